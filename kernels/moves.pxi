@@ -1,0 +1,108 @@
+# The moves of the bit-sliced sampler, made in all lanes at once and without random numbers.
+#
+# Each lane has a demon (Creutz 1983) that holds 0 to 3 units of N and, in a joint run, 0 or 1 dimer. A move permutes
+# the states of tiling and demon that have the same totals. All such states weigh the same, whatever the couplings,
+# so the move keeps the distribution. The couplings enter only where a demon is drawn afresh.
+
+cdef struct Site:
+    word right, down  # a dimer joins this cell to the next one
+    word monomer
+
+cdef struct Demon:
+    word ones, twos, dimer
+
+cdef struct Purse:
+    # A demon that has paid for the faces that a lifted tile had mended. It may be in debt.
+    word ones, twos
+    word takes_none, takes_one, takes_two  # mending that many faces would bring it back to between 0 and 3
+
+
+cdef inline Purse pay(const Demon* demon, word a, word b) noexcept nogil:
+    cdef Purse purse
+    cdef word borrow = borrow_of(demon.ones, a, b)
+    purse.ones, purse.twos = demon.ones ^ a ^ b, demon.twos ^ borrow
+    purse.takes_none = or_not(demon.twos, borrow)
+    purse.takes_two = or_not(borrow, demon.twos)
+    purse.takes_one = choose(purse.ones, purse.takes_two, purse.takes_none)
+    return purse
+
+
+cdef inline void earn(Demon* demon, Purse purse, word a, word b) noexcept nogil:
+    demon.ones, demon.twos = purse.ones ^ a ^ b, purse.twos ^ majority(purse.ones, a, b)
+
+
+cdef inline word takes(Purse purse, word a, word b) noexcept nogil:
+    return choose(a, choose(b, purse.takes_two, purse.takes_one), choose(b, purse.takes_one, purse.takes_none))
+
+
+cdef inline void retile(Site* here, const uint64_t* face, Py_ssize_t row, Demon* demon, bint joint,
+                        Generator* lazy) noexcept nogil:
+    """Moves (a) and (b): lift the tile on a cell, and lay the next one that fits and that the demon allows, in the
+    cycle north, east, south, west, monomer. If `lazy`, a random half of the lanes keep their tile."""
+    cdef Site* above = here - row
+    cdef Site* below = here + row
+    cdef Site* left = here - 1
+    cdef word north = above.down, east = here.right, south = here.down, west = left.right, alone = here.monomer
+
+    # The corner faces that only this cell's tile can mend.
+    cdef word nw = ~((above - 1).right | (above - 1).down) & face[-row - 1]
+    cdef word ne = ~(above.right | above[1].down) & face[-row]
+    cdef word se = ~(here[1].down | below.right) & face[0]
+    cdef word sw = ~(left.down | (below - 1).right) & (face - 1)[0]
+    cdef Purse purse = pay(demon, nw & (north | west) | se & (south | east), ne & (north | east) | sw & (south | west))
+
+    cdef word may_north = (above.monomer | north) & takes(purse, nw, ne)
+    cdef word may_east = (here[1].monomer | east) & takes(purse, se, ne)
+    cdef word may_south = (below.monomer | south) & takes(purse, se, sw)
+    cdef word may_west = (left.monomer | west) & takes(purse, nw, sw)
+    cdef word may_alone = purse.takes_none
+    cdef word moving = ~splat(0)
+    if lazy:
+        moving = random_word(lazy)
+    if joint:
+        may_alone &= or_not(alone, demon.dimer)
+        moving &= or_not(demon.dimer, alone)
+
+    # A token leaves the present tile, and goes round the cycle until a tile that may be laid stops it.
+    cdef word at_south = pass_on(east, north, may_east)
+    cdef word at_north = pass_on(alone, pass_on(west, pass_on(south, at_south, may_south), may_west), may_alone)
+    cdef word at_east = pass_on(north, at_north, may_north)
+    at_south = pass_on(east, at_east, may_east)
+    cdef word at_west = pass_on(south, at_south, may_south)
+    cdef word to_north = at_north & may_north, to_east = at_east & may_east
+    cdef word to_south = at_south & may_south, to_west = at_west & may_west
+    cdef word to_alone = pass_on(west, at_west, may_west) & may_alone
+    if joint or lazy:
+        to_north, to_east = choose(moving, to_north, north), choose(moving, to_east, east)
+        to_south, to_west = choose(moving, to_south, south), choose(moving, to_west, west)
+        to_alone = choose(moving, to_alone, alone)
+
+    if joint:
+        demon.dimer ^= alone ^ to_alone
+    here.monomer = to_alone
+    above.monomer ^= north ^ to_north
+    here[1].monomer ^= east ^ to_east
+    below.monomer ^= south ^ to_south
+    left.monomer ^= west ^ to_west
+    above.down, here.right, here.down, left.right = to_north, to_east, to_south, to_west
+    earn(demon, purse, nw & (to_north | to_west) | se & (to_south | to_east),
+         ne & (to_north | to_east) | sw & (to_south | to_west))
+
+
+cdef inline void rotate(Site* here, const uint64_t* face, Py_ssize_t row, Demon* demon) noexcept nogil:
+    """Move (c): turn two dimers that lie side by side on a face, if the demon allows. It is its own inverse."""
+    cdef Site* below = here + row
+    cdef word flat = here.right & below.right, upright = here.down & here[1].down
+
+    # The neighbouring faces that only these dimers can mend.
+    cdef word north = ~here[-row].right & face[-row], south = ~below[row].right & face[row]
+    cdef word west = ~(here - 1).down & (face - 1)[0], east = ~here[2].down & face[1]
+    cdef word a = choose(flat, north, west), b = choose(flat, south, east)
+    cdef word turned_a = choose(flat, west, north), turned_b = choose(flat, east, south)
+    cdef Purse purse = pay(demon, a, b)
+    cdef word turn = (flat | upright) & takes(purse, turned_a, turned_b)
+    here.right ^= turn
+    here.down ^= turn
+    below.right ^= turn
+    here[1].down ^= turn
+    earn(demon, purse, choose(turn, turned_a, a), choose(turn, turned_b, b))

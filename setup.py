@@ -1,0 +1,31 @@
+"""Builds the kernels once for each vector path; the rest of the packaging is in pyproject.toml."""
+
+import os
+import sysconfig
+from glob import glob
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# Never -march=native: one installation may serve unlike CPUs. No fused multiply-add, so that all paths round alike.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math"]
+PATHS = {"portable": []}
+if sysconfig.get_platform().endswith("x86_64"):
+    PATHS["avx2"] = ["-mavx2"]
+    PATHS["avx512"] = ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl", "-mprefer-vector-width=512"]
+
+extensions = [
+    Extension(
+        f"tatami_cli.native.{path}",
+        [f"kernels/{path}.pyx"],
+        include_dirs=["kernels"],
+        depends=["kernels/word.h", *glob("kernels/*.pxi")],
+        extra_compile_args=FLAGS + flags,
+    )
+    for path, flags in PATHS.items()
+]
+directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "initializedcheck": False, "cdivision": True}
+setup(
+    ext_modules=cythonize(extensions, build_dir="build", compiler_directives=directives),
+    options={"build_ext": {"parallel": min(len(PATHS), os.cpu_count() or 1)}},
+)

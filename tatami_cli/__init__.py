@@ -1,0 +1,21 @@
+"""Count the tilings of a grid region by dominoes and squares. The names in `__all__` are the whole public API."""
+
+from typing import TYPE_CHECKING
+
+__version__ = "1.0.0"
+__all__ = ["Counts", "InputError", "Region", "TatamiError", "count_exactly", "jackknife_error", "reweight", "run"]
+
+if TYPE_CHECKING:
+    from tatami_cli.api import Counts, InputError, Region, TatamiError, count_exactly, jackknife_error, reweight, run
+else:
+
+    def __getattr__(name: str) -> object:
+        # NumPy and h5py load on first use, which keeps `tatami --help` quick.
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from tatami_cli import api
+
+        return getattr(api, name)
+
+    def __dir__() -> list[str]:
+        return __all__

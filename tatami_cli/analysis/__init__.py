@@ -1,0 +1,1 @@
+"""From histograms to counts, errors, warnings and fits."""

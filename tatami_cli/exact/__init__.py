@@ -1,0 +1,1 @@
+"""Exact integers: closed forms, and counting by transfer."""

@@ -1,0 +1,110 @@
+"""The top of the spectrum: g(Nmax), which normalises every estimate, and g(Nmax - 1), which checks it."""
+
+from collections import Counter, defaultdict
+from functools import cached_property, lru_cache
+from math import log, prod
+
+import numpy as np
+
+from tatami_cli.errors import InputError
+from tatami_cli.exact.frontier import Island, Route, best_route, islands
+from tatami_cli.model.lattice import Lattice
+
+MOST_WORK = 2e7  # the sum over the corridors' cells of 2^(cells on the frontier)
+_CHECK_WORK = 2e6
+
+Cell = tuple[int, int]
+
+
+class _Corridor:
+    """A connected set of loose edges."""
+
+    def __init__(self, island: Island) -> None:
+        self.route: Route = best_route(island)
+        self.work = np.exp(min(self.route.ln_work, 100))
+
+    def matchings(self, without: frozenset[int] = frozenset()) -> int:
+        """With the sites in `without` left uncovered. A state is the set of cells ahead that are taken."""
+        turn = self.route.turn
+        ahead = defaultdict(list)
+        for pair in self.route.island.pairs.tolist():
+            if without.isdisjoint(pair):
+                first, second = sorted(turn[pair].tolist())
+                ahead[first].append(second)
+        states: dict[frozenset[int], int] = {frozenset(): 1}
+        for cell in range(len(self.route.sites)):
+            following: Counter[frozenset[int]] = Counter()
+            for taken, count in states.items():
+                following[taken - {cell}] += count
+                if cell not in taken:
+                    for partner in ahead[cell]:
+                        if partner not in taken:
+                            following[taken | {partner}] += count
+            states = following
+        return states[frozenset()]
+
+    @cached_property
+    def count(self) -> int:
+        return self.matchings()
+
+
+class Top:
+    """At Nmax no face has a dimer, so only loose edges may: g(Nmax) is the number of their matchings."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self._lattice = lattice
+        self._placed: list[tuple[_Corridor, Island]] = []
+        shapes: dict[object, _Corridor] = {}
+        work = 0.0
+        for island in islands(lattice.loose_edges, lattice.faces):
+            if island.identity not in shapes:
+                shapes[island.identity] = _Corridor(island)
+                work += shapes[island.identity].work
+            if work > MOST_WORK:
+                raise InputError(
+                    "the region's mesh of corridors is too wide to count g(Nmax), which normalises g(N) (the limit is "
+                    f"{MOST_WORK:.0e} steps of a transfer); set run.joint = true, where g(Nmax, 0) = 1 serves"
+                )
+            self._placed.append((shapes[island.identity], island))
+
+    @cached_property
+    def count(self) -> int:
+        return prod(corridor.count**copies for corridor, copies in Counter(c for c, _ in self._placed).items())
+
+    @property
+    def ln_count(self) -> float:
+        return log(self.count)
+
+    @cached_property
+    def count_below(self) -> int | None:
+        """g(Nmax - 1), or None if it is too costly: one face has dimers, on edges that lie in no other face."""
+        homes: dict[Cell, tuple[int, int]] = {}
+        for number, (_, island) in enumerate(self._placed):
+            for site in np.flatnonzero(island.cells).tolist():
+                y, x = divmod(site, island.cells.shape[1])
+                homes[y + island.corner[0], x + island.corner[1]] = number, site
+        blockings = Counter(frozenset(homes[c] for c in cells if c in homes) for cells in self._mendings())
+        if sum(self._placed[number][0].work for blocked in blockings for number, _ in blocked) > _CHECK_WORK:
+            return None
+        total = 0
+        for blocked, ways in blockings.items():
+            count = self.count
+            for number in {number for number, _ in blocked}:
+                corridor = self._placed[number][0]
+                count = count // corridor.count * corridor.matchings(frozenset(s for n, s in blocked if n == number))
+            total += ways * count
+        return total
+
+    def _mendings(self) -> list[list[Cell]]:
+        """The cells covered by each way to mend exactly one face: one dimer, or two that face each other."""
+        ways = []
+        for axis, (dy, dx) in enumerate([(0, 1), (1, 0)]):
+            rim = self._lattice.faces_along[axis] == 1
+            for y, x in np.argwhere(rim).tolist():
+                ways.append([(y, x), (y + dy, x + dx)])
+                if self._lattice.faces[y, x] and rim[y + dx, x + dy]:
+                    ways.append([(y, x), (y, x + 1), (y + 1, x), (y + 1, x + 1)])
+        return ways
+
+
+top_of = lru_cache(maxsize=4)(Top)

@@ -1,0 +1,136 @@
+"""The result of reweighting or of exact counting."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tatami_cli.errors import InputError
+from tatami_cli.model.ladder import Floats, Integers
+from tatami_cli.model.region import Region
+
+
+class Problem(NamedTuple):
+    """A warning: a stable code, and one sentence that ends in the cure."""
+
+    code: str
+    message: str
+
+
+class Level(NamedTuple):
+    """One count. N or M is None where it is summed over; `integer` is the count itself, if it is exact."""
+
+    N: int | None
+    M: int | None
+    ln_g: float
+    ln_g_err: float | None
+    integer: int | None = None
+
+
+class Check(NamedTuple):
+    """An estimate, if its level was seen, beside the count that is known for it."""
+
+    name: str
+    estimate: Level | None
+    exact: int
+
+    @property
+    def sigmas(self) -> float | None:
+        """The deviation in standard errors."""
+        if self.estimate is None or not self.estimate.ln_g_err or not self.exact:
+            return None
+        return (self.estimate.ln_g - log(self.exact)) / self.estimate.ln_g_err
+
+
+def jackknife_error(replicates: ArrayLike) -> Floats:
+    """The standard error of any quantity, from its values in the jackknife replicates, which run along axis 0.
+
+    It is NaN where a replicate is not finite, as for a level that was seen in only one block.
+    """
+    values = np.asarray(replicates, float)
+    if len(values) < 2:
+        return np.full(values.shape[1:], np.nan)
+    with np.errstate(invalid="ignore"):
+        error: Floats = np.sqrt((len(values) - 1) * (values - values[0]).var(axis=0))
+    return error
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Counts:
+    """g(N) or g(N,M), as arrays with one entry for each level that occurs, ascending in N and then in M.
+
+    N, M        the levels; None for one that is summed over
+    ln_g        the natural logarithm of the count
+    ln_g_err    its standard error: 0 if exact, NaN where the data cannot give one
+    replicates  [block, level]: ln_g with one block left out, for `jackknife_error`; None if exact
+    integers    the counts themselves, if exact
+    headline    the count at N = 0 (on an open region, at the lowest N), summed over M; None if there is none
+    """
+
+    region: Region
+    N: Integers | None
+    M: Integers | None
+    ln_g: Floats
+    ln_g_err: Floats
+    headline: Level | None = None
+    replicates: Floats | None = None
+    integers: tuple[int, ...] | None = None
+    finished: bool = True
+    warnings: tuple[Problem, ...] = ()
+    checks: tuple[Check, ...] = ()
+    max_n: int | None = None  # exact counts of the levels up to this one only
+
+    def __repr__(self) -> str:
+        return f"<Counts of {len(self.ln_g):,} levels: {self.region}>"
+
+    def marginal(self, keep: str) -> "Counts":
+        """g(N) for `keep` = "N", or g(M) for "M": the sums over the other number."""
+        kept = {"N": self.N, "M": self.M}.get(keep)
+        if kept is None:
+            raise InputError(f"these counts are not split by {keep}; g(M) needs a run with joint = true")
+        order = np.argsort(kept, kind="stable")
+        values, starts = np.unique(kept[order], return_index=True)
+        summed = replace(self, N=values, M=None) if keep == "N" else replace(self, N=None, M=values)
+        if not values.size:
+            return summed
+        ln_g = np.logaddexp.reduceat(self.ln_g[order], starts)
+        if self.integers is not None:
+            integers = tuple(np.add.reduceat(np.array(self.integers, object)[order], starts))
+            return replace(summed, ln_g=ln_g, ln_g_err=np.zeros(len(values)), integers=integers)
+        assert self.replicates is not None
+        with np.errstate(invalid="ignore"):
+            replicates = np.logaddexp.reduceat(self.replicates[:, order], starts, axis=1)
+        return replace(summed, ln_g=ln_g, ln_g_err=jackknife_error(replicates), replicates=replicates)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """The same, as one value for each level."""
+        absent = [None] * len(self.ln_g)
+        n, m = (absent if column is None else column.tolist() for column in (self.N, self.M))
+        errors = [None if error != error else error for error in self.ln_g_err.tolist()]
+        return list(map(Level, n, m, self.ln_g.tolist(), errors, self.integers or absent))
+
+    def level(self, N: int | None = None, M: int | None = None) -> Level | None:
+        """One count, summed over a number that is not given; None for a level that is not there."""
+        if M is None and self.M is not None:
+            return self.marginal("N").level(N=N)
+        if N is None and self.N is not None:
+            return self.marginal("M").level(M=M)
+        return self._by_key.get((N, M))
+
+    @cached_property
+    def _by_key(self) -> dict[tuple[int | None, int | None], Level]:
+        return {(level.N, level.M): level for level in self.levels}
+
+
+def exact_counts(region: Region, table: dict[tuple[int, int], int], joint: bool, max_n: int | None) -> Counts:
+    """From integers by (N, M); M is 0 throughout unless `joint`."""
+    keys = sorted(key for key, count in table.items() if count)
+    n, m = np.array(keys, np.int64).reshape(-1, 2).T
+    integers = tuple(table[key] for key in keys)
+    ln_g = np.array([log(count) for count in integers])
+    counts = Counts(region, n, m if joint else None, ln_g, np.zeros(len(keys)), integers=integers, max_n=max_n)
+    return replace(counts, headline=counts.level(N=keys[0][0]) if keys else None)

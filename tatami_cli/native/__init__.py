@@ -1,0 +1,18 @@
+"""The compiled kernels, on the fastest vector path that this CPU runs, or the one named by TATAMI_SIMD."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from tatami_cli.errors import InputError
+from tatami_cli.native import portable
+
+PATHS = portable.runnable_paths()
+PATH = os.environ.get("TATAMI_SIMD", "").strip().lower() or PATHS[-1]
+if PATH not in PATHS:
+    raise InputError(f"TATAMI_SIMD is {PATH!r}, but this CPU runs only {', '.join(PATHS)}; pick one, or unset it")
+
+if TYPE_CHECKING:
+    kernels = portable
+else:
+    kernels = import_module(f"{__name__}.{PATH}")

@@ -1,0 +1,1 @@
+"""Tables, progress and figures: the only code that knows rich and matplotlib."""

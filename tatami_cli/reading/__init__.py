@@ -1,0 +1,1 @@
+"""What people type and save: specs, masks and earlier results."""

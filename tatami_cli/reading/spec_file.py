@@ -1,0 +1,112 @@
+"""A spec's TOML file, with the `--set` options laid over it."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import tomli
+
+from tatami_cli import limits
+from tatami_cli.errors import InputError, shown
+from tatami_cli.model.spec import Spec
+from tatami_cli.reading.spec import SIZE_KEYS, parse_spec
+from tatami_cli.reading.table import plain_key
+from tatami_cli.reading.text import read_text
+
+# Setting a key removes the file's keys that it stands in place of.
+_RIVALS = {
+    "mcs": ["target_error"],
+    "target_error": ["mcs"],
+    "betas": ["delta_beta", "replicas"],
+    "delta_beta": ["betas"],
+    "replicas": ["betas"],
+    "mask": ["file"],
+    "file": ["mask"],
+    "shape": SIZE_KEYS,
+}
+_TEXT_KEYS = ("label", "file", "mask")
+_SLIPS = [
+    ("[\u2018\u2019\u201c\u201d\u201e]", 'it has curly quotes; use straight ones, "like this"'),
+    ("[\u2212\u2013\u2014]", "it has a dash for a minus sign; use -"),
+    ("[\u00a0\u202f\u3000\u200b]", "it has a special space; use an ordinary one"),
+    (r"=\s*[-+]?[\d.]+,\d", "a comma in a number is unclear; write 0.25 or 1000"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in small letters"),
+    (r'=\s*".*\\', "a backslash needs 'single quotes'; or write / in a path"),
+    (r"=\s*[-+]?\.\d", "write a 0 before the point"),
+    (r"=\s*\d*[A-DF-Za-df-z]", 'text needs quotes, "like this"'),
+]
+
+
+def read_spec(path: Path, settings: Sequence[str] = ()) -> Spec:
+    try:
+        text = read_text(path, limits.SPEC_BYTES)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return spec_from_text(text, path, settings)
+
+
+def spec_from_text(text: str, path: Path, settings: Sequence[str]) -> Spec:
+    tables = _parse_toml(text, path)
+    overrides = dict(map(_parse_setting, settings))
+    for dotted, value in overrides.items():
+        _apply(tables, dotted, value, set(overrides))
+
+    def locate(dotted: str) -> str:
+        if any(f"{key}.".startswith(f"{dotted}.") for key in overrides):
+            return f"{path}, --set"
+        line = _line_of(dotted, text)
+        return f"{path}, line {line}" if line else str(path)
+
+    return parse_spec(tables, locate, path.parent)
+
+
+def _parse_toml(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomli.loads(text)
+    except tomli.TOMLDecodeError as error:
+        line = text.split("\n")[error.lineno - 1].partition(" #")[0][:1000]
+        cause = next((cure for pattern, cure in _SLIPS if re.search(pattern, line)), error.msg[:200])
+        raise InputError(f"{path}, line {error.lineno}: {shown(line.strip())} is not valid TOML: {cause}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: a value is nested too deeply, or has too many digits; is this a spec?") from None
+
+
+def _parse_setting(setting: str) -> tuple[str, Any]:
+    key, equals, text = setting.partition("=")
+    names = [plain_key(name) for name in key.split(".")]
+    if not equals or not 2 <= len(names) <= 3 or not all(names):
+        raise InputError(f"--set {shown(setting)} must have the form table.key=value, such as region.size=12")
+    # The shell strips quotes, so what is no TOML value is text.
+    with suppress(RecursionError, ValueError):
+        (value,) = tomli.loads(f"value = {text}").values()
+        if isinstance(value, str) or names[-1] not in _TEXT_KEYS:
+            return ".".join(names), value
+    return ".".join(names), text
+
+
+def _apply(tables: dict[str, Any], dotted: str, value: Any, all_set: set[str]) -> None:
+    *path, key = dotted.split(".")
+    table = tables
+    for name in path:
+        table = table.setdefault(next((old for old in table if plain_key(old) == name), name), {})
+        if not isinstance(table, dict):
+            raise InputError(f"--set {shown(dotted)}: {name} is not a table")
+    unchanged = any(plain_key(old) == key and str(table[old]).lower() == str(value).lower() for old in table)
+    rivals = [] if unchanged else [name for name in _RIVALS.get(key, []) if ".".join([*path, name]) not in all_set]
+    for old in [old for old in table if plain_key(old) in (key, *rivals)]:
+        del table[old]
+    table[key] = value
+
+
+def _line_of(dotted: str, text: str) -> int | None:
+    table = ""
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*\[([\w. -]+)\]", line):
+            table = found = plain_key(header[1])
+        else:
+            found = f"{table}.{plain_key(line.partition('=')[0])}".lstrip(".")
+        if found == dotted:
+            return number
+    return None

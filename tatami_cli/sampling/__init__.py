@@ -1,0 +1,1 @@
+"""Replica-exchange Monte Carlo: from a spec to a run's file."""
