@@ -24,7 +24,13 @@ extensions = [
     )
     for path, flags in PATHS.items()
 ]
-directives = {"language_level": 3, "boundscheck": False, "wraparound": False, "initializedcheck": False, "cdivision": True}
+directives = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "initializedcheck": False,
+    "cdivision": True,
+}
 setup(
     ext_modules=cythonize(extensions, build_dir="build", compiler_directives=directives),
     options={"build_ext": {"parallel": min(len(PATHS), os.cpu_count() or 1)}},

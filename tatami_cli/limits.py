@@ -18,6 +18,7 @@ THREADS = 4096
 SPEC_BYTES = 4 * 2**20
 MASK_BYTES = 32 * 2**20
 RESULT_BYTES = 256 * 2**20
+EXACT_GB = 4.0  # the default memory limit of exact counting
 
 
 def usable_cores() -> int:
@@ -42,3 +43,9 @@ def require_memory(needed: float, job: str, cure: str) -> None:
             f"{job} needs about {needed / 1e9:,.1f} GB of memory, and {usable_memory() / 1e9:,.1f} GB can be used "
             f"here; {cure}"
         )
+
+
+def exact_memory(gigabytes: float) -> float:
+    if not gigabytes > 0:
+        raise InputError(f"the memory limit must be a positive number of GB, not {gigabytes}")
+    return min(gigabytes * 1e9, 0.75 * usable_memory())

@@ -135,7 +135,10 @@ class Rank:
             weights, basis = kernels.factorise(joined, prime)
             if not len(basis):
                 return False
-            frontier[x], carry = weights.reshape(len(carry), old.shape[1], -1), basis.reshape(len(basis), -1, old.shape[2])
+            frontier[x], carry = (
+                weights.reshape(len(carry), old.shape[1], -1),
+                basis.reshape(len(basis), -1, old.shape[2]),
+            )
             held += frontier[x].nbytes - old.nbytes
 
         # Each bond is now independent as seen from the left. Doing the same from the right makes it minimal.

@@ -24,9 +24,9 @@ def require_box(width: int, height: int) -> None:
         )
 
 
-def _length(name: str, value: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
-        raise InputError(f"{name} must be a whole number from 1 up, not {shown(value)}")
+def whole_number(name: str, value: int, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {shown(value)}")
     return int(value)
 
 
@@ -50,18 +50,18 @@ class Region:
 
     @classmethod
     def square(cls, size: int, *, boundary: str = "wall", label: str | None = None) -> "Region":
-        size = _length("size", size)
+        size = whole_number("size", size)
         return cls("square", {"size": size}, cls.rectangle(size, size).mask, boundary, label)
 
     @classmethod
     def rectangle(cls, width: int, height: int, *, boundary: str = "wall", label: str | None = None) -> "Region":
-        width, height = _length("width", width), _length("height", height)
+        width, height = whole_number("width", width), whole_number("height", height)
         require_box(width, height)
         return cls("rectangle", {"width": width, "height": height}, np.ones((height, width), bool), boundary, label)
 
     @classmethod
     def aztec(cls, order: int, *, boundary: str = "wall", label: str | None = None) -> "Region":
-        order = _length("order", order)
+        order = whole_number("order", order)
         require_box(2 * order, 2 * order)
         distance = abs(np.arange(2 * order) + 0.5 - order)
         return cls("aztec", {"order": order}, distance[:, None] + distance <= order, boundary, label)
@@ -116,7 +116,7 @@ class Region:
         kind = self.shape if self.shape in ("aztec", "mask") else ratio
         return self.label or kind + (" open" if self.boundary == "open" else "")
 
-    @property
+    @cached_property
     def perimeter(self) -> tuple[int, str]:
         """The p of ln g = C p + D, and its definition: the paper's for its shapes."""
         if self.shape == "aztec":

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tatami_cli.model.ladder import Floats, Ladder
-from tatami_cli.model.lattice import MARGIN, Grid
+from tatami_cli.model.lattice import Grid
 from tatami_cli.model.record import Record
 from tatami_cli.model.spec import Spec
 
@@ -52,6 +52,6 @@ class Run:
         return np.moveaxis(rates.reshape(self.ladder.shape), axis, 0)[:-1]
 
     def lowest_tiling(self) -> Grid:
-        """A tiling at the lowest N that any chain has met, on the region's own grid."""
+        """A tiling at the lowest N that any chain has met."""
         best = min(self.states, key=lambda state: int(state["lowest_n"][0]))
-        return best["lowest_tiling"][:, MARGIN:-MARGIN, MARGIN:-MARGIN]
+        return best["lowest_tiling"]

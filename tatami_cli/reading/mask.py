@@ -30,7 +30,9 @@ def parse_mask(text: str) -> Grid:
 
     separator = _separator("\n".join(lines.values()))
     first, height = min(lines), max(lines) - min(lines) + 1
-    widest = max(line.count(separator) + 1 if separator.strip(" ") else _width(line, separator) for line in lines.values())
+    widest = max(
+        line.count(separator) + 1 if separator.strip(" ") else _width(line, separator) for line in lines.values()
+    )
     if height * widest > _MOST_POSITIONS:
         raise _too_large()
     if separator == " ":

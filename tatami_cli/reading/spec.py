@@ -97,5 +97,7 @@ def _axis(table: Table) -> Axis:
         betas = tuple(j * step for j in range(-((replicas - 1) // 2), replicas // 2 + 1))
     for before, after in pairwise(betas or ()):
         if after <= before:
-            raise table.fault("betas", f"must ascend, but {after:g} follows {before:g}; sort them, and write 0.5, not 0,5")
+            raise table.fault(
+                "betas", f"must ascend, but {after:g} follows {before:g}; sort them, and write 0.5, not 0,5"
+            )
     return Axis(betas, len(betas) if betas else replicas)

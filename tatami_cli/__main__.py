@@ -1,0 +1,69 @@
+"""The `tatami` command: its verbs, and how failures become exit codes."""
+
+import os
+import signal
+import sys
+
+import click
+
+from tatami_cli import __version__
+from tatami_cli.commands import draw, exact, plot, reweight, run, scaling, status
+from tatami_cli.errors import TatamiError
+from tatami_cli.output.streams import tell
+
+
+def _show_version(context: click.Context, _option: click.Parameter, wanted: bool) -> None:
+    if wanted and not context.resilient_parsing:
+        from tatami_cli.native import PATH
+
+        click.echo(f"tatami {__version__}, vector path {PATH}")
+        context.exit()
+
+
+@click.group(
+    commands=[run.run, reweight.reweight, status.status, exact.exact, scaling.scaling, plot.plot, draw.draw],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.option(
+    "--version", is_flag=True, is_eager=True, expose_value=False, callback=_show_version,
+    help="Show the version and the vector path in use.",
+)  # fmt: skip
+def tatami() -> None:
+    """Count the tilings of a grid region by dominoes and unit squares.
+
+    g(N) counts those in which four tiles meet at N points; g(0) is the number of tatami tilings.
+
+    \b
+    Example:
+      printf '[region]\\nshape = "square"\\nsize = 10\\n' > square.toml
+      tatami run square.toml
+      tatami reweight square.h5
+    """
+
+
+def main() -> None:
+    # BLAS threads gain little here, and they fight the other jobs of a parallel shell loop.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        code = tatami.main(prog_name="tatami", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        code = error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        tell("Interrupted.")
+        code = 128 + signal.SIGINT
+    except TatamiError as error:
+        tell(f"Error: {error}")
+        code = error.exit_code
+    except MemoryError:
+        tell("Error: out of memory; use a smaller region, or fewer chains, threads or blocks")
+        code = 1
+    except OSError as error:
+        tell(f"Error: {error}")
+        code = 1
+    sys.exit(code)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""The Python API, over the same code as the commands. Import its names from `tatami_cli`."""
+
+import signal
+from collections.abc import Mapping
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from tatami_cli import limits, storage
+from tatami_cli.analysis.estimate import estimate
+from tatami_cli.errors import InputError, TatamiError
+from tatami_cli.exact.count import count
+from tatami_cli.exact.job import Job
+from tatami_cli.model.counts import Counts, jackknife_error
+from tatami_cli.model.region import Region, whole_number
+from tatami_cli.reading.spec import parse_spec
+from tatami_cli.sampling.crew import Crew
+from tatami_cli.sampling.loop import sample
+from tatami_cli.sampling.signals import Signals
+
+__all__ = ["Counts", "InputError", "Region", "TatamiError", "count_exactly", "jackknife_error", "reweight", "run"]
+
+
+def _threads(threads: int | None) -> int:
+    return limits.usable_cores() if threads is None else whole_number("threads", threads)
+
+
+def run(
+    region: Region,
+    path: str | PathLike[str],
+    *,
+    ladder: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> Path:
+    """Sample into the file `path`, and return it. Like `tatami run`, this resumes or extends a run that is there.
+
+    `ladder` has the keys of a spec's [ladder] table, and `settings` those of [run], such as `target_error=0.003`.
+    An interrupt saves the run before it takes effect.
+    """
+    given = {key: value for key, value in settings.items() if value is not None}
+    spec = parse_spec({"region": region.table(), "ladder": ladder or {}, "run": given}, lambda _: "run()")
+    signals = Signals()
+    with signals.catching(), closing(Crew(_threads(threads), signals)) as crew:
+        sample(spec, Path(path), crew, overwrite, lambda *_: None)
+    if signals.caught:
+        signal.raise_signal(signals.caught)
+    return Path(path)
+
+
+def reweight(*paths: str | PathLike[str]) -> Counts:
+    """The estimate from the files of one or more independent runs of a region. Read its `warnings`."""
+    if not paths:
+        raise InputError("reweight() needs the file of at least one run")
+    return estimate([storage.load(Path(path)) for path in paths])
+
+
+def count_exactly(
+    region: Region,
+    *,
+    max_n: int | None = None,
+    joint: bool = False,
+    threads: int | None = None,
+    max_memory_gb: float = limits.EXACT_GB,
+) -> Counts:
+    """Exact g(N), or g(N,M) if `joint`: for all N, or for N <= `max_n`."""
+    max_n = None if max_n is None else whole_number("max_n", max_n, least=0)
+    return count(region, Job(max_n, joint, _threads(threads), limits.exact_memory(max_memory_gb), lambda *_: None))

@@ -1,0 +1,153 @@
+"""The result of `reweight` or `exact`."""
+
+from collections.abc import Iterable
+from math import log
+from typing import Any
+
+import numpy as np
+
+from tatami_cli import __version__
+from tatami_cli.exact.closed_forms import square_tatami_by_monomers
+from tatami_cli.model.counts import Check, Counts, Level
+from tatami_cli.output import forms
+from tatami_cli.output.streams import emit, printable, warn
+
+_MOST_ROWS = 130  # a 12x12 square is shown whole
+_COMPARISON = ["exact_ln_g", "exact_g", "sigmas"]
+
+
+def print_counts(counts: Counts, form: str, exact: Counts | None = None) -> None:
+    """`exact` is set beside the estimates; it is split by the same numbers."""
+    if form == "table":
+        emit("\n".join(filter(None, _sections(counts, exact))))
+    else:
+        rows = [forms.level_row(level) | _comparison(level, exact) for level in counts.levels]
+        if form == "csv":
+            columns = [*_indices(counts), "ln_g", "ln_g_err", "g", *(_COMPARISON if exact else [])]
+            forms.emit_csv(columns, rows)
+        else:
+            forms.emit_json(_document(counts, rows))
+    warn(problem.message for problem in counts.warnings)
+
+
+def _indices(counts: Counts) -> list[str]:
+    return [name for name in "NM" if getattr(counts, name) is not None]
+
+
+def _known(level: Level, exact: Counts | None) -> Check | None:
+    if exact is None or (exact.max_n is not None and (level.N or 0) > exact.max_n):
+        return None
+    found = exact.level(level.N, level.M) if exact.integers else None
+    return Check("", level, found.integer or 0 if found else 0)
+
+
+def _comparison(level: Level, exact: Counts | None) -> dict[str, Any]:
+    check = _known(level, exact)
+    if check is None:
+        return dict.fromkeys(_COMPARISON if exact else [])
+    return dict(
+        zip(
+            _COMPARISON,
+            [log(check.exact) if check.exact else None, forms.digits(check.exact), check.sigmas],
+            strict=True,
+        )
+    )
+
+
+def _document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    document = {
+        "tatami_version": __version__,
+        "region": counts.region.table(),
+        "finished": counts.finished,
+        "exact": counts.integers is not None,
+        "max_n": counts.max_n,
+        "headline": counts.headline and forms.level_row(counts.headline),
+        "warnings": [problem._asdict() for problem in counts.warnings],
+        "checks": [
+            {
+                "name": check.name,
+                "estimate": check.estimate and forms.level_row(check.estimate),
+                "exact_g": forms.digits(check.exact),
+                "sigmas": check.sigmas,
+            }
+            for check in counts.checks
+        ],
+        "rows": rows,
+    }
+    if len(_indices(counts)) == 2:
+        document["marginal_N"] = [forms.level_row(level) for level in counts.marginal("N").levels]
+    return document
+
+
+def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
+    """The headline comes last, where it stays on the screen."""
+    region = counts.region
+    yield printable(f"{region}" + (f" ({region.label})" if region.label else "")) + "\n"
+    yield _joint_summary(counts, exact) if len(_indices(counts)) == 2 else _level_table(counts, exact)
+    if exact:
+        yield _agreement(counts, exact)
+    if counts.checks:
+        rows = [[check.name, *_beside(check)] for check in counts.checks]
+        yield forms.table(["check", "estimate", "exact", "off by"], rows, left=[0])
+    if counts.headline is None:
+        yield "No headline count.\n" if counts.max_n is None else f"No tiling has N <= {counts.max_n}.\n"
+    elif region.boundary == "wall":
+        yield f"Tatami tilings: {forms.headline_text(counts.headline)}\n"
+    else:
+        seen = "" if counts.integers else " seen"
+        yield f"Tilings at the lowest N{seen}: {forms.headline_text(counts.headline)}\n"
+
+
+def _beside(check: Check) -> list[str]:
+    estimate = forms.count_text(check.estimate) if check.estimate else "not seen"
+    known = forms.count_text(Level(None, None, 0, 0, check.exact))
+    return [estimate, known, "" if check.sigmas is None else f"{check.sigmas:+.1f} s.e."]
+
+
+def _level_table(counts: Counts, exact: Counts | None) -> str:
+    (index,), levels = _indices(counts), counts.levels
+    shown, note = list(range(len(levels))), ""
+    if len(levels) > _MOST_ROWS:
+        shown = sorted({*shown[:10], *np.linspace(0, len(levels) - 1, 21).astype(int).tolist(), *shown[-5:]})
+        note = f"{len(shown)} of {len(levels):,} levels are shown; --format csv gives them all.\n"
+    rows = []
+    for level in (levels[i] for i in shown):
+        check, ln_g = _known(level, exact), forms.with_error(level.ln_g, level.ln_g_err)
+        rows.append([getattr(level, index), ln_g, *(_beside(check) if check else [forms.count_text(level)])])
+    header = [index, "ln g", "g", *(["exact", "off by"] if exact else [])]
+    return forms.table(header, rows) + note if rows else ""
+
+
+def _joint_summary(counts: Counts, exact: Counts | None) -> str:
+    """The lowest row by monomers, with every M for which a count is known or lies between those seen."""
+    if counts.N is None or counts.M is None or not len(counts.N):
+        return ""
+    cells, n = int(counts.region.mask.sum()), int(counts.N[0])
+    side = counts.region.walled_square if n == 0 else None
+    known = {level.M: level.integer for level in exact.levels if n == level.N} if exact else {}
+    if side and not exact:
+        known = {(cells - m) // 2: square_tatami_by_monomers(side, m) for m in range(side % 2, side + 1, 2)}
+    dimers = [*counts.M[n == counts.N].tolist(), *known]
+    rows = []
+    for m in range(max(dimers), min(dimers) - 1, -1):
+        level = counts.level(n, m)
+        if level or counts.integers is None:
+            rows.append([cells - 2 * m, m, *_beside(Check("", level, known.get(m) or 0))[: 3 if known else 1]])
+    header = ["monomers", "M", f"g({n}, M)", *(["exact" if exact else "t(m)", "off by"] if known else [])]
+    extent = f"N from {n} to {counts.N[-1]} and M from {counts.M.min()} to {counts.M.max()}"
+    return (
+        f"g(N,M) has {len(counts.N):,} cells{' seen' * (counts.integers is None)}, with {extent}; "
+        f"--format csv gives them all.\n\n{forms.table(header, rows)}"
+    )
+
+
+def _agreement(counts: Counts, exact: Counts) -> str:
+    checks = [check for level in counts.levels if (check := _known(level, exact))]
+    impossible = sum(check.exact == 0 for check in checks)
+    text = f"{len(checks) - impossible:,} of the {len(exact.levels):,} exact levels were seen"
+    if sigmas := [check.sigmas for check in checks if check.sigmas is not None]:
+        root_mean_square, most = np.sqrt(np.mean(np.square(sigmas))), max(map(abs, sigmas))
+        text += f"; they are off by {root_mean_square:.2f} standard errors (root mean square), and at most {most:.1f}"
+    return (
+        text + (f"; {impossible:,} levels were seen that the exact table does not have" if impossible else "") + ".\n"
+    )

@@ -1,0 +1,101 @@
+"""The result of `scaling`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from tatami_cli.analysis.scaling import SQUARE_SLOPE, TERMS, Family, Fit, Point, Study
+from tatami_cli.output import forms
+from tatami_cli.output.streams import emit, printable, warn
+
+_FORMS = ["C p + D", "C p + D + E ln p"]
+
+
+def print_study(study: Study, form: str) -> None:
+    if form == "table":
+        emit("\n".join(section for family in study.families for section in _sections(family)))
+    elif form == "csv":
+        rows = [
+            _row(family, point) | _terms(family.line, 2) | _terms(family.with_log, 3, "log_fit_")
+            for family in study.families
+            for point in family.points
+        ]
+        forms.emit_csv(list(rows[0]), rows)
+    else:
+        forms.emit_json(_document(study))
+    warn(problem.message for problem in study.warnings)
+
+
+def _document(study: Study) -> dict[str, Any]:
+    return {
+        "level": study.level,
+        "square_slope": SQUARE_SLOPE,
+        "rows": [_row(f, point) | {"region": point.region.table()} for f in study.families for point in f.points],
+        "fits": [
+            {
+                "family": family.name,
+                "points": len(family.fitted),
+                "line": family.line and _terms(family.line, 2),
+                "with_log": family.with_log and _terms(family.with_log, 3),
+            }
+            for family in study.families
+        ],
+        "warnings": [problem._asdict() for problem in study.warnings],
+    }
+
+
+def _residuals(family: Family, point: Point) -> list[float | None]:
+    return [point.level.ln_g - float(fit.at(point.p)) if fit else None for fit in (family.line, family.with_log)]
+
+
+def _row(family: Family, point: Point) -> dict[str, Any]:
+    return {
+        "family": family.name,
+        "region": str(point.region),
+        "p": point.p,
+        "p_definition": point.region.perimeter[1],
+        **forms.level_row(point.level),
+        "exact": point.level.integer is not None,
+        "fitted": point in family.fitted,
+        **dict(zip(["residual", "log_fit_residual"], _residuals(family, point), strict=True)),
+        "source": point.source,
+    }
+
+
+def _terms(fit: Fit | None, count: int, prefix: str = "") -> dict[str, float | None]:
+    columns = {"": "values", "_err": "scatter_errors", "_mc_err": "sampling_errors"}
+    terms = {}
+    for index, term in enumerate(TERMS[:count]):
+        for suffix, column in columns.items():
+            value = float(getattr(fit, column)[index]) if fit else None
+            terms[prefix + term + suffix] = value if value == value else None
+    return terms
+
+
+def _sections(family: Family) -> Iterator[str]:
+    definitions = " or ".join(dict.fromkeys(point.region.perimeter[1] for point in family.points))
+    yield printable(f"Family {family.name}, with p = {definitions}") + "\n"
+    rows = [
+        [
+            point.region,
+            point.p,
+            point.level.N,
+            forms.with_error(point.level.ln_g, point.level.ln_g_err),
+            *("" if residual is None else f"{residual:+.4f}" for residual in _residuals(family, point)),
+            ("Monte Carlo" if point.level.integer is None else "exact") + ", not fitted" * (point not in family.fitted),
+        ]
+        for point in family.points
+    ]
+    yield forms.table(["region", "p", "N", "ln g", "residual", "with ln p", ""], rows, left=[0, 6])
+    fits = [
+        [
+            name,
+            f"{fit.values[0] / SQUARE_SLOPE - 1:+.2%}",
+            *map(forms.with_error, fit.values, fit.scatter_errors),
+            *[""] * (len(TERMS) - len(fit.values)),
+            f"{fit.sampling_errors[0]:.2g}",
+        ]
+        for name, fit in zip(_FORMS, (family.line, family.with_log), strict=True)
+        if fit
+    ]
+    header = ["unweighted fit", f"C against ln(2)/4 = {SQUARE_SLOPE:.5f}", *TERMS, "Monte Carlo error of C"]
+    yield forms.table(header, fits, left=[0]) if fits else "No fit: it needs two regions of different p.\n"

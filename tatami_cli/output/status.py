@@ -1,0 +1,60 @@
+"""The result of `status`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from tatami_cli.analysis.status import Status
+from tatami_cli.output import forms
+from tatami_cli.output.streams import emit, warn
+
+
+def print_statuses(statuses: Sequence[Status], form: str, detailed: bool) -> None:
+    if form == "json":
+        forms.emit_json({"runs": [_fields(status) | _nested(status) for status in statuses]})
+    elif form == "csv":
+        rows = [_fields(status) | _flat(status) for status in statuses]
+        forms.emit_csv(list(rows[0]), rows)
+    elif detailed:
+        (status,) = statuses
+        details = [(key, _plain(value)) for key, value in status.details.items() if value is not None]
+        emit(forms.table(["", ""], [*_line(status).items(), *details], left=[0, 1]))
+        warn(problem.message for problem in status.warnings)
+    else:
+        lines = [_line(status) for status in statuses]
+        emit(forms.table(list(lines[0]), [list(line.values()) for line in lines], left=range(5)))
+
+
+def _plain(value: object) -> object:
+    return round(value, 3) if isinstance(value, float) and abs(value) > 0.1 else value
+
+
+def _codes(status: Status) -> str:
+    return " ".join(dict.fromkeys(problem.code for problem in status.warnings))
+
+
+def _line(status: Status) -> dict[str, str]:
+    return {
+        "file": status.name,
+        "region": str(status.region),
+        "progress": status.stage + f" {status.progress:.0%}" * (status.stage == "measuring"),
+        "estimate": forms.headline_text(status.headline) if status.headline else "none",
+        "health": _codes(status) or ("good" if status.headline else "too early to say"),
+    }
+
+
+def _fields(status: Status) -> dict[str, Any]:
+    state = {"file": status.name, "stage": status.stage, "finished": status.finished, "progress": status.progress}
+    return state | status.details
+
+
+def _nested(status: Status) -> dict[str, Any]:
+    return {
+        "region": status.region.table(),
+        "headline": status.headline and forms.level_row(status.headline),
+        "warnings": [problem._asdict() for problem in status.warnings],
+    }
+
+
+def _flat(status: Status) -> dict[str, Any]:
+    headline = forms.level_row(status.headline) if status.headline else dict.fromkeys(["N", "ln_g", "ln_g_err", "g"])
+    return {"region": str(status.region), **headline, "warnings": _codes(status)}

@@ -1,0 +1,70 @@
+"""JSON saved from `reweight` or `exact`."""
+
+import json
+from dataclasses import replace
+from decimal import Decimal
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tatami_cli import limits
+from tatami_cli.errors import InputError, shown
+from tatami_cli.model.counts import Counts, Problem, exact_counts
+from tatami_cli.reading.spec import parse_spec
+from tatami_cli.reading.text import read_text
+
+
+def read_result(path: Path) -> Counts:
+    try:
+        return parse_result(read_text(path, limits.RESULT_BYTES))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_result(text: str) -> Counts:
+    try:
+        return _counts(json.loads(text))
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
+        raise InputError(
+            f"this is neither a run's file nor a result saved with --format json by `reweight` or `exact` ({cause})"
+        ) from None
+
+
+def _number(value: object, kind: Any = int | float) -> Any:
+    if isinstance(value, bool) or not isinstance(value, kind) or not (isfinite(value) and abs(value) < 1e15):
+        raise ValueError(f"{shown(value)} is no fitting number")
+    return value
+
+
+def _counts(document: dict[str, Any]) -> Counts:
+    region = parse_spec({"region": document["region"]}, lambda _: "its region").region
+    rows = list(document["rows"])
+    joint = any("M" in row for row in rows)
+    keys = [(_number(row["N"], int), _number(row["M"], int) if joint else 0) for row in rows]
+    if keys != sorted(set(keys)) or any(min(key) < 0 for key in keys):
+        raise ValueError("its levels are negative, or out of order")
+    if document.get("exact", bool(rows) and all(row["ln_g_err"] == 0 and row["g"].isdecimal() for row in rows)):
+        if not all(row["g"].isdecimal() and len(row["g"]) < limits.CELLS for row in rows):
+            raise ValueError("an exact count is no whole number")
+        max_n = None if document.get("max_n") is None else _number(document["max_n"], int)
+        return exact_counts(
+            region, {key: int(Decimal(row["g"])) for key, row in zip(keys, rows, strict=True)}, joint, max_n
+        )
+
+    # The errors of a sum over M need the blocks, so a joint result carries its sums.
+    rows = list(document["marginal_N"]) if joint else rows
+    counts = Counts(
+        region,
+        N=np.array([_number(row["N"], int) for row in rows], np.int64),
+        M=None,
+        ln_g=np.array([_number(row["ln_g"]) for row in rows], float),
+        ln_g_err=np.array(
+            [np.nan if row["ln_g_err"] is None else abs(_number(row["ln_g_err"])) for row in rows], float
+        ),
+        warnings=tuple(Problem(str(item["code"]), str(item["message"])) for item in document.get("warnings", [])),
+    )
+    headline = document["headline"]
+    return replace(counts, headline=headline and counts.level(_number(headline["N"], int)) or None)
