@@ -8,7 +8,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # Never -march=native: one installation may serve unlike CPUs. No fused multiply-add, so that all paths round alike.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math"]
+FLAGS = ["-O3", "-funroll-loops", "-g0", "-ffp-contract=off", "-fno-trapping-math"]
 PATHS = {"portable": []}
 if sysconfig.get_platform().endswith("x86_64"):
     PATHS["avx2"] = ["-mavx2"]

@@ -84,13 +84,15 @@ cdef class BitslicedSampler(Sampler):
         cdef uint64_t* numbers = self.numbers
         cdef const int32_t* lane_in = &self.lane_in[0]
         cdef const uint64_t* thresholds
+        cdef uint64_t* by_lane
         cdef int32_t* n_in = &self.n_in[0]
         cdef int32_t* m_in = &self.m_in[0]
         cdef int32_t n_max = self.n_max
         for part in range(1 + self.joint):
             thresholds = &self.thresholds[part, 0]
+            by_lane = numbers + part * self.packs * PACK_LANES
             for slot in range(slots):
-                numbers[part * self.packs * PACK_LANES + lane_in[slot]] = thresholds[slot]
+                by_lane[lane_in[slot]] = thresholds[slot]
         fill_random(self.stream, <uint64_t*>self.coins, 1)  # picks the cell of the lazy move
         for part in range(self.packs * PACK_ELEMENTS // ELEMENTS):
             if self.joint:

@@ -1,5 +1,8 @@
 # Histograms by rung, in little memory.
 
+cdef extern from *:
+    bint unlikely(bint condition) nogil
+
 cdef struct Bin:
     int64_t value, count
 
@@ -21,18 +24,21 @@ cdef class BandCounter:
         self.bins = <Bin*>address(self.bins_array)
         self.evicted = []
 
+    cdef void evict(self, Bin* tenant) noexcept with gil:
+        self.evicted.append(((tenant - self.bins) // self.width * (self.top + 1) + tenant.value, tenant.count))
+
     cdef inline void add_each(self, const int32_t* values, Py_ssize_t rows) noexcept nogil:
         cdef Py_ssize_t row, width = self.width
-        cdef Bin* bins = self.bins
+        cdef Bin* ring = self.bins
         cdef Bin* found
         for row in range(rows):
-            found = bins + row * width + (values[row] & (width - 1))
-            if found.value != values[row]:
+            found = ring + (values[row] & (width - 1))
+            if unlikely(found.value != values[row]):
                 if found.count:
-                    with gil:
-                        self.evicted.append((row * (self.top + 1) + found.value, found.count))
+                    self.evict(found)
                 found.value, found.count = values[row], 0
             found.count += 1
+            ring += width
 
     def drain(self):
         """Keys `row * (top + 1) + value`, which may repeat, and their counts. Counting starts afresh."""

@@ -48,7 +48,7 @@ cdef class Sampler:
         self.gain = np.zeros(self.slots, np.float32)
         self.accepted = np.zeros((2, self.slots), np.uint64)
         self.n_sums = np.zeros(self.slots, np.uint64)
-        self.pooled = np.zeros((self.n_max + 1) * (self.m_max + 1), np.uint64)
+        self.pooled = np.zeros((self.n_max + 1) * (self.m_max + 1) if joint else 1, np.uint64)
         self.n_counter, self.m_counter = BandCounter(self.rungs, self.n_max), BandCounter(self.rungs, self.m_max)
         self.lowest, self.lowest_tiling = self.n_max, np.zeros((2, *lattice.cells.shape), bool)
 
@@ -118,7 +118,7 @@ cdef class Sampler:
         cdef uint64_t* n_sums = &self.n_sums[0]
         for slot in range(slots):
             n_sums[slot] += n_in[slot]
-        for slot in range(slots):
+        for slot in range(slots * self.joint):
             pooled[n_in[slot] * row + m_in[slot]] += 1
         for chain in range(self.chains):
             self.n_counter.add_each(n_in + chain * self.rungs, self.rungs)
@@ -129,9 +129,10 @@ cdef class Sampler:
         """All that was counted since the last call."""
         pooled = np.asarray(self.pooled)
         levels = np.flatnonzero(pooled)
+        keys, counts = self.n_counter.drain()
         counted = {
-            "pooled": (levels, pooled[levels]),
-            "by_rung": (self.n_counter.drain(), self.m_counter.drain()),
+            "pooled": (levels, pooled[levels]) if self.joint else (keys % (self.n_max + 1), counts),
+            "by_rung": ((keys, counts), self.m_counter.drain()),
             "n_sums": np.array(self.n_sums).reshape(self.chains, self.rungs),
             "accepted": np.reshape(self.accepted, (2, self.chains, self.rungs)).sum(1),
             "round_trips": self.round_trips,

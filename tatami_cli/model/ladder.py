@@ -1,6 +1,7 @@
 """The couplings at which replicas run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,7 @@ class Ladder:
         """[rung, axis]"""
         return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(-1, 2)
 
-    @property
+    @cached_property
     def integration_weights(self) -> NDArray[np.uint64]:
         """By rung, the trapezoid rule for the integral of N d(beta), scaled to small integers so that sums are exact.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ class Plan:
     def sweeps(self) -> int:
         return self.blocks * self.mcs
 
-    @property
+    @cached_property
     def ends(self) -> Integers:
         """The sweep at which each segment ends. Multiplying `mcs` by a whole number only removes ends."""
         return np.arange(1, self.blocks * self.parts + 1) * self.mcs // self.parts
