@@ -2,7 +2,7 @@
 
 import os
 import sysconfig
-from glob import glob
+from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
@@ -19,7 +19,7 @@ extensions = [
         f"tatami_cli.native.{path}",
         [f"kernels/{path}.pyx"],
         include_dirs=["kernels"],
-        depends=["kernels/word.h", *glob("kernels/*.pxi")],
+        depends=["kernels/word.h", *map(str, Path("kernels").glob("*.pxi"))],
         extra_compile_args=FLAGS + flags,
     )
     for path, flags in PATHS.items()

@@ -109,7 +109,7 @@ class Pool:
             yield Ensembles(couplings, samples, mean, spread), counts
 
     def _members(self) -> list[list[tuple[Run, NDArray[np.bool_]]]]:
-        """A new batch starts only at a run that is whole and reaches the top level by itself, as does the last batch."""
+        """Runs are split into batches only if each of them gives a count by itself."""
         batches: list[list[tuple[Run, NDArray[np.bool_]]]] = [[]]
         couplings: set[tuple[float, ...]] = set()
         divisible = all(_stands_alone(run) for run in self.runs)

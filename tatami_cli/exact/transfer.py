@@ -81,7 +81,7 @@ def _prime_count(island: Island) -> int:
     """Rigorously enough: a tiling is fixed by the partner, or none, of each cell of one colour of the chessboard."""
     degree = np.bincount(island.pairs.ravel(), minlength=island.faces.size).reshape(island.faces.shape)
     colour = np.indices(degree.shape).sum(0) % 2
-    return int(ceil(min(np.log2(degree[colour == c] + 1).sum() for c in (0, 1)) / PRIME_BITS))
+    return ceil(min(float(np.log2(degree[colour == c] + 1).sum()) for c in (0, 1)) / PRIME_BITS)
 
 
 class Transfer:

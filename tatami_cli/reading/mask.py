@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from functools import lru_cache
-from os.path import commonprefix
 
 import numpy as np
 
@@ -25,8 +24,9 @@ def parse_mask(text: str) -> Grid:
     lines = {number: line.rstrip() for number, line in enumerate(text.split("\n"), 1) if line and not line.isspace()}
     if not lines:
         raise InputError("the mask is empty; mark cells with # or 1")
-    indent = len(commonprefix([line[: len(line) - len(line.lstrip())] for line in set(lines.values())]))
-    lines = {number: line[indent:] for number, line in lines.items()}
+    indent = min((line[: len(line) - len(line.lstrip())] for line in lines.values()), key=len)
+    if all(line.startswith(indent) for line in lines.values()):
+        lines = {number: line[len(indent) :] for number, line in lines.items()}
 
     separator = _separator("\n".join(lines.values()))
     first, height = min(lines), max(lines) - min(lines) + 1

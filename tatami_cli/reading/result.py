@@ -67,4 +67,4 @@ def _counts(document: dict[str, Any]) -> Counts:
         warnings=tuple(Problem(str(item["code"]), str(item["message"])) for item in document.get("warnings", [])),
     )
     headline = document["headline"]
-    return replace(counts, headline=headline and counts.level(_number(headline["N"], int)) or None)
+    return replace(counts, headline=(headline and counts.level(_number(headline["N"], int))) or None)

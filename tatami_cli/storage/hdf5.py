@@ -168,7 +168,7 @@ def _read_record(file: h5py.File, ladder: Ladder, ranges: tuple[int, int], chain
         keys = np.ravel_multi_index((rungs, values), (ladder.rungs, ranges[axis]))
         totals = np.bincount(rungs, counts, ladder.rungs)
         sound = (np.diff(keys) > 0).all() and (counts > 0).all()
-        _require(sound and (totals == tallied * chains).all() or (ranges[axis] == 1 == axis and not keys.size),
+        _require((sound and (totals == tallied * chains).all()) or (ranges[axis] == 1 == axis and not keys.size),
                  "the histograms by replica do not add up")  # fmt: skip
         by_rung.append((keys, counts.astype(np.uint64)))
 

@@ -1,0 +1,88 @@
+"""Coverage-guided fuzzing of the readers: python scripts/fuzz.py spec|set|mask|result|run [-max_total_time=60].
+
+It needs `pip install atheris`. A reader may refuse its input with a TatamiError; anything else is a fault.
+"""
+
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+import h5py
+from harness import ROOT, call
+
+with atheris.instrument_imports(include=["tatami_cli"]):
+    from tatami_cli import storage
+    from tatami_cli.analysis.scaling import study
+    from tatami_cli.analysis.status import status_of
+    from tatami_cli.errors import TatamiError
+    from tatami_cli.model.region import Region
+    from tatami_cli.reading.mask import parse_mask
+    from tatami_cli.reading.result import parse_result
+    from tatami_cli.reading.spec_file import spec_from_text
+    from tatami_cli.reading.text import decode
+
+SPEC, RUN = ROOT / "configs/by-hand.toml", ROOT / "tests/data/format-1.h5"
+SCRATCH = Path(tempfile.mkdtemp())
+
+
+def run_file(data: bytes) -> None:
+    """Checksums stop every change of a byte, so this changes the values under them."""
+    choices = atheris.FuzzedDataProvider(data)
+    with h5py.File(shutil.copy(RUN, SCRATCH / "run.h5"), "r+") as file:
+        names = sorted(file.attrs)
+        file.visititems(lambda name, item: names.append(name) if getattr(item, "size", 0) else None)
+        name, how = choices.PickValueInList(names), choices.ConsumeIntInRange(0, 3)
+        home = file.attrs if name in file.attrs else file
+        old = home[name] if home is file.attrs else home[name][...]
+        del home[name]
+        if how == 1:
+            home[name] = choices.ConsumeInt(8) if choices.ConsumeBool() else choices.ConsumeFloat()
+        elif how == 2:
+            home[name] = old.ravel()[: choices.ConsumeIntInRange(1, old.size)]
+        elif how == 3:
+            new = old.reshape(-1).copy()
+            new.view("u1")[choices.ConsumeIntInRange(0, new.nbytes - 1)] = choices.ConsumeIntInRange(0, 255)
+            home[name] = new.reshape(old.shape)
+    status_of(storage.load(SCRATCH / "run.h5"))
+
+
+TARGETS = {
+    "spec": (lambda data: spec_from_text(decode(data), SPEC, []), [p.read_bytes() for p in SPEC.parent.glob("*.toml")]),
+    "set": (
+        lambda data: spec_from_text(SPEC.read_text(), SPEC, data.decode(errors="surrogateescape").split("\0")),
+        [b"region.size=12\0run.max_time=2h", b"ladder.betas=[-1,0.5]", b"run.joint=true\0ladder.dimers.replicas=4"],
+    ),
+    "mask": (
+        lambda data: Region.from_mask(parse_mask(decode(data))),
+        [b"##.\n ##", b"1,0\n1,1", b'sep=;\n"1,0";x\r\n', b"1.0e+00 0.0e+00\n", "x\tx".encode("utf-16")],
+    ),
+    "result": (
+        lambda data: study([("result", parse_result(decode(data)))], None, 0),
+        [
+            call(*arguments, "--format", "json").output.encode()
+            for arguments in [("reweight", RUN), ("exact", SPEC, "--set", "region.size=2", "--set", "run.joint=true")]
+        ],
+    ),
+    "run": (run_file, [b""]),
+}
+
+
+def main() -> None:
+    target, seeds = TARGETS[sys.argv[1]]
+    (SCRATCH / "corpus").mkdir()
+    for number, seed in enumerate(seeds):
+        (SCRATCH / "corpus" / str(number)).write_bytes(seed)
+
+    def attempt(data: bytes) -> None:
+        with suppress(TatamiError):
+            target(data)
+
+    atheris.Setup([sys.argv[0], str(SCRATCH / "corpus"), *sys.argv[2:]], attempt)
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()

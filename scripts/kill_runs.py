@@ -1,0 +1,79 @@
+"""Kills real runs with SIGKILL at random moments, and checks that nothing is lost.
+
+After each kill the file must open, and each run, once finished, must equal the unbroken one bit for bit.
+"""
+
+import argparse
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from itertools import cycle
+from pathlib import Path
+
+import h5py
+from harness import TATAMI, aztec, call, square, write_spec
+
+from tatami_cli import storage
+
+SPECS = [
+    {"region": square(12), "run": {"seed": 1, "chains": 20, "target_error": 0.012}},
+    {"region": aztec(4), "run": {"seed": 2, "chains": 3, "joint": True, "mcs": 3000}},
+    {
+        "region": square(6),
+        "ladder": {"delta_beta": 0.5, "replicas": 16},
+        "run": {"seed": 3, "chains": 2, "sampler": "paper", "mcs": 2000, "warmup": 10_000},
+    },
+]
+
+
+def contents(path: Path) -> dict[str, object]:
+    """All that a file holds, but for its CPU time."""
+    with h5py.File(path) as file:
+        names: list[str] = []
+        file.visit(names.append)
+        datasets = {name: file[name][...].tobytes() for name in names if isinstance(file[name], h5py.Dataset)}
+        return datasets | {name: value for name, value in file.attrs.items() if name != "cpu_seconds"}
+
+
+def kill_once(spec: Path, out: Path, dice: random.Random) -> str:
+    """Returns where the run was: a stage, or "mid-save"."""
+    command = [*TATAMI, "run", spec, "-o", out, "--threads", str(dice.randint(1, 2))]
+    temporary = out.with_name(f".{out.name}.tmp")
+    with subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | {"TATAMI_SAVE_SECONDS": "0.005"}) as run:
+        run.stderr.readline()  # start-up is over
+        time.sleep(dice.uniform(0, 0.25))
+        if dice.random() < 0.4:
+            while run.poll() is None and not temporary.exists():
+                pass
+        run.kill()
+    if run.returncode > 0:
+        sys.exit(f"the run failed with exit code {run.returncode}")
+    stage = storage.load(out).stage
+    return "mid-save" if temporary.exists() else stage
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=120)
+    wanted, dice, kills = parser.parse_args().kills, random.Random(1), Counter[str]()
+    for runs, tables in enumerate(cycle(SPECS), 1):
+        with tempfile.TemporaryDirectory() as name:
+            spec, whole, broken = (Path(name) / file for file in ("spec.toml", "whole.h5", "broken.h5"))
+            call("run", write_spec(spec, tables), "-o", whole)
+            while kills.total() < wanted and (where := kill_once(spec, broken, dice)) != "finished":
+                kills[where] += 1
+            call("run", spec, "-o", broken)
+            if contents(broken) != contents(whole):
+                sys.exit(f"the killed run differs from the unbroken one: {tables}")
+            if set(Path(name).iterdir()) != {spec, whole, broken}:
+                sys.exit(f"files were left behind: {list(Path(name).iterdir())}")
+        if kills.total() >= wanted:
+            return print(f"{runs} runs were identical after {kills.total()} kills: {dict(kills)}")
+
+
+if __name__ == "__main__":
+    main()

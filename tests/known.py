@@ -1,0 +1,72 @@
+"""Answers made another way than by the product, and the test of agreement with them."""
+
+import json
+from collections import Counter
+from math import log
+from pathlib import Path
+
+import numpy as np
+
+from tatami_cli import Region
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests/data"
+EXACT = json.loads((DATA / "exact.json").read_text())
+PUBLISHED = json.loads((DATA / "published.json").read_text())
+
+
+def drawn(*lines, boundary="wall"):
+    return Region.from_mask([[mark == "#" for mark in line] for line in lines], boundary=boundary)
+
+
+def reference(name):
+    """A region, and its counts by (N, M), with M None unless the case is joint."""
+    case = EXACT[name]
+    table = {(*map(int, key.split(",")), None)[:2]: int(count) for key, count in case["g"].items()}
+    return drawn(*case["mask"], boundary=case["boundary"]), table
+
+
+def cells_of(region):
+    return {(int(y), int(x)) for y, x in np.argwhere(region.mask)}
+
+
+def tilings(cells):
+    """Every tiling, as the set of its dimers."""
+    if not cells:
+        yield frozenset()
+        return
+    y, x = first = min(cells)
+    yield from tilings(cells - {first})
+    for partner in cells & {(y, x + 1), (y + 1, x)}:
+        for rest in tilings(cells - {first, partner}):
+            yield rest | {(first, partner)}
+
+
+def meeting_points(cells, dimers, boundary):
+    """The points at which four different tiles meet, each named by the cell to its upper left."""
+    tile = {second: first for first, second in dimers}
+    points = set()
+    for y, x in {(y - dy, x - dx) for y, x in cells for dy in (0, 1) for dx in (0, 1)}:
+        around = {(y, x), (y, x + 1), (y + 1, x), (y + 1, x + 1)}
+        if (boundary == "open" or around <= cells) and len({tile.get(cell, cell) for cell in around}) == 4:
+            points.add((y, x))
+    return points
+
+
+def brute_force(region):
+    cells = cells_of(region)
+    return Counter((len(meeting_points(cells, dimers, region.boundary)), len(dimers)) for dimers in tilings(cells))
+
+
+def integers(counts):
+    return {(level.N, level.M): level.integer for level in counts.levels}
+
+
+def deviations(counts, table):
+    """z for each level of `table` that has an error, by ascending level."""
+    levels = [(counts.level(*key), count) for key, count in sorted(table.items())]
+    return np.array([(at.ln_g - log(count)) / at.ln_g_err for at, count in levels if at and at.ln_g_err])
+
+
+def codes(counts):
+    return {problem.code for problem in counts.warnings}

@@ -1,0 +1,105 @@
+"""Run files that are damaged, foreign, or cannot be written."""
+
+import json
+import random
+import resource
+import shutil
+import signal
+
+import h5py
+import numpy as np
+import pytest
+from known import DATA
+
+from tatami_cli import TatamiError, reweight, storage
+
+GOOD = DATA / "format-1.h5"
+
+
+def truncate(path):
+    path.write_bytes(GOOD.read_bytes()[:5000])
+
+
+def corrupt(path):
+    with h5py.File(GOOD) as file:
+        offset = file["histograms/by_block"].id.get_chunk_info(0).byte_offset
+    data = bytearray(GOOD.read_bytes())
+    data[offset + 9] ^= 1
+    path.write_bytes(data)
+
+
+def foreign(path):
+    with h5py.File(path, "w") as file:
+        file["data"] = [1, 2]
+
+
+def newer(path):
+    with h5py.File(shutil.copyfile(GOOD, path), "r+") as file:
+        file.attrs["format_version"] = 99
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [(truncate, "damaged"), (corrupt, "damaged"), (foreign, "not a file of"), (newer, "install a newer tatami")],
+)
+def test_every_command_explains_a_bad_file_and_leaves_it(tatami, spoil, message):
+    path = tatami.folder / "bad.h5"
+    spoil(path)
+    before = path.read_bytes()
+    for command in ["run spec.toml -o", "reweight", "status", "scaling", "draw", "plot -o x.png"]:
+        failed = tatami(*command.split(), "bad.h5", code=1)
+        assert message in failed.err and "bad.h5" in failed.err and failed.err.count("\n") == 1
+    assert path.read_bytes() == before and tatami.files == {"spec.toml", "bad.h5"}
+
+
+def test_no_flipped_bit_changes_a_result(tmp_path):
+    good, dice, refused = reweight(GOOD), random.Random(1), 0
+    for _ in range(300):
+        data = bytearray(GOOD.read_bytes())
+        data[dice.randrange(len(data))] ^= 1 << dice.randrange(8)
+        (tmp_path / "bad.h5").write_bytes(data)
+        try:
+            assert np.array_equal(reweight(tmp_path / "bad.h5").replicates, good.replicates)
+        except TatamiError:
+            refused += 1
+    assert refused > 100
+
+
+@pytest.mark.parametrize("name", ["histograms/by_block", "histograms/N", "histograms/N_by_replica", "ladder/betas"])
+def test_values_that_contradict_each_other_are_refused(tmp_path, name):
+    with h5py.File(shutil.copyfile(GOOD, tmp_path / "bad.h5"), "r+") as file:
+        file[name][0] += 1
+    with pytest.raises(TatamiError, match="damaged"):
+        storage.load(tmp_path / "bad.h5")
+
+
+def test_status_shows_the_good_files_beside_a_bad_one(tatami):
+    failed = tatami("status", GOOD, "spec.toml", code=1)
+    assert "4x4 square" in failed.out and "spec.toml is not a file of" in failed.err
+
+
+def test_a_full_disk_ends_the_run_and_keeps_the_last_file(tatami):
+    def fill_disk():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
+
+    tatami("run", "spec.toml", run_mcs=10)
+    before = (tatami.folder / "spec.h5").read_bytes()
+    assert "cannot write" in tatami("run", "spec.toml", run_mcs=1e10, preexec_fn=fill_disk, code=1).err
+    assert (tatami.folder / "spec.h5").read_bytes() == before and tatami.files == {"spec.toml", "spec.h5"}
+
+
+def test_outputs_that_cannot_be_a_runs_file(tatami):
+    assert "No such file" in tatami("run", "spec.toml", "-o", "missing/out.h5", code=2).err
+    assert "the spec itself" in tatami("run", "spec.toml", "-o", "spec.toml", "--overwrite", code=2).err
+
+
+def test_plain_h5py_reads_a_file_and_its_size_does_not_follow_mcs(tatami):
+    tatami("run", "spec.toml", "-o", "short.h5", run_mcs=100)
+    tatami("run", "spec.toml", run_mcs=5000)
+    assert (tatami.folder / "spec.h5").stat().st_size < 1.2 * (tatami.folder / "short.h5").stat().st_size
+    with h5py.File(tatami.folder / "spec.h5") as file:
+        assert json.loads(file["spec"][0])["run"]["chains"] == 40 and file.attrs["seed"] == 1
+        assert file["region/mask"][:].sum() == 36
+        assert file["histograms/by_block"][:].sum((1, 2)).tolist() == [5000 * 40 * len(file["ladder/betas"])] * 16
+        assert (file["exchange/accepted"][:] <= file["exchange/attempted"][:]).all()

@@ -1,0 +1,32 @@
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+from known import ROOT
+
+from tatami_cli.native import PATHS
+
+
+def test_a_wheel_built_from_the_sdist_does_the_main_job_in_a_new_environment(tmp_path):
+    def call(*command, check=True):
+        environment = {key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "TATAMI_SIMD")}
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert not (check and done.returncode), done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    products = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "*.h5", "paper-results")
+    shutil.copytree(ROOT, tmp_path / "source", ignore=products)
+    call(sys.executable, "-m", "build", "source", "--outdir", "dist")  # makes the sdist, and the wheel from that
+    (wheel,) = tmp_path.glob("dist/*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name.split("/")[0].partition("-")[0] for name in archive.namelist()} == {"tatami_cli"}
+    call(sys.executable, "-m", "venv", "--without-pip", "new")
+    call(sys.executable, "-m", "pip", "--python", "new/bin/python", "install", "--no-compile", wheel)
+
+    assert PATHS[-1] in call("new/bin/tatami", "--version")
+    call("new/bin/tatami", "run", ROOT / "configs/square.toml", "--set", "run.seed=1")
+    assert "Tatami tilings: g(0) = (1.3" in call("new/bin/tatami", "reweight", "square.h5")
+    assert 'pip install ".[plot]"' in call("new/bin/tatami", "plot", "square.h5", "-o", "dos.png", check=False)
+    assert 'pip install ".[mpi]"' in call("env", "PMI_SIZE=2", "new/bin/tatami", "run", "x.toml", check=False)
