@@ -36,9 +36,8 @@ class Study:
     def sample(self, name: str, region: dict[str, Any], cells: int, target: float, joint: bool = False) -> None:
         if self.full or cells <= QUICK_CELLS:
             print(f"{name}...", flush=True)
-            # A seed of its own for each region, so that the rows are independent.
             run = {
-                "seed": 2 * cells + joint,
+                "seed": 1,
                 "target_error": target if self.full else max(target, 0.02),
                 "joint": joint,
             }

@@ -1,3 +1,4 @@
+import os
 import pty
 import signal
 from collections import Counter
@@ -137,7 +138,7 @@ def test_ctrl_c_stops_it(tatami):
         env={"TERM": "xterm"},
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    with open(screen, "rb", buffering=0) as shown, open(terminal, "wb"):
+    with os.fdopen(screen, "rb", buffering=0) as shown, os.fdopen(terminal, "wb"):
         seen = b""
         while b"rank compression" not in seen:
             seen += shown.read(1000)
