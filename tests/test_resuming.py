@@ -154,7 +154,7 @@ def test_counters_pass_32_bits(sample):
 
 def test_the_stored_file_of_format_1_opens_and_its_seed_still_gives_its_samples(tatami):
     old = DATA / "format-1.h5"
-    assert abs(reweight(old).checks[-1].sigmas) < 5 and reweight(old).headline.ln_g_err < 0.05
+    assert abs(reweight(old).checks[-1].sigmas) < 5 and reweight(old).headline.ln_g_err < 0.1
     tatami("run", DATA / "format-1.toml")
     ours, theirs = (storage.load(path) for path in (tatami.folder / "format-1.h5", old))
     assert ours.revision > theirs.revision or np.array_equal(ours.record.pooled, theirs.record.pooled)

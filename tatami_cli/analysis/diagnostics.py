@@ -13,7 +13,7 @@ LEAST_EXCHANGE = 0.02
 LEAST_ROUND_TRIPS = 32
 LEAST_BLOCKS = 8
 MOST_SIGMAS = 4.5
-MOST_CORRELATION = 0.5  # between neighbouring quarters of a block; the error bar is then about 13% too small
+MOST_CORRELATION = 0.35  # between neighbouring segments; the error bar is then about 12% too small
 
 LONGER = "raise run.mcs, or lower run.target_error"
 

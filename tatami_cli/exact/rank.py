@@ -126,7 +126,7 @@ class Rank:
         """False if no tiling is left within the levels."""
         held = sum(tensor.nbytes for tensor in frontier)
         links = self._levels * len(LINKS)
-        carry = np.eye(links, 1, dtype=np.uint32)[None]  # [new left, link, old left]
+        carry: Tensor = np.eye(links, 1, dtype=np.uint32)[None]  # [new left, link, old left]
         for x, operator in enumerate([*operators, _level_operator(self._levels)]):
             old = frontier[x]
             self._job.require(self._at_once * (held + 16 * len(carry) * links * old[0].size))

@@ -31,7 +31,7 @@ class Lattice:
     def of(cls, mask: Grid, boundary: str) -> "Lattice":
         cells = np.ascontiguousarray(np.pad(mask, MARGIN))
         window = np.array([beside(cells, down, right) for down in (0, 1) for right in (0, 1)])
-        return cls(cells, window.all(0) if boundary == "wall" else window.any(0))
+        return cls(cells, window.sum(0) >= (4 if boundary == "wall" else 1))
 
     @cached_property
     def n_max(self) -> int:

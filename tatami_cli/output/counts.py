@@ -124,7 +124,7 @@ def _joint_summary(counts: Counts, exact: Counts | None) -> str:
         return ""
     cells, n = int(counts.region.mask.sum()), int(counts.N[0])
     side = counts.region.walled_square if n == 0 else None
-    known = {level.M: level.integer for level in exact.levels if n == level.N} if exact else {}
+    known = {level.M or 0: level.integer for level in exact.levels if n == level.N} if exact else {}
     if side and not exact:
         known = {(cells - m) // 2: square_tatami_by_monomers(side, m) for m in range(side % 2, side + 1, 2)}
     dimers = [*counts.M[n == counts.N].tolist(), *known]

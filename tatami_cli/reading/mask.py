@@ -56,7 +56,8 @@ def _separator(text: str) -> str:
     for separator in ";\t,":
         if separator in text:
             return separator
-    if "#" not in text and "x" not in text and re.search(r"\d +[-+\d]|\de[-+\d]|\. +\d\.", text):
+    is_picture = ("#" in text or "x" in text) and "1" not in text
+    if not is_picture and re.search(r"\d +[-+\d]|\de[-+\d]|\. +\d\.", text):
         return " "
     return ""
 

@@ -119,7 +119,7 @@ def _pursue_target(run: Run, target: float) -> Forecast:
             headline = counts.headline._replace(ln_g_err=between)
             shortfall = (max(within / _AIM, between / 0.98) / target) ** 2
             unhealthy = any(problem.code in _CURED_BY_TIME for problem in counts.warnings)
-            unhealthy |= diagnostics.weigh(record).correlation > 0.35
+            unhealthy |= diagnostics.weigh(record).correlation > diagnostics.MOST_CORRELATION
             if unhealthy and record.sweeps < 4 * _patience(run.spec):
                 shortfall = max(shortfall, 1.5)
     if shortfall <= 1:

@@ -58,7 +58,7 @@ def _retune_axis(spec: Spec, ladder: Ladder, record: Record, axis: int) -> Float
 
     # Equal steps in the integral of the spread give equal exchange rates; on a grid, for the worst line across it.
     density = np.maximum(record.moments(axis)[1].reshape(ladder.shape).max(1 - axis), _LEAST_SPREAD)
-    knots = np.linspace(*ends, 16 * len(old))
+    knots = np.linspace(ends[0], ends[1], 16 * len(old))
     density = np.interp(knots, old, density)
     if not spec.joint:
         density *= 1 + 2 * np.exp(-((knots - 4) ** 2) / 2)  # here the bulk orders, and replicas are slowest

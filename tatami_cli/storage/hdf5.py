@@ -142,8 +142,8 @@ def _read_run(file: h5py.File, name: str) -> Run:
     _require(states, "there is no checkpoint")
     for state in states:
         lattice, tiling = spec.region.lattice, state["lowest_tiling"]
-        sound = (tiling.shape, tiling.dtype) == (lattice.edges.shape, bool) and lattice.admits(tiling)
-        _require(sound and state["lowest_n"].tolist() == [lattice.broken(tiling).sum()], "the stored tiling is wrong")
+        valid = tiling.shape == lattice.edges.shape and tiling.dtype.kind == "b" and lattice.admits(tiling)
+        _require(valid and state["lowest_n"].tolist() == [lattice.broken(tiling).sum()], "the stored tiling is wrong")
     discarded, revision = _count(file, "discarded_sweeps"), _count(file, "sampler_revision")
     return Run(spec, ladder, stage, record, discarded, states, revision, float(file.attrs["cpu_seconds"]), name)
 
