@@ -19,7 +19,7 @@ def test_no_count_beyond_a_gap(sample):
 
 
 def test_a_weak_link_is_named(sample):
-    betas = GOOD[(GOOD < -1) | (GOOD > 0.8)]
+    betas = GOOD[(GOOD < -0.7) | (GOOD > 0.5)]
     counts = reweight(sample(SQUARE, ladder={"betas": betas}, mcs=100, warmup=500, chains=2))
     assert {"low_exchange", "weak_overlap"} <= codes(counts)
     assert f"{betas[betas > 0][0]:.4g}" in dict(counts.warnings)["low_exchange"]
@@ -63,7 +63,7 @@ def test_drift_without_a_warm_up_and_none_with_a_chosen_one(sample):
 def test_few_round_trips_few_blocks_and_a_rare_end(sample):
     counts = reweight(sample(SQUARE, ladder={"betas": GOOD}, mcs=50, blocks=4, warmup=500, chains=1))
     assert {"few_round_trips", "few_blocks"} <= codes(counts)
-    assert "rare_end" in codes(reweight(sample(SQUARE, ladder={"betas": GOOD[GOOD < 3]}, mcs=100, warmup=500)))
+    assert "rare_end" in codes(reweight(sample(SQUARE, ladder={"betas": GOOD[GOOD < 2.7]}, mcs=100, warmup=500)))
 
 
 def test_a_chain_that_stands_apart_and_a_wrong_top(sample):

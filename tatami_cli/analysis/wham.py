@@ -142,11 +142,13 @@ class Solution:
     def ln_exposures(self) -> tuple[Floats, Floats]:
         """ln D [level], and the same with each block left out [block, level], by one Newton step from the solution."""
         samples = self._ensembles.samples
-        excess = -samples.T
-        for tile, near, shares, _ in self._shares(self._f):
-            excess[near] += shares @ self._counts[:, tile].T
         kept = 1 - samples / self._samples
-        steps = self._newton_step(excess).T / (1 - samples.sum(1) / samples.sum())[:, None]
+        credited = np.zeros(samples.shape)
+        for tile, near, shares, _ in self._shares(self._f):
+            rest = self._pooled[tile] - self._counts[:, tile]
+            credited[:, near] += rest / (kept[:, near] @ shares + 1e-300) @ shares.T
+        excess = kept * (self._samples - credited)
+        steps = self._newton_step(excess.T).T / np.maximum(1 - samples.sum(1) / samples.sum(), 1e-9)[:, None]
         whole, partial = np.empty(len(self._levels)), np.empty(self._counts.shape)
         for tile, near, shares, ln_exposure in self._shares(self._f):
             whole[tile] = ln_exposure

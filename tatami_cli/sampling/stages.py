@@ -84,7 +84,7 @@ def _conclude_round(run: Run) -> None:
     better = retune(spec, run.ladder, record) if 2 * record.sweeps <= longest else None
     if better:
         run.ladder = better
-    elif record.sweeps * 2 > longest or (run.stage == "settling" and _is_settled(run)):
+    elif record.sweeps * 2 > longest or _is_settled(run):
         return _begin_after_pilot(run)
     _begin(run, "tuning" if better else "settling", Plan.of(_FIRST_ROUND.blocks, 2 * record.plan.mcs))
 

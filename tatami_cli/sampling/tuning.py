@@ -12,7 +12,9 @@ from tatami_cli.sampling.groups import PACK_LANES
 
 _END_SHARE = 0.5  # of its time that an end of the ladder spends at its extreme level
 _SURE_END_SHARE = 0.85  # where the extreme level is not known, and a lower one must not stay hidden
-_LEAST_SPREAD = 1.0  # keeps rungs at the ends, where N hardly varies
+# Near the ends N hardly varies, but its last few defects come and go slowly, the more so the larger the region. Rungs
+# are placed there as if the spread were at least these shares of the root of Nmax.
+_HOT_FLOOR, _COLD_FLOOR = 0.05, 0.12
 
 
 def _rung_counts(spec: Spec) -> tuple[int, int]:
@@ -57,11 +59,10 @@ def _retune_axis(spec: Spec, ladder: Ladder, record: Record, axis: int) -> Float
     ends = np.array([_better_end(spec, ladder, record, axis, end) for end in (0, -1)])
 
     # Equal steps in the integral of the spread give equal exchange rates; on a grid, for the worst line across it.
-    density = np.maximum(record.moments(axis)[1].reshape(ladder.shape).max(1 - axis), _LEAST_SPREAD)
     knots = np.linspace(ends[0], ends[1], 16 * len(old))
-    density = np.interp(knots, old, density)
-    if not spec.joint:
-        density *= 1 + 2 * np.exp(-((knots - 4) ** 2) / 2)  # here the bulk orders, and replicas are slowest
+    spread = np.interp(knots, old, record.moments(axis)[1].reshape(ladder.shape).max(1 - axis))
+    floor = np.where(knots < 0, _HOT_FLOOR, _COLD_FLOOR) * sqrt(record.ranges[axis])
+    density = np.maximum(spread, np.maximum(floor, 1))
     length = np.cumsum(density) - density[0]
     new: Floats = np.interp(np.linspace(0, length[-1], len(old)), length, knots).round(6)
 
