@@ -145,6 +145,7 @@ def test_among_marks_a_space_is_an_empty_cell_and_a_blank_line_an_empty_row():
         ("11 11\n11 11", "spaces separate single cells"),
         ("  1 1\n1 1 1 1", "line 1 is indented"),
         ("##\t##\n#####", "tabs separate single cells"),
+        ("1,1\n\n1,1", "line 2 is blank"),
         ("...", "no cell"),
         ("\n", "empty"),
     ],

@@ -35,6 +35,8 @@ def parse_mask(text: str) -> Grid:
     )
     if height * widest > _MOST_POSITIONS:
         raise _too_large()
+    if separator:
+        _require_no_blank_line(text.split("\n")[first - 1 : first - 1 + height], first)
     if separator == " ":
         _require_aligned(lines)
     rows = {number: _marks(line, separator, number) for number, line in lines.items()}
@@ -60,6 +62,12 @@ def _separator(text: str) -> str:
     if not is_picture and re.search(r"\d +[-+\d]|\de[-+\d]|\. +\d\.", text):
         return " "
     return ""
+
+
+def _require_no_blank_line(lines: list[str], first: int) -> None:
+    for number, line in enumerate(lines, first):
+        if not line.strip(" "):
+            raise InputError(f"line {number} is blank, which is unclear in a grid; remove it, or fill the row with 0")
 
 
 def _require_aligned(lines: dict[int, str]) -> None:
