@@ -46,6 +46,12 @@ def faults(size: int) -> dict[str, dict[str, Any]]:
         "only beta > -1, no warm-up": {"ladder": {"betas": good[good > -1]}, "mcs": 300, "warmup": 0},
         "only beta < 3": {"ladder": {"betas": good[good < 3]}, **rest},
         "absurd ends": {"ladder": {"betas": [-1e6, *good[abs(good) < 3], 1e6]}, **rest},
+        "joint, only J_d > 0": {
+            "ladder": {"betas": good, "dimers": {"betas": [2, 3]}},
+            "joint": True,
+            "chains": 1,
+            **rest,
+        },
         "absurd steps": {"ladder": {"delta_beta": 50, "replicas": 9}, **rest},
     }
 

@@ -7,6 +7,8 @@ from known import codes
 from tatami_cli import Region, TatamiError, reweight, storage
 from tatami_cli.analysis import wham
 from tatami_cli.analysis.estimate import estimate
+from tatami_cli.model.spec import Spec
+from tatami_cli.sampling.stages import new_run
 
 GOOD = np.linspace(-4.5, 6, 32)
 SQUARE = Region.square(10)
@@ -100,3 +102,30 @@ def test_neighbouring_seeds_share_no_stream(sample):
     runs = [storage.load(sample(Region.square(1), seed=seed, chains=200, mcs=1, warmup=0)) for seed in (7, 8)]
     words = np.concatenate([state["streams"][:, 0].ravel() for run in runs for state in run.states])
     assert len(runs[0].states) > 1 and len(set(words)) == len(words)
+
+
+@pytest.mark.parametrize("j_d", [[4, 5, 6], [30]])
+def test_a_sum_over_m_from_one_side_of_the_grid(sample, j_d):
+    counts = reweight(sample(Region.rectangle(40, 1), joint=True, ladder={"dimers": {"betas": j_d}}, mcs=200))
+    assert "one_sided" in codes(counts)
+
+
+def test_pooling_counts_the_blocks_that_carry_the_weight(sample):
+    settings = {"ladder": {"delta_beta": 0.8, "replicas": 8}, "warmup": 100}
+    pairs = [sample(Region.square(4), seed=seed, blocks=2, mcs=2000, **settings) for seed in range(40)]
+    assert "few_blocks" in codes(reweight(pairs[0], sample(Region.square(4), seed=99, mcs=10, **settings)))
+    pooled = reweight(*pairs)
+    assert len(pooled.replicates) == 64 and "few_blocks" not in codes(pooled) and abs(pooled.checks[-1].sigmas) < 5
+
+
+def test_a_run_that_contradicts_the_others_is_named(sample):
+    runs = [storage.load(sample(Region.square(4), seed=seed, mcs=1000)) for seed in range(4)]
+    assert not estimate(runs).warnings
+    moved = runs[2].record.pooled[:, 0] // 5
+    runs[2].record.pooled[:, 0] -= moved
+    runs[2].record.pooled[:, 1] += moved
+    assert any(code == "runs_disagree" and runs[2].name in message for code, message in estimate(runs).warnings)
+
+
+def test_the_default_chains_of_a_huge_job_stay_within_the_limit():
+    assert new_run(Spec(Region.square(2), mcs=1), workers=5000).spec.chains == 65536

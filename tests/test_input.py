@@ -128,6 +128,10 @@ def test_a_mask_in_any_dress(text):
     assert Region.from_mask(parse_mask(text)).mask.tolist() == SHAPE
 
 
+def test_among_numbers_a_space_separates():
+    assert parse_mask(". 1 .\n1 . 1").tolist() == [[0, 1, 0], [1, 0, 1]]
+
+
 def test_among_marks_a_space_is_an_empty_cell_and_a_blank_line_an_empty_row():
     assert parse_mask("# #\n\n# #").tolist() == [[1, 0, 1], [0, 0, 0], [1, 0, 1]]
 
@@ -146,6 +150,7 @@ def test_among_marks_a_space_is_an_empty_cell_and_a_blank_line_an_empty_row():
         ("  1 1\n1 1 1 1", "line 1 is indented"),
         ("##\t##\n#####", "tabs separate single cells"),
         ("1,1\n\n1,1", "line 2 is blank"),
+        (",0,1\n0,1,1\n1,1,1", "line 1 looks like the header"),
         ("...", "no cell"),
         ("\n", "empty"),
     ],

@@ -45,10 +45,10 @@ def weigh(record: Record) -> Evidence:
         / sqrt(variance / chains * (1 / early + 1 / len(late)))
         for early in (max(1, segments // 16), segments // 4, segments // 2)
     )
-    return Evidence(_as_normal(drift, late.size - 1), correlation, _disagreement(series, record.plan.parts))
+    return Evidence(as_normal(drift, late.size - 1), correlation, _disagreement(series, record.plan.parts))
 
 
-def _as_normal(t: float, freedom: int) -> float:
+def as_normal(t: float, freedom: int) -> float:
     """Student's t as the normal deviate that is as rare (Wallace's approximation)."""
     return (8 * freedom + 1) / (8 * freedom + 3) * sqrt(freedom * np.log1p(t * t / freedom))
 
@@ -67,8 +67,13 @@ def _disagreement(series: np.ndarray, parts: int) -> float:
 def judge(run: Run) -> list[Problem]:
     """The faults of one run's sampling."""
     record, problems = run.record, []
-    if record.ranges == (1, 1):
-        return []
+    if not run.finished:
+        message = (
+            f"The run is unfinished, so only its {run.whole_blocks} whole blocks count; resume it with `tatami run`."
+        )
+        problems.append(Problem("unfinished", message))
+    if record.ranges == (1, 1) or not run.whole_blocks:
+        return problems
     for axis, name in enumerate(["beta", "J_d"]):
         rates = np.nan_to_num(run.exchange_rates(axis), nan=1).max(1)
         if rates.size and rates.min() < LEAST_EXCHANGE:

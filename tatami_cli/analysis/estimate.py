@@ -1,21 +1,20 @@
 """From runs to counts, with jackknife errors, checks and warnings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from tatami_cli.analysis import diagnostics
-from tatami_cli.analysis.pool import Pool, name_rung, require_poolable
-from tatami_cli.analysis.wham import Solution
+from tatami_cli.analysis import coverage, diagnostics
+from tatami_cli.analysis.pool import Pool, require_poolable
+from tatami_cli.analysis.wham import Link, Solution
 from tatami_cli.errors import TatamiError
 from tatami_cli.exact.closed_forms import square_tatami
 from tatami_cli.exact.top import top_of
-from tatami_cli.model.counts import Check, Counts, Problem, jackknife_error
+from tatami_cli.model.counts import Check, Counts, Level, Problem, level_errors
 from tatami_cli.model.ladder import Floats
 from tatami_cli.model.run import Run
-
-_LEAST_SHARED_SAMPLES = 20
 
 
 def estimate(runs: Sequence[Run], by_segment: bool = False) -> Counts:
@@ -25,74 +24,59 @@ def estimate(runs: Sequence[Run], by_segment: bool = False) -> Counts:
     if not measured:
         raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
     pool = Pool.of(measured, by_segment)
-    region, joint = measured[0].spec.region, measured[0].spec.joint
-    ln_g, replicates, visits, problems = _solve(pool)
-    ln_top = 0 if joint else top_of(region.lattice).ln_count
-    ln_g, replicates = ln_g + ln_top, replicates + ln_top
-    errors = jackknife_error(replicates)
-    errors[errors < 1e-12] = np.nan  # blocks that are all alike have not measured anything
-    errors[_top_index(pool)] = 0
+    visits, ln_exposure, partial, links = _solve(pool)
+    counts = _counts(pool, *_jackknife(visits, ln_exposure, partial))
 
-    n, m = pool.levels.T
-    counts = Counts(region, n, m if joint else None, ln_g, errors, replicates=replicates)
-    by_n = counts.marginal("N") if joint else counts
-    has_headline = not pool.gap if region.boundary == "open" else n[0] == 0
-    counts = replace(counts, headline=by_n.level(N=int(n[0])) if has_headline else None)
-    counts = replace(counts, checks=_checks(counts))
-
-    problems = _coverage(pool, counts, visits) + problems
+    problems = list(coverage.judge(pool, counts, visits, links))
     for run in runs:
-        own = diagnostics.judge(run) if run.whole_blocks else []
-        if not run.finished:
-            plan = f" of {run.spec.blocks}" * (run.spec.mcs is not None)
-            own.append(Problem("unfinished", f"The run is unfinished, and only its {run.whole_blocks}{plan} whole "
-                               "blocks count; give `tatami run` again to go on."))  # fmt: skip
+        own = [*diagnostics.judge(run), *(_dissent(run, counts.headline) if len(measured) > 1 else [])]
         problems += [Problem(code, f"{run.name}: " * (len(runs) > 1) + message) for code, message in own]
     return replace(counts, finished=all(run.finished for run in runs), warnings=tuple(problems))
 
 
-def _top_index(pool: Pool) -> int:
-    n_range, m_range = pool.runs[0].record.ranges
-    return int(np.searchsorted(pool.keys, (n_range - 1) * m_range))
-
-
-def _solve(pool: Pool) -> tuple[Floats, Floats, Floats, list[Problem]]:
-    """ln g with the top level at 0; its replicates; the pooled counts [block, level]; and any weak link."""
-    top, problems = _top_index(pool), []
-    parts = []
-    for ensembles, counts in pool.batches():
-        solution = Solution(ensembles, pool.levels, counts)
-        link = solution.weakest_link()
-        if link and link[0] < _LEAST_SHARED_SAMPLES:
-            message = (
-                f"The histograms at {name_rung(link[1][0])} and {name_rung(link[1][1])} share only about "
-                f"{link[0]:.0f} samples; add rungs between them, or run longer."
-            )
-            problems = [Problem("weak_overlap", message)]
-        pooled = counts.sum(0)
+def _solve(pool: Pool) -> tuple[Floats, Floats, Floats, list[Link]]:
+    """The visits [block, level]; ln D, whole and without each block, for g(top) = 1; each batch's weakest link."""
+    top, links = pool.top, []
+    all_visits = all_whole = all_partial = np.zeros(0)
+    for batch, (ensembles, visits) in enumerate(pool.batches()):
+        solution = Solution(ensembles, pool.levels, visits)
+        links += solution.weakest_link()
+        whole, partial = solution.ln_exposures()
         with np.errstate(divide="ignore", invalid="ignore"):
-            # Scaled so that g(top) = 1, the exposures of independent batches add up, as their histograms do.
-            whole, partial = solution.ln_exposures()
-            whole += np.log(pooled[top]) - whole[top]
-            partial += (np.log(pooled[top] - counts[:, top]) - partial[:, top])[:, None]
-            parts.append((counts, whole, partial))
-            if len(parts) == 2:
-                (a, b, c), (x, y, z) = parts
-                parts = [(a + x, np.logaddexp(b, y), np.logaddexp(c, z))]
+            whole += np.log(visits[:, top].sum()) - whole[top]
+            partial += (np.log(visits[:, top].sum() - visits[:, top]) - partial[:, top])[:, None]
+            partial[visits.sum(1) == visits.sum()] = -np.inf  # without this block, nothing is left of the batch
+            if batch:  # on one scale, the exposures of independent batches add up as their histograms do
+                visits += all_visits
+                whole, partial = np.logaddexp(whole, all_whole), np.logaddexp(partial, all_partial)
+        all_visits, all_whole, all_partial = visits, whole, partial
+    return all_visits, all_whole, all_partial, links
 
-    counts, whole, replicates = parts[0]
+
+def _jackknife(visits: Floats, ln_exposure: Floats, partial: Floats) -> tuple[Floats, Floats]:
+    """ln g, and its replicates, which take the place of `partial`."""
+    pooled, share = visits.sum(0), visits.sum(1) / visits.sum()
+    ln_g = np.log(pooled) - ln_exposure
+    weights = np.sqrt((1 - share) * len(share) / max(len(share) - 1, 1))  # 1, unless the blocks differ in size
     with np.errstate(divide="ignore", invalid="ignore"):
-        ln_g = np.log(counts.sum(0)) - whole
-        ln_g[top] = 0
-        pooled = counts.sum(0)
-        for row, block in zip(replicates, counts, strict=True):
-            row[:] = np.log(pooled - block) - row
-        # Weights for blocks of unequal size (Busing et al. 1999); they are 1 for equal ones.
-        share = counts.sum(1) / counts.sum()
-        weights = np.sqrt((1 - share) * len(share) / max(len(share) - 1, 1))
-        replicates = ln_g + (replicates - ln_g) * weights[:, None]
-    replicates[:, top] = 0
-    return ln_g, replicates, counts, problems
+        for row, block, weight in zip(partial, visits, weights, strict=True):
+            row[:] = ln_g + weight * (np.log(pooled - block) - row - ln_g)
+    return ln_g, partial
+
+
+def _counts(pool: Pool, ln_g: Floats, replicates: Floats) -> Counts:
+    region, joint = pool.runs[0].spec.region, pool.runs[0].spec.joint
+    ln_g[pool.top] = replicates[:, pool.top] = 0
+    ln_top = 0 if joint else top_of(region.lattice).ln_count
+    ln_g += ln_top
+    replicates += ln_top
+    errors = level_errors(replicates, known=np.arange(len(ln_g)) == pool.top)
+
+    n, m = pool.levels.T
+    counts = Counts(region, n, m if joint else None, ln_g, errors, replicates=replicates)
+    has_headline = not pool.gap if region.boundary == "open" else n[0] == 0
+    counts = replace(counts, headline=counts.level(N=int(n[0])) if has_headline else None)
+    return replace(counts, checks=_checks(counts))
 
 
 def _checks(counts: Counts) -> tuple[Check, ...]:
@@ -108,37 +92,14 @@ def _checks(counts: Counts) -> tuple[Check, ...]:
     return tuple(checks)
 
 
-def _coverage(pool: Pool, counts: Counts, visits: Floats) -> list[Problem]:
-    """Faults in what the samples cover. `visits` is [block, level]."""
-    assert counts.N is not None
-    problems = []
-    if pool.gap:
-        message = f"The levels beyond a gap have no count, for {pool.gap}; add rungs there, or leave out [ladder]."
-        problems.append(Problem("gap", message))
-    elif counts.headline is None:
-        message = (
-            f"N = 0 was never visited (the lowest was {counts.N[0]}), so there is no count of tatami tilings; "
-            "extend the ladder to larger beta, run longer, or leave out [ladder]."
-        )
-        problems.append(Problem("zero_not_visited", message))
-
-    blocks = len(visits) // (pool.runs[0].record.plan.parts if pool.by_segment else 1)
-    if blocks < diagnostics.LEAST_BLOCKS and len(counts.N) > 1:
-        message = f"Error bars from {blocks} blocks are themselves uncertain; use {diagnostics.LEAST_BLOCKS} or more."
-        problems.append(Problem("few_blocks", message))
-    ends = {"lowest level": visits[:, counts.N[0] == counts.N].sum(1)} if counts.headline else {}
-    for name, seen in (ends | {"top level, which normalises the counts,": visits[:, _top_index(pool)]}).items():
-        # The number of equal blocks that would hold the visits as unevenly as these do.
-        rate = seen / visits.sum(1)
-        if rate.sum() ** 2 / (rate**2).sum() < 0.6 * blocks:
-            message = f"The {name} was visited too rarely; extend the ladder at that end, or run longer."
-            problems.append(Problem("rare_end", message))
-
-    for check in counts.checks:
-        if "Nmax" in check.name and abs(check.sigmas or 0) > 5:
-            message = (
-                f"{check.name} is {abs(check.sigmas or 0):.0f} standard errors from its exact value; "
-                "start again with a longer warm-up and longer blocks."
-            )
-            problems.append(Problem("top_check", message))
-    return problems
+def _dissent(run: Run, pooled: Level | None) -> Iterator[Problem]:
+    """Does one of several runs, taken alone, contradict their common result?"""
+    if pooled and run.whole_blocks >= diagnostics.LEAST_BLOCKS:
+        with suppress(TatamiError):  # it may cover only a part of the levels
+            own = estimate([run]).level(N=pooled.N)
+            off = abs(own.ln_g - pooled.ln_g) / own.ln_g_err if own and own.ln_g_err else 0
+            if diagnostics.as_normal(off, run.whole_blocks - 1) > diagnostics.MOST_SIGMAS:
+                message = (
+                    f"Alone, this run is {off:.0f} standard errors from the pooled count; leave it out, or redo it."
+                )
+                yield Problem("runs_disagree", message)

@@ -13,6 +13,7 @@ from tatami_cli.model.ladder import Floats, Integers
 from tatami_cli.model.run import Run
 
 _BATCH_ENSEMBLES = 2048  # the solver's time grows with the cube of this
+_POOLED_BLOCKS = 64
 
 
 def require_poolable(runs: Sequence[Run]) -> None:
@@ -66,6 +67,12 @@ class Pool:
         """[level, axis]"""
         return np.stack(np.divmod(self.keys, self.runs[0].record.ranges[1]), axis=1)
 
+    @property
+    def top(self) -> int:
+        """The index of the level that normalises the others."""
+        n_range, m_range = self.runs[0].record.ranges
+        return int(np.searchsorted(self.keys, (n_range - 1) * m_range))
+
     def _units(self, run: Run) -> Iterator[tuple[int, Floats]]:
         """For each whole block, or segment: the samples of one rung, and the counts of the tied levels."""
         record = run.record
@@ -86,10 +93,11 @@ class Pool:
     def batches(self) -> Iterator[tuple[Ensembles, Floats]]:
         """Ensembles and their counts [block, level]: one batch, unless very many ladders differ.
 
-        The runs' blocks are dealt in turn onto as many blocks as the longest run has.
+        Of very many blocks, neighbours are merged, so that the scatter between runs enters the errors.
         """
-        blocks = max(run.whole_blocks * (run.record.plan.parts if self.by_segment else 1) for run in self.runs)
-        dealt = 0
+        lengths = [run.whole_blocks * (run.record.plan.parts if self.by_segment else 1) for run in self.runs]
+        blocks = max(*lengths, min(sum(lengths), _POOLED_BLOCKS))
+        places = iter(np.arange(sum(lengths)) * blocks // sum(lengths))
         for members in self._members():
             couplings, first, ensemble_of = np.unique(
                 np.concatenate([run.ladder.couplings[tied] for run, tied in members]),
@@ -101,9 +109,9 @@ class Pool:
             own = np.split(ensemble_of.ravel(), np.cumsum([tied.sum() for _, tied in members]))
             for (run, _), ensembles in zip(members, own, strict=False):
                 for unit_samples, unit_counts in self._units(run):
-                    samples[dealt % blocks, ensembles] += unit_samples
-                    counts[dealt % blocks] += unit_counts
-                    dealt += 1
+                    place = next(places)
+                    samples[place, ensembles] += unit_samples
+                    counts[place] += unit_counts
             moments = [np.array([run.record.moments(axis) for axis in (0, 1)]).T[tied] for run, tied in members]
             mean, spread = np.concatenate(moments)[first].transpose(1, 0, 2)
             yield Ensembles(couplings, samples, mean, spread), counts
@@ -119,8 +127,7 @@ class Pool:
                 batches.append([])
                 couplings.clear()
             couplings |= own
-            if tied.any():
-                batches[-1].append((run, tied))
+            batches[-1].append((run, tied))
         return batches
 
 

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tatami_cli.errors import TatamiError
 from tatami_cli.model.ladder import Floats, Integers
@@ -24,6 +23,12 @@ class Ensembles:
     samples: Floats  # [block, ensemble]
     mean: Floats  # [ensemble, axis]; this and `spread` give only the first guess
     spread: Floats
+
+
+@dataclass(frozen=True)
+class Link:
+    samples: float  # that two ensembles share
+    couplings: Floats  # [ensemble, axis]
 
 
 def spanning_tree(size: int, costs_from: Callable[[int], Floats]) -> Iterator[tuple[int, int, float]]:
@@ -156,10 +161,7 @@ class Solution:
                 partial[:, tile] = ln_exposure + np.log(kept[:, near] @ shares) + steps[:, near] @ shares
         return whole, partial
 
-    def weakest_link(self) -> tuple[float, NDArray[np.float64]] | None:
-        """The fewest shared samples on which the result rests, and the couplings [2, axis] of the pair."""
-        links = list(spanning_tree(len(self._f), lambda k: -self._shared[k]))
-        if not links:
-            return None
-        old, new, cost = max(links, key=lambda link: link[2])
-        return -cost, self._ensembles.couplings[sorted([old, new])]
+    def weakest_link(self) -> list[Link]:
+        """Of the strongest tree of overlaps; none if there is only one ensemble."""
+        tree = sorted(spanning_tree(len(self._f), lambda k: -self._shared[k]), key=lambda link: link[2])
+        return [Link(-cost, self._ensembles.couplings[sorted([old, new])]) for old, new, cost in tree[-1:]]

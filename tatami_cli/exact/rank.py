@@ -142,7 +142,7 @@ class Rank:
             held += frontier[x].nbytes - old.nbytes
 
         # Each bond is now independent as seen from the left. Doing the same from the right makes it minimal.
-        carry = carry.reshape(1, 1)
+        carry = np.reshape(carry, (1, 1))
         for x in reversed(range(1, len(frontier))):
             joined = _times(frontier[x], carry, prime)
             carry, basis = kernels.factorise(joined.reshape(len(joined), -1), prime)

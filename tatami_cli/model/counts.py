@@ -58,6 +58,12 @@ def jackknife_error(replicates: ArrayLike) -> Floats:
     return error
 
 
+def level_errors(replicates: Floats, known: ArrayLike) -> Floats:
+    """0 only for a level that is `known`: otherwise, blocks that are all alike have not measured anything."""
+    errors = jackknife_error(replicates)
+    return np.where(known, 0, np.where(errors < 1e-12, np.nan, errors))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Counts:
     """g(N) or g(N,M), as arrays with one entry for each level that occurs, ascending in N and then in M.
@@ -103,7 +109,8 @@ class Counts:
         assert self.replicates is not None
         with np.errstate(invalid="ignore"):
             replicates = np.logaddexp.reduceat(self.replicates[:, order], starts, axis=1)
-        return replace(summed, ln_g=ln_g, ln_g_err=jackknife_error(replicates), replicates=replicates)
+        known = np.logical_and.reduceat(self.ln_g_err[order] == 0, starts)
+        return replace(summed, ln_g=ln_g, ln_g_err=level_errors(replicates, known), replicates=replicates)
 
     @cached_property
     def levels(self) -> list[Level]:
@@ -115,6 +122,8 @@ class Counts:
 
     def level(self, N: int | None = None, M: int | None = None) -> Level | None:
         """One count, summed over a number that is not given; None for a level that is not there."""
+        if N is None and M is None:
+            raise InputError("level() needs N or M")
         if M is None and self.M is not None:
             return self.marginal("N").level(N=N)
         if N is None and self.N is not None:

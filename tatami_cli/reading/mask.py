@@ -35,6 +35,8 @@ def parse_mask(text: str) -> Grid:
     )
     if height * widest > _MOST_POSITIONS:
         raise _too_large()
+    if re.fullmatch(r"[,;]0([,;]1)?", lines[first]):
+        raise InputError(f"line {first} looks like the header of a table; {_HELP}")
     if separator:
         _require_no_blank_line(text.split("\n")[first - 1 : first - 1 + height], first)
     if separator == " ":
@@ -59,7 +61,7 @@ def _separator(text: str) -> str:
         if separator in text:
             return separator
     is_picture = ("#" in text or "x" in text) and "1" not in text
-    if not is_picture and re.search(r"\d +[-+\d]|\de[-+\d]|\. +\d\.", text):
+    if not is_picture and re.search(r"[\d.] +[-+\d.]|\de[-+\d]", text):
         return " "
     return ""
 

@@ -6,6 +6,7 @@ from math import isfinite, sqrt
 
 import numpy as np
 
+from tatami_cli import limits
 from tatami_cli.analysis import diagnostics
 from tatami_cli.analysis.estimate import estimate
 from tatami_cli.errors import TatamiError
@@ -30,7 +31,7 @@ class Forecast:
 def new_run(spec: Spec, workers: int) -> Run:
     ladder = first_ladder(spec)
     seed = secrets.randbits(48) if spec.seed is None else spec.seed
-    spec = replace(spec, seed=seed, chains=spec.chains or workers * chains_per_group(spec, ladder))
+    spec = replace(spec, seed=seed, chains=spec.chains or min(workers * chains_per_group(spec, ladder), limits.CHAINS))
     run = Run(spec, ladder, "tuning", _record(spec, ladder.rungs, _FIRST_ROUND))
     if all(axis.betas for axis in spec.axes):
         if spec.warmup is None:
