@@ -130,19 +130,17 @@ class Rank:
         for x, operator in enumerate([*operators, _level_operator(self._levels)]):
             old = frontier[x]
             self._job.require(self._at_once * (held + 16 * len(carry) * links * old[0].size))
-            joined = _times(carry, old, prime).reshape(len(carry), -1, old.shape[2])
+            joined: Tensor = _times(carry, old, prime).reshape(len(carry), -1, old.shape[2])
             joined = kernels.multiply(operator, joined, prime).reshape(len(carry) * old.shape[1], -1)
             weights, basis = kernels.factorise(joined, prime)
             if not len(basis):
                 return False
-            frontier[x], carry = (
-                weights.reshape(len(carry), old.shape[1], -1),
-                basis.reshape(len(basis), -1, old.shape[2]),
-            )
+            frontier[x] = weights.reshape(len(carry), old.shape[1], -1)
+            carry = basis.reshape(len(basis), -1, old.shape[2])
             held += frontier[x].nbytes - old.nbytes
 
         # Each bond is now independent as seen from the left. Doing the same from the right makes it minimal.
-        carry = np.reshape(carry, (1, 1))
+        carry = carry.reshape(1, 1)
         for x in reversed(range(1, len(frontier))):
             joined = _times(frontier[x], carry, prime)
             carry, basis = kernels.factorise(joined.reshape(len(joined), -1), prime)

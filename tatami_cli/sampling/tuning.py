@@ -12,9 +12,7 @@ from tatami_cli.sampling.groups import PACK_LANES
 
 _END_SHARE = 0.5  # of its time that an end of the ladder spends at its extreme level
 _SURE_END_SHARE = 0.85  # where the extreme level is not known, and a lower one must not stay hidden
-# Near the ends N hardly varies, but its last few defects come and go slowly, the more so the larger the region. Rungs
-# are placed there as if the spread were at least these shares of the root of Nmax.
-_HOT_FLOOR, _COLD_FLOOR = 0.05, 0.12
+_WIDEST_STEP = 1.5  # in standard deviations of N; about 30% of such exchanges succeed
 
 
 def _rung_counts(spec: Spec) -> tuple[int, int]:
@@ -27,7 +25,7 @@ def _rung_counts(spec: Spec) -> tuple[int, int]:
         if not given[1]:
             columns = min(columns, limits.REPLICAS // rows if given[0] else int(sqrt(limits.REPLICAS)))
         return given[0] or min(_filled(rows * columns), limits.REPLICAS) // columns, columns
-    return given[0] or _filled(2.5 * sqrt(lattice.n_max) + 6), 1
+    return given[0] or _filled(3 * sqrt(lattice.n_max) + 4), 1
 
 
 def _filled(lanes: float) -> int:
@@ -61,13 +59,23 @@ def _retune_axis(spec: Spec, ladder: Ladder, record: Record, axis: int) -> Float
     # Equal steps in the integral of the spread give equal exchange rates; on a grid, for the worst line across it.
     knots = np.linspace(ends[0], ends[1], 16 * len(old))
     spread = np.interp(knots, old, record.moments(axis)[1].reshape(ladder.shape).max(1 - axis))
-    floor = np.where(knots < 0, _HOT_FLOOR, _COLD_FLOOR) * sqrt(record.ranges[axis])
-    density = np.maximum(spread, np.maximum(floor, 1))
+    density = np.maximum(spread, 1)
+    if not spec.joint:
+        extra = np.maximum(_least_variance_density(knots, spread, record.ranges[0]) - density, 1e-9)
+        room = _WIDEST_STEP * (len(old) - 1) / (knots[1] - knots[0]) - density.sum()
+        density += np.clip(room / extra.sum(), 0, 1) * extra
     length = np.cumsum(density) - density[0]
     new: Floats = np.interp(np.linspace(0, length[-1], len(old)), length, knots).round(6)
 
     widest = np.diff(np.interp(old, knots, length)).max() / (length[-1] / (len(old) - 1))
     return None if abs(ends - old[[0, -1]]).max() < 0.3 and widest < 1.3 else new
+
+
+def _least_variance_density(betas: Floats, spread: Floats, levels: int) -> Floats:
+    """More rungs where N is slow: near beta = 3.3, where the bulk orders, and at the ends, where the last few defects
+    come and go. The shape follows the shares of the variance of ln g(0) on the 64x64 and 128x128 squares."""
+    ordering = spread * (1 + 3 * np.exp(-(((betas - 3.3) / 0.9) ** 2) / 2))
+    return np.maximum(ordering, np.where(betas < 0, 0.1, 0.25) * sqrt(levels))
 
 
 def _better_end(spec: Spec, ladder: Ladder, record: Record, axis: int, end: int) -> float:
