@@ -1,15 +1,18 @@
 """Cost = CPU seconds x (standard error of ln g(0))^2, of whole `tatami run` commands, beside the paper's method.
 
-The two take turns, seed by seed, so that a noisy machine weighs on both. The real scatter about the exact value
+The two take turns, region by region, so that a noisy machine weighs on both. The real scatter about the exact value
 stands beside the stated errors, so that a sampler that mixes badly cannot look good.
 """
 
 import argparse
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from harness import Tables, aztec, call, markdown, result, show, square, write_spec
+
+from tatami_cli.limits import usable_cores
 
 # A region, our target, and the baseline's rungs, their spacing and its mcs.
 ELL = "\n".join(["#" * 12] * 12 + ["#" * 24] * 12)
@@ -22,15 +25,34 @@ CASES = {
 }
 
 
-def measure(folder: Path, tables: Tables, exact: float, with_start_up: bool) -> tuple[float, float, float]:
+def measure(tables: Tables, exact: float) -> tuple[float, float, float]:
     """CPU seconds, the stated error, and the deviation."""
-    out = folder / "run.h5"
-    seconds = call("run", write_spec(folder / "spec.toml", tables), "-o", out, "--overwrite").cpu_seconds
-    status = result("status", out)["runs"][0]
-    if not with_start_up:  # the baseline is not charged for Python's start, nor for its warm-up
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder) / "run.h5"
+        seconds = call("run", write_spec(Path(folder) / "spec.toml", tables), "-o", out).cpu_seconds
+        status = result("status", out)["runs"][0]
+    if status["sampler"] == "paper":  # the baseline is not charged for Python's start, nor for its warm-up
         measured = status["mcs"] * status["blocks"]
         seconds = status["cpu_seconds"] * measured / (measured + status["discarded_sweeps"])
     return seconds, status["headline"]["ln_g_err"], status["headline"]["ln_g"] - exact
+
+
+def compare(case: str, seeds: range) -> None:
+    region, target, replicas, step, mcs = CASES[case]
+    with tempfile.TemporaryDirectory() as folder:
+        spec = write_spec(Path(folder) / "spec.toml", {"region": region})
+        exact = result("exact", spec, "--max-n", 0)["headline"]["ln_g"]
+    ours = [measure({"region": region, "run": {"seed": seed, "target_error": target}}, exact) for seed in seeds]
+    tables = {"region": region, "ladder": {"replicas": replicas, "delta_beta": step}}
+    run = {"sampler": "paper", "mcs": mcs, "warmup": 2 * mcs, "chains": 1}
+    with ThreadPoolExecutor(usable_cores()) as pool:  # so that it, too, runs with every core busy
+        baseline = list(pool.map(lambda seed: measure(tables | {"run": run | {"seed": seed}}, exact), seeds))
+    cells, costs = [], []
+    for seconds, errors, deviations in (np.transpose(ours), np.transpose(baseline)):
+        costs.append(np.mean(seconds * errors**2))
+        scatters = [f"{np.sqrt(np.mean(values**2)):.4f}" for values in (errors, deviations)]
+        cells += [f"{seconds.mean():.1f}", *scatters, f"{costs[-1]:.3g}"]
+    show(case, *cells, f"{costs[1] / costs[0]:.0f}")
 
 
 def main() -> None:
@@ -40,25 +62,8 @@ def main() -> None:
     options = parser.parse_args()
     columns = ["CPU s", "stated error", "real scatter", "cost"]
     print(markdown(["region", *columns, *(f"baseline: {name}" for name in columns), "ratio"], []), end="")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for case in options.cases:
-            region, target, replicas, step, mcs = CASES[case]
-            spec = write_spec(folder / "spec.toml", {"region": region})
-            exact = result("exact", spec, "--max-n", 0)["headline"]["ln_g"]
-            ours, baseline = [], []
-            for seed in range(1, options.seeds + 1):
-                run = {"seed": seed, "target_error": target}
-                ours.append(measure(folder, {"region": region, "run": run}, exact, True))
-                run = {"seed": seed, "sampler": "paper", "mcs": mcs, "warmup": 2 * mcs}
-                ladder = {"replicas": replicas, "delta_beta": step}
-                baseline.append(measure(folder, {"region": region, "ladder": ladder, "run": run}, exact, False))
-            cells, costs = [], []
-            for seconds, errors, deviations in (np.transpose(ours), np.transpose(baseline)):
-                costs.append(np.mean(seconds * errors**2))
-                scatters = [f"{np.sqrt(np.mean(values**2)):.4f}" for values in (errors, deviations)]
-                cells += [f"{seconds.mean():.1f}", *scatters, f"{costs[-1]:.3g}"]
-            show(case, *cells, f"{costs[1] / costs[0]:.0f}")
+    for case in options.cases:
+        compare(case, range(1, options.seeds + 1))
 
 
 if __name__ == "__main__":
