@@ -45,13 +45,8 @@ def _comparison(level: Level, exact: Counts | None) -> dict[str, Any]:
     check = _known(level, exact)
     if check is None:
         return dict.fromkeys(_COMPARISON if exact else [])
-    return dict(
-        zip(
-            _COMPARISON,
-            [log(check.exact) if check.exact else None, forms.digits(check.exact), check.sigmas],
-            strict=True,
-        )
-    )
+    ln_g = log(check.exact) if check.exact else None
+    return {"exact_ln_g": ln_g, "exact_g": forms.digits(check.exact), "sigmas": check.sigmas}
 
 
 def _document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
@@ -148,6 +143,6 @@ def _agreement(counts: Counts, exact: Counts) -> str:
     if sigmas := [check.sigmas for check in checks if check.sigmas is not None]:
         root_mean_square, most = np.sqrt(np.mean(np.square(sigmas))), max(map(abs, sigmas))
         text += f"; they are off by {root_mean_square:.2f} standard errors (root mean square), and at most {most:.1f}"
-    return (
-        text + (f"; {impossible:,} levels were seen that the exact table does not have" if impossible else "") + ".\n"
-    )
+    if impossible:
+        text += f"; {impossible:,} levels were seen that the exact table does not have"
+    return text + ".\n"

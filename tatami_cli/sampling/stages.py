@@ -56,7 +56,7 @@ def _begin_after_pilot(run: Run) -> None:
         _begin(run, "warm-up", Plan(1, run.spec.warmup, 1))
     else:
         # A target starts with about as many sweeps as it took to reach equilibrium.
-        segment = max(8, min(run.record.sweeps, _patience(run.spec)) // 64)
+        segment = max(8, min(run.record.sweeps, _patience(run.spec)) // (4 * run.spec.blocks))
         _begin(run, "measuring", Plan.of(run.spec.blocks, run.spec.mcs or 4 * segment))
 
 
