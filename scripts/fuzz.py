@@ -35,8 +35,7 @@ def run_file(data: bytes) -> None:
         names = sorted(file.attrs)
         file.visititems(lambda name, item: names.append(name) if getattr(item, "size", 0) else None)
         name, how = choices.PickValueInList(names), choices.ConsumeIntInRange(0, 3)
-        home = file.attrs if name in file.attrs else file
-        old = home[name] if home is file.attrs else home[name][...]
+        home, old = (file.attrs, file.attrs[name]) if name in file.attrs else (file, file[name][...])
         del home[name]
         if how == 1:
             home[name] = choices.ConsumeInt(8) if choices.ConsumeBool() else choices.ConsumeFloat()
