@@ -11,7 +11,8 @@
 
 typedef uint64_t word __attribute__((vector_size(8 * ELEMENTS), may_alias));
 
-/* Cython puts CYTHON_INLINE on every `cdef inline`; a move is fast only when it is one piece of code. */
+/* Cython puts CYTHON_INLINE on every `cdef inline`; a move is fast only when it is one piece of code.
+   This needs Cython 3.1, whose own inline helpers are no longer recursive. */
 #undef CYTHON_INLINE
 #define CYTHON_INLINE inline __attribute__((always_inline))
 

@@ -65,7 +65,9 @@ def test_no_flipped_bit_changes_a_result(tmp_path):
     assert refused > 100
 
 
-@pytest.mark.parametrize("name", ["histograms/by_block", "histograms/N", "histograms/N_by_replica", "ladder/betas"])
+@pytest.mark.parametrize(
+    "name", ["histograms/by_block", "histograms/N", "histograms/N_by_replica", "ladder/betas", "exchange/accepted"]
+)
 def test_values_that_contradict_each_other_are_refused(tmp_path, name):
     with h5py.File(shutil.copyfile(GOOD, tmp_path / "bad.h5"), "r+") as file:
         file[name][0] += 1
@@ -101,5 +103,8 @@ def test_plain_h5py_reads_a_file_and_its_size_does_not_follow_mcs(tatami):
     with h5py.File(tatami.folder / "spec.h5") as file:
         assert json.loads(file["spec"][0])["run"]["chains"] == 40 and file.attrs["seed"] == 1
         assert file["region/mask"][:].sum() == 36
-        assert file["histograms/by_block"][:].sum((1, 2)).tolist() == [5000 * 40 * len(file["ladder/betas"])] * 16
+        assert (
+            file["histograms/by_block"][:].sum((1, 2)).tolist()
+            == [5000 * 40 * len(file["ladder/betas", "exchange/accepted"])] * 16
+        )
         assert (file["exchange/accepted"][:] <= file["exchange/attempted"][:]).all()

@@ -135,6 +135,8 @@ def _read_run(file: h5py.File, name: str) -> Run:
     stage = file.attrs["stage"].decode()
     _require(stage in get_args(Stage), "the stage is unknown")
     record = _read_record(file, ladder, Record.ranges_of(spec.region.lattice, spec.joint), spec.chains or 0, stage)
+    discarded, revision = _count(file, "discarded_sweeps"), _count(file, "sampler_revision")
+    _require((record.accepted <= record.attempts(ladder, discarded)).all(), "the exchanges do not add up")
     states = [
         {key: _read(file, f"checkpoint/{group}/{key}", "biu") for key in file[f"checkpoint/{group}"]}
         for group in range(len(file["checkpoint"]))
@@ -144,7 +146,6 @@ def _read_run(file: h5py.File, name: str) -> Run:
         lattice, tiling = spec.region.lattice, state["lowest_tiling"]
         valid = tiling.shape == lattice.edges.shape and tiling.dtype.kind == "b" and lattice.admits(tiling)
         _require(valid and state["lowest_n"].tolist() == [lattice.broken(tiling).sum()], "the stored tiling is wrong")
-    discarded, revision = _count(file, "discarded_sweeps"), _count(file, "sampler_revision")
     return Run(spec, ladder, stage, record, discarded, states, revision, float(file.attrs["cpu_seconds"]), name)
 
 
