@@ -94,11 +94,7 @@ cdef class BitslicedSampler(Sampler):
             for slot in range(slots):
                 by_lane[lane_in[slot]] = thresholds[slot]
         fill_random(self.stream, <uint64_t*>self.coins, 1)  # picks the cell of the lazy move
-        for part in range(self.packs * PACK_ELEMENTS // ELEMENTS):
-            if self.joint:
-                self.sweep_slice(part, True)
-            else:
-                self.sweep_slice(part, False)
+        sweep_slices(self)
         for slot in range(slots):
             n_in[slot] = n_max - <int32_t>numbers[lane_in[slot]]
         if self.joint:
@@ -161,3 +157,13 @@ cdef class BitslicedSampler(Sampler):
         monomer = ~(right | down | np.roll(right, 1, 2) | np.roll(down, 1, 1)) * self.lattice.cells
         for k, words in enumerate([right, down, monomer]):
             self.grid_array[:, :, k] = words.reshape(-1, ELEMENTS, self.sites).transpose(0, 2, 1)
+
+
+cdef flat_void sweep_slices(BitslicedSampler sampler) noexcept nogil:
+    # Flattened, each branch is one piece of code in which `joint` is a constant.
+    cdef Py_ssize_t part
+    for part in range(sampler.packs * PACK_ELEMENTS // ELEMENTS):
+        if sampler.joint:
+            sampler.sweep_slice(part, True)
+        else:
+            sampler.sweep_slice(part, False)

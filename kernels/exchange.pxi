@@ -23,8 +23,8 @@ cdef inline int32_t chance(float x) noexcept nogil:
     return <int32_t>(series * <float>(1 << 30)) >> halvings
 
 
-cdef void decide_swaps(Pairing pairs, const int32_t* energy, const uint32_t* coins, float* gain,
-                       int32_t* swap, uint64_t* accepted) noexcept nogil:
+cdef flat_void decide_swaps(Pairing pairs, const int32_t* energy, const uint32_t* coins, float* gain,
+                            int32_t* swap, uint64_t* accepted) noexcept nogil:
     """The Metropolis test of every pair; `swap` becomes -1 at the lower slot of each pair that passes."""
     cdef Py_ssize_t s
     cdef float certain = 0, hopeless = -21

@@ -20,8 +20,8 @@ cdef inline void add_scaled(uint32_t* to, const uint32_t* row, Py_ssize_t length
         to[j] = fold(to[j] + fold(factor * row[j] - <uint32_t>(<uint64_t>ratio * row[j] >> 32) * prime, prime), prime)
 
 
-cdef void add_multiple(uint32_t* to, const uint32_t* row, const int32_t* spans, uint32_t factor,
-                       uint32_t prime) noexcept nogil:
+cdef flat_void add_multiple(uint32_t* to, const uint32_t* row, const int32_t* spans, uint32_t factor,
+                            uint32_t prime) noexcept nogil:
     cdef uint32_t ratio = (<uint64_t>factor << 32) // prime
     while spans[1]:
         add_scaled(to + spans[0], row + spans[0], spans[1], factor, ratio, prime)

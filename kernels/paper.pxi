@@ -89,6 +89,17 @@ cdef inline void try_edge(Board board, Py_ssize_t site, int way, uint64_t coin, 
             join(board, other, here)
 
 
+cdef flat_void try_edges(Board board, const int32_t* edges, uint64_t edge_count, const uint64_t* randoms,
+                         Py_ssize_t tries, const uint64_t* accept, int32_t* n, int32_t* m) noexcept nogil:
+    """The upper half of a random number picks the edge, and the lower half is its coin."""
+    cdef int32_t edge, own_n = n[0], own_m = m[0]  # in registers
+    cdef Py_ssize_t i
+    for i in range(tries):
+        edge = edges[(randoms[i] >> 32) * edge_count >> 32]
+        try_edge(board, edge >> 2, edge & 3, <uint32_t>randoms[i], accept, &own_n, &own_m)
+    n[0], m[0] = own_n, own_m
+
+
 @cython.final
 cdef class PaperSampler(Sampler):
     cdef uint8_t[:, ::1] partners  # by lane and site
@@ -116,12 +127,10 @@ cdef class PaperSampler(Sampler):
         self.accept = np.rint(np.exp(-cost) * 2.0 ** 32).astype(np.uint64)
 
     cdef void sweep(self) noexcept nogil:
-        cdef Py_ssize_t slot, left, count, i
+        cdef Py_ssize_t slot, left, count
         cdef uint64_t edge_count = self.edges.shape[0]
-        cdef const int32_t* edges = &self.edges[0]
-        cdef const uint64_t* batch = self.batch
         cdef const uint64_t* accept
-        cdef int32_t edge, n, m
+        cdef int32_t n, m
         cdef Board board
         board.is_face, board.step, board.stride = &self.is_face[0], self.step, self.stride
         for slot in range(self.slots):
@@ -132,13 +141,11 @@ cdef class PaperSampler(Sampler):
             if not self.n_max and edge_count:
                 # Without faces every move passes, and a fixed number of tries can keep the parity of M for ever.
                 fill_random(self.stream, self.batch, 1)
-                left += batch[0] & 1
+                left += self.batch[0] & 1
             while left:
                 count = min(left, BATCH)
                 fill_random(self.stream, self.batch, count)
-                for i in range(count):
-                    edge = edges[(batch[i] >> 32) * edge_count >> 32]
-                    try_edge(board, edge >> 2, edge & 3, <uint32_t>batch[i], accept, &n, &m)
+                try_edges(board, &self.edges[0], edge_count, self.batch, count, accept, &n, &m)
                 left -= count
             self.n_in[slot], self.m_in[slot] = n, m if self.joint else 0
 

@@ -68,7 +68,7 @@ cdef inline void toss(Generator* g, const word* thresholds, int count, word* sid
         sides[i] = coins[i].side & ~coins[i].spinning
 
 
-cdef void fill_random(uint64_t* stream, uint64_t* out, Py_ssize_t count) noexcept nogil:
+cdef flat_void fill_random(uint64_t* stream, uint64_t* out, Py_ssize_t count) noexcept nogil:
     """Write `count` random numbers, rounded up to a multiple of eight."""
     cdef Generator g
     cdef Py_ssize_t part, row

@@ -11,10 +11,8 @@
 
 typedef uint64_t word __attribute__((vector_size(8 * ELEMENTS), may_alias));
 
-/* Cython puts CYTHON_INLINE on every `cdef inline`; a move is fast only when it is one piece of code.
-   This needs Cython 3.1, whose own inline helpers are no longer recursive. */
-#undef CYTHON_INLINE
-#define CYTHON_INLINE inline __attribute__((always_inline))
+/* The return type of a function into which all that it calls is inlined; Cython has no other place for an attribute. */
+#define flat_void __attribute__((flatten)) void
 
 static inline word splat(uint64_t x) { return (word){0} | x; }
 static inline word nonzero_elements(word x) { return (word)(x != 0); }

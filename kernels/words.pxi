@@ -5,6 +5,7 @@
 
 cdef extern from "word.h" nogil:
     ctypedef uint64_t word
+    ctypedef void flat_void
     enum: ELEMENTS
     word splat(uint64_t x)
     word nonzero_elements(word x)
@@ -53,7 +54,7 @@ cdef inline void swap_squares(word* rows, int side, uint64_t left) noexcept nogi
             rows[r] ^= moved << side
 
 
-cdef void transpose(word* rows) noexcept nogil:
+cdef flat_void transpose(word* rows) noexcept nogil:
     """Mirror the 64x64 bits of each element: numbers by lane become bit planes, and back."""
     swap_squares(rows, 32, 0x00000000ffffffffULL)
     swap_squares(rows, 16, 0x0000ffff0000ffffULL)
