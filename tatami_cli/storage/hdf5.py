@@ -3,6 +3,7 @@
 Every part has a checksum. That is why strings have a fixed length: HDF5 keeps the other kind in an unchecked heap.
 """
 
+import io
 import json
 from math import prod
 from pathlib import Path
@@ -49,8 +50,10 @@ def _datasets(run: Run) -> dict[str, NDArray[Any]]:
 
 
 def save(run: Run, path: Path) -> None:
-    # Built in memory, so that a full disk is an ordinary error in `replace_file`.
-    with h5py.File.in_memory(libver=("v110", "v110")) as file:
+    # Built in memory, so that a full disk is an ordinary error in `replace_file`. Not with File.in_memory: under
+    # HDF5 1.14 its image has a wrong checksum, and never opens.
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
         file.attrs.update(
             format=np.bytes_(FORMAT),
             format_version=FORMAT_VERSION,
@@ -68,9 +71,7 @@ def save(run: Run, path: Path) -> None:
             packed = name.startswith(("histograms", "region")) and array.size > 512
             filters = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if packed else {}
             file.create_dataset(name, data=array, fletcher32=array.size > 0, **filters)
-        file.flush()
-        image = file.id.get_file_image()
-    replace_file(path, image)
+    replace_file(path, image.getvalue())
 
 
 def is_hdf5(path: Path) -> bool:
