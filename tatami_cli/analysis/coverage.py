@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tatami_cli.analysis.diagnostics import LEAST_BLOCKS
+from tatami_cli.analysis.diagnostics import LEAST_BLOCKS, as_normal
 from tatami_cli.analysis.pool import Pool, name_rung
 from tatami_cli.analysis.wham import Link
 from tatami_cli.model.counts import Counts, Problem
 from tatami_cli.model.ladder import Floats
 
 _LEAST_SAMPLES = 20
+_TOP_SIGMAS = 3.8  # as a normal deviate: 5 standard errors from 16 blocks
 
 
 def _effective_number(weights: Floats) -> float:
@@ -30,7 +31,8 @@ def judge(pool: Pool, counts: Counts, visits: Floats, links: list[Link]) -> Iter
     if pool.runs[0].record.ranges != (1, 1):
         yield from _evenness(pool, counts, visits)
     for check in counts.checks:
-        if "Nmax" in check.name and (off := abs(check.sigmas or 0)) > 5:
+        off = abs(check.sigmas or 0)
+        if "Nmax" in check.name and off and as_normal(off, len(visits) - 1) > _TOP_SIGMAS:
             yield Problem(
                 "top_check",
                 f"{check.name} is {off:.0f} standard errors from its exact value; "
