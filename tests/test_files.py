@@ -103,8 +103,5 @@ def test_plain_h5py_reads_a_file_and_its_size_does_not_follow_mcs(tatami):
     with h5py.File(tatami.folder / "spec.h5") as file:
         assert json.loads(file["spec"][0])["run"]["chains"] == 40 and file.attrs["seed"] == 1
         assert file["region/mask"][:].sum() == 36
-        assert (
-            file["histograms/by_block"][:].sum((1, 2)).tolist()
-            == [5000 * 40 * len(file["ladder/betas", "exchange/accepted"])] * 16
-        )
+        assert file["histograms/by_block"][:].sum((1, 2)).tolist() == [5000 * 40 * len(file["ladder/betas"])] * 16
         assert (file["exchange/accepted"][:] <= file["exchange/attempted"][:]).all()
