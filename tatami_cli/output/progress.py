@@ -51,14 +51,16 @@ class Progress:
 
     def _draw(self, name: str, done: float, total: float | None, text: str) -> None:
         if not self._bar:
-            name_column, note_column = (
-                progress.TextColumn(f"{{task.fields[{key}]}}", markup=False) for key in ("name", "note")
-            )
             self._bar = progress.Progress(
-                name_column, progress.BarColumn(16), note_column,
-                console=Console(stderr=True), transient=True, auto_refresh=False,
-                redirect_stdout=False, redirect_stderr=False,
-            )  # fmt: skip
+                progress.TextColumn("{task.fields[name]}", markup=False),
+                progress.BarColumn(16),
+                progress.TextColumn("{task.fields[note]}", markup=False),
+                console=Console(stderr=True, no_color=bool(os.environ.get("NO_COLOR"))),
+                transient=True,
+                auto_refresh=False,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
             self._bar.add_task("", total=None, name=name, note=text)
             self._bar.start()
         self._bar.update(self._bar.task_ids[0], completed=done, total=total, name=name, note=text, refresh=True)
