@@ -47,7 +47,7 @@ def _figure(title: object, *heights: float) -> tuple["Figure", Any]:
 
     figure = Figure(figsize=(6, 0.9 + sum(heights)), layout="constrained")
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
-    panels[0].set_title(str(title), fontsize="medium")
+    panels[0].set_title(str(title).replace("+-", "±"), fontsize="medium")
     return figure, panels
 
 
@@ -104,7 +104,7 @@ def exchange(run: Run) -> "Figure":
         panels[0].plot(middles, np.median(rates, axis=1), "os"[axis] + "-", color=colour, markersize=3, label=label)
     panels[0].axhline(LEAST_EXCHANGE, color=_RED, linestyle="--", linewidth=1, label="warning below this")
     panels[0].set(xlabel=" or ".join(names), ylabel="share of exchanges accepted", ylim=(0, 1.02))
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
     return figure
 
 
@@ -121,6 +121,7 @@ def heatmap(counts: Counts) -> "Figure":
     panel.plot(m, n_max - 2 * m, "-", color=_RED, linewidth=1.2, label=r"$N = N_\mathrm{max} - 2M$")
     panel.plot(m, n_max - m, "--", color="black", linewidth=1.2, label=r"$N = N_\mathrm{max} - M$")
     panel.set(xlabel="$M$, dominoes", ylabel=_N_LABEL, xlim=(-0.5, m_max + 0.5), ylim=(-0.5, n_max + 0.5))
+    panel.locator_params(integer=True)
     panel.legend(loc="upper right", frameon=False)
     return figure
 
