@@ -120,7 +120,7 @@ class Pool:
         """Runs are split into batches only if each of them gives a count by itself."""
         batches: list[list[tuple[Run, NDArray[np.bool_]]]] = [[]]
         couplings: set[tuple[float, ...]] = set()
-        divisible = all(_stands_alone(run) for run in self.runs)
+        divisible = len(self.runs) > 1 and all(_stands_alone(run) for run in self.runs)
         for run, tied in zip(self.runs, self.tied, strict=True):
             own = set(map(tuple, run.ladder.couplings.tolist()))
             if divisible and len(couplings | own) > max(_BATCH_ENSEMBLES, len(couplings)) and couplings:
