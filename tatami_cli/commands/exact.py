@@ -21,7 +21,7 @@ def exact(
 ) -> None:
     """Count exactly, in whole integers.
 
-    Whole tables reach a width of about 14; with --max-n 0, 64x64 takes seconds. Of [run], only `joint` is used.
+    Whole tables reach a width of about 13; with --max-n 0, 64x64 takes seconds. Of [run], only `joint` is used.
 
     \b
     Example:
