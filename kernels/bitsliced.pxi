@@ -74,10 +74,12 @@ cdef class BitslicedSampler(Sampler):
         return Route(<int32_t*>address(self.routes[len(self.routes) - 1]), len(sites) + (-len(sites) & 7))
 
     def set_couplings(self, betas, dimer_betas):
+        credit = abs(dimer_betas - np.outer(range(3), betas)).argmin(0)
         # The demon's weight exp(-beta * (ones + 2 * twos)) factorises, so that its bits are independent coins.
-        chances = (1 - np.tanh(np.array([betas, 2 * betas, dimer_betas]) / 2)) / 2
+        chances = (1 - np.tanh(np.array([betas, 2 * betas, dimer_betas - credit * betas]) / 2)) / 2
         ones, twos, dimer = np.minimum(np.rint(chances * 2.0 ** PLANES), 2.0 ** PLANES - 1).astype(np.uint64)
-        self.thresholds = np.tile([ones | twos << np.uint64(PLANES), dimer], self.chains)
+        credit_bits, high = np.array([0, 1, 3], np.uint64)[credit], np.uint64(PLANES)
+        self.thresholds = np.tile([ones | twos << high, dimer | credit_bits << high], self.chains)
 
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t slot, part, slots = self.slots
@@ -123,12 +125,13 @@ cdef class BitslicedSampler(Sampler):
         cdef Py_ssize_t stint, i, site, row = self.stride
         cdef const uint64_t* face = &self.face_mask[0]
         cdef Route cells = self.cells, faces = self.faces, corridors = self.corridors
+        cdef const Credit* credit = <Credit*>(odds + 3 * PLANES) if joint else NULL
         cdef Demon demons[DEMONS]
         for stint in range((cells.length + STINT - 1) // STINT):
             draw_demons(demons, streams, odds, 2 + joint)
             for i in range(stint * STINT, min((stint + 1) * STINT, cells.length)):
                 site = cells.sites[i]
-                retile(grid + site, face + site, row, demons + <size_t>i % DEMONS, joint, NULL)
+                retile(grid + site, face + site, row, demons + <size_t>i % DEMONS, credit, NULL)
 
         # Move (c) pays only near full packing, where there is no monomer to pivot on.
         for i in range(faces.length * joint):
@@ -140,7 +143,7 @@ cdef class BitslicedSampler(Sampler):
         cdef Generator g = load_generator(streams)
         for i in range(corridors.length + 1):
             site = corridors.sites[i] if i < corridors.length else cells.sites[self.coins[0] % cells.length]
-            retile(grid + site, face + site, row, demons, joint, &g)
+            retile(grid + site, face + site, row, demons, credit, &g)
         store_generator(streams, g)
 
     def lane_tiling(self, lane):

@@ -11,6 +11,11 @@ cdef struct Site:
 cdef struct Demon:
     word ones, twos, dimer
 
+cdef struct Credit:
+    # The dimer that a demon holds counts as mending a + b faces. Where the couplings compete, the dimers that come and
+    # go nearly all mend the same number; with that credit they need no luck from the rest of the demon.
+    word a, b
+
 cdef struct Purse:
     # A demon that has paid for the faces that a lifted tile had mended. It may be in debt.
     word ones, twos
@@ -35,7 +40,7 @@ cdef inline word takes(Purse purse, word a, word b) noexcept nogil:
     return choose(a, choose(b, purse.takes_two, purse.takes_one), choose(b, purse.takes_one, purse.takes_none))
 
 
-cdef inline void retile(Site* here, const uint64_t* face, Py_ssize_t row, Demon* demon, bint joint,
+cdef inline void retile(Site* here, const uint64_t* face, Py_ssize_t row, Demon* demon, const Credit* joint,
                         Generator* lazy) noexcept nogil:
     """Moves (a) and (b): lift the tile on a cell, and lay the next one that fits and that the demon allows, in the
     cycle north, east, south, west, monomer. If `lazy`, a random half of the lanes keep their tile."""
@@ -49,7 +54,10 @@ cdef inline void retile(Site* here, const uint64_t* face, Py_ssize_t row, Demon*
     cdef word ne = ~(above.right | above[1].down) & face[-row]
     cdef word se = ~(here[1].down | below.right) & face[0]
     cdef word sw = ~(left.down | (below - 1).right) & (face - 1)[0]
-    cdef Purse purse = pay(demon, nw & (north | west) | se & (south | east), ne & (north | east) | sw & (south | west))
+    cdef word a = nw & (north | west) | se & (south | east), b = ne & (north | east) | sw & (south | west)
+    if joint:
+        a, b = a | alone & joint.a, b | alone & joint.b
+    cdef Purse purse = pay(demon, a, b)
 
     cdef word may_north = (above.monomer | north) & takes(purse, nw, ne)
     cdef word may_east = (here[1].monomer | east) & takes(purse, se, ne)
@@ -60,7 +68,7 @@ cdef inline void retile(Site* here, const uint64_t* face, Py_ssize_t row, Demon*
     if lazy:
         moving = random_word(lazy)
     if joint:
-        may_alone &= or_not(alone, demon.dimer)
+        may_alone = takes(purse, joint.a, joint.b) & or_not(alone, demon.dimer)
         moving &= or_not(demon.dimer, alone)
 
     # A token leaves the present tile, and goes round the cycle until a tile that may be laid stops it.
@@ -77,16 +85,18 @@ cdef inline void retile(Site* here, const uint64_t* face, Py_ssize_t row, Demon*
         to_south, to_west = choose(moving, to_south, south), choose(moving, to_west, west)
         to_alone = choose(moving, to_alone, alone)
 
-    if joint:
-        demon.dimer ^= alone ^ to_alone
     here.monomer = to_alone
     above.monomer ^= north ^ to_north
     here[1].monomer ^= east ^ to_east
     below.monomer ^= south ^ to_south
     left.monomer ^= west ^ to_west
     above.down, here.right, here.down, left.right = to_north, to_east, to_south, to_west
-    earn(demon, purse, nw & (to_north | to_west) | se & (to_south | to_east),
-         ne & (to_north | to_east) | sw & (to_south | to_west))
+    a = nw & (to_north | to_west) | se & (to_south | to_east)
+    b = ne & (to_north | to_east) | sw & (to_south | to_west)
+    if joint:
+        a, b = a | to_alone & joint.a, b | to_alone & joint.b
+        demon.dimer ^= alone ^ to_alone
+    earn(demon, purse, a, b)
 
 
 cdef inline void rotate(Site* here, const uint64_t* face, Py_ssize_t row, Demon* demon) noexcept nogil:

@@ -59,7 +59,8 @@ def boltzmann_p_value(seen, region, beta, dimer_beta):
     return stats.chisquare(observed, expected).pvalue
 
 
-@pytest.mark.parametrize("dimer_betas", [[0.0], [-0.9, 0.6]], ids=["plain", "joint"])
+# The joint grid has rungs that credit a demon's dimer with no face, with one and with two.
+@pytest.mark.parametrize("dimer_betas", [[0.0], [-0.9, 1.8]], ids=["plain", "joint"])
 @pytest.mark.parametrize("region", TINY)
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_each_tiling_has_its_boltzmann_weight(name, region, dimer_betas):

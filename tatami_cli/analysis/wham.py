@@ -105,13 +105,12 @@ class Solution:
             credited[near] += shares @ self._pooled[tile]
             shares *= np.sqrt(self._pooled[tile])
             shared[np.ix_(near, near)] += shares @ shares.T
-        np.fill_diagonal(shared, 0)
         return loss, credited, shared
 
     def _newton_step(self, excess: Floats) -> Floats:
         """The change of f that credits each ensemble with `excess` more samples. The first ensemble's f is fixed."""
         hessian = -self._shared[1:, 1:]
-        np.fill_diagonal(hessian, self._shared[1:].sum(1))
+        np.fill_diagonal(hessian, self._shared[1:].sum(1, where=~np.eye(len(self._f), dtype=bool)[1:]))
         step = np.zeros(excess.shape)
         try:
             step[1:] = np.linalg.solve(hessian, excess[1:])
@@ -126,7 +125,7 @@ class Solution:
             size = abs(step).max()
             if not np.isfinite(size):
                 break
-            if size < 1e-7 + 1e-14 * abs(self._f).max() < 1e-4:
+            if size < 1e-4 and abs(self._f).max() < 1e10:  # what this step leaves is about its square
                 self._f += step
                 return
             step *= min(1, 20 / size)
@@ -162,6 +161,11 @@ class Solution:
         return whole, partial
 
     def weakest_link(self) -> list[Link]:
-        """Of the strongest tree of overlaps; none if there is only one ensemble."""
-        tree = sorted(spanning_tree(len(self._f), lambda k: -self._shared[k]), key=lambda link: link[2])
+        """Of the strongest tree of overlaps; none if there is only one ensemble.
+
+        An overlap is set against that of each ensemble with itself, since others on the same levels dilute both alike.
+        """
+        scale = np.sqrt(self._samples / np.maximum(self._shared.diagonal(), 1e-300))
+        links = spanning_tree(len(scale), lambda k: -self._shared[k] * scale[k] * scale)
+        tree = sorted(links, key=lambda link: link[2])
         return [Link(-cost, self._ensembles.couplings[sorted([old, new])]) for old, new, cost in tree[-1:]]
