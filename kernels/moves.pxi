@@ -1,20 +1,14 @@
 # The moves of the bit-sliced sampler, made in all lanes at once and without random numbers.
 #
-# Each lane has a demon (Creutz 1983) that holds 0 to 3 units of N and, in a joint run, 0 or 1 dimer. A move permutes
-# the states of tiling and demon that have the same totals. All such states weigh the same, whatever the couplings,
-# so the move keeps the distribution. The couplings enter only where a demon is drawn afresh.
+# A move permutes the states of tiling and demon that have the same totals. All such states weigh the same, whatever
+# the couplings, so the move keeps the distribution.
 
 cdef struct Site:
     word right, down  # a dimer joins this cell to the next one
-    word monomer
 
-cdef struct Demon:
-    word ones, twos, dimer
-
-cdef struct Credit:
-    # The dimer that a demon holds counts as mending a + b faces. Where the couplings compete, the dimers that come and
-    # go nearly all mend the same number; with that credit they need no luck from the rest of the demon.
-    word a, b
+cdef struct Place:
+    # All ones for each face and each edge that the region has around a cell.
+    uint64_t nw, ne, se, sw, north, east, south, west
 
 cdef struct Purse:
     # A demon that has paid for the faces that a lifted tile had mended. It may be in debt.
@@ -40,29 +34,34 @@ cdef inline word takes(Purse purse, word a, word b) noexcept nogil:
     return choose(a, choose(b, purse.takes_two, purse.takes_one), choose(b, purse.takes_one, purse.takes_none))
 
 
-cdef inline void retile(Site* here, const uint64_t* face, Py_ssize_t row, Demon* demon, const Credit* joint,
+cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* demon, const Credit* joint,
                         Generator* lazy) noexcept nogil:
     """Moves (a) and (b): lift the tile on a cell, and lay the next one that fits and that the demon allows, in the
     cycle north, east, south, west, monomer. If `lazy`, a random half of the lanes keep their tile."""
     cdef Site* above = here - row
     cdef Site* below = here + row
     cdef Site* left = here - 1
-    cdef word north = above.down, east = here.right, south = here.down, west = left.right, alone = here.monomer
+    cdef word north = above.down, east = here.right, south = here.down, west = left.right
+    cdef word alone = unless(north, west, ~(south | east))
 
     # The corner faces that only this cell's tile can mend.
-    cdef word nw = ~((above - 1).right | (above - 1).down) & face[-row - 1]
-    cdef word ne = ~(above.right | above[1].down) & face[-row]
-    cdef word se = ~(here[1].down | below.right) & face[0]
-    cdef word sw = ~(left.down | (below - 1).right) & (face - 1)[0]
+    cdef word nw = unless((above - 1).right, (above - 1).down, splat(place.nw))
+    cdef word ne = unless(above.right, above[1].down, splat(place.ne))
+    cdef word se = unless(here[1].down, below.right, splat(place.se))
+    cdef word sw = unless(left.down, (below - 1).right, splat(place.sw))
     cdef word a = nw & (north | west) | se & (south | east), b = ne & (north | east) | sw & (south | west)
     if joint:
         a, b = a | alone & joint.a, b | alone & joint.b
     cdef Purse purse = pay(demon, a, b)
 
-    cdef word may_north = (above.monomer | north) & takes(purse, nw, ne)
-    cdef word may_east = (here[1].monomer | east) & takes(purse, se, ne)
-    cdef word may_south = (below.monomer | south) & takes(purse, se, sw)
-    cdef word may_west = (left.monomer | west) & takes(purse, nw, sw)
+    cdef word free_north = none_of(above[-row].down, (above - 1).right, above.right)
+    cdef word free_east = none_of(here[1].right, above[1].down, here[1].down)
+    cdef word free_south = none_of(below.down, below.right, (below - 1).right)
+    cdef word free_west = none_of((left - 1).right, left.down, (above - 1).down)
+    cdef word may_north = all_of(free_north, takes(purse, nw, ne), splat(place.north))
+    cdef word may_east = all_of(free_east, takes(purse, se, ne), splat(place.east))
+    cdef word may_south = all_of(free_south, takes(purse, se, sw), splat(place.south))
+    cdef word may_west = all_of(free_west, takes(purse, nw, sw), splat(place.west))
     cdef word may_alone = purse.takes_none
     cdef word moving = ~splat(0)
     if lazy:
@@ -76,23 +75,16 @@ cdef inline void retile(Site* here, const uint64_t* face, Py_ssize_t row, Demon*
     cdef word at_north = pass_on(alone, pass_on(west, pass_on(south, at_south, may_south), may_west), may_alone)
     cdef word at_east = pass_on(north, at_north, may_north)
     at_south = pass_on(east, at_east, may_east)
-    cdef word at_west = pass_on(south, at_south, may_south)
     cdef word to_north = at_north & may_north, to_east = at_east & may_east
-    cdef word to_south = at_south & may_south, to_west = at_west & may_west
-    cdef word to_alone = pass_on(west, at_west, may_west) & may_alone
+    cdef word to_south = at_south & may_south, to_west = pass_on(south, at_south, may_south) & may_west
     if joint or lazy:
         to_north, to_east = choose(moving, to_north, north), choose(moving, to_east, east)
         to_south, to_west = choose(moving, to_south, south), choose(moving, to_west, west)
-        to_alone = choose(moving, to_alone, alone)
-
-    here.monomer = to_alone
-    above.monomer ^= north ^ to_north
-    here[1].monomer ^= east ^ to_east
-    below.monomer ^= south ^ to_south
-    left.monomer ^= west ^ to_west
     above.down, here.right, here.down, left.right = to_north, to_east, to_south, to_west
+
     a = nw & (to_north | to_west) | se & (to_south | to_east)
     b = ne & (to_north | to_east) | sw & (to_south | to_west)
+    cdef word to_alone = ~(to_north | to_east | to_south | to_west)
     if joint:
         a, b = a | to_alone & joint.a, b | to_alone & joint.b
         demon.dimer ^= alone ^ to_alone

@@ -3,13 +3,10 @@
 cdef struct Generator:
     word a, b, c, counter
 
-cdef struct Coin:
-    word side, spinning
-
 cdef enum:
-    MOST_COINS = 3
+    COINS = 4  # that are tossed together
     STREAM_SIZE = 4 * PACK_ELEMENTS
-    SURE_PLANES = 13  # after these, a lane of 8,192 has yet to learn its coin
+    EARLY_PLANES = 8  # after these, one coin in 256 still spins
 
 
 cdef inline Generator load_generator(const uint64_t* stream) noexcept nogil:
@@ -42,30 +39,45 @@ cdef inline word random_word_where(Generator* g, word wanted) noexcept nogil:
     return out
 
 
-cdef inline void flip(Coin* coin, word threshold_plane, word random) noexcept nogil:
-    coin.side = choose(coin.spinning, threshold_plane, coin.side)
-    coin.spinning &= random
+cdef inline void settle(Generator* g, const word* chance, word* sides, word* spinning, int sure) noexcept nogil:
+    """Finish the first coin of each lane that outlasted the early planes. `sure` planes are taken without asking
+    whether any lane needs them, for such a branch is hard to predict."""
+    cdef word waiting = spinning[0] | spinning[1] | spinning[2] | spinning[3], late = waiting, side = splat(0), turn
+    cdef int i, k = PLANES - EARLY_PLANES
+    for i in range(sure):
+        k -= 1
+        side = choose(late, chance[k], side)
+        late &= random_word(g)
+    while k and any_bit(late):
+        k -= 1
+        side = choose(late, chance[k], side)
+        late &= random_word_where(g, nonzero_elements(late))
+    for i in range(COINS):
+        turn = waiting & spinning[i]
+        sides[i] = choose(turn, side & ~late, sides[i])
+        spinning[i] ^= turn
+        waiting ^= turn
 
 
-cdef inline void toss(Generator* g, const word* thresholds, int count, word* sides) noexcept nogil:
-    """Toss `count` biased coins in each lane; `thresholds[PLANES * i + k]` is bit k of the chance of coin i.
+cdef inline void toss(Generator* g, const word* chance, word* sides) noexcept nogil:
+    """Toss `COINS` alike in each lane; `chance[k]` is bit k of their chance.
 
-    A lane goes down its threshold's bits, and stops at each with probability 1/2. The bit at which it stops is 1 with
-    just the threshold's chance. Each coin has a generator of its own, so that the CPU can overlap their work.
+    A coin goes down the bits of its chance, and stops at each with probability 1/2. So the bit at which it stops is 1
+    with just that chance.
     """
-    cdef Coin coins[MOST_COINS]
+    cdef word spinning[COINS]
     cdef int i, k
-    for i in range(count):
-        coins[i].side, coins[i].spinning = splat(0), ~splat(0)
-    for k in range(1, SURE_PLANES + 1):
-        for i in range(count):
-            flip(coins + i, thresholds[PLANES * (i + 1) - k], random_word(g + i))
-    for i in range(count):
-        k = PLANES - SURE_PLANES
-        while k and any_bit(coins[i].spinning):
-            k -= 1
-            flip(coins + i, thresholds[PLANES * i + k], random_word_where(g + i, nonzero_elements(coins[i].spinning)))
-        sides[i] = coins[i].side & ~coins[i].spinning
+    for i in range(COINS):
+        sides[i], spinning[i] = splat(0), ~splat(0)
+    for k in range(1, EARLY_PLANES + 1):
+        for i in range(COINS):
+            sides[i] = choose(spinning[i], chance[PLANES - k], sides[i])
+            spinning[i] &= random_word(g)
+
+    # Few lanes have two coins left, so one round of random words mostly serves all four.
+    settle(g, chance, sides, spinning, 7)
+    while any_bit(spinning[1] | spinning[2] | spinning[3]):
+        settle(g, chance, sides, spinning, 0)
 
 
 cdef flat_void fill_random(uint64_t* stream, uint64_t* out, Py_ssize_t count) noexcept nogil:

@@ -25,6 +25,9 @@ static inline word majority(word a, word b, word c) { return LOGIC(a, b, c, 0xe8
 static inline word pass_on(word start, word token, word stop) { return LOGIC(start, token, stop, 0xf4); }
 static inline word borrow_of(word a, word b, word c) { return LOGIC(a, b, c, 0x8e); }
 static inline word or_not(word a, word b) { return LOGIC(a, b, b, 0xf3); }
+static inline word unless(word a, word b, word mask) { return LOGIC(mask, a, b, 0x10); }
+static inline word none_of(word a, word b, word c) { return LOGIC(a, b, c, 0x01); }
+static inline word all_of(word a, word b, word c) { return LOGIC(a, b, c, 0x80); }
 static inline int any_bit(word x) { return _mm512_test_epi64_mask((__m512i)x, (__m512i)x) != 0; }
 #else
 static inline word choose(word mask, word yes, word no) { return no ^ (mask & (yes ^ no)); }
@@ -32,6 +35,9 @@ static inline word majority(word a, word b, word c) { return (a & b) | (c & (a |
 static inline word pass_on(word start, word token, word stop) { return start | (token & ~stop); }
 static inline word borrow_of(word a, word b, word c) { return majority(~a, b, c); }
 static inline word or_not(word a, word b) { return a | ~b; }
+static inline word unless(word a, word b, word mask) { return mask & ~(a | b); }
+static inline word none_of(word a, word b, word c) { return ~(a | b | c); }
+static inline word all_of(word a, word b, word c) { return a & b & c; }
 static inline int any_bit(word x) {
     uint64_t all = 0;
     for (int i = 0; i < ELEMENTS; i++) all |= x[i];

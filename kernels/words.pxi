@@ -14,6 +14,9 @@ cdef extern from "word.h" nogil:
     word borrow_of(word a, word b, word c)  # in a - b - c
     word or_not(word a, word b)
     word pass_on(word start, word token, word stop)  # start | token & ~stop
+    word unless(word a, word b, word mask)  # mask & ~(a | b)
+    word none_of(word a, word b, word c)
+    word all_of(word a, word b, word c)
     bint any_bit(word x)
     bint cpu_has_avx2()
     bint cpu_has_avx512()

@@ -54,7 +54,7 @@ def test_a_solver_that_does_not_converge_gives_no_number(sample, monkeypatch):
 
 
 def test_short_blocks(sample):
-    assert "short_blocks" in codes(reweight(sample(SQUARE, ladder={"betas": GOOD}, mcs=8, warmup=2000)))
+    assert "short_blocks" in codes(reweight(sample(SQUARE, ladder={"betas": GOOD}, mcs=4, warmup=2000)))
 
 
 def test_drift_without_a_warm_up_and_none_with_a_chosen_one(sample):

@@ -20,6 +20,7 @@ TINY = {
     "domino": Region.rectangle(2, 1),
     "room, corridor and island": drawn("##...", "####.", "....#"),
     "turns beside faces": Region.rectangle(2, 4),
+    "renewed demons": Region.rectangle(4, 3),
 }
 
 

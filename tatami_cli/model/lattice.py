@@ -46,6 +46,13 @@ class Lattice:
     def edges(self) -> Grid:
         return np.array([self.cells & beside(self.cells, 0, 1), self.cells & beside(self.cells, 1, 0)])
 
+    @property
+    def surroundings(self) -> Grid:
+        """[8, y, x]: a site's faces to the nw, ne, se and sw, and its edges to the north, east, south and west."""
+        right, down = self.edges
+        faces = [beside(self.faces, *step) for step in [(-1, -1), (-1, 0), (0, 0), (0, -1)]]
+        return np.array([*faces, beside(down, -1, 0), right, down, beside(right, 0, -1)])
+
     @cached_property
     def faces_along(self) -> NDArray[np.int8]:
         """How many faces each edge lies in."""

@@ -35,7 +35,7 @@ def memory_needed(spec: Spec, ladder: Ladder, ranks: int) -> float:
     n_range, m_range = Record.ranges_of(spec.region.lattice, spec.joint)
     packed = spec.sampler == "bitsliced"
     lanes = -(-sizes[0] * ladder.rungs // PACK_LANES) * PACK_LANES if packed else ladder.rungs
-    tilings = lanes * sites * (3 / 8 if packed else 1)
+    tilings = lanes * sites * (2 / 8 if packed else 1)
     counters = 8 * n_range * m_range + 140 * ladder.rungs * (n_range**0.5 + m_range**0.5) + 50_000
     checkpoint = lanes * sites * 3 / 4
     levels = n_range * max(1, m_range / 3)
