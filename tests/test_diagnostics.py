@@ -27,6 +27,12 @@ def test_a_weak_link_is_named(sample):
     assert f"{betas[betas > 0][0]:.4g}" in dict(counts.warnings)["low_exchange"]
 
 
+def test_a_crowd_of_rungs_on_one_level_is_no_weak_link(sample):
+    betas = [*np.linspace(-30, -20, 400), *GOOD]
+    counts = reweight(sample(Region.square(6), ladder={"betas": betas}, mcs=100, warmup=500, chains=1))
+    assert "weak_overlap" not in codes(counts)
+
+
 def test_no_count_without_the_normalising_level(tatami):
     tatami("run", "spec.toml", ladder_betas=[1, 2, 3], run_mcs=50, run_warmup=100)
     failed = tatami("reweight", "spec.h5", code=1)

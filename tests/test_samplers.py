@@ -5,7 +5,7 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from known import cells_of, drawn, meeting_points, tilings
+from known import cells_of, drawn, meeting_points, reference, tilings
 from scipy import stats
 
 from tatami_cli import Region
@@ -79,8 +79,19 @@ def test_the_moves_suffice_without_exchange_and_a_small_bias_would_show(name, be
     assert boltzmann_p_value(seen, TINY["square"], beta + 0.2, 0) < 1e-5
 
 
+@pytest.mark.parametrize(("beta", "dimer_beta"), [(6.0, 12.0), (-9.0, -9.0)])
+def test_competing_couplings_reach_equilibrium_without_exchange(beta, dimer_beta):
+    region, table = reference("square-8-joint")
+    weights = [count * np.exp(-beta * n - dimer_beta * m) for (n, m), count in table.items()]
+    sampler = new_sampler("BitslicedSampler", region, [beta], [dimer_beta] * 2, 256)
+    sampler.advance(500, False)
+    sampler.advance(500, True)
+    exact = np.average([n for n, _ in table], weights=weights)
+    assert sampler.drain()["n_sums"].mean() / 500 == pytest.approx(exact, abs=0.2)
+
+
 def test_rare_coins_have_their_chance():
-    # At this beta only the bits of a threshold beyond the sure planes are set.
+    # At this beta only the bits of a threshold beyond the early planes are set.
     sampler = new_sampler("BitslicedSampler", Region.square(2), [-11.0], [0.0], 512)
     sampler.advance(100_000, True)
     levels, counts = sampler.drain()["pooled"]
