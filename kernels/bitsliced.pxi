@@ -4,26 +4,26 @@
 # `transpose` leaves the lanes' numbers.
 
 cdef enum:
-    STINT = 8  # cells between two renewals of the demons: fewer cost random numbers, more slow the changes of N
+    STINT = 8  # sites of a route: `add_eight` counts that many at once, and the demons are renewed after as many
 
 cdef struct Route:
     const int32_t* sites
-    Py_ssize_t length  # a multiple of eight
+    Py_ssize_t length  # a multiple of STINT
 
 
 cdef inline void count_planes(const Site* grid, Py_ssize_t row, Route route, bint dimers, word* planes) noexcept nogil:
     """Count, in each lane, the mended faces or the dimers on a route."""
-    cdef word bits[8]
+    cdef word bits[STINT]
     cdef const Site* here
-    cdef Py_ssize_t batch, i
+    cdef Py_ssize_t stint, i
     cdef int depth = 3
     while route.length >> depth:
         depth += 1
     for i in range(PLANES):
         planes[i] = splat(0)
-    for batch in range(route.length // 8):
-        for i in range(8):
-            here = grid + route.sites[8 * batch + i]
+    for stint in range(route.length // STINT):
+        for i in range(STINT):
+            here = grid + route.sites[stint * STINT + i]
             bits[i] = here.right | here.down
             if not dimers:
                 bits[i] |= here[1].down | here[row].right
@@ -62,8 +62,10 @@ cdef class BitslicedSampler(Sampler):
 
     cdef Route route(self, sites):
         # Site (2, 1) is in the margin, where no move changes anything and no dimer is counted.
-        self.routes.append(np.pad(sites, (0, -len(sites) & 7), constant_values=2 * self.stride + 1).astype(np.int32))
-        return Route(<int32_t*>address(self.routes[len(self.routes) - 1]), len(sites) + (-len(sites) & 7))
+        spare = -len(sites) & (STINT - 1)
+        route = np.pad(sites, (0, spare), constant_values=2 * self.stride + 1).astype(np.int32)
+        self.routes.append(route)
+        return Route(<int32_t*>address(route), len(route))
 
     def set_couplings(self, betas, dimer_betas):
         self.odds = np.tile(odds_by_rung(betas, dimer_betas), self.chains)

@@ -1,6 +1,7 @@
 # Demons (Creutz 1983) are the only way by which the couplings act on a tiling of the bit-sliced sampler.
 #
-# A demon holds 0 to 3 units of N and, in a joint run, 0 or 1 dimer, and has the Boltzmann weight of what it holds.
+# A demon holds 0 to 3 units of N and, in a joint run, 0 or 1 dimer, and has the Boltzmann weight of what it holds:
+# exp(-beta * (units - credit * dimer) - J_d * dimer).
 
 cdef enum:
     DEMONS = COINS  # take turns, so that a move need not wait for the one before it
@@ -47,7 +48,7 @@ cdef inline void renew_units(Demon* demons, Generator* g, const Odds* odds) noex
     """Stirs as well as `draw_units`, with half the coins. Counted from its likeliest state, a demon climbs by one,
     modulo 4, with the chance exp(-|beta|), and else falls to 0. That keeps each state that much rarer than the last."""
     cdef word climbs[DEMONS]
-    cdef word likeliest = odds.ones[PLANES - 1]  # 3 where beta is negative, and 0 elsewhere
+    cdef word likeliest = odds.ones[PLANES - 1]  # 0 where beta is positive, and 3 elsewhere
     cdef int i
     toss(g, odds.climb, climbs)
     for i in range(DEMONS):

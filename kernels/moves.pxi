@@ -1,7 +1,7 @@
-# The moves of the bit-sliced sampler, made in all lanes at once and without random numbers.
+# The moves of the bit-sliced sampler, made in all lanes at once.
 #
-# A move permutes the states of tiling and demon that have the same totals. All such states weigh the same, whatever
-# the couplings, so the move keeps the distribution.
+# A move permutes the states of tiling and demon that have the same N + units - credit * dimer and the same M + dimer.
+# All such states weigh the same, whatever the couplings, so the move keeps the distribution and needs no random number.
 
 cdef struct Site:
     word right, down  # a dimer joins this cell to the next one
@@ -34,10 +34,13 @@ cdef inline word takes(Purse purse, word a, word b) noexcept nogil:
     return choose(a, choose(b, purse.takes_two, purse.takes_one), choose(b, purse.takes_one, purse.takes_none))
 
 
-cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* demon, const Credit* joint,
-                        Generator* lazy) noexcept nogil:
+cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* demon, const Credit* credit,
+                        Generator* g) noexcept nogil:
     """Moves (a) and (b): lift the tile on a cell, and lay the next one that fits and that the demon allows, in the
-    cycle north, east, south, west, monomer. If `lazy`, a random half of the lanes keep their tile."""
+    cycle north, east, south, west, monomer.
+
+    Only a joint run has a `credit`. With a generator the move is lazy: a random half of the lanes keep their tile.
+    """
     cdef Site* above = here - row
     cdef Site* below = here + row
     cdef Site* left = here - 1
@@ -50,8 +53,8 @@ cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* d
     cdef word se = unless(here[1].down, below.right, splat(place.se))
     cdef word sw = unless(left.down, (below - 1).right, splat(place.sw))
     cdef word a = nw & (north | west) | se & (south | east), b = ne & (north | east) | sw & (south | west)
-    if joint:
-        a, b = a | alone & joint.a, b | alone & joint.b
+    if credit:
+        a, b = a | alone & credit.a, b | alone & credit.b
     cdef Purse purse = pay(demon, a, b)
 
     cdef word free_north = none_of(above[-row].down, (above - 1).right, above.right)
@@ -64,10 +67,10 @@ cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* d
     cdef word may_west = all_of(free_west, takes(purse, nw, sw), splat(place.west))
     cdef word may_alone = purse.takes_none
     cdef word moving = ~splat(0)
-    if lazy:
-        moving = random_word(lazy)
-    if joint:
-        may_alone = takes(purse, joint.a, joint.b) & or_not(alone, demon.dimer)
+    if g:
+        moving = random_word(g)
+    if credit:
+        may_alone = takes(purse, credit.a, credit.b) & or_not(alone, demon.dimer)
         moving &= or_not(demon.dimer, alone)
 
     # A token leaves the present tile, and goes round the cycle until a tile that may be laid stops it.
@@ -77,7 +80,7 @@ cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* d
     at_south = pass_on(east, at_east, may_east)
     cdef word to_north = at_north & may_north, to_east = at_east & may_east
     cdef word to_south = at_south & may_south, to_west = pass_on(south, at_south, may_south) & may_west
-    if joint or lazy:
+    if credit or g:
         to_north, to_east = choose(moving, to_north, north), choose(moving, to_east, east)
         to_south, to_west = choose(moving, to_south, south), choose(moving, to_west, west)
     above.down, here.right, here.down, left.right = to_north, to_east, to_south, to_west
@@ -85,8 +88,8 @@ cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* d
     a = nw & (to_north | to_west) | se & (to_south | to_east)
     b = ne & (to_north | to_east) | sw & (to_south | to_west)
     cdef word to_alone = ~(to_north | to_east | to_south | to_west)
-    if joint:
-        a, b = a | to_alone & joint.a, b | to_alone & joint.b
+    if credit:
+        a, b = a | to_alone & credit.a, b | to_alone & credit.b
         demon.dimer ^= alone ^ to_alone
     earn(demon, purse, a, b)
 

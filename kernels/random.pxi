@@ -39,10 +39,18 @@ cdef inline word random_word_where(Generator* g, word wanted) noexcept nogil:
     return out
 
 
+cdef inline word any_coin(const word* coins) noexcept nogil:
+    cdef word found = coins[0]
+    cdef int i
+    for i in range(1, COINS):
+        found |= coins[i]
+    return found
+
+
 cdef inline void settle(Generator* g, const word* chance, word* sides, word* spinning, int sure) noexcept nogil:
     """Finish the first coin of each lane that outlasted the early planes. `sure` planes are taken without asking
     whether any lane needs them, for such a branch is hard to predict."""
-    cdef word waiting = spinning[0] | spinning[1] | spinning[2] | spinning[3], late = waiting, side = splat(0), turn
+    cdef word waiting = any_coin(spinning), late = waiting, side = splat(0), turn
     cdef int i, k = PLANES - EARLY_PLANES
     for i in range(sure):
         k -= 1
@@ -74,9 +82,9 @@ cdef inline void toss(Generator* g, const word* chance, word* sides) noexcept no
             sides[i] = choose(spinning[i], chance[PLANES - k], sides[i])
             spinning[i] &= random_word(g)
 
-    # Few lanes have two coins left, so one round of random words mostly serves all four.
+    # Few lanes have two coins left, so one round of random words mostly serves them all.
     settle(g, chance, sides, spinning, 7)
-    while any_bit(spinning[1] | spinning[2] | spinning[3]):
+    while any_bit(any_coin(spinning)):
         settle(g, chance, sides, spinning, 0)
 
 

@@ -26,6 +26,8 @@ cdef enum:
     PACK_LANES = 512
     PLANES = 32  # bits in a count or a threshold
 
+LANES = PACK_LANES
+
 
 def runnable_paths():
     """The vector paths that this CPU can run, slowest first."""

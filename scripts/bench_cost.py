@@ -60,6 +60,8 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=list(CASES), help=f"of {', '.join(CASES)}")
     parser.add_argument("--seeds", type=int, default=4)
     options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"there is no case {unknown.pop()}")
     columns = ["CPU s", "stated error", "real scatter", "cost"]
     print(markdown(["region", *columns, *(f"baseline: {name}" for name in columns), "ratio"], []), end="")
     for case in options.cases:

@@ -70,6 +70,8 @@ TARGETS = {
 
 
 def main() -> None:
+    if len(sys.argv) < 2 or sys.argv[1] not in TARGETS:
+        sys.exit(__doc__)
     target, seeds = TARGETS[sys.argv[1]]
     (SCRATCH / "corpus").mkdir()
     for number, seed in enumerate(seeds):

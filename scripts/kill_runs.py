@@ -64,7 +64,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as name:
             spec, whole, broken = (Path(name) / file for file in ("spec.toml", "whole.h5", "broken.h5"))
             call("run", write_spec(spec, tables), "-o", whole)
-            while kills.total() < wanted and (where := kill_once(spec, broken, dice)) != "finished":
+            share = min(wanted, kills.total() + -(-wanted // len(SPECS)))
+            while kills.total() < share and (where := kill_once(spec, broken, dice)) != "finished":
                 kills[where] += 1
             call("run", spec, "-o", broken)
             if contents(broken) != contents(whole):

@@ -10,6 +10,7 @@ from math import log
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from harness import aztec, call, markdown, result, square, write_spec
 
 # Their Tables I and II: the estimate, its +-, and the power of ten of both.
@@ -23,7 +24,11 @@ AZTECS = {
     7: (1.68, 0.02, 4), 8: (3.75, 0.05, 4), 10: (1.81, 0.02, 5), 12: (8.51, 0.13, 5), 16: (1.78, 0.04, 7),
     24: (6.57, 0.34, 9), 32: (2.30, 0.17, 12), 48: (2.17, 0.27, 17),
 }  # fmt: skip
-RECTANGLES = {(1, 2): [4, 8, 16, 24, 32], (1, 3): [4, 8, 12, 18, 24], (2, 3): [2, 4, 8, 14, 20]}  # by multiples
+RECTANGLES = {
+    (1, 2): [4, 8, 16, 32, 56, 85],
+    (1, 3): [4, 8, 16, 24, 42, 64],
+    (2, 3): [2, 4, 10, 20, 34, 51],
+}  # multiples
 QUICK_CELLS = 650
 
 
@@ -68,7 +73,8 @@ def sample_all(study: Study) -> None:
     for (short, long), multiples in RECTANGLES.items():
         for width, height in ((short * k, long * k) for k in multiples):
             region = {"shape": "rectangle", "width": width, "height": height}
-            study.sample(f"rectangle-{width}x{height}", region, width * height, 0.02 if width * height < 500 else 0.05)
+            cells = width * height
+            study.sample(f"rectangle-{width}x{height}", region, cells, round(min(0.15, 0.02 + cells / 50_000), 3))
     study.sample("square-8-joint", square(8), 64, 0.005, joint=True)
     study.sample("aztec-5-joint", aztec(5), 60, 0.005, joint=True)
 
@@ -113,14 +119,11 @@ def fits_table(fits: dict[str, Any]) -> str:
 
 
 def dips(rows: list[dict[str, Any]]) -> int:
-    """Places where a sequence of counts has a dip of more than three standard errors, so that it is not unimodal."""
-    return sum(
-        all(
-            side["ln_g"] - row["ln_g"] > 3 * ((side["ln_g_err"] or 0) + (row["ln_g_err"] or 0))
-            for side in (before, after)
-        )
-        for before, row, after in zip(rows, rows[1:], rows[2:], strict=False)
-    )
+    """Counts that lie below some count on each side, by three standard errors of both. A unimodal line has none."""
+    ln_g, error = np.array([[row["ln_g"], row["ln_g_err"] or 0] for row in rows]).reshape(-1, 2).T
+    least = ln_g - 3 * error
+    before, after = np.maximum.accumulate(least), np.maximum.accumulate(least[::-1])[::-1]
+    return int((ln_g + 3 * error < np.minimum(before, after)).sum())
 
 
 def claims_table(study: Study) -> str:

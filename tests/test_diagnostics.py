@@ -116,6 +116,12 @@ def test_a_sum_over_m_from_one_side_of_the_grid(sample, j_d):
     assert "one_sided" in codes(counts)
 
 
+def test_a_sum_over_n_from_one_side_of_the_grid(sample):
+    ladder = {"betas": [2, 3, 4], "dimers": {"betas": np.arange(-4, 14)}}
+    counts = reweight(sample(Region.square(4), joint=True, ladder=ladder, mcs=200))
+    assert "sums over N" in dict(counts.warnings)["one_sided"]
+
+
 def test_pooling_counts_the_blocks_that_carry_the_weight(sample):
     settings = {"ladder": {"delta_beta": 0.8, "replicas": 8}, "warmup": 100}
     pairs = [sample(Region.square(4), seed=seed, blocks=2, mcs=2000, **settings) for seed in range(40)]

@@ -145,3 +145,8 @@ def test_ctrl_c_stops_it(tatami):
             seen += shown.read(1000)
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=60)[0] == "" and process.returncode == 130
+
+
+def test_the_lowest_levels_give_no_sum_over_n():
+    with pytest.raises(InputError, match="whole table"):
+        count_exactly(Region.square(4), joint=True, max_n=0).marginal("M")

@@ -94,6 +94,8 @@ def test_a_full_disk_ends_the_run_and_keeps_the_last_file(tatami):
 def test_outputs_that_cannot_be_a_runs_file(tatami):
     assert "No such file" in tatami("run", "spec.toml", "-o", "missing/out.h5", code=2).err
     assert "the spec itself" in tatami("run", "spec.toml", "-o", "spec.toml", "--overwrite", code=2).err
+    (tatami.folder / "loop.h5").symlink_to("loop.h5")
+    assert "not a regular file" in tatami("run", "spec.toml", "-o", "loop.h5", code=2).err
 
 
 def test_plain_h5py_reads_a_file_and_its_size_does_not_follow_mcs(tatami):

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from known import ROOT
 
 from tatami_cli import InputError, Region
 from tatami_cli.reading.mask import parse_mask
 from tatami_cli.reading.result import parse_result
-from tatami_cli.reading.spec import KEYS
+from tatami_cli.reading.spec import KEYS, parse_spec
 from tatami_cli.reading.spec_file import read_spec, spec_from_text
 from tatami_cli.reading.text import decode
 
@@ -160,6 +160,11 @@ def test_what_is_unclear_in_a_mask_is_refused(text, message):
         Region.from_mask(parse_mask(text))
 
 
+def test_a_ragged_array_is_refused():
+    with pytest.raises(InputError, match="one length"):
+        Region.from_mask([[1, 1], [1]])
+
+
 def test_paths_in_other_scripts_and_the_region_as_understood(tatami):
     folder = tatami.folder / "my 畳 [rooms]"
     folder.mkdir()
@@ -218,17 +223,22 @@ VALUES = st.recursive(
 
 
 @given(st.sampled_from([f"{table}.{key}" for table, keys in KEYS.items() for key in keys]), VALUES)
+@example("run.max_time", "99999999d")
 def test_any_setting_is_refused_or_survives_being_stored(key, value):
-    with suppress(InputError):
+    try:
         tables = parsed(CLEAN, f"{key}={json.dumps(value)}").tables()
-        assert json.loads(json.dumps(tables, allow_nan=False)) == tables
+    except InputError:
+        return
+    assert parse_spec(json.loads(json.dumps(tables, allow_nan=False)), str).tables() == tables
 
 
 @given(st.binary() | st.text('#x10. ,;\t\r\n"e+-').map(str.encode))
 def test_any_mask_is_refused_or_survives_being_stored(data):
-    with suppress(InputError):
+    try:
         region = Region.from_mask(parse_mask(decode(data)))
-        assert np.array_equal(parse_mask(region.table()["mask"]), region.mask)
+    except InputError:
+        return
+    assert np.array_equal(parse_mask(region.table()["mask"]), region.mask)
 
 
 @given(st.sampled_from(["rows", "headline", "region", "warnings", "exact", "max_n"]), VALUES)

@@ -59,6 +59,8 @@ def test_joint_summary_marginals_and_comparison(tatami):
         assert sum(int(row["exact_g"]) for row in rows) == 10012
         row = rows[1]
         assert row["sigmas"] == pytest.approx((row["ln_g"] - log(int(row["exact_g"]))) / row["ln_g_err"])
+    (tatami.folder / "by-m.json").write_text(tatami("reweight", "spec.h5", "--marginal", "M", "--format", "json").out)
+    assert "without --marginal M" in tatami("scaling", "by-m.json", code=2).err
     assert "joint = true" in tatami("reweight", RUN, "--marginal", "M", code=2).err
     (tatami.folder / "other.json").write_text(tatami("exact", "spec.toml", "--format", "json").out)
     assert "another region" in tatami("reweight", RUN, "--compare", "other.json", code=2).err
@@ -183,6 +185,7 @@ def test_a_closed_pipe_is_quiet(tatami):
     assert tatami("reweight", RUN, stdout=writer, code=141).err == ""
     assert tatami.start("run", "spec.toml", stdout=writer, stderr=writer).wait() == 0
     os.close(writer)
+    assert "output is closed" in tatami("reweight", RUN, preexec_fn=lambda: os.close(1), code=1).err
 
 
 @pytest.mark.parametrize("no_colour", ["", "1"])

@@ -29,12 +29,24 @@ def test_threads_and_vector_paths_do_not_change_a_tuned_run(tatami):
 
 @pytest.mark.parametrize("sampler", ["bitsliced", "paper"])
 @pytest.mark.parametrize(
-    ("before", "after"), [({}, {"blocks": 32}), ({}, {"mcs": 90}), ({"mcs": 1}, {"mcs": 7, "blocks": 17})]
+    ("before", "after"), [({}, {"blocks": 32}), ({}, {"mcs": 180}), ({"mcs": 1}, {"mcs": 7, "blocks": 17})]
 )
 def test_an_extended_run_equals_the_direct_one(sample, sampler, before, after):
     path = sample(SQUARE, sampler=sampler, **BASE | before)
     run(SQUARE, path, sampler=sampler, **BASE | after)
     assert contents(path) == contents(sample(SQUARE, sampler=sampler, **BASE | after))
+
+
+def test_a_mistyped_extension_leaves_a_result_and_can_be_cut_short(sample):
+    path = run(SQUARE, sample(SQUARE, **BASE), **BASE | {"mcs": 30 * 10**9, "max_time": 0.2})
+    assert len(reweight(path).replicates) >= 3
+    reached = BASE | {"mcs": storage.load(path).record.plan.mcs}
+    assert contents(run(SQUARE, path, **reached)) == contents(sample(SQUARE, **reached))
+
+    path = run(SQUARE, sample(SQUARE), target_error=1e-8, max_time=0.2)
+    assert reweight(run(SQUARE, path, target_error=0.01)).finished
+    with pytest.raises(InputError, match="can only be lowered"):
+        run(SQUARE, path, target_error=0.02)
 
 
 def test_a_lower_target_extends_and_keeps_the_blocks(sample):

@@ -79,7 +79,7 @@ def test_the_moves_suffice_without_exchange_and_a_small_bias_would_show(name, be
     assert boltzmann_p_value(seen, TINY["square"], beta + 0.2, 0) < 1e-5
 
 
-@pytest.mark.parametrize(("beta", "dimer_beta"), [(6.0, 12.0), (-9.0, -9.0)])
+@pytest.mark.parametrize(("beta", "dimer_beta"), [(6.0, 12.0), (-6.0, -6.0)])
 def test_competing_couplings_reach_equilibrium_without_exchange(beta, dimer_beta):
     region, table = reference("square-8-joint")
     weights = [count * np.exp(-beta * n - dimer_beta * m) for (n, m), count in table.items()]

@@ -14,8 +14,7 @@ def comparable(exact: Counts, estimate: Counts, name: str) -> Counts:
         return exact.marginal("N")
     if exact.M is None and exact.integers:
         raise InputError(f"{name} is not split by M; add --marginal N, or count with --set run.joint=true")
-    if estimate.N is not None:
-        return exact
-    if exact.max_n is not None and exact.max_n < exact.region.lattice.n_max:
-        raise InputError(f"{name} has only N <= {exact.max_n}, and a sum over N needs the whole table")
-    return exact.marginal("M")
+    try:
+        return exact if estimate.N is not None else exact.marginal("M")
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

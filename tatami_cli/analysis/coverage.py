@@ -50,14 +50,18 @@ def _reach(pool: Pool, counts: Counts) -> Iterator[Problem]:
             f"N = 0 was never visited (the lowest was {pool.levels[0, 0]}), so there is no count of tatami tilings; "
             "extend the ladder to larger beta, run longer, or leave out [ladder].",
         )
-    # A sum over M is made of the cells that are common at J_d = 0.
-    j_d = np.concatenate([run.ladder.couplings[tied, 1] for run, tied in zip(pool.runs, pool.tied, strict=True)])
-    if j_d.min() > 0 or j_d.max() < 0:
-        yield Problem(
-            "one_sided",
-            "The connected couplings J_d all have one sign, so sums over M, the headline too, may lack their largest "
-            "terms; extend [ladder.dimers] to J_d = 0, or leave it out.",
-        )
+    # A sum over M is made of the cells that are common at J_d = 0, and one over N of those at beta = 0.
+    beta, j_d = np.concatenate([run.ladder.couplings[tied] for run, tied in zip(pool.runs, pool.tied, strict=True)]).T
+    for values, name, sums, table in [
+        (j_d, "J_d", "M, the headline too,", "ladder.dimers"),
+        (beta, "beta", "N", "ladder"),
+    ]:
+        if counts.M is not None and (values.min() > 0 or values.max() < 0):
+            yield Problem(
+                "one_sided",
+                f"The connected couplings {name} all have one sign, so sums over {sums} may lack their largest terms; "
+                f"extend [{table}] to {name} = 0, or leave it out.",
+            )
 
 
 def _evenness(pool: Pool, counts: Counts, visits: Floats) -> Iterator[Problem]:

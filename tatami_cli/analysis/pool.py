@@ -45,7 +45,7 @@ class Pool:
         n_range, m_range = runs[0].record.ranges
         seen = [run.record.levels[run.record.pooled[: len(run.record.segment_sweeps)].any(0)] for run in runs]
         keys = np.unique(np.concatenate(seen))
-        if (n_range - 1) * m_range not in keys:
+        if runs[0].record.top not in keys:
             level = f"N = {n_range - 1}" + (" with M = 0" if m_range > 1 else "")
             raise TatamiError(
                 f"no count follows, because the level that normalises them all, {level}, was never visited; extend "
@@ -70,8 +70,7 @@ class Pool:
     @property
     def top(self) -> int:
         """The index of the level that normalises the others."""
-        n_range, m_range = self.runs[0].record.ranges
-        return int(np.searchsorted(self.keys, (n_range - 1) * m_range))
+        return int(np.searchsorted(self.keys, self.runs[0].record.top))
 
     def _units(self, run: Run) -> Iterator[tuple[int, Floats]]:
         """For each whole block, or segment: the samples of one rung, and the counts of the tied levels."""

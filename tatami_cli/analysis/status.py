@@ -35,7 +35,7 @@ def status_of(run: Run) -> Status:
 
     progress = float(run.finished)
     if run.stage == "measuring" and spec.target_error is None:
-        progress = record.sweeps / record.plan.sweeps
+        progress = record.sweeps / run.planned_sweeps
     elif run.stage == "measuring" and spec.target_error and headline and headline.ln_g_err:
         progress = min(0.99, record.sweeps / record.plan.sweeps, (spec.target_error / headline.ln_g_err) ** 2)
 
@@ -50,8 +50,8 @@ def status_of(run: Run) -> Status:
         "target_error": spec.target_error,
         "blocks": spec.blocks,
         "whole_blocks": run.whole_blocks,
-        "mcs": record.plan.mcs if run.stage in ("measuring", "finished") else spec.mcs,
-        "discarded_sweeps": run.discarded + record.sweeps * (run.stage not in ("measuring", "finished")),
+        "mcs": record.plan.mcs if run.measured else spec.mcs,
+        "discarded_sweeps": run.discarded + record.sweeps * (not run.measured),
         "round_trips": record.round_trips,
         "least_exchange_rate": min(rates, default=None) if run.stage != "warm-up" else None,
         "cpu_seconds": run.cpu_seconds,

@@ -39,7 +39,7 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
         with closing(crew):
             spec = read_spec(spec_path, settings)
             path = output or Path(f"{spec_path.stem}.h5")
-            if path.resolve() == spec_path.resolve():
+            if path.exists() and path.samefile(spec_path):
                 raise InputError(f"{path} is the spec itself; name the run's file with -o")
             with RunDisplay(crew.workers) as display:
                 outcome = sample(spec, path, crew, overwrite, display.update)

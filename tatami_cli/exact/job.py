@@ -11,7 +11,9 @@ from tatami_cli.errors import TatamiError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-WAY_OUT = "count fewer levels with --max-n, raise --max-memory, or estimate with `tatami run`"
+WAY_OUT = (
+    "count fewer levels with --max-n, raise --max-memory (up to 75% of the machine's), or estimate with `tatami run`"
+)
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,8 @@ class Counts:
     replicates  [block, level]: ln_g with one block left out, for `jackknife_error`; None if exact
     integers    the counts themselves, if exact
     headline    the count at N = 0 (on an open region, at the lowest N), summed over M; None if there is none
+
+    `region`, `finished`, `warnings`, `level` and `marginal` are public too; the other members are not.
     """
 
     region: Region
@@ -97,6 +99,8 @@ class Counts:
         kept = {"N": self.N, "M": self.M}.get(keep)
         if kept is None:
             raise InputError(f"these counts are not split by {keep}; g(M) needs a run with joint = true")
+        if keep == "M" and self.max_n is not None and self.max_n < self.region.lattice.n_max:
+            raise InputError(f"these counts have only N <= {self.max_n}, and a sum over N needs the whole table")
         order = np.argsort(kept, kind="stable")
         values, starts = np.unique(kept[order], return_index=True)
         summed = replace(self, N=values, M=None) if keep == "N" else replace(self, N=None, M=values)

@@ -73,6 +73,11 @@ class Record:
         return cls(plan, ranges, 0, keys, pooled, [(keys, np.zeros(0, np.uint64))] * 2, integrals, accepted, 0)
 
     @property
+    def top(self) -> int:
+        """The key of the level (Nmax, 0), which normalises the counts."""
+        return (self.ranges[0] - 1) * self.ranges[1]
+
+    @property
     def chains(self) -> int:
         return int(self.integrals.shape[1])
 

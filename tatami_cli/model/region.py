@@ -69,7 +69,10 @@ class Region:
     @classmethod
     def from_mask(cls, mask: ArrayLike, *, boundary: str = "wall", label: str | None = None) -> "Region":
         """From a two-dimensional array, true or 1 for a cell. Empty rows and columns around it are dropped."""
-        grid = np.asarray(mask)
+        try:
+            grid = np.asarray(mask)
+        except ValueError:
+            raise InputError("the rows of a mask must have one length") from None
         if grid.ndim != 2 or grid.dtype.kind not in "biuf" or not ((grid == 0) | (grid == 1)).all():
             raise InputError("a mask must be a two-dimensional array of 0 and 1, or of booleans")
         rows, columns = np.flatnonzero(grid.any(1)), np.flatnonzero(grid.any(0))

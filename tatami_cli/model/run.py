@@ -41,9 +41,19 @@ class Run:
         return self.stage == "finished"
 
     @property
+    def measured(self) -> bool:
+        """Does the record hold samples that count?"""
+        return self.stage in ("measuring", "finished")
+
+    @property
+    def planned_sweeps(self) -> int:
+        """Of this stage. The blocks of an extended run reach the spec's length in steps."""
+        return self.spec.blocks * self.spec.mcs if self.measured and self.spec.mcs else self.record.plan.sweeps
+
+    @property
     def whole_blocks(self) -> int:
         """Measured blocks that are complete."""
-        return self.record.whole_blocks if self.stage in ("measuring", "finished") else 0
+        return self.record.whole_blocks if self.measured else 0
 
     def exchange_rates(self, axis: int) -> Floats:
         """[gap along the axis, rung across it]; NaN for a pair that has not had its turn."""

@@ -38,7 +38,7 @@ class Spec:
 
     @property
     def axes(self) -> tuple[Axis, Axis]:
-        """J_t and J_d. A run for g(N) is the grid with the single J_d = 0."""
+        """Of beta and of J_d. A run for g(N) is the grid with the single J_d = 0."""
         return self.ladder, self.dimer_ladder if self.joint else Axis((0.0,))
 
     def tables(self) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from tatami_cli.model.lattice import Grid, Lattice
 
 _Residues = NDArray[np.uint32]
 
+LANES: int
+
 class Sampler:
     def __init__(
         self, lattice: Lattice, shape: tuple[int, int], joint: bool, chains: int, seeds: np.random.SeedSequence

@@ -94,7 +94,7 @@ def exchange(run: Run) -> "Figure":
     _require_samples(run)
     title = f"{run.spec.region}: {run.record.round_trips:,} round trips"
     figure, panels = _figure(title, 3.3)
-    names = [r"$J_t$", r"$J_d$"] if run.spec.joint else [r"$\beta$"]
+    names = [r"$\beta$", r"$J_d$"][: 1 + run.spec.joint]
     for axis, name in enumerate(names):
         couplings, rates = run.ladder.axes[axis], run.exchange_rates(axis)
         middles, colour = (couplings[1:] + couplings[:-1]) / 2, _COLOURS[2 * axis]

@@ -46,7 +46,7 @@ class RunDisplay(Progress):
         if run.stage in ("tuning", "settling"):
             self.show("tuning and warm-up", 0, None, f"{run.discarded + record.sweeps:,} sweeps")
         elif not run.finished:
-            total = max(record.plan.sweeps, forecast.sweeps if forecast else 0)
+            total = max(run.planned_sweeps, forecast.sweeps if forecast else 0)
             estimate = headline_text(forecast.headline) if forecast and forecast.headline else ""
             self.show(run.stage, record.sweeps, total, estimate)
 

@@ -31,6 +31,8 @@ def warn(messages: Iterable[str]) -> None:
 
 
 def emit(text: str) -> None:
+    if not sys.stdout:
+        raise TatamiError("cannot write the result: standard output is closed")
     encoding = sys.stdout.encoding
     if not encoding.lower().startswith("utf"):
         text = text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)

@@ -43,6 +43,8 @@ def _counts(document: dict[str, Any]) -> Counts:
     region = parse_spec({"region": document["region"]}, lambda _: "its region").region
     rows = list(document["rows"])
     joint = any("M" in row for row in rows)
+    if joint and not any("N" in row for row in rows):
+        raise InputError("it holds sums over N; save the result without --marginal M")
     keys = [(_number(row["N"], int), _number(row["M"], int) if joint else 0) for row in rows]
     if keys != sorted(set(keys)) or any(min(key) < 0 for key in keys):
         raise ValueError("its levels are negative, or out of order")

@@ -14,6 +14,7 @@ from tatami_cli.reading.text import UNREADABLE
 Locate = Callable[[str], str]  # from a dotted key to the place where it was given
 
 _NUMBER = r"[-+]?(\d[\d_]{0,40}\.?\d{0,40}|\.\d{1,40})(e[-+]?\d{1,3})?"
+_FOR_EVER = 1e12  # seconds
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -97,9 +98,9 @@ class Table:
         value = self._content[key]
         parts = re.fullmatch(r"(.*?)(s|m|min|h|d|)", value.strip().lower()) if isinstance(value, str) else None
         number, unit = (_decimal(parts[1]), parts[2]) if parts else (_decimal(value), "")
-        if number is None or not 0 < float(number) < 1e12:
+        if number is None or not float(number) > 0:
             raise self._wrong(key, 'a positive time: seconds, or "90s", "10m", "2h"', value)
-        return float(number) * _SECONDS[unit]
+        return min(float(number) * _SECONDS[unit], _FOR_EVER)
 
     def choice(self, key: str, choices: Collection[str]) -> str | None:
         if key not in self:

@@ -7,7 +7,7 @@ from tatami_cli.model.record import Record
 from tatami_cli.model.spec import Spec
 from tatami_cli.native import kernels
 
-PACK_LANES = 512
+PACK_LANES = kernels.LANES
 
 
 def chains_per_group(spec: Spec, ladder: Ladder) -> int:

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from tatami_cli.errors import InputError
-from tatami_cli.model.record import Plan
 from tatami_cli.model.run import SAMPLER_REVISION, Run
 from tatami_cli.model.spec import Spec
 
 
-def _conflict(old: Spec, new: Spec) -> str | None:
+def _conflict(run: Run, new: Spec) -> str | None:
+    old = run.spec
     if old.region.identity != new.region.identity:
         tables = old.region.table(), new.region.table()
         key = next(key for key, value in tables[0].items() if tables[1].get(key) != value)
@@ -23,9 +23,12 @@ def _conflict(old: Spec, new: Spec) -> str | None:
             return f"[{name}] (its betas, delta_beta or replicas) differs: it was {before}"
     if new.blocks < old.blocks:
         return f"run.blocks was {old.blocks}, and can only be raised"
-    if old.mcs and not (new.mcs and new.mcs % old.mcs == 0):
-        return f"run.mcs was {old.mcs}, and can only be raised by a whole factor, not replaced by target_error"
-    if old.target_error and not (new.target_error and new.target_error <= old.target_error):
+
+    # An extension that is under way may be cut short, so that a slip of the hand does not bind the run for ever.
+    mcs = run.record.plan.mcs if old.mcs and run.measured else old.mcs
+    if mcs and not (new.mcs and new.mcs % mcs == 0):
+        return f"run.mcs has reached {mcs}, and can only be raised by a whole factor, not replaced by target_error"
+    if old.target_error and not (new.target_error and (new.target_error <= old.target_error or not run.finished)):
         return f"run.target_error was {old.target_error:g}, and can only be lowered, not replaced by mcs"
     return None
 
@@ -33,7 +36,7 @@ def _conflict(old: Spec, new: Spec) -> str | None:
 def carry_on(run: Run, spec: Spec) -> None:
     """Give the run the new spec, and any longer plan that follows from it."""
     old = run.spec
-    if conflict := _conflict(old, spec):
+    if conflict := _conflict(run, spec):
         raise InputError(
             f"{run.name} holds another run: {conflict}; restore that setting, write to another file with -o, "
             "or start afresh with --overwrite"
@@ -45,6 +48,6 @@ def carry_on(run: Run, spec: Spec) -> None:
             "another seed and file, and pool the two with `tatami reweight`"
         )
     run.spec = replace(spec, seed=old.seed, chains=old.chains)
-    if extended and run.stage in ("measuring", "finished"):
+    if extended and run.measured:
         run.stage = "measuring"
-        run.record.replan(Plan.of(spec.blocks, spec.mcs) if spec.mcs else replace(run.record.plan, blocks=spec.blocks))
+        run.record.replan(replace(run.record.plan, blocks=spec.blocks))

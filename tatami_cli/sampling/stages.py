@@ -73,6 +73,10 @@ def conclude(run: Run) -> Forecast | None:
         _begin_after_pilot(run)
     elif run.spec.target_error:
         return _pursue_target(run, run.spec.target_error)
+    elif run.spec.mcs and (factor := run.spec.mcs // run.record.plan.mcs) > 1:
+        # Merging blocks cannot be undone, so an extension merges few at a time and always leaves a result.
+        step = next((small for small in range(2, 100) if factor % small == 0), factor)
+        run.record.replan(Plan.of(run.spec.blocks, step * run.record.plan.mcs))
     else:
         run.stage = "finished"
     return None

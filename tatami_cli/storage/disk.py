@@ -20,7 +20,7 @@ def _beside(path: Path, suffix: str) -> Path:
 def claim(path: Path) -> Iterator[None]:
     """The system drops the lock of a process that dies, so it is never stale. The lock on the HDF5 file itself is left
     to readers."""
-    if path.exists() and not path.is_file():
+    if (path.exists() and not path.is_file()) or Path(os.path.realpath(path)).is_symlink():  # or a loop of links
         raise InputError(f"{path} is not a regular file; name the run's file with -o")
     lock = _beside(path, "lock")
     while True:

@@ -97,6 +97,8 @@ def load(path: Path) -> Run:
                     f"{FORMAT_VERSION}; install a newer tatami"
                 )
             return _read_run(file, str(path))
+    except MemoryError as error:
+        raise TatamiError(f"{path} is too large to load ({error}); use a machine with more memory") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError) as error:
         cause = str(error).partition("\n")[0][:200]
         raise TatamiError(f"{path} is damaged or truncated ({cause}); restore it, or run again") from None
@@ -114,7 +116,8 @@ def _read(file: h5py.File, name: str, kinds: str, *shape: int | None) -> NDArray
         dataset.ndim == len(shape) and all(a in (None, b) for a, b in zip(shape, dataset.shape, strict=True))
     )
     _require(fits and dataset.dtype.kind in kinds, f"{name} has the wrong shape or type")
-    _require(prod(dataset.shape) * dataset.dtype.itemsize < limits.usable_memory() / 2, f"{name} is too large to load")
+    if (size := prod(dataset.shape) * dataset.dtype.itemsize) > limits.usable_memory() / 2:
+        raise MemoryError(f"{name} takes {size / 1e9:,.1f} GB")
     array: NDArray[Any] = dataset[...]
     return array
 
