@@ -9,7 +9,7 @@ from typing import Any
 
 from tatami_cli import limits, storage
 from tatami_cli.analysis.estimate import estimate
-from tatami_cli.errors import InputError, TatamiError
+from tatami_cli.errors import InputError, TatamiError, shown
 from tatami_cli.exact.count import count
 from tatami_cli.exact.job import Job
 from tatami_cli.model.counts import Counts, jackknife_error
@@ -24,6 +24,12 @@ __all__ = ["Counts", "InputError", "Region", "TatamiError", "count_exactly", "ja
 
 def _threads(threads: int | None) -> int:
     return limits.usable_cores() if threads is None else whole_number("threads", threads)
+
+
+def _region(region: Region) -> Region:
+    if not isinstance(region, Region):
+        raise InputError(f"the region must be a Region, such as Region.square(10), not {shown(region)}")
+    return region
 
 
 def run(
@@ -41,7 +47,7 @@ def run(
     An interrupt saves the run before it takes effect.
     """
     given = {key: value for key, value in settings.items() if value is not None}
-    spec = parse_spec({"region": region.table(), "ladder": ladder or {}, "run": given}, lambda _: "run()")
+    spec = parse_spec({"region": _region(region).table(), "ladder": ladder or {}, "run": given}, lambda _: "run()")
     signals = Signals()
     with signals.catching(), closing(Crew(_threads(threads), signals)) as crew:
         sample(spec, Path(path), crew, overwrite, lambda *_: None)
@@ -52,8 +58,8 @@ def run(
 
 def reweight(*paths: str | PathLike[str]) -> Counts:
     """The estimate from the files of one or more independent runs of a region. Read its `warnings`."""
-    if not paths:
-        raise InputError("reweight() needs the file of at least one run")
+    if not paths or not all(isinstance(path, str | PathLike) for path in paths):
+        raise InputError("reweight() takes the paths of one or more runs, each as an argument of its own")
     return estimate([storage.load(Path(path)) for path in paths])
 
 
@@ -67,4 +73,5 @@ def count_exactly(
 ) -> Counts:
     """Exact g(N), or g(N,M) if `joint`: for all N, or for N <= `max_n`."""
     max_n = None if max_n is None else whole_number("max_n", max_n, least=0)
-    return count(region, Job(max_n, joint, _threads(threads), limits.exact_memory(max_memory_gb), lambda *_: None))
+    job = Job(max_n, joint, _threads(threads), limits.exact_memory(max_memory_gb), lambda *_: None)
+    return count(_region(region), job)

@@ -13,7 +13,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from known import ROOT
 
-from tatami_cli import InputError, Region
+from tatami_cli import InputError, Region, count_exactly, reweight, run
 from tatami_cli.reading.mask import parse_mask
 from tatami_cli.reading.result import parse_result
 from tatami_cli.reading.spec import KEYS, parse_spec
@@ -121,6 +121,7 @@ def test_set_replaces_a_key_and_its_rivals():
         saved_by_numpy(),
         saved_by_numpy(delimiter=","),
         saved_by_numpy(fmt="%3d"),
+        "False True True\nTrue True False\nTrue False True",
         saved_by_numpy(fmt="%.1f", delimiter="\t"),
     ],
 )
@@ -160,9 +161,19 @@ def test_what_is_unclear_in_a_mask_is_refused(text, message):
         Region.from_mask(parse_mask(text))
 
 
-def test_a_ragged_array_is_refused():
-    with pytest.raises(InputError, match="one length"):
-        Region.from_mask([[1, 1], [1]])
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda: Region.from_mask([[1, 1], [1]]), "one length"),
+        (lambda: count_exactly("square.toml"), "must be a Region"),
+        (lambda: run("square.toml", "square.h5"), "must be a Region"),
+        (lambda: reweight(["square.h5"]), "argument of its own"),
+        (lambda: count_exactly(Region.square(2), joint=True).marginal("m"), '"N" or "M"'),
+    ],
+)
+def test_slips_in_python_are_named(slip, message):
+    with pytest.raises(InputError, match=message):
+        slip()
 
 
 def test_paths_in_other_scripts_and_the_region_as_understood(tatami):

@@ -137,6 +137,8 @@ def test_a_tiling_in_the_terminal(tatami):
     dimers = np.zeros(region.lattice.edges.shape, bool)
     dimers[1, 3, 3] = True
     assert tiling.as_text(region, dimers).splitlines()[:3] == ["┌─┬─┬─┐", "│ ├─●─┤", "└─┴─┴─┘"]
+    ring = drawn("###", "#.#", "###")
+    assert tiling.as_text(ring, np.zeros(ring.lattice.edges.shape, bool)).splitlines()[1] == "├─┼═┼─┤"
     assert tatami("draw", RUN, env={"PYTHONIOENCODING": "ascii"}).out.startswith("+-")
 
 

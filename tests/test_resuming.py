@@ -45,8 +45,11 @@ def test_a_mistyped_extension_leaves_a_result_and_can_be_cut_short(sample):
 
     path = run(SQUARE, sample(SQUARE), target_error=1e-8, max_time=0.2)
     assert reweight(run(SQUARE, path, target_error=0.01)).finished
-    with pytest.raises(InputError, match="can only be lowered"):
-        run(SQUARE, path, target_error=0.02)
+    before = path.read_bytes()
+    assert run(SQUARE, path, target_error=0.02).read_bytes() == before
+
+    path = run(SQUARE, sample(SQUARE, **BASE), **BASE | {"blocks": 1000, "max_time": 1e-9})
+    assert contents(run(SQUARE, path, **BASE | {"blocks": 20})) == contents(sample(SQUARE, **BASE | {"blocks": 20}))
 
 
 def test_a_lower_target_extends_and_keeps_the_blocks(sample):

@@ -51,6 +51,7 @@ def status_of(run: Run) -> Status:
         "blocks": spec.blocks,
         "whole_blocks": run.whole_blocks,
         "mcs": record.plan.mcs if run.measured else spec.mcs,
+        "wanted_mcs": spec.mcs,
         "discarded_sweeps": run.discarded + record.sweeps * (not run.measured),
         "round_trips": record.round_trips,
         "least_exchange_rate": min(rates, default=None) if run.stage != "warm-up" else None,

@@ -31,9 +31,12 @@ def exact(
     from tatami_cli.exact.job import Job
     from tatami_cli.output.counts import print_counts
     from tatami_cli.output.progress import Progress
+    from tatami_cli.output.region import show_region
     from tatami_cli.reading.spec_file import read_spec
 
     spec = read_spec(spec_path, settings)
+    if spec.region.shape == "mask":
+        show_region(spec.region)
     with Progress() as progress:
         job = Job(max_n, spec.joint, threads or limits.usable_cores(), limits.exact_memory(max_memory), progress.show)
         counts = count(spec.region, job)

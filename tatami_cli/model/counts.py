@@ -96,9 +96,11 @@ class Counts:
 
     def marginal(self, keep: str) -> "Counts":
         """g(N) for `keep` = "N", or g(M) for "M": the sums over the other number."""
-        kept = {"N": self.N, "M": self.M}.get(keep)
+        if keep not in ("N", "M"):
+            raise InputError(f'a marginal keeps "N" or "M", not {keep!r}')
+        kept = self.N if keep == "N" else self.M
         if kept is None:
-            raise InputError(f"these counts are not split by {keep}; g(M) needs a run with joint = true")
+            raise InputError(f"these counts are not split by {keep}" + "; g(M) needs joint = true" * (keep == "M"))
         if keep == "M" and self.max_n is not None and self.max_n < self.region.lattice.n_max:
             raise InputError(f"these counts have only N <= {self.max_n}, and a sum over N needs the whole table")
         order = np.argsort(kept, kind="stable")

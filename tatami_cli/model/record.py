@@ -112,8 +112,8 @@ class Record:
             self.round_trips += part["round_trips"]
 
     def replan(self, plan: Plan) -> None:
-        """Regroup for a longer plan, each of whose segments is made of whole old ones."""
-        targets = np.searchsorted(plan.ends, self.plan.ends)
+        """Regroup for a plan that covers the sweeps so far, and each of whose segments is made of whole old ones."""
+        targets = np.searchsorted(plan.ends[:-1], self.plan.ends)
 
         def regrouped(old: Tallies) -> Tallies:
             new = np.zeros((len(plan.ends), old.shape[1]), np.uint64)

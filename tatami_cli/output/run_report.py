@@ -5,26 +5,15 @@ import signal
 from pathlib import Path
 
 from tatami_cli.analysis.status import status_of
-from tatami_cli.model.region import Region
 from tatami_cli.model.run import Run
 from tatami_cli.output.forms import duration, headline_text
 from tatami_cli.output.progress import Progress
+from tatami_cli.output.region import show_region
 from tatami_cli.output.streams import tell, warn
 from tatami_cli.sampling.loop import Outcome
 from tatami_cli.sampling.stages import Forecast
 
-_PICTURE = 48, 100  # the most lines and columns
 _QUICK_LEVELS = 50_000  # a larger table is left to `reweight`
-
-
-def _show_region(region: Region) -> None:
-    tell(f"Region: {region}; N goes up to {region.lattice.n_max:,}.")
-    if region.shape == "mask":
-        step = max(-(-size // most) for size, most in zip(region.mask.shape, _PICTURE, strict=True))
-        for line in region.lines()[::step]:
-            tell("  " + line[::step])
-        if step > 1:
-            tell(f"  (one row and column in {step})")
 
 
 class RunDisplay(Progress):
@@ -39,7 +28,7 @@ class RunDisplay(Progress):
         spec, record = run.spec, run.record
         if not self._introduced:
             self._introduced = True
-            _show_region(spec.region)
+            show_region(spec.region)
             replicas = "x".join(map(str, run.ladder.shape[: 1 + spec.joint]))
             verb = "Resuming" if run.discarded + record.sweeps else "Starting"
             tell(f"{verb}: seed = {spec.seed}, chains = {spec.chains}, {replicas} replicas, {self._workers} threads.")

@@ -98,4 +98,8 @@ def _sections(family: Family) -> Iterator[str]:
         if fit
     ]
     header = ["unweighted fit", f"C against ln(2)/4 = {SQUARE_SLOPE:.5f}", *TERMS, "Monte Carlo error of C"]
-    yield forms.table(header, fits, left=[0]) if fits else "No fit: it needs two regions of different p.\n"
+    yield (
+        forms.table(header, fits, left=[0])
+        if fits
+        else "No fit: it needs two regions of one family, with different p from --min-p up.\n"
+    )

@@ -27,7 +27,10 @@ def as_text(region: Region, tiling: Grid) -> str:
     onward = beside(wall_below, 0, 1)
     points = _JOINTS[wall_below + 2 * onward + 4 * wall_right + 8 * beside(wall_right, 1, 0)]
     points[lattice.broken(tiling)] = "●"
-    glyphs = np.stack([points, np.where(onward, "─", " ")], axis=-1)[MARGIN - 1 : -MARGIN, MARGIN - 1 : -MARGIN]
+    links = np.where(onward, "─", " ")
+    if region.shape == "mask":  # or a hole would look like a tile
+        links[beside(lattice.cells, 0, 1) != beside(lattice.cells, 1, 1)] = "═"
+    glyphs = np.stack([points, links], axis=-1)[MARGIN - 1 : -MARGIN, MARGIN - 1 : -MARGIN]
     return "".join("".join(row.ravel()).rstrip() + "\n" for row in glyphs) + _caption(region, tiling) + "\n"
 
 

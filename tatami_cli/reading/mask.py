@@ -61,7 +61,7 @@ def _separator(text: str) -> str:
         if separator in text:
             return separator
     is_picture = ("#" in text or "x" in text) and "1" not in text
-    if not is_picture and re.search(r"[\d.] +[-+\d.]|\de[-+\d]", text):
+    if not is_picture and re.search(r"[\d.] +[-+\d.]|\de[-+\d]|true", text):
         return " "
     return ""
 

@@ -21,15 +21,15 @@ def _conflict(run: Run, new: Spec) -> str | None:
         if was != now:
             before = f"{was.replicas} replicas from {was.betas[0]:g} to {was.betas[-1]:g}" if was.betas else "tuned"
             return f"[{name}] (its betas, delta_beta or replicas) differs: it was {before}"
-    if new.blocks < old.blocks:
-        return f"run.blocks was {old.blocks}, and can only be raised"
+    if bool(old.mcs) != bool(new.mcs):
+        return "run.mcs and run.target_error cannot take each other's place"
 
     # An extension that is under way may be cut short, so that a slip of the hand does not bind the run for ever.
-    mcs = run.record.plan.mcs if old.mcs and run.measured else old.mcs
-    if mcs and not (new.mcs and new.mcs % mcs == 0):
-        return f"run.mcs has reached {mcs}, and can only be raised by a whole factor, not replaced by target_error"
-    if old.target_error and not (new.target_error and (new.target_error <= old.target_error or not run.finished)):
-        return f"run.target_error was {old.target_error:g}, and can only be lowered, not replaced by mcs"
+    begun = -(-run.record.sweeps // run.record.plan.mcs) if run.measured else 0
+    if new.blocks < begun:
+        return f"run.blocks has reached {begun}, and cannot be lowered"
+    if run.measured and new.mcs and new.mcs % run.record.plan.mcs:
+        return f"run.mcs has reached {run.record.plan.mcs}, and can only be that or a multiple of it"
     return None
 
 
@@ -38,10 +38,10 @@ def carry_on(run: Run, spec: Spec) -> None:
     old = run.spec
     if conflict := _conflict(run, spec):
         raise InputError(
-            f"{run.name} holds another run: {conflict}; restore that setting, write to another file with -o, "
+            f"{run.name} does not fit the spec: {conflict}; change that setting, write to another file with -o, "
             "or start afresh with --overwrite"
         )
-    extended = (spec.blocks, spec.mcs, spec.target_error) != (old.blocks, old.mcs, old.target_error)
+    extended = (spec.blocks, spec.mcs) != (old.blocks, old.mcs) or (spec.target_error or 0) < (old.target_error or 0)
     if run.revision != SAMPLER_REVISION and (extended or not run.finished):
         raise InputError(
             f"{run.name} comes from another revision of the sampler, so it cannot be resumed; start a new run with "

@@ -83,7 +83,7 @@ def is_hdf5(path: Path) -> bool:
 
 
 def load(path: Path) -> Run:
-    foreign = TatamiError(f"{path} is not a file of `tatami run`")
+    foreign = TatamiError(f"{path} is not a file of `tatami run`; give the .h5 file that it wrote")
     if not is_hdf5(path):
         raise foreign
     try:
