@@ -130,7 +130,7 @@ def scaling(study: Study) -> "Figure":
     name = "g" if study.level is None else f"g({study.level})"
     if all(point.level.N == 0 for family in study.families for point in family.points):
         name = "g(0)"
-    figure, (upper, lower) = _figure(f"Unweighted fits; for squares $C$ tends to {SQUARE_SLOPE:.4f}", 3.0, 1.4)
+    figure, (upper, lower) = _figure(rf"Unweighted fits of $Cp + D$; $\ln(2)/4$ = {SQUARE_SLOPE:.4f}", 3.0, 1.4)
     handles, labels = [], []
     for family, colour, marker in zip(study.families, cycle(_COLOURS), cycle("osD^v<>P")):
         p, ln_g, errors = np.array([(x.p, x.level.ln_g, x.level.ln_g_err or 0) for x in family.points]).T
