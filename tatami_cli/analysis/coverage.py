@@ -22,6 +22,8 @@ def _effective_number(weights: Floats) -> float:
 def judge(pool: Pool, counts: Counts, visits: Floats, links: list[Link]) -> Iterator[Problem]:
     """`visits` is [block, level]."""
     yield from _reach(pool, counts)
+    if counts.M is not None:
+        yield from _sides(pool)
     if links and (link := min(links, key=lambda link: link.samples)).samples < _LEAST_SAMPLES:
         yield Problem(
             "weak_overlap",
@@ -50,13 +52,16 @@ def _reach(pool: Pool, counts: Counts) -> Iterator[Problem]:
             f"N = 0 was never visited (the lowest was {pool.levels[0, 0]}), so there is no count of tatami tilings; "
             "extend the ladder to larger beta, run longer, or leave out [ladder].",
         )
-    # A sum over M is made of the cells that are common at J_d = 0, and one over N of those at beta = 0.
+
+
+def _sides(pool: Pool) -> Iterator[Problem]:
+    """A sum over M is made of the cells that are common at J_d = 0, and one over N of those at beta = 0."""
     beta, j_d = np.concatenate([run.ladder.couplings[tied] for run, tied in zip(pool.runs, pool.tied, strict=True)]).T
     for values, name, sums, table in [
         (j_d, "J_d", "M, the headline too,", "ladder.dimers"),
         (beta, "beta", "N", "ladder"),
     ]:
-        if counts.M is not None and (values.min() > 0 or values.max() < 0):
+        if values.min() > 0 or values.max() < 0:
             yield Problem(
                 "one_sided",
                 f"The connected couplings {name} all have one sign, so sums over {sums} may lack their largest terms; "

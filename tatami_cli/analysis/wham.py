@@ -110,6 +110,7 @@ class Solution:
     def _newton_step(self, excess: Floats) -> Floats:
         """The change of f that credits each ensemble with `excess` more samples. The first ensemble's f is fixed."""
         hessian = -self._shared[1:, 1:]
+        # The diagonal is left out of the sums, since subtracting it would round a weak overlap away.
         np.fill_diagonal(hessian, self._shared[1:].sum(1, where=~np.eye(len(self._f), dtype=bool)[1:]))
         step = np.zeros(excess.shape)
         try:
