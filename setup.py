@@ -19,7 +19,7 @@ extensions = [
         f"tatami_cli.native.{path}",
         [f"kernels/{path}.pyx"],
         include_dirs=["kernels"],
-        depends=["kernels/word.h", *map(str, Path("kernels").glob("*.pxi"))],
+        depends=[str(part) for part in Path("kernels").rglob("*") if part.suffix in (".h", ".pxi")],
         extra_compile_args=FLAGS + flags,
     )
     for path, flags in PATHS.items()

@@ -1,4 +1,6 @@
-# Every kernel. Each .pyx beside this file is this same source, compiled for another instruction set.
+# Every kernel that gains from wide vectors. Each .pyx beside this file is this same source, compiled for another
+# instruction set. The parts are included, not imported, so that the compiler can inline across them; each one starts
+# by naming what it needs from those before it.
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
@@ -6,13 +8,18 @@ from libc.string cimport memcpy, memset  # no-cython-lint
 
 import numpy as np  # no-cython-lint
 
-include "words.pxi"
-include "random.pxi"
-include "counter.pxi"
-include "exchange.pxi"
-include "sampler.pxi"
-include "paper.pxi"
-include "demons.pxi"
-include "moves.pxi"
-include "bitsliced.pxi"
-include "modular.pxi"
+from tatami_cli.model.ladder import Axis  # no-cython-lint
+from tatami_cli.model.tally import Checkpoint, SparseHistogram, Tally  # no-cython-lint
+
+include "vector/words.pxi"
+
+include "sampling/random.pxi"
+include "sampling/counter.pxi"
+include "sampling/exchange.pxi"
+include "sampling/sampler.pxi"
+include "sampling/paper.pxi"
+include "sampling/demons.pxi"
+include "sampling/moves.pxi"
+include "sampling/bitsliced.pxi"
+
+include "exact/modular.pxi"

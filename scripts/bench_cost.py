@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from harness import Tables, aztec, call, markdown, result, show, square, write_spec
 
-from tatami_cli.limits import usable_cores
+from tatami_cli.machine import usable_cores
 
 # A region, our target, and the baseline's rungs, their spacing and its mcs.
 ELL = "\n".join(["#" * 12] * 12 + ["#" * 24] * 12)

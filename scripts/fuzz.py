@@ -15,6 +15,7 @@ from harness import ROOT, call
 
 with atheris.instrument_imports(include=["tatami_cli"]):
     from tatami_cli import storage
+    from tatami_cli.analysis.results import pooled
     from tatami_cli.analysis.scaling import study
     from tatami_cli.analysis.status import status_of
     from tatami_cli.errors import TatamiError
@@ -55,11 +56,11 @@ TARGETS = {
         [b"region.size=12\0run.max_time=2h", b"ladder.betas=[-1,0.5]", b"run.joint=true\0ladder.dimers.replicas=4"],
     ),
     "mask": (
-        lambda data: Region.from_mask(parse_mask(decode(data))),
+        lambda data: Region.from_mask(parse_mask(decode(data), doubt=lambda _: None)),
         [b"##.\n ##", b"1,0\n1,1", b'sep=;\n"1,0";x\r\n', b"1.0e+00 0.0e+00\n", "x\tx".encode("utf-16")],
     ),
     "result": (
-        lambda data: study([("result", parse_result(decode(data)))], None, 0),
+        lambda data: study(pooled([("result", parse_result(decode(data)))]), [], 0),
         [
             call(*arguments, "--format", "json").output.encode()
             for arguments in [("reweight", RUN), ("exact", SPEC, "--set", "region.size=2", "--set", "run.joint=true")]

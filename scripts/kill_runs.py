@@ -42,18 +42,21 @@ def contents(path: Path) -> dict[str, object]:
 def kill_once(spec: Path, out: Path, dice: random.Random) -> str:
     """Returns where the run was: a stage, or "mid-save"."""
     command = [*TATAMI, "run", spec, "-o", out, "--threads", str(dice.randint(1, 2))]
-    temporary = out.with_name(f".{out.name}.tmp")
+
+    def saving() -> bool:
+        return any(out.parent.glob(f".{out.name}.*.tmp"))
+
     with subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | {"TATAMI_SAVE_SECONDS": "0.005"}) as run:
         run.stderr.readline()  # start-up is over
         time.sleep(dice.uniform(0, 0.25))
         if dice.random() < 0.4:
-            while run.poll() is None and not temporary.exists():
+            while run.poll() is None and not saving():
                 pass
         run.kill()
     if run.returncode > 0:
         sys.exit(f"the run failed with exit code {run.returncode}")
     stage = storage.load(out).stage
-    return "mid-save" if temporary.exists() else stage
+    return "mid-save" if saving() else stage.value
 
 
 def main() -> None:

@@ -8,8 +8,8 @@ import click
 
 from tatami_cli import __version__
 from tatami_cli.commands import draw, exact, plot, reweight, run, scaling, status
-from tatami_cli.errors import TatamiError
-from tatami_cli.output.streams import tell
+from tatami_cli.errors import Interrupted, TatamiError
+from tatami_cli.output.streams import take_over_streams, tell
 
 
 def _show_version(context: click.Context, _option: click.Parameter, wanted: bool) -> None:
@@ -41,28 +41,43 @@ def tatami() -> None:
     """
 
 
+def _exit_code() -> int:
+    try:
+        return tatami.main(prog_name="tatami", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        tell("Interrupted.")
+        return _die_of_interrupt()
+    except Interrupted:
+        return _die_of_interrupt()
+    except TatamiError as error:
+        tell(f"Error: {error}")
+        return error.exit_code
+    except MemoryError:
+        tell("Error: out of memory; use a smaller region, or fewer chains, threads or blocks")
+        return 1
+    except OSError as error:
+        tell(f"Error: {error}")
+        return 1
+
+
+def _die_of_interrupt() -> int:
+    """A shell leaves its loop only if the child dies of SIGINT. An exit code, even 130, says that it was dealt with."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.raise_signal(signal.SIGINT)
+    return 128 + signal.SIGINT  # the first process of a container cannot die so
+
+
 def main() -> None:
     # BLAS threads gain little here, and they fight the other jobs of a parallel shell loop.
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    try:
-        code = tatami.main(prog_name="tatami", standalone_mode=False)
-    except click.ClickException as error:
-        error.show()
-        code = error.exit_code
-    except (click.Abort, KeyboardInterrupt):
-        tell("Interrupted.")
-        code = 128 + signal.SIGINT
-    except TatamiError as error:
-        tell(f"Error: {error}")
-        code = error.exit_code
-    except MemoryError:
-        tell("Error: out of memory; use a smaller region, or fewer chains, threads or blocks")
-        code = 1
-    except OSError as error:
-        tell(f"Error: {error}")
-        code = 1
-    sys.exit(code)
+    # Figures go to files and need no backend. That of a notebook may not even be installed here.
+    os.environ.pop("MPLBACKEND", None)
+    take_over_streams()
+    sys.exit(_exit_code())
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tatami_cli import limits, storage
+from tatami_cli import limits, machine, storage
 from tatami_cli.analysis.estimate import estimate
 from tatami_cli.errors import InputError, TatamiError, shown
 from tatami_cli.exact.count import count
@@ -15,15 +15,15 @@ from tatami_cli.exact.job import Job
 from tatami_cli.model.counts import Counts, jackknife_error
 from tatami_cli.model.region import Region, whole_number
 from tatami_cli.reading.spec import parse_spec
-from tatami_cli.sampling.crew import Crew
 from tatami_cli.sampling.loop import sample
 from tatami_cli.sampling.signals import Signals
+from tatami_cli.sampling.workers import ThreadWorkers
 
 __all__ = ["Counts", "InputError", "Region", "TatamiError", "count_exactly", "jackknife_error", "reweight", "run"]
 
 
 def _threads(threads: int | None) -> int:
-    return limits.usable_cores() if threads is None else whole_number("threads", threads)
+    return machine.usable_cores() if threads is None else whole_number("threads", threads)
 
 
 def _region(region: Region) -> Region:
@@ -43,14 +43,14 @@ def run(
 ) -> Path:
     """Sample into the file `path`, and return it. Like `tatami run`, this resumes or extends a run that is there.
 
-    `ladder` has the keys of a spec's [ladder] table, and `settings` those of [run], such as `target_error=0.003`.
+    `ladder` has the keys of a spec's [ladder], and `settings` those of [run], such as `target_error=0.003`.
     An interrupt saves the run before it takes effect.
     """
     given = {key: value for key, value in settings.items() if value is not None}
-    spec = parse_spec({"region": _region(region).table(), "ladder": ladder or {}, "run": given}, lambda _: "run()")
+    spec = parse_spec({"region": _region(region).as_section(), "ladder": ladder or {}, "run": given}, lambda _: "run()")
     signals = Signals()
-    with signals.catching(), closing(Crew(_threads(threads), signals)) as crew:
-        sample(spec, Path(path), crew, overwrite, lambda *_: None)
+    with signals.catching(), closing(ThreadWorkers(_threads(threads), signals)) as workers:
+        sample(spec, Path(path), workers, overwrite, lambda *_: None)
     if signals.caught:
         signal.raise_signal(signals.caught)
     return Path(path)
@@ -73,5 +73,5 @@ def count_exactly(
 ) -> Counts:
     """Exact g(N), or g(N,M) if `joint`: for all N, or for N <= `max_n`."""
     max_n = None if max_n is None else whole_number("max_n", max_n, least=0)
-    job = Job(max_n, joint, _threads(threads), limits.exact_memory(max_memory_gb), lambda *_: None)
+    job = Job(max_n, joint, _threads(threads), machine.exact_memory(max_memory_gb), lambda *_: None)
     return count(_region(region), job)

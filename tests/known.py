@@ -69,4 +69,4 @@ def deviations(counts, table):
 
 
 def codes(counts):
-    return {problem.code for problem in counts.warnings}
+    return {warning.code for warning in counts.warnings}

@@ -1,105 +1,142 @@
 """From runs to counts, with jackknife errors, checks and warnings."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tatami_cli.analysis import coverage, diagnostics
-from tatami_cli.analysis.pool import Pool, require_poolable
+from tatami_cli.analysis.agreement import OwnHeadline, ln_headline, own_headlines
+from tatami_cli.analysis.pool import Batch, Pool, require_poolable
 from tatami_cli.analysis.wham import Link, Solution
 from tatami_cli.errors import TatamiError
 from tatami_cli.exact.closed_forms import square_tatami
 from tatami_cli.exact.top import top_of
-from tatami_cli.model.counts import Check, Counts, Level, Problem, level_errors
-from tatami_cli.model.ladder import Floats
+from tatami_cli.model.arrays import Floats
+from tatami_cli.model.counts import Check, CheckKind, Counts, ResultWarning, level_errors
 from tatami_cli.model.run import Run
 
 
-def estimate(runs: Sequence[Run], by_segment: bool = False) -> Counts:
-    """`by_segment` makes the jackknife leave out one segment at a time, not one block."""
-    require_poolable(runs)
-    measured = [run for run in runs if run.whole_blocks]
-    if not measured:
-        raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
-    pool = Pool.of(measured, by_segment)
-    visits, ln_exposure, partial, links = _solve(pool)
-    counts = _counts(pool, *_jackknife(visits, ln_exposure, partial))
+@dataclass
+class _Sums:
+    """The numerator H and the denominator D of g = H / D, on the scale on which g(top) = 1."""
 
-    problems = list(coverage.judge(pool, counts, visits, links))
-    for run in runs:
-        own = [*diagnostics.judge(run), *(_dissent(run, counts.headline) if len(measured) > 1 else [])]
-        problems += [Problem(code, f"{run.name}: " * (len(runs) > 1) + message) for code, message in own]
-    return replace(counts, finished=all(run.finished for run in runs), warnings=tuple(problems))
+    visits: Floats  # [block, level]
+    ln_exposure: Floats  # [level]
+    ln_exposure_without: Floats  # [block that is left out, level]
 
-
-def _solve(pool: Pool) -> tuple[Floats, Floats, Floats, list[Link]]:
-    """The visits [block, level]; ln D, whole and without each block, for g(top) = 1; each batch's weakest link."""
-    top, links = pool.top, []
-    all_visits = all_whole = all_partial = np.zeros(0)
-    for batch, (ensembles, visits) in enumerate(pool.batches()):
-        solution = Solution(ensembles, pool.levels, visits)
-        links += solution.weakest_link()
-        whole, partial = solution.ln_exposures()
+    @classmethod
+    def of(cls, batch: Batch, solution: Solution, top: int) -> "_Sums":
+        visits = batch.blocks.visits
+        whole, without = solution.ln_exposures(batch.blocks)
+        at_top = visits[:, top]
         with np.errstate(divide="ignore", invalid="ignore"):
-            whole += np.log(visits[:, top].sum()) - whole[top]
-            partial += (np.log(visits[:, top].sum() - visits[:, top]) - partial[:, top])[:, None]
-            partial[visits.sum(1) == visits.sum()] = -np.inf  # without this block, nothing is left of the batch
-            if batch:  # on one scale, the exposures of independent batches add up as their histograms do
-                visits += all_visits
-                whole, partial = np.logaddexp(whole, all_whole), np.logaddexp(partial, all_partial)
-        all_visits, all_whole, all_partial = visits, whole, partial
-    return all_visits, all_whole, all_partial, links
+            whole += np.log(at_top.sum()) - whole[top]
+            without += (np.log(at_top.sum() - at_top) - without[:, top])[:, None]
+        without[visits.sum(axis=1) == visits.sum()] = -np.inf  # without this block, nothing is left of the batch
+        return cls(visits, whole, without)
+
+    def add(self, other: "_Sums") -> None:
+        """On one scale, the exposures of independent batches add up as their histograms do."""
+        self.visits += other.visits
+        with np.errstate(invalid="ignore"):
+            self.ln_exposure = np.logaddexp(self.ln_exposure, other.ln_exposure)
+            self.ln_exposure_without = np.logaddexp(self.ln_exposure_without, other.ln_exposure_without)
+
+    def ln_g(self) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(self.visits.sum(axis=0)) - self.ln_exposure
+
+    def into_replicates(self) -> Floats:
+        """[block, level]: ln g without each block. A joint table is large, so this overwrites the exposures."""
+        ln_g, total, replicates = self.ln_g(), self.visits.sum(axis=0), self.ln_exposure_without
+        kept = 1 - self.visits.sum(axis=1) / total.sum()
+        weights = np.sqrt(kept * len(kept) / max(len(kept) - 1, 1))  # 1, unless the blocks differ in size
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for row, visits, weight in zip(replicates, self.visits, weights, strict=True):
+                row[:] = ln_g + weight * (np.log(total - visits) - row - ln_g)
+        return replicates
 
 
-def _jackknife(visits: Floats, ln_exposure: Floats, partial: Floats) -> tuple[Floats, Floats]:
-    """ln g, and its replicates, which take the place of `partial`."""
-    pooled, share = visits.sum(0), visits.sum(1) / visits.sum()
-    ln_g = np.log(pooled) - ln_exposure
-    weights = np.sqrt((1 - share) * len(share) / max(len(share) - 1, 1))  # 1, unless the blocks differ in size
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for row, block, weight in zip(partial, visits, weights, strict=True):
-            row[:] = ln_g + weight * (np.log(pooled - block) - row - ln_g)
-    return ln_g, partial
+def estimate(runs: Sequence[Run]) -> Counts:
+    return Reweighting(runs).counts()
 
 
-def _counts(pool: Pool, ln_g: Floats, replicates: Floats) -> Counts:
-    region, joint = pool.runs[0].spec.region, pool.runs[0].spec.joint
+class Reweighting:
+    """Of independent runs of one region. A single run is solved once, however often its counts are asked for."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        require_poolable(runs)
+        measured = [run for run in runs if run.whole_blocks]
+        if not measured:
+            raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
+        self._runs, self._pool = runs, Pool.of(measured)
+        self._kept_solution: Solution | None = None
+
+    def _solve(self, batch: Batch) -> Solution:
+        solution = self._kept_solution or Solution(batch.ensembles, self._pool.levels, batch.blocks)
+        if len(self._pool.members) == 1:
+            self._kept_solution = solution
+        return solution
+
+    def counts(self, by_segment: bool = False) -> Counts:
+        """`by_segment` makes the jackknife leave out one segment at a time, not one block."""
+        pool = replace(self._pool, by_segment=by_segment)
+        total: _Sums | None = None
+        links: list[Link] = []
+        headlines: list[OwnHeadline] = []
+        for batch in pool.batches():
+            solution = self._solve(batch)
+            sums = _Sums.of(batch, solution, pool.top)
+            if link := solution.weakest_link():
+                links.append(link)
+            if len(pool.members) > 1:
+                headlines += own_headlines(pool, batch, solution, sums.ln_g())
+            if total:
+                total.add(sums)
+            else:
+                total = sums
+        assert total is not None
+
+        counts = _normalised(pool, total.ln_g(), total.into_replicates())
+        warnings = [
+            *coverage.judge(pool, counts, total.visits, links),
+            *self._judge_runs(headlines if counts.headline else [], ln_headline(pool, total.ln_g())),
+        ]
+        return replace(counts, finished=all(run.finished for run in self._runs), warnings=tuple(warnings))
+
+    def _judge_runs(self, headlines: list[OwnHeadline], pooled_ln_g: float) -> Iterator[ResultWarning]:
+        by_run = {own.run: own for own in headlines}
+        for run in self._runs:
+            warnings = list(diagnostics.judge(run))
+            if run in by_run:
+                warnings += by_run[run].judge(pooled_ln_g)
+            for warning in warnings:
+                yield warning.about(run.name) if len(self._runs) > 1 else warning
+
+
+def _normalised(pool: Pool, ln_g: Floats, replicates: Floats) -> Counts:
+    """From ln(g / g(top)) and its replicates."""
+    spec = pool.members[0].run.spec
     ln_g[pool.top] = replicates[:, pool.top] = 0
-    ln_top = 0 if joint else top_of(region.lattice).ln_count
+    ln_top = 0 if spec.joint else top_of(spec.region.lattice).ln_count
     ln_g += ln_top
     replicates += ln_top
     errors = level_errors(replicates, known=np.arange(len(ln_g)) == pool.top)
 
     n, m = pool.levels.T
-    counts = Counts(region, n, m if joint else None, ln_g, errors, replicates=replicates)
-    has_headline = not pool.gap if region.boundary == "open" else n[0] == 0
-    counts = replace(counts, headline=counts.level(N=int(n[0])) if has_headline else None)
-    return replace(counts, checks=_checks(counts))
+    counts = Counts(spec.region, n, m if spec.joint else None, ln_g, errors, replicates=replicates)
+    reached_the_lowest = not pool.gap if spec.region.boundary == "open" else pool.lowest_n == 0
+    counts = replace(counts, headline=counts.level(N=pool.lowest_n) if reached_the_lowest else None)
+    return replace(counts, checks=tuple(_checks(counts)))
 
 
-def _checks(counts: Counts) -> tuple[Check, ...]:
-    lattice, side, checks = counts.region.lattice, counts.region.walled_square, []
+def _checks(counts: Counts) -> Iterator[Check]:
+    lattice = counts.region.lattice
     if counts.M is None:
-        name, known, level = "g(Nmax-1)", top_of(lattice).count_below, counts.level(lattice.n_max - 1)
-    else:
-        name, known, level = "g(Nmax-1, 1)", int((lattice.faces_along == 1).sum()), counts.level(lattice.n_max - 1, 1)
-    if known:
-        checks.append(Check(name, level, known))
-    if side:
-        checks.append(Check("g(0), closed form", counts.headline, square_tatami(side)))
-    return tuple(checks)
-
-
-def _dissent(run: Run, pooled: Level | None) -> Iterator[Problem]:
-    """Does one of several runs, taken alone, contradict their common result?"""
-    if pooled and run.whole_blocks >= diagnostics.LEAST_BLOCKS:
-        with suppress(TatamiError):  # it may cover only a part of the levels
-            own = estimate([run]).level(N=pooled.N)
-            off = abs(own.ln_g - pooled.ln_g) / own.ln_g_err if own and own.ln_g_err else 0
-            if diagnostics.as_normal(off, run.whole_blocks - 1) > diagnostics.MOST_SIGMAS:
-                message = (
-                    f"Alone, this run is {off:.0f} standard errors from the pooled count; leave it out, or redo it."
-                )
-                yield Problem("runs_disagree", message)
+        if known := top_of(lattice).count_below:
+            yield Check(CheckKind.BELOW_TOP, "g(Nmax-1)", counts.level(lattice.n_max - 1), known)
+    elif known := int((lattice.faces_along == 1).sum()):  # a single dimer that mends a single face
+        yield Check(CheckKind.BELOW_TOP, "g(Nmax-1, 1)", counts.level(lattice.n_max - 1, 1), known)
+    if side := counts.region.walled_square:
+        yield Check(CheckKind.CLOSED_FORM, "g(0), closed form", counts.headline, square_tatami(side))

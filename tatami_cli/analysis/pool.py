@@ -1,19 +1,23 @@
-"""The whole blocks of one or more runs, cut down to what a chain of overlaps ties to the top level."""
+"""The whole blocks of one or more runs, cut down to what is tied to the top level, and laid out for the solver."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tatami_cli.analysis.wham import Ensembles
+from tatami_cli.analysis.overlap import Boxes
+from tatami_cli.analysis.wham import Blocks, Ensembles
 from tatami_cli.errors import InputError, TatamiError
-from tatami_cli.model.ladder import Floats, Integers
+from tatami_cli.model.arrays import Flags, Floats, Integers
+from tatami_cli.model.histograms import Ranges
+from tatami_cli.model.ladder import Axis
 from tatami_cli.model.run import Run
 
 _BATCH_ENSEMBLES = 2048  # the solver's time grows with the cube of this
-_POOLED_BLOCKS = 64
+_POOLED_BLOCKS = 64  # more would cost memory, and hardly sharpen the error bars
 
 
 def require_poolable(runs: Sequence[Run]) -> None:
@@ -32,142 +36,157 @@ def require_poolable(runs: Sequence[Run]) -> None:
             )
 
 
+class Member(NamedTuple):
+    run: Run
+    tied: Flags  # [rung]
+
+    @property
+    def couplings(self) -> Floats:
+        """[tied rung, axis]"""
+        return self.run.ladder.couplings[self.tied]
+
+
+class Unit(NamedTuple):
+    """What the jackknife leaves out at a time: a whole block of one run, or a segment."""
+
+    samples: int  # of each rung
+    visits: Floats  # [level]
+
+
+class Batch(NamedTuple):
+    """Runs that enter one set of equations. Rungs with the same couplings make one ensemble."""
+
+    members: list[Member]
+    ensembles_of: list[Integers]  # for each member, by tied rung
+    ensembles: Ensembles
+    blocks: Blocks
+
+
 @dataclass(frozen=True)
 class Pool:
-    runs: Sequence[Run]
-    tied: list[NDArray[np.bool_]]  # for each run, by rung
-    keys: Integers  # the tied levels
+    members: list[Member]
+    keys: Integers  # of the tied levels
     gap: str | None  # where the chain of overlaps ends, if some samples lie beyond
-    by_segment: bool
+    by_segment: bool = False  # the units are segments
 
     @classmethod
-    def of(cls, runs: Sequence[Run], by_segment: bool) -> "Pool":
-        n_range, m_range = runs[0].record.ranges
-        seen = [run.record.levels[run.record.pooled[: len(run.record.segment_sweeps)].any(0)] for run in runs]
-        keys = np.unique(np.concatenate(seen))
-        if runs[0].record.top not in keys:
-            level = f"N = {n_range - 1}" + (" with M = 0" if m_range > 1 else "")
+    def of(cls, runs: list[Run]) -> "Pool":
+        ranges = runs[0].spec.ranges
+        keys = np.unique(np.concatenate([_levels_in_whole_blocks(run) for run in runs]))
+        if ranges.top not in keys:
+            raise _top_not_visited(ranges)
+        boxes = Boxes.of(runs)
+        reach = boxes.reach(ranges)
+        tied = np.split(reach.rungs, np.cumsum([run.ladder.rungs for run in runs])[:-1])
+        gap = None if reach.rungs.all() else boxes.describe_gap(reach.rungs)
+        pool = cls(list(map(Member, runs, tied)), keys[reach.levels[keys]], gap)
+        if gap and (len(pool.keys) == 1 or not pool._accounts_for_its_samples()):
             raise TatamiError(
-                f"no count follows, because the level that normalises them all, {level}, was never visited; extend "
-                "the ladder to more negative beta" + (" and more positive J_d" if m_range > 1 else "")
-                + ", or leave out [ladder]"
-            )  # fmt: skip
-        boxes = [_boxes(run) for run in runs]
-        all_boxes, all_couplings = np.concatenate(boxes), np.concatenate([run.ladder.couplings for run in runs])
-        tied, reach = _tied(all_boxes, (n_range, m_range))
-        gap = None if tied.all() else _describe_gap(all_couplings, all_boxes, tied)
-        keys = keys[reach[keys]]
-        pool = cls(runs, np.split(tied, np.cumsum([len(b) for b in boxes])[:-1]), keys, gap, by_segment)
-        if gap and (len(keys) == 1 or not pool._accounts_for_its_samples()):
-            raise TatamiError(f"no count follows, because {gap}; add rungs there, or leave out [ladder]")
+                f"no count follows, because {gap}; start a new run with more rungs there, or without [ladder]"
+            )
         return pool
 
     @property
+    def ranges(self) -> Ranges:
+        return self.members[0].run.histograms.ranges
+
+    @cached_property
     def levels(self) -> Integers:
-        """[level, axis]"""
-        return np.stack(np.divmod(self.keys, self.runs[0].record.ranges[1]), axis=1)
+        """[level, axis]: N and M."""
+        return np.stack(np.divmod(self.keys, self.ranges.m), axis=1)
+
+    @property
+    def lowest_n(self) -> int:
+        return int(self.levels[0, Axis.BETA])
 
     @property
     def top(self) -> int:
         """The index of the level that normalises the others."""
-        return int(np.searchsorted(self.keys, self.runs[0].record.top))
+        return int(np.searchsorted(self.keys, self.ranges.top))
 
-    def _units(self, run: Run) -> Iterator[tuple[int, Floats]]:
-        """For each whole block, or segment: the samples of one rung, and the counts of the tied levels."""
-        record = run.record
-        size = 1 if self.by_segment else record.plan.parts
-        _, ours, theirs = np.intersect1d(self.keys, record.levels, assume_unique=True, return_indices=True)
-        for unit, sweeps in enumerate(record.segment_sweeps.reshape(-1, size).sum(1).tolist()):
-            counts = np.zeros(len(self.keys))
-            counts[ours] = record.pooled[unit * size : (unit + 1) * size].sum(0)[theirs]
-            yield sweeps * record.chains, counts
+    @property
+    def units_per_block(self) -> int:
+        """Only a single run is ever taken by segment."""
+        return self.members[0].run.histograms.plan.segments if self.by_segment else 1
+
+    def units(self, run: Run) -> Iterator[Unit]:
+        histograms = run.histograms
+        segments = histograms.plan.segments // self.units_per_block
+        _, ours, theirs = np.intersect1d(self.keys, histograms.levels, assume_unique=True, return_indices=True)
+        for unit, sweeps in enumerate(histograms.segment_sweeps.reshape(-1, segments).sum(axis=1).tolist()):
+            visits = np.zeros(len(self.keys))
+            visits[ours] = histograms.visits[unit * segments : (unit + 1) * segments].sum(axis=0)[theirs]
+            yield Unit(sweeps * histograms.chains, visits)
 
     def _accounts_for_its_samples(self) -> bool:
+        """Were the tied levels visited by the tied rungs alone?"""
         return all(
-            counts.sum() == samples * tied.sum()
-            for run, tied in zip(self.runs, self.tied, strict=True)
-            for samples, counts in self._units(run)
+            unit.visits.sum() == unit.samples * member.tied.sum()
+            for member in self.members
+            for unit in self.units(member.run)
         )
 
-    def batches(self) -> Iterator[tuple[Ensembles, Floats]]:
-        """Ensembles and their counts [block, level]: one batch, unless very many ladders differ.
+    def batches(self) -> Iterator[Batch]:
+        """One, unless very many ladders differ. All have the same blocks, of which each fills its own.
 
-        Of very many blocks, neighbours are merged, so that the scatter between runs enters the errors.
+        Of very many units, neighbours are merged into one block, so that the scatter between runs enters the errors.
         """
-        lengths = [run.whole_blocks * (run.record.plan.parts if self.by_segment else 1) for run in self.runs]
-        blocks = max(*lengths, min(sum(lengths), _POOLED_BLOCKS))
-        places = iter(np.arange(sum(lengths)) * blocks // sum(lengths))
-        for members in self._members():
-            couplings, first, ensemble_of = np.unique(
-                np.concatenate([run.ladder.couplings[tied] for run, tied in members]),
-                axis=0,
-                return_index=True,
-                return_inverse=True,
-            )
-            samples, counts = np.zeros((blocks, len(couplings))), np.zeros((blocks, len(self.keys)))
-            own = np.split(ensemble_of.ravel(), np.cumsum([tied.sum() for _, tied in members]))
-            for (run, _), ensembles in zip(members, own, strict=False):
-                for unit_samples, unit_counts in self._units(run):
-                    place = next(places)
-                    samples[place, ensembles] += unit_samples
-                    counts[place] += unit_counts
-            moments = [np.array([run.record.moments(axis) for axis in (0, 1)]).T[tied] for run, tied in members]
-            mean, spread = np.concatenate(moments)[first].transpose(1, 0, 2)
-            yield Ensembles(couplings, samples, mean, spread), counts
+        units = [member.run.whole_blocks * self.units_per_block for member in self.members]
+        count = max(*units, min(sum(units), _POOLED_BLOCKS))
+        block_of_unit = iter(np.arange(sum(units)) * count // sum(units))
+        for members in self._batched_members():
+            ensembles, ensembles_of = _ensembles(members)
+            blocks = Blocks(np.zeros((count, len(ensembles.couplings))), np.zeros((count, len(self.keys))))
+            for member, own in zip(members, ensembles_of, strict=True):
+                for unit in self.units(member.run):
+                    block = next(block_of_unit)
+                    blocks.samples[block, own] += unit.samples
+                    blocks.visits[block] += unit.visits
+            yield Batch(members, ensembles_of, ensembles, blocks)
 
-    def _members(self) -> list[list[tuple[Run, NDArray[np.bool_]]]]:
+    def _batched_members(self) -> list[list[Member]]:
         """Runs are split into batches only if each of them gives a count by itself."""
-        batches: list[list[tuple[Run, NDArray[np.bool_]]]] = [[]]
+        if len(self.members) == 1 or not all(_stands_alone(member.run) for member in self.members):
+            return [self.members]
+        batches: list[list[Member]] = [[]]
         couplings: set[tuple[float, ...]] = set()
-        divisible = len(self.runs) > 1 and all(_stands_alone(run) for run in self.runs)
-        for run, tied in zip(self.runs, self.tied, strict=True):
-            own = set(map(tuple, run.ladder.couplings.tolist()))
-            if divisible and len(couplings | own) > max(_BATCH_ENSEMBLES, len(couplings)) and couplings:
+        for member in self.members:
+            own = set(map(tuple, member.couplings.tolist()))
+            if couplings and len(couplings | own) > max(_BATCH_ENSEMBLES, len(couplings)):
                 batches.append([])
                 couplings.clear()
             couplings |= own
-            batches[-1].append((run, tied))
+            batches[-1].append(member)
         return batches
 
 
+def _levels_in_whole_blocks(run: Run) -> Integers:
+    histograms = run.histograms
+    return histograms.levels[histograms.visits[: len(histograms.segment_sweeps)].any(axis=0)]
+
+
+def _top_not_visited(ranges: Ranges) -> TatamiError:
+    level, further = f"N = {ranges.n - 1}", "more negative beta"
+    if ranges.m > 1:
+        level, further = f"{level} with M = 0", f"{further} and more positive J_d"
+    return TatamiError(
+        f"no count follows, because the level that normalises them all, {level}, was never visited; start a new run "
+        f"with {further}, or without [ladder]"
+    )
+
+
 def _stands_alone(run: Run) -> bool:
-    return run.whole_blocks > 1 and bool(_tied(_boxes(run), run.record.ranges)[0].all())
+    return run.whole_blocks > 1 and bool(Boxes.of([run]).reach(run.spec.ranges).rungs.all())
 
 
-def _boxes(run: Run) -> Integers:
-    """[rung, axis, (lowest, highest)]: the N and the M that each rung has seen."""
-    boxes = np.zeros((run.ladder.rungs, 2, 2), np.int64)
-    for axis in range(1 + run.spec.joint):
-        rungs, values, _ = run.record.rung_histograms(axis)
-        starts = np.searchsorted(rungs, np.arange(len(boxes) + 1))
-        boxes[:, axis] = np.c_[values[starts[:-1]], values[starts[1:] - 1]]
-    return boxes
-
-
-def _tied(boxes: Integers, ranges: tuple[int, int]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """The rungs that overlaps tie to the level (Nmax, 0), and by key the levels within their reach."""
-    reach = np.zeros(ranges, bool)
-    reach[-1, 0] = True
-    waiting = dict(sorted(enumerate(boxes.tolist()), key=lambda item: (-item[1][0][1], item[1][1][0])))
-    progress = True
-    while progress:
-        progress = False
-        for rung, ((n_low, n_high), (m_low, m_high)) in list(waiting.items()):
-            box = reach[n_low : n_high + 1, m_low : m_high + 1]
-            if box.any():
-                box[:] = progress = True
-                del waiting[rung]
-    return ~np.isin(np.arange(len(boxes)), list(waiting)), reach.ravel()
-
-
-def _describe_gap(couplings: Floats, boxes: Integers, tied: NDArray[np.bool_]) -> str:
-    beyond = np.flatnonzero(~tied)[boxes[~tied, 0, 1].argmax()]
-    within = np.flatnonzero(tied)[abs(couplings[tied] - couplings[beyond]).sum(1).argmin()]
-    sides = [
-        f"{name_rung(couplings[rung])} (N = {boxes[rung, 0, 0]} to {boxes[rung, 0, 1]})" for rung in (within, beyond)
-    ]
-    return f"the histograms at {sides[0]} and {sides[1]} do not overlap"
-
-
-def name_rung(couplings: Floats) -> str:
-    return f"beta = {couplings[0]:.4g}" + (f", J_d = {couplings[1]:.4g}" if couplings[1] else "")
+def _ensembles(members: list[Member]) -> tuple[Ensembles, list[Integers]]:
+    """The distinct couplings; and for each member, the ensemble of each of its tied rungs."""
+    by_rung = np.concatenate([member.couplings for member in members])
+    couplings, first_rung, ensemble_of = np.unique(by_rung, axis=0, return_index=True, return_inverse=True)
+    means, stds = [], []
+    for run, tied in members:
+        moments = [run.histograms.moments(axis) for axis in Axis]
+        means.append(np.column_stack([moment.mean for moment in moments])[tied])
+        stds.append(np.column_stack([moment.std for moment in moments])[tied])
+    ensembles = Ensembles(couplings, np.concatenate(means)[first_rung], np.concatenate(stds)[first_rung])
+    return ensembles, np.split(ensemble_of.ravel(), np.cumsum([member.tied.sum() for member in members])[:-1])

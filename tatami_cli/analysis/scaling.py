@@ -1,22 +1,21 @@
 """How ln g grows with the boundary length p, for each family of regions."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, log
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tatami_cli.analysis.estimate import estimate
+from tatami_cli.analysis.results import Results
 from tatami_cli.errors import TatamiError
-from tatami_cli.model.counts import Counts, Level, Problem
-from tatami_cli.model.ladder import Floats
+from tatami_cli.model.arrays import Floats
+from tatami_cli.model.counts import Level, ResultWarning
 from tatami_cli.model.region import Region
-from tatami_cli.model.run import Run
 
-SQUARE_SLOPE = log(2) / 4
-TERMS = "CDE"  # ln g = C p + D + E ln p
+SQUARE_SLOPE = log(2) / 4  # from the closed form for squares
+LINE_TERMS, LOG_TERMS = "CD", "CDE"  # of ln g = C p + D + E ln p
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Point:
 
     @property
     def p(self) -> int:
-        return self.region.perimeter[0]
+        return self.region.perimeter.length
 
 
 @dataclass(frozen=True)
@@ -45,6 +44,7 @@ class Fit:
 @dataclass(frozen=True)
 class Family:
     name: str
+    level: int | None  # the N whose count is fitted; None for the headline
     points: list[Point]
     fitted: list[Point]
     line: Fit | None
@@ -53,12 +53,13 @@ class Family:
 
 @dataclass(frozen=True)
 class Study:
-    level: int | None  # None for the headline
+    levels: list[int | None]
     families: list[Family]
-    warnings: list[Problem]
+    warnings: list[ResultWarning]
 
 
 def _design(p: Floats, terms: int) -> Floats:
+    """[point, term]"""
     return np.stack([p, np.ones_like(p), np.log(p)][:terms], axis=-1)
 
 
@@ -67,55 +68,41 @@ def _fit(points: list[Point], terms: int) -> Fit | None:
         return None
     p, ln_g, errors = np.array([(point.p, point.level.ln_g, point.level.ln_g_err) for point in points], float).T
     design = _design(p, terms)
-    weights = np.linalg.pinv(design)
-    values, spare = weights @ ln_g, len(points) - terms
-    variance = ((ln_g - design @ values) ** 2).sum() / spare if spare else np.nan
-    return Fit(values, np.sqrt(variance * (weights**2).sum(1)), np.sqrt(weights**2 @ errors**2))
+    weights = np.linalg.pinv(design)  # [term, point]: each term is a weighted sum of the points
+    values, freedom = weights @ ln_g, len(points) - terms
+    variance = ((ln_g - design @ values) ** 2).sum() / freedom if freedom else np.nan
+    return Fit(values, np.sqrt(variance * (weights**2).sum(axis=1)), np.sqrt(weights**2 @ errors**2))
 
 
-def _pooled(results: Iterable[tuple[str, Run | Counts]]) -> Iterator[tuple[str, Counts | TatamiError]]:
-    runs = defaultdict(list)
-    for name, result in results:
-        if isinstance(result, Run):
-            result.states.clear()  # a batch of checkpoints is large, and of no use here
-            runs[result.spec.region.identity, result.spec.region.family, result.spec.joint].append(result)
-        else:
-            yield name, result
-    for group in runs.values():
-        names = " ".join(run.name for run in group)
-        try:
-            yield names, estimate(group)
-        except TatamiError as error:
-            if error.exit_code != TatamiError.exit_code:
-                raise
-            yield names, error
-
-
-def _merit(point: Point) -> tuple[bool, float]:
+def _imprecision(point: Point) -> tuple[bool, float]:
     return point.level.integer is None, inf if point.level.ln_g_err is None else point.level.ln_g_err
 
 
-def study(results: Iterable[tuple[str, Run | Counts]], level: int | None, min_p: int) -> Study:
+def study(results: Results, levels: Sequence[int], min_p: int) -> Study:
+    """Of the headline, if no level is named."""
+    wanted: list[int | None] = [*dict.fromkeys(levels)] or [None]
+    families = [family for level in wanted for family in _families(results, level, min_p)]
+    if not families:
+        raise TatamiError(f"there is nothing to fit; {results.left_out[-1].message}")
+    warnings = [warning.about(source) for source, counts in results.found for warning in counts.warnings]
+    return Study(wanted, families, warnings + results.left_out)
+
+
+def _families(results: Results, level: int | None, min_p: int) -> list[Family]:
     """Where several results count one region, the most precise stands for it."""
     rivals: dict[str, dict[object, list[Point]]] = defaultdict(lambda: defaultdict(list))
-    warnings = []
-    for name, counts in _pooled(results):
-        if isinstance(counts, TatamiError):
-            warnings.append(Problem("no_count", f"{name} is left out: {counts}."))
-            continue
-        warnings += [Problem(code, f"{name}: {message}") for code, message in counts.warnings]
-        found = counts.headline if level is None else counts.level(N=level)
-        if found:
-            rivals[counts.region.family][counts.region.identity].append(Point(counts.region, name, found))
+    for source, counts in results.found:
+        if found := counts.headline if level is None else counts.level(N=level):
+            rivals[counts.region.family][counts.region.identity].append(Point(counts.region, source, found))
         else:
-            missing = "headline count" if level is None else f"count at N = {level}"
-            warnings.append(Problem("no_count", f"{name} is left out: it has no {missing}."))
-    if not rivals:
-        raise TatamiError(f"there is nothing to fit; {warnings[-1].message}")
-
+            results.leave_out(
+                source, "it has no headline count" if level is None else f"it has no count at N = {level}"
+            )
     families = []
     for name, regions in sorted(rivals.items()):
-        points = sorted((min(same, key=_merit) for same in regions.values()), key=lambda point: point.p)
+        points = sorted((min(same, key=_imprecision) for same in regions.values()), key=lambda point: point.p)
         fitted = [point for point in points if point.p >= min_p]
-        families.append(Family(name, points, fitted, _fit(fitted, 2), _fit(fitted, 3)))
-    return Study(level, families, warnings)
+        families.append(
+            Family(name, level, points, fitted, _fit(fitted, len(LINE_TERMS)), _fit(fitted, len(LOG_TERMS)))
+        )
+    return families

@@ -2,11 +2,37 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from tatami_cli.analysis.estimate import estimate
 from tatami_cli.errors import TatamiError
-from tatami_cli.model.counts import Level, Problem
+from tatami_cli.model.counts import Level, ResultWarning
+from tatami_cli.model.ladder import Axis
 from tatami_cli.model.region import Region
-from tatami_cli.model.run import Run
+from tatami_cli.model.run import Run, Stage
+
+_NEARLY_DONE = 0.99
+
+
+@dataclass(frozen=True)
+class Details:
+    """For people. None does not apply to the run."""
+
+    sampler: str
+    seed: int
+    chains: int
+    replicas: int
+    beta_min: float
+    beta_max: float
+    target_error: float | None
+    blocks: int
+    whole_blocks: int
+    mcs: int | None
+    wanted_mcs: int | None
+    discarded_sweeps: int
+    round_trips: int
+    least_exchange_rate: float | None
+    cpu_seconds: float
 
 
 @dataclass(frozen=True)
@@ -15,46 +41,59 @@ class Status:
 
     name: str
     region: Region
-    stage: str
-    finished: bool
+    stage: Stage
     progress: float  # of the measurement, from 0 to 1
     headline: Level | None
-    warnings: tuple[Problem, ...]
-    details: dict[str, int | float | str | None]
+    warnings: tuple[ResultWarning, ...]
+    details: Details
+
+    @property
+    def finished(self) -> bool:
+        return self.stage is Stage.FINISHED
 
 
 def status_of(run: Run) -> Status:
-    spec, record, headline = run.spec, run.record, None
-    warnings: tuple[Problem, ...] = ()
+    headline, warnings = None, []
     if run.whole_blocks:
         try:
             counts = estimate([run])
-            headline, warnings = counts.headline, tuple(w for w in counts.warnings if w.code != "unfinished")
         except TatamiError as error:
-            warnings = (Problem("no_count", str(error)),)
+            warnings = [ResultWarning("no_count", str(error))]
+        else:
+            headline, warnings = counts.headline, [w for w in counts.warnings if w.code != "unfinished"]
+    progress = _progress(run, headline)
+    return Status(run.name, run.spec.region, run.stage, progress, headline, tuple(warnings), _details(run))
 
-    progress = float(run.finished)
-    if run.stage == "measuring" and spec.target_error is None:
-        progress = record.sweeps / run.planned_sweeps
-    elif run.stage == "measuring" and spec.target_error and headline and headline.ln_g_err:
-        progress = min(0.99, record.sweeps / record.plan.sweeps, (spec.target_error / headline.ln_g_err) ** 2)
 
-    rates = [rate for axis in (0, 1) for rate in run.exchange_rates(axis).ravel().tolist() if rate == rate]
-    details: dict[str, int | float | str | None] = {
-        "sampler": spec.sampler,
-        "seed": spec.seed,
-        "chains": spec.chains,
-        "replicas": run.ladder.rungs,
-        "beta_min": float(run.ladder.betas[0]),
-        "beta_max": float(run.ladder.betas[-1]),
-        "target_error": spec.target_error,
-        "blocks": spec.blocks,
-        "whole_blocks": run.whole_blocks,
-        "mcs": record.plan.mcs if run.measured else spec.mcs,
-        "wanted_mcs": spec.mcs,
-        "discarded_sweeps": run.discarded + record.sweeps * (not run.measured),
-        "round_trips": record.round_trips,
-        "least_exchange_rate": min(rates, default=None) if run.stage != "warm-up" else None,
-        "cpu_seconds": run.cpu_seconds,
-    }
-    return Status(run.name, spec.region, run.stage, run.finished, progress, headline, warnings, details)
+def _progress(run: Run, headline: Level | None) -> float:
+    if run.stage is not Stage.MEASURING:
+        return float(run.finished)
+    planned_share, target = run.histograms.sweeps / run.planned_sweeps, run.spec.target_error
+    if target is None:
+        return planned_share
+    if headline and headline.ln_g_err:
+        return min(_NEARLY_DONE, planned_share, (target / headline.ln_g_err) ** 2)
+    return 0.0
+
+
+def _details(run: Run) -> Details:
+    spec, histograms = run.spec, run.histograms
+    rates = np.concatenate([run.exchange_rates(axis).ravel() for axis in Axis])
+    rates = rates[~np.isnan(rates)]
+    return Details(
+        sampler=spec.sampler,
+        seed=spec.seed,
+        chains=spec.chains,
+        replicas=run.ladder.rungs,
+        beta_min=float(run.ladder.betas[0]),
+        beta_max=float(run.ladder.betas[-1]),
+        target_error=spec.target_error,
+        blocks=spec.blocks,
+        whole_blocks=run.whole_blocks,
+        mcs=histograms.plan.mcs if run.measured else spec.mcs,
+        wanted_mcs=spec.mcs,
+        discarded_sweeps=run.discarded if run.measured else run.discarded + histograms.sweeps,
+        round_trips=histograms.round_trips,
+        least_exchange_rate=float(rates.min()) if rates.size and run.stage is not Stage.WARM_UP else None,
+        cpu_seconds=run.cpu_seconds,
+    )

@@ -8,9 +8,23 @@ from pathlib import Path
 import click
 
 from tatami_cli import limits
+from tatami_cli.errors import doubt
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 WARNED = 3  # the exit code of `--strict` and `--check`
+
+
+class Command(click.Command):
+    """Warns of an option that is given twice, where click would keep the last in silence."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option in dict.fromkeys(given):
+            takes_one_value = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+            if takes_one_value and given.count(option) > 1 and not ctx.resilient_parsing:
+                doubt(f"{option.opts[-1]} is given more than once, and only the last is used.")
+        return super().parse_args(ctx, args)
+
 
 format_option = click.option(
     "--format", "form", type=click.Choice(["table", "csv", "json"], case_sensitive=False), default="table",

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE
+from tatami_cli.commands import FILE, Command
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("path", metavar="RUN.h5", type=FILE)
 @click.option("-o", "--output", type=FILE, help="A .svg or .txt file, in place of the terminal.")
 def draw(path: Path, output: Path | None) -> None:

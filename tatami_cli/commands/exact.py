@@ -2,11 +2,11 @@ from pathlib import Path
 
 import click
 
-from tatami_cli import limits
-from tatami_cli.commands import FILE, format_option, set_option, threads_option
+from tatami_cli import limits, machine
+from tatami_cli.commands import FILE, Command, format_option, set_option, threads_option
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("spec_path", metavar="SPEC", type=FILE)
 @click.option("--max-n", type=click.IntRange(0), metavar="K", help="Only N <= K, which reaches far larger regions.")
 @set_option
@@ -38,6 +38,6 @@ def exact(
     if spec.region.shape == "mask":
         show_region(spec.region)
     with Progress() as progress:
-        job = Job(max_n, spec.joint, threads or limits.usable_cores(), limits.exact_memory(max_memory), progress.show)
+        job = Job(max_n, spec.joint, threads or machine.usable_cores(), machine.exact_memory(max_memory), progress.show)
         counts = count(spec.region, job)
     print_counts(counts, form)

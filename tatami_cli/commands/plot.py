@@ -2,10 +2,10 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE
+from tatami_cli.commands import FILE, Command
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("path", metavar="RUN.h5", type=FILE)
 @click.option(
     "--kind", type=click.Choice(["dos", "histograms", "exchange", "heatmap"], case_sensitive=False),
@@ -30,6 +30,6 @@ def plot(path: Path, kind: str | None, output: Path) -> None:
         figure = figures.histograms(run) if kind == "histograms" else figures.exchange(run)
     else:
         counts = estimate([run])
-        warn(problem.message for problem in counts.warnings)
+        warn(warning.message for warning in counts.warnings)
         figure = figures.heatmap(counts) if kind == "heatmap" or (not kind and run.spec.joint) else figures.dos(counts)
     figures.save(figure, output)

@@ -3,11 +3,10 @@ from pathlib import Path
 
 import click
 
-from tatami_cli import limits
-from tatami_cli.commands import FILE, set_option, threads_option
+from tatami_cli.commands import FILE, Command, set_option, threads_option
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("spec_path", metavar="SPEC", type=FILE)
 @click.option("-o", "--output", type=FILE, help="The run's file. By default, the spec's name with .h5, here.")
 @set_option
@@ -23,26 +22,41 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
     Example:
       tatami run square.toml --set region.size=20 -o square-20.h5
     """
-    from tatami_cli.errors import InputError
+    import signal
+
+    from tatami_cli import machine
+    from tatami_cli.errors import InputError, Interrupted
     from tatami_cli.output.run_report import RunDisplay, report_outcome
     from tatami_cli.reading.spec_file import read_spec
-    from tatami_cli.sampling.crew import Crew
+    from tatami_cli.sampling.launcher import doubt_binding, join_world
     from tatami_cli.sampling.loop import sample
-    from tatami_cli.sampling.mpi import MpiCrew, join_world
+    from tatami_cli.sampling.mpi import MpiWorkers, Request
     from tatami_cli.sampling.signals import Signals
+    from tatami_cli.sampling.workers import ThreadWorkers, Workers
 
+    path = output or Path(f"{spec_path.stem}.h5")
     world, signals = join_world(), Signals()
     with signals.catching():
-        crew = MpiCrew(world, threads, signals) if world else Crew(threads or limits.usable_cores(), signals)
-        if isinstance(crew, MpiCrew) and world.rank:
-            return crew.serve()
-        with closing(crew):
+        workers: Workers
+        if world:
+            workers = MpiWorkers(world, threads, signals)
+            workers.gather_requests(Request.of(spec_path, settings, path, overwrite))
+            if world.rank:
+                return workers.serve()
+        else:
+            workers = ThreadWorkers(threads or machine.usable_cores(), signals)
+        with closing(workers):
+            if isinstance(workers, MpiWorkers):
+                workers.require_one_run()
             spec = read_spec(spec_path, settings)
-            path = output or Path(f"{spec_path.stem}.h5")
-            if path.exists() and path.samefile(spec_path):
-                raise InputError(f"{path} is the spec itself; name the run's file with -o")
-            with RunDisplay(crew.workers) as display:
-                outcome = sample(spec, path, crew, overwrite, display.update)
-    report_outcome(outcome, path)
-    if outcome.signal:
-        raise click.exceptions.Exit(128 + outcome.signal)
+            for source, what in [(spec_path, "the spec itself"), (spec.mask_file, "the region's mask")]:
+                if source and source.exists() and path.exists() and path.samefile(source):
+                    raise InputError(f"{path} is {what}; name the run's file with -o")
+            doubt_binding()
+            with RunDisplay(workers.threads) as display:
+                outcome = sample(spec, path, workers, overwrite, display.update)
+        report_outcome(outcome, path, signals.caught)
+    if signals.caught == signal.SIGINT and not world:  # a launcher would take a rank's death for a crash
+        raise Interrupted
+    if signals.caught == signal.SIGINT or (signals.caught and not outcome.run.finished):
+        raise click.exceptions.Exit(128 + signals.caught)

@@ -4,12 +4,12 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 from tatami_cli.errors import InputError
-from tatami_cli.exact.frontier import Island, best_route, islands
+from tatami_cli.exact.islands import Island, islands
 from tatami_cli.exact.job import WAY_OUT, Job
-from tatami_cli.exact.modular import Table
 from tatami_cli.exact.rank import Rank
+from tatami_cli.exact.route import best_route
 from tatami_cli.exact.transfer import Transfer
-from tatami_cli.model.counts import Counts, exact_counts
+from tatami_cli.model.counts import Counts, IntegerCounts, exact_counts
 from tatami_cli.model.region import Region
 
 _QUICK_WORK_PER_CELL = 1e5  # up to here a transfer costs no more than the overhead of rank compression
@@ -41,7 +41,7 @@ def _is_far_too_wide(island: Island) -> bool:
     return bool(solid.any())
 
 
-def _product(first: Table, second: Table, max_n: int | None) -> Table:
+def _product(first: IntegerCounts, second: IntegerCounts, max_n: int | None) -> IntegerCounts:
     table: Counter[tuple[int, int]] = Counter()
     for (n, m), count in first.items():
         for (other_n, other_m), other in second.items():

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Table = dict[tuple[int, int], int]  # counts by (N, M)
+from tatami_cli.model.counts import IntegerCounts
+
 PRIME_BITS = 30.9  # true of the first six million primes below 2^31
 
 
@@ -19,7 +20,7 @@ def primes() -> Iterator[int]:
             yield candidate
 
 
-def rebuild(residues: Sequence[NDArray[Any]], moduli: Sequence[int]) -> Table:
+def rebuild(residues: Sequence[NDArray[Any]], moduli: Sequence[int]) -> IntegerCounts:
     """The integers, by the Chinese remainder theorem, from an array [M, N] for each prime."""
     modulus = prod(moduli)
     units = [modulus // prime * pow(modulus // prime, -1, prime) for prime in moduli]

@@ -13,10 +13,12 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.exact.frontier import Island
+from tatami_cli.exact.islands import Island
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.modular import Interpolation, Table, primes, rebuild
-from tatami_cli.model.lattice import Grid, beside
+from tatami_cli.exact.modular import Interpolation, primes, rebuild
+from tatami_cli.model.arrays import Grid
+from tatami_cli.model.counts import IntegerCounts
+from tatami_cli.model.lattice import beside
 from tatami_cli.native import kernels
 
 SPARE_BITS = 32  # a count that outgrew the modulus would have to fall, by chance, this far below it
@@ -81,7 +83,7 @@ class Rank:
         rank = min(comb(width // 2, min(self._levels - 1, width // 4)) * max(1, wall**2 // 16), 10**30)
         self.memory = 4.0 * width * rank**2 + 324.0 * self._levels**2 * (rank**2 + 8)
 
-    def count(self, pool: ThreadPoolExecutor) -> Table:
+    def count(self, pool: ThreadPoolExecutor) -> IntegerCounts:
         supply = primes()
         moduli: list[int] = []
         residues: list[NDArray[np.int64]] = []

@@ -7,7 +7,8 @@ from math import log, prod
 import numpy as np
 
 from tatami_cli.errors import InputError
-from tatami_cli.exact.frontier import Island, Route, best_route, islands
+from tatami_cli.exact.islands import Island, islands
+from tatami_cli.exact.route import Route, best_route
 from tatami_cli.model.lattice import Lattice
 
 MOST_WORK = 2e7  # the sum over the corridors' cells of 2^(cells on the frontier)

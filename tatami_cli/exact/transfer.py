@@ -10,9 +10,11 @@ from math import ceil, exp, log, prod
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.exact.frontier import Island, Route
+from tatami_cli.exact.islands import Island
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.modular import PRIME_BITS, Table, primes, rebuild
+from tatami_cli.exact.modular import PRIME_BITS, primes, rebuild
+from tatami_cli.exact.route import Route
+from tatami_cli.model.counts import IntegerCounts
 from tatami_cli.native import kernels
 
 STATE_BITS = 64
@@ -104,7 +106,7 @@ class Transfer:
         if route.widths.sum(1).max() + 8 > STATE_BITS:  # a visit adds up to four cells and four faces
             self.memory = max(self.memory, exp(STATE_BITS * log(2)))
 
-    def count(self, pool: ThreadPoolExecutor) -> Table:
+    def count(self, pool: ThreadPoolExecutor) -> IntegerCounts:
         moduli = list(islice(primes(), self._primes))
         at_once = max(self._job.threads, _THRIFTY_BYTES // self._bytes_per_prime)
         at_once = max(1, min(at_once, self._job.memory / 2 // self._bytes_per_prime))

@@ -1,23 +1,30 @@
 """The result of reweighting or of exact counting."""
 
 from dataclasses import dataclass, replace
+from decimal import Decimal
+from enum import Enum, auto
 from functools import cached_property
-from math import log
+from math import isnan, log
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tatami_cli.errors import InputError
-from tatami_cli.model.ladder import Floats, Integers
+from tatami_cli.model.arrays import Floats, Integers
 from tatami_cli.model.region import Region
 
+IntegerCounts = dict[tuple[int, int], int]  # by (N, M), with M = 0 throughout unless it is counted
 
-class Problem(NamedTuple):
+
+class ResultWarning(NamedTuple):
     """A warning: a stable code, and one sentence that ends in the cure."""
 
     code: str
     message: str
+
+    def about(self, source: str) -> "ResultWarning":
+        return ResultWarning(self.code, f"{source}: {self.message}")
 
 
 class Level(NamedTuple):
@@ -29,10 +36,26 @@ class Level(NamedTuple):
     ln_g_err: float | None
     integer: int | None = None
 
+    def __repr__(self) -> str:
+        integer = None if self.integer is None else digits(self.integer)
+        return f"Level(N={self.N}, M={self.M}, ln_g={self.ln_g}, ln_g_err={self.ln_g_err}, integer={integer})"
+
+
+def digits(integer: int) -> str:
+    """Also past the 4,300 digits at which str() refuses."""
+    return format(Decimal(integer), "f")
+
+
+class CheckKind(Enum):
+    BELOW_TOP = auto()  # the level next to the one that normalises
+    CLOSED_FORM = auto()
+    GIVEN = auto()  # by the user, to compare with
+
 
 class Check(NamedTuple):
     """An estimate, if its level was seen, beside the count that is known for it."""
 
+    kind: CheckKind
     name: str
     estimate: Level | None
     exact: int
@@ -53,7 +76,9 @@ def jackknife_error(replicates: ArrayLike) -> Floats:
     values = np.asarray(replicates, float)
     if len(values) < 2:
         return np.full(values.shape[1:], np.nan)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(
+        invalid="ignore"
+    ):  # the variance of an estimate from n blocks is n - 1 times that of its replicates
         error: Floats = np.sqrt((len(values) - 1) * (values - values[0]).var(axis=0))
     return error
 
@@ -87,12 +112,17 @@ class Counts:
     replicates: Floats | None = None
     integers: tuple[int, ...] | None = None
     finished: bool = True
-    warnings: tuple[Problem, ...] = ()
+    warnings: tuple[ResultWarning, ...] = ()
     checks: tuple[Check, ...] = ()
     max_n: int | None = None  # exact counts of the levels up to this one only
 
     def __repr__(self) -> str:
         return f"<Counts of {len(self.ln_g):,} levels: {self.region}>"
+
+    def require_replicates(self) -> Floats:
+        if self.replicates is None:
+            raise InputError("this needs the blocks of a run's file, which a result in JSON does not have")
+        return self.replicates
 
     def marginal(self, keep: str) -> "Counts":
         """g(N) for `keep` = "N", or g(M) for "M": the sums over the other number."""
@@ -100,7 +130,8 @@ class Counts:
             raise InputError(f'a marginal keeps "N" or "M", not {keep!r}')
         kept = self.N if keep == "N" else self.M
         if kept is None:
-            raise InputError(f"these counts are not split by {keep}" + "; g(M) needs joint = true" * (keep == "M"))
+            cure = "; g(M) needs joint = true" if keep == "M" else ""
+            raise InputError(f"these counts are not split by {keep}{cure}")
         if keep == "M" and self.max_n is not None and self.max_n < self.region.lattice.n_max:
             raise InputError(f"these counts have only N <= {self.max_n}, and a sum over N needs the whole table")
         order = np.argsort(kept, kind="stable")
@@ -112,9 +143,8 @@ class Counts:
         if self.integers is not None:
             integers = tuple(np.add.reduceat(np.array(self.integers, object)[order], starts))
             return replace(summed, ln_g=ln_g, ln_g_err=np.zeros(len(values)), integers=integers)
-        assert self.replicates is not None
         with np.errstate(invalid="ignore"):
-            replicates = np.logaddexp.reduceat(self.replicates[:, order], starts, axis=1)
+            replicates = np.logaddexp.reduceat(self.require_replicates()[:, order], starts, axis=1)
         known = np.logical_and.reduceat(self.ln_g_err[order] == 0, starts)
         return replace(summed, ln_g=ln_g, ln_g_err=level_errors(replicates, known), replicates=replicates)
 
@@ -123,7 +153,7 @@ class Counts:
         """The same, as one value for each level."""
         absent = [None] * len(self.ln_g)
         n, m = (absent if column is None else column.tolist() for column in (self.N, self.M))
-        errors = [None if error != error else error for error in self.ln_g_err.tolist()]
+        errors = [None if isnan(error) else error for error in self.ln_g_err.tolist()]
         return list(map(Level, n, m, self.ln_g.tolist(), errors, self.integers or absent))
 
     def level(self, N: int | None = None, M: int | None = None) -> Level | None:
@@ -141,11 +171,10 @@ class Counts:
         return {(level.N, level.M): level for level in self.levels}
 
 
-def exact_counts(region: Region, table: dict[tuple[int, int], int], joint: bool, max_n: int | None) -> Counts:
-    """From integers by (N, M); M is 0 throughout unless `joint`."""
-    keys = sorted(key for key, count in table.items() if count)
+def exact_counts(region: Region, g: IntegerCounts, joint: bool, max_n: int | None) -> Counts:
+    keys = sorted(key for key, count in g.items() if count)
     n, m = np.array(keys, np.int64).reshape(-1, 2).T
-    integers = tuple(table[key] for key in keys)
+    integers = tuple(g[key] for key in keys)
     ln_g = np.array([log(count) for count in integers])
     counts = Counts(region, n, m if joint else None, ln_g, np.zeros(len(keys)), integers=integers, max_n=max_n)
     return replace(counts, headline=counts.level(N=keys[0][0]) if keys else None)

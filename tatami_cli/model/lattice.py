@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-MARGIN = 3  # empty cells on every side, so that no move needs to test for the edge of the grid
+from tatami_cli.model.arrays import Grid
 
-Grid = NDArray[np.bool_]
+MARGIN = 3  # empty cells on every side, so that no move needs to test for the edge of the grid
 
 
 def beside(grid: NDArray[Any], down: int, right: int) -> NDArray[Any]:

@@ -4,16 +4,24 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import gcd
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tatami_cli import limits
 from tatami_cli.errors import InputError, shown
-from tatami_cli.model.lattice import Grid, Lattice
+from tatami_cli.model.arrays import Grid
+from tatami_cli.model.lattice import Lattice
 
 BOUNDARIES = ("wall", "open")
+
+
+class Perimeter(NamedTuple):
+    """The p of ln g = C p + D."""
+
+    length: int
+    definition: str
 
 
 def require_box(width: int, height: int) -> None:
@@ -120,18 +128,18 @@ class Region:
         return self.label or kind + (" open" if self.boundary == "open" else "")
 
     @cached_property
-    def perimeter(self) -> tuple[int, str]:
-        """The p of ln g = C p + D, and its definition: the paper's for its shapes."""
+    def perimeter(self) -> Perimeter:
+        """As the paper has it for its shapes, and the true one for a mask."""
         if self.shape == "aztec":
-            return 4 * self.dimensions["order"], "4*order"
+            return Perimeter(4 * self.dimensions["order"], "4*order")
         sides = 4 * self.mask.sum() - 2 * self.lattice.edges.sum()
-        return int(sides), "perimeter" if self.shape == "mask" else "2*(width+height)"
+        return Perimeter(int(sides), "perimeter" if self.shape == "mask" else "2*(width+height)")
 
     def lines(self) -> list[str]:
         return [row.tobytes().decode() for row in np.where(self.mask, b"#", b".")]
 
-    def table(self) -> dict[str, Any]:
-        """The [region] table of a spec that gives this region."""
+    def as_section(self) -> dict[str, Any]:
+        """The [region] section of a spec that gives this region."""
         mask = {"mask": "\n".join(self.lines())} if self.shape == "mask" else {}
         label = {"label": self.label} if self.label else {}
         return {"shape": self.shape, **self.dimensions, **mask, "boundary": self.boundary, **label}

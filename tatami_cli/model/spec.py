@@ -1,31 +1,36 @@
-"""What to count, and how."""
+"""What to count, and how: as it was asked for, and as a run has resolved it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+from tatami_cli.model.histograms import Ranges
+from tatami_cli.model.ladder import Axis
 from tatami_cli.model.region import Region
+
+RUN_KEYS = ["mcs", "blocks", "warmup", "seed", "chains", "sampler", "joint", "target_error", "max_time"]
 
 
 @dataclass(frozen=True)
-class Axis:
-    """What the spec says of one coupling. Without `betas` it is tuned."""
+class AxisSpec:
+    """What the spec says of beta, or of J_d. Without `couplings` the axis is tuned."""
 
-    betas: tuple[float, ...] | None = None
+    couplings: tuple[float, ...] | None = None
     replicas: int | None = None
 
-    def table(self) -> dict[str, Any]:
-        if self.betas:
-            return {"betas": list(self.betas)}
+    def as_section(self) -> dict[str, Any]:
+        if self.couplings:
+            return {"betas": list(self.couplings)}
         return {"replicas": self.replicas} if self.replicas else {}
 
 
 @dataclass(frozen=True)
 class Spec:
-    """The fields after `dimer_ladder` are the keys of [run]. None stands for a key that was left out."""
+    """A request. docs/reference.md explains the keys; None stands for one that was left out."""
 
     region: Region
-    ladder: Axis = Axis()
-    dimer_ladder: Axis = Axis()
+    ladder: AxisSpec = AxisSpec()
+    dimer_ladder: AxisSpec = AxisSpec()
     mcs: int | None = None
     blocks: int = 16
     warmup: int | None = None
@@ -35,17 +40,38 @@ class Spec:
     joint: bool = False
     target_error: float | None = None
     max_time: float | None = None
+    mask_file: Path | None = None  # known only so that nothing is written over it
+
+    def along(self, axis: Axis) -> AxisSpec:
+        if axis is Axis.BETA:
+            return self.ladder
+        return self.dimer_ladder if self.joint else AxisSpec(couplings=(0.0,))
 
     @property
-    def axes(self) -> tuple[Axis, Axis]:
-        """Of beta and of J_d. A run for g(N) is the grid with the single J_d = 0."""
-        return self.ladder, self.dimer_ladder if self.joint else Axis((0.0,))
+    def axes(self) -> list[Axis]:
+        """Those whose observable is counted."""
+        return list(Axis) if self.joint else [Axis.BETA]
 
-    def tables(self) -> dict[str, Any]:
+    @property
+    def ranges(self) -> Ranges:
+        return Ranges.of(self.region.lattice, self.joint)
+
+    def as_sections(self) -> dict[str, Any]:
         """The spec in the form in which it is read."""
-        run = {field.name: getattr(self, field.name) for field in fields(self)[3:]}
-        return {
-            "region": self.region.table(),
-            "ladder": self.ladder.table() | ({"dimers": self.dimer_ladder.table()} if self.joint else {}),
-            "run": {key: value for key, value in run.items() if value is not None},
-        }
+        ladder = self.ladder.as_section()
+        if self.joint:
+            ladder["dimers"] = self.dimer_ladder.as_section()
+        run = {key: value for key in RUN_KEYS if (value := getattr(self, key)) is not None}
+        return {"region": self.region.as_section(), "ladder": ladder, "run": run}
+
+    def resolved(self, seed: int, chains: int) -> "ResolvedSpec":
+        settings: dict[str, Any] = vars(self) | {"seed": seed, "chains": chains}
+        return ResolvedSpec(**settings)
+
+
+@dataclass(frozen=True)
+class ResolvedSpec(Spec):
+    """The spec of a run that has started, which has settled for good what a request may leave open."""
+
+    seed: int = field(kw_only=True)
+    chains: int = field(kw_only=True)

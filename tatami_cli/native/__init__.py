@@ -2,15 +2,19 @@
 
 import os
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from tatami_cli.errors import InputError
 from tatami_cli.native import portable
 
-PATHS = portable.runnable_paths()
+# A build for several kinds of CPU at once, as on macOS, has the portable path alone.
+PATHS = [path for path in portable.runnable_paths() if find_spec(f"{__name__}.{path}")]
 PATH = os.environ.get("TATAMI_SIMD", "").strip().lower() or PATHS[-1]
 if PATH not in PATHS:
-    raise InputError(f"TATAMI_SIMD is {PATH!r}, but this CPU runs only {', '.join(PATHS)}; pick one, or unset it")
+    raise InputError(
+        f"TATAMI_SIMD is {PATH!r}, but this installation runs only {', '.join(PATHS)}; pick one, or unset it"
+    )
 
 if TYPE_CHECKING:
     kernels = portable

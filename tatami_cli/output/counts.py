@@ -8,7 +8,7 @@ import numpy as np
 
 from tatami_cli import __version__
 from tatami_cli.exact.closed_forms import square_tatami_by_monomers
-from tatami_cli.model.counts import Check, Counts, Level
+from tatami_cli.model.counts import Check, CheckKind, Counts, Level, digits
 from tatami_cli.output import forms
 from tatami_cli.output.streams import emit, printable, warn
 
@@ -27,7 +27,7 @@ def print_counts(counts: Counts, form: str, exact: Counts | None = None) -> None
             forms.emit_csv(columns, rows)
         else:
             forms.emit_json(_document(counts, rows))
-    warn(problem.message for problem in counts.warnings)
+    warn(warning.message for warning in counts.warnings)
 
 
 def _indices(counts: Counts) -> list[str]:
@@ -38,7 +38,7 @@ def _known(level: Level, exact: Counts | None) -> Check | None:
     if exact is None or (exact.max_n is not None and (level.N or 0) > exact.max_n):
         return None
     found = exact.level(level.N, level.M) if exact.integers else None
-    return Check("", level, found.integer or 0 if found else 0)
+    return Check(CheckKind.GIVEN, "", level, found.integer or 0 if found else 0)
 
 
 def _comparison(level: Level, exact: Counts | None) -> dict[str, Any]:
@@ -46,23 +46,23 @@ def _comparison(level: Level, exact: Counts | None) -> dict[str, Any]:
     if check is None:
         return dict.fromkeys(_COMPARISON if exact else [])
     ln_g = log(check.exact) if check.exact else None
-    return {"exact_ln_g": ln_g, "exact_g": forms.digits(check.exact), "sigmas": check.sigmas}
+    return {"exact_ln_g": ln_g, "exact_g": digits(check.exact), "sigmas": check.sigmas}
 
 
 def _document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
     document = {
         "tatami_version": __version__,
-        "region": counts.region.table(),
+        "region": counts.region.as_section(),
         "finished": counts.finished,
         "exact": counts.integers is not None,
         "max_n": counts.max_n,
         "headline": counts.headline and forms.level_row(counts.headline),
-        "warnings": [problem._asdict() for problem in counts.warnings],
+        "warnings": [warning._asdict() for warning in counts.warnings],
         "checks": [
             {
                 "name": check.name,
                 "estimate": check.estimate and forms.level_row(check.estimate),
-                "exact_g": forms.digits(check.exact),
+                "exact_g": digits(check.exact),
                 "sigmas": check.sigmas,
             }
             for check in counts.checks
@@ -127,11 +127,14 @@ def _joint_summary(counts: Counts, exact: Counts | None) -> str:
     for m in range(max(dimers), min(dimers) - 1, -1):
         level = counts.level(n, m)
         if level or counts.integers is None:
-            rows.append([cells - 2 * m, m, *_beside(Check("", level, known.get(m) or 0))[: 3 if known else 1]])
+            rows.append(
+                [cells - 2 * m, m, *_beside(Check(CheckKind.GIVEN, "", level, known.get(m) or 0))[: 3 if known else 1]]
+            )
     header = ["monomers", "M", f"g({n}, M)", *(["exact" if exact else "t(m)", "off by"] if known else [])]
+    seen = " seen" if counts.integers is None else ""
     extent = f"N from {n} to {counts.N[-1]} and M from {counts.M.min()} to {counts.M.max()}"
     return (
-        f"g(N,M) has {len(counts.N):,} cells{' seen' * (counts.integers is None)}, with {extent}; "
+        f"g(N,M) has {len(counts.N):,} cells{seen}, with {extent}; "
         f"--format csv gives them all.\n\n{forms.table(header, rows)}"
     )
 

@@ -13,6 +13,7 @@ from tatami_cli.analysis.diagnostics import LEAST_EXCHANGE
 from tatami_cli.analysis.scaling import SQUARE_SLOPE, Study
 from tatami_cli.errors import InputError, TatamiError
 from tatami_cli.model.counts import Counts
+from tatami_cli.model.ladder import Axis
 from tatami_cli.model.run import Run
 from tatami_cli.output.forms import headline_text
 from tatami_cli.output.streams import printable, write_file
@@ -34,10 +35,19 @@ def require_drawable(path: Path) -> None:
 
 
 def save(figure: "Figure", path: Path) -> None:
+    from matplotlib import rcParams
+
     image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(image, format=path.suffix.lower()[1:], dpi=200)
+        try:
+            figure.savefig(image, format=path.suffix.lower()[1:], dpi=200)
+        except RuntimeError:
+            if not rcParams["text.usetex"]:
+                raise
+            raise TatamiError(
+                "matplotlib is set to use LaTeX, which is missing or failed; set text.usetex: False in matplotlibrc"
+            ) from None
     write_file(path, image.getvalue())
 
 
@@ -52,7 +62,7 @@ def _figure(title: object, *heights: float) -> tuple["Figure", Any]:
 
 
 def _require_samples(run: Run) -> None:
-    if not run.record.levels.size:
+    if not run.histograms.levels.size:
         raise TatamiError(f"{run.name} has no samples yet; let `tatami run` go on")
 
 
@@ -78,10 +88,10 @@ def histograms(run: Run) -> "Figure":
     _require_samples(run)
     betas, column = run.ladder.betas, int(abs(run.ladder.dimer_betas).argmin())
     rows = np.unique(np.linspace(0, len(betas) - 1, _MOST_CURVES).round().astype(int))
-    line = f", $J_d$ = {run.ladder.dimer_betas[column]:.2f}" * run.spec.joint
+    line = f", $J_d$ = {run.ladder.dimer_betas[column]:.2f}" if run.spec.joint else ""
     figure, (panel,) = _figure(f"{run.spec.region}: {len(rows)} of {len(betas)} replicas{line}", 3.3)
     shades = cm.ScalarMappable(colors.Normalize(*np.clip(betas[[0, -1]], -20, 20)), "viridis")
-    rungs, values, counts = run.record.rung_histograms(0)
+    rungs, values, counts = run.histograms.of_rungs(Axis.BETA)
     for row in rows:
         own = rungs == row * run.ladder.shape[1] + column
         panel.plot(values[own], counts[own] / counts[own].sum(), color=shades.to_rgba(betas[row]), linewidth=0.9)
@@ -92,11 +102,11 @@ def histograms(run: Run) -> "Figure":
 
 def exchange(run: Run) -> "Figure":
     _require_samples(run)
-    title = f"{run.spec.region}: {run.record.round_trips:,} round trips"
+    title = f"{run.spec.region}: {run.histograms.round_trips:,} round trips"
     figure, panels = _figure(title, 3.3)
-    names = [r"$\beta$", r"$J_d$"][: 1 + run.spec.joint]
-    for axis, name in enumerate(names):
-        couplings, rates = run.ladder.axes[axis], run.exchange_rates(axis)
+    names = [r"$\beta$", r"$J_d$"][: len(run.spec.axes)]
+    for axis, name in zip(run.spec.axes, names, strict=True):
+        couplings, rates = run.ladder.along(axis), run.exchange_rates(axis)
         middles, colour = (couplings[1:] + couplings[:-1]) / 2, _COLOURS[2 * axis]
         if run.spec.joint:
             panels[0].fill_between(middles, rates.min(1), rates.max(1), color=colour, alpha=0.2, linewidth=0)
@@ -127,9 +137,8 @@ def heatmap(counts: Counts) -> "Figure":
 
 
 def scaling(study: Study) -> "Figure":
-    name = "g" if study.level is None else f"g({study.level})"
-    if all(point.level.N == 0 for family in study.families for point in family.points):
-        name = "g(0)"
+    levels = {point.level.N for family in study.families for point in family.points}
+    name = f"g({levels.pop()})" if len(levels) == 1 else "g"
     figure, (upper, lower) = _figure(rf"Unweighted fits of $Cp + D$; $\ln(2)/4$ = {SQUARE_SLOPE:.4f}", 3.0, 1.4)
     handles, labels = [], []
     for family, colour, marker in zip(study.families, cycle(_COLOURS), cycle("osD^v<>P")):

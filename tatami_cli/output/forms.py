@@ -4,23 +4,17 @@ import csv
 import io
 import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from decimal import Decimal
-from math import exp, floor, log, log10
+from math import exp, floor, isnan, log, log10
 from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tatami_cli.model.counts import Level
+from tatami_cli.model.counts import Level, digits
 from tatami_cli.output.streams import emit, printable
 
 _LN_10 = log(10)
-
-
-def digits(integer: int) -> str:
-    """Also past the 4,300 digits at which str() refuses."""
-    return format(Decimal(integer), "f")
 
 
 def scientific(ln_value: float, decimals: int) -> tuple[str, int]:
@@ -35,7 +29,7 @@ def decimals_for(error: float) -> int:
 
 
 def with_error(value: float, error: float | None) -> str:
-    if not error or error != error:
+    if not error or isnan(error):
         return f"{value:.6g}"
     return f"{value:.{decimals_for(error)}f} +- {error:.{decimals_for(error)}f}"
 
@@ -48,7 +42,7 @@ def count_text(level: Level) -> str:
         return f"{round(exp(level.ln_g)):,}"
     mantissa, power = scientific(level.ln_g, 12)
     if not level.ln_g_err:
-        return f"{float(mantissa):.{1 if level.ln_g_err is None else 6}f}e{power}" + " +- ?" * (level.ln_g_err is None)
+        return f"{float(mantissa):.1f}e{power} +- ?" if level.ln_g_err is None else f"{float(mantissa):.6f}e{power}"
     return f"({with_error(float(mantissa), float(mantissa) * level.ln_g_err)})e{power}"
 
 
@@ -66,8 +60,12 @@ def level_row(level: Level) -> dict[str, Any]:
 def duration(seconds: float) -> str:
     for unit, name in ((86400, "days"), (3600, "h"), (60, "min")):
         if seconds >= 2 * unit:
-            return f"{seconds / unit:,.{int(seconds < 10 * unit)}f} {name}"
-    return f"{seconds:.{int(seconds < 10)}f} s"
+            return f"{_two_digits(seconds / unit)} {name}"
+    return f"{_two_digits(seconds)} s"
+
+
+def _two_digits(value: float) -> str:
+    return f"{value:.1f}" if value < 10 else f"{value:,.0f}"
 
 
 def emit_json(document: object) -> None:
@@ -78,7 +76,8 @@ def emit_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     def cell(value: object) -> object:
         if not isinstance(value, str):
             return str(value).lower() if isinstance(value, bool) else value
-        return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)  # no spreadsheet formula
+        looks_like_a_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+        return printable(f"'{value}" if looks_like_a_formula else value)
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from tatami_cli.analysis.scaling import SQUARE_SLOPE, TERMS, Family, Fit, Point, Study
+from tatami_cli.analysis.scaling import LINE_TERMS, LOG_TERMS, SQUARE_SLOPE, Family, Fit, Point, Study
 from tatami_cli.output import forms
 from tatami_cli.output.streams import emit, printable, warn
 
@@ -15,31 +15,33 @@ def print_study(study: Study, form: str) -> None:
         emit("\n".join(section for family in study.families for section in _sections(family)))
     elif form == "csv":
         rows = [
-            _row(family, point) | _terms(family.line, 2) | _terms(family.with_log, 3, "log_fit_")
+            _row(family, point) | _terms(family.line, LINE_TERMS) | _terms(family.with_log, LOG_TERMS, "log_fit_")
             for family in study.families
             for point in family.points
         ]
         forms.emit_csv(list(rows[0]), rows)
     else:
         forms.emit_json(_document(study))
-    warn(problem.message for problem in study.warnings)
+    warn(warning.message for warning in study.warnings)
 
 
 def _document(study: Study) -> dict[str, Any]:
     return {
-        "level": study.level,
+        "level": study.levels[0] if len(study.levels) == 1 else None,
+        "levels": study.levels,
         "square_slope": SQUARE_SLOPE,
-        "rows": [_row(f, point) | {"region": point.region.table()} for f in study.families for point in f.points],
+        "rows": [_row(f, point) | {"region": point.region.as_section()} for f in study.families for point in f.points],
         "fits": [
             {
                 "family": family.name,
+                "level": family.level,
                 "points": len(family.fitted),
-                "line": family.line and _terms(family.line, 2),
-                "with_log": family.with_log and _terms(family.with_log, 3),
+                "line": family.line and _terms(family.line, LINE_TERMS),
+                "with_log": family.with_log and _terms(family.with_log, LOG_TERMS),
             }
             for family in study.families
         ],
-        "warnings": [problem._asdict() for problem in study.warnings],
+        "warnings": [warning._asdict() for warning in study.warnings],
     }
 
 
@@ -52,7 +54,7 @@ def _row(family: Family, point: Point) -> dict[str, Any]:
         "family": family.name,
         "region": str(point.region),
         "p": point.p,
-        "p_definition": point.region.perimeter[1],
+        "p_definition": point.region.perimeter.definition,
         **forms.level_row(point.level),
         "exact": point.level.integer is not None,
         "fitted": point in family.fitted,
@@ -61,10 +63,10 @@ def _row(family: Family, point: Point) -> dict[str, Any]:
     }
 
 
-def _terms(fit: Fit | None, count: int, prefix: str = "") -> dict[str, float | None]:
+def _terms(fit: Fit | None, names: str, prefix: str = "") -> dict[str, float | None]:
     columns = {"": "values", "_err": "scatter_errors", "_mc_err": "sampling_errors"}
     terms = {}
-    for index, term in enumerate(TERMS[:count]):
+    for index, term in enumerate(names):
         for suffix, column in columns.items():
             value = float(getattr(fit, column)[index]) if fit else None
             terms[prefix + term + suffix] = value if value == value else None
@@ -72,8 +74,9 @@ def _terms(fit: Fit | None, count: int, prefix: str = "") -> dict[str, float | N
 
 
 def _sections(family: Family) -> Iterator[str]:
-    definitions = " or ".join(dict.fromkeys(point.region.perimeter[1] for point in family.points))
-    yield printable(f"Family {family.name}, with p = {definitions}") + "\n"
+    definitions = " or ".join(dict.fromkeys(point.region.perimeter.definition for point in family.points))
+    count = "" if family.level is None else f", g({family.level})"
+    yield printable(f"Family {family.name}{count}, with p = {definitions}") + "\n"
     rows = [
         [
             point.region,
@@ -91,13 +94,13 @@ def _sections(family: Family) -> Iterator[str]:
             name,
             f"{fit.values[0] / SQUARE_SLOPE - 1:+.2%}",
             *map(forms.with_error, fit.values, fit.scatter_errors),
-            *[""] * (len(TERMS) - len(fit.values)),
+            *[""] * (len(LOG_TERMS) - len(fit.values)),
             f"{fit.sampling_errors[0]:.2g}",
         ]
         for name, fit in zip(_FORMS, (family.line, family.with_log), strict=True)
         if fit
     ]
-    header = ["unweighted fit", f"C against ln(2)/4 = {SQUARE_SLOPE:.5f}", *TERMS, "Monte Carlo error of C"]
+    header = ["unweighted fit", f"C against ln(2)/4 = {SQUARE_SLOPE:.5f}", *LOG_TERMS, "Monte Carlo error of C"]
     yield (
         forms.table(header, fits, left=[0])
         if fits

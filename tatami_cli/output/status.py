@@ -1,9 +1,11 @@
 """The result of `status`."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from tatami_cli.analysis.status import Status
+from tatami_cli.model.run import Stage
 from tatami_cli.output import forms
 from tatami_cli.output.streams import emit, warn
 
@@ -16,9 +18,9 @@ def print_statuses(statuses: Sequence[Status], form: str, detailed: bool) -> Non
         forms.emit_csv(list(rows[0]), rows)
     elif detailed:
         (status,) = statuses
-        details = [(key, _plain(value)) for key, value in status.details.items() if value is not None]
+        details = [(key, _plain(value)) for key, value in asdict(status.details).items() if value is not None]
         emit(forms.table(["", ""], [*_line(status).items(), *details], left=[0, 1]))
-        warn(problem.message for problem in status.warnings)
+        warn(warning.message for warning in status.warnings)
     else:
         lines = [_line(status) for status in statuses]
         emit(forms.table(list(lines[0]), [list(line.values()) for line in lines], left=range(5)))
@@ -29,29 +31,29 @@ def _plain(value: object) -> object:
 
 
 def _codes(status: Status) -> str:
-    return " ".join(dict.fromkeys(problem.code for problem in status.warnings))
+    return " ".join(dict.fromkeys(warning.code for warning in status.warnings))
 
 
 def _line(status: Status) -> dict[str, str]:
     return {
         "file": status.name,
         "region": str(status.region),
-        "progress": status.stage + f" {status.progress:.0%}" * (status.stage == "measuring"),
+        "progress": f"measuring {status.progress:.0%}" if status.stage is Stage.MEASURING else status.stage.value,
         "estimate": forms.headline_text(status.headline) if status.headline else "none",
         "health": _codes(status) or ("good" if status.headline else "too early to say"),
     }
 
 
 def _fields(status: Status) -> dict[str, Any]:
-    state = {"file": status.name, "stage": status.stage, "finished": status.finished, "progress": status.progress}
-    return state | status.details
+    state = {"file": status.name, "stage": status.stage.value, "finished": status.finished, "progress": status.progress}
+    return state | asdict(status.details)
 
 
 def _nested(status: Status) -> dict[str, Any]:
     return {
-        "region": status.region.table(),
+        "region": status.region.as_section(),
         "headline": status.headline and forms.level_row(status.headline),
-        "warnings": [problem._asdict() for problem in status.warnings],
+        "warnings": [warning._asdict() for warning in status.warnings],
     }
 
 

@@ -4,7 +4,8 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from tatami_cli.model.lattice import MARGIN, Grid, beside
+from tatami_cli.model.arrays import Grid
+from tatami_cli.model.lattice import MARGIN, beside
 from tatami_cli.model.region import Region
 from tatami_cli.output.streams import printable
 

@@ -11,19 +11,27 @@ import numpy as np
 
 from tatami_cli import limits
 from tatami_cli.errors import InputError, shown
-from tatami_cli.model.counts import Counts, Problem, exact_counts
-from tatami_cli.reading.spec import parse_spec
+from tatami_cli.model.counts import Counts, ResultWarning, exact_counts
+from tatami_cli.reading.spec import KEYS, parse_spec
 from tatami_cli.reading.text import read_text
+
+
+class UnfinishedResultError(InputError):
+    """What `>` leaves of a command that failed, or that is still at work."""
 
 
 def read_result(path: Path) -> Counts:
     try:
         return parse_result(read_text(path, limits.RESULT_BYTES))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
 
 
 def parse_result(text: str) -> Counts:
+    if not text.strip():
+        raise UnfinishedResultError("the file is empty")
+    if text.startswith('{"') and text.count("{") > text.count("}") and not text.endswith("}\n"):
+        raise UnfinishedResultError("the result is cut short")
     try:
         return _counts(json.loads(text))
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
@@ -40,7 +48,8 @@ def _number(value: object, kind: Any = int | float) -> Any:
 
 
 def _counts(document: dict[str, Any]) -> Counts:
-    region = parse_spec({"region": document["region"]}, lambda _: "its region").region
+    known = {key: value for key, value in document["region"].items() if key in KEYS["region"]}  # later ones may add
+    region = parse_spec({"region": known}, lambda _: "its region").region
     rows = list(document["rows"])
     joint = any("M" in row for row in rows)
     if joint and not any("N" in row for row in rows):
@@ -66,7 +75,7 @@ def _counts(document: dict[str, Any]) -> Counts:
         ln_g_err=np.array(
             [np.nan if row["ln_g_err"] is None else abs(_number(row["ln_g_err"])) for row in rows], float
         ),
-        warnings=tuple(Problem(str(item["code"]), str(item["message"])) for item in document.get("warnings", [])),
+        warnings=tuple(ResultWarning(str(item["code"]), str(item["message"])) for item in document.get("warnings", [])),
     )
     headline = document["headline"]
     return replace(counts, headline=(headline and counts.level(_number(headline["N"], int))) or None)

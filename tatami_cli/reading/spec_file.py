@@ -9,11 +9,11 @@ from typing import Any
 import tomli
 
 from tatami_cli import limits
-from tatami_cli.errors import InputError, shown
+from tatami_cli.errors import InputError, doubt, shown
 from tatami_cli.model.spec import Spec
+from tatami_cli.reading.section import plain_key
 from tatami_cli.reading.spec import SIZE_KEYS, parse_spec
-from tatami_cli.reading.table import plain_key
-from tatami_cli.reading.text import read_text
+from tatami_cli.reading.text import LEGACY_ENCODING, UNREADABLE, read_text
 
 # Setting a key removes the file's keys that it stands in place of.
 _RIVALS = {
@@ -27,13 +27,15 @@ _RIVALS = {
     "shape": SIZE_KEYS,
 }
 _TEXT_KEYS = ("label", "file", "mask")
-_SLIPS = [
+_SLIPS = [  # what a line that is no TOML may hold, and the cure
+    (UNREADABLE, f"it has {LEGACY_ENCODING}"),
     ("[\u2018\u2019\u201c\u201d\u201e]", 'it has curly quotes; use straight ones, "like this"'),
     ("[\u2212\u2013\u2014]", "it has a dash for a minus sign; use -"),
     ("[\u00a0\u202f\u3000\u200b]", "it has a special space; use an ordinary one"),
     (r"=\s*[-+]?[\d.]+,\d", "a comma in a number is unclear; write 0.25 or 1000"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in small letters"),
     (r'=\s*".*\\', "a backslash needs 'single quotes'; or write / in a path"),
+    (r"=\s*[\d.]+\s*%", 'per cent needs quotes, such as "5%"'),
     (r"=\s*[-+]?\.\d", "write a 0 before the point"),
     (r"=\s*\d*[A-DF-Za-df-z]", 'text needs quotes, "like this"'),
 ]
@@ -48,10 +50,10 @@ def read_spec(path: Path, settings: Sequence[str] = ()) -> Spec:
 
 
 def spec_from_text(text: str, path: Path, settings: Sequence[str]) -> Spec:
-    tables = _parse_toml(text, path)
-    overrides = dict(map(_parse_setting, settings))
+    sections = _parse_toml(text, path)
+    overrides = _parse_settings(settings)
     for dotted, value in overrides.items():
-        _apply(tables, dotted, value, set(overrides))
+        _apply(sections, dotted, value, set(overrides))
 
     def locate(dotted: str) -> str:
         if any(f"{key}.".startswith(f"{dotted}.") for key in overrides):
@@ -59,7 +61,7 @@ def spec_from_text(text: str, path: Path, settings: Sequence[str]) -> Spec:
         line = _line_of(dotted, text)
         return f"{path}, line {line}" if line else str(path)
 
-    return parse_spec(tables, locate, path.parent)
+    return parse_spec(sections, locate, path.parent)
 
 
 def _parse_toml(text: str, path: Path) -> dict[str, Any]:
@@ -71,6 +73,15 @@ def _parse_toml(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}, line {error.lineno}: {shown(line.strip())} is not valid TOML: {cause}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: a value is nested too deeply, or has too many digits; is this a spec?") from None
+
+
+def _parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    overrides: dict[str, Any] = {}
+    for dotted, value in map(_parse_setting, settings):
+        if overrides.get(dotted, value) != value:
+            doubt(f"--set gives {dotted} several values, and only the last is used; to use each, write a loop.")
+        overrides[dotted] = value
+    return overrides
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:
@@ -86,27 +97,29 @@ def _parse_setting(setting: str) -> tuple[str, Any]:
     return ".".join(names), text
 
 
-def _apply(tables: dict[str, Any], dotted: str, value: Any, all_set: set[str]) -> None:
+def _apply(sections: dict[str, Any], dotted: str, value: Any, all_set: set[str]) -> None:
     *path, key = dotted.split(".")
-    table = tables
+    section = sections
     for name in path:
-        table = table.setdefault(next((old for old in table if plain_key(old) == name), name), {})
-        if not isinstance(table, dict):
+        section = section.setdefault(next((old for old in section if plain_key(old) == name), name), {})
+        if not isinstance(section, dict):
             raise InputError(f"--set {shown(dotted)}: {name} is not a table")
-    unchanged = any(plain_key(old) == key and str(table[old]).lower() == str(value).lower() for old in table)
+    # The sizes stay when the shape is set to what it was.
+    before = [shown(section[old]).lower() for old in section if plain_key(old) == key]
+    unchanged = key == "shape" and shown(value).lower() in before
     rivals = [] if unchanged else [name for name in _RIVALS.get(key, []) if ".".join([*path, name]) not in all_set]
-    for old in [old for old in table if plain_key(old) in (key, *rivals)]:
-        del table[old]
-    table[key] = value
+    for old in [old for old in section if plain_key(old) in (key, *rivals)]:
+        del section[old]
+    section[key] = value
 
 
 def _line_of(dotted: str, text: str) -> int | None:
-    table = ""
+    section = ""
     for number, line in enumerate(text.split("\n"), 1):
         if header := re.match(r"\s*\[([\w. -]+)\]", line):
-            table = found = plain_key(header[1])
+            section = found = plain_key(header[1])
         else:
-            found = f"{table}.{plain_key(line.partition('=')[0])}".lstrip(".")
+            found = f"{section}.{plain_key(line.partition('=')[0])}".lstrip(".")
         if found == dotted:
             return number
     return None

@@ -1,43 +1,58 @@
 """Chains are sampled in groups. A group owns its random streams, so it does not matter which worker runs it."""
 
+from math import ceil, sqrt
+
 import numpy as np
 
 from tatami_cli.model.ladder import Ladder
-from tatami_cli.model.record import Record
-from tatami_cli.model.spec import Spec
+from tatami_cli.model.plan import FEWEST_SEGMENTS, MOST_SEGMENTS
+from tatami_cli.model.spec import ResolvedSpec, Spec
 from tatami_cli.native import kernels
 
 PACK_LANES = kernels.LANES
 
+# What a run holds in memory, in bytes.
+_PYTHON = 1e8  # the interpreter and its libraries
+_PER_GROUP = 50_000  # its arrays by slot, and its streams
+_PER_BAND = 140  # a rung's ring has about 9 sqrt(range) bins, of 16 bytes
+_PER_CHECKPOINTED_SITE = 3 / 4  # two bits for each lane, held three times over while the file is built
+_PER_STORED_NUMBER = 32  # 8 bytes, held four times over while it is saved or reweighted
+_SEEN_SHARE_OF_M = 1 / 3  # of the pairs (N, M), the rest have no tiling
+
 
 def chains_per_group(spec: Spec, ladder: Ladder) -> int:
+    """As many as fit into one pack of the bit-sliced sampler."""
     return max(1, PACK_LANES // ladder.rungs) if spec.sampler == "bitsliced" else 1
 
 
-def group_sizes(spec: Spec, ladder: Ladder) -> list[int]:
-    assert spec.chains is not None
+def group_sizes(spec: ResolvedSpec, ladder: Ladder) -> list[int]:
+    """The number of chains in each group."""
     size = chains_per_group(spec, ladder)
     return [min(size, spec.chains - first) for first in range(0, spec.chains, size)]
 
 
-def new_group(spec: Spec, ladder: Ladder, index: int, chains: int) -> "kernels.Sampler":
+def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "kernels.Sampler":
     kind = kernels.BitslicedSampler if spec.sampler == "bitsliced" else kernels.PaperSampler
     seeds = np.random.SeedSequence(spec.seed, spawn_key=(index,))
     sampler = kind(spec.region.lattice, ladder.shape, spec.joint, chains, seeds)
-    sampler.set_ladder(*ladder.axes)
+    sampler.set_ladder(ladder.betas, ladder.dimer_betas)
     return sampler
 
 
-def memory_needed(spec: Spec, ladder: Ladder, ranks: int) -> float:
-    """About the most bytes that the first rank needs, which also holds the record and builds the file."""
-    assert spec.chains is not None
-    sites, sizes = spec.region.lattice.cells.size, group_sizes(spec, ladder)
-    n_range, m_range = Record.ranges_of(spec.region.lattice, spec.joint)
-    packed = spec.sampler == "bitsliced"
-    lanes = -(-sizes[0] * ladder.rungs // PACK_LANES) * PACK_LANES if packed else ladder.rungs
-    tilings = lanes * sites * (2 / 8 if packed else 1)
-    counters = 8 * n_range * m_range + 140 * ladder.rungs * (n_range**0.5 + m_range**0.5) + 50_000
-    checkpoint = lanes * sites * 3 / 4
-    levels = n_range * max(1, m_range / 3)
-    record = 32 * spec.blocks * (4 if spec.mcs else 7) * (levels + spec.chains) + 32 * ladder.rungs**2
-    return -(-len(sizes) // ranks) * (tilings + counters) + len(sizes) * checkpoint + record + 1e8
+def memory_needed(spec: ResolvedSpec, ladder: Ladder, ranks: int) -> float:
+    """About the most bytes that the first MPI rank needs, which also holds the histograms and builds the file."""
+    sites, sizes, ranges = spec.region.lattice.cells.size, group_sizes(spec, ladder), spec.ranges
+    if spec.sampler == "bitsliced":
+        lanes = ceil(sizes[0] * ladder.rungs / PACK_LANES) * PACK_LANES
+        tilings = lanes * sites * 2 / 8
+    else:
+        lanes = ladder.rungs
+        tilings = lanes * sites
+    counters = 8 * ranges.levels + _PER_BAND * ladder.rungs * (sqrt(ranges.n) + sqrt(ranges.m))
+    own_groups = ceil(len(sizes) / ranks) * (tilings + counters + _PER_GROUP)
+    checkpoints = len(sizes) * lanes * sites * _PER_CHECKPOINTED_SITE
+
+    segments = spec.blocks * (FEWEST_SEGMENTS if spec.mcs else MOST_SEGMENTS)
+    seen_levels = ranges.n * max(1, ranges.m * _SEEN_SHARE_OF_M)
+    histograms, hessian = segments * (seen_levels + spec.chains), ladder.rungs**2
+    return own_groups + checkpoints + _PER_STORED_NUMBER * (histograms + hessian) + _PYTHON

@@ -3,51 +3,67 @@
 from dataclasses import replace
 
 from tatami_cli.errors import InputError
-from tatami_cli.model.run import SAMPLER_REVISION, Run
-from tatami_cli.model.spec import Spec
+from tatami_cli.model.ladder import Axis
+from tatami_cli.model.run import SAMPLER_REVISION, Run, Stage
+from tatami_cli.model.spec import AxisSpec, Spec
 
-
-def _conflict(run: Run, new: Spec) -> str | None:
-    old = run.spec
-    if old.region.identity != new.region.identity:
-        tables = old.region.table(), new.region.table()
-        key = next(key for key, value in tables[0].items() if tables[1].get(key) != value)
-        return f"region.{key} differs: it holds the {old.region}"
-    for key in ("joint", "sampler", "warmup", "seed", "chains"):
-        was, now = getattr(old, key), getattr(new, key)
-        if was != now and not (now is None and key in ("seed", "chains")):
-            return f"run.{key} was {'left out' if was is None else str(was).lower()}"
-    for name, was, now in zip(["ladder", "ladder.dimers"], old.axes, new.axes, strict=True):
-        if was != now:
-            before = f"{was.replicas} replicas from {was.betas[0]:g} to {was.betas[-1]:g}" if was.betas else "tuned"
-            return f"[{name}] (its betas, delta_beta or replicas) differs: it was {before}"
-    if bool(old.mcs) != bool(new.mcs):
-        return "run.mcs and run.target_error cannot take each other's place"
-
-    # An extension that is under way may be cut short, so that a slip of the hand does not bind the run for ever.
-    begun = -(-run.record.sweeps // run.record.plan.mcs) if run.measured else 0
-    if new.blocks < begun:
-        return f"run.blocks has reached {begun}, and cannot be lowered"
-    if run.measured and new.mcs and new.mcs % run.record.plan.mcs:
-        return f"run.mcs has reached {run.record.plan.mcs}, and can only be that or a multiple of it"
-    return None
+_FIXED_KEYS = ["joint", "sampler", "warmup", "seed", "chains"]
+_RESOLVED_KEYS = ["seed", "chains"]  # left out, these are taken from the file
 
 
 def carry_on(run: Run, spec: Spec) -> None:
     """Give the run the new spec, and any longer plan that follows from it."""
     old = run.spec
-    if conflict := _conflict(run, spec):
+    if conflict := _other_run(old, spec) or _other_length(run, spec):
         raise InputError(
             f"{run.name} does not fit the spec: {conflict}; change that setting, write to another file with -o, "
             "or start afresh with --overwrite"
         )
-    extended = (spec.blocks, spec.mcs) != (old.blocks, old.mcs) or (spec.target_error or 0) < (old.target_error or 0)
+    other_plan = (spec.blocks, spec.mcs) != (old.blocks, old.mcs)
+    extended = other_plan or (spec.target_error or 0) < (old.target_error or 0)
     if run.revision != SAMPLER_REVISION and (extended or not run.finished):
         raise InputError(
             f"{run.name} comes from another revision of the sampler, so it cannot be resumed; start a new run with "
             "another seed and file, and pool the two with `tatami reweight`"
         )
-    run.spec = replace(spec, seed=old.seed, chains=old.chains)
+    run.spec = spec.resolved(old.seed, old.chains)
     if extended and run.measured:
-        run.stage = "measuring"
-        run.record.replan(replace(run.record.plan, blocks=spec.blocks))
+        run.stage = Stage.MEASURING
+        run.histograms.replan(replace(run.histograms.plan, blocks=spec.blocks))
+
+
+def _other_run(old: Spec, new: Spec) -> str | None:
+    """What would make the samples so far those of another run, if anything."""
+    if old.region.identity != new.region.identity:
+        asked = new.region.as_section()
+        key = next(key for key, value in old.region.as_section().items() if asked.get(key) != value)
+        return f"region.{key} differs: it holds the {old.region}"
+    for key in _FIXED_KEYS:
+        was, now = getattr(old, key), getattr(new, key)
+        if was != now and not (now is None and key in _RESOLVED_KEYS):
+            return f"run.{key} was {'left out' if was is None else str(was).lower()}"
+    for axis in Axis:
+        if old.along(axis) != new.along(axis):
+            return f"[{axis.section}] (its betas, delta_beta or replicas) differs: it was {_described(old.along(axis))}"
+    return None
+
+
+def _described(axis: AxisSpec) -> str:
+    if axis.couplings:
+        return f"{axis.replicas} replicas from {axis.couplings[0]:g} to {axis.couplings[-1]:g}"
+    return "tuned"
+
+
+def _other_length(run: Run, new: Spec) -> str | None:
+    """An extension that is under way may be cut short, so that a slip of the hand does not bind the run for ever."""
+    if bool(run.spec.mcs) != bool(new.mcs):
+        return "run.mcs and run.target_error cannot take each other's place"
+    if not run.measured:
+        return None
+    mcs = run.histograms.plan.mcs
+    blocks_begun = (run.histograms.sweeps + mcs - 1) // mcs
+    if new.blocks < blocks_begun:
+        return f"run.blocks has reached {blocks_begun}, and cannot be lowered"
+    if new.mcs and new.mcs % mcs:
+        return f"run.mcs has reached {mcs}, and can only be that or a multiple of it"
+    return None

@@ -1,144 +1,117 @@
-"""What a run does next when its plan is complete. Nothing here looks at the clock, so a seed fixes every decision."""
+"""What a run does next when its plan is complete. Nothing here looks at the clock, so a seed fixes every decision.
+
+pilot rounds (tuning, settling)  ->  warm-up, if the spec gives one  ->  measuring  ->  finished
+"""
 
 import secrets
-from dataclasses import dataclass, replace
-from math import isfinite, sqrt
-
-import numpy as np
 
 from tatami_cli import limits
-from tatami_cli.analysis import diagnostics
-from tatami_cli.analysis.estimate import estimate
-from tatami_cli.errors import TatamiError
-from tatami_cli.model.counts import Level
-from tatami_cli.model.record import Plan, Record
+from tatami_cli.analysis.diagnostics import mixing_of
+from tatami_cli.model.histograms import Histograms
+from tatami_cli.model.ladder import Axis
+from tatami_cli.model.plan import FEWEST_SEGMENTS, Plan
 from tatami_cli.model.run import Run, Stage
 from tatami_cli.model.spec import Spec
 from tatami_cli.sampling.groups import chains_per_group
+from tatami_cli.sampling.stopping import Forecast, equilibration_limit, pursue_target
 from tatami_cli.sampling.tuning import first_ladder, retune
 
-_FIRST_ROUND = Plan.of(4, 16)
-_AIM = 0.9  # of the target, so that the stated error seldom decides when to stop
-_CURED_BY_TIME = {"drift", "short_blocks", "chains_disagree", "few_round_trips", "rare_end", "weak_overlap"}
+_SEED_BITS = 48  # a JSON reader that knows only doubles still reads such a seed exactly
+_FIRST_ROUND = Plan.of(blocks=4, mcs=16)
+_SHORTEST_SEGMENT = 8  # sweeps, in a run with a target
+
+# A run of a given length spends on a pilot round at most so many of its blocks, or else so many sweeps.
+_PILOT_BLOCKS = 4
+_PILOT_SWEEPS = 2048
+
+# A pilot round shows equilibrium if it passes these. They are stricter on drift than the warnings, since another round
+# is cheap, and milder on correlation, since its segments are shorter than those to come.
+_LEAST_ROUND_TRIPS = 4
+_REPLICAS_PER_ROUND_TRIP = 64
+_MOST_DRIFT = 3  # standard errors
+_MOST_CORRELATION = 0.5
+
+_SMALL_FACTORS = range(2, 100)
 
 
-@dataclass(frozen=True)
-class Forecast:
-    headline: Level | None
-    sweeps: float  # that the measurement will have in the end, as far as can be told
-
-
-def new_run(spec: Spec, workers: int) -> Run:
+def new_run(spec: Spec, threads: int) -> Run:
     ladder = first_ladder(spec)
-    seed = secrets.randbits(48) if spec.seed is None else spec.seed
-    spec = replace(spec, seed=seed, chains=spec.chains or min(workers * chains_per_group(spec, ladder), limits.CHAINS))
-    run = Run(spec, ladder, "tuning", _record(spec, ladder.rungs, _FIRST_ROUND))
-    if all(axis.betas for axis in spec.axes):
+    seed = secrets.randbits(_SEED_BITS) if spec.seed is None else spec.seed
+    chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
+    histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder.rungs, chains)
+    run = Run(spec.resolved(seed, chains), ladder, Stage.TUNING, histograms)
+    if all(spec.along(axis).couplings for axis in Axis):
         if spec.warmup is None:
-            run.stage = "settling"
+            run.stage = Stage.SETTLING
         else:
-            _begin_after_pilot(run)
+            _leave_pilot(run)
     return run
-
-
-def _record(spec: Spec, rungs: int, plan: Plan) -> Record:
-    assert spec.chains is not None
-    return Record.empty(plan, Record.ranges_of(spec.region.lattice, spec.joint), rungs, spec.chains)
-
-
-def _begin(run: Run, stage: Stage, plan: Plan) -> None:
-    run.discarded += run.record.sweeps
-    run.stage, run.record = stage, _record(run.spec, run.ladder.rungs, plan)
-
-
-def _begin_after_pilot(run: Run) -> None:
-    if run.spec.warmup and run.stage != "warm-up":
-        _begin(run, "warm-up", Plan(1, run.spec.warmup, 1))
-    else:
-        # A target starts with about as many sweeps as it took to reach equilibrium.
-        segment = max(8, min(run.record.sweeps, _patience(run.spec)) // (4 * run.spec.blocks))
-        _begin(run, "measuring", Plan.of(run.spec.blocks, run.spec.mcs or 4 * segment))
-
-
-def _patience(spec: Spec) -> int:
-    """Sweeps after which it is no use to wait for a sign of equilibrium: several times what a tuned ladder needs."""
-    return 128 * (2 * spec.region.lattice.m_max + 64)
 
 
 def conclude(run: Run) -> Forecast | None:
     """Move on from a complete plan."""
-    if run.stage in ("tuning", "settling"):
+    if run.in_pilot:
         _conclude_round(run)
-    elif run.stage == "warm-up":
-        _begin_after_pilot(run)
+    elif run.stage is Stage.WARM_UP:
+        _begin_measuring(run)
     elif run.spec.target_error:
-        return _pursue_target(run, run.spec.target_error)
-    elif run.spec.mcs and (factor := run.spec.mcs // run.record.plan.mcs) > 1:
-        # Merging blocks cannot be undone, so an extension merges few at a time and always leaves a result.
-        step = next((small for small in range(2, 100) if factor % small == 0), factor)
-        run.record.replan(Plan.of(run.spec.blocks, step * run.record.plan.mcs))
+        return pursue_target(run, run.spec.target_error)
+    elif run.spec.mcs and run.spec.mcs > run.histograms.plan.mcs:
+        _lengthen_blocks(run, run.spec.mcs // run.histograms.plan.mcs)
     else:
-        run.stage = "finished"
+        run.stage = Stage.FINISHED
     return None
+
+
+def _begin(run: Run, stage: Stage, plan: Plan) -> None:
+    """Discard the histograms. The tilings stay."""
+    run.discarded += run.histograms.sweeps
+    run.stage = stage
+    run.histograms = Histograms.empty(plan, run.spec.ranges, run.ladder.rungs, run.spec.chains)
 
 
 def _conclude_round(run: Run) -> None:
     """Each round is twice as long as the last. The final one runs on the frozen ladder, and is the chosen warm-up."""
-    spec, record = run.spec, run.record
-    longest = min(_patience(spec) // 2, max(2048, 4 * spec.mcs) if spec.mcs else _patience(spec))
-    better = retune(spec, run.ladder, record) if 2 * record.sweeps <= longest else None
-    if better:
+    next_round = Plan.of(_FIRST_ROUND.blocks, 2 * run.histograms.plan.mcs)
+    if next_round.sweeps > _longest_round(run.spec):
+        _leave_pilot(run)  # the diagnostics will judge the run
+    elif better := retune(run.spec, run.ladder, run.histograms):
         run.ladder = better
-    elif record.sweeps * 2 > longest or _is_settled(run):
-        return _begin_after_pilot(run)
-    _begin(run, "tuning" if better else "settling", Plan.of(_FIRST_ROUND.blocks, 2 * record.plan.mcs))
+        _begin(run, Stage.TUNING, next_round)
+    elif _is_settled(run):
+        _leave_pilot(run)
+    else:
+        _begin(run, Stage.SETTLING, next_round)
+
+
+def _longest_round(spec: Spec) -> int:
+    longest = equilibration_limit(spec) // 2  # so that all the rounds together stay within the limit
+    return min(longest, max(_PILOT_SWEEPS, _PILOT_BLOCKS * spec.mcs)) if spec.mcs else longest
 
 
 def _is_settled(run: Run) -> bool:
     """Replicas have been along the whole ladder and back, and the round shows no trend and little memory."""
-    evidence, record = diagnostics.weigh(run.record), run.record
-    travelled = record.round_trips >= max(4, record.chains * run.ladder.rungs / 64)
-    return travelled and evidence.drift < 3 and evidence.correlation < 0.5
+    mixing, replicas = mixing_of(run.histograms), run.spec.chains * run.ladder.rungs
+    travelled = run.histograms.round_trips >= max(_LEAST_ROUND_TRIPS, replicas / _REPLICAS_PER_ROUND_TRIP)
+    return travelled and mixing.drift < _MOST_DRIFT and mixing.correlation < _MOST_CORRELATION
 
 
-def _pursue_target(run: Run, target: float) -> Forecast:
-    """Finish, or plan a longer run.
-
-    The error that decides comes from the scatter of segments within blocks. The stated error comes from the scatter
-    between blocks, which is independent of it, so stopping does not select a low one.
-    """
-    record, plan = run.record, run.record.plan
-    headline, shortfall, failure = None, float("inf"), ""
-    try:
-        counts = estimate([run], by_segment=True)
-    except TatamiError as error:
-        failure = str(error)
+def _leave_pilot(run: Run) -> None:
+    if run.spec.warmup:
+        _begin(run, Stage.WARM_UP, Plan(blocks=1, mcs=run.spec.warmup, segments=1))
     else:
-        failure = counts.warnings[0].message
-        if counts.headline and counts.headline.ln_g_err is not None:
-            replicates = counts.marginal("N").replicates
-            assert replicates is not None
-            segments = (len(replicates) - 1) * replicates[:, 0].reshape(plan.blocks, plan.parts)
-            within = sqrt(segments.var(1, ddof=1).mean() / segments.size)
-            between = float(np.std(segments.mean(1), ddof=1)) / sqrt(plan.blocks)
-            headline = counts.headline._replace(ln_g_err=between)
-            shortfall = (max(within / _AIM, between / 0.98) / target) ** 2
-            unhealthy = any(problem.code in _CURED_BY_TIME for problem in counts.warnings)
-            unhealthy |= diagnostics.weigh(record).correlation > diagnostics.MOST_CORRELATION
-            if unhealthy and record.sweeps < 4 * _patience(run.spec):
-                shortfall = max(shortfall, 1.5)
-    if shortfall <= 1:
-        run.stage = "finished"
-    elif not isfinite(shortfall) and record.sweeps > 2 * _patience(run.spec):
-        raise TatamiError(f"run.target_error cannot be reached after {record.sweeps:,} sweeps: {failure}")
-    else:
-        record.replan(_grown(plan, min(shortfall, 2)))
-    return Forecast(headline, record.sweeps * shortfall if isfinite(shortfall) else record.plan.sweeps)
+        _begin_measuring(run)
 
 
-def _grown(plan: Plan, factor: float) -> Plan:
-    """Blocks of 4, 5, 6 and 7 segments, and then of 4 that are twice as long."""
-    wanted, segment, parts = plan.mcs * factor, plan.mcs // plan.parts, plan.parts
-    while segment * parts < wanted:
-        segment, parts = (segment, parts + 1) if parts < 7 else (2 * segment, 4)
-    return Plan(plan.blocks, segment * parts, parts)
+def _begin_measuring(run: Run) -> None:
+    spec, mcs = run.spec, run.spec.mcs
+    if mcs is None:  # a run with a target starts with about as many sweeps as it took to reach equilibrium
+        sweeps = min(run.histograms.sweeps, equilibration_limit(spec))
+        mcs = FEWEST_SEGMENTS * max(_SHORTEST_SEGMENT, sweeps // (FEWEST_SEGMENTS * spec.blocks))
+    _begin(run, Stage.MEASURING, Plan.of(spec.blocks, mcs))
+
+
+def _lengthen_blocks(run: Run, factor: int) -> None:
+    """Merging blocks cannot be undone, so an extension merges few at a time and always leaves a result."""
+    step = next((small for small in _SMALL_FACTORS if factor % small == 0), factor)
+    run.histograms.replan(Plan.of(run.spec.blocks, step * run.histograms.plan.mcs))

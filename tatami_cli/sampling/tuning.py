@@ -1,94 +1,160 @@
-"""Finding a ladder from pilot rounds."""
+"""Finding a ladder: a first guess from the region's size, and then a better one from each pilot round.
 
-from math import ceil, log, log2, sqrt
+The number of rungs never changes. A round moves the two ends of an axis, and spaces the rungs between them anew.
+"""
+
+from enum import Enum
+from math import ceil, isqrt, log, log2, sqrt
 
 import numpy as np
 
 from tatami_cli import limits
-from tatami_cli.model.ladder import Floats, Ladder
-from tatami_cli.model.record import Record
+from tatami_cli.model.arrays import Floats
+from tatami_cli.model.histograms import Histograms
+from tatami_cli.model.ladder import Axis, Ladder
 from tatami_cli.model.spec import Spec
 from tatami_cli.sampling.groups import PACK_LANES
 
-_END_SHARE = 0.5  # of its time that an end of the ladder spends at its extreme level
-_SURE_END_SHARE = 0.85  # where the extreme level is not known, and a lower one must not stay hidden
+_DECIMALS = 6  # of a tuned coupling, so that it does not depend on how a CPU rounds
+
+# The spread of N or M, and so the number of rungs that an axis needs, grows as the root of its range. With these
+# factors the widest step is about 1.5 standard deviations; a run for g(N) has more, to place where N is slow.
+_RUNGS_PER_ROOT, _SPARE_RUNGS = 3, 4
+_JOINT_RUNGS_PER_ROOT, _JOINT_SPARE_RUNGS = 2.2, 6
 _WIDEST_STEP = 1.5  # in standard deviations of N; about 30% of such exchanges succeed
 
+# The ends.
+_END_SHARE = 0.5  # of its time that an end spends at its extreme level
+_SURE_END_SHARE = 0.85  # where the extreme level is not known, and one beyond it must not stay hidden
+_END_DAMPING = 0.7  # an end makes only this much of the move that a short, noisy round suggests
+_LONGEST_END_MOVE = 1
+_LEAST_EXCESS = 1e-3  # for an end that never left its extreme level
+_NEAREST_END = 0.5
+_FARTHEST_END = 6  # beyond ln(area^2), which is where a defect with that many places freezes out
 
-def _rung_counts(spec: Spec) -> tuple[int, int]:
-    """The spread of N or M, and so the number of rungs needed, grows as the root of the area. Full packs are free."""
-    lattice = spec.region.lattice
-    given = [axis.replicas or len(axis.betas or ()) for axis in spec.axes]
-    if spec.joint:
-        columns = given[1] or ceil(2.2 * sqrt(lattice.m_max) + 6)
-        rows = given[0] or ceil(2.2 * sqrt(lattice.n_max) + 6)
-        if not given[1]:
-            columns = min(columns, limits.REPLICAS // rows if given[0] else int(sqrt(limits.REPLICAS)))
-        return given[0] or min(_filled(rows * columns), limits.REPLICAS) // columns, columns
-    return given[0] or _filled(3 * sqrt(lattice.n_max) + 4), 1
+# Where N is slow. These follow the shares of the variance of ln g(0) on the 64x64 and 128x128 squares.
+_ORDERING_BETA, _ORDERING_WIDTH, _ORDERING_BOOST = 3.3, 0.9, 3  # where the bulk orders
+_HOT_END_DENSITY, _COLD_END_DENSITY = 0.1, 0.25  # times sqrt(Nmax): where the last few defects come and go
+
+# A ladder is kept if it is this close to the one that its round suggests.
+_END_TOLERANCE = 0.3
+_STEP_TOLERANCE = 1.3  # its widest step, in those of the suggested ladder
+
+_KNOTS_PER_RUNG = 16  # of the grid on which the density of rungs is integrated
 
 
-def _filled(lanes: float) -> int:
-    return 2 ** ceil(log2(lanes)) if lanes <= PACK_LANES else PACK_LANES * ceil(lanes / PACK_LANES)
+class _End(Enum):
+    HOT = 0  # the lowest coupling, where N or M is largest; the value is its index along the axis
+    COLD = -1
 
 
 def first_ladder(spec: Spec) -> Ladder:
-    """The axes that the spec gives, and a guess for the others."""
-    size = log(spec.region.lattice.m_max + 2)
-    guesses = [(-size / 2 - 2, size + 1), (-size - 2, size + 2)]
-    return Ladder(
-        *(
-            np.array(axis.betas) if axis.betas else np.linspace(*ends, rungs).round(6)
-            for axis, ends, rungs in zip(spec.axes, guesses, _rung_counts(spec), strict=True)
-        )
-    )
+    """The axes that the spec gives, and even steps for the others.
+
+    A lone defect has about as many places as there are cells, so it freezes out at a coupling near ln(cells). At the
+    hot end of beta only the rim's dimers are left, whose places number the root of that.
+    """
+    ln_area = _ln_area(spec)
+    guessed_ends = {Axis.BETA: (-ln_area / 2 - 2, ln_area + 1), Axis.J_D: (-ln_area - 2, ln_area + 2)}
+    axes = []
+    for axis, rungs in zip(Axis, _ladder_shape(spec), strict=True):
+        given = spec.along(axis).couplings
+        axes.append(np.array(given) if given else np.linspace(*guessed_ends[axis], rungs).round(_DECIMALS))
+    return Ladder(*axes)
 
 
-def retune(spec: Spec, ladder: Ladder, record: Record) -> Ladder | None:
-    """A better ladder, or None if this one is good."""
-    axes = [None if spec.axes[axis].betas else _retune_axis(spec, ladder, record, axis) for axis in (0, 1)]
-    if axes[0] is None and axes[1] is None:
-        return None
-    return Ladder(*(old if new is None else new for old, new in zip(ladder.axes, axes, strict=True)))
+def _ln_area(spec: Spec) -> float:
+    """In dimers; and not 0 for a single cell."""
+    return log(spec.region.lattice.m_max + 2)
 
 
-def _retune_axis(spec: Spec, ladder: Ladder, record: Record, axis: int) -> Floats | None:
-    old = ladder.axes[axis]
-    ends = np.array([_better_end(spec, ladder, record, axis, end) for end in (0, -1)])
-
-    # Equal steps in the integral of the spread give equal exchange rates; on a grid, for the worst line across it.
-    knots = np.linspace(ends[0], ends[1], 16 * len(old))
-    spread = np.interp(knots, old, record.moments(axis)[1].reshape(ladder.shape).max(1 - axis))
-    density = np.maximum(spread, 1)
+def _ladder_shape(spec: Spec) -> tuple[int, int]:
+    """The rungs along beta and along J_d."""
+    lattice, given_betas, given_dimer_betas = spec.region.lattice, spec.ladder.replicas, spec.dimer_ladder.replicas
     if not spec.joint:
-        extra = np.maximum(_least_variance_density(knots, spread, record.ranges[0]) - density, 1e-9)
-        room = _WIDEST_STEP * (len(old) - 1) / (knots[1] - knots[0]) - density.sum()
-        density += np.clip(room / extra.sum(), 0, 1) * extra
+        return given_betas or _filling_packs(_RUNGS_PER_ROOT * sqrt(lattice.n_max) + _SPARE_RUNGS), 1
+    betas = given_betas or ceil(_JOINT_RUNGS_PER_ROOT * sqrt(lattice.n_max) + _JOINT_SPARE_RUNGS)
+    room = limits.REPLICAS // given_betas if given_betas else isqrt(limits.REPLICAS)
+    dimer_betas = given_dimer_betas or min(room, ceil(_JOINT_RUNGS_PER_ROOT * sqrt(lattice.m_max) + _JOINT_SPARE_RUNGS))
+    return given_betas or min(_filling_packs(betas * dimer_betas), limits.REPLICAS) // dimer_betas, dimer_betas
+
+
+def _filling_packs(rungs: float) -> int:
+    """Rounded up so that whole chains fill whole packs, since an idle lane costs as much as a busy one."""
+    return 2 ** ceil(log2(rungs)) if rungs <= PACK_LANES else PACK_LANES * ceil(rungs / PACK_LANES)
+
+
+def retune(spec: Spec, ladder: Ladder, pilot: Histograms) -> Ladder | None:
+    """A better ladder, or None if this one is good."""
+    better = {}
+    for axis in Axis:
+        if not spec.along(axis).couplings and (couplings := _retune_axis(spec, ladder, pilot, axis)) is not None:
+            better[axis] = couplings
+    return Ladder(*(better.get(axis, ladder.along(axis)) for axis in Axis)) if better else None
+
+
+def _retune_axis(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis) -> Floats | None:
+    """Rungs at equal steps of the length, which is the integral of their density over the coupling."""
+    old = ladder.along(axis)
+    hot, cold = (_better_end(spec, ladder, pilot, axis, end) for end in _End)
+    knots = np.linspace(hot, cold, _KNOTS_PER_RUNG * len(old))
+    widest_std = pilot.moments(axis).std.reshape(ladder.shape).max(axis=axis.other)  # the worst line across a grid
+    density = _rung_density(spec, knots, np.interp(knots, old, widest_std), len(old))
     length = np.cumsum(density) - density[0]
-    new: Floats = np.interp(np.linspace(0, length[-1], len(old)), length, knots).round(6)
 
-    widest = np.diff(np.interp(old, knots, length)).max() / (length[-1] / (len(old) - 1))
-    return None if abs(ends - old[[0, -1]]).max() < 0.3 and widest < 1.3 else new
-
-
-def _least_variance_density(betas: Floats, spread: Floats, levels: int) -> Floats:
-    """More rungs where N is slow: near beta = 3.3, where the bulk orders, and at the ends, where the last few defects
-    come and go. The shape follows the shares of the variance of ln g(0) on the 64x64 and 128x128 squares."""
-    ordering = spread * (1 + 3 * np.exp(-(((betas - 3.3) / 0.9) ** 2) / 2))
-    return np.maximum(ordering, np.where(betas < 0, 0.1, 0.25) * sqrt(levels))
+    widest_step = np.diff(np.interp(old, knots, length)).max() / (length[-1] / (len(old) - 1))
+    if max(abs(hot - old[0]), abs(cold - old[-1])) < _END_TOLERANCE and widest_step < _STEP_TOLERANCE:
+        return None
+    return np.interp(np.linspace(0, length[-1], len(old)), length, knots).round(_DECIMALS)
 
 
-def _better_end(spec: Spec, ladder: Ladder, record: Record, axis: int, end: int) -> float:
-    """Near an end, the mean distance from the extreme level falls about as exp(-|coupling|)."""
-    across = int(abs(ladder.axes[1 - axis]).argmin())
-    rung = np.arange(ladder.rungs).reshape(ladder.shape)[(end, across) if axis == 0 else (across, end)]
-    rungs, values, counts = record.rung_histograms(axis)
-    known = axis == 0 and (end == 0 or spec.region.boundary == "wall")
-    extreme = [record.ranges[0] - 1, 0][end] if known else [values.max(), values.min()][end]
-    distance, shares = abs(values[rungs == rung] - extreme), counts[rungs == rung] / counts[rungs == rung].sum()
+def _rung_density(spec: Spec, knots: Floats, std: Floats, rungs: int) -> Floats:
+    """Up to a factor, at the couplings `knots`, where the observable has the standard deviation `std`.
+
+    An exchange succeeds according to std x step, so a density in proportion to std gives equal rates. Where N is
+    slow, more rungs lower the error of the counts. They are added as far as the others then still exchange well.
+    """
+    density = np.maximum(std, 1)
+    if spec.joint:
+        return density
+    extra = np.maximum(_least_variance_density(knots, std, spec.ranges.n) - density, 1e-9)
+    room = _WIDEST_STEP * (rungs - 1) / (knots[1] - knots[0]) - density.sum()
+    return density + np.clip(room / extra.sum(), 0, 1) * extra
+
+
+def _least_variance_density(betas: Floats, std: Floats, levels: int) -> Floats:
+    """The error of ln g(0) is least if samples are spread as std(N) x sqrt(its correlation time)."""
+    slowing = 1 + _ORDERING_BOOST * np.exp(-(((betas - _ORDERING_BETA) / _ORDERING_WIDTH) ** 2) / 2)
+    at_the_ends = np.where(betas < 0, _HOT_END_DENSITY, _COLD_END_DENSITY) * sqrt(levels)
+    return np.maximum(std * slowing, at_the_ends)
+
+
+def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: _End) -> float:
+    """The coupling at which an end would spend the wanted share of its time at the extreme level.
+
+    Near an end, defects are independent. Their mean number, the *excess*, falls as exp(-|coupling|), and the share of
+    the time without any is exp(-excess). So ln(excess / wanted excess) is how far to move outwards.
+    """
+    seen = pilot.of_rungs(axis)
+    known = _known_extreme(spec, axis, end)
+    if known is not None:
+        extreme, wanted_share = known, _END_SHARE
+    else:
+        extreme, wanted_share = seen.values.max() if end is _End.HOT else seen.values.min(), _SURE_END_SHARE
+    own = seen.rungs == ladder.line(axis)[end.value]
+    distance, shares = abs(seen.values[own] - extreme), seen.visits[own] / seen.visits[own].sum()
     excess = min(float(shares @ distance), -log(shares[distance == 0].sum() + 1e-300))
 
-    wanted = -log(_END_SHARE if known else _SURE_END_SHARE)
-    outwards = np.clip(0.7 * log((excess + 1e-3) / wanted), -1, 1)
-    reach = np.clip(abs(ladder.axes[axis][end]) + outwards, 0.5, 2 * log(spec.region.lattice.m_max + 2) + 6)
-    return float(reach if end else -reach)
+    outwards = _END_DAMPING * log((excess + _LEAST_EXCESS) / -log(wanted_share))
+    reach = abs(ladder.along(axis)[end.value]) + np.clip(outwards, -_LONGEST_END_MOVE, _LONGEST_END_MOVE)
+    reach = np.clip(reach, _NEAREST_END, 2 * _ln_area(spec) + _FARTHEST_END)
+    return float(-reach if end is _End.HOT else reach)
+
+
+def _known_extreme(spec: Spec, axis: Axis, end: _End) -> int | None:
+    """Every region reaches Nmax, and every walled one N = 0."""
+    if axis is Axis.J_D:
+        return None
+    if end is _End.HOT:
+        return spec.region.lattice.n_max
+    return 0 if spec.region.boundary == "wall" else None

@@ -1,6 +1,8 @@
-"""A run's file: the only code that knows HDF5."""
+"""A run's file: the only code that knows HDF5. docs/file-format.md describes its layout."""
 
-from tatami_cli.storage.disk import claim
-from tatami_cli.storage.hdf5 import is_hdf5, load, save
+from tatami_cli.storage.disk import require_writable
+from tatami_cli.storage.loading import load, load_result
+from tatami_cli.storage.lock import claim
+from tatami_cli.storage.saving import save
 
-__all__ = ["claim", "is_hdf5", "load", "save"]
+__all__ = ["claim", "load", "load_result", "require_writable", "save"]

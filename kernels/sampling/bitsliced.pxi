@@ -1,0 +1,173 @@
+# The bit-sliced sampler: every bit of a word belongs to another replica.
+#
+# Lane `512 * pack + 8 * bit + element` is that bit of that element of the pack, which is the order in which
+# `transpose` leaves the lanes' numbers.
+#
+# Needs from words.pxi: word, transpose, add_eight, the sizes of a pack. From random.pxi: Generator and its streams.
+# From sampler.pxi: Sampler. From demons.pxi: Odds and the draws. From moves.pxi: Site, Place, retile, rotate.
+
+cdef enum:
+    STRETCH = 8  # sites of a tour: `add_eight` counts that many at once, and the demons are renewed after as many
+
+cdef struct Tour:
+    # Sites, in the order in which a sweep visits them.
+    const int32_t* sites
+    Py_ssize_t length  # a multiple of STRETCH
+
+
+cdef inline void count_planes(const Site* grid, Py_ssize_t row, Tour tour, bint dimers, word* planes) noexcept nogil:
+    """Count, in each lane, the mended faces or the dimers on a tour."""
+    cdef word bits[STRETCH]
+    cdef const Site* here
+    cdef Py_ssize_t stretch, i
+    cdef int depth = 3
+    while tour.length >> depth:
+        depth += 1
+    for i in range(PLANES):
+        planes[i] = splat(0)
+    for stretch in range(tour.length // STRETCH):
+        for i in range(STRETCH):
+            here = grid + tour.sites[stretch * STRETCH + i]
+            bits[i] = here.right | here.down
+            if not dimers:
+                bits[i] |= here[1].down | here[row].right
+        add_eight(planes, depth, bits)
+
+
+@cython.final
+cdef class BitslicedSampler(Sampler):
+    cdef Py_ssize_t packs
+    cdef object grid_array, number_array, place_array, tours
+    cdef Site* grid  # by slice and site
+    cdef uint64_t* numbers  # by lane: odds on the way in, counts on the way out
+    cdef uint64_t[::1] face_mask
+    cdef Place* places  # by kind
+    cdef uint8_t[::1] kinds  # by site
+    cdef uint64_t[:, ::1] odds  # by slot
+    cdef Tour cells, faces, corridors
+
+    def __init__(self, lattice, shape, joint, chains, seeds):
+        self.packs = (chains * shape[0] * shape[1] + PACK_LANES - 1) // PACK_LANES
+        Sampler.__init__(self, lattice, shape, joint, chains, seeds, 1 + self.packs)
+        self.grid_array = aligned_zeros((self.packs * PACK_ELEMENTS // ELEMENTS, self.sites, 2, ELEMENTS))
+        self.grid = <Site*>address(self.grid_array)
+        self.number_array = aligned_zeros((3, self.packs * PACK_LANES))
+        self.numbers = <uint64_t*>address(self.number_array)
+        self.face_mask = -lattice.faces.ravel().astype(np.uint64)
+        places, kinds = np.unique(lattice.surroundings.reshape(8, -1).T, axis=0, return_inverse=True)
+        self.place_array, self.kinds = -places.astype(np.uint64, order="C"), kinds.ravel().astype(np.uint8)
+        self.places = <Place*>address(self.place_array)
+        self.tours = []
+        # Black cells and then white ones, so that a new dimer is not lifted at once by its other cell.
+        sites = np.flatnonzero(lattice.cells)
+        self.cells = self.tour(sites[np.argsort(np.add(*np.divmod(sites, self.stride)) & 1, kind="stable")])
+        self.faces = self.tour(np.flatnonzero(lattice.faces))
+        self.corridors = self.tour(np.flatnonzero(lattice.loose_edges.any(0)))
+
+    cdef Tour tour(self, sites):
+        # Site (2, 1) is in the margin, where no move changes anything and no dimer is counted.
+        spare = -len(sites) & (STRETCH - 1)
+        tour = np.pad(sites, (0, spare), constant_values=2 * self.stride + 1).astype(np.int32)
+        self.tours.append(tour)
+        return Tour(<int32_t*>address(tour), len(tour))
+
+    def set_couplings(self, betas, dimer_betas):
+        self.odds = np.tile(odds_by_rung(betas, dimer_betas), self.chains)
+
+    cdef void sweep(self) noexcept nogil:
+        cdef Py_ssize_t slot, part, slots = self.slots
+        cdef uint64_t* numbers = self.numbers
+        cdef const int32_t* lane_in = &self.lane_in[0]
+        cdef const uint64_t* odds
+        cdef uint64_t* by_lane
+        cdef int32_t* n_in = &self.n_in[0]
+        cdef int32_t* m_in = &self.m_in[0]
+        cdef int32_t n_max = self.n_max
+        for part in range(3 if self.joint else 2):  # the rows of `odds_by_rung`, from slots to lanes
+            odds = &self.odds[part, 0]
+            by_lane = numbers + part * self.packs * PACK_LANES
+            for slot in range(slots):
+                by_lane[lane_in[slot]] = odds[slot]
+        fill_random(self.stream, <uint64_t*>self.coins, 1)  # picks the cell of the lazy move
+        sweep_slices(self)
+        for slot in range(slots):
+            n_in[slot] = n_max - <int32_t>numbers[lane_in[slot]]
+        if self.joint:
+            for slot in range(slots):
+                m_in[slot] = numbers[lane_in[slot]] >> PLANES
+
+    cdef inline void sweep_slice(self, Py_ssize_t part, bint joint) noexcept nogil:
+        """One word's worth of lanes: turn their odds into bit planes, move, and turn their counts back."""
+        cdef Py_ssize_t pack = part * ELEMENTS // PACK_ELEMENTS, element = part * ELEMENTS % PACK_ELEMENTS, i, k
+        cdef uint64_t* numbers = self.numbers + pack * PACK_LANES + element
+        cdef Site* grid = self.grid + part * self.sites
+        cdef Odds odds
+        cdef word* planes = <word*>&odds
+        for k in range(3 if joint else 2):
+            for i in range(64):
+                planes[64 * k + i] = (<word*>(numbers + k * self.packs * PACK_LANES + i * PACK_ELEMENTS))[0]
+            transpose(planes + 64 * k)
+
+        cdef uint64_t* stream = self.stream + (1 + pack) * STREAM_SIZE + element
+        cdef Generator g = load_generator(stream)
+        self.make_moves(grid, &g, &odds, joint)
+        store_generator(stream, g)
+
+        count_planes(grid, self.stride, self.faces, False, planes)
+        count_planes(grid, self.stride, Tour(self.cells.sites, self.cells.length if joint else 0), True,
+                     planes + PLANES)
+        transpose(planes)
+        for i in range(64):
+            (<word*>(numbers + i * PACK_ELEMENTS))[0] = planes[i]
+
+    cdef inline void make_moves(self, Site* grid, Generator* g, const Odds* odds, bint joint) noexcept nogil:
+        cdef Py_ssize_t stretch, i, site, row = self.stride
+        cdef const uint64_t* face = &self.face_mask[0]
+        cdef const uint8_t* kinds = &self.kinds[0]
+        cdef const Place* places = self.places
+        cdef Tour cells = self.cells, faces = self.faces, corridors = self.corridors
+        cdef const Credit* credit = &odds.credit if joint else NULL
+        cdef Demon demons[DEMONS]
+        draw_units(demons, g, odds)
+        for stretch in range(cells.length // STRETCH):
+            if stretch:
+                renew_units(demons, g, odds)
+            if joint:
+                draw_dimers(demons, g, odds)
+            for i in range(STRETCH):
+                site = cells.sites[stretch * STRETCH + i]
+                retile(grid + site, places + kinds[site], row, demons + <size_t>i % DEMONS, credit, NULL)
+
+        # Move (c) pays only near full packing, where there is no monomer to pivot on.
+        if joint:
+            for i in range(faces.length):
+                site = faces.sites[i]
+                rotate(grid + site, face + site, row, demons + <size_t>i % DEMONS)
+
+        # Where no face is at stake the demons decide nothing, and the moves above would run in a fixed cycle. Lazy
+        # moves in the corridors and at one random cell break every such cycle.
+        for i in range(corridors.length + 1):
+            site = corridors.sites[i] if i < corridors.length else cells.sites[self.coins[0] % cells.length]
+            retile(grid + site, places + kinds[site], row, demons, credit, g)
+
+    def lane_tiling(self, lane):
+        part, element = divmod(lane // PACK_LANES * PACK_ELEMENTS + lane % PACK_ELEMENTS, ELEMENTS)
+        bits = self.grid_array[part, :, :, element] & np.uint64(1 << lane % PACK_LANES // PACK_ELEMENTS)
+        return (bits != 0).T.reshape(2, *self.lattice.cells.shape)
+
+    def dimers(self):
+        """A bit of `[element, axis, y, x]` is set where its lane has a dimer."""
+        return self.grid_array.transpose(0, 3, 2, 1).reshape(-1, 2, *self.lattice.cells.shape).copy()
+
+    def set_dimers(self, dimers):
+        self.grid_array[:] = dimers.reshape(-1, ELEMENTS, 2, self.sites).transpose(0, 3, 2, 1)
+
+
+cdef flat_void sweep_slices(BitslicedSampler sampler) noexcept nogil:
+    # Flattened, each branch is one piece of code in which `joint` is a constant.
+    cdef Py_ssize_t part
+    for part in range(sampler.packs * PACK_ELEMENTS // ELEMENTS):
+        if sampler.joint:
+            sampler.sweep_slice(part, True)
+        else:
+            sampler.sweep_slice(part, False)

@@ -1,0 +1,127 @@
+# The moves of the bit-sliced sampler, made in all lanes at once.
+#
+# A move permutes the states of tiling and demon that have the same N + units - credit * dimer and the same M + dimer.
+# All such states weigh the same, whatever the couplings, so the move keeps the distribution and needs no random number.
+#
+# Each word holds one bit for each lane, so a condition is a mask, and `choose(mask, yes, no)` is an if. A tile mends 0,
+# 1 or 2 faces; that number is held as two bits, a + b. A move goes in three steps:
+#   charge  lift the tile. N rises by the faces that it mended, and the demon's units fall by as many, perhaps below 0
+#   allows  which tiles would mend so many faces that the units come back to between 0 and 3? The lifted one always does
+#   refund  lay the next such tile, and hand the demon the faces that it mends
+# These tiles form a cycle that is the same from whichever of them one starts, so the move is a permutation.
+#
+# Needs from words.pxi: word and its logic. From random.pxi: Generator, random_word. From demons.pxi: Demon, Credit.
+
+cdef struct Site:
+    word right, down  # a dimer joins this cell to the next one
+
+cdef struct Place:
+    # All ones for each face and each edge that the region has around a cell.
+    uint64_t nw, ne, se, sw, north, east, south, west
+
+cdef struct Balance:
+    # The units of a demon that has been charged for a lifted tile, from -2 to 3.
+    word ones, twos  # modulo 4
+    word allows_none, allows_one, allows_two  # mending that many faces would bring it back to between 0 and 3
+
+
+cdef inline Balance charge(const Demon* demon, word a, word b) noexcept nogil:
+    cdef Balance balance
+    cdef word borrow = borrow_of(demon.ones, a, b)
+    balance.ones, balance.twos = demon.ones ^ a ^ b, demon.twos ^ borrow
+    balance.allows_none = or_not(demon.twos, borrow)
+    balance.allows_two = or_not(borrow, demon.twos)
+    balance.allows_one = choose(balance.ones, balance.allows_two, balance.allows_none)
+    return balance
+
+
+cdef inline void refund(Demon* demon, Balance balance, word a, word b) noexcept nogil:
+    demon.ones, demon.twos = balance.ones ^ a ^ b, balance.twos ^ majority(balance.ones, a, b)
+
+
+cdef inline word allows(Balance balance, word a, word b) noexcept nogil:
+    return choose(a, choose(b, balance.allows_two, balance.allows_one), choose(b, balance.allows_one, balance.allows_none))
+
+
+cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* demon, const Credit* credit,
+                        Generator* g) noexcept nogil:
+    """Moves (a) and (b): lift the tile on a cell, and lay the next one that fits and that the demon allows, in the
+    cycle north, east, south, west, monomer.
+
+    `row` is the distance between two rows of sites. Only a joint run has a `credit`, and there a monomer counts as
+    mending that many faces, since it leaves its dimer with the demon.
+   
+    With a generator the move is lazy: a random half of the lanes keep their tile.
+    """
+    cdef Site* above = here - row
+    cdef Site* below = here + row
+    cdef Site* left = here - 1
+    cdef word north = above.down, east = here.right, south = here.down, west = left.right
+    cdef word alone = unless(north, west, ~(south | east))
+
+    # The corner faces that only this cell's tile can mend.
+    cdef word nw = unless((above - 1).right, (above - 1).down, splat(place.nw))
+    cdef word ne = unless(above.right, above[1].down, splat(place.ne))
+    cdef word se = unless(here[1].down, below.right, splat(place.se))
+    cdef word sw = unless(left.down, (below - 1).right, splat(place.sw))
+    cdef word a = nw & (north | west) | se & (south | east), b = ne & (north | east) | sw & (south | west)
+    if credit:
+        a, b = a | alone & credit.a, b | alone & credit.b
+    cdef Balance balance = charge(demon, a, b)
+
+    # A neighbour is free if it has no dimer to any other cell.
+    cdef word free_north = none_of(above[-row].down, (above - 1).right, above.right)
+    cdef word free_east = none_of(here[1].right, above[1].down, here[1].down)
+    cdef word free_south = none_of(below.down, below.right, (below - 1).right)
+    cdef word free_west = none_of((left - 1).right, left.down, (above - 1).down)
+    cdef word may_north = all_of(free_north, allows(balance, nw, ne), splat(place.north))
+    cdef word may_east = all_of(free_east, allows(balance, se, ne), splat(place.east))
+    cdef word may_south = all_of(free_south, allows(balance, se, sw), splat(place.south))
+    cdef word may_west = all_of(free_west, allows(balance, nw, sw), splat(place.west))
+    cdef word may_alone = balance.allows_none
+    cdef word moving = ~splat(0)
+    if g:
+        moving = random_word(g)
+    if credit:
+        # A demon that is full has no room for a lifted dimer; one that is empty has none to give to a monomer.
+        may_alone = allows(balance, credit.a, credit.b) & or_not(alone, demon.dimer)
+        moving &= or_not(demon.dimer, alone)
+
+    # A token leaves the present tile, and goes round the cycle until a tile that may be laid stops it.
+    cdef word at_south = pass_on(east, north, may_east)
+    cdef word at_north = pass_on(alone, pass_on(west, pass_on(south, at_south, may_south), may_west), may_alone)
+    cdef word at_east = pass_on(north, at_north, may_north)
+    at_south = pass_on(east, at_east, may_east)
+    cdef word to_north = at_north & may_north, to_east = at_east & may_east
+    cdef word to_south = at_south & may_south, to_west = pass_on(south, at_south, may_south) & may_west
+    if credit or g:
+        to_north, to_east = choose(moving, to_north, north), choose(moving, to_east, east)
+        to_south, to_west = choose(moving, to_south, south), choose(moving, to_west, west)
+    above.down, here.right, here.down, left.right = to_north, to_east, to_south, to_west
+
+    a = nw & (to_north | to_west) | se & (to_south | to_east)
+    b = ne & (to_north | to_east) | sw & (to_south | to_west)
+    cdef word to_alone = ~(to_north | to_east | to_south | to_west)
+    if credit:
+        a, b = a | to_alone & credit.a, b | to_alone & credit.b
+        demon.dimer ^= alone ^ to_alone
+    refund(demon, balance, a, b)
+
+
+cdef inline void rotate(Site* here, const uint64_t* face, Py_ssize_t row, Demon* demon) noexcept nogil:
+    """Move (c): turn two dimers that lie side by side on a face, if the demon allows. It is its own inverse."""
+    cdef Site* below = here + row
+    cdef word flat = here.right & below.right, upright = here.down & here[1].down
+
+    # The neighbouring faces that only these dimers can mend.
+    cdef word north = ~here[-row].right & face[-row], south = ~below[row].right & face[row]
+    cdef word west = ~(here - 1).down & (face - 1)[0], east = ~here[2].down & face[1]
+    cdef word a = choose(flat, north, west), b = choose(flat, south, east)
+    cdef word turned_a = choose(flat, west, north), turned_b = choose(flat, east, south)
+    cdef Balance balance = charge(demon, a, b)
+    cdef word turn = (flat | upright) & allows(balance, turned_a, turned_b)
+    here.right ^= turn
+    here.down ^= turn
+    below.right ^= turn
+    here[1].down ^= turn
+    refund(demon, balance, choose(turn, turned_a, a), choose(turn, turned_b, b))

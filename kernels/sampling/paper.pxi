@@ -1,0 +1,173 @@
+# The method of Kimura and Higuchi, move for move. A tiling is a byte for each site, which points to its partner.
+#
+# Needs from words.pxi: flat_void, aligned_zeros, address. From random.pxi: fill_random. From sampler.pxi: Sampler.
+
+cdef enum:
+    MONOMER = 0
+    RIGHT = 1
+    DOWN = 2
+    LEFT = 4
+    UP = 8
+    MOST_CHANGE = 2  # of N, in one move
+    BATCH = 512  # random numbers drawn at a time
+
+cdef struct Board:
+    uint8_t* partner
+    const uint8_t* is_face
+    const Py_ssize_t* step  # by direction
+    Py_ssize_t stride
+
+
+cdef inline int opposite(int way) noexcept nogil:
+    return (way << 2 | way >> 2) & 15
+
+
+cdef inline int is_broken(Board board, Py_ssize_t face) noexcept nogil:
+    return board.is_face[face] & (
+        (board.partner[face] & (RIGHT | DOWN) | board.partner[face + board.stride + 1] & (LEFT | UP)) == 0)
+
+
+cdef inline int broken_beside(Board board, Py_ssize_t site, int way) noexcept nogil:
+    """How many of the two faces along an edge are broken."""
+    site += min(board.step[way], 0)
+    return is_broken(board, site) + is_broken(board, site - (board.stride if way & (RIGHT | LEFT) else 1))
+
+
+cdef inline void join(Board board, Py_ssize_t site, int way) noexcept nogil:
+    board.partner[site], board.partner[site + board.step[way]] = way, opposite(way)
+
+
+cdef inline int lay(Board board, Py_ssize_t site, int way) noexcept nogil:
+    """Lay a dimer; like `lift`, returns the change in N."""
+    cdef int mended = broken_beside(board, site, way)
+    join(board, site, way)
+    return -mended
+
+
+cdef inline int lift(Board board, Py_ssize_t site, int way) noexcept nogil:
+    board.partner[site] = board.partner[site + board.step[way]] = MONOMER
+    return broken_beside(board, site, way)
+
+
+cdef inline void try_edge(Board board, Py_ssize_t site, int way, uint64_t coin, const uint64_t* accept,
+                          int32_t* n, int32_t* m) noexcept nogil:
+    """The move that fits an edge, kept if `coin < accept[3 * dN + dM]`.
+
+    Each move is undone from as many edges as propose it, so the Metropolis test keeps the distribution.
+    """
+    cdef Py_ssize_t other = site + board.step[way], pivot
+    cdef int here = board.partner[site], there = board.partner[other], change
+    if here == way:  # (a): a dimer splits
+        change = lift(board, site, way)
+        if coin < accept[3 * change - 1]:
+            n[0] += change
+            m[0] -= 1
+        else:
+            board.partner[site], board.partner[other] = here, there
+    elif here | there == MONOMER:  # (a): two monomers join
+        change = -broken_beside(board, site, way)
+        if coin < accept[3 * change + 1]:
+            join(board, site, way)
+            n[0] += change
+            m[0] += 1
+    elif here == MONOMER or there == MONOMER:  # (b): a dimer and a monomer trade places
+        pivot = site if here else other
+        change = lift(board, pivot, here | there)
+        change += lay(board, site, way)
+        if coin < accept[3 * change]:
+            n[0] += change
+        else:
+            board.partner[site] = board.partner[other] = MONOMER
+            join(board, pivot, here | there)
+    elif here == there:  # (c): two dimers side by side turn
+        change = lift(board, site, here)
+        change += lift(board, other, here)
+        change += lay(board, site, way)
+        change += lay(board, site + board.step[here], way)
+        if coin < accept[3 * change]:
+            n[0] += change
+        else:
+            join(board, site, here)
+            join(board, other, here)
+
+
+cdef flat_void try_edges(Board board, const int32_t* edges, uint64_t edge_count, const uint64_t* randoms,
+                         Py_ssize_t tries, const uint64_t* accept, int32_t* n, int32_t* m) noexcept nogil:
+    """The upper half of a random number picks the edge, and the lower half is its coin."""
+    cdef int32_t edge, own_n = n[0], own_m = m[0]  # in registers
+    cdef Py_ssize_t i
+    for i in range(tries):
+        edge = edges[(randoms[i] >> 32) * edge_count >> 32]
+        try_edge(board, edge >> 2, edge & 3, <uint32_t>randoms[i], accept, &own_n, &own_m)
+    n[0], m[0] = own_n, own_m
+
+
+@cython.final
+cdef class PaperSampler(Sampler):
+    cdef uint8_t[:, ::1] partners  # by lane and site
+    cdef const uint8_t[::1] is_face
+    cdef int32_t[::1] edges  # 4 * site + RIGHT or DOWN
+    cdef uint64_t[:, ::1] accept
+    cdef Py_ssize_t step[UP + 1]
+    cdef object batch_array
+    cdef uint64_t* batch
+
+    def __init__(self, lattice, shape, joint, chains, seeds):
+        Sampler.__init__(self, lattice, shape, joint, chains, seeds, 1)
+        self.partners = np.zeros((self.slots, self.sites), np.uint8)
+        self.is_face = lattice.faces.ravel().view(np.uint8)
+        site, axis = np.nonzero(lattice.edges.reshape(2, -1).T)
+        self.edges = (4 * site + 1 + axis).astype(np.int32)
+        self.step[RIGHT], self.step[DOWN], self.step[LEFT], self.step[UP] = 1, self.stride, -1, -self.stride
+        self.batch_array = aligned_zeros(BATCH)
+        self.batch = <uint64_t*>address(self.batch_array)
+        self.n_in[:] = self.n_max
+
+    def set_couplings(self, betas, dimer_betas):
+        d_n, d_m = np.mgrid[-MOST_CHANGE:MOST_CHANGE + 1, -1:2].reshape(2, -1)
+        cost = np.maximum(np.outer(betas, d_n) + np.outer(dimer_betas, d_m), 0)
+        self.accept = np.rint(np.exp(-cost) * 2.0 ** 32).astype(np.uint64)
+
+    cdef void sweep(self) noexcept nogil:
+        cdef Py_ssize_t slot, left, count
+        cdef uint64_t edge_count = self.edges.shape[0]
+        cdef const uint64_t* accept
+        cdef int32_t n, m
+        cdef Board board
+        board.is_face, board.step, board.stride = &self.is_face[0], self.step, self.stride
+        for slot in range(self.slots):
+            board.partner = &self.partners[self.lane_in[slot], 0]
+            accept = &self.accept[slot % self.rungs, 3 * MOST_CHANGE + 1]
+            n, m = self.n_in[slot], self.m_in[slot]
+            left = edge_count
+            if not self.n_max and edge_count:
+                # Without faces every move passes, and a fixed number of tries can keep the parity of M for ever.
+                fill_random(self.stream, self.batch, 1)
+                left += self.batch[0] & 1
+            while left:
+                count = min(left, BATCH)
+                fill_random(self.stream, self.batch, count)
+                try_edges(board, &self.edges[0], edge_count, self.batch, count, accept, &n, &m)
+                left -= count
+            self.n_in[slot], self.m_in[slot] = n, m if self.joint else 0
+
+    def lane_tiling(self, Py_ssize_t lane):
+        partner = np.reshape(self.partners[lane], self.lattice.cells.shape)
+        return np.array([partner == RIGHT, partner == DOWN])
+
+    def dimers(self):
+        """Bit `lane % 8` of `[lane // 8, axis, y, x]` is set where the lane has a dimer."""
+        return np.packbits([self.lane_tiling(lane) for lane in range(self.slots)], axis=0, bitorder="little")
+
+    def set_dimers(self, dimers):
+        for lane in range(self.slots):
+            right, down = dimers[lane // 8] >> lane % 8 & 1
+            partner = RIGHT * right + DOWN * down + LEFT * np.roll(right, 1, 1) + UP * np.roll(down, 1, 0)
+            np.asarray(self.partners)[lane] = partner.ravel()
+
+    def restore(self, checkpoint):
+        Sampler.restore(self, checkpoint)
+        for slot in range(self.slots):
+            tiling = self.tiling(slot)
+            self.n_in[slot] = self.lattice.broken(tiling).sum()
+            self.m_in[slot] = tiling.sum() if self.joint else 0

@@ -1,0 +1,192 @@
+# What the two samplers share: the loop of sweep, exchange and tally.
+#
+# Needs from words.pxi: aligned_zeros, address. From random.pxi: new_streams, fill_random. From counter.pxi:
+# BandCounter. From exchange.pxi: Pairing, decide_swaps, apply_swaps.
+
+cdef enum:
+    BETA = 0  # the two axes of the ladder, as in Axis
+    J_D = 1
+
+cdef enum:
+    UNLABELLED = 0
+    HEADING_COLD = 1  # the replica's last end was the lowest beta
+    HEADING_HOT = 2
+
+
+cdef class Sampler:
+    """Some independent chains of one ladder. A subclass holds a tiling in each lane, and knows how to sweep them.
+
+    `lattice` has the padded grids `cells` and `faces`; a site is an index into them. `shape` is that of the ladder:
+    its betas, and its values of J_d, which are the `columns`. Slot `chain * rungs + rung` holds the tiling of one lane.
+    A tiling never moves; an exchange swaps the lanes of two slots, together with their N and M.
+    """
+
+    cdef readonly object lattice
+    cdef bint joint
+    cdef Py_ssize_t chains, rungs, columns, slots, stride, sites, n_max, m_max
+    cdef int64_t clock, lowest, round_trips
+    cdef object streams, lowest_tiling, coin_array
+    cdef uint64_t* stream
+    cdef uint32_t* coins
+    cdef int32_t[::1] lane_in, n_in, m_in, swap, scratch  # by slot
+    cdef int32_t[::1] heading  # by lane
+    cdef int32_t[:, :, ::1] paired  # by axis, parity of the sweep, and slot
+    cdef float[:, ::1] gap  # by axis and slot: the step to the next coupling
+    cdef float[::1] gain  # by slot: the logarithm of the chance of its exchange
+    cdef uint64_t[:, ::1] accepted  # by axis and slot
+    cdef uint64_t[::1] visits  # by level, in a joint run; otherwise those of `n_counter` serve
+    cdef uint64_t[::1] n_sums  # by slot
+    cdef BandCounter n_counter, m_counter
+
+    def __init__(self, lattice, shape, bint joint, Py_ssize_t chains, seeds, Py_ssize_t streams):
+        self.lattice, self.joint, self.chains = lattice, joint, chains
+        self.rungs, self.columns = shape[0] * shape[1], shape[1]
+        self.slots = chains * self.rungs
+        self.stride, self.sites = lattice.cells.shape[1], lattice.cells.size
+        self.n_max, self.m_max = lattice.faces.sum(), lattice.cells.sum() // 2 if joint else 0
+        self.streams = new_streams(seeds, streams)
+        self.stream = <uint64_t*>address(self.streams)
+        self.coin_array = aligned_zeros(self.slots // 2 + 2 * PACK_ELEMENTS)
+        self.coins = <uint32_t*>address(self.coin_array)
+
+        # Slots past the last are never paired; they spare the exchange loops a bound.
+        self.lane_in = np.arange(self.slots + self.columns, dtype=np.int32)
+        self.n_in, self.m_in, self.swap, self.scratch, self.heading = np.zeros((5, len(self.lane_in)), np.int32)
+        place = np.tile(np.indices(shape).reshape(2, -1), chains)
+        self.paired = -np.array([[(place[axis] % 2 == parity) & (place[axis] + 1 < shape[axis])
+                                  for parity in (0, 1)] for axis in Axis], np.int32)
+        self.gain = np.zeros(self.slots, np.float32)
+        self.accepted = np.zeros((2, self.slots), np.uint64)
+        self.n_sums = np.zeros(self.slots, np.uint64)
+        self.visits = np.zeros((self.n_max + 1) * (self.m_max + 1) if joint else 1, np.uint64)
+        self.n_counter, self.m_counter = BandCounter(self.rungs, self.n_max), BandCounter(self.rungs, self.m_max)
+        self.lowest, self.lowest_tiling = self.n_max, np.zeros((2, *lattice.cells.shape), bool)
+
+    cdef void sweep(self) noexcept nogil:
+        """Update the tiling in every slot, and set `n_in` and `m_in`."""
+
+    def set_ladder(self, betas, dimer_betas):
+        """Give the rungs their couplings. The tilings stay."""
+        couplings = np.array(np.meshgrid(betas, dimer_betas, indexing="ij"))
+        gaps = [np.diff(couplings[axis], axis=axis, append=0).ravel() for axis in Axis]
+        self.gap = np.tile(gaps, self.chains).astype(np.float32)
+        self.set_couplings(*couplings.reshape(2, self.rungs))
+
+    def advance(self, int64_t sweeps, bint tally):
+        """The method itself. Other threads run meanwhile."""
+        with nogil:
+            while sweeps:
+                self.sweep()
+                self.exchange(BETA, self.columns, &self.n_in[0])
+                if self.joint:
+                    self.exchange(J_D, 1, &self.m_in[0])
+                self.follow_round_trips()
+                self.keep_lowest()
+                if tally:
+                    self.tally()
+                self.clock += 1
+                sweeps -= 1
+
+    cdef void exchange(self, int axis, Py_ssize_t stride, const int32_t* energy) noexcept nogil:
+        # Even and odd pairs take strict turns, which sends replicas along the ladder instead of to and fro.
+        cdef Pairing pairs
+        pairs.slots, pairs.stride = self.slots, stride
+        pairs.paired, pairs.gap = &self.paired[axis, self.clock & 1, 0], &self.gap[axis, 0]
+        fill_random(self.stream, <uint64_t*>self.coins, (self.slots + 1) // 2)
+        decide_swaps(pairs, energy, self.coins, &self.gain[0], &self.swap[0], &self.accepted[axis, 0])
+        apply_swaps(pairs, &self.swap[0], &self.lane_in[0], &self.scratch[0])
+        apply_swaps(pairs, &self.swap[0], &self.n_in[0], &self.scratch[0])
+        if self.joint:
+            apply_swaps(pairs, &self.swap[0], &self.m_in[0], &self.scratch[0])
+
+    cdef void follow_round_trips(self) noexcept nogil:
+        cdef Py_ssize_t chain, column
+        cdef int32_t* heading
+        for chain in range(self.chains):
+            for column in range(self.columns):
+                heading = &self.heading[self.lane_in[chain * self.rungs + column]]
+                self.round_trips += heading[0] == HEADING_HOT
+                heading[0] = HEADING_COLD
+                heading = &self.heading[self.lane_in[(chain + 1) * self.rungs - 1 - column]]
+                if heading[0] != UNLABELLED:
+                    heading[0] = HEADING_HOT
+
+    cdef void keep_lowest(self) noexcept nogil:
+        cdef Py_ssize_t slot
+        cdef int32_t least = self.lowest
+        cdef const int32_t* n_in = &self.n_in[0]
+        for slot in range(self.slots):
+            least = min(least, n_in[slot])
+        if least < self.lowest:
+            with gil:
+                self.lowest, self.lowest_tiling = least, self.tiling(np.argmin(self.n_in[:self.slots]))
+
+    cdef void tally(self) noexcept nogil:
+        cdef Py_ssize_t chain, slot, slots = self.slots, row = self.m_max + 1
+        cdef const int32_t* n_in = &self.n_in[0]
+        cdef const int32_t* m_in = &self.m_in[0]
+        cdef uint64_t* visits = &self.visits[0]
+        cdef uint64_t* n_sums = &self.n_sums[0]
+        for slot in range(slots):
+            n_sums[slot] += n_in[slot]
+        if self.joint:
+            for slot in range(slots):
+                visits[n_in[slot] * row + m_in[slot]] += 1
+        for chain in range(self.chains):
+            self.n_counter.add_each(n_in + chain * self.rungs, self.rungs)
+            if self.joint:
+                self.m_counter.add_each(m_in + chain * self.rungs, self.rungs)
+
+    def drain(self):
+        """The Tally of all sweeps since the last call."""
+        by_rung = {Axis.BETA: self.n_counter.drain(), Axis.J_D: self.m_counter.drain()}
+        if self.joint:
+            visits = np.asarray(self.visits)
+            keys = np.flatnonzero(visits)
+            levels = SparseHistogram(keys, visits[keys])
+            visits[keys] = 0
+        else:
+            levels = SparseHistogram(by_rung[Axis.BETA].keys % (self.n_max + 1), by_rung[Axis.BETA].visits)
+        tally = Tally(
+            levels,
+            by_rung,
+            n_sums=np.array(self.n_sums).reshape(self.chains, self.rungs),
+            accepted=np.reshape(self.accepted, (len(Axis), self.chains, self.rungs)).sum(axis=1),
+            round_trips=self.round_trips,
+        )
+        self.n_sums[:] = 0
+        self.accepted[:, :] = 0
+        self.round_trips = 0
+        return tally
+
+    def tiling(self, Py_ssize_t slot):
+        """The tiling in a slot, as bool[2, y, x]: a dimer to the right of a cell, and one below it."""
+        return self.lane_tiling(self.lane_in[slot])
+
+    def checkpoint(self):
+        return Checkpoint(
+            dimers=self.dimers(),
+            streams=self.streams.copy(),
+            lane_in_slot=np.array(self.lane_in[:self.slots]),
+            heading=np.array(self.heading[:self.slots]),
+            clock=np.array([self.clock]),
+            lowest_n=np.array([self.lowest]),
+            lowest_tiling=self.lowest_tiling,
+        )
+
+    def restore(self, checkpoint):
+        """The moves check nothing, so a checkpoint that no run could have left is refused here."""
+        for name, ours in vars(self.checkpoint()).items():
+            theirs = getattr(checkpoint, name)
+            if (theirs.shape, theirs.dtype) != (ours.shape, ours.dtype):
+                raise ValueError(f"its {name} do not fit the run")
+        if not np.array_equal(np.sort(checkpoint.lane_in_slot), np.arange(self.slots)):
+            raise ValueError("two rungs hold one replica")
+        if not self.lattice.admits(checkpoint.dimers):
+            raise ValueError("its dimers overlap or leave the region")
+        self.set_dimers(checkpoint.dimers)
+        self.streams[:] = checkpoint.streams
+        np.asarray(self.lane_in)[:self.slots] = checkpoint.lane_in_slot
+        np.asarray(self.heading)[:self.slots] = checkpoint.heading
+        self.clock, self.lowest = checkpoint.clock.item(), checkpoint.lowest_n.item()
+        self.lowest_tiling = checkpoint.lowest_tiling

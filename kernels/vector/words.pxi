@@ -1,0 +1,94 @@
+# Vector words, and the arithmetic of numbers that are spread over their bits.
+#
+# A lane is one bit position. A pack is 512 lanes, eight 64-bit elements, on every CPU; where words are narrower, it
+# is worked on a slice at a time. No element ever looks at another, so the width of a word cannot change a result.
+#
+# Needs word.h alone.
+
+cdef extern from "vector/word.h" nogil:
+    ctypedef uint64_t word
+    ctypedef void flat_void
+    enum: ELEMENTS
+    word splat(uint64_t x)
+    word nonzero_elements(word x)
+    word choose(word mask, word yes, word no)
+    word majority(word a, word b, word c)
+    word borrow_of(word a, word b, word c)  # in a - b - c
+    word or_not(word a, word b)
+    word pass_on(word start, word token, word stop)  # start | token & ~stop
+    word unless(word a, word b, word mask)  # mask & ~(a | b)
+    word none_of(word a, word b, word c)
+    word all_of(word a, word b, word c)
+    bint any_bit(word x)
+    bint cpu_has_avx2()
+    bint cpu_has_avx512()
+
+cdef enum:
+    PACK_ELEMENTS = 8
+    PACK_LANES = 512
+    PLANES = 32  # bits in a count or a threshold
+
+LANES = PACK_LANES
+
+
+def runnable_paths():
+    """The vector paths that this CPU can run, slowest first."""
+    runs = {"portable": True, "avx2": cpu_has_avx2(), "avx512": cpu_has_avx512()}
+    return [path for path in runs if runs[path]]
+
+
+cdef object aligned_zeros(shape):
+    """An array of uint64 on which words can be laid."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + PACK_ELEMENTS, np.uint64)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start:start + size].reshape(shape)
+
+
+cdef void* address(array) except? NULL:
+    """Where a C-ordered array starts. The caller keeps the array alive."""
+    if not array.flags.c_contiguous:
+        raise ValueError("the array is not contiguous")
+    return <void*><size_t>array.ctypes.data
+
+
+cdef inline void swap_squares(word* rows, int side, uint64_t left) noexcept nogil:
+    cdef int square, r
+    cdef word moved
+    for square in range(32 // side):
+        for r in range(2 * side * square, 2 * side * square + side):
+            moved = (rows[r] >> side ^ rows[r + side]) & left
+            rows[r + side] ^= moved
+            rows[r] ^= moved << side
+
+
+cdef flat_void transpose(word* rows) noexcept nogil:
+    """Mirror the 64x64 bits of each element: numbers by lane become bit planes, and back."""
+    swap_squares(rows, 32, 0x00000000ffffffffULL)
+    swap_squares(rows, 16, 0x0000ffff0000ffffULL)
+    swap_squares(rows, 8, 0x00ff00ff00ff00ffULL)
+    swap_squares(rows, 4, 0x0f0f0f0f0f0f0f0fULL)
+    swap_squares(rows, 2, 0x3333333333333333ULL)
+    swap_squares(rows, 1, 0x5555555555555555ULL)
+
+
+cdef inline word add_two(word* plane, word a, word b) noexcept nogil:
+    """Add two bits to each lane of a plane, and return the carry."""
+    cdef word carry = majority(plane[0], a, b)
+    plane[0] ^= a ^ b
+    return carry
+
+
+cdef inline void add_one(word* planes, int depth, word carry) noexcept nogil:
+    cdef int k
+    for k in range(depth):
+        planes[k], carry = planes[k] ^ carry, planes[k] & carry
+
+
+cdef inline void add_eight(word* planes, int depth, const word* bits) noexcept nogil:
+    """Add eight bits to each lane's count, which has `depth` planes."""
+    cdef word twos = add_two(planes, bits[0], bits[1])
+    cdef word fours = add_two(planes + 1, twos, add_two(planes, bits[2], bits[3]))
+    twos = add_two(planes, bits[4], bits[5])
+    twos = add_two(planes + 1, twos, add_two(planes, bits[6], bits[7]))
+    add_one(planes + 3, depth - 3, add_two(planes + 2, fours, twos))

@@ -1,0 +1,5 @@
+"""Masks, which say where a region has cells. What could be read in two ways is refused or doubted, by line."""
+
+from tatami_cli.reading.mask.text import parse_mask
+
+__all__ = ["parse_mask"]

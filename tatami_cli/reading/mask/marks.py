@@ -1,0 +1,36 @@
+"""What stands for a cell, and what for none."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+from tatami_cli import limits
+from tatami_cli.errors import InputError
+
+CELL_MARKS = "#x1"
+HELP = "a mask holds only #, x or 1 for a cell and ., 0 or a blank for none, without a title or header"
+MOST_POSITIONS = 4 * limits.CELLS  # the empty margin included
+
+Lines = dict[int, str]  # those that are not blank, by their number
+Doubt = Callable[[str], None]  # is told of a reading that may not be the one that was meant
+
+
+def require_positions(height: int, width: int) -> None:
+    if height * width > MOST_POSITIONS:
+        raise InputError(f"the mask is past the limit of {limits.CELLS:,} cells (1024 x 1024); make it smaller")
+
+
+def bare(field: str) -> str:
+    """A value of a grid, without its quotes and padding."""
+    return field.strip().strip('"').strip().lower()
+
+
+@lru_cache(maxsize=256)
+def mark_of(field: str) -> str:
+    """A value of a grid as one mark of a picture, or "?"."""
+    field = bare(field)
+    if field in ("", ".", "#", "x"):
+        return field or "."
+    if re.fullmatch(r"\+?1([.,]0*)?(e[-+]?0+)?|true", field):
+        return "1"
+    return "0" if re.fullmatch(r"[-+]?0([.,]0*)?(e[-+]?0+)?|false", field) else "?"

@@ -1,0 +1,132 @@
+"""From an open file to a run. Nothing in it is trusted: a ValueError says which part does not fit the others."""
+
+import json
+import warnings
+from dataclasses import fields
+from math import prod
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from tatami_cli import limits, machine
+from tatami_cli.errors import TatamiWarning
+from tatami_cli.model.histograms import Histograms
+from tatami_cli.model.ladder import Axis, Ladder
+from tatami_cli.model.plan import Plan
+from tatami_cli.model.run import Run, Stage
+from tatami_cli.model.spec import ResolvedSpec
+from tatami_cli.model.tally import Checkpoint, SparseHistogram
+from tatami_cli.reading.spec import parse_spec
+from tatami_cli.storage.saving import crc32
+
+_MOST_SWEEPS = 2**60  # so that no sum of them overflows
+
+
+def read_run(file: h5py.File, name: str) -> Run:
+    spec = _read_spec(file)
+    ladder, stage = _read_ladder(file, spec), Stage(file.attrs["stage"].decode())
+    histograms = _read_histograms(file, spec, ladder, stage)
+    discarded = _count(file, "discarded_sweeps")
+    _require((histograms.accepted <= histograms.attempts(ladder, discarded)).all(), "the exchanges do not add up")
+    checkpoints = [_read_checkpoint(file, spec, group) for group in range(len(file["checkpoint"]))]
+    _require(checkpoints, "there is no checkpoint")
+    revision, cpu_seconds = _count(file, "sampler_revision"), float(file.attrs["cpu_seconds"])
+    return Run(spec, ladder, stage, histograms, discarded, checkpoints, revision, cpu_seconds, name)
+
+
+def _require(sound: object, fault: str) -> None:
+    if not sound:
+        raise ValueError(fault)
+
+
+def _read(file: h5py.File, name: str, kinds: str, *shape: int | None) -> NDArray[Any]:
+    """A dataset of one of NumPy's `kinds` of type, and of this shape, if one is given; None is any length."""
+    dataset = file[name]
+    fits = not shape or (
+        dataset.ndim == len(shape) and all(a in (None, b) for a, b in zip(shape, dataset.shape, strict=True))
+    )
+    _require(fits and dataset.dtype.kind in kinds, f"{name} has the wrong shape or type")
+    if (size := prod(dataset.shape) * dataset.dtype.itemsize) > machine.usable_memory() / 2:
+        raise MemoryError(f"{name} takes {size / 1e9:,.1f} GB")
+    array: NDArray[Any] = dataset[...]
+    if "crc32" in dataset.attrs:
+        _require(dataset.attrs["crc32"] == crc32(array), f"{name} has the wrong checksum")
+    return array
+
+
+def _count(file: h5py.File, name: str) -> int:
+    value = file.attrs[name]
+    _require(isinstance(value, np.integer) and value >= 0, f"{name} is not a count")
+    return int(value)
+
+
+def _read_spec(file: h5py.File) -> ResolvedSpec:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", TatamiWarning)  # whoever wrote the spec has been told
+        spec = parse_spec(json.loads(_read(file, "spec", "S", 1)[0]), lambda _: "spec")
+    if spec.seed is None or spec.chains is None:
+        raise ValueError("the spec lacks its seed or chains")
+    _require(np.array_equal(_read(file, "region/mask", "u"), spec.region.mask), "the mask is not that of the spec")
+    return spec.resolved(spec.seed, spec.chains)
+
+
+def _read_ladder(file: h5py.File, spec: ResolvedSpec) -> Ladder:
+    ladder = Ladder(_read(file, "ladder/betas", "f", None), _read(file, "ladder/dimer_betas", "f", None))
+    for axis in Axis:
+        couplings = ladder.along(axis)
+        sound = couplings.size and (abs(couplings) <= limits.COUPLING).all() and (np.diff(couplings) > 0).all()
+        _require(sound and spec.along(axis).couplings in (None, tuple(couplings)), "the ladder is not that of the spec")
+    return ladder
+
+
+def _read_histograms(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, stage: Stage) -> Histograms:
+    n = _read(file, "histograms/N", "i", None)
+    m = _read(file, "histograms/M", "i", len(n))
+    levels = np.ravel_multi_index((n, m), spec.ranges)
+    _require((np.diff(levels) > 0).all(), "the levels are out of order")
+
+    visits = _read(file, "histograms/by_block", "u", None, None, len(n)).astype(np.uint64, copy=False)
+    blocks, segments, _ = visits.shape
+    plan, sweeps = Plan(blocks, _count(file, "mcs"), segments), _count(file, "sweeps")
+    sound = blocks and 0 < segments <= plan.mcs and sweeps <= plan.sweeps < _MOST_SWEEPS
+    _require(sound and (stage is not Stage.FINISHED or sweeps == plan.sweeps), "the sweeps do not add up")
+
+    tallied = 0 if stage is Stage.WARM_UP else sweeps
+    visits = visits.reshape(blocks * segments, len(n))
+    expected = np.diff(np.minimum(plan.ends, tallied), prepend=0) * spec.chains * ladder.rungs
+    _require(visits.sum(axis=1).tolist() == expected.tolist(), "the histograms do not add up")
+
+    integrals = _read(file, "diagnostics/chain_integrals", "u", blocks, segments, spec.chains)
+    return Histograms(
+        plan,
+        spec.ranges,
+        sweeps,
+        levels,
+        visits,
+        by_rung={axis: _read_by_rung(file, spec, ladder, axis, tallied) for axis in Axis},
+        integrals=integrals.astype(np.uint64).reshape(-1, spec.chains),
+        accepted=_read(file, "exchange/accepted", "u", len(Axis), ladder.rungs).astype(np.uint64),
+        round_trips=_count(file, "round_trips"),
+    )
+
+
+def _read_by_rung(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, axis: Axis, sweeps: int) -> SparseHistogram:
+    rungs, values, visits = _read(file, f"histograms/{axis.observable}_by_replica", "u", None, 3).astype(np.int64).T
+    keys = np.ravel_multi_index((rungs, values), (ladder.rungs, spec.ranges[axis]))
+    samples = sweeps * spec.chains if axis in spec.axes else 0
+    sound = (np.diff(keys) > 0).all() and (visits > 0).all()
+    adds_up = (np.bincount(rungs, visits, ladder.rungs) == samples).all()
+    _require(sound and adds_up, "the histograms by replica do not add up")
+    return SparseHistogram(keys, visits.astype(np.uint64))
+
+
+def _read_checkpoint(file: h5py.File, spec: ResolvedSpec, group: int) -> Checkpoint:
+    """The sampler checks the rest as it takes it up."""
+    checkpoint = Checkpoint(*(_read(file, f"checkpoint/{group}/{field.name}", "biu") for field in fields(Checkpoint)))
+    lattice, tiling = spec.region.lattice, checkpoint.lowest_tiling
+    valid = tiling.shape == lattice.edges.shape and tiling.dtype.kind == "b" and lattice.admits(tiling)
+    _require(valid and checkpoint.lowest_n.tolist() == [lattice.broken(tiling).sum()], "the stored tiling is wrong")
+    _require(checkpoint.streams.all(), "a random stream is zeroed")  # a sound word is 0 once in 2^64 times
+    return checkpoint

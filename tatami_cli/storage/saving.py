@@ -1,0 +1,82 @@
+"""From a run to its file.
+
+Every part has a checksum. That is why strings have a fixed length: HDF5 keeps the other kind in an unchecked heap.
+"""
+
+import io
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from tatami_cli import __version__
+from tatami_cli.model.ladder import Axis
+from tatami_cli.model.run import Run
+from tatami_cli.storage.disk import replace_file
+
+FORMAT = b"tatami run"
+FORMAT_VERSION = 1
+
+_WORTH_COMPRESSING = 512  # numbers
+# HDF5's own checksum, Fletcher-32, passes a stretch that the disk has zeroed. The histograms would then not add up;
+# these datasets have nothing to be held against, so they get a second checksum.
+_UNCHECKED = ("checkpoint", "diagnostics", "exchange", "ladder")
+
+
+def crc32(array: NDArray[Any]) -> int:
+    return zlib.crc32(array.tobytes())
+
+
+def save(run: Run, path: Path) -> None:
+    # Built in memory, so that a full disk is an ordinary error in `replace_file`. Not with File.in_memory: under
+    # HDF5 1.14 its image has a wrong checksum, and never opens.
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        file.attrs.update(
+            format=np.bytes_(FORMAT),
+            format_version=FORMAT_VERSION,
+            tatami_version=np.bytes_(__version__),
+            sampler_revision=run.revision,
+            seed=run.spec.seed,
+            stage=np.bytes_(run.stage.value),
+            mcs=run.histograms.plan.mcs,
+            sweeps=run.histograms.sweeps,
+            discarded_sweeps=run.discarded,
+            round_trips=run.histograms.round_trips,
+            cpu_seconds=run.cpu_seconds,
+        )
+        for name, array in _datasets(run).items():
+            packed = name.startswith(("histograms", "region")) and array.size > _WORTH_COMPRESSING
+            filters = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if packed else {}
+            dataset = file.create_dataset(name, data=array, fletcher32=array.size > 0, **filters)
+            if name.startswith(_UNCHECKED):
+                dataset.attrs["crc32"] = crc32(array)
+    replace_file(path, image.getbuffer())
+
+
+def _datasets(run: Run) -> dict[str, NDArray[Any]]:
+    histograms, ladder = run.histograms, run.ladder
+    by_segment = histograms.plan.blocks, histograms.plan.segments
+    n, m = np.divmod(histograms.levels, histograms.ranges.m)
+    datasets = {
+        "spec": np.array([json.dumps(run.spec.as_sections()).encode()]),
+        "region/mask": run.spec.region.mask.astype(np.uint8),
+        "ladder/betas": ladder.betas,
+        "ladder/dimer_betas": ladder.dimer_betas,
+        "histograms/N": n,
+        "histograms/M": m,
+        "histograms/by_block": histograms.visits.reshape(*by_segment, len(n)),
+        "diagnostics/chain_integrals": histograms.integrals.reshape(*by_segment, histograms.chains),
+        "exchange/accepted": histograms.accepted,
+        "exchange/attempted": histograms.attempts(ladder, run.discarded),
+    }
+    for axis in Axis:
+        columns = [column.astype(np.uint64) for column in histograms.of_rungs(axis)]
+        datasets[f"histograms/{axis.observable}_by_replica"] = np.stack(columns, axis=1)
+    for group, checkpoint in enumerate(run.checkpoints):
+        datasets |= {f"checkpoint/{group}/{name}": array for name, array in vars(checkpoint).items()}
+    return datasets

@@ -1,0 +1,164 @@
+"""The kernels: do they sample the right distribution, and the same one everywhere?"""
+
+from collections import Counter
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+import pytest
+from known import cells_of, drawn, meeting_points, reference, tilings
+from scipy import stats
+
+from tatami_cli import Region
+from tatami_cli.model.lattice import MARGIN
+from tatami_cli.native import PATHS, kernels
+
+SAMPLERS = ["PaperSampler", "BitslicedSampler"]
+TINY = {
+    "square": Region.square(3),
+    "open": Region.rectangle(3, 2, boundary="open"),
+    "corridor": Region.rectangle(5, 1),
+    "domino": Region.rectangle(2, 1),
+    "room, corridor and island": drawn("##...", "####.", "....#"),
+    "turns beside faces": Region.rectangle(2, 4),
+    "renewed demons": Region.rectangle(4, 3),
+}
+
+
+def new_sampler(name, region, betas, dimer_betas, chains, module=kernels):
+    shape = len(betas), len(dimer_betas)
+    sampler = getattr(module, name)(region.lattice, shape, shape[1] > 1, chains, np.random.SeedSequence(1))
+    sampler.set_ladder(np.array(betas), np.array(dimer_betas))
+    return sampler
+
+
+def observe(name, region, betas, dimer_betas):
+    """For each rung, how often each tiling occurs, in samples that are far apart."""
+    rungs, chains = len(betas) * len(dimer_betas), 170
+    sampler = new_sampler(name, region, betas, dimer_betas, chains)
+    seen = [Counter() for _ in range(rungs)]
+    sampler.advance(100, False)
+    for _ in range(40):
+        sampler.advance(30, False)
+        for slot in range(chains * rungs):
+            seen[slot % rungs][sampler.tiling(slot).tobytes()] += 1
+    return seen
+
+
+def boltzmann_p_value(seen, region, beta, dimer_beta):
+    cells, weights = cells_of(region), {}
+    for dimers in tilings(cells):
+        grid = np.zeros(region.lattice.edges.shape, bool)
+        for (y, x), (other_y, _) in dimers:
+            grid[other_y - y, y + MARGIN, x + MARGIN] = True
+        broken = len(meeting_points(cells, dimers, region.boundary))
+        weights[grid.tobytes()] = np.exp(-beta * broken - dimer_beta * len(dimers))
+    assert set(seen) <= set(weights)
+    observed, expected = np.array([[seen[key], weight] for key, weight in weights.items()]).T
+    expected *= observed.sum() / expected.sum()
+    bins = np.where(expected < 5, expected.argmin(), np.arange(len(expected)))
+    observed, expected = (np.bincount(bins, column)[np.unique(bins)] for column in (observed, expected))
+    return stats.chisquare(observed, expected).pvalue
+
+
+# The joint grid has rungs that credit a demon's dimer with no face, with one and with two.
+@pytest.mark.parametrize("dimer_betas", [[0.0], [-0.9, 1.8]], ids=["plain", "joint"])
+@pytest.mark.parametrize("region", TINY)
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_each_tiling_has_its_boltzmann_weight(name, region, dimer_betas):
+    betas = [-0.8, 0.0, 1.1]
+    couplings = [(beta, dimer_beta) for beta in betas for dimer_beta in dimer_betas]
+    for seen, coupling in zip(observe(name, TINY[region], betas, dimer_betas), couplings, strict=True):
+        assert boltzmann_p_value(seen, TINY[region], *coupling) > 1e-5
+
+
+@pytest.mark.parametrize("beta", [-0.8, 0.0, 1.1])
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_the_moves_suffice_without_exchange_and_a_small_bias_would_show(name, beta):
+    (seen,) = observe(name, TINY["square"], [beta], [0.0])
+    assert boltzmann_p_value(seen, TINY["square"], beta, 0) > 1e-5
+    assert boltzmann_p_value(seen, TINY["square"], beta + 0.2, 0) < 1e-5
+
+
+@pytest.mark.parametrize(("beta", "dimer_beta"), [(6.0, 12.0), (-6.0, -6.0)])
+def test_competing_couplings_reach_equilibrium_without_exchange(beta, dimer_beta):
+    region, table = reference("square-8-joint")
+    weights = [count * np.exp(-beta * n - dimer_beta * m) for (n, m), count in table.items()]
+    sampler = new_sampler("BitslicedSampler", region, [beta], [dimer_beta] * 2, 256)
+    sampler.advance(500, False)
+    sampler.advance(500, True)
+    exact = np.average([n for n, _ in table], weights=weights)
+    assert sampler.drain().n_sums.mean() / 500 == pytest.approx(exact, abs=0.2)
+
+
+def test_rare_coins_have_their_chance():
+    # At this beta only the bits of a threshold beyond the early planes are set.
+    sampler = new_sampler("BitslicedSampler", Region.square(2), [-11.0], [0.0], 512)
+    sampler.advance(100_000, True)
+    levels, counts = sampler.drain().levels
+    assert counts[levels == 0].sum() / counts.sum() == pytest.approx(6 * np.exp(-11), rel=0.1)
+
+
+@pytest.mark.parametrize("path", PATHS)
+def test_the_streams_are_numpys_sfc64(path):
+    ours = import_module(f"tatami_cli.native.{path}").random_numbers(np.random.SeedSequence(5), 100)
+    theirs = [np.random.SFC64(child).random_raw(100) for child in np.random.SeedSequence(5).spawn(8)]
+    assert np.array_equal(ours.T, theirs)
+
+
+@pytest.mark.parametrize(("rungs", "columns", "chains"), [(48, 1, 10), (300, 1, 1), (700, 1, 1), (9, 7, 3)])
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_every_vector_path_continues_every_other_bit_for_bit(name, rungs, columns, chains):
+    arguments = (
+        name,
+        drawn("####..##", "########", "####..##"),
+        np.linspace(-6, 9, rungs),
+        np.arange(columns) / 2,
+        chains,
+    )
+    whole = new_sampler(*arguments)
+    whole.advance(30 * len(PATHS), False)
+    state = None
+    for path in PATHS:
+        leg = new_sampler(*arguments, module=import_module(f"tatami_cli.native.{path}"))
+        if state:
+            leg.restore(state)
+        leg.advance(30, False)
+        state = leg.checkpoint()
+    assert all(np.array_equal(getattr(state, key), array) for key, array in vars(whole.checkpoint()).items())
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_histograms_count_the_tilings_also_while_they_outrun_their_bands(name):
+    region = Region.square(40)
+    sampler = new_sampler(name, region, [-3.0, 0.0, 4.0], [0.0, 1.0], 1)
+    cells, expected = region.lattice, Counter()
+    for _ in range(60):
+        sampler.advance(1, True)
+        expected.update(
+            (slot, cells.broken(sampler.tiling(slot)).sum(), sampler.tiling(slot).sum()) for slot in range(6)
+        )
+    drained = sampler.drain()
+    for axis, size in enumerate([cells.n_max + 1, cells.m_max + 1]):
+        keys, counts = drained.by_rung[axis]
+        assert Counter(np.repeat(keys, counts.astype(int))) == Counter(
+            e[0] * size + e[1 + axis] for e in expected.elements()
+        )
+
+
+def test_replicas_travel_straight_when_every_exchange_succeeds():
+    sampler = new_sampler("BitslicedSampler", Region.rectangle(3, 1), np.arange(8.0), [0.0], 1)
+    sampler.advance(100, False)
+    sampler.drain()
+    sampler.advance(160, False)
+    drained = sampler.drain()
+    assert drained.round_trips == 8 * 160 // 16
+    assert drained.accepted[0].tolist() == [80] * 7 + [0]
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_an_impossible_checkpoint_never_reaches_the_moves(name):
+    sampler = new_sampler(name, Region.square(3), [0.0, 1.0], [0.0], 1)
+    for key, fault in [("dimers", "overlap"), ("lane_in_slot", "one replica")]:
+        with pytest.raises(ValueError, match=fault):
+            sampler.restore(replace(sampler.checkpoint(), **{key: np.ones_like(getattr(sampler.checkpoint(), key))}))
