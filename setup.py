@@ -14,15 +14,17 @@ if sysconfig.get_platform().endswith("x86_64"):
     PATHS["avx2"] = ["-mavx2"]
     PATHS["avx512"] = ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl", "-mprefer-vector-width=512"]
 
+PARTS = [str(part) for part in Path("kernels").rglob("*") if part.suffix in (".h", ".pxi")]
+
 extensions = [
     Extension(
-        f"tatami_cli.native.{path}",
-        [f"kernels/{path}.pyx"],
+        f"tatami_cli.native.{name}",
+        [f"kernels/{name}.pyx"],
         include_dirs=["kernels"],
-        depends=[str(part) for part in Path("kernels").rglob("*") if part.suffix in (".h", ".pxi")],
+        depends=PARTS,
         extra_compile_args=FLAGS + flags,
     )
-    for path, flags in PATHS.items()
+    for name, flags in (PATHS | {"frontiers": []}).items()
 ]
 directives = {
     "language_level": 3,
@@ -33,5 +35,5 @@ directives = {
 }
 setup(
     ext_modules=cythonize(extensions, build_dir="build", compiler_directives=directives),
-    options={"build_ext": {"parallel": min(len(PATHS), os.cpu_count() or 1)}},
+    options={"build_ext": {"parallel": min(len(extensions), os.cpu_count() or 1)}},
 )

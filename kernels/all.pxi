@@ -4,7 +4,7 @@
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
-from libc.string cimport memcpy, memset  # no-cython-lint
+from libc.string cimport memset  # no-cython-lint
 
 import numpy as np  # no-cython-lint
 
@@ -22,4 +22,4 @@ include "sampling/demons.pxi"
 include "sampling/moves.pxi"
 include "sampling/bitsliced.pxi"
 
-include "exact/modular.pxi"
+include "exact/transfer.pxi"

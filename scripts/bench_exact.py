@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from itertools import combinations, product
 from pathlib import Path
 
-from harness import aztec, call, markdown, show, square, write_spec
+from harness import aztec, call, markdown, ring, show, square, write_spec
 
 import tatami_cli as tatami
 
@@ -16,7 +16,13 @@ CASES = [
     ("order 48, g(0)", aztec(48), ["--max-n", 0]),
     ("32x32, g(0)", square(32), ["--max-n", 0]),
     ("64x64, g(0)", square(64), ["--max-n", 0]),
+    ("128x128, g(0)", square(128), ["--max-n", 0]),
+    ("256x256, g(0)", square(256), ["--max-n", 0]),
+    ("ring of side 60 and width 20, g(0)", ring(60, 20), ["--max-n", 0]),
+    ("64x64, N <= 1", square(64), ["--max-n", 1]),
+    ("128x128, N <= 1", square(128), ["--max-n", 1]),
     ("16x16, N <= 2", square(16), ["--max-n", 2]),
+    ("24x24, N <= 3", square(24), ["--max-n", 3]),
 ]
 
 
@@ -44,7 +50,12 @@ def main() -> None:
         for name, region, options in CASES:
             spec = write_spec(Path(folder) / "spec.toml", {"region": region})
             done = call("exact", spec, *options, "--format", "json")
-            show(name, f"{done.seconds:.1f}", f"{done.megabytes:.0f}", json.loads(done.output)["headline"]["g"])
+            show(
+                name,
+                f"{done.seconds:.1f}",
+                f"{done.megabytes:.0f}",
+                f"{float(json.loads(done.output)['headline']['g']):.6g}",
+            )
     if not find_spec("pyganak"):
         return print("\nInstall pyganak to compare with Ganak.")
     print("\n" + markdown(["g(0)", "tatami, seconds", "Ganak, seconds", "ratio"], []), end="")

@@ -21,7 +21,7 @@ with atheris.instrument_imports(include=["tatami_cli"]):
     from tatami_cli.errors import TatamiError
     from tatami_cli.model.region import Region
     from tatami_cli.reading.mask import parse_mask
-    from tatami_cli.reading.result import parse_result
+    from tatami_cli.reading.result import parse_results
     from tatami_cli.reading.spec_file import spec_from_text
     from tatami_cli.reading.text import decode
 
@@ -60,7 +60,7 @@ TARGETS = {
         [b"##.\n ##", b"1,0\n1,1", b'sep=;\n"1,0";x\r\n', b"1.0e+00 0.0e+00\n", "x\tx".encode("utf-16")],
     ),
     "result": (
-        lambda data: study(pooled([("result", parse_result(decode(data)))]), [], 0),
+        lambda data: study(pooled([("result", parse_results(decode(data)))]), [], 0),
         [
             call(*arguments, "--format", "json").output.encode()
             for arguments in [("reweight", RUN), ("exact", SPEC, "--set", "region.size=2", "--set", "run.joint=true")]

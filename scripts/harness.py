@@ -59,6 +59,12 @@ def aztec(order: int) -> dict[str, Any]:
     return {"shape": "aztec", "order": order}
 
 
+def ring(side: int, width: int) -> dict[str, Any]:
+    hole = side - 2 * width
+    walls, middle = ["#" * side] * width, ["#" * width + "." * hole + "#" * width] * hole
+    return {"shape": "mask", "mask": "\n".join(walls + middle + walls)}
+
+
 def markdown(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     return "".join(map(row_line, [header, ["---"] * len(header), *rows]))
 

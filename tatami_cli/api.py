@@ -68,10 +68,16 @@ def count_exactly(
     *,
     max_n: int | None = None,
     joint: bool = False,
+    monomers: int | None = None,
     threads: int | None = None,
     max_memory_gb: float = limits.EXACT_GB,
 ) -> Counts:
-    """Exact g(N), or g(N,M) if `joint`: for all N, or for N <= `max_n`."""
+    """Exact g(N), or g(N,M) if `joint`: for all N, or for N <= `max_n`.
+
+    With `monomers`, only the tilings that have so many are counted, and the counts are split by M.
+    """
     max_n = None if max_n is None else whole_number("max_n", max_n, least=0)
-    job = Job(max_n, joint, _threads(threads), machine.exact_memory(max_memory_gb), lambda *_: None)
+    if monomers is not None:
+        joint, monomers = True, whole_number("monomers", monomers, least=0)
+    job = Job(max_n, joint, _threads(threads), machine.exact_memory(max_memory_gb), monomers=monomers)
     return count(_region(region), job)

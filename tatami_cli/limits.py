@@ -12,3 +12,4 @@ SPEC_BYTES = 4 * 2**20
 MASK_BYTES = 32 * 2**20
 RESULT_BYTES = 256 * 2**20
 EXACT_GB = 4.0  # the default memory limit of exact counting
+EACH_VALUES = 10_000

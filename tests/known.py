@@ -12,6 +12,8 @@ from tatami_cli import Region
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
 EXACT = json.loads((DATA / "exact.json").read_text())
+LARGE = json.loads((DATA / "large.json").read_text())
+LAYOUTS = json.loads((DATA / "layouts.json").read_text())
 PUBLISHED = json.loads((DATA / "published.json").read_text())
 
 
@@ -24,6 +26,10 @@ def reference(name):
     case = EXACT[name]
     table = {(*map(int, key.split(",")), None)[:2]: int(count) for key, count in case["g"].items()}
     return drawn(*case["mask"], boundary=case["boundary"]), table
+
+
+def large(name):
+    return drawn(*LARGE[name]["mask"], boundary=LARGE[name]["boundary"])
 
 
 def cells_of(region):

@@ -10,6 +10,8 @@ def comparable(exact: Counts, estimate: Counts, name: str) -> Counts:
         raise InputError(f"{name} holds estimates; --compare takes the JSON of `tatami exact`")
     if exact.region.identity != estimate.region.identity:
         raise InputError(f"{name} counts another region ({exact.region}) than the run ({estimate.region})")
+    if exact.monomers is not None:
+        raise InputError(f"{name} holds only a part of the tilings; count without --monomers")
     if estimate.M is None:
         return exact.marginal("N")
     if exact.M is None and exact.integers:

@@ -25,15 +25,15 @@ class Results:
         self.left_out.append(ResultWarning("no_count", f"{source} is left out: {cause}."))
 
 
-def pooled(files: Iterable[tuple[str, Run | Counts | TatamiError]]) -> Results:
+def pooled(files: Iterable[tuple[str, Run | list[Counts] | TatamiError]]) -> Results:
     """From each file's name and content. One that gives no count yet is left out, so that it does not hide the rest."""
     results, runs = Results(), defaultdict(list)
     for name, content in files:
         if isinstance(content, Run):
             content.checkpoints.clear()  # many of them are large, and of no use here
             runs[content.spec.region.identity, content.spec.region.family, content.spec.joint].append(content)
-        elif isinstance(content, Counts):
-            results.found.append(Result(name, content))
+        elif isinstance(content, list):
+            results.found += [Result(name, counts) for counts in content]
         else:
             results.leave_out(name, content)
     for group in runs.values():

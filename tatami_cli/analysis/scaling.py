@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tatami_cli.analysis.results import Results
-from tatami_cli.errors import TatamiError
+from tatami_cli.errors import TatamiError, counted
 from tatami_cli.model.arrays import Floats
 from tatami_cli.model.counts import Level, ResultWarning
 from tatami_cli.model.region import Region
@@ -93,7 +93,10 @@ def _families(results: Results, level: int | None, min_p: int) -> list[Family]:
     rivals: dict[str, dict[object, list[Point]]] = defaultdict(lambda: defaultdict(list))
     for source, counts in results.found:
         if found := counts.headline if level is None else counts.level(N=level):
-            rivals[counts.region.family][counts.region.identity].append(Point(counts.region, source, found))
+            family = counts.region.family
+            if counts.monomers is not None:
+                family += f", {counted(counts.monomers, 'monomer')}"
+            rivals[family][counts.region.identity].append(Point(counts.region, source, found))
         else:
             results.leave_out(
                 source, "it has no headline count" if level is None else f"it has no count at N = {level}"

@@ -36,3 +36,10 @@ set_option = click.option(
 threads_option = click.option(
     "--threads", type=click.IntRange(1, limits.THREADS), metavar="K", help="By default, one for each usable core."
 )
+monomers_option = click.option(
+    "--monomers", type=click.IntRange(0), metavar="m", help="Only the tilings with m monomers."
+)
+memory_option = click.option(
+    "--max-memory", type=float, default=limits.EXACT_GB, show_default=True, metavar="GB",
+    help="Stop rather than use more.",
+)  # fmt: skip

@@ -1,19 +1,17 @@
-"""What both exact methods are given."""
+"""What the exact methods are given."""
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
-from threading import Event
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from typing import TypeVar
 
-from tatami_cli.errors import TatamiError
+from tatami_cli.errors import InputError, TatamiError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Report = Callable[[str, float, float], None]  # what is being done, how much of it, and out of how much
 
-WAY_OUT = (
-    "count fewer levels with --max-n, raise --max-memory (up to 75% of the machine's), or estimate with `tatami run`"
-)
+_LOOK_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -22,20 +20,38 @@ class Job:
     joint: bool
     threads: int
     memory: float  # bytes
-    report: Callable[[str, int, int], None]  # what is being done, how much of it, and out of how much
-    cancelled: Event = field(default_factory=Event)
+    report: Report = lambda *_: None
+    monomers: int | None = None  # a method may then leave out the tilings with more
 
-    def require(self, memory: float) -> None:
-        """Called before each step, with the bytes that it needs."""
-        if self.cancelled.is_set():
-            raise TatamiError("cancelled")
-        if memory > self.memory:
-            raise TatamiError(f"the exact count outgrew its memory limit of {self.memory / 1e9:g} GB; {WAY_OUT}")
+    @property
+    def way_out(self) -> str:
+        fewer = {None: "count the lowest levels alone with --max-n, ", 0: ""}.get(self.max_n, "lower --max-n, ")
+        return f"{fewer}raise --max-memory (up to 75% of the machine's), or estimate with `tatami run`"
 
-    def map(self, pool: ThreadPoolExecutor, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        """Ctrl-C, or a failure, also ends the other threads, at their next `require`."""
+    def out_of_reach(self) -> InputError:
+        levels = "the whole table" if self.max_n is None else f"N <= {self.max_n}"
+        memory = f"{self.memory / 1e9:g} GB of memory"
+        return InputError(f"{levels} of this region is out of reach in {memory}; {self.way_out}")
+
+    def outgrown(self) -> TatamiError:
+        return TatamiError(f"the exact count outgrew its memory limit of {self.memory / 1e9:g} GB; {self.way_out}")
+
+
+def side_by_side(
+    work: Callable[[Item], Result], items: Iterable[Item], look: Callable[[], None], cancel: Callable[[], None]
+) -> list[Result]:
+    """Each item on a thread of its own, while this one keeps calling `look`. Ctrl-C or a failure ends them all."""
+    items = list(items)
+    with ThreadPoolExecutor(len(items)) as pool:
         try:
-            return list(pool.map(work, items))
+            futures = [pool.submit(work, item) for item in items]
+            while True:
+                done, waiting = wait(futures, _LOOK_SECONDS, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+                if not waiting:
+                    return [future.result() for future in futures]
+                look()
         except BaseException:
-            self.cancelled.set()
+            cancel()
             raise

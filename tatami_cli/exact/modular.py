@@ -1,56 +1,58 @@
 """Primes, and the way back from residues to integers and from values to polynomials."""
 
-from collections.abc import Iterator, Sequence
-from math import isqrt, prod
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from math import prod
+from typing import TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
+Key = TypeVar("Key")
 
-from tatami_cli.model.counts import IntegerCounts
-
-PRIME_BITS = 30.9  # true of the first six million primes below 2^31
+_WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)  # with these, Miller and Rabin's test is sure below 2^64
 
 
-def primes() -> Iterator[int]:
-    """Descending from 2^31."""
-    divisors = np.arange(3, isqrt(2**31) + 1, 2, dtype=np.uint32)
-    for candidate in range(2**31 - 1, 2**30, -2):
-        if pow(2, candidate - 1, candidate) == 1 and (candidate % divisors).all():
-            yield candidate
+def primes(bits: int) -> Iterator[int]:
+    """Descending from 2^bits."""
+    return filter(_is_prime, range(2**bits - 1, 2 ** (bits - 1), -2))
 
 
-def rebuild(residues: Sequence[NDArray[Any]], moduli: Sequence[int]) -> IntegerCounts:
-    """The integers, by the Chinese remainder theorem, from an array [M, N] for each prime."""
+def _is_prime(odd: int) -> bool:
+    twos = ((odd - 1) & (1 - odd)).bit_length() - 1
+    for witness in _WITNESSES:
+        power = pow(witness, (odd - 1) >> twos, odd)
+        if power != 1 and all(pow(power, 2**k, odd) != odd - 1 for k in range(twos)):
+            return False
+    return True
+
+
+def rebuild(residues: Sequence[Mapping[Key, int]], moduli: Sequence[int]) -> dict[Key, int]:
+    """The integers that are not 0, by the Chinese remainder theorem. A residue that is missing is 0."""
     modulus = prod(moduli)
     units = [modulus // prime * pow(modulus // prime, -1, prime) for prime in moduli]
-    stack = np.array(residues)
-    return {
-        (n, m): sum(map(int.__mul__, units, stack[:, m, n].tolist())) % modulus
-        for m, n in np.argwhere(stack.any(0)).tolist()
+    integers = {
+        key: sum(unit * own.get(key, 0) for unit, own in zip(units, residues, strict=True)) % modulus
+        for key in set().union(*residues)
     }
+    return {key: integer for key, integer in integers.items() if integer}
 
 
 class Interpolation:
-    """Polynomials of unknown degree modulo a prime, found a point at a time (Newton's form)."""
+    """A polynomial of unknown degree modulo a prime, found a point at a time (Newton's form)."""
 
-    def __init__(self, count: int, size: int, prime: int) -> None:
+    def __init__(self, prime: int) -> None:
         self._prime = prime
-        self.coefficients = np.zeros((size, count), np.int64)  # [power, polynomial]
-        self._vanishing = np.zeros(size + 1, np.int64)  # is zero at every point so far
-        self._vanishing[0] = 1
+        self.coefficients: list[int] = []  # by power
+        self._vanishing = [1]  # a polynomial that is zero at every point so far
 
-    def _at(self, coefficients: NDArray[np.int64], point: int) -> Any:
-        value = np.zeros(coefficients.shape[1:], np.int64)
-        for coefficient in coefficients[::-1]:
+    def _at(self, coefficients: list[int], point: int) -> int:
+        value = 0
+        for coefficient in reversed(coefficients):
             value = (value * point + coefficient) % self._prime
         return value
 
-    def add(self, point: int, values: NDArray[Any]) -> bool:
-        """Make the polynomials take these values; True if they did so already."""
-        prime = self._prime
-        miss = (values - self._at(self.coefficients, point)) % prime
-        factor = miss * pow(int(self._at(self._vanishing, point)), -1, prime) % prime
-        self.coefficients = (self.coefficients + self._vanishing[:-1, None] * factor) % prime
-        self._vanishing = (np.roll(self._vanishing, 1) + (prime - point) * self._vanishing) % prime
-        return not miss.any()
+    def add(self, point: int, value: int) -> bool:
+        """Make the polynomial take this value; True if it did so already."""
+        prime, vanishing = self._prime, self._vanishing
+        miss = (value - self._at(self.coefficients, point)) % prime
+        factor = miss * pow(self._at(vanishing, point), -1, prime)
+        self.coefficients = [(a + factor * b) % prime for a, b in zip([*self.coefficients, 0], vanishing, strict=True)]
+        self._vanishing = [(a - point * b) % prime for a, b in zip([0, *vanishing], [*vanishing, 0], strict=True)]
+        return not miss

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from heapq import heappop, heappush
 from math import log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,16 @@ from tatami_cli.exact.islands import Island
 from tatami_cli.model.arrays import Floats, Integers
 
 _LN_STATES_PER_FACE = 0.19  # a row of w cells and w faces has about 2.41^w states
+_NARROW_ENOUGH = 2  # ln(states), below which no other order is tried
 _GREEDY_CELLS = 100_000  # beyond, the search itself is too slow
+
+
+class Lives(NamedTuple):
+    """For cells or faces, the first and the last turn at which one of their edges is decided."""
+
+    sites: Integers
+    first: Integers
+    last: Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +48,24 @@ class Route:
         """By edge, when it is decided."""
         return np.minimum(*self.turn[self.island.pairs.T])
 
-    def _lives(self, sites: Integers) -> tuple[Integers, Integers, Integers]:
-        """For sites listed by edge: each site once, with the first and the last turn at which an edge is decided."""
+    def _lives(self, sites: Integers) -> Lives:
+        """From sites [edge, 2], in which -1 is none."""
         turns, sites = np.broadcast_to(self.decided[:, None], sites.shape)[sites >= 0], sites[sites >= 0]
         first, last = np.full(len(self.turn), len(self.sites)), np.full(len(self.turn), -1)
         np.minimum.at(first, sites, turns)
         np.maximum.at(last, sites, turns)
         used = np.flatnonzero(last >= 0)
-        return used, first[used], last[used]
+        return Lives(used, first[used], last[used])
 
     @cached_property
-    def face_lives(self) -> tuple[Integers, Integers, Integers]:
+    def face_lives(self) -> Lives:
         return self._lives(self.island.faces_of_pairs)
 
     @cached_property
     def widths(self) -> Integers:
         """[turn, kind]: the cells and the faces on the frontier after each visit."""
         cells, reached, _ = self._lives(self.island.pairs)
-        lives = [(reached, self.turn[cells]), self.face_lives[1:]]
+        lives = [(reached, self.turn[cells]), (self.face_lives.first, self.face_lives.last)]
         size = len(self.sites)
         return np.cumsum([np.bincount(a, minlength=size) - np.bincount(b, minlength=size) for a, b in lives], axis=1).T
 
@@ -105,7 +115,7 @@ def best_route(island: Island) -> Route:
     y, x = np.divmod(sites, island.faces.shape[1])
     best = Route(island, sites)
     for key in (x, x + y, x - y, None):
-        if best.ln_states.max() < 2 or (key is None and len(sites) > _GREEDY_CELLS):
+        if best.ln_states.max() < _NARROW_ENOUGH or (key is None and len(sites) > _GREEDY_CELLS):
             break
         route = Route(island, _greedy_order(island) if key is None else sites[np.argsort(key, kind="stable")])
         best = min(best, route, key=lambda route: route.ln_work)

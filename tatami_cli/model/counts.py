@@ -115,6 +115,7 @@ class Counts:
     warnings: tuple[ResultWarning, ...] = ()
     checks: tuple[Check, ...] = ()
     max_n: int | None = None  # exact counts of the levels up to this one only
+    monomers: int | None = None  # exact counts of the tilings with so many only
 
     def __repr__(self) -> str:
         return f"<Counts of {len(self.ln_g):,} levels: {self.region}>"
@@ -171,10 +172,13 @@ class Counts:
         return {(level.N, level.M): level for level in self.levels}
 
 
-def exact_counts(region: Region, g: IntegerCounts, joint: bool, max_n: int | None) -> Counts:
+def exact_counts(
+    region: Region, g: IntegerCounts, joint: bool, max_n: int | None, monomers: int | None = None
+) -> Counts:
     keys = sorted(key for key, count in g.items() if count)
     n, m = np.array(keys, np.int64).reshape(-1, 2).T
     integers = tuple(g[key] for key in keys)
     ln_g = np.array([log(count) for count in integers])
     counts = Counts(region, n, m if joint else None, ln_g, np.zeros(len(keys)), integers=integers, max_n=max_n)
-    return replace(counts, headline=counts.level(N=keys[0][0]) if keys else None)
+    lowest = keys[0][0] if keys and region.boundary == "open" else 0
+    return replace(counts, monomers=monomers, headline=counts.level(N=lowest))

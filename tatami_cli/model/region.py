@@ -135,6 +135,11 @@ class Region:
         sides = 4 * self.mask.sum() - 2 * self.lattice.edges.sum()
         return Perimeter(int(sides), "perimeter" if self.shape == "mask" else "2*(width+height)")
 
+    def dimers_beside(self, monomers: int) -> int | None:
+        """The M of a tiling with so many monomers; None if the cells cannot come out even."""
+        dimers, odd = divmod(int(self.mask.sum()) - monomers, 2)
+        return None if odd or dimers < 0 else dimers
+
     def lines(self) -> list[str]:
         return [row.tobytes().decode() for row in np.where(self.mask, b"#", b".")]
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tatami_cli import __version__
+from tatami_cli.errors import counted
 from tatami_cli.exact.closed_forms import square_tatami_by_monomers
 from tatami_cli.model.counts import Check, CheckKind, Counts, Level, digits
 from tatami_cli.output import forms
@@ -21,17 +22,32 @@ def print_counts(counts: Counts, form: str, exact: Counts | None = None) -> None
     if form == "table":
         emit("\n".join(filter(None, _sections(counts, exact))))
     else:
-        rows = [forms.level_row(level) | _comparison(level, exact) for level in counts.levels]
+        rows = level_rows(counts, with_zeros=counts.monomers is not None)
+        if exact:
+            rows = [row | _comparison(level, exact) for row, level in zip(rows, counts.levels, strict=True)]
         if form == "csv":
-            columns = [*_indices(counts), "ln_g", "ln_g_err", "g", *(_COMPARISON if exact else [])]
+            columns = [*level_columns(counts), *forms.COUNT_COLUMNS, *(_COMPARISON if exact else [])]
             forms.emit_csv(columns, rows)
         else:
-            forms.emit_json(_document(counts, rows))
+            forms.emit_json(as_document(counts, rows))
     warn(warning.message for warning in counts.warnings)
 
 
-def _indices(counts: Counts) -> list[str]:
+def level_columns(counts: Counts) -> list[str]:
     return [name for name in "NM" if getattr(counts, name) is not None]
+
+
+def level_rows(counts: Counts, with_zeros: bool) -> list[dict[str, Any]]:
+    """`with_zeros` adds a row for each N up to `max_n` that has no tiling, so that a sequence has no gaps."""
+    rows = [forms.level_row(level) for level in counts.levels]
+    if not with_zeros or counts.max_n is None:
+        return rows
+    zero: dict[str, Any] = {"ln_g": None, "ln_g_err": 0.0, "g": "0"}
+    if counts.M is not None:
+        zero = {"M": None if counts.monomers is None else counts.region.dimers_beside(counts.monomers)} | zero
+    last = min(counts.max_n, counts.region.lattice.n_max + _MOST_ROWS)  # for a --max-n that only means "all"
+    missing = set(range(last + 1)) - {row["N"] for row in rows}
+    return sorted([*rows, *({"N": n} | zero for n in missing)], key=lambda row: row["N"])
 
 
 def _known(level: Level, exact: Counts | None) -> Check | None:
@@ -41,21 +57,22 @@ def _known(level: Level, exact: Counts | None) -> Check | None:
     return Check(CheckKind.GIVEN, "", level, found.integer or 0 if found else 0)
 
 
-def _comparison(level: Level, exact: Counts | None) -> dict[str, Any]:
+def _comparison(level: Level, exact: Counts) -> dict[str, Any]:
     check = _known(level, exact)
     if check is None:
-        return dict.fromkeys(_COMPARISON if exact else [])
+        return dict.fromkeys(_COMPARISON)
     ln_g = log(check.exact) if check.exact else None
     return {"exact_ln_g": ln_g, "exact_g": digits(check.exact), "sigmas": check.sigmas}
 
 
-def _document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
+def as_document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
     document = {
         "tatami_version": __version__,
         "region": counts.region.as_section(),
         "finished": counts.finished,
         "exact": counts.integers is not None,
         "max_n": counts.max_n,
+        "monomers": counts.monomers,
         "headline": counts.headline and forms.level_row(counts.headline),
         "warnings": [warning._asdict() for warning in counts.warnings],
         "checks": [
@@ -69,7 +86,7 @@ def _document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
         ],
         "rows": rows,
     }
-    if len(_indices(counts)) == 2:
+    if len(level_columns(counts)) == 2:
         document["marginal_N"] = [forms.level_row(level) for level in counts.marginal("N").levels]
     return document
 
@@ -78,7 +95,10 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
     """The headline comes last, where it stays on the screen."""
     region = counts.region
     yield printable(f"{region}" + (f" ({region.label})" if region.label else "")) + "\n"
-    yield _joint_summary(counts, exact) if len(_indices(counts)) == 2 else _level_table(counts, exact)
+    if counts.monomers is not None:
+        yield from _with_monomers(counts, counts.monomers)
+        return
+    yield _joint_summary(counts, exact) if len(level_columns(counts)) == 2 else _level_table(counts, exact)
     if exact:
         yield _agreement(counts, exact)
     if counts.checks:
@@ -93,6 +113,13 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
         yield f"Tilings at the lowest N{seen}: {forms.headline_text(counts.headline)}\n"
 
 
+def _with_monomers(counts: Counts, monomers: int) -> Iterable[str]:
+    rows = [[row["N"], "-" if row["M"] is None else row["M"], row["g"]] for row in level_rows(counts, with_zeros=True)]
+    yield forms.table(["N", "M", "g"], rows) if rows else ""
+    kind = "Tatami tilings" if counts.region.boundary == "wall" else "Tilings at the lowest N"
+    yield f"{kind} with {counted(monomers, 'monomer')}: {forms.count_text(counts.headline) if counts.headline else 0}\n"
+
+
 def _beside(check: Check) -> list[str]:
     estimate = forms.count_text(check.estimate) if check.estimate else "not seen"
     known = forms.count_text(Level(None, None, 0, 0, check.exact))
@@ -100,7 +127,7 @@ def _beside(check: Check) -> list[str]:
 
 
 def _level_table(counts: Counts, exact: Counts | None) -> str:
-    (index,), levels = _indices(counts), counts.levels
+    (index,), levels = level_columns(counts), counts.levels
     shown, note = list(range(len(levels))), ""
     if len(levels) > _MOST_ROWS:
         shown = sorted({*shown[:10], *np.linspace(0, len(levels) - 1, 21).astype(int).tolist(), *shown[-5:]})

@@ -14,6 +14,8 @@ from rich.text import Text
 from tatami_cli.model.counts import Level, digits
 from tatami_cli.output.streams import emit, printable
 
+COUNT_COLUMNS = ["ln_g", "ln_g_err", "g"]
+
 _LN_10 = log(10)
 
 
@@ -72,7 +74,7 @@ def emit_json(document: object) -> None:
     emit(json.dumps(document, allow_nan=False) + "\n")
 
 
-def emit_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+def emit_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]], header: bool = True) -> None:
     def cell(value: object) -> object:
         if not isinstance(value, str):
             return str(value).lower() if isinstance(value, bool) else value
@@ -81,7 +83,8 @@ def emit_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
+    if header:
+        writer.writerow(columns)
     writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
     emit(text.getvalue())
 

@@ -16,7 +16,8 @@ _LONGEST_SILENCE = 3600
 
 
 class Progress:
-    def __init__(self) -> None:
+    def __init__(self, caption: str = "") -> None:
+        self._caption = caption  # stands before the name of each task
         self._began = self._shown = time.monotonic()
         self._task: tuple[str, float, float] | None = None  # its name, and when and at what amount it was first seen
         self._bar: progress.Progress | None = None
@@ -31,7 +32,7 @@ class Progress:
                 self._bar.stop()
 
     def show(self, name: str, done: float, total: float | None, note: str = "") -> None:
-        now = time.monotonic()
+        now, name = time.monotonic(), self._caption + name
         if not self._task or self._task[0] != name:
             self._task = name, now, done
         pause = 0.1 if self._live else min(max(_FIRST_LOG_SECONDS, self._shown - self._began), _LONGEST_SILENCE)

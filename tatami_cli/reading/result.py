@@ -21,19 +21,28 @@ class UnfinishedResultError(InputError):
 
 
 def read_result(path: Path) -> Counts:
+    results = read_results(path)
+    if len(results) != 1:
+        raise InputError(f"{path} holds {len(results)} results; count the one region without --each")
+    return results[0]
+
+
+def read_results(path: Path) -> list[Counts]:
+    """Several, if they come from `exact --each`."""
     try:
-        return parse_result(read_text(path, limits.RESULT_BYTES))
+        return parse_results(read_text(path, limits.RESULT_BYTES))
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
 
 
-def parse_result(text: str) -> Counts:
+def parse_results(text: str) -> list[Counts]:
     if not text.strip():
         raise UnfinishedResultError("the file is empty")
     if text.startswith('{"') and text.count("{") > text.count("}") and not text.endswith("}\n"):
         raise UnfinishedResultError("the result is cut short")
     try:
-        return _counts(json.loads(text))
+        document = json.loads(text)
+        return [_counts(each) for each in document["results"]] if "each" in document else [_counts(document)]
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
         raise InputError(
@@ -50,7 +59,7 @@ def _number(value: object, kind: Any = int | float) -> Any:
 def _counts(document: dict[str, Any]) -> Counts:
     known = {key: value for key, value in document["region"].items() if key in KEYS["region"]}  # later ones may add
     region = parse_spec({"region": known}, lambda _: "its region").region
-    rows = list(document["rows"])
+    rows = [row for row in document["rows"] if row.get("g") != "0"]
     joint = any("M" in row for row in rows)
     if joint and not any("N" in row for row in rows):
         raise InputError("it holds sums over N; save the result without --marginal M")
@@ -60,10 +69,9 @@ def _counts(document: dict[str, Any]) -> Counts:
     if document.get("exact", bool(rows) and all(row["ln_g_err"] == 0 and row["g"].isdecimal() for row in rows)):
         if not all(row["g"].isdecimal() and len(row["g"]) < limits.CELLS for row in rows):
             raise ValueError("an exact count is no whole number")
-        max_n = None if document.get("max_n") is None else _number(document["max_n"], int)
-        return exact_counts(
-            region, {key: int(Decimal(row["g"])) for key, row in zip(keys, rows, strict=True)}, joint, max_n
-        )
+        max_n, monomers = (document.get(key) and _number(document[key], int) for key in ("max_n", "monomers"))
+        g = {key: int(Decimal(row["g"])) for key, row in zip(keys, rows, strict=True)}
+        return exact_counts(region, g, joint, max_n, monomers)
 
     # The errors of a sum over M need the blocks, so a joint result carries its sums.
     rows = list(document["marginal_N"]) if joint else rows

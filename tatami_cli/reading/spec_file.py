@@ -41,12 +41,22 @@ _SLIPS = [  # what a line that is no TOML may hold, and the cure
 ]
 
 
+class SpecSource:
+    """A spec's file, read once, since it may be a pipe."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            self._text = read_text(path, limits.SPEC_BYTES)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def read(self, settings: Sequence[str]) -> Spec:
+        return spec_from_text(self._text, self._path, settings)
+
+
 def read_spec(path: Path, settings: Sequence[str] = ()) -> Spec:
-    try:
-        text = read_text(path, limits.SPEC_BYTES)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return spec_from_text(text, path, settings)
+    return SpecSource(path).read(settings)
 
 
 def spec_from_text(text: str, path: Path, settings: Sequence[str]) -> Spec:

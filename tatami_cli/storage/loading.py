@@ -12,7 +12,7 @@ import numpy as np
 from tatami_cli.errors import InputError, TatamiError, UnreadableRunError
 from tatami_cli.model.counts import Counts
 from tatami_cli.model.run import Run
-from tatami_cli.reading.result import UnfinishedResultError, read_result
+from tatami_cli.reading.result import UnfinishedResultError, read_results
 from tatami_cli.storage.layout import read_run
 from tatami_cli.storage.saving import FORMAT, FORMAT_VERSION
 
@@ -53,7 +53,7 @@ def load(path: Path) -> Run:
             time.sleep(pause)
 
 
-def load_result(path: Path) -> Run | Counts | UnfinishedResultError:
+def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
     """A run's file, or JSON from `reweight` or `exact`."""
     try:
         with path.open("rb") as stream:
@@ -61,7 +61,7 @@ def load_result(path: Path) -> Run | Counts | UnfinishedResultError:
     except OSError:
         is_run = True  # `load` will try again, or say why not
     try:
-        return load(path) if is_run else read_result(path)
+        return load(path) if is_run else read_results(path)
     except UnfinishedResultError as error:
         return UnfinishedResultError(str(error).removeprefix(f"{path}: "))
 

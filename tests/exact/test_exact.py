@@ -1,25 +1,31 @@
-import os
-import pty
-import signal
+import csv
+import io
+import json
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from math import log
+from unittest import mock
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from known import EXACT, PUBLISHED, brute_force, drawn, integers, reference
+from known import EXACT, LARGE, LAYOUTS, PUBLISHED, brute_force, drawn, integers, large, reference
+from scipy import ndimage
 
 from tatami_cli import InputError, Region, TatamiError, count_exactly, reweight
+from tatami_cli.exact import low_levels
 from tatami_cli.exact.closed_forms import square_tatami, square_tatami_by_monomers
+from tatami_cli.exact.diagonals import Diagonals
 from tatami_cli.exact.islands import islands
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.rank import Rank
+from tatami_cli.exact.low_levels import LowLevels
+from tatami_cli.exact.operators import Score
 from tatami_cli.exact.route import best_route
+from tatami_cli.exact.sweeps import cheapest, solid_side
 from tatami_cli.exact.top import Top
 from tatami_cli.exact.transfer import Transfer
+from tatami_cli.native.frontiers import Budget
 
 
 @st.composite
@@ -33,8 +39,7 @@ def regions(draw):
 @pytest.mark.parametrize("name", EXACT)
 def test_reference_cases_digit_for_digit(name):
     region, table = reference(name)
-    max_n = None if EXACT[name]["whole"] else min(max(table)[0], 1)  # g(2) of order 16 would take 20 seconds
-    table = {key: count for key, count in table.items() if max_n is None or key[0] <= max_n}
+    max_n = None if EXACT[name]["whole"] else max(table)[0]
     assert integers(count_exactly(region, max_n=max_n, joint=EXACT[name]["joint"])) == table
 
 
@@ -70,21 +75,102 @@ def test_whole_tables_and_the_top_equal_brute_force(region):
     assert (top.count, top.count_below) == (by_n[region.lattice.n_max], by_n[region.lattice.n_max - 1])
 
 
-@given(regions(), st.integers(0, 3), st.booleans())
-def test_both_methods_equal_brute_force_on_the_lowest_levels(region, extra, joint):
-    table = brute_force(region)
-    parts = list(islands(region.lattice.edges, region.lattice.faces))
-    if len(parts) == 1:
-        fixed = region.lattice.n_max - int(parts[0].faces.sum())
-        job = Job(max(0, min(table)[0] - fixed - 1 + extra), joint, 1, 1e9, lambda *_: None)
-        expected = Counter()
-        for (n, m), count in table.items():
-            if n - fixed <= job.max_n:
-                expected[n - fixed, m * joint] += count
-        with ThreadPoolExecutor(1) as pool:
-            assert Rank(parts[0], job).count(pool) == expected
-            assert Transfer(best_route(parts[0]), job).count(pool) == expected
-    assert integers(count_exactly(region, max_n=extra, joint=True)) == {k: v for k, v in table.items() if k[0] <= extra}
+@settings(max_examples=200)
+@given(regions(), st.integers(0, 5), st.booleans(), st.none() | st.integers(0, 10))
+def test_both_methods_and_both_directions_equal_brute_force(region, max_n, joint, monomers):
+    region = Region.from_mask(max(islands_of(region), key=np.sum), boundary=region.boundary)
+    table, cells, lattice = brute_force(region), int(region.mask.sum()), region.lattice
+    assume(cells > 1)
+    (island,) = islands(lattice.edges, lattice.faces)
+    fixed = lattice.n_max - int(island.faces.sum())
+    max_n += max(0, min(table)[0] - fixed - 2)  # an open region has no low levels
+    job = Job(max_n, joint or monomers is not None, 1, 1e9, monomers=monomers)
+
+    def wanted(g):
+        return {(n, m): count for (n, m), count in g.items() if monomers is None or cells - 2 * m <= monomers}
+
+    expected = Counter()
+    for (n, m), count in table.items():
+        if n - fixed <= max_n:
+            expected[n - fixed, m if job.joint else 0] += count
+    assert wanted(Transfer(best_route(island), job).count()) == wanted(expected)
+    for mirrored in (False, True):
+        with mock.patch.object(low_levels, "directions", lambda *grids, m=mirrored: [Diagonals.of(*grids, m)]):
+            assert wanted(LowLevels(island, job, max_n).count()) == wanted(expected)
+
+
+def islands_of(region):
+    labels, count = ndimage.label(region.mask)
+    return [labels == label for label in range(1, count + 1)]
+
+
+@given(regions(), st.none() | st.integers(0, 5), st.none() | st.integers(0, 6))
+def test_a_part_of_the_table_equals_brute_force(region, max_n, monomers):
+    expected = {
+        (n, m): count
+        for (n, m), count in brute_force(region).items()
+        if (max_n is None or n <= max_n) and monomers in (None, region.mask.sum() - 2 * m)
+    }
+    assert integers(count_exactly(region, max_n=max_n, joint=True, monomers=monomers)) == expected
+
+
+def test_the_two_methods_agree_up_to_five_broken_faces():
+    region = reference("ring-8")[0]
+    (island,) = islands(region.lattice.edges, region.lattice.faces)
+    expected = {(n, 0): count for (n, _), count in reference("ring-8")[1].items() if n <= 5}
+    assert LowLevels(island, Job(5, False, 2, 1e9), 5).count() == expected
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_large_regions_digit_for_digit(name):
+    assert count_exactly(large(name), max_n=1).integers == tuple(map(int, LARGE[name]["g"].values()))
+
+
+@pytest.mark.parametrize("sequence", ["A068923", "A271786"])
+def test_published_counts_with_few_monomers(sequence):
+    for case in LAYOUTS[sequence]["cases"]:
+        counts = count_exactly(Region.rectangle(case["width"], case["height"]), max_n=0, monomers=case["monomers"])
+        assert sum(counts.integers) == int(case["count"])
+
+
+def test_the_cheaper_direction_is_chosen():
+    band = Region.from_mask(abs(np.subtract(*np.indices((40, 40)))) < 6).lattice
+    along, across = (Diagonals.of(band.cells, band.faces, mirrored) for mirrored in (False, True))
+    assert along.widest < across.widest / 4
+    for candidates in ([along, across], [across, along]):
+        assert cheapest(candidates, Score(0), Budget(10**9), lambda _: None) is along
+
+
+@given(regions())
+def test_the_largest_solid_square(region):
+    fits = [side for side in range(1, 6) if ndimage.binary_erosion(region.mask, np.ones((side, side))).any()]
+    assert solid_side(region.mask) == max(fits)
+    assert [solid_side(np.ones((side, 200), bool)) for side in (7, 64, 101)] == [7, 64, 101]
+
+
+def test_a_sequence_is_one_command(tatami):
+    each = ["exact", "spec.toml", "--each", "region.size=2..8..3", "--max-n", 0]
+    rows = list(csv.DictReader(io.StringIO(tatami(*each, "--format", "csv").out)))
+    assert [(row["size"], row["g"]) for row in rows] == [("2", "6"), ("5", "178"), ("8", "2562")]
+    assert tatami(*each, "--monomers", 2).out.split("\n")[:3] == [
+        "size  N   M   g",
+        "   2  0   1   4",
+        "   5  0   -   0",
+    ]
+    series = tatami.json(*each, "--monomers", 0)
+    assert series["each"] == "region.size"
+    assert series["results"][1]["rows"] == [{"N": 0, "M": None, "ln_g": None, "ln_g_err": 0, "g": "0"}]
+    (tatami.folder / "none.json").write_text(json.dumps(series))
+    (tatami.folder / "all.json").write_text(tatami(*each, "--format", "json").out)
+    fits = tatami.json("scaling", "all.json", "none.json")["fits"]
+    assert [(fit["family"], fit["points"]) for fit in fits] == [("1:1", 3), ("1:1, 0 monomers", 2)]
+
+
+def test_a_series_that_fails_keeps_what_it_has_counted(tatami):
+    failed = tatami("exact", "spec.toml", "--each", "region.size=2..42..40", code=2)
+    assert "out of reach" in failed.err and failed.out.split() == [*["size", "N", "g"], *["2", "0", "6", "2", "1", "1"]]
+    for bad in ["region.size=5..2", "region.size=2", "run.seed=1..2", "region.size=2..2000", "region.order=1..2"]:
+        assert not tatami("exact", "spec.toml", "--each", bad, code=2).out
 
 
 @pytest.mark.parametrize("side", [1, 2, 3, 7, 14, 15])
@@ -121,7 +207,7 @@ def test_a_comb_of_corridors_is_normalised_and_a_wide_mesh_needs_a_joint_run(sam
     assert abs(headline.ln_g - log(brute_force(small).total())) < 5 * headline.ln_g_err < 0.05
 
 
-@pytest.mark.parametrize(("size", "max_n"), [(20, None), (1000, None), (1000, 0), (64, 3)])
+@pytest.mark.parametrize(("size", "max_n"), [(20, None), (1000, None), (1000, 1), (200, 3), (64, 9)])
 def test_what_is_out_of_reach_is_refused(size, max_n):
     with pytest.raises(InputError, match=r"out of reach.*tatami run"):
         count_exactly(Region.square(size), max_n=max_n)
@@ -129,27 +215,7 @@ def test_what_is_out_of_reach_is_refused(size, max_n):
 
 def test_what_outgrows_its_memory_stops():
     with pytest.raises(TatamiError, match="outgrew its memory limit"):
-        count_exactly(Region.aztec(12), max_n=2, max_memory_gb=0.03)
-
-
-def test_ctrl_c_stops_it(tatami):
-    screen, terminal = pty.openpty()
-    process = tatami.start(
-        "exact",
-        "spec.toml",
-        "--max-n",
-        0,
-        region_size=100,
-        stderr=terminal,
-        env={"TERM": "xterm"},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    with os.fdopen(screen, "rb", buffering=0) as shown, os.fdopen(terminal, "wb"):
-        seen = b""
-        while b"rank compression" not in seen:
-            seen += shown.read(1000)
-        process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60)[0] == "" and process.returncode == -signal.SIGINT
+        count_exactly(Region.aztec(12), max_n=3, max_memory_gb=0.003)
 
 
 def test_the_lowest_levels_give_no_sum_over_n():

@@ -103,7 +103,7 @@ def test_scaling_mixes_exact_and_estimated_points(tatami):
 
 def test_families_and_boundary_lengths():
     regions = [Region.rectangle(6, 4), Region.rectangle(2, 3), Region.aztec(3), drawn("###", "#.#", "###")]
-    found = study(pooled(("", count_exactly(region)) for region in [*regions, Region.square(2, label="mine")]), [], 0)
+    found = study(pooled(("", [count_exactly(region)]) for region in [*regions, Region.square(2, label="mine")]), [], 0)
     lengths = {family.name: [point.p for point in family.points] for family in found.families}
     assert lengths == {"2:3": [10, 20], "aztec": [12], "mask": [16], "mine": [8]}
     points, fit = figures.scaling(found).axes[0].lines[:2]

@@ -15,7 +15,7 @@ from known import ROOT
 
 from tatami_cli import InputError, Region, count_exactly, reweight, run
 from tatami_cli.reading.mask import parse_mask
-from tatami_cli.reading.result import parse_result
+from tatami_cli.reading.result import parse_results
 from tatami_cli.reading.spec import KEYS, parse_spec
 from tatami_cli.reading.spec_file import read_spec, spec_from_text
 from tatami_cli.reading.text import decode
@@ -103,7 +103,7 @@ def test_what_is_given_twice_is_not_dropped_in_silence(tatami):
 def test_a_result_may_have_keys_that_a_later_release_adds():
     region = {"shape": "square", "size": 2, "cells": 4}
     document = {"region": region, "exact": True, "rows": [{"N": 0, "ln_g_err": 0, "g": "6"}]}
-    assert parse_result(json.dumps(document)).headline.integer == 6
+    assert parse_results(json.dumps(document))[0].headline.integer == 6
 
 
 def test_set_replaces_a_key_and_its_rivals():
@@ -278,4 +278,4 @@ def test_any_result_is_refused_or_finite(key, value):
     row = {"N": 0, "ln_g": 1.0, "ln_g_err": 0.1, "g": "2.7e0"}
     document = {"region": {"shape": "square", "size": 2}, "rows": [row], "headline": row, key: value}
     with suppress(InputError):
-        assert np.isfinite(parse_result(json.dumps(document)).ln_g).all()
+        assert np.isfinite(parse_results(json.dumps(document))[0].ln_g).all()

@@ -1,0 +1,281 @@
+# The frontier between two diagonals as a matrix product of minimal size, and the step to the next diagonal.
+#
+# Needs from sparse.pxi: Matrix, RowSum, Budget and their functions. From basis.pxi: Elimination, choose_basis.
+# tatami_cli/exact/diagonals.py has the geometry, and says what tiles, links and moves are.
+#
+# The weight of the tiles t1, t2, ... on a diagonal is A1[t1] A2[t2] ..., a product of one matrix for each site. A last
+# site holds, in place of a tile, what has been counted so far. A site's tensor is stored with its left bond as the row,
+# and `right bond << bits | tile` as the column.
+
+cdef struct Move:
+    int32_t link, old, new, onward, weighted
+
+
+@cython.final
+cdef class Operator:
+    """What one column of a step does. `moves` is int32[move, 5], with the fields of Move, ascending by onward link and
+    then by old tile."""
+
+    cdef const int32_t[:, ::1] move_array
+    cdef int32_t[::1] first_move  # by onward link and old tile
+    cdef const Move* moves
+    cdef int64_t olds, onwards
+    cdef int old_bits, new_bits
+    cdef bint has_old, has_new
+
+    def __init__(self, moves, int olds, int news, int onwards, bint has_old, bint has_new):
+        self.move_array = np.concatenate([moves, np.zeros((1, 5), np.int32)])
+        self.moves = <const Move*>&self.move_array[0, 0]
+        keys = moves[:, 3].astype(np.int64) * olds + moves[:, 1]
+        self.first_move = np.searchsorted(keys, np.arange(onwards * olds + 1)).astype(np.int32)
+        self.olds, self.onwards, self.has_old, self.has_new = olds, onwards, has_old, has_new
+        self.old_bits, self.new_bits = (olds - 1).bit_length(), (news - 1).bit_length() if has_new else 0
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class Frontier:
+    cdef Matrix* sites
+    cdef readonly int64_t site_count, bond_dimension, entries
+    cdef Budget budget
+
+    def __init__(self, int64_t site_count, Budget budget):
+        self.budget = budget
+        resize(<void**>&self.sites, 0, site_count * sizeof(Matrix), budget)
+        memset(self.sites, 0, site_count * sizeof(Matrix))
+        self.site_count = site_count
+
+    def __dealloc__(self):
+        cdef int64_t site
+        if self.sites:
+            for site in range(self.site_count):
+                free_matrix(self.sites + site, self.budget)
+            atomic_add(&self.budget.used, -self.site_count * sizeof(Matrix))
+            free(self.sites)
+
+    cdef inline int64_t right_bonds(self, int64_t site) noexcept nogil:
+        return self.sites[site + 1].rows if site + 1 < self.site_count else 1
+
+    def totals(self):
+        """Of a frontier that has no tile left: the residue for each value of what was counted."""
+        if self.site_count != 1:
+            raise ValueError("the sweep is not over")
+        return {self.sites.entry[k].column: self.sites.entry[k].value for k in range(self.sites.entries)}
+
+
+cdef list checked(list operators, Frontier old):
+    if sum((<Operator?>operator).has_old for operator in operators) != old.site_count:
+        raise ValueError("the step does not fit the frontier")
+    return operators
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class Sweep:
+    """The arithmetic of one thread, modulo one prime. Each weighted move has the factor `weight`."""
+
+    cdef uint64_t prime, weight
+    cdef Budget budget
+    cdef readonly int64_t work  # entries formed so far
+    cdef Matrix carry  # row `link * bonds + bond of the old frontier`, in terms of the new frontier's bond
+    cdef int64_t carry_bonds, carry_columns
+    cdef Matrix flipped, joined, basis
+    cdef Elimination elimination
+    cdef Buffer values, touched
+
+    def __init__(self, uint64_t prime, uint64_t weight, Budget budget):
+        self.prime, self.weight, self.budget = prime, weight, budget
+
+    def __dealloc__(self):
+        if self.budget is not None:
+            free_matrix(&self.carry, self.budget)
+            free_matrix(&self.flipped, self.budget)
+            free_matrix(&self.joined, self.budget)
+            free_matrix(&self.basis, self.budget)
+            free_elimination(&self.elimination, self.budget)
+            free_buffer(&self.values, self.budget)
+            free_buffer(&self.touched, self.budget)
+
+    def start(self):
+        """The frontier before the first diagonal: no tile, and nothing counted, in one way."""
+        cdef Frontier frontier = Frontier(1, self.budget)
+        start_matrix(frontier.sites, 1, 1, self.budget)
+        put(frontier.sites, 0, 1)
+        end_row(frontier.sites)
+        return frontier
+
+    def advance(self, Frontier old, list operators):
+        """The next frontier. There is an operator for each column, and a last one for what is counted."""
+        cdef Frontier new = Frontier(sum((<Operator>each).has_new for each in checked(operators, old)), self.budget)
+        cdef Columns columns = Columns(operators)
+        with nogil:
+            self.apply(old, columns, new)
+            self.prune(new, columns)
+        return new
+
+    def meet(self, Frontier before, list operators, Frontier after):
+        """before x step x after: a residue for each onward link of the last operator."""
+        cdef Columns columns = Columns(checked(operators, before))
+        cdef int64_t column, old_site = 0, new_site = 0
+        if sum((<Operator>each).has_new for each in operators) != after.site_count:
+            raise ValueError("the step does not fit the frontier")
+        with nogil:
+            self.start_carry()
+            for column in range(columns.count):
+                old_site += self.join(before, old_site, <Operator>columns.operators[column])
+                if (<Operator>columns.operators[column]).has_new:
+                    self.contract(after, new_site, columns.site_bits[new_site])
+                    new_site += 1
+                else:
+                    self.carry, self.joined = self.joined, self.carry
+        return {row: self.carry.entry[self.carry.starts[row]].value
+                for row in range(self.carry.rows) if length(&self.carry, row)}
+
+    cdef int start_carry(self) except -1 nogil:
+        start_matrix(&self.carry, 1, 1, self.budget)
+        put(&self.carry, 0, 1)
+        end_row(&self.carry)
+        self.carry_bonds = self.carry_columns = 1
+        return 0
+
+    cdef int start_sum(self, RowSum* row, int64_t columns) except -1 nogil:
+        if self.budget.cancelled:
+            raise InterruptedError()
+        row.values = <uint64_t*>room(&self.values, columns * sizeof(uint64_t), self.budget)
+        row.touched = <int64_t*>room(&self.touched, columns * sizeof(int64_t), self.budget)
+        row.count = 0
+        return 0
+
+    cdef int join(self, Frontier old, int64_t site, Operator operator) except -1 nogil:
+        """carry x old site x operator, into `joined`. Its rows are those of the next carry, and its columns are
+        `column of this carry << bits | new tile`. Returns the number of old sites that it has used."""
+        cdef int64_t bonds = self.carry_bonds, onward, right, k, move, source, term
+        cdef const Matrix* carry = &self.carry
+        cdef Matrix* by_right = &self.flipped
+        cdef const Move* moves = operator.moves
+        cdef const int32_t* first_move
+        cdef int old_bits = operator.old_bits, new_bits = operator.new_bits
+        cdef int64_t old_mask = (1 << old_bits) - 1, left, tile
+        cdef uint64_t factor, prime = self.prime
+        cdef RowSum row
+        self.start_sum(&row, self.carry_columns << new_bits)
+        if operator.has_old:
+            transpose(old.sites + site, old.right_bonds(site), old_bits, by_right, self.budget)
+        else:  # the bond passes through, under the tile 0
+            start_matrix(by_right, bonds, bonds, self.budget)
+            for right in range(bonds):
+                put(by_right, right << old_bits, 1)
+                end_row(by_right)
+
+        start_matrix(&self.joined, operator.onwards * by_right.rows, 0, self.budget)
+        for onward in range(operator.onwards):
+            first_move = &operator.first_move[onward * operator.olds]
+            for right in range(by_right.rows):
+                for k in range(by_right.starts[right], by_right.starts[right + 1]):
+                    left, tile = by_right.entry[k].column >> old_bits, by_right.entry[k].column & old_mask
+                    for move in range(first_move[tile], first_move[tile + 1]):
+                        source, factor = moves[move].link * bonds + left, by_right.entry[k].value
+                        if source >= carry.rows:  # at the first column, where only the link 0 exists
+                            continue
+                        if moves[move].weighted:
+                            factor = times(factor, self.weight, prime)
+                        for term in range(carry.starts[source], carry.starts[source + 1]):
+                            add_term(&row, carry.entry[term].column << new_bits | moves[move].new,
+                                     times(factor, carry.entry[term].value, prime), prime)
+                append_sum(&self.joined, &row, self.budget)
+        self.carry_bonds = by_right.rows
+        self.work += self.joined.entries
+        return operator.has_old
+
+    cdef int multiply(self, const Matrix* left, const Matrix* right, int bits, int64_t columns,
+                      Matrix* product) except -1 nogil:
+        """Sum over the bond of `left`, whose columns are `bond << bits | tile`. The tile stays."""
+        cdef RowSum total
+        self.start_sum(&total, columns << bits)
+        cdef int64_t row, k, term, bond, tile
+        start_matrix(product, left.rows, 0, self.budget)
+        for row in range(left.rows):
+            for k in range(left.starts[row], left.starts[row + 1]):
+                bond, tile = left.entry[k].column >> bits, left.entry[k].column & (1 << bits) - 1
+                for term in range(right.starts[bond], right.starts[bond + 1]):
+                    add_term(&total, right.entry[term].column << bits | tile,
+                             times(left.entry[k].value, right.entry[term].value, self.prime), self.prime)
+            append_sum(product, &total, self.budget)
+        return 0
+
+    cdef int contract(self, Frontier after, int64_t site, int bits) except -1 nogil:
+        """joined x a site of the other frontier, summed over bond and tile, into `carry`."""
+        cdef const Matrix* joined = &self.joined
+        cdef const Matrix* other = after.sites + site
+        cdef RowSum total
+        self.start_sum(&total, after.right_bonds(site))
+        cdef int64_t row, k, term, bond, tile_mask = (1 << bits) - 1
+        start_matrix(&self.carry, joined.rows, 0, self.budget)
+        for row in range(joined.rows):
+            for k in range(joined.starts[row], joined.starts[row + 1]):
+                bond = joined.entry[k].column >> bits
+                for term in range(other.starts[bond], other.starts[bond + 1]):
+                    if (other.entry[term].column ^ joined.entry[k].column) & tile_mask == 0:
+                        add_term(&total, other.entry[term].column >> bits,
+                                 times(joined.entry[k].value, other.entry[term].value, self.prime), self.prime)
+            append_sum(&self.carry, &total, self.budget)
+        self.carry_columns = after.right_bonds(site)
+        return 0
+
+    cdef int apply(self, Frontier old, Columns columns, Frontier new) except -1 nogil:
+        """From left to right, keeping of each bond only states that are independent as seen from the left."""
+        cdef int64_t column, old_site = 0, site = 0
+        cdef int bits
+        self.start_carry()
+        for column in range(columns.count):
+            old_site += self.join(old, old_site, <Operator>columns.operators[column])
+            if not (<Operator>columns.operators[column]).has_new:
+                self.carry, self.joined = self.joined, self.carry
+                continue
+            bits = columns.site_bits[site]
+            choose_basis(&self.joined, self.carry_columns << bits, &self.basis, &self.carry, &self.elimination,
+                         self.prime, self.budget)
+            transpose(&self.basis, self.carry_columns, bits, new.sites + site, self.budget)
+            self.carry_columns = self.basis.rows
+            site += 1
+        return 0
+
+    cdef int prune(self, Frontier new, Columns columns) except -1 nogil:
+        """The same from right to left, after which no bond can be smaller."""
+        cdef int64_t site, row, bonds = 1
+        self.start_carry()
+        for site in range(new.site_count - 1, -1, -1):
+            self.multiply(new.sites + site, &self.carry, columns.site_bits[site], bonds, &self.joined)
+            choose_basis(&self.joined, bonds << columns.site_bits[site], &self.basis, &self.carry, &self.elimination,
+                         self.prime, self.budget)
+            bonds = self.basis.rows
+            free_matrix(new.sites + site, self.budget)
+            start_matrix(new.sites + site, bonds + 1, self.basis.entries, self.budget)
+            for row in range(bonds):
+                append_row(new.sites + site, self.basis.entry + self.basis.starts[row], length(&self.basis, row),
+                           self.budget)
+            new.bond_dimension, new.entries = max(new.bond_dimension, bonds), new.entries + self.basis.entries
+        if not bonds:  # no tiling is left, but the chain still starts from one state
+            end_row(new.sites)
+        return 0
+
+
+@cython.final
+cdef class Columns:
+    """The operators of a step, in a form that needs no lock on the interpreter."""
+
+    cdef list owner
+    cdef uint64_t[::1] addresses
+    cdef void** operators
+    cdef int32_t[::1] site_bits  # by site of the new frontier: those of its tile
+    cdef int64_t count
+
+    def __init__(self, list operators):
+        cdef Operator operator
+        cdef int64_t column = 0, site = 0
+        self.owner, self.count = operators, len(operators)
+        self.addresses, self.site_bits = np.empty(self.count, np.uint64), np.empty(self.count, np.int32)
+        self.operators = <void**>&self.addresses[0]
+        for operator in operators:
+            self.operators[column], self.site_bits[site] = <void*>operator, operator.new_bits
+            column, site = column + 1, site + operator.has_new

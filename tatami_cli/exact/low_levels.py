@@ -1,0 +1,120 @@
+"""The lowest levels of large regions, by sweeps along the diagonals.
+
+Few tilings have a low N, so the frontier is a matrix product with small bonds. It is cut to its exact size modulo a
+prime, and nothing is approximated. Primes are added until every count lies far below their product.
+"""
+
+from collections.abc import Callable
+from itertools import islice
+from math import ceil, prod
+from random import Random
+
+from tatami_cli.exact import sweeps
+from tatami_cli.exact.diagonals import directions
+from tatami_cli.exact.islands import Island
+from tatami_cli.exact.job import Item, Job, Result, side_by_side
+from tatami_cli.exact.modular import Interpolation, primes, rebuild
+from tatami_cli.exact.operators import Score
+from tatami_cli.model.counts import IntegerCounts
+from tatami_cli.native.frontiers import Budget, Sweep
+
+_MOST_COUNTED_MONOMERS = 8  # beyond, the whole row of M by interpolation is cheaper than a count in the frontier
+_SPARE_POINTS = 2  # a polynomial is taken as found when so many further random points lie on it
+_MEMORY_MARGIN = 16  # the true need is up to so many times the low guess
+
+
+class LowLevels:
+    def __init__(self, island: Island, job: Job, max_n: int) -> None:
+        self._island, self._job, self._cells = island, job, int(island.cells.sum())
+        few_monomers = job.monomers is not None and job.monomers <= _MOST_COUNTED_MONOMERS
+        self._limit = Score(min(max_n, int(island.faces.sum())), job.monomers if few_monomers else None)
+        self._interpolates = job.joint and not few_monomers
+        before, after = sweeps.halves(self._limit)
+        self.memory = sweeps.least_memory(
+            sweeps.solid_side(island.cells), before, after if self._limit.broken else None
+        )
+
+    def count(self) -> IntegerCounts:
+        at_once = max(1, min(self._job.threads, int(self._job.memory / self.memory / _MEMORY_MARGIN)))
+        try:
+            self._choose_direction()
+            return self._count(at_once)
+        except MemoryError:
+            raise self._job.outgrown() from None
+
+    def _choose_direction(self) -> None:
+        candidates = directions(self._island.cells, self._island.faces)
+        limit, cost = sweeps.halves(self._limit)[0], sum(sweeps.step_costs(each).sum() for each in candidates)
+        self._done = 0.0
+        (self._diagonals,) = self._in_threads(
+            lambda _: sweeps.cheapest(candidates, limit, self._budget, self._advanced),
+            [None],
+            "choosing a direction",
+            cost,
+        )
+
+    def _advanced(self, cost: float) -> None:
+        self._done += cost
+
+    def _in_threads(self, work: Callable[[Item], Result], items: list[Item], task: str, total: float) -> list[Result]:
+        budget = self._budget = Budget(int(self._job.memory))
+        return side_by_side(
+            work,
+            items,
+            look=lambda: self._job.report(task, self._done, max(total, self._done)),
+            cancel=lambda: setattr(budget, "cancelled", True),
+        )
+
+    def _count(self, at_once: int) -> IntegerCounts:
+        bits = sweeps.expected_bits(self._diagonals, self._limit.broken) + sweeps.SPARE_BITS
+        expected_primes = ceil(bits / sweeps.PRIME_BITS)
+        expected_points = self._diagonals.widest // 2 + _SPARE_POINTS if self._interpolates else 1
+        cost = sweeps.cost_of_count(self._diagonals, self._limit) * expected_points
+        supply, self._done = primes(sweeps.PRIME_BITS), 0.0
+        moduli: list[int] = []
+        residues: list[IntegerCounts] = []
+        while True:
+            missing = expected_primes - len(moduli)
+            batch = list(islice(supply, min(at_once, missing) if missing > 0 else at_once))
+            # The bar follows the time, in which a short batch takes as long as a full one.
+            self._share, total = 1 / len(batch), self._done + cost * max(1, ceil(missing / at_once))
+            try:
+                residues += self._in_threads(self._residues, batch, "counting by diagonals", total)
+            except MemoryError:
+                if len(batch) == 1:
+                    raise
+                at_once = len(batch) // 2
+                continue
+            moduli += batch
+            counts = rebuild(residues, moduli)
+            if max(counts.values(), default=1) << sweeps.SPARE_BITS < prod(moduli):
+                return counts
+
+    def _evaluate(self, prime: int, dimer_weight: int) -> dict[tuple[int, int], int]:
+        sweep = Sweep(prime, dimer_weight, self._budget)
+        return sweeps.count_modulo(self._diagonals, sweep, self._limit, lambda cost: self._advanced(cost * self._share))
+
+    def _residues(self, prime: int) -> IntegerCounts:
+        if self._interpolates:
+            return self._interpolate(prime)
+        found = self._evaluate(prime, 1)
+        if self._limit.monomers is None:
+            return found
+        return {(n, (self._cells - monomers) // 2): count for (n, monomers), count in found.items()}
+
+    def _interpolate(self, prime: int) -> IntegerCounts:
+        """With a weight 1/t on each dimer, t^(most dimers) times a level's count is a polynomial in t. Its degree is
+        low, since a tiling with few broken faces has few monomers."""
+        most_dimers, confirmed = self._cells // 2, 0
+        polynomials = [Interpolation(prime) for _ in range(self._limit.broken + 1)]
+        for point in Random(prime).sample(range(1, prime), most_dimers + 1):
+            values, scale = self._evaluate(prime, pow(point, -1, prime)), pow(point, most_dimers, prime)
+            foreseen = [each.add(point, values.get((n, 0), 0) * scale) for n, each in enumerate(polynomials)]
+            confirmed = confirmed + 1 if all(foreseen) else 0
+            if confirmed == _SPARE_POINTS:
+                break
+        return {
+            (n, most_dimers - power): coefficient
+            for n, polynomial in enumerate(polynomials)
+            for power, coefficient in enumerate(polynomial.coefficients)
+        }

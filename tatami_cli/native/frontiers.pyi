@@ -1,0 +1,25 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Budget:
+    used: int
+    limit: int
+    cancelled: bool
+    def __init__(self, limit: int) -> None: ...
+
+class Operator:
+    def __init__(
+        self, moves: NDArray[np.int32], olds: int, news: int, onwards: int, has_old: bool, has_new: bool
+    ) -> None: ...
+
+class Frontier:
+    bond_dimension: int
+    entries: int
+    def totals(self) -> dict[int, int]: ...
+
+class Sweep:
+    work: int
+    def __init__(self, prime: int, weight: int, budget: Budget) -> None: ...
+    def start(self) -> Frontier: ...
+    def advance(self, old: Frontier, operators: list[Operator]) -> Frontier: ...
+    def meet(self, before: Frontier, operators: list[Operator], after: Frontier) -> dict[int, int]: ...
