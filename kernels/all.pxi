@@ -3,6 +3,7 @@
 # by naming what it needs from those before it.
 
 cimport cython
+from libc.math cimport fabs, log, sqrt  # no-cython-lint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
 from libc.string cimport memset  # no-cython-lint
 
@@ -23,3 +24,6 @@ include "sampling/moves.pxi"
 include "sampling/bitsliced.pxi"
 
 include "exact/transfer.pxi"
+
+include "contraction/dense.pxi"
+include "contraction/step.pxi"

@@ -10,6 +10,7 @@ from pathlib import Path
 from harness import aztec, call, markdown, ring, show, square, write_spec
 
 import tatami_cli as tatami
+from tatami_cli.exact.closed_forms import square_tatami
 
 CASES = [
     ("12x12, all N", square(12), []),
@@ -50,11 +51,14 @@ def main() -> None:
         for name, region, options in CASES:
             spec = write_spec(Path(folder) / "spec.toml", {"region": region})
             done = call("exact", spec, *options, "--format", "json")
+            g, side = int(json.loads(done.output)["headline"]["g"]), region.get("size")
+            if side and g != square_tatami(side):
+                raise SystemExit(f"{name}: {g} is not the closed form")
             show(
                 name,
                 f"{done.seconds:.1f}",
                 f"{done.megabytes:.0f}",
-                f"{float(json.loads(done.output)['headline']['g']):.6g}",
+                f"{g:.6g}",
             )
     if not find_spec("pyganak"):
         return print("\nInstall pyganak to compare with Ganak.")

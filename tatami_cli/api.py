@@ -56,11 +56,14 @@ def run(
     return Path(path)
 
 
-def reweight(*paths: str | PathLike[str]) -> Counts:
-    """The estimate from the files of one or more independent runs of a region. Read its `warnings`."""
+def reweight(*paths: str | PathLike[str], anchors: bool = True) -> Counts:
+    """The estimate from the files of one or more independent runs of a region. Read its `warnings`.
+
+    With `anchors=False` it is the paper's estimate, normalised at the top level alone.
+    """
     if not paths or not all(isinstance(path, str | PathLike) for path in paths):
         raise InputError("reweight() takes the paths of one or more runs, each as an argument of its own")
-    return estimate([storage.load(Path(path)) for path in paths])
+    return estimate([storage.load(Path(path)) for path in paths], anchors)
 
 
 def count_exactly(

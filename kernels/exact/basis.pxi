@@ -68,7 +68,7 @@ cdef void rarest_first(const Matrix* matrix, int64_t columns, int64_t* place) no
 
 
 cdef int choose_basis(Matrix* matrix, int64_t columns, Matrix* basis, Matrix* weights, Elimination* work,
-                      uint64_t prime, Budget budget) except -1 nogil:
+                      Field field, Budget budget) except -1 nogil:
     """matrix = weights @ basis, where the rows of `basis` are independent."""
     cdef int64_t* order = <int64_t*>room(&work.order, matrix.rows * sizeof(int64_t), budget)
     cdef int64_t* turn_of = <int64_t*>room(&work.turn, matrix.rows * sizeof(int64_t), budget)
@@ -101,9 +101,9 @@ cdef int choose_basis(Matrix* matrix, int64_t columns, Matrix* basis, Matrix* we
             pivot = started_by[left[0].column] - 1
             other = echelon.entry + echelon.starts[pivot]
             if not inverses[pivot]:
-                inverses[pivot] = inverse(other[0].value, prime)
+                inverses[pivot] = inverse(other[0].value, field)
             count = merge(left + 1, count - 1, other + 1, length(echelon, pivot) - 1,
-                          prime - times(left[0].value, inverses[pivot], prime), rest, prime)
+                          minus(times(left[0].value, inverses[pivot], field), field), rest, field)
             left, rest, spare = rest, spare, rest
 
         reserve(combinations, count, budget)
@@ -118,7 +118,7 @@ cdef int choose_basis(Matrix* matrix, int64_t columns, Matrix* basis, Matrix* we
             append_row(basis, own, length(matrix, row), budget)
         else:  # the row, plus this combination, is zero
             for k in range(count):
-                put(combinations, left[k].column - columns, prime - left[k].value)
+                put(combinations, left[k].column - columns, minus(left[k].value, field))
         end_row(combinations)
 
     for pivot in range(echelon.rows):

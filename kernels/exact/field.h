@@ -1,19 +1,28 @@
-/* Arithmetic modulo a prime 2^62 - gap, with a gap below 2^20. As 2^62 is then the gap, no division is needed. */
+/* Arithmetic modulo a prime between 2^61 and 2^62. */
 #include <stdint.h>
 
-#define PRIME_BITS 62
+typedef struct {
+    uint64_t prime, reciprocal; /* 2^124 / prime */
+} Field;
 
-static inline uint64_t plus(uint64_t a, uint64_t b, uint64_t prime) { return a + b >= prime ? a + b - prime : a + b; }
+static inline Field field_of(uint64_t prime) { return (Field){prime, ((unsigned __int128)1 << 124) / prime}; }
 
-static inline uint64_t times(uint64_t a, uint64_t b, uint64_t prime) {
-    const uint64_t low = ((uint64_t)1 << PRIME_BITS) - 1, gap = low + 1 - prime;
+static inline uint64_t fold(uint64_t x, Field field) { return x >= field.prime ? x - field.prime : x; }
+
+static inline uint64_t plus(uint64_t a, uint64_t b, Field field) { return fold(a + b, field); }
+
+static inline uint64_t minus(uint64_t x, Field field) { return x ? field.prime - x : 0; }
+
+/* With Barrett's quotient, which needs no division and is at most two short. */
+static inline uint64_t times(uint64_t a, uint64_t b, Field field) {
     unsigned __int128 x = (unsigned __int128)a * b;
-    x = (unsigned __int128)(uint64_t)(x >> PRIME_BITS) * gap + ((uint64_t)x & low);
-    return plus((uint64_t)(x >> PRIME_BITS) * gap, (uint64_t)x & low, prime);
+    uint64_t quotient = (unsigned __int128)(uint64_t)(x >> 60) * field.reciprocal >> 64;
+    return fold(fold((uint64_t)x - quotient * field.prime, field), field);
 }
 
 /* By Euclid's algorithm, from the smaller of x and -x, since most numbers here are small integers. */
-static inline uint64_t inverse(uint64_t x, uint64_t prime) {
+static inline uint64_t inverse(uint64_t x, Field field) {
+    uint64_t prime = field.prime;
     int64_t a = prime, b = x > prime / 2 ? prime - x : x, before = 0, now = x > prime / 2 ? -1 : 1;
     while (b != 1) {
         int64_t quotient = a / b, rest = a - quotient * b, next = before - quotient * now;

@@ -74,7 +74,8 @@ cdef list checked(list operators, Frontier old):
 cdef class Sweep:
     """The arithmetic of one thread, modulo one prime. Each weighted move has the factor `weight`."""
 
-    cdef uint64_t prime, weight
+    cdef Field field
+    cdef uint64_t weight
     cdef Budget budget
     cdef readonly int64_t work  # entries formed so far
     cdef Matrix carry  # row `link * bonds + bond of the old frontier`, in terms of the new frontier's bond
@@ -84,7 +85,7 @@ cdef class Sweep:
     cdef Buffer values, touched
 
     def __init__(self, uint64_t prime, uint64_t weight, Budget budget):
-        self.prime, self.weight, self.budget = prime, weight, budget
+        self.field, self.weight, self.budget = field_of(prime), weight, budget
 
     def __dealloc__(self):
         if self.budget is not None:
@@ -156,7 +157,8 @@ cdef class Sweep:
         cdef const int32_t* first_move
         cdef int old_bits = operator.old_bits, new_bits = operator.new_bits
         cdef int64_t old_mask = (1 << old_bits) - 1, left, tile
-        cdef uint64_t factor, prime = self.prime
+        cdef uint64_t factor
+        cdef Field field = self.field
         cdef RowSum row
         self.start_sum(&row, self.carry_columns << new_bits)
         if operator.has_old:
@@ -178,10 +180,10 @@ cdef class Sweep:
                         if source >= carry.rows:  # at the first column, where only the link 0 exists
                             continue
                         if moves[move].weighted:
-                            factor = times(factor, self.weight, prime)
+                            factor = times(factor, self.weight, field)
                         for term in range(carry.starts[source], carry.starts[source + 1]):
                             add_term(&row, carry.entry[term].column << new_bits | moves[move].new,
-                                     times(factor, carry.entry[term].value, prime), prime)
+                                     times(factor, carry.entry[term].value, field), field)
                 append_sum(&self.joined, &row, self.budget)
         self.carry_bonds = by_right.rows
         self.work += self.joined.entries
@@ -199,7 +201,7 @@ cdef class Sweep:
                 bond, tile = left.entry[k].column >> bits, left.entry[k].column & (1 << bits) - 1
                 for term in range(right.starts[bond], right.starts[bond + 1]):
                     add_term(&total, right.entry[term].column << bits | tile,
-                             times(left.entry[k].value, right.entry[term].value, self.prime), self.prime)
+                             times(left.entry[k].value, right.entry[term].value, self.field), self.field)
             append_sum(product, &total, self.budget)
         return 0
 
@@ -217,7 +219,7 @@ cdef class Sweep:
                 for term in range(other.starts[bond], other.starts[bond + 1]):
                     if (other.entry[term].column ^ joined.entry[k].column) & tile_mask == 0:
                         add_term(&total, other.entry[term].column >> bits,
-                                 times(joined.entry[k].value, other.entry[term].value, self.prime), self.prime)
+                                 times(joined.entry[k].value, other.entry[term].value, self.field), self.field)
             append_sum(&self.carry, &total, self.budget)
         self.carry_columns = after.right_bonds(site)
         return 0
@@ -234,7 +236,7 @@ cdef class Sweep:
                 continue
             bits = columns.site_bits[site]
             choose_basis(&self.joined, self.carry_columns << bits, &self.basis, &self.carry, &self.elimination,
-                         self.prime, self.budget)
+                         self.field, self.budget)
             transpose(&self.basis, self.carry_columns, bits, new.sites + site, self.budget)
             self.carry_columns = self.basis.rows
             site += 1
@@ -247,7 +249,7 @@ cdef class Sweep:
         for site in range(new.site_count - 1, -1, -1):
             self.multiply(new.sites + site, &self.carry, columns.site_bits[site], bonds, &self.joined)
             choose_basis(&self.joined, bonds << columns.site_bits[site], &self.basis, &self.carry, &self.elimination,
-                         self.prime, self.budget)
+                         self.field, self.budget)
             bonds = self.basis.rows
             free_matrix(new.sites + site, self.budget)
             start_matrix(new.sites + site, bonds + 1, self.basis.entries, self.budget)

@@ -3,9 +3,13 @@
 # Needs field.h alone.
 
 cdef extern from "exact/field.h" nogil:
-    uint64_t plus(uint64_t a, uint64_t b, uint64_t prime)
-    uint64_t times(uint64_t a, uint64_t b, uint64_t prime)
-    uint64_t inverse(uint64_t x, uint64_t prime)
+    ctypedef struct Field:
+        uint64_t prime
+    Field field_of(uint64_t prime)
+    uint64_t minus(uint64_t x, Field field)
+    uint64_t plus(uint64_t a, uint64_t b, Field field)
+    uint64_t times(uint64_t a, uint64_t b, Field field)
+    uint64_t inverse(uint64_t x, Field field)
 
 cdef struct Entry:
     int64_t column
@@ -140,9 +144,9 @@ cdef struct RowSum:
     int64_t count
 
 
-cdef inline void add_term(RowSum* row, int64_t column, uint64_t value, uint64_t prime) noexcept nogil:
+cdef inline void add_term(RowSum* row, int64_t column, uint64_t value, Field field) noexcept nogil:
     if row.values[column]:
-        row.values[column] = plus(row.values[column] - 1, value, prime) + 1
+        row.values[column] = plus(row.values[column] - 1, value, field) + 1
     else:
         row.values[column] = value + 1
         row.touched[row.count] = column
@@ -180,7 +184,7 @@ cdef inline void sort_entries(Entry* entry, int64_t count) noexcept nogil:
 
 
 cdef inline int64_t merge(const Entry* a, int64_t a_count, const Entry* b, int64_t b_count, uint64_t factor,
-                          Entry* total, uint64_t prime) noexcept nogil:
+                          Entry* total, Field field) noexcept nogil:
     """total = a + factor * b, all with ascending columns. Returns its length."""
     cdef int64_t i = 0, k, count = 0
     cdef uint64_t value
@@ -188,9 +192,9 @@ cdef inline int64_t merge(const Entry* a, int64_t a_count, const Entry* b, int64
         while i < a_count and a[i].column < b[k].column:
             total[count] = a[i]
             i, count = i + 1, count + 1
-        value = times(factor, b[k].value, prime)
+        value = times(factor, b[k].value, field)
         if i < a_count and a[i].column == b[k].column:
-            value = plus(value, a[i].value, prime)
+            value = plus(value, a[i].value, field)
             i += 1
         if value:
             total[count] = Entry(b[k].column, value)

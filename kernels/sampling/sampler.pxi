@@ -9,7 +9,7 @@ cdef enum:
 
 cdef enum:
     UNLABELLED = 0
-    HEADING_COLD = 1  # the replica's last end was the lowest beta
+    HEADING_COLD = 1  # the replica has been at the turning rung since it was last at the highest beta
     HEADING_HOT = 2
 
 
@@ -23,7 +23,7 @@ cdef class Sampler:
 
     cdef readonly object lattice
     cdef bint joint
-    cdef Py_ssize_t chains, rungs, columns, slots, stride, sites, n_max, m_max
+    cdef Py_ssize_t chains, rungs, columns, slots, stride, sites, n_max, m_max, turning_slot
     cdef int64_t clock, lowest, round_trips
     cdef object streams, lowest_tiling, coin_array
     cdef uint64_t* stream
@@ -65,8 +65,11 @@ cdef class Sampler:
     cdef void sweep(self) noexcept nogil:
         """Update the tiling in every slot, and set `n_in` and `m_in`."""
 
-    def set_ladder(self, betas, dimer_betas):
-        """Give the rungs their couplings. The tilings stay."""
+    def set_ladder(self, betas, dimer_betas, Py_ssize_t turning_rung=0):
+        """Give the rungs their couplings. The tilings stay. Round trips start from `betas[turning_rung]`."""
+        if not 0 <= turning_rung < len(betas):
+            raise ValueError("the turning rung is not on the ladder")
+        self.turning_slot = turning_rung * self.columns
         couplings = np.array(np.meshgrid(betas, dimer_betas, indexing="ij"))
         gaps = [np.diff(couplings[axis], axis=axis, append=0).ravel() for axis in Axis]
         self.gap = np.tile(gaps, self.chains).astype(np.float32)
@@ -104,7 +107,7 @@ cdef class Sampler:
         cdef int32_t* heading
         for chain in range(self.chains):
             for column in range(self.columns):
-                heading = &self.heading[self.lane_in[chain * self.rungs + column]]
+                heading = &self.heading[self.lane_in[chain * self.rungs + self.turning_slot + column]]
                 self.round_trips += heading[0] == HEADING_HOT
                 heading[0] = HEADING_COLD
                 heading = &self.heading[self.lane_in[(chain + 1) * self.rungs - 1 - column]]

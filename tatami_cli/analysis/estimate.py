@@ -7,13 +7,16 @@ import numpy as np
 
 from tatami_cli.analysis import coverage, diagnostics
 from tatami_cli.analysis.agreement import OwnHeadline, ln_headline, own_headlines
+from tatami_cli.analysis.anchoring import Estimate, hold
 from tatami_cli.analysis.pool import Batch, Pool, require_poolable
 from tatami_cli.analysis.wham import Link, Solution
-from tatami_cli.errors import TatamiError
+from tatami_cli.errors import InputError, TatamiError
 from tatami_cli.exact.closed_forms import square_tatami
 from tatami_cli.exact.top import top_of
+from tatami_cli.model.anchor import best_anchors
 from tatami_cli.model.arrays import Floats
 from tatami_cli.model.counts import Check, CheckKind, Counts, ResultWarning, level_errors
+from tatami_cli.model.ladder import Axis
 from tatami_cli.model.run import Run
 
 
@@ -58,20 +61,26 @@ class _Sums:
         return replicates
 
 
-def estimate(runs: Sequence[Run]) -> Counts:
-    return Reweighting(runs).counts()
+def estimate(runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None) -> Counts:
+    return Reweighting(runs, anchors, exact).counts()
 
 
 class Reweighting:
     """Of independent runs of one region. A single run is solved once, however often its counts are asked for."""
 
-    def __init__(self, runs: Sequence[Run]) -> None:
+    def __init__(self, runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None) -> None:
+        """The estimate is held to the runs' anchors, unless `anchors` is false, and to any `exact` g(N)."""
         require_poolable(runs)
         measured = [run for run in runs if run.whole_blocks]
         if not measured:
             raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
         self._runs, self._pool = runs, Pool.of(measured)
         self._kept_solution: Solution | None = None
+        betas = np.concatenate([member.couplings[:, Axis.BETA] for member in self._pool.members])
+        tries = [anchor for run in runs for anchor in run.usable_anchors] if anchors else []
+        # Beyond the ladder, ln Z would rest on levels that were seldom seen, or never.
+        self._anchors = [anchor for anchor in best_anchors(tries) if betas.min() <= anchor.beta <= betas.max()]
+        self._exact_ln_g = _exact_ln_g(self._pool, exact) if exact else np.zeros(0)
 
     def _solve(self, batch: Batch) -> Solution:
         solution = self._kept_solution or Solution(batch.ensembles, self._pool.levels, batch.blocks)
@@ -98,11 +107,22 @@ class Reweighting:
                 total = sums
         assert total is not None
 
-        counts = _normalised(pool, total.ln_g(), total.into_replicates())
+        free = _normalised(pool, total.ln_g(), total.into_replicates())
+        counts = _as_counts(pool, free)
         warnings = [
             *coverage.judge(pool, counts, total.visits, links),
             *self._judge_runs(headlines if counts.headline else [], ln_headline(pool, total.ln_g())),
         ]
+        if self._anchors or self._exact_ln_g.size:
+            held, exact_levels = hold(free, self._anchors, self._exact_ln_g, not by_segment), len(self._exact_ln_g)
+            warnings += held.warnings
+            if held.estimate is not free:
+                counts = replace(
+                    _as_counts(pool, held.estimate, exact_levels),
+                    anchors=held.anchors,
+                    exact_levels=exact_levels,
+                    free_headline=counts.headline,
+                )
         return replace(counts, finished=all(run.finished for run in self._runs), warnings=tuple(warnings))
 
     def _judge_runs(self, headlines: list[OwnHeadline], pooled_ln_g: float) -> Iterator[ResultWarning]:
@@ -115,17 +135,31 @@ class Reweighting:
                 yield warning.about(run.name) if len(self._runs) > 1 else warning
 
 
-def _normalised(pool: Pool, ln_g: Floats, replicates: Floats) -> Counts:
+def _exact_ln_g(pool: Pool, exact: Counts) -> Floats:
+    """For those of the pool's lowest levels that `exact` has counted."""
+    seen = pool.levels[:, Axis.BETA].tolist()
+    found = {n: exact.level(N=n) for n in seen if exact.max_n is None or n <= exact.max_n}
+    for n, level in found.items():
+        if level is None:
+            raise InputError(f"the run has seen N = {n}, where the exact counts have no tiling; count them again")
+    return np.array([level.ln_g for level in found.values() if level])
+
+
+def _normalised(pool: Pool, ln_g: Floats, replicates: Floats) -> Estimate:
     """From ln(g / g(top)) and its replicates."""
     spec = pool.members[0].run.spec
     ln_g[pool.top] = replicates[:, pool.top] = 0
     ln_top = 0 if spec.joint else top_of(spec.region.lattice).ln_count
     ln_g += ln_top
     replicates += ln_top
-    errors = level_errors(replicates, known=np.arange(len(ln_g)) == pool.top)
+    return Estimate(pool.levels[:, Axis.BETA], ln_g, replicates)
 
-    n, m = pool.levels.T
-    counts = Counts(spec.region, n, m if spec.joint else None, ln_g, errors, replicates=replicates)
+
+def _as_counts(pool: Pool, estimate: Estimate, exact_levels: int = 0) -> Counts:
+    spec, index = pool.members[0].run.spec, np.arange(len(estimate.n))
+    errors = level_errors(estimate.replicates, known=(index == pool.top) | (index < exact_levels))
+    m = pool.levels[:, Axis.J_D] if spec.joint else None
+    counts = Counts(spec.region, estimate.n, m, estimate.ln_g, errors, replicates=estimate.replicates)
     reached_the_lowest = not pool.gap if spec.region.boundary == "open" else pool.lowest_n == 0
     counts = replace(counts, headline=counts.level(N=pool.lowest_n) if reached_the_lowest else None)
     return replace(counts, checks=tuple(_checks(counts)))

@@ -30,6 +30,7 @@ class Details:
     mcs: int | None
     wanted_mcs: int | None
     discarded_sweeps: int
+    anchors: int
     round_trips: int
     least_exchange_rate: float | None
     cpu_seconds: float
@@ -93,6 +94,7 @@ def _details(run: Run) -> Details:
         mcs=histograms.plan.mcs if run.measured else spec.mcs,
         wanted_mcs=spec.mcs,
         discarded_sweeps=run.discarded if run.measured else run.discarded + histograms.sweeps,
+        anchors=len(run.usable_anchors),
         round_trips=histograms.round_trips,
         least_exchange_rate=float(rates.min()) if rates.size and run.stage is not Stage.WARM_UP else None,
         cpu_seconds=run.cpu_seconds,

@@ -14,7 +14,19 @@ from tatami_cli.commands import FILE, WARNED, Command, format_option
     help="Of a joint run, print g(N) or g(M): the sums over the other number.",
 )  # fmt: skip
 @click.option("--compare", type=FILE, help="JSON from `tatami exact`, to set beside the estimates.")
-def reweight(paths: tuple[Path, ...], form: str, strict: bool, marginal: str | None, compare: Path | None) -> None:
+@click.option("--no-anchors", is_flag=True, help="The paper's estimate, normalised at the top level alone.")
+@click.option(
+    "--anchor", type=FILE, metavar="EXACT.json", help="Also hold the table to these counts from `tatami exact`."
+)
+def reweight(
+    paths: tuple[Path, ...],
+    form: str,
+    strict: bool,
+    marginal: str | None,
+    compare: Path | None,
+    no_anchors: bool,
+    anchor: Path | None,
+) -> None:
     """Print g(N) or g(N,M) with error bars.
 
     Independent runs of one region are pooled.
@@ -23,13 +35,16 @@ def reweight(paths: tuple[Path, ...], form: str, strict: bool, marginal: str | N
     Example:
       tatami reweight seed-1.h5 seed-2.h5 --format csv > counts.csv
     """
-    from tatami_cli import api
-    from tatami_cli.analysis.compare import comparable
+    from tatami_cli import storage
+    from tatami_cli.analysis.compare import as_anchor, comparable
+    from tatami_cli.analysis.estimate import estimate
     from tatami_cli.output.counts import print_counts
     from tatami_cli.reading.result import read_result
 
     exact = read_result(compare) if compare else None
-    counts = api.reweight(*paths)
+    runs = [storage.load(path) for path in paths]
+    known = as_anchor(read_result(anchor), runs[0].spec, str(anchor)) if anchor else None
+    counts = estimate(runs, not no_anchors, known)
     if marginal:
         counts = counts.marginal(marginal.upper())
     print_counts(counts, form, exact and comparable(exact, counts, str(compare)))

@@ -13,7 +13,7 @@ from tatami_cli.exact import sweeps
 from tatami_cli.exact.diagonals import directions
 from tatami_cli.exact.islands import Island
 from tatami_cli.exact.job import Item, Job, Result, side_by_side
-from tatami_cli.exact.modular import Interpolation, primes, rebuild
+from tatami_cli.exact.modular import Interpolation, rebuild, scattered_primes
 from tatami_cli.exact.operators import Score
 from tatami_cli.model.counts import IntegerCounts
 from tatami_cli.native.frontiers import Budget, Sweep
@@ -70,7 +70,7 @@ class LowLevels:
         expected_primes = ceil(bits / sweeps.PRIME_BITS)
         expected_points = self._diagonals.widest // 2 + _SPARE_POINTS if self._interpolates else 1
         cost = sweeps.cost_of_count(self._diagonals, self._limit) * expected_points
-        supply, self._done = primes(sweeps.PRIME_BITS), 0.0
+        supply, self._done = scattered_primes(sweeps.PRIME_BITS), 0.0
         moduli: list[int] = []
         residues: list[IntegerCounts] = []
         while True:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import prod
+from random import Random
 from typing import TypeVar
 
 Key = TypeVar("Key")
@@ -12,6 +13,20 @@ _WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)  # with these, Miller 
 def primes(bits: int) -> Iterator[int]:
     """Descending from 2^bits."""
     return filter(_is_prime, range(2**bits - 1, 2 ** (bits - 1), -2))
+
+
+def scattered_primes(bits: int) -> Iterator[int]:
+    """Drawn from just below 2^bits, the same each time.
+
+    The largest such primes would not do where a small residue is taken for the count itself. Counts here are often
+    a small multiple of a power of two, and so are their residues modulo a number close to such a power.
+    """
+    dice, drawn = Random(bits), set()
+    while True:
+        odd = dice.randrange(2**bits - 2 ** (bits - 3), 2**bits) | 1
+        if odd not in drawn and _is_prime(odd):
+            drawn.add(odd)
+            yield odd
 
 
 def _is_prime(odd: int) -> bool:

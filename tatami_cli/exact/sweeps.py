@@ -9,12 +9,12 @@ import numpy as np
 
 from tatami_cli.exact import operators
 from tatami_cli.exact.diagonals import Diagonals
-from tatami_cli.exact.modular import primes
+from tatami_cli.exact.modular import scattered_primes
 from tatami_cli.exact.operators import Score
 from tatami_cli.model.arrays import Floats, Grid
 from tatami_cli.native.frontiers import Budget, Frontier, Sweep
 
-PRIME_BITS = 62  # the kernels are built for primes just below 2^62
+PRIME_BITS = 62  # the kernels are built for primes of this length
 SPARE_BITS = 32  # a count that outgrew the product of the primes would have to fall, by chance, this far below it
 
 _ENTRY_BYTES = 16
@@ -82,7 +82,7 @@ def cheapest(candidates: list[Diagonals], limit: Score, budget: Budget, advanced
     than the winner does. Raises MemoryError if neither fits."""
     runners = []
     for diagonals in candidates:
-        sweep = Sweep(next(primes(PRIME_BITS)), 1, budget)
+        sweep = Sweep(next(scattered_primes(PRIME_BITS)), 1, budget)
         runners.append(_Runner(diagonals, sweep, frontiers(diagonals, sweep, limit, advanced)))
     del sweep
     while len(runners) > 1:

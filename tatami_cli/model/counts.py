@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tatami_cli.errors import InputError
+from tatami_cli.model.anchor import Anchor
 from tatami_cli.model.arrays import Floats, Integers
 from tatami_cli.model.region import Region
 
@@ -116,6 +117,9 @@ class Counts:
     checks: tuple[Check, ...] = ()
     max_n: int | None = None  # exact counts of the levels up to this one only
     monomers: int | None = None  # exact counts of the tilings with so many only
+    anchors: tuple[Anchor, ...] = ()  # to which the estimate is held
+    exact_levels: int = 0  # the lowest so many were given, and it is held to them too
+    free_headline: Level | None = None  # if it is held to anything: the headline normalised at the top alone
 
     def __repr__(self) -> str:
         return f"<Counts of {len(self.ln_g):,} levels: {self.region}>"

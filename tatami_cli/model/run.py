@@ -5,14 +5,16 @@ from enum import Enum
 
 import numpy as np
 
+from tatami_cli.model.anchor import Anchor, best_anchors
 from tatami_cli.model.arrays import Floats, Grid
 from tatami_cli.model.histograms import Histograms
 from tatami_cli.model.ladder import Axis, Ladder
 from tatami_cli.model.spec import ResolvedSpec
 from tatami_cli.model.tally import Checkpoint
 
-# Raise this with any change to what a seed gives. Older files can then be reweighted and pooled, but not resumed.
-SAMPLER_REVISION = 1
+# Raise this with any change to what a seed gives. The checkpoints of all earlier revisions must still resume.
+SAMPLER_REVISION = 2
+RESUMABLE_REVISIONS = range(1, SAMPLER_REVISION + 1)  # revision 1 is this one without anchors
 
 
 class Stage(Enum):
@@ -36,6 +38,7 @@ class Run:
     revision: int = SAMPLER_REVISION
     cpu_seconds: float = 0.0
     name: str = "the run"  # for messages
+    anchors: list[Anchor] = field(default_factory=list)  # every try
 
     @property
     def finished(self) -> bool:
@@ -61,6 +64,10 @@ class Run:
     def whole_blocks(self) -> int:
         """Measured blocks that are complete."""
         return self.histograms.whole_blocks if self.measured else 0
+
+    @property
+    def usable_anchors(self) -> list[Anchor]:
+        return best_anchors(self.anchors) if self.spec.anchored else []
 
     def exchange_rates(self, axis: Axis) -> Floats:
         """[gap along the axis, rung across it]; NaN for a pair that has not had its turn."""

@@ -8,7 +8,7 @@ from tatami_cli.model.histograms import Ranges
 from tatami_cli.model.ladder import Axis
 from tatami_cli.model.region import Region
 
-RUN_KEYS = ["mcs", "blocks", "warmup", "seed", "chains", "sampler", "joint", "target_error", "max_time"]
+RUN_KEYS = ["mcs", "blocks", "warmup", "seed", "chains", "sampler", "joint", "anchors", "target_error", "max_time"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Spec:
     chains: int | None = None
     sampler: str = "bitsliced"
     joint: bool = False
+    anchors: bool | None = None
     target_error: float | None = None
     max_time: float | None = None
     mask_file: Path | None = None  # known only so that nothing is written over it
@@ -64,8 +65,8 @@ class Spec:
         run = {key: value for key in RUN_KEYS if (value := getattr(self, key)) is not None}
         return {"region": self.region.as_section(), "ladder": ladder, "run": run}
 
-    def resolved(self, seed: int, chains: int) -> "ResolvedSpec":
-        settings: dict[str, Any] = vars(self) | {"seed": seed, "chains": chains}
+    def resolved(self, seed: int, chains: int, anchors: bool) -> "ResolvedSpec":
+        settings: dict[str, Any] = vars(self) | {"seed": seed, "chains": chains, "anchors": anchors}
         return ResolvedSpec(**settings)
 
 
@@ -75,3 +76,9 @@ class ResolvedSpec(Spec):
 
     seed: int = field(kw_only=True)
     chains: int = field(kw_only=True)
+    anchors: bool = field(kw_only=True)
+
+    @property
+    def anchored(self) -> bool:
+        """A joint run has no use for anchors, and neither has a region with a single level."""
+        return self.anchors and not self.joint and self.ranges.n > 1

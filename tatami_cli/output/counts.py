@@ -74,6 +74,8 @@ def as_document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
         "max_n": counts.max_n,
         "monomers": counts.monomers,
         "headline": counts.headline and forms.level_row(counts.headline),
+        "anchors": [{"beta": a.beta, "ln_Z": a.ln_z, "ln_Z_err": a.ln_z_err} for a in counts.anchors],
+        "headline_without_anchors": counts.free_headline and forms.level_row(counts.free_headline),
         "warnings": [warning._asdict() for warning in counts.warnings],
         "checks": [
             {
@@ -104,6 +106,7 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
     if counts.checks:
         rows = [[check.name, *_beside(check)] for check in counts.checks]
         yield forms.table(["check", "estimate", "exact", "off by"], rows, left=[0])
+    yield _normalisation(counts)
     if counts.headline is None:
         yield "No headline count.\n" if counts.max_n is None else f"No tiling has N <= {counts.max_n}.\n"
     elif region.boundary == "wall":
@@ -111,6 +114,21 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
     else:
         seen = "" if counts.integers else " seen"
         yield f"Tilings at the lowest N{seen}: {forms.headline_text(counts.headline)}\n"
+
+
+def _normalisation(counts: Counts) -> str:
+    held_to = []
+    if counts.anchors:
+        betas = " to ".join(dict.fromkeys(f"{anchor.beta:g}" for anchor in (counts.anchors[0], counts.anchors[-1])))
+        held_to.append(f"{counted(len(counts.anchors), 'anchor')} (ln Z at beta = {betas})")
+    if counts.exact_levels:
+        held_to.append(counted(counts.exact_levels, "exact level"))
+    if not held_to:
+        return ""
+    text = f"Held to {' and '.join(held_to)}.\n"
+    if counts.free_headline:
+        text += f"Normalised at Nmax alone: {forms.headline_text(counts.free_headline)}\n"
+    return text
 
 
 def _with_monomers(counts: Counts, monomers: int) -> Iterable[str]:

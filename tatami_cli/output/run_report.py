@@ -11,6 +11,7 @@ from tatami_cli.output.forms import duration, headline_text
 from tatami_cli.output.progress import Progress
 from tatami_cli.output.region import show_region
 from tatami_cli.output.streams import tell, warn
+from tatami_cli.sampling.anchor_work import AnchorNews
 from tatami_cli.sampling.loop import Outcome
 from tatami_cli.sampling.stopping import Forecast
 
@@ -25,10 +26,13 @@ class RunDisplay(Progress):
     def __enter__(self) -> "RunDisplay":
         return self
 
-    def update(self, run: Run, forecast: Forecast | None) -> None:
+    def update(self, run: Run, forecast: Forecast | AnchorNews | None) -> None:
         if not self._introduced:
             self._introduce(run)
-        if run.in_pilot:
+        if isinstance(forecast, AnchorNews):
+            beta, bond = forecast.first
+            self.show(f"anchor at beta = {beta:g}, bond dimension {bond}", forecast.share, 1)
+        elif run.in_pilot:
             self.show("tuning and warm-up", 0, None, f"{run.discarded + run.histograms.sweeps:,} sweeps")
         elif not run.finished:
             total = max(run.planned_sweeps, forecast.sweeps if forecast else 0)

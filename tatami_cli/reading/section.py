@@ -124,6 +124,9 @@ class Section:
             raise self.fault(key, f"cannot be {shown(value)}; {nearest(word, choices)}")
         return word
 
+    def boolean(self, key: str) -> bool | None:
+        return self.choice(key, ["true", "false"]) == "true" if key in self else None
+
     def text(self, key: str) -> str | None:
         if key not in self:
             return None

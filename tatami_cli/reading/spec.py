@@ -34,7 +34,7 @@ def parse_spec(sections: Mapping[str, Any], locate: Locate, folder: Path | None 
         raise top.fault("region", 'is missing; add the lines [region], shape = "square" and size = 10, say')
     region, mask_file = _region(top.section("region"), folder)
     ladder, run = top.section("ladder"), top.section("run")
-    joint = run.choice("joint", ["true", "false"]) == "true"
+    joint = bool(run.boolean("joint"))
     if "dimers" in ladder and not joint:
         raise ladder.fault("dimers", "is only for g(N,M); remove it, or set run.joint = true")
     if "mcs" in run and "target_error" in run:
@@ -54,6 +54,7 @@ def parse_spec(sections: Mapping[str, Any], locate: Locate, folder: Path | None 
         chains=run.integer("chains", 1, limits.CHAINS),
         sampler=run.choice("sampler", ["bitsliced", "paper"]) or Spec.sampler,
         joint=joint,
+        anchors=run.boolean("anchors"),
         target_error=_target_error(run),
         max_time=run.seconds("max_time"),
         mask_file=mask_file,

@@ -11,6 +11,8 @@ from tatami_cli.native import kernels
 
 PACK_LANES = kernels.LANES
 
+_DISORDERED_BETA = 2  # up to here, a tiling forgets its past within a few sweeps
+
 # What a run holds in memory, in bytes.
 _PYTHON = 1e8  # the interpreter and its libraries
 _PER_GROUP = 50_000  # its arrays by slot, and its streams
@@ -35,8 +37,17 @@ def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "k
     kind = kernels.BitslicedSampler if spec.sampler == "bitsliced" else kernels.PaperSampler
     seeds = np.random.SeedSequence(spec.seed, spawn_key=(index,))
     sampler = kind(spec.region.lattice, ladder.shape, spec.joint, chains, seeds)
-    sampler.set_ladder(ladder.betas, ladder.dimer_betas)
+    set_ladder(sampler, spec, ladder)
     return sampler
+
+
+def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> None:
+    """A round trip proves that the cold end gets fresh tilings. Most of a full one is spent in crossing the hot side,
+    which proves nothing more, and which anchors check far better. So a tuned run with anchors turns back sooner."""
+    turning_rung = 0
+    if spec.anchored and not spec.ladder.couplings:
+        turning_rung = max(0, int(np.searchsorted(ladder.betas, min(_DISORDERED_BETA, ladder.betas[-1] / 2))) - 1)
+    group.set_ladder(ladder.betas, ladder.dimer_betas, turning_rung)
 
 
 def memory_needed(spec: ResolvedSpec, ladder: Ladder, ranks: int) -> float:

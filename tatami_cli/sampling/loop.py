@@ -12,6 +12,7 @@ from tatami_cli.errors import InputError, TatamiError, UnreadableRunError, doubt
 from tatami_cli.exact.top import top_of
 from tatami_cli.model.run import Run, Stage
 from tatami_cli.model.spec import Spec
+from tatami_cli.sampling.anchor_work import AnchorNews, AnchorWork
 from tatami_cli.sampling.groups import group_sizes, memory_needed
 from tatami_cli.sampling.resume import carry_on
 from tatami_cli.sampling.stages import conclude, new_run
@@ -24,7 +25,7 @@ _SAVE_SECONDS = 60
 _MOST_SAVING_SHARE = 0.015  # of the time; a large run saves itself more seldom
 _SUFFIXES_OF_OTHER_FILES = {".csv", ".tsv", ".txt", ".dat", ".json", ".toml", ".npy", ".png", ".pdf", ".svg", ".xlsx"}
 
-Observer = Callable[[Run, Forecast | None], None]
+Observer = Callable[[Run, Forecast | AnchorNews | None], None]
 
 
 class Outcome(NamedTuple):
@@ -99,20 +100,40 @@ class _Loop:
     def work(self) -> Forecast | None:
         run = self._run
         self._save()  # a file that cannot be written should fail now, not in a minute
+        if run.spec.anchored:
+            self._find_anchors()
         while not run.finished and not self._must_stop():
             self._observe(run, self._forecast)
             if run.histograms.sweeps < run.histograms.plan.sweeps:
                 self._advance()
             else:
                 self._conclude()
-            if time.monotonic() >= self._next_save:
-                self._save()
+            self._save_if_due()
         self._save()
         self._observe(run, self._forecast)
         return self._forecast
 
     def _must_stop(self) -> bool:
         return bool(self._workers.signals.caught) or time.monotonic() >= self._deadline
+
+    def _find_anchors(self) -> None:
+        anchor_work, found_any = AnchorWork(self._run, self._workers.own_threads), False
+
+        def go_on(news: AnchorNews) -> bool:
+            self._observe(self._run, news)
+            self._workers.advance(0, tally=False)  # to hear of a signal to another rank
+            # The first tries outlast `max_time`, or a run that is restarted at short intervals would never get on.
+            return not (self._must_stop() if found_any else self._workers.signals.caught)
+
+        while (tries := anchor_work.next_tries()) and not self._must_stop():
+            self._observe(self._run, AnchorNews(tries[0], 0))
+            anchor_work.compute(tries, go_on)
+            found_any = True
+            self._save_if_due()
+
+    def _save_if_due(self) -> None:
+        if time.monotonic() >= self._next_save:
+            self._save()
 
     def _advance(self) -> None:
         """One stride, which never passes the end of a segment."""

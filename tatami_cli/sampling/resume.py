@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tatami_cli.errors import InputError
 from tatami_cli.model.ladder import Axis
-from tatami_cli.model.run import SAMPLER_REVISION, Run, Stage
+from tatami_cli.model.run import RESUMABLE_REVISIONS, Run, Stage
 from tatami_cli.model.spec import AxisSpec, Spec
 
 _FIXED_KEYS = ["joint", "sampler", "warmup", "seed", "chains"]
@@ -19,14 +19,15 @@ def carry_on(run: Run, spec: Spec) -> None:
             f"{run.name} does not fit the spec: {conflict}; change that setting, write to another file with -o, "
             "or start afresh with --overwrite"
         )
-    other_plan = (spec.blocks, spec.mcs) != (old.blocks, old.mcs)
+    anchors = old.anchors if spec.anchors is None else spec.anchors
+    other_plan = (spec.blocks, spec.mcs, anchors) != (old.blocks, old.mcs, old.anchors)
     extended = other_plan or (spec.target_error or 0) < (old.target_error or 0)
-    if run.revision != SAMPLER_REVISION and (extended or not run.finished):
+    if run.revision not in RESUMABLE_REVISIONS and (extended or not run.finished):
         raise InputError(
             f"{run.name} comes from another revision of the sampler, so it cannot be resumed; start a new run with "
             "another seed and file, and pool the two with `tatami reweight`"
         )
-    run.spec = spec.resolved(old.seed, old.chains)
+    run.spec = spec.resolved(old.seed, old.chains, anchors)
     if extended and run.measured:
         run.stage = Stage.MEASURING
         run.histograms.replan(replace(run.histograms.plan, blocks=spec.blocks))

@@ -12,9 +12,10 @@ from tatami_cli.model.ladder import Axis
 from tatami_cli.model.plan import FEWEST_SEGMENTS, Plan
 from tatami_cli.model.run import Run, Stage
 from tatami_cli.model.spec import Spec
+from tatami_cli.sampling.anchor_plan import AnchorPlan
 from tatami_cli.sampling.groups import chains_per_group
 from tatami_cli.sampling.stopping import Forecast, equilibration_limit, pursue_target
-from tatami_cli.sampling.tuning import first_ladder, retune
+from tatami_cli.sampling.tuning import Emphasis, first_ladder, retune
 
 _SEED_BITS = 48  # a JSON reader that knows only doubles still reads such a seed exactly
 _FIRST_ROUND = Plan.of(blocks=4, mcs=16)
@@ -39,7 +40,8 @@ def new_run(spec: Spec, threads: int) -> Run:
     seed = secrets.randbits(_SEED_BITS) if spec.seed is None else spec.seed
     chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
     histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder.rungs, chains)
-    run = Run(spec.resolved(seed, chains), ladder, Stage.TUNING, histograms)
+    anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
+    run = Run(spec.resolved(seed, chains, anchors), ladder, Stage.TUNING, histograms)
     if all(spec.along(axis).couplings for axis in Axis):
         if spec.warmup is None:
             run.stage = Stage.SETTLING
@@ -75,7 +77,7 @@ def _conclude_round(run: Run) -> None:
     next_round = Plan.of(_FIRST_ROUND.blocks, 2 * run.histograms.plan.mcs)
     if next_round.sweeps > _longest_round(run.spec):
         _leave_pilot(run)  # the diagnostics will judge the run
-    elif better := retune(run.spec, run.ladder, run.histograms):
+    elif better := retune(run.spec, run.ladder, run.histograms, _emphasis(run)):
         run.ladder = better
         _begin(run, Stage.TUNING, next_round)
     elif _is_settled(run):
@@ -84,13 +86,17 @@ def _conclude_round(run: Run) -> None:
         _begin(run, Stage.SETTLING, next_round)
 
 
+def _emphasis(run: Run) -> Emphasis | None:
+    return AnchorPlan(run.spec, run.ladder).emphasis(run.anchors) if run.spec.anchored else None
+
+
 def _longest_round(spec: Spec) -> int:
     longest = equilibration_limit(spec) // 2  # so that all the rounds together stay within the limit
     return min(longest, max(_PILOT_SWEEPS, _PILOT_BLOCKS * spec.mcs)) if spec.mcs else longest
 
 
 def _is_settled(run: Run) -> bool:
-    """Replicas have been along the whole ladder and back, and the round shows no trend and little memory."""
+    """Replicas have been to the cold end and back, and the round shows no trend and little memory."""
     mixing, replicas = mixing_of(run.histograms), run.spec.chains * run.ladder.rungs
     travelled = run.histograms.round_trips >= max(_LEAST_ROUND_TRIPS, replicas / _REPLICAS_PER_ROUND_TRIP)
     return travelled and mixing.drift < _MOST_DRIFT and mixing.correlation < _MOST_CORRELATION

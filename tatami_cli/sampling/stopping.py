@@ -6,7 +6,9 @@ error comes from the scatter *between* blocks, which is independent of it, and b
 """
 
 from dataclasses import dataclass
-from math import sqrt
+from math import ceil, sqrt
+
+import numpy as np
 
 from tatami_cli.analysis import diagnostics
 from tatami_cli.analysis.estimate import Reweighting
@@ -19,6 +21,9 @@ from tatami_cli.model.spec import Spec
 _WITHIN_AIM = 0.9  # of the target
 _BETWEEN_AIM = 0.98  # since `reweight`, which leaves out whole blocks, finds a slightly different error
 _CURED_BY_TIME = {"drift", "short_blocks", "chains_disagree", "few_round_trips", "rare_end", "weak_overlap"}
+_SHARE_OF_LEVELS = 0.95  # that must meet the target, in a run with anchors
+_NO_ERROR_YET = 1  # stands for that of a level which only one block has seen
+_MOST_HEADLINE_CORRELATION = 0.4  # between segments; from 64 of them, noise alone seldom reaches it
 _GROWTH_IF_UNHEALTHY = 1.5
 _MOST_GROWTH = 2  # in one step, since an early error is itself uncertain
 
@@ -57,9 +62,14 @@ def pursue_target(run: Run, target: float) -> Forecast:
     growth = (max(within / _WITHIN_AIM, between / _BETWEEN_AIM) / target) ** 2  # an error falls as 1 / sqrt(sweeps)
     if _time_would_cure(run, counts):
         growth = max(growth, _GROWTH_IF_UNHEALTHY)
+    stated = reweighting.counts() if run.spec.anchored or growth <= 1 else None
+    if stated and run.spec.anchored:
+        growth = max(growth, (_error_of_the_table(stated) / target) ** 2)
+        if _segment_correlation(counts) > _MOST_HEADLINE_CORRELATION and _time_is_left(run):
+            growth = max(growth, _GROWTH_IF_UNHEALTHY)
     if growth <= 1:
         run.stage = Stage.FINISHED
-        return Forecast(headline, histograms.sweeps, reweighting.counts())
+        return Forecast(headline, histograms.sweeps, stated)
     histograms.replan(histograms.plan.grown(min(growth, _MOST_GROWTH)))
     return Forecast(headline, histograms.sweeps * growth)
 
@@ -77,8 +87,25 @@ def _headline_errors(counts: Counts, plan: Plan) -> tuple[float, float]:
     return within, between
 
 
+def _error_of_the_table(counts: Counts) -> float:
+    """Without anchors the headline is about the worst level. With them it is not, so most levels must be as good."""
+    errors = np.nan_to_num(counts.ln_g_err, nan=_NO_ERROR_YET)
+    return max(errors[0], float(np.sort(errors)[ceil(_SHARE_OF_LEVELS * len(errors)) - 1]))
+
+
+def _segment_correlation(counts: Counts) -> float:
+    """Of the headline. With anchors it rests on the cold end alone, which is slower than the ladder as a whole."""
+    series = counts.require_replicates()[:, 0]
+    series = series - series.mean()
+    return float(series[1:] @ series[:-1] / (series @ series + 1e-300))
+
+
+def _time_is_left(run: Run) -> bool:
+    return run.histograms.sweeps < _LIMITS_WITH_WARNING * equilibration_limit(run.spec)
+
+
 def _time_would_cure(run: Run, counts: Counts) -> bool:
-    if run.histograms.sweeps >= _LIMITS_WITH_WARNING * equilibration_limit(run.spec):
+    if not _time_is_left(run):
         return False
     correlated = diagnostics.mixing_of(run.histograms).correlation > diagnostics.MOST_CORRELATION
     return correlated or any(warning.code in _CURED_BY_TIME for warning in counts.warnings)

@@ -5,6 +5,7 @@ The number of rungs never changes. A round moves the two ends of an axis, and sp
 
 from enum import Enum
 from math import ceil, isqrt, log, log2, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,12 +36,21 @@ _FARTHEST_END = 6  # beyond ln(area^2), which is where a defect with that many p
 # Where N is slow. These follow the shares of the variance of ln g(0) on the 64x64 and 128x128 squares.
 _ORDERING_BETA, _ORDERING_WIDTH, _ORDERING_BOOST = 3.3, 0.9, 3  # where the bulk orders
 _HOT_END_DENSITY, _COLD_END_DENSITY = 0.1, 0.25  # times sqrt(Nmax): where the last few defects come and go
+_ANCHOR_OVERLAP = 1  # in beta: rungs this much hotter than an anchor still decide how quickly those beyond it mix
 
 # A ladder is kept if it is this close to the one that its round suggests.
 _END_TOLERANCE = 0.3
 _STEP_TOLERANCE = 1.3  # its widest step, in those of the suggested ladder
 
 _KNOTS_PER_RUNG = 16  # of the grid on which the density of rungs is integrated
+
+
+class Emphasis(NamedTuple):
+    """Where a run with anchors needs its samples: this share beyond the coldest anchor, which is all that the headline
+    rests on, and the rest evenly over the levels."""
+
+    coldest_anchor: float
+    share_beyond: float
 
 
 class _End(Enum):
@@ -84,22 +94,23 @@ def _filling_packs(rungs: float) -> int:
     return 2 ** ceil(log2(rungs)) if rungs <= PACK_LANES else PACK_LANES * ceil(rungs / PACK_LANES)
 
 
-def retune(spec: Spec, ladder: Ladder, pilot: Histograms) -> Ladder | None:
+def retune(spec: Spec, ladder: Ladder, pilot: Histograms, emphasis: Emphasis | None) -> Ladder | None:
     """A better ladder, or None if this one is good."""
     better = {}
     for axis in Axis:
-        if not spec.along(axis).couplings and (couplings := _retune_axis(spec, ladder, pilot, axis)) is not None:
+        couplings = None if spec.along(axis).couplings else _retune_axis(spec, ladder, pilot, axis, emphasis)
+        if couplings is not None:
             better[axis] = couplings
     return Ladder(*(better.get(axis, ladder.along(axis)) for axis in Axis)) if better else None
 
 
-def _retune_axis(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis) -> Floats | None:
+def _retune_axis(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, emphasis: Emphasis | None) -> Floats | None:
     """Rungs at equal steps of the length, which is the integral of their density over the coupling."""
     old = ladder.along(axis)
     hot, cold = (_better_end(spec, ladder, pilot, axis, end) for end in _End)
     knots = np.linspace(hot, cold, _KNOTS_PER_RUNG * len(old))
     widest_std = pilot.moments(axis).std.reshape(ladder.shape).max(axis=axis.other)  # the worst line across a grid
-    density = _rung_density(spec, knots, np.interp(knots, old, widest_std), len(old))
+    density = _rung_density(spec, knots, np.interp(knots, old, widest_std), len(old), emphasis)
     length = np.cumsum(density) - density[0]
 
     widest_step = np.diff(np.interp(old, knots, length)).max() / (length[-1] / (len(old) - 1))
@@ -108,7 +119,7 @@ def _retune_axis(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis) -> F
     return np.interp(np.linspace(0, length[-1], len(old)), length, knots).round(_DECIMALS)
 
 
-def _rung_density(spec: Spec, knots: Floats, std: Floats, rungs: int) -> Floats:
+def _rung_density(spec: Spec, knots: Floats, std: Floats, rungs: int, emphasis: Emphasis | None) -> Floats:
     """Up to a factor, at the couplings `knots`, where the observable has the standard deviation `std`.
 
     An exchange succeeds according to std x step, so a density in proportion to std gives equal rates. Where N is
@@ -117,9 +128,19 @@ def _rung_density(spec: Spec, knots: Floats, std: Floats, rungs: int) -> Floats:
     density = np.maximum(std, 1)
     if spec.joint:
         return density
-    extra = np.maximum(_least_variance_density(knots, std, spec.ranges.n) - density, 1e-9)
-    room = _WIDEST_STEP * (rungs - 1) / (knots[1] - knots[0]) - density.sum()
-    return density + np.clip(room / extra.sum(), 0, 1) * extra
+    capacity = _WIDEST_STEP * (rungs - 1) / (knots[1] - knots[0])  # the sum of a density at which steps are widest
+    wanted = _least_variance_density(knots, std, spec.ranges.n)
+    if emphasis:
+        wanted = capacity * _anchored_shares(knots, std, wanted, emphasis)
+    extra = np.maximum(wanted - density, 1e-9)
+    return density + np.clip((capacity - density.sum()) / extra.sum(), 0, 1) * extra
+
+
+def _anchored_shares(betas: Floats, std: Floats, for_headline: Floats, emphasis: Emphasis) -> Floats:
+    """Of the samples, by knot. As dN / d(beta) = -var(N), a density of var(N) visits all levels alike."""
+    evenly = std**2 + 1e-9
+    beyond = for_headline * (betas >= min(emphasis.coldest_anchor - _ANCHOR_OVERLAP, betas[-1]))
+    return (1 - emphasis.share_beyond) * evenly / evenly.sum() + emphasis.share_beyond * beyond / beyond.sum()
 
 
 def _least_variance_density(betas: Floats, std: Floats, levels: int) -> Floats:

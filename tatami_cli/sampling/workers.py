@@ -8,7 +8,7 @@ from tatami_cli.errors import TatamiError
 from tatami_cli.model.ladder import Ladder
 from tatami_cli.model.spec import ResolvedSpec
 from tatami_cli.model.tally import Checkpoint, Tally
-from tatami_cli.sampling.groups import group_sizes, new_group
+from tatami_cli.sampling.groups import group_sizes, new_group, set_ladder
 from tatami_cli.sampling.signals import Signals
 
 
@@ -55,7 +55,7 @@ class ThreadWorkers:
         self._pool = ThreadPoolExecutor(threads)
 
     def start(self, share: Share) -> None:
-        sizes = group_sizes(share.spec, share.ladder)
+        self._spec, sizes = share.spec, group_sizes(share.spec, share.ladder)
         self._groups = [new_group(share.spec, share.ladder, index, sizes[index]) for index in share.groups]
         try:
             if share.checkpoints:
@@ -66,7 +66,7 @@ class ThreadWorkers:
 
     def set_ladder(self, ladder: Ladder) -> None:
         for group in self._groups:
-            group.set_ladder(ladder.betas, ladder.dimer_betas)
+            set_ladder(group, self._spec, ladder)
 
     def advance(self, sweeps: int, tally: bool) -> None:
         if self.threads > 1 and len(self._groups) > 1:

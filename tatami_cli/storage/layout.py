@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tatami_cli import limits, machine
 from tatami_cli.errors import TatamiWarning
+from tatami_cli.model.anchor import Anchor
 from tatami_cli.model.histograms import Histograms
 from tatami_cli.model.ladder import Axis, Ladder
 from tatami_cli.model.plan import Plan
@@ -33,7 +34,8 @@ def read_run(file: h5py.File, name: str) -> Run:
     checkpoints = [_read_checkpoint(file, spec, group) for group in range(len(file["checkpoint"]))]
     _require(checkpoints, "there is no checkpoint")
     revision, cpu_seconds = _count(file, "sampler_revision"), float(file.attrs["cpu_seconds"])
-    return Run(spec, ladder, stage, histograms, discarded, checkpoints, revision, cpu_seconds, name)
+    anchors = _read_anchors(file) if file.attrs["format_version"] > 1 else []
+    return Run(spec, ladder, stage, histograms, discarded, checkpoints, revision, cpu_seconds, name, anchors)
 
 
 def _require(sound: object, fault: str) -> None:
@@ -69,7 +71,7 @@ def _read_spec(file: h5py.File) -> ResolvedSpec:
     if spec.seed is None or spec.chains is None:
         raise ValueError("the spec lacks its seed or chains")
     _require(np.array_equal(_read(file, "region/mask", "u"), spec.region.mask), "the mask is not that of the spec")
-    return spec.resolved(spec.seed, spec.chains)
+    return spec.resolved(spec.seed, spec.chains, bool(spec.anchors))  # format 1 knows no anchors
 
 
 def _read_ladder(file: h5py.File, spec: ResolvedSpec) -> Ladder:
@@ -120,6 +122,15 @@ def _read_by_rung(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, axis: Axi
     adds_up = (np.bincount(rungs, visits, ladder.rungs) == samples).all()
     _require(sound and adds_up, "the histograms by replica do not add up")
     return SparseHistogram(keys, visits.astype(np.uint64))
+
+
+def _read_anchors(file: h5py.File) -> list[Anchor]:
+    betas = _read(file, "anchors/beta", "f", None)
+    bonds = _read(file, "anchors/bond_dimension", "i", len(betas))
+    ln_z, bounds = (_read(file, f"anchors/{name}", "f", len(betas)) for name in ("ln_Z", "ln_Z_err"))
+    sound = (abs(betas) <= limits.COUPLING) & (bonds > 0) & np.isfinite(ln_z) & (bounds > 0)
+    _require(sound.all(), "an anchor is no number")
+    return list(map(Anchor, betas.tolist(), bonds.tolist(), ln_z.tolist(), bounds.tolist()))
 
 
 def _read_checkpoint(file: h5py.File, spec: ResolvedSpec, group: int) -> Checkpoint:

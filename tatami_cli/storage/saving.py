@@ -19,12 +19,12 @@ from tatami_cli.model.run import Run
 from tatami_cli.storage.disk import replace_file
 
 FORMAT = b"tatami run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _WORTH_COMPRESSING = 512  # numbers
 # HDF5's own checksum, Fletcher-32, passes a stretch that the disk has zeroed. The histograms would then not add up;
 # these datasets have nothing to be held against, so they get a second checksum.
-_UNCHECKED = ("checkpoint", "diagnostics", "exchange", "ladder")
+_UNCHECKED = ("anchors", "checkpoint", "diagnostics", "exchange", "ladder")
 
 
 def crc32(array: NDArray[Any]) -> int:
@@ -73,6 +73,10 @@ def _datasets(run: Run) -> dict[str, NDArray[Any]]:
         "diagnostics/chain_integrals": histograms.integrals.reshape(*by_segment, histograms.chains),
         "exchange/accepted": histograms.accepted,
         "exchange/attempted": histograms.attempts(ladder, run.discarded),
+        "anchors/beta": np.array([anchor.beta for anchor in run.anchors], float),
+        "anchors/bond_dimension": np.array([anchor.bond_dimension for anchor in run.anchors], np.int64),
+        "anchors/ln_Z": np.array([anchor.ln_z for anchor in run.anchors], float),
+        "anchors/ln_Z_err": np.array([anchor.ln_z_err for anchor in run.anchors], float),
     }
     for axis in Axis:
         columns = [column.astype(np.uint64) for column in histograms.of_rungs(axis)]

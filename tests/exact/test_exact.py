@@ -181,6 +181,11 @@ def test_the_closed_forms(side):
     assert counts.headline.integer == square_tatami(side)
 
 
+@pytest.mark.parametrize("side", [61, 64, 66, 128])
+def test_a_count_close_to_a_power_of_two_is_not_taken_for_its_residue(side):
+    assert count_exactly(Region.square(side), max_n=0, threads=1 + side // 100).integers == (square_tatami(side),)
+
+
 def test_a_long_strip_prints_all_its_digits(tatami):
     fibonacci, following = 1, 1
     for _ in range(21_000):
@@ -215,7 +220,7 @@ def test_what_is_out_of_reach_is_refused(size, max_n):
 
 def test_what_outgrows_its_memory_stops():
     with pytest.raises(TatamiError, match="outgrew its memory limit"):
-        count_exactly(Region.aztec(12), max_n=3, max_memory_gb=0.003)
+        count_exactly(Region.square(16), max_n=3, max_memory_gb=0.003)
 
 
 def test_the_lowest_levels_give_no_sum_over_n():
