@@ -20,6 +20,7 @@ from harness import TATAMI, aztec, call, square, write_spec
 from tatami_cli import storage
 
 SPECS = [
+    {"region": square(24), "run": {"seed": 4, "chains": 8, "target_error": 0.02}},  # long enough at its anchors
     {"region": square(12), "run": {"seed": 1, "chains": 20, "target_error": 0.012}},
     {"region": aztec(4), "run": {"seed": 2, "chains": 3, "joint": True, "mcs": 3000}},
     {
@@ -40,7 +41,7 @@ def contents(path: Path) -> dict[str, object]:
 
 
 def kill_once(spec: Path, out: Path, dice: random.Random) -> str:
-    """Returns where the run was: a stage, or "mid-save"."""
+    """Returns where the run was: a stage, "anchors" or "mid-save"."""
     command = [*TATAMI, "run", spec, "-o", out, "--threads", str(dice.randint(1, 2))]
 
     def saving() -> bool:
@@ -55,8 +56,10 @@ def kill_once(spec: Path, out: Path, dice: random.Random) -> str:
         run.kill()
     if run.returncode > 0:
         sys.exit(f"the run failed with exit code {run.returncode}")
-    stage = storage.load(out).stage
-    return "mid-save" if saving() else stage.value
+    killed = storage.load(out)
+    if killed.spec.anchored and not killed.discarded + killed.histograms.sweeps:
+        return "anchors"
+    return "mid-save" if saving() else killed.stage.value
 
 
 def main() -> None:

@@ -76,3 +76,7 @@ def deviations(counts, table):
 
 def codes(counts):
     return {warning.code for warning in counts.warnings}
+
+
+def ln_z(exact, beta):
+    return float(np.logaddexp.reduce(exact.ln_g - beta * exact.N))

@@ -17,6 +17,7 @@ cdef struct Elimination:
     Buffer inverses  # by row of `echelon`: of its first value, or 0 until that is needed
     Buffer place  # by column: where it stands in the elimination
     Buffer order, turn, rest, spare
+    int64_t merged  # entries so far, as a measure of the time
 
 
 cdef void free_elimination(Elimination* work, Budget budget) noexcept nogil:
@@ -105,6 +106,7 @@ cdef int choose_basis(Matrix* matrix, int64_t columns, Matrix* basis, Matrix* we
             count = merge(left + 1, count - 1, other + 1, length(echelon, pivot) - 1,
                           minus(times(left[0].value, inverses[pivot], field), field), rest, field)
             left, rest, spare = rest, spare, rest
+            work.merged += count
 
         reserve(combinations, count, budget)
         if left[0].column < columns:  # something of the row is new

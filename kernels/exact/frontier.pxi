@@ -76,8 +76,8 @@ cdef class Sweep:
 
     cdef Field field
     cdef uint64_t weight
-    cdef Budget budget
-    cdef readonly int64_t work  # entries formed so far
+    cdef readonly Budget budget
+    cdef int64_t formed  # entries so far
     cdef Matrix carry  # row `link * bonds + bond of the old frontier`, in terms of the new frontier's bond
     cdef int64_t carry_bonds, carry_columns
     cdef Matrix flipped, joined, basis
@@ -96,6 +96,11 @@ cdef class Sweep:
             free_elimination(&self.elimination, self.budget)
             free_buffer(&self.values, self.budget)
             free_buffer(&self.touched, self.budget)
+
+    @property
+    def work(self):
+        """So far, in entries of matrices. It is the same on every machine, and about 2e8 take a second."""
+        return self.formed + self.elimination.merged
 
     def start(self):
         """The frontier before the first diagonal: no tile, and nothing counted, in one way."""
@@ -186,7 +191,7 @@ cdef class Sweep:
                                      times(factor, carry.entry[term].value, field), field)
                 append_sum(&self.joined, &row, self.budget)
         self.carry_bonds = by_right.rows
-        self.work += self.joined.entries
+        self.formed += self.joined.entries
         return operator.has_old
 
     cdef int multiply(self, const Matrix* left, const Matrix* right, int bits, int64_t columns,

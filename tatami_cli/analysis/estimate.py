@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tatami_cli import machine
 from tatami_cli.analysis import coverage, diagnostics
 from tatami_cli.analysis.agreement import OwnHeadline, ln_headline, own_headlines
 from tatami_cli.analysis.anchoring import Estimate, hold
@@ -62,19 +63,21 @@ class _Sums:
 
 
 def estimate(runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None) -> Counts:
-    return Reweighting(runs, anchors, exact).counts()
+    return Reweighting(runs, anchors, exact, machine.usable_cores()).counts()
 
 
 class Reweighting:
     """Of independent runs of one region. A single run is solved once, however often its counts are asked for."""
 
-    def __init__(self, runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None) -> None:
+    def __init__(
+        self, runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None, threads: int = 1
+    ) -> None:
         """The estimate is held to the runs' anchors, unless `anchors` is false, and to any `exact` g(N)."""
         require_poolable(runs)
         measured = [run for run in runs if run.whole_blocks]
         if not measured:
             raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
-        self._runs, self._pool = runs, Pool.of(measured)
+        self._runs, self._pool, self._threads = runs, Pool.of(measured), threads
         self._kept_solution: Solution | None = None
         betas = np.concatenate([member.couplings[:, Axis.BETA] for member in self._pool.members])
         tries = [anchor for run in runs for anchor in run.usable_anchors] if anchors else []
@@ -83,7 +86,7 @@ class Reweighting:
         self._exact_ln_g = _exact_ln_g(self._pool, exact) if exact else np.zeros(0)
 
     def _solve(self, batch: Batch) -> Solution:
-        solution = self._kept_solution or Solution(batch.ensembles, self._pool.levels, batch.blocks)
+        solution = self._kept_solution or Solution(batch.ensembles, self._pool.levels, batch.blocks, self._threads)
         if len(self._pool.members) == 1:
             self._kept_solution = solution
         return solution

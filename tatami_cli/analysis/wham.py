@@ -14,11 +14,15 @@ Its gradient is sum_x H(x) s_k(x) - n_k, so at the minimum each ensemble is cred
 Hessian is the graph Laplacian of the *overlaps* O_kl = sum_x H(x) s_k(x) s_l(x).
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from math import inf
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from tatami_cli.analysis.laplacian import Laplacian
 from tatami_cli.analysis.trees import cheapest_tree
 from tatami_cli.errors import TatamiError
 from tatami_cli.model.arrays import Floats, Integers
@@ -30,8 +34,16 @@ _LONGEST_STEP = 20  # in f; the quadratic model means nothing beyond
 _LAST_STEP = 1e-4  # what a step leaves of the error is about its square
 _LARGEST_F = 1e10  # beyond, a double cannot resolve such a step
 _ROUNDING = 1e-13  # of the loss's terms, by which a good step may seem to raise it
-_NEGLIGIBLE = -36  # the logarithm of a share that a double cannot hold beside 1
-_PATCH_LEVELS, _PATCH_WIDTH = 512, 16  # the size of a patch, and its most values of M
+_NEGLIGIBLE = -30  # the logarithm of a share that could not move any count or error
+_PATCH_LEVELS, _PATCH_WIDTH = 1024, 32  # the size of a patch, and its most values of M
+
+_LARGE_GRID = 1000  # ensembles
+_ROUGH_SHARE, _FULL_SHARE = 1e-4, 1e-8  # of an ensemble's samples, that a patch must hold to count in its overlaps
+_SMALLEST_SINGLE = 1e-6  # keeps the products in single precision clear of subnormal numbers
+_QUICK_SHRINKING = 0.3
+_MOST_THREADS = 8  # each holds a patch in memory
+
+Result = TypeVar("Result")
 
 
 class Ensembles(NamedTuple):
@@ -74,7 +86,6 @@ class _Patch(NamedTuple):
 class _Survey(NamedTuple):
     loss: float
     credited: Floats  # [ensemble]: sum_x H(x) s_k(x)
-    overlaps: Floats  # [ensemble, ensemble]
 
 
 def _first_guess(ensembles: Ensembles) -> Floats:
@@ -105,69 +116,95 @@ def _patches_of(levels: Integers) -> list[Integers]:
 class Solution:
     """The free energies that fit all the blocks together. `levels` is [level, axis]."""
 
-    def __init__(self, ensembles: Ensembles, levels: Integers, blocks: Blocks) -> None:
+    def __init__(self, ensembles: Ensembles, levels: Integers, blocks: Blocks, threads: int = 1) -> None:
         self._couplings, self._levels = ensembles.couplings, levels.astype(float)
         self._samples, self._visits = blocks.samples.sum(axis=0), blocks.visits.sum(axis=0)
-        self._patch_levels = _patches_of(levels)
+        self._ln_samples, self._patch_levels = np.log(self._samples), _patches_of(levels)
+        self._threads = min(threads, _MOST_THREADS) if len(self._samples) > _LARGE_GRID else 1
         self._f = _first_guess(ensembles)
         self._solve()
 
-    def _patches(self, f: Floats) -> Iterator[_Patch]:
-        couplings, offsets = self._couplings, f + np.log(self._samples)
-        for patch in self._patch_levels:
-            # Over the whole rectangle, by how much can an ensemble lead the one that is ahead at the centre?
-            levels = self._levels[patch]
-            low, high = levels.min(axis=0), levels.max(axis=0)
-            at_centre = offsets - couplings @ ((low + high) / 2)
-            leader = at_centre.argmax()
-            most_lead = at_centre - at_centre[leader] + abs(couplings - couplings[leader]) @ ((high - low) / 2)
-            near = np.flatnonzero(most_lead > _NEGLIGIBLE)
+    def _patch(self, f: Floats, indices: Integers) -> _Patch:
+        # Over the whole rectangle, by how much can an ensemble lead the one that is ahead at the centre?
+        couplings, offsets, levels = self._couplings, f + self._ln_samples, self._levels[indices]
+        low, high = levels.min(axis=0), levels.max(axis=0)
+        at_centre = offsets - couplings @ ((low + high) / 2)
+        leader = at_centre.argmax()
+        most_lead = at_centre - at_centre[leader] + abs(couplings - couplings[leader]) @ ((high - low) / 2)
+        near = np.flatnonzero(most_lead > _NEGLIGIBLE)
 
-            ln_terms = offsets[near, None] - couplings[near] @ levels.T
-            peak = ln_terms.max(axis=0)
-            ln_terms -= peak
-            matter = ln_terms.max(axis=1) > _NEGLIGIBLE
-            terms = np.exp(np.maximum(ln_terms[matter], 4 * _NEGLIGIBLE))  # subnormal numbers are slow
-            total = terms.sum(axis=0)
-            terms /= total
-            yield _Patch(patch, near[matter], terms, peak + np.log(total))
+        terms = offsets[near, None] - couplings[near] @ levels.T
+        peak = terms.max(axis=0)
+        terms -= peak
+        np.exp(np.maximum(terms, 4 * _NEGLIGIBLE, out=terms), out=terms)  # subnormal numbers are slow
+        total = terms.sum(axis=0)
+        terms /= total
+        return _Patch(indices, near, terms, peak + np.log(total))
+
+    def _over_patches(self, f: Floats, work: Callable[[_Patch], Result]) -> Iterator[Result]:
+        """In order, and a few at a time, since all together would not fit in memory."""
+        if self._threads == 1:
+            yield from (work(self._patch(f, indices)) for indices in self._patch_levels)
+            return
+        with ThreadPoolExecutor(self._threads) as pool:
+            waiting: deque[Future[Result]] = deque()
+            for indices in self._patch_levels:
+                waiting.append(pool.submit(lambda own: work(self._patch(f, own)), indices))
+                if len(waiting) > self._threads:
+                    yield waiting.popleft().result()
+            yield from (future.result() for future in waiting)
+
+    def _patches(self, f: Floats) -> Iterator[_Patch]:
+        return self._over_patches(f, lambda patch: patch)
 
     def _survey(self, f: Floats) -> _Survey:
-        loss, credited, overlaps = -float(self._samples @ f), np.zeros(len(f)), np.zeros((len(f), len(f)))
+        loss, credited = -float(self._samples @ f), np.zeros(len(f))
         for patch in self._patches(f):
-            visits = self._visits[patch.levels]
-            loss += float(visits @ patch.ln_exposure)
-            credited[patch.ensembles] += patch.shares @ visits
-            weighted = patch.shares * np.sqrt(visits)
-            overlaps[np.ix_(patch.ensembles, patch.ensembles)] += weighted @ weighted.T
-        return _Survey(loss, credited, overlaps)
+            loss += float(self._visits[patch.levels] @ patch.ln_exposure)
+            credited[patch.ensembles] += patch.shares @ self._visits[patch.levels]
+        return _Survey(loss, credited)
 
-    def _newton_step(self, excess: Floats) -> Floats:
-        """The change of f that credits each ensemble with `excess` more samples. The first ensemble's f is fixed."""
-        hessian = -self._overlaps[1:, 1:]
-        # The diagonal is left out of the sums, since subtracting it would round a weak overlap away.
-        np.fill_diagonal(hessian, self._overlaps[1:].sum(axis=1, where=~np.eye(len(self._f), dtype=bool)[1:]))
-        step = np.zeros(excess.shape)
-        try:
-            step[1:] = np.linalg.solve(hessian, excess[1:])
-        except np.linalg.LinAlgError:
-            step[:] = np.nan
-        return step
+    def _renew_hessian(self, rough: bool) -> None:
+        least_share, precision = (_ROUGH_SHARE, np.float32) if rough else (_FULL_SHARE, np.float64)
+        if len(self._f) <= _LARGE_GRID:
+            least_share = 0
+
+        def overlaps_in(patch: _Patch) -> tuple[Integers, Floats]:
+            visits = self._visits[patch.levels]
+            kept = patch.shares @ visits > least_share * self._samples[patch.ensembles]
+            weighted = patch.shares[kept] * np.sqrt(visits)
+            if rough:
+                weighted[weighted < _SMALLEST_SINGLE] = 0
+            weighted = weighted.astype(precision, copy=False)
+            return patch.ensembles[kept], weighted @ weighted.T
+
+        self._overlaps = np.zeros((len(self._f), len(self._f)), precision)
+        for ensembles, overlaps in self._over_patches(self._f, overlaps_in):
+            self._overlaps[np.ix_(ensembles, ensembles)] += overlaps
+        with ThreadPoolExecutor(self._threads) as pool:
+            self._hessian = Laplacian(self._overlaps, pool)
 
     def _solve(self) -> None:
-        survey: _Survey | None = self._survey(self._f)
-        for _ in range(_MOST_STEPS):
-            if survey is None:
-                break
-            self._overlaps = survey.overlaps
-            step = self._newton_step(self._samples - survey.credited)
-            size = abs(step).max()
-            if not np.isfinite(size):
-                break
-            if size < _LAST_STEP and abs(self._f).max() < _LARGEST_F:
+        """The Hessian of a large grid costs far more than the gradient. So a rough one serves for as long as the steps
+        shrink quickly, and the full one comes in for the last step and for the errors."""
+        large = len(self._f) > _LARGE_GRID
+        survey, last_size, renew = self._survey(self._f), inf, True
+        for turn in range(_MOST_STEPS):
+            rough = large and turn == 0
+            if renew:
+                self._renew_hessian(rough)
+            step = self._hessian.solve(self._samples - survey.credited)
+            size, is_newtons = abs(step).max(), renew and not rough
+            if is_newtons and size < _LAST_STEP and abs(self._f).max() < _LARGEST_F:
                 self._f += step
                 return
-            survey = self._descend(step * min(1, _LONGEST_STEP / size), survey.loss)
+            better = self._descend(step, survey.loss) if np.isfinite(size) else None
+            if better is None and is_newtons:
+                break
+            shrinks = size < _QUICK_SHRINKING * last_size
+            nearly_there = turn > 0 and size * size < _LAST_STEP * last_size  # if the next step shrinks as this one did
+            renew = not large or better is None or not shrinks or nearly_there
+            survey, last_size = better or survey, size
         raise TatamiError(
             "the reweighting equations do not converge, because the histograms hardly overlap or contradict each "
             "other; run longer, or start a new run with closer rungs or without [ladder]"
@@ -175,6 +212,7 @@ class Solution:
 
     def _descend(self, step: Floats, loss: float) -> _Survey | None:
         """Take the step, or its half or quarter and so on, so that the loss falls. None if it will not."""
+        step = step * (_LONGEST_STEP / max(abs(step).max(), _LONGEST_STEP))
         rounding = _ROUNDING * float(self._samples @ (1 + abs(self._f)))
         for _ in range(_MOST_HALVINGS):
             survey = self._survey(self._f + step)
@@ -194,7 +232,7 @@ class Solution:
             credited[:, patch.ensembles] += rest / kept_share @ patch.shares.T
         # Without a block, the Hessian shrinks by that block's part of the samples.
         shrunk = np.maximum(1 - blocks.samples.sum(axis=1) / self._samples.sum(), 1e-9)
-        steps = self._newton_step((kept * (self._samples - credited)).T).T / shrunk[:, None]
+        steps = self._hessian.solve((kept * (self._samples - credited)).T).T / shrunk[:, None]
 
         whole, partial = np.empty(len(self._levels)), np.empty(blocks.visits.shape)
         for patch in self._patches(self._f):
@@ -212,7 +250,7 @@ class Solution:
         credited = np.zeros(len(self._f))
         for patch in self._patches(self._f):
             credited[patch.ensembles] += patch.shares @ weights[patch.levels]
-        response = self._newton_step(credited)
+        response = self._hessian.solve(credited)
         of_level, expected = weights / np.maximum(self._visits, 1), np.zeros(len(self._f))
         for patch in self._patches(self._f):
             of_level[patch.levels] += response[patch.ensembles] @ patch.shares

@@ -10,10 +10,10 @@ are of first order, and so bound that error. This is tested, and not proved.
 """
 
 from collections.abc import Callable
-from functools import cache
-from math import fsum, inf
-from itertools import islice
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import islice
+from math import fsum, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -108,7 +108,9 @@ class _Sweep:
             self.ln_overlaps.append(self.overlap(ahead))
 
 
-def contract(diagonals: Diagonals, beta: float, bond: int, threads: int = 1, stepped: Stepped = lambda _: None) -> Anchor:
+def contract(
+    diagonals: Diagonals, beta: float, bond: int, threads: int = 1, stepped: Stepped = lambda _: None
+) -> Anchor:
     """`stepped` is told the columns of each step, of both sweeps, and may raise to end the work.
 
     Each sweep keeps its frontiers as far as the middle, and from there on meets those of the other. So two threads

@@ -36,6 +36,12 @@ class Job:
     def outgrown(self) -> TatamiError:
         return TatamiError(f"the exact count outgrew its memory limit of {self.memory / 1e9:g} GB; {self.way_out}")
 
+    def too_slow(self) -> TatamiError:
+        return TatamiError(
+            "the exact count is out of reach: its frontier has grown dense, as it does among many pillars or broken "
+            f"faces, and would take longer than {self.memory / 1e9:g} GB allows for; {self.way_out}"
+        )
+
 
 def side_by_side(
     work: Callable[[Item], Result], items: Iterable[Item], look: Callable[[], None], cancel: Callable[[], None]

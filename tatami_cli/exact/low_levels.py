@@ -41,6 +41,8 @@ class LowLevels:
             return self._count(at_once)
         except MemoryError:
             raise self._job.outgrown() from None
+        except sweeps.TooSlowError:
+            raise self._job.too_slow() from None
 
     def _choose_direction(self) -> None:
         candidates = directions(self._island.cells, self._island.faces)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import comb
+from math import comb, log2
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from tatami_cli.exact.diagonals import Diagonals
 from tatami_cli.exact.modular import scattered_primes
 from tatami_cli.exact.operators import Score
 from tatami_cli.model.arrays import Floats, Grid
+from tatami_cli.model.lattice import Lattice
 from tatami_cli.native.frontiers import Budget, Frontier, Sweep
 
 PRIME_BITS = 62  # the kernels are built for primes of this length
@@ -20,7 +21,15 @@ SPARE_BITS = 32  # a count that outgrew the product of the primes would have to 
 _ENTRY_BYTES = 16
 _MEETING_COST = 2  # of a step between two frontiers, in steps of one
 
+# Among many pillars the frontier fills in, and its time then grows much faster than its memory. A sweep is given up if
+# a column takes this much work, and at that pace the rest would take about a quarter of an hour for each GB allowed.
+_DENSE_WORK, _WORK_PER_BYTE = 3e7, 150
+
 Advanced = Callable[[float], None]  # is told the cost of each step that is done
+
+
+class TooSlowError(Exception):
+    pass
 
 
 def step_costs(diagonals: Diagonals) -> Floats:
@@ -32,10 +41,15 @@ def frontiers(
     diagonals: Diagonals, sweep: Sweep, limit: Score, advanced: Advanced, backwards: bool = False
 ) -> Iterator[Frontier]:
     """The frontier before each step, and then the last one. They keep only the tilings within `limit`."""
-    frontier, costs = sweep.start(), step_costs(diagonals)
+    frontier, costs, columns_left = sweep.start(), step_costs(diagonals), len(diagonals.columns)
     yield frontier
     for index in reversed(range(len(diagonals))) if backwards else range(len(diagonals)):
-        frontier = sweep.advance(frontier, operators.advancing(diagonals.step(index), limit, backwards))
+        step, before = diagonals.step(index), sweep.work
+        frontier = sweep.advance(frontier, operators.advancing(step, limit, backwards))
+        columns_left -= len(step)
+        work_per_column = (sweep.work - before) / len(step)
+        if work_per_column > _DENSE_WORK and work_per_column * columns_left > _WORK_PER_BYTE * sweep.budget.limit:
+            raise TooSlowError
         advanced(costs[index])
         yield frontier
 
@@ -79,7 +93,7 @@ class _Runner:
 
 def cheapest(candidates: list[Diagonals], limit: Score, budget: Budget, advanced: Advanced) -> Diagonals:
     """A race, in which the direction that has done the least work takes the next step. So a hopeless one costs no more
-    than the winner does. Raises MemoryError if neither fits."""
+    than the winner does."""
     runners = []
     for diagonals in candidates:
         sweep = Sweep(next(scattered_primes(PRIME_BITS)), 1, budget)
@@ -90,7 +104,7 @@ def cheapest(candidates: list[Diagonals], limit: Score, budget: Budget, advanced
         try:
             if next(runners[0].frontiers, None) is None:
                 break
-        except MemoryError:
+        except (MemoryError, TooSlowError):
             del runners[0]
     return runners[0].diagonals
 
@@ -124,7 +138,6 @@ def least_memory(side: int, limit: Score, stored: Score | None) -> float:
 
 def expected_bits(diagonals: Diagonals, broken: int) -> float:
     """Of the largest count, roughly, to plan the primes by. Tatami tilings double with every four cells of a wall,
-    and a broken face has about (cells) x (side) ways."""
-    cells = diagonals.cells
-    walls = int((cells[1:] != cells[:-1]).sum() + (cells[:, 1:] != cells[:, :-1]).sum())
-    return walls / 4 + (broken + 0.5) * 1.2 * float(np.log2(cells.sum()))
+    and a broken face may lie at any cell."""
+    walls = Lattice(diagonals.cells, diagonals.faces).walls
+    return walls / 4 + (broken + 1 / 2) * log2(diagonals.cells.sum())

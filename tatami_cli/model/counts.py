@@ -156,10 +156,11 @@ class Counts:
     @cached_property
     def levels(self) -> list[Level]:
         """The same, as one value for each level."""
-        absent = [None] * len(self.ln_g)
-        n, m = (absent if column is None else column.tolist() for column in (self.N, self.M))
-        errors = [None if isnan(error) else error for error in self.ln_g_err.tolist()]
-        return list(map(Level, n, m, self.ln_g.tolist(), errors, self.integers or absent))
+        return [self._level_at(index) for index in range(len(self.ln_g))]
+
+    @cached_property
+    def integers_by_level(self) -> dict[tuple[int | None, int | None], int]:
+        return {(level.N, level.M): level.integer for level in self.levels if level.integer}
 
     def level(self, N: int | None = None, M: int | None = None) -> Level | None:
         """One count, summed over a number that is not given; None for a level that is not there."""
@@ -169,11 +170,18 @@ class Counts:
             return self.marginal("N").level(N=N)
         if N is None and self.N is not None:
             return self.marginal("M").level(M=M)
-        return self._by_key.get((N, M))
+        matches = np.ones(len(self.ln_g), bool)
+        for column, value in [(self.N, N), (self.M, M)]:
+            if value is not None:
+                if column is None:
+                    return None
+                matches &= column == value
+        return self._level_at(int(matches.argmax())) if matches.any() else None
 
-    @cached_property
-    def _by_key(self) -> dict[tuple[int | None, int | None], Level]:
-        return {(level.N, level.M): level for level in self.levels}
+    def _level_at(self, index: int) -> Level:
+        n, m = (None if column is None else int(column[index]) for column in (self.N, self.M))
+        error, integer = float(self.ln_g_err[index]), self.integers[index] if self.integers else None
+        return Level(n, m, float(self.ln_g[index]), None if isnan(error) else error, integer)
 
 
 def exact_counts(

@@ -47,6 +47,11 @@ class Lattice:
         return np.array([self.cells & beside(self.cells, 0, 1), self.cells & beside(self.cells, 1, 0)])
 
     @property
+    def walls(self) -> int:
+        """The length of the region's boundary."""
+        return int(4 * self.cells.sum() - 2 * self.edges.sum())
+
+    @property
     def surroundings(self) -> Grid:
         """[8, y, x]: a site's faces to the nw, ne, se and sw, and its edges to the north, east, south and west."""
         right, down = self.edges

@@ -132,8 +132,7 @@ class Region:
         """As the paper has it for its shapes, and the true one for a mask."""
         if self.shape == "aztec":
             return Perimeter(4 * self.dimensions["order"], "4*order")
-        sides = 4 * self.mask.sum() - 2 * self.lattice.edges.sum()
-        return Perimeter(int(sides), "perimeter" if self.shape == "mask" else "2*(width+height)")
+        return Perimeter(self.lattice.walls, "perimeter" if self.shape == "mask" else "2*(width+height)")
 
     def dimers_beside(self, monomers: int) -> int | None:
         """The M of a tiling with so many monomers; None if the cells cannot come out even."""

@@ -53,8 +53,7 @@ def level_rows(counts: Counts, with_zeros: bool) -> list[dict[str, Any]]:
 def _known(level: Level, exact: Counts | None) -> Check | None:
     if exact is None or (exact.max_n is not None and (level.N or 0) > exact.max_n):
         return None
-    found = exact.level(level.N, level.M) if exact.integers else None
-    return Check(CheckKind.GIVEN, "", level, found.integer or 0 if found else 0)
+    return Check(CheckKind.GIVEN, "", level, exact.integers_by_level.get((level.N, level.M), 0))
 
 
 def _comparison(level: Level, exact: Counts) -> dict[str, Any]:

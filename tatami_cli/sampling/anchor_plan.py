@@ -22,10 +22,10 @@ from tatami_cli.sampling.groups import PACK_LANES
 from tatami_cli.sampling.tuning import Emphasis
 
 _BONDS = [8, 16, 24, 32, 48, 64, 96, 128]
-_BOUND_SHARE = 0.35  # of the error that is asked for
+_BOUND_SHARE = 0.45  # of the error that is asked for
 _LEAST_BOUND = 1e-6  # no run could make use of a lower one
 _BOUND_POWER = 4  # a bound falls about as the bond dimension to this power
-_MOST_BYTES = 1e9  # of one contraction
+_MOST_BYTES = 3.5e9  # of one contraction
 
 # What things cost.
 _COLUMN_WORK, _COLUMN_WORK_PER_CUBE = 750, 0.47  # of a contraction; the second is times the bond dimension cubed
@@ -33,6 +33,7 @@ _PAPER_SLOWNESS = 380  # of its sweeps
 _VISITS = 3  # that each level needs, times 1 / error^2, with its correlations and the unevenness of the ladder
 _MIXING_SWEEPS = 4  # for each cell, that any run with a target needs before its diagnostics are content
 _FREE_WORK, _FREE_POWER = 0.011, 2.3  # with no anchors, g(0) takes this x cells^power / error^2
+_MOST_WALL = 2  # times that of a square; more comes from corridors, which cost nothing
 # What is left of that, once there are anchors down to these beta.
 _BETAS = [-6, 0, 2, 3, 4.5, 6, 7.5, 9]
 _WORK_LEFT = [1, 0.6, 0.5, 0.4, 0.15, 0.04, 0.012, 0.004]
@@ -41,7 +42,7 @@ _WORK_LEFT = [1, 0.6, 0.5, 0.4, 0.15, 0.04, 0.012, 0.004]
 _COLD_BETAS = [2.5, 3.0, 3.5, 4.5, 6.0, 7.5, 9.0]
 _HOT_SPACINGS, _LAST_HOT_BETA = [0.25, 0.5, 1, 2], 2
 _HOT_SHARE = 0.1  # of the least sampling, that the hot side may cost
-_COLD_SHARE = 0.5  # of the sampling that colder anchors could still save, that they may cost
+_COLD_SHARE = 0.6  # of the sampling that colder anchors could still save, that they may cost
 
 
 class Try(NamedTuple):
@@ -69,7 +70,11 @@ class AnchorPlan:
             samples = max(ceil(_VISITS * levels / self._error**2), _MIXING_SWEEPS * cells * replicas)
             self._least_work = samples * sample_work
         self._level_work = _VISITS * levels / self._error**2 * sample_work
-        self._free_work = _FREE_WORK * cells**_FREE_POWER / self._error**2 * sample_work * PACK_LANES / cells
+        # The cold end is harder where there is more wall, as in a ring, than in a square of the same area.
+        more_wall = min(float(lattice.walls) / (4 * sqrt(cells)), _MOST_WALL) ** (_FREE_POWER - 1)
+        self._free_work = (
+            _FREE_WORK * cells ** (_FREE_POWER - 1) * more_wall / self._error**2 * sample_work * PACK_LANES
+        )
         if spec.mcs:
             self._free_work = min(self._free_work, self._least_work)
         self._tolerance = min(max(_BOUND_SHARE * self._error, _LEAST_BOUND), LARGEST_BOUND)

@@ -157,7 +157,7 @@ class _Loop:
     def _conclude(self) -> None:
         ladder = self._run.ladder
         try:
-            self._forecast = conclude(self._run)
+            self._forecast = conclude(self._run, self._workers.own_threads)
         except Exception:
             self._save()
             raise

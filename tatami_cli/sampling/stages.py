@@ -50,14 +50,14 @@ def new_run(spec: Spec, threads: int) -> Run:
     return run
 
 
-def conclude(run: Run) -> Forecast | None:
+def conclude(run: Run, threads: int) -> Forecast | None:
     """Move on from a complete plan."""
     if run.in_pilot:
         _conclude_round(run)
     elif run.stage is Stage.WARM_UP:
         _begin_measuring(run)
     elif run.spec.target_error:
-        return pursue_target(run, run.spec.target_error)
+        return pursue_target(run, run.spec.target_error, threads)
     elif run.spec.mcs and run.spec.mcs > run.histograms.plan.mcs:
         _lengthen_blocks(run, run.spec.mcs // run.histograms.plan.mcs)
     else:

@@ -46,11 +46,11 @@ def equilibration_limit(spec: Spec) -> int:
     return _SWEEPS_PER_CELL * (2 * spec.region.lattice.m_max + _SPARE_CELLS)
 
 
-def pursue_target(run: Run, target: float) -> Forecast:
+def pursue_target(run: Run, target: float, threads: int) -> Forecast:
     """Finish, or plan a longer run."""
     histograms = run.histograms
     try:
-        reweighting = Reweighting([run])
+        reweighting = Reweighting([run], threads=threads)
         counts = reweighting.counts(by_segment=True)
     except TatamiError as error:
         return _wait_for_headline(run, str(error))

@@ -8,7 +8,7 @@ import pytest
 from known import EXACT, brute_force, codes, deviations, reference
 
 from tatami_cli import InputError, Region, count_exactly, jackknife_error, reweight, storage
-from tatami_cli.analysis import pool
+from tatami_cli.analysis import laplacian, pool, wham
 from tatami_cli.model.ladder import Axis
 
 WHOLE = [name for name, case in EXACT.items() if case["whole"] and not case["joint"]]
@@ -75,7 +75,7 @@ def test_reweighting_equals_pymbar(sample):
     samples = np.repeat(n, visits)
     peer = MBAR(np.outer(betas, samples), np.bincount(replica, visits).astype(int), relative_tolerance=1e-12)
     weights = np.bincount(samples, peer.W_nk[:, list(betas).index(0)])  # at beta = 0 every tiling weighs the same
-    assert reweight(path).ln_g == pytest.approx(np.log(weights / weights[-1]), abs=1e-7)
+    assert reweight(path, anchors=False).ln_g == pytest.approx(np.log(weights / weights[-1]), abs=1e-7)
 
 
 def test_the_jackknife_equals_solving_anew_without_each_block(sample):
@@ -89,7 +89,7 @@ def test_the_jackknife_equals_solving_anew_without_each_block(sample):
             g = histogram / (1 / (boltzmann @ g) @ boltzmann)
             g /= g[-1]
         replicates.append(np.log(g))
-    assert reweight(path).ln_g_err == pytest.approx(jackknife_error(replicates), rel=0.01)
+    assert reweight(path, anchors=False).ln_g_err == pytest.approx(jackknife_error(replicates), rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["square-8-joint", "aztec-5-joint"])
@@ -135,7 +135,7 @@ def test_a_hot_run_and_a_cold_one_complete_each_other(sample):
 
 
 def test_very_many_ladders_pool_in_batches(sample, monkeypatch):
-    paths = [sample(Region.square(5), seed=seed, mcs=200) for seed in range(5)]
+    paths = [sample(Region.square(5), seed=seed, mcs=200, anchors=False) for seed in range(5)]
     together = reweight(*paths)
     monkeypatch.setattr(pool, "_BATCH_ENSEMBLES", 20)
     batched = reweight(*paths)
@@ -156,3 +156,13 @@ def test_pooling_refuses_other_regions_and_shared_streams(sample):
             reweight(first, sample(other, seed=2, mcs=10))
     with pytest.raises(InputError, match="joint"):
         reweight(first, sample(Region.square(3), seed=2, mcs=10, joint=True))
+
+
+def test_a_large_grid_takes_the_quick_way_to_the_same_solution(sample, monkeypatch):
+    path = sample(Region.square(8), joint=True, chains=1, mcs=200)
+    plain = reweight(path)
+    monkeypatch.setattr(wham, "_LARGE_GRID", 10)
+    monkeypatch.setattr(laplacian, "_BLOCK", 50)
+    quick = reweight(path)
+    assert quick.ln_g == pytest.approx(plain.ln_g, abs=1e-7)
+    assert quick.ln_g_err == pytest.approx(plain.ln_g_err, rel=1e-4, nan_ok=True)

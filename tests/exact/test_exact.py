@@ -14,7 +14,7 @@ from known import EXACT, LARGE, LAYOUTS, PUBLISHED, brute_force, drawn, integers
 from scipy import ndimage
 
 from tatami_cli import InputError, Region, TatamiError, count_exactly, reweight
-from tatami_cli.exact import low_levels
+from tatami_cli.exact import low_levels, sweeps
 from tatami_cli.exact.closed_forms import square_tatami, square_tatami_by_monomers
 from tatami_cli.exact.diagonals import Diagonals
 from tatami_cli.exact.islands import islands
@@ -216,6 +216,13 @@ def test_a_comb_of_corridors_is_normalised_and_a_wide_mesh_needs_a_joint_run(sam
 def test_what_is_out_of_reach_is_refused(size, max_n):
     with pytest.raises(InputError, match=r"out of reach.*tatami run"):
         count_exactly(Region.square(size), max_n=max_n)
+
+
+def test_a_hall_of_very_many_pillars_is_given_up_early(monkeypatch):
+    hall = Region.from_mask(np.random.default_rng(1).random((100, 100)) > 0.06)
+    monkeypatch.setattr(sweeps, "_DENSE_WORK", 1e5)
+    with pytest.raises(TatamiError, match=r"many pillars.*tatami run"):
+        count_exactly(hall, max_n=0, max_memory_gb=0.05)
 
 
 def test_what_outgrows_its_memory_stops():

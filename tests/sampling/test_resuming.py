@@ -117,7 +117,7 @@ def test_max_time_stops_cleanly_and_an_unfinished_run_reweights(tatami):
 
 
 def test_a_second_writer_is_refused_and_readers_do_not_disturb_the_first(tatami):
-    path, settings = tatami.folder / "spec.h5", {"run_mcs": 1e9, "run_warmup": 0}
+    path, settings = tatami.folder / "spec.h5", {"run_mcs": 1e9, "run_warmup": 0, "run_anchors": "false"}
     first = tatami.start("run", "spec.toml", "--threads", 1, env=OFTEN, **settings)
     try:
         tatami.wait_for(first, path.exists)
