@@ -3,10 +3,11 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t  # no-cython-lint
 from libc.stdlib cimport free, realloc  # no-cython-lint
-from libc.string cimport memset  # no-cython-lint
+from libc.string cimport memcpy, memset  # no-cython-lint
 
 import numpy as np  # no-cython-lint
 
 include "exact/sparse.pxi"
 include "exact/basis.pxi"
 include "exact/frontier.pxi"
+include "exact/numbering.pxi"

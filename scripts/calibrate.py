@@ -27,8 +27,10 @@ HEALTHY = {
     "8x8 square": (tatami.Region.square(8), 0.02),
     "Aztec diamond of order 4, open": (tatami.Region.aztec(4, boundary="open"), 0.02),
     "two rooms and a corridor": (tatami.Region.from_mask(ROOMS), 0.01),
+    "20x20 square, N = 0, 1 and 2": (tatami.Region.square(20), 0.02),
 }
-BAD_SIZES = [6, 10, 16, 32, 64]
+MOST_CELLS = 150  # for a whole exact table; a larger region is judged by its lowest levels, with half the seeds
+BAD_SEEDS = {6: 6, 10: 6, 16: 5, 32: 2, 64: 1}  # by the side of the square, for each of --bad-seeds
 
 
 def faults(size: int) -> dict[str, dict[str, Any]]:
@@ -61,15 +63,20 @@ def counts_of(region: tatami.Region, **settings: Any) -> tatami.Counts:
         return tatami.reweight(tatami.run(region, Path(folder) / "run.h5", threads=1, **settings))
 
 
+def is_large(name: str) -> bool:
+    return bool(HEALTHY[name][0].mask.sum() > MOST_CELLS)
+
+
 @cache
 def exact(name: str) -> tatami.Counts:
-    return tatami.count_exactly(HEALTHY[name][0])
+    return tatami.count_exactly(HEALTHY[name][0], max_n=2 if is_large(name) else None)
 
 
 def healthy_run(name: str, seed: int) -> tuple[list[float], bool]:
-    """z at the lowest, the middle and the second highest level; and whether the run warned."""
+    """z at the lowest, the middle and the second highest level, or at the lowest three; and whether the run warned."""
     counts, known = counts_of(HEALTHY[name][0], seed=seed, target_error=HEALTHY[name][1]), exact(name)
-    picks = [(index, counts.N.tolist().index(known.N[index])) for index in (0, len(known.N) // 2, -2)]
+    levels = (0, 1, 2) if is_large(name) else (0, len(known.N) // 2, -2)
+    picks = [(index, counts.N.tolist().index(known.N[index])) for index in levels]
     return [(counts.ln_g[ours] - known.ln_g[i]) / counts.ln_g_err[ours] for i, ours in picks], bool(counts.warnings)
 
 
@@ -84,20 +91,21 @@ def bad_run(size: int, fault: str, seed: int) -> str:
     return "silent and right" if abs(off) < 5 * counts.headline.ln_g_err else "silent and wrong"
 
 
-def calibrate(pool: ProcessPoolExecutor, seeds: int) -> bool:
+def calibrate(pool: ProcessPoolExecutor, all_seeds: int) -> bool:
     rows, sound = [], True
     for name in HEALTHY:
+        seeds = all_seeds // 2 if is_large(name) else all_seeds
         z, warned = map(np.array, zip(*pool.map(healthy_run, [name] * seeds, range(seeds)), strict=True))
         spread, mean = np.sqrt((z**2).mean(0)), z.mean(0)
-        sound &= bool(((spread > 0.9) & (spread < 1.25) & (abs(mean) < 0.25)).all() and warned.mean() <= 0.03)
+        sound &= bool(((spread > 0.9) & (spread < 1.25) & (abs(mean) < 0.25)).all() and warned.mean() < 0.01)
         cells = [f"{a:.2f} ({b:+.2f})" for a, b in zip(spread, mean, strict=True)]
         rows.append([name, *cells, f"{abs(z).max():.1f}", f"{warned.sum()} of {seeds}"])
-    print(markdown(["root mean square (mean) of z", "lowest", "middle", "high", "largest", "warned"], rows))
+    print(markdown(["root mean square (mean) of z", "lowest", "middle", "high", "largest", "warned"], rows), flush=True)
     return sound
 
 
 def provoke(pool: ProcessPoolExecutor, seeds: int) -> bool:
-    cases = list(product(BAD_SIZES, faults(BAD_SIZES[0]), range(seeds)))
+    cases = [case for size, share in BAD_SEEDS.items() for case in product([size], faults(size), range(share * seeds))]
     verdicts: dict[str, Counter[str]] = defaultdict(Counter)
     for (_, fault, _), verdict in zip(cases, pool.map(bad_run, *zip(*cases, strict=True)), strict=True):
         verdicts[fault][verdict] += 1
@@ -111,7 +119,9 @@ def provoke(pool: ProcessPoolExecutor, seeds: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=400, help="for each healthy region")
-    parser.add_argument("--bad-seeds", type=int, default=4, help="for each fault and size")
+    parser.add_argument(
+        "--bad-seeds", type=int, default=4, help="times a number that falls with the size, for each fault"
+    )
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         sys.exit(not all([calibrate(pool, options.seeds), provoke(pool, options.bad_seeds)]))

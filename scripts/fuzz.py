@@ -1,8 +1,11 @@
-"""Coverage-guided fuzzing of the readers: python scripts/fuzz.py spec|set|mask|result|run [-max_total_time=60].
+"""Coverage-guided fuzzing of the readers.
+
+    python scripts/fuzz.py spec|set|mask|image|array|options|result|run [-max_total_time=60]
 
 It needs `pip install atheris`. A reader may refuse its input with a TatamiError; anything else is a fault.
 """
 
+import io
 import shutil
 import sys
 import tempfile
@@ -11,7 +14,9 @@ from pathlib import Path
 
 import atheris
 import h5py
+import numpy as np
 from harness import ROOT, call
+from PIL import Image
 
 with atheris.instrument_imports(include=["tatami_cli"]):
     from tatami_cli import storage
@@ -20,7 +25,9 @@ with atheris.instrument_imports(include=["tatami_cli"]):
     from tatami_cli.analysis.status import status_of
     from tatami_cli.errors import TatamiError
     from tatami_cli.model.region import Region
-    from tatami_cli.reading.mask import parse_mask
+    from tatami_cli.reading.betas import parse_betas
+    from tatami_cli.reading.each import parse_each
+    from tatami_cli.reading.mask import parse_mask, parse_mask_file
     from tatami_cli.reading.result import parse_results
     from tatami_cli.reading.spec_file import spec_from_text
     from tatami_cli.reading.text import decode
@@ -49,7 +56,31 @@ def run_file(data: bytes) -> None:
     status_of(storage.load(SCRATCH / "run.h5"))
 
 
+def mask_file(data: bytes) -> None:
+    Region.from_mask(parse_mask_file(data, doubt=lambda _: None))
+
+
+def options(data: bytes) -> None:
+    text = data.decode(errors="surrogateescape")
+    (parse_each if "=" in text else parse_betas)(text)
+
+
+def image(mode: str, kind: str) -> bytes:
+    stream = io.BytesIO()
+    Image.fromarray(np.eye(5, dtype=bool)).convert(mode).save(stream, kind)
+    return stream.getvalue()
+
+
+def array(kind: str) -> bytes:
+    stream = io.BytesIO()
+    np.save(stream, np.eye(3, dtype=kind))
+    return stream.getvalue()
+
+
 TARGETS = {
+    "image": (mask_file, [*(image(mode, "PNG") for mode in ("1", "L", "P", "RGBA")), image("1", "PPM"), b"P1 2 1 0 1"]),
+    "array": (mask_file, [array(kind) for kind in ("bool", "int64", "float32")]),
+    "options": (options, [b"0:6:0.25", b"-1,2.5,1e1", b"region.size=2..40..2"]),
     "spec": (lambda data: spec_from_text(decode(data), SPEC, []), [p.read_bytes() for p in SPEC.parent.glob("*.toml")]),
     "set": (
         lambda data: spec_from_text(SPEC.read_text(), SPEC, data.decode(errors="surrogateescape").split("\0")),

@@ -25,9 +25,9 @@ class Call:
     megabytes: float
 
 
-def call(*arguments: object, launcher: Sequence[str] = ()) -> Call:
+def call(*arguments: object, launcher: Sequence[str] = (), tatami: Sequence[str] = TATAMI) -> Call:
     """Runs `tatami`, and ends the script with its message if it fails."""
-    command, began = [*launcher, *TATAMI, *map(str, arguments)], time.perf_counter()
+    command, began = [*launcher, *tatami, *map(str, arguments)], time.perf_counter()
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=errors)
         _, status, usage = os.wait4(process.pid, 0)
@@ -39,8 +39,8 @@ def call(*arguments: object, launcher: Sequence[str] = ()) -> Call:
         return Call(output.read(), seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000)
 
 
-def result(*arguments: object) -> Any:
-    return json.loads(call(*arguments, "--format", "json").output)
+def result(*arguments: object, tatami: Sequence[str] = TATAMI) -> Any:
+    return json.loads(call(*arguments, "--format", "json", tatami=tatami).output)
 
 
 def write_spec(path: Path, tables: Tables) -> Path:

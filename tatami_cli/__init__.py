@@ -2,11 +2,37 @@
 
 from typing import TYPE_CHECKING
 
-__version__ = "1.0.0"
-__all__ = ["Counts", "InputError", "Region", "TatamiError", "count_exactly", "jackknife_error", "reweight", "run"]
+__version__ = "1.1.0"
+__all__ = [
+    "Counts",
+    "InputError",
+    "Region",
+    "TatamiError",
+    "Thermodynamics",
+    "Tiling",
+    "count_exactly",
+    "jackknife_error",
+    "reweight",
+    "run",
+    "thermo",
+    "tilings",
+]
 
 if TYPE_CHECKING:
-    from tatami_cli.api import Counts, InputError, Region, TatamiError, count_exactly, jackknife_error, reweight, run
+    from tatami_cli.api import (
+        Counts,
+        InputError,
+        Region,
+        TatamiError,
+        Thermodynamics,
+        Tiling,
+        count_exactly,
+        jackknife_error,
+        reweight,
+        run,
+        thermo,
+        tilings,
+    )
 else:
 
     def __getattr__(name: str) -> object:

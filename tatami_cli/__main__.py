@@ -7,7 +7,7 @@ import sys
 import click
 
 from tatami_cli import __version__
-from tatami_cli.commands import draw, exact, plot, reweight, run, scaling, status
+from tatami_cli.commands import draw, exact, plot, reweight, run, scaling, status, thermo, tilings
 from tatami_cli.errors import Interrupted, TatamiError
 from tatami_cli.output.streams import take_over_streams, tell
 
@@ -21,7 +21,17 @@ def _show_version(context: click.Context, _option: click.Parameter, wanted: bool
 
 
 @click.group(
-    commands=[run.run, reweight.reweight, status.status, exact.exact, scaling.scaling, plot.plot, draw.draw],
+    commands=[
+        run.run,
+        reweight.reweight,
+        status.status,
+        exact.exact,
+        scaling.scaling,
+        thermo.thermo,
+        tilings.tilings,
+        plot.plot,
+        draw.draw,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.option(
@@ -31,13 +41,14 @@ def _show_version(context: click.Context, _option: click.Parameter, wanted: bool
 def tatami() -> None:
     """Count the tilings of a grid region by dominoes and unit squares.
 
-    g(N) counts those in which four tiles meet at N points; g(0) is the number of tatami tilings.
+    g(N) counts those in which four tiles meet at N points; g(0) is the number of tatami tilings. A region is a shape
+    (10x10, 8x12, aztec-5), a floor plan (text, CSV, PNG, PBM, .npy) or a TOML spec.
 
     \b
     Example:
-      printf '[region]\\nshape = "square"\\nsize = 10\\n' > square.toml
-      tatami run square.toml
-      tatami reweight square.h5
+      tatami exact 10x10 --max-n 0     # g(0), exactly
+      tatami run 20x20                 # samples, and writes 20x20.h5
+      tatami reweight 20x20.h5         # all of g(N), with error bars
     """
 
 

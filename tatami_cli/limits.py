@@ -13,3 +13,4 @@ MASK_BYTES = 32 * 2**20
 RESULT_BYTES = 256 * 2**20
 EXACT_GB = 4.0  # the default memory limit of exact counting
 EACH_VALUES = 10_000
+BETA_VALUES = 100_000

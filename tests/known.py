@@ -6,6 +6,7 @@ from math import log
 from pathlib import Path
 
 import numpy as np
+from hypothesis import strategies as st
 
 from tatami_cli import Region
 
@@ -80,3 +81,11 @@ def codes(counts):
 
 def ln_z(exact, beta):
     return float(np.logaddexp.reduce(exact.ln_g - beta * exact.N))
+
+
+@st.composite
+def regions(draw):
+    height, width = draw(st.sampled_from([(4, 4), (3, 5), (5, 3), (2, 7), (1, 6)]))
+    mask = np.ones((height, width), bool)
+    mask.flat[list(draw(st.sets(st.integers(0, mask.size - 1), min_size=2, max_size=mask.size // 2)))] = False
+    return Region.from_mask(mask, boundary=draw(st.sampled_from(["wall", "open"])))

@@ -13,7 +13,6 @@ import tatami_cli
 from tatami_cli.reading.spec import KEYS
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-SMALLER = {"target_error=0.003": "target_error=0.008", "6 8 12 16": "4 6 8", "7 9 11 13": "5 7", "size=32": "size=20"}
 
 
 def examples(page):
@@ -21,7 +20,9 @@ def examples(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("pages", [["README.md"], ["docs/guide.md", "docs/file-format.md"]], ids=str)
+@pytest.mark.parametrize(
+    "pages", [["README.md"], ["docs/guide.md", "docs/file-format.md"], ["tests/data/examples-1.0.md"]], ids=str
+)
 def test_the_examples_run(tmp_path, pages):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     runners = {"sh": ["bash", "-ec"], "bash": ["bash", "-nc"], "python": [sys.executable, "-c"]}
@@ -29,11 +30,10 @@ def test_the_examples_run(tmp_path, pages):
         if language == "toml":
             (tmp_path / code.split()[1]).write_text(code)
         elif language in runners:
-            for long, short in SMALLER.items():
-                code = code.replace(long, short)
             done = subprocess.run([*runners[language], code], cwd=tmp_path, env=environment, capture_output=True)
             assert done.returncode == 0, (code, done.stderr.decode())
-    assert tatami_cli.reweight(tmp_path / "square.h5").finished
+    runs = list(tmp_path.glob("*.h5"))
+    assert runs and all(tatami_cli.reweight(path).finished for path in runs)
 
 
 def test_the_reference_names_every_key_warning_and_function():

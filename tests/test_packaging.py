@@ -28,5 +28,16 @@ def test_a_wheel_built_from_the_sdist_does_the_main_job_in_a_new_environment(tmp
     assert PATHS[-1] in call("new/bin/tatami", "--version")
     call("new/bin/tatami", "run", ROOT / "configs/square.toml", "--set", "run.seed=1")
     assert "Tatami tilings: g(0) = (1.3" in call("new/bin/tatami", "reweight", "square.h5")
-    assert 'pip install ".[plot]"' in call("new/bin/tatami", "plot", "square.h5", "-o", "dos.png", check=False)
+    for command in ["status square.h5", "thermo square.h5", "scaling square.h5", "draw square.h5 -o tiling.svg"]:
+        call("new/bin/tatami", *command.split())
+    assert "197,568,495,618" in call("new/bin/tatami", "exact", "32x32", "--max-n", "0")
+    assert "has 22 tatami tilings" in call("new/bin/tatami", "tilings", "3x3", "--all", "-o", "sheet.svg")
+    (tmp_path / "plan.pbm").write_text("P1 1 1 1")
+    for command in [
+        "plot square.h5 -o x.png",
+        "thermo square.h5 --plot x.pdf",
+        "draw square.h5 -o x.png",
+        "exact plan.pbm",
+    ]:
+        assert 'pip install ".[plot]"' in call("new/bin/tatami", *command.split(), check=False)
     assert 'pip install ".[mpi]"' in call("env", "PMI_SIZE=2", "new/bin/tatami", "run", "x.toml", check=False)

@@ -19,13 +19,13 @@ cdef class Operator:
     cdef const int32_t[:, ::1] move_array
     cdef int32_t[::1] first_move  # by onward link and old tile
     cdef const Move* moves
-    cdef int64_t olds, onwards
+    cdef int64_t move_count, olds, onwards
     cdef int old_bits, new_bits
     cdef bint has_old, has_new
 
     def __init__(self, moves, int olds, int news, int onwards, bint has_old, bint has_new):
         self.move_array = np.concatenate([moves, np.zeros((1, 5), np.int32)])
-        self.moves = <const Move*>&self.move_array[0, 0]
+        self.moves, self.move_count = <const Move*>&self.move_array[0, 0], len(moves)
         keys = moves[:, 3].astype(np.int64) * olds + moves[:, 1]
         self.first_move = np.searchsorted(keys, np.arange(onwards * olds + 1)).astype(np.int32)
         self.olds, self.onwards, self.has_old, self.has_new = olds, onwards, has_old, has_new
@@ -281,7 +281,7 @@ cdef class Columns:
         cdef Operator operator
         cdef int64_t column = 0, site = 0
         self.owner, self.count = operators, len(operators)
-        self.addresses, self.site_bits = np.empty(self.count, np.uint64), np.empty(self.count, np.int32)
+        self.addresses, self.site_bits = np.empty(self.count + 1, np.uint64), np.empty(self.count, np.int32)
         self.operators = <void**>&self.addresses[0]
         for operator in operators:
             self.operators[column], self.site_bits[site] = <void*>operator, operator.new_bits

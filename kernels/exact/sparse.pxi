@@ -6,6 +6,7 @@ cdef extern from "exact/field.h" nogil:
     ctypedef struct Field:
         uint64_t prime
     Field field_of(uint64_t prime)
+    uint64_t fold(uint64_t x, Field field)  # for x below twice the prime
     uint64_t minus(uint64_t x, Field field)
     uint64_t plus(uint64_t a, uint64_t b, Field field)
     uint64_t times(uint64_t a, uint64_t b, Field field)

@@ -49,9 +49,8 @@ cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* d
     cycle north, east, south, west, monomer.
 
     `row` is the distance between two rows of sites. Only a joint run has a `credit`, and there a monomer counts as
-    mending that many faces, since it leaves its dimer with the demon.
-   
-    With a generator the move is lazy: a random half of the lanes keep their tile.
+    mending that many faces, since it leaves its dimer with the demon. With a generator the move is lazy: a random half
+    of the lanes keep their tile.
     """
     cdef Site* above = here - row
     cdef Site* below = here + row

@@ -56,9 +56,9 @@ def _judge_reach(pool: Pool, counts: Counts) -> Iterator[ResultWarning]:
 
 def _judge_sides(pool: Pool) -> Iterator[ResultWarning]:
     """A sum over M is made of the levels that are common at J_d = 0, and one over N of those at beta = 0."""
-    couplings = np.concatenate([member.couplings for member in pool.members])
     for axis, sums in [(Axis.J_D, "M, the headline too,"), (Axis.BETA, "N")]:
-        if couplings[:, axis].min() > 0 or couplings[:, axis].max() < 0:
+        lowest, highest = pool.span[axis]
+        if lowest > 0 or highest < 0:
             yield ResultWarning(
                 "one_sided",
                 f"The connected couplings {axis.coupling} all have one sign, so sums over {sums} may lack their "

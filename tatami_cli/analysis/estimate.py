@@ -79,10 +79,10 @@ class Reweighting:
             raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
         self._runs, self._pool, self._threads = runs, Pool.of(measured), threads
         self._kept_solution: Solution | None = None
-        betas = np.concatenate([member.couplings[:, Axis.BETA] for member in self._pool.members])
+        hottest, coldest = self._pool.span[Axis.BETA]
         tries = [anchor for run in runs for anchor in run.usable_anchors] if anchors else []
         # Beyond the ladder, ln Z would rest on levels that were seldom seen, or never.
-        self._anchors = [anchor for anchor in best_anchors(tries) if betas.min() <= anchor.beta <= betas.max()]
+        self._anchors = [anchor for anchor in best_anchors(tries) if hottest <= anchor.beta <= coldest]
         self._exact_ln_g = _exact_ln_g(self._pool, exact) if exact else np.zeros(0)
 
     def _solve(self, batch: Batch) -> Solution:
@@ -162,7 +162,9 @@ def _as_counts(pool: Pool, estimate: Estimate, exact_levels: int = 0) -> Counts:
     spec, index = pool.members[0].run.spec, np.arange(len(estimate.n))
     errors = level_errors(estimate.replicates, known=(index == pool.top) | (index < exact_levels))
     m = pool.levels[:, Axis.J_D] if spec.joint else None
-    counts = Counts(spec.region, estimate.n, m, estimate.ln_g, errors, replicates=estimate.replicates)
+    counts = Counts(
+        spec.region, estimate.n, m, estimate.ln_g, errors, replicates=estimate.replicates, sampled=pool.span
+    )
     reached_the_lowest = not pool.gap if spec.region.boundary == "open" else pool.lowest_n == 0
     counts = replace(counts, headline=counts.level(N=pool.lowest_n) if reached_the_lowest else None)
     return replace(counts, checks=tuple(_checks(counts)))

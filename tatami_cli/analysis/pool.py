@@ -96,6 +96,12 @@ class Pool:
         return np.stack(np.divmod(self.keys, self.ranges.m), axis=1)
 
     @property
+    def span(self) -> Floats:
+        """[axis, (lowest, highest)], of the tied couplings."""
+        couplings = np.concatenate([member.couplings for member in self.members])
+        return np.stack([couplings.min(axis=0), couplings.max(axis=0)], axis=1)
+
+    @property
     def lowest_n(self) -> int:
         return int(self.levels[0, Axis.BETA])
 

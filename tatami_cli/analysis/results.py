@@ -24,14 +24,29 @@ class Results:
     def leave_out(self, source: str, cause: object) -> None:
         self.left_out.append(ResultWarning("no_count", f"{source} is left out: {cause}."))
 
+    def required(self) -> list[Result]:
+        if not self.found:
+            raise TatamiError(
+                f"there is nothing to work on; {self.left_out[-1].message if self.left_out else 'no result'}"
+            )
+        return self.found
 
-def pooled(files: Iterable[tuple[str, Run | list[Counts] | TatamiError]]) -> Results:
-    """From each file's name and content. One that gives no count yet is left out, so that it does not hide the rest."""
+    @property
+    def warnings(self) -> list[ResultWarning]:
+        return [warning.about(source) for source, counts in self.found for warning in counts.warnings] + self.left_out
+
+
+def pooled(files: Iterable[tuple[str, Run | list[Counts] | TatamiError]], by_family: bool = False) -> Results:
+    """From each file's name and content. One that gives no count yet is left out, so that it does not hide the rest.
+
+    `by_family` keeps runs apart that have different labels.
+    """
     results, runs = Results(), defaultdict(list)
     for name, content in files:
         if isinstance(content, Run):
             content.checkpoints.clear()  # many of them are large, and of no use here
-            runs[content.spec.region.identity, content.spec.region.family, content.spec.joint].append(content)
+            region = content.spec.region
+            runs[region.identity, content.spec.joint, region.family if by_family else ""].append(content)
         elif isinstance(content, list):
             results.found += [Result(name, counts) for counts in content]
         else:

@@ -1,5 +1,6 @@
 """How ln g grows with the boundary length p, for each family of regions."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,6 +51,14 @@ class Family:
     line: Fit | None
     with_log: Fit | None
 
+    @property
+    def title(self) -> str:
+        """For people. A name is a key of the JSON, and stays as it is."""
+        if self.points[0].region.label:
+            return self.name
+        kind, rest = re.split(r"(?=[ ,]|$)", self.name, maxsplit=1)
+        return {"1:1": "squares", "aztec": "Aztec diamonds", "mask": "masks"}.get(kind, f"{kind} rectangles") + rest
+
 
 @dataclass(frozen=True)
 class Study:
@@ -80,12 +89,12 @@ def _imprecision(point: Point) -> tuple[bool, float]:
 
 def study(results: Results, levels: Sequence[int], min_p: int) -> Study:
     """Of the headline, if no level is named."""
+    results.required()
     wanted: list[int | None] = [*dict.fromkeys(levels)] or [None]
     families = [family for level in wanted for family in _families(results, level, min_p)]
     if not families:
         raise TatamiError(f"there is nothing to fit; {results.left_out[-1].message}")
-    warnings = [warning.about(source) for source, counts in results.found for warning in counts.warnings]
-    return Study(wanted, families, warnings + results.left_out)
+    return Study(wanted, families, results.warnings)
 
 
 def _families(results: Results, level: int | None, min_p: int) -> list[Family]:

@@ -43,3 +43,4 @@ memory_option = click.option(
     "--max-memory", type=float, default=limits.EXACT_GB, show_default=True, metavar="GB",
     help="Stop rather than use more.",
 )  # fmt: skip
+strict_option = click.option("--strict", is_flag=True, help="Exit with code 3 if there is a warning.")

@@ -1,3 +1,4 @@
+from math import inf
 from pathlib import Path
 
 import click
@@ -7,27 +8,46 @@ from tatami_cli.commands import FILE, Command
 
 @click.command(cls=Command)
 @click.argument("path", metavar="RUN.h5", type=FILE)
-@click.option("-o", "--output", type=FILE, help="A .svg or .txt file, in place of the terminal.")
-def draw(path: Path, output: Path | None) -> None:
-    """Draw a tiling at the lowest N that a run has met.
+@click.option("--beta", type=float, metavar="B", help="The present tiling of the replica nearest to this beta.")
+@click.option("-o", "--output", type=FILE, help="A .svg, .png, .pdf or .txt file, in place of the terminal.")
+def draw(path: Path, beta: float | None, output: Path | None) -> None:
+    """Draw a tiling that a run has met: by default, at its lowest N.
 
-    Points at which four tiles meet are marked.
+    Points at which four tiles meet are marked. For tatami tilings without a run, see `tatami tilings`.
 
     \b
     Example:
-      tatami draw square.h5 -o tiling.svg
+      tatami draw 10x10.h5 --beta 2 -o tiling.svg
     """
     from tatami_cli import storage
     from tatami_cli.errors import InputError
-    from tatami_cli.output import tiling
-    from tatami_cli.output.streams import emit, write_file
+    from tatami_cli.model.ladder import name_rung
+    from tatami_cli.output import drawing, forms, tiling
+    from tatami_cli.output.streams import emit, printable, tell, write_file
+    from tatami_cli.reading.betas import checked_couplings
+    from tatami_cli.sampling.groups import present_tiling
 
-    if output and output.suffix.lower() not in (".svg", ".txt"):
-        raise InputError(f"{output} must end in .svg or .txt")
+    suffix = output.suffix.lower() if output else ".txt"
+    if suffix not in (".svg", ".png", ".pdf", ".txt"):
+        raise InputError(f"{output} must end in .svg, .png, .pdf or .txt")
+    if output and suffix != ".txt":
+        drawing.require_drawable(output)
     run = storage.load(path)
-    picture = tiling.as_svg if output and output.suffix.lower() == ".svg" else tiling.as_text
-    drawing = picture(run.spec.region, run.lowest_tiling())
-    if output:
-        write_file(output, drawing.encode())
+    region, dimers, where = run.spec.region, run.lowest_tiling(), ""
+    if beta is not None:
+        rung = run.ladder.nearest_rung(checked_couplings("--beta", beta).item())
+        dimers, where = present_tiling(run, rung), f", at {name_rung(run.ladder.couplings[rung])}"
+    caption = tiling.caption(region, dimers) + where
+
+    if not output:
+        emit(tiling.side_by_side([tiling.as_lines(region, dimers, forms.columns())]) + forms.paragraph(caption))
+        if not tiling.fits_in_lines(region, forms.columns()):
+            tell(f"Here {tiling.LETTERS}. For a picture, add -o tiling.svg.")
+    elif suffix == ".txt":
+        write_file(
+            output, f"{tiling.side_by_side([tiling.as_lines(region, dimers, inf)])}{printable(caption)}\n".encode()
+        )
     else:
-        emit(drawing)
+        drawing.save(drawing.Sheet.of(region, [dimers], caption), output)
+        if beta is not None:
+            tell(caption)

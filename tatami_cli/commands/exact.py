@@ -7,7 +7,12 @@ from tatami_cli.commands import FILE, Command, format_option, memory_option, mon
 
 @click.command(cls=Command)
 @click.argument("spec_path", metavar="SPEC", type=FILE)
-@click.option("--max-n", type=click.IntRange(0), metavar="K", help="Only N <= K, which reaches far larger regions.")
+@click.option(
+    "--max-n",
+    type=click.IntRange(0),
+    metavar="K",
+    help="Only N <= K, which reaches far larger regions; 0 counts the tatami tilings.",
+)
 @monomers_option
 @click.option("--each", "series", metavar="TABLE.KEY=A..B[..STEP]", help="One count for each value, ends included.")
 @set_option
@@ -26,12 +31,14 @@ def exact(
 ) -> None:
     """Count exactly, in whole integers.
 
+    SPEC is a shape (10x10, 8x12, aztec-5), a floor plan (text, CSV, PNG, PBM, .npy) or a TOML spec.
+
     Whole tables reach a width of about 13. With --max-n 0 or 1, 128x128 takes seconds. Of [run], only `joint` is used.
 
     \b
     Example:
-      tatami exact square.toml --set region.size=32 --max-n 1
-      tatami exact square.toml --each region.size=2..40 --max-n 0 --format csv
+      tatami exact plan.png --max-n 0
+      tatami exact 2x2 --each region.size=2..40 --max-n 0 --format csv
     """
     from tatami_cli import machine
     from tatami_cli.exact.count import count
@@ -43,7 +50,7 @@ def exact(
     from tatami_cli.output.region import show_region
     from tatami_cli.output.series import print_series
     from tatami_cli.reading.each import parse_each
-    from tatami_cli.reading.spec_file import SpecSource
+    from tatami_cli.reading.source import SpecSource
 
     def counted(spec: Spec, caption: str = "") -> Counts:
         if spec.region.shape == "mask":

@@ -6,30 +6,41 @@ from tatami_cli.commands import FILE, Command
 
 
 @click.command(cls=Command)
-@click.argument("path", metavar="RUN.h5", type=FILE)
+@click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=FILE)
 @click.option(
     "--kind", type=click.Choice(["dos", "histograms", "exchange", "heatmap"], case_sensitive=False),
     help="ln g(N); the histograms by beta; exchange rates; log10 g(N,M). By default dos, or heatmap for a joint run.",
 )  # fmt: skip
 @click.option("-o", "--output", type=FILE, required=True, help="The figure: .png, .pdf or .svg.")
-def plot(path: Path, kind: str | None, output: Path) -> None:
-    """Draw a figure of a run. Needs the extra `plot`.
+def plot(paths: tuple[Path, ...], kind: str | None, output: Path) -> None:
+    """Draw a figure of the counts, or of how a run has sampled.
+
+    A result is a run's file, or JSON from `reweight` or `exact`; dos takes several. Needs the extra `plot`. For the
+    specific heat, see `tatami thermo`.
 
     \b
     Example:
-      tatami plot square.h5 --kind histograms -o histograms.pdf
+      tatami plot 10x10.h5 --kind histograms -o histograms.pdf
     """
     from tatami_cli import storage
-    from tatami_cli.analysis.estimate import estimate
+    from tatami_cli.analysis.results import pooled
+    from tatami_cli.errors import InputError
     from tatami_cli.output import figures
     from tatami_cli.output.streams import warn
 
     figures.require_drawable(output)
-    run = storage.load(path)
     if kind in ("histograms", "exchange"):
-        figure = figures.histograms(run) if kind == "histograms" else figures.exchange(run)
-    else:
-        counts = estimate([run])
-        warn(warning.message for warning in counts.warnings)
-        figure = figures.heatmap(counts) if kind == "heatmap" or (not kind and run.spec.joint) else figures.dos(counts)
-    figures.save(figure, output)
+        if len(paths) > 1:
+            raise InputError(f"--kind {kind} shows one run; give one file")
+        run = storage.load(paths[0])
+        return figures.save(figures.histograms(run) if kind == "histograms" else figures.exchange(run), output)
+
+    results = pooled((str(path), storage.load_result(path)) for path in paths)
+    found = [result.counts for result in results.required()]
+    warn(warning.message for warning in results.warnings)
+    if kind == "heatmap" and len(found) > 1:
+        raise InputError("a heat map shows one result; give the files of one region")
+    is_one_joint = len(found) == 1 and found[0].M is not None
+    figures.save(
+        figures.heatmap(found[0]) if kind == "heatmap" or (is_one_joint and not kind) else figures.dos(found), output
+    )

@@ -2,13 +2,13 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, WARNED, Command, format_option
+from tatami_cli.commands import FILE, WARNED, Command, format_option, strict_option
 
 
 @click.command(cls=Command)
 @click.argument("paths", metavar="RUN.h5...", nargs=-1, required=True, type=FILE)
 @format_option
-@click.option("--strict", is_flag=True, help="Exit with code 3 if there is a warning.")
+@strict_option
 @click.option(
     "--marginal", type=click.Choice(["N", "M"], case_sensitive=False), metavar="N|M",
     help="Of a joint run, print g(N) or g(M): the sums over the other number.",
@@ -33,6 +33,7 @@ def reweight(
 
     \b
     Example:
+      tatami reweight 10x10.h5
       tatami reweight seed-1.h5 seed-2.h5 --format csv > counts.csv
     """
     from tatami_cli import storage

@@ -15,19 +15,23 @@ from tatami_cli.commands import FILE, Command, set_option, threads_option
 def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads: int | None, overwrite: bool) -> None:
     """Sample a region, and write its histograms.
 
+    SPEC is a shape (10x10, 8x12, aztec-5), a floor plan (text, CSV, PNG, PBM, .npy) or a TOML spec. The run
+    goes on until g(0) has an error of 1%, or what --set run.target_error asks for.
+
     The same command again resumes the run; a lower target_error, more blocks or a multiple of mcs extends it.
     Ctrl-C saves it and stops.
 
     \b
     Example:
-      tatami run square.toml --set region.size=20 -o square-20.h5
+      tatami run 20x20 --set run.target_error=0.005
+      tatami reweight 20x20.h5
     """
     import signal
 
     from tatami_cli import machine
-    from tatami_cli.errors import InputError, Interrupted
+    from tatami_cli.errors import Interrupted
     from tatami_cli.output.run_report import RunDisplay, report_outcome
-    from tatami_cli.reading.spec_file import read_spec
+    from tatami_cli.reading.source import read_spec
     from tatami_cli.sampling.launcher import doubt_binding, join_world
     from tatami_cli.sampling.loop import sample
     from tatami_cli.sampling.mpi import MpiWorkers, Request
@@ -49,9 +53,7 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
             if isinstance(workers, MpiWorkers):
                 workers.require_one_run()
             spec = read_spec(spec_path, settings)
-            for source, what in [(spec_path, "the spec itself"), (spec.mask_file, "the region's mask")]:
-                if source and source.exists() and path.exists() and path.samefile(source):
-                    raise InputError(f"{path} is {what}; name the run's file with -o")
+            spec.require_not_a_source(path, "name the run's file with -o")
             doubt_binding()
             with RunDisplay(workers.threads) as display:
                 outcome = sample(spec, path, workers, overwrite, display.update)

@@ -21,7 +21,7 @@ def scaling(paths: tuple[Path, ...], levels: tuple[int, ...], min_p: int, form: 
 
     \b
     Example:
-      tatami scaling square-*.h5 exact-*.json --plot scaling.pdf
+      tatami scaling 8x8.h5 12x12.h5 exact-*.json --plot scaling.pdf
     """
     from tatami_cli import storage
     from tatami_cli.analysis.results import pooled
@@ -31,7 +31,7 @@ def scaling(paths: tuple[Path, ...], levels: tuple[int, ...], min_p: int, form: 
 
     if figure:
         figures.require_drawable(figure)
-    found = study(pooled((str(path), storage.load_result(path)) for path in paths), levels, min_p)
+    found = study(pooled(((str(path), storage.load_result(path)) for path in paths), by_family=True), levels, min_p)
     if figure:
         figures.save(figures.scaling(found), figure)
     print_study(found, form)

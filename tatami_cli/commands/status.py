@@ -16,7 +16,7 @@ def status(paths: tuple[Path, ...], form: str, check: bool) -> None:
 
     \b
     Example:
-      tatami status square-*.h5
+      tatami status *.h5
     """
     from tatami_cli import storage
     from tatami_cli.analysis.status import status_of

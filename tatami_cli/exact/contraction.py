@@ -28,7 +28,7 @@ _ROUNDING = 1e-11  # for each column, and each unit of ln Z
 
 _MOST_DOUBLES = 10**7  # beyond, frontiers are stored in single precision
 
-Stepped = Callable[[int], None]
+Stepped = Callable[[], None]
 
 _KINDS = [Column(kind) for kind in range(2 ** len(Column))]
 _HAS_OLD = np.array([column.has_old for column in _KINDS])
@@ -89,7 +89,7 @@ class _Sweep:
     def _advance(self, step: _Step) -> None:
         self.frontier, ln_factor = self._contraction.advance(self.frontier, *step)
         self.ln_factors.append(ln_factor)
-        self._stepped(len(step.weights))
+        self._stepped()
 
     def overlap(self, other: Floats) -> float:
         return self._contraction.meet(self.frontier, *_standing_still(len(other)), other.astype(float))
@@ -108,10 +108,8 @@ class _Sweep:
             self.ln_overlaps.append(self.overlap(ahead))
 
 
-def contract(
-    diagonals: Diagonals, beta: float, bond: int, threads: int = 1, stepped: Stepped = lambda _: None
-) -> Anchor:
-    """`stepped` is told the columns of each step, of both sweeps, and may raise to end the work.
+def contract(diagonals: Diagonals, beta: float, bond: int, threads: int = 1, stepped: Stepped = lambda: None) -> Anchor:
+    """`stepped` is called after each step of both sweeps, and may raise to end the work.
 
     Each sweep keeps its frontiers as far as the middle, and from there on meets those of the other. So two threads
     have equal work.

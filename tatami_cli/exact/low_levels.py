@@ -68,8 +68,7 @@ class LowLevels:
         )
 
     def _count(self, at_once: int) -> IntegerCounts:
-        bits = sweeps.expected_bits(self._diagonals, self._limit.broken) + sweeps.SPARE_BITS
-        expected_primes = ceil(bits / sweeps.PRIME_BITS)
+        expected_primes = sweeps.expected_primes(self._diagonals, self._limit.broken)
         expected_points = self._diagonals.widest // 2 + _SPARE_POINTS if self._interpolates else 1
         cost = sweeps.cost_of_count(self._diagonals, self._limit) * expected_points
         supply, self._done = scattered_primes(sweeps.PRIME_BITS), 0.0

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import comb, log2
+from math import ceil, comb, log2
 
 import numpy as np
 
@@ -136,8 +136,9 @@ def least_memory(side: int, limit: Score, stored: Score | None) -> float:
     return _ENTRY_BYTES * (2 * entries(limit) + (side // 2 * entries(stored) if stored else 0))
 
 
-def expected_bits(diagonals: Diagonals, broken: int) -> float:
-    """Of the largest count, roughly, to plan the primes by. Tatami tilings double with every four cells of a wall,
+def expected_primes(diagonals: Diagonals, broken: int) -> int:
+    """Roughly, to plan the work by. Tatami tilings double with every four cells of a wall,
     and a broken face may lie at any cell."""
     walls = Lattice(diagonals.cells, diagonals.faces).walls
-    return walls / 4 + (broken + 1 / 2) * log2(diagonals.cells.sum())
+    bits = walls / 4 + (broken + 1 / 2) * log2(diagonals.cells.sum())
+    return ceil((bits + SPARE_BITS) / PRIME_BITS)

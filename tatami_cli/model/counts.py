@@ -120,6 +120,7 @@ class Counts:
     anchors: tuple[Anchor, ...] = ()  # to which the estimate is held
     exact_levels: int = 0  # the lowest so many were given, and it is held to them too
     free_headline: Level | None = None  # if it is held to anything: the headline normalised at the top alone
+    sampled: Floats | None = None  # [axis, (lowest, highest)]: the couplings on which an estimate rests
 
     def __repr__(self) -> str:
         return f"<Counts of {len(self.ln_g):,} levels: {self.region}>"

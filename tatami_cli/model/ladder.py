@@ -69,6 +69,9 @@ class Ladder:
         nearest = int(abs(self.along(axis.other)).argmin())
         return np.moveaxis(np.arange(self.rungs).reshape(self.shape), axis, 0)[:, nearest]
 
+    def nearest_rung(self, beta: float) -> int:
+        return int(self.line(Axis.BETA)[abs(self.betas - beta).argmin()])
+
     @cached_property
     def integration_weights(self) -> NDArray[np.uint64]:
         """[rung]: the trapezoid rule for the integral of N d(beta), scaled to small integers so that sums are exact.

@@ -17,6 +17,12 @@ def beside(grid: NDArray[Any], down: int, right: int) -> NDArray[Any]:
     return np.roll(grid, (-down, -right), axis=(-2, -1))
 
 
+def mirror_image(dimers: Grid) -> Grid:
+    """Of tilings [..., 2, y, x], with left and right changing places."""
+    right, down = dimers[..., 0, :, ::-1], dimers[..., 1, :, ::-1]
+    return np.stack([beside(right, 0, 1), down], axis=-3)
+
+
 @dataclass(frozen=True, eq=False)
 class Lattice:
     """Grids of one shape, indexed [y, x]. A face, a 2x2 window that counts towards N, is named by its upper left cell.

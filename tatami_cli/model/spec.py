@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tatami_cli.errors import InputError
 from tatami_cli.model.histograms import Ranges
 from tatami_cli.model.ladder import Axis
 from tatami_cli.model.region import Region
@@ -41,7 +42,14 @@ class Spec:
     anchors: bool | None = None
     target_error: float | None = None
     max_time: float | None = None
-    mask_file: Path | None = None  # known only so that nothing is written over it
+    sources: tuple[Path, ...] = ()  # the files that it was read from
+
+    def require_not_a_source(self, output: Path, cure: str) -> None:
+        for source in self.sources:
+            if source.exists() and output.exists() and output.samefile(source):
+                is_mask = source is self.sources[-1] and self.region.shape == "mask" and source.suffix != ".toml"
+                what = "the region's mask" if is_mask else "the spec itself"
+                raise InputError(f"{output} is {what}; {cure}")
 
     def along(self, axis: Axis) -> AxisSpec:
         if axis is Axis.BETA:

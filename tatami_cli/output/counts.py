@@ -11,7 +11,8 @@ from tatami_cli.errors import counted
 from tatami_cli.exact.closed_forms import square_tatami_by_monomers
 from tatami_cli.model.counts import Check, CheckKind, Counts, Level, digits
 from tatami_cli.output import forms
-from tatami_cli.output.streams import emit, printable, warn
+from tatami_cli.output.region import titled
+from tatami_cli.output.streams import emit, warn
 
 _MOST_ROWS = 130  # a 12x12 square is shown whole
 _COMPARISON = ["exact_ln_g", "exact_g", "sigmas"]
@@ -95,7 +96,7 @@ def as_document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
 def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
     """The headline comes last, where it stays on the screen."""
     region = counts.region
-    yield printable(f"{region}" + (f" ({region.label})" if region.label else "")) + "\n"
+    yield forms.paragraph(titled(region))
     if counts.monomers is not None:
         yield from _with_monomers(counts, counts.monomers)
         return
@@ -109,10 +110,10 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
     if counts.headline is None:
         yield "No headline count.\n" if counts.max_n is None else f"No tiling has N <= {counts.max_n}.\n"
     elif region.boundary == "wall":
-        yield f"Tatami tilings: {forms.headline_text(counts.headline)}\n"
+        yield forms.paragraph(f"Tatami tilings: {forms.headline_text(counts.headline)}")
     else:
         seen = "" if counts.integers else " seen"
-        yield f"Tilings at the lowest N{seen}: {forms.headline_text(counts.headline)}\n"
+        yield forms.paragraph(f"Tilings at the lowest N{seen}: {forms.headline_text(counts.headline)}")
 
 
 def _normalisation(counts: Counts) -> str:
@@ -124,7 +125,7 @@ def _normalisation(counts: Counts) -> str:
         held_to.append(counted(counts.exact_levels, "exact level"))
     if not held_to:
         return ""
-    text = f"Held to {' and '.join(held_to)}.\n"
+    text = forms.paragraph(f"Held to {' and '.join(held_to)}.")
     if counts.free_headline:
         text += f"Normalised at Nmax alone: {forms.headline_text(counts.free_headline)}\n"
     return text
@@ -134,7 +135,8 @@ def _with_monomers(counts: Counts, monomers: int) -> Iterable[str]:
     rows = [[row["N"], "-" if row["M"] is None else row["M"], row["g"]] for row in level_rows(counts, with_zeros=True)]
     yield forms.table(["N", "M", "g"], rows) if rows else ""
     kind = "Tatami tilings" if counts.region.boundary == "wall" else "Tilings at the lowest N"
-    yield f"{kind} with {counted(monomers, 'monomer')}: {forms.count_text(counts.headline) if counts.headline else 0}\n"
+    number = forms.count_text(counts.headline) if counts.headline else 0
+    yield forms.paragraph(f"{kind} with {counted(monomers, 'monomer')}: {number}")
 
 
 def _beside(check: Check) -> list[str]:
@@ -177,10 +179,10 @@ def _joint_summary(counts: Counts, exact: Counts | None) -> str:
     header = ["monomers", "M", f"g({n}, M)", *(["exact" if exact else "t(m)", "off by"] if known else [])]
     seen = " seen" if counts.integers is None else ""
     extent = f"N from {n} to {counts.N[-1]} and M from {counts.M.min()} to {counts.M.max()}"
-    return (
-        f"g(N,M) has {len(counts.N):,} cells{seen}, with {extent}; "
-        f"--format csv gives them all.\n\n{forms.table(header, rows)}"
-    )
+    text = f"g(N,M) has {len(counts.N):,} levels{seen}, with {extent}; --format csv gives them all."
+    if known and not exact:
+        text += " t(m) is the closed form for the tatami tilings of a square with m monomers."
+    return f"{forms.paragraph(text)}\n{forms.table(header, rows)}"
 
 
 def _agreement(counts: Counts, exact: Counts) -> str:
@@ -192,4 +194,4 @@ def _agreement(counts: Counts, exact: Counts) -> str:
         text += f"; they are off by {root_mean_square:.2f} standard errors (root mean square), and at most {most:.1f}"
     if impossible:
         text += f"; {impossible:,} levels were seen that the exact table does not have"
-    return text + ".\n"
+    return forms.paragraph(text + ".")

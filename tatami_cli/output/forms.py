@@ -3,11 +3,15 @@
 import csv
 import io
 import json
+import shutil
+import sys
+import textwrap
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from math import exp, floor, isnan, log, log10
+from math import exp, floor, isfinite, isnan, log, log10
 from typing import Any
 
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -16,6 +20,8 @@ from tatami_cli.output.streams import emit, printable
 
 COUNT_COLUMNS = ["ln_g", "ln_g_err", "g"]
 
+_COLUMNS, _PADDING = 80, 2
+_EXACT_DECIMALS = 8
 _LN_10 = log(10)
 
 
@@ -36,6 +42,16 @@ def with_error(value: float, error: float | None) -> str:
     return f"{value:.{decimals_for(error)}f} +- {error:.{decimals_for(error)}f}"
 
 
+def in_brackets(value: float, error: float) -> str:
+    """0.5312(14) stands for 0.5312 +- 0.0014. An error that is too small to show is left out."""
+    if not isfinite(error):
+        return f"{value:.3g}(?)"
+    if error < 10**-_EXACT_DECIMALS:
+        return f"{value:.{_EXACT_DECIMALS}f}"
+    decimals = min(decimals_for(error), _EXACT_DECIMALS)
+    return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
+
+
 def count_text(level: Level) -> str:
     """A count for people: 13,314, or (1.329 +- 0.011)e4."""
     if level.integer is not None:
@@ -43,9 +59,11 @@ def count_text(level: Level) -> str:
     if level.ln_g_err == 0 and level.ln_g < 25:
         return f"{round(exp(level.ln_g)):,}"
     mantissa, power = scientific(level.ln_g, 12)
+    value, exponent = float(mantissa), f"e{power}" if power else ""
     if not level.ln_g_err:
-        return f"{float(mantissa):.1f}e{power} +- ?" if level.ln_g_err is None else f"{float(mantissa):.6f}e{power}"
-    return f"({with_error(float(mantissa), float(mantissa) * level.ln_g_err)})e{power}"
+        return f"{value:.1f}{exponent} +- ?" if level.ln_g_err is None else f"{value:.6f}{exponent}"
+    number = with_error(value, value * level.ln_g_err)
+    return f"({number}){exponent}" if exponent else number
 
 
 def headline_text(level: Level) -> str:
@@ -89,13 +107,34 @@ def emit_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]], header: 
     emit(text.getvalue())
 
 
+def columns() -> int:
+    """The width of what is printed for people."""
+    return max(_COLUMNS, shutil.get_terminal_size().columns) if sys.stdout and sys.stdout.isatty() else _COLUMNS
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(printable(text), columns(), break_on_hyphens=False) + "\n"
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: Collection[int] = ()) -> str:
-    """Columns are right-aligned but for those in `left`. A line is never cut or folded, so that no digit is lost."""
-    grid = Table(box=None, pad_edge=False, show_header=any(header))
-    for index, title in enumerate(header):
-        grid.add_column(Text(title), justify="left" if index in left else "right", no_wrap=True)
-    for row in rows:
-        grid.add_row(*(Text(printable(str(value))) for value in row))
+    """Columns are right-aligned but for those in `left`. Those that do not fit go into a further table below, which
+    repeats the first column. A value that is too long even then is folded, so that no digit is lost."""
+    cells = [[printable(str(value)) for value in row] + [""] * (len(header) - len(row)) for row in [header, *rows]]
+    widths = [max(cell_len(row[index]) for row in cells) for index in range(len(header))]
+    parts = [[0]]
+    for index in range(1, len(header)):
+        if len(parts[-1]) > 1 and sum(widths[i] + _PADDING for i in parts[-1]) + widths[index] > columns():
+            parts.append([0])
+        parts[-1].append(index)
+
     text = io.StringIO()
-    Console(file=text, width=10**7, height=25, color_system=None).print(grid)
-    return "".join(line.rstrip() + "\n" for line in text.getvalue().splitlines())
+    for part in parts:
+        grid = Table(box=None, pad_edge=False, show_header=any(header))
+        for index in part:
+            justify: JustifyMethod = "left" if index in left else "right"
+            grid.add_column(Text(cells[0][index]), justify=justify, overflow="fold")
+        for row in cells[1:]:
+            grid.add_row(*(Text(row[index]) for index in part))
+        Console(file=text, width=columns(), height=25, color_system=None).print(grid)
+        text.write("\n")
+    return "".join(line.rstrip() + "\n" for line in text.getvalue().splitlines()[:-1])

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from contextlib import suppress
+from dataclasses import dataclass
 
 from rich import progress
 from rich.console import Console
@@ -11,15 +12,34 @@ from rich.console import Console
 from tatami_cli.output.forms import duration
 from tatami_cli.output.streams import tell
 
+_REDRAW_SECONDS = 0.1
 _FIRST_LOG_SECONDS = 10
 _LONGEST_SILENCE = 3600
+
+
+@dataclass
+class _Task:
+    name: str
+    since: float  # when it was first seen
+    first: float  # what was done then
+    done: float
+    share: float = 0  # of the bar
+
+    def advance(self, done: float, total: float | None) -> None:
+        """The total is often a forecast. When it grows, the bar slows down, and never runs backwards: what is left of
+        the bar always stands for what is left of the work."""
+        if total and not self.share:
+            self.share = min(1, done / total)
+        elif total and total > self.done:
+            self.share += (1 - self.share) * min(1, max(0, done - self.done) / (total - self.done))
+        self.done = done
 
 
 class Progress:
     def __init__(self, caption: str = "") -> None:
         self._caption = caption  # stands before the name of each task
         self._began = self._shown = time.monotonic()
-        self._task: tuple[str, float, float] | None = None  # its name, and when and at what amount it was first seen
+        self._task: _Task | None = None
         self._bar: progress.Progress | None = None
         self._live = bool(sys.stderr) and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
@@ -33,20 +53,23 @@ class Progress:
 
     def show(self, name: str, done: float, total: float | None, note: str = "") -> None:
         now, name = time.monotonic(), self._caption + name
-        if not self._task or self._task[0] != name:
-            self._task = name, now, done
-        pause = 0.1 if self._live else min(max(_FIRST_LOG_SECONDS, self._shown - self._began), _LONGEST_SILENCE)
+        if not self._task or self._task.name != name:
+            self._task = _Task(name, now, done, done)
+        task = self._task
+        task.advance(done, total)
+        pause = (
+            _REDRAW_SECONDS if self._live else min(max(_FIRST_LOG_SECONDS, self._shown - self._began), _LONGEST_SILENCE)
+        )
         if now - self._shown < pause:
             return
         self._shown = now
-        _, since, first = self._task
-        notes = [f"{done / total:.0%}"] if total else []
-        if total and done > first:
-            notes.append(f"{duration((total - done) * (now - since) / (done - first))} left")
+        notes = [f"{task.share:.0%}"] if total else []
+        if total and done > task.first:
+            notes.append(f"{duration((total - done) * (now - task.since) / (done - task.first))} left")
         text = ", ".join(filter(None, [*notes, note]))
         if self._live:
             with suppress(OSError):  # the terminal may have hung up
-                self._draw(name, done, total, text)
+                self._draw(name, task.share, 1 if total else None, text)
         else:
             tell(f"{name}: {text}")
 

@@ -3,7 +3,11 @@
 from tatami_cli.model.region import Region
 from tatami_cli.output.streams import tell
 
-_PICTURE = 48, 100  # the most lines and columns
+_PICTURE = 48, 78  # the most lines and columns
+
+
+def titled(region: Region) -> str:
+    return f"{region} ({region.label})" if region.label else str(region)
 
 
 def show_region(region: Region) -> None:

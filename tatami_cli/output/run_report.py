@@ -31,12 +31,19 @@ class RunDisplay(Progress):
             self._introduce(run)
         if isinstance(forecast, AnchorNews):
             beta, bond = forecast.first
-            self.show(f"anchor at beta = {beta:g}, bond dimension {bond}", forecast.share, 1)
+            step = f"step {forecast.steps} of {forecast.all_steps}"
+            self.show("anchors", 0, None, f"beta = {beta:g}, bond dimension {bond}, {step}")
         elif run.in_pilot:
             self.show("tuning and warm-up", 0, None, f"{run.discarded + run.histograms.sweeps:,} sweeps")
         elif not run.finished:
-            total = max(run.planned_sweeps, forecast.sweeps if forecast else 0)
-            so_far = headline_text(forecast.headline) if forecast and forecast.headline else ""
+            total: float | None = max(run.planned_sweeps, forecast.sweeps if forecast else 0)
+            if run.measured and run.spec.target_error and not forecast:  # its first plan says nothing of its end
+                total = None
+            so_far = (
+                headline_text(forecast.headline)
+                if forecast and forecast.headline
+                else f"{run.histograms.sweeps:,} sweeps"
+            )
             self.show(run.stage.value, run.histograms.sweeps, total, so_far)
 
     def _introduce(self, run: Run) -> None:

@@ -5,9 +5,9 @@ from typing import Any
 
 from tatami_cli.analysis.scaling import LINE_TERMS, LOG_TERMS, SQUARE_SLOPE, Family, Fit, Point, Study
 from tatami_cli.output import forms
-from tatami_cli.output.streams import emit, printable, warn
+from tatami_cli.output.streams import emit, warn
 
-_FORMS = ["C p + D", "C p + D + E ln p"]
+_FORMS = ["1: C p + D", "2: C p + D + E ln p"]
 
 
 def print_study(study: Study, form: str) -> None:
@@ -76,33 +76,32 @@ def _terms(fit: Fit | None, names: str, prefix: str = "") -> dict[str, float | N
 def _sections(family: Family) -> Iterator[str]:
     definitions = " or ".join(dict.fromkeys(point.region.perimeter.definition for point in family.points))
     count = "" if family.level is None else f", g({family.level})"
-    yield printable(f"Family {family.name}{count}, with p = {definitions}") + "\n"
+    yield forms.paragraph(
+        f"Family {family.title}{count}, with p = {definitions}. The residuals are from the two unweighted fits below."
+    )
     rows = [
         [
             point.region,
             point.p,
             point.level.N,
-            forms.with_error(point.level.ln_g, point.level.ln_g_err),
+            forms.with_error(point.level.ln_g, point.level.ln_g_err)
+            + ("" if point.level.integer is None else " exact"),
             *("" if residual is None else f"{residual:+.4f}" for residual in _residuals(family, point)),
-            ("Monte Carlo" if point.level.integer is None else "exact") + ", not fitted" * (point not in family.fitted),
         ]
         for point in family.points
     ]
-    yield forms.table(["region", "p", "N", "ln g", "residual", "with ln p", ""], rows, left=[0, 6])
-    fits = [
-        [
-            name,
-            f"{fit.values[0] / SQUARE_SLOPE - 1:+.2%}",
-            *map(forms.with_error, fit.values, fit.scatter_errors),
-            *[""] * (len(LOG_TERMS) - len(fit.values)),
-            f"{fit.sampling_errors[0]:.2g}",
-        ]
-        for name, fit in zip(_FORMS, (family.line, family.with_log), strict=True)
-        if fit
-    ]
-    header = ["unweighted fit", f"C against ln(2)/4 = {SQUARE_SLOPE:.5f}", *LOG_TERMS, "Monte Carlo error of C"]
-    yield (
-        forms.table(header, fits, left=[0])
-        if fits
-        else "No fit: it needs two regions of one family, with different p from --min-p up.\n"
-    )
+    yield forms.table(["region", "p", "N", "ln g", "residual 1", "residual 2"], rows, left=[0])
+    if len(family.fitted) < len(family.points):
+        yield f"Only those with p >= {family.fitted[0].p} are fitted.\n" if family.fitted else "None is fitted.\n"
+    fits = [fit for fit in (family.line, family.with_log) if fit]
+    if not fits:
+        yield "No fit: it needs two regions of one family, with different p from --min-p up.\n"
+        return
+    names = [*LOG_TERMS, f"C against ln(2)/4 = {SQUARE_SLOPE:.5f}", "Monte Carlo error of C"]
+    yield forms.table(["fit", *_FORMS[: len(fits)]], list(zip(names, *map(_fit_column, fits), strict=True)), left=[0])
+
+
+def _fit_column(fit: Fit) -> list[str]:
+    terms = list(map(forms.with_error, fit.values, fit.scatter_errors))
+    terms += [""] * (len(LOG_TERMS) - len(terms))
+    return [*terms, f"{fit.values[0] / SQUARE_SLOPE - 1:+.2%}", f"{fit.sampling_errors[0]:.2g}"]

@@ -15,7 +15,7 @@ from typing import Any
 from tatami_cli.errors import TatamiError, TatamiWarning
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-_ASCII = str.maketrans("─═│●" + "┌┐└┘├┤┬┴┼╴╵╶╷", "-=|*" + "+" * 13)
+_ASCII = str.maketrans("─░│●" + "┌┐└┘├┤┬┴┼╴╵╶╷", "-#|*" + "+" * 13)
 _STDOUT = 1
 
 

@@ -1,57 +1,71 @@
-"""A tiling as a picture."""
+"""A tiling as text."""
 
-from xml.sax.saxutils import escape
+from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
 from tatami_cli.model.arrays import Grid
 from tatami_cli.model.lattice import MARGIN, beside
 from tatami_cli.model.region import Region
-from tatami_cli.output.streams import printable
+from tatami_cli.model.tiling import in_letters
+from tatami_cli.output.region import titled
+
+LETTERS = "<> is a flat domino, ^ over v an upright one, and o a monomer"
 
 _JOINTS = np.array(list(" ╴╶─╵┘└┴╷┐┌┬│┤├┼"))  # by the lines that leave a point: 1 left, 2 right, 4 up, 8 down
-_FILLS = {"flat": "#dfd3a0", "upright": "#9fb68a", "square": "#0072b2"}
-_CELL_PIXELS = 24
+_GAP = "  "
 
 
-def _caption(region: Region, tiling: Grid) -> str:
+def caption(region: Region, tiling: Grid) -> str:
     broken, dimers = region.lattice.broken(tiling).sum(), tiling.sum()
-    name = f"{region.label}, {region}" if region.label else str(region)
-    return printable(f"{name}: N = {broken}, M = {dimers}, monomers = {region.mask.sum() - 2 * dimers}")
+    return f"{titled(region)}: N = {broken}, M = {dimers}, monomers = {region.mask.sum() - 2 * dimers}"
 
 
-def as_text(region: Region, tiling: Grid) -> str:
-    """Each character stands at the lower right corner of a cell, which is also where that cell's face lies."""
-    lattice = region.lattice
+def _has_holes(region: Region) -> bool:
+    return region.shape == "mask" and not region.mask.all()
+
+
+def fits_in_lines(region: Region, columns: float) -> bool:
+    """Is there room to draw the tiles' outlines?"""
+    return (3 if _has_holes(region) else 2) * region.mask.shape[1] + 1 <= columns
+
+
+def _outlines(region: Region, tiling: Grid) -> list[str]:
+    """Each point stands at the lower right corner of a cell, which is also where that cell's face lies.
+
+    Cells have no inside then. Where there are holes to be shaded, they are drawn larger.
+    """
+    lattice, shown = region.lattice, (slice(MARGIN - 1, -MARGIN),) * 2
     wall_right = (lattice.cells | beside(lattice.cells, 0, 1)) & ~tiling[0]
     wall_below = (lattice.cells | beside(lattice.cells, 1, 0)) & ~tiling[1]
-    onward = beside(wall_below, 0, 1)
-    points = _JOINTS[wall_below + 2 * onward + 4 * wall_right + 8 * beside(wall_right, 1, 0)]
+    onward, downward = beside(wall_below, 0, 1), beside(wall_right, 1, 0)
+    points = _JOINTS[wall_below + 2 * onward + 4 * wall_right + 8 * downward]
     points[lattice.broken(tiling)] = "●"
     links = np.where(onward, "─", " ")
-    if region.shape == "mask":  # or a hole would look like a tile
-        links[beside(lattice.cells, 0, 1) != beside(lattice.cells, 1, 1)] = "═"
-    glyphs = np.stack([points, links], axis=-1)[MARGIN - 1 : -MARGIN, MARGIN - 1 : -MARGIN]
-    return "".join("".join(row.ravel()).rstrip() + "\n" for row in glyphs) + _caption(region, tiling) + "\n"
+    if not _has_holes(region):
+        return ["".join(row.ravel())[:-1] for row in np.stack([points, links], axis=-1)[shown]]
+
+    hole = beside(np.pad(~region.mask, MARGIN), 1, 1)  # the position to the lower right of a point
+    above, before = beside(hole, -1, 0), beside(hole, 0, -1)
+    points[hole & above & before & beside(hole, -1, -1)] = links[hole & above] = "░"
+    sides, insides = np.where(downward, "│", np.where(hole & before, "░", " ")), np.where(hole, "░", " ")
+    rows = np.stack([np.stack([points, links, links], axis=-1), np.stack([sides, insides, insides], axis=-1)], axis=1)
+    return ["".join(row.ravel())[:-2] for pair in rows[shown[0], :, shown[1]] for row in pair][:-1]
 
 
-def as_svg(region: Region, tiling: Grid) -> str:
-    right, down = tiling
-    alone = region.lattice.cells & ~(right | down | beside(right, 0, -1) | beside(down, -1, 0))
-    height, width = np.add(region.mask.shape, 1)
-    lines = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="-0.5 -0.5 {width} {height}" '
-        f'width="{width * _CELL_PIXELS}" height="{height * _CELL_PIXELS}">',
-        f"<title>{escape(_caption(region, tiling))}</title>",
-    ]
-    for (kind, fill), starts, (across, tall) in zip(
-        _FILLS.items(), [right, down, alone], [(2, 1), (1, 2), (1, 1)], strict=True
-    ):
-        lines.append(f'<g class="{kind}" fill="{fill}" stroke="#2b2b2b" stroke-width="0.07">')
-        lines += [f'<rect x="{x}" y="{y}" width="{across}" height="{tall}"/>' for y, x in np.argwhere(starts) - MARGIN]
-        lines.append("</g>")
-    broken = np.argwhere(region.lattice.broken(tiling)) - MARGIN + 1
-    lines += [
-        f'<circle cx="{x}" cy="{y}" r="0.22" fill="#d55e00" stroke="white" stroke-width="0.05"/>' for y, x in broken
-    ]
-    return "\n".join([*lines, "</svg>\n"])
+def as_lines(region: Region, tiling: Grid, columns: float) -> list[str]:
+    """In outlines if they fit, and otherwise in letters: in strips, one below the other, if need be."""
+    if fits_in_lines(region, columns):
+        return _outlines(region, tiling)
+    rows, width = in_letters(region, tiling[None])[0].rows, int(columns)
+    strips = [[row[start : start + width] for row in rows] for start in range(0, len(rows[0]), width)]
+    return [line for strip in strips for line in ["", *strip]][1:]
+
+
+def side_by_side(pictures: Sequence[list[str]]) -> str:
+    return "".join(_GAP.join(lines).rstrip() + "\n" for lines in zip_longest(*pictures, fillvalue=""))
+
+
+def how_many_fit(picture: list[str], columns: int) -> int:
+    return max(1, (columns + len(_GAP)) // (len(picture[0]) + len(_GAP)))

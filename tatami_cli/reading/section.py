@@ -70,7 +70,7 @@ class Section:
         if key not in self:
             return None
         value = self._content[key]
-        number = _decimal(value)
+        number = as_decimal(value)
         if number is None or not least <= number <= most or number != int(number):
             raise self._wrong(key, f"a whole number from {least:,} to {most:,}", value)
         if isinstance(value, str) and re.fullmatch(r"\s*\d{1,3}\.000\s*", value):
@@ -78,7 +78,7 @@ class Section:
         return int(number)
 
     def _real(self, key: str, value: object, least: float, most: float) -> float:
-        number = _decimal(value)
+        number = as_decimal(value)
         if number is None or not least <= float(number) <= most:
             raise self._wrong(key, f"a number from {least:g} to {most:g}", value)
         return float(number)
@@ -91,7 +91,7 @@ class Section:
         value = self._content.get(key)
         if not (isinstance(value, str) and value.strip().endswith("%")):
             return self.real(key, least, most)
-        number = _decimal(value.strip().removesuffix("%"))
+        number = as_decimal(value.strip().removesuffix("%"))
         if number is None or not least <= float(number / 100) <= most:
             raise self._wrong(key, f"from {100 * least:g}% to {100 * most:g}%", value)
         return float(number / 100)
@@ -110,7 +110,7 @@ class Section:
             return None
         value = self._content[key]
         parts = re.fullmatch(r"(.*?)(s|m|min|h|d|)", value.strip().lower()) if isinstance(value, str) else None
-        number, unit = (_decimal(parts[1]), parts[2]) if parts else (_decimal(value), "")
+        number, unit = (as_decimal(parts[1]), parts[2]) if parts else (as_decimal(value), "")
         if number is None or not float(number) > 0:
             raise self._wrong(key, 'a positive time: seconds, or "90s", "10m", "2h"', value)
         return min(float(number) * _SECONDS[unit], _FOR_EVER)
@@ -138,7 +138,7 @@ class Section:
         return value
 
 
-def _decimal(value: object) -> Decimal | None:
+def as_decimal(value: object) -> Decimal | None:
     """A finite number, quoted or not, without loss of digits."""
     if isinstance(value, str):
         text = value.strip().lower().replace("\u2212", "-")

@@ -9,9 +9,9 @@ from tatami_cli import limits
 from tatami_cli.errors import InputError
 from tatami_cli.model.region import BOUNDARIES, Region
 from tatami_cli.model.spec import RUN_KEYS, AxisSpec, Spec
-from tatami_cli.reading.mask import parse_mask
+from tatami_cli.reading.mask import parse_mask, parse_mask_file
 from tatami_cli.reading.section import Locate, Section
-from tatami_cli.reading.text import read_text
+from tatami_cli.reading.text import read_bytes
 
 SHAPE_KEYS = {"square": ["size"], "rectangle": ["width", "height"], "aztec": ["order"], "mask": ["mask", "file"]}
 SIZE_KEYS = [key for keys in SHAPE_KEYS.values() for key in keys]
@@ -57,7 +57,7 @@ def parse_spec(sections: Mapping[str, Any], locate: Locate, folder: Path | None 
         anchors=run.boolean("anchors"),
         target_error=_target_error(run),
         max_time=run.seconds("max_time"),
-        mask_file=mask_file,
+        sources=(mask_file,) if mask_file else (),
     )
 
 
@@ -103,10 +103,12 @@ def _masked_region(
             raise section.fault(key, "cannot be used: only a spec may name a file")
         path = folder / text
         source = f"({text}) " if path == Path(text) else f"({path}, since it is found from the spec's folder) "
+
+    def doubt(remark: str) -> None:
+        section.doubt(key, f"{source}may be misread: {remark}")
+
     try:
-        if path:
-            text = read_text(path, limits.MASK_BYTES)
-        mask = parse_mask(text, lambda remark: section.doubt(key, f"{source}may be misread: {remark}"))
+        mask = parse_mask_file(read_bytes(path, limits.MASK_BYTES), doubt) if path else parse_mask(text, doubt)
         return Region.from_mask(mask, boundary=boundary, label=label), path
     except InputError as error:
         raise section.fault(key, f"{source}cannot be used: {error}") from None

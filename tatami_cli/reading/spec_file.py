@@ -8,12 +8,11 @@ from typing import Any
 
 import tomli
 
-from tatami_cli import limits
 from tatami_cli.errors import InputError, doubt, shown
 from tatami_cli.model.spec import Spec
 from tatami_cli.reading.section import plain_key
 from tatami_cli.reading.spec import SIZE_KEYS, parse_spec
-from tatami_cli.reading.text import LEGACY_ENCODING, UNREADABLE, read_text
+from tatami_cli.reading.text import LEGACY_ENCODING, UNREADABLE
 
 # Setting a key removes the file's keys that it stands in place of.
 _RIVALS = {
@@ -41,26 +40,12 @@ _SLIPS = [  # what a line that is no TOML may hold, and the cure
 ]
 
 
-class SpecSource:
-    """A spec's file, read once, since it may be a pipe."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        try:
-            self._text = read_text(path, limits.SPEC_BYTES)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-
-    def read(self, settings: Sequence[str]) -> Spec:
-        return spec_from_text(self._text, self._path, settings)
-
-
-def read_spec(path: Path, settings: Sequence[str] = ()) -> Spec:
-    return SpecSource(path).read(settings)
-
-
 def spec_from_text(text: str, path: Path, settings: Sequence[str]) -> Spec:
-    sections = _parse_toml(text, path)
+    return spec_from_sections(_parse_toml(text, path), path, settings, text)
+
+
+def spec_from_sections(sections: dict[str, Any], path: Path, settings: Sequence[str], text: str = "") -> Spec:
+    """`text`, if they came from one, lets a message name its line."""
     overrides = _parse_settings(settings)
     for dotted, value in overrides.items():
         _apply(sections, dotted, value, set(overrides))

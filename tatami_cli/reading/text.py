@@ -19,7 +19,8 @@ _BINARY_KINDS = [  # by the bytes with which they start
     ((b"\x89HDF",), "HDF5, like a run's file"),
     ((b"PK\3\4", b"\xd0\xcf\x11\xe0"), "a spreadsheet or another archive; save the sheet as CSV"),
     ((b"\x93NUMPY",), "a NumPy array"),
-    ((b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*"), "an image"),
+    ((b"\x89PNG",), "an image"),
+    ((b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*", b"RIFF"), "an image of a kind that is not read; save it as PNG"),
     ((b"%PDF",), "a PDF"),
     ((b"\x1f\x8b",), "compressed; unpack it first"),
 ]
@@ -57,9 +58,13 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
             data = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    require_size(data, most_bytes)
+    return data
+
+
+def require_size(data: bytes, most_bytes: int) -> None:
     if len(data) > most_bytes:
         raise InputError(f"the file is past the limit of {most_bytes // 2**20} MiB")
-    return data
 
 
 def read_text(path: Path, most_bytes: int) -> str:

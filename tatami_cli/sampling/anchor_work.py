@@ -18,7 +18,8 @@ class AnchorNews:
     """For the display."""
 
     first: Try  # of those that are under way
-    share: float  # of their work that is done
+    steps: int  # that are done, of their sweeps
+    all_steps: int
 
 
 class _CancelledError(Exception):
@@ -47,12 +48,13 @@ class AnchorWork:
 
     def compute(self, tries: list[Try], go_on: Callable[[AnchorNews], bool]) -> None:
         """Each anchor joins the run as soon as it is found. If `go_on` says no, the others are given up."""
-        cancelled, columns = Event(), 0
+        cancelled, steps = Event(), 0
+        all_steps = 2 * len(tries) * len(self._diagonals)
         threads_each = self._threads // len(tries)
 
-        def stepped(more: int) -> None:
-            nonlocal columns
-            columns += more
+        def stepped() -> None:
+            nonlocal steps
+            steps += 1
             if cancelled.is_set():
                 raise _CancelledError
 
@@ -60,9 +62,10 @@ class AnchorWork:
             self._run.anchors.append(contraction.contract(self._diagonals, *wanted, threads_each, stepped))
 
         def look() -> None:
-            if not go_on(AnchorNews(tries[0], columns / (2 * len(tries) * len(self._diagonals.columns)))):
+            if not go_on(AnchorNews(tries[0], steps, all_steps)):
                 cancelled.set()
 
+        look()
         try:
             side_by_side(find, tries, look, cancelled.set)
         except _CancelledError:

@@ -4,9 +4,13 @@ from math import ceil, sqrt
 
 import numpy as np
 
+from tatami_cli.errors import TatamiError
+from tatami_cli.model.arrays import Grid
 from tatami_cli.model.ladder import Ladder
 from tatami_cli.model.plan import FEWEST_SEGMENTS, MOST_SEGMENTS
+from tatami_cli.model.run import Run
 from tatami_cli.model.spec import ResolvedSpec, Spec
+from tatami_cli.model.tally import Checkpoint
 from tatami_cli.native import kernels
 
 PACK_LANES = kernels.LANES
@@ -48,6 +52,24 @@ def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> 
     if spec.anchored and not spec.ladder.couplings:
         turning_rung = max(0, int(np.searchsorted(ladder.betas, min(_DISORDERED_BETA, ladder.betas[-1] / 2))) - 1)
     group.set_ladder(ladder.betas, ladder.dimer_betas, turning_rung)
+
+
+def present_tiling(run: Run, rung: int) -> Grid:
+    """That of the first chain, as the checkpoint has it."""
+    group = new_group(run.spec, run.ladder, 0, group_sizes(run.spec, run.ladder)[0])
+    restore(group, run.checkpoints[0])
+    return group.tiling(rung)
+
+
+def restore(group: "kernels.Sampler", checkpoint: Checkpoint) -> None:
+    try:
+        group.restore(checkpoint)
+    except ValueError as error:
+        raise damaged_checkpoint(str(error)) from None
+
+
+def damaged_checkpoint(fault: str) -> TatamiError:
+    return TatamiError(f"the checkpoint is damaged: {fault}; start afresh with `tatami run --overwrite`")
 
 
 def memory_needed(spec: ResolvedSpec, ladder: Ladder, ranks: int) -> float:

@@ -13,11 +13,11 @@ from tatami_cli.exact.top import top_of
 from tatami_cli.model.run import Run, Stage
 from tatami_cli.model.spec import Spec
 from tatami_cli.sampling.anchor_work import AnchorNews, AnchorWork
-from tatami_cli.sampling.groups import group_sizes, memory_needed
+from tatami_cli.sampling.groups import damaged_checkpoint, group_sizes, memory_needed
 from tatami_cli.sampling.resume import carry_on
 from tatami_cli.sampling.stages import conclude, new_run
 from tatami_cli.sampling.stopping import Forecast
-from tatami_cli.sampling.workers import Share, Workers, damaged_checkpoint
+from tatami_cli.sampling.workers import Share, Workers
 
 _STRIDE_SECONDS = 0.1  # between two looks at signals, the clock and the display
 _STRIDE_GROWTH = 16  # at most, since a very short stride is timed badly
@@ -126,7 +126,6 @@ class _Loop:
             return not (self._must_stop() if found_any else self._workers.signals.caught)
 
         while (tries := anchor_work.next_tries()) and not self._must_stop():
-            self._observe(self._run, AnchorNews(tries[0], 0))
             anchor_work.compute(tries, go_on)
             found_any = True
             self._save_if_due()

@@ -15,7 +15,7 @@ from tatami_cli import machine
 from tatami_cli.errors import InputError, TatamiError
 from tatami_cli.model.ladder import Ladder
 from tatami_cli.model.tally import Checkpoint, Tally
-from tatami_cli.reading.spec_file import read_spec
+from tatami_cli.reading.source import read_spec
 from tatami_cli.sampling.launcher import SEPARATE_JOBS, World
 from tatami_cli.sampling.signals import Signals
 from tatami_cli.sampling.workers import Share, ThreadWorkers

@@ -35,9 +35,13 @@ _MOST_CORRELATION = 0.5
 _SMALL_FACTORS = range(2, 100)
 
 
+def drawn_seed() -> int:
+    return secrets.randbits(_SEED_BITS)
+
+
 def new_run(spec: Spec, threads: int) -> Run:
     ladder = first_ladder(spec)
-    seed = secrets.randbits(_SEED_BITS) if spec.seed is None else spec.seed
+    seed = drawn_seed() if spec.seed is None else spec.seed
     chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
     histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder.rungs, chains)
     anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors

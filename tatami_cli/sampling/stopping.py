@@ -5,7 +5,7 @@ that decides comes from the scatter of segments *within* blocks, and must reach 
 error comes from the scatter *between* blocks, which is independent of it, and by then seldom holds the run back.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, sqrt
 
 import numpy as np
@@ -67,9 +67,10 @@ def pursue_target(run: Run, target: float, threads: int) -> Forecast:
         growth = max(growth, (_error_of_the_table(stated) / target) ** 2)
         if _segment_correlation(counts) > _MOST_HEADLINE_CORRELATION and _time_is_left(run):
             growth = max(growth, _GROWTH_IF_UNHEALTHY)
-    if growth <= 1:
+    if stated and growth <= 1:
         run.stage = Stage.FINISHED
-        return Forecast(headline, histograms.sweeps, stated)
+        warnings = tuple(warning for warning in stated.warnings if warning.code != "unfinished")
+        return Forecast(headline, histograms.sweeps, replace(stated, finished=True, warnings=warnings))
     histograms.replan(histograms.plan.grown(min(growth, _MOST_GROWTH)))
     return Forecast(headline, histograms.sweeps * growth)
 

@@ -4,11 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol
 
-from tatami_cli.errors import TatamiError
 from tatami_cli.model.ladder import Ladder
 from tatami_cli.model.spec import ResolvedSpec
 from tatami_cli.model.tally import Checkpoint, Tally
-from tatami_cli.sampling.groups import group_sizes, new_group, set_ladder
+from tatami_cli.sampling.groups import group_sizes, new_group, restore, set_ladder
 from tatami_cli.sampling.signals import Signals
 
 
@@ -57,12 +56,8 @@ class ThreadWorkers:
     def start(self, share: Share) -> None:
         self._spec, sizes = share.spec, group_sizes(share.spec, share.ladder)
         self._groups = [new_group(share.spec, share.ladder, index, sizes[index]) for index in share.groups]
-        try:
-            if share.checkpoints:
-                for group, checkpoint in zip(self._groups, share.checkpoints, strict=True):
-                    group.restore(checkpoint)
-        except ValueError as error:
-            raise damaged_checkpoint(str(error)) from None
+        for group, checkpoint in zip(self._groups, share.checkpoints, strict=False):  # a new run has none
+            restore(group, checkpoint)
 
     def set_ladder(self, ladder: Ladder) -> None:
         for group in self._groups:
@@ -83,7 +78,3 @@ class ThreadWorkers:
 
     def close(self) -> None:
         self._pool.shutdown()
-
-
-def damaged_checkpoint(fault: str) -> TatamiError:
-    return TatamiError(f"the checkpoint is damaged: {fault}; start afresh with --overwrite")

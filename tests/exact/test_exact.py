@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from known import EXACT, LARGE, LAYOUTS, PUBLISHED, brute_force, drawn, integers, large, reference
+from known import EXACT, LARGE, LAYOUTS, PUBLISHED, brute_force, drawn, integers, large, reference, regions
 from scipy import ndimage
 
 from tatami_cli import InputError, Region, TatamiError, count_exactly, reweight
@@ -26,14 +26,6 @@ from tatami_cli.exact.sweeps import cheapest, solid_side
 from tatami_cli.exact.top import Top
 from tatami_cli.exact.transfer import Transfer
 from tatami_cli.native.frontiers import Budget
-
-
-@st.composite
-def regions(draw):
-    height, width = draw(st.sampled_from([(4, 4), (3, 5), (5, 3), (2, 7), (1, 6)]))
-    mask = np.ones((height, width), bool)
-    mask.flat[list(draw(st.sets(st.integers(0, mask.size - 1), min_size=2, max_size=mask.size // 2)))] = False
-    return Region.from_mask(mask, boundary=draw(st.sampled_from(["wall", "open"])))
 
 
 @pytest.mark.parametrize("name", EXACT)

@@ -17,16 +17,16 @@ import numpy as np
 import pytest
 from known import DATA, cells_of, drawn, meeting_points
 
-from tatami_cli import Region, count_exactly, reweight, storage
+from tatami_cli import Region, count_exactly, reweight, storage, thermo
 from tatami_cli.analysis.results import pooled
 from tatami_cli.analysis.scaling import study
 from tatami_cli.model.counts import Level
 from tatami_cli.model.ladder import Axis
-from tatami_cli.output import figures, forms, tiling
+from tatami_cli.output import drawing, figures, forms, tiling
 
 RUN = DATA / "format-1.h5"
 SVG = "{http://www.w3.org/2000/svg}"
-COMMANDS = ["run", "reweight", "status", "exact", "scaling", "plot", "draw"]
+COMMANDS = ["run", "reweight", "status", "exact", "scaling", "plot", "draw", "thermo", "tilings"]
 
 
 def test_json_csv_and_table_tell_the_same(tatami):
@@ -47,7 +47,8 @@ def test_a_long_table_stays_readable_and_counts_pass_the_range_of_a_double(tatam
     assert "of 700 levels are shown" in tatami("exact", "spec.toml", **strip).out
     assert Decimal(forms.level_row(Level(0, None, 5000.0, 0.1))["g"]).ln() == pytest.approx(5000, abs=1e-11)
     assert forms.count_text(Level(0, None, log(13294), 0.0031)) == "(1.3294 +- 0.0041)e4"
-    assert forms.count_text(Level(0, None, log(2.5), None)) == "2.5e0 +- ?"
+    assert forms.count_text(Level(0, None, log(2.5), None)) == "2.5 +- ?"
+    assert forms.count_text(Level(0, None, log(2.081), 0.035)) == "2.081 +- 0.073"
 
 
 def test_joint_summary_marginals_and_comparison(tatami):
@@ -108,7 +109,7 @@ def test_families_and_boundary_lengths():
     assert lengths == {"2:3": [10, 20], "aztec": [12], "mask": [16], "mine": [8]}
     points, fit = figures.scaling(found).axes[0].lines[:2]
     assert points.get_xydata().tolist() == [[point.p, point.level.ln_g] for point in found.families[0].points]
-    assert fit.get_xydata() == pytest.approx(points.get_xydata())
+    assert fit.get_xydata()[[0, -1]] == pytest.approx(points.get_xydata())
 
 
 def test_users_text_stays_text(tatami):
@@ -128,35 +129,52 @@ def test_users_text_stays_text(tatami):
 )
 def test_a_drawn_tiling_is_valid_and_has_the_n_claimed(sample, region):
     run = storage.load(sample(region, mcs=100))
-    picture = ElementTree.fromstring(tiling.as_svg(region, run.lowest_tiling()))
+    picture = ElementTree.fromstring(drawing.Sheet.of(region, [run.lowest_tiling()], "").as_svg())
     boxes = [[int(rect.get(key)) for key in ("y", "x", "height", "width")] for rect in picture.iter(f"{SVG}rect")]
     tiles = [[(y + dy, x + dx) for dy in range(height) for dx in range(width)] for y, x, height, width in boxes]
     assert sorted(cell for tile in tiles for cell in tile) == sorted(cells_of(region))
     points = meeting_points(cells_of(region), [tile for tile in tiles if len(tile) == 2], region.boundary)
     assert points == {(int(dot.get("cy")) - 1, int(dot.get("cx")) - 1) for dot in picture.iter(f"{SVG}circle")}
     assert len(points) == count_exactly(region).headline.N
-    text = tiling.as_text(region, run.lowest_tiling())
+    text = "".join([*tiling.as_lines(region, run.lowest_tiling(), 80), tiling.caption(region, run.lowest_tiling())])
     assert text.count("●") == len(points) and f"N = {len(points)}," in text
+
+
+def test_draw_at_a_beta(tatami):
+    tatami("run", "48x48", run_mcs=20, run_chains=2)
+    hot, cold = (tatami("draw", "48x48.h5", "--beta", beta) for beta in (-1, 6))
+    broken = [int(re.search(r"N = (\d+)", done.out)[1]) for done in (hot, cold)]
+    assert broken[0] > 1000 > 100 > broken[1] and "-o tiling.svg" in hot.err
+    tatami("draw", "48x48.h5", "--beta", 3, "-o", "tiling.pdf")
+    assert (tatami.folder / "tiling.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_a_tiling_in_the_terminal(tatami):
     region = Region.rectangle(3, 2)
     dimers = np.zeros(region.lattice.edges.shape, bool)
     dimers[1, 3, 3] = True
-    assert tiling.as_text(region, dimers).splitlines()[:3] == ["┌─┬─┬─┐", "│ ├─●─┤", "└─┴─┴─┘"]
+    assert tiling.as_lines(region, dimers, 80) == ["┌─┬─┬─┐", "│ ├─●─┤", "└─┴─┴─┘"]
     ring = drawn("###", "#.#", "###")
-    assert tiling.as_text(ring, np.zeros(ring.lattice.edges.shape, bool)).splitlines()[1] == "├─┼═┼─┤"
+    assert tiling.as_lines(ring, np.zeros(ring.lattice.edges.shape, bool), 80)[3] == "│  │░░│  │"
+    assert tiling.as_lines(region, dimers, 2) == ["^o", "vo", "", "o", "o"]
     assert tatami("draw", RUN, env={"PYTHONIOENCODING": "ascii"}).out.startswith("+-")
 
 
 def test_the_data_behind_each_figure(sample):
     run, counts = storage.load(RUN), reweight(RUN)
-    upper, lower = figures.dos(counts).axes
+    upper, lower = figures.dos([counts]).axes
     assert np.array_equal(upper.lines[0].get_xydata(), np.c_[counts.N, counts.ln_g])
-    assert lower.collections[0].get_paths()[0].vertices[:, 1].max() == counts.ln_g_err.max()
+    assert np.array_equal(lower.lines[0].get_ydata(), counts.ln_g_err)
+    (scaled,) = figures.dos([count_exactly(Region.square(side)) for side in (2, 4)]).axes
+    assert scaled.lines[1].get_xydata()[[0, -1]].ravel() == pytest.approx([0, log(66) / 16, 1, 0])
 
-    curves = [line.get_xydata().T for line in figures.histograms(run).axes[0].lines]
-    assert [n @ share for n, share in curves] == pytest.approx(run.histograms.moments(Axis.BETA)[0])
+    (found,) = thermo(RUN)
+    heat = figures.thermo([found]).axes[1]
+    assert heat.lines[0].get_ydata() == pytest.approx(found.heat / 16)
+    assert heat.lines[1].get_xydata().tolist() == [[found.peak.beta, found.peak.heat / 16]]
+
+    means = figures.histograms(run).axes[0].lines[0].get_ydata()
+    assert means == pytest.approx(run.histograms.moments(Axis.BETA).mean)
     rates = figures.exchange(run).axes[0].lines[0].get_ydata()
     assert rates == pytest.approx(run.histograms.accepted[0, :-1] / (3 * 16 * 200 / 2))
 

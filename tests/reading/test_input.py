@@ -16,8 +16,9 @@ from known import ROOT
 from tatami_cli import InputError, Region, count_exactly, reweight, run
 from tatami_cli.reading.mask import parse_mask
 from tatami_cli.reading.result import parse_results
+from tatami_cli.reading.source import read_spec
 from tatami_cli.reading.spec import KEYS, parse_spec
-from tatami_cli.reading.spec_file import read_spec, spec_from_text
+from tatami_cli.reading.spec_file import spec_from_text
 from tatami_cli.reading.text import decode
 
 CLEAN = '[region]\nshape = "square"\nsize = 10\n[ladder]\ndelta_beta = 0.25\nreplicas = 4\n[run]\nmcs = 500000\n'

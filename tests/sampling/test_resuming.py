@@ -87,7 +87,8 @@ def test_a_new_label_is_applied(sample):
 
 
 def test_a_finished_run_says_so_and_only_overwrite_replaces_it(tatami):
-    tatami("run", "spec.toml")
+    summary = tatami("run", "spec.toml").err
+    assert "Warning" not in summary and tatami("reweight", "spec.h5").out.split("Tatami tilings: ")[1] in summary
     before = (tatami.folder / "spec.h5").read_bytes()
     assert "already finished" in tatami("run", "spec.toml").err
     assert "--overwrite" in tatami("run", "spec.toml", region_size=4, code=2).err

@@ -15,9 +15,9 @@ Lines = dict[int, str]  # those that are not blank, by their number
 Doubt = Callable[[str], None]  # is told of a reading that may not be the one that was meant
 
 
-def require_positions(height: int, width: int) -> None:
+def require_positions(height: int, width: int, cure: str = "make it smaller") -> None:
     if height * width > MOST_POSITIONS:
-        raise InputError(f"the mask is past the limit of {limits.CELLS:,} cells (1024 x 1024); make it smaller")
+        raise InputError(f"the mask is past the limit of {limits.CELLS:,} cells (1024 x 1024); {cure}")
 
 
 def bare(field: str) -> str:

@@ -1,0 +1,88 @@
+from pathlib import Path
+
+import click
+
+from tatami_cli import limits
+from tatami_cli.commands import FILE, Command, memory_option, monomers_option, set_option, threads_option
+
+
+@click.command(cls=Command)
+@click.argument("spec_path", metavar="SPEC", type=FILE)
+@click.option("--all", "every", is_flag=True, help="List them all, in a fixed order.")
+@click.option("--random", "draws", type=click.IntRange(1, limits.SEED), metavar="K", help="Draw K, exactly uniformly.")
+@click.option("--seed", type=click.IntRange(0, limits.SEED), metavar="S", help="Of --random. By default it is drawn.")
+@monomers_option
+@click.option("--distinct", is_flag=True, help="With --all: only one of those that are rotations or reflections.")
+@click.option(
+    "--format", "form", type=click.Choice(["table", "jsonl"], case_sensitive=False), default="table",
+    help="Pictures for people (the default), or a line of JSON for each tiling.",
+)  # fmt: skip
+@click.option("-o", "--output", type=FILE, help="A sheet of them as .svg, .png or .pdf, in place of the pictures.")
+@set_option
+@threads_option
+@memory_option
+def tilings(
+    spec_path: Path,
+    every: bool,
+    draws: int | None,
+    seed: int | None,
+    monomers: int | None,
+    distinct: bool,
+    form: str,
+    output: Path | None,
+    settings: tuple[str, ...],
+    threads: int | None,
+    max_memory: float,
+) -> None:
+    """List the tatami tilings, or draw some at random.
+
+    SPEC is a shape (10x10, 8x12, aztec-5), a floor plan (text, CSV, PNG, PBM, .npy) or a TOML spec.
+
+    \b
+    Example:
+      tatami tilings 4x3 --all --distinct
+      tatami tilings 40x40 --random 1 -o tiling.svg
+    """
+    from tatami_cli import machine
+    from tatami_cli.errors import InputError, counted
+    from tatami_cli.exact.job import Job
+    from tatami_cli.exact.tilings import Tilings
+    from tatami_cli.output import drawing
+    from tatami_cli.output.progress import Progress
+    from tatami_cli.output.region import show_region
+    from tatami_cli.output.streams import tell
+    from tatami_cli.output.tilings import announce, draw_tilings, print_tilings
+    from tatami_cli.reading.source import read_spec
+    from tatami_cli.sampling.stages import drawn_seed
+
+    if every == (draws is not None):
+        raise InputError("give either --all or --random K")
+    if distinct and not every:
+        raise InputError("--distinct goes with --all; --random draws from all the tilings")
+    if every and seed is not None:
+        raise InputError("--seed goes with --random; --all has a fixed order")
+    if output and form == "jsonl":
+        raise InputError("-o is for a figure; for JSON in a file, use > FILE")
+    if output:
+        drawing.require_drawable(output)
+    spec = read_spec(spec_path, settings)
+    if output:
+        spec.require_not_a_source(output, "name the figure otherwise")
+    if spec.region.shape == "mask":
+        show_region(spec.region)
+    with Progress() as progress:
+        job = Job(
+            0, False, threads or machine.usable_cores(), machine.exact_memory(max_memory), progress.show, monomers
+        )
+        numbered = Tilings(spec.region, job)
+    announce(spec.region, numbered.total, monomers)
+    if draws and seed is None and numbered.total:
+        seed = drawn_seed()
+        tell(f"Drawing {counted(draws, 'tiling')} with --seed {seed}.")
+    elif distinct and numbered.total:
+        tell("Of those that are rotations or reflections of each other, only the first is listed.")
+    batches = numbered.at_random(draws, seed or 0) if draws else numbered.all(distinct)
+    if output:
+        draw_tilings(spec.region, batches, output)
+    else:
+        print_tilings(spec.region, batches, form)

@@ -1,0 +1,9 @@
+"""Figures fit for one column of a journal. matplotlib is an extra, so it is imported only when one is drawn."""
+
+from tatami_cli.output.figures.counts import dos, heatmap
+from tatami_cli.output.figures.runs import exchange, histograms
+from tatami_cli.output.figures.scaling import scaling
+from tatami_cli.output.figures.style import require_drawable, save
+from tatami_cli.output.figures.thermo import smooth_betas, thermo
+
+__all__ = ["dos", "exchange", "heatmap", "histograms", "require_drawable", "save", "scaling", "smooth_betas", "thermo"]

@@ -1,0 +1,81 @@
+"""Figures of g(N) and of g(N,M)."""
+
+from collections.abc import Sequence
+from math import ceil
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tatami_cli.errors import InputError
+from tatami_cli.model.counts import Counts, Level
+from tatami_cli.output import forms
+from tatami_cli.output.figures.style import N_LABEL, RED, legend_below, look, named, panels, styled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_MARKERS = 40
+_MOST_PLAIN_DIGITS = 9
+
+
+def _typeset(level: Level) -> str:
+    if level.integer is not None and level.integer < 10**_MOST_PLAIN_DIGITS:
+        return f"$g({level.N}) = {level.integer:,}$".replace(",", r"\,")
+    mantissa, power = forms.scientific(level.ln_g, 12)
+    number = forms.with_error(float(mantissa), float(mantissa) * (level.ln_g_err or 0)).replace("+-", r"\pm")
+    number = f"({number})" if level.ln_g_err else number
+    return rf"$g({level.N}) = {number} \times 10^{{{power}}}$"
+
+
+@styled()
+def dos(results: Sequence[Counts]) -> "Figure":
+    """Regions of different sizes are scaled, so that they can be compared."""
+    results = [counts.marginal("N") for counts in results]
+    first, scaled = results[0], len({counts.region.lattice.n_max for counts in results}) > 1
+    title = ""
+    if len(results) == 1:
+        title = f"{named(first.region)}\n{_typeset(first.headline)}" if first.headline else named(first.region)
+    estimated = any(counts.integers is None for counts in results)
+    legend_rows = ceil(len(results) / 2) if len(results) > 1 else 0
+    figure, axes = panels(title, *([1.9, 0.8] if estimated else [2.1]), legend_rows=legend_rows)
+
+    handles, labels = [], []
+    for index, counts in enumerate(results):
+        assert counts.N is not None
+        colour, dashes, marker = look(index)
+        cells, n_max = (counts.region.mask.sum(), max(1, counts.region.lattice.n_max)) if scaled else (1, 1)
+        x, every = counts.N / n_max, max(1, len(counts.N) // (_MOST_MARKERS // (4 if legend_rows else 1)))
+        style = {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": "none", "markevery": every}
+        handles += axes[0].plot(x, counts.ln_g / cells, **style)
+        labels.append(named(counts.region) + ("" if counts.integers is None else ", exact"))
+        if counts.integers is None:
+            axes[-1].plot(x, counts.ln_g_err, color=colour, linestyle=dashes, linewidth=0.6)
+    axes[0].set_ylabel(r"$\ln g(N)$ / cells" if scaled else r"$\ln g(N)$")
+    if estimated:
+        axes[-1].set(ylabel="standard error\nof " + r"$\ln g(N)$", ylim=(0, None))
+    axes[-1].set_xlabel(r"$N / N_\mathrm{max}$" if scaled else N_LABEL)
+    if not scaled:
+        axes[-1].locator_params(axis="x", integer=True)
+    if legend_rows:
+        legend_below(figure, handles, labels, 2)
+    return figure
+
+
+@styled()
+def heatmap(counts: Counts) -> "Figure":
+    if counts.M is None or counts.N is None:
+        raise InputError("a heat map needs g(N,M); give the file of a run with run.joint = true, or such exact counts")
+    figure, (panel,) = panels(named(counts.region), 2.4)
+    n_max, m_max = counts.region.lattice.n_max, counts.region.lattice.m_max
+    log_g = np.full((n_max + 1, m_max + 1), np.nan)
+    log_g[counts.N, counts.M] = counts.ln_g / np.log(10)
+    image = panel.imshow(log_g, origin="lower", aspect="auto", cmap="viridis", interpolation="nearest")
+    blank = "not seen" if counts.integers is None else "no tiling"
+    figure.colorbar(image, label=rf"$\log_{{10}} g(N,M)$; white: {blank}")
+    m = np.array([0, m_max])
+    panel.plot(m, n_max - 2 * m, "-", color=RED, label=r"$N_\mathrm{max} - 2M$")
+    panel.plot(m, n_max - m, "--", color="black", label=r"$N_\mathrm{max} - M$")
+    panel.set(xlabel="$M$, dominoes", ylabel=N_LABEL, xlim=(-0.5, m_max + 0.5), ylim=(-0.5, n_max + 0.5))
+    panel.locator_params(integer=True)
+    panel.legend(loc="upper right")
+    return figure

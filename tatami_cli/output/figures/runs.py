@@ -1,0 +1,99 @@
+"""Figures of how a run has sampled."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from tatami_cli.analysis.diagnostics import LEAST_EXCHANGE
+from tatami_cli.errors import TatamiError, counted
+from tatami_cli.model.arrays import Floats, Integers
+from tatami_cli.model.ladder import Axis
+from tatami_cli.model.run import Run
+from tatami_cli.output.figures.style import BLUE, N_LABEL, RED, legend_below, look, named, panels, styled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SYMBOLS = {Axis.BETA: r"$\beta$", Axis.J_D: "$J_d$"}
+_TAIL = 0.025  # of a histogram, on each side, that its bar leaves out
+_VISIBLE_TAIL = 1e-3
+_NEIGHBOURS = 4  # histograms that are drawn in full
+_WIDEST_BETA = 25  # a rung beyond is drawn here, or it would squeeze the others into a line
+
+
+class _Histogram(NamedTuple):
+    n: Integers
+    shares: Floats
+
+    def quantile(self, share: float) -> int:
+        return int(self.n[min(int(np.searchsorted(np.cumsum(self.shares), share)), len(self.n) - 1)])
+
+    def overlap(self, other: "_Histogram") -> float:
+        _, ours, theirs = np.intersect1d(self.n, other.n, return_indices=True)
+        return float(np.minimum(self.shares[ours], other.shares[theirs]).sum())
+
+
+def _require_samples(run: Run) -> None:
+    if not run.histograms.levels.size:
+        raise TatamiError(f"{run.name} has no samples yet; let `tatami run` go on")
+
+
+@styled()
+def histograms(run: Run) -> "Figure":
+    """Every rung as a bar; and in full, those around the weakest overlap. Of a joint run, the line nearest J_d = 0."""
+    _require_samples(run)
+    seen, rungs, betas = run.histograms.of_rungs(Axis.BETA), run.ladder.line(Axis.BETA), run.ladder.betas
+    found = []
+    for rung in rungs:
+        own = seen.rungs == rung
+        found.append(_Histogram(seen.values[own], seen.visits[own] / seen.visits[own].sum()))
+    title = f"{named(run.spec.region)}, {counted(len(rungs), 'replica')}"
+    if run.spec.joint:
+        title += f" at $J_d = {run.ladder.couplings[rungs[0], Axis.J_D]:.2f}$"
+    figure, (upper, lower) = panels(title, 1.9, 1.5, legend_rows=2, share_x=False)
+
+    places = np.clip(betas, -_WIDEST_BETA, _WIDEST_BETA)
+    lows, highs = (np.array([each.quantile(share) for each in found]) for share in (_TAIL, 1 - _TAIL))
+    upper.vlines(places, lows, highs, color=BLUE, linewidth=min(1.5, 80 / len(rungs)), label="central 95% of visits")
+    upper.plot(places, [each.n @ each.shares for each in found], color="black", linewidth=0.6, label="mean")
+    upper.set_yscale("symlog", linthresh=3, linscale=0.6)  # so that the cold end, where N is small, can be read
+    upper.set(xlabel=_SYMBOLS[Axis.BETA], ylabel="$N$", ylim=(max(-0.3, lows.min() - 1), None))
+    upper.legend(loc="lower left")
+
+    overlaps = [found[rung].overlap(found[rung + 1]) for rung in range(len(found) - 1)]
+    weakest = int(np.argmin(overlaps)) if overlaps else 0
+    first = max(0, min(weakest + 1 - _NEIGHBOURS // 2, len(found) - _NEIGHBOURS))
+    shown, handles = found[first : first + _NEIGHBOURS], []
+    for index, each in enumerate(shown):
+        colour, dashes, _ = look(index)
+        handles += lower.plot(
+            each.n, each.shares, color=colour, linestyle=dashes, marker="." if len(each.n) < 9 else ""
+        )
+    ends = shown[-1].quantile(_VISIBLE_TAIL) - 1, shown[0].quantile(1 - _VISIBLE_TAIL) + 1
+    lower.set(xlabel=N_LABEL, ylabel="share of visits", xlim=sorted(ends), ylim=(0, None))
+    lower.locator_params(axis="x", integer=True)
+    if overlaps:
+        lower.set_title(f"around the weakest overlap, {overlaps[weakest]:.0%}")
+    legend_below(figure, handles, [rf"$\beta = {beta:.3g}$" for beta in betas[first : first + _NEIGHBOURS]], 2)
+    return figure
+
+
+@styled()
+def exchange(run: Run) -> "Figure":
+    """A panel for each axis of the ladder."""
+    _require_samples(run)
+    title = f"{named(run.spec.region)}, {counted(run.histograms.round_trips, 'round trip')}"
+    figure, axes = panels(title, *[1.6] * len(run.spec.axes), legend_rows=1, share_x=False)
+    for axis, panel in zip(run.spec.axes, axes, strict=True):
+        couplings, rates = np.clip(run.ladder.along(axis), -_WIDEST_BETA, _WIDEST_BETA), run.exchange_rates(axis)
+        middles = (couplings[1:] + couplings[:-1]) / 2
+        label = "median" if run.spec.joint else "neighbouring replicas"
+        panel.plot(middles, np.median(rates, axis=1), "o-", color=BLUE, markersize=2, linewidth=0.6, label=label)
+        if run.spec.joint:
+            lowest, highest = rates.min(axis=1), rates.max(axis=1)
+            panel.fill_between(middles, lowest, highest, color=BLUE, alpha=0.2, linewidth=0, label="range on the grid")
+        panel.axhline(LEAST_EXCHANGE, color=RED, linestyle="--", label="warning")
+        panel.set(xlabel=_SYMBOLS[axis], ylabel="exchanges accepted", ylim=(0, 1.02))
+    handles, labels = axes[0].get_legend_handles_labels()
+    legend_below(figure, handles, labels, 3)
+    return figure

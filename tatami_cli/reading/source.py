@@ -1,0 +1,78 @@
+"""What a command is given as SPEC: a spec's file, a mask's file, or a shape such as 10x10."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tatami_cli import limits
+from tatami_cli.errors import InputError, doubt
+from tatami_cli.model.region import Region
+from tatami_cli.model.spec import Spec
+from tatami_cli.reading.mask import is_array_or_image, parse_mask_file
+from tatami_cli.reading.spec_file import spec_from_sections, spec_from_text
+from tatami_cli.reading.text import decode, read_bytes, require_size
+
+_RECTANGLE = re.compile(r"(\d{1,12})[x\u00d7](\d{1,12})", re.IGNORECASE | re.ASCII)
+_AZTEC = re.compile(r"aztec-(\d{1,12})", re.IGNORECASE | re.ASCII)
+_TOML_LINE = re.compile(r"^[^#\n]*(\[\s*[\"']?[a-z]|(?<!^sep)=)", re.IGNORECASE | re.MULTILINE)  # in no mask
+
+
+class SpecSource:
+    """A file is read once, since it may be a pipe. One that exists comes before a shape of its name."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._text: str | None = None  # of a spec
+        self._region: dict[str, Any] = {} if os.path.lexists(path) else _shape(str(path))
+        try:
+            if not self._region:
+                self._read_file()
+        except InputError as error:
+            hint = "" if os.path.lexists(path) or path.suffix else "; a shape is written 10x10, 8x12 or aztec-5"
+            raise InputError(f"{path}: {error}{hint}") from None
+
+    def _read_file(self) -> None:
+        named_as_a_spec = self._path.suffix.lower() == ".toml"
+        data = read_bytes(self._path, limits.SPEC_BYTES if named_as_a_spec else limits.MASK_BYTES)
+        if not is_array_or_image(data):
+            text = decode(data)
+            if named_as_a_spec or (("=" in text or "[" in text) and _TOML_LINE.search(text)):
+                require_size(data, limits.SPEC_BYTES)
+                self._text = text
+                return
+        mask = parse_mask_file(data, lambda remark: doubt(f"{self._path} may be misread: {remark}."))
+        self._region = {"shape": "mask", "mask": "\n".join(Region.from_mask(mask).lines())}
+
+    def read(self, settings: Sequence[str]) -> Spec:
+        if self._text is not None:
+            spec = spec_from_text(self._text, self._path, settings)
+        else:
+            spec = spec_from_sections({"region": self._region_for(settings)}, self._path, settings)
+        return replace(spec, sources=(self._path, *spec.sources))
+
+    def _region_for(self, settings: Sequence[str]) -> dict[str, Any]:
+        """10x10 is a square, unless one of its sides is set."""
+        sets_a_side = any(re.match(r"\s*region\s*\.\s*(width|height)", text, re.IGNORECASE) for text in settings)
+        if self._region["shape"] == "square" and sets_a_side:
+            return {"shape": "rectangle", "width": self._region["size"], "height": self._region["size"]}
+        return dict(self._region)
+
+
+def _shape(name: str) -> dict[str, Any]:
+    if found := _AZTEC.fullmatch(name):
+        return {"shape": "aztec", "order": int(found[1])}
+    if found := _RECTANGLE.fullmatch(name):
+        width, height = map(int, found.groups())
+        return (
+            {"shape": "square", "size": width}
+            if width == height
+            else {"shape": "rectangle", "width": width, "height": height}
+        )
+    return {}
+
+
+def read_spec(path: Path, settings: Sequence[str] = ()) -> Spec:
+    return SpecSource(path).read(settings)

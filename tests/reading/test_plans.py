@@ -1,0 +1,164 @@
+"""A region without a spec: a shape, or a floor plan as text, an image or an array."""
+
+import io
+import resource
+import struct
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from tatami_cli import InputError, Region
+from tatami_cli.reading.mask import parse_mask_file
+from tatami_cli.reading.source import read_spec
+
+PLAN = np.array([[0, 1, 1, 1], [1, 1, 0, 1], [1, 1, 1, 1]], bool)
+
+
+def saved(image, kind="PNG", **options):
+    stream = io.BytesIO()
+    image.save(stream, kind, **options)
+    return stream.getvalue()
+
+
+def painted(cell, none, kind=np.uint8):
+    return Image.fromarray(np.array([none, cell], kind)[np.pad(PLAN, 2).astype(int)])
+
+
+def as_npy(array):
+    stream = io.BytesIO()
+    np.save(stream, array, allow_pickle=True)
+    return stream.getvalue()
+
+
+def read(data):
+    doubts = []
+    return Region.from_mask(parse_mask_file(data, doubts.append)).mask.tolist(), doubts
+
+
+FORMS = {
+    "1-bit": saved(painted(0, 255).convert("1")),
+    "grey": saved(painted(40, 230)),
+    "mid-grey on white": saved(painted(128, 255)),
+    "16-bit": saved(painted(3000, 60000, np.uint16)),
+    "palette": saved(painted((0, 0, 0), (255, 255, 255)).convert("P")),
+    "palette, transparent": saved(painted(0, 1).convert("P"), transparency=1),
+    "RGB": saved(painted((200, 0, 0), (255, 255, 240))),
+    "transparent black": saved(painted((0, 0, 0, 255), (0, 0, 0, 0))),
+    "grey, transparent": saved(painted((0, 255), (0, 0))),
+    "PBM": saved(painted(0, 255).convert("1"), "PPM"),
+    "plain PBM": b"P1\n# a plan\n4 3\n0 1 1 1\n1 1 0 1\n1 1 1 1\n",
+    **{f"array of {kind}": as_npy(PLAN.astype(kind)) for kind in ("bool", "uint8", ">i4", "float64")},
+    "array by columns": as_npy(np.asfortranarray(PLAN)),
+    "picture": b".###\n##.#\n####\n",
+    "comments, to TOML": b" ###\n## #\n####\n",
+    "spreadsheet": b"sep=;\r\n0;1;1;1\r\n1;1;0;1\r\n1;1;1;1\r\n",
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_region(tmp_path, form):
+    (tmp_path / "plan").write_bytes(FORMS[form])
+    (tmp_path / "spec.toml").write_text('[region]\nshape = "mask"\nfile = "plan"')
+    for name in ("plan", "spec.toml"):
+        assert read_spec(tmp_path / name).region.mask.tolist() == PLAN.tolist()
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (saved(Image.linear_gradient("L")), "not clearly two-toned: the pixel in row"),
+        (saved(painted(1, 0)), "not clearly two-toned"),
+        (saved(painted((255, 255, 255, 255), (0, 0, 0, 0))), "no dark pixel"),
+        (saved(painted(0, 255), "JPEG"), "save it as PNG"),
+        (FORMS["grey"][:50], "damaged"),
+        (as_npy(PLAN)[:-3], "damaged"),
+        (as_npy(np.ones((2, 2, 2))), "3 dimensions"),
+        (as_npy(2 * PLAN), "0 and 1"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_is_no_clear_plan_is_refused(data, message):
+    with pytest.raises(InputError, match=message):
+        read(data)
+
+
+@pytest.mark.parametrize("size", [(40, 30), (53, 41)])
+def test_an_enlarged_drawing_is_doubted(size):
+    _, (doubt,) = read(saved(Image.fromarray(~PLAN).resize(size, Image.Resampling.NEAREST)))
+    assert "enlarged drawing" in doubt
+    assert not read(saved(Image.fromarray(~Region.aztec(30).mask)))[1]
+
+
+def test_an_array_never_runs_pickled_code(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "sprung",)
+
+    with pytest.raises(InputError, match="of object"):
+        read(as_npy(np.array([[Trap()]])))
+    assert not (tmp_path / "sprung").exists()
+
+
+def png_header(side):
+    def chunk(kind, content):
+        return struct.pack(">I", len(content)) + kind + content + struct.pack(">I", zlib.crc32(kind + content))
+
+    return (
+        b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", struct.pack(">IIBBBBB", side, side, 8, 6, 0, 0, 0)) + chunk(b"IDAT", b"")
+    )
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        png_header(3000),
+        png_header(10**4),
+        png_header(10**6),
+        b"P4 50000 50000\n",
+        as_npy(PLAN).replace(b"3, 4), }    ", b"9999, 999),}"),
+    ],
+    ids=range(5),
+)
+def test_past_the_limit_a_header_is_enough_for_the_refusal(tatami, header):
+    (tatami.folder / "plan").write_bytes(header)
+    cap = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))}
+    assert "limit of 1,048,576" in tatami("exact", "plan", code=2, **cap).err
+
+
+@given(st.sampled_from(list(FORMS.values())), st.integers(0, 200), st.binary(max_size=4))
+def test_a_spoilt_file_is_read_or_refused(data, place, patch):
+    with suppress(InputError):
+        assert np.any(read(data[:place] + patch + data[place + len(patch) :])[0])
+
+
+def test_shapes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"10x10": "10x10 square", "8X12": "8x12 rectangle", "aztec-5": "Aztec diamond of order 5"}
+    assert {name: str(read_spec(Path(name)).region) for name in names} == names
+    assert read_spec(Path("8x12")).region.mask.shape == (12, 8)
+    assert (
+        str(read_spec(Path("4x4"), ["region.width=6", "region.boundary=open"]).region) == "6x4 rectangle, open boundary"
+    )
+    Path("10x10").write_text('region = { shape = "aztec", order = 2 }  # a file comes first')
+    assert read_spec(Path("10x10")).region.shape == "aztec"
+    for bad, message in [("0x3", "region.width must be"), ("2000x2000", "limit of"), ("ten", "a shape is written")]:
+        with pytest.raises(InputError, match=message):
+            read_spec(Path(bad))
+
+
+def test_the_run_is_named_after_what_it_was_given(tatami):
+    (tatami.folder / "plan.png").write_bytes(FORMS["grey"])
+    for given_as in ("plan.png", "3x3", "aztec-2"):
+        tatami("run", given_as, run_mcs=10)
+    assert tatami.files == {"spec.toml", "plan.png", "plan.h5", "3x3.h5", "aztec-2.h5"}
+    assert "the region's mask" in tatami("run", "plan.png", "-o", "plan.png", "--overwrite", code=2).err
+    assert "the region's mask" in tatami("tilings", "plan.png", "--all", "-o", "plan.png", code=2).err
+    piped = tatami.start("exact", "/dev/stdin", "--max-n", 0, stdin=-1)
+    assert "g(0) = 47" in piped.communicate("###\n#.#\n###\n")[0]
