@@ -45,6 +45,7 @@ class Study:
                 "seed": 1,
                 "target_error": target if self.full else max(target, 0.02),
                 "joint": joint,
+                "anchors": False,  # the paper's estimate
             }
             spec = write_spec(self.folder / f"{name}.toml", {"region": region, "run": run})
             self.runs[name] = spec.with_suffix(".h5")
@@ -52,9 +53,7 @@ class Study:
             self.results[name] = result("reweight", self.runs[name])
 
     def exact(self, name: str) -> int:
-        """g(0), from `tatami exact`; for the largest square, from the closed form."""
-        if name == "square-128":
-            return int(self.results[name]["checks"][-1]["exact_g"])
+        """g(0), from `tatami exact`."""
         saved = self.folder / f"{name}-exact.json"
         if not saved.exists():
             saved.write_text(json.dumps(result("exact", self.folder / f"{name}.toml", "--max-n", 0)))
@@ -129,11 +128,6 @@ def dips(rows: list[dict[str, Any]]) -> int:
 def claims_table(study: Study) -> str:
     plain = {name: found["rows"] for name, found in study.results.items() if "joint" not in name}
     rows = [[f"dips in g(N), over {len(plain)} regions", sum(map(dips, plain.values()))]]
-    for size in (size for size in (8, 20, 32, 64, 128) if f"square-{size}" in plain):
-        ratio = float(plain[f"square-{size}"][1]["g"]) / float(plain[f"square-{size}"][0]["g"])
-        rows.append(
-            [f"g(1) / (l g(0)) and g(1) / (l² g(0)) at l = {size}", f"{ratio / size:.1f}, {ratio / size**2:.2f}"]
-        )
     for name, cells in (("square-8-joint", 64), ("aztec-5-joint", 60)):
         seen = study.results[name]["rows"]
         n_max, dimers = seen[-1]["N"], sorted({row["M"] for row in seen})
@@ -173,8 +167,8 @@ def main() -> None:
         call("plot", study.runs[name], "--kind", kind, "-o", study.folder / f"{name}-{kind}.png")
     call("draw", study.runs["square-12"], "-o", study.folder / "tiling.svg")
     fits = {"g(0), {}": study.fit("perimeter.png", "")}
-    study.fit("squares-g0.png", "square")
-    fits |= {f"g({level}), {{}}": study.fit(f"squares-g{level}.png", "square", "--level", level) for level in (1, 2)}
+    fits["g(2), {}"] = study.fit("squares-g2.png", "square", "--level", 2)
+    study.fit("squares.png", "square", *(f"--level={level}" for level in (0, 1, 2)))
 
     tables = [counts_table(study, "square", SQUARES), counts_table(study, "aztec", AZTECS)]
     report = "\n".join([*tables, fits_table(fits), claims_table(study)])

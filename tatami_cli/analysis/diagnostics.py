@@ -20,6 +20,9 @@ MOST_CORRELATION = 0.35  # between neighbouring segments; the error bar is then 
 
 LONGER = "double run.mcs, or halve run.target_error, and run again"
 
+# With anchors the headline rests on the coldest rungs alone. Their tilings hardly change, and are renewed only by
+# round trips, so a good part of all replicas must have made one.
+_REPLICAS_PER_SHORT_TRIP = 4
 _LEAST_SEGMENTS = 8  # fewer tell nothing of drift
 _LEAST_BLOCKS_TO_COMPARE_CHAINS = 4
 _CORRELATION_SIGMAS = 3.7  # noise passes this once in 10,000 times
@@ -101,11 +104,13 @@ def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
                 f"Only {rates[gap]:.2%} of the exchanges between {axis.coupling} = {couplings[gap]:.4g} and "
                 f"{couplings[gap + 1]:.4g} succeed; start a new run with more rungs there, or without [ladder].",
             )
-    round_trips = run.histograms.round_trips
-    if round_trips < LEAST_ROUND_TRIPS and run.histograms.ranges.n > 1:
+    round_trips, needed = run.histograms.round_trips, LEAST_ROUND_TRIPS
+    if run.spec.turns_back_early:
+        needed = max(needed, run.spec.chains * run.ladder.rungs // _REPLICAS_PER_SHORT_TRIP)
+    if round_trips < needed and run.histograms.ranges.n > 1:
         yield ResultWarning(
             "few_round_trips",
-            f"Replicas made only {round_trips} round trips along the ladder, and {LEAST_ROUND_TRIPS} are needed to "
+            f"Replicas made only {round_trips} round trips along the ladder, and {needed} are needed to "
             f"trust the cold end; {LONGER}.",
         )
 

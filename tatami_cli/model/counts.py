@@ -101,7 +101,7 @@ class Counts:
     integers    the counts themselves, if exact
     headline    the count at N = 0 (on an open region, at the lowest N), summed over M; None if there is none
 
-    `region`, `finished`, `warnings`, `level` and `marginal` are public too; the other members are not.
+    `region`, `finished`, `warnings`, `anchors`, `level` and `marginal` are public too; the other members are not.
     """
 
     region: Region

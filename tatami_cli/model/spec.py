@@ -90,3 +90,12 @@ class ResolvedSpec(Spec):
     def anchored(self) -> bool:
         """A joint run has no use for anchors, and neither has a region with a single level."""
         return self.anchors and not self.joint and self.ranges.n > 1
+
+    @property
+    def turns_back_early(self) -> bool:
+        """Do round trips start from where order sets in, and not from the hot end?
+
+        Most of a full trip is spent in crossing the hot side, where nothing is slow, and which anchors check far
+        better. The shorter trips are counted sooner, and more of them are asked for.
+        """
+        return self.anchored and not self.ladder.couplings

@@ -27,7 +27,7 @@ class Kind(NamedTuple):
 
 
 # Light, middle and dark, so that they can also be told apart in grey.
-FLAT, UPRIGHT, SQUARE = Kind("flat", 2, 1, "#efe6c0"), Kind("upright", 1, 2, "#93ad7e"), Kind("square", 1, 1, "#005a8d")
+FLAT, UPRIGHT, SQUARE = Kind("flat", 2, 1, "#efe6c0"), Kind("upright", 1, 2, "#93ad7e"), Kind("square", 1, 1, "#2a76ab")
 _INK, _HATCH = "#2b2b2b", "#8c8c8c"
 
 # In cells.

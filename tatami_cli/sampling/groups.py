@@ -46,10 +46,8 @@ def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "k
 
 
 def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> None:
-    """A round trip proves that the cold end gets fresh tilings. Most of a full one is spent in crossing the hot side,
-    which proves nothing more, and which anchors check far better. So a tuned run with anchors turns back sooner."""
     turning_rung = 0
-    if spec.anchored and not spec.ladder.couplings:
+    if spec.turns_back_early:
         turning_rung = max(0, int(np.searchsorted(ladder.betas, min(_DISORDERED_BETA, ladder.betas[-1] / 2))) - 1)
     group.set_ladder(ladder.betas, ladder.dimer_betas, turning_rung)
 

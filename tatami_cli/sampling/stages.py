@@ -28,7 +28,7 @@ _PILOT_SWEEPS = 2048
 # A pilot round shows equilibrium if it passes these. They are stricter on drift than the warnings, since another round
 # is cheap, and milder on correlation, since its segments are shorter than those to come.
 _LEAST_ROUND_TRIPS = 4
-_REPLICAS_PER_ROUND_TRIP = 64
+_REPLICAS_PER_ROUND_TRIP, _REPLICAS_PER_SHORT_TRIP = 64, 16
 _MOST_DRIFT = 3  # standard errors
 _MOST_CORRELATION = 0.5
 
@@ -102,7 +102,8 @@ def _longest_round(spec: Spec) -> int:
 def _is_settled(run: Run) -> bool:
     """Replicas have been to the cold end and back, and the round shows no trend and little memory."""
     mixing, replicas = mixing_of(run.histograms), run.spec.chains * run.ladder.rungs
-    travelled = run.histograms.round_trips >= max(_LEAST_ROUND_TRIPS, replicas / _REPLICAS_PER_ROUND_TRIP)
+    replicas_per_trip = _REPLICAS_PER_SHORT_TRIP if run.spec.turns_back_early else _REPLICAS_PER_ROUND_TRIP
+    travelled = run.histograms.round_trips >= max(_LEAST_ROUND_TRIPS, replicas / replicas_per_trip)
     return travelled and mixing.drift < _MOST_DRIFT and mixing.correlation < _MOST_CORRELATION
 
 

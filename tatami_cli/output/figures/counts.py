@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tatami_cli.errors import InputError
+from tatami_cli.model.arrays import Floats
 from tatami_cli.model.counts import Counts, Level
 from tatami_cli.output import forms
 from tatami_cli.output.figures.style import N_LABEL, RED, legend_below, look, named, panels, styled
@@ -14,7 +15,7 @@ from tatami_cli.output.figures.style import N_LABEL, RED, legend_below, look, na
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_MARKERS = 40
+_MOST_MARKERS, _MOST_BINS = 40, 100
 _MOST_PLAIN_DIGITS = 9
 
 
@@ -25,6 +26,13 @@ def _typeset(level: Level) -> str:
     number = forms.with_error(float(mantissa), float(mantissa) * (level.ln_g_err or 0)).replace("+-", r"\pm")
     number = f"({number})" if level.ln_g_err else number
     return rf"$g({level.N}) = {number} \times 10^{{{power}}}$"
+
+
+def _binned(x: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """The root mean square of neighbouring errors, since each alone is noisy and thousands would be a smear."""
+    bins = np.array_split(np.flatnonzero(np.isfinite(errors)), min(_MOST_BINS, max(1, np.isfinite(errors).sum())))
+    filled = [own for own in bins if own.size]
+    return np.array([x[own].mean() for own in filled]), np.sqrt([np.mean(errors[own] ** 2) for own in filled])
 
 
 @styled()
@@ -49,7 +57,7 @@ def dos(results: Sequence[Counts]) -> "Figure":
         handles += axes[0].plot(x, counts.ln_g / cells, **style)
         labels.append(named(counts.region) + ("" if counts.integers is None else ", exact"))
         if counts.integers is None:
-            axes[-1].plot(x, counts.ln_g_err, color=colour, linestyle=dashes, linewidth=0.6)
+            axes[-1].plot(*_binned(x, counts.ln_g_err), color=colour, linestyle=dashes)
     axes[0].set_ylabel(r"$\ln g(N)$ / cells" if scaled else r"$\ln g(N)$")
     if estimated:
         axes[-1].set(ylabel="standard error\nof " + r"$\ln g(N)$", ylim=(0, None))

@@ -56,7 +56,8 @@ def histograms(run: Run) -> "Figure":
     lows, highs = (np.array([each.quantile(share) for each in found]) for share in (_TAIL, 1 - _TAIL))
     upper.vlines(places, lows, highs, color=BLUE, linewidth=min(1.5, 80 / len(rungs)), label="central 95% of visits")
     upper.plot(places, [each.n @ each.shares for each in found], color="black", linewidth=0.6, label="mean")
-    upper.set_yscale("symlog", linthresh=3, linscale=0.6)  # so that the cold end, where N is small, can be read
+    upper.set_yscale("function", functions=(np.arcsinh, np.sinh))  # so that the cold end, where N is small, can be read
+    upper.set_yticks([0, *(10**power for power in range(len(str(highs.max()))))])
     upper.set(xlabel=_SYMBOLS[Axis.BETA], ylabel="$N$", ylim=(max(-0.3, lows.min() - 1), None))
     upper.legend(loc="lower left")
 
