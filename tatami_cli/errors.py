@@ -2,6 +2,8 @@
 
 import warnings
 
+JOINT_CURE = "count anew with --set run.joint=true, into another file"
+
 
 class TatamiError(Exception):
     """The job failed: a full disk, a damaged file, data from which no count follows."""

@@ -53,6 +53,7 @@ cdef class BitslicedSampler(Sampler):
         self.grid = <Site*>address(self.grid_array)
         self.number_array = aligned_zeros((3, self.packs * PACK_LANES))
         self.numbers = <uint64_t*>address(self.number_array)
+        # Negating a flag gives a mask of all ones.
         self.face_mask = -lattice.faces.ravel().astype(np.uint64)
         places, kinds = np.unique(lattice.surroundings.reshape(8, -1).T, axis=0, return_inverse=True)
         self.place_array, self.kinds = -places.astype(np.uint64, order="C"), kinds.ravel().astype(np.uint8)

@@ -30,7 +30,7 @@ cdef class Sampler:
     cdef uint32_t* coins
     cdef int32_t[::1] lane_in, n_in, m_in, swap, scratch  # by slot
     cdef int32_t[::1] heading  # by lane
-    cdef int32_t[:, :, ::1] paired  # by axis, parity of the sweep, and slot
+    cdef int32_t[:, :, ::1] paired  # by axis, parity of the sweep, and slot: a mask, -1 or 0
     cdef float[:, ::1] gap  # by axis and slot: the step to the next coupling
     cdef float[::1] gain  # by slot: the logarithm of the chance of its exchange
     cdef uint64_t[:, ::1] accepted  # by axis and slot

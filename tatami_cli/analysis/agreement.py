@@ -56,9 +56,9 @@ def own_headlines(pool: Pool, batch: Batch, solution: Solution, ln_g: Floats) ->
         if member.run.whole_blocks < LEAST_BLOCKS or not member.tied.any():
             continue
         expected, pulls, samples = influence.expected[ensembles].sum(), [], 0
-        for unit in pool.units(member.run):
-            pulls.append(unit.visits @ influence.of_level - unit.samples * expected)
-            samples += unit.samples * len(ensembles)
+        for piece in pool.pieces(member.run):
+            pulls.append(piece.visits @ influence.of_level - piece.samples * expected)
+            samples += piece.samples * len(ensembles)
         alone = np.array(pulls) * batch.blocks.samples.sum() / samples  # as if its samples were all that there are
         error = float(alone.std(ddof=1)) * sqrt(len(alone))
         if error > _LEAST_ERROR:

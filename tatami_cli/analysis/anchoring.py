@@ -1,9 +1,9 @@
 """Holding an estimate of g(N) to what is known without sampling: ln Z at some beta, and perhaps the lowest counts.
 
 The error of ln g is like a random walk in N, which starts from 0 at the top level. Each known value pins that walk
-near one N, its *knot*. Between two pins, the best guess of a random walk is a straight line. So the correction is
-piecewise linear in N, and constant below the last knot. Every replicate is corrected in the same way, so the errors
-that remain are those of the corrected estimate.
+near one N, its *knot*, and is called a *pin* here. Between two pins, the best guess of a random walk is a straight
+line. So the correction is piecewise linear in N, and constant below the last knot. Every replicate is corrected in the
+same way, so the errors that remain are those of the corrected estimate.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,6 +19,7 @@ from tatami_cli.model.arrays import Floats, Integers
 from tatami_cli.model.counts import ResultWarning, jackknife_error
 
 # An anchor is of use if its bound is well below the error that the samples gather on the way to it.
+# At a half, it leaves a quarter of the variance.
 _USEFUL_SHARE = 0.5
 # Knots that lie closer than the width of their anchors' histograms say the same, and would magnify noise.
 _KNOT_STDS, _KNOT_LEVELS = 1.5, 2
@@ -121,7 +122,10 @@ def _spread_out(pins: list[_Pin], n: Integers, last_exact: _Pin | None) -> list[
 
 
 def _jitter(blocks: int, pins: int) -> Floats:
-    """[block, pin]: waves whose jackknife error is 1, and which have next to nothing in common with each other."""
+    """[block, pin]: waves whose jackknife error is 1, and which are independent of each other.
+
+    There are only blocks - 1 such waves. They are dealt out in turn, so pins that share one lie far apart.
+    """
     if blocks < 2:
         return np.zeros((blocks, pins))
     waves = np.cos(np.pi * np.outer(np.arange(blocks) + 0.5, 1 + np.arange(pins) % (blocks - 1)) / blocks)

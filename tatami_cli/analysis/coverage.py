@@ -73,7 +73,7 @@ def _effective_number(weights: Floats) -> float:
 
 def _judge_evenness(pool: Pool, counts: Counts, visits: Floats) -> Iterator[ResultWarning]:
     visits = visits[visits.any(axis=1)]  # a run that lies wholly beyond a gap leaves empty blocks
-    blocks = _effective_number(visits.sum(axis=1)) / pool.units_per_block
+    blocks = _effective_number(visits.sum(axis=1)) / pool.pieces_per_block
     if round(blocks) < LEAST_BLOCKS:
         yield ResultWarning(
             "few_blocks",

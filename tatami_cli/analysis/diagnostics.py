@@ -105,7 +105,7 @@ def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
                 f"{couplings[gap + 1]:.4g} succeed; start a new run with more rungs there, or without [ladder].",
             )
     round_trips, needed = run.histograms.round_trips, LEAST_ROUND_TRIPS
-    if run.spec.turns_back_early:
+    if run.spec.short_trips:
         needed = max(needed, run.spec.chains * run.ladder.rungs // _REPLICAS_PER_SHORT_TRIP)
     if round_trips < needed and run.histograms.ranges.n > 1:
         yield ResultWarning(

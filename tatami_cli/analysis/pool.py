@@ -46,7 +46,7 @@ class Member(NamedTuple):
         return self.run.ladder.couplings[self.tied]
 
 
-class Unit(NamedTuple):
+class Piece(NamedTuple):
     """What the jackknife leaves out at a time: a whole block of one run, or a segment."""
 
     samples: int  # of each rung
@@ -67,7 +67,7 @@ class Pool:
     members: list[Member]
     keys: Integers  # of the tied levels
     gap: str | None  # where the chain of overlaps ends, if some samples lie beyond
-    by_segment: bool = False  # the units are segments
+    by_segment: bool = False  # the pieces are segments
 
     @classmethod
     def of(cls, runs: list[Run]) -> "Pool":
@@ -111,43 +111,43 @@ class Pool:
         return int(np.searchsorted(self.keys, self.ranges.top))
 
     @property
-    def units_per_block(self) -> int:
+    def pieces_per_block(self) -> int:
         """Only a single run is ever taken by segment."""
         return self.members[0].run.histograms.plan.segments if self.by_segment else 1
 
-    def units(self, run: Run) -> Iterator[Unit]:
+    def pieces(self, run: Run) -> Iterator[Piece]:
         histograms = run.histograms
-        segments = histograms.plan.segments // self.units_per_block
+        segments = histograms.plan.segments // self.pieces_per_block
         _, ours, theirs = np.intersect1d(self.keys, histograms.levels, assume_unique=True, return_indices=True)
-        for unit, sweeps in enumerate(histograms.segment_sweeps.reshape(-1, segments).sum(axis=1).tolist()):
+        for piece, sweeps in enumerate(histograms.segment_sweeps.reshape(-1, segments).sum(axis=1).tolist()):
             visits = np.zeros(len(self.keys))
-            visits[ours] = histograms.visits[unit * segments : (unit + 1) * segments].sum(axis=0)[theirs]
-            yield Unit(sweeps * histograms.chains, visits)
+            visits[ours] = histograms.visits[piece * segments : (piece + 1) * segments].sum(axis=0)[theirs]
+            yield Piece(sweeps * histograms.chains, visits)
 
     def _accounts_for_its_samples(self) -> bool:
         """Were the tied levels visited by the tied rungs alone?"""
         return all(
-            unit.visits.sum() == unit.samples * member.tied.sum()
+            piece.visits.sum() == piece.samples * member.tied.sum()
             for member in self.members
-            for unit in self.units(member.run)
+            for piece in self.pieces(member.run)
         )
 
     def batches(self) -> Iterator[Batch]:
         """One, unless very many ladders differ. All have the same blocks, of which each fills its own.
 
-        Of very many units, neighbours are merged into one block, so that the scatter between runs enters the errors.
+        Of very many pieces, neighbours are merged into one block, so that the scatter between runs enters the errors.
         """
-        units = [member.run.whole_blocks * self.units_per_block for member in self.members]
-        count = max(*units, min(sum(units), _POOLED_BLOCKS))
-        block_of_unit = iter(np.arange(sum(units)) * count // sum(units))
+        pieces = [member.run.whole_blocks * self.pieces_per_block for member in self.members]
+        count = max(*pieces, min(sum(pieces), _POOLED_BLOCKS))
+        block_of_piece = iter(np.arange(sum(pieces)) * count // sum(pieces))
         for members in self._batched_members():
             ensembles, ensembles_of = _ensembles(members)
             blocks = Blocks(np.zeros((count, len(ensembles.couplings))), np.zeros((count, len(self.keys))))
             for member, own in zip(members, ensembles_of, strict=True):
-                for unit in self.units(member.run):
-                    block = next(block_of_unit)
-                    blocks.samples[block, own] += unit.samples
-                    blocks.visits[block] += unit.visits
+                for piece in self.pieces(member.run):
+                    block = next(block_of_piece)
+                    blocks.samples[block, own] += piece.samples
+                    blocks.visits[block] += piece.visits
             yield Batch(members, ensembles_of, ensembles, blocks)
 
     def _batched_members(self) -> list[list[Member]]:

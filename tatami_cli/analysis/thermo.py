@@ -7,7 +7,7 @@ import numpy as np
 
 from tatami_cli.analysis.canonical import Averages, Canonical
 from tatami_cli.analysis.results import Result
-from tatami_cli.errors import InputError
+from tatami_cli.errors import JOINT_CURE, InputError
 from tatami_cli.model.arrays import Floats
 from tatami_cli.model.counts import Counts, ResultWarning, jackknife_error
 from tatami_cli.model.ladder import Axis
@@ -54,7 +54,7 @@ def _whole(result: Result, dimer_beta: float) -> Counts:
     if counts.integers is None and counts.replicates is None:
         raise InputError(f"{source} lacks the blocks from which the errors come; give the run's .h5 file")
     if dimer_beta and counts.M is None:
-        raise InputError(f"{source} is not split by M, so J_d cannot weigh it; count with --set run.joint=true")
+        raise InputError(f"{source} is not split by M, so J_d cannot weigh it; {JOINT_CURE}")
     return counts
 
 

@@ -201,9 +201,10 @@ class Solution:
             better = self._descend(step, survey.loss) if np.isfinite(size) else None
             if better is None and is_newtons:
                 break
-            shrinks = size < _QUICK_SHRINKING * last_size
-            nearly_there = turn > 0 and size * size < _LAST_STEP * last_size  # if the next step shrinks as this one did
-            renew = not large or better is None or not shrinks or nearly_there
+            # If the next step shrinks as this one did, will it be small enough to be the last?
+            nearly_there = turn > 0 and size * size < _LAST_STEP * last_size
+            stalls = better is None or size > _QUICK_SHRINKING * last_size
+            renew = not large or stalls or nearly_there
             survey, last_size = better or survey, size
         raise TatamiError(
             "the reweighting equations do not converge, because the histograms hardly overlap or contradict each "

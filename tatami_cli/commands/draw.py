@@ -49,5 +49,5 @@ def draw(path: Path, beta: float | None, output: Path | None) -> None:
         )
     else:
         drawing.save(drawing.Sheet.of(region, [dimers], caption), output)
-        if beta is not None:
-            tell(caption)
+    if output and beta is not None:
+        tell(caption)

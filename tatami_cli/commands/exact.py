@@ -31,7 +31,8 @@ def exact(
 ) -> None:
     """Count exactly, in whole integers.
 
-    SPEC is a shape (10x10, 8x12, aztec-5), a floor plan (text, CSV, PNG, PBM, .npy) or a TOML spec.
+    SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan: text with # for a cell, a CSV or .npy grid of
+    0 and 1, or a PNG or PBM image with one dark pixel for each cell.
 
     Whole tables reach a width of about 13. With --max-n 0 or 1, 128x128 takes seconds. Of [run], only `joint` is used.
 
@@ -41,6 +42,7 @@ def exact(
       tatami exact 2x2 --each region.size=2..40 --max-n 0 --format csv
     """
     from tatami_cli import machine
+    from tatami_cli.errors import InputError
     from tatami_cli.exact.count import count
     from tatami_cli.exact.job import Job
     from tatami_cli.model.counts import Counts
@@ -64,6 +66,9 @@ def exact(
     if series is None:
         return print_counts(counted(source.read(settings)), form)
     each = parse_each(series)
-    source.read([*settings, each.setting(each.values[-1])])  # a value past a limit should fail now, not at the end
+    try:  # a value past a limit should fail now, and not at the end
+        source.read([*settings, each.setting(each.values[-1])])
+    except InputError as error:
+        raise InputError(str(error).replace(f"--set: {each.dotted} ", f"--each: {each.dotted} ")) from None
     specs = ((value, source.read([*settings, each.setting(value)])) for value in each.values)
     print_series(each, ((value, counted(spec, f"{each.key} {value}, ")) for value, spec in specs), form)

@@ -15,8 +15,10 @@ from tatami_cli.commands import FILE, Command, set_option, threads_option
 def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads: int | None, overwrite: bool) -> None:
     """Sample a region, and write its histograms.
 
-    SPEC is a shape (10x10, 8x12, aztec-5), a floor plan (text, CSV, PNG, PBM, .npy) or a TOML spec. The run
-    goes on until g(0) has an error of 1%, or what --set run.target_error asks for.
+    SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan: text with # for a cell, a CSV or .npy grid of
+    0 and 1, or a PNG or PBM image with one dark pixel for each cell.
+
+    The run goes on until g(0) has an error of 1%, or what --set run.target_error asks for.
 
     The same command again resumes the run; a lower target_error, more blocks or a multiple of mcs extends it.
     Ctrl-C saves it and stops.

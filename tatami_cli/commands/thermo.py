@@ -8,17 +8,20 @@ from tatami_cli.commands import FILE, WARNED, Command, format_option, strict_opt
 @click.command(cls=Command)
 @click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=FILE)
 @click.option("--beta", metavar="LO:HI:STEP|B1,B2,...", help="By default, the range that the data support.")
-@click.option("--dimer-beta", type=float, default=0.0, metavar="J", help="For joint results: J_d, the coupling to M.")
+@click.option(
+    "--dimer-beta", type=float, default=0.0, metavar="J", help="For joint results: each domino weighs exp(-J)."
+)
 @format_option
-@click.option("--plot", "figure", type=FILE, help="Also draw the curves, as PNG, PDF or SVG.")
+@click.option("-o", "--plot", "figure", type=FILE, help="Also draw the curves, as PNG, PDF or SVG.")
 @strict_option
 def thermo(
     paths: tuple[Path, ...], beta: str | None, dimer_beta: float, form: str, figure: Path | None, strict: bool
 ) -> None:
     """Energy, specific heat and entropy against beta.
 
-    A tiling weighs exp(-beta N). A result is a run's file, or JSON of a whole table from `exact`. Runs of one region
-    are pooled.
+    A tiling weighs exp(-beta N): positive beta favours tatami tilings, and negative beta unit squares.
+
+    A result is a run's file, or JSON of a whole table from `exact`. Runs of one region are pooled.
 
     \b
     Example:

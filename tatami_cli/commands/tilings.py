@@ -36,7 +36,8 @@ def tilings(
 ) -> None:
     """List the tatami tilings, or draw some at random.
 
-    SPEC is a shape (10x10, 8x12, aztec-5), a floor plan (text, CSV, PNG, PBM, .npy) or a TOML spec.
+    SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan: text with # for a cell, a CSV or .npy grid of
+    0 and 1, or a PNG or PBM image with one dark pixel for each cell.
 
     \b
     Example:

@@ -1,6 +1,7 @@
 """Exact counts of a whole region: pick a method for each island, and multiply their counts."""
 
 from collections import Counter
+from math import inf
 
 from tatami_cli.exact.islands import Island, islands
 from tatami_cli.exact.job import Job
@@ -31,7 +32,7 @@ def choose_method(island: Island, job: Job) -> Method:
     for method in methods:
         if method.memory <= job.memory:
             return method
-    raise job.out_of_reach()
+    raise job.out_of_reach(min((method.memory for method in methods), default=inf))
 
 
 def _product(first: IntegerCounts, second: IntegerCounts, max_n: int | None) -> IntegerCounts:

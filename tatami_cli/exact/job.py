@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from math import ceil, inf
 from typing import TypeVar
 
+from tatami_cli import machine
 from tatami_cli.errors import InputError, TatamiError
 
 Item = TypeVar("Item")
@@ -24,14 +26,23 @@ class Job:
     monomers: int | None = None  # a method may then leave out the tilings with more
 
     @property
-    def way_out(self) -> str:
-        fewer = {None: "count the lowest levels alone with --max-n, ", 0: ""}.get(self.max_n, "lower --max-n, ")
-        return f"{fewer}raise --max-memory (up to 75% of the machine's), or estimate with `tatami run`"
+    def _fewer_levels(self) -> str:
+        if self.max_n is None:
+            return "count the lowest levels alone with --max-n 1, or "
+        return "lower --max-n, or " if self.max_n else "or "
 
-    def out_of_reach(self) -> InputError:
+    @property
+    def way_out(self) -> str:
+        return f"raise --max-memory (up to 75% of the machine's), {self._fewer_levels}estimate with `tatami run`"
+
+    def out_of_reach(self, needed: float) -> InputError:
+        """More memory is named as a cure only if this machine has enough of it."""
         levels = "the whole table" if self.max_n is None else f"N <= {self.max_n}"
         memory = f"{self.memory / 1e9:g} GB of memory"
-        return InputError(f"{levels} of this region is out of reach in {memory}; {self.way_out}")
+        cure = f"{self._fewer_levels}estimate with `tatami run`"
+        if needed <= machine.exact_memory(inf):
+            cure = f"give --max-memory {ceil(needed / 1e9)} or more, {cure}"
+        return InputError(f"{levels} of this region is out of reach in {memory}; {cure.removeprefix('or ')}")
 
     def outgrown(self) -> TatamiError:
         return TatamiError(f"the exact count outgrew its memory limit of {self.memory / 1e9:g} GB; {self.way_out}")

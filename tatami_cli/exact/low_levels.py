@@ -4,19 +4,18 @@ Few tilings have a low N, so the frontier is a matrix product with small bonds. 
 prime, and nothing is approximated. Primes are added until every count lies far below their product.
 """
 
-from collections.abc import Callable
 from itertools import islice
-from math import ceil, prod
+from math import ceil
 from random import Random
 
 from tatami_cli.exact import sweeps
-from tatami_cli.exact.diagonals import directions
+from tatami_cli.exact.effort import Effort
 from tatami_cli.exact.islands import Island
-from tatami_cli.exact.job import Item, Job, Result, side_by_side
+from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import Interpolation, rebuild, scattered_primes
 from tatami_cli.exact.operators import Score
 from tatami_cli.model.counts import IntegerCounts
-from tatami_cli.native.frontiers import Budget, Sweep
+from tatami_cli.native.frontiers import Sweep
 
 _MOST_COUNTED_MONOMERS = 8  # beyond, the whole row of M by interpolation is cheaper than a count in the frontier
 _SPARE_POINTS = 2  # a polynomial is taken as found when so many further random points lie on it
@@ -36,51 +35,24 @@ class LowLevels:
 
     def count(self) -> IntegerCounts:
         at_once = max(1, min(self._job.threads, int(self._job.memory / self.memory / _MEMORY_MARGIN)))
-        try:
-            self._choose_direction()
+        self._effort = Effort(self._job)
+        with self._effort.explained():
+            first_half, _ = sweeps.halves(self._limit)
+            self._diagonals = self._effort.cheapest_direction(self._island.cells, self._island.faces, first_half)
             return self._count(at_once)
-        except MemoryError:
-            raise self._job.outgrown() from None
-        except sweeps.TooSlowError:
-            raise self._job.too_slow() from None
-
-    def _choose_direction(self) -> None:
-        candidates = directions(self._island.cells, self._island.faces)
-        limit, cost = sweeps.halves(self._limit)[0], sum(sweeps.step_costs(each).sum() for each in candidates)
-        self._done = 0.0
-        (self._diagonals,) = self._in_threads(
-            lambda _: sweeps.cheapest(candidates, limit, self._budget, self._advanced),
-            [None],
-            "choosing a direction",
-            cost,
-        )
-
-    def _advanced(self, cost: float) -> None:
-        self._done += cost
-
-    def _in_threads(self, work: Callable[[Item], Result], items: list[Item], task: str, total: float) -> list[Result]:
-        budget = self._budget = Budget(int(self._job.memory))
-        return side_by_side(
-            work,
-            items,
-            look=lambda: self._job.report(task, self._done, max(total, self._done)),
-            cancel=lambda: setattr(budget, "cancelled", True),
-        )
 
     def _count(self, at_once: int) -> IntegerCounts:
         expected_primes = sweeps.expected_primes(self._diagonals, self._limit.broken)
         expected_points = self._diagonals.widest // 2 + _SPARE_POINTS if self._interpolates else 1
         cost = sweeps.cost_of_count(self._diagonals, self._limit) * expected_points
-        supply, self._done = scattered_primes(sweeps.PRIME_BITS), 0.0
+        supply = scattered_primes(sweeps.PRIME_BITS)
         moduli: list[int] = []
         residues: list[IntegerCounts] = []
         while True:
             missing = expected_primes - len(moduli)
             batch = list(islice(supply, min(at_once, missing) if missing > 0 else at_once))
-            # The bar follows the time, in which a short batch takes as long as a full one.
-            self._share, total = 1 / len(batch), self._done + cost * max(1, ceil(missing / at_once))
             try:
-                residues += self._in_threads(self._residues, batch, "counting by diagonals", total)
+                residues += self._effort.run(self._residues, batch, cost * max(1, ceil(missing / at_once)))
             except MemoryError:
                 if len(batch) == 1:
                     raise
@@ -88,12 +60,12 @@ class LowLevels:
                 continue
             moduli += batch
             counts = rebuild(residues, moduli)
-            if max(counts.values(), default=1) << sweeps.SPARE_BITS < prod(moduli):
+            if sweeps.is_whole(max(counts.values(), default=0), moduli):
                 return counts
 
     def _evaluate(self, prime: int, dimer_weight: int) -> dict[tuple[int, int], int]:
-        sweep = Sweep(prime, dimer_weight, self._budget)
-        return sweeps.count_modulo(self._diagonals, sweep, self._limit, lambda cost: self._advanced(cost * self._share))
+        sweep = Sweep(prime, dimer_weight, self._effort.budget)
+        return sweeps.count_modulo(self._diagonals, sweep, self._limit, self._effort.advanced)
 
     def _residues(self, prime: int) -> IntegerCounts:
         if self._interpolates:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import ceil, comb, log2
+from math import ceil, comb, log2, prod
 
 import numpy as np
 
@@ -30,6 +30,11 @@ Advanced = Callable[[float], None]  # is told the cost of each step that is done
 
 class TooSlowError(Exception):
     pass
+
+
+def is_whole(rebuilt: int, moduli: list[int]) -> bool:
+    """May the integer that was rebuilt from its residues be taken for the count itself?"""
+    return max(rebuilt, 1) << SPARE_BITS < prod(moduli)
 
 
 def step_costs(diagonals: Diagonals) -> Floats:

@@ -6,21 +6,22 @@ can be found a tile at a time: go through the choices in order, and skip as many
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from math import prod
+from math import ceil
 from random import Random
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tatami_cli.exact import operators, sweeps
-from tatami_cli.exact.diagonals import Diagonals, Tile, directions
-from tatami_cli.exact.job import Job, side_by_side
+from tatami_cli.exact.diagonals import Diagonals, Tile
+from tatami_cli.exact.effort import Effort
+from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import rebuild, scattered_primes
 from tatami_cli.exact.operators import Score
 from tatami_cli.model.arrays import Grid
 from tatami_cli.model.lattice import mirror_image
 from tatami_cli.model.region import Region
-from tatami_cli.native.frontiers import Budget, Frontier, Numbering, Sweep
+from tatami_cli.native.frontiers import Frontier, Numbering, Sweep
 
 _BATCH_ENTRIES = 3e7  # of frontiers, that one batch goes through: a fraction of a second
 _BATCH_SITES = 2**18
@@ -35,41 +36,26 @@ class Tilings:
         self.total = 0
         if region.boundary == "open" or (job.monomers is not None and region.dimers_beside(job.monomers) is None):
             return
-        if sweeps.least_memory(sweeps.solid_side(region.mask), self._limit, self._limit) > job.memory:
-            raise job.out_of_reach()
-        self._budget, self._done = Budget(int(job.memory)), 0.0
-        self._expected = 0.0
-        try:
-            side_by_side(self._number, [region], self._report, self._cancel)
-        except MemoryError:
-            raise job.outgrown() from None
-        except sweeps.TooSlowError:
-            raise job.too_slow() from None
+        needed = sweeps.least_memory(sweeps.solid_side(region.mask), self._limit, self._limit)
+        if needed > job.memory:
+            raise job.out_of_reach(needed)
+        effort = Effort(job)
+        with effort.explained():
+            self._diagonals = effort.cheapest_direction(region.lattice.cells, region.lattice.faces, Score(0))
+            self._number(self._diagonals, effort)
 
-    def _report(self) -> None:
-        self._job.report("counting by diagonals", self._done, max(self._expected, self._done))
-
-    def _cancel(self) -> None:
-        self._budget.cancelled = True
-
-    def _advanced(self, cost: float) -> None:
-        self._done += cost
-
-    def _number(self, region: Region) -> None:
-        candidates = directions(region.lattice.cells, region.lattice.faces)
-        diagonals = self._diagonals = sweeps.cheapest(candidates, Score(0), self._budget, lambda _: None)
-        expected_primes = sweeps.expected_primes(diagonals, 0)
-        self._expected = float(sweeps.step_costs(diagonals).sum()) * expected_primes
-
+    def _number(self, diagonals: Diagonals, effort: Effort) -> None:
         def sweep_back(prime: int) -> list[Frontier]:
-            return list(sweeps.frontiers(diagonals, Sweep(prime, 1, self._budget), self._limit, self._advanced, True))
+            sweep = Sweep(prime, 1, effort.budget)
+            return list(sweeps.frontiers(diagonals, sweep, self._limit, effort.advanced, backwards=True))
 
-        supply = scattered_primes(sweeps.PRIME_BITS)
+        supply, cost = scattered_primes(sweeps.PRIME_BITS), float(sweeps.step_costs(diagonals).sum())
         self._moduli: list[int] = []
         stored: list[list[Frontier]] = []  # by prime, and by step from the last
-        while not stored or self.total << sweeps.SPARE_BITS >= prod(self._moduli):
-            batch = list(islice(supply, max(1, min(self._job.threads, expected_primes - len(stored)))))
-            stored += side_by_side(sweep_back, batch, lambda: None, self._cancel)
+        while not sweeps.is_whole(self.total, self._moduli):
+            missing = max(1, sweeps.expected_primes(diagonals, 0) - len(stored))
+            batch = list(islice(supply, min(self._job.threads, missing)))
+            stored += effort.run(sweep_back, batch, cost * ceil(missing / len(batch)))
             self._moduli += batch
             totals = rebuild([own[-1].totals() for own in stored], self._moduli)
             self.total = totals.get(self._job.monomers or 0, 0)

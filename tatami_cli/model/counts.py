@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tatami_cli.errors import InputError
+from tatami_cli.errors import JOINT_CURE, InputError
 from tatami_cli.model.anchor import Anchor
 from tatami_cli.model.arrays import Floats, Integers
 from tatami_cli.model.region import Region
@@ -136,7 +136,7 @@ class Counts:
             raise InputError(f'a marginal keeps "N" or "M", not {keep!r}')
         kept = self.N if keep == "N" else self.M
         if kept is None:
-            cure = "; g(M) needs joint = true" if keep == "M" else ""
+            cure = f"; {JOINT_CURE}" if keep == "M" else ""
             raise InputError(f"these counts are not split by {keep}{cure}")
         if keep == "M" and self.max_n is not None and self.max_n < self.region.lattice.n_max:
             raise InputError(f"these counts have only N <= {self.max_n}, and a sum over N needs the whole table")

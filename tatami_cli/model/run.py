@@ -38,7 +38,7 @@ class Run:
     revision: int = SAMPLER_REVISION
     cpu_seconds: float = 0.0
     name: str = "the run"  # for messages
-    anchors: list[Anchor] = field(default_factory=list)  # every try
+    anchors: list[Anchor] = field(default_factory=list)  # the tries of its plan, also those that failed
 
     @property
     def finished(self) -> bool:

@@ -73,8 +73,9 @@ class Spec:
         run = {key: value for key in RUN_KEYS if (value := getattr(self, key)) is not None}
         return {"region": self.region.as_section(), "ladder": ladder, "run": run}
 
-    def resolved(self, seed: int, chains: int, anchors: bool) -> "ResolvedSpec":
+    def resolved(self, seed: int, chains: int, anchors: bool, short_trips: bool) -> "ResolvedSpec":
         settings: dict[str, Any] = vars(self) | {"seed": seed, "chains": chains, "anchors": anchors}
+        settings["short_trips"] = short_trips
         return ResolvedSpec(**settings)
 
 
@@ -85,17 +86,12 @@ class ResolvedSpec(Spec):
     seed: int = field(kw_only=True)
     chains: int = field(kw_only=True)
     anchors: bool = field(kw_only=True)
+    # Round trips start from beta = 2, and not from the hot end. Most of a full trip is spent in crossing the hot side,
+    # where nothing is slow, and which anchors check far better. So this holds for a run that starts with anchors and a
+    # tuned ladder. Short trips are counted sooner, and more of them are asked for.
+    short_trips: bool = field(kw_only=True)
 
     @property
     def anchored(self) -> bool:
         """A joint run has no use for anchors, and neither has a region with a single level."""
         return self.anchors and not self.joint and self.ranges.n > 1
-
-    @property
-    def turns_back_early(self) -> bool:
-        """Do round trips start from where order sets in, and not from the hot end?
-
-        Most of a full trip is spent in crossing the hot side, where nothing is slow, and which anchors check far
-        better. The shorter trips are counted sooner, and more of them are asked for.
-        """
-        return self.anchored and not self.ladder.couplings

@@ -1,9 +1,12 @@
 """A region as it was understood, so that a misread mask is seen."""
 
+from math import ceil
+
 from tatami_cli.model.region import Region
 from tatami_cli.output.streams import tell
 
 _PICTURE = 48, 78  # the most lines and columns
+_THUMBNAIL = 16, 40  # of a larger mask, so that it does not push a warning off the screen
 
 
 def titled(region: Region) -> str:
@@ -13,8 +16,8 @@ def titled(region: Region) -> str:
 def show_region(region: Region) -> None:
     tell(f"Region: {region}; N goes up to {region.lattice.n_max:,}.")
     if region.shape == "mask":
-        step = max(-(-size // most) for size, most in zip(region.mask.shape, _PICTURE, strict=True))
+        fits = all(size <= most for size, most in zip(region.mask.shape, _PICTURE, strict=True))
+        step = 1 if fits else max(ceil(size / most) for size, most in zip(region.mask.shape, _THUMBNAIL, strict=True))
         for line in region.lines()[::step]:
             tell("  " + line[::step])
-        if step > 1:
-            tell(f"  (one row and column in {step})")
+        tell("  (# is a cell)" if fits else f"  (# is a cell; one row and column in {step} is shown)")

@@ -61,8 +61,8 @@ def _document(found: Thermodynamics) -> dict[str, Any]:
 def _sections(found: Thermodynamics) -> Iterator[str]:
     coupling = "" if found.dimers is None else f", at J_d = {found.dimer_beta:g}"
     yield forms.paragraph(
-        f"{titled(found.region)}{coupling}. All is for each of its {found.cells:,} cells; in brackets is the standard "
-        "error of the last digits."
+        f"{titled(found.region)}{coupling}. All values are divided by its {found.cells:,} cells. "
+        "In brackets is the standard error of the last digits."
     )
     columns = [[f"{beta:g}" for beta in found.beta]]
     for quantity in found.quantities:
@@ -74,6 +74,8 @@ def _sections(found: Thermodynamics) -> Iterator[str]:
     if peak := found.peak:
         place = forms.in_brackets(peak.beta, peak.beta_err)
         height = forms.in_brackets(peak.heat / found.cells, peak.heat_err / found.cells)
-        yield forms.paragraph(f"The specific heat peaks at beta = {place}, with {height} for each cell.")
+        yield forms.paragraph(
+            f"At positive beta, the specific heat peaks at beta = {place}, with {height} for each cell."
+        )
     else:
         yield "The data show no peak of the specific heat at positive beta.\n"

@@ -61,7 +61,9 @@ def print_tilings(region: Region, batches: Batches, form: str) -> None:
 
 def draw_tilings(region: Region, batches: Batches, path: Path) -> None:
     most = max(1, min(_MOST_ON_A_SHEET, _MOST_SHEET_CELLS // region.mask.size))
-    tilings = list(chain.from_iterable(_first(batches, most, "into the figure", "for all, use --format jsonl")))
+    tilings = list(
+        chain.from_iterable(_first(batches, most, "into the figure", "for all, use --format jsonl in place of -o"))
+    )
     if tilings:
         title = f"{titled(region)}: {counted(len(tilings), 'tatami tiling')}"
         drawing.save(drawing.Sheet.of(region, tilings, title), path)

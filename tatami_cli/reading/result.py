@@ -45,6 +45,8 @@ def parse_results(text: str) -> list[Counts]:
         return [_counts(each) for each in document["results"]] if "each" in document else [_counts(document)]
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
+        if isinstance(error, json.JSONDecodeError):
+            cause = f"line {error.lineno} is not JSON"
         raise InputError(
             f"this is neither a run's file nor a result saved with --format json by `reweight` or `exact` ({cause})"
         ) from None

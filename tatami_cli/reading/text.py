@@ -16,7 +16,7 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _BINARY_KINDS = [  # by the bytes with which they start
-    ((b"\x89HDF",), "HDF5, like a run's file"),
+    ((b"\x89HDF",), "HDF5, like a run's file; `tatami reweight` gives its counts"),
     ((b"PK\3\4", b"\xd0\xcf\x11\xe0"), "a spreadsheet or another archive; save the sheet as CSV"),
     ((b"\x93NUMPY",), "a NumPy array"),
     ((b"\x89PNG",), "an image"),

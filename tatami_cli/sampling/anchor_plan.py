@@ -4,7 +4,8 @@ Anchors are tried from hot to cold. Each must reach a small part of the error th
 rises until it does. That ends when the next try would cost too much beside the sampling that is still expected.
 
 All work is in *updates*: that of one cell in one pack of the bit-sliced sampler. The figures were measured on squares
-from 10x10 to 128x128. They decide only how fast a run is, and never what it finds.
+from 10x10 to 128x128, and scripts/bench_anchors.py shows what a change of them is worth. They cannot bias a result, but
+they do change what a seed gives.
 """
 
 from collections.abc import Mapping

@@ -36,14 +36,13 @@ class AnchorWork:
         self._diagonals = self._plan.diagonals
 
     def next_tries(self) -> list[Try]:
-        """None when the plan is complete; the run then holds just the plan's anchors."""
+        """Empty when the plan is complete, and the run then holds just its tries; or when memory is too short."""
         progress = self._plan.follow({Try(anchor.beta, anchor.bond_dimension): anchor for anchor in self._run.anchors})
-        room = 0
-        if progress.wanted:
-            needed = contraction.memory_needed(self._diagonals, progress.wanted[0].bond_dimension)
-            room = int(_MEMORY_SHARE * machine.usable_memory() / needed)
-        if not room:
+        if not progress.wanted:
             self._run.anchors = progress.done
+            return []
+        needed = contraction.memory_needed(self._diagonals, progress.wanted[0].bond_dimension)
+        room = int(_MEMORY_SHARE * machine.usable_memory() / needed)
         return progress.wanted[: min(max(1, self._threads // 2), room)]
 
     def compute(self, tries: list[Try], go_on: Callable[[AnchorNews], bool]) -> None:

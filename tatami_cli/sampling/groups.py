@@ -47,7 +47,7 @@ def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "k
 
 def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> None:
     turning_rung = 0
-    if spec.turns_back_early:
+    if spec.short_trips:
         turning_rung = max(0, int(np.searchsorted(ladder.betas, min(_DISORDERED_BETA, ladder.betas[-1] / 2))) - 1)
     group.set_ladder(ladder.betas, ladder.dimer_betas, turning_rung)
 

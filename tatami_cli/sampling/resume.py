@@ -27,7 +27,7 @@ def carry_on(run: Run, spec: Spec) -> None:
             f"{run.name} comes from another revision of the sampler, so it cannot be resumed; start a new run with "
             "another seed and file, and pool the two with `tatami reweight`"
         )
-    run.spec = spec.resolved(old.seed, old.chains, anchors)
+    run.spec = spec.resolved(old.seed, old.chains, anchors, old.short_trips)
     if extended and run.measured:
         run.stage = Stage.MEASURING
         run.histograms.replan(replace(run.histograms.plan, blocks=spec.blocks))

@@ -45,7 +45,8 @@ def new_run(spec: Spec, threads: int) -> Run:
     chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
     histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder.rungs, chains)
     anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
-    run = Run(spec.resolved(seed, chains, anchors), ladder, Stage.TUNING, histograms)
+    short_trips = anchors and not spec.joint and spec.ranges.n > 1 and not spec.ladder.couplings
+    run = Run(spec.resolved(seed, chains, anchors, short_trips), ladder, Stage.TUNING, histograms)
     if all(spec.along(axis).couplings for axis in Axis):
         if spec.warmup is None:
             run.stage = Stage.SETTLING
@@ -77,7 +78,7 @@ def _begin(run: Run, stage: Stage, plan: Plan) -> None:
 
 
 def _conclude_round(run: Run) -> None:
-    """Each round is twice as long as the last. The final one runs on the frozen ladder, and is the chosen warm-up."""
+    """Each round is twice as long as the last. The final one has left its ladder as it was, and is the warm-up."""
     next_round = Plan.of(_FIRST_ROUND.blocks, 2 * run.histograms.plan.mcs)
     if next_round.sweeps > _longest_round(run.spec):
         _leave_pilot(run)  # the diagnostics will judge the run
@@ -102,7 +103,7 @@ def _longest_round(spec: Spec) -> int:
 def _is_settled(run: Run) -> bool:
     """Replicas have been to the cold end and back, and the round shows no trend and little memory."""
     mixing, replicas = mixing_of(run.histograms), run.spec.chains * run.ladder.rungs
-    replicas_per_trip = _REPLICAS_PER_SHORT_TRIP if run.spec.turns_back_early else _REPLICAS_PER_ROUND_TRIP
+    replicas_per_trip = _REPLICAS_PER_SHORT_TRIP if run.spec.short_trips else _REPLICAS_PER_ROUND_TRIP
     travelled = run.histograms.round_trips >= max(_LEAST_ROUND_TRIPS, replicas / replicas_per_trip)
     return travelled and mixing.drift < _MOST_DRIFT and mixing.correlation < _MOST_CORRELATION
 

@@ -67,6 +67,8 @@ def pursue_target(run: Run, target: float, threads: int) -> Forecast:
         growth = max(growth, (_error_of_the_table(stated) / target) ** 2)
         if _segment_correlation(counts) > _MOST_HEADLINE_CORRELATION and _time_is_left(run):
             growth = max(growth, _GROWTH_IF_UNHEALTHY)
+        if _time_would_cure(run, stated):  # by whole blocks, an end may be too rare that was not by segments
+            growth = max(growth, _GROWTH_IF_UNHEALTHY)
     if stated and growth <= 1:
         run.stage = Stage.FINISHED
         warnings = tuple(warning for warning in stated.warnings if warning.code != "unfinished")

@@ -42,7 +42,7 @@ _ANCHOR_OVERLAP = 1  # in beta: rungs this much hotter than an anchor still deci
 _END_TOLERANCE = 0.3
 _STEP_TOLERANCE = 1.3  # its widest step, in those of the suggested ladder
 
-_KNOTS_PER_RUNG = 16  # of the grid on which the density of rungs is integrated
+_POINTS_PER_RUNG = 16  # of the grid on which the density of rungs is integrated
 
 
 class Emphasis(NamedTuple):
@@ -108,19 +108,19 @@ def _retune_axis(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, emph
     """Rungs at equal steps of the length, which is the integral of their density over the coupling."""
     old = ladder.along(axis)
     hot, cold = (_better_end(spec, ladder, pilot, axis, end) for end in _End)
-    knots = np.linspace(hot, cold, _KNOTS_PER_RUNG * len(old))
+    grid = np.linspace(hot, cold, _POINTS_PER_RUNG * len(old))
     widest_std = pilot.moments(axis).std.reshape(ladder.shape).max(axis=axis.other)  # the worst line across a grid
-    density = _rung_density(spec, knots, np.interp(knots, old, widest_std), len(old), emphasis)
+    density = _rung_density(spec, grid, np.interp(grid, old, widest_std), len(old), emphasis)
     length = np.cumsum(density) - density[0]
 
-    widest_step = np.diff(np.interp(old, knots, length)).max() / (length[-1] / (len(old) - 1))
+    widest_step = np.diff(np.interp(old, grid, length)).max() / (length[-1] / (len(old) - 1))
     if max(abs(hot - old[0]), abs(cold - old[-1])) < _END_TOLERANCE and widest_step < _STEP_TOLERANCE:
         return None
-    return np.interp(np.linspace(0, length[-1], len(old)), length, knots).round(_DECIMALS)
+    return np.interp(np.linspace(0, length[-1], len(old)), length, grid).round(_DECIMALS)
 
 
-def _rung_density(spec: Spec, knots: Floats, std: Floats, rungs: int, emphasis: Emphasis | None) -> Floats:
-    """Up to a factor, at the couplings `knots`, where the observable has the standard deviation `std`.
+def _rung_density(spec: Spec, grid: Floats, std: Floats, rungs: int, emphasis: Emphasis | None) -> Floats:
+    """Up to a factor, at the couplings `grid`, where the observable has the standard deviation `std`.
 
     An exchange succeeds according to std x step, so a density in proportion to std gives equal rates. Where N is
     slow, more rungs lower the error of the counts. They are added as far as the others then still exchange well.
@@ -128,16 +128,18 @@ def _rung_density(spec: Spec, knots: Floats, std: Floats, rungs: int, emphasis: 
     density = np.maximum(std, 1)
     if spec.joint:
         return density
-    capacity = _WIDEST_STEP * (rungs - 1) / (knots[1] - knots[0])  # the sum of a density at which steps are widest
-    wanted = _least_variance_density(knots, std, spec.ranges.n)
+    # A step spans (integral of the density) / (rungs - 1), and where nothing is added, the density is std. So those
+    # steps stay within _WIDEST_STEP as long as the density, summed over the grid, stays within this capacity.
+    capacity = _WIDEST_STEP * (rungs - 1) / (grid[1] - grid[0])
+    wanted = _least_variance_density(grid, std, spec.ranges.n)
     if emphasis:
-        wanted = capacity * _anchored_shares(knots, std, wanted, emphasis)
+        wanted = capacity * _anchored_shares(grid, std, wanted, emphasis)
     extra = np.maximum(wanted - density, 1e-9)
     return density + np.clip((capacity - density.sum()) / extra.sum(), 0, 1) * extra
 
 
 def _anchored_shares(betas: Floats, std: Floats, for_headline: Floats, emphasis: Emphasis) -> Floats:
-    """Of the samples, by knot. As dN / d(beta) = -var(N), a density of var(N) visits all levels alike."""
+    """Of the samples, by beta. As dN / d(beta) = -var(N), a density of var(N) visits all levels alike."""
     evenly = std**2 + 1e-9
     beyond = for_headline * (betas >= min(emphasis.coldest_anchor - _ANCHOR_OVERLAP, betas[-1]))
     return (1 - emphasis.share_beyond) * evenly / evenly.sum() + emphasis.share_beyond * beyond / beyond.sum()
@@ -164,6 +166,8 @@ def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: 
         extreme, wanted_share = seen.values.max() if end is _End.HOT else seen.values.min(), _SURE_END_SHARE
     own = seen.rungs == ladder.line(axis)[end.value]
     distance, shares = abs(seen.values[own] - extreme), seen.visits[own] / seen.visits[own].sum()
+    # Two estimates of the excess. The first is too high while a replica is stuck, and the second until the extreme
+    # level has been seen.
     excess = min(float(shares @ distance), -log(shares[distance == 0].sum() + 1e-300))
 
     outwards = _END_DAMPING * log((excess + _LEAST_EXCESS) / -log(wanted_share))

@@ -71,7 +71,9 @@ def _read_spec(file: h5py.File) -> ResolvedSpec:
     if spec.seed is None or spec.chains is None:
         raise ValueError("the spec lacks its seed or chains")
     _require(np.array_equal(_read(file, "region/mask", "u"), spec.region.mask), "the mask is not that of the spec")
-    return spec.resolved(spec.seed, spec.chains, bool(spec.anchors))  # format 1 knows no anchors
+    if file.attrs["format_version"] == 1:
+        return spec.resolved(spec.seed, spec.chains, anchors=False, short_trips=False)
+    return spec.resolved(spec.seed, spec.chains, bool(spec.anchors), bool(_count(file, "short_trips")))
 
 
 def _read_ladder(file: h5py.File, spec: ResolvedSpec) -> Ladder:

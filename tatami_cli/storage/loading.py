@@ -49,7 +49,9 @@ def load(path: Path) -> Run:
             pause = next(pauses, None) if error.errno == errno.ESTALE else None
             if pause is None:
                 kind = TatamiError if error.errno in (errno.ESTALE, errno.EIO) else InputError
-                raise kind(f"{path} cannot be read: {error.strerror}") from None
+                beside = Path(f"{path}.h5")
+                hint = f"; did you mean {beside}?" if error.errno == errno.ENOENT and beside.exists() else ""
+                raise kind(f"{path} cannot be read: {error.strerror}{hint}") from None
             time.sleep(pause)
 
 

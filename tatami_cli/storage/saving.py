@@ -47,6 +47,7 @@ def save(run: Run, path: Path) -> None:
             sweeps=run.histograms.sweeps,
             discarded_sweeps=run.discarded,
             round_trips=run.histograms.round_trips,
+            short_trips=int(run.spec.short_trips),
             cpu_seconds=run.cpu_seconds,
         )
         for name, array in _datasets(run).items():

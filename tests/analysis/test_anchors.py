@@ -122,6 +122,13 @@ def test_an_unfinished_run_of_release_1_resumes_as_it_would_have_and_can_take_an
     assert not reweight(run(SQUARE, path, target_error=0.02, anchors=False)).anchors
 
 
+def test_a_run_with_anchors_needs_round_trips_for_a_good_part_of_its_replicas(sample):
+    sampled = storage.load(sample(SQUARE, mcs=500))
+    assert not estimate([sampled]).warnings
+    sampled.histograms.round_trips = 100
+    assert "128 are needed" in dict(estimate([sampled]).warnings)["few_round_trips"]
+
+
 def test_the_stored_file_of_format_2_opens():
     counts = reweight(DATA / "format-2.h5")
     assert counts.anchors and abs(counts.checks[-1].sigmas) < 5 and counts.headline.ln_g_err < 0.1

@@ -14,7 +14,7 @@ from known import EXACT, LARGE, LAYOUTS, PUBLISHED, brute_force, drawn, integers
 from scipy import ndimage
 
 from tatami_cli import InputError, Region, TatamiError, count_exactly, reweight
-from tatami_cli.exact import low_levels, sweeps
+from tatami_cli.exact import effort, sweeps
 from tatami_cli.exact.closed_forms import square_tatami, square_tatami_by_monomers
 from tatami_cli.exact.diagonals import Diagonals
 from tatami_cli.exact.islands import islands
@@ -87,7 +87,7 @@ def test_both_methods_and_both_directions_equal_brute_force(region, max_n, joint
             expected[n - fixed, m if job.joint else 0] += count
     assert wanted(Transfer(best_route(island), job).count()) == wanted(expected)
     for mirrored in (False, True):
-        with mock.patch.object(low_levels, "directions", lambda *grids, m=mirrored: [Diagonals.of(*grids, m)]):
+        with mock.patch.object(effort, "directions", lambda *grids, m=mirrored: [Diagonals.of(*grids, m)]):
             assert wanted(LowLevels(island, job, max_n).count()) == wanted(expected)
 
 

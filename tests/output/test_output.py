@@ -64,7 +64,7 @@ def test_joint_summary_marginals_and_comparison(tatami):
         assert row["sigmas"] == pytest.approx((row["ln_g"] - log(int(row["exact_g"]))) / row["ln_g_err"])
     (tatami.folder / "by-m.json").write_text(tatami("reweight", "spec.h5", "--marginal", "M", "--format", "json").out)
     assert "without --marginal M" in tatami("scaling", "by-m.json", code=2).err
-    assert "joint = true" in tatami("reweight", RUN, "--marginal", "M", code=2).err
+    assert "run.joint=true" in tatami("reweight", RUN, "--marginal", "M", code=2).err
     (tatami.folder / "other.json").write_text(tatami("exact", "spec.toml", "--format", "json").out)
     assert "another region" in tatami("reweight", RUN, "--compare", "other.json", code=2).err
 
@@ -189,7 +189,7 @@ def test_plot_follows_the_suffix_and_explains_what_it_cannot_do(tatami):
     tatami("plot", RUN, "-o", "dos.png")
     assert (tatami.folder / "dos.png").read_bytes().startswith(b"\x89PNG")
     assert ".png, .pdf or .svg" in tatami("plot", RUN, "-o", "dos.h5", code=2).err
-    assert "joint = true" in tatami("plot", RUN, "--kind", "heatmap", "-o", "map.svg", code=2).err
+    assert "run.joint=true" in tatami("plot", RUN, "--kind", "heatmap", "-o", "map.svg", code=2).err
 
 
 @pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)], ids=str)

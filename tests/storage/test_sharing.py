@@ -79,16 +79,23 @@ def test_a_read_only_file_is_refused_and_a_shared_one_stays_shared(tatami):
 
 @pytest.mark.parametrize("good_reads", [0, 1, 3, 20])
 def test_a_reader_opens_a_stale_file_again(monkeypatch, good_reads):
-    class Stale(io.BufferedReader):
+    failures = []
+
+    class StaleOnce(io.BufferedReader):
         reads = 0
 
         def readinto(self, buffer):
             self.reads += 1
-            return (failing(errno.ESTALE) if self.reads > good_reads else super().readinto)(buffer)
+            if self.reads > good_reads and (not failures or self in failures):
+                failures.append(self)
+                failing(errno.ESTALE)()
+            return super().readinto(buffer)
 
-    expected, streams = reweight(GOOD).headline, [io.BufferedReader(io.FileIO(GOOD)), Stale(io.FileIO(GOOD))]
-    monkeypatch.setattr(Path, "open", lambda path, *_, **__: streams.pop() if path == GOOD else failing(errno.ENOENT)())
-    assert reweight(GOOD).headline == expected and not streams
+    expected, real_open = reweight(GOOD).headline, Path.open
+    monkeypatch.setattr(
+        Path, "open", lambda path, *a, **k: StaleOnce(io.FileIO(path)) if path == GOOD else real_open(path, *a, **k)
+    )
+    assert reweight(GOOD).headline == expected and failures
 
 
 @pytest.mark.parametrize("name", ["checkpoint/0/streams", "checkpoint/0/dimers", "diagnostics/chain_integrals"])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tatami_cli.errors import InputError
+from tatami_cli.errors import JOINT_CURE, InputError
 from tatami_cli.model.arrays import Floats
 from tatami_cli.model.counts import Counts, Level
 from tatami_cli.output import forms
@@ -72,7 +72,7 @@ def dos(results: Sequence[Counts]) -> "Figure":
 @styled()
 def heatmap(counts: Counts) -> "Figure":
     if counts.M is None or counts.N is None:
-        raise InputError("a heat map needs g(N,M); give the file of a run with run.joint = true, or such exact counts")
+        raise InputError(f"a heat map needs g(N,M), from a run's file or from `exact`; {JOINT_CURE}")
     figure, (panel,) = panels(named(counts.region), 2.4)
     n_max, m_max = counts.region.lattice.n_max, counts.region.lattice.m_max
     log_g = np.full((n_max + 1, m_max + 1), np.nan)

@@ -36,7 +36,7 @@ def thermo(regions: Sequence[Thermodynamics]) -> "Figure":
     labels = [named(found.region) for found in regions]
     columns = 2 if max(map(len, labels)) < 22 else 1
     figure, axes = panels(
-        f"For each cell{coupling}\n(bands: standard errors; markers: peaks)",
+        f"For each cell{coupling}\n(bands: standard errors; markers: peaks at $\\beta > 0$)",
         *(_PANELS[name][1] for name in quantities),
         legend_rows=ceil(len(regions) / columns) + 1,
     )

@@ -13,7 +13,9 @@ from tatami_cli.reading.mask.marks import Doubt, require_positions
 if TYPE_CHECKING:
     from PIL.Image import Image
 
-_ONE_PIXEL = "each pixel is one position, so scale a drawing down to one pixel for each cell, without smoothing"
+_ONE_PIXEL = (
+    "each pixel is one position, so crop a drawing and scale it down to one pixel for each cell, without smoothing"
+)
 
 # Brightness runs from 0 for black to 1 for white.
 _DARK, _LIGHT = 0.55, 0.6  # the darker tone must lie below the first, and the lighter one above the second
@@ -94,4 +96,9 @@ def _doubt_scale(mask: Grid, doubt: Doubt) -> None:
         if wide.sum() < _BANDED_SHARE * len(grid):
             return
         narrowest.append(wide.min())
-    doubt(f"it looks like an enlarged drawing, with up to {min(narrowest)} pixels to the side of a cell; {_ONE_PIXEL}")
+    pixels = min(narrowest)
+    height, width = (max(1, round(side / pixels)) for side in mask.shape)
+    doubt(
+        f"it looks like an enlarged drawing, but each dark pixel is read as a cell; if a cell is {pixels} pixels wide, "
+        f"crop the margins and then resize it to {width}x{height} pixels, without smoothing"
+    )
