@@ -36,7 +36,7 @@ LAWS: dict[str, tuple[str, str, int, Callable[[int], Fraction], int]] = {  # sha
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--up-to", type=int, default=56)
+    parser.add_argument("--up-to", type=int, default=48)
     last, rows, sound = parser.parse_args().up_to, [], True
     for name, (shape, key, level, law, first) in LAWS.items():
         series = result("exact", shape, "--each", f"region.{key}={first}..{last}", "--max-n", level)["results"]

@@ -15,7 +15,7 @@ import tatami_cli as tatami
 from tatami_cli.output.figures import style
 from tatami_cli.output.forms import in_brackets
 
-TARGETS = {8: 0.005, 12: 0.005, 16: 0.005, 24: 0.005, 32: 0.005, 48: 0.02, 64: 0.01, 96: 0.05, 128: 0.01}
+TARGETS = {8: 0.005, 12: 0.005, 16: 0.005, 24: 0.005, 32: 0.002, 48: 0.02, 64: 0.01, 128: 0.01}
 CURVES = [8, 16, 32, 64, 128]
 SNAPSHOT_SIDE, SNAPSHOT_BETAS = 64, [2, 2.85, 4]
 FIGURES = ROOT / "docs/figures"

@@ -59,25 +59,30 @@ def hold(free: Estimate, anchors: Sequence[Anchor], exact_ln_g: Floats, with_bou
 
     `with_bounds` adds the anchors' own errors to the scatter of the replicates.
     """
+    with np.errstate(all="ignore"):  # a replicate may lack a level, or the top
+        return _hold(free, anchors, exact_ln_g, with_bounds)
+
+
+def _hold(free: Estimate, anchors: Sequence[Anchor], exact_ln_g: Floats, with_bounds: bool) -> Anchored:
     exact = len(exact_ln_g)
     ratios = np.exp(free.replicates - free.ln_g)  # [block, level]
-    with np.errstate(divide="ignore"):
-        last = _exact_pin(free, exact - 1, exact_ln_g[-1]) if exact else None
-        pins = _spread_out(_useful([_anchor_pin(free, ratios, anchor) for anchor in anchors]), free.n, last)
-        lower = [_exact_pin(free, level, exact_ln_g[level]) for level in range(exact)[::-1][:_CHECKED_LEVELS]]
-    warnings = tuple(_judge([*pins, *lower], len(ratios)))
+    levels = [_exact_pin(free, level, exact_ln_g[level]) for level in range(exact)[::-1][:_CHECKED_LEVELS]]
+    useful = _useful([_anchor_pin(free, ratios, anchor) for anchor in anchors])
+    pins = _spread_out(useful, free.n, levels[0] if levels else None)
+    warnings = tuple(_judge([*pins, *levels], len(ratios)))
     if not pins and not exact:
         return Anchored(free, (), warnings)
 
+    known = exact_ln_g - free.ln_g[:exact]
+    fixed = known  # the changes of those levels that no correction may touch
+    if 0 < exact < len(free.n) and _speaks_for_its_neighbour(levels[0], _exact_pin(free, exact, 0), pins):
+        pins, fixed = [*pins, levels[0]], known[:-1]
     # Row 0 is the estimate, and the others are its replicates.
     rows = np.vstack([np.zeros(len(free.n)), free.replicates - free.ln_g])
-    if last and last.knot < free.n[-1]:
-        pins.append(last)
     wanted = np.tile([pin.miss for pin in pins], (len(rows), 1))
     if with_bounds:
         wanted[1:] += _jitter(len(ratios), len(pins)) * [pin.bound for pin in pins]
-    known = exact_ln_g - free.ln_g[:exact]
-    if pins and not _bend(rows, pins, wanted, free.n, known):
+    if pins and not _bend(rows, pins, wanted, free.n, fixed):
         return Anchored(free, (), warnings)
     rows[:, :exact] = known
     rows += free.ln_g
@@ -121,6 +126,13 @@ def _spread_out(pins: list[_Pin], n: Integers, last_exact: _Pin | None) -> list[
     return chosen
 
 
+def _speaks_for_its_neighbour(level: _Pin, above: _Pin, pins: list[_Pin]) -> bool:
+    """Would the next level be known better from this exact one than from the last pin? If the exact one was seldom
+    seen, its miss is its own noise, and must not be spread."""
+    from_the_pin = above.scatter - pins[-1].scatter if pins else above.scatter
+    return bool(jackknife_error(above.scatter - level.scatter) < jackknife_error(from_the_pin))
+
+
 def _jitter(blocks: int, pins: int) -> Floats:
     """[block, pin]: waves whose jackknife error is 1, and which are independent of each other.
 
@@ -132,24 +144,22 @@ def _jitter(blocks: int, pins: int) -> Floats:
     return waves / jackknife_error(waves)
 
 
-def _bend(rows: Floats, pins: list[_Pin], wanted: Floats, n: Integers, known: Floats) -> bool:
+def _bend(rows: Floats, pins: list[_Pin], wanted: Floats, n: Integers, fixed: Floats) -> bool:
     """Add to each row of changes to ln g the piecewise linear one that moves the pins by `wanted` [row, pin].
 
     The corrections are gentle, so Newton's method can keep its first Jacobian. False if it does not converge.
     """
     knots = [*(pin.knot for pin in reversed(pins)), n[-1]]
     hats = np.array([np.interp(n, knots, unit) for unit in np.eye(len(knots))[-2::-1]])  # [pin, level]
-    below_the_knots = max(0, len(known) - 1)  # the highest exact level is a knot
-    rows[:, :below_the_knots], hats[:, :below_the_knots] = known[:below_the_knots], 0
+    rows[:, : len(fixed)], hats[:, : len(fixed)] = fixed, 0
     shares = np.array([pin.shares for pin in pins])
     inverse = np.linalg.pinv(hats @ shares.T)
-    with np.errstate(all="ignore"):
-        for _ in range(_MOST_STEPS):
-            misses = wanted - np.log(np.exp(rows) @ shares.T)
-            misses[1:][~np.isfinite(misses[1:])] = 0  # a replicate that lacks an exact level
-            if abs(misses).max() < _TOLERANCE:
-                return True
-            rows += misses @ inverse @ hats
+    for _ in range(_MOST_STEPS):
+        misses = wanted - np.log(np.exp(rows) @ shares.T)
+        misses[1:][~np.isfinite(misses[1:])] = 0  # a replicate that lacks the top level
+        if abs(misses).max() < _TOLERANCE:
+            return True
+        rows += misses @ inverse @ hats
     return False
 
 

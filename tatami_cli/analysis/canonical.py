@@ -36,7 +36,7 @@ class Canonical:
         replicates = np.zeros((0, len(terms))) if counts.replicates is None else counts.replicates
         ratios, dimers = [], []
         for ln_g in [counts.ln_g, *replicates]:
-            shares = within_n * np.exp(ln_g - counts.ln_g)
+            shares = within_n * np.exp(np.where(ln_g < np.inf, ln_g - counts.ln_g, np.nan))  # inf: it lacks the top
             ratios.append(np.add.reduceat(shares, starts))
             dimers.append(np.add.reduceat(shares * m, starts))
         self._ratios, self._dimers = np.array(ratios), np.array(dimers)

@@ -1,8 +1,10 @@
 """Exact counts of a whole region: pick a method for each island, and multiply their counts."""
 
 from collections import Counter
+from contextlib import suppress
 from math import inf
 
+from tatami_cli.errors import TatamiError
 from tatami_cli.exact.islands import Island, islands
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.low_levels import LowLevels
@@ -13,7 +15,7 @@ from tatami_cli.model.counts import Counts, IntegerCounts, exact_counts
 from tatami_cli.model.region import Region
 
 _QUICK_WORK_PER_CELL = 1e5  # up to here a transfer costs no more than the overhead of a sweep by diagonals
-_JOINT_ALLOWANCE = 10  # for M, such a sweep is repeated about so many times
+_ALLOWANCE = 10  # M, a broken face in the frontier, and holes each make such a sweep about so much slower
 _MOST_WORK = 1e15  # days
 _MOST_LOW_LEVEL = 3  # beyond this N, a transfer is better wherever it fits
 _HOPELESS_WIDTH = 32  # for a transfer; there is then no need to search for a route
@@ -21,18 +23,33 @@ _HOPELESS_WIDTH = 32  # for a transfer; there is then no need to search for a ro
 Method = Transfer | LowLevels
 
 
-def choose_method(island: Island, job: Job) -> Method:
+def methods_for(island: Island, job: Job) -> list[Method]:
+    """Those that may fit, with the quickest first."""
     methods: list[Method] = [] if job.max_n is None else [LowLevels(island, job, job.max_n)]
     if solid_side(island.cells) < _HOPELESS_WIDTH:
         transfer = Transfer(best_route(island), job)
-        quick = transfer.work < _QUICK_WORK_PER_CELL * island.cells.sum() * (_JOINT_ALLOWANCE if job.joint else 1)
         if transfer.work < _MOST_WORK:
-            preferred = quick or (job.max_n or 0) > _MOST_LOW_LEVEL
-            methods = [transfer, *methods] if preferred else [*methods, transfer]
-    for method in methods:
-        if method.memory <= job.memory:
-            return method
+            methods = [transfer, *methods] if _beats_diagonals(transfer, island, job) else [*methods, transfer]
+    if fitting := [method for method in methods if method.memory <= job.memory]:
+        return fitting
     raise job.out_of_reach(min((method.memory for method in methods), default=inf))
+
+
+def _beats_diagonals(transfer: Transfer, island: Island, job: Job) -> bool:
+    if job.max_n is None or job.max_n > _MOST_LOW_LEVEL:
+        return True
+    work_per_cell = _QUICK_WORK_PER_CELL
+    for applies in (job.joint, job.max_n > 1, island.has_holes):
+        if applies:
+            work_per_cell *= _ALLOWANCE
+    return transfer.work < work_per_cell * int(island.cells.sum())
+
+
+def _count_by_any(methods: list[Method]) -> IntegerCounts:
+    for method in methods[:-1]:
+        with suppress(TatamiError):  # it has outgrown its limits
+            return method.count()
+    return methods[-1].count()
 
 
 def _product(first: IntegerCounts, second: IntegerCounts, max_n: int | None) -> IntegerCounts:
@@ -46,18 +63,18 @@ def _product(first: IntegerCounts, second: IntegerCounts, max_n: int | None) -> 
 
 def _count_islands(region: Region, job: Job) -> IntegerCounts:
     lattice = region.lattice
-    methods: dict[object, Method] = {}
+    methods: dict[object, list[Method]] = {}
     copies: Counter[object] = Counter()
     always_broken = lattice.n_max
     for island in islands(lattice.edges, lattice.faces):
         if island.identity not in methods:
-            methods[island.identity] = choose_method(island, job)
+            methods[island.identity] = methods_for(island, job)
         copies[island.identity] += 1
         always_broken -= int(island.faces.sum())
 
     g = _product({(0, 0): 1}, {(always_broken, 0): 1}, job.max_n)
-    for identity, method in methods.items():
-        factor = method.count()
+    for identity, candidates in methods.items():
+        factor = _count_by_any(candidates)
         for _ in range(copies[identity]):
             g = _product(g, factor, job.max_n)
     return g

@@ -38,6 +38,13 @@ class Island:
         return np.where(self.faces.ravel()[sites], sites, -1)
 
     @property
+    def has_holes(self) -> bool:
+        """By Euler's formula: are there more independent loops of edges than those around 2x2 windows?"""
+        right, down = self.edges
+        windows = (right & down & beside(right, 1, 0) & beside(down, 0, 1)).sum()
+        return bool(self.edges.sum() - self.cells.sum() + 1 > windows)
+
+    @property
     def identity(self) -> tuple[object, ...]:
         return self.faces.shape, self.edges.tobytes(), self.faces.tobytes()
 

@@ -5,6 +5,7 @@ can be found a tile at a time: go through the choices in order, and skip as many
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice
 from math import ceil
 from random import Random
@@ -12,7 +13,10 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
+from tatami_cli import limits
+from tatami_cli.errors import InputError
 from tatami_cli.exact import operators, sweeps
+from tatami_cli.exact.count import count
 from tatami_cli.exact.diagonals import Diagonals, Tile
 from tatami_cli.exact.effort import Effort
 from tatami_cli.exact.job import Job
@@ -35,6 +39,13 @@ class Tilings:
         self._job, self._limit = job, Score(0, job.monomers)
         self.total = 0
         if region.boundary == "open" or (job.monomers is not None and region.dimers_beside(job.monomers) is None):
+            return
+        if job.monomers is not None and job.monomers > limits.TILING_MONOMERS:
+            if count(region, replace(job, joint=True)).integers:
+                raise InputError(
+                    f"tilings can be picked by at most {limits.TILING_MONOMERS} monomers; leave out --monomers, and "
+                    "pick among the lines of --format jsonl"
+                )
             return
         needed = sweeps.least_memory(sweeps.solid_side(region.mask), self._limit, self._limit)
         if needed > job.memory:
@@ -87,12 +98,12 @@ class Tilings:
                 dimers = dimers[_is_first_of_its_images(self._diagonals, dimers, tiles)]
             yield self._as_given(dimers)
 
-    def at_random(self, count: int, seed: int) -> Iterator[Grid]:
+    def at_random(self, draws: int, seed: int) -> Iterator[Grid]:
         """With replacement. Only `getrandbits` is used, whose stream Python keeps the same from version to version."""
         dice = Random(seed)
         tries = iter(lambda: dice.getrandbits(self.total.bit_length()), None)
         for tiles in self._tiles(
-            islice((number for number in tries if number < self.total), count if self.total else 0)
+            islice((number for number in tries if number < self.total), draws if self.total else 0)
         ):
             yield self._as_given(_as_dimers(self._diagonals, tiles))
 

@@ -10,7 +10,7 @@ import pytest
 from kill_runs import contents
 from known import DATA, codes, deviations, ln_z, reference
 
-from tatami_cli import Region, jackknife_error, reweight, run, storage
+from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage
 from tatami_cli.analysis.estimate import estimate
 from tatami_cli.exact import contraction
 from tatami_cli.sampling import groups
@@ -83,6 +83,15 @@ def test_the_commands(tatami):
     assert "the exact g(0)" in tatami("reweight", "spec.h5", "--anchor", "low.json", "--strict", code=3).err
     (tatami.folder / "all.json").write_text(tatami("exact", "spec.toml", "--format", "json", region_size=10).out)
     assert not any(row["ln_g_err"] for row in tatami.json("reweight", "spec.h5", "--anchor", "all.json")["rows"])
+
+
+@pytest.mark.parametrize("coldest", [1, 4])
+def test_exact_levels_never_spoil_the_others(sample, coldest):
+    region = Region.square(8)
+    sampled = storage.load(sample(region, ladder={"betas": np.arange(-2, coldest + 0.1, 0.5)}, mcs=500, anchors=False))
+    free, held = estimate([sampled]), estimate([sampled], exact=count_exactly(region, max_n=1))
+    ratios = held.ln_g_err[held.exact_levels : -1] / free.ln_g_err[held.exact_levels : -1]
+    assert held.exact_levels and ratios.max() < 1.3 and (ratios[0] < 0.5) == (coldest == 4)
 
 
 def test_the_paper_sampler_has_no_anchors_unless_it_is_asked(sample):

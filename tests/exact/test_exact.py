@@ -16,6 +16,7 @@ from scipy import ndimage
 from tatami_cli import InputError, Region, TatamiError, count_exactly, reweight
 from tatami_cli.exact import effort, sweeps
 from tatami_cli.exact.closed_forms import square_tatami, square_tatami_by_monomers
+from tatami_cli.exact.count import methods_for
 from tatami_cli.exact.diagonals import Diagonals
 from tatami_cli.exact.islands import islands
 from tatami_cli.exact.job import Job
@@ -215,6 +216,19 @@ def test_a_hall_of_very_many_pillars_is_given_up_early(monkeypatch):
     monkeypatch.setattr(sweeps, "_DENSE_WORK", 1e5)
     with pytest.raises(TatamiError, match=r"many pillars.*tatami run"):
         count_exactly(hall, max_n=0, max_memory_gb=0.05)
+
+
+def test_a_narrow_plan_with_pillars_is_counted_cell_by_cell():
+    y, x = np.indices((40, 12))
+    lattice = Region.from_mask((x % 3 != 1) | (y % 3 != 1)).lattice
+    (island,) = islands(lattice.edges, lattice.faces)
+    assert isinstance(methods_for(island, Job(3, False, 1, 4e9))[0], Transfer)
+
+
+def test_one_method_stands_in_for_the_other(monkeypatch):
+    monkeypatch.setattr(sweeps, "_DENSE_WORK", 0)
+    monkeypatch.setattr(sweeps, "_WORK_PER_BYTE", 0)
+    assert count_exactly(Region.square(11), max_n=0).integers == (square_tatami(11),)
 
 
 def test_what_outgrows_its_memory_stops():

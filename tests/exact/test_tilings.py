@@ -150,6 +150,12 @@ def test_a_huge_list_streams_and_is_not_poured_into_a_terminal(tatami):
     assert "Only the first 200" in tatami.finish(process).err
 
 
+def test_very_many_monomers():
+    assert list(tilings(Region.square(20), monomers=300)) == []
+    with pytest.raises(InputError, match="at most 256"):
+        tilings(Region.rectangle(400, 1), monomers=300)
+
+
 def test_slips_in_python_are_named():
     with pytest.raises(InputError, match="distinct"):
         tilings(Region.square(3), random=1, distinct=True)
