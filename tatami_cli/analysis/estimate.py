@@ -100,7 +100,7 @@ class Reweighting:
         for batch in pool.batches():
             solution = self._solve(batch)
             sums = _Sums.of(batch, solution, pool.top)
-            if link := solution.weakest_link():
+            if link := solution.weakest_link:
                 links.append(link)
             if len(pool.members) > 1:
                 headlines += own_headlines(pool, batch, solution, sums.ln_g())

@@ -16,10 +16,11 @@ class Laplacian:
     """
 
     def __init__(self, weights: Floats, threads: Executor) -> None:
+        """The weights are large, so they are used up."""
         size = len(weights)
         self._blocks = [slice(start, min(start + _BLOCK, size)) for start in range(1, size, _BLOCK)]
         self._inverses: list[Floats] = []  # of the diagonal blocks of C
-        self._factor = factor = -weights  # becomes C below those blocks
+        self._factor = factor = np.negative(weights, out=weights)  # becomes C below those blocks
         np.fill_diagonal(factor, 0)  # subtracting it from the sums would round a weak link away
         np.fill_diagonal(factor, -factor.sum(axis=1))
         for index, block in enumerate(self._blocks):

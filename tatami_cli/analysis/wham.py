@@ -178,11 +178,13 @@ class Solution:
             weighted = weighted.astype(precision, copy=False)
             return patch.ensembles[kept], weighted @ weighted.T
 
-        self._overlaps = np.zeros((len(self._f), len(self._f)), precision)
-        for ensembles, overlaps in self._over_patches(self._f, overlaps_in):
-            self._overlaps[np.ix_(ensembles, ensembles)] += overlaps
+        overlaps = np.zeros((len(self._f), len(self._f)), precision)
+        for ensembles, own in self._over_patches(self._f, overlaps_in):
+            overlaps[np.ix_(ensembles, ensembles)] += own
+        if not rough:
+            self.weakest_link = self._weakest_link(overlaps)
         with ThreadPoolExecutor(self._threads) as pool:
-            self._hessian = Laplacian(self._overlaps, pool)
+            self._hessian = Laplacian(overlaps, pool)
 
     def _solve(self) -> None:
         """The Hessian of a large grid costs far more than the gradient. So a rough one serves for as long as the steps
@@ -227,20 +229,26 @@ class Solution:
         """ln D [level]; and the same with each block left out [block, level], by one Newton step from the solution."""
         kept = 1 - blocks.samples / self._samples  # [block, ensemble]
         credited = np.zeros(kept.shape)
-        for patch in self._patches(self._f):
+
+        def credit(patch: _Patch) -> tuple[Integers, Floats]:
             rest = self._visits[patch.levels] - blocks.visits[:, patch.levels]
-            kept_share = kept[:, patch.ensembles] @ patch.shares + 1e-300
-            credited[:, patch.ensembles] += rest / kept_share @ patch.shares.T
+            return patch.ensembles, rest / (kept[:, patch.ensembles] @ patch.shares + 1e-300) @ patch.shares.T
+
+        for ensembles, samples in self._over_patches(self._f, credit):
+            credited[:, ensembles] += samples
         # Without a block, the Hessian shrinks by that block's part of the samples.
         shrunk = np.maximum(1 - blocks.samples.sum(axis=1) / self._samples.sum(), 1e-9)
         steps = self._hessian.solve((kept * (self._samples - credited)).T).T / shrunk[:, None]
 
         whole, partial = np.empty(len(self._levels)), np.empty(blocks.visits.shape)
-        for patch in self._patches(self._f):
+
+        def fill(patch: _Patch) -> None:
             whole[patch.levels] = patch.ln_exposure
             with np.errstate(divide="ignore"):
                 ln_kept_share = np.log(kept[:, patch.ensembles] @ patch.shares)
             partial[:, patch.levels] = patch.ln_exposure + ln_kept_share + steps[:, patch.ensembles] @ patch.shares
+
+        list(self._over_patches(self._f, fill))
         return whole, partial
 
     def influence(self, weights: Floats) -> Influence:
@@ -258,13 +266,13 @@ class Solution:
             expected[patch.ensembles] += patch.shares @ (of_level[patch.levels] * self._visits[patch.levels])
         return Influence(of_level, expected / self._samples)
 
-    def weakest_link(self) -> Link | None:
+    def _weakest_link(self, overlaps: Floats) -> Link | None:
         """Of the strongest tree of overlaps; None if there is only one ensemble.
 
         An overlap is set against that of each ensemble with itself, since others on the same levels dilute both alike.
         """
-        scale = np.sqrt(self._samples / np.maximum(self._overlaps.diagonal(), 1e-300))
-        tree = list(cheapest_tree(len(scale), lambda k: -self._overlaps[k] * scale[k] * scale))
+        scale = np.sqrt(self._samples / np.maximum(overlaps.diagonal(), 1e-300))
+        tree = list(cheapest_tree(len(scale), lambda k: -overlaps[k] * scale[k] * scale))
         if not tree:
             return None
         old, new, cost = max(reversed(tree), key=lambda branch: branch.cost)
