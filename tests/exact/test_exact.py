@@ -21,12 +21,13 @@ from tatami_cli.exact.diagonals import Diagonals
 from tatami_cli.exact.islands import islands
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.low_levels import LowLevels
+from tatami_cli.exact.modular import scattered_primes
 from tatami_cli.exact.operators import Score
 from tatami_cli.exact.route import best_route
 from tatami_cli.exact.sweeps import cheapest, solid_side
 from tatami_cli.exact.top import Top
 from tatami_cli.exact.transfer import Transfer
-from tatami_cli.native.frontiers import Budget
+from tatami_cli.native.frontiers import Budget, Sweep
 
 
 @pytest.mark.parametrize("name", EXACT)
@@ -127,11 +128,20 @@ def test_published_counts_with_few_monomers(sequence):
 
 
 def test_the_cheaper_direction_is_chosen():
-    band = Region.from_mask(abs(np.subtract(*np.indices((40, 40)))) < 6).lattice
-    along, across = (Diagonals.of(band.cells, band.faces, mirrored) for mirrored in (False, True))
-    assert along.widest < across.widest / 4
-    for candidates in ([along, across], [across, along]):
-        assert cheapest(candidates, Score(0), Budget(10**9), lambda _: None) is along
+    mask = np.ones((20, 20), bool)
+    mask[range(4, 16, 2), range(4, 16, 2)] = False  # a row of pillars, which one sweep meets all at once
+    lattice = Region.from_mask(mask).lattice
+    candidates = [Diagonals.of(lattice.cells, lattice.faces, mirrored) for mirrored in (False, True)]
+
+    def work(diagonals):
+        sweep = Sweep(next(scattered_primes(62)), 1, Budget(10**9))
+        list(sweeps.frontiers(diagonals, sweep, Score(0), lambda _: None))
+        return sweep.work
+
+    cheap, dear = sorted(candidates, key=work)
+    assert work(dear) > 1.5 * work(cheap)
+    for order in ([cheap, dear], [dear, cheap]):
+        assert cheapest(order, Score(0), Budget(10**9), lambda _: None) is cheap
 
 
 @given(regions())
