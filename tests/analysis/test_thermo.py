@@ -82,7 +82,8 @@ def test_the_monomer_dimer_constant(sample):
     sides = np.array([16, 24, 32, 40])
     ladder = {"betas": np.linspace(-6, 0.5, 128)}
     results = [
-        thermo(sample(Region.square(side), ladder=ladder, chains=4, mcs=500, warmup=500), beta=0)[0] for side in sides
+        thermo(sample(Region.square(side), ladder=ladder, chains=4, mcs=500, warmup=500, anchors=False), beta=0)[0]
+        for side in sides
     ]
     weights = np.linalg.pinv(np.stack([sides**2, sides, sides**0], axis=1))[0]
     constant = weights @ [found.ln_Z[0] for found in results]
