@@ -40,7 +40,8 @@ cdef inline void refund(Demon* demon, Balance balance, word a, word b) noexcept 
 
 
 cdef inline word allows(Balance balance, word a, word b) noexcept nogil:
-    return choose(a, choose(b, balance.allows_two, balance.allows_one), choose(b, balance.allows_one, balance.allows_none))
+    cdef word with_a = choose(b, balance.allows_two, balance.allows_one)
+    return choose(a, with_a, choose(b, balance.allows_one, balance.allows_none))
 
 
 cdef inline void retile(Site* here, const Place* place, Py_ssize_t row, Demon* demon, const Credit* credit,
