@@ -48,7 +48,7 @@ def rate(case: Case, folder: Path) -> float:
     seconds = []
     for mcs in (1, case.mcs):
         run = {"mcs": mcs, "warmup": 0, "seed": 1, "chains": case.chains, "sampler": case.sampler, "joint": case.joint}
-        spec = write_spec(folder / "spec.toml", {"region": square(32), **ladders, "run": run})
+        spec = write_spec(folder / "spec.toml", {"region": square(32), **ladders, "run": run | {"anchors": False}})
         arguments = "run", spec, "-o", folder / "run.h5", "--overwrite", "--threads", case.threads
         seconds.append(call(*arguments, launcher=case.launcher).seconds)
     return 16 * (case.mcs - 1) * case.chains * (512 if case.joint else 128) / (seconds[1] - seconds[0])

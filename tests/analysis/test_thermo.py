@@ -79,7 +79,7 @@ def test_the_averages_equal_pymbars(sample):
 
 
 def test_the_monomer_dimer_constant(sample):
-    sides = np.array([16, 24, 32, 40])
+    sides = np.array([16, 32, 48, 64])
     ladder = {"betas": np.linspace(-6, 0.5, 128)}
     results = [
         thermo(sample(Region.square(side), ladder=ladder, chains=4, mcs=500, warmup=500, anchors=False), beta=0)[0]
