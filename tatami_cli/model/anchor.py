@@ -1,6 +1,7 @@
 """ln Z at one coupling, known without sampling."""
 
 from collections.abc import Iterable
+from math import inf
 from typing import NamedTuple
 
 # The bound on an anchor's error was tested up to here. Beyond, the contraction has not begun to converge.
@@ -11,9 +12,15 @@ class Anchor(NamedTuple):
     """One try at ln Z(beta) = ln sum_N g(N) exp(-beta N). One that failed is kept too, so that it is not repeated."""
 
     beta: float
-    bond_dimension: int
+    cutoff: float  # the share of the frontier's squared length that each cut could drop
+    work: float  # as the contraction counts it
     ln_z: float
-    ln_z_err: float  # a bound on what the cuts to that dimension have lost; it may be infinite
+    ln_z_err: float  # a bound on what the cuts have lost
+
+    @classmethod
+    def given_up(cls, beta: float, cutoff: float, work: float) -> "Anchor":
+        """A try for which so much work was not enough."""
+        return cls(beta, cutoff, work, 0.0, inf)
 
 
 def best_anchors(tries: Iterable[Anchor]) -> list[Anchor]:

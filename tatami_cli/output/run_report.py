@@ -30,9 +30,8 @@ class RunDisplay(Progress):
         if not self._introduced:
             self._introduce(run)
         if isinstance(forecast, AnchorNews):
-            beta, bond = forecast.first
             step = f"step {forecast.steps} of {forecast.all_steps}"
-            self.show("anchors", 0, None, f"beta = {beta:g}, bond dimension {bond}, {step}")
+            self.show("anchors", 0, None, f"beta = {forecast.first.beta:g}, cutoff {forecast.first.cutoff:g}, {step}")
         elif run.in_pilot:
             self.show("tuning and warm-up", 0, None, f"{run.discarded + run.histograms.sweeps:,} sweeps")
         elif not run.finished:

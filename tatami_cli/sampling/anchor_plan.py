@@ -1,15 +1,14 @@
 """Which anchors pay for themselves. This follows from the spec and from counted work, and never from the clock.
 
-Anchors are tried from hot to cold. Each must reach a small part of the error that is asked for, and its bond dimension
-rises until it does. That ends when the next try would cost too much beside the sampling that is still expected.
+Each beta has an allowance of work, which is a part of the sampling that its anchor would save. Its bound must reach a
+small part of the error that is asked for, and the cutoff falls until it does, or until the allowance is spent.
 
 All work is in *updates*: that of one cell in one pack of the bit-sliced sampler. The figures were measured on squares
 from 10x10 to 128x128, and scripts/bench_anchors.py shows what a change of them is worth. They cannot bias a result, but
 they do change what a seed gives.
 """
 
-from collections.abc import Mapping
-from math import ceil, floor, log, sqrt
+from math import ceil, floor, fsum, inf, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +21,16 @@ from tatami_cli.model.spec import ResolvedSpec
 from tatami_cli.sampling.groups import PACK_LANES
 from tatami_cli.sampling.tuning import Emphasis
 
-_BONDS = [8, 16, 24, 32, 48, 64, 96, 128]
 _BOUND_SHARE = 0.45  # of the error that is asked for
 _LEAST_BOUND = 1e-6  # no run could make use of a lower one
-_BOUND_POWER = 4  # a bound falls about as the bond dimension to this power
-_MOST_BYTES = 3.5e9  # of one contraction
+_CUTOFFS = [float(f"{digit}e-{power}") for power in range(5, 15) for digit in (3, 1)]
+_BOUND_PER_CUTOFF = 0.4  # for each column, and each unit of (1 + regrowth): the first guess
+_BOUND_POWER = 0.7  # after that, a bound falls about as the cutoff to this power
+_WORST_SHORTFALL = 0.05  # a bound that is further off tells little
+_LEAST_RISE = 1.5  # of the work, from one try to the next
 
 # What things cost.
-_COLUMN_WORK, _COLUMN_WORK_PER_CUBE = 750, 0.47  # of a contraction; the second is times the bond dimension cubed
+_CONTRACTION_WORK = 0.29  # for each unit that it counts
 _PAPER_SLOWNESS = 380  # of its sweeps
 _VISITS = 3  # that each level needs, times 1 / error^2, with its correlations and the unevenness of the ladder
 _MIXING_SWEEPS = 4  # for each cell, that any run with a target needs before its diagnostics are content
@@ -39,21 +40,21 @@ _MOST_WALL = 2  # times that of a square; more comes from corridors, which cost 
 _BETAS = [-6, 0, 2, 3, 4.5, 6, 7.5, 9]
 _WORK_LEFT = [1, 0.6, 0.5, 0.4, 0.15, 0.04, 0.012, 0.004]
 
-# The hot side is cheap, and its anchors serve the levels between them. The cold ones serve the headline.
-_COLD_BETAS = [2.5, 3.0, 3.5, 4.5, 6.0, 7.5, 9.0]
+# The hot side is cheap, and its anchors serve the levels between them. The headline rests on the coldest anchor alone.
+# That costs no more than one at beta = 4.5, so it comes first, and those between follow only if they are cheap.
 _HOT_SPACINGS, _LAST_HOT_BETA = [0.25, 0.5, 1, 2], 2
-_HOT_SHARE = 0.1  # of the least sampling, that the hot side may cost
-_COLD_SHARE = 0.6  # of the sampling that colder anchors could still save, that they may cost
+_WARM_BETAS, _BETAS_BETWEEN = [2.5, 3.0, 3.5], [4.5, 6.0, 7.5]
+_COLD_SPACING = 0.5
+_HOT_SHARE = 0.1  # of the least sampling, that the hot side should cost; it may take twice that
+_LEVELS_SHARE = 0.05  # of the least sampling, that any colder anchor may cost
+_TRIFLE = 5e5  # far less than it takes to start the program
+_SAVING_SHARE = 0.6  # of the sampling that an anchor saves, that it may cost besides
 
 
 class Try(NamedTuple):
     beta: float
-    bond_dimension: int
-
-
-class Progress(NamedTuple):
-    done: list[Anchor]  # the tries that the plan has used so far
-    wanted: list[Try]  # the next one, and those that follow if it succeeds; none when the plan is complete
+    cutoff: float
+    most_work: float  # as the contraction counts it
 
 
 class AnchorPlan:
@@ -81,28 +82,29 @@ class AnchorPlan:
         self._tolerance = min(max(_BOUND_SHARE * self._error, _LEAST_BOUND), LARGEST_BOUND)
 
         # Beyond these, a region is at its highest or its lowest level most of the time.
-        hottest, coldest = -log(cells) / 2, log(cells) + 0.1
+        hottest, coldest = -log(cells) / 2, log(cells) - _COLD_SPACING
         if spec.ladder.couplings:
             hottest, coldest = max(hottest, ladder.betas[0]), min(coldest, ladder.betas[-1])
-        self._betas = [beta for beta in [*self._hot_betas(hottest), *_COLD_BETAS] if hottest <= beta <= coldest]
+        coldest = _COLD_SPACING * floor(coldest / _COLD_SPACING)
+        self._hot_betas = self._spaced_betas(hottest, min(coldest, _LAST_HOT_BETA))
+        colder = [*_WARM_BETAS, coldest, *(beta for beta in _BETAS_BETWEEN if beta < coldest - _COLD_SPACING)]
+        self._cold_betas = [b for b in dict.fromkeys(colder) if b > _LAST_HOT_BETA and hottest <= b <= coldest]
 
-    def _hot_betas(self, hottest: float) -> list[float]:
+    def _spaced_betas(self, first: float, last: float) -> list[float]:
         """As close together as can be afforded."""
+        each = _CONTRACTION_WORK * contraction.least_work(self.diagonals)
         for spacing in _HOT_SPACINGS:
-            steps = range(ceil(hottest / spacing), floor(_LAST_HOT_BETA / spacing) + 1)
-            if len(steps) * self.work(_BONDS[0]) <= _HOT_SHARE * self._least_work:
+            steps = range(ceil(first / spacing), floor(last / spacing) + 1)
+            if len(steps) * each <= _HOT_SHARE * self._least_work:
                 break
         return [float(step * spacing) for step in steps]
-
-    def work(self, bond: int) -> float:
-        return len(self.diagonals.columns) * (_COLUMN_WORK + _COLUMN_WORK_PER_CUBE * bond**3)
 
     def _headline_work(self, coldest: float) -> float:
         return self._free_work * float(np.exp(np.interp(coldest, _BETAS, np.log(_WORK_LEFT))))
 
-    def _budget(self, coldest: float) -> float:
-        """For all tries together, once the anchors reach this far."""
-        return 2 * _HOT_SHARE * self._least_work + _COLD_SHARE * self._headline_work(coldest)
+    def _worth(self, reached: float, beta: float) -> float:
+        """Of an anchor at beta, for the headline, if there are anchors down to `reached`."""
+        return _SAVING_SHARE * max(0, self._headline_work(reached) - self._headline_work(beta))
 
     def emphasis(self, anchors: list[Anchor]) -> Emphasis | None:
         """What a ladder should make of these anchors; None if there are none to speak of."""
@@ -111,29 +113,37 @@ class AnchorPlan:
             return None
         return Emphasis(coldest, self._headline_work(coldest) / (self._headline_work(coldest) + self._level_work))
 
-    def follow(self, known: Mapping[Try, Anchor]) -> Progress:
-        """Go through the plan from its start, as far as its tries are known, and guess the rest."""
-        progress, bond, spent, coldest = Progress([], []), _BONDS[0], 0.0, float(_BETAS[0])
-        for beta in self._betas:
-            while True:
-                spent += self.work(bond)
-                if spent > self._budget(coldest) or contraction.memory_needed(self.diagonals, bond) > _MOST_BYTES:
-                    return progress
-                anchor = known.get(Try(beta, bond))
-                if anchor is None:
-                    progress.wanted.append(Try(beta, bond))
-                if anchor is None or progress.wanted:
-                    break
-                progress.done.append(anchor)
-                if anchor.ln_z_err <= self._tolerance:
-                    break
-                if bond == _BONDS[-1]:
-                    return progress
-                bond = self._next_bond(anchor)
-            coldest = beta
-        return progress
+    def wanted(self, known: list[Anchor]) -> list[Try]:
+        """Tries that do not depend on each other; none when the plan is complete."""
+        hot_allowance = 2 * _HOT_SHARE * self._least_work + self._worth(-inf, _LAST_HOT_BETA)
+        hot = [self._next_try(beta, hot_allowance / len(self._hot_betas), known) for beta in self._hot_betas]
+        if any(hot):
+            return [wanted for wanted in hot if wanted]
+        reached = float(_LAST_HOT_BETA)
+        for beta in self._cold_betas:
+            if wanted := self._next_try(beta, _LEVELS_SHARE * self._least_work + self._worth(reached, beta), known):
+                return [wanted]
+            if self._is_found(beta, known):
+                reached = max(reached, beta)
+        return []
 
-    def _next_bond(self, failed: Anchor) -> int:
-        """The one that should do; but at most twice the last, since that guess is rough."""
-        enough = failed.bond_dimension * min(2, (failed.ln_z_err / self._tolerance) ** (1 / _BOUND_POWER))
-        return next((bond for bond in _BONDS if bond >= enough), _BONDS[-1])
+    def _is_found(self, beta: float, known: list[Anchor]) -> bool:
+        return any(anchor.beta == beta and anchor.ln_z_err <= self._tolerance for anchor in known)
+
+    def _next_try(self, beta: float, allowance: float, known: list[Anchor]) -> Try | None:
+        if self._is_found(beta, known):
+            return None
+        tries = [anchor for anchor in known if anchor.beta == beta]
+        left = max(allowance, _TRIFLE) / _CONTRACTION_WORK - fsum(anchor.work for anchor in tries)
+        if left < max([contraction.least_work(self.diagonals), *(_LEAST_RISE * anchor.work for anchor in tries)]):
+            return None
+        bound_per_cutoff = (
+            _BOUND_PER_CUTOFF * len(self.diagonals.columns) * (1 + contraction.regrowth(self.diagonals, beta))
+        )
+        guesses = [self._tolerance / bound_per_cutoff]
+        for failed in tries:
+            if failed.ln_z_err < inf:  # else it was given up, and may go again with more work
+                shortfall = max(self._tolerance / failed.ln_z_err, _WORST_SHORTFALL)
+                guesses.append(failed.cutoff * shortfall ** (1 / _BOUND_POWER))
+        cutoff = next((cutoff for cutoff in _CUTOFFS if cutoff <= min(guesses)), None)
+        return Try(beta, cutoff, left) if cutoff else None

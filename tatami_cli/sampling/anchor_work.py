@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from threading import Event
+from threading import Event, Lock
 
 from tatami_cli import machine
 from tatami_cli.exact import contraction
@@ -10,7 +10,8 @@ from tatami_cli.exact.job import side_by_side
 from tatami_cli.model.run import Run
 from tatami_cli.sampling.anchor_plan import AnchorPlan, Try
 
-_MEMORY_SHARE = 0.5  # of the machine's, for all contractions together
+_MEMORY_SHARE, _MOST_BYTES = 0.4, 6e9  # of the machine's, for the frontiers of all contractions together
+_SPARE_MEMORY = 2  # times the least that a contraction takes
 
 
 @dataclass(frozen=True)
@@ -27,27 +28,22 @@ class _CancelledError(Exception):
 
 
 class AnchorWork:
-    """A contraction takes two threads. Others work ahead, on the guess that the bond dimension will suffice. A wrong
-    guess is thrown away, so their number does not change the anchors."""
+    """A contraction takes two threads. With more, those of the hot side run side by side."""
 
     def __init__(self, run: Run, threads: int) -> None:
         self._run, self._threads = run, threads
         self._plan = AnchorPlan(run.spec, run.ladder)
         self._diagonals = self._plan.diagonals
+        self._bytes = min(_MEMORY_SHARE * machine.usable_memory(), _MOST_BYTES)
 
     def next_tries(self) -> list[Try]:
-        """Empty when the plan is complete, and the run then holds just its tries; or when memory is too short."""
-        progress = self._plan.follow({Try(anchor.beta, anchor.bond_dimension): anchor for anchor in self._run.anchors})
-        if not progress.wanted:
-            self._run.anchors = progress.done
-            return []
-        needed = contraction.memory_needed(self._diagonals, progress.wanted[0].bond_dimension)
-        room = int(_MEMORY_SHARE * machine.usable_memory() / needed)
-        return progress.wanted[: min(max(1, self._threads // 2), room)]
+        """Empty when the plan is complete, or when memory is too short."""
+        room = int(self._bytes / contraction.least_bytes(self._diagonals) / _SPARE_MEMORY)
+        return self._plan.wanted(self._run.anchors)[: min(max(1, self._threads // 2), room)]
 
     def compute(self, tries: list[Try], go_on: Callable[[AnchorNews], bool]) -> None:
         """Each anchor joins the run as soon as it is found. If `go_on` says no, the others are given up."""
-        cancelled, steps = Event(), 0
+        cancelled, lock, steps = Event(), Lock(), 0
         all_steps = 2 * len(tries) * len(self._diagonals)
         threads_each = self._threads // len(tries)
 
@@ -58,7 +54,10 @@ class AnchorWork:
                 raise _CancelledError
 
         def find(wanted: Try) -> None:
-            self._run.anchors.append(contraction.contract(self._diagonals, *wanted, threads_each, stepped))
+            allowance = contraction.Allowance(wanted.most_work, self._bytes / len(tries))
+            anchor = contraction.contract(self._diagonals, wanted.beta, wanted.cutoff, allowance, threads_each, stepped)
+            with lock:  # in an order that does not depend on the threads
+                self._run.anchors = sorted([*self._run.anchors, anchor])
 
         def look() -> None:
             if not go_on(AnchorNews(tries[0], steps, all_steps)):

@@ -128,11 +128,12 @@ def _read_by_rung(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, axis: Axi
 
 def _read_anchors(file: h5py.File) -> list[Anchor]:
     betas = _read(file, "anchors/beta", "f", None)
-    bonds = _read(file, "anchors/bond_dimension", "i", len(betas))
-    ln_z, bounds = (_read(file, f"anchors/{name}", "f", len(betas)) for name in ("ln_Z", "ln_Z_err"))
-    sound = (abs(betas) <= limits.COUPLING) & (bonds > 0) & np.isfinite(ln_z) & (bounds > 0)
+    cutoffs, work, ln_z, bounds = (
+        _read(file, f"anchors/{name}", "f", len(betas)) for name in ("cutoff", "work", "ln_Z", "ln_Z_err")
+    )
+    sound = (abs(betas) <= limits.COUPLING) & (cutoffs > 0) & (work > 0) & np.isfinite(work + ln_z) & (bounds > 0)
     _require(sound.all(), "an anchor is no number")
-    return list(map(Anchor, betas.tolist(), bonds.tolist(), ln_z.tolist(), bounds.tolist()))
+    return list(map(Anchor, *(column.tolist() for column in (betas, cutoffs, work, ln_z, bounds))))
 
 
 def _read_checkpoint(file: h5py.File, spec: ResolvedSpec, group: int) -> Checkpoint:

@@ -75,7 +75,8 @@ def _datasets(run: Run) -> dict[str, NDArray[Any]]:
         "exchange/accepted": histograms.accepted,
         "exchange/attempted": histograms.attempts(ladder, run.discarded),
         "anchors/beta": np.array([anchor.beta for anchor in run.anchors], float),
-        "anchors/bond_dimension": np.array([anchor.bond_dimension for anchor in run.anchors], np.int64),
+        "anchors/cutoff": np.array([anchor.cutoff for anchor in run.anchors], float),
+        "anchors/work": np.array([anchor.work for anchor in run.anchors], float),
         "anchors/ln_Z": np.array([anchor.ln_z for anchor in run.anchors], float),
         "anchors/ln_Z_err": np.array([anchor.ln_z_err for anchor in run.anchors], float),
     }

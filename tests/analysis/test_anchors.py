@@ -3,7 +3,7 @@
 import json
 import shutil
 import signal
-from math import log
+from math import inf, log
 
 import numpy as np
 import pytest
@@ -104,8 +104,10 @@ def test_an_extension_adds_anchors_and_repeats_none(sample, monkeypatch):
     monkeypatch.setattr(contraction, "contract", lambda *given: tries.append(given[1:3]) or contract(*given))
     path = sample(Region.square(16), mcs=100, threads=1)
     before = len(storage.load(path).anchors)
-    run(Region.square(16), path, mcs=500, threads=1)
-    assert 0 < before < len(storage.load(path).anchors) <= len(tries) == len(set(tries))
+    run(Region.square(16), path, mcs=2000, threads=1)
+    anchors = storage.load(path).anchors
+    finished = [(anchor.beta, anchor.cutoff) for anchor in anchors if anchor.ln_z_err < inf]
+    assert 0 < before < len(anchors) == len(tries) and len(finished) == len(set(finished))
 
 
 def test_a_signal_stops_the_contraction_and_keeps_what_it_found(tatami):
@@ -117,7 +119,7 @@ def test_a_signal_stops_the_contraction_and_keeps_what_it_found(tatami):
     first = storage.load(path)
     tatami("run", "spec.toml", run_max_time=1, **settings)
     second = storage.load(path)
-    assert first.histograms.sweeps == 0 and second.anchors[: len(first.anchors)] == first.anchors != second.anchors
+    assert first.histograms.sweeps == 0 and set(first.anchors) < set(second.anchors)
 
 
 def test_an_unfinished_run_of_release_1_resumes_as_it_would_have_and_can_take_anchors(sample, tmp_path):
