@@ -29,7 +29,7 @@ from tatami_cli.native import kernels
 _LOSS_FACTOR, _DROPPED_FACTOR = 0.5, 1.0
 _ROUNDING = 1e-11  # for each column, and each unit of ln Z
 
-_DISORDERED_BETA, _ORDERED_BETA = 2.5, 4.0  # between them, regrowth sets in; the bulk orders near 2.85
+_FIRST_BETA_OF_REGROWTH, _BETA_OF_FULL_REGROWTH = 2.5, 4.0  # the bulk orders near 2.85
 _MOST_DOUBLINGS = 100  # far beyond what any cutoff can make up for
 _CORNER_REACH = 8  # cells, within which corners that face across each other cancel
 
@@ -203,7 +203,7 @@ def regrowth(diagonals: Diagonals, beta: float) -> float:
     puts one kind ahead by a factor of 2, until a wall of the other slant makes up for it. So in a disc, both sweeps may
     drop the same half of Z, and no loss would show it. A lead at each end, and its undoing, take four such walls.
     """
-    order = min((beta - _DISORDERED_BETA) / (_ORDERED_BETA - _DISORDERED_BETA), 1)
+    order = min((beta - _FIRST_BETA_OF_REGROWTH) / (_BETA_OF_FULL_REGROWTH - _FIRST_BETA_OF_REGROWTH), 1)
     if order <= 0:
         return 1
     cells = np.pad(diagonals.cells, _CORNER_REACH).astype(int)

@@ -33,7 +33,7 @@ _LEAST_RISE = 1.5  # of the work, from one try to the next
 _CONTRACTION_WORK = 0.29  # for each unit that it counts
 _PAPER_SLOWNESS = 380  # of its sweeps
 _VISITS = 3  # that each level needs, times 1 / error^2, with its correlations and the unevenness of the ladder
-_MIXING_SWEEPS = 4  # for each cell, that any run with a target needs before its diagnostics are content
+_MIXING_SWEEPS, _MIXING_POWER = 0.2, 1.5  # a run takes this x cells^power before its diagnostics are content
 _FREE_WORK, _FREE_POWER = 0.011, 2.3  # with no anchors, g(0) takes this x cells^power / error^2
 _MOST_WALL = 2  # times that of a square; more comes from corridors, which cost nothing
 # What is left of that, once there are anchors down to these beta.
@@ -64,14 +64,14 @@ class AnchorPlan:
         cells, levels = int(spec.region.mask.sum()), spec.ranges.n
         sample_work = cells / PACK_LANES * (_PAPER_SLOWNESS if spec.sampler == "paper" else 1)
         replicas = spec.chains * ladder.rungs
+        self._mixing_work = _MIXING_SWEEPS * cells**_MIXING_POWER * replicas * sample_work
         if spec.mcs:  # the precision that is asked for is what that many samples can give
             samples = spec.mcs * spec.blocks * replicas
-            self._error, self._least_work = sqrt(_VISITS * levels / samples), samples * sample_work
+            self._error = sqrt(_VISITS * levels / samples)
         else:
             self._error = spec.target_error or 1
-            samples = max(ceil(_VISITS * levels / self._error**2), _MIXING_SWEEPS * cells * replicas)
-            self._least_work = samples * sample_work
         self._level_work = _VISITS * levels / self._error**2 * sample_work
+        self._least_work = self._level_work if spec.mcs else max(self._level_work, self._mixing_work)
         # The cold end is harder where there is more wall, as in a ring, than in a square of the same area.
         more_wall = min(float(lattice.walls) / (4 * sqrt(cells)), _MOST_WALL) ** (_FREE_POWER - 1)
         self._free_work = (
@@ -81,8 +81,8 @@ class AnchorPlan:
             self._free_work = min(self._free_work, self._least_work)
         self._tolerance = min(max(_BOUND_SHARE * self._error, _LEAST_BOUND), LARGEST_BOUND)
 
-        # Beyond these, a region is at its highest or its lowest level most of the time.
-        hottest, coldest = -log(cells) / 2, log(cells) - _COLD_SPACING
+        # Beyond these, a region is at its highest or its lowest level much of the time.
+        hottest, coldest = -log(cells) / 2, log(cells) - 1
         if spec.ladder.couplings:
             hottest, coldest = max(hottest, ladder.betas[0]), min(coldest, ladder.betas[-1])
         coldest = _COLD_SPACING * floor(coldest / _COLD_SPACING)
@@ -111,7 +111,8 @@ class AnchorPlan:
         coldest = max((anchor.beta for anchor in anchors if anchor.ln_z_err <= self._tolerance), default=None)
         if coldest is None:
             return None
-        return Emphasis(coldest, self._headline_work(coldest) / (self._headline_work(coldest) + self._level_work))
+        cold_work = self._headline_work(coldest) + self._mixing_work
+        return Emphasis(coldest, cold_work / (cold_work + self._level_work))
 
     def wanted(self, known: list[Anchor]) -> list[Try]:
         """Tries that do not depend on each other; none when the plan is complete."""

@@ -15,7 +15,7 @@ from tatami_cli.native import kernels
 
 PACK_LANES = kernels.LANES
 
-_DISORDERED_BETA = 2  # up to here, a tiling forgets its past within a few sweeps
+DISORDERED_BETA = 2  # up to here, a tiling forgets its past within a few sweeps
 
 # What a run holds in memory, in bytes.
 _PYTHON = 1e8  # the interpreter and its libraries
@@ -48,7 +48,7 @@ def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "k
 def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> None:
     turning_rung = 0
     if spec.short_trips:
-        turning_rung = max(0, int(np.searchsorted(ladder.betas, min(_DISORDERED_BETA, ladder.betas[-1] / 2))) - 1)
+        turning_rung = max(0, int(np.searchsorted(ladder.betas, min(DISORDERED_BETA, ladder.betas[-1] / 2))) - 1)
     group.set_ladder(ladder.betas, ladder.dimer_betas, turning_rung)
 
 

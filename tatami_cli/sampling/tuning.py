@@ -14,7 +14,7 @@ from tatami_cli.model.arrays import Floats
 from tatami_cli.model.histograms import Histograms
 from tatami_cli.model.ladder import Axis, Ladder
 from tatami_cli.model.spec import Spec
-from tatami_cli.sampling.groups import PACK_LANES
+from tatami_cli.sampling.groups import DISORDERED_BETA, PACK_LANES
 
 _DECIMALS = 6  # of a tuned coupling, so that it does not depend on how a CPU rounds
 
@@ -46,11 +46,14 @@ _POINTS_PER_RUNG = 16  # of the grid on which the density of rungs is integrated
 
 
 class Emphasis(NamedTuple):
-    """Where a run with anchors needs its samples: this share beyond the coldest anchor, which is all that the headline
-    rests on, and the rest evenly over the levels."""
+    """Where a run with anchors needs its samples: this share on the cold side, and the rest evenly over the levels.
+
+    The headline rests on the rungs beyond the coldest anchor, but their tilings are renewed only by replicas that come
+    down from disorder. So the cold side reaches that far, wherever the anchor is.
+    """
 
     coldest_anchor: float
-    share_beyond: float
+    cold_share: float
 
 
 class _End(Enum):
@@ -108,6 +111,8 @@ def _retune_axis(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, emph
     """Rungs at equal steps of the length, which is the integral of their density over the coupling."""
     old = ladder.along(axis)
     hot, cold = (_better_end(spec, ladder, pilot, axis, end) for end in _End)
+    if emphasis:  # an anchor beyond the ladder is of no use
+        cold = max(cold, emphasis.coldest_anchor + _END_TOLERANCE)
     grid = np.linspace(hot, cold, _POINTS_PER_RUNG * len(old))
     widest_std = pilot.moments(axis).std.reshape(ladder.shape).max(axis=axis.other)  # the worst line across a grid
     density = _rung_density(spec, grid, np.interp(grid, old, widest_std), len(old), emphasis)
@@ -141,8 +146,8 @@ def _rung_density(spec: Spec, grid: Floats, std: Floats, rungs: int, emphasis: E
 def _anchored_shares(betas: Floats, std: Floats, for_headline: Floats, emphasis: Emphasis) -> Floats:
     """Of the samples, by beta. As dN / d(beta) = -var(N), a density of var(N) visits all levels alike."""
     evenly = std**2 + 1e-9
-    beyond = for_headline * (betas >= min(emphasis.coldest_anchor - _ANCHOR_OVERLAP, betas[-1]))
-    return (1 - emphasis.share_beyond) * evenly / evenly.sum() + emphasis.share_beyond * beyond / beyond.sum()
+    cold = for_headline * (betas >= min(emphasis.coldest_anchor - _ANCHOR_OVERLAP, DISORDERED_BETA, betas[-1]))
+    return (1 - emphasis.cold_share) * evenly / evenly.sum() + emphasis.cold_share * cold / cold.sum()
 
 
 def _least_variance_density(betas: Floats, std: Floats, levels: int) -> Floats:
