@@ -121,6 +121,9 @@ class Solution:
         self._samples, self._visits = blocks.samples.sum(axis=0), blocks.visits.sum(axis=0)
         self._ln_samples, self._patch_levels = np.log(self._samples), _patches_of(levels)
         self._threads = min(threads, _MOST_THREADS) if len(self._samples) > _LARGE_GRID else 1
+        # Ensembles overlap only if their N do, so in this order the Hessian is nearly a band.
+        self._order = np.argsort(-ensembles.mean[:, Axis.BETA], kind="stable")
+        self._places = np.argsort(self._order)
         self._f = _first_guess(ensembles)
         self._solve()
 
@@ -133,7 +136,7 @@ class Solution:
         most_lead = at_centre - at_centre[leader] + abs(couplings - couplings[leader]) @ ((high - low) / 2)
         near = np.flatnonzero(most_lead > _NEGLIGIBLE)
 
-        terms = offsets[near, None] - couplings[near] @ levels.T
+        terms = np.column_stack([-couplings[near], offsets[near]]) @ np.vstack([levels.T, np.ones(len(levels))])
         peak = terms.max(axis=0)
         terms -= peak
         np.exp(np.maximum(terms, 4 * _NEGLIGIBLE, out=terms), out=terms)  # subnormal numbers are slow
@@ -158,10 +161,14 @@ class Solution:
         return self._over_patches(f, lambda patch: patch)
 
     def _survey(self, f: Floats) -> _Survey:
+        def sums_in(patch: _Patch) -> tuple[Integers, Floats, float]:
+            visits = self._visits[patch.levels]
+            return patch.ensembles, patch.shares @ visits, float(visits @ patch.ln_exposure)
+
         loss, credited = -float(self._samples @ f), np.zeros(len(f))
-        for patch in self._patches(f):
-            loss += float(self._visits[patch.levels] @ patch.ln_exposure)
-            credited[patch.ensembles] += patch.shares @ self._visits[patch.levels]
+        for ensembles, samples, own_loss in self._over_patches(f, sums_in):
+            loss += own_loss
+            credited[ensembles] += samples
         return _Survey(loss, credited)
 
     def _renew_hessian(self, rough: bool) -> None:
@@ -176,15 +183,20 @@ class Solution:
             if rough:
                 weighted[weighted < _SMALLEST_SINGLE] = 0
             weighted = weighted.astype(precision, copy=False)
-            return patch.ensembles[kept], weighted @ weighted.T
+            places = self._places[patch.ensembles[kept]]
+            return (len(self._f) * places[:, None] + places).ravel(), (weighted @ weighted.T).ravel()
 
         overlaps = np.zeros((len(self._f), len(self._f)), precision)
-        for ensembles, own in self._over_patches(self._f, overlaps_in):
-            overlaps[np.ix_(ensembles, ensembles)] += own
+        for entries, own in self._over_patches(self._f, overlaps_in):
+            np.add.at(overlaps.ravel(), entries, own)
         if not rough:
             self.weakest_link = self._weakest_link(overlaps)
         with ThreadPoolExecutor(self._threads) as pool:
             self._hessian = Laplacian(overlaps, pool)
+
+    def _newton_step(self, uncredited: Floats) -> Floats:
+        """The change of f that credits the ensembles with so many more samples: [ensemble], or [ensemble, case]."""
+        return self._hessian.solve(uncredited[self._order])[self._places]
 
     def _solve(self) -> None:
         """The Hessian of a large grid costs far more than the gradient. So a rough one serves for as long as the steps
@@ -195,7 +207,7 @@ class Solution:
             rough = large and turn == 0
             if renew:
                 self._renew_hessian(rough)
-            step = self._hessian.solve(self._samples - survey.credited)
+            step = self._newton_step(self._samples - survey.credited)
             size, is_newtons = abs(step).max(), renew and not rough
             if is_newtons and size < _LAST_STEP and abs(self._f).max() < _LARGEST_F:
                 self._f += step
@@ -238,7 +250,7 @@ class Solution:
             credited[:, ensembles] += samples
         # Without a block, the Hessian shrinks by that block's part of the samples.
         shrunk = np.maximum(1 - blocks.samples.sum(axis=1) / self._samples.sum(), 1e-9)
-        steps = self._hessian.solve((kept * (self._samples - credited)).T).T / shrunk[:, None]
+        steps = self._newton_step((kept * (self._samples - credited)).T).T / shrunk[:, None]
 
         whole, partial = np.empty(len(self._levels)), np.empty(blocks.visits.shape)
 
@@ -259,7 +271,7 @@ class Solution:
         credited = np.zeros(len(self._f))
         for patch in self._patches(self._f):
             credited[patch.ensembles] += patch.shares @ weights[patch.levels]
-        response = self._hessian.solve(credited)
+        response = self._newton_step(credited)
         of_level, expected = weights / np.maximum(self._visits, 1), np.zeros(len(self._f))
         for patch in self._patches(self._f):
             of_level[patch.levels] += response[patch.ensembles] @ patch.shares
@@ -271,9 +283,9 @@ class Solution:
 
         An overlap is set against that of each ensemble with itself, since others on the same levels dilute both alike.
         """
-        scale = np.sqrt(self._samples / np.maximum(overlaps.diagonal(), 1e-300))
+        scale = np.sqrt(self._samples[self._order] / np.maximum(overlaps.diagonal(), 1e-300))
         tree = list(cheapest_tree(len(scale), lambda k: -overlaps[k] * scale[k] * scale))
         if not tree:
             return None
         old, new, cost = max(reversed(tree), key=lambda branch: branch.cost)
-        return Link(-cost, self._couplings[min(old, new)], self._couplings[max(old, new)])
+        return Link(-cost, *self._couplings[np.sort(self._order[[old, new]])])
