@@ -4,15 +4,13 @@ Few tilings have a low N, so the frontier is a matrix product with small bonds. 
 prime, and nothing is approximated. Primes are added until every count lies far below their product.
 """
 
-from itertools import islice
-from math import ceil
 from random import Random
 
 from tatami_cli.exact import sweeps
 from tatami_cli.exact.effort import Effort
 from tatami_cli.exact.islands import Island
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.modular import Interpolation, rebuild, scattered_primes
+from tatami_cli.exact.modular import Interpolation, rebuild
 from tatami_cli.exact.operators import Score
 from tatami_cli.model.counts import IntegerCounts
 from tatami_cli.native.frontiers import Sweep
@@ -45,23 +43,12 @@ class LowLevels:
         expected_primes = sweeps.expected_primes(self._diagonals, self._limit.broken)
         expected_points = self._diagonals.widest // 2 + _SPARE_POINTS if self._interpolates else 1
         cost = sweeps.cost_of_count(self._diagonals, self._limit) * expected_points
-        supply = scattered_primes(sweeps.PRIME_BITS)
-        moduli: list[int] = []
-        residues: list[IntegerCounts] = []
-        while True:
-            missing = expected_primes - len(moduli)
-            batch = list(islice(supply, min(at_once, missing) if missing > 0 else at_once))
-            try:
-                residues += self._effort.run(self._residues, batch, cost * max(1, ceil(missing / at_once)))
-            except MemoryError:
-                if len(batch) == 1:
-                    raise
-                at_once = len(batch) // 2
-                continue
-            moduli += batch
+        counts: IntegerCounts = {}
+        for moduli, residues in self._effort.modulo_primes(self._residues, cost, expected_primes, at_once):
             counts = rebuild(residues, moduli)
             if sweeps.is_whole(max(counts.values(), default=0), moduli):
-                return counts
+                break
+        return counts
 
     def _evaluate(self, prime: int, dimer_weight: int) -> dict[tuple[int, int], int]:
         sweep = Sweep(prime, dimer_weight, self._effort.budget)

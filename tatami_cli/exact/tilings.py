@@ -7,7 +7,6 @@ can be found a tile at a time: go through the choices in order, and skip as many
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
-from math import ceil
 from random import Random
 
 import numpy as np
@@ -20,7 +19,7 @@ from tatami_cli.exact.count import count
 from tatami_cli.exact.diagonals import Diagonals, Tile
 from tatami_cli.exact.effort import Effort
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.modular import rebuild, scattered_primes
+from tatami_cli.exact.modular import rebuild
 from tatami_cli.exact.operators import Score
 from tatami_cli.model.arrays import Grid
 from tatami_cli.model.lattice import mirror_image
@@ -60,16 +59,13 @@ class Tilings:
             sweep = Sweep(prime, 1, effort.budget)
             return list(sweeps.frontiers(diagonals, sweep, self._limit, effort.advanced, backwards=True))
 
-        supply, cost = scattered_primes(sweeps.PRIME_BITS), float(sweeps.step_costs(diagonals).sum())
-        self._moduli: list[int] = []
-        stored: list[list[Frontier]] = []  # by prime, and by step from the last
-        while not sweeps.is_whole(self.total, self._moduli):
-            missing = max(1, sweeps.expected_primes(diagonals, 0) - len(stored))
-            batch = list(islice(supply, min(self._job.threads, missing)))
-            stored += effort.run(sweep_back, batch, cost * ceil(missing / len(batch)))
-            self._moduli += batch
-            totals = rebuild([own[-1].totals() for own in stored], self._moduli)
-            self.total = totals.get(self._job.monomers or 0, 0)
+        cost, expected = float(sweeps.step_costs(diagonals).sum()), sweeps.expected_primes(diagonals, 0)
+        # The frontiers are stored by prime, and by step from the last.
+        for moduli, stored in effort.modulo_primes(sweep_back, cost, expected, min(self._job.threads, expected)):
+            self.total = rebuild([own[-1].totals() for own in stored], moduli).get(self._job.monomers or 0, 0)
+            if sweeps.is_whole(self.total, moduli):
+                break
+        self._moduli = moduli
 
         steps = [operators.advancing(step, self._limit) for step in diagonals]
         ahead = [[own[-2 - index] for own in stored] for index in range(len(diagonals))]

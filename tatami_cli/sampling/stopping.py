@@ -60,16 +60,13 @@ def pursue_target(run: Run, target: float, threads: int) -> Forecast:
     within, between = _headline_errors(counts, histograms.plan)
     headline = counts.headline._replace(ln_g_err=between)
     growth = (max(within / _WITHIN_AIM, between / _BETWEEN_AIM) / target) ** 2  # an error falls as 1 / sqrt(sweeps)
-    if _time_would_cure(run, counts):
+    anchored = reweighting.counts() if run.spec.anchored else None
+    if anchored:
+        growth = max(growth, (_error_of_the_table(anchored) / target) ** 2)
+    if _time_would_cure(run, counts, anchored):
         growth = max(growth, _GROWTH_IF_UNHEALTHY)
-    stated = reweighting.counts() if run.spec.anchored or growth <= 1 else None
-    if stated and run.spec.anchored:
-        growth = max(growth, (_error_of_the_table(stated) / target) ** 2)
-        if _segment_correlation(counts) > _MOST_HEADLINE_CORRELATION and _time_is_left(run):
-            growth = max(growth, _GROWTH_IF_UNHEALTHY)
-        if _time_would_cure(run, stated):  # by whole blocks, an end may be too rare that was not by segments
-            growth = max(growth, _GROWTH_IF_UNHEALTHY)
-    if stated and growth <= 1:
+    if growth <= 1:
+        stated = anchored or reweighting.counts()
         run.stage = Stage.FINISHED
         warnings = tuple(warning for warning in stated.warnings if warning.code != "unfinished")
         return Forecast(headline, histograms.sweeps, replace(stated, finished=True, warnings=warnings))
@@ -103,15 +100,16 @@ def _segment_correlation(counts: Counts) -> float:
     return float(series[1:] @ series[:-1] / (series @ series + 1e-300))
 
 
-def _time_is_left(run: Run) -> bool:
-    return run.histograms.sweeps < _LIMITS_WITH_WARNING * equilibration_limit(run.spec)
-
-
-def _time_would_cure(run: Run, counts: Counts) -> bool:
-    if not _time_is_left(run):
+def _time_would_cure(run: Run, by_segment: Counts, anchored: Counts | None) -> bool:
+    """`anchored` is by whole blocks, in which an end may be too rare that was not by segments."""
+    if run.histograms.sweeps >= _LIMITS_WITH_WARNING * equilibration_limit(run.spec):
         return False
+    warnings = by_segment.warnings
     correlated = diagnostics.mixing_of(run.histograms).correlation > diagnostics.MOST_CORRELATION
-    return correlated or any(warning.code in _CURED_BY_TIME for warning in counts.warnings)
+    if anchored:
+        warnings += anchored.warnings
+        correlated |= _segment_correlation(by_segment) > _MOST_HEADLINE_CORRELATION
+    return correlated or any(warning.code in _CURED_BY_TIME for warning in warnings)
 
 
 def _wait_for_headline(run: Run, cause: str) -> Forecast:

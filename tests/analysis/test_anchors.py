@@ -13,7 +13,7 @@ from known import DATA, codes, deviations, ln_z, reference
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage
 from tatami_cli.analysis.estimate import estimate
 from tatami_cli.exact import contraction
-from tatami_cli.sampling import groups
+from tatami_cli.sampling import anchor_work, groups
 
 SQUARE, TABLE = reference("square-10")
 
@@ -110,6 +110,25 @@ def test_an_extension_adds_anchors_and_repeats_none(sample, monkeypatch):
     assert 0 < before < len(anchors) == len(tries) and len(finished) == len(set(finished))
 
 
+def test_a_run_keeps_its_anchors_where_memory_allows_no_more(sample, monkeypatch):
+    path = sample(SQUARE, target_error=0.02)
+    before = storage.load(path).anchors
+    monkeypatch.setattr(anchor_work, "_MOST_BYTES", 1000)
+    assert reweight(run(SQUARE, path, target_error=0.005)).anchors and storage.load(path).anchors == before
+
+
+def test_the_anchors_do_not_depend_on_the_threads(sample):
+    one, many = (storage.load(sample(Region.square(14), mcs=2000, blocks=8, threads=threads)) for threads in (1, 6))
+    assert one.anchors == many.anchors and len(one.anchors) > 6
+
+
+def test_the_ladder_reaches_the_coldest_anchor_and_is_dense_from_disorder_on(sample):
+    anchored, free = (storage.load(sample(Region.square(24), target_error=0.05, anchors=on)) for on in (True, False))
+    assert anchored.ladder.betas[-1] > estimate([anchored]).anchors[-1].beta
+    ordering = [np.sum((each.ladder.betas > 2) & (each.ladder.betas < 3)) for each in (anchored, free)]
+    assert ordering[0] > 1.3 * ordering[1]
+
+
 def test_a_signal_stops_the_contraction_and_keeps_what_it_found(tatami):
     path, settings = tatami.folder / "spec.h5", {"region_size": 48, "run_target_error": 1e-4}
     process = tatami.start("run", "spec.toml", env={"TATAMI_SAVE_SECONDS": "0"}, **settings)
@@ -130,6 +149,7 @@ def test_an_unfinished_run_of_release_1_resumes_as_it_would_have_and_can_take_an
     assert ours | {"sampler_revision": 0} == unbroken | {"sampler_revision": 0}
     counts = reweight(run(SQUARE, path, target_error=0.005, anchors=True))
     assert counts.anchors and counts.headline.ln_g_err <= 0.005 and abs(deviations(counts, TABLE)).max() < 5
+    assert not storage.load(path).spec.short_trips  # else long and short trips would be counted together
     assert not reweight(run(SQUARE, path, target_error=0.02, anchors=False)).anchors
 
 
