@@ -21,6 +21,7 @@ include "sampling/sampler.pxi"
 include "sampling/paper.pxi"
 include "sampling/demons.pxi"
 include "sampling/moves.pxi"
+include "sampling/flips.pxi"
 include "sampling/bitsliced.pxi"
 
 include "exact/transfer.pxi"

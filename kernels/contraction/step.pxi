@@ -45,7 +45,7 @@ cdef bint has_move(Column column, int link, int old, int onward) noexcept nogil:
 cdef class Contraction:
     """The work space of one thread. Below, a *state* is a pair (link, old bond).
 
-    A cut leaves out at most `cutoff` of the frontier's squared length.
+    A cut leaves out at most `cutoff` of the frontier's squared length, unless its bond would grow too quickly.
     """
 
     cdef double cutoff

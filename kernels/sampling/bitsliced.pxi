@@ -5,9 +5,11 @@
 #
 # Needs from words.pxi: word, transpose, add_eight, the sizes of a pack. From random.pxi: Generator and its streams.
 # From sampler.pxi: Sampler. From demons.pxi: Odds and the draws. From moves.pxi: Site, Place, retile, rotate.
+# From flips.pxi: Stairs, flip_staircases.
 
 cdef enum:
     STRETCH = 8  # sites of a tour: `add_eight` counts that many at once, and the demons are renewed after as many
+    FLIP_PERIOD = 4  # sweeps
 
 cdef struct Tour:
     # Sites, in the order in which a sweep visits them.
@@ -45,6 +47,8 @@ cdef class BitslicedSampler(Sampler):
     cdef uint8_t[::1] kinds  # by site
     cdef uint64_t[:, ::1] odds  # by slot
     cdef Tour cells, faces, corridors
+    cdef object stair_arrays
+    cdef Stairs stairs  # none, unless they are given
 
     def __init__(self, lattice, shape, joint, chains, seeds):
         self.packs = (chains * shape[0] * shape[1] + PACK_LANES - 1) // PACK_LANES
@@ -71,6 +75,14 @@ cdef class BitslicedSampler(Sampler):
         tour = np.pad(sites, (0, spare), constant_values=2 * self.stride + 1).astype(np.int32)
         self.tours.append(tour)
         return Tour(<int32_t*>address(tour), len(tour))
+
+    def flip_along(self, staircases):
+        """From now on, also flip these Staircases. That changes M, so it is not for a joint run."""
+        if self.joint:
+            raise ValueError("a joint run cannot flip staircases")
+        edges, starts, end_cells = self.stair_arrays = [np.ascontiguousarray(part, np.int32) for part in staircases]
+        self.stairs = Stairs(<int32_t*>address(edges), <int32_t*>address(starts), <int32_t*>address(end_cells),
+                             len(end_cells))
 
     def set_couplings(self, betas, dimer_betas):
         self.odds = np.tile(odds_by_rung(betas, dimer_betas), self.chains)
@@ -112,6 +124,8 @@ cdef class BitslicedSampler(Sampler):
         cdef uint64_t* stream = self.stream + (1 + pack) * STREAM_SIZE + element
         cdef Generator g = load_generator(stream)
         self.make_moves(grid, &g, &odds, joint)
+        if not joint and self.clock % FLIP_PERIOD == 0:
+            flip_staircases(grid, self.stride, self.stairs, &g)
         store_generator(stream, g)
 
         count_planes(grid, self.stride, self.faces, False, planes)

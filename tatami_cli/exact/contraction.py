@@ -1,20 +1,20 @@
 """ln Z(beta) with no sampling: the sweep by diagonals in floating point, with a weight exp(-beta) on a broken face.
 
-After each step T, the frontier F is cut: each of its bonds drops the states that hold less than `cutoff` of its squared
-length. What that costs ln Z depends on the frontier B that comes from the other end, so that is swept too:
+After each step T, the frontier F is cut: each of its bonds drops its least states, up to `cutoff` of its squared
+length in all. What that costs ln Z depends on the frontier B that comes from the other end, so that is swept too:
 
     loss of step d = ln <B| T |F(d)> - ln <B| F(d + 1)>.
 
 Z is <B|F> at any diagonal, but for the losses of F before it and those of B beyond it. Adding them back leaves an error
-of second order: what both sweeps have dropped. Its bound is made of the losses, summed without their signs, and of the
-shares that were dropped. It is tested, and not proved.
+of second order: what both sweeps have dropped. Its bound is made of those losses, summed without their signs, and of
+the shares that were dropped. It is tested, and not proved.
 """
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import islice
-from math import fsum, inf
+from math import ceil, fsum, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ from tatami_cli.model.arrays import Flags, Floats, Integers
 from tatami_cli.native import kernels
 
 # With these, no error in scripts/check_anchors.py comes to half of its bound.
-_LOSS_FACTOR, _DROPPED_FACTOR = 0.5, 1.0
+_LOSS_FACTOR, _DROPPED_FACTOR = 0.5, 0.5
 _ROUNDING = 1e-11  # for each column, and each unit of ln Z
 
 _FIRST_BETA_OF_REGROWTH, _BETA_OF_FULL_REGROWTH = 2.5, 4.0  # the bulk orders near 2.85
@@ -34,7 +34,7 @@ _MOST_DOUBLINGS = 100  # far beyond what any cutoff can make up for
 _CORNER_REACH = 8  # cells, within which corners that face across each other cancel
 
 # Work is counted as the sum of the cubes of all bonds, with a little for each column.
-_LEAST_BOND = 8
+_LEAST_BOND = 8  # the kernel works in blocks of so many states
 _COLUMN_WORK = 1400
 _WORK_AHEAD = 0.4  # for each column to come, at least this part of what one takes now
 
@@ -92,7 +92,7 @@ def _standing_still(sites: int) -> _Step:
 
 
 def least_work(diagonals: Diagonals) -> int:
-    """That of the hot side, where no bond grows."""
+    """If no bond grows, as on the hot side at a loose cutoff."""
     return 2 * len(diagonals.columns) * (_COLUMN_WORK + _LEAST_BOND**3)
 
 
@@ -191,7 +191,7 @@ def contract(
     backward_losses = across - backwards.ln_factors[::-1] - overlaps[:-1]
     ln_z = fsum(forwards.ln_factors) + fsum(losses)
     bound = _LOSS_FACTOR * _least_loss(abs(losses), abs(backward_losses))
-    bound += _DROPPED_FACTOR * (forwards.dropped + backwards.dropped) / 2 * (1 + regrowth(diagonals, beta))
+    bound += _DROPPED_FACTOR * (forwards.dropped + backwards.dropped) * (1 + regrowth(diagonals, beta))
     return Anchor(beta, cutoff, work, ln_z, bound + _ROUNDING * (abs(ln_z) + len(diagonals.columns)))
 
 
@@ -209,10 +209,13 @@ def regrowth(diagonals: Diagonals, beta: float) -> float:
     cells = np.pad(diagonals.cells, _CORNER_REACH).astype(int)
     falling, rising = cells[:-1, :-1] ^ cells[1:, 1:], cells[:-1, 1:] ^ cells[1:, :-1]
     corners = falling - rising  # +1 or -1, by the diagonal along which a corner points
-    for axis in (0, 1):
+    for axis in (
+        0,
+        1,
+    ):  # in a sliding window the corners of a pillar or a rough wall cancel, and those of a slant add up
         corners = sliding_window_view(corners, _CORNER_REACH, axis).sum(axis=-1)
     steps = abs(corners).sum() / _CORNER_REACH**2 / 2
-    return 2.0 ** min(round(order * steps / 4), _MOST_DOUBLINGS)
+    return 2.0 ** min(ceil(order * steps / 4 - 0.5), _MOST_DOUBLINGS)  # a rectangle's four corners make no slant
 
 
 def _least_loss(forwards: Floats, backwards: Floats) -> float:

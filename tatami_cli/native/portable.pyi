@@ -3,6 +3,7 @@ from numpy.typing import NDArray
 
 from tatami_cli.model.arrays import Flags, Floats, Grid, Integers
 from tatami_cli.model.lattice import Lattice
+from tatami_cli.model.staircases import Staircases
 from tatami_cli.model.tally import Checkpoint, Tally
 
 _Residues = NDArray[np.uint32]
@@ -21,7 +22,9 @@ class Sampler:
     def restore(self, checkpoint: Checkpoint) -> None: ...
 
 class PaperSampler(Sampler): ...
-class BitslicedSampler(Sampler): ...
+
+class BitslicedSampler(Sampler):
+    def flip_along(self, staircases: Staircases) -> None: ...
 
 _Frontier = tuple[Integers, Floats]
 

@@ -26,11 +26,12 @@ _LEAST_BOUND = 1e-6  # no run could make use of a lower one
 _CUTOFFS = [float(f"{digit}e-{power}") for power in range(5, 15) for digit in (3, 1)]
 _BOUND_PER_CUTOFF = 0.4  # for each column, and each unit of (1 + regrowth): the first guess
 _BOUND_POWER = 0.7  # after that, a bound falls about as the cutoff to this power
+_RETRY_AIM = 0.7  # of the tolerance, since a second near miss would cost more than the margin
 _WORST_SHORTFALL = 0.05  # a bound that is further off tells little
 _LEAST_RISE = 1.5  # of the work, from one try to the next
 
 # What things cost.
-_CONTRACTION_WORK = 0.29  # for each unit that it counts
+_UPDATES_PER_UNIT = 0.29  # of the work that a contraction counts
 _PAPER_SLOWNESS = 380  # of its sweeps
 _VISITS = 3  # that each level needs, times 1 / error^2, with its correlations and the unevenness of the ladder
 _MIXING_SWEEPS, _MIXING_POWER = 0.2, 1.5  # a run takes this x cells^power before its diagnostics are content
@@ -41,7 +42,7 @@ _BETAS = [-6, 0, 2, 3, 4.5, 6, 7.5, 9]
 _WORK_LEFT = [1, 0.6, 0.5, 0.4, 0.15, 0.04, 0.012, 0.004]
 
 # The hot side is cheap, and its anchors serve the levels between them. The headline rests on the coldest anchor alone.
-# That costs no more than one at beta = 4.5, so it comes first, and those between follow only if they are cheap.
+# That costs no more than one at beta = 4.5, so it comes first, and leaves little for those between to save.
 _HOT_SPACINGS, _LAST_HOT_BETA = [0.25, 0.5, 1, 2], 2
 _WARM_BETAS, _BETAS_BETWEEN = [2.5, 3.0, 3.5], [4.5, 6.0, 7.5]
 _COLD_SPACING = 0.5
@@ -54,7 +55,7 @@ _SAVING_SHARE = 0.6  # of the sampling that an anchor saves, that it may cost be
 class Try(NamedTuple):
     beta: float
     cutoff: float
-    most_work: float  # as the contraction counts it
+    most_work: float  # in the units of the contraction
 
 
 class AnchorPlan:
@@ -92,7 +93,7 @@ class AnchorPlan:
 
     def _spaced_betas(self, first: float, last: float) -> list[float]:
         """As close together as can be afforded."""
-        each = _CONTRACTION_WORK * contraction.least_work(self.diagonals)
+        each = _UPDATES_PER_UNIT * contraction.least_work(self.diagonals)
         for spacing in _HOT_SPACINGS:
             steps = range(ceil(first / spacing), floor(last / spacing) + 1)
             if len(steps) * each <= _HOT_SHARE * self._least_work:
@@ -135,8 +136,8 @@ class AnchorPlan:
         if self._is_found(beta, known):
             return None
         tries = [anchor for anchor in known if anchor.beta == beta]
-        left = max(allowance, _TRIFLE) / _CONTRACTION_WORK - fsum(anchor.work for anchor in tries)
-        if left < max([contraction.least_work(self.diagonals), *(_LEAST_RISE * anchor.work for anchor in tries)]):
+        units_left = max(allowance, _TRIFLE) / _UPDATES_PER_UNIT - fsum(anchor.work for anchor in tries)
+        if units_left < max([contraction.least_work(self.diagonals), *(_LEAST_RISE * anchor.work for anchor in tries)]):
             return None
         bound_per_cutoff = (
             _BOUND_PER_CUTOFF * len(self.diagonals.columns) * (1 + contraction.regrowth(self.diagonals, beta))
@@ -144,7 +145,7 @@ class AnchorPlan:
         guesses = [self._tolerance / bound_per_cutoff]
         for failed in tries:
             if failed.ln_z_err < inf:  # else it was given up, and may go again with more work
-                shortfall = max(self._tolerance / failed.ln_z_err, _WORST_SHORTFALL)
+                shortfall = max(_RETRY_AIM * self._tolerance / failed.ln_z_err, _WORST_SHORTFALL)
                 guesses.append(failed.cutoff * shortfall ** (1 / _BOUND_POWER))
         cutoff = next((cutoff for cutoff in _CUTOFFS if cutoff <= min(guesses)), None)
-        return Try(beta, cutoff, left) if cutoff else None
+        return Try(beta, cutoff, units_left) if cutoff else None

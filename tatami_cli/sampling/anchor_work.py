@@ -10,8 +10,8 @@ from tatami_cli.exact.job import side_by_side
 from tatami_cli.model.run import Run
 from tatami_cli.sampling.anchor_plan import AnchorPlan, Try
 
-_MEMORY_SHARE, _MOST_BYTES = 0.4, 6e9  # of the machine's, for the frontiers of all contractions together
-_SPARE_MEMORY = 2  # times the least that a contraction takes
+_MEMORY_SHARE, _MOST_BYTES = 0.4, 6e9  # of the machine's, for the frontiers of a contraction
+_SPARE_MEMORY = 16  # times the least, that is set aside for each of those that run side by side
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,10 @@ class AnchorWork:
 
     def next_tries(self) -> list[Try]:
         """Empty when the plan is complete, or when memory is too short."""
-        room = int(self._bytes / contraction.least_bytes(self._diagonals) / _SPARE_MEMORY)
-        return self._plan.wanted(self._run.anchors)[: min(max(1, self._threads // 2), room)]
+        room = self._bytes / contraction.least_bytes(self._diagonals)
+        if room < 1:
+            return []
+        return self._plan.wanted(self._run.anchors)[: max(1, min(self._threads // 2, int(room / _SPARE_MEMORY)))]
 
     def compute(self, tries: list[Try], go_on: Callable[[AnchorNews], bool]) -> None:
         """Each anchor joins the run as soon as it is found. If `go_on` says no, the others are given up."""
@@ -54,7 +56,7 @@ class AnchorWork:
                 raise _CancelledError
 
         def find(wanted: Try) -> None:
-            allowance = contraction.Allowance(wanted.most_work, self._bytes / len(tries))
+            allowance = contraction.Allowance(wanted.most_work, self._bytes)
             anchor = contraction.contract(self._diagonals, wanted.beta, wanted.cutoff, allowance, threads_each, stepped)
             with lock:  # in an order that does not depend on the threads
                 self._run.anchors = sorted([*self._run.anchors, anchor])

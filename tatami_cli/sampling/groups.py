@@ -10,6 +10,7 @@ from tatami_cli.model.ladder import Ladder
 from tatami_cli.model.plan import FEWEST_SEGMENTS, MOST_SEGMENTS
 from tatami_cli.model.run import Run
 from tatami_cli.model.spec import ResolvedSpec, Spec
+from tatami_cli.model.staircases import Staircases
 from tatami_cli.model.tally import Checkpoint
 from tatami_cli.native import kernels
 
@@ -41,6 +42,8 @@ def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "k
     kind = kernels.BitslicedSampler if spec.sampler == "bitsliced" else kernels.PaperSampler
     seeds = np.random.SeedSequence(spec.seed, spawn_key=(index,))
     sampler = kind(spec.region.lattice, ladder.shape, spec.joint, chains, seeds)
+    if spec.anchored and isinstance(sampler, kernels.BitslicedSampler):
+        sampler.flip_along(Staircases.of(spec.region.lattice))
     set_ladder(sampler, spec, ladder)
     return sampler
 

@@ -11,6 +11,7 @@ from scipy import stats
 
 from tatami_cli import Region
 from tatami_cli.model.lattice import MARGIN
+from tatami_cli.model.staircases import Staircases
 from tatami_cli.native import PATHS, kernels
 
 SAMPLERS = ["PaperSampler", "BitslicedSampler"]
@@ -27,7 +28,10 @@ TINY = {
 
 def new_sampler(name, region, betas, dimer_betas, chains, module=kernels):
     shape = len(betas), len(dimer_betas)
-    sampler = getattr(module, name)(region.lattice, shape, shape[1] > 1, chains, np.random.SeedSequence(1))
+    kind = getattr(module, "BitslicedSampler" if name == "flipping" else name)
+    sampler = kind(region.lattice, shape, shape[1] > 1, chains, np.random.SeedSequence(1))
+    if name == "flipping" and shape[1] == 1:
+        sampler.flip_along(Staircases.of(region.lattice))
     sampler.set_ladder(np.array(betas), np.array(dimer_betas))
     return sampler
 
@@ -91,6 +95,52 @@ def test_competing_couplings_reach_equilibrium_without_exchange(beta, dimer_beta
     assert sampler.drain().n_sums.mean() / 500 == pytest.approx(exact, abs=0.2)
 
 
+@pytest.mark.parametrize(
+    "region",
+    [Region.square(3), Region.rectangle(4, 3), Region.rectangle(3, 2, boundary="open"), drawn("###.", "#.##", "####")],
+)
+def test_flips_keep_the_boltzmann_weights(region):
+    betas = [-0.8, 1.1, 3.0]
+    for seen, beta in zip(observe("flipping", region, betas, [0.0]), betas, strict=True):
+        assert boltzmann_p_value(seen, region, beta, 0) > 1e-5
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_staircase_turns_at_every_cell_and_has_two_edges_in_each_face_that_it_touches(seed):
+    lattice = Region.from_mask(np.random.default_rng(seed).random((9, 12)) > seed / 60).lattice
+    staircases, used = Staircases.of(lattice), np.zeros(lattice.edges.shape, int)
+    for own, ends in zip(np.split(staircases.edges, staircases.starts[1:-1]), staircases.end_cells, strict=True):
+        path = np.zeros(lattice.edges.shape, int)
+        path.reshape(2, -1)[own % 2, own // 2] = 1
+        right, down = path
+        by_face = right + down + np.roll(right, -1, 0) + np.roll(down, -1, 1)
+        by_cell = right + down + np.roll(right, 1, 1) + np.roll(down, 1, 0)
+        assert np.diff(own % 2).all() and set(by_face[lattice.faces]) <= {0, 2}
+        assert set(np.flatnonzero(by_cell == 1)) == set(ends)
+        used += path
+    assert (used <= 2 * lattice.edges).all() and (used[lattice.faces_along == 2] == 2).all()
+
+
+def test_flips_reach_all_tatami_tilings_with_the_most_monomers_where_local_moves_are_frozen():
+    # A square of side l has l 2^(l - 1) of them (Erickson, Ruskey, Schurch and Woodcock, 2011).
+    region, seen = Region.square(6), {}
+    for name in ("BitslicedSampler", "flipping"):
+        sampler, seen[name] = new_sampler(name, region, [3.0], [0.0], 512), set()
+        sampler.advance(2000, False)
+        sampler.set_ladder(np.array([30.0]), np.zeros(1))
+        sampler.advance(2000, False)
+        slot = next(slot for slot in range(512) if has_the_most_monomers(region, sampler.tiling(slot)))
+        for _ in range(10_000):
+            sampler.advance(4, False)
+            if has_the_most_monomers(region, tiling := sampler.tiling(slot)):
+                seen[name].add(tiling.tobytes())
+    assert len(seen["BitslicedSampler"]) < 20 and len(seen["flipping"]) == 6 * 2**5
+
+
+def has_the_most_monomers(region, tiling):
+    return not region.lattice.broken(tiling).any() and region.mask.sum() - 2 * tiling.sum() == len(region.mask)
+
+
 def test_rare_coins_have_their_chance():
     # At this beta only the bits of a threshold beyond the early planes are set.
     sampler = new_sampler("BitslicedSampler", Region.square(2), [-11.0], [0.0], 512)
@@ -107,7 +157,7 @@ def test_the_streams_are_numpys_sfc64(path):
 
 
 @pytest.mark.parametrize(("rungs", "columns", "chains"), [(48, 1, 10), (300, 1, 1), (700, 1, 1), (9, 7, 3)])
-@pytest.mark.parametrize("name", SAMPLERS)
+@pytest.mark.parametrize("name", [*SAMPLERS, "flipping"])
 def test_every_vector_path_continues_every_other_bit_for_bit(name, rungs, columns, chains):
     arguments = (
         name,
