@@ -1,8 +1,10 @@
 """Holds the bounds of anchors against their real errors, on regions that are too large for exact tables.
 
-The regions are random unions of boxes, discs and diamonds, some with holes or rough walls. At two random beta, the truth
-is the finest contraction that can be afforded, if its cutoff is 1,000 times smaller. That could lack what they all
-drop. So at a very high beta, where Z is g(0), the truth is the exact count. Exits with 1 if an error exceeds its bound.
+The regions are random unions of boxes, discs and diamonds, some with holes or rough walls. At two random beta, the
+truth is the finest contraction that can be afforded, if its cutoff is 1,000 times smaller. That could lack what they
+all drop. So at a very high beta, where Z is g(0), the truth is the exact count.
+
+Exits with 1 if an error exceeds its bound.
 """
 
 import argparse
@@ -56,7 +58,7 @@ def anchors_and_truths(seed: int) -> Iterator[tuple[Anchor, float]]:
         yield from ((anchor, found[-1].ln_z) for anchor in found[:-FINER])
     if region.boundary == "wall" and (found := affordable_anchors(diagonals, FROZEN_BETA)):
         with suppress(TatamiError):  # out of reach
-            ln_tatami = float(count_exactly(region, max_n=0, max_memory=EXACT_GB, threads=1).ln_g[0])
+            ln_tatami = float(count_exactly(region, max_n=0, max_memory_gb=EXACT_GB, threads=1).ln_g[0])
             yield from ((anchor, ln_tatami) for anchor in found)
 
 
