@@ -14,7 +14,7 @@ from tatami_cli.model.tally import Checkpoint
 
 # Raise this with any change to what a seed gives. The checkpoints of all earlier revisions must still resume.
 SAMPLER_REVISION = 2
-RESUMABLE_REVISIONS = range(1, SAMPLER_REVISION + 1)  # revision 1 is this one without anchors
+RESUMABLE_REVISIONS = range(1, SAMPLER_REVISION + 1)  # revision 1 is this one without anchors and flips
 
 
 class Stage(Enum):
