@@ -65,14 +65,17 @@ class AnchorPlan:
         cells, levels = int(spec.region.mask.sum()), spec.ranges.n
         sample_work = cells / PACK_LANES * (_PAPER_SLOWNESS if spec.sampler == "paper" else 1)
         replicas = spec.chains * ladder.rungs
-        self._mixing_work = _MIXING_SWEEPS * cells**_MIXING_POWER * replicas * sample_work
         if spec.mcs:  # the precision that is asked for is what that many samples can give
             samples = spec.mcs * spec.blocks * replicas
             self._error = sqrt(_VISITS * levels / samples)
         else:
             self._error = spec.target_error or 1
         self._level_work = _VISITS * levels / self._error**2 * sample_work
-        self._least_work = self._level_work if spec.mcs else max(self._level_work, self._mixing_work)
+        # With a given length, mixing counts as much as the levels, so that the ladder is the same for any length.
+        self._mixing_work = _MIXING_SWEEPS * cells**_MIXING_POWER * replicas * sample_work
+        if spec.mcs:
+            self._mixing_work = self._level_work
+        self._least_work = max(self._level_work, self._mixing_work)
         # The cold end is harder where there is more wall, as in a ring, than in a square of the same area.
         more_wall = min(float(lattice.walls) / (4 * sqrt(cells)), _MOST_WALL) ** (_FREE_POWER - 1)
         self._free_work = (

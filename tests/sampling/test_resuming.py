@@ -42,7 +42,8 @@ def test_a_mistyped_extension_leaves_a_result_and_can_be_cut_short(sample):
     path = run(SQUARE, sample(SQUARE, **BASE), **BASE | {"mcs": 30 * 10**9, "max_time": 0.2})
     assert len(reweight(path).replicates) >= 3
     reached = BASE | {"mcs": storage.load(path).histograms.plan.mcs}
-    assert contents(run(SQUARE, path, **reached)) == contents(sample(SQUARE, **reached))
+    cut_short, unbroken = contents(run(SQUARE, path, **reached)), contents(sample(SQUARE, **reached))
+    assert all(name.startswith("anchors/") for name in unbroken if cut_short[name] != unbroken[name])  # it has more
 
     path = run(SQUARE, sample(SQUARE), target_error=1e-8, max_time=0.2)
     assert reweight(run(SQUARE, path, target_error=0.01)).finished

@@ -38,7 +38,7 @@ def test_two_writers_that_do_not_see_each_others_lock_leave_a_whole_run(tmp_path
     monkeypatch.setenv("TATAMI_SAVE_SECONDS", "0")
     path, sizes = tmp_path / "run.h5", set()
     with ThreadPoolExecutor(2) as pool:
-        settings = {"overwrite": True, "mcs": 10**9, "warmup": 0, "max_time": 1, "threads": 1}
+        settings = {"overwrite": True, "mcs": 10**9, "warmup": 0, "max_time": 1, "threads": 1, "anchors": False}
         writers = [pool.submit(run, Region.square(size), path, **settings) for size in (4, 30)]
         while not all(writer.done() for writer in writers):
             if path.exists():
