@@ -23,7 +23,7 @@ from tatami_cli.model.counts import ResultWarning, jackknife_error
 _USEFUL_SHARE = 0.5
 # Knots that lie closer than the width of their anchors' histograms say the same, and would magnify noise.
 _KNOT_STDS, _KNOT_LEVELS = 1.5, 2
-_LEAST_EXCESS = 0.5  # of an anchor's mean N over the lowest; one that is colder is all but a count of that level
+_LEAST_EXCESS = 0.25  # of an anchor's mean N over the lowest; one that is colder is all but a count of that level
 _CHECKED_LEVELS = 64  # of the exact ones, the highest so many are held against the samples
 _MOST_STEPS, _TOLERANCE = 200, 1e-11
 

@@ -46,6 +46,7 @@ _WORK_LEFT = [1, 0.6, 0.5, 0.4, 0.15, 0.04, 0.012, 0.004]
 _HOT_SPACINGS, _LAST_HOT_BETA = [0.25, 0.5, 1, 2], 2
 _WARM_BETAS, _BETAS_BETWEEN = [2.5, 3.0, 3.5], [4.5, 6.0, 7.5]
 _COLD_SPACING = 0.5
+_PLACES_PER_CELL, _PLACES_PER_WALL = 1 / 3, 3.5  # about g(1) / g(0): the places that a lone broken face can take
 _HOT_SHARE = 0.1  # of the least sampling, that the hot side should cost; it may take twice that
 _LEVELS_SHARE = 0.05  # of the least sampling, that any colder anchor may cost
 _TRIFLE = 5e5  # far less than it takes to start the program
@@ -77,7 +78,8 @@ class AnchorPlan:
             self._mixing_work = self._level_work
         self._least_work = max(self._level_work, self._mixing_work)
         # The cold end is harder where there is more wall, as in a ring, than in a square of the same area.
-        more_wall = min(float(lattice.walls) / (4 * sqrt(cells)), _MOST_WALL) ** (_FREE_POWER - 1)
+        walls = min(lattice.walls, _MOST_WALL * 4 * sqrt(cells))
+        more_wall = (walls / (4 * sqrt(cells))) ** (_FREE_POWER - 1)
         self._free_work = (
             _FREE_WORK * cells ** (_FREE_POWER - 1) * more_wall / self._error**2 * sample_work * PACK_LANES
         )
@@ -86,7 +88,7 @@ class AnchorPlan:
         self._tolerance = min(max(_BOUND_SHARE * self._error, _LEAST_BOUND), LARGEST_BOUND)
 
         # Beyond these, a region is at its highest or its lowest level much of the time.
-        hottest, coldest = -log(cells) / 2, log(cells) - 1
+        hottest, coldest = -log(cells) / 2, log(_PLACES_PER_CELL * cells + _PLACES_PER_WALL * walls)
         if spec.ladder.couplings:
             hottest, coldest = max(hottest, ladder.betas[0]), min(coldest, ladder.betas[-1])
         coldest = _COLD_SPACING * floor(coldest / _COLD_SPACING)
