@@ -209,10 +209,8 @@ def regrowth(diagonals: Diagonals, beta: float) -> float:
     cells = np.pad(diagonals.cells, _CORNER_REACH).astype(int)
     falling, rising = cells[:-1, :-1] ^ cells[1:, 1:], cells[:-1, 1:] ^ cells[1:, :-1]
     corners = falling - rising  # +1 or -1, by the diagonal along which a corner points
-    for axis in (
-        0,
-        1,
-    ):  # in a sliding window the corners of a pillar or a rough wall cancel, and those of a slant add up
+    # In a sliding window the corners of a pillar or a rough wall cancel, and those of a slant add up.
+    for axis in (0, 1):
         corners = sliding_window_view(corners, _CORNER_REACH, axis).sum(axis=-1)
     steps = abs(corners).sum() / _CORNER_REACH**2 / 2
     return 2.0 ** min(ceil(order * steps / 4 - 0.5), _MOST_DOUBLINGS)  # a rectangle's four corners make no slant
