@@ -143,7 +143,7 @@ def test_very_many_ladders_pool_in_batches(sample, monkeypatch):
     assert batched.ln_g_err == pytest.approx(together.ln_g_err, rel=0.15)
     assert "gap" not in codes(batched)
     monkeypatch.setattr(pool, "_POOLED_BLOCKS", 2)  # as with hundreds of runs, a block then holds whole batches
-    merged = reweight(*(sample(Region.square(5), seed=seed, mcs=200, blocks=4) for seed in range(8)))
+    merged = reweight(*(sample(Region.square(5), seed=seed, mcs=200, blocks=4, anchors=False) for seed in range(8)))
     assert np.isfinite(merged.ln_g_err).all() and 0.2 < merged.headline.ln_g_err / together.headline.ln_g_err < 4
 
 
