@@ -67,6 +67,8 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}")
+    if call("--version", tatami=[options.old]).output == call("--version").output:
+        parser.error(f"{options.old} runs this release, and not 1.0; PYTHONPATH may lead it here")
     header = ["region", "target", "seeds", "release 1.0, CPU s", "now, CPU s", "ratio", "root mean square z"]
     print(markdown(header, []), end="")
     with tempfile.TemporaryDirectory() as scratch:
