@@ -125,10 +125,10 @@ def _read_histograms(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, stage:
 
 
 def _read_sum(file: h5py.File, kind: Sum, plan: Plan, shape: tuple[int, ...]) -> Visits:
-    if not shape:
-        return np.array(_count(file, kind.path), np.uint64)
     if file.attrs["format_version"] < kind.since:
         return np.zeros(shape, np.uint64)
+    if not shape:
+        return np.array(_count(file, kind.path), np.uint64)
     stored = (plan.blocks, plan.segments, *shape[1:]) if kind.has_segments else shape
     return _read(file, kind.path, "u", *stored).astype(np.uint64, copy=False).reshape(shape)
 

@@ -24,7 +24,8 @@ from tatami_cli.storage.disk import replace_file
 from tatami_cli.version import __version__
 
 FORMAT = b"tatami run"
-FORMAT_VERSION = 3
+_LAYOUT_VERSION = 3  # of all but the sums, which name their own
+FORMAT_VERSION = max(_LAYOUT_VERSION, *(kind.since for kind in SUMS.values()))
 ANCHOR_COLUMNS = ["beta", "cutoff", "work", "ln_Z", "ln_Z_err"]  # as in an Anchor
 
 _WORTH_COMPRESSING = 512  # numbers
