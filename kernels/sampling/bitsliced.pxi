@@ -3,9 +3,9 @@
 # Lane `512 * pack + 8 * bit + element` is that bit of that element of the pack, which is the order in which
 # `transpose` leaves the lanes' numbers.
 #
-# Needs from words.pxi: word, transpose, add_eight, the sizes of a pack. From random.pxi: Generator and its streams.
-# From sampler.pxi: Sampler. From demons.pxi: Odds and the draws. From moves.pxi: Site, Place, retile, rotate.
-# From flips.pxi: Stairs, flip_staircases. From steps.pxi: all.
+# Needs from words.pxi: word, transpose, add_eight, aligned_zeros, address, flat_void, the sizes of a pack.
+# From random.pxi: Generator, its streams, fill_random. From sampler.pxi: Sampler. From demons.pxi: Odds and the draws.
+# From moves.pxi: Site, Place, retile, rotate. From flips.pxi: Stairs, flip_staircases. From steps.pxi: all.
 
 cdef enum:
     STRETCH = 8  # sites of a tour: `add_eight` counts that many at once, and the demons are renewed after as many

@@ -37,7 +37,7 @@ _LEAST_MAGNIFICATION, _MOST_MAGNIFICATION, _MAGNIFICATION_TIMES_AREA = 5, 40, 3e
 _RIM_DIMERS = 3  # at the hottest node; with fewer, even and odd levels differ too much
 
 # The cost grows tenfold from beta = 2 to 2.5. Nodes go on until nine tenths of the levels are in, or while cheap.
-_SHARE_LEFT_OUT, _SPARE_LEVELS = 0.1, 10  # some are lost at the top as well
+_SHARE_LEFT_OUT, _SPARE_LEVELS = 0.1, 15  # about so many are lost at the top as well
 _CHEAP_WORK = 3e6  # or that of the least bonds
 _LONGEST_ROUND = 0.6  # in beta
 _SHORTEST_ROUND = 0.4  # in steps

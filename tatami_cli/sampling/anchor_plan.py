@@ -27,6 +27,7 @@ from tatami_cli.sampling.costs import (
 from tatami_cli.tasks import Task
 
 _LAST_WARM_BETA = 4  # a colder anchor costs as much as one at the cold end
+_WORK_GROWTH = 2  # from the anchor before it to that one; timed on 32x32 and 64x64
 _ERROR_ON_THE_WAY = 0.6  # that the samples gather from one anchor to the next, in that which is asked for
 _NEAREST_NODE = 0.2  # to an anchor that is worth having
 
@@ -67,15 +68,22 @@ class AnchorPlan:
 
     def _anchor(self, beta: float, updates: float, threads: int) -> list[Task]:
         tolerance = min(USEFUL_SHARE * _ERROR_ON_THE_WAY * self._costs.error, LARGEST_BOUND)
+        good_enough = min(USEFUL_SHARE * self._costs.error, LARGEST_BOUND)  # so a near miss is not done again
+        if any(tried.beta == beta and tried.ln_z_err <= good_enough for tried in self._run.anchors):
+            return []
         search = Search(self._diagonals, beta, tolerance, allowance(max(updates, _TRIFLE)), self._run.anchors)
         return [task] if (task := search.next_task("anchors", self._run.add_anchor, threads)) else []
 
     def _warm_anchors(self, threads: int) -> list[Task]:
         """From where the nodes end. They are round, so that pooled runs share them."""
         first = max([self._hottest, *(node.beta + _NEAREST_NODE for node in best_anchors(self._run.nodes.tries))])
-        halves = range(ceil(2 * first), floor(2 * min(_LAST_WARM_BETA, self._coldest)) + 1)
+        betas = [half / 2 for half in range(ceil(2 * first), floor(2 * min(_LAST_WARM_BETA, self._coldest)) + 1)]
         updates = _ANCHOR_SHARE * (self._costs.least_work + self._costs.unheld_work)
-        return [task for half in reversed(halves) for task in self._anchor(half / 2, updates, threads)]
+        if len(betas) > 1 and betas[-1] == _LAST_WARM_BETA:  # it waits to see whether it would be given up
+            before = [anchor.work for anchor in best_anchors(self._run.anchors) if anchor.beta == betas[-2]]
+            if _WORK_GROWTH * min(before, default=inf) > allowance(max(updates, _TRIFLE)).work:
+                betas.pop()
+        return [task for beta in reversed(betas) for task in self._anchor(beta, updates, threads)]
 
     def _low_levels(self) -> list[Task]:
         """g(1) comes with g(0). g(2) and g(3) come together, but cheaply only for narrow regions."""

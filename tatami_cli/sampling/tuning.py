@@ -23,9 +23,12 @@ _DECIMALS = 6  # of a tuned coupling, so that it does not depend on how a CPU ro
 _RUNGS_PER_ROOT, _SPARE_RUNGS = 3, 4
 _JOINT_RUNGS_PER_ROOT, _JOINT_SPARE_RUNGS = 2.2, 6
 _WIDEST_STEP = 1.5  # in standard deviations of N; about 30% of such exchanges succeed
-_CHECKING_STEP = (
-    2.7  # where the samples only check a contraction; 6% succeed, and no level is seen much less than others
-)
+_CHECKING_STEP = 2.7  # where samples only check a contraction; 6% succeed, and no level is seen much less than others
+
+# Where a contraction gives most levels. From the correlation times of 64x64, and the errors by level of 32x32.
+_TOP_SHARE = 0.06  # of the rungs, for the few levels above the contracted ones
+_ORDERED_BETA = 3.5  # up to here, the correlation time of N grows
+_COLD_END_STD = 3  # below it, N slows down as fast as it narrows
 
 # The ends. These are set by judgement: they decide how soon a ladder settles, and the checks judge what comes of it.
 _END_SHARE = 0.5  # of its time that an end spends at its extreme level
@@ -135,13 +138,15 @@ def _shares(betas: Floats, std: Floats, is_sampled: Flags, cold_share: float) ->
     """Of the samples, by beta: some for all levels alike, and the rest for those where N is slow.
 
     As dN / d(beta) = -var(N), a density of var(N) visits all levels alike. The error of ln g is least if samples are
-    spread as std(N) x sqrt(its correlation time). From disorder to the cold end, and near the top, the one falls about
-    as the other grows. On 32x32 and 64x64, no density with a peak did better there than a flat one.
+    spread as std(N) x sqrt(its correlation time). That time grows where the bulk orders, and again at the cold end.
     """
-    if not is_sampled.all():
-        return is_sampled / is_sampled.sum()
-    evenly, cold = std**2 + 1e-9, (betas >= DISORDERED_BETA) + 1e-9
-    return (1 - cold_share) * evenly / evenly.sum() + cold_share * cold / cold.sum()
+    if is_sampled.all():
+        rest, cold = std**2, np.ones(len(betas))
+    else:
+        rest, cold_share = is_sampled & (betas < 0), 1 - _TOP_SHARE
+        cold = np.maximum(std, _COLD_END_STD) * np.interp(betas, [DISORDERED_BETA, _ORDERED_BETA], [0, 1])
+    rest, cold = rest + 1e-9, cold * (betas >= DISORDERED_BETA) + 1e-9
+    return (1 - cold_share) * rest / rest.sum() + cold_share * cold / cold.sum()
 
 
 def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: _End) -> float:
