@@ -45,7 +45,8 @@ NO_LEVELS = Bounded(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 def invert(nodes: Sequence[Anchor], ln_parities: Mapping[float, float], n_max: int) -> Bounded:
-    """`nodes` go from hot to cold. `ln_parities` has ln |Z(beta + i pi) / Z(beta)| for some, the ends among them."""
+    """`nodes` go from hot to cold. `ln_parities` has ln |Z(beta + i pi) / Z(beta)| for some of them, and the levels
+    are those from the hottest of these to the coldest."""
     found = Bounded(*map(np.concatenate, zip(NO_LEVELS, *_contours(nodes, ln_parities), strict=True)))
     found = found.where((found.n >= 0) & (found.n <= n_max))
     found = found.where(np.lexsort((found.bound, found.n)))
@@ -55,11 +56,12 @@ def invert(nodes: Sequence[Anchor], ln_parities: Mapping[float, float], n_max: i
 def _contours(nodes: Sequence[Anchor], ln_parities: Mapping[float, float]) -> Iterator[Bounded]:
     if len(nodes) < FEWEST_NODES:
         return
-    betas, beta = sorted(ln_parities), nodes[0].beta
+    betas = sorted(ln_parities)
+    beta = betas[0]
     while beta < betas[-1]:
         after = bisect(betas, beta)
         continuation = Continuation(nodes, beta)
-        yield around(continuation, max(ln_parities[betas[after - 1]], ln_parities[betas[after]]))
+        yield _around(continuation, max(ln_parities[betas[after - 1]], ln_parities[betas[after]]))
         beta += min(_CONTOUR_SPACING / _mean_and_std(continuation)[1], _LONGEST_STEP)
 
 
@@ -68,7 +70,7 @@ def _mean_and_std(continuation: Continuation) -> tuple[float, float]:
     return mean, sqrt(max(variance, _LEAST_STD**2))
 
 
-def around(continuation: Continuation, ln_parity: float) -> Bounded:
+def _around(continuation: Continuation, ln_parity: float) -> Bounded:
     """The levels near the mean N of one beta. The trapezoid rule makes the integral a discrete Fourier transform, whose
     terms at theta and -theta are conjugate."""
     mean, std = _mean_and_std(continuation)

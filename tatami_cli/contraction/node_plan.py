@@ -6,13 +6,14 @@ matter in which order its tasks are done, or where they were interrupted.
 
 from collections.abc import Iterator
 from functools import partial
-from math import ceil, inf, log, sqrt
+from math import inf, log, sqrt
 
 import numpy as np
 
+from tatami_cli.arrays import Floats
 from tatami_cli.contraction.bound import rounding
 from tatami_cli.contraction.continuation import FEWEST_NODES, Continuation
-from tatami_cli.contraction.inversion import around
+from tatami_cli.contraction.inversion import invert
 from tatami_cli.contraction.search import Search
 from tatami_cli.contraction.sweep import Allowance, least_bytes, least_work, ln_alternating_sum
 from tatami_cli.geometry.diagonals import Diagonals
@@ -32,15 +33,17 @@ _USUAL_SPACING, _USUAL_RATIO = 0.19, DEFAULT_TOLERANCE / 64**2  # of the toleran
 _ERROR_POWER = 14  # of the spacing
 _ORDERING_BETA = 2.9
 _LEAST_SPACING = 5  # over the root of the area
-_LEAST_MAGNIFICATION, _MOST_MAGNIFICATION, _MAGNIFICATION_TIMES_AREA = 5, 40, 3e4
+_LEAST_MAGNIFICATION, _MOST_MAGNIFICATION, _MAGNIFICATION_TIMES_AREA = 2.5, 20, 1.5e4
+_FIRST_AIM = 0.5  # of a node's tolerance; a few may use all of it, since their neighbours are sharper
 
 _RIM_DIMERS = 3  # at the hottest node; with fewer, even and odd levels differ too much
 
 # The cost grows tenfold from beta = 2 to 2.5. Nodes go on until nine tenths of the levels are in, or while cheap.
 _SHARE_LEFT_OUT, _SPARE_LEVELS = 0.1, 15  # about so many are lost at the top as well
+_MOST_LAG = 0.9  # of the lowest level that is wanted; in a small region the levels fall behind the mean N
 _CHEAP_WORK = 3e6  # or that of the least bonds
 _LONGEST_ROUND = 0.6  # in beta
-_SHORTEST_ROUND = 0.4  # in steps
+_SHORTEST_ROUND = 0.6  # in steps
 
 _PARITY_STRIDE = 4  # in nodes; those between get a parity unless it is negligible on both sides
 _NEGLIGIBLE_LN_PARITY = -50
@@ -79,30 +82,37 @@ class NodePlan:
             betas = self._spaced(betas[-1], self._end_of_round(found)) if is_sound else []
         return [self._parity(node) for node in self._lacking_a_parity(found)] if len(found) >= FEWEST_NODES else []
 
+    def _spacing_at(self, beta: Floats | float) -> Floats:
+        least = min(_LEAST_SPACING / sqrt(self._lattice.area), self._spacing)
+        return np.clip(self._spacing * np.abs(beta - _ORDERING_BETA), least, self._spacing)
+
     def _spaced(self, after: float, last: float) -> list[float]:
-        grid, least = np.linspace(after, max(after, last), 200), _LEAST_SPACING / sqrt(self._lattice.area)
-        spacings = np.clip(self._spacing * abs(grid[1:] - _ORDERING_BETA), min(least, self._spacing), self._spacing)
-        steps = np.cumsum([0, *np.diff(grid) / spacings])
-        count = ceil(steps[-1] - _SHORTEST_ROUND)
+        grid = np.linspace(after, max(after, last), 200)
+        steps = np.cumsum([0, *np.diff(grid) / self._spacing_at(grid[1:])])
+        count = round(steps[-1])
         return list(np.interp(np.linspace(0, steps[-1], count + 1)[1:], steps, grid).round(3).tolist())
 
     def _end_of_round(self, found: list[Anchor]) -> float:
         lattice, last = self._lattice, found[-1]
-        if not around(Continuation(found, found[-3].beta), ln_parity=-inf).within(self._tolerance).n.size:
+        coldest_levels = invert(found, {found[-3].beta: -inf, last.beta: -inf}, lattice.n_max).within(self._tolerance).n
+        if not coldest_levels.size:
             return last.beta  # N has become too narrow for more nodes to help
         lowest = 0 if lattice.n_max < lattice.area else lattice.walls / 2  # an open rim leaves about so many broken
-        wanted_mean, reach = lowest + _SHARE_LEFT_OUT * (lattice.n_max - lowest) - _SPARE_LEVELS, _LONGEST_ROUND
-        if wanted_mean > 0 and last.work > max(_CHEAP_WORK, 1.2 * least_work(self._diagonals)):
+        wanted, reach = lowest + _SHARE_LEFT_OUT * (lattice.n_max - lowest) - _SPARE_LEVELS, _LONGEST_ROUND
+        if wanted > 0 and last.work > max(_CHEAP_WORK, 1.2 * least_work(self._diagonals)):
             mean, variance = Continuation(found, last.beta).mean_and_variance()
-            reach = min(reach, 0.92 * log(mean / wanted_mean) * mean / variance)  # it falls about exponentially
+            if coldest_levels[0] <= wanted or mean <= _MOST_LAG * wanted:
+                return last.beta
+            foreseen = 0.92 * log(mean / wanted) * mean / variance  # the mean falls about exponentially
+            reach = min(reach, max(foreseen, _SHORTEST_ROUND * float(self._spacing_at(last.beta))))
         frozen = log(lattice.area)  # beyond which the lowest level is all that is left
         return min(last.beta + reach, self._coldest, frozen)
 
     def _node(self, beta: float, threads: int) -> Task | None:
         ln_z_at_most = self._lattice.area - min(beta, 0) * self._lattice.n_max
         magnification = min(_LEAST_MAGNIFICATION + _MAGNIFICATION_TIMES_AREA / self._lattice.area, _MOST_MAGNIFICATION)
-        tolerance = max(self._tolerance / magnification, 2 * rounding(self._diagonals, ln_z_at_most))
-        search = Search(self._diagonals, beta, tolerance, self._allowance, self._nodes.tries)
+        tolerance = max(self._tolerance / magnification, 2 * rounding(self._diagonals, ln_z_at_most) / _FIRST_AIM)
+        search = Search(self._diagonals, beta, tolerance, self._allowance, self._nodes.tries, _FIRST_AIM)
         return search.next_task(NAME, self._nodes.add, threads)
 
     def _lacking_a_parity(self, found: list[Anchor]) -> Iterator[Anchor]:

@@ -23,14 +23,18 @@ _BYTES_PER_LEAST = 32  # for bonds of up to 64 in single precision
 
 
 class Search:
-    """At one beta. It can be taken up again from its earlier tries, whose work counts against the allowance."""
+    """At one beta. It can be taken up again from its earlier tries, whose work counts against the allowance.
+
+    The first try aims at `first_aim` of the tolerance. A second one would cost twice as much again.
+    """
 
     def __init__(
-        self, diagonals: Diagonals, beta: float, tolerance: float, allowance: Allowance, tries: Sequence[Anchor] = ()
-    ) -> None:
+        self, diagonals: Diagonals, beta: float, tolerance: float, allowance: Allowance, tries: Sequence[Anchor] = (),
+        first_aim: float = 1,
+    ) -> None:  # fmt: skip
         self.beta, self._diagonals, self._tolerance = beta, diagonals, tolerance
         self._tries = [tried for tried in tries if tried.beta == beta]
-        self._allowance = allowance
+        self._allowance, self._first_aim = allowance, first_aim
 
     @property
     def has_converged(self) -> bool:
@@ -42,7 +46,7 @@ class Search:
         if self.has_converged:
             return None
         bound_per_cutoff = _BOUND_PER_CUTOFF * len(self._diagonals.columns) * (1 + regrowth(self._diagonals, self.beta))
-        guesses = [self._tolerance / bound_per_cutoff]
+        guesses = [self._first_aim * self._tolerance / bound_per_cutoff]
         for failed in self._tries:
             if failed.ln_z_err < inf:  # else it was given up, and may go again with more work
                 shortfall = max(_RETRY_AIM * self._tolerance / failed.ln_z_err, _WORST_SHORTFALL)

@@ -28,13 +28,13 @@ from tatami_cli.tasks import Task
 
 _LAST_WARM_BETA = 4  # a colder anchor costs as much as one at the cold end
 _WORK_GROWTH = 2  # from the anchor before it to that one; timed on 32x32 and 64x64
-_ERROR_ON_THE_WAY = 0.6  # that the samples gather from one anchor to the next, in that which is asked for
 _NEAREST_NODE = 0.2  # to an anchor that is worth having
 
 # Chosen by the times of scripts/benchmarks/whole_runs.py.
 _NODES_SHARE, _NODE_SHARE = 0.3, 0.1  # of the least sampling, for a run of a given length
 _ANCHOR_SHARE = 0.05  # of the least sampling, and of that with no hold on the cold end
 _COLD_END_SHARE = 0.4  # of the latter
+_FIRST_AIM = 0.6  # of an anchor's tolerance
 _TRIFLE = 5e5  # updates: far less than it takes to start the program
 
 
@@ -67,11 +67,9 @@ class AnchorPlan:
         return plan.next_tasks(threads)
 
     def _anchor(self, beta: float, updates: float, threads: int) -> list[Task]:
-        tolerance = min(USEFUL_SHARE * _ERROR_ON_THE_WAY * self._costs.error, LARGEST_BOUND)
-        good_enough = min(USEFUL_SHARE * self._costs.error, LARGEST_BOUND)  # so a near miss is not done again
-        if any(tried.beta == beta and tried.ln_z_err <= good_enough for tried in self._run.anchors):
-            return []
-        search = Search(self._diagonals, beta, tolerance, allowance(max(updates, _TRIFLE)), self._run.anchors)
+        # The samples gather about the error that is asked for on their way from one anchor to the next.
+        tolerance, allowed = min(USEFUL_SHARE * self._costs.error, LARGEST_BOUND), allowance(max(updates, _TRIFLE))
+        search = Search(self._diagonals, beta, tolerance, allowed, self._run.anchors, _FIRST_AIM)
         return [task] if (task := search.next_task("anchors", self._run.add_anchor, threads)) else []
 
     def _warm_anchors(self, threads: int) -> list[Task]:

@@ -143,7 +143,7 @@ def _shares(betas: Floats, std: Floats, is_sampled: Flags, cold_share: float) ->
     if is_sampled.all():
         rest, cold = std**2, np.ones(len(betas))
     else:
-        rest, cold_share = is_sampled & (betas < 0), 1 - _TOP_SHARE
+        rest, cold_share = (is_sampled & (betas < 0)).astype(float), 1 - _TOP_SHARE
         cold = np.maximum(std, _COLD_END_STD) * np.interp(betas, [DISORDERED_BETA, _ORDERED_BETA], [0, 1])
     rest, cold = rest + 1e-9, cold * (betas >= DISORDERED_BETA) + 1e-9
     return (1 - cold_share) * rest / rest.sum() + cold_share * cold / cold.sum()
