@@ -27,7 +27,8 @@ HEALTHY = {
     "8x8 square": (tatami.Region.square(8), 0.02),
     "Aztec diamond of order 4, open": (tatami.Region.aztec(4, boundary="open"), 0.02),
     "two rooms and a corridor": (tatami.Region.from_mask(ROOMS), 0.01),
-    "20x20 square, N = 0, 1 and 2": (tatami.Region.square(20), 0.02),
+    "12x12 square": (tatami.Region.square(12), 0.02),
+    "20x20 square, N up to 3": (tatami.Region.square(20), 0.02),
 }
 MOST_CELLS = 150  # for a whole exact table; a larger region is judged by its lowest levels, with half the seeds
 BAD_SEEDS = {6: 6, 10: 6, 16: 5, 32: 2, 64: 1}  # by the side of the square, for each of --bad-seeds
@@ -69,15 +70,15 @@ def is_large(name: str) -> bool:
 
 @cache
 def exact(name: str) -> tatami.Counts:
-    return tatami.count_exactly(HEALTHY[name][0], max_n=2 if is_large(name) else None)
+    return tatami.count_exactly(HEALTHY[name][0], max_n=3 if is_large(name) else None)
 
 
 def healthy_run(name: str, seed: int) -> tuple[list[float], bool]:
-    """z at the lowest, the middle and the second highest level, or at the lowest three; and whether the run warned."""
+    """z at the first, middle and last of the sampled levels that are known exactly; and whether the run warned."""
     counts, known = counts_of(HEALTHY[name][0], seed=seed, target_error=HEALTHY[name][1]), exact(name)
-    levels = (0, 1, 2) if is_large(name) else (0, len(known.N) // 2, -2)
-    picks = [(index, counts.N.tolist().index(known.N[index])) for index in levels]
-    return [(counts.ln_g[ours] - known.ln_g[i]) / counts.ln_g_err[ours] for i, ours in picks], bool(counts.warnings)
+    levels = np.intersect1d(counts.N[counts.methods == "sampled"], known.N)
+    ours, theirs = (np.searchsorted(each.N, levels[[0, len(levels) // 2, -1]]) for each in (counts, known))
+    return list((counts.ln_g[ours] - known.ln_g[theirs]) / counts.ln_g_err[ours]), bool(counts.warnings)
 
 
 def bad_run(size: int, fault: str, seed: int) -> str:
