@@ -29,6 +29,8 @@ from tatami_cli.workers.groups import PACK_LANES, chains_per_group
 _SEED_BITS = 48  # a JSON reader that knows only doubles still reads such a seed exactly
 _FIRST_ROUND = Plan.of(blocks=4, mcs=16)  # 16 segments are about the fewest that show a drift
 _SHORTEST_SEGMENT = 8  # sweeps, in a run with a target; a shorter one costs more to collect than to sample
+# Updates, and a share of the limit of equilibration. On 8x8 and 20x20, segments of the headline then correlate by 0.06.
+_CHEAP_WORK, _CHEAP_SHARE_OF_LIMIT = 5e6, 1 / 4
 
 # A run of a given length spends on a pilot round at most so many of its blocks, or else so many sweeps: a quarter
 # of the usual 16 blocks, or the sixth round, by which a ladder has mostly stopped moving.
@@ -119,9 +121,16 @@ def _leave_pilot(run: Run) -> None:
 def _begin_measuring(run: Run) -> None:
     spec, mcs = run.spec, run.spec.mcs
     if mcs is None:  # a run with a target starts with about as many sweeps as it took to reach equilibrium
-        sweeps = min(run.histograms.sweeps, equilibration_limit(spec))
+        sweeps = min(max(run.histograms.sweeps, _cheap_sweeps(run)), equilibration_limit(spec))
         mcs = FEWEST_SEGMENTS * max(_SHORTEST_SEGMENT, sweeps // (FEWEST_SEGMENTS * spec.blocks))
     _begin(run, Stage.MEASURING, Plan.of(spec.blocks, mcs))
+
+
+def _cheap_sweeps(run: Run) -> int:
+    """A small region would meet its target with blocks that are only a few correlation times long. Its error bar
+    would then be about a tenth too small, though longer blocks take a fraction of a second."""
+    sweep_work = Costs(run.spec, run.ladder).sample_work * max(run.ladder.rungs, PACK_LANES)  # of one group
+    return int(min(_CHEAP_WORK / sweep_work, _CHEAP_SHARE_OF_LIMIT * equilibration_limit(run.spec)))
 
 
 def _pursue_target(run: Run, threads: int) -> Forecast | None:
