@@ -9,7 +9,7 @@ from math import ceil, floor, inf, log
 
 from tatami_cli.contraction.node_plan import DEFAULT_TOLERANCE, NodePlan, hottest_node, node_spacing
 from tatami_cli.contraction.search import Search
-from tatami_cli.contraction.sweep import least_work, most_work
+from tatami_cli.contraction.sweep import Allowance, least_work, most_work
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 from tatami_cli.geometry.diagonals import Diagonals
 from tatami_cli.records.anchor import LARGEST_BOUND, best_anchors
@@ -42,6 +42,7 @@ class AnchorPlan:
     def __init__(self, run: Run, diagonals: Diagonals) -> None:
         self._run, self._diagonals, self._lattice = run, diagonals, run.spec.region.lattice
         self._costs = Costs(run.spec, run.ladder)
+        self._cold_end_work = max(_COLD_END_SHARE * self._costs.unheld_work, _TRIFLE)  # for g(1), or an anchor there
         # Beyond these, a region is at its highest or its lowest level much of the time.
         self._hottest, self._coldest = -log(self._lattice.area) / 2, cold_beta(self._lattice)
         self._ladder_end = inf
@@ -66,9 +67,9 @@ class AnchorPlan:
         plan = NodePlan(lattice, self._diagonals, self._run.nodes, DEFAULT_TOLERANCE, allowed, self._ladder_end)
         return plan.next_tasks(threads)
 
-    def _anchor(self, beta: float, updates: float, threads: int) -> list[Task]:
+    def _anchor(self, beta: float, allowed: Allowance, threads: int) -> list[Task]:
         # The samples gather about the error that is asked for on their way from one anchor to the next.
-        tolerance, allowed = min(USEFUL_SHARE * self._costs.error, LARGEST_BOUND), allowance(max(updates, _TRIFLE))
+        tolerance = min(USEFUL_SHARE * self._costs.error, LARGEST_BOUND)
         search = Search(self._diagonals, beta, tolerance, allowed, self._run.anchors, _FIRST_AIM)
         return [task] if (task := search.next_task("anchors", self._run.add_anchor, threads)) else []
 
@@ -76,17 +77,17 @@ class AnchorPlan:
         """From where the nodes end. They are round, so that pooled runs share them."""
         first = max([self._hottest, *(node.beta + _NEAREST_NODE for node in best_anchors(self._run.nodes.tries))])
         betas = [half / 2 for half in range(ceil(2 * first), floor(2 * min(_LAST_WARM_BETA, self._coldest)) + 1)]
-        updates = _ANCHOR_SHARE * (self._costs.least_work + self._costs.unheld_work)
+        allowed = allowance(max(_ANCHOR_SHARE * (self._costs.least_work + self._costs.unheld_work), _TRIFLE))
         if len(betas) > 1 and betas[-1] == _LAST_WARM_BETA:  # it waits to see whether it would be given up
             before = [anchor.work for anchor in best_anchors(self._run.anchors) if anchor.beta == betas[-2]]
-            if _WORK_GROWTH * min(before, default=inf) > allowance(max(updates, _TRIFLE)).work:
+            if _WORK_GROWTH * min(before, default=inf) > allowed.work:
                 betas.pop()
-        return [task for beta in reversed(betas) for task in self._anchor(beta, updates, threads)]
+        return [task for beta in reversed(betas) for task in self._anchor(beta, allowed, threads)]
 
     def _low_levels(self) -> list[Task]:
         """g(1) comes with g(0). g(2) and g(3) come together, but cheaply only for narrow regions."""
         region, cold_end = self._run.spec.region, self._run.cold_end
-        max_n, updates = 1, max(_COLD_END_SHARE * self._costs.unheld_work, _TRIFLE)
+        max_n, updates = 1, self._cold_end_work
         if cold_end.low_levels:
             max_n, updates = 3, _ANCHOR_SHARE * self._costs.least_work
         allowed = allowance(updates)
@@ -111,4 +112,4 @@ class AnchorPlan:
         """Where about one face is broken, unless g(1) does the same."""
         if any(self._run.cold_end.low_levels) or self._coldest <= max(_LAST_WARM_BETA, self._hottest):
             return []
-        return self._anchor(self._coldest, _COLD_END_SHARE * self._costs.unheld_work, threads)
+        return self._anchor(self._coldest, allowance(self._cold_end_work), threads)
