@@ -3,7 +3,7 @@
 # by naming what it needs from those before it.
 
 cimport cython
-from libc.math cimport fabs, log, sqrt  # no-cython-lint
+from libc.math cimport atan2, fabs, hypot, log, sqrt  # no-cython-lint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
 from libc.string cimport memcpy, memset  # no-cython-lint
 
@@ -29,5 +29,6 @@ include "sampling/bitsliced.pxi"
 include "exact/transfer.pxi"
 
 include "contraction/dense.pxi"
+include "contraction/subspace.pxi"
 include "contraction/step.pxi"
 include "contraction/draws.pxi"

@@ -14,8 +14,7 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from tatami_cli import limits, storage
-from tatami_cli.contraction.node_plan import DEFAULT_TOLERANCE
-from tatami_cli.contraction.table import contract_table
+from tatami_cli.arguments import Caller
 from tatami_cli.errors import InputError, doubt, shown
 from tatami_cli.errors import TatamiError as TatamiError
 from tatami_cli.exact.count import count
@@ -27,7 +26,6 @@ from tatami_cli.geometry.tiling import Tiling, in_letters
 from tatami_cli.physics.thermo import thermodynamics
 from tatami_cli.physics.transition import find_transition
 from tatami_cli.physics.transition_curves import chosen_tori, curves_of
-from tatami_cli.reading.arguments import Caller
 from tatami_cli.reading.betas import checked_couplings
 from tatami_cli.reading.spec import parse_spec
 from tatami_cli.records.counts import Counts
@@ -36,8 +34,9 @@ from tatami_cli.records.thermo import Thermodynamics
 from tatami_cli.records.transition import Transition
 from tatami_cli.results.estimate import estimate
 from tatami_cli.results.pooled import Results, pooled
-from tatami_cli.sampling.loop import sample
-from tatami_cli.sampling.stages import drawn_seed
+from tatami_cli.runs.course import conduct
+from tatami_cli.runs.warming import drawn_seed
+from tatami_cli.table import contract_table
 from tatami_cli.workers.signals import Signals
 from tatami_cli.workers.threads import ThreadWorkers
 
@@ -66,7 +65,7 @@ def run(
     spec = parse_spec({"region": _region(region).as_section(), "ladder": ladder or {}, "run": given}, lambda _: "run()")
     signals = Signals()
     with signals.catching(), closing(ThreadWorkers(Caller.PYTHON.threads(threads), signals)) as workers:
-        sample(spec, Path(path), workers, overwrite, lambda *_: None)
+        conduct(spec, Path(path), workers, overwrite, lambda *_: None)
     if signals.caught:
         signal.raise_signal(signals.caught)
     return Path(path)
@@ -82,11 +81,16 @@ def reweight(*paths: str | PathLike[str], anchors: bool = True) -> Counts:
     return estimate([storage.load(Path(path)) for path in paths], anchors)
 
 
-def contract(region: Region, tolerance: float = DEFAULT_TOLERANCE, *, threads: int | None = None) -> Counts:
-    """g(N) with no sampling, at the levels whose ln g can be bounded to `tolerance`: about nine tenths of a large
-    region's. `ln_g_err` is that bound."""
+def contract(
+    region: Region, tolerance: float | None = None, *, whole: bool = False, threads: int | None = None
+) -> Counts:
+    """g(N) with no sampling, at the levels whose ln g can be bounded to `tolerance`. `ln_g_err` is that bound.
+
+    As a rule those are the hot nine tenths, to 1e-4. With `whole` it goes on to every level, to 0.01 by default; read
+    its `warnings`.
+    """
     caller = Caller.PYTHON
-    return contract_table(_region(region), caller.tolerance(tolerance), caller.threads(threads), lambda _: None)
+    return contract_table(_region(region), caller.tolerance(tolerance), whole, caller.threads(threads), lambda _: None)
 
 
 def count_exactly(

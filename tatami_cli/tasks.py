@@ -1,4 +1,7 @@
-"""Work other than sampling, such as contractions, done side by side while the caller watches."""
+"""Work other than sampling, such as contractions, done side by side while the caller watches.
+
+*Work* is counted, and never timed, so that no machine decides otherwise than another. A unit takes about 10 ns.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -11,7 +14,6 @@ from tatami_cli import machine
 Stepped = Callable[[], None]  # a task calls it often, and it may raise to end the task
 Work = Callable[[Stepped], Any]
 
-_THREADS_PER_TASK = 2  # the two sweeps of a contraction
 _MEMORY_SHARE = 0.75  # of the machine's, for all that run at once
 _LOOK_SECONDS = 0.1
 
@@ -26,8 +28,17 @@ class Task(NamedTuple):
     do: Work
     abandon: Callable[[], None] | None = None  # records that it was given up, if one can do without it
     enter: Callable[[Any], None] | None = None  # records what `do` has returned
-    is_stored: bool = True  # else it has to be done again when a run is resumed
     memory: float = 1  # bytes that it may take
+
+
+CarryOut = Callable[[Sequence[Task]], None]  # does all of them, or raises
+
+
+def one_by_one(tasks: Sequence[Task]) -> None:
+    for task in tasks:
+        result = task.do(lambda: None)
+        if task.enter:
+            task.enter(result)
 
 
 class TaskNews(NamedTuple):
@@ -55,7 +66,7 @@ class _CancelledError(Exception):
 
 class ThreadCrew:
     def __init__(self, threads: int) -> None:
-        self._most_at_once = -(-threads // _THREADS_PER_TASK)
+        self._most_at_once = threads
 
     def begin(self, works: Mapping[int, Work], most_at_once: int) -> None:
         self._cancelled, self._steps = Event(), 0
@@ -88,7 +99,7 @@ def carry_out(tasks: Sequence[Task], crew: Crew, go_on: Callable[[TaskNews], boo
                 enter(result)
         return finished.steps
 
-    fitting = int(_MEMORY_SHARE * usable_memory() / max(task.memory for task in tasks))
+    fitting = int(_MEMORY_SHARE * usable_memory() / max((task.memory for task in tasks), default=1))
     crew.begin({number: task.do for number, task in undone.items()}, max(1, fitting))
     try:
         steps = 0

@@ -44,7 +44,7 @@ def test_the_examples_run(tmp_path, pages):
 
 def test_the_reference_names_every_key_warning_and_function():
     source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tatami_cli/**/*.py"))
-    codes = re.findall(r'ResultWarning\(\s*"(\w+)"', source)
+    codes = re.findall(r'(?:ResultWarning|CuredByTime|Contradiction)\(\s*"(\w+)"', source)
     reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
     names = [*codes, *tatami_cli.__all__, *KEYS["region"], *KEYS["run"], *KEYS["ladder.dimers"]]
     assert len(codes) > 10 and [name for name in names if f"`{name}" not in reference] == []

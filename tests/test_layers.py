@@ -5,7 +5,7 @@ import re
 
 from known import ROOT, deviations, drawn, integers
 
-from tatami_cli import Region, count_each, count_exactly, reweight
+from tatami_cli import Region, contraction, count_each, count_exactly, reweight
 from tatami_cli.geometry.boundary import BOUNDARIES, Boundary
 
 PACKAGE = ROOT / "tatami_cli"
@@ -40,10 +40,23 @@ def test_each_library_is_known_to_one_part():
     assert {(name[0], part) for part, name in imports() if name[0] in OWNERS} == set(OWNERS.items())
 
 
-def test_the_contraction_knows_nothing_of_runs():
+METHODS = {"exact": 0, "contraction": 1, "sampling": 2, "workers": 2, "reweighting": 2}
+
+
+def test_the_methods_know_nothing_of_each_other_or_of_files():
+    ours = {(part, name[1]) for part, name in imports() if part in METHODS and name[0] == "tatami_cli"}
+    assert {(part, used) for part, used in ours if METHODS.get(used, METHODS[part]) != METHODS[part]} == set()
+    assert not {used for _, used in ours} & {"reading", "storage"}
+
+
+def test_the_contraction_has_one_way_in_and_knows_nothing_of_runs():
     used = {".".join(name[1:3]) for part, name in imports() if part == "contraction" and name[0] == "tatami_cli"}
     records = {name.removeprefix("records.") for name in used if name.startswith("records")}
-    assert records == {"anchor", "counts", "ladder", "nodes"}
+    assert records == {"anchor", "ladder", "references"}
+    asked = {name[2] for part, name in imports() if part != "contraction" and name[:2] == ["tatami_cli", "contraction"]}
+    assert asked and asked <= set(contraction.__all__)
+    outside = [path for path in PACKAGE.rglob("*.py") if path.parent.name != "contraction"]
+    assert [path.name for path in outside if re.search("cutoff|Allowance", path.read_text("utf-8"))] == ["earlier.py"]
 
 
 def test_nothing_but_the_boundary_compares_its_name():

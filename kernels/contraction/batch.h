@@ -1,7 +1,8 @@
 /* One small matrix times a batch of vectors, in single precision. No vector ever looks at another, so the width of the
-   CPU's registers cannot change a result. Needs word.h and dense.h. */
+   CPU's registers cannot change a result. Needs word.h. */
 
 #define BATCH_TILINGS 16
+#define BATCH_ROWS 8 /* every bond is a multiple of this */
 #define SINGLES (2 * ELEMENTS)
 
 typedef float singles __attribute__((vector_size(4 * SINGLES), aligned(4), may_alias));
@@ -9,13 +10,13 @@ typedef float singles __attribute__((vector_size(4 * SINGLES), aligned(4), may_a
 /* c [rows, batch] = a [rows, inner] b [inner, batch]. Distances are as in dense.h. */
 static void batch_product(float *c, long c_row, const float *a, long a_row, long a_column, const float *b, long rows,
                           long inner) {
-    for (long i = 0; i < rows; i += BLOCK)
+    for (long i = 0; i < rows; i += BATCH_ROWS)
         for (int part = 0; part < BATCH_TILINGS; part += SINGLES) {
-            singles sums[BLOCK] = {{0}};
+            singles sums[BATCH_ROWS] = {{0}};
             for (long k = 0; k < inner; k++)
-                for (int r = 0; r < BLOCK; r++)
+                for (int r = 0; r < BATCH_ROWS; r++)
                     sums[r] += a[(i + r) * a_row + k * a_column] * *(const singles *)(b + k * BATCH_TILINGS + part);
-            for (int r = 0; r < BLOCK; r++) *(singles *)(c + (i + r) * c_row + part) = sums[r];
+            for (int r = 0; r < BATCH_ROWS; r++) *(singles *)(c + (i + r) * c_row + part) = sums[r];
         }
 }
 

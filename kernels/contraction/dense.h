@@ -1,57 +1,64 @@
 /* Products of small dense matrices. BLAS sums in an order that depends on the CPU; here every entry is summed in the
-   same order on every vector path, so that anchors, like histograms, repeat bit for bit. Needs word.h. */
+   same order on every vector path, so that ln Z, like a histogram, repeats bit for bit. Needs word.h.
 
-#define BLOCK 8 /* every size is a multiple of this */
+   A matrix is given by its start and the distance between its rows; a left factor also by that between its columns.
+   A complex number is two doubles, and counts as one in sizes and distances. */
 
-typedef double reals __attribute__((vector_size(8 * ELEMENTS), aligned(8), may_alias));
+#define BLOCK 4 /* every size is a multiple of this */
 
-#define WIDE (ELEMENTS == 8 ? 3 : 1) /* vectors in a row of a tile, so that its sums just fit in the registers */
+#define real double
+#define NAMED(name) name##_of_doubles
+#include "real.h"
+#define real float
+#define NAMED(name) name##_of_floats
+#include "real.h"
 
-/* c += a b, for a tile of BLOCK rows and `width` vectors. */
-static inline __attribute__((always_inline)) void add_tile(double *c, long c_row, const double *a, long a_row,
-                                                           long a_column, const double *b, long b_row, long inner,
-                                                           int width) {
-    reals sums[BLOCK][WIDE];
-    for (int r = 0; r < BLOCK; r++)
-        for (int v = 0; v < width; v++) sums[r][v] = ((reals *)(c + r * c_row))[v];
-    for (long k = 0; k < inner; k++)
-        for (int r = 0; r < BLOCK; r++)
-            for (int v = 0; v < width; v++)
-                sums[r][v] += a[r * a_row + k * a_column] * ((const reals *)(b + k * b_row))[v];
-    for (int r = 0; r < BLOCK; r++)
-        for (int v = 0; v < width; v++) ((reals *)(c + r * c_row))[v] = sums[r][v];
+typedef quad_of_doubles quad;
+
+#define TIMES_I(pairs) ((quad){-(pairs)[1], (pairs)[0], -(pairs)[3], (pairs)[2]})
+
+/* c += a b, or conj(a) b if `sign` is -1. */
+static void add_complex_product(double *c, long c_row, const double *a, long a_row, long a_column, double sign,
+                                const double *b, long b_row, long rows, long inner, long columns) {
+    for (long j = 0; j < columns; j += BLOCK / 2)
+        for (long i = 0; i < rows; i += BLOCK) {
+            quad by_real[BLOCK] = {{0}}, by_imaginary[BLOCK] = {{0}};
+            for (long k = 0; k < inner; k++)
+                for (int r = 0; r < BLOCK; r++) {
+                    const double *entry = a + 2 * ((i + r) * a_row + k * a_column);
+                    by_real[r] += entry[0] * *(const quad *)(b + 2 * (k * b_row + j));
+                    by_imaginary[r] += entry[1] * *(const quad *)(b + 2 * (k * b_row + j));
+                }
+            for (int r = 0; r < BLOCK; r++)
+                *(quad *)(c + 2 * ((i + r) * c_row + j)) += by_real[r] + sign * TIMES_I(by_imaginary[r]);
+        }
 }
 
-/* c += a b. A matrix is given by its start and the distance between its rows; `a` also by that between its columns. */
-static void add_product(double *c, long c_row, const double *a, long a_row, long a_column, const double *b, long b_row,
-                        long rows, long inner, long columns) {
-    long j = 0;
-    for (; j + WIDE * ELEMENTS <= columns; j += WIDE * ELEMENTS)
-        for (long i = 0; i < rows; i += BLOCK)
-            add_tile(c + i * c_row + j, c_row, a + i * a_row, a_row, a_column, b + j, b_row, inner, WIDE);
-    for (; j < columns; j += ELEMENTS)
-        for (long i = 0; i < rows; i += BLOCK)
-            add_tile(c + i * c_row + j, c_row, a + i * a_row, a_row, a_column, b + j, b_row, inner, 1);
+/* The imaginary part of a . conj(b) */
+static inline double imaginary_dot(const double *a, const double *b, long length) {
+    quad sums = {0};
+    for (long j = 0; j < 2 * length; j += BLOCK) sums += *(const quad *)(a + j) * TIMES_I(*(const quad *)(b + j));
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-/* to = from^T, where `from` has these rows and columns. Tile by tile, since a whole column would not stay in cache. */
-static void copy_transposed(double *restrict to, long to_row, const double *restrict from, long from_row, long rows,
-                      long columns) {
-    for (long i = 0; i < rows; i += BLOCK)
-        for (long j = 0; j < columns; j++)
-            for (int r = 0; r < BLOCK; r++) to[j * to_row + i + r] = from[(i + r) * from_row + j];
+static inline void add_complex_multiple(double *to, double real_part, double imaginary, const double *row, long length) {
+#pragma GCC unroll 1
+    for (long j = 0; j < 2 * length; j += BLOCK) {
+        quad pairs = *(const quad *)(row + j);
+        *(quad *)(to + j) += real_part * pairs + imaginary * TIMES_I(pairs);
+    }
 }
 
-static inline double dot(const double *a, const double *b, long length) {
-    reals sums[BLOCK / ELEMENTS] = {0};
-    double total = 0;
-    for (long j = 0; j < length; j += BLOCK)
-        for (int part = 0; part < BLOCK / ELEMENTS; part++)
-            sums[part] += *(const reals *)(a + j + part * ELEMENTS) * *(const reals *)(b + j + part * ELEMENTS);
-    for (int i = 0; i < BLOCK; i++) total += sums[i / ELEMENTS][i % ELEMENTS];
-    return total;
+/* Numbers too small for their type are slow on some CPUs, and of no use here. Returns the mode to restore. */
+#if defined(__x86_64__)
+#include <xmmintrin.h>
+static inline unsigned flush_subnormals(void) {
+    unsigned mode = _mm_getcsr();
+    _mm_setcsr(mode | 0x8040);
+    return mode;
 }
-
-static inline void add_scaled(double *to, double factor, const double *row, long length) {
-    for (long j = 0; j < length; j += ELEMENTS) *(reals *)(to + j) += factor * *(const reals *)(row + j);
-}
+static inline void restore_subnormals(unsigned mode) { _mm_setcsr(mode); }
+#else
+static inline unsigned flush_subnormals(void) { return 0; }
+static inline void restore_subnormals(unsigned mode) { (void)mode; }
+#endif

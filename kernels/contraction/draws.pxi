@@ -9,6 +9,7 @@
 
 cdef extern from "contraction/batch.h" nogil:
     enum: B "BATCH_TILINGS"
+    enum: BATCH_ROWS
     void batch_product(float* c, long c_row, const float* a, long a_row, long a_column, const float* b, long rows,
                        long inner)
     void batch_rescale(float* values, long rows, float least)
@@ -21,6 +22,7 @@ cdef enum:
     EAST = 2
 
 DRAWN_TOGETHER = B
+BOND_STRIDE_OF_DRAWS = BATCH_ROWS
 
 cdef float LEAST_ENTRY = 1e-12  # of the largest, in a vector or a site
 cdef double LEAST_CHANCE = 1e-9  # of a tile that fits, so that every tiling has a chance
@@ -73,7 +75,7 @@ cdef class Drawer:
         cdef long x = 0, bond, kind
         for kinds, (bonds, sites) in zip(diagonals, frontiers, strict=True):
             fits = len(bonds) == has_new[kinds].sum() + 1 and sites.size == TILES * (bonds[1:] @ bonds[:len(bonds) - 1])
-            if not fits or sites.dtype != np.float32 or (bonds % BLOCK).any():
+            if not fits or sites.dtype != np.float32 or (bonds % BATCH_ROWS).any():
                 raise ValueError("the frontier does not fit the step")
             sites[abs(sites) < LEAST_ENTRY] = 0
             bonds_of_step, site, bond = bonds, <float*>address(sites), 0

@@ -1,21 +1,29 @@
-"""The cost of `tatami contract` for squares, and the share of their levels that it gives to 1e-4."""
+"""The cost of `tatami contract`, with and without --whole, and the share of the levels that it gives."""
 
 import argparse
 import json
 
 from harness import call, markdown, show
 
+HOT = ["32x32", "64x64", "128x128", "256x256"]
+WHOLE = ["32x32:1e-3", "64x64:1e-2", "64x64:1e-3", "aztec-32:1e-2", "128x128:1e-2"]
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sides", nargs="*", type=int, default=[32, 64, 128, 256])
-    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("cases", nargs="*", default=[*HOT, *WHOLE], help="a shape, and :TOLERANCE for its whole table")
+    parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()
-    print(markdown(["square", "levels given", "seconds", "CPU seconds", "MB"], []), end="")
-    for side in options.sides:
-        done = call("contract", f"{side}x{side}", "--threads", options.threads, "--format", "json")
-        share = len(json.loads(done.output)["rows"]) / ((side - 1) ** 2 + 1)
-        show(f"{side}x{side}", f"{share:.1%}", f"{done.seconds:.1f}", f"{done.cpu_seconds:.1f}", round(done.megabytes))
+    print(markdown(["region", "options", "levels given", "seconds", "CPU seconds", "MB", "warnings"], []), end="")
+    for case in options.cases:
+        shape, _, tolerance = case.partition(":")
+        whole = ["--whole", "--tolerance", tolerance] if tolerance else []
+        done = call("contract", shape, *whole, "--threads", options.threads, "--format", "json")
+        table = json.loads(done.output)
+        given, left_out = len(table["rows"]), sum(last - first + 1 for first, last in table["left_out"])
+        share = f"{given / (given + left_out):.1%}" if left_out else "all"
+        costs = f"{done.seconds:.1f}", f"{done.cpu_seconds:.1f}", round(done.megabytes)
+        show(shape, " ".join(whole), share, *costs, " ".join(warning["code"] for warning in table["warnings"]))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from harness import TATAMI, call, disc, markdown, result, ring, show, square, write_spec
+from harness import TATAMI, call, disc, markdown, result, show, square, write_spec
 
 
 class Case(NamedTuple):
@@ -20,11 +20,10 @@ class Case(NamedTuple):
 CASES = {
     "square-10": Case(square(10), 0.01),
     "square-32": Case(square(32), 0.01),
-    "square-32-fine": Case(square(32), 0.002),
-    "square-64-loose": Case(square(64), 0.1),
     "square-64": Case(square(64), 0.01),
-    "ring-48": Case(ring(48, 16), 0.01),
-    "disc-56": Case(disc(56), 0.01),
+    "square-32-fine": Case(square(32), 0.001),
+    "disc-56": Case(disc(56), 0.005),
+    "square-64-fine": Case(square(64), 0.002),
     "square-128": Case(square(128), 0.01),
 }
 

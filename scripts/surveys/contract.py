@@ -1,13 +1,13 @@
-"""Is any level of `contract` outside its bound? Varied regions against their exact tables, at tolerances in turn.
+"""Is any contracted level outside its bound? Narrow regions against their exact tables, at three tolerances each.
 
-Regions that are too wide for an exact table are held against a tolerance that is 100 times finer. The script exits
-with 1 if a level is outside its bound.
+Each region is done twice: by `contract --whole`, which must give every level that occurs, and by the contraction alone,
+with all exact counts barred. The kinds marked * are hunted for zeros of Z near the circles of the inversion. The
+script exits with 1 if a level is outside its bound, or if `--whole` lacks one.
 """
 
 import argparse
 import os
 import sys
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
@@ -17,26 +17,45 @@ import numpy as np
 from harness import markdown
 
 import tatami_cli as tatami
+from tatami_cli.contraction import Contractor, find_levels
 
-TOLERANCES = [1e-4, 1e-6, 1e-1]
-FINER = 100
-NARROW_KINDS = ["strips", "holes", "corridors", "islands", "rough walls", "open strips", "open, with holes"]
-WIDE_KINDS = ["wide, with holes", "wide discs", "wide and open"]
+TOLERANCES = [1e-2, 1e-4, 1e-6]
+WORK = 4e8  # a few seconds, for the contraction alone
+PLAIN_KINDS = ["strips", "holes", "corridors", "islands", "rough walls", "slanting walls"]
+HUNTED_KINDS = ["open strips *", "open, with holes *", "sparse *", "open rooms and corridors *", "a repeated motif *"]
+KINDS = [*PLAIN_KINDS, *HUNTED_KINDS]
 
 
 class Finding(NamedTuple):
-    compared: int  # levels
+    levels: int  # that occur
+    lacking: int  # of those, in `--whole`
+    alone: int  # that the contraction gave alone
     worst: float  # the largest error, in bounds
 
 
+def motif(dice: np.random.Generator) -> np.ndarray:
+    """Copies of one small piece, apart or joined by a corridor."""
+    piece = dice.random(dice.integers(2, 5, 2)) > dice.choice([0, 0.2, 0.35])
+    piece[0, 0] = True
+    row = np.tile(np.pad(piece, [(0, 0), (0, dice.integers(2))]), dice.integers(6, 25))
+    return np.vstack([np.ones((dice.integers(2), row.shape[1]), bool), row])
+
+
+def rooms_and_corridors(dice: np.random.Generator) -> np.ndarray:
+    """A long corridor favours even changes of N, and each room puts a zero of Z where that would show."""
+    room = np.pad(np.ones((dice.integers(1, 4), dice.integers(2, 4)), bool), [(0, 0), (0, 1)])
+    rooms, gap = np.tile(room, dice.integers(2, 12)), dice.integers(2)
+    mask = np.zeros((len(rooms) + gap + 1, rooms.shape[1] + dice.integers(60)), bool)
+    mask[0], mask[gap + 1 :, : rooms.shape[1]] = True, rooms
+    return mask
+
+
 def region_of(kind: str, seed: int) -> tatami.Region:
-    dice = np.random.default_rng([seed, [*NARROW_KINDS, *WIDE_KINDS].index(kind)])
-    width = int(dice.integers(2, 13))
-    length = int(dice.integers(12, max(15, 300 / 1.3**width)))  # so that no exact table takes long
-    if kind in WIDE_KINDS:
-        width, length = dice.integers(20, 44, 2).tolist()
+    dice = np.random.default_rng([seed, KINDS.index(kind)])
+    width = int(dice.integers(2, 12))
+    length = int(dice.integers(12, max(15, 200 / 1.3**width)))  # so that no exact table takes long
     y, x = np.mgrid[:length, :width]
-    mask = np.ones((length, width), bool)
+    mask, is_open = np.ones((length, width), bool), "open" in kind
     if "holes" in kind:
         mask = dice.random(mask.shape) > dice.choice([0.01, 0.03, 0.1, 0.2])
     elif kind == "corridors":
@@ -45,50 +64,60 @@ def region_of(kind: str, seed: int) -> tatami.Region:
         mask = (y % dice.integers(3, 12) > 0) & (x != dice.integers(2 * width))
     elif kind == "rough walls":
         mask = (x >= dice.integers(2, size=(length, 1))) & (x < width - dice.integers(2, size=(length, 1)))
-    elif kind == "wide discs":
-        mask = ((2 * x + 1) / width - 1) ** 2 + ((2 * y + 1) / length - 1) ** 2 <= 1
-    return tatami.Region.from_mask(mask, boundary="open" if "open" in kind else "wall")
+    elif kind == "slanting walls":
+        y, x = np.mgrid[:length, :length]
+        mask = abs(x - y) <= width // 2 + 1
+    elif kind == "sparse *":
+        mask, is_open = dice.random((16, 18)) > dice.uniform(0.3, 0.55), bool(seed % 3)
+    elif kind == "open rooms and corridors *":
+        mask = rooms_and_corridors(dice)
+    elif kind == "a repeated motif *":
+        mask, is_open = motif(dice), bool(seed % 3)
+    return tatami.Region.from_mask(mask, boundary="open" if is_open else "wall")
 
 
-def errors_in_bounds(found: tatami.Counts, truth: tatami.Counts) -> Iterator[float]:
-    """A level that an exact table lacks has no tilings, so any value for it is infinitely wrong."""
-    for level in found.levels:
-        known = truth.level(N=level.N)
-        if level.ln_g_err and (known or not truth.tolerance):
-            yield abs(level.ln_g - known.ln_g) / level.ln_g_err if known else np.inf
+def largest_error(ln_g: np.ndarray, bounds: np.ndarray, truth: np.ndarray) -> float:
+    """In bounds. Any count for a level that has no tiling is infinitely wrong, and so is none for one that has."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        errors = np.where(ln_g == truth, 0, abs(ln_g - truth))
+        return float(np.max(errors / np.maximum(bounds, 1e-12), initial=0))
 
 
-def examine(case: tuple[str, int]) -> Finding:
-    (kind, seed), region = case, region_of(*case)
-    if kind in WIDE_KINDS:
-        tolerance = TOLERANCES[0]
-        truth = tatami.contract(region, tolerance / FINER, threads=1)
-    else:
-        tolerance = TOLERANCES[seed % len(TOLERANCES)]
-        truth = tatami.count_exactly(region, threads=1)
-    found = tatami.contract(region, tolerance, threads=1)
-    errors = list(errors_in_bounds(found, truth))
-    if max(errors, default=0) > 1:
-        print(f"{case} is {max(errors):.2f} bounds off", file=sys.stderr)
-    return Finding(len(errors), max(errors, default=0))
+def examine(case: tuple[str, int]) -> list[Finding]:
+    region, findings = region_of(*case), []
+    exact, truth = tatami.count_exactly(region, threads=1), np.full(region.lattice.n_max + 1, -np.inf)
+    truth[exact.N] = exact.ln_g
+    for tolerance in TOLERANCES:
+        whole = tatami.contract(region, tolerance, whole=True, threads=1)
+        alone = find_levels(Contractor(region, WORK), np.full(len(truth), tolerance), {})
+        given = alone.bound <= tolerance
+        worst = max(
+            largest_error(whole.ln_g, whole.ln_g_err, truth[whole.N]),
+            largest_error(alone.ln_g[given], alone.bound[given], truth[given]),
+        )
+        findings.append(Finding(len(exact.N), len(set(exact.N) - set(whole.N)), given[exact.N].sum(), worst))
+        if worst > 1 or findings[-1].lacking:
+            print(case, tolerance, findings[-1], file=sys.stderr)
+    return findings
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--narrow", type=int, default=30, help="regions of each narrow kind")
-    parser.add_argument("--wide", type=int, default=1, help="regions of each wide kind")
-    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--regions", type=int, default=28, help="of each kind")
+    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--processes", type=int)
     options = parser.parse_args()
-    rows, worst = [], 0.0
-    with ProcessPoolExecutor(options.jobs) as pool:
-        for kind in [*NARROW_KINDS, *WIDE_KINDS]:
-            seeds = range(options.wide if kind in WIDE_KINDS else options.narrow)
-            if found := list(pool.map(examine, [(kind, seed) for seed in seeds])):
-                compared, errors = zip(*found, strict=True)
-                rows.append([kind, len(found), f"{sum(compared):,}", f"{max(errors):.2f}"])
-                worst = max(worst, *errors)
-    print(markdown(["regions", "number", "levels compared", "largest error, in bounds"], rows))
-    sys.exit(worst > 1)
+    seeds, rows, is_wrong = range(options.first_seed, options.first_seed + options.regions), [], False
+    with ProcessPoolExecutor(options.processes) as pool:
+        for kind in KINDS:
+            found = np.array(list(pool.map(examine, [(kind, seed) for seed in seeds])))  # [region, tolerance, field]
+            (levels, lacking, alone, _), worst = found.sum(axis=0).T, found[..., -1].max(axis=0)
+            shares = [f"{share:.0%}, {error:.2f}" for share, error in zip(alone / levels, worst, strict=True)]
+            rows.append([kind, f"{levels[0]:,.0f}", f"{lacking.sum():.0f}", *shares])
+            is_wrong |= worst.max() > 1 or lacking.any()
+    print("By tolerance: the share of the levels that the contraction gives alone, and the largest error in bounds.")
+    print(markdown(["regions", "levels", "lacking in `--whole`", *(f"{each:g}" for each in TOLERANCES)], rows))
+    sys.exit(bool(is_wrong))
 
 
 if __name__ == "__main__":

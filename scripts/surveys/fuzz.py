@@ -30,7 +30,7 @@ with atheris.instrument_imports(include=["tatami_cli"]):
     from tatami_cli.reading.spec_file import spec_from_text
     from tatami_cli.reading.text import decode
     from tatami_cli.results.pooled import pooled
-    from tatami_cli.sampling.status import status_of
+    from tatami_cli.runs.status import status_of
 
 SPEC, RUN = ROOT / "configs/by-hand.toml", ROOT / "tests/data/format-1.h5"
 SCRATCH = Path(tempfile.mkdtemp())

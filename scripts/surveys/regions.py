@@ -25,12 +25,11 @@ from harness import markdown, show
 
 import tatami_cli as tatami
 from tatami_cli import storage
-from tatami_cli.contraction.search import ln_z
-from tatami_cli.contraction.sweep import Allowance
+from tatami_cli.contraction import Contractor
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 
 COLD_BETA, FROZEN_BETA = 5, 25
-TOLERANCE = 0.06  # a bound, which is about four times the largest real error
+TOLERANCE = 0.02  # a bound, which is about five times the real error
 EXACT_WORK, CONTRACTION_WORK, MEMORY = 1e8, 3e9, 4e9
 VERDICTS = ["right", "warned", "no truth", "wrong and silent"]
 
@@ -123,7 +122,8 @@ def cases(count: int) -> Iterator[Case]:
 
 def off_at(counts: tatami.Counts, beta: float) -> float | None:
     """z of ln Z"""
-    truth = ln_z(counts.region, beta, TOLERANCE, Allowance(CONTRACTION_WORK, MEMORY))
+    truths = Contractor(counts.region, CONTRACTION_WORK).ln_z({beta: TOLERANCE})
+    truth = next((each for each in truths if each.ln_z_err <= TOLERANCE), None)
     found, *replicates = np.logaddexp.reduce([counts.ln_g, *counts.replicates] - beta * counts.N, axis=1)
     return truth and float((found - truth.ln_z) / tatami.jackknife_error(replicates))
 
@@ -141,14 +141,14 @@ def examine(seed: int, case: Case, target: float, max_time: float) -> Finding:
         )
         seconds, run = time.process_time() - began, storage.load(path)
         counts = tatami.reweight(path) if run.whole_blocks > 1 else None
-    notes = bool(run.cold_end.sources), run.cold_end.restarts, seconds
+    notes = bool(run.phases.sources), run.phases.restarts, seconds
     if counts is None or counts.warnings:
         return Finding(
             [None, None], [warning.code for warning in counts.warnings] if counts else ["unfinished"], None, *notes
         )
     if case.region.boundary == "open":
         headline = off_at(counts, float(run.ladder.betas[-1]))
-    elif count := run.cold_end.tatami_tilings or exact_headline(case.region):
+    elif count := run.references.counts.get(0) or exact_headline(case.region):
         headline = (counts.headline.ln_g - log(count)) / counts.headline.ln_g_err
     else:
         headline = off_at(counts, FROZEN_BETA)

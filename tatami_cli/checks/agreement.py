@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.arrays import Floats
-from tatami_cli.checks.mixing import as_normal
 from tatami_cli.checks.standards import LEAST_BLOCKS, MOST_SIGMAS
 from tatami_cli.records.counts import ResultWarning
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.run import Run
 from tatami_cli.reweighting.pool import Batch, Pool
 from tatami_cli.reweighting.wham import Solution
+from tatami_cli.sampling.mixing import as_normal
 
 _LEAST_ERROR = 1e-12  # below, the blocks are all alike, and have measured nothing
 
@@ -46,7 +46,7 @@ def ln_headline(pool: Pool, ln_g: Floats) -> float:
 def own_headlines(pool: Pool, batch: Batch, solution: Solution, ln_g: Floats) -> Iterator[OwnHeadline]:
     """For the runs of a batch, whose estimate `ln_g` is 0 at the top level."""
     headline = ln_headline(pool, ln_g)
-    if not np.isfinite(headline):
+    if not (np.isfinite(headline) and pool.has_the_lowest):
         return
     lowest = pool.levels[:, Axis.BETA] == pool.lowest_n
     weights = np.zeros(len(ln_g))

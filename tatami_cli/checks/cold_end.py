@@ -8,8 +8,6 @@ from tatami_cli.records.counts import Counts, ResultWarning
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.run import Run
 
-COARSEST_BOUND = 0.1  # of a ln Z that serves as a check; a missed phase that matters weighs more
-
 _LEAST_SHARE = 0.15  # of Z that the lowest level holds where about two faces are broken, as at the coldest anchor
 _FROZEN_BETA = 25  # no region within the limits has anything but its lowest level there
 
@@ -31,9 +29,9 @@ def first_cold_beta(run: Run) -> float | None:
     return min(float(cold[0]), _FROZEN_BETA) if cold.size else None
 
 
-def has_cold_ln_z(run: Run, bound: float = COARSEST_BOUND) -> bool:
+def has_cold_ln_z(run: Run) -> bool:
     first, last = first_cold_beta(run), run.ladder.betas[-1]
-    return first is not None and any(first <= a.beta <= last and a.ln_z_err <= bound for a in run.anchors)
+    return first is not None and any(first <= anchor.beta <= last for anchor in run.references.anchors)
 
 
 def method(runs: Sequence[Run], counts: Counts) -> str | None:
@@ -41,18 +39,18 @@ def method(runs: Sequence[Run], counts: Counts) -> str | None:
     checked = [run for run in runs if run.spec.check and run.whole_blocks]
     if counts.headline is None or counts.headline.ln_g_err is None:  # there is nothing to compare
         return None
-    if any(run.cold_end.tatami_tilings for run in checked):
+    if any(0 in run.references.counts for run in checked):
         return "exact"
-    return "contraction" if any(has_cold_ln_z(run) and not run.may_lack_a_phase for run in checked) else None
+    return "contraction" if any(has_cold_ln_z(run) and not run.phases.one_may_be_missed for run in checked) else None
 
 
 def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
     finished = [run for run in runs if run.finished and run.spec.check]
-    wanting = [run for run in finished if run.may_lack_a_phase or (counts.headline and needs_check(run))]
+    wanting = [run for run in finished if run.phases.one_may_be_missed or (counts.headline and needs_check(run))]
     if not wanting or method(runs, counts):
         return
     cause, cure = "No second method was within reach to check the cold end", "a longer run may spend more on one"
-    if any(run.cold_end.has_phases and not run.cold_end.tries for run in wanting):
+    if any(run.phases.are_divided and not run.phases.tried for run in wanting):
         cause = "The cold tilings fall into phases that this run had no move between, and no exact count checks it"
         cure = "start a new run of g(N) with the default sampler"
     elif all(first_cold_beta(run) is None for run in wanting):

@@ -5,34 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from tatami_cli.arrays import Floats, Integers
-from tatami_cli.checks.mixing import as_normal
 from tatami_cli.checks.standards import LEAST_BLOCKS, LONGER
-from tatami_cli.records.counts import CheckKind, Counts, ResultWarning
+from tatami_cli.records.counts import CheckKind, Counts, CuredByTime, ResultWarning
 from tatami_cli.records.ladder import Axis, name_rung
 from tatami_cli.reweighting.pool import Pool
 from tatami_cli.reweighting.wham import Link
+from tatami_cli.sampling.mixing import as_normal
 
 _LEAST_SAMPLES = 20
 _LEAST_SHARE_OF_BLOCKS = 0.6  # in which an end must be seen, or its error bar rests on a few lucky ones
 _TOP_SIGMAS = 3.8  # as a normal deviate: 5 standard errors from 16 blocks
 
 
-def judge(pool: Pool, counts: Counts, visits: Floats, links: list[Link]) -> Iterator[ResultWarning]:
-    """`visits` is [block, level], and `links` has the weakest of each batch."""
-    yield from _judge_reach(pool, counts)
+def judge_counts(pool: Pool, counts: Counts) -> Iterator[ResultWarning]:
+    yield from _judge_reach(pool)
     if counts.M is not None:
         yield from _judge_sides(pool)
-    if links and (link := min(links, key=lambda link: link.samples)).samples < _LEAST_SAMPLES:
-        yield ResultWarning(
-            "weak_overlap",
-            f"The histograms at {name_rung(link.lower)} and {name_rung(link.upper)} share only about "
-            f"{link.samples:.0f} samples; run longer, or start a new run with rungs between them.",
-        )
-    if pool.ranges.levels > 1:
-        yield from _judge_evenness(pool, counts, visits)
     for check in counts.checks:
         off = abs(check.sigmas or 0)
-        if check.kind is CheckKind.BELOW_TOP and off and as_normal(off, len(visits) - 1) > _TOP_SIGMAS:
+        if (
+            check.kind is CheckKind.BELOW_TOP
+            and as_normal(off, len(counts.require_replicates()) - 1 or 1) > _TOP_SIGMAS
+        ):
             yield ResultWarning(
                 "top_check",
                 f"{check.name} is {off:.0f} standard errors from its exact value; "
@@ -40,14 +34,26 @@ def judge(pool: Pool, counts: Counts, visits: Floats, links: list[Link]) -> Iter
             )
 
 
-def _judge_reach(pool: Pool, counts: Counts) -> Iterator[ResultWarning]:
+def judge_visits(pool: Pool, ln_g: Floats, visits: Floats, links: list[Link]) -> Iterator[ResultWarning]:
+    """`visits` is [block, level], and `links` has the weakest of each batch."""
+    if links and (link := min(links, key=lambda link: link.samples)).samples < _LEAST_SAMPLES:
+        yield CuredByTime(
+            "weak_overlap",
+            f"The histograms at {name_rung(link.lower)} and {name_rung(link.upper)} share only about "
+            f"{link.samples:.0f} samples; run longer, or start a new run with rungs between them.",
+        )
+    if pool.ranges.levels > 1:
+        yield from _judge_evenness(pool, ln_g, visits)
+
+
+def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
     if pool.gap:
         yield ResultWarning(
             "gap",
             f"The levels beyond a gap have no count, for {pool.gap}; start a new run with more rungs there, or "
             "without [ladder].",
         )
-    elif counts.headline is None and pool.is_normalised:
+    elif pool.is_normalised and not pool.has_the_lowest:
         yield ResultWarning(
             "zero_not_visited",
             f"N = 0 was never visited (the lowest was {pool.lowest_n}), so there is no count of tatami tilings; "
@@ -72,7 +78,7 @@ def _effective_number(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
-def _judge_evenness(pool: Pool, counts: Counts, visits: Floats) -> Iterator[ResultWarning]:
+def _judge_evenness(pool: Pool, ln_g: Floats, visits: Floats) -> Iterator[ResultWarning]:
     visits = visits[visits.any(axis=1)]  # a run that lies wholly beyond a gap leaves empty blocks
     blocks = _effective_number(visits.sum(axis=1)) / pool.pieces_per_block
     if round(blocks) < LEAST_BLOCKS:
@@ -82,20 +88,20 @@ def _judge_evenness(pool: Pool, counts: Counts, visits: Floats) -> Iterator[Resu
         )
     least_blocks = _LEAST_SHARE_OF_BLOCKS * min(blocks, *(member.run.whole_blocks for member in pool.members))
     ends = {"top level, which normalises the counts,": np.array([pool.top])} if pool.is_normalised else {}
-    if counts.headline:
-        ends["lowest level"] = np.flatnonzero(counts.N == counts.headline.N)
+    if pool.has_the_lowest:
+        ends["lowest level"] = np.flatnonzero(pool.levels[:, Axis.BETA] == pool.lowest_n)
     for name, levels in ends.items():
-        if _is_rare(counts, visits, levels, least_blocks):
-            yield ResultWarning(
+        if _is_rare(ln_g, visits, levels, least_blocks):
+            yield CuredByTime(
                 "rare_end",
                 f"The {name} was visited too rarely; start a new run whose ladder goes further at that end, "
                 f"or {LONGER}.",
             )
 
 
-def _is_rare(counts: Counts, visits: Floats, levels: Integers, least_blocks: float) -> bool:
+def _is_rare(ln_g: Floats, visits: Floats, levels: Integers, least_blocks: float) -> bool:
     """Does the sum of these levels' counts rest on few visits, or on few blocks?"""
-    g, seen = np.exp(counts.ln_g[levels] - counts.ln_g[levels].max()), visits[:, levels].sum(axis=0)
+    g, seen = np.exp(ln_g[levels] - ln_g[levels].max()), visits[:, levels].sum(axis=0)
     samples = g.sum() ** 2 / (g**2 / seen).sum()  # their effective number, as each visit weighs g / seen
     by_block = visits[:, levels] @ (g / seen) / visits.sum(axis=1)
     return bool(samples < _LEAST_SAMPLES or _effective_number(by_block) < least_blocks)

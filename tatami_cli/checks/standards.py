@@ -7,12 +7,13 @@ from math import ceil, sqrt
 
 import numpy as np
 
-from tatami_cli.checks.mixing import correlation, correlation_time, mixing_of
-from tatami_cli.records.counts import Counts, ResultWarning
+from tatami_cli.arrays import Floats
+from tatami_cli.records.counts import Counts, CuredByTime, ResultWarning
 from tatami_cli.records.histograms import Histograms
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.run import Run
 from tatami_cli.records.spec import Spec
+from tatami_cli.sampling.mixing import correlation_time, mixing_of
 
 LEAST_EXCHANGE = 0.02
 LEAST_BLOCKS = 8
@@ -23,18 +24,16 @@ LONGER = "double run.mcs, or halve run.target_error, and run again"
 _LEAST_ROUND_TRIPS = 32
 _REPLICAS_PER_SHORT_TRIP = 4
 _MOST_CORRELATION = 0.35  # between neighbouring segments; the error bar is then about 12% too small
-_MOST_HEADLINE_CORRELATION = 0.4  # which is one series only: from 64 segments, noise alone seldom reaches this
+_MOST_HEADLINE_CORRELATION = 0.25  # the same for the headline, whose error bar is then about 4% too small
 _ORDER_TIMES_PER_BLOCK = 3  # the order parameter is slower than N; its error bar is then at most 17% too small
 _CORRELATION_SIGMAS = 3.7  # noise passes this once in 10,000 times
-_CURED_BY_TIME = {"drift", "short_blocks", "chains_disagree", "few_round_trips", "rare_end", "weak_overlap"}
 
 # Warm. That is stricter on drift, since another round is cheap, and milder on the rest, since a round is short.
 _WARM_DRIFT, _WARM_CORRELATION, _WARM_SHARE_OF_TRIPS = 3, 0.5, 1 / 4
 
 # On target.
-WITHIN_AIM = 0.9  # of the target
-_BETWEEN_AIM = 0.98  # since `reweight`, which leaves out whole blocks, finds a slightly different error
-_SHARE_OF_LEVELS = 0.95  # of those that are sampled, that must meet the target
+_AIM = 0.85  # of the target, for the error that decides; the stated one then seldom misses the target
+_SHARE_OF_LEVELS = 0.99  # that must meet it
 _GROWTH_IF_UNHEALTHY = 1.5
 
 # Equilibrium takes a number of sweeps that grows as the area. This is several times what a tuned ladder needs.
@@ -50,7 +49,7 @@ def equilibration_limit(spec: Spec) -> int:
 
 def _trips_needed(run: Run) -> int:
     """Offers renew the cold tilings far sooner than trips, which hardly get from one phase to another."""
-    if run.cold_end.is_renewed:
+    if run.phases.are_joined:
         return 0
     replicas = run.spec.chains * run.ladder.rungs
     return max(_LEAST_ROUND_TRIPS, replicas // _REPLICAS_PER_SHORT_TRIP if run.spec.short_trips else 0)
@@ -63,39 +62,41 @@ def is_warm(run: Run) -> bool:
     return travelled and mixing.drift < _WARM_DRIFT and mixing.correlation < _WARM_CORRELATION
 
 
-def shortfall(run: Run, target: float, by_segment: Counts, by_block: Counts) -> float:
-    """How many times as long its whole blocks should be; 1 or less if they meet the target. They have a headline.
+def growth_for_the_headline(by_segment: Floats, target: float) -> float:
+    """How many times as long a run should be, from what each segment alone gives, [block, segment].
 
-    A run that stopped as soon as its stated error was low enough would pick out errors that are low by luck. So the
-    error that decides comes from the scatter of segments *within* blocks, and must reach a little below the target. The
-    stated error comes from the scatter *between* blocks, which is independent of it, and seldom holds the run back.
+    A run that stopped as soon as its stated error was low enough would pick out errors that are low by luck. That error
+    comes from the scatter between blocks. So the one that decides comes from the scatter within them, which is
+    independent of it. Where segments correlate, they scatter less than their mean does, so that is allowed for.
     """
+    halved_squares = [
+        np.mean((by_segment[:, lag:] - by_segment[:, :-lag]) ** 2) / 2 for lag in range(1, by_segment.shape[1])
+    ]
+    likeness = 1 - halved_squares[0] / (np.mean(halved_squares[1:]) + 1e-300)  # of neighbours, also from within blocks
+    memory = np.clip(likeness, 0, _MOST_HEADLINE_CORRELATION)
+    variance = by_segment.var(axis=1, ddof=1).mean() / by_segment.size * (1 + memory) / (1 - memory) ** 2
+    is_too_short = likeness > _MOST_HEADLINE_CORRELATION and variance > 0  # even the scatter between blocks is too low
+    return max(float(variance) / (_AIM * target) ** 2, _GROWTH_IF_UNHEALTHY * is_too_short)
+
+
+def shortfall(run: Run, target: float, headline_by_segment: Floats, counts: Counts) -> float:
+    """How many times as long its whole blocks should be; 1 or less if they meet the target. They have a headline."""
     # Leaving out one of n segments moves ln g by 1 / (n - 1) of what that segment alone would say, the other way. So
     # (n - 1) times the replicates scatter as n separate estimates would.
-    replicates = by_segment.marginal("N").require_replicates()[:, 0]
-    alone = (len(replicates) - 1) * replicates.reshape(run.whole_blocks, -1)
-    errors = [sqrt(alone.var(axis=1, ddof=1).mean() / alone.size) / WITHIN_AIM]
-    errors.append(float(alone.mean(axis=1).std(ddof=1)) / sqrt(len(alone)) / _BETWEEN_AIM)
+    alone = (len(headline_by_segment) - 1) * headline_by_segment.reshape(run.whole_blocks, -1)
+    stated = np.nan_to_num(counts.marginal("N").ln_g_err, nan=1)  # for a level that only one block has seen
+    errors = [stated[0]]
     if not run.spec.joint:  # whose rare pairs (N, M) would never get there
-        stated = np.nan_to_num(by_block.ln_g_err, nan=1)  # for a level that only one block has seen
-        sampled = np.sort([0, *stated[by_block.methods == "sampled"]])
-        errors += [stated[0], sampled[ceil(_SHARE_OF_LEVELS * (len(sampled) - 1))]]
+        errors.append(np.sort(stated)[ceil(_SHARE_OF_LEVELS * len(stated)) - 1])
     growth = float(max(errors) / target) ** 2  # an error falls as 1 / sqrt(sweeps)
-
-    unhealthy = any(warning.code in _CURED_BY_TIME for warning in by_segment.warnings + by_block.warnings)
-    mixing = mixing_of(run.histograms)
-    unhealthy |= mixing.correlation > _MOST_CORRELATION
-    unhealthy |= correlation(replicates) > _MOST_HEADLINE_CORRELATION
     if run.histograms.sweeps >= _LIMITS_WITH_WARNING * equilibration_limit(run.spec):
         return growth
+
+    mixing = mixing_of(run.histograms)
+    unhealthy = any(isinstance(warning, CuredByTime) for warning in counts.warnings)
+    unhealthy |= mixing.correlation > _MOST_CORRELATION
     for_the_order = _ORDER_TIMES_PER_BLOCK * correlation_time(mixing.order_correlation) / run.histograms.plan.segments
-    return max(growth, for_the_order, _GROWTH_IF_UNHEALTHY if unhealthy else 0)
-
-
-def has_missed_something(counts: Counts) -> bool:
-    """A second method contradicts samples that show no fault of their own. More of the same would not cure that."""
-    codes = {warning.code for warning in counts.warnings}
-    return "anchor_check" in codes and not codes & _CURED_BY_TIME
+    return max(growth, growth_for_the_headline(alone, target), for_the_order, _GROWTH_IF_UNHEALTHY if unhealthy else 0)
 
 
 def judge(run: Run) -> Iterator[ResultWarning]:
@@ -121,7 +122,7 @@ def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
                 f"{couplings[gap + 1]:.4g} succeed; start a new run with more rungs there, or without [ladder].",
             )
     if run.histograms.round_trips < _trips_needed(run) and run.histograms.ranges.n > 1:
-        yield ResultWarning(
+        yield CuredByTime(
             "few_round_trips",
             f"Replicas made only {run.histograms.round_trips} round trips along the ladder, and {_trips_needed(run)} "
             f"are needed to trust the cold end; {LONGER}.",
@@ -131,7 +132,7 @@ def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
 def _judge_mixing(histograms: Histograms) -> Iterator[ResultWarning]:
     mixing, plan = mixing_of(histograms), histograms.plan
     if mixing.drift > MOST_SIGMAS:
-        yield ResultWarning(
+        yield CuredByTime(
             "drift",
             f"The early blocks drift from the late ones by {mixing.drift:.0f} standard errors; "
             "start a new run with a longer run.warmup, or without it.",
@@ -142,12 +143,12 @@ def _judge_mixing(histograms: Histograms) -> Iterator[ResultWarning]:
         _ORDER_TIMES_PER_BLOCK * surely > plan.segments
     ):
         sweeps = correlation_time(max(mixing.correlation, mixing.order_correlation)) * plan.mcs / plan.segments
-        yield ResultWarning(
+        yield CuredByTime(
             "short_blocks",
             f"The correlation time is {float(f'{sweeps:.2g}'):,g} sweeps or more, and a block has only {plan.mcs:,}, "
             f"so the error bars are too small; {LONGER}.",
         )
     if mixing.disagreement > MOST_SIGMAS:
-        yield ResultWarning(
+        yield CuredByTime(
             "chains_disagree", f"The independent chains disagree by more than their own scatter allows; {LONGER}."
         )

@@ -41,7 +41,7 @@ def _require_whole(option: str, text: str) -> None:
 def _checked_threads(_context: click.Context, _option: click.Parameter, threads: int | None) -> int | None:
     if threads is None:
         return None
-    from tatami_cli.reading.arguments import Caller
+    from tatami_cli.arguments import Caller
 
     return Caller.COMMAND.threads(threads)
 

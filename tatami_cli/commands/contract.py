@@ -7,33 +7,36 @@ from tatami_cli.commands import FILE, Command, format_option, set_option, thread
 
 @click.command(cls=Command)
 @click.argument("spec_path", metavar="SPEC", type=FILE)
-@click.option("--tolerance", type=float, metavar="T", help="The largest bound on ln g that is given; 1e-4 by default.")
+@click.option("--whole", is_flag=True, help="Go on to every level, down to N = 0. That takes far longer.")
+@click.option(
+    "--tolerance", type=float, metavar="T", help="The largest bound on ln g: 1e-4 by default, or 0.01 with --whole."
+)
 @set_option
 @format_option
 @threads_option
 def contract(
-    spec_path: Path, tolerance: float | None, settings: tuple[str, ...], form: str, threads: int | None
+    spec_path: Path, whole: bool, tolerance: float | None, settings: tuple[str, ...], form: str, threads: int | None
 ) -> None:
-    """Print most of g(N) with no sampling, and a bound for each level.
+    """Print g(N) with no sampling, and a bound for each level.
 
-    Of a large region, that is about nine tenths of the levels. The coldest, such as g(0), need `run` or `exact`.
+    Without --whole it leaves out the lowest tenth of the levels, which cost the most.
 
     \b
     Example:
-      tatami contract square.toml --set region.size=64
+      tatami contract 64x64
+      tatami contract 24x24 --whole --format csv
     """
-    from tatami_cli.contraction.node_plan import DEFAULT_TOLERANCE
-    from tatami_cli.contraction.table import contract_table
+    from tatami_cli.arguments import Caller
     from tatami_cli.errors import InputError
     from tatami_cli.output.counts import print_counts
     from tatami_cli.output.progress import Progress
-    from tatami_cli.reading.arguments import Caller
     from tatami_cli.reading.source import read_spec
+    from tatami_cli.table import contract_table
 
-    tolerance = Caller.COMMAND.tolerance(DEFAULT_TOLERANCE if tolerance is None else tolerance)
+    tolerance = Caller.COMMAND.tolerance(tolerance)
     spec = read_spec(spec_path, settings)
     if spec.joint:
         raise InputError("a contraction gives g(N) alone; add --set run.joint=false, or use `tatami run`")
     with Progress() as progress:
-        counts = contract_table(spec.region, tolerance, Caller.COMMAND.threads(threads), progress.show_tasks)
+        counts = contract_table(spec.region, tolerance, whole, Caller.COMMAND.threads(threads), progress.show_tasks)
     print_counts(counts, form)

@@ -53,6 +53,7 @@ def exact(
       tatami exact 2x2 --each region.size=2..40 --max-n 0 --format csv
       tatami exact 4x1 --each region.height=1..40 --max-n 0 --recurrence
     """
+    from tatami_cli.arguments import Caller
     from tatami_cli.errors import InputError
     from tatami_cli.exact.count import count
     from tatami_cli.exact.request import Request
@@ -62,7 +63,6 @@ def exact(
     from tatami_cli.output.region import show_region
     from tatami_cli.output.series import print_series
     from tatami_cli.output.tilings import tell_fewest
-    from tatami_cli.reading.arguments import Caller
     from tatami_cli.reading.each import Regions, parse_each
     from tatami_cli.reading.source import SpecSource
     from tatami_cli.records.counts import Counts

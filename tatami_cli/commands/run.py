@@ -1,4 +1,5 @@
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import click
@@ -18,7 +19,7 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
     SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan: text with # for a cell, a CSV or .npy grid of
     0 and 1, or an image.
 
-    The run goes on until g(0) and 95% of the levels have an error of 1%, or what --set run.target_error asks for.
+    The run goes on until g(0) and 99% of the levels have an error of 1%, or what --set run.target_error asks for.
     Its cold end is checked by a second method.
 
     The same command again resumes the run; a lower target_error, more blocks or a multiple of mcs extends it.
@@ -31,11 +32,11 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
     """
     import signal
 
+    from tatami_cli.arguments import Caller
     from tatami_cli.errors import Interrupted
     from tatami_cli.output.run_report import RunDisplay, report_outcome
-    from tatami_cli.reading.arguments import Caller
     from tatami_cli.reading.source import read_spec
-    from tatami_cli.sampling.loop import sample
+    from tatami_cli.runs.course import conduct
     from tatami_cli.workers.launcher import doubt_binding, join_world
     from tatami_cli.workers.mpi import MpiWorkers, Request
     from tatami_cli.workers.signals import Signals
@@ -44,19 +45,21 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
     path = output or Path(f"{spec_path.stem}.h5")
     world, signals = join_world(), Signals()
     with signals.catching():
-        ranks = MpiWorkers(world, threads, signals, Request.of(spec_path, settings, path, overwrite)) if world else None
+        read = partial(read_spec, spec_path, settings)
+        request = Request.of(read, spec_path, settings, path, overwrite) if world else None
+        ranks = MpiWorkers(world, threads, signals, request) if world and request else None
         if ranks and ranks.serve():
             return
         with closing(ranks or ThreadWorkers(Caller.COMMAND.threads(threads), signals)) as workers:
             if ranks:
                 ranks.require_one_run()
-            spec = read_spec(spec_path, settings)
+            spec = read()
             spec.require_not_a_source(path, "name the run's file with -o")
             doubt_binding()
             with RunDisplay(workers.threads) as display:
-                outcome = sample(spec, path, workers, overwrite, display.update)
-        report_outcome(outcome, path, signals.caught)
+                done, was_finished = conduct(spec, path, workers, overwrite, display.update)
+        report_outcome(done, was_finished, path, signals.caught)
     if signals.caught == signal.SIGINT and not world:  # a launcher would take a rank's death for a crash
         raise Interrupted
-    if signals.caught == signal.SIGINT or (signals.caught and not outcome.run.finished):
+    if signals.caught == signal.SIGINT or (signals.caught and not done.finished):
         raise click.exceptions.Exit(128 + signals.caught)

@@ -22,7 +22,7 @@ def status(paths: tuple[Path, ...], form: str, check: bool) -> None:
     from tatami_cli.errors import TatamiError
     from tatami_cli.output.status import print_statuses
     from tatami_cli.output.streams import tell
-    from tatami_cli.sampling.status import status_of
+    from tatami_cli.runs.status import status_of
 
     statuses, failures = [], []
     for path in paths:

@@ -49,6 +49,7 @@ def tilings(
       tatami tilings plan.png --random 1 --monomers fewest
       tatami tilings 40x40 --random 1 -o tiling.svg
     """
+    from tatami_cli.arguments import Caller
     from tatami_cli.errors import InputError, counted
     from tatami_cli.exact.job import silence
     from tatami_cli.exact.request import Request, Selection
@@ -57,9 +58,8 @@ def tilings(
     from tatami_cli.output.region import show_region
     from tatami_cli.output.streams import tell
     from tatami_cli.output.tilings import Listed, announce, draw_tilings, print_tilings, tell_fewest
-    from tatami_cli.reading.arguments import Caller
     from tatami_cli.reading.source import read_spec
-    from tatami_cli.sampling.stages import drawn_seed
+    from tatami_cli.runs.warming import drawn_seed
 
     if every == (draws is not None):
         raise InputError("give either --all or --random K")

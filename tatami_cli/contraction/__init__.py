@@ -1,1 +1,21 @@
-"""ln Z of a region at a given beta, by contracting a tensor network. It knows nothing of runs."""
+"""The second method: Z by contracting a tensor network, with a bound on each value.
+
+This is the whole way in. A `Contractor` gives ln Z of a region at any beta, to a tolerance and within a limit of work.
+`find_levels` gives g(N) from one, and `Draws` gives whole tilings.
+"""
+
+from tatami_cli.contraction.contractor import Contractor
+from tatami_cli.contraction.draws import Draws
+from tatami_cli.contraction.sweep import TooCostlyError, most_bytes
+from tatami_cli.contraction.table import HOT_TOLERANCE, find_levels, first_hot_level, levels_from
+
+__all__ = [
+    "HOT_TOLERANCE",
+    "Contractor",
+    "Draws",
+    "TooCostlyError",
+    "find_levels",
+    "first_hot_level",
+    "levels_from",
+    "most_bytes",
+]

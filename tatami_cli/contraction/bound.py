@@ -1,53 +1,102 @@
 """How far the ln Z of a contraction may be off. The bound is tested, and not proved.
 
-It is made of the losses of both sweeps, summed without their signs, and of the shares that they dropped.
+Once the losses of first order are added back, what is left is of second order in the dropped states. It has two parts.
+One goes as their squared lengths, which the sweeps add up. The other goes as the square of the losses, and matters
+where a state that was small when it was dropped would have grown.
+
+A state that both sweeps drop altogether shows in neither part. So where states grow, a cutoff must first be fine enough
+to keep some of each; a coarser one has no bound.
 """
 
-from math import ceil
+from functools import cached_property
+from math import exp, inf, log
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tatami_cli.arrays import Floats
-from tatami_cli.geometry.diagonals import Diagonals
+from tatami_cli.contraction.network import Network
+from tatami_cli.contraction.sweep import Trial
+from tatami_cli.records.ladder import ORDERING_BETA
 
-# With these, no error in scripts/surveys/anchor_bounds.py comes to half of its bound.
-_LOSS_FACTOR, _DROPPED_FACTOR = 0.5, 0.5
-_ROUNDING = 1e-11  # for each column, and each unit of ln Z
+# The factors of the two parts, from the errors that scripts/surveys/node_bounds.py finds.
+_DROPPED_IN_DISORDER, _DROPPED_IN_ORDER = 0.3, 0.2
+_SQUARED_LOSSES_IF_COMPLEX, _MOST_SQUARED_LOSSES = 8, 30
+_ROUNDING = 1e-13  # for each column, and each unit of ln Z
 
-_FIRST_BETA_OF_REGROWTH, _BETA_OF_FULL_REGROWTH = 2.5, 4.0  # the bulk orders near 2.85
-_MOST_DOUBLINGS = 100  # far beyond what any cutoff can make up for
+_FIRST_BETA_OF_REGROWTH, _BETA_OF_FULL_REGROWTH = 2.5, 5.0
 _CORNER_REACH = 8  # cells, within which corners that face across each other cancel
+_CUTOFF_TIMES_REGROWTH = 0.03  # at most
+# On an open region, both parts grow by these powers of the lead. They hold on random masks with exact tables.
+_LEADS, _LEADS_IN_A_RECTANGLE, _LONGEST_LEAD = 2, 0.6, exp(6)
+_MOST_LN_REGROWTH = 100  # far beyond what any cutoff can make up for
 
 
-def bound(diagonals: Diagonals, beta: float, ln_z: float, losses: tuple[Floats, Floats], dropped: float) -> float:
-    """`losses` has those of the forward and of the backward sweep, by step."""
-    before, beyond = np.cumsum([0, *abs(losses[0])]), np.cumsum([0, *abs(losses[1][::-1])])[::-1]
-    of_the_cuts = _LOSS_FACTOR * float((before + beyond).min())  # Z may be read off at the best diagonal
-    of_the_cuts += _DROPPED_FACTOR * dropped * (1 + regrowth(diagonals, beta))
-    return of_the_cuts + rounding(diagonals, ln_z)
+class Bound:
+    def __init__(self, network: Network) -> None:
+        self._network, self._is_rectangle = network, network.lattice.cells[network.lattice.box].all()
+        self._least_regrowth = 1.0  # in the cold
 
+    def distrust(self, trial: Trial) -> None:
+        """It is known to have dropped something, so from now on a cold cutoff must be far finer than it had."""
+        self._least_regrowth = max(self._least_regrowth, 1 / trial.cutoff)
 
-def rounding(diagonals: Diagonals, ln_z: float) -> float:
-    return _ROUNDING * (abs(ln_z) + len(diagonals.columns))
+    def of(self, trial: Trial) -> float:
+        if trial.cutoff > self.coarsest_cutoff(trial.beta):
+            return inf
+        return self.from_dropped(trial) + self.from_losses(trial) + self.from_rounding(trial)
 
+    def from_dropped(self, trial: Trial) -> float:
+        factor = _DROPPED_IN_ORDER if trial.beta > ORDERING_BETA else _DROPPED_IN_DISORDER
+        return (
+            factor
+            * self._lead_at_the_rim(trial.beta) ** (_LEADS_IN_A_RECTANGLE if self._is_rectangle else _LEADS)
+            * trial.dropped
+        )
 
-def regrowth(diagonals: Diagonals, beta: float) -> float:
-    """By what factor a dropped share of the frontier may have grown, had it been kept.
+    def from_losses(self, trial: Trial) -> float:
+        """At a complex beta, terms cancel. That too makes small states grow beside the large ones. Once the losses are
+        large, they are a bound themselves."""
+        factors = [
+            _SQUARED_LOSSES_IF_COMPLEX if trial.point.is_complex else 1,
+            self._lead_at_the_rim(trial.beta) ** _LEADS,
+        ]
+        factor = max(*factors, min(self._regrowth(trial.beta), _MOST_SQUARED_LOSSES))
+        return trial.losses * min(factor * trial.losses, max(trial.losses, 1))
 
-    In the cold, monomers lie along diagonals that can each be flipped, either all along the sweep or all across it.
-    Straight walls let both kinds gain weight at the same pace. But each step of a slanting wall, which has two corners,
-    puts one kind ahead by a factor of 2, until a wall of the other slant makes up for it. So in a disc, both sweeps may
-    drop the same half of Z, and no loss would show it. A lead at each end, and its undoing, take four such walls.
-    """
-    order = min((beta - _FIRST_BETA_OF_REGROWTH) / (_BETA_OF_FULL_REGROWTH - _FIRST_BETA_OF_REGROWTH), 1)
-    if order <= 0:
-        return 1
-    cells = np.pad(diagonals.cells, _CORNER_REACH).astype(int)
-    falling, rising = cells[:-1, :-1] ^ cells[1:, 1:], cells[:-1, 1:] ^ cells[1:, :-1]
-    corners = falling - rising  # +1 or -1, by the diagonal along which a corner points
-    # In a sliding window the corners of a pillar or a rough wall cancel, and those of a slant add up.
-    for axis in (0, 1):
-        corners = sliding_window_view(corners, _CORNER_REACH, axis).sum(axis=-1)
-    steps = abs(corners).sum() / _CORNER_REACH**2 / 2
-    return 2.0 ** min(ceil(order * steps / 4 - 0.5), _MOST_DOUBLINGS)  # a rectangle's four corners make no slant
+    def from_rounding(self, trial: Trial) -> float:
+        return _ROUNDING * (abs(trial.ln_size) + self._network.columns)
+
+    def coarsest_cutoff(self, beta: float) -> float:
+        """On an open region that is no rectangle, leads add up until double precision cannot hold them."""
+        if self._lead_at_the_rim(beta) > _LONGEST_LEAD and not self._is_rectangle:
+            return 0
+        return _CUTOFF_TIMES_REGROWTH / self._regrowth(beta)
+
+    def _regrowth(self, beta: float) -> float:
+        """By what factor a share of the frontier's squared length may grow on the way to the far end.
+
+        In the cold, monomers lie along diagonals that can each be flipped, either all along the sweep or all across it.
+        Straight walls let both kinds gain weight at the same pace. But each step of a slanting wall puts one kind ahead
+        by a factor of 2, until a wall of the other slant makes up for it. A lead at each end, and its undoing, take
+        four such walls.
+        """
+        order = np.interp(beta, [_FIRST_BETA_OF_REGROWTH, _BETA_OF_FULL_REGROWTH], [0, 1])
+        of_the_walls = order * max(self._slanting_steps / 4 * log(2), log(self._least_regrowth))
+        return max(exp(min(of_the_walls, _MOST_LN_REGROWTH)), self._lead_at_the_rim(beta) ** _LEADS)
+
+    def _lead_at_the_rim(self, beta: float) -> float:
+        """An open rim or hole forces some faces to break. A tiling that breaks one early is behind by this factor,
+        until the others have to."""
+        lattice = self._network.lattice
+        return exp(np.clip(beta, 0, _MOST_LN_REGROWTH)) if lattice.n_max > lattice.area else 1
+
+    @cached_property
+    def _slanting_steps(self) -> float:
+        cells = np.pad(self._network.lattice.cells, _CORNER_REACH).astype(int)
+        falling, rising = cells[:-1, :-1] ^ cells[1:, 1:], cells[:-1, 1:] ^ cells[1:, :-1]
+        corners = falling - rising  # +1 or -1, by the diagonal along which a corner points
+        # In a sliding window the corners of a pillar or a rough wall cancel, and those of a slant add up.
+        for axis in (0, 1):
+            corners = sliding_window_view(corners, _CORNER_REACH, axis).sum(axis=-1)
+        beyond_a_rectangle = abs(corners).sum() / _CORNER_REACH**2 - 4
+        return float(max(beyond_a_rectangle, 0) / 2)  # a step has two corners

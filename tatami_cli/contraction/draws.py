@@ -5,39 +5,35 @@ is to reach by local moves.
 """
 
 from functools import cached_property
-from math import exp
-from typing import NamedTuple
+from itertools import chain
+from math import exp, inf
 
 import numpy as np
 
 from tatami_cli.arrays import Floats, Grid
-from tatami_cli.contraction.sweep import HAS_NEW, UNLIMITED, Allowance, column_weights, frontiers_ahead
-from tatami_cli.geometry.diagonals import Diagonals, Tile
-from tatami_cli.geometry.lattice import mirror_image
+from tatami_cli.contraction.network import HAS_NEW, column_weights, steps_of
+from tatami_cli.contraction.sweep import Sweeper, most_bytes
+from tatami_cli.geometry.diagonals import Tile, narrowest
+from tatami_cli.geometry.lattice import Lattice, mirror_image
 from tatami_cli.native import kernels
 from tatami_cli.tasks import Stepped
 
 BATCH = kernels.DRAWN_TOGETHER
 
 
-class Drawn(NamedTuple):
-    tilings: Grid  # [BATCH, 2, y, x]
-    ln_chances: Floats
-
-
 class Draws:
     def __init__(
-        self,
-        diagonals: Diagonals,
-        beta: float,
-        cutoff: float,
-        allowance: Allowance = UNLIMITED,
-        stepped: Stepped = lambda: None,
-    ) -> None:
-        """Raises TooCostlyError beyond half of the allowance, since it is one of a contraction's two sweeps."""
-        self.beta, self._diagonals = beta, diagonals
-        self._frontiers, self.work = frontiers_ahead(diagonals, beta, cutoff, allowance, stepped)
-        self.entries = sum(frontier.sites.size for frontier in self._frontiers)
+        self, lattice: Lattice, beta: float, fineness: int, stepped: Stepped = lambda: None, work: float = inf,
+        share_of_memory: float = 1,
+    ) -> None:  # fmt: skip
+        """Each step of `fineness` drops ten times less, and takes up to four times the work. Raises TooCostlyError."""
+        self.beta, self._diagonals = beta, (diagonals := narrowest(lattice))
+        limits = work, share_of_memory * most_bytes(), kernels.BOND_STRIDE_OF_DRAWS
+        sweeper = Sweeper(np.float64, 10.0**-fineness, len(diagonals.columns), stepped, *limits)
+        from_the_far_end = (each for each, _ in sweeper.sweep(steps_of(diagonals, exp(-beta), backwards=True)))
+        kept = [sweeper.kept(frontier.of_kind(np.float32)) for frontier in chain([sweeper.start], from_the_far_end)]
+        self._frontiers = kept[-2::-1]  # for each step, the weight of all that follows it
+        self.work, self.entries = sweeper.work, sum(frontier.sites.size for frontier in self._frontiers)
 
     @cached_property
     def _drawer(self) -> "kernels.Drawer":
@@ -47,12 +43,13 @@ class Draws:
         """Another MPI rank makes a kernel of its own."""
         return {name: value for name, value in vars(self).items() if name != "_drawer"}
 
-    def draw(self, dice: np.random.BitGenerator) -> Drawn:
+    def draw(self, dice: np.random.BitGenerator) -> tuple[Grid, Floats]:
+        """Tilings [BATCH, 2, y, x], and the logarithms of their chances."""
         tiles = np.zeros((self._diagonals.cells.size, BATCH), np.uint8)
         coins = dice.random_raw((len(self._diagonals.columns), BATCH // 2)).view(np.uint32)
         ln_chances = self._drawer.trace(tiles, coins)
         grids = tiles.T.reshape(BATCH, *self._diagonals.cells.shape)
-        return Drawn(self._turned(np.stack([grids == Tile.EAST, grids == Tile.SOUTH], axis=1)), ln_chances)
+        return self._turned(np.stack([grids == Tile.EAST, grids == Tile.SOUTH], axis=1)), ln_chances
 
     def ln_chances(self, tilings: Grid) -> Floats:
         """With which `draw` would give each of up to BATCH tilings."""

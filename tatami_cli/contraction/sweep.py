@@ -1,7 +1,8 @@
-"""ln Z(beta) with no sampling: the sweep by diagonals in floating point, with a weight exp(-beta) on a broken face.
+"""One contraction: ln Z at a real or complex beta, by sweeps along the diagonals with a weight exp(-beta) on a broken
+face.
 
 After each step T, the frontier F is cut: each of its bonds drops its least states, up to `cutoff` of its squared
-length in all. What that costs ln Z depends on the frontier B that comes from the other end, so that is swept too:
+length in all. What that costs ln Z depends on the frontier B that comes from the other end:
 
     loss of step d = ln <B| T |F(d)> - ln <B| F(d + 1)>.
 
@@ -9,215 +10,241 @@ Z is <B|F> at any diagonal, but for the losses of F before it and those of B bey
 of second order: what both sweeps have dropped.
 """
 
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+import cmath
+from collections import deque
+from collections.abc import Iterable, Iterator
 from itertools import islice
-from math import exp, fsum, inf
+from math import exp, fsum, inf, pi
 from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Flags, Floats, Integers
-from tatami_cli.contraction.bound import bound
-from tatami_cli.geometry.diagonals import Column, Diagonals, Link, Tile, moves_of
+from tatami_cli.arrays import Complexes, Flags, Integers
+from tatami_cli.contraction.network import Network, Numbers, Step, steps_of
+from tatami_cli.geometry.diagonals import Tile
 from tatami_cli.native import kernels
-from tatami_cli.records.anchor import Anchor
+from tatami_cli.records.ladder import ORDERING_BETA
 from tatami_cli.tasks import Stepped, usable_memory
 
-# Work is counted as the sum of the cubes of all bonds, with a little for each column.
-_LEAST_BOND = 8  # the kernel works in blocks of so many states
-_COLUMN_WORK = 1400
+LEAST_BOND = 4  # the kernel works in blocks of so many states
+GLANCE = 1.0  # the cutoff at which no bond grows
+
+# Work is counted as the sum of the cubes of all bonds, with a little for each column and each step.
+_COLUMN_WORK, _STEP_WORK = 700, 10_000
+_WORK_BY_KIND: dict[type, float] = {np.float32: 0.6, np.float64: 1.0, np.complex128: 3.0}
 _WORK_AHEAD = 0.4  # for each column to come, at least this part of what one takes now
 
-# Beyond so many bytes, a sweep stores its frontiers in single precision. That enters ln Z only at second order.
+_FINEST_CUTOFF_IN_SINGLES, _WIDEST_IN_DOUBLES = 9e-7, 24
+
+# Beyond so many bytes, a sweep rounds its frontiers to single precision. That enters ln Z only at second order.
 _MOST_BYTES_IN_DOUBLES = 4e7
-
 _MEMORY_SHARE, _MOST_BYTES = 0.4, 6e9  # of the machine's, for frontiers; docs/reference.md states these limits
-_MOST_WORK_PER_LEAST, _QUICK_WORK = 200, 2e9  # bonds of about 90 throughout, or half a minute
-_NO_GROWTH = 1  # as a cutoff
-
-_KINDS = [Column(kind) for kind in range(2 ** len(Column))]
-_HAS_OLD = np.array([column.has_old for column in _KINDS])
-HAS_NEW = np.array([column.has_new for column in _KINDS])
-_WEIGHTS_SHAPE = len(Link), len(Tile), len(Tile), len(Link)
 
 
-class Allowance(NamedTuple):
-    """A contraction is given up as soon as it is seen to need more."""
-
-    work: float = inf
-    stored_bytes: float = inf
+class TooCostlyError(Exception):
+    """A sweep is given up as soon as it is seen to need more work or memory than it may have."""
 
 
-UNLIMITED = Allowance()
+class Point(NamedTuple):
+    """The coupling beta + i theta."""
+
+    beta: float
+    theta: float = 0.0
+
+    @property
+    def is_complex(self) -> bool:
+        """Else the weight of a broken face is real, which makes a sweep three times as quick."""
+        return 0 < self.theta < pi
+
+    @property
+    def broken_weight(self) -> complex:
+        return cmath.exp(-complex(*self)) if self.is_complex else exp(-self.beta) * (-1 if self.theta else 1)
+
+
+class Trial(NamedTuple):
+    """One contraction, at beta + i theta. Its fields are all floats, so that a run can store it as a row."""
+
+    beta: float
+    theta: float
+    cutoff: float
+    work: float  # that it took; or that it was allowed, if that was too little
+    ln_size: float = 0  # of Z
+    phase: float = 0
+    losses: float = inf  # their sizes, summed on the way to the diagonal where that is least; inf if it has failed
+    dropped: float = inf  # the shares of the frontiers' squared lengths, summed over all cuts
+
+    @property
+    def point(self) -> Point:
+        return Point(self.beta, self.theta)
+
+    @property
+    def is_done(self) -> bool:
+        """Else it was given up, for want of work or memory."""
+        return self.dropped < inf
 
 
 class Frontier(NamedTuple):
     bonds: Integers  # their dimensions, with those at the two ends
-    sites: Floats  # one after another
+    sites: Numbers  # one after another
 
-    def in_precision(self, kind: type) -> "Frontier":
+    def of_kind(self, kind: type) -> "Frontier":
         return Frontier(self.bonds, self.sites.astype(kind, copy=False))
 
 
-class _Step(NamedTuple):
-    """By column."""
-
-    weights: Floats
-    has_old: Flags
-    has_new: Flags
+def least_work(network: Network, point: Point) -> float:
+    """Of a contraction in which no bond grows, as on the hot side."""
+    of_a_column = (_COLUMN_WORK + LEAST_BOND**3) * _WORK_BY_KIND[np.complex128 if point.is_complex else np.float64]
+    return network.columns * of_a_column + len(network) * (1 if network.is_symmetric else 2) * _STEP_WORK
 
 
-@cache
-def _moves_by_broken_faces(backwards: bool) -> Floats:
-    """[0 or 1 faces broken, kind of column, link, old tile, new tile, onward link]"""
-    moves = np.zeros((2, len(_KINDS), *_WEIGHTS_SHAPE))
-    for column in _KINDS:
-        for move in moves_of(column, backwards):
-            moves[int(move.broken), column, move.link, move.old, move.new, move.onward] = 1
-    return moves
-
-
-def column_weights(broken_weight: float, backwards: bool = False) -> Floats:
-    """[kind of column, link, old tile, new tile, onward link]"""
-    sound, broken = _moves_by_broken_faces(backwards)
-    return sound + broken_weight * broken
-
-
-def _standing_still(sites: int) -> _Step:
-    weights = np.zeros((sites, *_WEIGHTS_SHAPE))
-    weights[:, Link.CLEAR, :, :, Link.CLEAR] = np.eye(len(Tile))
-    return _Step(weights.reshape(sites, np.prod(_WEIGHTS_SHAPE)), np.ones(sites, bool), np.ones(sites, bool))
-
-
-def least_work(diagonals: Diagonals) -> int:
-    """If no bond grows, as on the hot side at a loose cutoff."""
-    return 2 * len(diagonals.columns) * (_COLUMN_WORK + _LEAST_BOND**3)
-
-
-def least_bytes(diagonals: Diagonals) -> int:
-    return 8 * len(diagonals.columns) * len(Tile) * _LEAST_BOND**2
-
-
-def most_work(diagonals: Diagonals) -> float:
-    """That is worth waiting for, where nothing else sets a limit."""
-    return max(_MOST_WORK_PER_LEAST * least_work(diagonals), _QUICK_WORK)
+def stored_bytes(network: Network, bond: float = LEAST_BOND) -> float:
+    """By a contraction whose bonds all have this size."""
+    return network.columns // 2 * len(Tile) * bond**2 * np.float32().itemsize
 
 
 def most_bytes() -> float:
     return min(_MEMORY_SHARE * usable_memory(), _MOST_BYTES)
 
 
-class TooCostlyError(Exception):
-    pass
-
-
-class _Sweep:
-    """From one end of the region, with half of the allowance. Its lists are by step, in its own order."""
+class Sweeper:
+    """Makes the sweeps of one contraction, within its limits of work and memory."""
 
     def __init__(
-        self, diagonals: Diagonals, broken_weight: float, cutoff: float, allowance: Allowance, backwards: bool,
-        stepped: Stepped,
+        self, kind: type, cutoff: float, columns: int, stepped: Stepped, most_work: float = inf,
+        most_stored: float = inf, stride: int = LEAST_BOND,
     ) -> None:  # fmt: skip
-        self._contraction, self._allowance, self._stepped = kernels.Contraction(cutoff), allowance, stepped
-        self._columns_left, self._stored_bytes = len(diagonals.columns), 0
-        weights = column_weights(broken_weight, backwards).reshape(len(_KINDS), -1)
-        has_old, has_new = (HAS_NEW, _HAS_OLD) if backwards else (_HAS_OLD, HAS_NEW)
-        order = list(diagonals)[::-1] if backwards else list(diagonals)
-        self._steps = (_Step(weights[kinds], has_old[kinds], has_new[kinds]) for kinds in order)
-        self.frontier = Frontier(np.array([_LEAST_BOND]), np.zeros(0))
-        self.stored = [self.frontier]
-        self.work = 0
-        self.ln_factors: list[float] = []  # by which its frontier has grown
-        self.ln_across: list[float] = []  # beyond the middle: ln <other| step |own>
-        self.ln_overlaps: list[float] = []  # and ln <other|own> after that step
+        self.kind, self.kernel = kind, kernels.Contraction(cutoff, stride, kind)
+        self.start = Frontier(np.array([stride]), np.zeros(0, kind))
+        self._columns_left, self._stepped = columns, stepped
+        self._most_work, self._most_stored = most_work, most_stored
+        self.work = self._stored = 0.0
 
-    def _advance(self, step: _Step) -> None:
-        frontier, ln_factor = self._contraction.advance(self.frontier, *step)
-        self.frontier = Frontier(*frontier)
-        self.ln_factors.append(ln_factor)
-        work, columns = int(np.sum(self.frontier.bonds[1:] ** 3)), len(step.weights)
-        work += _COLUMN_WORK * columns
-        self.work += work
-        self._columns_left -= columns
-        foreseen = self.work + _WORK_AHEAD * work / columns * self._columns_left
-        if 2 * foreseen > self._allowance.work or 2 * self._stored_bytes > self._allowance.stored_bytes:
+    def sweep(self, steps: Iterable[Step], frontier: Frontier | None = None) -> Iterator[tuple[Frontier, complex]]:
+        """The frontier after each step, with the logarithm of the factor by which it has grown."""
+        for step in steps:
+            (bonds, sites), ln_factor = self.kernel.advance(*self._as_wanted(frontier or self.start, step))
+            frontier, columns = Frontier(bonds, sites), len(step.weights)
+            work = (int(np.sum(bonds[1:] ** 3)) + _COLUMN_WORK * columns) * _WORK_BY_KIND[self.kind] + _STEP_WORK
+            self.work += work
+            self._columns_left -= columns
+            if self.work + _WORK_AHEAD * (work - _STEP_WORK) / columns * self._columns_left > self._most_work:
+                raise TooCostlyError
+            self._stepped()
+            if self.kind is np.float64 and self._stored > _MOST_BYTES_IN_DOUBLES:
+                frontier = frontier.of_kind(np.float32)
+            yield frontier, ln_factor
+
+    def meet(self, near: Frontier, step: Step, far: Frontier) -> complex:
+        """ln <far| step |near>. The far frontier is one of the turned region, so its sites are in the reverse order."""
+        sites = kernels.reversed_sites(*far.of_kind(self.kind))
+        return self.kernel.meet(*self._as_wanted(near, step), (far.bonds[::-1].copy(), sites))
+
+    def _as_wanted(self, frontier: Frontier, step: Step) -> tuple[Frontier, Numbers, Flags, Flags]:
+        return frontier.of_kind(self.kind), step.weights.astype(self.kind, copy=False), step.has_old, step.has_new
+
+    def kept(self, frontier: Frontier) -> Frontier:
+        """Counts it against the memory."""
+        self._stored += frontier.sites.nbytes
+        if self._stored > self._most_stored:
             raise TooCostlyError
-        self._stepped()
+        return frontier
 
-    @property
-    def dropped(self) -> float:
-        return self._contraction.dropped
 
-    def overlap(self, other: Frontier) -> float:
-        return self._contraction.meet(self.frontier, *_standing_still(len(other.bonds) - 1), other)
+def _small_phases(logarithms: Complexes) -> Complexes:
+    return logarithms.real + 1j * ((logarithms.imag + pi) % (2 * pi) - pi)
 
-    def keep_frontiers(self, steps: int, most_bytes_in_doubles: float = _MOST_BYTES_IN_DOUBLES) -> None:
-        for step in islice(self._steps, steps):
-            self._advance(step)
-            precision = np.float32 if self._stored_bytes > most_bytes_in_doubles else np.float64
-            self.stored.append(self.frontier.in_precision(precision))
-            self._stored_bytes += self.stored[-1].sites.nbytes
-        self.frontier = self.stored.pop().in_precision(float)
 
-    def go_on_alone(self) -> None:
-        for step in self._steps:
-            self._advance(step)
+class _Meetings:
+    """The logarithms that the sweeps find, by step."""
 
-    def go_on_against(self, other: "_Sweep") -> None:
-        for step in self._steps:
-            ahead = other.stored.pop().in_precision(float)
-            self.ln_across.append(self._contraction.meet(self.frontier, *step, ahead))
-            self._advance(step)
-            self.ln_overlaps.append(self.overlap(ahead))
+    def __init__(self, steps: int) -> None:
+        self.far_growth, self.near_growth = np.zeros((2, steps), complex)
+        self.bridges = np.zeros(steps, complex)  # <B|T|F>
+        self.overlaps = np.zeros(steps + 1, complex)  # <B|F>, before each step and after the last
+
+    def mirror(self) -> None:
+        """Fill in the first half from the second, as a symmetric region allows."""
+        half = len(self.bridges) // 2
+        self.near_growth[:half], self.bridges[:half] = self.far_growth[::-1][:half], self.bridges[::-1][:half]
+        self.overlaps[: half + 1] = self.overlaps[::-1][: half + 1].copy()
+        self.far_growth = self.near_growth[::-1]
+
+
+def _sweep_and_meet(network: Network, sweeper: Sweeper, weight: complex) -> _Meetings:
+    """The far frontiers are kept, and the near one meets them as it goes. In a symmetric region, the first half of one
+    sweep serves as the far frontiers, and its second half as the near one."""
+    steps, found, meet = len(network), _Meetings(len(network)), sweeper.meet
+    first = steps // 2 if network.is_symmetric else 0  # the step at which they first meet
+    waiting = [sweeper.start]
+    for frontier, ln_growth in sweeper.sweep(islice(steps_of(network.far, weight), first or steps - 1)):
+        found.far_growth[-len(waiting)] = ln_growth
+        waiting.append(sweeper.kept(frontier))
+    near = waiting[first]
+    if len(waiting) > steps - first:  # the two halves end between the same two steps
+        overlap = next(islice(network.overlaps(weight), first - 1, None))
+        found.overlaps[first] = meet(near, overlap, waiting.pop())
+
+    advances = sweeper.sweep(islice(steps_of(network.near, weight), first, None), near)
+    joints = enumerate(zip(network.bridges(weight), network.overlaps(weight), strict=True))
+    for index, (bridge, overlap) in islice(joints, first, None):
+        far = waiting.pop()
+        found.bridges[index] = meet(near, bridge, far)
+        near, found.near_growth[index] = next(advances)
+        found.overlaps[index + 1] = meet(near, overlap, far)
+    if network.is_symmetric:
+        found.mirror()
+    else:
+        found.far_growth[0] = found.bridges[0]  # the last step leaves a number, and has nothing to cut
+    return found
+
+
+def _glance(network: Network, sweeper: Sweeper, weight: complex) -> float:
+    """ln |Z| by one sweep. In a symmetric region, its first half serves for the second."""
+    steps = len(network)
+    half = (steps + 1) // 2 if network.is_symmetric and steps > 1 else steps
+    ends, ln_growths = deque([sweeper.start], maxlen=2), []
+    for frontier, ln_growth in sweeper.sweep(islice(steps_of(network.near, weight), half)):
+        ends.append(frontier)
+        ln_growths.append(ln_growth.real)
+    if half == steps:
+        return fsum(ln_growths)
+    overlap = next(islice(network.overlaps(weight), half - 1, None))
+    return fsum(ln_growths + ln_growths[: steps - half]) + sweeper.meet(ends[-1], overlap, ends[-1 - steps % 2]).real
+
+
+def _kind_of_number(network: Network, point: Point, cutoff: float) -> type:
+    """Single precision is nearly twice as quick. It is enough where the cuts drop far more than it rounds away: at a
+    coarse cutoff, in the cold, where bonds are large."""
+    if point.is_complex:
+        return np.complex128
+    is_cold = point.beta > ORDERING_BETA and network.near.widest > _WIDEST_IN_DOUBLES
+    return np.float32 if is_cold and cutoff >= _FINEST_CUTOFF_IN_SINGLES else np.float64
 
 
 def contract(
-    diagonals: Diagonals,
-    beta: float,
-    cutoff: float,
-    allowance: Allowance = UNLIMITED,
-    threads: int = 1,
-    stepped: Stepped = lambda: None,
-) -> Anchor:
-    """`stepped` is called after each step of both sweeps, and may raise to end the work.
+    network: Network, beta: float, theta: float, cutoff: float, most_work: float, most_stored: float, stepped: Stepped
+) -> Trial:
+    """`stepped` is called after each step, and may raise to end the work.
 
-    Each sweep keeps its frontiers as far as the middle, and from there on meets those of the other. So two threads
-    have about equal work.
+    A *glance* is one sweep with the least bonds. It has no bound, but tells the size of Z even where so many terms
+    cancel that no cutoff converges.
     """
-    forwards, backwards = (_Sweep(diagonals, exp(-beta), cutoff, allowance, way, stepped) for way in (False, True))
-    middle = len(diagonals) // 2
+    weight = Point(beta, theta).broken_weight
+    sweeper = Sweeper(
+        _kind_of_number(network, Point(beta, theta), cutoff), cutoff, network.columns, stepped, most_work, most_stored
+    )
     try:
-        with ThreadPoolExecutor(min(threads, 2)) as pool:
-            list(pool.map(_Sweep.keep_frontiers, [forwards, backwards], [middle, len(diagonals) - middle]))
-            at_the_middle = forwards.overlap(backwards.frontier)
-            list(pool.map(_Sweep.go_on_against, [forwards, backwards], [backwards, forwards]))
+        if cutoff == GLANCE:
+            return Trial(beta, theta, cutoff, ln_size=_glance(network, sweeper, weight), work=sweeper.work, dropped=1)
+        found = _sweep_and_meet(network, sweeper, weight)
     except TooCostlyError:
-        return Anchor.given_up(beta, cutoff, allowance.work)
-
-    work = float(forwards.work + backwards.work)
-    across = np.array([*reversed(backwards.ln_across), *forwards.ln_across])
-    overlaps = np.array([*reversed(backwards.ln_overlaps), at_the_middle, *forwards.ln_overlaps])  # at each cut
-    if not np.isfinite([*across, *overlaps]).all():  # the cuts have left F and B nothing in common
-        return Anchor.given_up(beta, cutoff, allowance.work)
-    losses = across - forwards.ln_factors - overlaps[1:]
-    backward_losses = across - backwards.ln_factors[::-1] - overlaps[:-1]
-    ln_z = fsum(forwards.ln_factors) + fsum(losses)
-    dropped = forwards.dropped + backwards.dropped
-    return Anchor(beta, cutoff, work, ln_z, bound(diagonals, beta, ln_z, (losses, backward_losses), dropped))
-
-
-def ln_alternating_sum(diagonals: Diagonals, beta: float, stepped: Stepped) -> float:
-    """ln |sum of (-1)^N g(N) exp(-beta N)|, roughly: by one sweep with the least bonds. inf if that cannot tell."""
-    forwards = _Sweep(diagonals, -exp(-beta), _NO_GROWTH, UNLIMITED, False, stepped)
-    forwards.go_on_alone()
-    return fsum(forwards.ln_factors) if np.isfinite(forwards.ln_factors).all() else inf
-
-
-def frontiers_ahead(
-    diagonals: Diagonals, beta: float, cutoff: float, allowance: Allowance, stepped: Stepped
-) -> tuple[list[Frontier], float]:
-    """For each step, the weight of all that follows it, in single precision; and the work that it took."""
-    backwards = _Sweep(diagonals, exp(-beta), cutoff, allowance, True, stepped)
-    backwards.keep_frontiers(len(diagonals), most_bytes_in_doubles=-1)
-    return [frontier.in_precision(np.float32) for frontier in reversed(backwards.stored)], float(backwards.work)
+        return Trial(beta, theta, cutoff, most_work)
+    if not all(np.isfinite(each).all() for each in vars(found).values()):  # F and B have nothing left in common
+        return Trial(beta, theta, cutoff, sweeper.work, dropped=sweeper.kernel.dropped)
+    near_losses = _small_phases(found.bridges - found.near_growth - found.overlaps[1:])
+    far_losses = _small_phases(found.bridges - found.far_growth - found.overlaps[:-1])
+    terms = np.append(found.near_growth, near_losses)
+    # Z may be read off at any diagonal, so the losses that count are those on the way to the best one.
+    before, beyond = np.cumsum([0, *abs(near_losses)]), np.cumsum([0, *abs(far_losses[::-1])])[::-1]
+    losses, dropped = float((before + beyond).min()), sweeper.kernel.dropped * (2 if network.is_symmetric else 1)
+    return Trial(beta, theta, cutoff, sweeper.work, fsum(terms.real), fsum(terms.imag) % (2 * pi), losses, dropped)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from typing import SupportsFloat
 
 from tatami_cli import limits, machine
+from tatami_cli.arguments import FEWEST, Caller
 from tatami_cli.arrays import Grid
 from tatami_cli.errors import InputError, shown
 from tatami_cli.exact.by_diagonals.tilings import Tilings
 from tatami_cli.exact.fewest import fewest_monomers
 from tatami_cli.exact.job import Job, Report, silence
 from tatami_cli.geometry.region import Region
-from tatami_cli.reading.arguments import FEWEST, Caller
 
 
 @dataclass(frozen=True)

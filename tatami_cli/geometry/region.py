@@ -151,6 +151,11 @@ class Region:
         return Lattice.of(self.mask, BOUNDARIES[self.boundary])
 
     @property
+    def is_contractible(self) -> bool:
+        """A sweep by diagonals cannot cross a seam."""
+        return not self.rim.wraps
+
+    @property
     def identity(self) -> tuple[object, ...]:
         """Equal for the same cells and boundary, however they were described."""
         return self.mask.shape, self.mask.tobytes(), self.boundary

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ _Residues = NDArray[np.uint32]
 
 LANES: int
 DRAWN_TOGETHER: int
+BOND_STRIDE_OF_DRAWS: int
 
 class Sampler:
     lattice: Lattice
@@ -33,13 +35,18 @@ class BitslicedSampler(Sampler):
     def flip_along(self, staircases: Staircases) -> None: ...
     def lay(self, slots: Integers, tilings: Grid) -> None: ...
 
-_Frontier = tuple[Integers, Floats]
+_Numbers = NDArray[Any]  # real or complex
+_Frontier = tuple[Integers, _Numbers]
 
 class Contraction:
     dropped: float
-    def __init__(self, cutoff: float) -> None: ...
-    def advance(self, old: _Frontier, weights: Floats, has_old: Flags, has_new: Flags) -> tuple[_Frontier, float]: ...
-    def meet(self, before: _Frontier, weights: Floats, has_old: Flags, has_new: Flags, after: _Frontier) -> float: ...
+    def __init__(self, cutoff: float, stride: int, kind: type) -> None: ...
+    def advance(
+        self, old: _Frontier, weights: _Numbers, has_old: Flags, has_new: Flags
+    ) -> tuple[_Frontier, complex]: ...
+    def meet(
+        self, before: _Frontier, weights: _Numbers, has_old: Flags, has_new: Flags, after: _Frontier
+    ) -> complex: ...
 
 class Drawer:
     def __init__(
@@ -49,3 +56,4 @@ class Drawer:
 
 def runnable_paths() -> list[str]: ...
 def transfer_step(old: _Residues, new: _Residues, moves: NDArray[np.int32], primes: _Residues) -> None: ...
+def reversed_sites(bonds: Integers, sites: _Numbers) -> _Numbers: ...

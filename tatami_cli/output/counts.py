@@ -15,7 +15,6 @@ from tatami_cli.version import __version__
 
 _MOST_ROWS = 130  # a 12x12 square is shown whole
 _MOST_STRETCHES = 6
-_WIDEST_EXACT = 16  # cells, across which a whole table takes seconds
 _COMPARISON = ["exact_ln_g", "exact_g", "sigmas"]
 
 
@@ -30,7 +29,7 @@ def print_counts(counts: Counts, form: str, exact: Counts | None = None) -> None
         if form == "csv":
             columns = [*level_columns(counts), *forms.COUNT_COLUMNS, *(_COMPARISON if exact else [])]
             forms.emit_csv(columns, rows)
-            if counts.tolerance and counts.left_out:  # a table of numbers has no place for that
+            if counts.is_unsampled_table and counts.left_out:  # a table of numbers has no place for that
                 tell(_left_out(counts))
         else:
             if counts.integers is None:
@@ -59,7 +58,7 @@ def level_rows(counts: Counts, with_zeros: bool) -> list[dict[str, Any]]:
 def _known(level: Level, exact: Counts | None) -> Check | None:
     if exact is None or (exact.max_n is not None and (level.N or 0) > exact.max_n):
         return None
-    known = exact.by_place.get((level.N, level.M), None if exact.tolerance else exact_level(0))
+    known = exact.by_place.get((level.N, level.M), None if exact.is_unsampled_table else exact_level(0))
     return known and Check(CheckKind.GIVEN, "", level, known)
 
 
@@ -97,7 +96,7 @@ def as_document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
     }
     if len(level_columns(counts)) == 2:
         document["marginal_N"] = [forms.level_row(level) for level in counts.marginal("N").levels]
-    if counts.tolerance:
+    if counts.is_unsampled_table:
         document |= {"tolerance": counts.tolerance, "left_out": counts.left_out}
     return document
 
@@ -111,8 +110,10 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
         return
     yield _joint_summary(counts, exact) if len(level_columns(counts)) == 2 else _level_table(counts, exact)
     yield _methods(counts)
-    if counts.tolerance:
+    if counts.is_unsampled_table:
         yield forms.paragraph(_left_out(counts))
+        if counts.cold_check:
+            yield forms.paragraph("The contractions lead to the exact g(0), so they have dropped no phase.")
         return
     if exact:
         yield _agreement(counts, exact)
@@ -156,11 +157,8 @@ def _left_out(counts: Counts) -> str:
     stretches = [f"{first:,}" if first == last else f"{first:,} to {last:,}" for first, last in counts.left_out]
     if len(stretches) > _MOST_STRETCHES:
         stretches[_MOST_STRETCHES - 1 : -1] = ["..."]
-    is_narrow = min(counts.region.mask.shape) <= _WIDEST_EXACT
-    return (
-        f"Left out, for want of a bound below {counts.tolerance:g}: N = {', '.join(stretches)}. "
-        f"`tatami {'exact' if is_narrow else 'run'}` gives them."
-    )
+    text = f"Left out, for want of a bound below {counts.tolerance:g}: N = {', '.join(stretches)}."
+    return text if counts.warnings else f"{text} Add --whole to go on to those."
 
 
 def _normalisation(counts: Counts) -> str:
@@ -204,7 +202,7 @@ def _level_table(counts: Counts, exact: Counts | None) -> str:
         method = [counts.methods[place]] if has_methods and not exact else []
         rows.append([getattr(level, index), ln_g, *(_beside(check) if check else [forms.count_text(level)]), *method])
     header = [index, "ln g", "g", *(["method"] if has_methods and not exact else [])]
-    header += ["contraction" if exact.tolerance else "exact", "off by"] if exact else []
+    header += ["contraction" if exact.is_unsampled_table else "exact", "off by"] if exact else []
     return forms.table(header, rows) + remark if rows else ""
 
 
@@ -236,7 +234,10 @@ def _joint_summary(counts: Counts, exact: Counts | None) -> str:
 def _agreement(counts: Counts, exact: Counts) -> str:
     checks = [(method, _known(level, exact)) for method, level in zip(counts.methods, counts.levels, strict=True)]
     impossible = sum(check.known.integer == 0 for _, check in checks if check)
-    seen, kind = sum(bool(check) for _, check in checks) - impossible, "contracted" if exact.tolerance else "exact"
+    seen, kind = (
+        sum(bool(check) for _, check in checks) - impossible,
+        "contracted" if exact.is_unsampled_table else "exact",
+    )
     sampled, contracted = (
         [abs(check.sigmas) for method, check in checks if method == wanted and check and check.sigmas is not None]
         for wanted in ("sampled", "contraction")

@@ -13,7 +13,6 @@ from tatami_cli.output.streams import tell, warn
 from tatami_cli.records.run import Run
 from tatami_cli.results.estimate import estimate
 from tatami_cli.results.forecast import Forecast
-from tatami_cli.sampling.loop import Outcome
 from tatami_cli.tasks import TaskNews
 
 _QUICK_LEVELS = 50_000  # a larger table is left to `reweight`
@@ -30,9 +29,9 @@ class RunDisplay(Progress):
     def update(self, run: Run, forecast: Forecast | TaskNews | None) -> None:
         if not self._introduced:
             self._introduce(run)
-        if run.cold_end.restarts > self._restarts:
+        if run.phases.restarts > self._restarts:
             tell("A second method contradicts the samples so far; warming up and measuring again.")
-        self._restarts = run.cold_end.restarts
+        self._restarts = run.phases.restarts
         if isinstance(forecast, TaskNews):
             self.show_tasks(forecast)
         elif run.in_pilot:
@@ -41,22 +40,22 @@ class RunDisplay(Progress):
             total: float | None = max(run.planned_sweeps, forecast.sweeps if forecast else 0)
             if run.measured and run.spec.target_error and not forecast:  # its first plan says nothing of its end
                 total = None
-            headline = forecast and forecast.counts.headline
+            headline = forecast and forecast.counts and forecast.counts.headline
             so_far = headline_text(headline) if headline else f"{run.histograms.sweeps:,} sweeps"
             self.show(run.stage.value, run.histograms.sweeps, total, so_far)
 
     def _introduce(self, run: Run) -> None:
-        self._introduced, self._restarts, spec = True, run.cold_end.restarts, run.spec
+        self._introduced, self._restarts, spec = True, run.phases.restarts, run.spec
         show_region(spec.region)
         replicas = "x".join(str(run.ladder.shape[axis]) for axis in spec.axes)
-        verb = "Resuming" if run.anchors or run.nodes.tries or run.discarded + run.histograms.sweeps else "Starting"
+        verb = "Resuming" if run.references.notes or run.discarded + run.histograms.sweeps else "Starting"
         threads = counted(self._threads, "thread")
         tell(f"{verb}: seed = {spec.seed}, chains = {spec.chains}, {replicas} replicas, {threads}.")
 
 
-def report_outcome(outcome: Outcome, path: Path, caught_signal: int) -> None:
-    run, name = outcome.run, shlex.quote(str(path))
-    if outcome.idle:
+def report_outcome(run: Run, was_finished: bool, path: Path, caught_signal: int) -> None:
+    name = shlex.quote(str(path))
+    if was_finished:
         tell(f"{name} is already finished.")
     elif not run.finished:
         cause = signal.Signals(caught_signal).name if caught_signal else "max_time"
@@ -64,7 +63,7 @@ def report_outcome(outcome: Outcome, path: Path, caught_signal: int) -> None:
     else:
         finished = f"Finished in {duration(run.cpu_seconds)} of CPU time."
         try:
-            _summarise(outcome)
+            _summarise(run)
         except TatamiError as error:
             warn([str(error)])
             tell(finished)
@@ -72,11 +71,9 @@ def report_outcome(outcome: Outcome, path: Path, caught_signal: int) -> None:
             tell(f"{finished} For the counts: tatami reweight {name}")
 
 
-def _summarise(outcome: Outcome) -> None:
-    counts = outcome.forecast.counts if outcome.forecast else None  # a run with a target has just worked them out
-    if counts is None and len(outcome.run.histograms.levels) <= _QUICK_LEVELS:
-        counts = estimate([outcome.run])
-    if counts:
+def _summarise(run: Run) -> None:
+    if run.spec.target_error or len(run.histograms.levels) <= _QUICK_LEVELS:
+        counts = estimate([run])
         warn(warning.message for warning in counts.warnings)
         if counts.cold_check:
             tell(cold_check_text(counts))

@@ -7,7 +7,7 @@ from typing import Any
 from tatami_cli.output import forms
 from tatami_cli.output.streams import emit, warn
 from tatami_cli.records.run import Stage
-from tatami_cli.sampling.status import Status
+from tatami_cli.runs.status import Status
 
 _LAST_COLUMNS = {"cold_check", "sources_of_offers"}  # so that those of release 1.1 keep their places
 

@@ -31,14 +31,14 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
     peak, higher_at = find_peak(canonical, lambda beta: _is_supported(counts, canonical, beta))
     if betas is None:
         betas = _default_betas(counts, canonical, peak)
-    is_given = np.array([not counts.tolerance or _is_supported(counts, canonical, beta) for beta in betas])
+    is_given = np.array([not counts.is_unsampled_table or _is_supported(counts, canonical, beta) for beta in betas])
     if not is_given.any():
         raise InputError(
             f"{result.source} leaves out levels that count at beta = {betas[0]:g}"
             f"{' and all the others' if len(betas) > 1 else ''}; use `tatami run`, or `tatami exact`"
         )
     warnings += _judge_support(counts, canonical, betas, dimer_beta)
-    if higher_at is not None and not counts.tolerance:
+    if higher_at is not None and not counts.is_unsampled_table:
         message = (
             f"The specific heat may have a higher peak near beta = {higher_at:.3g}, which rests on levels that the run "
             "saw seldom or never; run longer, or start a new run whose ladder reaches there."
@@ -92,7 +92,7 @@ def _whole(result: Result, dimer_beta: float) -> Counts:
 def _is_supported(counts: Counts, canonical: Canonical, beta: float) -> bool:
     """Within the ladder, a level that was not seen weighs next to nothing. Beyond it that is sure only for g(N), and
     only towards an end that is known: Nmax, and N = 0 within walls."""
-    if counts.tolerance:
+    if counts.is_unsampled_table:
         return canonical.left_out_share(beta) <= canonical.mean_error(beta)
     if counts.sampled is None:
         return True
@@ -131,7 +131,7 @@ def _judge_support(counts: Counts, canonical: Canonical, betas: Floats, dimer_be
         if len(doubtful) > 1:
             where = f"{len(doubtful)} values of beta, between {min(doubtful):g} and {max(doubtful):g},"
         cause, cure = "the run saw seldom or never", "run longer, or start a new run whose ladder reaches there"
-        if counts.tolerance:
+        if counts.is_unsampled_table:
             cause, cure = "the contraction left out, and are not given", "or use `tatami run`"
         message = f"The values at {where} rest on levels that {cause}; leave out --beta, {cure}."
         yield ResultWarning("unseen_levels", message)

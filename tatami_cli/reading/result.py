@@ -13,6 +13,7 @@ from tatami_cli.errors import InputError, shown
 from tatami_cli.reading.spec import KEYS, parse_spec
 from tatami_cli.reading.text import read_text
 from tatami_cli.records.counts import Counts, ResultWarning, contracted_counts, exact_counts
+from tatami_cli.records.references import Bounded
 
 _LARGEST_NUMBER = 1e15
 
@@ -119,11 +120,17 @@ def _counts(document: dict[str, Any]) -> Counts:
     rows = _objects(document, "marginal_N") if joint else rows
     n = np.array([_whole(row, "N", n_max) for row in rows], np.int64)
     ln_g = np.array([_number(row, "ln_g") for row in rows], float)
+    found = _objects(document, "warnings") if "warnings" in document else []
+    warnings = tuple(ResultWarning(str(item["code"]), str(item["message"])) for item in found)
     if document.get("tolerance") is not None:
         bounds = np.array([abs(_number(row, "ln_g_err")) for row in rows], float)
         integers = {int(row["N"]): _exact_count(row) for row in rows if row["ln_g_err"] == 0}
-        return contracted_counts(region, n, ln_g, bounds, _number(document, "tolerance"), integers)
-    warnings = _objects(document, "warnings") if "warnings" in document else []
+        empty = np.ones(n_max + 1, bool)
+        for first, last in document.get("left_out", [[0, n_max]]):
+            empty[int(first) : int(last) + 1] = False
+        levels, tolerance = Bounded(n, ln_g, bounds), _number(document, "tolerance")
+        counts = contracted_counts(region, levels, tolerance, integers, np.setdiff1d(np.flatnonzero(empty), n).tolist())
+        return replace(counts, warnings=warnings)
     counts = Counts(
         region,
         N=n,
@@ -132,7 +139,7 @@ def _counts(document: dict[str, Any]) -> Counts:
         ln_g_err=np.array(
             [np.nan if row["ln_g_err"] is None else abs(_number(row, "ln_g_err")) for row in rows], float
         ),
-        warnings=tuple(ResultWarning(str(item["code"]), str(item["message"])) for item in warnings),
+        warnings=warnings,
         contracted=np.array([row.get("method") == "contraction" for row in rows], bool),
     )
     if not document["headline"]:

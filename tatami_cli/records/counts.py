@@ -1,6 +1,6 @@
 """The result of reweighting, of contraction or of exact counting."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from enum import Enum, auto
@@ -16,6 +16,7 @@ from tatami_cli.arrays import Flags, Floats, Integers
 from tatami_cli.errors import JOINT_CURE, InputError
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.anchor import Anchor
+from tatami_cli.records.references import Bounded
 
 IntegerCounts = dict[tuple[int, int], int]  # by (N, M), with M = 0 throughout unless it is counted
 
@@ -29,7 +30,15 @@ class ResultWarning(NamedTuple):
     message: str
 
     def about(self, source: str) -> "ResultWarning":
-        return ResultWarning(self.code, f"{source}: {self.message}")
+        return self._replace(message=f"{source}: {self.message}")
+
+
+class CuredByTime(ResultWarning):
+    """A warning that more samples of the same run would end."""
+
+
+class Contradiction(ResultWarning):
+    """A warning that the samples differ from what is known without them."""
 
 
 class Level(NamedTuple):
@@ -99,7 +108,7 @@ def level_errors(replicates: Floats, known: ArrayLike) -> Floats:
     return np.where(known, 0, np.where(errors < 1e-12, np.nan, errors))
 
 
-def replicates_of_bounds(n: Integers, bounds: Floats, n_max: int, blocks: int) -> Floats:
+def replicates_of_bounds(n: Integers, bounds: Floats | float, n_max: int, blocks: int) -> Floats:
     """[block, level]: changes of ln g whose jackknife errors are the bounds.
 
     A contraction's error may change its sign within about one std(N), and an energy or a heat would feel just that. So
@@ -147,6 +156,7 @@ class Counts:
     level_means: dict[str, Floats] = field(default_factory=dict)  # of the moments: [estimate or replicate, level]
     contracted: Flags | None = None  # [level]
     tolerance: float | None = None  # if nothing was sampled: the levels whose bounds pass this are left out
+    empty_levels: frozenset[int] = frozenset()  # the N that a whole table has shown to have no tiling
     some_integers: Mapping[int, int] = field(default_factory=dict)  # by N, where only those levels are exact
 
     @cached_property
@@ -155,10 +165,15 @@ class Counts:
         return np.where(self.ln_g_err == 0, "exact", inexact)
 
     @property
+    def is_unsampled_table(self) -> bool:
+        """It comes from `contract`, so its errors are bounds, and it may lack levels."""
+        return self.tolerance is not None
+
+    @property
     def left_out(self) -> list[tuple[int, int]]:
-        """The first and the last N of each stretch that has no entry."""
+        """The first and the last N of each stretch that has no entry, and is not known to be empty."""
         assert self.N is not None
-        ends = [-1, *self.N.tolist(), self.region.lattice.n_max + 1]
+        ends = [-1, *sorted({*self.N.tolist(), *self.empty_levels}), self.region.lattice.n_max + 1]
         return [(below + 1, above - 1) for below, above in pairwise(ends) if above - below > 1]
 
     def __repr__(self) -> str:
@@ -240,9 +255,12 @@ def exact_counts(
 
 
 def contracted_counts(
-    region: Region, n: Integers, ln_g: Floats, bounds: Floats, tolerance: float, integers: Mapping[int, int]
+    region: Region, levels: Bounded, tolerance: float, integers: Mapping[int, int], empty: Iterable[int] = ()
 ) -> Counts:
     """`integers` has the exact ones among them, by N."""
+    n, ln_g, bounds = levels
     replicates = ln_g + replicates_of_bounds(n, bounds, region.lattice.n_max, _BLOCKS_FOR_BOUNDS)
     counts = Counts(region, n, None, ln_g, bounds, None, replicates, contracted=bounds > 0, some_integers=integers)
-    return replace(counts, tolerance=tolerance, headline=counts.level(N=0))
+    counts = replace(counts, tolerance=tolerance, empty_levels=frozenset(empty))
+    has_the_lowest = n.size and set(range(n[0])) <= counts.empty_levels
+    return replace(counts, headline=counts.level(N=int(n[0])) if has_the_lowest else None)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from tatami_cli.arrays import Floats, Integers
 
-DISORDERED_BETA = 2  # up to here, a tiling forgets its past within a few sweeps; the bulk orders near 2.9
+DISORDERED_BETA = 2  # up to here, a tiling forgets its past within a few sweeps
+ORDERING_BETA = 2.9  # near which the bulk orders in stripes
 
 _WIDEST_GAP = 2  # in beta; a rung at an absurd coupling must not outweigh all the others
 _MEAN_WEIGHT = 16  # fine enough to follow the gaps, and small enough that sums over a run fit in 64 bits

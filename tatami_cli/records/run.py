@@ -6,16 +6,15 @@ from enum import Enum
 import numpy as np
 
 from tatami_cli.arrays import Floats, Grid
-from tatami_cli.records.anchor import Anchor, best_anchors
-from tatami_cli.records.cold_end import ColdEnd
 from tatami_cli.records.histograms import Histograms
 from tatami_cli.records.ladder import Axis, Ladder
-from tatami_cli.records.nodes import Nodes
+from tatami_cli.records.phases import Phases
+from tatami_cli.records.references import References
 from tatami_cli.records.spec import ResolvedSpec
 from tatami_cli.records.tally import Checkpoint
 
 # Raise this with any change to what a seed gives. The checkpoints of all earlier revisions must still resume.
-SAMPLER_REVISION = 5
+SAMPLER_REVISION = 6
 RESUMABLE_REVISIONS = range(1, SAMPLER_REVISION + 1)
 
 
@@ -40,26 +39,13 @@ class Run:
     revision: int = SAMPLER_REVISION
     cpu_seconds: float = 0.0
     name: str = "the run"  # for messages
-    anchors: list[Anchor] = field(default_factory=list)  # every ln Z that it has tried, also those that failed
-    cold_end: ColdEnd = field(default_factory=ColdEnd)
-    nodes: Nodes = field(default_factory=Nodes)
-
-    def add_anchor(self, anchor: Anchor) -> None:
-        """The order does not depend on which task was done first."""
-        self.anchors = sorted([*self.anchors, anchor])
+    references: References = field(default_factory=References)
+    phases: Phases = field(default_factory=Phases)
 
     @property
     def may_begin_offers(self) -> bool:
         """Samples that were begun without them go on without them, or they would drift."""
         return self.spec.has_global_moves and not (self.measured and self.histograms.sweeps)
-
-    @property
-    def may_lack_a_phase(self) -> bool:
-        """The probe has seen several, or was out of reach, and no offers lead from one to another."""
-        cold_end = self.cold_end
-        return (
-            cold_end.has_phases or (cold_end.memory is None and cold_end.probe_work > 0)
-        ) and not cold_end.is_renewed
 
     @property
     def finished(self) -> bool:
@@ -85,10 +71,6 @@ class Run:
     def whole_blocks(self) -> int:
         """Measured blocks that are complete."""
         return self.histograms.whole_blocks if self.measured else 0
-
-    @property
-    def usable_anchors(self) -> list[Anchor]:
-        return best_anchors([*self.anchors, *self.nodes.tries]) if self.spec.anchored else []
 
     def exchange_rates(self, axis: Axis) -> Floats:
         """[gap along the axis, rung across it]; NaN for a pair that has not had its turn."""

@@ -112,4 +112,4 @@ class ResolvedSpec(Spec):
     @property
     def anchored(self) -> bool:
         """A joint run has no use for anchors, and neither has a region with a single level. One that wraps has none."""
-        return self.anchors and not self.joint and self.ranges.n > 1 and not self.region.rim.wraps
+        return self.anchors and not self.joint and self.ranges.n > 1 and self.region.is_contractible

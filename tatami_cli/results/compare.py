@@ -25,10 +25,10 @@ def as_anchor(exact: Counts, spec: Spec, name: str) -> Counts:
 
 def comparable(exact: Counts, estimate: Counts, name: str) -> Counts:
     """`exact`, split by the same numbers as `estimate`."""
-    if exact.integers is None and exact.tolerance is None:
+    if exact.integers is None and not exact.is_unsampled_table:
         raise InputError(f"{name} holds estimates; --compare takes the JSON of `tatami exact` or `tatami contract`")
     _require_same_tilings(exact, estimate.region, name)
-    if exact.tolerance and estimate.M is not None:
+    if exact.is_unsampled_table and estimate.M is not None:
         raise InputError(f"{name} is not split by M; add --marginal N")
     if estimate.M is None:
         return exact.marginal("N")

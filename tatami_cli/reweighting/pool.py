@@ -113,6 +113,12 @@ class Pool:
         return int(self.levels[0, Axis.BETA])
 
     @property
+    def has_the_lowest(self) -> bool:
+        """Its lowest level gives the headline."""
+        known = self.members[0].run.spec.region.rim.lowest_n
+        return self.is_normalised and (not self.gap if known is None else self.lowest_n == known)
+
+    @property
     def top(self) -> int:
         """The index of the level that normalises the others."""
         return int(np.searchsorted(self.keys, self.top_key))

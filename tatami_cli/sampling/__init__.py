@@ -1,1 +1,1 @@
-"""The course of a run: its loop, and what it decides on the way."""
+"""The third method, replica exchange: its ladder, its cost, and the probe for phases. `workers` makes its sweeps."""

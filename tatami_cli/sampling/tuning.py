@@ -9,11 +9,11 @@ from math import ceil, isqrt, log, log2, sqrt
 import numpy as np
 
 from tatami_cli import limits
-from tatami_cli.arrays import Flags, Floats
+from tatami_cli.arrays import Flags, Floats, Integers
 from tatami_cli.records.histograms import Histograms
 from tatami_cli.records.ladder import DISORDERED_BETA, Axis, Ladder
 from tatami_cli.records.spec import Spec
-from tatami_cli.sampling.costs import cold_beta, contractible_betas
+from tatami_cli.sampling.costs import cold_beta
 from tatami_cli.workers.groups import PACK_LANES
 
 _DECIMALS = 6  # of a tuned coupling, so that it does not depend on how a CPU rounds
@@ -24,11 +24,6 @@ _RUNGS_PER_ROOT, _SPARE_RUNGS = 3, 4
 _JOINT_RUNGS_PER_ROOT, _JOINT_SPARE_RUNGS = 2.2, 6
 _WIDEST_STEP = 1.5  # in standard deviations of N; about 30% of such exchanges succeed
 _CHECKING_STEP = 2.7  # where samples only check a contraction; 6% succeed, and no level is seen much less than others
-
-# Where a contraction gives most levels. From the correlation times of 64x64, and the errors by level of 32x32.
-_TOP_SHARE = 0.06  # of the rungs, for the few levels above the contracted ones
-_ORDERED_BETA = 3.5  # up to here, the correlation time of N grows
-_COLD_END_STD = 3  # below it, N slows down as fast as it narrows
 
 # The ends. These are set by judgement: they decide how soon a ladder settles, and the checks judge what comes of it.
 _END_SHARE = 0.5  # of its time that an end spends at its extreme level
@@ -87,66 +82,47 @@ def _filling_packs(rungs: float) -> int:
     return 2 ** ceil(log2(rungs)) if rungs <= PACK_LANES else PACK_LANES * ceil(rungs / PACK_LANES)
 
 
-def retune(spec: Spec, ladder: Ladder, pilot: Histograms, cold_share: float) -> Ladder | None:
-    """A better ladder, or None if this one is good. `cold_share` of its spare rungs are for the cold side."""
+def retune(spec: Spec, ladder: Ladder, pilot: Histograms, known: Integers, cold_share: float) -> Ladder | None:
+    """A better ladder, or None if this one is good. The levels `known` need not be sampled. `cold_share` of the spare
+    rungs are for the cold side."""
     better = {}
-    for axis in Axis:
-        couplings = None if spec.along(axis).couplings else _retune_axis(spec, ladder, pilot, axis, cold_share)
-        if couplings is not None:
-            better[axis] = couplings
+    for axis in (axis for axis in Axis if not spec.along(axis).couplings):
+        old = ladder.along(axis)
+        hot, cold = (_better_end(spec, ladder, pilot, axis, end) for end in _End)
+        if not spec.joint:  # a ln Z beyond the ladder is of no use
+            cold = max(cold, cold_beta(spec.region.lattice) + _END_TOLERANCE)
+        grid = np.linspace(hot, cold, _POINTS_PER_RUNG * len(old))
+        # Across a grid of two couplings, the worst line counts.
+        mean, std = (np.interp(grid, old, each.reshape(ladder.shape).max(axis.other)) for each in pilot.moments(axis))
+        # An exchange succeeds according to std x step, so a density of rungs in proportion to std gives equal rates.
+        density = np.maximum(std, 1)
+        if not spec.joint:
+            sampled = np.setdiff1d(np.arange(spec.ranges.n - 1), known)
+            is_sampled = np.searchsorted(sampled, mean + std, "right") > np.searchsorted(sampled, mean - std)
+            density = _with_spare_rungs(grid, std, is_sampled | (not known.size), len(old), cold_share)
+        length = np.cumsum(density) - density[0]  # the rungs lie at equal steps of this
+        widest_step = np.diff(np.interp(old, grid, length)).max() / (length[-1] / (len(old) - 1))
+        if max(abs(hot - old[0]), abs(cold - old[-1])) >= _END_TOLERANCE or widest_step >= _STEP_TOLERANCE:
+            better[axis] = np.interp(np.linspace(0, length[-1], len(old)), length, grid).round(_DECIMALS)
     return Ladder(*(better.get(axis, ladder.along(axis)) for axis in Axis)) if better else None
 
 
-def _retune_axis(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, cold_share: float) -> Floats | None:
-    """Rungs at equal steps of the length, which is the integral of their density over the coupling."""
-    old = ladder.along(axis)
-    hot, cold = (_better_end(spec, ladder, pilot, axis, end) for end in _End)
-    if not spec.joint:  # a ln Z beyond the ladder is of no use
-        cold = max(cold, cold_beta(spec.region.lattice) + _END_TOLERANCE)
-    grid = np.linspace(hot, cold, _POINTS_PER_RUNG * len(old))
-    widest_std = pilot.moments(axis).std.reshape(ladder.shape).max(axis=axis.other)  # the worst line across a grid
-    density = _rung_density(spec, grid, np.interp(grid, old, widest_std), len(old), cold_share)
-    length = np.cumsum(density) - density[0]
+def _with_spare_rungs(betas: Floats, std: Floats, is_sampled: Flags, rungs: int, cold_share: float) -> Floats:
+    """The density of rungs, up to a factor: enough for exchanges everywhere, and the rest where they lower the errors.
 
-    widest_step = np.diff(np.interp(old, grid, length)).max() / (length[-1] / (len(old) - 1))
-    if max(abs(hot - old[0]), abs(cold - old[-1])) < _END_TOLERANCE and widest_step < _STEP_TOLERANCE:
-        return None
-    return np.interp(np.linspace(0, length[-1], len(old)), length, grid).round(_DECIMALS)
-
-
-def _rung_density(spec: Spec, grid: Floats, std: Floats, rungs: int, cold_share: float) -> Floats:
-    """Up to a factor, at the couplings `grid`, where the observable has the standard deviation `std`.
-
-    An exchange succeeds according to std x step, so a density in proportion to std gives equal rates. Where N is
-    slow, more rungs lower the error of the counts. They are added as far as the others then still exchange well.
+    As dN / d(beta) = -var(N), a density of var(N) visits all levels alike. The cold side needs more, since N is slow
+    there. What the levels that are known would have had goes to it too.
     """
-    density = np.maximum(std, 1)
-    if spec.joint:
-        return density
-    hottest, coldest = contractible_betas(spec)
-    is_sampled = (grid <= hottest) | (grid >= coldest)
-    density = np.where(is_sampled, density, np.maximum(std * _WIDEST_STEP / _CHECKING_STEP, 1))
+    is_cold = betas >= DISORDERED_BETA
+    density = np.maximum(np.where(is_sampled | is_cold, std, std * _WIDEST_STEP / _CHECKING_STEP), 1)
     # A step spans (integral of the density) / (rungs - 1), and where nothing is added, the density is std. So those
     # steps stay within _WIDEST_STEP as long as the density, summed over the grid, stays within this capacity.
-    capacity = _WIDEST_STEP * (rungs - 1) / (grid[1] - grid[0])
-    wanted = capacity * _shares(grid, std, is_sampled, cold_share)
+    capacity = _WIDEST_STEP * (rungs - 1) / (betas[1] - betas[0])
+    even, cold = std**2 * is_sampled + 1e-9, is_cold + 1e-9
+    cold_share = 1 - (1 - cold_share) * even.sum() / (std**2 + 1e-9).sum()
+    wanted = capacity * ((1 - cold_share) * even / even.sum() + cold_share * cold / cold.sum())
     extra = np.maximum(wanted - density, 1e-9)
     return density + np.clip((capacity - density.sum()) / extra.sum(), 0, 1) * extra
-
-
-def _shares(betas: Floats, std: Floats, is_sampled: Flags, cold_share: float) -> Floats:
-    """Of the samples, by beta: some for all levels alike, and the rest for those where N is slow.
-
-    As dN / d(beta) = -var(N), a density of var(N) visits all levels alike. The error of ln g is least if samples are
-    spread as std(N) x sqrt(its correlation time). That time grows where the bulk orders, and again at the cold end.
-    """
-    if is_sampled.all():
-        rest, cold = std**2, np.ones(len(betas))
-    else:
-        rest, cold_share = (is_sampled & (betas < 0)).astype(float), 1 - _TOP_SHARE
-        cold = np.maximum(std, _COLD_END_STD) * np.interp(betas, [DISORDERED_BETA, _ORDERED_BETA], [0, 1])
-    rest, cold = rest + 1e-9, cold * (betas >= DISORDERED_BETA) + 1e-9
-    return (1 - cold_share) * rest / rest.sum() + cold_share * cold / cold.sum()
 
 
 def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: _End) -> float:

@@ -6,7 +6,6 @@ Every part has a checksum. That is why strings have a fixed length: HDF5 keeps t
 import io
 import json
 import zlib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,24 +13,23 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.arrays import Floats
-from tatami_cli.records.cold_end import Source
+from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.counts import digits
 from tatami_cli.records.ladder import Axis
+from tatami_cli.records.phases import Source
 from tatami_cli.records.run import Run
 from tatami_cli.records.sums import SUMS
 from tatami_cli.storage.disk import replace_file
 from tatami_cli.version import __version__
 
 FORMAT = b"tatami run"
-_LAYOUT_VERSION = 3  # of all but the sums, which name their own
+_LAYOUT_VERSION = 4  # of all but the sums, which name their own
 FORMAT_VERSION = max(_LAYOUT_VERSION, *(kind.since for kind in SUMS.values()))
-ANCHOR_COLUMNS = ["beta", "cutoff", "work", "ln_Z", "ln_Z_err"]  # as in an Anchor
 
 _WORTH_COMPRESSING = 512  # numbers
 # HDF5's own checksum, Fletcher-32, passes a stretch that the disk has zeroed. The histograms would then not add up;
 # these datasets have nothing to be held against, so they get a second checksum.
-_UNCHECKED = ("anchors", "checkpoint", "cold_end", "diagnostics", "exchange", "ladder", "moments", "nodes")
+_UNCHECKED = ("checkpoint", "diagnostics", "exchange", "ladder", "moments", "phases", "references")
 
 
 def crc32(array: NDArray[Any]) -> int:
@@ -68,10 +66,6 @@ def save(run: Run, path: Path) -> None:
     replace_file(path, image.getbuffer())
 
 
-def _pairs(mapping: Mapping[Any, float]) -> Floats:
-    return np.array(sorted(mapping.items()), float).reshape(-1, 2)
-
-
 def _datasets(run: Run) -> dict[str, NDArray[Any]]:
     histograms, ladder = run.histograms, run.ladder
     by_segment = histograms.plan.blocks, histograms.plan.segments
@@ -88,20 +82,22 @@ def _datasets(run: Run) -> dict[str, NDArray[Any]]:
     for name, array in histograms.sums.items():
         kind = SUMS[name]
         datasets[kind.path] = array.reshape(*by_segment, *array.shape[1:]) if kind.has_segments else array
-    for folder, tries in [("anchors", run.anchors), ("nodes", run.nodes.tries)]:
-        for name, column in zip(ANCHOR_COLUMNS, np.reshape(tries, (-1, len(ANCHOR_COLUMNS))).T, strict=True):
-            datasets[f"{folder}/{name}"] = np.array(column, float)
-    datasets["nodes/parities"] = _pairs(run.nodes.ln_parities)
-    cold_end = run.cold_end
+    references, phases = run.references, run.phases
     datasets |= {
-        "cold_end/tatami_tilings": np.array([digits(cold_end.tatami_tilings or 0).encode()]),
-        "cold_end/exact_work": np.array([cold_end.exact_work], float),
-        "cold_end/low_levels": np.array([" ".join(map(digits, cold_end.low_levels)).encode()]),
-        "cold_end/low_levels_work": _pairs(cold_end.low_levels_work),
-        "cold_end/probe_work": np.array([cold_end.probe_work], float),
-        "cold_end/memory": np.array([] if cold_end.memory is None else [cold_end.memory], float),
-        "cold_end/sources": np.array(cold_end.tries, float).reshape(-1, len(Source._fields)),
-        "cold_end/restarts": np.array([cold_end.restarts], np.uint64),
+        "references/counts": np.array(
+            [" ".join(digits(count) for _, count in sorted(references.counts.items())).encode()]
+        ),
+        "references/anchors": np.array(references.anchors, float).reshape(-1, len(Anchor._fields)),
+        "references/levels": np.column_stack(references.levels).astype(float),
+        "references/search": np.array(
+            [references.tolerance, references.work, references.counting_work, references.is_checked], float
+        ),
+        "references/notes": np.array(references.notes, float).reshape(
+            len(references.notes), -1 if references.notes else 0
+        ),
+        "phases/probe": np.array([np.nan if phases.divide is None else phases.divide, phases.probe_work]),
+        "phases/sources": np.array(phases.tried, float).reshape(-1, len(Source._fields)),
+        "phases/restarts": np.array([phases.restarts], np.uint64),
     }
     for axis in Axis:
         columns = [column.astype(np.uint64) for column in histograms.of_rungs(axis)]

@@ -5,7 +5,7 @@ import os
 import socket
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tatami_cli import machine
-from tatami_cli.contraction.draws import Draws
 from tatami_cli.errors import InputError, TatamiError
-from tatami_cli.reading.source import read_spec
 from tatami_cli.records.ladder import Ladder
+from tatami_cli.records.spec import Spec
 from tatami_cli.records.tally import Checkpoint, Tally
 from tatami_cli.tasks import Finished, Work
 from tatami_cli.workers.launcher import SEPARATE_JOBS, World
+from tatami_cli.workers.offers import Draws
 from tatami_cli.workers.signals import Signals
 from tatami_cli.workers.threads import Share, ThreadWorkers
 
@@ -34,13 +34,15 @@ class Request:
     spec: str | None  # as it was read; None if this rank could not read it
 
     @classmethod
-    def of(cls, spec_path: Path, settings: tuple[str, ...], output: Path, overwrite: bool) -> "Request":
+    def of(
+        cls, read: Callable[[], Spec], spec_path: Path, settings: tuple[str, ...], output: Path, overwrite: bool
+    ) -> "Request":
         spec = None
         is_stream = spec_path.exists() and not spec_path.is_file()  # which can be read only once, and by rank 0
         if not is_stream:
             with suppress(TatamiError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # rank 0 will read it again, and say what there is to say
-                spec = json.dumps(read_spec(spec_path, settings).as_sections())
+                spec = json.dumps(read().as_sections())
         return cls(Path(os.path.realpath(output)), overwrite, (str(spec_path), *settings), spec)
 
     def differs_from(self, first: "Request") -> str | None:
@@ -131,7 +133,7 @@ class MpiWorkers:
     def set_ladder(self, ladder: Ladder) -> None:
         self._give("set_ladder", ladder)
 
-    def set_sources(self, sources: list[Draws]) -> None:
+    def set_sources(self, sources: Sequence[Draws]) -> None:
         self._give("set_sources", sources)
 
     def advance(self, sweeps: int, tally: bool) -> None:

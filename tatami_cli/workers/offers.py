@@ -7,16 +7,31 @@ however rough the contraction is. A rough one only has fewer of its offers taken
 
 from collections.abc import Sequence
 from math import ceil
+from typing import Protocol
 
 import numpy as np
 
 from tatami_cli.arrays import Floats, Grid, Integers
-from tatami_cli.contraction.draws import BATCH, Draws
 from tatami_cli.geometry.lattice import Lattice
 from tatami_cli.native import kernels
+from tatami_cli.records.run import Run
+
+BATCH = kernels.DRAWN_TOGETHER
 
 _WARM_REACH = 0.25  # in beta, of the warmest source: half of the usual step between two there
 _ENTRIES_PER_UPDATE = 450  # of the frontiers, that a draw gets through while a sweep updates a cell; as timed
+_OFFERS_TO_SETTLE = 4  # for each replica; by then the phases of the surveyed halls had their true shares
+
+
+class Draws(Protocol):
+    """A source of whole tilings, with chances that are known exactly."""
+
+    beta: float
+    entries: int  # that a draw has to get through
+
+    def draw(self, dice: np.random.BitGenerator) -> tuple[Grid, Floats]: ...
+
+    def ln_chances(self, tilings: Grid) -> Floats: ...
 
 
 def ln_weights(lattice: Lattice, tilings: Grid, betas: Floats | float, ln_chances: Floats) -> Floats:
@@ -28,6 +43,21 @@ def period(entries: Sequence[float], lattice: Lattice) -> int:
     """The sweeps between two batches of offers from sources of these sizes, so that they take about two thirds of the
     time: where they are needed at all, the run waits on them. An offer costs two draws."""
     return ceil(BATCH * (1 + sum(entries) / len(entries) / _ENTRIES_PER_UPDATE / lattice.area))
+
+
+def sweeps_to_settle(run: Run) -> float:
+    """Until offers have filled the cold rungs, the share of a phase drifts too slowly to be seen."""
+    entries = [source.entries for source in run.phases.sources]
+    return _OFFERS_TO_SETTLE * kernels.LANES / BATCH * period(entries, run.spec.region.lattice) if entries else 0
+
+
+def acceptance(lattice: Lattice, draws: Draws) -> float:
+    """The share of a source's offers that would be taken. Its draws, each by its weight, stand in for the replicas."""
+    dice = np.random.SFC64(0)
+    tilings, ln_chances = map(np.concatenate, zip(*(draws.draw(dice) for _ in range(8)), strict=True))
+    ln_w = ln_weights(lattice, tilings, draws.beta, ln_chances)
+    weights = np.exp(ln_w - ln_w.max())
+    return round(float(np.minimum.outer(weights, weights).mean() / weights.mean()), 3)
 
 
 def offer(

@@ -1,19 +1,19 @@
 """Who runs the groups of chains: here the threads of one process, and in `mpi` several such processes."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from tatami_cli.contraction.draws import Draws
 from tatami_cli.native import kernels
 from tatami_cli.records.ladder import Ladder
 from tatami_cli.records.spec import ResolvedSpec
 from tatami_cli.records.tally import Checkpoint, Tally
 from tatami_cli.tasks import Crew, ThreadCrew
 from tatami_cli.workers.groups import group_seeds, group_sizes, new_group, restore, set_ladder
-from tatami_cli.workers.offers import advance_with_offers
+from tatami_cli.workers.offers import Draws, advance_with_offers
 from tatami_cli.workers.signals import Signals
 
 
@@ -43,7 +43,7 @@ class Workers(Crew, Protocol):
 
     def set_ladder(self, ladder: Ladder) -> None: ...
 
-    def set_sources(self, sources: list[Draws]) -> None: ...
+    def set_sources(self, sources: Sequence[Draws]) -> None: ...
 
     def advance(self, sweeps: int, tally: bool) -> None: ...
 
@@ -74,8 +74,8 @@ class ThreadWorkers(ThreadCrew):
         for group in self._groups:
             set_ladder(group, self._spec, ladder)
 
-    def set_sources(self, sources: list[Draws]) -> None:
-        self._sources = sources
+    def set_sources(self, sources: Sequence[Draws]) -> None:
+        self._sources = list(sources)
 
     def advance(self, sweeps: int, tally: bool) -> None:
         def advance_one(index: int, group: "kernels.Sampler") -> None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from importlib import import_module
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,8 +16,10 @@ from tatami_cli.native import PATHS, kernels
 from tatami_cli.workers.offers import ln_weights, offer
 
 
-def draws_of(region, beta, cutoff, mirrored=False):
-    return Draws(Diagonals.of(region.lattice.cells, region.lattice.faces, mirrored), beta, cutoff)
+def draws_of(region, beta, fineness, mirrored=False):
+    lattice = region.lattice
+    with mock.patch.object(module, "narrowest", lambda _: Diagonals.of(lattice.cells, lattice.faces, mirrored)):
+        return Draws(lattice, beta, fineness)
 
 
 def holed(boundary):
@@ -31,29 +34,29 @@ def holed(boundary):
     ids=["hole", "open"],
 )
 def test_offers_alone_give_the_boltzmann_weights_though_they_are_drawn_at_another_beta(region, mirrored, drawn_at):
-    beta, draws, slots = 0.5, draws_of(region, drawn_at, 1e-3, mirrored), np.arange(BATCH)
+    beta, draws, slots = 0.5, draws_of(region, drawn_at, 3, mirrored), np.arange(BATCH)
     sampler = kernels.BitslicedSampler(region.lattice, (1, 1), False, BATCH, np.random.SeedSequence(1))
     seen, untested, dice = Counter(), Counter(), np.random.SFC64(2)
     for turn, seeds in enumerate(np.random.SeedSequence(3).spawn(1200), 1):
         offer(sampler, slots, np.full(BATCH, beta), draws, seeds)
         if turn % 8 == 0:
             seen.update(sampler.tiling(slot).tobytes() for slot in slots)
-            untested.update(tiling.tobytes() for tiling in draws.draw(dice).tilings)
+            untested.update(tiling.tobytes() for tiling in draws.draw(dice)[0])
     assert boltzmann_p_value(seen, region, beta, 0) > 1e-4
     assert boltzmann_p_value(untested, region, beta, 0) < 1e-6 < 1e-4 < boltzmann_p_value(untested, region, drawn_at, 0)
 
 
 @pytest.mark.parametrize(("boundary", "mirrored"), [("wall", False), ("wall", True), ("open", True)])
 def test_the_chances_are_exact_however_rough_the_contraction_is(boundary, mirrored):
-    region, beta, dice = holed(boundary), 2.8, np.random.SFC64(1)
-    draws, ln_w = draws_of(region, beta, 0.3, mirrored), []
+    region, beta, dice = holed(boundary), 4.5, np.random.SFC64(1)
+    draws, ln_w = draws_of(region, beta, 0, mirrored), []
     for _ in range(200):
         tilings, ln_chances = draws.draw(dice)
         assert region.lattice.admits(tilings) and np.array_equal(draws.ln_chances(tilings[:5]), ln_chances[:5])
         ln_w += ln_weights(region.lattice, tilings, beta, ln_chances).tolist()
     ratios = np.exp(np.array(ln_w) - ln_z(count_exactly(region), beta))  # their mean is 1 just if the chances are true
     error = ratios.std() / np.sqrt(ratios.size)
-    assert ratios.std() > 0.005 and abs(ratios.mean() - 1) < 4 * error < 0.06
+    assert ratios.std() > 0.05 and abs(ratios.mean() - 1) < 4 * error < 0.06
 
 
 @pytest.mark.skipif(len(PATHS) == 1, reason="there is one vector path")
@@ -61,5 +64,5 @@ def test_every_vector_path_draws_the_same(monkeypatch):
     found = set()
     for path in PATHS:
         monkeypatch.setattr(module, "kernels", import_module(f"tatami_cli.native.{path}"))
-        found.add(b"".join(part.tobytes() for part in draws_of(holed("wall"), 5, 1e-6).draw(np.random.SFC64(1))))
+        found.add(b"".join(part.tobytes() for part in draws_of(holed("wall"), 5, 6).draw(np.random.SFC64(1))))
     assert len(found) == 1

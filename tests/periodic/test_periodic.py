@@ -14,7 +14,7 @@ from tatami_cli.exact import closed_forms
 from tatami_cli.output.drawing import Sheet
 from tatami_cli.output.tiling import as_lines
 from tatami_cli.reading.source import read_spec
-from tatami_cli.sampling import periodic_check
+from tatami_cli.runs import check as periodic_check
 
 KNOWN = json.loads((DATA / "periodic.json").read_text())
 ORDER = ["order", "binder", "stripes"]

@@ -8,10 +8,10 @@ import pytest
 from known import DATA, cells_of, codes, drawn, meeting_points, tilings
 
 from tatami_cli import Region, count_exactly, run, storage, thermo
-from tatami_cli.checks.mixing import mixing_of
 from tatami_cli.native import kernels
 from tatami_cli.records.sums import SUMS
 from tatami_cli.results.estimate import estimate
+from tatami_cli.sampling.mixing import mixing_of
 
 NAMES = ["order", "binder", "stripes"]
 BETAS = [0, 2, 4]
@@ -36,11 +36,11 @@ def brute_force(region):
 
 def deviations(found, exact):
     values, errors = np.array([found.with_error(name) for name in NAMES]).swapaxes(0, 1)
-    assert errors.max() < 0.15
+    assert errors.max() < 0.1
     return (values - exact) / errors
 
 
-@pytest.mark.parametrize(("sampler", "chains", "mcs"), [("bitsliced", 40, 96), ("paper", 2, 192)])
+@pytest.mark.parametrize(("sampler", "chains", "mcs"), [("bitsliced", 40, 96), ("paper", 2, 400)])
 @pytest.mark.parametrize("region", [pytest.param(SQUARE, marks=pytest.mark.slow), HOLED], ids=["6x6", "hole"])
 def test_it_agrees_within_its_errors(sample, region, sampler, chains, mcs):
     settings = {"ladder": {"delta_beta": 0.8, "replicas": 12}, "warmup": 500, "blocks": 32, "anchors": False}

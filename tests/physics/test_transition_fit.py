@@ -63,6 +63,8 @@ def test_known_exponents_come_back(truth):
 def test_corrections_that_mislead_every_pair_of_sides_are_taken_out(omega):
     found = study(POTTS, omega=omega, noise=1e-4)
     assert all(abs(crossing.eta - POTTS["eta"]) > 4 * crossing.eta_err for crossing in found.crossings)
+    # The errors of binder and nu are mostly the scatter between fits of different omega, which no less noise would
+    # lower.
     assert abs(deviations(found, POTTS)).max() < 3 and (errors(found) < [2e-4, 5e-3, 0.02, 0.02]).all()
     assert [warning.code for warning in found.warnings] == ["unsettled"]
     plain = [fit.eta for fit in found.fits if fit.omega is None]
@@ -82,7 +84,9 @@ def test_the_whole_errors_cover_the_truth(omega):
     studies = [study(POTTS, seed, [16, 32, 64, 128], omega=omega) for seed in range(16)]
     scatter = rms([deviations(found, POTTS) for found in studies])
     assert scatter.min() > 0.3 and scatter.max() < 1.3
-    assert omega or sum(bool(found.warnings) for found in studies) <= 4  # one in eleven, over 200 seeds
+    # Over 200 seeds the warning comes in one study in eleven. So a right fit has two or more in 16 about half the time,
+    # and five or more once in a hundred.
+    assert omega or sum(bool(found.warnings) for found in studies) <= 4
 
 
 def test_three_sides_cannot_tell_omega_and_say_so():

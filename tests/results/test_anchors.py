@@ -3,14 +3,14 @@
 import json
 import shutil
 import signal
-from math import inf, log
+from math import log
 
 import numpy as np
 import pytest
 from known import DATA, codes, deviations, ln_z, reference
 
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage
-from tatami_cli.contraction import search, sweep
+from tatami_cli.contraction import contractor, sweep
 from tatami_cli.results.estimate import estimate
 from tatami_cli.workers import groups
 
@@ -22,7 +22,7 @@ def test_anchors_lower_the_errors_and_most_levels_meet_the_target(sample):
     held, free = reweight(path), reweight(path, anchors=False)
     assert len(held.anchors) > 2 and not free.anchors and held.free_headline == free.headline and not held.warnings
     assert 0 < held.headline.ln_g_err < 0.6 * free.headline.ln_g_err
-    assert abs(deviations(held, TABLE)).max() < 5 and np.mean(held.ln_g_err <= 0.004) >= 0.95
+    assert abs(deviations(held, TABLE)).max() < 5 and np.mean(held.ln_g_err <= 0.004) >= 0.99
     assert held.ln_g_err[:-1] == pytest.approx(jackknife_error(held.replicates)[:-1])
     for anchor in held.anchors:
         assert ln_z(held, anchor.beta) == pytest.approx(anchor.ln_z, abs=1e-9)
@@ -39,17 +39,17 @@ def test_the_errors_include_those_of_the_anchors(sample):
     sampled = storage.load(sample(SQUARE, mcs=1000))
     anchor = estimate([sampled]).anchors[-1]
     for bound, used in [(1e-4, True), (0.02, False)]:
-        sampled.anchors = [anchor._replace(ln_z_err=bound)]
+        sampled.references.anchors = [anchor._replace(ln_z_err=bound)]
         counts = estimate([sampled])
         spread = jackknife_error(np.logaddexp.reduce(counts.replicates - anchor.beta * counts.N, axis=1))
-        assert bool(counts.anchors) == used and (spread == pytest.approx(bound)) == used
+        assert bool(counts.anchors) == used and (bound / 3 < spread <= 1.01 * bound or not used)
 
 
 def test_a_wrong_anchor_is_noticed(sample):
     sampled = storage.load(sample(SQUARE, mcs=4000))
-    anchors, sampled.cold_end.tatami_tilings = estimate([sampled]).anchors, None
+    anchors, sampled.references.counts = estimate([sampled]).anchors, {}
     for wrong in anchors:
-        sampled.anchors = [a._replace(ln_z=a.ln_z + 0.05) if a is wrong else a for a in anchors]
+        sampled.references.anchors = [a._replace(ln_z=a.ln_z + 0.05) if a is wrong else a for a in anchors]
         assert f"beta = {wrong.beta:g}" in dict(estimate([sampled]).warnings)["anchor_check"]
 
 
@@ -98,27 +98,28 @@ def test_the_paper_sampler_has_no_anchors_unless_it_is_asked(sample):
     assert reweight(sample(Region.square(6), sampler="paper", chains=1, mcs=300, anchors=True)).anchors
 
 
-def test_an_extension_adds_anchors_and_repeats_none(sample, monkeypatch):
-    tries, contract = [], search.contract
-    monkeypatch.setattr(search, "contract", lambda *given: tries.append(given[1:3]) or contract(*given))
+def test_an_extension_sharpens_the_table_and_repeats_no_contraction(sample, monkeypatch):
+    trials, contract = [], contractor.contract
+    monkeypatch.setattr(contractor, "contract", lambda *given: trials.append(contract(*given)) or trials[-1])
     path = sample(Region.square(16), mcs=100, threads=1)
-    before = len(storage.load(path).anchors)
-    run(Region.square(16), path, mcs=2000, threads=1)
-    anchors = storage.load(path).anchors
-    finished = [(anchor.beta, anchor.cutoff) for anchor in anchors if anchor.ln_z_err < inf]
-    assert 0 < before < len(anchors) == len(tries) and len(finished) == len(set(finished))
+    before = storage.load(path).references
+    after = storage.load(run(Region.square(16), path, mcs=2000, threads=1)).references
+    done = [(trial.point, trial.cutoff) for trial in trials if trial.is_done]
+    assert 0 < len(before.notes) < len(after.notes) == len(trials) and len(done) == len(set(done))
+    assert after.anchors[-1].ln_z_err < before.anchors[-1].ln_z_err or after.anchors[-1].beta > before.anchors[-1].beta
 
 
 def test_a_run_keeps_its_anchors_where_memory_allows_no_more(sample, monkeypatch):
     path = sample(SQUARE, target_error=0.02)
-    before = storage.load(path).anchors
+    before = storage.load(path).references.anchors
     monkeypatch.setattr(sweep, "_MOST_BYTES", 1000)
-    assert reweight(run(SQUARE, path, target_error=0.005)).anchors and storage.load(path).anchors == before
+    assert reweight(run(SQUARE, path, target_error=0.005)).anchors
+    assert storage.load(path).references.anchors == before
 
 
 def test_the_anchors_do_not_depend_on_the_threads(sample):
     one, many = (storage.load(sample(Region.square(14), mcs=2000, blocks=8, threads=threads)) for threads in (1, 6))
-    assert one.anchors == many.anchors and len(one.anchors) > 6
+    assert one.references.anchors == many.references.anchors and len(one.references.anchors) > 6
 
 
 def test_the_ladder_reaches_the_coldest_anchor_and_is_dense_from_disorder_on(sample):
@@ -131,13 +132,13 @@ def test_the_ladder_reaches_the_coldest_anchor_and_is_dense_from_disorder_on(sam
 def test_a_signal_stops_the_contraction_and_keeps_what_it_found(tatami):
     path, settings = tatami.folder / "spec.h5", {"region_size": 32, "run_target_error": 1e-4}
     process = tatami.start("run", "spec.toml", env={"TATAMI_SAVE_SECONDS": "0"}, **settings)
-    tatami.wait_for(process, lambda: path.exists() and len(storage.load(path).nodes.tries) > 2)
+    tatami.wait_for(process, lambda: path.exists() and len(storage.load(path).references.notes) > 2)
     process.terminate()
     tatami.finish(process, 128 + signal.SIGTERM)
     first = storage.load(path)
     tatami("run", "spec.toml", run_max_time=1, **settings)
     second = storage.load(path)
-    assert first.histograms.sweeps == 0 and set(first.nodes.tries) < set(second.nodes.tries)
+    assert first.histograms.sweeps == 0 and set(first.references.notes) < set(second.references.notes)
 
 
 def test_an_unfinished_run_of_release_1_resumes_and_can_take_anchors(tmp_path):
@@ -159,8 +160,27 @@ def test_a_run_with_anchors_needs_round_trips_for_a_good_part_of_its_replicas(sa
     assert "128 are needed" in dict(estimate([sampled]).warnings)["few_round_trips"]
 
 
-@pytest.mark.parametrize(("version", "cold_check"), [(2, None), (3, "exact")])
+@pytest.mark.parametrize(("version", "cold_check"), [(2, None), (3, "exact"), (4, "exact")])
 def test_the_stored_file_of_each_later_format_opens(version, cold_check):
     counts = reweight(DATA / f"format-{version}.h5")
     assert counts.anchors and abs(counts.checks[-1].sigmas) < 5 and counts.headline.ln_g_err < 0.1
     assert counts.cold_check == cold_check and not counts.warnings
+
+
+def test_an_unfinished_run_of_format_3_opens_with_its_levels_and_resumes(tmp_path):
+    path = shutil.copyfile(DATA / "format-3-unfinished.h5", tmp_path / "old.h5")
+    before, old = reweight(path), storage.load(path)
+    assert not before.finished and np.mean(before.methods == "contraction") > 0.5
+    after = reweight(run(Region.square(14), path, target_error=0.003))
+    assert after.finished and not after.warnings and storage.load(path).discarded == old.discarded
+    assert abs(after.checks[-1].sigmas) < 5 and (abs(after.ln_g - before.ln_g) <= 5 * before.ln_g_err + 0.003).all()
+
+
+def test_the_bounds_that_the_headline_takes_over_count_in_its_check(sample):
+    """Every anchor is as far off as its bound allows, which is no fault of the samples."""
+    sampled = storage.load(sample(SQUARE, mcs=4000))
+    bound = 0.4 * estimate([sampled], anchors=False).headline.ln_g_err
+    anchors = [a._replace(ln_z=a.ln_z + 0.9 * bound, ln_z_err=bound) for a in sampled.references.anchors[-1:]]
+    sampled.references.anchors = anchors
+    counts = estimate([sampled])
+    assert counts.anchors and not counts.warnings and counts.headline.ln_g_err >= bound / 2

@@ -16,14 +16,14 @@ EVEN = {"delta_beta": 0.4, "replicas": 28}
 
 
 @pytest.mark.parametrize("name", WHOLE)
-@pytest.mark.parametrize(("sampler", "chains", "mcs"), [("bitsliced", 18, 1000), ("paper", 2, 700)])
+@pytest.mark.parametrize(("sampler", "chains", "mcs"), [("bitsliced", 18, 4000), ("paper", 2, 1600)])
 def test_every_level_agrees_within_its_errors(sample, name, sampler, chains, mcs):
     region, table = reference(name)
     counts = reweight(sample(region, ladder=EVEN, sampler=sampler, chains=chains, mcs=mcs, warmup=1000))
     assert {(level.N, None) for level in counts.levels} == set(table)
     assert counts.ln_g[-1] == pytest.approx(log(table[max(table)]))
     assert np.all(abs(deviations(counts, table)) < 5)
-    assert counts.ln_g_err.max() < (0.15 if sampler == "paper" else 0.04)
+    assert counts.ln_g_err.max() < (0.1 if sampler == "paper" else 0.02)
     assert not counts.warnings
 
 

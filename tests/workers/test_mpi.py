@@ -40,7 +40,7 @@ def test_ranks_share_out_the_contractions_and_give_the_same_file(tatami):
     settings = {"region_size": 12, "run_chains": 16, "run_target_error": 0.1}
     tatami("run", "spec.toml", "--threads", 1, **settings)
     tatami("run", "spec.toml", "-o", "ranks.h5", "--threads", 1, launcher=ranks(2), **settings)
-    assert len(storage.load(tatami.folder / "ranks.h5").nodes.tries) > 20
+    assert len(storage.load(tatami.folder / "ranks.h5").references.anchors) > 20
     assert contents(tatami.folder / "ranks.h5") == contents(tatami.folder / "spec.h5")
 
 

@@ -19,6 +19,11 @@ BASE = {"seed": 1, "chains": 3, "mcs": 30, "warmup": 20, "ladder": {"delta_beta"
 OFTEN = {"TATAMI_SAVE_SECONDS": "0.01"}
 
 
+def but_for_notes(path):
+    """An extended run also has the contractions that its shorter self made."""
+    return contents(path) | {"references/notes": None}
+
+
 def test_threads_and_vector_paths_do_not_change_a_tuned_run(tatami):
     # Two groups of chains, of unequal size, and more threads than groups.
     for threads, path in enumerate(PATHS, 1):
@@ -35,7 +40,7 @@ def test_threads_and_vector_paths_do_not_change_a_tuned_run(tatami):
 def test_an_extended_run_equals_the_direct_one(sample, sampler, before, after):
     path = sample(SQUARE, sampler=sampler, **BASE | before)
     run(SQUARE, path, sampler=sampler, **BASE | after)
-    assert contents(path) == contents(sample(SQUARE, sampler=sampler, **BASE | after))
+    assert but_for_notes(path) == but_for_notes(sample(SQUARE, sampler=sampler, **BASE | after))
 
 
 def test_a_mistyped_extension_leaves_a_result_and_can_be_cut_short(sample):
@@ -43,7 +48,7 @@ def test_a_mistyped_extension_leaves_a_result_and_can_be_cut_short(sample):
     assert len(reweight(path).replicates) >= 3
     reached = BASE | {"mcs": storage.load(path).histograms.plan.mcs}
     cut_short, unbroken = contents(run(SQUARE, path, **reached)), contents(sample(SQUARE, **reached))
-    assert all(name.startswith("anchors/") for name in unbroken if cut_short[name] != unbroken[name])  # it has more
+    assert all(name.startswith("references/") for name in unbroken if cut_short[name] != unbroken[name])  # it has more
 
     path = run(SQUARE, sample(SQUARE), target_error=1e-8, max_time=0.2)
     assert reweight(run(SQUARE, path, target_error=0.01)).finished
@@ -51,7 +56,10 @@ def test_a_mistyped_extension_leaves_a_result_and_can_be_cut_short(sample):
     assert run(SQUARE, path, target_error=0.02).read_bytes() == before
 
     path = run(SQUARE, sample(SQUARE, **BASE), **BASE | {"blocks": 1000, "max_time": 1e-9})
-    assert contents(run(SQUARE, path, **BASE | {"blocks": 20})) == contents(sample(SQUARE, **BASE | {"blocks": 20}))
+    cut_short, unbroken = (
+        contents(each) for each in (run(SQUARE, path, **BASE | {"blocks": 20}), sample(SQUARE, **BASE | {"blocks": 20}))
+    )
+    assert all(name.startswith("references/") for name in unbroken if cut_short[name] != unbroken[name])
 
 
 def test_a_lower_target_extends_and_keeps_the_blocks(sample):
@@ -162,7 +170,7 @@ def test_a_seed_gives_what_this_revision_of_the_sampler_has_given(tatami):
     # If a change is meant, raise SAMPLER_REVISION.
     tatami("run", DATA / "format-3.toml")
     sampled = storage.load(tatami.folder / "format-3.h5")
-    assert (sampled.revision, int(sampled.histograms.sums["integrals"].sum())) == (5, 261_789_432)
+    assert (sampled.revision, int(sampled.histograms.sums["integrals"].sum())) == (6, 261_789_432)
 
 
 def test_another_revision_of_the_sampler_pools_but_does_not_resume(sample):

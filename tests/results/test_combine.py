@@ -14,7 +14,7 @@ TABLE = {(level.N, None): level.integer for level in EXACT.levels}
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
-    return run(STRIP, tmp_path_factory.mktemp("strip") / "run.h5", seed=1, chains=8, target_error=0.02)
+    return run(STRIP, tmp_path_factory.mktemp("strip") / "run.h5", seed=1, chains=8, target_error=0.01)
 
 
 def test_each_level_is_within_the_error_of_its_method(path):
@@ -24,7 +24,7 @@ def test_each_level_is_within_the_error_of_its_method(path):
     assert not counts.warnings and contracted.mean() > 0.7 and sampled[0] and exact[1] and exact[-1]
     assert errors[exact].max() < 1e-9 and not counts.ln_g_err[exact].any()
     assert (errors < counts.ln_g_err)[contracted].all() and np.median(counts.ln_g_err[contracted]) < 1e-4
-    assert (errors < 5 * counts.ln_g_err)[sampled].all() and np.mean(counts.ln_g_err[sampled] <= 0.02) >= 0.95
+    assert (errors < 5 * counts.ln_g_err)[sampled].all() and np.mean(counts.ln_g_err <= 0.01) >= 0.99
     assert jackknife_error(counts.replicates) == pytest.approx(counts.ln_g_err, abs=1e-9)
 
 
@@ -44,11 +44,34 @@ def test_the_samples_alone_still_give_every_level(path):
 
 def test_the_samples_notice_a_wrong_node(path):
     sampled = storage.load(path)
-    middle = min(sampled.nodes.tries, key=lambda node: abs(node.beta))
-    sampled.nodes.tries = [
-        node._replace(ln_z=node.ln_z + 0.2) if node.beta == middle.beta else node for node in sampled.nodes.tries
-    ]
+    nodes = sampled.references.anchors
+    middle = min(nodes, key=lambda node: abs(node.beta))
+    sampled.references.anchors = [node._replace(ln_z=node.ln_z + 0.2) if node is middle else node for node in nodes]
     assert codes(estimate([sampled])) == {"anchor_check"}
+
+
+def test_the_samples_notice_a_wrong_level(path):
+    sampled = storage.load(path)
+    sampled.references.levels.ln_g[100] += 1
+    assert "the contracted g(" in dict(estimate([sampled]).warnings)["anchor_check"]
+
+
+def test_the_exact_tatami_count_checks_the_headline_and_never_enters_it(path):
+    sampled = storage.load(path)
+    before = estimate([sampled])
+    sampled.references.counts[0] *= 2
+    after = estimate([sampled])
+    assert after.headline == before.headline and codes(after) == {"anchor_check"}
+
+
+def test_at_a_fine_target_the_table_is_whole_and_only_the_headline_is_sampled(sample):
+    region = Region.rectangle(11, 13)
+    counts, exact = reweight(sample(region, target_error=0.0015)), count_exactly(region)
+    assert np.sum(counts.methods == "sampled") <= 2 and counts.methods[0] == "sampled" and not counts.warnings
+    assert counts.ln_g_err.max() <= 0.0015
+    assert (
+        abs(counts.ln_g - exact.ln_g) <= np.where(counts.methods == "sampled", 5, 1) * counts.ln_g_err + 1e-12
+    ).all()
 
 
 def test_the_rows_name_their_methods(tatami, path):

@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from math import log
+from math import inf, log
 from pathlib import Path
 
 import h5py
@@ -10,11 +10,14 @@ import pytest
 from kill_runs import contents
 from known import DATA, HALLS, codes, drawn, ln_z
 
-from tatami_cli import Region, jackknife_error, reweight, run, storage
-from tatami_cli.contraction.sweep import UNLIMITED, Allowance
-from tatami_cli.geometry.diagonals import narrowest
+from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage
+from tatami_cli.records.ladder import Ladder
 from tatami_cli.results.estimate import estimate
-from tatami_cli.sampling import check_plan, phases, probe
+from tatami_cli.runs import phases
+from tatami_cli.sampling import probe
+from tatami_cli.sampling.costs import Costs
+from tatami_cli.workers import groups, threads
+from tatami_cli.workers.threads import ThreadWorkers
 
 HALL = drawn(*HALLS["50x40"]["mask"])
 LN_TATAMI = log(int(HALLS["50x40"]["g"]["0"]))
@@ -28,12 +31,12 @@ def off(counts):
 
 @pytest.fixture
 def no_probe(monkeypatch):
-    monkeypatch.setattr(probe, "memory", lambda *_: 0.0)
+    monkeypatch.setattr(probe, "divide", lambda *_: 0.0)
 
 
 def test_the_probe_tells_a_hall_from_a_square():
     hall, square = (
-        probe.memory(region.lattice, narrowest(region.lattice), 1, UNLIMITED, lambda: None)
+        phases.probe_for_phases(region.lattice, 1, inf, lambda: None)
         for region in (SMALL_HALL, Region.rectangle(32, 24))
     )
     assert hall > 6 and square < 3
@@ -42,13 +45,12 @@ def test_the_probe_tells_a_hall_from_a_square():
 def test_a_run_that_misses_a_phase_is_found_out_also_in_a_file_of_release_1_1(sample, no_probe):
     path = sample(HALL, chains=2, mcs=2000, anchors=False)
     counts = reweight(path)
-    assert off(counts) < -5 and counts.cold_check == "contraction" and "anchor_check" in codes(counts)
+    assert off(counts) < -5 and counts.cold_check and "anchor_check" in codes(counts)
 
     with h5py.File(path, "r+") as file:
         file.attrs.update(format_version=2, sampler_revision=2)
-        for name in list(file["anchors"]):
-            del file["anchors"][name]
-            file["anchors"][name] = []
+        for name in ("beta", "cutoff", "work", "ln_Z", "ln_Z_err"):
+            file[f"anchors/{name}"] = []
     assert reweight(path).cold_check is None and not codes(reweight(path)) & {"anchor_check", "unchecked"}
     again = reweight(run(HALL, path, mcs=2000))
     assert "anchor_check" in codes(again) and again.headline == counts.headline
@@ -57,16 +59,44 @@ def test_a_run_that_misses_a_phase_is_found_out_also_in_a_file_of_release_1_1(sa
 @pytest.mark.slow
 def test_a_run_with_a_target_starts_again_with_offers_and_gets_the_hall_right(sample, no_probe):
     path = sample(HALL, chains=2, target_error=0.08)
-    counts, cold_end = reweight(path), storage.load(path).cold_end
-    assert cold_end.restarts == 1 and cold_end.sources and not counts.warnings and abs(off(counts)) < 4
+    counts, found = reweight(path), storage.load(path).phases
+    assert found.restarts == 1 and found.sources and not counts.warnings and abs(off(counts)) < 4
     for known in HALLS["50x40"]["ln_Z"]:
         error = jackknife_error([ln_z(counts, known["beta"], ln_g) for ln_g in counts.replicates])
         assert abs(ln_z(counts, known["beta"]) - known["ln_Z"]) < 4 * error < 0.4
 
 
+def test_a_hall_by_the_default_route(sample):
+    """The probe sees its phases, and offers give the right count."""
+    path = sample(SMALL_HALL, chains=4, target_error=0.05)
+    counts, found = reweight(path), storage.load(path).phases
+    assert found.are_divided and found.are_joined and not found.restarts and not counts.warnings
+    exact = count_exactly(SMALL_HALL, max_n=0).ln_g[0]
+    assert abs(counts.headline.ln_g - exact) < 4 * counts.headline.ln_g_err <= 0.2
+
+
+def test_a_run_that_its_check_contradicts_starts_again_with_offers(sample, monkeypatch):
+    """The sampler is too cold until it has offers."""
+    set_ladder, set_sources, state = groups.set_ladder, ThreadWorkers.set_sources, {"bias": 0.1}
+
+    def biased(group, spec, ladder):
+        set_ladder(group, spec, Ladder(ladder.betas + state["bias"] * (ladder.betas > 3), ladder.dimer_betas))
+
+    def mended_by_offers(workers, sources):
+        set_sources(workers, sources)
+        state["bias"] *= not sources
+        workers.set_ladder(workers._ladder)
+
+    monkeypatch.setattr(threads, "set_ladder", biased)
+    monkeypatch.setattr(ThreadWorkers, "set_sources", mended_by_offers)
+    path = sample(Region.square(10), target_error=0.02)
+    counts, found = reweight(path), storage.load(path).phases
+    assert found.restarts == 1 and found.sources and not counts.warnings and abs(counts.checks[-1].sigmas) < 4
+
+
 def test_offers_are_the_same_for_any_threads_ranks_and_interruptions(tatami, sample):
     whole = sample(SMALL_HALL, threads=1, check=False, **SHORT)
-    assert storage.load(whole).cold_end.sources
+    assert storage.load(whole).phases.sources
     (tatami.folder / "hall.txt").write_text("\n".join(SMALL_HALL.lines()))
     settings = {f"run_{key}": SHORT[key] for key in ("seed", "chains", "mcs", "warmup")} | {"run_check": "false"}
     settings |= {"ladder_delta_beta": 0.25, "ladder_replicas": 64}
@@ -74,7 +104,9 @@ def test_offers_are_the_same_for_any_threads_ranks_and_interruptions(tatami, sam
     tatami("run", "hall.txt", "--threads", 2, run_blocks=5, **settings)
     tatami("run", "hall.txt", launcher=[mpiexec, "-n", "2"], **settings)
     ours, theirs = contents(whole), contents(tatami.folder / "hall.h5")
-    assert all(name.startswith("anchors/") for name in ours if ours[name] != theirs[name])  # they follow the length
+    assert all(
+        name.startswith(("references/", "phases/probe")) for name in ours if ours[name] != theirs[name]
+    )  # they follow the length
 
 
 @pytest.mark.parametrize(
@@ -93,9 +125,9 @@ def test_every_kind_of_run_is_checked_and_the_check_can_fail(sample, region, set
     counts = estimate([sampled])
     assert counts.cold_check == method and not counts.warnings
     if method == "exact":
-        sampled.cold_end.tatami_tilings *= 2
+        sampled.references.counts[0] *= 2
     else:
-        sampled.anchors = [anchor._replace(ln_z=anchor.ln_z + 0.5) for anchor in sampled.anchors]
+        sampled.references.anchors = [anchor._replace(ln_z=anchor.ln_z + 0.5) for anchor in sampled.references.anchors]
     assert codes(estimate([sampled])) == {"anchor_check"}
 
 
@@ -110,14 +142,14 @@ def test_the_commands_show_the_check(tatami):
 def test_a_run_says_so_where_no_check_is_within_reach_but_not_where_none_is_wanted(sample, monkeypatch):
     skipped = reweight(sample(Region.square(6), target_error=0.05, check=False))
     assert skipped.cold_check is None and not skipped.warnings
-    monkeypatch.setattr(check_plan, "allowance", lambda _: Allowance(1, 1e9))
+    monkeypatch.setattr(Costs, "work_for_a_check", lambda *_: 1)
     counts = reweight(sample(Region.square(6), target_error=0.05, anchors=False))
     assert counts.cold_check is None and codes(counts) == {"unchecked"}
 
 
 def test_where_phases_never_meet_a_contraction_is_no_sufficient_check(sample):
     sampled = storage.load(sample(Region.square(6, boundary="open"), mcs=500))
-    sampled.cold_end.memory = 10
+    sampled.phases.divide = 10
     assert "phases" in dict(estimate([sampled]).warnings)["unchecked"]
 
 
@@ -159,12 +191,12 @@ def test_real_runs_flip_staircases(sample):
 
 
 def test_max_time_ends_a_long_contraction_and_the_run_still_gets_on(sample, monkeypatch):
-    monkeypatch.setattr("tatami_cli.sampling.loop._GRACE_SECONDS", 0)
+    monkeypatch.setattr("tatami_cli.runs.session._GRACE_SECONDS", 0)
     monkeypatch.setattr(phases, "_FEWEST_CELLS", 10**6)
     region, settings = Region.square(48), {"target_error": 0.003, "max_time": 1e-3, "ladder": {"betas": [5, 6, 7]}}
     with pytest.warns(UserWarning, match="max_time is too short"):
         path = sample(region, **settings)
-        for _ in range(4):
+        for _ in range(12):
             run(region, path, **settings)
     stopped = storage.load(path)
-    assert stopped.anchors and not stopped.usable_anchors and stopped.discarded + stopped.histograms.sweeps
+    assert not stopped.references.anchors and stopped.discarded + stopped.histograms.sweeps

@@ -36,8 +36,10 @@ class Caller(Enum):
     def threads(self, value: int | None) -> int:
         return machine.usable_cores() if value is None else self.whole_number("threads", value, 1, limits.THREADS)
 
-    def tolerance(self, value: float) -> float:
+    def tolerance(self, value: float | None) -> float | None:
         finest, coarsest = limits.TOLERANCES
+        if value is None:
+            return None
         if not isinstance(value, Real) or not finest <= value <= coarsest:
             raise InputError(f"{self.spelt('tolerance')} must be from {finest:g} to {coarsest:g}, not {shown(value)}")
         return float(value)

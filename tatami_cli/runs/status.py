@@ -6,7 +6,6 @@ from math import inf
 import numpy as np
 
 from tatami_cli import machine
-from tatami_cli.errors import TatamiError
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import Level, ResultWarning
 from tatami_cli.records.ladder import Axis
@@ -60,11 +59,9 @@ class Status:
 def status_of(run: Run) -> Status:
     headline, cold_check, warnings, needed = None, None, [], inf if run.spec.target_error else run.planned_sweeps
     if run.whole_blocks:
-        try:
-            counts, needed = forecast(run, machine.usable_cores())
-        except TatamiError as error:
-            warnings = [ResultWarning("no_count", str(error))]
-        else:
+        counts, needed, obstacle = forecast(run, machine.usable_cores())
+        warnings = [ResultWarning("no_count", obstacle)]
+        if counts:
             headline, cold_check = counts.headline, counts.cold_check
             warnings = [warning for warning in counts.warnings if warning.code != "unfinished"]
     progress = float(run.finished)
@@ -90,9 +87,9 @@ def _details(run: Run, cold_check: str | None) -> Details:
         mcs=histograms.plan.mcs if run.measured else spec.mcs,
         wanted_mcs=spec.mcs,
         discarded_sweeps=run.discarded if run.measured else run.discarded + histograms.sweeps,
-        anchors=len(run.usable_anchors),
+        anchors=len(run.references.anchors) if spec.anchored else 0,
         cold_check=cold_check,
-        sources_of_offers=len(run.cold_end.sources),
+        sources_of_offers=len(run.phases.sources),
         round_trips=histograms.round_trips,
         least_exchange_rate=float(rates.min()) if rates.size and run.stage is not Stage.WARM_UP else None,
         cpu_seconds=run.cpu_seconds,

@@ -29,7 +29,7 @@ def carry_on(run: Run, spec: Spec) -> None:
         )
     run.spec = spec.resolved(old.seed, old.chains, anchors, old.short_trips)
     if extended and run.measured:
-        run.stage = Stage.MEASURING
+        run.stage, run.references.is_checked = Stage.MEASURING, False
         run.histograms.replan(replace(run.histograms.plan, blocks=spec.blocks))
 
 

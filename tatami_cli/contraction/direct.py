@@ -1,0 +1,121 @@
+"""Levels from circles on which Z is contracted at every angle, with no continuation.
+
+The sum over P equal steps of theta gives the chance of a level, plus those of all levels that differ from it by a
+multiple of P. So P must span the distribution of N, and a circle takes about one complex contraction for each level
+that it gives. That is far too slow for a whole table, but it works wherever the zeros of Z may lie.
+"""
+
+from math import exp, inf, pi, sqrt
+
+import numpy as np
+
+from tatami_cli.arrays import Complexes, Floats, Integers
+from tatami_cli.contraction.contractor import Contractor
+from tatami_cli.contraction.curve import TRUSTED, Curve
+from tatami_cli.contraction.inversion import LEAST_STD, RELIED_ON
+from tatami_cli.contraction.levels import Levels
+from tatami_cli.contraction.sweep import Point
+
+_SERVED = 1.5  # standard deviations of N: how far from its mean a circle aims to give levels
+_TAILS_SHARE, _VALUES_SHARE = 0.1, 0.7  # of a level's tolerance
+_TAILS_MARGIN = 1.5  # since the bound on the tails is their very value where they are known
+_LEAST_CHANCE = 1e-3  # of the usual one; a level that is rarer still is given as far as this allows
+_ROUGHEST = 0.7  # of the bounds on ln Z that are asked for
+_LEAST_CIRCLE = 50  # times the least work of a contraction; with less left, none is begun
+_BISECTIONS = 12
+
+
+def contract_circles(contractor: Contractor, curve: Curve, levels: Levels, tolerances: Floats, spare: int) -> None:
+    """Adds to `levels`, from the top down, since the hot circles are the cheap ones. It stops when no more than so many
+    `spare` levels are wanting, or when the work has run out."""
+    untried, was_short = np.ones(len(tolerances), bool), contractor.was_short
+    contractor.was_short = contractor.work_left < _LEAST_CIRCLE * contractor.least_work
+    while (wanting := np.flatnonzero(levels.wanting(tolerances) & untried)).size > spare and not contractor.was_short:
+        beta, served = _circle_below(curve, wanting)
+        untried[served] = False
+        _contract_circle(contractor, curve, beta, served, levels, tolerances)
+        contractor.was_short |= contractor.work_left < _LEAST_CIRCLE * contractor.least_work
+    contractor.was_short |= was_short
+
+
+def _circle_below(curve: Curve, wanting: Integers) -> tuple[float, Integers]:
+    """The beta that serves the highest of these levels and as many more as it can; and those levels."""
+    hot, cold = curve.chart.hottest, curve.chart.coldest
+    for _ in range(_BISECTIONS):
+        beta = (hot + cold) / 2
+        mean, variance = curve.mean_and_variance(beta)
+        served = wanting[wanting >= wanting[-1] - 2 * _SERVED * max(sqrt(variance), LEAST_STD)]
+        hot, cold = (beta, cold) if mean > (served[0] + served[-1]) / 2 else (hot, beta)
+    return round(beta, 3), served
+
+
+def _tails(levels: Levels, beta: float, ln_z: float) -> tuple[Floats, Floats]:
+    """By N: the most that the chances at this beta add up to, below it and above it.
+
+    No term of a node's Z is larger than that Z. So each node bounds every level, as in Chernoff's inequality.
+    """
+    n = np.arange(len(levels.ln_g))
+    ln_most = np.min([node.ln_z + node.ln_z_err + node.beta * n for node in levels.anchors], axis=0)
+    with np.errstate(invalid="ignore"):
+        ln_most = np.fmin(ln_most, levels.ln_g + levels.bound)
+    most = np.exp(np.minimum(ln_most - beta * n - ln_z, 0))
+    return np.append(0, np.cumsum(most)[:-1]), np.append(np.cumsum(most[::-1])[-2::-1], 0)
+
+
+def _contract_circle(
+    contractor: Contractor, curve: Curve, beta: float, served: Integers, levels: Levels, tolerances: Floats
+) -> None:
+    (on_the_axis,), (bound,) = curve.at(beta, np.zeros(1))
+    if bound > _ROUGHEST:
+        return
+    ln_z, (mean, variance) = on_the_axis.real, curve.mean_and_variance(beta)
+    std = max(sqrt(variance), LEAST_STD)
+    usual = exp(-(min(abs(served - mean).max() / std, _SERVED) ** 2) / 2) / (
+        3 * std
+    )  # a chance, as the Gaussian has it
+    below, above = _tails(levels, beta, ln_z)
+
+    def aliased(period: int) -> Floats:
+        return below[np.maximum(served - period + 1, 0)] + above[np.minimum(served + period - 1, len(above) - 1)]
+
+    allowed = usual * tolerances[served].min()
+    for _ in range(2):  # the second time with the chances that the first has found
+        period = next(p for p in range(1, 2 * len(above) + 2, 2) if aliased(p).max() <= _TAILS_SHARE * allowed)
+        if period * contractor.least_work > contractor.work_left / 2:
+            contractor.was_short = True
+            return
+        thetas = 2 * pi * (np.arange(period // 2 + 1) / period)
+        values, errors = _integrand(contractor, curve, beta, ln_z, thetas, _VALUES_SHARE * allowed)
+        shares = np.where(thetas > 0, 2, 1) / period
+        chances, error = (np.exp(1j * np.outer(served, thetas)) @ (shares * values)).real, shares @ errors
+        levels.enter(beta, ln_z, served, chances, error + _TAILS_MARGIN * aliased(period))
+        if not (is_left := levels.wanting(tolerances)[served]).any() or contractor.was_short:
+            return
+        allowed = float((np.maximum(chances, _LEAST_CHANCE * usual) * tolerances[served])[is_left].min()) / 2
+
+
+def _integrand(
+    contractor: Contractor, curve: Curve, beta: float, ln_z: float, thetas: Floats, allowed: float
+) -> tuple[Complexes, Floats]:
+    """Z(beta + i theta) / exp(ln_z), with errors whose mean is `allowed` if that can be had. Each value is from the
+    curve if that is good enough, or else 0 if it is small enough, or else from a contraction."""
+    points = [Point(beta, theta) for theta in thetas.tolist()]
+    falls = contractor.falls(points)
+    errors = np.exp([RELIED_ON * falls.get(point, 0) for point in points])
+    values, sizes = np.zeros(len(points), complex), errors.copy()
+
+    def improve(ln_values: Complexes, bounds: Floats) -> None:
+        found = np.exp(np.where(bounds < TRUSTED, ln_values - ln_z, -inf))
+        own = np.where(bounds < TRUSTED, abs(found) * np.expm1(np.minimum(bounds, TRUSTED)), inf)
+        better = own < errors
+        values[better], errors[better], sizes[better] = found[better], own[better], (abs(found) + own)[better]
+
+    improve(*curve.at(beta, thetas))
+    for finest in (_ROUGHEST, 0):  # rough contractions first, since they tell the sizes better
+        # The errors are cut off at one height, so that they come to the mean that is allowed.
+        heights = allowed * np.geomspace(1, len(points), 50)
+        height = heights[np.minimum(errors, heights[:, None]).mean(axis=1) <= allowed * (1 + 1e-9)].max()
+        tolerances = np.clip(height / sizes, finest, _ROUGHEST)
+        contractor.sharpen({points[index]: tolerances[index] for index in np.flatnonzero(errors > height)})
+        improve(*(np.array(each) for each in zip(*map(contractor.value, points), strict=True)))
+    return values, errors

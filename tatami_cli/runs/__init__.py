@@ -1,0 +1,1 @@
+"""A run: the three methods at work together. `course` has the order of its steps."""

@@ -1,0 +1,95 @@
+"""The last step of a run: its cold end is held against a second method, which is sought if the table has none."""
+
+from contextlib import suppress
+from math import ceil
+
+import numpy as np
+
+from tatami_cli.checks import cold_end
+from tatami_cli.contraction import Contractor, most_bytes
+from tatami_cli.errors import TatamiError
+from tatami_cli.exact.closed_forms import periodic_tatami
+from tatami_cli.exact.count import table_if_cheap
+from tatami_cli.exact.job import Job
+from tatami_cli.records.anchor import Anchor
+from tatami_cli.records.counts import Contradiction, Counts, CuredByTime
+from tatami_cli.records.plan import Plan
+from tatami_cli.records.run import Run, Stage
+from tatami_cli.results.estimate import Reweighting
+from tatami_cli.runs.references import COARSEST_BOUND, count_lowest
+from tatami_cli.runs.session import Session
+from tatami_cli.runs.warming import FIRST_ROUND, begin
+from tatami_cli.sampling.costs import RETRY_GROWTH, Costs
+from tatami_cli.tasks import Stepped, Task
+
+_MOST_RESTARTS = 2  # the first brings offers, and the second finer ones
+
+
+def check(session: Session) -> None:
+    """The run is finished, unless the second method contradicts it and offers may cure that."""
+    run = session.run
+    if (
+        run.spec.check
+        and not run.references.is_checked
+        and cold_end.needs_check(run)
+        and 0 not in run.references.counts
+    ):
+        work = Costs(run.spec, run.ladder).work_for_a_check(run.discarded + run.histograms.sweeps)
+        if run.spec.region.is_contractible:
+            _count_or_contract(session, work)
+        if run.spec.region.rim.lowest_n != 0 or not run.spec.region.is_contractible:
+            _count_the_whole_table(session, work)
+    run.references.is_checked = run.spec.check
+    if run.spec.target_error and not run.finished:
+        with suppress(TatamiError):
+            if must_start_again(run, Reweighting([run], threads=session.workers.own_threads).counts()):
+                run.phases.restarts += 1
+                run.references.is_checked = False
+                begin(run, Stage.SETTLING, Plan.of(FIRST_ROUND.blocks, run.histograms.plan.mcs))
+                return
+    run.stage = Stage.FINISHED
+
+
+def must_start_again(run: Run, counts: Counts) -> bool:
+    """A second method contradicts samples that show no fault of their own. More of the same would not cure that."""
+    kinds = {type(warning) for warning in counts.warnings}
+    may_restart = run.spec.check and run.spec.has_global_moves and run.phases.restarts < _MOST_RESTARTS
+    return may_restart and Contradiction in kinds and CuredByTime not in kinds
+
+
+def _count_or_contract(session: Session, work: float) -> None:
+    """The exact g(0) is the better check. Else ln Z serves, at a beta where the lowest level holds much of Z."""
+    run, references = session.run, session.run.references
+    count_lowest(session, work if run.phases.one_may_be_missed else work / RETRY_GROWTH**2, max_n=0)
+    first_beta = cold_end.first_cold_beta(run)
+    if 0 in references.counts or first_beta is None or cold_end.has_cold_ln_z(run):
+        return
+    contractor = Contractor(run.spec.region, work, session.carry_out, references.notes)
+    beta = min(ceil(2 * first_beta) / 2, float(run.ladder.betas[-1]))
+    found = contractor.ln_z({beta: min(Costs(run.spec, run.ladder).error, COARSEST_BOUND) / 2})
+    references.anchors = sorted([*references.anchors, *(each for each in found if each.ln_z_err <= COARSEST_BOUND)])
+
+
+def _count_the_whole_table(session: Session, work: float) -> None:
+    """Around a seam or within an open rim, that is the only exact count, unless g(0) has a closed form."""
+    run, region, references = session.run, session.run.spec.region, session.run.references
+
+    def count(stepped: Stepped) -> Counts | None:
+        return table_if_cheap(region, work, Job(None, False, 1, most_bytes(), lambda *_: stepped()))
+
+    def give_up() -> None:
+        references.is_checked = True
+
+    tables: list[Counts | None] = []
+    if region.rim.wraps and (known := periodic_tatami(region)):
+        references.counts[0] = known
+    elif not cold_end.has_cold_ln_z(run):
+        session.carry_out([Task("checking", "by an exact count", count, give_up, tables.append)])
+    for table in filter(None, tables):
+        assert table.N is not None and table.integers
+        beta, lowest_seen = float(run.ladder.betas[-1]), run.histograms.levels[0] // run.histograms.ranges.m
+        if table.N[0] == lowest_seen == 0:
+            references.counts[0] = table.integers[0]
+        elif table.N[0] == lowest_seen:  # else it stays unchecked, since no ln Z need show that it has missed a level
+            ln_z = float(np.logaddexp.reduce(table.ln_g - beta * table.N))
+            references.anchors.append(Anchor(beta, ln_z, 1e-13 * (1 + abs(ln_z))))

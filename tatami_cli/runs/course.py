@@ -1,0 +1,73 @@
+"""The course of a run. Starting, resuming and extending are all this one path.
+
+Each step reads from the run's record what is left to do, so it does not matter where the run was interrupted. None
+looks at the clock, so a seed fixes every decision.
+"""
+
+import time
+from dataclasses import replace
+from math import inf
+from pathlib import Path
+
+from tatami_cli import storage
+from tatami_cli.errors import InputError, TatamiError, UnreadableRunError, doubt
+from tatami_cli.records.run import Run
+from tatami_cli.records.spec import Spec
+from tatami_cli.runs.check import check
+from tatami_cli.runs.measuring import sample
+from tatami_cli.runs.references import find_references
+from tatami_cli.runs.resume import carry_on
+from tatami_cli.runs.session import Observer, Session
+from tatami_cli.runs.warming import new_run, tune
+from tatami_cli.workers.threads import Workers
+
+_SUFFIXES_OF_OTHER_FILES = {".csv", ".tsv", ".txt", ".dat", ".json", ".toml", ".npy", ".png", ".pdf", ".svg", ".xlsx"}
+
+
+def _take_the_steps(session: Session) -> None:
+    """A signal or `max_time` ends any of them by an exception, and the session then saves the run."""
+    find_references(session)  # what can be known without sampling: exact counts, ln Z, and most levels
+    while True:
+        tune(session)  # find the ladder and any offers, and warm up
+        sample(session)  # measure for `mcs`, or until the target is met
+        check(session)  # hold the cold end against a second method; that finishes the run, or sends it back
+        if session.run.finished:
+            return
+
+
+def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: Observer) -> tuple[Run, bool]:
+    """Bring the run in `path` as far as the spec asks. Returns it, and whether it had been finished already."""
+    deadline = time.monotonic() + (spec.max_time or inf)
+    with storage.claim(path):
+        run = _stored_run(path) if path.exists() and not overwrite else new_run(spec, workers.threads)
+        old = run.spec
+        if run.checkpoints:
+            carry_on(run, spec)
+        if run.finished and not (spec.check and not run.references.is_checked and _can_be_checked(path)):
+            if old.region.as_section() != spec.region.as_section():  # a new label, say
+                storage.require_writable(path)
+                storage.save(replace(run, spec=replace(run.spec, check=old.check)), path)
+            return run, True
+        storage.require_writable(path)
+        if path.suffix.lower() in _SUFFIXES_OF_OTHER_FILES:
+            doubt(f"{path} will be HDF5, like every run's file; tables come from `tatami reweight --format csv`.")
+        with Session(run, path, workers, deadline, observe) as session:
+            _take_the_steps(session)
+        return run, False
+
+
+def _stored_run(path: Path) -> Run:
+    try:
+        return storage.load(path)
+    except UnreadableRunError as error:
+        raise TatamiError(f"{error.fault}; choose another file with -o, or replace it with --overwrite") from None
+
+
+def _can_be_checked(path: Path) -> bool:
+    """A finished run may still lack its check, as all those of release 1.1 do."""
+    try:
+        storage.require_writable(path)
+    except InputError:
+        doubt(f"{path} is read-only, so its cold end stays unchecked; run a copy of it.")
+        return False
+    return True

@@ -1,0 +1,31 @@
+"""The third step of a run: the samples that count. Its blocks grow until they are long enough."""
+
+from math import inf
+
+from tatami_cli.checks.standards import equilibration_limit
+from tatami_cli.errors import TatamiError
+from tatami_cli.records.plan import Plan
+from tatami_cli.results.forecast import forecast
+from tatami_cli.runs.check import must_start_again
+from tatami_cli.runs.session import Session
+
+_MOST_GROWTH = 2  # in one step, since an early error is itself uncertain
+
+
+def sample(session: Session) -> None:
+    run = session.run
+    session.complete_the_plan()
+    # Merging blocks cannot be undone, so an extension merges few at a time and always leaves a result.
+    while run.spec.mcs and (factor := run.spec.mcs // run.histograms.plan.mcs) > 1:
+        step = next((small for small in range(2, 100) if factor % small == 0), factor)
+        run.histograms.replan(Plan.of(run.spec.blocks, step * run.histograms.plan.mcs))
+        session.complete_the_plan()
+
+    while run.spec.target_error and not run.finished:
+        foreseen, sweeps = forecast(run, session.workers.own_threads), run.histograms.sweeps
+        if foreseen.sweeps <= sweeps or (foreseen.counts and must_start_again(run, foreseen.counts)):
+            return
+        if foreseen.sweeps == inf and sweeps > 2 * equilibration_limit(run.spec):
+            raise TatamiError(f"run.target_error cannot be reached after {sweeps:,} sweeps: {foreseen.obstacle}")
+        run.histograms.replan(run.histograms.plan.grown(min(foreseen.sweeps / sweeps, _MOST_GROWTH)))
+        session.complete_the_plan(foreseen if foreseen.sweeps < inf else None)

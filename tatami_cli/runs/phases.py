@@ -1,0 +1,102 @@
+"""Seeing to it that a run misses no phase: the probe first, and then, where they are needed, the sources of offers."""
+
+from contextlib import suppress
+from functools import partial
+from itertools import count, takewhile
+from math import inf, log
+
+import numpy as np
+
+from tatami_cli.contraction import Draws, TooCostlyError
+from tatami_cli.geometry.lattice import Lattice
+from tatami_cli.records.phases import Source
+from tatami_cli.runs.session import Session
+from tatami_cli.sampling import probe
+from tatami_cli.sampling.costs import RETRY_GROWTH, Costs, cold_beta
+from tatami_cli.tasks import Stepped, Task
+from tatami_cli.workers.offers import acceptance
+
+# Chosen by trials on halls of 18 to 60 cells across; scripts/surveys/regions.py tests them together.
+_FEWEST_CELLS = 256  # by judgement: the probe saw no phases in halls under 500 cells, and the check remains
+_WARMEST_SOURCE = 4.0  # a restart adds warmer ones
+_ROUGHEST, _FINEST = 4, 12  # of the sources; a rougher one drops one of a hall's phases in the cold
+_SOURCE_SPACING = 2.5  # in standard deviations of N; halfway between two sources, half as many offers are taken
+_WANTED_ACCEPTANCE = 0.6
+
+
+def arrange_offers(session: Session) -> None:
+    run, phases, lattice = session.run, session.run.phases, session.run.spec.region.lattice
+    if not run.spec.region.is_contractible:
+        return
+    work = Costs(run.spec, run.ladder).work_for_a_check()
+    reaches_the_cold = not run.spec.ladder.couplings or run.ladder.betas[-1] > probe.PROBE_BETA
+    may_have_phases = reaches_the_cold and lattice.area >= _FEWEST_CELLS and lattice.n_max > 0
+    is_untried = phases.divide is None and work >= RETRY_GROWTH * phases.probe_work
+
+    def enter(divide: float | None) -> None:
+        phases.divide, phases.probe_work = divide, work
+
+    if may_have_phases and is_untried and (run.spec.check or run.may_begin_offers):
+        do = partial(probe_for_phases, lattice, run.spec.seed, work)
+        session.carry_out([Task("probing", "for phases that never meet", do, partial(enter, None), enter)])
+    if not run.finished:
+        session.workers.set_sources(_sources(session, work))
+
+
+def probe_for_phases(lattice: Lattice, seed: int, work: float, stepped: Stepped) -> float | None:
+    """Most tilings come from the cold end. The rest are of the phase that a replica meets first on its way there."""
+    dice = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(0, 1, 0)))
+    with suppress(TooCostlyError):
+        cold = Draws(lattice, cold_beta(lattice), _ROUGHEST, stepped, work)
+        warm = Draws(lattice, _WARMEST_SOURCE, _ROUGHEST - 1, stepped, work)
+        return probe.divide(
+            lattice, np.vstack([each.draw(dice)[0] for each in (cold, cold, cold, warm)]), seed, stepped
+        )
+    return None
+
+
+def _sources(session: Session, work: float) -> list[Draws]:
+    """Frontiers are too large for the file, so a run that is resumed contracts them again."""
+    run, phases, lattice = session.run, session.run.phases, session.run.spec.region.lattice
+    made: dict[tuple[float, int], Draws] = {}
+
+    def enter(source: Source, draws: Draws | None = None) -> None:
+        phases.tried = sorted({*phases.tried, source})
+        made.update({(source.beta, source.fineness): draws} if draws else {})
+
+    if run.may_begin_offers and (phases.are_divided or phases.restarts):
+        # Draws cannot show what their contraction has dropped altogether. So a restart asks for finer ones.
+        finer, betas = phases.restarts - 1 + phases.are_divided, _source_betas(lattice, phases.restarts)
+        for beta in sorted(set(betas) - {each.beta for each in phases.tried if each.restarts == phases.restarts}):
+            first = Source(beta, phases.restarts, _ROUGHEST + finer)
+            do = partial(_find_source, lattice, first, work * RETRY_GROWTH**finer, 1 / len(betas))
+            session.carry_out(
+                [Task("offers", f"beta = {beta:g}", do, partial(enter, first), lambda found: enter(*found))]
+            )
+    for source in phases.sources:
+        if (source.beta, source.fineness) not in made:
+            do_again = partial(Draws, lattice, source.beta, source.fineness, share_of_memory=inf)
+            session.carry_out([Task("offers", f"beta = {source.beta:g}", do_again, enter=partial(enter, source))])
+    return [made[source.beta, source.fineness] for source in phases.sources]
+
+
+def _source_betas(lattice: Lattice, restarts: int) -> list[float]:
+    """Broken faces are nearly independent in the cold, so from there std(N) grows as exp(-beta / 2)."""
+    coldest = cold_beta(lattice)
+    betas = (round(coldest - 2 * log(1 + step * _SOURCE_SPACING / 2), 2) for step in count())
+    return list(takewhile(lambda beta: beta >= min(_WARMEST_SOURCE - restarts / 2, coldest), betas))
+
+
+def _find_source(
+    lattice: Lattice, source: Source, work: float, share_of_memory: float, stepped: Stepped
+) -> tuple[Source, Draws | None]:
+    """Ever finer, until enough of its offers would be taken, or the work is spent."""
+    draws = None
+    with suppress(TooCostlyError):
+        for fineness in range(source.fineness, _FINEST + 1):
+            draws = Draws(lattice, source.beta, fineness, stepped, work, share_of_memory)
+            work -= draws.work
+            source = source._replace(fineness=fineness, entries=draws.entries, acceptance=acceptance(lattice, draws))
+            if source.acceptance >= _WANTED_ACCEPTANCE:
+                break
+    return source, draws

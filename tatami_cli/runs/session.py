@@ -1,0 +1,140 @@
+"""One invocation of a run: it does the sweeps and tasks that the steps ask for, and saves the file as it goes.
+
+The clock decides when to look up, when to save and when to stop, and never what is sampled.
+"""
+
+import os
+import time
+from collections.abc import Callable, Sequence
+from math import inf
+from pathlib import Path
+
+from tatami_cli import machine, storage
+from tatami_cli.errors import InputError, doubt
+from tatami_cli.exact.top import top_of
+from tatami_cli.records.run import Run, Stage
+from tatami_cli.results.forecast import Forecast
+from tatami_cli.tasks import Task, TaskNews, carry_out
+from tatami_cli.workers.groups import damaged_checkpoint, group_sizes, memory_needed
+from tatami_cli.workers.threads import Share, Workers
+
+# These are for the user's comfort, and change no sample.
+_STRIDE_SECONDS = 0.1  # between two looks at signals, the clock and the display
+_STRIDE_GROWTH = 16  # at most, since a very short stride is timed badly
+_GRACE_SECONDS = 1  # by which a task may outlast `max_time`, so that even the shortest one lets small tasks finish
+_SAVE_SECONDS = 60  # of work that a kill may cost
+_MOST_SAVING_SHARE = 0.015  # of the time; a large run saves itself more seldom
+
+Observer = Callable[[Run, Forecast | TaskNews | None], None]
+
+
+class _StoppedError(Exception):
+    """A signal has come, or `max_time` is over."""
+
+
+class Session:
+    def __init__(self, run: Run, path: Path, workers: Workers, deadline: float, observe: Observer) -> None:
+        self.run, self.workers, self._path, self._deadline, self._observe = run, workers, path, deadline, observe
+        self._save_seconds = _given_save_seconds()
+        self._cpu_mark = time.process_time()
+        self._stride = 1  # sweeps
+        self._tally_waits = False
+        self._has_got_on = False  # `max_time` waits for that, or a run in short turns might never end
+
+    def __enter__(self) -> "Session":
+        spec, ladder = self.run.spec, self.run.ladder
+        machine.require_memory(
+            memory_needed(spec, ladder, self.workers.ranks),
+            job=f"this run, with chains = {spec.chains} of {ladder.rungs} replicas,",
+            cure="use fewer chains, replicas or blocks, or a smaller region",
+        )
+        if not spec.joint:
+            top_of(spec.region.lattice)  # refuses a region that could never be normalised
+        groups = range(len(group_sizes(spec, ladder)))
+        if self.run.checkpoints and len(self.run.checkpoints) != len(groups):
+            raise damaged_checkpoint("it has another number of chains")
+        self.workers.start(Share(spec, ladder, groups, self.run.checkpoints))
+        self._save()  # a file that cannot be written should fail now, not in a minute
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
+        """The run is saved also if a step has failed, unless it was the saving that failed."""
+        if self._next_save < inf and (kind is None or issubclass(kind, Exception)):
+            self._save()
+            self._observe(self.run, None)
+        return kind is _StoppedError
+
+    def complete_the_plan(self, forecast: Forecast | None = None) -> None:
+        """Sweep until the histograms are as long as they are planned to be."""
+        while (histograms := self.run.histograms).sweeps < histograms.plan.sweeps:
+            if self._must_stop():
+                raise _StoppedError
+            self._observe(self.run, forecast)
+            end = histograms.segment_end  # a stride never passes it
+            sweeps, began = min(self._stride, end - histograms.sweeps), time.monotonic()
+            self._tally_waits = self.run.stage is not Stage.WARM_UP
+            self.workers.advance(sweeps, self._tally_waits)
+            sweeps_a_second = sweeps / (time.monotonic() - began + 1e-6)
+            self._stride = max(1, int(min(sweeps_a_second * _STRIDE_SECONDS, _STRIDE_GROWTH * self._stride)))
+            histograms.sweeps += sweeps
+            if histograms.sweeps == end:
+                self._collect()
+            self._get_on()
+
+    def carry_out(self, tasks: Sequence[Task]) -> None:
+        """Tasks that have had the whole of `max_time` are given up, since they would be cut short every time. One that
+        cannot be given up is always waited for, and is no progress, since the file does not keep what it makes."""
+        if not tasks:
+            return
+        undone = list(tasks) if self._must_stop() else carry_out(tasks, self.workers, self._may_go_on)
+        if not tasks[0].abandon:
+            self._deadline = max(self._deadline, time.monotonic())  # the next task is still owed its grace
+        elif len(undone) < len(tasks):
+            self._get_on()
+        elif not (self._has_got_on or self.workers.signals.caught):
+            doubt(f"run.max_time is too short for {undone[0].name} ({undone[0].note}), so the run goes without it.")
+            for task in undone:
+                assert task.abandon
+                task.abandon()
+        if undone:
+            raise _StoppedError
+
+    def _may_go_on(self, news: TaskNews) -> bool:
+        self._observe(self.run, news)
+        self.workers.advance(0, tally=False)  # to hear of a signal to another rank
+        if news.done and news.task.abandon:
+            self._get_on()
+        return not self._must_stop(_GRACE_SECONDS if news.task.abandon else inf)
+
+    def _must_stop(self, grace: float = inf) -> bool:
+        is_late = time.monotonic() >= self._deadline + (0 if self._has_got_on else grace)
+        return bool(self.workers.signals.caught) or is_late
+
+    def _get_on(self) -> None:
+        self._has_got_on = True
+        if time.monotonic() >= self._next_save:
+            self._save()
+
+    def _collect(self) -> None:
+        tallies = self.workers.drain()  # this also resets the counters of exchanges, which a warm-up moves too
+        if self._tally_waits:
+            self.run.histograms.add(tallies, self.run.ladder)
+        self._tally_waits = False
+
+    def _save(self) -> None:
+        began, run, self._next_save = time.monotonic(), self.run, inf
+        self._collect()
+        run.checkpoints = self.workers.checkpoints()
+        # The ranks keep in step, so each has used about as much as the first.
+        run.cpu_seconds += (time.process_time() - self._cpu_mark) * self.workers.ranks
+        self._cpu_mark = time.process_time()
+        storage.save(run, self._path)
+        pause = max(_SAVE_SECONDS, (time.monotonic() - began) / _MOST_SAVING_SHARE)
+        self._next_save = time.monotonic() + (pause if self._save_seconds is None else self._save_seconds)
+
+
+def _given_save_seconds() -> float | None:
+    text = os.environ.get("TATAMI_SAVE_SECONDS", "")
+    if text and not text.replace(".", "", 1).isdecimal():
+        raise InputError(f"TATAMI_SAVE_SECONDS must be a number of seconds, not {text!r}")
+    return float(text) if text else None

@@ -1,0 +1,96 @@
+"""The second step of a run: pilot rounds that tune the ladder and show equilibrium, and any warm-up that is given."""
+
+import secrets
+
+import numpy as np
+
+from tatami_cli import limits
+from tatami_cli.checks.standards import equilibration_limit, is_warm
+from tatami_cli.records.histograms import Histograms
+from tatami_cli.records.ladder import Axis
+from tatami_cli.records.plan import FEWEST_SEGMENTS, Plan
+from tatami_cli.records.run import Run, Stage
+from tatami_cli.records.spec import Spec
+from tatami_cli.runs.phases import arrange_offers
+from tatami_cli.runs.session import Session
+from tatami_cli.sampling.costs import Costs
+from tatami_cli.sampling.tuning import first_ladder, retune
+from tatami_cli.workers import offers
+from tatami_cli.workers.groups import chains_per_group
+
+FIRST_ROUND = Plan.of(blocks=4, mcs=16)  # 16 segments are about the fewest that show a drift
+
+_SEED_BITS = 48  # a JSON reader that knows only doubles still reads such a seed exactly
+_SHORTEST_SEGMENT = 8  # sweeps, in a run with a target; a shorter one costs more to collect than to sample
+_PILOT_SWEEPS = 2048  # that a round may always take: the sixth, by which a ladder has mostly stopped moving
+
+
+def drawn_seed() -> int:
+    return secrets.randbits(_SEED_BITS)
+
+
+def new_run(spec: Spec, threads: int) -> Run:
+    ladder = first_ladder(spec)
+    seed = drawn_seed() if spec.seed is None else spec.seed
+    chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
+    histograms = Histograms.empty(FIRST_ROUND, spec.ranges, ladder.rungs, chains, spec.joint)
+    anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
+    short_trips = not spec.joint and spec.ranges.n > 1 and not spec.ladder.couplings
+    run = Run(spec.resolved(seed, chains, anchors, short_trips), ladder, Stage.TUNING, histograms)
+    if all(spec.along(axis).couplings for axis in Axis):
+        if spec.warmup is None:
+            run.stage = Stage.SETTLING
+        else:
+            _leave_pilot(run)
+    return run
+
+
+def tune(session: Session) -> None:
+    """Each round is twice as long as the last. The final one has left its ladder as it was, and shows no drift."""
+    run = session.run
+    arrange_offers(session)
+    while run.in_pilot:
+        session.complete_the_plan()
+        next_round = Plan.of(FIRST_ROUND.blocks, 2 * run.histograms.plan.mcs)
+        # The ladder of a run with `mcs` must be the same for any length, and so for any table.
+        known = run.references.levels.n if run.spec.target_error and run.spec.anchored else np.zeros(0, int)
+        if next_round.sweeps > _longest_round(run.spec):
+            _leave_pilot(run)  # the diagnostics will judge the run
+        elif better := retune(run.spec, run.ladder, run.histograms, known, Costs(run.spec, run.ladder).cold_share):
+            run.ladder = better
+            session.workers.set_ladder(better)
+            begin(run, Stage.TUNING, next_round)
+        elif is_warm(run) and run.histograms.sweeps >= offers.sweeps_to_settle(run):
+            _leave_pilot(run)
+        else:
+            begin(run, Stage.SETTLING, next_round)
+    if run.stage is Stage.WARM_UP:
+        session.complete_the_plan()
+        _begin_measuring(run)
+
+
+def begin(run: Run, stage: Stage, plan: Plan) -> None:
+    """Discard the histograms. The tilings stay."""
+    run.discarded += run.histograms.sweeps
+    run.stage = stage
+    run.histograms = Histograms.empty(plan, run.spec.ranges, run.ladder.rungs, run.spec.chains, run.spec.joint)
+
+
+def _longest_round(spec: Spec) -> int:
+    """All rounds together stay within the limit, and one is no longer than a quarter of the usual measurement."""
+    longest = equilibration_limit(spec) // 2
+    return min(longest, max(_PILOT_SWEEPS, FIRST_ROUND.blocks * spec.mcs)) if spec.mcs else longest
+
+
+def _leave_pilot(run: Run) -> None:
+    if run.spec.warmup:
+        begin(run, Stage.WARM_UP, Plan(blocks=1, mcs=run.spec.warmup, segments=1))
+    else:
+        _begin_measuring(run)
+
+
+def _begin_measuring(run: Run) -> None:
+    """A run with a target starts with about as many sweeps as it took to reach equilibrium."""
+    sweeps = min(run.histograms.sweeps, equilibration_limit(run.spec))
+    segment = max(_SHORTEST_SEGMENT, sweeps // (FEWEST_SEGMENTS * run.spec.blocks))
+    begin(run, Stage.MEASURING, Plan.of(run.spec.blocks, run.spec.mcs or FEWEST_SEGMENTS * segment))

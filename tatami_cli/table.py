@@ -1,0 +1,127 @@
+"""The table of g(N) with no sampling, from exact counts and contractions together."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from math import inf, log
+
+import numpy as np
+
+from tatami_cli import limits, machine
+from tatami_cli.arrays import Floats
+from tatami_cli.contraction import HOT_TOLERANCE, Contractor, find_levels, first_hot_level, most_bytes
+from tatami_cli.errors import InputError, counted
+from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
+from tatami_cli.exact.count import table_if_cheap
+from tatami_cli.exact.job import Job
+from tatami_cli.exact.top import top_of
+from tatami_cli.geometry.region import Region
+from tatami_cli.records.counts import Counts, ResultWarning, contracted_counts
+from tatami_cli.records.references import Bounded
+from tatami_cli.tasks import Task, TaskNews, ThreadCrew, carry_out
+
+WHOLE_TOLERANCE = 1e-2
+
+# The limits of work, in multiples of the least that one contraction takes. That of a whole table lets the bonds grow as
+# the side does. A small region may always take a few minutes for it, or half a minute for the hot levels.
+_HOT_WORK, _WHOLE_WORK_PER_CELL = 10_000, 20
+_LEAST_HOT_WORK, _LEAST_WHOLE_WORK = 3e9, 3e10
+_QUICK_EXACT_WORK = 1e9  # within which an exact table is taken at once
+_COUNTING_SHARE = 0.1  # of the work, for the exact g(0)
+
+
+def contract_table(
+    region: Region, tolerance: float | None, whole: bool, threads: int, watch: Callable[[TaskNews], None]
+) -> Counts:
+    """The whole job of `tatami contract`: the hot levels, or all of them."""
+
+    def go_on(news: TaskNews) -> bool:
+        watch(news)
+        return True
+
+    def do(tasks: Sequence[Task]) -> None:
+        carry_out(tasks, ThreadCrew(threads), go_on)
+
+    tolerance = tolerance or (WHOLE_TOLERANCE if whole else HOT_TOLERANCE)
+    contractor, lattice = Contractor(region, carry_out=do), region.lattice
+    contractor.require_memory()
+    if not whole:
+        contractor.work_left = max(_HOT_WORK * contractor.least_work, _LEAST_HOT_WORK)
+        tolerances = np.where(np.arange(lattice.n_max + 1) >= first_hot_level(region), tolerance, inf)
+        table = _contracted(contractor, tolerances, tolerance, top_counts(region))
+        return replace(table, empty_levels=frozenset(), headline=table.level(N=0))
+
+    work = contractor.work_left = max(_WHOLE_WORK_PER_CELL * lattice.area * contractor.least_work, _LEAST_WHOLE_WORK)
+    exact = partial(_exact_table, region, tolerance, threads, do)
+    if quick := exact(_QUICK_EXACT_WORK):
+        return quick
+    counts = top_counts(region)
+    if region.rim.lowest_n == 0:
+        count = partial(count_if_cheap, lattice, 0, _COUNTING_SHARE * work, most_bytes())
+        do([Task("counting", "g(0), exactly", count, enter=lambda found: counts.update(enumerate(found or [])))])
+    table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts)
+    is_checked = 0 in counts and (table.level(N=1) is not None or 1 in table.empty_levels)
+    if (table.left_out or not is_checked) and (slow := exact(work)):
+        return slow
+    warnings = [_incomplete(table, contractor.was_short)] if table.left_out else []
+    if 0 not in counts and table.N is not None and (first_hot_level(region) > table.N).any():
+        warnings.append(_UNCHECKED)
+    return replace(table, warnings=tuple(warnings), cold_check="exact" if is_checked else None)
+
+
+def top_counts(region: Region) -> dict[int, int]:
+    """The two highest levels, by N. A wide mesh of corridors has neither."""
+    with suppress(InputError):
+        top, n_max = top_of(region.lattice), region.lattice.n_max
+        pairs = [(n_max - 1, top.count_below), (n_max, top.count)]
+        return {n: count for n, count in pairs if count is not None and n >= 0}
+    return {}
+
+
+def logarithms(counts: dict[int, int]) -> dict[int, float]:
+    return {n: log(count) if count else -inf for n, count in counts.items()}
+
+
+def _contracted(contractor: Contractor, tolerances: Floats, tolerance: float, counts: dict[int, int]) -> Counts:
+    """All levels that come within the tolerance, also those that were not asked for."""
+    levels = find_levels(contractor, tolerances, logarithms(counts))
+    empty = np.flatnonzero(levels.ln_g == -inf).tolist()
+    table = contracted_counts(contractor.region, levels.within(tolerance), tolerance, counts, empty)
+    return replace(table, anchors=tuple(anchor for anchor in levels.anchors if anchor.ln_z_err <= tolerance))
+
+
+def _exact_table(
+    region: Region, tolerance: float, threads: int, do: Callable[[Sequence[Task]], None], work: float
+) -> Counts | None:
+    found: list[Counts | None] = []
+    job = Job(None, False, threads, machine.exact_memory(limits.EXACT_GB))
+
+    def count(stepped: Callable[[], None]) -> Counts | None:
+        return table_if_cheap(region, work, replace(job, report=lambda *_: stepped()))
+
+    do([Task("counting", "every level, exactly", count, enter=found.append)])
+    (table,) = found
+    if table is None:
+        return None
+    assert table.N is not None and table.integers
+    integers = dict(zip(table.N.tolist(), table.integers, strict=True))
+    empty = set(range(region.lattice.n_max + 1)) - set(integers)
+    return contracted_counts(region, Bounded(table.N, table.ln_g, table.ln_g_err), tolerance, integers, empty)
+
+
+def _incomplete(table: Counts, was_short: bool) -> ResultWarning:
+    missing = counted(sum(last - first + 1 for first, last in table.left_out), "level")
+    cause = "double precision cannot bring them to the tolerance, or cannot show that they have no tiling"
+    if was_short:
+        cause = "the contractions that they need would take too much time or memory"
+    return ResultWarning(
+        "incomplete", f"The table lacks {missing}, because {cause}; `tatami run` samples all that have tilings."
+    )
+
+
+_UNCHECKED = ResultWarning(
+    "unchecked",
+    "No exact count of the lowest level was within reach, so nothing has checked that the cold contractions kept every "
+    "phase; hold a run against this table, with `tatami reweight --no-anchors --compare`.",
+)
