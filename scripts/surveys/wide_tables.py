@@ -59,6 +59,8 @@ def masks() -> Iterator[tuple[str, np.ndarray]]:
         mask = np.ones((height, width), bool)
         mask[step - 1 : -1 : step, step - 1 : -1 : step] = False
         yield f"hall {width}x{height}, step {step}", mask
+    for width, height in [(22, 25), (20, 50)]:
+        yield f"rectangle {width}x{height}", np.ones((height, width), bool)
 
 
 def exact_levels(region: tatami.Region, path: Path) -> dict[int, float]:

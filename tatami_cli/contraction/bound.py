@@ -23,7 +23,7 @@ _DROPPED_IN_DISORDER, _DROPPED_IN_ORDER = 0.3, 0.2
 _SQUARED_LOSSES_IF_COMPLEX, _MOST_SQUARED_LOSSES = 8, 30
 _ROUNDING = 1e-13  # for each column, and each unit of ln Z
 
-_FIRST_BETA_OF_REGROWTH, _BETA_OF_FULL_REGROWTH = 2.5, 5.0
+_FIRST_BETA_OF_REGROWTH, BETA_OF_FULL_REGROWTH = 2.5, 5.0
 _CORNER_REACH = 8  # cells, within which corners that face across each other cancel
 _CUTOFF_TIMES_REGROWTH = 0.03  # at most
 # On an open region, both parts grow by these powers of the lead. They hold on random masks with exact tables.
@@ -47,20 +47,15 @@ class Bound:
 
     def from_dropped(self, trial: Trial) -> float:
         factor = _DROPPED_IN_ORDER if trial.beta > ORDERING_BETA else _DROPPED_IN_DISORDER
-        return (
-            factor
-            * self._lead_at_the_rim(trial.beta) ** (_LEADS_IN_A_RECTANGLE if self._is_rectangle else _LEADS)
-            * trial.dropped
-        )
+        leads = _LEADS_IN_A_RECTANGLE if self._is_rectangle else _LEADS
+        return factor * self._lead_at_the_rim(trial.beta) ** leads * trial.dropped
 
     def from_losses(self, trial: Trial) -> float:
         """At a complex beta, terms cancel. That too makes small states grow beside the large ones. Once the losses are
         large, they are a bound themselves."""
-        factors = [
-            _SQUARED_LOSSES_IF_COMPLEX if trial.point.is_complex else 1,
-            self._lead_at_the_rim(trial.beta) ** _LEADS,
-        ]
-        factor = max(*factors, min(self._regrowth(trial.beta), _MOST_SQUARED_LOSSES))
+        of_the_walls = min(self._regrowth(trial.beta), _MOST_SQUARED_LOSSES)
+        of_the_rim = self._lead_at_the_rim(trial.beta) ** _LEADS
+        factor = max(of_the_walls, of_the_rim, _SQUARED_LOSSES_IF_COMPLEX * trial.point.is_complex)
         return trial.losses * min(factor * trial.losses, max(trial.losses, 1))
 
     def from_rounding(self, trial: Trial) -> float:
@@ -80,7 +75,7 @@ class Bound:
         by a factor of 2, until a wall of the other slant makes up for it. A lead at each end, and its undoing, take
         four such walls.
         """
-        order = np.interp(beta, [_FIRST_BETA_OF_REGROWTH, _BETA_OF_FULL_REGROWTH], [0, 1])
+        order = np.interp(beta, [_FIRST_BETA_OF_REGROWTH, BETA_OF_FULL_REGROWTH], [0, 1])
         of_the_walls = order * max(self._slanting_steps / 4 * log(2), log(self._least_regrowth))
         return max(exp(min(of_the_walls, _MOST_LN_REGROWTH)), self._lead_at_the_rim(beta) ** _LEADS)
 

@@ -90,15 +90,11 @@ class Contractor:
         falls = {point: self._glances.get(point, nan) - self._glances.get(Point(point.beta), nan) for point in wanted}
         return {point: min(fall, 0) for point, fall in falls.items() if isfinite(fall)}
 
-    def sharpen(self, tolerances: Mapping[Point, float]) -> bool:
-        """Bring the bound of ln Z at each point down to its tolerance, as far as the work allows. False if that
-        took no contraction."""
-        has_worked = False
+    def sharpen(self, tolerances: Mapping[Point, float]) -> None:
+        """Bring the bound of ln Z at each point down to its tolerance, as far as the work allows."""
         while done := self._do([request for each in tolerances.items() if (request := self._next_request(*each))]):
             for trial in done:
                 self._tried[trial.point].append(trial)
-            has_worked = True
-        return has_worked
 
     def _next_request(self, point: Point, tolerance: float) -> _Request | None:
         done = [trial for trial in self._tried[point] if trial.is_done]

@@ -14,7 +14,7 @@ import cmath
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from math import exp, fsum, inf, pi
+from math import exp, fsum, inf, isfinite, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -235,7 +235,8 @@ def contract(
     )
     try:
         if cutoff == GLANCE:
-            return Trial(beta, theta, cutoff, ln_size=_glance(network, sweeper, weight), work=sweeper.work, dropped=1)
+            ln_size = _glance(network, sweeper, weight)
+            return Trial(beta, theta, cutoff, sweeper.work, ln_size if isfinite(ln_size) else -inf, dropped=1)
         found = _sweep_and_meet(network, sweeper, weight)
     except TooCostlyError:
         return Trial(beta, theta, cutoff, most_work)
