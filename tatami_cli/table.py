@@ -28,6 +28,7 @@ WHOLE_TOLERANCE = 1e-2
 _HOT_WORK, _WHOLE_WORK_PER_CELL = 10_000, 20
 _LEAST_HOT_WORK, _LEAST_WHOLE_WORK = 3e9, 3e10
 _QUICK_EXACT_WORK = 1e9  # within which an exact table is taken at once
+_BLUNTEST_CHECK = 0.1  # of ln g(0); a dropped phase that matters weighs more
 _COUNTING_SHARE = 0.1  # of the work, for the exact g(0)
 
 
@@ -61,13 +62,14 @@ def contract_table(
         count = partial(count_if_cheap, lattice, 0, _COUNTING_SHARE * work, most_bytes())
         do([Task("counting", "g(0), exactly", count, enter=lambda found: counts.update(enumerate(found or [])))])
     table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts)
-    is_checked = 0 in counts and (table.level(N=1) is not None or 1 in table.empty_levels)
-    if (table.left_out or not is_checked) and (slow := exact(work)):
+    if (table.left_out or not table.cold_check) and (slow := exact(work)):
         return slow
     warnings = [_incomplete(table, contractor.was_short)] if table.left_out else []
-    if 0 not in counts and table.N is not None and (first_hot_level(region) > table.N).any():
+    if not table.cold_check and any(
+        level.ln_g_err for level in table.levels if (level.N or 0) < first_hot_level(region)
+    ):
         warnings.append(_UNCHECKED)
-    return replace(table, warnings=tuple(warnings), cold_check="exact" if is_checked else None)
+    return replace(table, warnings=tuple(warnings))
 
 
 def top_counts(region: Region) -> dict[int, int]:
@@ -88,7 +90,8 @@ def _contracted(contractor: Contractor, tolerances: Floats, tolerance: float, co
     levels = find_levels(contractor, tolerances, logarithms(counts))
     empty = np.flatnonzero(levels.ln_g == -inf).tolist()
     table = contracted_counts(contractor.region, levels.within(tolerance), tolerance, counts, empty)
-    return replace(table, anchors=tuple(anchor for anchor in levels.anchors if anchor.ln_z_err <= tolerance))
+    anchors = tuple(anchor for anchor in levels.anchors if anchor.ln_z_err <= tolerance)
+    return replace(table, anchors=anchors, cold_check="exact" if levels.bound_at_the_end <= _BLUNTEST_CHECK else None)
 
 
 def _exact_table(
@@ -122,6 +125,6 @@ def _incomplete(table: Counts, was_short: bool) -> ResultWarning:
 
 _UNCHECKED = ResultWarning(
     "unchecked",
-    "No exact count of the lowest level was within reach, so nothing has checked that the cold contractions kept every "
-    "phase; hold a run against this table, with `tatami reweight --no-anchors --compare`.",
+    "The cold contractions could not be carried to an exact count of the lowest level, so nothing has checked that "
+    "they kept every phase; hold a run against this table, with `tatami reweight --no-anchors --compare`.",
 )

@@ -30,7 +30,7 @@ HEALTHY = {
     "12x12 square": (tatami.Region.square(12), 0.02),
     "20x20 square, N up to 3": (tatami.Region.square(20), 0.02),
 }
-MOST_CELLS = 150  # for a whole exact table; a larger region is judged by its lowest levels, with half the seeds
+MOST_CELLS = 150  # for a whole exact table; a larger region is judged by its lowest levels
 BAD_SEEDS = {6: 6, 10: 6, 16: 5, 32: 2, 64: 1}  # by the side of the square, for each of --bad-seeds
 
 
@@ -92,10 +92,9 @@ def bad_run(size: int, fault: str, seed: int) -> str:
     return "silent and right" if abs(off) < 5 * counts.headline.ln_g_err else "silent and wrong"
 
 
-def calibrate(pool: ProcessPoolExecutor, all_seeds: int) -> bool:
+def calibrate(pool: ProcessPoolExecutor, seeds: int) -> bool:
     rows, sound = [], True
     for name in HEALTHY:
-        seeds = all_seeds // 2 if is_large(name) else all_seeds
         z, warned = map(np.array, zip(*pool.map(healthy_run, [name] * seeds, range(seeds)), strict=True))
         spread, mean = np.sqrt((z**2).mean(0)), z.mean(0)
         sound &= bool(((spread > 0.9) & (spread < 1.25) & (abs(mean) < 0.25)).all() and warned.mean() < 0.01)
@@ -119,7 +118,7 @@ def provoke(pool: ProcessPoolExecutor, seeds: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=400, help="for each healthy region")
+    parser.add_argument("--seeds", type=int, default=500, help="for each healthy region")
     parser.add_argument(
         "--bad-seeds", type=int, default=4, help="times a number that falls with the size, for each fault"
     )

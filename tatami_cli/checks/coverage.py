@@ -17,8 +17,15 @@ _LEAST_SHARE_OF_BLOCKS = 0.6  # in which an end must be seen, or its error bar r
 _TOP_SIGMAS = 3.8  # as a normal deviate: 5 standard errors from 16 blocks
 
 
-def judge_counts(pool: Pool, counts: Counts) -> Iterator[ResultWarning]:
+def judge_counts(pool: Pool, counts: Counts, contracted: Integers) -> Iterator[ResultWarning]:
+    """`contracted` has the N that a contraction has found."""
     yield from _judge_reach(pool)
+    if counts.headline and contracted.size and contracted[0] < pool.lowest_n:
+        yield CuredByTime(
+            "rare_end",
+            f"A contraction finds tilings at N = {contracted[0]}, which was never visited, so the headline is not the "
+            f"lowest level; start a new run whose ladder goes further at that end, or {LONGER}.",
+        )
     if counts.M is not None:
         yield from _judge_sides(pool)
     for check in counts.checks:

@@ -10,6 +10,7 @@ from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import partial
+from itertools import starmap
 from math import floor, inf, isfinite, log10, nan
 from typing import NamedTuple
 
@@ -47,8 +48,9 @@ class Contractor:
         self.region, self.network = region, Network(region.lattice)
         self.work_left, self._carry_out, self._bound = work, carry_out, Bound(self.network)
         self._kept = [] if trials is None else trials
-        earlier = sorted((Trial(*row) for row in self._kept), key=lambda trial: (trial.is_done, trial.work))
-        self._earlier = {(trial.point, trial.cutoff): trial for trial in earlier}
+        self._earlier: dict[tuple[Point, float], list[Trial]] = defaultdict(list)  # by point and cutoff
+        for trial in starmap(Trial, self._kept):
+            self._earlier[trial.point, trial.cutoff].append(trial)
         self._tried: dict[Point, list[Trial]] = defaultdict(list)
         self._glances: dict[Point, float] = {}
         self.was_short = False  # of work or memory, for something that was asked
@@ -134,19 +136,23 @@ class Contractor:
                 total += request.work
         shares = {request: inf if at_any_cost else self.work_left * request.work / total for request in chosen}
         self._carry_out([self._task(*each) for each in reversed(shares.items()) if not self._recalled(*each)])
-        done = [self._earlier[request.point, request.cutoff] for request in chosen]
+        done = [trial for each in shares.items() if (trial := self._recalled(*each))]
         self.was_short |= len(chosen) < len(requests) or not all(trial.is_done for trial in done)
         if self.work_left < inf:
             self.work_left -= sum(min(trial.work, share) for trial, share in zip(done, shares.values(), strict=True))
         return done
 
-    def _recalled(self, request: _Request, share: float) -> bool:
-        trial = self._earlier.get((request.point, request.cutoff))
-        return trial is not None and (trial.is_done or trial.work >= share)
+    def _recalled(self, request: _Request, share: float) -> Trial | None:
+        """What failed with as much work fails again, even if it was later done with more. Else a resumed run would have
+        more work left than the unbroken one."""
+        earlier = self._earlier[request.point, request.cutoff]
+        if any(not trial.is_done and trial.work >= share for trial in earlier):
+            return Trial(*request.point, request.cutoff, share)
+        return next((trial for trial in earlier if trial.is_done), None)
 
     def _task(self, request: _Request, share: float) -> Task:
         def enter(trial: Trial) -> None:
-            self._earlier[trial.point, trial.cutoff] = trial
+            self._earlier[trial.point, trial.cutoff].append(trial)
             insort(self._kept, trial)
 
         (beta, theta), cutoff = request.point, request.cutoff

@@ -89,6 +89,13 @@ class Expansion(NamedTuple):
     changes: Complexes  # [degree, coupling, change]: for each node's bound, and then for each term that it lacks
     nodes: Integers  # their indices in the curve
 
+    def integrand(self, ln_z: float) -> tuple[Complexes, Floats]:
+        """Z / exp(ln_z) along a circle, and how far its logarithm may be off. From where a polynomial stops converging,
+        they are 0 and TRUSTED."""
+        ln_integrand, off = self.ln_z - ln_z, abs(self.changes).sum(axis=-1)
+        is_trusted = np.logical_and.accumulate((off < TRUSTED) & (ln_integrand.real < TRUSTED), axis=1)
+        return np.exp(np.where(is_trusted, ln_integrand, -inf)), np.where(is_trusted, off, TRUSTED)
+
 
 class Curve:
     def __init__(self, chart: Chart, nodes: Sequence[Node]) -> None:

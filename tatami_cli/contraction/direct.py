@@ -1,11 +1,11 @@
-"""Levels from circles on which Z is contracted at every angle, with no continuation.
+"""Levels from circles on which Z is contracted directly, at every angle that the curve cannot give.
 
 The sum over P equal steps of theta gives the chance of a level, plus those of all levels that differ from it by a
 multiple of P. So P must span the distribution of N, and a circle takes about one complex contraction for each level
 that it gives. That is far too slow for a whole table, but it works wherever the zeros of Z may lie.
 """
 
-from math import exp, inf, pi, sqrt
+from math import exp, expm1, inf, pi, sqrt
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from tatami_cli.contraction.levels import Levels
 from tatami_cli.contraction.sweep import Point
 
 _SERVED = 1.5  # standard deviations of N: how far from its mean a circle aims to give levels
-_TAILS_SHARE, _VALUES_SHARE = 0.1, 0.7  # of a level's tolerance
+_TAILS_SHARE, _CURVE_SHARE = 0.05, 0.6  # of a level's tolerance
 _TAILS_MARGIN = 1.5  # since the bound on the tails is their very value where they are known
 _LEAST_CHANCE = 1e-3  # of the usual one; a level that is rarer still is given as far as this allows
 _ROUGHEST = 0.7  # of the bounds on ln Z that are asked for
@@ -78,44 +78,60 @@ def _contract_circle(
     def aliased(period: int) -> Floats:
         return below[np.maximum(served - period + 1, 0)] + above[np.minimum(served + period - 1, len(above) - 1)]
 
-    allowed = usual * tolerances[served].min()
-    for _ in range(2):  # the second time with the chances that the first has found
-        period = next(p for p in range(1, 2 * len(above) + 2, 2) if aliased(p).max() <= _TAILS_SHARE * allowed)
+    for guess in (usual, _LEAST_CHANCE * usual):  # for a level that is not even roughly known; then it may be rare
+        known = np.exp(np.nan_to_num(levels.ln_g[served] - beta * served - ln_z, nan=-inf))
+        chances = np.where(levels.bound[served] < _ROUGHEST, known, guess)
+        allowed = np.where(levels.wanting(tolerances)[served], chances * tolerances[served], inf)
+        period = next(p for p in range(1, 2 * len(above) + 2, 2) if (aliased(p) <= _TAILS_SHARE * allowed).all())
         if period * contractor.least_work > contractor.work_left / 2:
             contractor.was_short = True
             return
         thetas = 2 * pi * (np.arange(period // 2 + 1) / period)
-        values, errors = _integrand(contractor, curve, beta, ln_z, thetas, _VALUES_SHARE * allowed)
-        shares = np.where(thetas > 0, 2, 1) / period
-        chances, error = (np.exp(1j * np.outer(served, thetas)) @ (shares * values)).real, shares @ errors
-        levels.enter(beta, ln_z, served, chances, error + _TAILS_MARGIN * aliased(period))
-        if not (is_left := levels.wanting(tolerances)[served]).any() or contractor.was_short:
+        waves: Complexes = np.exp(1j * np.outer(served, thetas)) * np.where(thetas > 0, 2, 1) / period
+        near, chances, errors = _near_side(curve, beta, ln_z, thetas, waves, _CURVE_SHARE * allowed)
+        room = float(((1 - 2 * _TAILS_SHARE) * allowed - errors).min())
+        values, far_errors = _far_side(contractor, beta, ln_z, thetas[near:], room * period / 2)
+        chances += (waves[:, near:] @ values).real
+        errors += abs(waves[:, near:]) @ far_errors + _TAILS_MARGIN * aliased(period)
+        levels.enter(beta, ln_z, served, chances, errors)
+        if not levels.wanting(tolerances)[served].any() or contractor.was_short:
             return
-        allowed = float((np.maximum(chances, _LEAST_CHANCE * usual) * tolerances[served])[is_left].min()) / 2
 
 
-def _integrand(
-    contractor: Contractor, curve: Curve, beta: float, ln_z: float, thetas: Floats, allowed: float
+def _near_side(
+    curve: Curve, beta: float, ln_z: float, thetas: Floats, waves: Complexes, allowed: Floats
+) -> tuple[int, Floats, Floats]:
+    """How many angles the curve can give within the errors that are allowed; and by level, their sum and its error."""
+    expansion = curve.expansion(beta, thetas)
+    integrand, off = expansion.integrand(ln_z)
+    terms = integrand[:, None, :] * waves  # [degree, level, theta]
+    first_order = abs(np.cumsum((terms[..., None] * expansion.changes[:, None]).real, axis=2)).sum(axis=-1)
+    errors = first_order + np.cumsum(abs(terms) * (np.expm1(off) - off)[:, None], axis=2)
+    misses = np.where(off < TRUSTED, (errors / allowed[:, None]).max(axis=1), inf)  # [degree, theta]
+    if not (fitting := np.flatnonzero(misses.min(axis=0) <= 1)).size:
+        return 0, np.zeros(len(allowed)), np.zeros(len(allowed))
+    last, degree = int(fitting[-1]), misses[:, fitting[-1]].argmin()
+    return last + 1, terms[degree, :, : last + 1].sum(axis=-1).real, errors[degree, :, last]
+
+
+def _far_side(
+    contractor: Contractor, beta: float, ln_z: float, thetas: Floats, room: float
 ) -> tuple[Complexes, Floats]:
-    """Z(beta + i theta) / exp(ln_z), with errors whose mean is `allowed` if that can be had. Each value is from the
-    curve if that is good enough, or else 0 if it is small enough, or else from a contraction."""
+    """Z(beta + i theta) / exp(ln_z), with errors that add up to `room` if that can be had. A value that is small enough
+    is taken as 0."""
     points = [Point(beta, theta) for theta in thetas.tolist()]
     falls = contractor.falls(points)
-    errors = np.exp([RELIED_ON * falls.get(point, 0) for point in points])
+    errors = np.exp([RELIED_ON * falls.get(point, 0) for point in points]) + 1e-300
     values, sizes = np.zeros(len(points), complex), errors.copy()
-
-    def improve(ln_values: Complexes, bounds: Floats) -> None:
-        found = np.exp(np.where(bounds < TRUSTED, ln_values - ln_z, -inf))
-        own = np.where(bounds < TRUSTED, abs(found) * np.expm1(np.minimum(bounds, TRUSTED)), inf)
-        better = own < errors
-        values[better], errors[better], sizes[better] = found[better], own[better], (abs(found) + own)[better]
-
-    improve(*curve.at(beta, thetas))
-    for finest in (_ROUGHEST, 0):  # rough contractions first, since they tell the sizes better
-        # The errors are cut off at one height, so that they come to the mean that is allowed.
-        heights = allowed * np.geomspace(1, len(points), 50)
-        height = heights[np.minimum(errors, heights[:, None]).mean(axis=1) <= allowed * (1 + 1e-9)].max()
+    for finest in (_ROUGHEST, 0) if points else ():  # rough contractions first, since they tell the sizes better
+        # The errors are cut off at one height, so that they just fill the room.
+        heights = room / np.geomspace(1, len(points), 50)
+        height = heights[np.minimum(errors, heights[:, None]).sum(axis=1) <= room * (1 + 1e-9)].max()
         tolerances = np.clip(height / sizes, finest, _ROUGHEST)
         contractor.sharpen({points[index]: tolerances[index] for index in np.flatnonzero(errors > height)})
-        improve(*(np.array(each) for each in zip(*map(contractor.value, points), strict=True)))
+        for index, (ln_value, bound) in enumerate(map(contractor.value, points)):
+            size = exp(min(ln_value.real - ln_z, 1))
+            if bound < TRUSTED and size * expm1(bound) < errors[index]:
+                values[index], errors[index] = np.exp(ln_value - ln_z), size * expm1(bound)
+                sizes[index] = size + errors[index] + 1e-300
     return values, errors

@@ -76,12 +76,10 @@ def around(curve: Curve, beta: float, far_sides: list[Sizes]) -> Circle:
     thetas = 2 * pi / period * np.arange(followed + 1, dtype=float)
     shares = np.where(thetas > 0, 2, 1) / period
 
-    ln_z, weights, changes, nodes = curve.expansion(beta, thetas)
+    ln_z, weights, changes, nodes = expansion = curve.expansion(beta, thetas)
     base = ln_z[0, 0].real
-    ln_integrand, off = ln_z - base, abs(changes).sum(axis=-1)
-    is_trusted = np.logical_and.accumulate((off < TRUSTED) & (ln_integrand.real < TRUSTED), axis=1)
-    integrand, off = np.exp(np.where(is_trusted, ln_integrand, 0)), np.minimum(off, TRUSTED)
-    sizes = abs(integrand)
+    integrand, off = expansion.integrand(base)
+    sizes, is_trusted = abs(integrand), off < TRUSTED
 
     # What lies beyond each theta, if the sum ends there: [degree, theta].
     unmeasured, far_side = _far_side(far_sides, variance, thetas) * (np.arange(len(thetas)) < steps)

@@ -18,6 +18,7 @@ class Levels:
     ln_g: Floats  # -inf for a level that has no tiling, and NaN for one of which nothing is known
     bound: Floats  # on the error of that
     anchors: Sequence[Anchor]  # ln Z at real beta, from hot to cold
+    bound_at_the_end: float = np.inf  # within which they were seen to lead to the exact g(0)
 
     @classmethod
     def unknown(cls, region: Region, ln_counts: Mapping[int, float], anchors: Sequence[Anchor]) -> "Levels":

@@ -32,6 +32,7 @@ class Nodes:
         self.tolerances: dict[Point, float] = {}
         self._grid: list[Point] = []  # the nodes that were laid evenly
         self.curve = Curve(self._chart, [])
+        self.bound_at_the_end = inf  # within which the contractions have been seen to lead to the exact g(0)
         self.ask({})
 
     @property
@@ -92,6 +93,7 @@ class Nodes:
         The other nodes say what g(0) should be. Unless they say so sharply and rightly, it is contracted as they were.
         """
         others = Curve(self._chart, [node for node in self.curve.nodes if node.t != self._chart.cold_end])
+        self.bound_at_the_end = inf
         if 0 not in self.ln_counts or not others.is_usable:
             return None
         nearest = others.nodes[abs(others.t - self._chart.cold_end).argmin()].point
@@ -104,6 +106,7 @@ class Nodes:
         if misses or bound > _MAGNIFICATION * self.tolerances[nearest]:
             self.contractor.sharpen({_FROZEN: self.tolerances[nearest]})
             ln_z, bound = self.contractor.value(_FROZEN)
+        self.bound_at_the_end = bound
         return _FROZEN if abs(ln_z.real - self.ln_counts[0]) > bound else None
 
     def halving(self, beta: float) -> list[Point]:

@@ -8,6 +8,7 @@ circles are contracted directly.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from math import floor, inf, sqrt
 from typing import NamedTuple
 
@@ -83,6 +84,7 @@ def _invert_and_mend(nodes: Nodes, far_sides: FarSides, tolerances: Floats, spar
         far_sides.measure_along(nodes.curve, nodes.even_betas)
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         levels = Levels.unknown(nodes.contractor.region, nodes.ln_counts, nodes.anchors)
+        levels = replace(levels, bound_at_the_end=nodes.bound_at_the_end)
         circles = [around(nodes.curve, beta, far_sides.around(beta)) for beta in _circle_betas(nodes)]
         for circle in circles:
             levels.enter(circle.beta, circle.ln_z, circle.n, circle.chances, circle.errors)

@@ -108,7 +108,7 @@ class Reweighting:
         pool, runs = self.pool, self._runs
         free, warnings = self._solve(pool)
         alone = replace(_as_counts(pool, free), finished=all(run.finished for run in runs))
-        warnings = [*coverage.judge_counts(pool, alone), *warnings]
+        warnings = [*coverage.judge_counts(pool, alone, self._known.levels.n), *warnings]
         if not pool.is_normalised:
             return replace(alone, warnings=(*warnings, *cold_end.judge(runs, alone)))
         counts, held = alone, _by_n(alone)

@@ -21,6 +21,7 @@ from tatami_cli.records.references import Bounded
 _USEFUL_SHARE = 0.5  # of the error that the samples gather on the way to an anchor, that its bound may be
 _KNOT_STDS = 1.5  # knots that lie closer than their histograms are wide say the same, and would magnify noise
 _LEAST_EXCESS = 0.25  # of an anchor's mean N over the lowest; one that is colder is all but a count of that level
+_HEADLINE_SHARE = 0.15  # of Z; an anchor at which the lowest level has so much holds it better than g(1) does
 _MOST_STEPS, _TOLERANCE = 200, 1e-11
 
 
@@ -84,7 +85,7 @@ def combine(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float
 
 def _chosen_pins(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float]) -> list[Pin]:
     """From cold to hot: the anchors that are sharper than the samples and lie far enough apart, and the last exact
-    level if no anchor is near it."""
+    level unless an anchor is cold enough to do its job."""
     useful: list[Pin] = []
     for pin in (anchor_pin(free, anchor) for anchor in anchors):
         if pin.bound <= _USEFUL_SHARE * jackknife_error(pin.scatter - (useful[-1].scatter if useful else 0)):
@@ -96,7 +97,8 @@ def _chosen_pins(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, 
         room = max(_KNOT_STDS * float(pin.shares @ (free.n - knot) ** 2) ** 0.5, 2)
         if max(last + room, free.n[0] + _LEAST_EXCESS) <= knot <= free.n[-1] - room and pin.shares @ is_free > 1 / 2:
             pins, last = [*pins, pin], knot
-    if exact and (n := max(exact)) < free.n[-1] and not (pins and pins[0].shares @ free.n < n + 2):
+    if exact and (n := max(exact)) < free.n[-1] and not _holds_the_headline(pins):
+        pins = [pin for pin in pins if pin.shares @ free.n >= n + 2]
         # If that level was seldom seen, its miss is its own noise, and must not be spread.
         level, above = level_pin(free, n, exact[n]), level_pin(free, n + 1, 0).scatter
         if jackknife_error(above - level.scatter) < jackknife_error(above - (pins[0].scatter if pins else 0)):
@@ -104,17 +106,23 @@ def _chosen_pins(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, 
     return pins
 
 
+def _holds_the_headline(pins: list[Pin]) -> bool:
+    return any(pin.shares[0] > _HEADLINE_SHARE for pin in pins)
+
+
 def _hold(free: Estimate, pins: list[Pin], exact: Mapping[int, float]) -> Estimate:
     # Row 0 is the estimate, and the others are its replicates. Each is kept as its change from the free estimate.
     rows, bounds = np.vstack([np.zeros(len(free.n)), free.replicates - free.ln_g]), np.zeros(len(free.n))
-    places = np.searchsorted(free.n, list(exact))
-    misses_of_exact = np.array(list(exact.values())) - free.ln_g[places]
+    places = np.searchsorted(free.n, sorted(exact))
+    settled = np.tile([exact[n] for n in sorted(exact)] - free.ln_g[places], (len(rows), 1))  # [row, place]
+    if places.size and places[0] == 1 and not _holds_the_headline(pins):  # it keeps its sampled ratio to the next level
+        places, settled = np.append(0, places), np.column_stack([settled[:, 0] + rows[:, 0] - rows[:, 1], settled])
     if pins:
         shares, wanted = np.array([pin.shares for pin in pins]), np.array([pin.miss for pin in pins])
         knots = [*(shares @ free.n), free.n[-1]]
         hats = np.array([np.interp(free.n, knots, unit) for unit in np.eye(len(knots))[:-1]])  # [pin, level]
-        is_set = np.array([not any(pin.shares[place] == 1 for pin in pins) for place in places], bool)
-        rows[:, places[is_set]], hats[:, places[is_set]] = misses_of_exact[is_set], 0
+        is_no_pin = shares[:, places].max(axis=0) < 1
+        rows[:, places[is_no_pin]], hats[:, places[is_no_pin]] = settled[:, is_no_pin], 0
         # The corrections are gentle, so Newton's method can keep its first Jacobian.
         response = np.linalg.pinv(hats @ shares.T) @ hats  # [pin, level]
         for _ in range(_MOST_STEPS):
@@ -125,6 +133,6 @@ def _hold(free: Estimate, pins: list[Pin], exact: Mapping[int, float]) -> Estima
         else:
             return _hold(free, [], exact)
         bounds = np.array([pin.bound for pin in pins]) @ abs(response)
-    rows[:, places], bounds[places] = misses_of_exact, 0
+    rows[:, places], bounds[places] = settled, 0
     rows += free.ln_g
     return Estimate(free.n, rows[0], rows[1:], bounds)

@@ -1,13 +1,11 @@
 """The last step of a run: its cold end is held against a second method, which is sought if the table has none."""
 
-from contextlib import suppress
 from math import ceil
 
 import numpy as np
 
 from tatami_cli.checks import cold_end
 from tatami_cli.contraction import Contractor, most_bytes
-from tatami_cli.errors import TatamiError
 from tatami_cli.exact.closed_forms import periodic_tatami
 from tatami_cli.exact.count import table_if_cheap
 from tatami_cli.exact.job import Job
@@ -26,8 +24,8 @@ _MOST_RESTARTS = 2  # the first brings offers, and the second finer ones
 
 
 def check(session: Session) -> None:
-    """The run is finished, unless the second method contradicts it and offers may cure that."""
-    run = session.run
+    """The run is finished, unless the second method contradicts it and it starts again."""
+    run, region = session.run, session.run.spec.region
     if (
         run.spec.check
         and not run.references.is_checked
@@ -35,26 +33,27 @@ def check(session: Session) -> None:
         and 0 not in run.references.counts
     ):
         work = Costs(run.spec, run.ladder).work_for_a_check(run.discarded + run.histograms.sweeps)
-        if run.spec.region.is_contractible:
+        if region.is_contractible:
             _count_or_contract(session, work)
-        if run.spec.region.rim.lowest_n != 0 or not run.spec.region.is_contractible:
+        if not region.rim.is_wall and not cold_end.has_cold_ln_z(run):
             _count_the_whole_table(session, work)
     run.references.is_checked = run.spec.check
-    if run.spec.target_error and not run.finished:
-        with suppress(TatamiError):
-            if must_start_again(run, Reweighting([run], threads=session.workers.own_threads).counts()):
-                run.phases.restarts += 1
-                run.references.is_checked = False
-                begin(run, Stage.SETTLING, Plan.of(FIRST_ROUND.blocks, run.histograms.plan.mcs))
-                return
-    run.stage = Stage.FINISHED
+    is_open_to_doubt = run.spec.target_error and not run.finished
+    if not (is_open_to_doubt and starts_again(run, Reweighting([run], threads=session.workers.own_threads).counts())):
+        run.stage = Stage.FINISHED
 
 
-def must_start_again(run: Run, counts: Counts) -> bool:
-    """A second method contradicts samples that show no fault of their own. More of the same would not cure that."""
+def starts_again(run: Run, counts: Counts) -> bool:
+    """It does if a second method contradicts samples that show no fault of their own. More of the same would not cure
+    that, but offers may."""
     kinds = {type(warning) for warning in counts.warnings}
     may_restart = run.spec.check and run.spec.has_global_moves and run.phases.restarts < _MOST_RESTARTS
-    return may_restart and Contradiction in kinds and CuredByTime not in kinds
+    if not may_restart or Contradiction not in kinds or CuredByTime in kinds:
+        return False
+    run.phases.restarts += 1
+    run.references.is_checked = False
+    begin(run, Stage.SETTLING, Plan.of(FIRST_ROUND.blocks, run.histograms.plan.mcs))
+    return True
 
 
 def _count_or_contract(session: Session, work: float) -> None:
@@ -83,7 +82,7 @@ def _count_the_whole_table(session: Session, work: float) -> None:
     tables: list[Counts | None] = []
     if region.rim.wraps and (known := periodic_tatami(region)):
         references.counts[0] = known
-    elif not cold_end.has_cold_ln_z(run):
+    else:
         session.carry_out([Task("checking", "by an exact count", count, give_up, tables.append)])
     for table in filter(None, tables):
         assert table.N is not None and table.integers

@@ -25,12 +25,16 @@ _SUFFIXES_OF_OTHER_FILES = {".csv", ".tsv", ".txt", ".dat", ".json", ".toml", ".
 
 
 def _take_the_steps(session: Session) -> None:
-    """A signal or `max_time` ends any of them by an exception, and the session then saves the run."""
+    """Samples that a second method contradicts are discarded, and the run goes back to the tuning, at most twice.
+
+    A signal or `max_time` ends any step by an exception, and the session then saves the run.
+    """
     find_references(session)  # what can be known without sampling: exact counts, ln Z, and most levels
     while True:
         tune(session)  # find the ladder and any offers, and warm up
         sample(session)  # measure for `mcs`, or until the target is met
-        check(session)  # hold the cold end against a second method; that finishes the run, or sends it back
+        if session.run.measured:
+            check(session)  # hold the cold end against a second method, and finish
         if session.run.finished:
             return
 
@@ -43,7 +47,8 @@ def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: 
         old = run.spec
         if run.checkpoints:
             carry_on(run, spec)
-        if run.finished and not (spec.check and not run.references.is_checked and _can_be_checked(path)):
+        lacks_its_check = spec.check and not run.references.is_checked
+        if run.finished and not (lacks_its_check and _can_be_checked(path)):
             if old.region.as_section() != spec.region.as_section():  # a new label, say
                 storage.require_writable(path)
                 storage.save(replace(run, spec=replace(run.spec, check=old.check)), path)

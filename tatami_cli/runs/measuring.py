@@ -6,13 +6,15 @@ from tatami_cli.checks.standards import equilibration_limit
 from tatami_cli.errors import TatamiError
 from tatami_cli.records.plan import Plan
 from tatami_cli.results.forecast import forecast
-from tatami_cli.runs.check import must_start_again
+from tatami_cli.runs.check import starts_again
 from tatami_cli.runs.session import Session
 
 _MOST_GROWTH = 2  # in one step, since an early error is itself uncertain
 
 
 def sample(session: Session) -> None:
+    """For `mcs`, or until `standards.shortfall` finds the target met. If the table contradicts the samples on the way,
+    the run goes back to its pilot rounds at once."""
     run = session.run
     session.complete_the_plan()
     # Merging blocks cannot be undone, so an extension merges few at a time and always leaves a result.
@@ -23,7 +25,7 @@ def sample(session: Session) -> None:
 
     while run.spec.target_error and not run.finished:
         foreseen, sweeps = forecast(run, session.workers.own_threads), run.histograms.sweeps
-        if foreseen.sweeps <= sweeps or (foreseen.counts and must_start_again(run, foreseen.counts)):
+        if foreseen.sweeps <= sweeps or (foreseen.counts and starts_again(run, foreseen.counts)):
             return
         if foreseen.sweeps == inf and sweeps > 2 * equilibration_limit(run.spec):
             raise TatamiError(f"run.target_error cannot be reached after {sweeps:,} sweeps: {foreseen.obstacle}")

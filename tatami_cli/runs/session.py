@@ -86,12 +86,12 @@ class Session:
         cannot be given up is always waited for, and is no progress, since the file does not keep what it makes."""
         if not tasks:
             return
+        if not self._has_got_on:  # loading and planning must not use up the grace
+            self._deadline = max(self._deadline, time.monotonic())
         undone = list(tasks) if self._must_stop() else carry_out(tasks, self.workers, self._may_go_on)
-        if not tasks[0].abandon:
-            self._deadline = max(self._deadline, time.monotonic())  # the next task is still owed its grace
-        elif len(undone) < len(tasks):
+        if tasks[0].abandon and len(undone) < len(tasks):
             self._get_on()
-        elif not (self._has_got_on or self.workers.signals.caught):
+        elif undone and not (self._has_got_on or self.workers.signals.caught):
             doubt(f"run.max_time is too short for {undone[0].name} ({undone[0].note}), so the run goes without it.")
             for task in undone:
                 assert task.abandon

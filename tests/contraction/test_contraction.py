@@ -135,3 +135,16 @@ def test_a_contractor_keeps_to_its_work_and_repeats_no_trial(monkeypatch):
     assert warm.ln_z_err <= 1e-6 < cold.ln_z_err and short.was_short and sum(trial.work for trial in trials) <= 2e7
     monkeypatch.setattr("tatami_cli.contraction.contractor.contract", None)
     assert Contractor(region, 2e7, trials=[tuple(trial) for trial in trials]).ln_z(wanted) == [warm, cold]
+
+
+def test_a_trial_that_failed_before_it_was_done_is_charged_again():
+    """The first request fails on its share of the work, and the second, with all that is left, succeeds."""
+
+    def ask(trials):
+        contractor = Contractor(Region.square(24), 4.09e7, trials=trials)
+        found = contractor.ln_z(dict.fromkeys((np.arange(-4, 12) / 2).tolist(), 1e-4))
+        return found, contractor.work_left
+
+    first = ask(trials := [])
+    keys = [(trial.point, trial.cutoff) for trial in trials]
+    assert len(set(keys)) < len(keys) and ask(trials) == first

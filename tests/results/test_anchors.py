@@ -171,6 +171,7 @@ def test_an_unfinished_run_of_format_3_opens_with_its_levels_and_resumes(tmp_pat
     path = shutil.copyfile(DATA / "format-3-unfinished.h5", tmp_path / "old.h5")
     before, old = reweight(path), storage.load(path)
     assert not before.finished and np.mean(before.methods == "contraction") > 0.5
+    assert before.headline[2:4] == pytest.approx((12.645956, 0.002332), abs=1e-6)  # as release 1.2 gave it
     after = reweight(run(Region.square(14), path, target_error=0.003))
     assert after.finished and not after.warnings and storage.load(path).discarded == old.discarded
     assert abs(after.checks[-1].sigmas) < 5 and (abs(after.ln_g - before.ln_g) <= 5 * before.ln_g_err + 0.003).all()

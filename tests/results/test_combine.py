@@ -5,6 +5,7 @@ import pytest
 from known import codes, deviations, ln_z
 
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage, thermo
+from tatami_cli.records.references import Bounded
 from tatami_cli.results.estimate import estimate
 
 STRIP = Region.rectangle(8, 40)
@@ -78,3 +79,10 @@ def test_the_rows_name_their_methods(tatami, path):
     rows = tatami.json("reweight", path)["rows"]
     assert [row["method"] for row in rows] == list(reweight(path).methods) and rows[1]["g"] == str(TABLE[1, None])
     assert tatami("reweight", path, "--format", "csv").out.splitlines()[0] == "N,ln_g,ln_g_err,g"
+
+
+def test_a_contracted_level_below_the_lowest_that_was_sampled_gets_a_warning(sample):
+    sampled = storage.load(sample(Region.square(6, boundary="open"), mcs=500))
+    assert not estimate([sampled]).warnings
+    sampled.references.levels = Bounded(np.array([13]), np.zeros(1), np.array([1e-4]))
+    assert "N = 13" in dict(estimate([sampled]).warnings)["rare_end"]
