@@ -71,6 +71,19 @@ def test_a_blank_is_a_hole(text):
     assert count_exactly(Region.from_mask(RING)).headline.integer == 47
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"1,0","1,0","1,0"\n"1,0","0,0","1,0"\n"1,0","1,0","1,0"',
+        '"1,0";"1,0";"1,0"\n"1,0";"0,0";"1,0"\n"1,0";"1,0";"1,0"',
+        '1,"1,00",1\n"1,0",,1\n1,1,"1"',
+        '"1,1,1"\n"1,0,1"\n"1,1,1"',
+    ],
+)
+def test_a_comma_in_a_quoted_field_parts_no_cells(text):
+    assert read(text) == (RING, [])
+
+
 def test_blanks_at_the_start_of_a_line():
     assert read("  1 1\n1 1 1 1") == ([[0, 1, 1, 0], [1, 1, 1, 1]], [])
     assert read("  1 1\n1 1") == ([[0, 1, 1], [1, 1, 0]], [])

@@ -108,8 +108,9 @@ def test_a_size_is_only_for_an_image():
 
 def test_what_has_one_pixel_for_each_cell_keeps_its_meaning():
     random = np.random.default_rng(1)
-    for plan in [Region.aztec(20).mask, random.random((60, 50)) < 0.8, np.ones((100, 60), bool), ROOM]:
+    for plan in [Region.aztec(20).mask, random.random((60, 50)) < 0.8, ROOM]:
         assert read(Image.fromarray(~plan)) == (plan.tolist(), "")
+    assert read(Image.new("1", (60, 100)))[0] == [[True] * 60] * 100
     fine = paint(np.pad(ROOM, 1), Look(BLACK, WHITE, BLACK, 8, 8, thickness=3))
     pixels = (np.asarray(fine.convert("L")) == 0).tolist()
     mask, doubt = read(fine)
@@ -180,3 +181,32 @@ def test_what_is_no_even_grid_of_two_colours_is_refused(image, message):
 def test_a_mark_in_a_cell_is_doubted():
     mask, doubt = read(daubed((48, 48, 52, 52), BLACK))
     assert mask == ROOM.tolist() and "marks in its cells" in doubt
+
+
+@pytest.mark.parametrize(("top", "bottom"), [(40, 80), (20, 140), (0, 160)])
+def test_a_wall_across_a_painted_floor_is_doubted(top, bottom):
+    mask, doubt = read(daubed((59, top, 62, bottom), BLACK))
+    assert mask == ROOM.tolist() and "not read as walls" in doubt
+
+
+@pytest.mark.parametrize("invert", [None, True, False])
+def test_a_room_that_is_drawn_by_its_walls_is_refused(invert):
+    sheet = paint(np.ones((10, 12), bool), Look(WHITE, WHITE, GREY, 20, 20))
+    ImageDraw.Draw(sheet).line([(40, 40), (200, 40), (200, 160), (40, 160), (40, 40)], BLACK, 3)
+    with pytest.raises(InputError, match="paint the floor"):
+        read(sheet, invert=invert)
+
+
+def test_the_heavier_lines_of_graph_paper_are_not_refused():
+    image = paint(np.pad(ROOM, 10), GRID._replace(line=GREY))
+    for x in range(0, image.width, 100):
+        ImageDraw.Draw(image).line([(x, 0), (x, image.height)], BLACK, 3)
+    assert read(image)[0] == ROOM.tolist()
+
+
+@pytest.mark.parametrize("size", [None, 20, 21])
+def test_a_size_is_advised_only_if_it_works(size):
+    image = paint(ROOM, Look(GREEN, WHITE, None, 20, 20), 20)
+    ImageDraw.Draw(image).rectangle((40, 40, 59, 59), BLACK)
+    with pytest.raises(InputError, match="no size of cell fits"):
+        read(image, cell_size=size)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image, PngImagePlugin
+from PIL import ExifTags, Image, PngImagePlugin
 
 from tatami_cli import InputError, Region, count_exactly
 from tatami_cli.reading.mask import MaskOptions, read_mask
@@ -64,6 +64,12 @@ def with_long_notes():
     return saved(painted(0, 255), pnginfo=notes)
 
 
+def turned(kind, **options):
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = 6
+    return saved(painted(0, 255).transpose(Image.Transpose.ROTATE_90), kind, exif=exif, **options)
+
+
 FORMS = {
     "1-bit": saved(painted(0, 255).convert("1")),
     "grey": saved(painted(40, 230)),
@@ -83,6 +89,10 @@ FORMS = {
     "16-bit RGB, transparent": with_transparent_tone(16, [0, 0, 0], [0x2020, 0, 0x4040]),
     **{kind: saved(painted(0, 255), kind, quality=95) for kind in ("JPEG", "GIF", "BMP")},
     "TIFF": saved(painted(0, 255), "TIFF"),
+    "16-bit TIFF": saved(painted(0, 60000, np.uint16), "TIFF"),
+    "BigTIFF": saved(painted(0, 255), "TIFF", big_tiff=True),
+    **{f"{kind}, turned by its EXIF": turned(kind, lossless=True, quality=95) for kind in ("PNG", "WEBP", "JPEG")},
+    "TIFF, turned by its EXIF": turned("TIFF"),
     "WebP": saved(painted(0, 255), "WEBP", lossless=True),
     **{f"array of {kind}": as_npy(PLAN.astype(kind)) for kind in ("bool", "uint8", ">i4", "float64")},
     "array by columns": as_npy(np.asfortranarray(PLAN)),
@@ -113,6 +123,9 @@ def test_every_form_gives_the_same_region(tmp_path, form):
         (b"P4\r\n4 3\r\n\x70\xd0\xf0", "CRLF"),
         (b"P1 4 3 0111 1101", "only 8 follow"),
         (with_transparent_tone(16, [0, 0, 0], [0x2001, 0, 0]), "tRNS"),
+        (saved(painted(0, 0.95, np.float32), "TIFF"), "kind of TIFF"),
+        (saved(painted(0, 2**31 - 1, np.int32), "TIFF"), "kind of TIFF"),
+        (saved(painted(2**16 - 1, 0, np.uint16), "TIFF", tiffinfo={262: 0}), "kind of TIFF"),
         (FORMS["grey"][:50], "damaged"),
         (as_npy(PLAN)[:-3], "damaged"),
         (as_npy(np.ones((2, 2, 2))), "3 dimensions"),
@@ -123,6 +136,12 @@ def test_every_form_gives_the_same_region(tmp_path, form):
 def test_what_is_no_clear_plan_is_refused(data, message):
     with pytest.raises(InputError, match=message):
         read(data)
+
+
+def test_a_plan_that_has_lost_its_transparent_ground_is_doubted():
+    flattened = saved(painted((0, 0, 0, 255), (0, 0, 0, 0)), "BMP")
+    assert "dark all over" in read(flattened)[1][0]
+    assert not read(flattened, cell_size=1)[1]
 
 
 @pytest.mark.parametrize("size", [(40, 30), (53, 41)])

@@ -14,6 +14,7 @@ VISIBLE = 10  # the least step of colour, out of 255, that is no noise
 _PROBES = 5  # along each side of a cell; their median is its colour
 _STRAY = 48  # the step by which a pixel of a mark differs from its cell; JPEG's ripples stay below it
 _MOST_STRAYS = 0.02  # of a blank cell
+_WALL = 3  # times the ink of a line
 
 
 def distance(first: Floats, second: Floats) -> Floats:
@@ -58,6 +59,17 @@ class Cells:
     def flat_lines(self) -> Floats:
         """[y, x]: likewise above a cell."""
         return _lines(self.pixels.swapaxes(0, 1), self.colours.swapaxes(0, 1), self.columns, self.rows).T
+
+    def heavy_lines(self, alike: Grid) -> tuple[int, int]:
+        """How many sides between these cells have far more ink than usual; and how many of those are surely walls,
+        since their line is light elsewhere, unlike every fifth line of graph paper."""
+        turned = self.pixels.swapaxes(0, 1), self.colours.swapaxes(0, 1), self.columns, self.rows
+        lines = [_ink(self.pixels, self.colours, self.rows, self.columns, alike), _ink(*turned, alike.T)]
+        found = np.concatenate([ink.data[~ink.mask] for ink in lines])
+        usual = np.median(found) if found.size else 0
+        heavy = [ink > _WALL * usual for ink in lines]
+        walls = [each & (ink > _WALL * ink.min(axis=0)) for each, ink in zip(heavy, lines, strict=True)]
+        return sum(each.filled(False).sum() for each in heavy), sum(each.filled(False).sum() for each in walls)
 
     @cached_property
     def boxed(self) -> Grid:
@@ -109,6 +121,14 @@ def _lines(pixels: Pixels, colours: Floats, rows: Ruling, columns: Ruling) -> Fl
     below = least - np.minimum.reduceat(strips, firsts, axis=1)[:, ::2]
     above = np.maximum.reduceat(strips, firsts, axis=1)[:, ::2] - most
     return strongest_channel(np.maximum(below, above))
+
+
+def _ink(pixels: Pixels, colours: Floats, rows: Ruling, columns: Ruling, alike: Grid) -> np.ma.MaskedArray:
+    """[y, x]: the strength times the width of the line to the right of a cell, if both sides are `alike`."""
+    (ys, heights), middles = _sampled(rows), (columns.starts + columns.stops) // 2
+    sums = np.add.reduceat(_means(pixels[ys], heights), middles, axis=1)[:, :-1]
+    ink = distance(sums, np.diff(middles)[:, None] * (colours[:, :-1] + colours[:, 1:]) / 2)
+    return np.ma.MaskedArray(ink, mask=~(alike[:, :-1] & alike[:, 1:]))
 
 
 def _set_off(lines: Floats, colours: Floats) -> Grid:

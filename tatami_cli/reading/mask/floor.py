@@ -46,7 +46,7 @@ def floor_without_lines(cells: Cells, invert: bool) -> Floor:
     if not cells.blank.all():
         raise InputError(f"the cell {_place(cells, ~cells.blank)} is not of one colour")
     colours = _colours(cells, sheet)
-    if len(colours) == 1 and (invert or _is_paper(colours[0])):
+    if len(colours) == 1 and (invert or is_paper(colours[0])):
         raise InputError("no cell is painted")
     floor = _painted(cells, colours, sheet)[int(invert)]
     if (floor & ~cells.whole).any():
@@ -106,7 +106,7 @@ def _lightness(colour: Floats) -> float:
     return float(colour[:3] @ _LUMA - colour[3:].sum() / 255)
 
 
-def _is_paper(colour: Floats) -> bool:
+def is_paper(colour: Floats) -> bool:
     return bool(colour[:3].min() >= _PAPER)
 
 
@@ -157,7 +157,7 @@ def _is_floor_lighter(sheet: Grid, wide: Grid, seen: Grid, dark: Paint, light: P
     `wide` is the sheet with what goes on beyond its lines, and `seen` has the cells that the border cuts as well.
     """
     dark_cells, light_cells = dark.cells[box_around(seen)], light.cells[box_around(seen)]
-    on_paper = _is_paper(light.colour)
+    on_paper = is_paper(light.colour)
     for extent, (ground, floor) in product((wide, sheet), [(light, dark), (dark, light)]):
         if _fills_page(ground, extent):
             lighter, inside = floor is light, floor.cells[box_around(sheet)]

@@ -1,12 +1,14 @@
 """Masks as images: by the cells of their grid, by a given size of cell, or with one pixel for each cell."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from tatami_cli.arrays import Grid
 from tatami_cli.errors import InputError
 from tatami_cli.geometry.region import cropped
 from tatami_cli.reading.mask.cells import VISIBLE, Cells, distance
-from tatami_cli.reading.mask.floor import floor_of_grid, floor_without_lines, hex_colour
+from tatami_cli.reading.mask.floor import floor_of_grid, floor_without_lines, hex_colour, is_paper
 from tatami_cli.reading.mask.grid import find_grid, is_square, lay_grid
 from tatami_cli.reading.mask.marks import Doubt, MaskOptions, Reading, encloses_a_room
 from tatami_cli.reading.mask.picture import Picture, decode_picture
@@ -98,15 +100,23 @@ def _advice(picture: Picture) -> str:
     if border_is_dark := encloses_a_room(dark):
         dark = ~dark  # a margin need not be whole cells wide
     size = fitting_size(dark)
-    if size == 1:
-        return "draw grid lines, or crop it to the plan and set region.cell_size to the pixels of a cell"
+    if size == 1 or not _can_be_read(picture, size, border_is_dark):
+        return "no size of cell fits it, so crop it to the plan, or draw it in two colours with grid lines"
     height, width = (round(side / size) for side in cropped(dark).shape)
     inside = " inside the dark border" if border_is_dark else ""
     return f"the largest cell that fits it is region.cell_size = {size:g}, which makes it {width}x{height}{inside}"
 
 
+def _can_be_read(picture: Picture, size: float, invert: bool) -> bool:
+    with suppress(InputError):
+        return bool(floor_without_lines(lay_grid(picture.pixels, size, lambda _: None), invert).mask.any())
+    return False
+
+
 def _by_pixels(picture: Picture, dark: Grid, options: MaskOptions, doubt: Doubt) -> Reading:
     _doubt_viridis(picture, options, doubt)
+    if dark.all() and options.cell_size is None:
+        doubt("it is dark all over, so all of it is floor; if its ground was transparent, save it as PNG")
     tone = "light" if options.invert else "dark"
     hint = "" if options.cell_size else "; for larger cells, set region.cell_size"
     return Reading(dark ^ bool(options.invert), f"Each {tone} pixel of the image is one cell{hint}.")
@@ -129,6 +139,12 @@ def _by_size(picture: Picture, size: float, options: MaskOptions, doubt: Doubt) 
 
 def _by_grid(picture: Picture, grid: Cells, options: MaskOptions, doubt: Doubt) -> Reading:
     floor = floor_of_grid(grid, options.invert, doubt)
+    is_floor = distance(grid.colours, floor.colour) <= VISIBLE
+    (heavy, walls), (_, outer_walls) = (grid.heavy_lines(grid.ruled & part) for part in (is_floor, ~is_floor))
+    if (walls and is_paper(floor.colour)) or outer_walls > floor.mask.sum():
+        raise InputError("it seems to be drawn by its walls, and those are not read; paint the floor in a colour")
+    if heavy:
+        doubt("its heavy lines were not read as walls, so tiles may cross them; paint a wall as cells of the ground")
     height, width = grid.rows.pitch, grid.columns.pitch
     size = f"{round(width, 1):g}"
     if not is_square(height, width):

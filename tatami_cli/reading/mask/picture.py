@@ -27,7 +27,7 @@ _SIGNATURES = {
     "JPEG": rb"\xff\xd8\xff",
     "GIF": rb"GIF8[79]a",
     "BMP": rb"BM.{4}\0{4}",
-    "TIFF": rb"II\*\0|MM\0\*",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
     "WEBP": rb"RIFF.{4}WEBP",
 }
 _MOST_PIXELS = 8 * limits.CELLS  # a screenshot at 4K fits
@@ -36,6 +36,7 @@ _TOO_LARGE = (
     "crop it, or scale it down"
 )
 _PNG_SIGNATURE_BYTES, _PNG_DEPTH_AT = 8, 24
+_TIFF_PHOTOMETRIC, _WHITE_IS_ZERO = 262, 0
 _PNG_METADATA = (b"tEXt", b"zTXt", b"iTXt", b"iCCP")
 
 
@@ -75,7 +76,9 @@ def decode_picture(data: bytes, doubt: Doubt) -> Picture:
             animated = getattr(image, "is_animated", False)
             if kind == "PNG":
                 _scale_transparent_tone(image, depth=content[_PNG_DEPTH_AT])
-            picture = _on_white(ImageOps.exif_transpose(image) or image if kind == "JPEG" else image)
+            if kind == "TIFF":
+                _require_known_tones(image)
+            picture = _on_white(ImageOps.exif_transpose(image) or image)
     except InputError:
         raise
     except Image.DecompressionBombError:
@@ -109,6 +112,13 @@ def _scale_transparent_tone(image: "Image", depth: int) -> None:
         if any(channel % 257 for channel in tone):
             raise InputError("its transparent colour (tRNS) needs all 16 bits; save it with 8 bits for each channel")
         image.info["transparency"] = tuple(channel // 257 for channel in tone)
+
+
+def _require_known_tones(tiff: Any) -> None:
+    """Pillow tells black from white only up to 8 bits. Floats and wide integers do not say what their range is."""
+    is_negative = tiff.mode.startswith("I") and tiff.tag_v2.get(_TIFF_PHOTOMETRIC) == _WHITE_IS_ZERO
+    if tiff.mode in ("I", "F") or is_negative:
+        raise InputError("its kind of TIFF leaves unclear which values are black; save it as PNG, with 8 bits")
 
 
 def _on_white(image: "Image") -> Picture:

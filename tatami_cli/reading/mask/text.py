@@ -15,6 +15,7 @@ from tatami_cli.reading.text import LEGACY_ENCODING, UNREADABLE
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas"}  # a comma comes last, as it may be a decimal one
 _SPARE_LINES = 1000
+_QUOTED = re.compile(r'"[^"\n]*"')
 
 
 def parse_mask(text: str, doubt: Doubt = errors.doubt, invert: bool = False) -> Grid:
@@ -24,6 +25,9 @@ def parse_mask(text: str, doubt: Doubt = errors.doubt, invert: bool = False) -> 
     text = re.sub(r"\Asep=.\n", "\n", text)  # Excel's note of its separator
     if text.count("\n") > limits.CELLS + _SPARE_LINES:
         require_positions(limits.CELLS, limits.CELLS)
+    # A comma within quotes is a decimal one. But if all are, a spreadsheet has quoted each line as a whole.
+    if "," in _QUOTED.sub("", text):
+        text = _QUOTED.sub(lambda field: field[0].replace(",", "."), text)
     lines = _numbered_lines(text)
     first, height = min(lines), max(lines) - min(lines) + 1
     check_first_line(lines, text.count("\n") + 1, doubt)
