@@ -21,8 +21,11 @@ class UnreadableRunError(TatamiError):
     """A file is not a whole run. The cure depends on whether it was to be read or written."""
 
     def __init__(self, fault: str, cure: str) -> None:
-        super().__init__(f"{fault}; {cure}")
+        super().__init__(fault, cure)  # pickling calls the class with these, as when a pool of processes passes it on
         self.fault = fault
+
+    def __str__(self) -> str:
+        return "; ".join(self.args)
 
 
 class Interrupted(BaseException):

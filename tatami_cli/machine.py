@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import resource
 import threading
 from collections.abc import Iterator
@@ -78,13 +79,21 @@ def _node_memory() -> int:
     return min(limits + [grant * _SLURM_MEGABYTE for grant in grants if grant])
 
 
-def usable_cores() -> int:
-    """As many as there is room to run threads on."""
+def _slurm_tasks() -> int:
+    """That srun has started on this node. Slurm lists them by node, in the form 4(x2),3."""
+    stretches = re.findall(r"(\d{1,6})(?:\(x(\d{1,6})\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    by_node = [int(tasks) for tasks, nodes in stretches for _ in range(int(nodes or 1))]
+    return max([1, *by_node[number_in("SLURM_NODEID") :][:1]])
+
+
+def usable_cores(ranks: int = 1) -> int:
+    """As many as there is room to run threads on, for one of so many ranks that are bound to the same cores."""
     quotas = [*_cgroup_numbers("cpu", "cpu.max"), *_cgroup_numbers("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
     limits = [len(allowed_cpus()), *(ceil(quota[0] / quota[-1]) for quota in quotas)]
+    cores = min(limits + [ceil(cap / _THREAD_BYTES) for cap in _own_memory_limits()]) // ranks
     if granted := number_in("SLURM_CPUS_ON_NODE"):
-        limits.append(granted)
-    return min(limits + [ceil(cap / _THREAD_BYTES) for cap in _own_memory_limits()])
+        cores = min(cores, granted // max(ranks, _slurm_tasks()))
+    return max(1, cores)
 
 
 def share_memory(ranks: int) -> None:
@@ -93,16 +102,20 @@ def share_memory(ranks: int) -> None:
     _ranks_on_this_node = max(1, ranks)
 
 
+def _sharing_the_node() -> int:
+    return max(_ranks_on_this_node, _slurm_tasks())
+
+
 def usable_memory() -> int:
     """In bytes."""
-    return min([_node_memory() // _ranks_on_this_node, *_own_memory_limits()])
+    return min([_node_memory() // _sharing_the_node(), *_own_memory_limits()])
 
 
 def require_memory(needed: float, job: str, cure: str) -> None:
     if needed > usable_memory():
         where = "here"
-        if _ranks_on_this_node > 1:
-            where = f"by each of the {_ranks_on_this_node} ranks on this node"
+        if _sharing_the_node() > 1:
+            where = f"by each of the {_sharing_the_node()} ranks on this node"
             cure = f"start fewer ranks with more threads each, or {cure}"
         raise InputError(
             f"{job} needs about {needed / 1e9:,.1f} GB of memory, and {usable_memory() / 1e9:,.1f} GB can be used "

@@ -63,6 +63,18 @@ def test_slurms_grant_binds_without_a_control_group(tmp_path, monkeypatch):
     assert machine.usable_memory() == 200 * MEGABYTE
 
 
+@pytest.mark.parametrize(
+    ("listed", "node", "tasks"), [("16", 0, 16), ("4(x2),2", 1, 4), ("4(x2),2", 2, 2), ("?", 0, 1)]
+)
+def test_the_tasks_of_srun_share_its_grant(tmp_path, monkeypatch, listed, node, tasks):
+    monkeypatch.setattr(machine, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "allowed_cpus", lambda: range(64))
+    for name, value in {"MEM_PER_NODE": 320, "CPUS_ON_NODE": 32, "STEP_TASKS_PER_NODE": listed, "NODEID": node}.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    assert (machine.usable_memory(), machine.usable_cores()) == (320 // tasks * MEGABYTE, 32 // tasks)
+    assert machine.usable_cores(ranks=tasks) == 32 // tasks
+
+
 def test_independent_jobs_under_one_launcher_share_a_node_but_not_a_ulimit(monkeypatch):
     for name, value in {"SLURM_MEM_PER_NODE": "400", "MPI_LOCALNRANKS": "4", "TATAMI_MPI": "0"}.items():
         monkeypatch.setenv(name, value)

@@ -41,7 +41,9 @@ def method(runs: Sequence[Run], counts: Counts) -> str | None:
         return None
     if any(0 in run.references.counts for run in checked):
         return "exact"
-    return "contraction" if any(has_cold_ln_z(run) and not run.phases.one_may_be_missed for run in checked) else None
+    if not any(has_cold_ln_z(run) and not run.phases.one_may_be_missed for run in checked):
+        return None
+    return "contraction" if counts.region.is_contractible else "exact"  # whose ln Z is the sum of an exact table
 
 
 def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:

@@ -135,7 +135,8 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
 def cold_check_text(counts: Counts) -> str:
     if not counts.cold_check:
         return "No second method has checked the cold end."
-    method = "the exact g(0)" if counts.cold_check == "exact" else "ln Z from a contraction"
+    exact = "the exact g(0)" if counts.headline and counts.headline.N == 0 else "an exact count"
+    method = exact if counts.cold_check == "exact" else "ln Z from a contraction"
     failed = any(warning.code == "anchor_check" for warning in counts.warnings)
     return f"The cold end was checked against {method}" + ("; see the warning." if failed else ", and agrees.")
 

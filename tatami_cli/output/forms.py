@@ -6,7 +6,8 @@ import json
 import shutil
 import sys
 import textwrap
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from math import exp, floor, isfinite, isnan, log, log10
 from typing import Any
 
@@ -61,7 +62,10 @@ def count_text(level: Level) -> str:
     if level.ln_g_err == 0 and level.ln_g < 25:
         return f"{round(exp(level.ln_g)):,}"
     mantissa, power = scientific(level.ln_g, 12)
-    value, exponent = float(mantissa), f"e{power}" if power else ""
+    value = float(mantissa)
+    if level.ln_g_err != 0 and round(value, decimals_for(value * level.ln_g_err) if level.ln_g_err else 1) >= 10:
+        value, power = value / 10, power + 1
+    exponent = f"e{power}" if power else ""
     if not level.ln_g_err:
         return f"{value:.1f}{exponent} +- ?" if level.ln_g_err is None else f"{value:.6f}{exponent}"
     number = with_error(value, value * level.ln_g_err)
@@ -91,7 +95,20 @@ def _two_digits(value: float) -> str:
 
 
 def emit_json(document: object) -> None:
-    emit(json.dumps(document, allow_nan=False) + "\n")
+    with _integers_of_any_length():
+        emit(json.dumps(document, allow_nan=False) + "\n")
+
+
+@contextmanager
+def _integers_of_any_length() -> Iterator[None]:
+    """Python's limit on digits, which came in 3.10.7, guards against input. These integers are our own."""
+    if most := getattr(sys, "get_int_max_str_digits", lambda: 0)():
+        sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        if most:
+            sys.set_int_max_str_digits(most)
 
 
 def emit_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]], header: bool = True) -> None:
@@ -115,7 +132,8 @@ def columns() -> int:
 
 
 def paragraph(text: str) -> str:
-    return textwrap.fill(printable(text), columns(), break_on_hyphens=False) + "\n"
+    """Only blanks break its lines, so that a long number or path can be copied whole."""
+    return textwrap.fill(printable(text), columns(), break_on_hyphens=False, break_long_words=False) + "\n"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: Collection[int] = ()) -> str:

@@ -11,7 +11,7 @@ from tatami_cli.output.progress import Progress
 from tatami_cli.output.region import show_region
 from tatami_cli.output.streams import tell, warn
 from tatami_cli.records.run import Run
-from tatami_cli.results.estimate import estimate
+from tatami_cli.results.estimate import estimate, warnings_without_a_count
 from tatami_cli.results.forecast import Forecast
 from tatami_cli.tasks import TaskNews
 
@@ -65,7 +65,7 @@ def report_outcome(run: Run, was_finished: bool, path: Path, caught_signal: int)
         try:
             _summarise(run)
         except TatamiError as error:
-            warn([str(error)])
+            warn(warning.message for warning in warnings_without_a_count(run, str(error)))
             tell(finished)
         else:
             tell(f"{finished} For the counts: tatami reweight {name}")

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from tatami_cli.errors import counted
-from tatami_cli.exact.recurrence import find_recurrence
+from tatami_cli.errors import counted, doubt
+from tatami_cli.exact.recurrence import Recurrence, find_recurrence
 from tatami_cli.exact.request import Request
 from tatami_cli.output import forms
 from tatami_cli.output.counts import as_document, level_columns, level_rows
@@ -15,18 +15,22 @@ from tatami_cli.records.counts import Counts, digits
 
 Row = dict[str, Any]
 
+_LONGEST_BFILE_LINE = 1000
+
 
 def print_series(each: Each, results: Iterable[Counts], request: Request, form: str, recurrence: bool) -> None:
     """What has been counted is printed, also if a later value fails or is interrupted. CSV and a b-file come as they
     are counted. Their sequence, and that of the `recurrence`, is the count at the highest N that was asked for."""
     level = request.job.max_n or 0
     terms: list[int] = []
+    longest = 0  # of the lines of a b-file
     kept: list[Row] = []  # for a table its rows, and for JSON its results
     try:
         for value, counts in zip(each.values, results, strict=True):
             term = sum(found.integer or 0 for found in counts.levels if level == found.N)
             if form == "bfile":
-                emit(f"{value} {digits(term)}\n")
+                emit(line := f"{value} {digits(term)}\n")
+                longest = max(longest, len(line) - 1)
             elif form == "csv":
                 last = ["monomers"] if request.job.joint else []
                 columns = [each.key, *level_columns(counts), *forms.COUNT_COLUMNS, *last]
@@ -41,13 +45,21 @@ def print_series(each: Each, results: Iterable[Counts], request: Request, form: 
             found = find_recurrence(terms) if recurrence else None
             remarks = describe(found, terms, each, level) if recurrence else []
             if form == "json":
-                gained = {"recurrence": found and found._asdict()} if recurrence else {}
+                gained = _as_json(found) if recurrence else {}
                 forms.emit_json({"each": each.dotted, "results": kept} | gained)
             elif form == "table":
                 _print_table(each, kept, request, remarks)
             else:
                 for remark in remarks:
                     tell(remark)
+    if longest > _LONGEST_BFILE_LINE:
+        doubt(f"lines have up to {longest:,} characters, but the OEIS takes b-files with {_LONGEST_BFILE_LINE:,}.")
+
+
+def _as_json(found: Recurrence | None) -> dict[str, Any]:
+    """Many readers of JSON round a long integer, so the coefficients also come as text, as the counts do."""
+    exact = found and {part: list(map(digits, getattr(found, part))) for part in ("numerator", "denominator")}
+    return {"recurrence": found and found._asdict(), "recurrence_exact": exact}
 
 
 def _rows(each: Each, value: int, counts: Counts) -> list[Row]:

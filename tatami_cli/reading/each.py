@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from tatami_cli import limits
@@ -40,7 +41,15 @@ class Regions(Sequence[Region]):
         except InputError as error:
             # The value was laid over the spec as a setting, so a message would blame --set for it.
             blamed = f"--set: {dotted} " if self._settings else "--set"
-            raise InputError(str(error).replace(blamed, blamed.replace("--set", "--each"), 1)) from None
+            message = str(error).replace(blamed, blamed.replace("--set", "--each"), 1)
+            if blamed not in str(error) and self._reads_without_the_value():
+                message = f"the range of --each cannot include {dotted} = {self._each.values[place]}. In {message}"
+            raise InputError(message) from None
+
+    def _reads_without_the_value(self) -> bool:
+        with suppress(InputError):
+            return bool(self._source.read(self._settings))
+        return False
 
 
 def parse_each(text: str) -> Each:

@@ -16,6 +16,7 @@ from tatami_cli.records.counts import Counts, ResultWarning, contracted_counts, 
 from tatami_cli.records.references import Bounded
 
 _LARGEST_NUMBER = 1e15
+_MOST_DIGITS = 4300
 
 
 class UnfinishedResultError(InputError):
@@ -43,7 +44,7 @@ def parse_results(text: str) -> list[Counts]:
     if text.startswith('{"') and text.count("{") > text.count("}") and not text.endswith("}\n"):
         raise UnfinishedResultError("the result is cut short")
     try:
-        document = json.loads(text)
+        document = json.loads(text, parse_int=_integer)
         if not isinstance(document, dict):
             raise ValueError("it is no JSON object")
         return [_counts(each) for each in _objects(document, "results")] if "each" in document else [_counts(document)]
@@ -55,6 +56,11 @@ def parse_results(text: str) -> list[Counts]:
             "this is neither a run's file nor a result saved with --format json by `reweight`, `contract` or `exact` "
             f"({cause})"
         ) from None
+
+
+def _integer(text: str) -> int | float:
+    """Only the coefficients of a recurrence are rightly too long for Python, and those are not read."""
+    return int(text) if len(text) < _MOST_DIGITS else float(text)
 
 
 def _unfit(key: str, value: object, wanted: str) -> ValueError:

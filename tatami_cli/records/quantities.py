@@ -13,9 +13,8 @@ class Quantity(NamedTuple):
 
 
 def _measured(label: str) -> Quantity:
-    return Quantity(
-        label, per_cell=False, usual_panel=False, needs="a run for g(N) that has measured it; extend an older one"
-    )
+    needs = "a run that has measured it; no joint run does, and another that lacks it can be extended"
+    return Quantity(label, per_cell=False, usual_panel=False, needs=needs)
 
 
 _NORMALISED = "a run whose ladder reaches the top level"

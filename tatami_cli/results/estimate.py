@@ -1,6 +1,7 @@
 """From runs to counts, with jackknife errors, checks and warnings."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import log
 
@@ -81,6 +82,16 @@ def estimate(runs: Sequence[Run], anchors: bool = True, exact: Counts | None = N
         means[name] = np.full((len(rows), len(counts.ln_g)), np.nan)
         means[name][:, np.isin(counts.N, reweighting.pool.keys)] = rows  # type: ignore[arg-type]
     return replace(counts, level_means=means)
+
+
+def warnings_without_a_count(run: Run, obstacle: str) -> list[ResultWarning]:
+    """A run with a narrow ladder and a set length is meant for `thermo`, and is judged as that will judge it."""
+    with suppress(TatamiError):
+        relative = Reweighting([run], threads=machine.usable_cores(), relative=True)
+        if not run.spec.target_error and not relative.pool.is_normalised:
+            narrow = "This ladder does not reach the top level, so it gives no count; it is for `tatami thermo`."
+            return [ResultWarning("no_count", narrow), *relative.counts().warnings]
+    return [ResultWarning("no_count", obstacle)]
 
 
 class Reweighting:

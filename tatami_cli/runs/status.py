@@ -10,6 +10,7 @@ from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import Level, ResultWarning
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.run import Run, Stage
+from tatami_cli.results.estimate import warnings_without_a_count
 from tatami_cli.results.forecast import forecast
 
 _NEARLY_DONE = 0.99  # so that only a finished run shows 100%
@@ -60,10 +61,10 @@ def status_of(run: Run) -> Status:
     headline, cold_check, warnings, needed = None, None, [], inf if run.spec.target_error else run.planned_sweeps
     if run.whole_blocks:
         counts, needed, obstacle = forecast(run, machine.usable_cores())
-        warnings = [ResultWarning("no_count", obstacle)]
         if counts:
             headline, cold_check = counts.headline, counts.cold_check
-            warnings = [warning for warning in counts.warnings if warning.code != "unfinished"]
+        found = counts.warnings if counts else warnings_without_a_count(run, obstacle)
+        warnings = [warning for warning in found if warning.code != "unfinished"]
     progress = float(run.finished)
     if run.stage is Stage.MEASURING:
         progress = min(run.histograms.sweeps / max(needed, run.planned_sweeps), _NEARLY_DONE)

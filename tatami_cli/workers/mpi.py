@@ -65,7 +65,7 @@ class MpiWorkers:
         self._world, self.ranks, self.signals = world, world.size, signals
         place = socket.gethostname(), machine.allowed_cpus()
         sharing_the_cores = world.allgather(place).count(place)
-        self.own_threads = threads or max(1, machine.usable_cores() // sharing_the_cores)
+        self.own_threads = threads or machine.usable_cores(sharing_the_cores)
         self.threads: int = world.allreduce(self.own_threads)
         self._own = ThreadWorkers(self.own_threads, signals)
         self._dealt: list[tuple[object, ...]] | None = None

@@ -40,6 +40,21 @@ def test_no_count_without_the_normalising_level(tatami):
     assert "N = 25, was never visited" in failed.err and not failed.out
 
 
+def test_a_narrow_ladder_is_judged_as_thermo_will_judge_it(tatami):
+    narrow = {
+        "region_boundary": "torus",
+        "ladder_betas": [2.8, 2.9, 3.0],
+        "run_mcs": 32,
+        "run_warmup": 10,
+        "run_seed": 1,
+    }
+    said = " ".join(tatami("run", "32x32", "-o", "near.h5", **narrow).err.split())
+    later = tatami.json("thermo", "near.h5")["regions"][0]["warnings"]
+    assert later and all(warning["message"] in said for warning in later) and "with more negative beta" not in said
+    shown = " ".join(tatami("status", "near.h5").err.split())
+    assert all(warning["message"] in shown for warning in later)
+
+
 def test_no_headline_in_place_of_level_zero(tatami):
     tatami("run", "spec.toml", region_size=10, ladder_betas=GOOD[:16].tolist(), run_mcs=50)
     result = tatami.json("reweight", "spec.h5")

@@ -16,6 +16,8 @@ from tatami_cli.exact.request import Request
 from tatami_cli.output.recurrence import describe
 from tatami_cli.output.series import print_series
 from tatami_cli.reading.each import Each
+from tatami_cli.reading.result import parse_results
+from tatami_cli.records.counts import digits
 
 SEQUENCES = json.loads((DATA / "sequences.json").read_text())
 
@@ -72,6 +74,19 @@ def test_json_says_null_for_too_few_terms(capsys):
     request = Request(Job(0, False, 1, 1e9), fewest=False)
     print_series(Each("region.height", range(1, 9)), count_each(rooms, max_n=0), request, "json", recurrence=True)
     assert json.loads(capsys.readouterr().out)["recurrence"] is None
+
+
+def test_integers_of_any_length_are_printed_whole(tatami):
+    each = ["exact", "1x1", "--max-n", 0, "--recurrence", "--each", "region.height=21000..21014"]
+    first, second = 1, 1  # a corridor's counts are Fibonacci's numbers
+    for _ in range(21000):
+        first, second = second, first + second
+    saved = tatami(*each, "--format", "json").out
+    exact = json.loads(saved, parse_int=str)["recurrence_exact"]
+    assert exact == {"numerator": [digits(first), digits(second - first)], "denominator": ["1", "-1", "-1"]}
+    assert parse_results(saved)[0].headline.integer == first
+    assert digits(first) in tatami(*each).out.partition("G.f.")[2]
+    assert "the OEIS takes" in tatami(*each, "--format", "bfile").err
 
 
 def test_a_step_is_spelt_out():

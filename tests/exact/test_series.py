@@ -140,3 +140,8 @@ def test_a_joint_series_keeps_the_monomers(tatami):
     header, *rows = csv.reader(io.StringIO(tatami(*each, "--format", "csv").out))
     assert header == ["height", "N", "M", "ln_g", "ln_g_err", "g", "monomers"]
     assert [row[-1] for row in rows] == ["2", "0", "4", "2", "0"]
+
+
+def test_a_value_that_cannot_be_used_is_named(tatami):
+    done = tatami("exact", "4x3", "--each", "region.width=1..40", region_boundary="cylinder", code=2)
+    assert "--each cannot include region.width = 1" in " ".join(done.err.split())

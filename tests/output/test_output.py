@@ -48,6 +48,8 @@ def test_a_long_table_stays_readable_and_counts_pass_the_range_of_a_double(tatam
     assert "of 700 levels are shown" in tatami("exact", "spec.toml", **strip).out
     assert Decimal(forms.level_row(Level(0, None, 5000.0, 0.1))["g"]).ln() == pytest.approx(5000, abs=1e-11)
     assert forms.count_text(Level(0, None, log(13294), 0.0031)) == "(1.3294 +- 0.0041)e4"
+    assert forms.count_text(Level(0, None, log(999.9), 0.037)) == "(1.000 +- 0.037)e3"
+    assert forms.count_text(Level(0, None, log(99.99), None)) == "1.0e2 +- ?"
     assert forms.count_text(Level(0, None, log(2.5), None)) == "2.5 +- ?"
     assert forms.count_text(Level(0, None, log(2.081), 0.035)) == "2.081 +- 0.073"
 
@@ -74,6 +76,12 @@ def test_a_cell_that_was_not_visited_is_not_zero(tatami):
     grid = {"ladder_replicas": 12, "ladder_delta_beta": 0.9, "ladder_dimers.betas": [2.5, 3, 3.5]}
     tatami("run", "spec.toml", run_joint="true", run_mcs=20, run_chains=2, **grid)
     assert re.search(r"\n +0 +18 +not seen +2\n", tatami("reweight", "spec.h5").out)
+
+
+def test_scaling_sends_tori_to_transition(tatami, tmp_path):
+    tori = tatami("exact", "4x4", "--each", "region.width=4..6", "--format", "json", region_boundary="torus")
+    (tmp_path / "tori.json").write_text(tori.out)
+    assert "`tatami transition`" in " ".join(tatami("scaling", "tori.json", code=1).err.split())
 
 
 def test_scaling_mixes_exact_and_estimated_points(tatami):

@@ -67,8 +67,8 @@ def test_the_closed_form_holds_wherever_it_is_given():
     ("region", "settings", "check"),
     [
         (torus(4, 6), {}, "exact"),
-        (torus(3, 4), {"sampler": "paper", "chains": 2}, "contraction"),
-        (torus(3, 3), {"joint": True, "chains": 2}, "contraction"),
+        (torus(3, 4), {"sampler": "paper", "chains": 2}, "exact"),
+        (torus(3, 3), {"joint": True, "chains": 2}, "exact"),
         (cylinder(5, 4), {}, "exact"),
     ],
     ids=str,
