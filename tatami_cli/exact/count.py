@@ -16,7 +16,7 @@ from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import Counts, IntegerCounts, exact_counts
 
 _QUICK_WORK_PER_CELL = 1e5  # up to here a transfer costs no more than the overhead of a sweep by diagonals
-_ALLOWANCE = 10  # M, a broken face in the frontier, and holes each make such a sweep about so much slower
+_SLOWDOWN = 10  # M, a broken face in the frontier, and holes each make such a sweep about so much slower
 _MOST_WORK = 1e15  # days
 _ADDITIONS_PER_UNIT = 15  # of a transfer, in a unit of work
 _MOST_LOW_LEVEL = 3  # beyond this N, a transfer is better wherever it fits
@@ -49,7 +49,7 @@ def beats_diagonals(work_of_transfer: float, island: Island, job: Job) -> bool:
     work_per_cell = _QUICK_WORK_PER_CELL
     for applies in (job.joint, job.max_n > 1, island.has_holes):
         if applies:
-            work_per_cell *= _ALLOWANCE
+            work_per_cell *= _SLOWDOWN
     return work_of_transfer < work_per_cell * int(island.cells.sum())
 
 

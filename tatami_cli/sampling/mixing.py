@@ -10,7 +10,7 @@ from tatami_cli.records.histograms import Histograms
 
 _LEAST_SEGMENTS = 8  # fewer tell nothing of drift
 _LEAST_BLOCKS_TO_COMPARE_CHAINS = 4
-_MOST_LATE_CORRELATION = 0.8  # beyond, the allowance for it would excuse any drift
+_MOST_LATE_CORRELATION = 0.8  # beyond, correcting for it would excuse any drift
 _EARLY_PARTS = [16, 4, 2]  # the first sixteenth, quarter and half are each held against the late half
 _TINY = 1e-12  # of the variance, so that a series which has frozen gives no NaN
 
