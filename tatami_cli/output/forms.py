@@ -131,9 +131,9 @@ def columns() -> int:
     return max(_COLUMNS, shutil.get_terminal_size().columns) if sys.stdout and sys.stdout.isatty() else _COLUMNS
 
 
-def paragraph(text: str) -> str:
-    """Only blanks break its lines, so that a long number or path can be copied whole."""
-    return textwrap.fill(printable(text), columns(), break_on_hyphens=False, break_long_words=False) + "\n"
+def paragraph(text: str, whole_words: bool = False) -> str:
+    """With `whole_words`, a number that is longer than a line stays in one piece, so that it can be copied."""
+    return textwrap.fill(printable(text), columns(), break_on_hyphens=False, break_long_words=not whole_words) + "\n"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: Collection[int] = ()) -> str:

@@ -78,4 +78,4 @@ def _print_table(each: Each, rows: list[Row], request: Request, remarks: list[st
         by_dimers = ["monomers", "M"] if request.job.joint else []
     columns = [each.key, "N", *by_dimers, "g"]
     lines = [["-" if row[column] is None else row[column] for column in columns] for row in rows]
-    emit("\n".join([forms.table(columns, lines), *map(forms.paragraph, remarks)]))
+    emit("\n".join([forms.table(columns, lines), *(forms.paragraph(text, whole_words=True) for text in remarks)]))

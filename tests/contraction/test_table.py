@@ -119,7 +119,7 @@ def test_a_level_that_has_no_tiling_has_no_row_and_no_warning(tatami):
 
 
 def test_what_is_out_of_reach_is_left_out_and_explained(monkeypatch, no_exact_table):
-    monkeypatch.setattr(table, "_LEAST_WHOLE_WORK", 3e8)
+    monkeypatch.setattr(table, "_LEAST_WHOLE_WORK", 1e8)
     monkeypatch.setattr(table, "_WHOLE_WORK_PER_CELL", 0)
     found = contract(Region.square(24), 1e-4, whole=True)
     assert codes(found) == {"incomplete"} and "too much time" in found.warnings[0].message

@@ -65,10 +65,14 @@ def test_the_exact_tatami_count_checks_the_headline_and_never_enters_it(path):
     assert after.headline == before.headline and codes(after) == {"anchor_check"}
 
 
-def test_at_a_fine_target_the_table_is_whole_and_only_the_headline_is_sampled(sample):
+def test_at_a_fine_target_the_table_is_whole_and_samples_replace_only_what_they_know_better(sample):
     region = Region.rectangle(11, 13)
-    counts, exact = reweight(sample(region, target_error=0.0015)), count_exactly(region)
-    assert np.sum(counts.methods == "sampled") <= 2 and counts.methods[0] == "sampled" and not counts.warnings
+    path = sample(region, target_error=0.0015)
+    counts, exact, known = reweight(path), count_exactly(region), storage.load(path).references
+    assert set(known.levels.n) | set(known.counts) >= set(exact.N[:-1])
+    is_replaced = counts.methods[known.levels.n] == "sampled"
+    assert (counts.ln_g_err[known.levels.n] < known.levels.bound)[is_replaced].all() and is_replaced.mean() < 0.05
+    assert counts.methods[0] == "sampled" and not counts.warnings
     assert counts.ln_g_err.max() <= 0.0015
     assert (
         abs(counts.ln_g - exact.ln_g) <= np.where(counts.methods == "sampled", 5, 1) * counts.ln_g_err + 1e-12
