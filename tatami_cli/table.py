@@ -19,7 +19,7 @@ from tatami_cli.exact.top import top_of
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import Counts, ResultWarning, contracted_counts
 from tatami_cli.records.references import Bounded
-from tatami_cli.tasks import Task, TaskNews, ThreadCrew, carry_out
+from tatami_cli.tasks import CarryOut, Stepped, Task, TaskNews, ThreadCrew, carry_out
 
 WHOLE_TOLERANCE = 1e-2
 
@@ -94,13 +94,11 @@ def _contracted(contractor: Contractor, tolerances: Floats, tolerance: float, co
     return replace(table, anchors=anchors, cold_check="exact" if levels.bound_at_the_end <= _BLUNTEST_CHECK else None)
 
 
-def _exact_table(
-    region: Region, tolerance: float, threads: int, do: Callable[[Sequence[Task]], None], work: float
-) -> Counts | None:
+def _exact_table(region: Region, tolerance: float, threads: int, do: CarryOut, work: float) -> Counts | None:
     found: list[Counts | None] = []
     job = Job(None, False, threads, machine.exact_memory(limits.EXACT_GB))
 
-    def count(stepped: Callable[[], None]) -> Counts | None:
+    def count(stepped: Stepped) -> Counts | None:
         return table_if_cheap(region, work, replace(job, report=lambda *_: stepped()))
 
     do([Task("counting", "every level, exactly", count, enter=found.append)])

@@ -14,6 +14,7 @@ from tatami_cli.checks.agreement import OwnHeadline, ln_headline, own_headlines
 from tatami_cli.errors import InputError, TatamiError
 from tatami_cli.exact.closed_forms import square_tatami
 from tatami_cli.exact.top import top_of
+from tatami_cli.records.anchor import sharpest
 from tatami_cli.records.counts import (
     Check,
     CheckKind,
@@ -193,10 +194,9 @@ class Reweighting:
 def _references(pool: Pool, runs: Sequence[Run]) -> References:
     """The best that these runs have. Beyond the ladder, ln Z would rest on levels that were seldom seen, or never."""
     (hottest, coldest), all_known = pool.span[Axis.BETA], [run.references for run in runs]
-    anchors = sorted((each for known in all_known for each in known.anchors), key=lambda each: -each.ln_z_err)
     return References(
         {n: count for known in all_known for n, count in known.counts.items()},
-        sorted({each.beta: each for each in anchors if hottest <= each.beta <= coldest}.values()),
+        sharpest(each for known in all_known for each in known.anchors if hottest <= each.beta <= coldest),
         max((known.levels for known in all_known), key=lambda own: (own.n.size, -own.bound.sum()), default=NO_LEVELS),
     )
 

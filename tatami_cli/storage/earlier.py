@@ -7,7 +7,7 @@ import numpy as np
 
 from tatami_cli import limits
 from tatami_cli.contraction import levels_from
-from tatami_cli.records.anchor import Anchor
+from tatami_cli.records.anchor import Anchor, sharpest
 from tatami_cli.records.phases import Phases, Source
 from tatami_cli.records.references import References
 from tatami_cli.records.run import Stage
@@ -41,8 +41,8 @@ def _anchors(file: h5py.File, group: str) -> list[Anchor]:
     betas, cutoffs, work, ln_z, bounds = np.stack(columns)
     sound = (abs(betas) <= limits.COUPLING) & (cutoffs > 0) & (work > 0) & np.isfinite(work + ln_z) & (bounds > 0)
     require(sound.all(), "an anchor is no number")
-    tries = sorted(map(Anchor, betas.tolist(), ln_z.tolist(), bounds.tolist()), key=lambda each: -each.ln_z_err)
-    return sorted({each.beta: each for each in tries if each.ln_z_err <= _COARSEST_ANCHOR}.values())
+    tries = map(Anchor, betas.tolist(), ln_z.tolist(), bounds.tolist())
+    return sharpest(each for each in tries if each.ln_z_err <= _COARSEST_ANCHOR)
 
 
 def _phases(file: h5py.File) -> Phases:
