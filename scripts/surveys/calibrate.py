@@ -92,15 +92,17 @@ def bad_run(size: int, fault: str, seed: int) -> str:
     return "silent and right" if abs(off) < 5 * counts.headline.ln_g_err else "silent and wrong"
 
 
-def calibrate(pool: ProcessPoolExecutor, seeds: int) -> bool:
-    rows, sound = [], True
-    for name in HEALTHY:
+def calibrate(pool: ProcessPoolExecutor, names: list[str], seeds: int) -> bool:
+    rows, headlines, sound = [], [], True
+    for name in names:
         z, warned = map(np.array, zip(*pool.map(healthy_run, [name] * seeds, range(seeds)), strict=True))
         spread, mean = np.sqrt((z**2).mean(0)), z.mean(0)
         sound &= bool(((spread > 0.9) & (spread < 1.25) & (abs(mean) < 0.25)).all() and warned.mean() < 0.01)
         cells = [f"{a:.2f} ({b:+.2f})" for a, b in zip(spread, mean, strict=True)]
         rows.append([name, *cells, f"{abs(z).max():.1f}", f"{warned.sum()} of {seeds}"])
+        headlines += z[:, 0].tolist()
     print(markdown(["root mean square (mean) of z", "lowest", "middle", "high", "largest", "warned"], rows), flush=True)
+    print(f"Pooled, the lowest levels have {np.sqrt(np.mean(np.square(headlines))):.3f}.\n", flush=True)
     return sound
 
 
@@ -118,13 +120,16 @@ def provoke(pool: ProcessPoolExecutor, seeds: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", default=[""], help="take only the healthy regions whose names have one")
+    parser.add_argument("--processes", type=int)
     parser.add_argument("--seeds", type=int, default=500, help="for each healthy region")
     parser.add_argument(
         "--bad-seeds", type=int, default=4, help="times a number that falls with the size, for each fault"
     )
     options = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
-        sys.exit(not all([calibrate(pool, options.seeds), provoke(pool, options.bad_seeds)]))
+    names = [name for name in HEALTHY if any(word in name for word in options.words)]
+    with ProcessPoolExecutor(options.processes) as pool:
+        sys.exit(not all([calibrate(pool, names, options.seeds), provoke(pool, options.bad_seeds)]))
 
 
 if __name__ == "__main__":

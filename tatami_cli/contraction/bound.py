@@ -20,6 +20,8 @@ from tatami_cli.records.ladder import ORDERING_BETA
 
 # The factors of the two parts, from the errors that scripts/surveys/node_bounds.py finds.
 _DROPPED_IN_DISORDER, _DROPPED_IN_ORDER = 0.3, 0.2
+# In a wide walled rectangle, at a real beta and a fine cutoff, the errors of many like cuts average out.
+_DROPPED_IN_A_PLAIN_RECTANGLE, _FINE_CUTOFF, _WIDE_DIAGONAL = 0.125, 1.01e-5, 16
 _SQUARED_LOSSES_IF_COMPLEX, _MOST_SQUARED_LOSSES = 8, 30
 _ROUNDING = 1e-13  # for each column, and each unit of ln Z
 
@@ -47,8 +49,11 @@ class Bound:
 
     def from_dropped(self, trial: Trial) -> float:
         factor = _DROPPED_IN_ORDER if trial.beta > ORDERING_BETA else _DROPPED_IN_DISORDER
-        leads = _LEADS_IN_A_RECTANGLE if self._is_rectangle else _LEADS
-        return factor * self._lead_at_the_rim(trial.beta) ** leads * trial.dropped
+        lead, leads = self._lead_at_the_rim(trial.beta), _LEADS_IN_A_RECTANGLE if self._is_rectangle else _LEADS
+        is_plain = self._is_rectangle and lead == 1 and self._network.near.widest > _WIDE_DIAGONAL
+        if is_plain and trial.beta > ORDERING_BETA and not trial.point.is_complex and trial.cutoff < _FINE_CUTOFF:
+            factor = _DROPPED_IN_A_PLAIN_RECTANGLE
+        return factor * lead**leads * trial.dropped
 
     def from_losses(self, trial: Trial) -> float:
         """At a complex beta, terms cancel. That too makes small states grow beside the large ones. Once the losses are

@@ -20,6 +20,7 @@ from tatami_cli.contraction.sweep import GLANCE, Point, Trial, contract, least_w
 from tatami_cli.errors import InputError
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.anchor import Anchor
+from tatami_cli.records.ladder import ORDERING_BETA
 from tatami_cli.tasks import CarryOut, Task, one_by_one
 
 _FIRST_CUTOFF, _FIRST_COMPLEX_CUTOFF, _LAST_CUTOFF = 3e-4, 5e-3, 1e-15
@@ -122,7 +123,9 @@ class Contractor:
         cutoff = 10 ** (floor(_CUTOFFS_PER_DECADE * log10(cutoff) + 1e-9) / _CUTOFFS_PER_DECADE)
         foreseen = least = least_work(self.network, point)
         for trial in self._tried[point][-1:]:
-            foreseen = 2 * least + max(trial.work - least, 0) * (trial.cutoff / cutoff) ** _WORK_POWER
+            # In disorder, the least bonds are mostly more than enough. In order, they all grow.
+            growing = trial.work if point.beta > ORDERING_BETA else max(trial.work - least, 0)
+            foreseen = 2 * least + growing * (trial.cutoff / cutoff) ** _WORK_POWER
             if not trial.is_done:  # it was given up, and goes again only with much more work
                 foreseen = inf if trial.work > self.work_left / 4 else 2 * trial.work
         return _Request(foreseen, point, cutoff)

@@ -29,13 +29,18 @@ class Levels:
         levels.ln_g[list(known)], levels.bound[list(known)] = list(known.values()), 0
         return levels
 
-    def within(self, tolerance: float) -> Bounded:
+    def within(self, tolerance: float | Floats) -> Bounded:
         """The levels that have tilings, and a bound of at most this."""
-        n = np.flatnonzero((self.bound <= tolerance) & (self.ln_g > -np.inf))
+        n = np.flatnonzero((self.bound <= tolerance) & (self.ln_g > -np.inf) & (self.bound < np.inf))
         return Bounded(n, self.ln_g[n], self.bound[n])
 
     def wanting(self, tolerances: Floats) -> Flags:
         return self.bound > tolerances
+
+    def fall_back_on(self, earlier: Bounded, tolerances: Floats) -> None:
+        """For the levels that miss their tolerance now."""
+        n, ln_g, bound = earlier.where(self.wanting(tolerances)[earlier.n])
+        self.ln_g[n], self.bound[n] = ln_g, bound
 
     def enter(self, beta: float, ln_z: float, n: Integers, chances: Floats, errors: Floats) -> None:
         """From the chances of some levels at one beta. A level whose count is surely below 1 has no tiling."""

@@ -33,6 +33,7 @@ class Nodes:
         self._grid: list[Point] = []  # the nodes that were laid evenly
         self.curve = Curve(self._chart, [])
         self.bound_at_the_end = inf  # within which the contractions have been seen to lead to the exact g(0)
+        self.distrusts = 0  # how often nodes have lost their bounds, and with them the levels that they gave
         self.ask({})
 
     @property
@@ -84,6 +85,7 @@ class Nodes:
         self.curve = Curve(self._chart, nodes)
         if suspect := self._missing_the_cold_end():
             self.contractor.distrust(suspect)
+            self.distrusts += 1
             self.ask({})
         return self.curve.nodes != before
 
@@ -110,9 +112,13 @@ class Nodes:
         return _FROZEN if abs(ln_z.real - self.ln_counts[0]) > bound else None
 
     def halving(self, beta: float) -> list[Point]:
-        """New nodes that halve the gap in which this beta lies, and those around it, unless it is short already."""
+        """New nodes that halve the gap in which this beta lies, and those around it, unless it is short already.
+
+        A gap that is longer than those of the grid stays: its nodes were too costly, or were not wanted.
+        """
         t, gaps = self.curve.t, np.diff(self.curve.t)
         own = min(max(bisect_left(t, self._chart.t(beta)), 1), len(gaps)) - 1
-        middles = (t[1:] - gaps / 2)[(abs(np.arange(len(gaps)) - own) <= _REACH) & (gaps > 0.75 * gaps[own])]
+        is_alike = (gaps > 0.75 * gaps[own]) & (gaps < 1.25 * max(gaps[own], _FIRST_SPACING))
+        middles = (t[1:] - gaps / 2)[(abs(np.arange(len(gaps)) - own) <= _REACH) & is_alike]
         is_an_end = np.isclose(middles, 0, atol=1e-3) | np.isclose(middles, self._chart.cold_end, atol=1e-3)
         return list(map(self._chart.point, middles[~is_an_end])) if gaps[own] > 2 * _LEAST_SPACING else []

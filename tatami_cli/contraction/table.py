@@ -25,6 +25,7 @@ from tatami_cli.contraction.sweep import Point
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.ladder import DISORDERED_BETA
+from tatami_cli.records.references import NO_LEVELS
 
 HOT_TOLERANCE = 1e-4  # to which the hot levels are given as a rule
 _COLD_SHARE = 0.093  # of the levels; the work of a node grows tenfold from beta = 2 to 2.5, where these begin
@@ -82,12 +83,17 @@ def levels_from(region: Region, anchors: Sequence[Anchor]) -> Levels:
 def _invert_and_mend(nodes: Nodes, far_sides: FarSides, tolerances: Floats, spare: int) -> Levels:
     if nodes.curve.is_usable:
         far_sides.measure_along(nodes.curve, nodes.even_betas)
+    settled, trusted_since = NO_LEVELS, nodes.distrusts
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         levels = Levels.unknown(nodes.contractor.region, nodes.ln_counts, nodes.anchors)
         levels = replace(levels, bound_at_the_end=nodes.bound_at_the_end)
         circles = [around(nodes.curve, beta, far_sides.around(beta)) for beta in _circle_betas(nodes)]
         for circle in circles:
             levels.enter(circle.beta, circle.ln_z, circle.n, circle.chances, circle.errors)
+        # Nodes that were added for one level may crowd the polynomials of its neighbours, and make them worse.
+        if nodes.distrusts == trusted_since:
+            levels.fall_back_on(settled, tolerances)
+        settled, trusted_since = levels.within(tolerances), nodes.distrusts
         wanting = np.where(levels.wanting(tolerances), tolerances, inf)
         is_enough = (wanting < inf).sum() <= spare or not rounds_left
         if is_enough or not _mend(nodes, far_sides, _shortfalls(circles, far_sides, wanting)):

@@ -113,7 +113,7 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
     if counts.is_unsampled_table:
         yield forms.paragraph(_left_out(counts))
         if counts.cold_check:
-            yield forms.paragraph("The contractions lead to the exact g(0), so they have dropped no phase.")
+            yield forms.paragraph("The coldest contractions agree with the exact g(0), so they have lost no large part.")
         return
     if exact:
         yield _agreement(counts, exact)

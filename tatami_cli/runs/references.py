@@ -41,8 +41,8 @@ def find_references(session: Session) -> None:
         tolerances[: first_hot_level(region)] = tolerance if coldest > cold_beta(lattice) - 1 else inf
         counts = logarithms(known.counts | {lattice.n_max: top_of(lattice).count})
         contractor.work_left += hot_work
-        # The target leaves one level in a hundred to spare, and the hardest few would cost more than all the others.
-        found = find_levels(contractor, tolerances, counts, spare=lattice.n_max // 120, cold_work=work)
+        # The hardest few levels would cost more than all the others. They are cold ones, which are sampled anyway.
+        found = find_levels(contractor, tolerances, counts, spare=lattice.n_max // 60, cold_work=work)
         anchors, levels = found.anchors, found.within(max(tolerance, HOT_TOLERANCE))
         levels = levels.where(levels.bound > 0)
     else:  # ln Z at a few beta still holds the samples
