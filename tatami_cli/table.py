@@ -30,6 +30,7 @@ _LEAST_HOT_WORK, _LEAST_WHOLE_WORK = 3e9, 3e10
 _QUICK_EXACT_WORK = 1e9  # within which an exact table is taken at once
 _BLUNTEST_CHECK = 0.1  # of ln g(0); a dropped phase that matters weighs more
 _COUNTING_SHARE = 0.1  # of the work, for the exact g(0)
+_COUNTED_BESIDE_PLACED = 4  # levels, at most
 
 
 def contract_table(
@@ -45,6 +46,8 @@ def contract_table(
         carry_out(tasks, ThreadCrew(threads), go_on)
 
     tolerance = tolerance or (WHOLE_TOLERANCE if whole else HOT_TOLERANCE)
+    if not region.lattice.area and (table := _exact_table(region, tolerance, threads, do, inf)):
+        return table
     contractor, lattice = Contractor(region, carry_out=do), region.lattice
     contractor.require_memory()
     if not whole:
@@ -58,9 +61,11 @@ def contract_table(
     if quick := exact(_QUICK_EXACT_WORK):
         return quick
     counts = top_counts(region)
-    if region.rim.lowest_n == 0:
-        count = partial(count_if_cheap, lattice, 0, _COUNTING_SHARE * work, most_bytes())
-        do([Task("counting", "g(0), exactly", count, enter=lambda found: counts.update(enumerate(found or [])))])
+    # Beside placed tiles, g(0) may be far below the curve of the other levels, so the next ones are counted too.
+    for last in range(_COUNTED_BESIDE_PLACED if region.placed else 1) if region.rim.is_wall else []:
+        if last <= lattice.n_max and all(n in counts for n in range(last)):
+            count = partial(count_if_cheap, lattice, last, _COUNTING_SHARE * work, most_bytes())
+            do([Task("counting", f"g({last}), exactly", count, enter=lambda got: counts.update(enumerate(got or [])))])
     table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts)
     if (table.left_out or not table.cold_check) and (slow := exact(work)):
         return slow

@@ -53,6 +53,29 @@ def tilings(cells):
             yield rest | {(first, partner)}
 
 
+def placed_in(region):
+    """The cells and the dimers of its placed tiles."""
+    marks = {(y, x): mark for y, line in enumerate(region.lines()) for x, mark in enumerate(line) if mark in "o<>^v"}
+    dimers = {((y, x), (y + (mark == "^"), x + (mark == "<"))) for (y, x), mark in marks.items() if mark in "<^"}
+    return set(marks), frozenset(dimers)
+
+
+def tilings_of(region):
+    taken, placed = placed_in(region)
+    return (dimers | placed for dimers in tilings(cells_of(region) - taken))
+
+
+def with_placed_tiles(dice, boundary, height, width, tiles):
+    """A random mask, with up to so many tiles placed on it."""
+    marks = np.where(dice.random((height, width)) < dice.choice([0, 0.15]), ".", "#")
+    marks[0, 0] = "#"
+    for y, x, kind in zip(*dice.integers(0, [[height], [width], [3]], (3, tiles)), strict=True):
+        spot = marks[y : y + 1 + (kind == 2), x : x + 1 + (kind == 1)]
+        if (spot == "#").all() and spot.size == 1 + (kind > 0) and (y or x):
+            spot.flat = list(["o", "<>", "^v"][kind])
+    return Region.from_rows(map("".join, marks), boundary=boundary)
+
+
 def meeting_points(cells, dimers, boundary):
     """The points at which four different tiles meet, each named by the cell to its upper left."""
     tile = {second: first for first, second in dimers}
@@ -66,16 +89,16 @@ def meeting_points(cells, dimers, boundary):
 
 def brute_force(region):
     cells = cells_of(region)
-    return Counter((len(meeting_points(cells, dimers, region.boundary)), len(dimers)) for dimers in tilings(cells))
+    return Counter((len(meeting_points(cells, dimers, region.boundary)), len(dimers)) for dimers in tilings_of(region))
 
 
 def boltzmann_p_value(seen, region, beta, dimer_beta):
     from scipy import stats  # slow to import, and few tests need it
 
     cells, weights = cells_of(region), {}
-    for dimers in tilings(cells):
+    for dimers in tilings_of(region):
         grid = np.zeros(region.lattice.edges.shape, bool)
-        for (y, x), (other_y, _) in dimers:
+        for (y, x), (other_y, _) in dimers - placed_in(region)[1]:
             grid[other_y - y, y + MARGIN, x + MARGIN] = True
         broken = len(meeting_points(cells, dimers, region.boundary))
         weights[grid.tobytes()] = np.exp(-beta * broken - dimer_beta * len(dimers))

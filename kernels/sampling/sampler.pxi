@@ -26,7 +26,7 @@ cdef class Sampler:
     cdef Chart chart
     cdef Py_ssize_t chains, rungs, columns, slots, stride, sites, n_max, m_max, turning_slot
     cdef readonly int64_t clock  # sweeps so far
-    cdef int64_t lowest, round_trips
+    cdef int64_t lowest, round_trips, placed_px, placed_py
     cdef object streams, lowest_tiling, coin_array
     cdef uint64_t* stream
     cdef uint32_t* coins
@@ -66,6 +66,7 @@ cdef class Sampler:
         self.gain = np.zeros(self.slots, np.float32)
         self.accepted = np.zeros((2, self.slots), np.uint64)
         self.n_sums, self.square_sums = np.zeros((2, self.slots), np.uint64)
+        self.placed_px, self.placed_py = lattice.placed_arrows
         self.square_scale = SQUARE_UNITS / (lattice.area / 2) ** 2
         self.px_in, self.py_in = np.zeros((2, self.slots), np.int32)
         self.level_sums = np.zeros((1 if joint else self.n_max + 1, sizeof(LevelSums) // 8), np.uint64)
@@ -147,7 +148,7 @@ cdef class Sampler:
         self.polarise()
         for slot in range(self.slots):
             px, py = self.px_in[slot], self.py_in[slot]
-            add_moments(by_level + self.n_in[slot], px, py)
+            add_moments(by_level + self.n_in[slot], px + self.placed_px, py + self.placed_py)
             self.square_sums[slot] += <int64_t>(self.square_scale * (px * px + py * py))
 
     cdef void tally(self) noexcept nogil:

@@ -17,7 +17,7 @@ def needs_check(run: Run) -> bool:
     histograms = run.histograms
     if run.whole_blocks < histograms.plan.blocks or histograms.ranges.n == 1:
         return False
-    return run.spec.region.rim.lowest_n in (None, histograms.levels[0] // histograms.ranges.m)
+    return run.lowest_n in (None, histograms.levels[0] // histograms.ranges.m)
 
 
 def first_cold_beta(run: Run) -> float | None:
@@ -39,7 +39,7 @@ def method(runs: Sequence[Run], counts: Counts) -> str | None:
     checked = [run for run in runs if run.spec.check and run.whole_blocks]
     if counts.headline is None or counts.headline.ln_g_err is None:  # there is nothing to compare
         return None
-    if any(0 in run.references.counts for run in checked):
+    if any(run.references.lowest_n is not None for run in checked):
         return "exact"
     if not any(has_cold_ln_z(run) and not run.phases.one_may_be_missed for run in checked):
         return None

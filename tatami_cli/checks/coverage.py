@@ -63,7 +63,8 @@ def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
     elif pool.is_normalised and not pool.has_the_lowest:
         yield ResultWarning(
             "zero_not_visited",
-            f"N = 0 was never visited (the lowest was {pool.lowest_n}), so there is no count of tatami tilings; "
+            f"N = {pool.known_lowest_n} was never visited (the lowest was {pool.lowest_n}), so there is no count of "
+            f"{'the lowest level' if pool.known_lowest_n else 'tatami tilings'}; "
             "run longer, or start a new run with larger beta or without [ladder].",
         )
 

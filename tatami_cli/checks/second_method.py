@@ -25,15 +25,15 @@ _LEVEL_SIGMAS, _COARSEST_ERROR = 6.1, 0.1
 
 def judge(free: Estimate, held: Estimate, known: References, given: Mapping[int, float]) -> Iterator[Contradiction]:
     """`free` is normalised at the top level alone. `given` has ln g of the levels that the user has counted."""
-    exact = {n: log(count) for n, count in known.counts.items() if n and n in free.n} | dict(given)
+    exact = {n: log(count) for n, count in known.higher_counts.items() if n in free.n} | dict(given)
     with np.errstate(all="ignore"):  # a replicate may lack a level, or the top
         pins = [anchor_pin(free, anchor) for anchor in known.anchors]
         pins += [level_pin(free, n, exact[n]) for n in sorted(exact, reverse=True)[:64]]
         # The samples measure each from the top level, and far more sharply from the one before it.
         tests = [(pin, MOST_SIGMAS) for pin in [*pins, *(_step(*pair) for pair in pairwise(pins))]]
         coldest = [anchor_pin(held, anchor) for anchor in known.anchors[-1:]]
-        if 0 in known.counts and held.n[0] == 0:
-            coldest = [level_pin(held, 0, log(known.counts[0]))]
+        if known.lowest_n is not None and held.n[0] == known.lowest_n:
+            coldest = [level_pin(held, known.lowest_n, log(known.counts[known.lowest_n]))]
         tests += [(pin, _HEADLINE_SIGMAS) for pin in coldest]
         tests += [(pin, _LEVEL_SIGMAS) for pin in _worst_level(held, known.levels)]
         failed = [(off, pin.name) for pin, most in tests if as_normal(off := _off(pin), len(pin.scatter) - 1) > most]

@@ -1,11 +1,16 @@
-from math import inf
+import os
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from io import BufferedReader
+from itertools import islice
 from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, Command
-from tatami_cli.errors import InputError, doubt
+from tatami_cli.commands import FILE, Command, set_option
+from tatami_cli.errors import InputError, counted, doubt
 
+_HDF5, _STANDARD_INPUT = b"\x89HDF", Path("-")
 _ROUNDING = 0.005  # of a beta that was copied from a message
 _NEAR = 0.5  # a rung within this of a beta between the ladder's ends may stand for it
 
@@ -29,55 +34,117 @@ def _doubt_distance(beta: float, nearest: float, hottest: float, coldest: float)
 
 
 @click.command(cls=Command)
-@click.argument("path", metavar="RUN.h5", type=FILE)
-@click.option("--beta", type=float, metavar="B", help="The present tiling of the replica nearest to this beta.")
+@click.argument("path", metavar="SOURCE", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
+@click.option("--number", type=int, metavar="K", help="Of a list of tilings, only the K-th, from 1.")
+@click.option("--beta", type=float, metavar="B", help="Of a run, the present tiling of the replica nearest to B.")
 @click.option("-o", "--output", type=FILE, help="A .svg, .png, .pdf or .txt file, in place of the terminal.")
 @arrows_option
-def draw(path: Path, beta: float | None, output: Path | None, arrows: bool) -> None:
-    """Draw a tiling that a run has met: by default, at its lowest N.
+@set_option
+def draw(
+    path: Path, number: int | None, beta: float | None, output: Path | None, arrows: bool, settings: tuple[str, ...]
+) -> None:
+    """Draw a region, or a tiling from a list or a run.
+
+    SOURCE is a shape, a spec or a floor plan; or what `tatami tilings --format jsonl` prints, with - for standard
+    input; or a run's file, of which a tiling at the lowest N is drawn. As text, a region is a mask, to which you can
+    add placed tiles: o, <>, and ^ over v.
 
     Points at which four tiles meet are marked. On a torus or a cylinder, a domino across a seam sticks out to the
-    right or below. For tatami tilings without a run, see `tatami tilings`.
+    right or below.
 
     \b
     Example:
+      tatami draw plan.png -o room.txt
+      tatami tilings room.txt --all --format jsonl | tatami draw - --number 2
       tatami draw 10x10.h5 --beta 2 -o tiling.svg
     """
+    from tatami_cli import limits
+    from tatami_cli.output import drawing
+    from tatami_cli.output.pictures import draw_region, is_text
+    from tatami_cli.reading.layouts import are_layouts
+    from tatami_cli.reading.source import SpecSource
+
+    def refuse(kind: str, *usable: str) -> None:
+        given = {"--number": number is not None, "--beta": beta is not None, "--arrows": arrows, "--set": settings}
+        for option in (option for option, is_given in given.items() if is_given and option not in usable):
+            raise InputError(f"{option} does not apply to {path}, which is {kind}; leave it out")
+
+    if output and output.suffix.lower() not in (".svg", ".png", ".pdf", ".txt"):
+        raise InputError(f"{output} must end in .svg, .png, .pdf or .txt")
+    if arrows:
+        require_figure_for_arrows(output)
+    if output and not is_text(output):
+        drawing.require_drawable(output)
+    if output and output.exists() and path.exists() and output.samefile(path):
+        raise InputError(f"{output} is the file that is drawn; name the picture otherwise")
+    with _opened(path) as stream:
+        start = stream.peek() if stream else b""
+        if start.startswith(_HDF5) or path.suffix.lower() in (".h5", ".hdf5"):
+            refuse("a run", "--beta", "--arrows")
+            _draw_from_a_run(path, beta, output, arrows)
+        elif stream and (are_layouts(start) or (not start and (path == _STANDARD_INPUT or path.suffix == ".jsonl"))):
+            refuse("a list of tilings", "--number", "--arrows")
+            _draw_from_a_list(path, stream, number, output, arrows)
+        else:
+            spec = SpecSource(path, stream.read(limits.MASK_BYTES + 1) if stream else None).read(settings)
+            refuse("a region", "--set")
+            if output:
+                spec.require_not_a_source(output, "name the picture otherwise")
+            draw_region(spec.region, output)
+
+
+def _opened(path: Path) -> AbstractContextManager[BufferedReader | None]:
+    """None for what cannot be opened. That may be a shape, and else its reader says what is wrong."""
+    try:
+        return os.fdopen(0, "rb") if path == _STANDARD_INPUT else path.open("rb")
+    except (OSError, ValueError):
+        return nullcontext()
+
+
+def _draw_from_a_run(path: Path, beta: float | None, output: Path | None, arrows: bool) -> None:
     from tatami_cli import storage
-    from tatami_cli.output import drawing, forms, tiling
-    from tatami_cli.output.streams import emit, printable, tell, write_file
+    from tatami_cli.output.pictures import draw_given
+    from tatami_cli.output.streams import tell
+    from tatami_cli.output.tiling import caption
     from tatami_cli.reading.betas import checked_couplings
     from tatami_cli.records.ladder import Axis, name_rung
     from tatami_cli.workers.groups import present_tiling
 
-    suffix = output.suffix.lower() if output else ".txt"
-    if suffix not in (".svg", ".png", ".pdf", ".txt"):
-        raise InputError(f"{output} must end in .svg, .png, .pdf or .txt")
-    if arrows:
-        require_figure_for_arrows(output)
-    if output and suffix != ".txt":
-        drawing.require_drawable(output)
     run = storage.load(path)
     region, dimers, where = run.spec.region, run.lowest_tiling(), ""
-    if arrows and not region.lattice.has_two_colours:
-        raise InputError(
-            f"--arrows needs the colours of a chessboard, and the {region} has an odd period; leave it out"
-        )
     if beta is not None:
         rung = run.ladder.nearest_rung(checked_couplings("--beta", beta).item())
         _doubt_distance(beta, run.ladder.couplings[rung, Axis.BETA], run.ladder.betas[0], run.ladder.betas[-1])
         dimers, where = present_tiling(run, rung), f", at {name_rung(run.ladder.couplings[rung])}"
-    caption = tiling.caption(region, dimers) + where
-
-    if not output:
-        emit(tiling.side_by_side([tiling.as_lines(region, dimers, forms.columns())]) + forms.paragraph(caption))
-        if not tiling.fits_in_lines(region, forms.columns()):
-            tell(f"Here {tiling.LETTERS}. For a picture, add -o tiling.svg.")
-    elif suffix == ".txt":
-        write_file(
-            output, f"{tiling.side_by_side([tiling.as_lines(region, dimers, inf)])}{printable(caption)}\n".encode()
-        )
-    else:
-        drawing.save(drawing.Sheet.of(region, [dimers], caption, arrows), output)
+    draw_given(region, [dimers], output, arrows, where=where)
     if output and beta is not None:
-        tell(caption)
+        tell(caption(region, dimers) + where)
+
+
+def _draw_from_a_list(
+    path: Path, stream: BufferedReader, number: int | None, output: Path | None, arrows: bool
+) -> None:
+    from tatami_cli.arguments import Caller
+    from tatami_cli.output.pictures import draw_given
+    from tatami_cli.output.tilings import most_on_a_sheet
+    from tatami_cli.reading.layouts import lines_of, parse_layout
+
+    first = 1 if number is None else Caller.COMMAND.whole_number("number", number, least=1, most=sys.maxsize)
+    name, lines = "standard input" if path == _STANDARD_INPUT else str(path), lines_of(stream)
+    before = sum(1 for _ in islice(lines, first - 1))
+    try:
+        layouts = [parse_layout(*line) for line in islice(lines, 1)]
+        if not layouts:
+            raise InputError(
+                f"the list has {counted(before, 'tiling')}" + (f", and so no number {first}" * (first > 1))
+            )
+        region = layouts[0].region
+        if number is None:
+            layouts += [parse_layout(*line) for line in islice(lines, most_on_a_sheet(region) - 1)]
+        if any(each.region.identity != region.identity for each in layouts):
+            raise InputError("its tilings are of several regions; pick one with --number")
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if number is None and next(lines, None):
+        doubt(f"Only the first {counted(len(layouts), 'tiling')} are drawn; --number picks any other.")
+    draw_given(region, [each.dimers for each in layouts], output, arrows, range(first, first + len(layouts)))

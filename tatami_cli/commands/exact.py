@@ -62,7 +62,7 @@ def exact(
     from tatami_cli.output.progress import Progress
     from tatami_cli.output.region import show_region
     from tatami_cli.output.series import print_series
-    from tatami_cli.output.tilings import tell_fewest
+    from tatami_cli.output.tilings import tell_why_none
     from tatami_cli.reading.each import Regions, parse_each
     from tatami_cli.reading.source import SpecSource
     from tatami_cli.records.counts import Counts
@@ -87,8 +87,8 @@ def exact(
         with Progress() as progress:
             counts = count(spec.region, request.job_for(spec.region, progress.show))
         print_counts(counts, form)
-        if form == "table" and counts.monomers is not None and not counts.headline:
-            tell_fewest(spec.region, request.job)
+        if not counts.headline and (spec.region.placed or (form == "table" and counts.monomers is not None)):
+            tell_why_none(spec.region, request.job)
         return
 
     each = parse_each(series)

@@ -57,7 +57,7 @@ def tilings(
     from tatami_cli.output.progress import Progress
     from tatami_cli.output.region import show_region
     from tatami_cli.output.streams import tell
-    from tatami_cli.output.tilings import Listed, announce, draw_tilings, print_tilings, tell_fewest
+    from tatami_cli.output.tilings import Listed, announce, draw_tilings, print_tilings, tell_why_none
     from tatami_cli.reading.source import read_spec
     from tatami_cli.runs.warming import drawn_seed
 
@@ -79,8 +79,8 @@ def tilings(
     with Progress() as progress:
         numbered = request.tilings_of(spec.region, progress.show)
     announce(spec.region, numbered.total, numbered.monomers, request.fewest)
-    if not numbered.total and numbered.monomers is not None:
-        tell_fewest(spec.region, request.job)
+    if not numbered.total and not spec.region.rim.breaks_corners:
+        tell_why_none(spec.region, request.job)
     if draws and seed is None and numbered.total:
         selection = replace(selection, seed=drawn_seed())
         tell(f"Drawing {counted(draws, 'tiling')} with --seed {selection.seed}.")

@@ -85,10 +85,9 @@ class Bound:
         return max(exp(min(of_the_walls, _MOST_LN_REGROWTH)), self._lead_at_the_rim(beta) ** _LEADS)
 
     def _lead_at_the_rim(self, beta: float) -> float:
-        """An open rim or hole forces some faces to break. A tiling that breaks one early is behind by this factor,
-        until the others have to."""
-        lattice = self._network.lattice
-        return exp(np.clip(beta, 0, _MOST_LN_REGROWTH)) if lattice.n_max > lattice.area else 1
+        """An open rim or a placed tile forces some faces to break. A tiling that breaks one early is behind by this
+        factor, until the others have to."""
+        return exp(np.clip(beta, 0, _MOST_LN_REGROWTH)) if self._network.lattice.has_cut_faces else 1
 
     @cached_property
     def _slanting_steps(self) -> float:

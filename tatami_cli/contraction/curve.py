@@ -43,7 +43,7 @@ class Node(NamedTuple):
 
 
 class Chart:
-    """The variable t. An open region has no tiling at N = 0, so its t goes on as -beta for ever."""
+    """The variable t. Where N = 0 may have few tilings or none, as within an open rim, it goes on as -beta for ever."""
 
     def __init__(self, region: Region) -> None:
         self._n_max = region.lattice.n_max
@@ -74,9 +74,13 @@ class Chart:
         assert node.point
         return Anchor(node.point.beta, node.f + float(self.trend(node.point.beta)), node.bound)
 
+    def ends_at(self, ln_counts: Mapping[int, float]) -> bool:
+        """Do they have a g(0) that ends the curve?"""
+        return bool(self._cold) and 0 in ln_counts
+
     def ends(self, ln_counts: Mapping[int, float]) -> list[Node]:
         """Those whose counts are given."""
-        cold = [Node(self.cold_end, ln_counts[0] - self.trend(inf), 0, None)] if ln_counts.get(0, -inf) > -inf else []
+        cold = [Node(self.cold_end, ln_counts[0] - self.trend(inf), 0, None)] if self.ends_at(ln_counts) else []
         return cold + ([Node(0, ln_counts[self._n_max], 0, None)] if self._n_max in ln_counts else [])
 
 

@@ -96,7 +96,7 @@ class Nodes:
         """
         others = Curve(self._chart, [node for node in self.curve.nodes if node.t != self._chart.cold_end])
         self.bound_at_the_end = inf
-        if 0 not in self.ln_counts or not others.is_usable:
+        if not self._chart.ends_at(self.ln_counts) or not others.is_usable:
             return None
         nearest = others.nodes[abs(others.t - self._chart.cold_end).argmin()].point
         if not nearest or nearest.beta < _ORDERED_BETA:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 
 from tatami_cli.errors import TatamiError
@@ -77,6 +78,8 @@ def with_broken(g: IntegerCounts, faces: int, max_n: int | None) -> IntegerCount
 def table_of(region: Region, job: Job) -> IntegerCounts:
     """It is right only for the tilings with at most `job.monomers`."""
     lattice = region.lattice
+    if job.monomers is not None:
+        job = replace(job, monomers=max(job.monomers - region.placed_monomers, 0))
     methods: dict[object, list[Method]] = {}
     copies: Counter[object] = Counter()
     always_broken = lattice.n_max
@@ -86,7 +89,7 @@ def table_of(region: Region, job: Job) -> IntegerCounts:
         copies[island.identity] += 1
         always_broken -= int(island.faces.sum())
 
-    g = with_broken({(0, 0): 1}, always_broken, job.max_n)
+    g = with_broken({(0, region.placed_dimers if job.joint else 0): 1}, always_broken, job.max_n)
     for identity, candidates in methods.items():
         factor = _count_by_any(candidates)
         for _ in range(copies[identity]):

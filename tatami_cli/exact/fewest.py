@@ -6,6 +6,7 @@ from dataclasses import replace
 from tatami_cli.errors import InputError
 from tatami_cli.exact.count import table_of
 from tatami_cli.exact.job import Job
+from tatami_cli.exact.least import lack_of_tatami, lacks_tatami
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import IntegerCounts
 
@@ -14,7 +15,9 @@ _BOUNDS = (1, 4, 8, None)
 
 
 def fewest_monomers(region: Region, job: Job) -> int:
-    (fewest,) = fewest_of_each([int(region.mask.sum())], lambda trial: [table_of(region, trial)], job)
+    if region.placed and lacks_tatami(region, job):
+        raise InputError(f"none has the fewest monomers, since {lack_of_tatami(region)}; give a number of them")
+    (fewest,) = fewest_of_each([region.cells], lambda trial: [table_of(region, trial)], job)
     return fewest
 
 

@@ -17,7 +17,7 @@ from tatami_cli.records.counts import Counts, IntegerCounts
 
 def count_series(regions: Sequence[Region], request: Request, report: Report = silence) -> Iterator[Counts]:
     """The counts of each region in turn. `report` is told of the whole series."""
-    cells = [int(region.mask.sum()) for region in regions]
+    cells = [region.cells for region in regions]
     strip = Strip.ending(regions)
     done = 0
     if strip and strip.method(request.job):

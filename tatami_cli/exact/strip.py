@@ -39,7 +39,7 @@ class Strip:
         lengths: list[int] = []
         for region in reversed(regions):
             short, long = sorted(region.mask.shape)
-            alike = short == width < long and region.rim == boundary and region.mask.all()
+            alike = short == width < long and region.rim == boundary and region.is_solid
             if not alike or (lengths and long >= lengths[-1]):
                 break
             lengths.append(long)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tatami_cli.arrays import Grid
 from tatami_cli.geometry.boundary import Boundary
+from tatami_cli.geometry.placed import Placed
 from tatami_cli.geometry.steps import Steps
 
 MARGIN = 3  # empty cells on every side that does not wrap, so that no move needs to test for the edge of the grid
@@ -26,6 +27,11 @@ def covered(dimers: Grid) -> Grid:
     return cells
 
 
+def _cells_in_windows(cells: Grid) -> NDArray[Any]:
+    """Of each 2x2 window, by its upper left site."""
+    return np.add.reduce([beside(cells, down, right) for down in (0, 1) for right in (0, 1)], dtype=np.int8)
+
+
 def mirror_image(dimers: Grid) -> Grid:
     """Of tilings [..., 2, y, x], with left and right changing places."""
     right, down = dimers[..., 0, :, ::-1], dimers[..., 1, :, ::-1]
@@ -38,19 +44,42 @@ class Lattice:
 
     Edges and tilings are bool[2, y, x]: the edge or dimer to the right of a cell, and the one below it.
     A periodic axis has no margin, so `beside` leads from its last cell to its first, across the *seam*.
+
+    To the methods, a placed tile is a hole whose corners count. So `cells`, `area` and every tiling have only what is
+    free, and the `faces` are those of the whole region that no placed dimer has mended.
     """
 
     cells: Grid
     faces: Grid
     periodic: tuple[bool, bool] = (False, False)  # along y and x
+    placed: Placed | None = None
 
     @classmethod
-    def of(cls, mask: Grid, boundary: Boundary) -> "Lattice":
-        cells = np.ascontiguousarray(
-            np.pad(mask, [(0, 0) if wraps else (MARGIN, MARGIN) for wraps in boundary.periodic])
-        )
-        window = np.array([beside(cells, down, right) for down in (0, 1) for right in (0, 1)])
-        return cls(cells, window.sum(0) >= boundary.face_cells, boundary.periodic)
+    def of(cls, mask: Grid, boundary: Boundary, placed: Placed | None = None) -> "Lattice":
+        margins = [(0, 0) if wraps else (MARGIN, MARGIN) for wraps in boundary.periodic]
+        cells = np.ascontiguousarray(np.pad(mask, margins))
+        whole = cls(cells, _cells_in_windows(cells) >= boundary.face_cells, boundary.periodic)
+        if not placed:
+            return whole
+        placed = placed.padded(margins)
+        return cls(cells & ~placed.cells, whole.broken(placed.dimers), boundary.periodic, placed)
+
+    def with_placed(self, dimers: Grid) -> tuple[Grid, Grid]:
+        """All cells of the region, and all dimers of these tilings [..., 2, y, x]."""
+        return (self.cells | self.placed.cells, dimers | self.placed.dimers) if self.placed else (self.cells, dimers)
+
+    @cached_property
+    def has_cut_faces(self) -> bool:
+        """Some faces reach beyond the free cells, as along an open rim or a placed tile."""
+        return bool((_cells_in_windows(self.cells)[self.faces] < 4).any())
+
+    @property
+    def placed_arrows(self) -> tuple[int, int]:
+        """The sum (x, y) of the placed dimers, as arrows from black cells to white ones."""
+        if not self.placed:
+            return 0, 0
+        signs = 1 - 2 * (np.indices(self.cells.shape).sum(axis=0) % 2)
+        return int(signs[self.placed.dimers[0]].sum()), int(signs[self.placed.dimers[1]].sum())
 
     @property
     def wraps(self) -> bool:

@@ -1,7 +1,9 @@
 """The set of cells to be tiled."""
 
 import json
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import gcd
 from numbers import Integral
@@ -12,9 +14,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from tatami_cli import limits
 from tatami_cli.arrays import Grid
-from tatami_cli.errors import InputError, shown
+from tatami_cli.errors import InputError, counted, shown
 from tatami_cli.geometry.boundary import BOUNDARIES, LEAST_PERIOD, Boundary
 from tatami_cli.geometry.lattice import Lattice
+from tatami_cli.geometry.placed import FREE, MONOMER, NO_CELL, Marks, Placed, as_marks, marks_of, require_whole_tiles
 
 
 class Perimeter(NamedTuple):
@@ -67,7 +70,7 @@ def cropped(mask: Grid) -> Grid:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Region:
-    """A region and its boundary. Make one with `square`, `rectangle`, `aztec` or `from_mask`.
+    """A region and its boundary. Make one with `square`, `rectangle`, `aztec`, `from_mask` or `from_rows`.
 
     `boundary` is "wall" or "open". A square or a rectangle may also be a "torus", or a "cylinder", whose width wraps
     between two walls. `label` names the family that the region has in `tatami scaling`.
@@ -79,6 +82,7 @@ class Region:
     boundary: str
     label: str | None
     notes: tuple[str, ...] = ()  # on how its mask was read, for the commands to show
+    placed: Placed | None = None  # tiles on some cells of the mask
 
     def __post_init__(self) -> None:
         if self.boundary not in list(BOUNDARIES):
@@ -124,6 +128,24 @@ class Region:
         require_box(grid.shape[1], grid.shape[0])
         return cls("mask", {}, grid.copy(), boundary, label)
 
+    @classmethod
+    def from_rows(cls, rows: Iterable[str], *, boundary: str = "wall", label: str | None = None) -> "Region":
+        """From the lines of a mask: # is a free cell, and . is none.
+
+        Tiles that are placed in advance are o for a monomer, <> for a flat domino, and ^ over v for an upright one.
+        """
+        lines = rows.splitlines() if isinstance(rows, str) else list(rows) if isinstance(rows, Iterable) else None
+        if lines is None or not all(isinstance(line, str) for line in lines):
+            raise InputError(f'the rows of a mask must be strings, such as ["###", "#o#"], not {shown(rows)}')
+        lines = [re.sub("[x1]", "#", line.rstrip().lower()) for line in lines]
+        for number, line in enumerate(lines, 1):
+            if stray := re.search("[^#.0 o<>^v]", line):
+                raise InputError(
+                    f"line {number}, column {stray.start() + 1} has {shown(stray[0])}; write # for a cell, . for none, "
+                    "and o, <> or ^ over v for a placed tile"
+                )
+        return cls.from_marks(as_marks(lines), boundary, label)
+
     def __repr__(self) -> str:
         return f"<Region: {self}>"
 
@@ -135,20 +157,54 @@ class Region:
         if self.shape == "aztec":
             name = f"Aztec diamond of order {height // 2}"
         elif self.shape == "mask":
-            name += f" of {self.mask.sum():,} cells"
+            name += f" of {self.cells:,} cells"
+        if self.placed:
+            name += f" with {counted(self.placed.m + self.placed.monomers, 'placed tile')}"
         return name + ("" if self.rim.is_wall else f", {self.boundary} boundary")
 
     # What follows serves the commands, and is not part of the public API.
 
+    @classmethod
+    def from_marks(cls, marks: Marks, boundary: str, label: str | None) -> "Region":
+        require_whole_tiles(marks)
+        cells = Placed.of(marks).cells | (marks == FREE)
+        region = cls.from_mask(cells, boundary=boundary, label=label)
+        if (marks[cells] == MONOMER).all():
+            raise InputError("the mask has only o, which is a monomer that is already placed; mark free cells with #")
+        placed = Placed.of(marks[box_around(cells)])
+        return replace(region, placed=placed) if placed.cells.any() else region
+
+    @property
+    def cells(self) -> int:
+        """With those of the placed tiles."""
+        return int(self.mask.sum())
+
+    @property
+    def placed_dimers(self) -> int:
+        """The methods count only the others."""
+        return self.placed.m if self.placed else 0
+
+    @property
+    def placed_monomers(self) -> int:
+        return self.placed.monomers if self.placed else 0
+
+    @property
+    def m_max(self) -> int:
+        """A bound on M."""
+        return self.lattice.m_max + self.placed_dimers
+
     @property
     def rim(self) -> Boundary:
-        """With even periods, a brick wall fits around the region, and that is a tatami tiling."""
+        """With even periods, a brick wall fits around the region, and that is a tatami tiling. Placed tiles may leave
+        none."""
         rim = BOUNDARIES[self.boundary]
+        if self.placed:
+            return rim._replace(lowest_n=None)
         return rim._replace(lowest_n=0) if rim.wraps and self.lattice.has_two_colours else rim
 
     @cached_property
     def lattice(self) -> Lattice:
-        return Lattice.of(self.mask, BOUNDARIES[self.boundary])
+        return Lattice.of(self.mask, BOUNDARIES[self.boundary], self.placed)
 
     @property
     def is_contractible(self) -> bool:
@@ -157,14 +213,19 @@ class Region:
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """Equal for the same cells and boundary, however they were described."""
-        return self.mask.shape, self.mask.tobytes(), self.boundary
+        """Equal for the same cells, placed tiles and boundary, however they were described."""
+        return self.mask.shape, self._marks.tobytes(), self.boundary
+
+    @property
+    def is_solid(self) -> bool:
+        """A rectangle of free cells."""
+        return bool(self.mask.all()) and not self.placed
 
     @property
     def walled_square(self) -> int | None:
         """The side, if this is a region for which the closed forms hold."""
         height, width = self.mask.shape
-        return height if height == width and self.rim.is_wall and self.mask.all() else None
+        return height if height == width and self.rim.is_wall and self.is_solid else None
 
     @property
     def family(self) -> str:
@@ -179,15 +240,21 @@ class Region:
         """As the paper has it for its shapes, and the true one for a mask."""
         if self.shape == "aztec":
             return Perimeter(4 * self.dimensions["order"], "4*order")
-        return Perimeter(self.lattice.walls, "perimeter" if self.shape == "mask" else "2*(width+height)")
+        walls = Lattice.of(self.mask, self.rim).walls
+        return Perimeter(walls, "perimeter" if self.shape == "mask" else "2*(width+height)")
 
     def dimers_beside(self, monomers: int) -> int | None:
         """The M of a tiling with so many monomers; None if the cells cannot come out even."""
-        dimers, odd = divmod(int(self.mask.sum()) - monomers, 2)
-        return None if odd or dimers < 0 else dimers
+        dimers, odd = divmod(self.cells - monomers, 2)
+        return None if odd or not self.placed_dimers <= dimers <= self.m_max else dimers
+
+    @property
+    def _marks(self) -> Marks:
+        marks = np.where(self.mask, FREE, NO_CELL).astype(np.uint8)
+        return np.where(self.placed.cells, marks_of(*self.placed), marks) if self.placed else marks
 
     def lines(self) -> list[str]:
-        return [row.tobytes().decode() for row in np.where(self.mask, b"#", b".")]
+        return [row.tobytes().decode() for row in self._marks]
 
     def as_section(self) -> dict[str, Any]:
         """The [region] section of a spec that gives this region."""

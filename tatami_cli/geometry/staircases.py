@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.arrays import Integers
-from tatami_cli.geometry.lattice import Lattice, beside
+from tatami_cli.geometry.lattice import Lattice
 
 _DOWN = 1
 _FEWEST_EDGES = 2
@@ -53,23 +53,24 @@ class Staircases(NamedTuple):
 
     @classmethod
     def of(cls, lattice: Lattice) -> "Staircases":
-        """There are none if a face reaches beyond the region, since those at their ends would break or mend."""
+        """One that ends at a face, as at an open rim or a placed tile, is left out: that would break or mend."""
         if lattice.wraps:
             return cls._joined(*(_closed if all(lattice.periodic) else _winding)(lattice))
         stride = lattice.cells.shape[1]
-        walled = all(beside(lattice.cells, down, right)[lattice.faces].all() for down in (0, 1) for right in (0, 1))
-        axis, y, x = np.nonzero(lattice.edges & walled)
+        axis, y, x = np.nonzero(lattice.edges)
         site, down = y * stride + x, axis == _DOWN
         staircases, end_cells = [], []
         for eastwards in (True, False):
             # An edge leads from its first cell to its last: down, or else east or west.
             first = np.where(down | eastwards, site, site + 1)
             last = np.where(down, site + stride, site + eastwards)
+            face_before = lattice.faces.ravel()[np.where(down, site - eastwards, site - stride)]
+            face_after = lattice.faces.ravel()[np.where(down, site - (not eastwards), site)]
             line = x - y - down if eastwards else x + y
             order = np.lexsort((down, y, line))
             goes_on = (first[order][1:] == last[order][:-1]) & (np.diff(line[order]) == 0)
             for own in np.split(order, np.flatnonzero(~goes_on) + 1):
-                if len(own) >= _FEWEST_EDGES:
+                if len(own) >= _FEWEST_EDGES and not (face_before[own[0]] or face_after[own[-1]]):
                     staircases.append(2 * site[own] + axis[own])
                     end_cells.append((first[own[0]], last[own[-1]]))
         return cls._joined(staircases, end_cells)

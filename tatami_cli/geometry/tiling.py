@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tatami_cli.arrays import Grid
-from tatami_cli.geometry.lattice import MARGIN, beside, covered
+from tatami_cli.geometry.lattice import MARGIN, covered
+from tatami_cli.geometry.placed import MONOMER, Marks, marks_of
 from tatami_cli.geometry.region import Region
 
 
@@ -27,14 +27,17 @@ class Unrolled(NamedTuple):
     cells: Grid
     dimers: Grid
     broken: Grid
+    placed: Grid  # the cells of the tiles that were placed in advance
 
     @classmethod
     def of(cls, region: Region, dimers: Grid) -> "Unrolled":
         lattice = region.lattice
+        broken, (cells, dimers) = lattice.broken(dimers), lattice.with_placed(dimers)
         margins = [(MARGIN, MARGIN) if wraps else (0, 0) for wraps in lattice.periodic]
         in_plane = np.pad(dimers, [(0, 0), *margins])
-        monomers = np.pad(lattice.cells & ~covered(dimers), margins)
-        return cls(monomers | covered(in_plane), in_plane, np.pad(lattice.broken(dimers), margins))
+        monomers = np.pad(cells & ~covered(dimers), margins)
+        placed = np.pad(cells & ~lattice.cells, margins)
+        return cls(monomers | covered(in_plane), in_plane, np.pad(broken, margins), placed)
 
 
 def unrolled_shape(region: Region) -> tuple[int, int]:
@@ -43,18 +46,14 @@ def unrolled_shape(region: Region) -> tuple[int, int]:
     return height, width
 
 
-def letters(region: Region, dimers: Grid) -> NDArray[np.uint8]:
-    """[..., y, x] in ASCII, from the dimers [..., 2, y, x] on the region's lattice."""
-    right, down = dimers[..., 0, :, :], dimers[..., 1, :, :]
-    codes = np.broadcast_to(np.where(region.lattice.cells, ord("o"), ord(".")), right.shape).astype(np.uint8)
-    for letter, places in [("<", right), (">", beside(right, 0, -1)), ("^", down), ("v", beside(down, -1, 0))]:
-        codes[places] = ord(letter)
+def letters(region: Region, dimers: Grid) -> Marks:
+    """From the dimers [..., 2, y, x] on the region's lattice."""
     rows, columns = region.lattice.box
-    return codes[..., rows, columns]
+    return marks_of(*region.lattice.with_placed(dimers))[..., rows, columns]
 
 
 def in_letters(region: Region, batch: Grid) -> list[Tiling]:
     """From the dimers [tiling, 2, y, x]."""
     codes = np.ascontiguousarray(letters(region, batch))
     rows = codes.view(f"S{codes.shape[-1]}")[..., 0].astype(str).tolist()
-    return list(map(Tiling, rows, (codes == ord("o")).sum(axis=(1, 2)).tolist()))
+    return list(map(Tiling, rows, (codes == MONOMER).sum(axis=(1, 2)).tolist()))

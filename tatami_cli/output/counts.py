@@ -113,7 +113,9 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
     if counts.is_unsampled_table:
         yield forms.paragraph(_left_out(counts))
         if counts.cold_check:
-            yield forms.paragraph("The coldest contractions agree with the exact g(0), so they have lost no large part.")
+            yield forms.paragraph(
+                "The coldest contractions agree with the exact g(0), so they have lost no large part."
+            )
         return
     if exact:
         yield _agreement(counts, exact)
@@ -125,11 +127,18 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
         yield forms.paragraph(cold_check_text(counts))
     if counts.headline is None:
         yield "No headline count.\n" if counts.max_n is None else f"No tiling has N <= {counts.max_n}.\n"
-    elif region.rim.lowest_n == 0:
+    elif _is_of_tatami(counts):
         yield forms.paragraph(f"Tatami tilings: {forms.headline_text(counts.headline)}")
     else:
         seen = "" if counts.integers else " seen"
+        if region.placed and region.rim.is_wall and (counts.integers or counts.cold_check == "exact"):
+            yield "The placed tiles leave no tatami tiling.\n"
         yield forms.paragraph(f"Tilings at the lowest N{seen}: {forms.headline_text(counts.headline)}")
+
+
+def _is_of_tatami(counts: Counts) -> bool:
+    """Is that what its headline counts?"""
+    return counts.region.rim.lowest_n == 0 or (counts.headline is not None and counts.headline.N == 0)
 
 
 def cold_check_text(counts: Counts) -> str:
@@ -180,7 +189,7 @@ def _normalisation(counts: Counts) -> str:
 def _with_monomers(counts: Counts, monomers: int) -> Iterable[str]:
     rows = [[row["N"], "-" if row["M"] is None else row["M"], row["g"]] for row in level_rows(counts, with_zeros=True)]
     yield forms.table(["N", "M", "g"], rows) if rows else ""
-    kind = "Tatami tilings" if counts.region.rim.lowest_n == 0 else "Tilings at the lowest N"
+    kind = "Tatami tilings" if _is_of_tatami(counts) else "Tilings at the lowest N"
     number = forms.count_text(counts.headline) if counts.headline else 0
     yield forms.paragraph(f"{kind} with {counted(monomers, 'monomer')}: {number}")
 
@@ -211,7 +220,7 @@ def _joint_summary(counts: Counts, exact: Counts | None) -> str:
     """The lowest row by monomers, with every M for which a count is known or lies between those seen."""
     if counts.N is None or counts.M is None or not len(counts.N):
         return ""
-    cells, n = int(counts.region.mask.sum()), int(counts.N[0])
+    cells, n = counts.region.cells, int(counts.N[0])
     side = counts.region.walled_square if n == 0 else None
     known = {level.M or 0: level.integer for level in exact.levels if n == level.N} if exact else {}
     if side and not exact:

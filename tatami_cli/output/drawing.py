@@ -1,7 +1,7 @@
 """Tilings as a picture. One sheet of shapes is written as SVG, which needs no extra, or handed to matplotlib."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, sqrt
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -38,11 +38,16 @@ ARROWS = {
     (0, 1): Kind("down", 1, 2, "#0072b2"),
 }
 _NO_ARROW = SQUARE._replace(fill="#ffffff")
+# A tile that was placed in advance is red-brown, as a hearth is, and a cell that is still to be tiled is blank.
+_PLACED = {kind: kind._replace(name=f"placed-{kind.name}", fill="#a8432a") for kind in (FLAT, UPRIGHT, SQUARE)}
+_FREE = Kind("free", 1, 1, "#ffffff")
 _INK, _HATCH = "#2b2b2b", "#8c8c8c"
 
 # In cells.
 _LINE, _DOT_RADIUS, _DOT_RIM = 0.07, 0.22, 0.05
 _GAP, _BORDER = 1, 0.5
+_LABEL_FONT, _LEAST_LABEL_FONT = 0.55, 0.4  # in a large region, the first grows with the region
+_SIDE_PER_LABEL_FONT, _LETTER_WIDTH = 30, 0.58  # the second is in units of the font's size
 
 _CELL_PIXELS, _SVG_FONT = 24, 16
 _LEAST_CELL_INCHES, _MOST_CELL_INCHES, _MOST_INCHES = 0.025, 0.3, 20
@@ -50,14 +55,24 @@ _POINTS_PER_INCH = 72
 
 
 def _tiles(tiling: Unrolled, arrows: bool) -> dict[Kind, Grid]:
-    """Their upper left cells. An arrow leads from a dimer's black cell to its white one."""
-    flat, upright = tiling.dimers
-    alone = tiling.cells & ~covered(tiling.dimers)
-    if not arrows:
-        return {FLAT: flat, UPRIGHT: upright, SQUARE: alone}
+    """Their upper left cells."""
+    tiles = dict(zip(_PLACED, [*tiling.dimers, tiling.cells & ~covered(tiling.dimers)], strict=True))
+    placed = {_PLACED[kind]: own & tiling.placed for kind, own in tiles.items() if tiling.placed.any()}
+    free = {kind: own & ~tiling.placed for kind, own in tiles.items()}
+    return (_by_arrow(*free.values()) if arrows else free) | placed
+
+
+def _by_arrow(flat: Grid, upright: Grid, alone: Grid) -> dict[Kind, Grid]:
+    """An arrow leads from a dimer's black cell to its white one."""
     black = (np.indices(flat.shape) - MARGIN).sum(axis=0) % 2 == 0
     dimers = {(1, 0): flat & black, (-1, 0): flat & ~black, (0, 1): upright & black, (0, -1): upright & ~black}
     return {kind: dimers[arrow] for arrow, kind in ARROWS.items()} | {_NO_ARROW: alone}
+
+
+def _label(region: Region, number: int, tiling: Grid) -> str:
+    """With its whole mats and half mats, which are the dimers and the monomers."""
+    dimers = int(tiling.sum()) + region.placed_dimers
+    return f"{number}: {dimers} whole, {region.cells - 2 * dimers} half"
 
 
 @dataclass(frozen=True)
@@ -71,14 +86,28 @@ class Sheet:
     holes: Integers  # positions that have no cell; they are hatched, or they would look like tiles
     dots: Integers  # points at which four tiles meet
     legend: Legend | None
+    labels: list[tuple[float, float, str]]  # x and y of the start of each one's baseline, and its text
+    font_size: float  # of the labels
 
     @classmethod
-    def of(cls, region: Region, tilings: Sequence[Grid], title: str, arrows: bool = False) -> "Sheet":
-        """In rows and columns, about as wide as high. With `arrows`, each dimer has the colour of its arrow."""
-        unrolled, (height, width) = (
-            [Unrolled.of(region, each) for each in tilings],
-            np.add(unrolled_shape(region), _GAP),
-        )
+    def of_region(cls, region: Region, title: str) -> "Sheet":
+        """With no tiles but those that are placed."""
+        sheet = cls.of(region, [np.zeros_like(region.lattice.edges)], title)
+        tiles = {_FREE if kind == SQUARE else kind: places for kind, places in sheet.tiles.items()}
+        return replace(sheet, tiles=tiles, dots=sheet.dots[:0])
+
+    @classmethod
+    def of(
+        cls, region: Region, tilings: Sequence[Grid], title: str, arrows: bool = False, numbers: Sequence[int] = ()
+    ) -> "Sheet":
+        """In rows and columns, about as wide as high. With `arrows`, each dimer has the colour of its arrow. With
+        `numbers`, each tiling has a label below it."""
+        unrolled, (rows, width) = [Unrolled.of(region, each) for each in tilings], unrolled_shape(region)
+        texts = [_label(region, *each) for each in zip(numbers, tilings, strict=False)]
+        letters = _LETTER_WIDTH * max(map(len, texts), default=0)
+        font = max(_LABEL_FONT, max(rows, width) / _SIDE_PER_LABEL_FONT)
+        font = max(min(font, width / letters), font * _LEAST_LABEL_FONT / _LABEL_FONT) if texts else 0
+        height, width = rows + ceil(font) + _GAP, max(width, ceil(font * letters - 1e-9)) + _GAP
         columns = min(len(tilings), ceil(sqrt(len(tilings) * height / width)))
         corners = [np.multiply(divmod(index, columns), (height, width)) - MARGIN for index in range(len(tilings))]
 
@@ -96,6 +125,10 @@ class Sheet:
             holes=places([holes] * len(tilings)),
             dots=places([each.broken for each in unrolled]) + 1,
             legend=legend,
+            labels=[
+                (x + MARGIN, y + MARGIN + rows + 1.3 * font, text) for (y, x), text in zip(corners, texts, strict=False)
+            ],
+            font_size=font,
         )
 
     def hatching(self) -> list[tuple[float, float, float, float]]:
@@ -120,15 +153,13 @@ class Sheet:
             lines.append("</g>")
         dot = f'r="{_DOT_RADIUS}" fill="{style.RED}" stroke="white" stroke-width="{_DOT_RIM}"'
         lines += [f'<circle cx="{x}" cy="{y}" {dot}/>' for y, x in self.dots.tolist()]
+        lines += [_svg_text(*label, self.font_size) for label in self.labels]
         if legend := self.legend:
             lines.append(f'<g class="legend" stroke-width="{_LINE * legend.unit:g}">')
             for outline, fill in legend.shapes:
                 corners = " ".join(f"{x:g},{y:g}" for x, y in outline)
                 lines.append(f'<polygon points="{corners}" fill="{fill}" stroke="{_INK}"/>')
-            # Scaled as a whole, since browsers enlarge a font that they think tiny.
-            place = "translate({:g} {:g})".format(*legend.caption_at) + f" scale({legend.font_size / _SVG_FONT:g})"
-            lines.append(f'<text transform="{place}" font-family="sans-serif" font-size="{_SVG_FONT}">{CAPTION}</text>')
-            lines.append("</g>")
+            lines += [_svg_text(*legend.caption_at, CAPTION, legend.font_size), "</g>"]
         return "\n".join([*lines, "</svg>\n"])
 
     def as_figure(self) -> "Figure":
@@ -164,12 +195,20 @@ class Sheet:
             )
             dots.set(facecolor=style.RED, edgecolor="white", linewidth=_DOT_RIM * points)
             panel.add_collection(dots)
+        for label in self.labels:
+            panel.text(*label, fontsize=self.font_size * points)
         if legend := self.legend:
             outlines, fills = zip(*legend.shapes, strict=True)
             line = _LINE * legend.unit * points
             panel.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors=_INK, linewidths=line))
             panel.text(*legend.caption_at, CAPTION, fontsize=legend.font_size * points)
         return figure
+
+
+def _svg_text(x: float, y: float, text: str, size: float) -> str:
+    """It is scaled as a whole, since browsers enlarge a font that they think tiny."""
+    place = f"translate({x:g} {y:g}) scale({size / _SVG_FONT:g})"
+    return f'<text transform="{place}" font-family="sans-serif" font-size="{_SVG_FONT}">{text}</text>'
 
 
 def require_drawable(path: Path) -> None:

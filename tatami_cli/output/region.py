@@ -20,6 +20,7 @@ def show_region(region: Region) -> None:
         step = 1 if fits else max(ceil(size / most) for size, most in zip(region.mask.shape, _THUMBNAIL, strict=True))
         for line in region.lines()[::step]:
             tell("  " + line[::step])
-        tell("  (# is a cell)" if fits else f"  (# is a cell; one row and column in {step} is shown)")
+        key = "# is a free cell; o, <> and ^ over v are placed tiles" if region.placed else "# is a cell"
+        tell(f"  ({key})" if fits else f"  ({key}; one row and column in {step} is shown)")
     for note in region.notes:
         tell(note)

@@ -63,7 +63,7 @@ def _as_json(found: Recurrence | None) -> dict[str, Any]:
 
 
 def _rows(each: Each, value: int, counts: Counts) -> list[Row]:
-    cells = int(counts.region.mask.sum())
+    cells = counts.region.cells
     return [
         {each.key: value, **row, "monomers": counts.monomers if row.get("M") is None else cells - 2 * row["M"]}
         for row in level_rows(counts, with_zeros=True)

@@ -18,25 +18,25 @@ _GAP = "  "
 
 
 def caption(region: Region, tiling: Grid) -> str:
-    broken, dimers = region.lattice.broken(tiling).sum(), tiling.sum()
-    return f"{titled(region)}: N = {broken}, M = {dimers}, monomers = {region.mask.sum() - 2 * dimers}"
+    broken, dimers = region.lattice.broken(tiling).sum(), tiling.sum() + region.placed_dimers
+    return f"{titled(region)}: N = {broken}, M = {dimers}, monomers = {region.cells - 2 * dimers}"
 
 
-def _has_holes(region: Region) -> bool:
-    return region.shape == "mask" and not region.mask.all()
+def _has_shading(region: Region) -> bool:
+    return region.shape == "mask" and not region.is_solid
 
 
 def fits_in_lines(region: Region, columns: float) -> bool:
     """Is there room to draw the tiles' outlines?"""
-    return (3 if _has_holes(region) else 2) * unrolled_shape(region)[1] + 1 <= columns
+    return (3 if _has_shading(region) else 2) * unrolled_shape(region)[1] + 1 <= columns
 
 
 def _outlines(region: Region, tiling: Grid) -> list[str]:
     """Each point stands at the lower right corner of a cell, which is also where that cell's face lies.
 
-    Cells have no inside then. Where there are holes to be shaded, they are drawn larger.
+    Cells have no inside then. Where holes or placed tiles are to be shaded, they are drawn larger.
     """
-    cells, dimers, broken = Unrolled.of(region, tiling)
+    cells, dimers, broken, placed = Unrolled.of(region, tiling)
     shown = tuple(slice(MARGIN - 1, MARGIN + length) for length in unrolled_shape(region))
     wall_right = (cells | beside(cells, 0, 1)) & ~dimers[0]
     wall_below = (cells | beside(cells, 1, 0)) & ~dimers[1]
@@ -44,13 +44,15 @@ def _outlines(region: Region, tiling: Grid) -> list[str]:
     points = _JOINTS[wall_below + 2 * onward + 4 * wall_right + 8 * downward]
     points[broken] = "●"
     links = np.where(onward, "─", " ")
-    if not _has_holes(region):
+    if not _has_shading(region):
         return ["".join(row.ravel())[:-1] for row in np.stack([points, links], axis=-1)[shown]]
 
     hole = beside(np.pad(~region.mask, MARGIN), 1, 1)  # the position to the lower right of a point
     above, before = beside(hole, -1, 0), beside(hole, 0, -1)
     points[hole & above & before & beside(hole, -1, -1)] = links[hole & above] = "░"
     sides, insides = np.where(downward, "│", np.where(hole & before, "░", " ")), np.where(hole, "░", " ")
+    placed = beside(placed, 1, 1)
+    insides[placed] = sides[placed & ~downward] = links[placed & ~onward] = "▓"
     rows = np.stack([np.stack([points, links, links], axis=-1), np.stack([sides, insides, insides], axis=-1)], axis=1)
     return ["".join(row.ravel())[:-2] for pair in rows[shown[0], :, shown[1]] for row in pair][:-1]
 

@@ -13,6 +13,7 @@ from tatami_cli.errors import TatamiError, counted
 from tatami_cli.exact.by_diagonals.tilings import SYMMETRIES
 from tatami_cli.exact.fewest import fewest_monomers
 from tatami_cli.exact.job import Job
+from tatami_cli.exact.least import lack_of_tatami, lacks_tatami
 from tatami_cli.geometry.region import Region
 from tatami_cli.geometry.tiling import in_letters
 from tatami_cli.output import drawing, forms, tiling
@@ -66,14 +67,24 @@ def announce(region: Region, total: int, monomers: int | None, fewest: bool) -> 
         tell(f"The {region} has {_number(total) if total else 'no'} {kind}.")
 
 
-def tell_fewest(region: Region, job: Job) -> None:
-    """For one who asked for a number of monomers that no tatami tiling has."""
+def tell_why_none(region: Region, job: Job) -> None:
+    """For one who has found no tatami tiling: placed tiles may leave none, or none may have so many monomers."""
     with suppress(TatamiError):  # it is only a hint, and may be out of reach
         with Progress() as progress:
-            fewest = fewest_monomers(region, replace(job, report=progress.show))
-        tell(
-            f"The fewest that a tatami tiling of it has is {counted(fewest, 'monomer')}; --monomers fewest gives those."
-        )
+            job = replace(job, report=progress.show)
+            lacks_all = lacks_tatami(region, job)
+            found = lack_of_tatami(region) if lacks_all else counted(fewest_monomers(region, job), "monomer")
+        if not lacks_all:
+            found = f"the fewest that a tatami tiling of it has is {found}; --monomers fewest gives those"
+        tell(f"{found[0].upper()}{found[1:]}.")
+
+
+def _as_json(region: Region, batch: Grid, with_n: bool) -> Iterator[dict[str, object]]:
+    """With all that `tatami draw` needs to know of the region."""
+    common: dict[str, object] = {"placed": region.lines()} if region.placed else {}
+    common |= {} if region.rim.is_wall else {"boundary": region.boundary}
+    for each, n in zip(in_letters(region, batch), region.lattice.broken(batch).sum(axis=(1, 2)).tolist(), strict=True):
+        yield each._asdict() | ({"N": n} if with_n else {}) | common
 
 
 def _first(batches: Batches, most: int, where: str, cure: str) -> Iterator[Grid]:
@@ -87,7 +98,7 @@ def _first(batches: Batches, most: int, where: str, cure: str) -> Iterator[Grid]
         left -= len(batch)
 
 
-def print_tilings(region: Region, batches: Batches, form: str) -> None:
+def print_tilings(region: Region, batches: Batches, form: str, with_n: bool = False) -> None:
     if sys.stdout.isatty():
         height, width = region.mask.shape
         if width > forms.columns() or height > _MOST_TERMINAL_ROWS:
@@ -98,10 +109,12 @@ def print_tilings(region: Region, batches: Batches, form: str) -> None:
         batches = _first(batches, most, "to the terminal", "for all, add > FILE or | less")
     if form == "jsonl":
         for batch in batches:
-            emit("".join(json.dumps(each._asdict()) + "\n" for each in in_letters(region, batch)))
+            emit("".join(json.dumps(each) + "\n" for each in _as_json(region, batch, with_n)))
         return
     columns = forms.columns()
     pictures = (tiling.as_lines(region, each, columns) for batch in batches for each in batch)
+    if sys.stdout.isatty():  # the numbers are those that `tatami draw --number` takes
+        pictures = ([str(number).ljust(len(lines[0])), *lines] for number, lines in enumerate(pictures, 1))
     for first in pictures:
         row = [first, *islice(pictures, tiling.how_many_fit(first, columns) - 1)]
         emit(tiling.side_by_side(row) + "\n")
@@ -109,13 +122,17 @@ def print_tilings(region: Region, batches: Batches, form: str) -> None:
         tell(f"Here {tiling.LETTERS}. For a picture, add -o tilings.svg.")
 
 
-def draw_tilings(region: Region, batches: Batches, path: Path, arrows: bool) -> None:
-    most = max(1, min(_MOST_ON_A_SHEET, _MOST_SHEET_CELLS // region.mask.size))
+def most_on_a_sheet(region: Region) -> int:
+    return max(1, min(_MOST_ON_A_SHEET, _MOST_SHEET_CELLS // region.mask.size))
+
+
+def draw_tilings(region: Region, batches: Batches, path: Path, arrows: bool, kind: str = "tatami tiling") -> None:
+    most = most_on_a_sheet(region)
     tilings = list(
         chain.from_iterable(_first(batches, most, "into the figure", "for all, use --format jsonl in place of -o"))
     )
     if tilings:
-        title = f"{titled(region)}: {counted(len(tilings), 'tatami tiling')}"
-        drawing.save(drawing.Sheet.of(region, tilings, title, arrows), path)
+        title = f"{titled(region)}: {counted(len(tilings), kind)}"
+        drawing.save(drawing.Sheet.of(region, tilings, title, arrows, range(1, len(tilings) + 1)), path)
     else:
         tell(f"There is nothing to draw, so {path} was not written.")

@@ -55,9 +55,9 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
     entropy, entropy_err = with_error(at.ln_z + betas * at.mean + dimer_beta * at.dimers)
     dimers, dimers_err = (None, None) if counts.M is None else with_error(at.dimers)
     return Thermodynamics(
-        counts.region, int(counts.region.mask.sum()), dimer_beta, betas,
+        counts.region, counts.region.cells, dimer_beta, betas,
         ln_z, ln_z_err, energy, energy_err, heat, heat_err, entropy, entropy_err, dimers, dimers_err,
-        peak, tuple(warnings), _observables(canonical, betas, counts.region.lattice.area),
+        peak, tuple(warnings), _observables(canonical, betas, counts.region.cells),
     )  # fmt: skip
 
 
@@ -104,7 +104,7 @@ def _is_supported(counts: Counts, canonical: Canonical, beta: float) -> bool:
 
 def _default_betas(counts: Counts, canonical: Canonical, peak: Peak | None) -> Floats:
     if counts.sampled is None:
-        ln_cells = log(counts.region.mask.sum())
+        ln_cells = log(counts.region.cells)
         low, high = -ln_cells / 2 - _BEYOND_FREEZING, ln_cells + _BEYOND_FREEZING
         if peak and peak.beta > high:  # as J_d can make it
             high = peak.beta + _BEYOND_FREEZING

@@ -108,7 +108,7 @@ def _counts(document: dict[str, Any]) -> Counts:
     section = _object(document, "region")
     known = {key: value for key, value in section.items() if key in KEYS["region"]}  # later releases may add keys
     region = parse_spec({"region": known}, lambda _: "its region").region
-    n_max, m_max = region.lattice.n_max, region.lattice.m_max
+    n_max, m_max = region.lattice.n_max, region.m_max
     rows = [row for row in _objects(document, "rows") if row.get("g") != "0"]
     joint = any("M" in row for row in rows)
     if joint and not any("N" in row for row in rows):

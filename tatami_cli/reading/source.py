@@ -23,20 +23,23 @@ _TOML_LINE = re.compile(r"^[^#\n]*(\[\s*[\"']?[a-z]|(?<!^sep)=)", re.IGNORECASE 
 class SpecSource:
     """A file is read once, since it may be a pipe. One that exists comes before a shape of its name."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, data: bytes | None = None) -> None:
+        """`data` is the file's content, if that has been read."""
         self._path = path
         self._text: str | None = None  # of a spec
-        self._region: dict[str, Any] = {} if os.path.lexists(path) else _shape(str(path))
+        self._region: dict[str, Any] = {} if data is not None or os.path.lexists(path) else _shape(str(path))
         try:
             if not self._region:
-                self._read_file()
+                self._read_file(data)
         except InputError as error:
             hint = "" if os.path.lexists(path) or path.suffix else "; a shape is written 10x10, 8x12 or aztec-5"
             raise InputError(f"{path}: {error}{hint}") from None
 
-    def _read_file(self) -> None:
+    def _read_file(self, data: bytes | None) -> None:
         named_as_a_spec = self._path.suffix.lower() == ".toml"
-        data = read_bytes(self._path, limits.SPEC_BYTES if named_as_a_spec else limits.MASK_BYTES)
+        if data is None:
+            data = read_bytes(self._path, limits.SPEC_BYTES if named_as_a_spec else limits.MASK_BYTES)
+        require_size(data, limits.MASK_BYTES)
         if not is_array_or_image(data):
             text = decode(data)
             if named_as_a_spec or (("=" in text or "[" in text) and _TOML_LINE.search(text)):

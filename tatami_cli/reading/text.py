@@ -31,7 +31,7 @@ _SNIFFED_BYTES = 400
 _LEAST_ZERO_SHARE = 0.1  # of the bytes of UTF-16; it is a half for plain ASCII, and less with comments in Japanese
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -47,7 +47,7 @@ def decode(data: bytes) -> str:
     for start, kind in _BINARY_KINDS:
         if re.match(start, data, re.DOTALL):
             raise InputError(f"this is not a text file, but {kind}")
-    text = data.decode(_encoding(data), errors="replace").replace("\ufeff", "").removesuffix("\x1a")
+    text = data.decode(encoding_of(data), errors="replace").replace("\ufeff", "").removesuffix("\x1a")
     if _CONTROL.search(text):
         raise InputError("this is not a text file")
     return re.sub("\r\r?\n|\r", "\n", text) if "\r" in text else text

@@ -36,3 +36,13 @@ class References:
     counting_work: float = 0  # that the last failed try at an exact count was allowed
     is_checked: bool = False  # the cold end has had its check, or the search for one has failed
     notes: list[tuple[float, ...]] = field(default_factory=list)  # the contraction's own, with which it resumes
+
+    @property
+    def lowest_n(self) -> int | None:
+        """The lowest N that has tilings, if the exact counts reach it."""
+        return min((n for n, count in self.counts.items() if count), default=None)
+
+    @property
+    def higher_counts(self) -> dict[int, int]:
+        """Those that may hold an estimate. That of the lowest level is kept out, so that it stays a check."""
+        return {n: count for n, count in self.counts.items() if count and n != self.lowest_n}

@@ -78,6 +78,12 @@ class Run:
             rates = self.histograms.sums["accepted"][axis] / self.histograms.attempts(self.ladder, self.discarded)[axis]
         return np.moveaxis(rates.reshape(self.ladder.shape), axis, 0)[:-1]
 
+    @property
+    def lowest_n(self) -> int | None:
+        """If it is known without sampling."""
+        known = self.spec.region.rim.lowest_n
+        return self.references.lowest_n if known is None else known
+
     def lowest_tiling(self) -> Grid:
         """A tiling at the lowest N that any chain has met."""
         return min(self.checkpoints, key=lambda checkpoint: checkpoint.lowest_n.item()).lowest_tiling

@@ -129,9 +129,9 @@ class Reweighting:
             counts, held = self._as_combined(combined, alone), combined.held
         warnings += second_method.judge(_by_n(alone), held, self._known, self._given)
         checks = list(counts.checks)
-        if 0 in self._known.counts and counts.headline:
-            exact = exact_level(self._known.counts[0])
-            checks.insert(1, Check(CheckKind.EXACT, "g(0), counted exactly", counts.headline, exact))
+        if (lowest := self._known.lowest_n) is not None and counts.headline:
+            exact = exact_level(self._known.counts[lowest])
+            checks.insert(1, Check(CheckKind.EXACT, f"g({lowest}), counted exactly", counts.headline, exact))
         warnings += cold_end.judge(runs, counts)
         return replace(counts, checks=tuple(checks), warnings=tuple(warnings), cold_check=cold_end.method(runs, counts))
 
@@ -170,7 +170,7 @@ class Reweighting:
 
     def _combine(self, free: Estimate, has_headline: bool) -> Combined:
         """The exact g(0) is left out, so that it stays a check of the headline."""
-        exact = {n: log(count) for n, count in self._taken.counts.items() if n and n in free.n} | self._given
+        exact = {n: log(count) for n, count in self._taken.higher_counts.items() if n in free.n} | self._given
         levels = self._taken.levels
         return combine(free, self._taken.anchors, exact, levels.where(levels.n > free.n[0] * has_headline))
 
@@ -178,7 +178,7 @@ class Reweighting:
         """Only here do bounds and standard errors become one error, and one set of replicates."""
         best = combined.best
         replicates = best.replicates + replicates_of_bounds(best.n, best.bounds, int(best.n[-1]), len(best.replicates))
-        integers = {n: count for n, count in self._taken.counts.items() if n and n in self.pool.keys}
+        integers = {n: count for n, count in self._taken.higher_counts.items() if n in self.pool.keys}
         exact = [*integers.keys() | self._given.keys()]
         return replace(
             _as_counts(self.pool, best._replace(replicates=replicates), exact),
@@ -218,7 +218,7 @@ def _given_ln_g(pool: Pool, exact: Counts) -> dict[int, float]:
 def _as_counts(pool: Pool, estimate: Estimate, exact: Sequence[int] = ()) -> Counts:
     """`exact` has the N that are known, beside the top."""
     spec, n = pool.members[0].run.spec, estimate.n
-    m = pool.levels[:, Axis.J_D] if spec.joint else None
+    m = pool.levels[:, Axis.J_D] + spec.region.placed_dimers if spec.joint else None
     known = np.arange(len(n)) == pool.top if spec.joint else np.isin(n, [pool.top_key, *exact])
     errors = level_errors(estimate.replicates, known)
     counts = Counts(spec.region, n, m, estimate.ln_g, errors, replicates=estimate.replicates, sampled=pool.span)
@@ -234,6 +234,7 @@ def _checks(counts: Counts) -> Iterator[Check]:
         if known := top_of(lattice).count_below:
             yield Check(CheckKind.BELOW_TOP, "g(Nmax-1)", counts.level(lattice.n_max - 1), exact_level(known))
     elif known := int((lattice.faces_along == 1).sum()):  # a single dimer that mends a single face
-        yield Check(CheckKind.BELOW_TOP, "g(Nmax-1, 1)", counts.level(lattice.n_max - 1, 1), exact_level(known))
+        m = counts.region.placed_dimers + 1
+        yield Check(CheckKind.BELOW_TOP, f"g(Nmax-1, {m})", counts.level(lattice.n_max - 1, m), exact_level(known))
     if side := counts.region.walled_square:
         yield Check(CheckKind.CLOSED_FORM, "g(0), closed form", counts.headline, exact_level(square_tatami(side)))

@@ -115,8 +115,12 @@ class Pool:
     @property
     def has_the_lowest(self) -> bool:
         """Its lowest level gives the headline."""
-        known = self.members[0].run.spec.region.rim.lowest_n
+        known = self.known_lowest_n
         return self.is_normalised and (not self.gap if known is None else self.lowest_n == known)
+
+    @property
+    def known_lowest_n(self) -> int | None:
+        return next((each.run.lowest_n for each in self.members if each.run.lowest_n is not None), None)
 
     @property
     def top(self) -> int:

@@ -30,17 +30,21 @@ def check(session: Session) -> None:
         run.spec.check
         and not run.references.is_checked
         and cold_end.needs_check(run)
-        and 0 not in run.references.counts
+        and run.references.lowest_n is None
     ):
         work = Costs(run.spec, run.ladder).work_for_a_check(run.discarded + run.histograms.sweeps)
         if region.is_contractible:
             _count_or_contract(session, work)
-        if not region.rim.is_wall and not cold_end.has_cold_ln_z(run):
+        if not (region.rim.is_wall and not region.placed) and not _has_a_check(run):
             _count_the_whole_table(session, work)
     run.references.is_checked = run.spec.check
     is_open_to_doubt = run.spec.target_error and not run.finished
     if not (is_open_to_doubt and starts_again(run, Reweighting([run], threads=session.workers.own_threads).counts())):
         run.stage = Stage.FINISHED
+
+
+def _has_a_check(run: Run) -> bool:
+    return run.references.lowest_n is not None or cold_end.has_cold_ln_z(run)
 
 
 def starts_again(run: Run, counts: Counts) -> bool:
@@ -59,9 +63,9 @@ def starts_again(run: Run, counts: Counts) -> bool:
 def _count_or_contract(session: Session, work: float) -> None:
     """The exact g(0) is the better check. Else ln Z serves, at a beta where the lowest level holds much of Z."""
     run, references = session.run, session.run.references
-    count_lowest(session, work if run.phases.one_may_be_missed else work / RETRY_GROWTH**2, max_n=0)
+    count_lowest(session, work if run.phases.one_may_be_missed else work / RETRY_GROWTH**2, levels=1)
     first_beta = cold_end.first_cold_beta(run)
-    if 0 in references.counts or first_beta is None or cold_end.has_cold_ln_z(run):
+    if first_beta is None or _has_a_check(run):
         return
     contractor = Contractor(run.spec.region, work, session.carry_out, references.notes)
     beta = min(ceil(2 * first_beta) / 2, float(run.ladder.betas[-1]))
@@ -87,8 +91,8 @@ def _count_the_whole_table(session: Session, work: float) -> None:
     for table in filter(None, tables):
         assert table.N is not None and table.integers
         beta, lowest_seen = float(run.ladder.betas[-1]), run.histograms.levels[0] // run.histograms.ranges.m
-        if table.N[0] == lowest_seen == 0:
-            references.counts[0] = table.integers[0]
+        if table.N[0] == lowest_seen == 0 or region.placed:
+            references.counts = dict.fromkeys(range(table.N[0]), 0) | {int(table.N[0]): table.integers[0]}
         elif table.N[0] == lowest_seen:  # else it stays unchecked, since no ln Z need show that it has missed a level
             ln_z = float(np.logaddexp.reduce(table.ln_g - beta * table.N))
             references.anchors.append(Anchor(beta, ln_z, 1e-13 * (1 + abs(ln_z))))

@@ -41,6 +41,8 @@ def _take_the_steps(session: Session) -> None:
 
 def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: Observer) -> tuple[Run, bool]:
     """Bring the run in `path` as far as the spec asks. Returns it, and whether it had been finished already."""
+    if not spec.region.lattice.area:
+        raise InputError("every cell has a placed tile, so there is nothing to sample; use `tatami exact`")
     deadline = time.monotonic() + (spec.max_time or inf)
     with storage.claim(path):
         run = _stored_run(path) if path.exists() and not overwrite else new_run(spec, workers.threads)

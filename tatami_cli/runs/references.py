@@ -18,6 +18,7 @@ from tatami_cli.tasks import Task
 COARSEST_BOUND = 0.1  # of a value that is kept; a missed phase that matters weighs more
 
 _WITHIN_TARGET = 0.8  # the tolerance of the cold levels; their real errors are several times less than their bounds
+_MOST_COUNTED = 8  # levels; placed tiles may leave the first few empty
 _FEWEST_LEVELS = 100  # of a region whose hot levels are always contracted; a smaller one is soon sampled
 _HOT_WORK = 2000  # that those may take, in multiples of the least for one contraction
 
@@ -31,7 +32,7 @@ def find_references(session: Session) -> None:
     work, tolerance = costs.work_for_references, min(_WITHIN_TARGET * costs.error, COARSEST_BOUND / 4)
     if work <= known.work and tolerance >= known.tolerance:
         return
-    count_lowest(session, work / 2, max_n=1)
+    count_lowest(session, work / 2, levels=2)
 
     contractor = Contractor(region, work, session.carry_out, known.notes)
     given = run.spec.ladder.couplings or (-inf, inf)
@@ -52,11 +53,13 @@ def find_references(session: Session) -> None:
     run.references = replace(known, anchors=anchors, levels=levels, tolerance=tolerance, work=work)
 
 
-def count_lowest(session: Session, work: float, max_n: int) -> None:
-    """g(0) to g(max_n), or else as many of them as are cheap. A try that has failed needs far more work to go again."""
+def count_lowest(session: Session, work: float, levels: int) -> None:
+    """So many of the lowest levels that have tilings, or as many as are cheap. A try that has failed needs far more
+    work to go again."""
     region, references = session.run.spec.region, session.run.references
-    if region.rim.lowest_n != 0 or max_n in references.counts or work < RETRY_GROWTH * references.counting_work:
-        return
+
+    def has_enough() -> bool:
+        return sum(map(bool, references.counts.values())) >= levels
 
     def enter(counts: list[int] | None) -> None:
         references.counts |= dict(enumerate(counts or []))
@@ -64,9 +67,11 @@ def count_lowest(session: Session, work: float, max_n: int) -> None:
     def give_up() -> None:
         references.counting_work = work
 
-    for last in range(min(max_n, region.lattice.n_max - 1) + 1):
-        if last == len(references.counts):
+    if not region.rim.is_wall or work < RETRY_GROWTH * references.counting_work:
+        return
+    for last in range(min(_MOST_COUNTED, region.lattice.n_max)):
+        if last == len(references.counts) and not has_enough():
             count = partial(count_if_cheap, region.lattice, last, work, most_bytes())
             session.carry_out([Task("counting", f"g({last}), exactly", count, give_up, enter)])
-    if max_n not in references.counts:
+    if not has_enough():
         give_up()

@@ -2,13 +2,12 @@
 
 import secrets
 
-import numpy as np
-
 from tatami_cli import limits
 from tatami_cli.checks.standards import equilibration_limit, is_warm
 from tatami_cli.records.histograms import Histograms
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.plan import FEWEST_SEGMENTS, Plan
+from tatami_cli.records.references import References
 from tatami_cli.records.run import Run, Stage
 from tatami_cli.records.spec import Spec
 from tatami_cli.runs.phases import arrange_offers
@@ -53,7 +52,7 @@ def tune(session: Session) -> None:
         session.complete_the_plan()
         next_round = Plan.of(FIRST_ROUND.blocks, 2 * run.histograms.plan.mcs)
         # The ladder of a run with `mcs` must be the same for any length, and so for any table.
-        known = run.references.levels.n if run.spec.target_error and run.spec.anchored else np.zeros(0, int)
+        known = run.references if run.spec.target_error and run.spec.anchored else References()
         if next_round.sweeps > _longest_round(run.spec):
             _leave_pilot(run)  # the diagnostics will judge the run
         elif better := retune(run.spec, run.ladder, run.histograms, known, Costs(run.spec, run.ladder).cold_share):

@@ -9,9 +9,10 @@ from math import ceil, isqrt, log, log2, sqrt
 import numpy as np
 
 from tatami_cli import limits
-from tatami_cli.arrays import Flags, Floats, Integers
+from tatami_cli.arrays import Flags, Floats
 from tatami_cli.records.histograms import Histograms
 from tatami_cli.records.ladder import DISORDERED_BETA, Axis, Ladder
+from tatami_cli.records.references import References
 from tatami_cli.records.spec import Spec
 from tatami_cli.sampling.costs import cold_beta
 from tatami_cli.workers.groups import PACK_LANES
@@ -82,13 +83,13 @@ def _filling_packs(rungs: float) -> int:
     return 2 ** ceil(log2(rungs)) if rungs <= PACK_LANES else PACK_LANES * ceil(rungs / PACK_LANES)
 
 
-def retune(spec: Spec, ladder: Ladder, pilot: Histograms, known: Integers, cold_share: float) -> Ladder | None:
-    """A better ladder, or None if this one is good. The levels `known` need not be sampled. `cold_share` of the spare
-    rungs are for the cold side."""
+def retune(spec: Spec, ladder: Ladder, pilot: Histograms, known: References, cold_share: float) -> Ladder | None:
+    """A better ladder, or None if this one is good. The levels that are `known` need not be sampled. `cold_share`
+    of the spare rungs are for the cold side."""
     better = {}
     for axis in (axis for axis in Axis if not spec.along(axis).couplings):
         old = ladder.along(axis)
-        hot, cold = (_better_end(spec, ladder, pilot, axis, end) for end in _End)
+        hot, cold = (_better_end(spec, ladder, pilot, axis, end, known.lowest_n) for end in _End)
         if not spec.joint:  # a ln Z beyond the ladder is of no use
             cold = max(cold, cold_beta(spec.region.lattice) + _END_TOLERANCE)
         grid = np.linspace(hot, cold, _POINTS_PER_RUNG * len(old))
@@ -97,9 +98,9 @@ def retune(spec: Spec, ladder: Ladder, pilot: Histograms, known: Integers, cold_
         # An exchange succeeds according to std x step, so a density of rungs in proportion to std gives equal rates.
         density = np.maximum(std, 1)
         if not spec.joint:
-            sampled = np.setdiff1d(np.arange(spec.ranges.n - 1), known)
+            sampled = np.setdiff1d(np.arange(spec.ranges.n - 1), known.levels.n)
             is_sampled = np.searchsorted(sampled, mean + std, "right") > np.searchsorted(sampled, mean - std)
-            density = _with_spare_rungs(grid, std, is_sampled | (not known.size), len(old), cold_share)
+            density = _with_spare_rungs(grid, std, is_sampled | (not known.levels.n.size), len(old), cold_share)
         length = np.cumsum(density) - density[0]  # the rungs lie at equal steps of this
         widest_step = np.diff(np.interp(old, grid, length)).max() / (length[-1] / (len(old) - 1))
         if max(abs(hot - old[0]), abs(cold - old[-1])) >= _END_TOLERANCE or widest_step >= _STEP_TOLERANCE:
@@ -125,14 +126,15 @@ def _with_spare_rungs(betas: Floats, std: Floats, is_sampled: Flags, rungs: int,
     return density + np.clip((capacity - density.sum()) / extra.sum(), 0, 1) * extra
 
 
-def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: _End) -> float:
+def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: _End, lowest_n: int | None) -> float:
     """The coupling at which an end would spend the wanted share of its time at the extreme level.
 
     Near an end, defects are independent. Their mean number, the *excess*, falls as exp(-|coupling|), and the share of
     the time without any is exp(-excess). So ln(excess / wanted excess) is how far to move outwards.
     """
     seen = pilot.of_rungs(axis)
-    known = spec.region.lattice.n_max if end is _End.HOT else spec.region.rim.lowest_n
+    lowest_n = spec.region.rim.lowest_n if lowest_n is None else lowest_n
+    known = spec.region.lattice.n_max if end is _End.HOT else lowest_n
     if axis is Axis.BETA and known is not None:
         extreme, wanted_share = known, _END_SHARE
     else:

@@ -6,14 +6,14 @@ can be found a tile at a time: go through the choices in order, and skip as many
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, repeat
 from random import Random
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tatami_cli import limits
-from tatami_cli.arrays import Grid
+from tatami_cli.arrays import Flags, Grid
 from tatami_cli.errors import InputError
 from tatami_cli.exact.by_diagonals import operators, sweeps
 from tatami_cli.exact.by_diagonals.effort import Effort
@@ -22,7 +22,7 @@ from tatami_cli.exact.count import count
 from tatami_cli.exact.job import Job, Report, silence
 from tatami_cli.exact.modular import rebuild
 from tatami_cli.geometry.diagonals import Diagonals, Tile
-from tatami_cli.geometry.lattice import mirror_image
+from tatami_cli.geometry.lattice import Lattice, mirror_image
 from tatami_cli.geometry.region import Region
 from tatami_cli.native.frontiers import Frontier, Numbering, Sweep
 
@@ -36,18 +36,22 @@ class Tilings:
     """With `job.monomers`, only those that have so many. A batch of them is bool[tiling, 2, y, x] on the lattice."""
 
     def __init__(self, region: Region, job: Job) -> None:
-        self._job, self._limit = job, Score(0, job.monomers)
+        free_monomers = None if job.monomers is None else job.monomers - region.placed_monomers
+        self._job, self._limit, self._lattice = job, Score(0, free_monomers), region.lattice
         self.monomers, self.total = job.monomers, 0
         if region.rim.breaks_corners or (job.monomers is not None and region.dimers_beside(job.monomers) is None):
             return
-        if job.monomers is not None and job.monomers > limits.TILING_MONOMERS:
+        if not region.lattice.area:
+            self.total = int(not region.lattice.n_max)
+            return
+        if free_monomers is not None and free_monomers > limits.TILING_MONOMERS:
             if count(region, replace(job, joint=True)).integers:
                 raise InputError(
                     f"tilings can be picked by at most {limits.TILING_MONOMERS} monomers; leave out --monomers, and "
                     "pick among the lines of --format jsonl"
                 )
             return
-        needed = sweeps.least_memory(sweeps.solid_side(region.mask), self._limit, self._limit)
+        needed = sweeps.least_memory(sweeps.solid_side(region.lattice.cells), self._limit, self._limit)
         if needed > job.memory:
             raise job.out_of_reach(needed)
         effort = Effort(job)
@@ -63,7 +67,7 @@ class Tilings:
         cost, expected = float(sweeps.step_costs(diagonals).sum()), sweeps.expected_primes(diagonals, 0)
         # The frontiers are stored by prime, and by step from the last.
         for moduli, stored in effort.modulo_primes(sweep_back, cost, expected, min(self._job.threads, expected)):
-            self.total = rebuild([own[-1].totals() for own in stored], moduli).get(self._job.monomers or 0, 0)
+            self.total = rebuild([own[-1].totals() for own in stored], moduli).get(self._limit.monomers or 0, 0)
             if sweeps.is_whole(self.total, moduli):
                 break
         self._moduli = moduli
@@ -71,7 +75,7 @@ class Tilings:
         steps = [operators.advancing(step, self._limit) for step in diagonals]
         ahead = [[own[-2 - index] for own in stored] for index in range(len(diagonals))]
         self._numbering = Numbering(
-            steps, ahead, self._moduli, -1 if self._job.monomers is None else self._job.monomers
+            steps, ahead, self._moduli, -1 if self._limit.monomers is None else self._limit.monomers
         )
         entries = sum(frontier.entries + 1 for own in stored for frontier in own)
         self._largest_batch = max(1, min(int(_BATCH_ENTRIES / entries), _BATCH_SITES // diagonals.cells.size))
@@ -91,19 +95,29 @@ class Tilings:
 
     def all(self, distinct: bool = False, report: Report = silence) -> Iterator[Grid]:
         """`distinct` keeps the first of each set that the region's symmetries turn into each other."""
+        if not self._lattice.area:
+            yield from self._the_placed_one(self.total)
+            return
         for tiles in self._tiles(range(self.total), self.total, report):
             dimers = _as_dimers(self._diagonals, tiles)
             if distinct:
-                dimers = dimers[_is_first_of_its_images(self._diagonals, dimers, tiles)]
+                dimers = dimers[_is_first_of_its_images(self._lattice, self._diagonals, dimers, tiles)]
             yield self._as_given(dimers)
 
     def at_random(self, draws: int, seed: int, report: Report = silence) -> Iterator[Grid]:
         """With replacement. Only `getrandbits` is used, whose stream Python keeps the same from version to version."""
+        if not self._lattice.area:
+            yield from self._the_placed_one(draws * self.total)
+            return
         dice = Random(seed)
         tries = iter(lambda: dice.getrandbits(self.total.bit_length()), None)
         numbers = (number for number in tries if number < self.total)
         for tiles in self._tiles(numbers, draws if self.total else 0, report):
             yield self._as_given(_as_dimers(self._diagonals, tiles))
+
+    def _the_placed_one(self, times: int) -> Iterator[Grid]:
+        """Of a region without a free cell, which has no diagonal to sweep."""
+        return repeat(np.zeros((1, *self._lattice.edges.shape), bool), times)
 
     def _as_given(self, dimers: Grid) -> Grid:
         return mirror_image(dimers) if self._diagonals.mirrored else dimers
@@ -115,16 +129,24 @@ def _as_dimers(diagonals: Diagonals, tiles: NDArray[np.uint8]) -> Grid:
     return np.stack([grids == Tile.EAST, grids == Tile.SOUTH], axis=1).reshape(len(tiles), 2, *diagonals.cells.shape)
 
 
-def _is_first_of_its_images(diagonals: Diagonals, dimers: Grid, tiles: NDArray[np.uint8]) -> NDArray[np.bool_]:
-    """The numbers of the tilings follow the alphabetical order of their tiles."""
-    first, image, moved = np.ones(len(tiles), bool), dimers, diagonals.cells
+def _is_first_of_its_images(lattice: Lattice, diagonals: Diagonals, dimers: Grid, tiles: NDArray[np.uint8]) -> Flags:
+    """The numbers of the tilings follow the alphabetical order of their tiles. A symmetry keeps the placed tiles."""
+    all_cells, placed = lattice.with_placed(np.zeros_like(lattice.edges))
+    cells = np.array([lattice.cells, all_cells])
+    if diagonals.mirrored:
+        cells, placed = cells[..., ::-1], mirror_image(placed)
+    first, image, moved, moved_placed = np.ones(len(tiles), bool), dimers, cells, placed
     for turn in range(SYMMETRIES - 1):  # mirroring in an axis and in a diagonal, by turns, goes through them all
         if turn % 2:
-            image, moved = image[:, ::-1].swapaxes(2, 3), moved.T
+            image, moved, moved_placed = _transposed(image), moved.swapaxes(1, 2), _transposed(moved_placed)
         else:
-            image, moved = mirror_image(image), moved[:, ::-1]
-        if np.array_equal(moved, diagonals.cells):
+            image, moved, moved_placed = mirror_image(image), moved[..., ::-1], mirror_image(moved_placed)
+        if np.array_equal(moved, cells) and np.array_equal(moved_placed, placed):
             east, south = image.reshape(len(tiles), 2, -1)[:, :, diagonals.places].swapaxes(0, 1)
             difference = (Tile.EAST * east + Tile.SOUTH * south).astype(np.int8) - tiles.astype(np.int8)
             first &= difference[np.arange(len(tiles)), (difference != 0).argmax(axis=1)] >= 0
     return first
+
+
+def _transposed(dimers: Grid) -> Grid:
+    return dimers[..., ::-1, :, :].swapaxes(-1, -2)

@@ -64,7 +64,7 @@ def dos(results: Sequence[Counts]) -> "Figure":
     for index, counts in enumerate(results):
         assert counts.N is not None
         colour, dashes, marker = look(index)
-        cells, n_max = (counts.region.mask.sum(), max(1, counts.region.lattice.n_max)) if scaled else (1, 1)
+        cells, n_max = (counts.region.cells, max(1, counts.region.lattice.n_max)) if scaled else (1, 1)
         x, every = counts.N / n_max, max(1, len(counts.N) // (_MOST_MARKERS // (4 if several else 1)))
         style = {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": "none", "markevery": every}
         gaps = 1 + np.flatnonzero((np.diff(counts.N) > 1) & bool(counts.tolerance))  # no line may bridge them
@@ -91,7 +91,7 @@ def heatmap(counts: Counts) -> "Figure":
     if counts.M is None or counts.N is None:
         raise InputError(f"a heat map needs g(N,M), from a run's file or from `exact`; {JOINT_CURE}")
     figure, (panel,) = panels(_subject(counts), 2.4)
-    n_max, m_max = counts.region.lattice.n_max, counts.region.lattice.m_max
+    n_max, m_max = counts.region.lattice.n_max, counts.region.m_max
     log_g = np.full((n_max + 1, m_max + 1), np.nan)
     log_g[counts.N, counts.M] = counts.ln_g / np.log(10)
     image = panel.imshow(log_g, origin="lower", aspect="auto", cmap="viridis", interpolation="nearest")
@@ -99,9 +99,9 @@ def heatmap(counts: Counts) -> "Figure":
     if counts.monomers is not None or _is_cut(counts):
         blank = "none counted"
     figure.colorbar(image, label=rf"$\log_{{10}} g(N,M)$; white: {blank}")
-    m = np.array([0, m_max])
-    panel.plot(m, n_max - 2 * m, "-", color=RED, label=r"$N_\mathrm{max} - 2M$")
-    panel.plot(m, n_max - m, "--", color="black", label=r"$N_\mathrm{max} - M$")
+    m = np.array([counts.region.placed_dimers, m_max])
+    panel.plot(m, n_max - 2 * (m - m[0]), "-", color=RED, label=r"$N_\mathrm{max} - 2M$")
+    panel.plot(m, n_max - (m - m[0]), "--", color="black", label=r"$N_\mathrm{max} - M$")
     panel.set(xlabel="$M$, dominoes", ylabel=N_LABEL, xlim=(-0.5, m_max + 0.5), ylim=(-0.5, n_max + 0.5))
     panel.locator_params(integer=True)
     panel.legend(loc="upper right")

@@ -8,11 +8,13 @@ import numpy as np
 
 from tatami_cli.arrays import Grid
 from tatami_cli.errors import InputError
+from tatami_cli.geometry.placed import NO_CELL, Marks
 from tatami_cli.geometry.region import as_grid
 from tatami_cli.reading.mask.image import parse_image
 from tatami_cli.reading.mask.marks import Doubt, MaskOptions, Reading, border, encloses_a_room, require_positions
 from tatami_cli.reading.mask.picture import image_format
 from tatami_cli.reading.mask.text import parse_mask
+from tatami_cli.reading.mask.tiles import has_a_patch_of_monomers
 from tatami_cli.reading.text import decode
 
 _ARRAY = b"\x93NUMPY"
@@ -22,9 +24,12 @@ def is_array_or_image(data: bytes) -> bool:
     return data.startswith(_ARRAY) or bool(image_format(data))
 
 
-def read_mask(content: bytes | str, options: MaskOptions, doubt: Doubt) -> tuple[Grid, list[str]]:
+def read_mask(content: bytes | str, options: MaskOptions, doubt: Doubt) -> tuple[Grid | Marks, list[str]]:
     """From a file's bytes, or from the text in a spec. With it come notes on how it was read."""
-    mask, found = _parse(content, options, doubt)
+    read, found = _parse(content, options, doubt)
+    mask = read.astype(bool) if read.dtype == bool else read != NO_CELL
+    if isinstance(content, bytes) and has_a_patch_of_monomers(read.astype(np.uint8)):
+        doubt("each o was read as a monomer that is already placed; write # for a free cell, and . for none")
     if options.invert and not mask.any():
         raise InputError("region.invert leaves no cell; remove it")
     notes = [found] if found else []
@@ -35,7 +40,7 @@ def read_mask(content: bytes | str, options: MaskOptions, doubt: Doubt) -> tuple
             doubt(f"its {hint}, and otherwise false")
         else:
             notes.append(f"The {hint}.")
-    return mask, notes
+    return read, notes
 
 
 def _parse(content: bytes | str, options: MaskOptions, doubt: Doubt) -> Reading:

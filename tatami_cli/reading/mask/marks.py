@@ -10,9 +10,13 @@ import numpy as np
 from tatami_cli import limits
 from tatami_cli.arrays import Flags, Grid
 from tatami_cli.errors import InputError
+from tatami_cli.geometry.placed import TILE_MARKS, Marks
 
 CELL_MARKS = "#x1"
-HELP = "a mask holds only #, x or 1 for a cell and ., 0 or a blank for none, without a title or header"
+HELP = (
+    "a mask holds only #, x or 1 for a cell and ., 0 or a blank for none, without a title or header; "
+    "a placed tile is o, <> or ^ over v"
+)
 MOST_POSITIONS = 4 * limits.CELLS  # the empty margin included
 _ROOM_SHARE = 0.25  # of a mask
 
@@ -28,7 +32,7 @@ class MaskOptions(NamedTuple):
 
 
 class Reading(NamedTuple):
-    mask: Grid  # with any empty margin still on
+    mask: Grid | Marks  # with any empty margin still on; in marks if it has placed tiles
     found: str = ""  # how an image was understood
 
 
@@ -56,7 +60,7 @@ def bare(field: str) -> str:
 def mark_of(field: str) -> str:
     """A value of a grid as one mark of a picture, or "?"."""
     field = bare(field)
-    if field in ("", ".", "#", "x"):
+    if field in ("", ".", "#", "x", *TILE_MARKS):
         return field or "."
     if re.fullmatch(r"\+?1([.,]0*)?(e[-+]?0+)?|true", field):
         return "1"

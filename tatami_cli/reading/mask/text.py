@@ -8,9 +8,11 @@ import numpy as np
 from tatami_cli import errors, limits
 from tatami_cli.arrays import Grid
 from tatami_cli.errors import InputError, shown
+from tatami_cli.geometry.placed import FREE, NO_CELL, Marks, Placed, as_marks, require_whole_tiles
 from tatami_cli.reading.mask.first_line import check_first_line
 from tatami_cli.reading.mask.marks import CELL_MARKS, HELP, Doubt, Lines, border, mark_of, require_positions
 from tatami_cli.reading.mask.spaces import spaces_separate, split_at_spaces
+from tatami_cli.reading.mask.tiles import doubt_letter_o, without_tiles
 from tatami_cli.reading.text import LEGACY_ENCODING, UNREADABLE
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas"}  # a comma comes last, as it may be a decimal one
@@ -18,8 +20,8 @@ _SPARE_LINES = 1000
 _QUOTED = re.compile(r'"[^"\n]*"')
 
 
-def parse_mask(text: str, doubt: Doubt = errors.doubt, invert: bool = False) -> Grid:
-    """bool[y, x], with any empty margin still on."""
+def parse_mask(text: str, doubt: Doubt = errors.doubt, invert: bool = False) -> Grid | Marks:
+    """With any empty margin still on. It is in marks if it has placed tiles."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)  # full-width marks, hard spaces, an auto-corrected "..."
     text = re.sub(r"\Asep=.\n", "\n", text)  # Excel's note of its separator
@@ -30,23 +32,28 @@ def parse_mask(text: str, doubt: Doubt = errors.doubt, invert: bool = False) -> 
         text = _QUOTED.sub(lambda field: field[0].replace(",", "."), text)
     lines = _numbered_lines(text)
     first, height = min(lines), max(lines) - min(lines) + 1
+    doubt_letter_o(lines, doubt)
     check_first_line(lines, text.count("\n") + 1, doubt)
 
     separator = next((mark for mark in _SEPARATORS if any(mark in line for line in lines.values())), None)
-    if separator or spaces_separate(lines, doubt):
+    if separator or spaces_separate(without_tiles(lines), doubt):
         _require_no_blank_line(text.split("\n")[first - 1 : first - 1 + height], first)
         values = _split_at(separator, lines, doubt) if separator else split_at_spaces(lines, doubt)
         name = _SEPARATORS[separator] if separator else "spaces"
         rows = {number: _grid_marks(row, number, name) for number, row in values.items()}
+        indent = 0
     else:
         rows = {number: _picture_marks(line, number) for number, line in lines.items()}
-    width = max(map(len, rows.values()))
-    require_positions(height, width)
+        indent = len(text.split("\n", first)[first - 1].rstrip()) - len(lines[first])
+    require_positions(height, max(map(len, rows.values())))
     _require_one_mark(rows)
-    picture = "".join(rows.get(first + y, "").ljust(width) for y in range(height))
-    marks = np.frombuffer(picture.encode(), np.uint8).reshape(height, width)
-    marked = np.isin(marks, list(CELL_MARKS.encode()))
-    return _other_mark(marked, marks == ord(" "), doubt) if invert else marked
+    marks = as_marks([rows.get(first + y, "") for y in range(height)])
+    marked, placed = np.isin(marks, list(CELL_MARKS.encode())), Placed.of(marks).cells
+    cells = _other_mark(marked | placed, marks == ord(" "), doubt) if invert else marked
+    if not placed.any():
+        return cells
+    require_whole_tiles(marks, first, 1 + indent)
+    return np.where(placed, marks, np.where(cells, FREE, NO_CELL)).astype(np.uint8)
 
 
 def _other_mark(marked: Grid, blank: Grid, doubt: Doubt) -> Grid:
@@ -91,7 +98,7 @@ def _split_at(separator: str, lines: Lines, doubt: Doubt) -> dict[int, list[str]
 
 
 def _picture_marks(line: str, number: int) -> str:
-    if stray := re.search("[^#xX10. ]", line):
+    if stray := re.search("[^#xX10. oO<>^vV]", line):
         raise InputError(f"line {number} has {shown(stray[0])} in {shown(line, 40)}; {HELP}")
     return line.lower()
 

@@ -1,0 +1,33 @@
+"""The least N of a region that has no tatami tiling."""
+
+from dataclasses import replace
+
+from tatami_cli import limits, machine
+from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
+from tatami_cli.exact.count import count, table_if_cheap
+from tatami_cli.exact.job import Job
+from tatami_cli.geometry.region import Region
+
+_WORK = 5e8  # for each try: seconds, in the units of `tasks`
+_MOST_TRIED = 16  # levels
+
+
+def lacks_tatami(region: Region, job: Job) -> bool:
+    """Within walls, only placed tiles can bring that about."""
+    if not region.placed:
+        return region.rim.breaks_corners
+    return not count(region, replace(job, max_n=0, joint=False, monomers=None)).integers
+
+
+def lack_of_tatami(region: Region) -> str:
+    """A clause that says so, with the least N, or else with as much of it as is soon counted."""
+    memory, least = machine.exact_memory(limits.EXACT_GB), 1
+    start = f"the {'placed tiles leave' if region.placed and region.rim.is_wall else 'region has'} no tatami tiling"
+    table = table_if_cheap(region, _WORK, Job(None, False, 1, memory))
+    if table and table.headline:
+        return f"{start}, and the least N is {table.headline.N}"
+    while least < _MOST_TRIED and (counts := count_if_cheap(region.lattice, least, _WORK, memory, lambda: None)):
+        if counts[-1]:
+            return f"{start}, and the least N is {least}"
+        least += 1
+    return f"{start}, and the least N is {least} or more, which `tatami run` can find"
