@@ -8,6 +8,7 @@ from tatami_cli.version import __version__ as __version__
 __all__ = [
     "Counts",
     "InputError",
+    "LocalMeans",
     "Recurrence",
     "Region",
     "TatamiError",
@@ -18,6 +19,7 @@ __all__ = [
     "count_each",
     "count_exactly",
     "jackknife_error",
+    "local_means",
     "recurrence",
     "reweight",
     "run",

@@ -8,6 +8,7 @@ import click
 
 from tatami_cli import machine
 from tatami_cli.commands import contract, draw, exact, plot, reweight, run, scaling, status, thermo, tilings, transition
+from tatami_cli.commands.map import map_
 from tatami_cli.errors import Interrupted, TatamiError
 from tatami_cli.output.streams import take_over_streams, tell
 from tatami_cli.version import __version__
@@ -30,6 +31,7 @@ def _show_version(context: click.Context, _option: click.Parameter, wanted: bool
         contract.contract,
         scaling.scaling,
         thermo.thermo,
+        map_,
         transition.transition,
         tilings.tilings,
         plot.plot,

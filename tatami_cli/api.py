@@ -6,6 +6,7 @@ import signal
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
+from math import inf
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,9 @@ from numpy.typing import ArrayLike
 
 from tatami_cli import limits, storage
 from tatami_cli.arguments import Caller
+from tatami_cli.ensemble.draws import boltzmann_draws
+from tatami_cli.ensemble.maps import find_local_means
+from tatami_cli.ensemble.thermo import region_thermodynamics
 from tatami_cli.errors import InputError, doubt, shown
 from tatami_cli.errors import TatamiError as TatamiError
 from tatami_cli.exact.count import count
@@ -26,10 +30,11 @@ from tatami_cli.geometry.tiling import Tiling, in_letters
 from tatami_cli.physics.thermo import thermodynamics
 from tatami_cli.physics.transition import find_transition
 from tatami_cli.physics.transition_curves import chosen_tori, curves_of
-from tatami_cli.reading.betas import checked_couplings
+from tatami_cli.reading.betas import checked_couplings, one_coupling
 from tatami_cli.reading.spec import parse_spec
 from tatami_cli.records.counts import Counts
 from tatami_cli.records.counts import jackknife_error as jackknife_error
+from tatami_cli.records.local import LocalMeans
 from tatami_cli.records.thermo import Thermodynamics
 from tatami_cli.records.transition import Transition
 from tatami_cli.results.estimate import estimate
@@ -37,6 +42,7 @@ from tatami_cli.results.pooled import Results, pooled
 from tatami_cli.runs.course import conduct
 from tatami_cli.runs.warming import drawn_seed
 from tatami_cli.table import contract_table
+from tatami_cli.tasks import CarryOut, on_threads
 from tatami_cli.workers.signals import Signals
 from tatami_cli.workers.threads import ThreadWorkers
 
@@ -45,6 +51,10 @@ def _region(region: Region) -> Region:
     if not isinstance(region, Region):
         raise InputError(f"the region must be a Region, such as Region.square(10), not {shown(region)}")
     return region
+
+
+def _unwatched(threads: int | None) -> CarryOut:
+    return on_threads(Caller.PYTHON.threads(threads), lambda _: None)
 
 
 def run(
@@ -153,20 +163,33 @@ def _pooled(function: str, results: tuple[Counts | str | PathLike[str], ...]) ->
 
 
 def thermo(
-    *results: Counts | str | PathLike[str], beta: ArrayLike | None = None, dimer_beta: float = 0.0
+    *results: Region | Counts | str | PathLike[str],
+    beta: ArrayLike | None = None,
+    dimer_beta: ArrayLike = 0.0,
+    tolerance: float | None = None,
+    threads: int | None = None,
 ) -> list[Thermodynamics]:
-    """One for each region, from `Counts` or the files that `tatami thermo` takes. Runs of one region are pooled.
+    """One for each region and each J_d: first from `Counts` and the files of results, and then from each `Region`.
 
-    `beta` is one value or several; by default, the range that the data support. Read the `warnings` of each.
+    `beta` and `dimer_beta` are one value or several. By default beta goes across the transition, or over the range that
+    a result supports. `tolerance` is on the ln Z of a `Region`. Runs of one region are pooled. Read the `warnings`.
     """
     betas = None if beta is None else checked_couplings("beta", beta)
-    coupling, *others = checked_couplings("dimer_beta", dimer_beta).tolist()
-    if others:
-        raise InputError(f"dimer_beta takes one number, not {shown(dimer_beta)}; call thermo() once for each")
-    found = _pooled("thermo", results)
-    for warning in found.left_out if found.found else []:
-        doubt(warning.message)
-    return [thermodynamics(result, betas, coupling) for result in found.required()]
+    dimer_betas = checked_couplings("dimer_beta", dimer_beta).tolist()
+    tolerance, do = Caller.PYTHON.tolerance(tolerance), _unwatched(threads)
+    regions, others = [each for each in results if isinstance(each, Region)], []
+    if len(regions) < len(results) or not results:
+        found = _pooled("thermo", tuple(each for each in results if not isinstance(each, Region)))
+        for warning in found.left_out if found.found else []:
+            doubt(warning.message)
+        others = [thermodynamics(result, betas, each) for result in found.required() for each in dimer_betas]
+    return others + [each for own in regions for each in region_thermodynamics(own, betas, dimer_betas, tolerance, do)]
+
+
+def local_means(region: Region, beta: float, dimer_beta: float = 0.0, tolerance: float = 1e-4) -> LocalMeans:
+    """The chance of each monomer, dimer and point at which four tiles meet. `beta=math.inf` is for tatami tilings."""
+    couplings = one_coupling("beta", beta, may_be_infinite=True), one_coupling("dimer_beta", dimer_beta)
+    return find_local_means(_region(region), *couplings, Caller.PYTHON.tolerance(tolerance), _unwatched(1))
 
 
 def transition(*results: Counts | str | PathLike[str], min_size: int = 0) -> Transition:
@@ -184,6 +207,8 @@ def tilings(
     *,
     random: int | None = None,
     seed: int | None = None,
+    beta: float | None = None,
+    dimer_beta: float = 0.0,
     monomers: int | Literal["fewest"] | None = None,
     distinct: bool = False,
     threads: int | None = None,
@@ -192,11 +217,17 @@ def tilings(
     """The tatami tilings: all of them in a fixed order, or so many drawn exactly at `random`, with replacement.
 
     `distinct` lists only one of each set that the region's own rotations and reflections turn into each other.
-    `monomers` keeps those with so many, or with the "fewest" that any has.
+    `monomers` keeps those with so many, or with the "fewest" that any has. With `beta`, the draws are from all
+    tilings, by the weight exp(-beta N - dimer_beta M).
     """
+    couplings = one_coupling("beta", inf if beta is None else beta, True), one_coupling("dimer_beta", dimer_beta)
     selection = Selection.checked(Caller.PYTHON, random=random, seed=seed, distinct=distinct)
+    selection = selection.weighted(Caller.PYTHON, *couplings, monomers)
     request = Request.checked(Caller.PYTHON, monomers=monomers, threads=threads, max_memory_gb=max_memory_gb)
     if seed is None:
         selection = replace(selection, seed=drawn_seed())
-    batches = selection.batches(request.tilings_of(_region(region)))
+    if selection.is_weighted:
+        batches = boltzmann_draws(_region(region), *couplings, random or 0, selection.seed or 0, _unwatched(threads))
+    else:
+        batches = selection.batches(request.tilings_of(_region(region)))
     return (tiling for batch in batches for tiling in in_letters(region, batch))

@@ -6,6 +6,7 @@ CHAINS = 65536
 BLOCKS = 1024
 SWEEPS = 10**13
 COUPLING = 1e9
+CONTRACTED_COUPLING = 60  # of a region without a run; the products of a few such weights must fit in a double
 SEED = 2**63 - 1
 THREADS = 4096
 SPEC_BYTES = 4 * 2**20

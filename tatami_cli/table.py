@@ -1,6 +1,6 @@
 """The table of g(N) with no sampling, from exact counts and contractions together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -19,7 +19,7 @@ from tatami_cli.exact.top import top_of
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import Counts, ResultWarning, contracted_counts
 from tatami_cli.records.references import Bounded
-from tatami_cli.tasks import CarryOut, Stepped, Task, TaskNews, ThreadCrew, carry_out
+from tatami_cli.tasks import CarryOut, Stepped, TaskNews, on_threads, result_of
 
 WHOLE_TOLERANCE = 1e-2
 
@@ -37,14 +37,7 @@ def contract_table(
     region: Region, tolerance: float | None, whole: bool, threads: int, watch: Callable[[TaskNews], None]
 ) -> Counts:
     """The whole job of `tatami contract`: the hot levels, or all of them."""
-
-    def go_on(news: TaskNews) -> bool:
-        watch(news)
-        return True
-
-    def do(tasks: Sequence[Task]) -> None:
-        carry_out(tasks, ThreadCrew(threads), go_on)
-
+    do = on_threads(threads, watch)
     tolerance = tolerance or (WHOLE_TOLERANCE if whole else HOT_TOLERANCE)
     if not region.lattice.area and (table := _exact_table(region, tolerance, threads, do, inf)):
         return table
@@ -65,7 +58,7 @@ def contract_table(
     for last in range(_COUNTED_BESIDE_PLACED if region.placed else 1) if region.rim.is_wall else []:
         if last <= lattice.n_max and all(n in counts for n in range(last)):
             count = partial(count_if_cheap, lattice, last, _COUNTING_SHARE * work, most_bytes())
-            do([Task("counting", f"g({last}), exactly", count, enter=lambda got: counts.update(enumerate(got or [])))])
+            counts.update(enumerate(result_of(do, "counting", f"g({last}), exactly", count) or []))
     table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts)
     if (table.left_out or not table.cold_check) and (slow := exact(work)):
         return slow
@@ -100,14 +93,12 @@ def _contracted(contractor: Contractor, tolerances: Floats, tolerance: float, co
 
 
 def _exact_table(region: Region, tolerance: float, threads: int, do: CarryOut, work: float) -> Counts | None:
-    found: list[Counts | None] = []
     job = Job(None, False, threads, machine.exact_memory(limits.EXACT_GB))
 
     def count(stepped: Stepped) -> Counts | None:
         return table_if_cheap(region, work, replace(job, report=lambda *_: stepped()))
 
-    do([Task("counting", "every level, exactly", count, enter=found.append)])
-    (table,) = found
+    table = result_of(do, "counting", "every level, exactly", count)
     if table is None:
         return None
     assert table.N is not None and table.integers

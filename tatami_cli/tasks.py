@@ -7,12 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import cache
 from threading import Event
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from tatami_cli import machine
 
 Stepped = Callable[[], None]  # a task calls it often, and it may raise to end the task
 Work = Callable[[Stepped], Any]
+Result = TypeVar("Result")
 
 _MEMORY_SHARE = 0.75  # of the machine's, for all that run at once
 _LOOK_SECONDS = 0.1
@@ -86,6 +87,26 @@ class ThreadCrew:
         done, _ = wait(self._futures) if cancel else wait(self._futures, _LOOK_SECONDS, FIRST_COMPLETED)
         whole = [future for future in done if not isinstance(future.exception(), _CancelledError)]
         return Finished({self._futures.pop(future): future.result() for future in whole}, self._steps)
+
+
+def on_threads(threads: int, watch: Callable[[TaskNews], None]) -> CarryOut:
+    """For a job that is not saved, and so goes on to its end."""
+
+    def go_on(news: TaskNews) -> bool:
+        watch(news)
+        return True
+
+    def do(tasks: Sequence[Task]) -> None:
+        carry_out(tasks, ThreadCrew(threads), go_on)
+
+    return do
+
+
+def result_of(do: CarryOut, name: str, note: str, work: Callable[[Stepped], Result]) -> Result:
+    """Of a single task."""
+    results: list[Result] = []
+    do([Task(name, note, work, enter=results.append)])
+    return results[0]
 
 
 def carry_out(tasks: Sequence[Task], crew: Crew, go_on: Callable[[TaskNews], bool]) -> list[Task]:

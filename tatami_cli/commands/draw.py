@@ -135,9 +135,7 @@ def _draw_from_a_list(
     try:
         layouts = [parse_layout(*line) for line in islice(lines, 1)]
         if not layouts:
-            raise InputError(
-                f"the list has {counted(before, 'tiling')}" + (f", and so no number {first}" * (first > 1))
-            )
+            raise InputError(f"the list has {counted(before, 'tiling')}, and so no number {first}")
         region = layouts[0].region
         if number is None:
             layouts += [parse_layout(*line) for line in islice(lines, most_on_a_sheet(region) - 1)]

@@ -1,17 +1,28 @@
 import sys
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, Command, memory_option, monomers_option, set_option, threads_option
+from tatami_cli.commands import (
+    FILE,
+    Command,
+    dimer_beta_option,
+    memory_option,
+    monomers_option,
+    set_option,
+    threads_option,
+)
 from tatami_cli.commands.draw import arrows_option, require_figure_for_arrows
 
 
 @click.command(cls=Command)
 @click.argument("spec_path", metavar="SPEC", type=FILE)
 @click.option("--all", "every", is_flag=True, help="List them all, in a fixed order.")
-@click.option("--random", "draws", type=int, metavar="K", help="Draw K, exactly uniformly.")
+@click.option("--random", "draws", type=int, metavar="K", help="Draw K at random.")
+@click.option("--beta", type=float, metavar="B", help="With --random: draw from all tilings, by exp(-B N).")
+@dimer_beta_option
 @click.option("--seed", type=int, metavar="S", help="Of --random. By default it is drawn.")
 @monomers_option
 @click.option("--distinct", is_flag=True, help="With --all: only one of those that are rotations or reflections.")
@@ -28,6 +39,8 @@ def tilings(
     spec_path: Path,
     every: bool,
     draws: int | None,
+    beta: float | None,
+    dimer_beta: float,
     seed: int | None,
     monomers: str | None,
     distinct: bool,
@@ -48,8 +61,10 @@ def tilings(
       tatami tilings 4x3 --all --distinct
       tatami tilings plan.png --random 1 --monomers fewest
       tatami tilings 40x40 --random 1 -o tiling.svg
+      tatami tilings 40x40 --random 100 --beta 3 --format jsonl
     """
     from tatami_cli.arguments import Caller
+    from tatami_cli.ensemble.draws import boltzmann_draws
     from tatami_cli.errors import InputError, counted
     from tatami_cli.exact.job import silence
     from tatami_cli.exact.request import Request, Selection
@@ -58,12 +73,16 @@ def tilings(
     from tatami_cli.output.region import show_region
     from tatami_cli.output.streams import tell
     from tatami_cli.output.tilings import Listed, announce, draw_tilings, print_tilings, tell_why_none
+    from tatami_cli.reading.betas import one_coupling
     from tatami_cli.reading.source import read_spec
     from tatami_cli.runs.warming import drawn_seed
+    from tatami_cli.tasks import on_threads
 
     if every == (draws is not None):
         raise InputError("give either --all or --random K")
     selection = Selection.checked(Caller.COMMAND, random=draws, seed=seed, distinct=distinct)
+    couplings = one_coupling("--beta", inf if beta is None else beta, True), one_coupling("--dimer-beta", dimer_beta)
+    selection = selection.weighted(Caller.COMMAND, *couplings, monomers)
     request = Request.checked(Caller.COMMAND, monomers=monomers, threads=threads, max_memory_gb=max_memory)
     if output and form == "jsonl":
         raise InputError("-o is for a figure; for JSON in a file, use > FILE")
@@ -76,22 +95,31 @@ def tilings(
         spec.require_not_a_source(output, "name the figure otherwise")
     if spec.region.shape == "mask":
         show_region(spec.region)
-    with Progress() as progress:
-        numbered = request.tilings_of(spec.region, progress.show)
-    announce(spec.region, numbered.total, numbered.monomers, request.fewest)
-    if not numbered.total and not spec.region.rim.breaks_corners:
-        tell_why_none(spec.region, request.job)
-    if draws and seed is None and numbered.total:
+    region, numbered = spec.region, None
+    if not selection.is_weighted:
+        with Progress() as progress:
+            numbered = request.tilings_of(region, progress.show)
+        announce(region, numbered.total, numbered.monomers, request.fewest)
+        if not numbered.total and not region.rim.breaks_corners:
+            tell_why_none(region, request.job)
+    total = numbered.total if numbered else None
+    if draws and seed is None and total != 0:
         selection = replace(selection, seed=drawn_seed())
         tell(f"Drawing {counted(draws, 'tiling')} with --seed {selection.seed}.")
-    elif distinct and numbered.total:
+    elif distinct and total:
         tell("Of those that are rotations or reflections of each other, only the first is listed.")
     with Progress() as progress:
         # A figure and a terminal get only the first few, so there is no long way to report.
-        listed = Listed(selection.batches(numbered, silence if output or sys.stdout.isatty() else progress.show))
-        if output:
-            draw_tilings(spec.region, listed, output, arrows)
+        report = silence if output or sys.stdout.isatty() else progress.show
+        if numbered:
+            listed = Listed(selection.batches(numbered, report))
         else:
-            print_tilings(spec.region, listed, form)
-    if distinct and numbered.total:
-        listed.tell_distinct(numbered.total)
+            do = on_threads(request.job.threads, progress.show_tasks)
+            listed = Listed(boltzmann_draws(region, *couplings, draws or 0, selection.seed or 0, do, report))
+            progress.clear()
+        if output:
+            draw_tilings(region, listed, output, arrows, "tatami tiling" if selection.beta == inf else "tiling")
+        else:
+            print_tilings(region, listed, form, with_n=beta is not None or selection.is_weighted)
+    if distinct and total:
+        listed.tell_distinct(total)

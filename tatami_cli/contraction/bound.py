@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tatami_cli.contraction.network import Network
-from tatami_cli.contraction.sweep import Trial
+from tatami_cli.contraction.sweep import MILD_DIMER_BETA, Trial
 from tatami_cli.records.ladder import ORDERING_BETA
 
 # The factors of the two parts, from the errors that scripts/surveys/node_bounds.py finds.
@@ -28,6 +28,8 @@ _ROUNDING = 1e-13  # for each column, and each unit of ln Z
 _FIRST_BETA_OF_REGROWTH, BETA_OF_FULL_REGROWTH = 2.5, 5.0
 _CORNER_REACH = 8  # cells, within which corners that face across each other cancel
 _CUTOFF_TIMES_REGROWTH = 0.03  # at most
+_FEWEST_SLANTING_STEPS, _CUTOFF_IF_SLANTING = 1, 2.2e-5  # coarser cuts drop whole states of even a small diamond
+_AWAY_FROM_MILD = 15  # times the bound, at a larger J_d; near close packing, states regrow at any beta
 # On an open region, both parts grow by these powers of the lead. They hold on random masks with exact tables.
 _LEADS, _LEADS_IN_A_RECTANGLE, _LONGEST_LEAD = 2, 0.6, exp(6)
 _MOST_LN_REGROWTH = 100  # far beyond what any cutoff can make up for
@@ -37,6 +39,7 @@ class Bound:
     def __init__(self, network: Network) -> None:
         self._network, self._is_rectangle = network, network.lattice.cells[network.lattice.box].all()
         self._least_regrowth = 1.0  # in the cold
+        self._is_mild = abs(network.dimer_beta) <= MILD_DIMER_BETA
 
     def distrust(self, trial: Trial) -> None:
         """It is known to have dropped something, so from now on a cold cutoff must be far finer than it had."""
@@ -50,10 +53,10 @@ class Bound:
     def from_dropped(self, trial: Trial) -> float:
         factor = _DROPPED_IN_ORDER if trial.beta > ORDERING_BETA else _DROPPED_IN_DISORDER
         lead, leads = self._lead_at_the_rim(trial.beta), _LEADS_IN_A_RECTANGLE if self._is_rectangle else _LEADS
-        is_plain = self._is_rectangle and lead == 1 and self._network.near.widest > _WIDE_DIAGONAL
+        is_plain = self._is_rectangle and lead == 1 and self._network.near.widest > _WIDE_DIAGONAL and self._is_mild
         if is_plain and trial.beta > ORDERING_BETA and not trial.point.is_complex and trial.cutoff < _FINE_CUTOFF:
             factor = _DROPPED_IN_A_PLAIN_RECTANGLE
-        return factor * lead**leads * trial.dropped
+        return factor * lead**leads * trial.dropped * (1 if self._is_mild else _AWAY_FROM_MILD)
 
     def from_losses(self, trial: Trial) -> float:
         """At a complex beta, terms cancel. That too makes small states grow beside the large ones. Once the losses are
@@ -61,6 +64,7 @@ class Bound:
         of_the_walls = min(self._regrowth(trial.beta), _MOST_SQUARED_LOSSES)
         of_the_rim = self._lead_at_the_rim(trial.beta) ** _LEADS
         factor = max(of_the_walls, of_the_rim, _SQUARED_LOSSES_IF_COMPLEX * trial.point.is_complex)
+        factor *= 1 if self._is_mild else _AWAY_FROM_MILD
         return trial.losses * min(factor * trial.losses, max(trial.losses, 1))
 
     def from_rounding(self, trial: Trial) -> float:
@@ -70,7 +74,8 @@ class Bound:
         """On an open region that is no rectangle, leads add up until double precision cannot hold them."""
         if self._lead_at_the_rim(beta) > _LONGEST_LEAD and not self._is_rectangle:
             return 0
-        return _CUTOFF_TIMES_REGROWTH / self._regrowth(beta)
+        is_slanting = beta >= _FIRST_BETA_OF_REGROWTH and self._slanting_steps >= _FEWEST_SLANTING_STEPS
+        return min(_CUTOFF_TIMES_REGROWTH / self._regrowth(beta), _CUTOFF_IF_SLANTING if is_slanting else inf)
 
     def _regrowth(self, beta: float) -> float:
         """By what factor a share of the frontier's squared length may grow on the way to the far end.

@@ -41,12 +41,12 @@ class _Request(NamedTuple):
 class Contractor:
     def __init__(
         self, region: Region, work: float = inf, carry_out: CarryOut = one_by_one,
-        trials: list[tuple[float, ...]] | None = None,
+        trials: list[tuple[float, ...]] | None = None, dimer_beta: float = 0,
     ) -> None:  # fmt: skip
         """`work` is in the units of `tasks`. New `trials` are added to the list, in an order of their own."""
         if not region.is_contractible:
             raise InputError(f"a {region.boundary} cannot be contracted; use `tatami run`, or `tatami exact`")
-        self.region, self.network = region, Network(region.lattice)
+        self.region, self.network = region, Network(region.lattice, dimer_beta)
         self.work_left, self._carry_out, self._bound = work, carry_out, Bound(self.network)
         self._kept = [] if trials is None else trials
         self._earlier: dict[tuple[Point, float], list[Trial]] = defaultdict(list)  # by point and cutoff
@@ -77,7 +77,7 @@ class Contractor:
     def value(self, point: Point) -> tuple[complex, float]:
         """ln Z and its bound, by the best trial so far."""
         best = min(self._tried[point], key=self._bound.of, default=None)
-        return (complex(best.ln_size, best.phase), self._bound.of(best)) if best else (0, inf)
+        return (complex(best.ln_size + self.network.ln_factor, best.phase), self._bound.of(best)) if best else (0, inf)
 
     def distrust(self, point: Point) -> None:
         """Its value has failed a check. The cold values that are no finer lose their bounds."""

@@ -11,7 +11,7 @@ from math import exp, inf
 import numpy as np
 
 from tatami_cli.arrays import Floats, Grid
-from tatami_cli.contraction.network import HAS_NEW, column_weights, steps_of
+from tatami_cli.contraction.network import HAS_NEW, column_weights, steps_of, weight_of_monomers
 from tatami_cli.contraction.sweep import Sweeper, most_bytes
 from tatami_cli.geometry.diagonals import Tile, narrowest
 from tatami_cli.geometry.lattice import Lattice, mirror_image
@@ -24,20 +24,21 @@ BATCH = kernels.DRAWN_TOGETHER
 class Draws:
     def __init__(
         self, lattice: Lattice, beta: float, fineness: int, stepped: Stepped = lambda: None, work: float = inf,
-        share_of_memory: float = 1,
+        share_of_memory: float = 1, dimer_beta: float = 0,
     ) -> None:  # fmt: skip
         """Each step of `fineness` drops ten times less, and takes up to four times the work. Raises TooCostlyError."""
         self.beta, self._diagonals = beta, (diagonals := narrowest(lattice))
+        self._weights = exp(-beta), weight_of_monomers(dimer_beta)
         limits = work, share_of_memory * most_bytes(), kernels.BOND_STRIDE_OF_DRAWS
         sweeper = Sweeper(np.float64, 10.0**-fineness, len(diagonals.columns), stepped, *limits)
-        from_the_far_end = (each for each, _ in sweeper.sweep(steps_of(diagonals, exp(-beta), backwards=True)))
+        from_the_far_end = (each for each, _ in sweeper.sweep(steps_of(diagonals, *self._weights, backwards=True)))
         kept = [sweeper.kept(frontier.of_kind(np.float32)) for frontier in chain([sweeper.start], from_the_far_end)]
         self._frontiers = kept[-2::-1]  # for each step, the weight of all that follows it
         self.work, self.entries = sweeper.work, sum(frontier.sites.size for frontier in self._frontiers)
 
     @cached_property
     def _drawer(self) -> "kernels.Drawer":
-        return kernels.Drawer(self._diagonals, column_weights(exp(-self.beta)), HAS_NEW, self._frontiers)
+        return kernels.Drawer(self._diagonals, column_weights(*self._weights), HAS_NEW, self._frontiers)
 
     def __getstate__(self) -> dict[str, object]:
         """Another MPI rank makes a kernel of its own."""

@@ -8,19 +8,20 @@ from the far end tells which dimer its cell *takes*, from the north or the west.
 from collections.abc import Iterator
 from functools import cache, cached_property
 from itertools import product
+from math import exp
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.arrays import Flags, Floats, Grid
+from tatami_cli.arrays import Flags, Floats, Grid, Integers
 from tatami_cli.geometry.diagonals import Column, Diagonals, Link, Tile, moves_of, narrowest
 from tatami_cli.geometry.lattice import Lattice, beside
 
 Numbers = NDArray[Any]  # real or complex
 
 _KINDS = [Column(kind) for kind in range(2 ** len(Column))]
-_HAS_OLD = np.array([column.has_old for column in _KINDS])
+HAS_OLD = np.array([column.has_old for column in _KINDS])
 HAS_NEW = np.array([column.has_new for column in _KINDS])
 _SHAPE = len(Link), len(Tile), len(Tile), len(Link)  # of a column's weights
 
@@ -34,24 +35,35 @@ class Step(NamedTuple):
 
 
 @cache
-def _moves_by_broken_faces(backwards: bool) -> Floats:
-    """[0 or 1 faces broken, kind of column, link, old tile, new tile, onward link]"""
-    moves = np.zeros((2, len(_KINDS), *_SHAPE))
+def moves_by_kind(backwards: bool = False) -> Floats:
+    """[faces broken, monomers, kind of column, link, old tile, new tile, onward link]; a move has 0 or 1 of each."""
+    moves = np.zeros((2, 2, len(_KINDS), *_SHAPE))
     for column in _KINDS:
         for move in moves_of(column, backwards):
-            moves[int(move.broken), column, move.link, move.old, move.new, move.onward] = 1
+            moves[int(move.broken), int(move.monomer), column, move.link, move.old, move.new, move.onward] = 1
     return moves
 
 
-def column_weights(broken_weight: complex, backwards: bool = False) -> Numbers:
+def weight_of_monomers(dimer_beta: float) -> float:
+    """As each dimer takes the place of two monomers, this stands for exp(-J_d M), up to a factor exp(-J_d area / 2).
+
+    Unlike a weight on the dimers, it favours no tile of the frontier, so the cuts drop what matters least.
+    """
+    return exp(dimer_beta / 2)
+
+
+def column_weights(broken_weight: complex, monomer_weight: float = 1, backwards: bool = False) -> Numbers:
     """[kind of column, link, old tile, new tile, onward link]"""
-    sound, broken = _moves_by_broken_faces(backwards)
+    moves = moves_by_kind(backwards)
+    sound, broken = moves[:, 0] + monomer_weight * moves[:, 1]
     return sound + broken_weight * broken
 
 
-def steps_of(diagonals: Diagonals, broken_weight: complex, backwards: bool = False) -> Iterator[Step]:
-    weights = column_weights(broken_weight, backwards).reshape(len(_KINDS), -1)
-    has_old, has_new = (HAS_NEW, _HAS_OLD) if backwards else (_HAS_OLD, HAS_NEW)
+def steps_of(
+    diagonals: Diagonals, broken_weight: complex, monomer_weight: float = 1, backwards: bool = False
+) -> Iterator[Step]:
+    weights = column_weights(broken_weight, monomer_weight, backwards).reshape(len(_KINDS), -1)
+    has_old, has_new = (HAS_NEW, HAS_OLD) if backwards else (HAS_OLD, HAS_NEW)
     for kinds in list(diagonals)[:: -1 if backwards else 1]:
         yield Step(weights[kinds], has_old[kinds], has_new[kinds])
 
@@ -65,24 +77,28 @@ def _overlap_weights() -> Floats:
     return weights
 
 
-def _bridge_weights(empty_weight: complex) -> Numbers:
-    """A column is a 2x2 window, whose upper left cell sends and whose lower right one takes. The links tell whether
-    its other two cells, at the lower left and at the upper right, are covered."""
-    weights = np.zeros(_SHAPE, type(empty_weight))
+@cache
+def bridge_moves() -> Floats:
+    """[the window is empty, its lower left cell is uncovered, link, sent tile, taken tile, onward link]
+
+    A column is a 2x2 window, whose upper left cell sends and whose lower right one takes. The links tell whether its
+    other two cells, at the lower left and at the upper right, are covered.
+    """
+    moves = np.zeros((2, 2, *_SHAPE))
     for link, sent, taken in product((Link.CLEAR, Link.TAKEN), Tile, Tile):
         on_lower_left = (link is Link.TAKEN) + (sent is Tile.SOUTH) + (taken is Tile.EAST)
         on_upper_right = (sent is Tile.EAST) + (taken is Tile.SOUTH)
         if max(on_lower_left, on_upper_right) <= 1:
-            is_empty = sent is Tile.NONE and taken is Tile.NONE
-            weights[link, sent, taken, Link.TAKEN if on_upper_right else Link.CLEAR] = empty_weight if is_empty else 1
-    return weights
+            is_empty, onward = sent is taken is Tile.NONE, Link.TAKEN if on_upper_right else Link.CLEAR
+            moves[int(is_empty), 1 - on_lower_left, link, sent, taken, onward] = 1
+    return moves
 
 
 class Network:
     """Each step belongs to one diagonal of cells, and to the faces that are centred on it."""
 
-    def __init__(self, lattice: Lattice) -> None:
-        self.lattice, self.near = lattice, narrowest(lattice)
+    def __init__(self, lattice: Lattice, dimer_beta: float = 0) -> None:
+        self.lattice, self.dimer_beta, self.near = lattice, dimer_beta, narrowest(lattice)
         cells, faces = self.near.cells, self.near.faces
         turned_cells, turned_faces = cells[::-1, ::-1], beside(faces[::-1, ::-1], 1, 1)
         self.is_symmetric = np.array_equal(cells, turned_cells) and np.array_equal(faces, turned_faces)
@@ -98,33 +114,52 @@ class Network:
         """That a contraction has to sweep."""
         return len(self.near.columns) * (1 if self.is_symmetric else 2)
 
+    @property
+    def ln_factor(self) -> float:
+        """What its weights lack of Z."""
+        placed_dimers = self.lattice.placed.m if self.lattice.placed else 0
+        return -self.dimer_beta * (self.lattice.area / 2 + placed_dimers)
+
+    def steps(self, diagonals: Diagonals, broken_weight: complex) -> Iterator[Step]:
+        """Of the `near` or the `far` sweep."""
+        return steps_of(diagonals, broken_weight, weight_of_monomers(self.dimer_beta))
+
     def overlaps(self, broken_weight: complex) -> Iterator[Step]:
         """For each step, what joins the near frontier that has taken it to the far one that has come up to it."""
         weights = _overlap_weights().astype(type(broken_weight)).reshape(1, -1)
-        for has_old, has_new, _ in self._overlap_columns:
+        for has_old, has_new in self._overlap_columns:
             yield Step(weights.repeat(len(has_old), axis=0), has_old, has_new)
 
     def bridges(self, broken_weight: complex) -> Iterator[Step]:
         """Each step, in the form that joins the frontiers which have come up to it from both ends."""
-        weights = np.array([_bridge_weights(1 + 0 * broken_weight), _bridge_weights(broken_weight)]).reshape(2, -1)
-        for has_old, has_new, is_face in self._bridge_columns:
-            yield Step(weights[is_face.astype(int)], has_old, has_new)
+        by_face = np.array([[1, 1], [1, broken_weight]])
+        by_cell = np.array([[1, 1], [1, weight_of_monomers(self.dimer_beta)]])
+        weights = np.einsum("fe,cu,eu...->fc...", by_face, by_cell, bridge_moves()).reshape(4, -1)
+        flags = self._bridge_flags.reshape(4, -1)
+        for has_old, has_new, is_face, is_cell in (flags[:, sites] for sites in self.bridge_sites):
+            yield Step(weights[2 * is_face + is_cell], has_old, has_new)
+
+    @cached_property
+    def bridge_sites(self) -> list[Integers]:
+        """For each step, the lower left sites of its windows."""
+        return self._sites_by_step(self._bridge_flags)
+
+    @cached_property
+    def _bridge_flags(self) -> Grid:
+        sends, faces = beside(np.array([self._sends, self.near.faces]), -1, 0)
+        return np.array([sends, beside(self._takes, 0, 1), faces, self.near.cells])
 
     @cached_property
     def _overlap_columns(self) -> list[Grid]:
-        return self._by_step(np.array([self._sends, beside(self._takes, 1, 0), np.zeros_like(self._sends)]))
+        flags = np.array([self._sends, beside(self._takes, 1, 0)])
+        return [flags.reshape(2, -1)[:, sites] for sites in self._sites_by_step(flags)]
 
-    @cached_property
-    def _bridge_columns(self) -> list[Grid]:
-        upper_left = beside(np.array([self._sends, self.near.faces]), -1, 0)
-        return self._by_step(np.array([upper_left[0], beside(self._takes, 0, 1), upper_left[1]]))
-
-    def _by_step(self, flags: Grid) -> list[Grid]:
-        """From [flag, y, x] to [flag, column] for each step. A column is kept if it has a flag, or a link to end."""
+    def _sites_by_step(self, flags: Grid) -> list[Integers]:
+        """Of the columns that have one of the flags [flag, y, x], or a link to end."""
         is_used = np.logical_or.reduce(flags)
         y, x = np.nonzero(is_used | beside(is_used, 1, -1))
         order = np.lexsort((x, x + y))
-        y, x = y[order], x[order]
-        own = np.add(*np.divmod(self.near.places[self.near.starts[:-1]], flags.shape[2]))  # the diagonal of each step
+        y, x, stride = y[order], x[order], flags.shape[2]
+        own = np.add(*np.divmod(self.near.places[self.near.starts[:-1]], stride))  # the diagonal of each step
         starts, ends = (np.searchsorted(x + y, own, side) for side in ("left", "right"))
-        return [flags[:, y[start:end], x[start:end]] for start, end in zip(starts, ends, strict=True)]
+        return [y[start:end] * stride + x[start:end] for start, end in zip(starts, ends, strict=True)]

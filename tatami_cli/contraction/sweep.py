@@ -20,13 +20,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.arrays import Complexes, Flags, Integers
-from tatami_cli.contraction.network import Network, Numbers, Step, steps_of
+from tatami_cli.contraction.network import Network, Numbers, Step
 from tatami_cli.geometry.diagonals import Tile
 from tatami_cli.native import kernels
 from tatami_cli.records.ladder import ORDERING_BETA
 from tatami_cli.tasks import Stepped, usable_memory
 
 LEAST_BOND = 4  # the kernel works in blocks of so many states
+MILD_DIMER_BETA = 0.5  # up to here, a contraction behaves as at J_d = 0
 GLANCE = 1.0  # the cutoff at which no bond grows
 
 # Work is counted as the sum of the cubes of all bonds, with a little for each column and each step.
@@ -176,7 +177,7 @@ def _sweep_and_meet(network: Network, sweeper: Sweeper, weight: complex) -> _Mee
     steps, found, meet = len(network), _Meetings(len(network)), sweeper.meet
     first = steps // 2 if network.is_symmetric else 0  # the step at which they first meet
     waiting = [sweeper.start]
-    for frontier, ln_growth in sweeper.sweep(islice(steps_of(network.far, weight), first or steps - 1)):
+    for frontier, ln_growth in sweeper.sweep(islice(network.steps(network.far, weight), first or steps - 1)):
         found.far_growth[-len(waiting)] = ln_growth
         waiting.append(sweeper.kept(frontier))
     near = waiting[first]
@@ -184,7 +185,7 @@ def _sweep_and_meet(network: Network, sweeper: Sweeper, weight: complex) -> _Mee
         overlap = next(islice(network.overlaps(weight), first - 1, None))
         found.overlaps[first] = meet(near, overlap, waiting.pop())
 
-    advances = sweeper.sweep(islice(steps_of(network.near, weight), first, None), near)
+    advances = sweeper.sweep(islice(network.steps(network.near, weight), first, None), near)
     joints = enumerate(zip(network.bridges(weight), network.overlaps(weight), strict=True))
     for index, (bridge, overlap) in islice(joints, first, None):
         far = waiting.pop()
@@ -203,7 +204,7 @@ def _glance(network: Network, sweeper: Sweeper, weight: complex) -> float:
     steps = len(network)
     half = (steps + 1) // 2 if network.is_symmetric and steps > 1 else steps
     ends, ln_growths = deque([sweeper.start], maxlen=2), []
-    for frontier, ln_growth in sweeper.sweep(islice(steps_of(network.near, weight), half)):
+    for frontier, ln_growth in sweeper.sweep(islice(network.steps(network.near, weight), half)):
         ends.append(frontier)
         ln_growths.append(ln_growth.real)
     if half == steps:
@@ -217,7 +218,11 @@ def _kind_of_number(network: Network, point: Point, cutoff: float) -> type:
     coarse cutoff, in the cold, where bonds are large."""
     if point.is_complex:
         return np.complex128
-    is_cold = point.beta > ORDERING_BETA and network.near.widest > _WIDEST_IN_DOUBLES
+    is_cold = (
+        point.beta > ORDERING_BETA
+        and network.near.widest > _WIDEST_IN_DOUBLES
+        and abs(network.dimer_beta) <= MILD_DIMER_BETA
+    )
     return np.float32 if is_cold and cutoff >= _FINEST_CUTOFF_IN_SINGLES else np.float64
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from math import inf
 from typing import SupportsFloat
 
 from tatami_cli import limits, machine
@@ -65,6 +66,21 @@ class Selection:
     draws: int | None
     seed: int | None
     distinct: bool
+    beta: float = inf
+    dimer_beta: float = 0
+
+    @property
+    def is_weighted(self) -> bool:
+        """Else it is of the tatami tilings, which all weigh the same."""
+        return self.beta < inf or bool(self.dimer_beta)
+
+    def weighted(self, caller: Caller, beta: float, dimer_beta: float, monomers: object) -> "Selection":
+        name, chosen = caller.spelt, replace(self, beta=beta, dimer_beta=dimer_beta)
+        if chosen.is_weighted and self.draws is None:
+            raise InputError(f"{name('beta')} and {name('dimer_beta')} weigh the draws of {name('random')}; give that")
+        if chosen.is_weighted and monomers is not None:
+            raise InputError(f"{name('monomers')} picks among the tatami tilings, with no weights; leave it out")
+        return chosen
 
     @classmethod
     def checked(cls, caller: Caller, *, random: int | None, seed: int | None, distinct: bool) -> "Selection":

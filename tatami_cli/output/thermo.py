@@ -6,14 +6,24 @@ from typing import Any
 
 from tatami_cli.output import forms
 from tatami_cli.output.region import titled
-from tatami_cli.output.streams import emit, warn
+from tatami_cli.output.streams import emit, tell, warn
 from tatami_cli.records.counts import ResultWarning
-from tatami_cli.records.quantities import OBSERVABLES, QUANTITIES
+from tatami_cli.records.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
 from tatami_cli.records.thermo import Peak, Thermodynamics
 
+_MOST_ROWS_BESIDE_A_FIGURE = 25
+# Columns keep their places in CSV, so those that came later stand behind the others.
+_LAST_COLUMNS = dict.fromkeys(OBSERVABLES, 1) | {"dimer_beta": 2} | dict.fromkeys(OF_THE_PLANE, 3)
 
-def print_thermo(regions: Sequence[Thermodynamics], left_out: Sequence[ResultWarning], form: str) -> None:
-    if form == "table":
+
+def print_thermo(
+    regions: Sequence[Thermodynamics], left_out: Sequence[ResultWarning], form: str, is_drawn: bool = False
+) -> None:
+    """Beside a figure, tables that would not fit a screen give way to their peaks."""
+    if form == "table" and is_drawn and sum(len(found.beta) for found in regions) > _MOST_ROWS_BESIDE_A_FIGURE:
+        emit("".join(forms.paragraph(f"{_title(found)}. {_about_the_peak(found)}") for found in regions))
+        tell("The figure is written; leave out --plot for the tables, or add --format csv.")
+    elif form == "table":
         emit("\n".join(section for found in regions for section in _sections(found)))
     elif form == "csv":
         rows = [
@@ -22,12 +32,14 @@ def print_thermo(regions: Sequence[Thermodynamics], left_out: Sequence[ResultWar
             for row in _rows(found)
         ]
         fullest = max(rows, key=len)  # that of a joint result, if there is one
-        forms.emit_csv(sorted(fullest, key=lambda column: column.removesuffix("_err") in OBSERVABLES), rows)
+        forms.emit_csv(sorted(fullest, key=lambda column: _LAST_COLUMNS.get(column.removesuffix("_err"), 0)), rows)
     else:
         documents = [_document(found) for found in regions]
         forms.emit_json({"regions": documents, "warnings": [warning._asdict() for warning in left_out]})
+    has_two_couplings = len({found.dimer_beta for found in regions}) > 1
     for found in regions:
-        warn((warning.about(str(found.region)) if len(regions) > 1 else warning).message for warning in found.warnings)
+        name = str(found.region) + (f" at J_d = {found.dimer_beta:g}" if has_two_couplings else "")
+        warn((warning.about(name) if len(regions) > 1 else warning).message for warning in found.warnings)
     warn(warning.message for warning in left_out)
 
 
@@ -36,9 +48,10 @@ def _number(value: float) -> float | None:
 
 
 def _rows(found: Thermodynamics) -> list[dict[str, Any]]:
-    """Only a joint result has `dimers`. Anything else that a result lacks is null."""
-    names = [name for name in QUANTITIES if name != "dimers" or found.dimers is not None]
+    """Only a joint result has `dimers`, and only the plane its own keys. Anything else that is lacking is null."""
+    names = [name for name in QUANTITIES if name not in ["dimers", *OF_THE_PLANE] or getattr(found, name) is not None]
     columns = {key: getattr(found, key) for key in ["beta", *(name + end for name in names for end in ("", "_err"))]}
+    columns["dimer_beta"] = [found.dimer_beta] * len(found.beta)
     rows = range(len(found.beta))
     return [{key: None if values is None else _number(values[row]) for key, values in columns.items()} for row in rows]
 
@@ -62,20 +75,25 @@ def _document(found: Thermodynamics) -> dict[str, Any]:
     }
 
 
+def _title(found: Thermodynamics) -> str:
+    return titled(found.region) + ("" if found.dimers is None else f", at J_d = {found.dimer_beta:g}")
+
+
 def _sections(found: Thermodynamics) -> Iterator[str]:
-    coupling = "" if found.dimers is None else f", at J_d = {found.dimer_beta:g}"
-    yield forms.paragraph(
-        f"{titled(found.region)}{coupling}. Values per cell are divided by {found.cells:,}; CSV and JSON have the "
-        "totals. In brackets is the standard error of the last digits."
-    )
+    totals = f" Values per cell are divided by {found.cells:,}; CSV and JSON have the totals." * (found.cells > 1)
+    error = "a bound on the error" if found.has_bounds else "the standard error"
+    yield forms.paragraph(f"{_title(found)}.{totals} In brackets is {error} of the last digits.")
     heads = ["beta", *(name.replace("_", " ") for name in found.quantities)]
     units = ["", *("per cell" if QUANTITIES[name].per_cell else "" for name in found.quantities)]
     columns = [[f"{beta:g}" for beta in found.beta]]
     columns += [list(map(forms.in_brackets, *found.as_shown(name))) for name in found.quantities]
     yield forms.table(heads, [units, *zip(*columns, strict=True)])
-    if peak := found.peak:
-        place = forms.in_brackets(peak.beta, peak.beta_err)
-        height = forms.in_brackets(peak.heat / found.cells, peak.heat_err / found.cells)
-        yield forms.paragraph(f"At positive beta, the specific heat peaks at beta = {place}, with {height} per cell.")
-    else:
-        yield "The data show no peak of the specific heat at positive beta.\n"
+    yield forms.paragraph(_about_the_peak(found))
+
+
+def _about_the_peak(found: Thermodynamics) -> str:
+    if not (peak := found.peak):
+        return "The data show no peak of the specific heat at positive beta."
+    place = forms.in_brackets(peak.beta, peak.beta_err)
+    height = forms.in_brackets(peak.heat / found.cells, peak.heat_err / found.cells)
+    return f"At positive beta, the specific heat peaks at beta = {place}, with {height} per cell."

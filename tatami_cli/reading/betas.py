@@ -1,6 +1,7 @@
-"""The values of `--beta`."""
+"""The values of `--beta` and `--dimer-beta`."""
 
 from decimal import Decimal
+from math import inf
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,21 +12,21 @@ from tatami_cli.errors import InputError, shown
 from tatami_cli.reading.section import as_decimal
 
 
-def parse_betas(text: str) -> Floats:
+def parse_betas(text: str, option: str = "--beta") -> Floats:
     """LO:HI:STEP, with both ends, or B1,B2,..."""
     numbers = [as_decimal(part) for part in text.split(":" if ":" in text else ",")]
     values = [number for number in numbers if number is not None]
     if len(values) < len(numbers) or (":" in text and len(values) != 3):
-        raise InputError(f"--beta {shown(text)} must be a range such as 0:6:0.1, or a list such as 2,2.5,3")
+        raise InputError(f"{option} {shown(text)} must be a range such as 0:6:0.1, or a list such as 2,2.5,3")
     if ":" in text:
-        values = _range(text, *values)
-    return checked_couplings("--beta", [float(value) for value in values])
+        values = _range(f"{option} {shown(text)}", *values)
+    return checked_couplings(option, [float(value) for value in values])
 
 
-def _range(text: str, low: Decimal, high: Decimal, step: Decimal) -> list[Decimal]:
+def _range(given: str, low: Decimal, high: Decimal, step: Decimal) -> list[Decimal]:
     """In decimal arithmetic, so that 0.1 three times is 0.3."""
     if not (low <= high and step > 0 and high - low < step * limits.BETA_VALUES):
-        raise InputError(f"--beta {shown(text)} must ascend, through at most {limits.BETA_VALUES:,} values")
+        raise InputError(f"{given} must ascend, through at most {limits.BETA_VALUES:,} values")
     values = [low + index * step for index in range(int((high - low) / step) + 1)]
     return values if values[-1] == high else [*values, high]
 
@@ -38,3 +39,12 @@ def checked_couplings(name: str, values: ArrayLike) -> Floats:
     if couplings.ndim != 1 or not couplings.size or not (abs(couplings) <= limits.COUPLING).all():
         raise InputError(f"{name} takes numbers from {-limits.COUPLING:g} to {limits.COUPLING:g}, not {shown(values)}")
     return couplings
+
+
+def one_coupling(name: str, value: float, may_be_infinite: bool = False) -> float:
+    if may_be_infinite and isinstance(value, float | str) and value in (inf, "inf"):
+        return inf
+    coupling, *others = checked_couplings(name, value).tolist()
+    if others:
+        raise InputError(f"{name} takes one number, not {shown(value)}")
+    return coupling

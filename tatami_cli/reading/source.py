@@ -12,7 +12,7 @@ from tatami_cli.errors import InputError
 from tatami_cli.reading.mask import is_array_or_image
 from tatami_cli.reading.spec import MaskFile
 from tatami_cli.reading.spec_file import spec_from_sections, spec_from_text
-from tatami_cli.reading.text import decode, read_bytes, require_size
+from tatami_cli.reading.text import decode, encoding_of, read_bytes, require_size
 from tatami_cli.records.spec import Spec
 
 _RECTANGLE = re.compile(r"(\d{1,12})[x\u00d7](\d{1,12})", re.IGNORECASE | re.ASCII)
@@ -74,6 +74,21 @@ def _shape(name: str) -> dict[str, Any]:
             else {"shape": "rectangle", "width": width, "height": height}
         )
     return {}
+
+
+def names_a_region(path: Path) -> bool:
+    """For a command that also takes results: a run's file, or JSON. It leaves all that is unclear to their readers."""
+    if not os.path.lexists(path):
+        return bool(_shape(str(path)))
+    if path.suffix.lower() in (".h5", ".hdf5", ".json") or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as stream:
+            start = stream.peek()
+    except OSError:
+        return False
+    text = start.decode(encoding_of(start), errors="replace").lstrip("\ufeff \t\r\n")
+    return bool(text) and not text.startswith("{") and not start.startswith(b"\x89HDF")
 
 
 def read_spec(path: Path, settings: Sequence[str] = ()) -> Spec:

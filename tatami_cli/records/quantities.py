@@ -1,4 +1,4 @@
-"""The quantities that `thermo` gives, by their keys. `--help` lists them, so this file does without NumPy."""
+"""The quantities that `thermo` and `map` give, by their keys. `--help` lists them, so this file does without NumPy."""
 
 from typing import NamedTuple
 
@@ -23,6 +23,10 @@ OBSERVABLES = {  # these are measured, and do not follow from g
     "binder": _measured("Binder ratio"),
     "stripes": _measured(r"stripes $\langle (4 p_x p_y)^2 \rangle$"),
 }
+OF_THE_PLANE = {
+    "columns": Quantity("columnar order", per_cell=False, usual_panel=False, needs="the plane"),
+    "correlation_length": Quantity("correlation length", per_cell=False, usual_panel=False, needs="the plane"),
+}
 QUANTITIES = {
     "ln_Z": Quantity(r"$\ln Z$", usual_panel=False, needs=_NORMALISED),
     "energy": Quantity(r"energy $\langle N \rangle$"),
@@ -30,4 +34,14 @@ QUANTITIES = {
     "entropy": Quantity("entropy", needs=_NORMALISED),
     "dimers": Quantity(r"dominoes $\langle M \rangle$", needs=f"a result that is split by M; {JOINT_CURE}"),
     **OBSERVABLES,
+    **OF_THE_PLANE,
 }
+
+MAP_PANELS = {  # of `map`, with the labels of their colour bars
+    "monomer": "chance of a monomer",
+    "direction": "flat less upright dominoes",
+    "broken": "chance that four tiles meet",
+    "east": "chance of a domino to the east",
+    "south": "chance of a domino to the south",
+}
+USUAL_MAP_PANELS = ["monomer", "direction", "broken"]

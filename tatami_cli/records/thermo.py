@@ -1,5 +1,6 @@
 """What g(N) says about the model at finite beta."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from tatami_cli.arrays import Floats
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import ResultWarning
-from tatami_cli.records.quantities import OBSERVABLES, QUANTITIES
+from tatami_cli.records.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
 
 
 class Peak(NamedTuple):
@@ -20,6 +21,22 @@ class Peak(NamedTuple):
     heat_err: float
 
 
+class Value(NamedTuple):
+    value: float
+    error: float
+
+
+class Row(NamedTuple):
+    """At one beta, with bounds."""
+
+    beta: float
+    ln_Z: Value
+    energy: Value
+    variance: Value  # of N
+    dimers: Value
+    others: Mapping[str, Value] = {}  # by the keys of further quantities
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Thermodynamics:
     """Totals for one region, as arrays by `beta`. Each has its standard error beside it, as in `heat_err`.
@@ -28,12 +45,15 @@ class Thermodynamics:
     energy   the mean of N
     heat     beta^2 var(N)
     entropy  ln Z + beta energy + J_d dimers
-    dimers   the mean of M; None unless the counts are joint
+    dimers   the mean of M; None for counts that are not joint
     order, binder, stripes
              of the polarisation: <p2>, 1 - <p2^2> / (2 <p2>^2) and <(4 px py)^2>; None unless a run measured them
     peak     that of `heat`, with `beta`, `heat` and their errors; None if the data do not show one
+    columns, correlation_length
+             of the plane alone, and else None
 
-    ln_Z and entropy are NaN for a run whose ladder does not reach the top level.
+    ln_Z and entropy are NaN for a run whose ladder does not reach the top level. If `has_bounds`, the values come from
+    no run, and their errors are bounds.
     """
 
     region: Region
@@ -53,10 +73,33 @@ class Thermodynamics:
     peak: Peak | None
     warnings: tuple[ResultWarning, ...]
     _observables: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)  # with their errors
+    has_bounds: bool = False
+
+    @classmethod
+    def of_rows(cls, region: Region, dimer_beta: float, rows: Sequence[Row], tolerance: float) -> "Thermodynamics":
+        """A value that has no bound is left out, and a ln Z that misses the tolerance is warned of."""
+
+        def columns(values: Sequence[Value]) -> Floats:
+            both = np.array(values).T
+            return np.where(np.isfinite(both[1]), both, np.nan)
+
+        betas = np.array([row.beta for row in rows])
+        ln_z, energy, variance, dimers = map(columns, list(zip(*rows, strict=True))[1:5])
+        heat, of_dimers = betas**2 * variance, dimers if dimer_beta else np.nan_to_num(dimers)
+        entropy = ln_z[0] + betas * energy[0] + dimer_beta * of_dimers[0]
+        entropy_err = ln_z[1] + abs(betas) * energy[1] + abs(dimer_beta) * of_dimers[1]
+        others = {name: columns([row.others[name] for row in rows]) for name in rows[0].others}
+        missed = betas[~(ln_z[1] <= tolerance) | np.isnan(heat[0] + dimers[0])]
+        return cls(
+            region, region.cells, dimer_beta, betas, ln_z[0], ln_z[1], energy[0], energy[1], heat[0], heat[1],
+            entropy, entropy_err, dimers[0], dimers[1], _peak_among(betas, heat[0], heat[1]),
+            (_unconverged(missed, tolerance),) if missed.size else (),
+            {name: (values, errors) for name, (values, errors) in others.items()}, has_bounds=True,
+        )  # fmt: skip
 
     def __getattr__(self, name: str) -> Floats | None:
         key = name.removesuffix("_err")
-        if key not in OBSERVABLES:
+        if key not in OBSERVABLES | OF_THE_PLANE:
             raise AttributeError(f"'Thermodynamics' object has no attribute {name!r}")
         return self._observables[key][key != name] if key in self._observables else None
 
@@ -77,3 +120,29 @@ class Thermodynamics:
         """With its error, as the table and the figure have it."""
         values, errors = self.with_error(quantity)
         return (values / self.cells, errors / self.cells) if QUANTITIES[quantity].per_cell else (values, errors)
+
+
+def _peak_among(betas: Floats, heat: Floats, errors: Floats) -> Peak | None:
+    """At the highest of these values, if one on each side of it is surely lower. The true peak lies between those."""
+    own = np.flatnonzero((betas > 0) & np.isfinite(heat))
+    if not own.size:
+        return None
+    top = own[heat[own].argmax()]
+    lower = own[heat[own] + errors[own] < heat[top] - errors[top]]
+    sides = [lower[betas[lower] < betas[top]], lower[betas[lower] > betas[top]]]
+    if not all(side.size for side in sides):
+        return None
+    ends = np.array([side[abs(betas[side] - betas[top]).argmin()] for side in sides])
+    # A curve that bends down stays below the lines from those two through the top.
+    gaps, falls = abs(betas[ends] - betas[top]), heat[top] + errors[top] - heat[ends] + errors[ends]
+    rise = (falls / gaps * gaps[::-1]).max()
+    return Peak(float(betas[top]), float(gaps.max()), float(heat[top]), float(errors[top] + rise))
+
+
+def _unconverged(betas: Floats, tolerance: float) -> ResultWarning:
+    where = f"{betas[0]:g}" if len(betas) == 1 else f"{len(betas)} values from {betas.min():g} to {betas.max():g}"
+    return ResultWarning(
+        "unconverged",
+        f"At beta = {where}, the contraction did not reach the tolerance {tolerance:g} within its limits; each value "
+        "there has its true error, or is left out.",
+    )

@@ -125,7 +125,7 @@ RUNS = {
 @pytest.mark.parametrize("name", RUNS)
 @pytest.mark.parametrize(
     ("boundary", "settings"),
-    [("wall", {}), ("open", {}), ("wall", {"sampler": "paper", "chains": 4}), ("wall", {"joint": True})],
+    [("wall", {}), ("open", {}), ("wall", {"sampler": "paper"}), ("wall", {"joint": True})],
 )
 def test_runs_agree_with_exact_tables(sample, name, boundary, settings):
     region = Region.from_rows(RUNS[name], boundary=boundary)
@@ -169,7 +169,7 @@ def test_no_tatami_tiling_is_said_plainly_with_the_least_n(tatami):
     assert said in tatami("exact", "room.txt", "--max-n", 0).err
     assert said in tatami("tilings", "room.txt", "--all").err
     assert said in tatami("exact", "room.txt", "--monomers", "fewest", code=2).err
-    assert "no tatami tiling.\nTilings at the lowest N: g(1) = 45" in tatami("exact", "room.txt").out
+    assert "no tatami tiling.\n\nTilings at the lowest N: g(1) = 45" in tatami("exact", "room.txt").out
     (tatami.folder / "table.json").write_text(tatami("exact", "room.txt", "--format", "json", run_joint=True).out)
     assert tatami.json("thermo", "table.json", "--beta", 30)["regions"][0]["rows"][0]["dimers"] == pytest.approx(18.8)
 

@@ -1,6 +1,7 @@
 """Figures fit for one column of a journal. matplotlib is an extra, so it is imported only when one is drawn."""
 
 from tatami_cli.output.figures.counts import dos, heatmap
+from tatami_cli.output.figures.maps import local_map
 from tatami_cli.output.figures.runs import exchange, histograms
 from tatami_cli.output.figures.scaling import scaling
 from tatami_cli.output.figures.style import require_drawable, save
@@ -12,6 +13,7 @@ __all__ = [
     "exchange",
     "heatmap",
     "histograms",
+    "local_map",
     "require_drawable",
     "save",
     "scaling",

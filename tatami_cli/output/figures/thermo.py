@@ -7,7 +7,7 @@ import numpy as np
 
 from tatami_cli.arrays import Floats
 from tatami_cli.errors import InputError, doubt
-from tatami_cli.output.figures.style import Look, legend_below, look, named, panels, styled
+from tatami_cli.output.figures.style import COLUMN_INCHES, Look, legend_below, look, named, panels, styled
 from tatami_cli.records.quantities import QUANTITIES
 from tatami_cli.records.thermo import Thermodynamics
 
@@ -32,8 +32,11 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
     from matplotlib.lines import Line2D
 
     names = _panel_names(regions, chosen)
+    if len({found.dimer_beta for found in regions}) > 1:
+        return _over_two_couplings(regions, names)
     heights = [_HEAT_INCHES if name == "heat" else _PANEL_INCHES for name in names]
-    figure, axes = panels("" if chosen else _KEY, *(heights if len(names) > 1 else [_LONE_PANEL_INCHES]))
+    key = _KEY.replace("standard errors", "errors") if any(found.has_bounds for found in regions) else _KEY
+    figure, axes = panels("" if chosen else key, *(heights if len(names) > 1 else [_LONE_PANEL_INCHES]))
     drawn = [found for found in regions if set(names) & set(found.quantities)]
     for name, panel in zip(names, axes, strict=True):
         for index, found in enumerate(drawn):
@@ -51,6 +54,39 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
     ]
     legend_below(figure, handles, [named(found.region) for found in drawn], 2)
     return figure
+
+
+def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str]) -> "Figure":
+    """A map of their plane for each region and quantity; or curves against J_d, if there is just one beta."""
+    from matplotlib.figure import Figure
+
+    couplings = len({found.dimer_beta for found in regions})
+    groups = [regions[start : start + couplings] for start in range(0, len(regions), couplings)]
+    figure = Figure(figsize=(COLUMN_INCHES * len(groups), 0.5 + _LONE_PANEL_INCHES * len(names)), layout="constrained")
+    axes = figure.subplots(len(names), len(groups), sharex="col", squeeze=False)
+    for group, column in zip(groups, axes.T, strict=True):
+        group = sorted(group, key=lambda found: found.dimer_beta)
+        betas = np.unique(np.concatenate([found.beta for found in group]))
+        dimer_betas = [found.dimer_beta for found in group]
+        for name, panel in zip(names, column, strict=True):
+            label = QUANTITIES[name].label + ("\nper cell" if QUANTITIES[name].per_cell else "")
+            values = np.array([_on_grid(found, name, betas) for found in group])
+            if len(betas) == 1:
+                panel.plot(dimer_betas, values[:, 0], ".-", color=look(0).color)
+            else:
+                mesh = panel.pcolormesh(betas, dimer_betas, values, shading="nearest", cmap="viridis", rasterized=True)
+                figure.colorbar(mesh, ax=panel, label=label)
+            panel.set_ylabel(label if len(betas) == 1 else "$J_d$")
+        column[0].set_title(named(group[0].region))
+        column[-1].set_xlabel(rf"$J_d$, at $\beta = {betas[0]:g}$" if len(betas) == 1 else r"$\beta$")
+    return figure
+
+
+def _on_grid(found: Thermodynamics, name: str, betas: Floats) -> Floats:
+    if name not in found.quantities:
+        return np.full(len(betas), np.nan)
+    order = np.argsort(found.beta)
+    return np.interp(betas, found.beta[order], found.as_shown(name)[0][order], left=np.nan, right=np.nan)
 
 
 def _panel_names(regions: Sequence[Thermodynamics], chosen: Sequence[str]) -> list[str]:

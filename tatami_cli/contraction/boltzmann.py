@@ -1,0 +1,91 @@
+"""Tilings by their Boltzmann weight: the draws of a contraction, corrected by their known chances.
+
+The *excess* of a draw is its weight over its chance, and its mean is Z. To keep a draw with the chance excess / ceiling
+is exact, and gives independent tilings, as long as no excess passes the ceiling. For one that does, a Metropolis step
+makes up by repeating the tiling (Tierney, Annals of Statistics 22, 1701, 1994).
+"""
+
+from collections.abc import Iterator
+from math import inf, log, sqrt
+
+import numpy as np
+
+from tatami_cli.arrays import Floats, Grid
+from tatami_cli.contraction.draws import BATCH, Draws
+from tatami_cli.contraction.network import Network
+from tatami_cli.contraction.sweep import TooCostlyError
+from tatami_cli.contraction.uncut import Uncut
+from tatami_cli.geometry.lattice import Lattice
+from tatami_cli.records.anchor import Anchor
+from tatami_cli.tasks import Stepped
+
+_PILOT_DRAWS = 512
+_HEADROOM = 0.2  # of the ceiling's logarithm, above the largest excess of the pilot
+_LEAST_KEPT = 0.15  # share of the draws; else a finer contraction is worth its cost
+_MOST_SIGMAS = 4.5  # by which the pilot's mean excess may miss Z
+_FINENESSES = range(4, 15)
+
+
+def exact_draws(lattice: Lattice, beta: float, dimer_beta: float, dice: np.random.Generator) -> Iterator[Grid] | None:
+    """Batches without end, if the region is narrow enough to be swept with no cut."""
+    network = Network(lattice, dimer_beta)
+    if not Uncut.fits(network, beta):
+        return None
+    uncut = Uncut(network, beta)
+    return (uncut.draw(dice) for _ in iter(int, 1))
+
+
+class Corrected:
+    """Yields batches [tiling, 2, y, x] without end. Some are empty."""
+
+    def __init__(
+        self, lattice: Lattice, draws: Draws, dimer_beta: float, dice: np.random.Generator, stepped: Stepped
+    ) -> None:
+        self._lattice, self._draws, self._dimer_beta, self._dice = lattice, draws, dimer_beta, dice
+        self.repeats = 0
+        pilot = []
+        for _ in range(-(-_PILOT_DRAWS // BATCH)):
+            pilot.append(self._batch()[1])
+            stepped()
+        ln_excess = np.concatenate(pilot)
+        self._ln_ceiling = ln_excess.max() + _HEADROOM
+        kept = np.exp(ln_excess - self._ln_ceiling) if self._ln_ceiling > -inf else np.zeros(1)
+        self._kept, self._kept_err = float(kept.mean()), float(kept.std() / sqrt(len(kept)))
+
+    @classmethod
+    def found(
+        cls, lattice: Lattice, ln_z: Anchor, dimer_beta: float, dice: np.random.Generator, work: float, stepped: Stepped
+    ) -> "Corrected":
+        """From the coarsest contraction whose draws add up to Z, and so lack no phase. Raises TooCostlyError."""
+        for fineness in _FINENESSES:
+            draws = Draws(lattice, ln_z.beta, fineness, stepped, work, dimer_beta=dimer_beta)
+            corrected = cls(lattice, draws, dimer_beta, dice, stepped)
+            if corrected._kept >= _LEAST_KEPT and corrected._adds_up_to(ln_z):
+                return corrected
+            work -= draws.work
+        raise TooCostlyError
+
+    def _adds_up_to(self, ln_z: Anchor) -> bool:
+        miss = log(self._kept) + self._ln_ceiling - ln_z.ln_z
+        return abs(miss) <= _MOST_SIGMAS * self._kept_err / self._kept + ln_z.ln_z_err + 1e-4
+
+    def _batch(self) -> tuple[Grid, Floats]:
+        """With the logarithms of their excesses."""
+        tilings, ln_chances = self._draws.draw(self._dice.bit_generator)
+        n, m = self._lattice.broken(tilings).sum(axis=(1, 2)), self._lattice.with_placed(tilings)[1].sum(axis=(1, 2, 3))
+        return tilings, -np.where(n > 0, self._draws.beta, 0) * n - self._dimer_beta * m - ln_chances
+
+    def __iter__(self) -> Iterator[Grid]:
+        present, ln_present = np.zeros_like(self._lattice.edges), 0.0  # the excess is in units of the ceiling
+        while True:
+            tilings, ln_excess = self._batch()
+            ln_excess, ln_coins = ln_excess - self._ln_ceiling, -self._dice.exponential(size=(2, BATCH))
+            kept = np.flatnonzero(ln_coins[0] < ln_excess)
+            for index in kept:
+                ln_offered = max(ln_excess[index], 0)
+                if ln_coins[1, index] < ln_offered - ln_present:
+                    present, ln_present = tilings[index], ln_offered
+                else:
+                    tilings[index] = present
+                    self.repeats += 1
+            yield tilings[kept]

@@ -1,0 +1,159 @@
+"""The chance of each monomer, dimer and broken face, from the two frontiers that meet at its diagonal.
+
+Unlike that of ln Z, the error of a chance is of first order in what the cuts have dropped. It is judged by how far the
+chances have moved since a cutoff that dropped far more, and by how much of Z the cuts are seen to have lost.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from math import exp, fsum, inf, isfinite, log
+from typing import NamedTuple
+
+import numpy as np
+
+from tatami_cli.arrays import Flags, Floats
+from tatami_cli.contraction.bound import Bound
+from tatami_cli.contraction.network import Network, Step, bridge_moves
+from tatami_cli.contraction.sweep import Frontier, Sweeper, TooCostlyError, most_bytes
+from tatami_cli.contraction.uncut import Uncut
+from tatami_cli.geometry.diagonals import Link, Tile
+from tatami_cli.geometry.lattice import Lattice, beside
+from tatami_cli.tasks import Stepped
+
+_ROUNDING = 1e-12
+_FINEST_CUTOFF, _COARSEST_CUTOFF = 1e-15, 1e-4
+_LEAP = 10  # by which each try must drop less than the one that it is judged by
+_MARGIN = 2.5  # of the bound, over the changes that are seen; scripts/surveys/couplings.py tests it
+_FINEST_ERROR = 1e-7  # a cut works with squares, so it cannot keep a state that is much shorter
+
+
+class Chances(NamedTuple):
+    grids: Floats  # [monomer, east, south or broken, y, x], on the lattice
+    error: float  # a bound for each; 1 if there is none
+
+
+class _Try(NamedTuple):
+    grids: Floats
+    ln_z: float
+    spread: float  # between the values of ln Z at the diagonals, or of one edge's chance at its two ends
+    dropped: float
+
+
+def chances(lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, ln_z: float | None, work: float,
+            stepped: Stepped) -> Chances | None:  # fmt: skip
+    """As near the tolerance as the work allows, or None if no contraction has held.
+
+    An exact `ln_z` shows whether all phases were kept. Without one, the cutoff must be fine enough for that.
+    """
+    network = Network(lattice, dimer_beta)
+    if Uncut.fits(network, beta):
+        return Chances(_as_given(network, Uncut(network, beta).chances()), _ROUNDING)
+    safe_cutoff = Bound(network).coarsest_cutoff(beta) if ln_z is None else inf
+    first_cutoff = min(max(_LEAP * tolerance**2, _LEAP**2 * _FINEST_CUTOFF), _COARSEST_CUTOFF)
+    best, earlier = None, list[_Try]()
+    for cutoff, found in _tries(network, beta, first_cutoff, safe_cutoff, work, stepped):
+        coarser = [each for each in earlier if each.dropped >= _LEAP / 2 * found.dropped or found.dropped < _ROUNDING]
+        moved = abs(found.grids - coarser[-1].grids).max() if coarser and cutoff <= safe_cutoff else 1
+        lost = 0 if ln_z is None else abs(found.ln_z - ln_z)
+        error = min(max(_MARGIN * max(moved, found.spread, lost), _FINEST_ERROR), 1)
+        best = Chances(_as_given(network, found.grids), error) if not best or error <= best.error else best
+        if error <= max(tolerance, _FINEST_ERROR) or (earlier and safe_cutoff < _FINEST_CUTOFF):
+            break
+        earlier.append(found)
+    return best
+
+
+def _tries(
+    network: Network, beta: float, cutoff: float, safe_cutoff: float, work: float, stepped: Stepped
+) -> Iterator[tuple[float, _Try]]:
+    cutoff = min(cutoff, _LEAP * safe_cutoff) if safe_cutoff >= _FINEST_CUTOFF else cutoff
+    with suppress(TooCostlyError):
+        while cutoff >= _FINEST_CUTOFF / 2:
+            sweeper = Sweeper(np.float64, cutoff, 2 * len(network.near.columns), stepped, work, most_bytes())
+            with np.errstate(all="ignore"):  # the two frontiers may have nothing left in common
+                found = _try(network, exp(-beta), sweeper)
+            if isfinite(found.spread):
+                yield cutoff, found
+            work, cutoff = work - sweeper.work, cutoff / _LEAP
+
+
+def _as_given(network: Network, grids: Floats) -> Floats:
+    """From the region as it is swept. An edge to the east and a face are named by a cell on their left."""
+    monomer, east, south, broken = grids[..., ::-1]
+    return np.array([monomer, beside(east, 0, 1), south, beside(broken, 0, 1)]) if network.near.mirrored else grids
+
+
+def _try(network: Network, broken_weight: float, sweeper: Sweeper) -> _Try:
+    """Both sweeps are made, even for a symmetric region, so that the symmetry of a map is a check."""
+    waiting = [(sweeper.start, 0.0)]
+    for far, ln_growth in sweeper.sweep(islice(network.steps(network.far, broken_weight), len(network) - 1)):
+        waiting.append((sweeper.kept(far), waiting[-1][1] + ln_growth.real))
+    shape, moves = network.near.cells.shape, bridge_moves()
+    shares, ln_z = np.zeros((shape[0] * shape[1], *moves.shape[2:])), []
+    near, ln_growths, advances = sweeper.start, [0.0], sweeper.sweep(network.steps(network.near, broken_weight))
+    for bridge, sites in zip(network.bridges(broken_weight), network.bridge_sites, strict=True):
+        far, ln_far = waiting.pop()
+        shares[sites], ln_bridge = _shares_of_moves(near, bridge, far)
+        ln_z.append(fsum(ln_growths) + ln_bridge + ln_far + network.ln_factor)
+        near, ln_growth = next(advances)
+        ln_growths.append(ln_growth.real)
+
+    # A window is named here by its lower left site. Its upper left cell sends, and its lower right one takes.
+    sent, taken = (shares.sum(axis=axes).T.reshape(-1, *shape) for axes in [(1, 3, 4), (1, 2, 4)])
+    by_outcome = np.tensordot(moves, shares, ([2, 3, 4, 5], [1, 2, 3, 4])).reshape(2, 2, *shape)
+    as_sent = beside(sent[[Tile.EAST, Tile.SOUTH]], 1, 0)
+    as_taken = np.array([taken[Tile.EAST], beside(taken[Tile.SOUTH], 1, -1)])
+    monomer = by_outcome[:, 1].sum(axis=0) * network.near.cells
+    broken = beside(by_outcome[1].sum(axis=0), 1, 0) * network.near.faces
+    grids = np.array([monomer, *(as_sent + as_taken) / 2, broken]).clip(0, 1)
+    spread = np.append(abs(as_sent - as_taken), abs(np.diff(ln_z))).max()
+    return _Try(grids, ln_z[len(ln_z) // 2], float(spread), sweeper.kernel.dropped)
+
+
+def _sites(frontier: Frontier, has_site: Flags, backwards: bool) -> list[Floats]:
+    """For each column, [left bond, tile, right bond]. A column without a site passes its bond on."""
+    bonds, flat = frontier.bonds.tolist(), frontier.sites.astype(float, copy=False)
+    ends = np.cumsum(len(Tile) * frontier.bonds[:-1] * frontier.bonds[1:])
+    own = [site.reshape(left, len(Tile), -1) for site, left in zip(np.split(flat, ends)[:-1], bonds, strict=False)]
+    waiting, bond = (own, bonds[-1]) if backwards else (own[::-1], bonds[0])
+    sites = []
+    for has in has_site.tolist():
+        if has:
+            sites.append(np.ascontiguousarray(waiting.pop().T) if backwards else waiting.pop())
+        else:
+            sites.append(np.eye(bond)[:, None, :] * (np.arange(len(Tile)) == Tile.NONE)[:, None])
+        bond = sites[-1].shape[2]
+    return sites
+
+
+def _shares_of_moves(near: Frontier, bridge: Step, far: Frontier) -> tuple[Floats, float]:
+    """[column, link, sent tile, taken tile, onward link], of <far| bridge |near>; and the logarithm of that."""
+    pairs = len(Link) * len(Tile)
+    sending, taking = _sites(near, bridge.has_old, False), _sites(far, bridge.has_new, True)
+    weights = bridge.weights.reshape(-1, pairs, pairs)  # [column, (link, sent), (taken, onward)]
+
+    # For each column, all that lies to its left with its sending site: [(link, sent), (far bond, near bond)].
+    lefts, ln_size = [], 0.0
+    left = np.zeros((len(Link), 1, len(taking[0]), len(sending[0])))
+    left[Link.CLEAR, 0, 0, 0] = 1
+    for sends, own, takes in zip(sending, weights, taking, strict=True):
+        lefts.append((left @ sends.transpose(1, 0, 2)).reshape(pairs, -1))
+        joined = (own.T @ lefts[-1]).reshape(len(Tile), len(Link), len(takes), -1)
+        left = (takes.transpose(1, 2, 0)[:, None] @ joined).sum(axis=0)[:, None]
+        left /= (size := abs(left).max())
+        ln_size += log(size) if size > 0 else -inf
+
+    shares = np.zeros(weights.shape)
+    right = np.zeros((len(Link), *left.shape[2:]))
+    right[Link.CLEAR, 0, 0] = 1
+    for index in reversed(range(len(weights))):
+        sends, takes = sending[index], taking[index]
+        with_taken = (takes.transpose(1, 0, 2)[:, None] @ right).reshape(pairs, -1)
+        shares[index] = lefts[index] @ with_taken.T
+        joined = (weights[index] @ with_taken).reshape(len(Link), len(Tile), len(takes), -1)
+        right = (joined @ sends.transpose(1, 2, 0)).sum(axis=1)
+        right /= abs(right).max()
+    shares *= weights
+    shares /= shares.sum(axis=(1, 2), keepdims=True)
+    return shares.reshape(-1, *bridge_moves().shape[2:]), ln_size + float(np.log(abs(left[Link.CLEAR, 0, 0, 0])))

@@ -1,0 +1,85 @@
+"""The sweep of a narrow region with nothing cut: its frontier is a whole array, with an entry for each choice of tiles.
+
+All its terms are positive, so it is right to rounding at any couplings, however far one tiling outweighs another.
+"""
+
+from math import exp, log
+
+import numpy as np
+
+from tatami_cli.arrays import Floats, Grid
+from tatami_cli.contraction.network import HAS_NEW, HAS_OLD, Network, column_weights, moves_by_kind, weight_of_monomers
+from tatami_cli.geometry.diagonals import Link, Tile
+from tatami_cli.geometry.lattice import mirror_image
+
+_MOST_ENTRIES = 2e7  # of all frontiers, which are all kept
+_MOST_LN_RANGE = 600  # that the entries of one frontier may span; a double spans 700
+DRAWN_TOGETHER = 256
+
+
+class Uncut:
+    """Between two columns, the frontier is an array [new tiles so far, link, old tiles to come]."""
+
+    @staticmethod
+    def fits(network: Network, beta: float) -> bool:
+        diagonals = network.near
+        sites = np.add.reduceat(HAS_NEW[diagonals.columns], diagonals.starts[:-1], dtype=int)
+        widths = np.maximum(sites, np.append(0, sites[:-1])).clip(max=100) + 1
+        ln_range = widths.max() * ((abs(beta) if beta < np.inf else 0) + abs(network.dimer_beta) / 2)
+        return bool(np.diff(diagonals.starts) @ 3.0**widths <= _MOST_ENTRIES and ln_range <= _MOST_LN_RANGE)
+
+    def __init__(self, network: Network, beta: float) -> None:
+        self._diagonals = diagonals = network.near
+        weights = column_weights(exp(-beta), weight_of_monomers(network.dimer_beta))
+        tiles = [[len(Tile) if has else 1 for has in pair] for pair in zip(HAS_OLD, HAS_NEW, strict=True)]
+        by_kind = [own[:, :olds, :news] for own, (olds, news) in zip(weights, tiles, strict=True)]
+        self._weights = [by_kind[kind] for kind in diagonals.columns]
+        self._ends_a_step = np.isin(np.arange(len(self._weights)) + 1, diagonals.starts)
+
+        # For each column, the weight of all that follows it.
+        self._ahead: list[Floats] = [np.ones(1)] * len(self._weights)
+        ahead: Floats = np.ones((1, 1, 1))
+        self.ln_z = network.ln_factor
+        for index, own in reversed(list(enumerate(self._weights))):
+            if self._ends_a_step[index]:
+                ahead = ahead[0, Link.CLEAR, :, None, None] * (np.arange(len(Link)) == Link.CLEAR)[:, None]
+            self._ahead[index] = ahead = ahead.reshape(-1, own.shape[2], len(Link), ahead.shape[2])
+            ahead = np.tensordot(ahead, own, ([1, 2], [2, 3])).transpose(0, 2, 3, 1).reshape(len(ahead), len(Link), -1)
+            self.ln_z += log(largest := ahead.max())
+            ahead /= largest
+        self.ln_z += log(ahead[0, Link.CLEAR, 0])
+
+    def chances(self) -> Floats:
+        """[monomer, east, south or broken, y, x], of the region as it is swept."""
+        diagonals, moves = self._diagonals, moves_by_kind()
+        found, behind = np.zeros((4, diagonals.cells.size)), np.eye(len(Link))[None, :, Link.CLEAR, None]
+        for index, (own, ahead) in enumerate(zip(self._weights, self._ahead, strict=True)):
+            _, olds, news, _ = own.shape
+            behind = behind.reshape(len(behind), len(Link), olds, -1)
+            shares = np.zeros(moves.shape[3:])
+            shares[:, :olds, :news] = own * np.tensordot(behind, ahead, ([0, 3], [0, 3]))
+            shares /= shares.sum()
+            site, by_outcome = diagonals.places[index], np.tensordot(moves[:, :, diagonals.columns[index]], shares, 4)
+            found[:3, site] = by_outcome[:, 1].sum(), shares[:, :, Tile.EAST].sum(), shares[:, :, Tile.SOUTH].sum()
+            found[3, site - 1] = by_outcome[1].sum()  # a column completes the face to its left
+            behind = np.tensordot(behind, own, ([1, 2], [0, 1])).transpose(0, 2, 3, 1)
+            behind = behind.reshape(-1, len(Link), behind.shape[3]) / behind.max()
+            if self._ends_a_step[index]:
+                behind = np.eye(len(Link))[None, :, Link.CLEAR, None] * behind[:, Link.CLEAR, 0]
+        return found.reshape(4, *diagonals.cells.shape)
+
+    def draw(self, dice: np.random.Generator) -> Grid:
+        """Tilings [DRAWN_TOGETHER, 2, y, x], each exactly by its weight."""
+        diagonals, draws = self._diagonals, np.arange(DRAWN_TOGETHER)
+        tiles = np.zeros((DRAWN_TOGETHER, diagonals.cells.size), np.uint8)
+        laid, link, to_come = np.zeros((3, DRAWN_TOGETHER), int)  # the place of each draw in the frontier
+        for index, (own, ahead) in enumerate(zip(self._weights, self._ahead, strict=True)):
+            old, to_come = np.divmod(to_come, ahead.shape[3])
+            odds = np.cumsum((own[link, old] * ahead[laid, :, :, to_come]).reshape(len(draws), -1), axis=1)
+            new, link = np.divmod((odds <= dice.random((len(draws), 1)) * odds[:, -1:]).sum(axis=1), len(Link))
+            tiles[:, diagonals.places[index]], laid = new, laid * own.shape[2] + new
+            if self._ends_a_step[index]:
+                laid, to_come = 0 * laid, laid
+        grids = tiles.reshape(-1, *diagonals.cells.shape)
+        dimers = np.stack([grids == Tile.EAST, grids == Tile.SOUTH], axis=1)
+        return mirror_image(dimers) if diagonals.mirrored else dimers

@@ -1,0 +1,41 @@
+"""The whole job of `tatami map`."""
+
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from tatami_cli.contraction import chances
+from tatami_cli.ensemble.couplings import TOLERANCE, WORK, ln_tatami_count, require_contractible
+from tatami_cli.errors import TatamiError
+from tatami_cli.geometry.lattice import covered
+from tatami_cli.geometry.region import Region
+from tatami_cli.records.counts import ResultWarning
+from tatami_cli.records.local import LocalMeans
+from tatami_cli.tasks import CarryOut, result_of
+
+_CAUSE = "finer contractions would take too much time or memory, or more digits than a double has"
+
+
+def find_local_means(
+    region: Region, beta: float, dimer_beta: float, tolerance: float | None, do: CarryOut
+) -> LocalMeans:
+    require_contractible(region, [beta], [dimer_beta])
+    lattice, tolerance = region.lattice, tolerance or TOLERANCE
+    ln_count = ln_tatami_count(region, do) if beta == inf else None
+    grids, error = np.array([lattice.cells, *lattice.edges, lattice.faces], float), 0.0  # right if no cell is free
+    if lattice.area:
+        contract = partial(chances, lattice, beta, dimer_beta, tolerance, None if dimer_beta else ln_count, WORK)
+        found = result_of(do, "contracting", f"beta = {beta:g}", contract)
+        if found is None or found.error >= 1:
+            raise TatamiError(
+                f"the map of the {region} does not converge at these couplings, since {_CAUSE}; try couplings nearer "
+                "to 0, or a smaller region"
+            )
+        grids, error = found
+    if placed := lattice.placed:
+        grids[:3] += [placed.cells & ~covered(placed.dimers), *placed.dimers]
+    rows, columns = lattice.box
+    monomer, east, south, broken = np.where(region.mask, grids[:, rows, columns], np.nan)
+    missed = ResultWarning("unconverged", f"The chances are good to {error:.2g}, not {tolerance:g}, since {_CAUSE}.")
+    return LocalMeans(region, beta, dimer_beta, monomer, east, south, broken, error, (missed,) * (error > tolerance))
