@@ -58,7 +58,8 @@ def contract_table(
     for last in range(_COUNTED_BESIDE_PLACED if region.placed else 1) if region.rim.is_wall else []:
         if last <= lattice.n_max and all(n in counts for n in range(last)):
             count = partial(count_if_cheap, lattice, last, _COUNTING_SHARE * work, most_bytes())
-            counts.update(enumerate(result_of(do, "counting", f"g({last}), exactly", count) or []))
+            found = result_of(do, "counting", f"g({last}), exactly", count)
+            counts.update(enumerate(found or []))
     table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts)
     if (table.left_out or not table.cold_check) and (slow := exact(work)):
         return slow

@@ -39,10 +39,16 @@ class Corrected:
     """Yields batches [tiling, 2, y, x] without end. Some are empty."""
 
     def __init__(
-        self, lattice: Lattice, draws: Draws, dimer_beta: float, dice: np.random.Generator, stepped: Stepped
+        self,
+        lattice: Lattice,
+        draws: Draws,
+        beta: float,
+        dimer_beta: float,
+        dice: np.random.Generator,
+        stepped: Stepped,
     ) -> None:
-        self._lattice, self._draws, self._dimer_beta, self._dice = lattice, draws, dimer_beta, dice
-        self.repeats = 0
+        self._lattice, self._draws, self._dice = lattice, draws, dice
+        self._beta, self._dimer_beta, self.repeats = beta, dimer_beta, 0
         pilot = []
         for _ in range(-(-_PILOT_DRAWS // BATCH)):
             pilot.append(self._batch()[1])
@@ -59,7 +65,7 @@ class Corrected:
         """From the coarsest contraction whose draws add up to Z, and so lack no phase. Raises TooCostlyError."""
         for fineness in _FINENESSES:
             draws = Draws(lattice, ln_z.beta, fineness, stepped, work, dimer_beta=dimer_beta)
-            corrected = cls(lattice, draws, dimer_beta, dice, stepped)
+            corrected = cls(lattice, draws, ln_z.beta, dimer_beta, dice, stepped)
             if corrected._kept >= _LEAST_KEPT and corrected._adds_up_to(ln_z):
                 return corrected
             work -= draws.work
@@ -73,7 +79,7 @@ class Corrected:
         """With the logarithms of their excesses."""
         tilings, ln_chances = self._draws.draw(self._dice.bit_generator)
         n, m = self._lattice.broken(tilings).sum(axis=(1, 2)), self._lattice.with_placed(tilings)[1].sum(axis=(1, 2, 3))
-        return tilings, -np.where(n > 0, self._draws.beta, 0) * n - self._dimer_beta * m - ln_chances
+        return tilings, -np.where(n > 0, self._beta, 0) * n - self._dimer_beta * m - ln_chances
 
     def __iter__(self) -> Iterator[Grid]:
         present, ln_present = np.zeros_like(self._lattice.edges), 0.0  # the excess is in units of the ceiling

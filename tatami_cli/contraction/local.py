@@ -7,7 +7,7 @@ chances have moved since a cutoff that dropped far more, and by how much of Z th
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
-from math import exp, fsum, inf, isfinite, log
+from math import exp, inf, isfinite, log
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +17,11 @@ from tatami_cli.contraction.bound import Bound
 from tatami_cli.contraction.network import Network, Step, bridge_moves
 from tatami_cli.contraction.sweep import Frontier, Sweeper, TooCostlyError, most_bytes
 from tatami_cli.contraction.uncut import Uncut
-from tatami_cli.geometry.diagonals import Link, Tile
+from tatami_cli.geometry.diagonals import Diagonals, Link, Tile
 from tatami_cli.geometry.lattice import Lattice, beside
 from tatami_cli.tasks import Stepped
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-10
 _FINEST_CUTOFF, _COARSEST_CUTOFF = 1e-15, 1e-4
 _LEAP = 10  # by which each try must drop less than the one that it is judged by
 _MARGIN = 2.5  # of the bound, over the changes that are seen; scripts/surveys/couplings.py tests it
@@ -53,10 +53,12 @@ def chances(lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, 
     first_cutoff = min(max(_LEAP * tolerance**2, _LEAP**2 * _FINEST_CUTOFF), _COARSEST_CUTOFF)
     best, earlier = None, list[_Try]()
     for cutoff, found in _tries(network, beta, first_cutoff, safe_cutoff, work, stepped):
-        coarser = [each for each in earlier if each.dropped >= _LEAP / 2 * found.dropped or found.dropped < _ROUNDING]
+        coarser = [
+            each for each in earlier if each.dropped >= _LEAP / 2 * found.dropped or found.dropped < _FINEST_CUTOFF
+        ]
         moved = abs(found.grids - coarser[-1].grids).max() if coarser and cutoff <= safe_cutoff else 1
         lost = 0 if ln_z is None else abs(found.ln_z - ln_z)
-        error = min(max(_MARGIN * max(moved, found.spread, lost), _FINEST_ERROR), 1)
+        error = float(np.clip(_MARGIN * max(moved, found.spread, lost), _FINEST_ERROR, 1))
         best = Chances(_as_given(network, found.grids), error) if not best or error <= best.error else best
         if error <= max(tolerance, _FINEST_ERROR) or (earlier and safe_cutoff < _FINEST_CUTOFF):
             break
@@ -70,7 +72,7 @@ def _tries(
     cutoff = min(cutoff, _LEAP * safe_cutoff) if safe_cutoff >= _FINEST_CUTOFF else cutoff
     with suppress(TooCostlyError):
         while cutoff >= _FINEST_CUTOFF / 2:
-            sweeper = Sweeper(np.float64, cutoff, 2 * len(network.near.columns), stepped, work, most_bytes())
+            sweeper = Sweeper(np.float64, cutoff, network.columns, stepped, work, most_bytes())
             with np.errstate(all="ignore"):  # the two frontiers may have nothing left in common
                 found = _try(network, exp(-beta), sweeper)
             if isfinite(found.spread):
@@ -84,20 +86,29 @@ def _as_given(network: Network, grids: Floats) -> Floats:
     return np.array([monomer, beside(east, 0, 1), south, beside(broken, 0, 1)]) if network.near.mirrored else grids
 
 
+def _frontiers(
+    network: Network, diagonals: Diagonals, broken_weight: float, sweeper: Sweeper
+) -> Iterator[tuple[Frontier, float]]:
+    """Before each step, with the logarithm of its length."""
+    ln_size = 0.0
+    yield sweeper.start, ln_size
+    for frontier, ln_growth in sweeper.sweep(islice(network.steps(diagonals, broken_weight), len(network) - 1)):
+        ln_size += ln_growth.real
+        yield frontier, ln_size
+
+
 def _try(network: Network, broken_weight: float, sweeper: Sweeper) -> _Try:
-    """Both sweeps are made, even for a symmetric region, so that the symmetry of a map is a check."""
-    waiting = [(sweeper.start, 0.0)]
-    for far, ln_growth in sweeper.sweep(islice(network.steps(network.far, broken_weight), len(network) - 1)):
-        waiting.append((sweeper.kept(far), waiting[-1][1] + ln_growth.real))
+    far_ones = [
+        (sweeper.kept(frontier), ln_size)
+        for frontier, ln_size in _frontiers(network, network.far, broken_weight, sweeper)
+    ]
+    near_ones = far_ones if network.is_symmetric else _frontiers(network, network.near, broken_weight, sweeper)
     shape, moves = network.near.cells.shape, bridge_moves()
     shares, ln_z = np.zeros((shape[0] * shape[1], *moves.shape[2:])), []
-    near, ln_growths, advances = sweeper.start, [0.0], sweeper.sweep(network.steps(network.near, broken_weight))
-    for bridge, sites in zip(network.bridges(broken_weight), network.bridge_sites, strict=True):
-        far, ln_far = waiting.pop()
+    meetings = zip(near_ones, network.bridges(broken_weight), far_ones[::-1], network.bridge_sites, strict=True)
+    for (near, ln_near), bridge, (far, ln_far), sites in meetings:
         shares[sites], ln_bridge = _shares_of_moves(near, bridge, far)
-        ln_z.append(fsum(ln_growths) + ln_bridge + ln_far + network.ln_factor)
-        near, ln_growth = next(advances)
-        ln_growths.append(ln_growth.real)
+        ln_z.append(ln_near + ln_bridge + ln_far + network.ln_factor)
 
     # A window is named here by its lower left site. Its upper left cell sends, and its lower right one takes.
     sent, taken = (shares.sum(axis=axes).T.reshape(-1, *shape) for axes in [(1, 3, 4), (1, 2, 4)])

@@ -30,5 +30,5 @@ def derivative(values: Floats, bounds: Floats, step: float, order: int) -> Deriv
         return Derivative(np.nan, np.inf, 0)
     reach = len(values) // 2
     weights, shorter = _weights(reach, order) / step**order, np.pad(_weights(reach - 1, order), 1) / step**order
-    rises = values - values[reach]
-    return Derivative(weights @ rises, abs(weights) @ bounds, 2 * abs((weights - shorter) @ rises))
+    value, rougher = np.array([weights, shorter]) @ (values - values[reach])
+    return Derivative(value, float(abs(weights) @ bounds), 2 * abs(value - rougher))

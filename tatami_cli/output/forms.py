@@ -43,15 +43,15 @@ def with_error(value: float, error: float | None) -> str:
     return f"{value:.{decimals_for(error)}f} +- {error:.{decimals_for(error)}f}"
 
 
-def in_brackets(value: float, error: float) -> str:
+def in_brackets(value: float, error: float, most_decimals: int = _EXACT_DECIMALS) -> str:
     """0.5312(14) stands for 0.5312 +- 0.0014. An error that is too small to show is left out."""
     if isnan(value):
         return "-"
     if not isfinite(error):
         return f"{value:.3g}(?)"
-    if error < 10**-_EXACT_DECIMALS:
-        return f"{value:.{_EXACT_DECIMALS}f}"
-    decimals = min(decimals_for(error), _EXACT_DECIMALS)
+    if error < 10**-most_decimals:
+        return f"{value:.{most_decimals}f}"
+    decimals = min(decimals_for(error), most_decimals)
     return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
 
 

@@ -1,6 +1,7 @@
 """The result of `thermo`."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from math import isfinite
 from typing import Any
 
@@ -12,6 +13,7 @@ from tatami_cli.records.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
 from tatami_cli.records.thermo import Peak, Thermodynamics
 
 _MOST_ROWS_BESIDE_A_FIGURE = 25
+_DECIMALS_OF_BOUNDED = 6  # with more, a row would not fit a line
 # Columns keep their places in CSV, so those that came later stand behind the others.
 _LAST_COLUMNS = dict.fromkeys(OBSERVABLES, 1) | {"dimer_beta": 2} | dict.fromkeys(OF_THE_PLANE, 3)
 
@@ -86,7 +88,8 @@ def _sections(found: Thermodynamics) -> Iterator[str]:
     heads = ["beta", *(name.replace("_", " ") for name in found.quantities)]
     units = ["", *("per cell" if QUANTITIES[name].per_cell else "" for name in found.quantities)]
     columns = [[f"{beta:g}" for beta in found.beta]]
-    columns += [list(map(forms.in_brackets, *found.as_shown(name))) for name in found.quantities]
+    shown = partial(forms.in_brackets, most_decimals=_DECIMALS_OF_BOUNDED) if found.has_bounds else forms.in_brackets
+    columns += [list(map(shown, *found.as_shown(name))) for name in found.quantities]
     yield forms.table(heads, [units, *zip(*columns, strict=True)])
     yield forms.paragraph(_about_the_peak(found))
 
