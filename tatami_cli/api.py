@@ -50,6 +50,7 @@ from tatami_cli.workers.threads import ThreadWorkers
 def _region(region: Region) -> Region:
     if not isinstance(region, Region):
         raise InputError(f"the region must be a Region, such as Region.square(10), not {shown(region)}")
+    region.require_finite()
     return region
 
 

@@ -76,7 +76,7 @@ def thermo(
         raise InputError("--panel chooses the panels of a figure; add --plot FILE")
     if figure:
         figures.require_drawable(figure)
-    specs = {path: read_spec(path, settings) for path in paths if names_a_region(path)}
+    specs = {path: read_spec(path, settings, may_be_the_plane=True) for path in paths if names_a_region(path)}
     if not specs and (settings or tolerance):
         raise InputError("--set and --tolerance are for a region, and these are results; leave them out")
     if figure:

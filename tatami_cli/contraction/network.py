@@ -94,6 +94,23 @@ def bridge_moves() -> Floats:
     return moves
 
 
+class Bulk(NamedTuple):
+    """The weights of a column far from any wall, each [link, old tile, new tile, onward link]."""
+
+    step: Floats
+    overlap: Floats
+    bridge: Floats
+    is_broken: Floats  # 1 for the moves of the bridge in which four tiles meet
+    ln_factor: float  # what these weights lack of Z, for each cell
+
+    @classmethod
+    def at(cls, beta: float, dimer_beta: float) -> "Bulk":
+        broken, monomer, moves = exp(-beta), weight_of_monomers(dimer_beta), bridge_moves()
+        bridge = np.einsum("e,u,eu...->...", [1, broken], [1, monomer], moves)
+        step = column_weights(broken, monomer)[~Column(0)]
+        return cls(step, _overlap_weights(), bridge, moves[1].sum(axis=0), -dimer_beta / 2)
+
+
 class Network:
     """Each step belongs to one diagonal of cells, and to the faces that are centred on it."""
 

@@ -39,6 +39,10 @@ def region_thermodynamics(
     """One for each J_d."""
     betas = _USUAL_BETAS.copy() if betas is None else betas
     require_contractible(region, betas, dimer_betas)
+    if region.is_plane:
+        from tatami_cli.plane.thermo import plane_thermodynamics  # SciPy is slow to load
+
+        return plane_thermodynamics(betas, dimer_betas, tolerance, do)
     tolerance = tolerance or TOLERANCE
 
     def count(stepped: Stepped) -> Counts | None:

@@ -116,6 +116,11 @@ class Region:
         return cls("aztec", {"order": order}, distance[:, None] + distance <= order, boundary, label)
 
     @classmethod
+    def plane(cls) -> "Region":
+        """The infinite lattice, for `thermo` and `transition`. It counts as one cell, so its values are for each."""
+        return cls("plane", {}, np.ones((1, 1), bool), "wall", None)
+
+    @classmethod
     def from_mask(cls, mask: ArrayLike, *, boundary: str = "wall", label: str | None = None) -> "Region":
         """From a two-dimensional array, true or 1 for a cell. Empty rows and columns around it are dropped.
 
@@ -151,6 +156,8 @@ class Region:
 
     def __str__(self) -> str:
         height, width = self.mask.shape
+        if self.is_plane:
+            return "infinite plane"
         if self.rim.wraps:
             return f"{width}x{height} {self.boundary}"
         name = f"{width}x{height} {self.shape}"
@@ -173,6 +180,14 @@ class Region:
             raise InputError("the mask has only o, which is a monomer that is already placed; mark free cells with #")
         placed = Placed.of(marks[box_around(cells)])
         return replace(region, placed=placed) if placed.cells.any() else region
+
+    @property
+    def is_plane(self) -> bool:
+        return self.shape == "plane"
+
+    def require_finite(self) -> None:
+        if self.is_plane:
+            raise InputError("the plane is infinite, and only `thermo` and `transition` take it; give a finite region")
 
     @property
     def cells(self) -> int:
@@ -258,6 +273,8 @@ class Region:
 
     def as_section(self) -> dict[str, Any]:
         """The [region] section of a spec that gives this region."""
+        if self.is_plane:
+            return {"shape": self.shape}
         mask = {"mask": "\n".join(self.lines())} if self.shape == "mask" else {}
         label = {"label": self.label} if self.label else {}
         return {"shape": self.shape, **self.dimensions, **mask, "boundary": self.boundary, **label}

@@ -48,11 +48,13 @@ class SpecSource:
                 return
         self._region = {"shape": "mask", "mask": MaskFile(self._path, data)}
 
-    def read(self, settings: Sequence[str]) -> Spec:
+    def read(self, settings: Sequence[str], may_be_the_plane: bool = False) -> Spec:
         if self._text is not None:
             spec = spec_from_text(self._text, self._path, settings)
         else:
             spec = spec_from_sections({"region": self._region_for(settings)}, self._path, settings)
+        if not may_be_the_plane:
+            spec.region.require_finite()
         return replace(spec, sources=(self._path, *spec.sources))
 
     def _region_for(self, settings: Sequence[str]) -> dict[str, Any]:
@@ -64,6 +66,8 @@ class SpecSource:
 
 
 def _shape(name: str) -> dict[str, Any]:
+    if name.lower() == "plane":
+        return {"shape": "plane"}
     if found := _AZTEC.fullmatch(name):
         return {"shape": "aztec", "order": int(found[1])}
     if found := _RECTANGLE.fullmatch(name):
@@ -91,5 +95,5 @@ def names_a_region(path: Path) -> bool:
     return bool(text) and not text.startswith("{") and not start.startswith(b"\x89HDF")
 
 
-def read_spec(path: Path, settings: Sequence[str] = ()) -> Spec:
-    return SpecSource(path).read(settings)
+def read_spec(path: Path, settings: Sequence[str] = (), may_be_the_plane: bool = False) -> Spec:
+    return SpecSource(path).read(settings, may_be_the_plane)

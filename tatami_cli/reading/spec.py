@@ -18,7 +18,13 @@ from tatami_cli.reading.section import Locate, Section
 from tatami_cli.reading.text import read_bytes
 from tatami_cli.records.spec import RUN_KEYS, AxisSpec, Spec
 
-SHAPE_KEYS = {"square": ["size"], "rectangle": ["width", "height"], "aztec": ["order"], "mask": ["mask", "file"]}
+SHAPE_KEYS = {
+    "square": ["size"],
+    "rectangle": ["width", "height"],
+    "aztec": ["order"],
+    "mask": ["mask", "file"],
+    "plane": [],
+}
 SIZE_KEYS = [key for keys in SHAPE_KEYS.values() for key in keys]
 MASK_KEYS = list(MaskOptions._fields)
 KEYS = {
@@ -90,6 +96,10 @@ def _region(section: Section, folder: Path | None) -> tuple[Region, Path | None]
     if shape is None:
         raise section.fault("shape", f"is missing; use one of {', '.join(SHAPE_KEYS)}")
     wanted = SHAPE_KEYS[shape]
+    if shape == "plane":
+        for key in (key for key in KEYS["region"] if key in section and key != "shape"):
+            raise section.fault(key, 'does not apply to shape "plane"; remove it')
+        return Region.plane(), None
     takes = "either mask or file" if shape == "mask" else " and ".join(wanted)
     for key in SIZE_KEYS if shape == "mask" else SIZE_KEYS + MASK_KEYS:
         if key in section and key not in wanted:

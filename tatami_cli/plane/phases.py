@@ -1,0 +1,109 @@
+"""One phase at given couplings, with ever more states; and the choice among the phases that compete."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError
+
+from tatami_cli.contraction import Bulk
+from tatami_cli.plane.frontier import Frontier, Pattern
+from tatami_cli.plane.measure import Measured, measure
+from tatami_cli.tasks import Stepped
+
+STATES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
+SETTLED = 1e-8  # the change in a step, at which a frontier has settled
+_UNSETTLED = 1e-4  # and that beyond which it is of no use
+_MOST_ROUNDS = 200
+_FIRST_CHANGE = 1e-5  # with the first few states, which only lead the way
+NO_ORDER = 1e-3  # an amplitude below this is a fluid's
+
+# The weights of the tiles NONE, SOUTH and EAST on the two kinds of site. These stripes cross the frontier.
+_ORDERED = {Pattern.STRIPES: [[1, 0, 1], [1, 1, 0]], Pattern.COLUMNS: [[0, 0, 1], [1, 0, 0]]}
+_FLUID = [[1, 0.5, 0.5], [1, 0.5, 0.5]]
+_SAME_PHASE, _SURE_LEAD = 0.02, 3  # in the amplitude; and in the errors of ln Z
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A frontier that has settled."""
+
+    frontier: Frontier
+    measured: Measured
+
+
+def settled(start: Frontier, beta: float, dimer_beta: float, states: int, stepped: Stepped) -> Solution | None:
+    """From a frontier at couplings nearby, or with fewer states. None if it goes astray."""
+    bulk = Bulk.at(beta, dimer_beta)
+    frontier = start.with_weights(bulk.step)
+    try:
+        with np.errstate(all="ignore"):
+            frontier.grow(states)
+            frontier.settle(SETTLED, _MOST_ROUNDS, stepped)
+            measured = measure(frontier, bulk) if frontier.change < _UNSETTLED else None
+    except (ArpackError, np.linalg.LinAlgError, ValueError):
+        return None
+    is_sound = measured and np.isfinite(measured).all()
+    return Solution(frontier, measured) if measured and is_sound else None
+
+
+class Phase:
+    """What one start leads to."""
+
+    def __init__(self, beta: float, dimer_beta: float, is_ordered: bool, stepped: Stepped) -> None:
+        """Parallel dimers attract each other at negative beta, and that alone can make columns."""
+        self._couplings, self._stepped = (beta, dimer_beta), stepped
+        pattern = Pattern.COLUMNS if beta < 0 else Pattern.STRIPES
+        self._start = Frontier(
+            pattern, np.array(_ORDERED[pattern] if is_ordered else _FLUID), Bulk.at(*self._couplings).step
+        )
+        for states in (1, 2):
+            self._start.grow(states)
+            self._start.settle(_FIRST_CHANGE, _MOST_ROUNDS, stepped)
+        self.solutions: list[Solution] = []
+
+    def refine(self, states: int) -> None:
+        """If these states lead nowhere, the next try starts from the last good frontier."""
+        start = self.solutions[-1].frontier if self.solutions else self._start
+        if found := settled(start, *self._couplings, states, self._stepped):
+            self.solutions.append(found)
+
+    @property
+    def last(self) -> Measured:
+        return self.solutions[-1].measured
+
+    def error(self, quantity: str) -> float:
+        """From its last two changes. Where the states matter most, each change is two thirds of the one before."""
+        if len(self.solutions) < 3:
+            return inf
+        earlier, latest = abs(np.diff([getattr(each.measured, quantity) for each in self.solutions[-3:]]))
+        return float(3 * latest + earlier / 10)
+
+    def outweighs(self, other: "Phase") -> bool:
+        """It surely has the larger Z, or the two are the same."""
+        if max(self.error("ln_z"), other.error("ln_z")) == inf:
+            return False
+        lead = self.last.ln_z - other.last.ln_z
+        is_the_same = abs(self.last.amplitude - other.last.amplitude) < _SAME_PHASE
+        return is_the_same or lead > _SURE_LEAD * (self.error("ln_z") + other.error("ln_z"))
+
+
+def competing(beta: float, dimer_beta: float, most_states: int, stepped: Stepped) -> Iterator[list[Phase]]:
+    """With ever more states: the phases that may still be the right one, with that of the largest Z first.
+
+    An order that melts leaves no doubt. One that holds may be only metastable, so the fluid is tried beside it.
+    """
+    phases = [Phase(beta, dimer_beta, True, stepped)]
+    for done, states in enumerate(each for each in STATES if each <= most_states):
+        for phase in phases:
+            phase.refine(states)
+        if not done and not (phases[0].solutions and phases[0].last.amplitude < NO_ORDER):
+            phases.append(Phase(beta, dimer_beta, False, stepped))
+            phases[-1].refine(states)
+        best, *rivals = sorted(phases, key=lambda phase: -phase.last.ln_z if phase.solutions else inf)
+        # A start that has failed several times, while another has held, is no phase at these couplings.
+        rivals = [each for each in rivals if not best.outweighs(each) and len(each.solutions) + 3 > len(best.solutions)]
+        phases = [best, *rivals]
+        if best.solutions:
+            yield [phase for phase in phases if phase.solutions]
