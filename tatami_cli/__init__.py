@@ -9,6 +9,7 @@ __all__ = [
     "Counts",
     "InputError",
     "LocalMeans",
+    "PlaneTransitions",
     "Recurrence",
     "Region",
     "TatamiError",

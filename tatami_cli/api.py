@@ -10,12 +10,13 @@ from math import inf
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from numpy.typing import ArrayLike
 
 from tatami_cli import limits, storage
 from tatami_cli.arguments import Caller
+from tatami_cli.ensemble.couplings import require_contractible
 from tatami_cli.ensemble.draws import boltzmann_draws
 from tatami_cli.ensemble.maps import find_local_means
 from tatami_cli.ensemble.thermo import region_thermodynamics
@@ -36,7 +37,7 @@ from tatami_cli.records.counts import Counts
 from tatami_cli.records.counts import jackknife_error as jackknife_error
 from tatami_cli.records.local import LocalMeans
 from tatami_cli.records.thermo import Thermodynamics
-from tatami_cli.records.transition import Transition
+from tatami_cli.records.transition import PlaneTransitions, Transition
 from tatami_cli.results.estimate import estimate
 from tatami_cli.results.pooled import Results, pooled
 from tatami_cli.runs.course import conduct
@@ -193,11 +194,24 @@ def local_means(region: Region, beta: float, dimer_beta: float = 0.0, tolerance:
     return find_local_means(_region(region), *couplings, Caller.PYTHON.tolerance(tolerance), _unwatched(1))
 
 
-def transition(*results: Counts | str | PathLike[str], min_size: int = 0) -> Transition:
-    """The critical beta and the exponents, from runs of square tori of three or more even sides, or their `Counts`.
+@overload
+def transition(plane: Region, /, *, dimer_beta: ArrayLike = 0.0, threads: int | None = None) -> PlaneTransitions: ...
+@overload
+def transition(*results: Counts | str | PathLike[str], min_size: int = 0) -> Transition: ...
+def transition(*results: Any, min_size: int = 0, dimer_beta: ArrayLike = 0.0, threads: int | None = None) -> Any:
+    """The critical beta and the exponents: of `Region.plane()` for each `dimer_beta`, or from runs of square tori.
 
-    Runs of one side are pooled, and sides below `min_size` are left out. Read its `warnings`.
+    Tori need three or more even sides. Runs of one side are pooled, and sides below `min_size` are left out. Read the
+    `warnings`.
     """
+    dimer_betas = checked_couplings("dimer_beta", dimer_beta).tolist()
+    if len(results) == 1 and isinstance(results[0], Region) and results[0].is_plane:
+        from tatami_cli.plane.transition import plane_transitions  # SciPy is slow to load
+
+        require_contractible(results[0], [], dimer_betas)
+        return plane_transitions(dimer_betas, _unwatched(threads))
+    if any(dimer_betas):
+        raise InputError("dimer_beta is for Region.plane(), and tori are at J_d = 0; leave it out")
     min_size = Caller.PYTHON.whole_number("min_size", min_size, least=0)
     tori = chosen_tori(_pooled("transition", results), min_size)
     return find_transition([curves_of(result) for result in tori.found], tori.warnings)

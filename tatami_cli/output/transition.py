@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from math import isnan
 from typing import Any
 
 from tatami_cli.output import forms
 from tatami_cli.output.streams import emit, warn
-from tatami_cli.records.transition import CRITICAL, Crossing, Fit, Transition
+from tatami_cli.records.transition import CRITICAL, Crossing, Fit, PlanePoint, PlaneTransitions, Transition
 
 _COLUMNS = ["kind", "min_size", "max_size", *Fit._fields[1:], *(f"{name}_drift" for name in CRITICAL)]
 
@@ -15,11 +16,35 @@ def print_transition(found: Transition, form: str) -> None:
     if form == "table":
         emit("\n".join(_sections(found)))
     elif form == "csv":
-        forms.emit_csv(_COLUMNS, _rows(found))
+        forms.emit_csv(_COLUMNS, map(_known, _rows(found)))
     else:
-        lists = {name: [each._asdict() for each in getattr(found, name)] for name in ("crossings", "fits", "warnings")}
-        forms.emit_json(asdict(found) | lists)
+        lists = {
+            name: [_known(each._asdict()) for each in getattr(found, name)]
+            for name in ("crossings", "fits", "warnings")
+        }
+        forms.emit_json(_known(asdict(found)) | lists)
     warn(warning.message for warning in found.warnings)
+
+
+def print_plane_transitions(found: PlaneTransitions, form: str) -> None:
+    rows = [_known(point._asdict()) for point in found.transitions]
+    if form == "table":
+        emit(
+            forms.paragraph(
+                "Where the infinite lattice orders in stripes. In brackets is the error of the last digits."
+            )
+        )
+        cells = [[f"{each.dimer_beta:g}", *_cells(each, *PlanePoint._fields[1::2])] for each in found.transitions]
+        emit("\n" + forms.table(["J_d", "beta_c", "central charge", "nu", "eta"], cells))
+    elif form == "csv":
+        forms.emit_csv(PlanePoint._fields, rows)
+    else:
+        forms.emit_json({"transitions": rows, "warnings": [warning._asdict() for warning in found.warnings]})
+    warn(warning.message for warning in found.warnings)
+
+
+def _known(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: None if isinstance(value, float) and isnan(value) else value for key, value in row.items()}
 
 
 def _rows(found: Transition) -> Iterator[dict[str, Any]]:
@@ -32,7 +57,7 @@ def _rows(found: Transition) -> Iterator[dict[str, Any]]:
         yield {"kind": "fit", "max_size": found.sizes[-1]} | fit._asdict()
 
 
-def _cells(row: Crossing | Fit, *names: str) -> list[str]:
+def _cells(row: Crossing | Fit | PlanePoint, *names: str) -> list[str]:
     return [forms.in_brackets(getattr(row, name), getattr(row, f"{name}_err")) for name in names]
 
 
@@ -44,6 +69,8 @@ def _sections(found: Transition) -> Iterator[str]:
     names = ["beta", "binder", "nu", "eta"]
     rows = [["{}, {}".format(*crossing.sizes), *_cells(crossing, *names)] for crossing in found.crossings]
     yield forms.table(["sides", *names], rows)
+    if not found.fits:
+        return
 
     yield forms.paragraph(
         "Fits, as small sides are left out. Their corrections to scaling fall as side^-omega. A fit weighs more if it "

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from tatami_cli.arrays import Floats
+from tatami_cli.arrays import Flags, Floats
 from tatami_cli.errors import TatamiError
 from tatami_cli.physics.canonical import with_error
 from tatami_cli.physics.transition_curves import LEAST_SIDES
@@ -21,33 +21,67 @@ OMEGAS = (None, 2.0, 1.0, 0.5)  # the exponents of the corrections that are trie
 _LEAST_BINDER = 0.1  # below it both tori are disordered, and their ratios cross by chance
 _CLEAR_SIGMAS = 2  # by which two Binder ratios must differ on each side of their crossing
 _SETTLED_SIGMAS = 3
+_LEAST_TESTED_WEIGHT = 0.1  # of the fits that have more data than parameters
+_MOST_VALUES = np.array([np.inf, 0.5, 2, 2])  # of beta_c, U, 1 / nu and eta
 
 
 def find_transition(sides: Sequence[Curves], warnings: Sequence[ResultWarning] = ()) -> Transition:
-    """`sides` ascend. `warnings` are those of their runs."""
-    pairs = [solve(pair, None, _near_crossing(*pair)) for pair in pairwise(sides)]
+    """`sides` ascend. `warnings` are those of their runs. What the data cannot bear is NaN, and warned of."""
+    sizes, pairs, faults = tuple(side.size for side in sides), {}, []
+    for small, large in pairwise(sides):
+        try:
+            pairs[small.size, large.size] = solve((small, large), None, _near_crossing(small, large))
+        except TatamiError as error:
+            faults.append(error)
+    if not pairs:
+        raise faults[0]
+    crossings = tuple(_crossing(*each) for each in pairs.items())
+    try:
+        if faults:
+            raise faults[0]
+        rows, stated, unsettled = _fitted(sides, pairs[sizes[-2], sizes[-1]])
+    except TatamiError as error:
+        rows, stated = (), _stated(*np.full((3, len(CRITICAL)), np.nan))
+        unsettled = [ResultWarning("no_fit", f"Only the crossings are given, since {error}.")]
+    return Transition(sizes, crossings, rows, warnings=(*warnings, *unsettled), **stated)
+
+
+def _fitted(
+    sides: Sequence[Curves], last_pair: Solution
+) -> tuple[tuple[Fit, ...], dict[str, float], list[ResultWarning]]:
+    """The fits, the stated values by their names, and what is doubtful about those."""
     low, high = shared_range(sides)
     if low >= high:
-        raise TatamiError(_beyond_ladders(sides, pairs[-1].values[0]))
-
+        raise TatamiError(_beyond_ladders(sides, last_pair.values[0]))
     choices = [(sides[first:], omega) for omega in OMEGAS for first in range(len(sides) - LEAST_SIDES + 1)]
-    fits = [solve(kept, omega, pairs[-1].values[0]) for kept, omega in choices]
+    fits = [solve(kept, omega, last_pair.values[0]) for kept, omega in choices]
     weights = _akaike_weights(fits)
     values = weights @ [fit.values for fit in fits]
     drifts = np.sqrt(weights @ [(fit.values - values) ** 2 for fit in fits])
     errors = np.sqrt(weights @ [fit.errors**2 for fit in fits] + drifts**2)
+
+    too_small = "the sides are too small for scaling to hold; add larger ones"
+    if weights @ [fit.dof > 0 for fit in fits] < _LEAST_TESTED_WEIGHT:
+        raise TatamiError(f"only fits with no spare datum describe the data, so {too_small}")
+    if not _is_physical(values, errors).all():
+        raise TatamiError(f"the fits give no physical exponents, so {too_small}, or run longer")
     if not low <= values[0] <= high:
         raise TatamiError(_beyond_ladders(sides, values[0]))
-
-    sizes = tuple(side.size for side in sides)
-    crossings = [_crossing(two, pair) for two, pair in zip(pairwise(sizes), pairs, strict=True)]
-    rows = [
-        Fit(kept[0].size, omega, chi2=fit.chi2, dof=fit.dof, weight=float(weight), **_stated(fit.values, fit.errors))
+    rows = tuple(
+        Fit(kept[0].size, omega, chi2=fit.chi2, dof=fit.dof, weight=float(weight), **_physical(fit))
         for (kept, omega), fit, weight in zip(choices, fits, weights, strict=True)
-    ]
-    plain = fits[len(sides) - LEAST_SIDES]  # of the largest three sides
-    warnings = (*warnings, *_judge_settling(sizes, plain, pairs[-1], values))
-    return Transition(sizes, tuple(crossings), tuple(rows), warnings=warnings, **_stated(values, errors, drifts))
+    )
+    plain, sizes = fits[len(sides) - LEAST_SIDES], [side.size for side in sides]  # of the largest three sides
+    return rows, _stated(values, errors, drifts), list(_judge_settling(sizes, plain, last_pair, values))
+
+
+def _is_physical(values: Floats, errors: Floats) -> Flags:
+    """For each of beta_c, U, 1 / nu and eta: it is positive, clearly so, and possible in two dimensions."""
+    return (values > errors) & (values - errors < _MOST_VALUES)
+
+
+def _physical(solution: Solution) -> dict[str, float]:
+    return _stated(*np.where(_is_physical(solution.values, solution.errors), solution[:2], np.nan))
 
 
 def _stated(values: Floats, *errors: Floats) -> dict[str, float]:
@@ -59,7 +93,7 @@ def _stated(values: Floats, *errors: Floats) -> dict[str, float]:
 
 
 def _crossing(sizes: tuple[int, int], pair: Solution) -> Crossing:
-    stated = _stated(pair.values, pair.errors)
+    stated = _physical(pair)
     return Crossing(sizes, **{name.replace("beta_c", "beta"): value for name, value in stated.items()})
 
 

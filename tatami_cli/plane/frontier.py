@@ -25,10 +25,12 @@ _LEAST_SCHMIDT_VALUE = 1e-7  # of a state that is worth adding
 
 # Near close packing and in the cold, steps oscillate unless each keeps this much of what was there before.
 _DAMPING = 0.5
-_ENVIRONMENT_ROUNDS, _STEPS_PER_ROUND = 3, 3
+_ENVIRONMENT_ROUNDS, _STEPS_AFTER_GROWTH = 3, 6
+# The steps in a round, and the most rounds. Short ones settle most points; near a transition only long ones do.
+_SCHEDULE = [(3, 25), (10, 120)]
 # Anderson's acceleration mixes so many rounds, once the steps are short enough to be linear.
 _MIXED_ROUNDS, _PLAIN_ROUNDS, _LONGEST_MIXED_STEP = 15, 6, 1e-2
-_PATIENCE = 40  # rounds without progress, after which the steps have stalled
+_PATIENCE = 25  # rounds without progress, after which the steps have stalled
 
 
 class Pattern(Enum):
@@ -129,18 +131,24 @@ class Frontier:
                 self.bonds[below(kind)] = _damped(self.bonds[below(kind)], bond)
             self._find_sites(tuple(map(below, diagonal)))
 
-    def settle(self, change: float, most_rounds: int, stepped: Stepped) -> None:
+    def settle(self, change: float, stepped: Stepped) -> None:
         """Until a step changes it by less than this, or the steps stall."""
+        for steps, most_rounds in _SCHEDULE:
+            self._settle_in_rounds(change, steps, most_rounds, stepped)
+            if self.change < change:
+                return
+
+    def _settle_in_rounds(self, change: float, steps: int, most_rounds: int, stepped: Stepped) -> None:
         arrays = self._centres, self.bonds, self._lefts, self._rights
         earlier: deque[tuple[Floats, Floats]] = deque(maxlen=_MIXED_ROUNDS)
         least, last_progress = np.inf, 0
         for done in range(most_rounds):
             before = self._centres.copy()
-            for _ in range(_STEPS_PER_ROUND):
+            for _ in range(steps):
                 self._step()
             stepped()
             moved = (self._centres - before).ravel()
-            self.change = float(np.linalg.norm(moved)) / _STEPS_PER_ROUND
+            self.change = float(np.linalg.norm(moved)) / steps
             if self.change < least / 2:
                 least, last_progress = self.change, done
             if not self.change >= change or done in (last_progress + _PATIENCE, most_rounds - 1):
@@ -167,7 +175,7 @@ class Frontier:
                     (right * values).reshape(-1, old, more)
                 )
             self._find_all_sites()
-            for _ in range(2 * _STEPS_PER_ROUND):
+            for _ in range(_STEPS_AFTER_GROWTH):
                 self._step()
 
     def _missing_states(self, most: int) -> list[tuple[Floats, Floats, Floats]]:

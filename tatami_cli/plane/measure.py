@@ -19,6 +19,7 @@ from tatami_cli.geometry.diagonals import Link, Tile
 from tatami_cli.plane.frontier import Frontier, Pattern, as_matrix, extended, turned
 
 _PRECISION, _MOST_RESTARTS = 1e-13, 300
+NO_ORDER = 1e-3  # an amplitude below this is a fluid's
 _LARGEST_DENSE = 12  # ARPACK cannot take the smallest matrices
 
 Column = tuple[Floats, Floats]  # the near site, and the far one
@@ -44,6 +45,11 @@ class Measured(NamedTuple):
         return (4 * self.px * self.py) ** 2
 
     @property
+    def has_turned(self) -> bool:
+        """Its stripes lie along the frontier. They are as good a state, but `length` is then in another direction."""
+        return self.px * self.py > NO_ORDER**2
+
+    @property
     def amplitude(self) -> float:
         """Of whichever order there is, from 0 to 1."""
         return max(sqrt(2 * self.order), self.columns)
@@ -52,7 +58,7 @@ class Measured(NamedTuple):
 def _leading(
     weights: Floats, period: Sequence[Column], count: int = 1, mirrored: bool = False
 ) -> tuple[Floats, Floats]:
-    """The sizes of the largest eigenvalues of a period of columns, and the first eigenvector, which is an environment."""
+    """Of a period of columns: the sizes of its largest eigenvalues, and the environment that belongs to the first."""
     matrix, shape = as_matrix(weights, mirrored), (len(Link), *period[0][0].shape[1:])
     sides = [(turned(near), turned(far)) for near, far in period[::-1]] if mirrored else period
 
@@ -87,6 +93,15 @@ def _shares_of_moves(weights: Floats, period: Sequence[Column]) -> tuple[list[Fl
     return found, float(values[0])
 
 
+def _entanglement(weights: Floats, period: Sequence[Column], left: Floats) -> float:
+    """Between the halves of the diagonal, with the near frontier on one side and the far one on the other. Unlike the
+    entropy of one frontier alone, it does not depend on how a tile's weight is shared between the two."""
+    _, right = _leading(weights, period, mirrored=True)
+    shares = np.linalg.eigvals((left @ turned(right)).sum(axis=0))
+    shares /= shares.sum()
+    return -float(np.sum(shares * np.log(abs(shares) + 1e-300)).real)
+
+
 def measure(frontier: Frontier, bulk: Bulk) -> Measured:
     """Raises ArpackError for a frontier that has gone astray."""
     near, far = frontier.sites, turned(frontier.sites[::-1])
@@ -95,7 +110,7 @@ def measure(frontier: Frontier, bulk: Bulk) -> Measured:
     else:
         bridges, overlaps = [[(near[0], far[0])], [(near[1], far[1])]], [[(near[0], far[1])], [(near[1], far[0])]]
     by_period, of_bridges = zip(*(_shares_of_moves(bulk.bridge, period) for period in bridges), strict=True)
-    spectra = [_leading(bulk.overlap, period, 2)[0] for period in overlaps]
+    spectra, (left, *_) = zip(*(_leading(bulk.overlap, period, 2) for period in overlaps), strict=True)
     ln_z = sum(log(bridge / overlap[0]) for bridge, overlap in zip(of_bridges, spectra, strict=True)) / 2
 
     shares = np.concatenate(by_period)  # by the kind of the cell that sends
@@ -105,7 +120,6 @@ def measure(frontier: Frontier, bulk: Bulk) -> Measured:
 
     ratio = max(second / first for first, second, *_ in spectra) if frontier.states > 1 else 0
     length = 0 if not ratio else sqrt(2) * len(overlaps[0]) / -log(ratio) if ratio < 1 else inf
-    squares = np.linalg.svd(frontier.bonds, compute_uv=False) ** 2
-    entanglement = -float(np.sum(squares * np.log(squares + 1e-300))) / 2
+    entanglement = _entanglement(bulk.overlap, overlaps[0], left)
     energy, dimers = float(np.sum(shares * bulk.is_broken)) / 2, 1 - float(sent[:, Tile.NONE].mean())
     return Measured(frontier.states, ln_z + bulk.ln_factor, energy, dimers, px, py, columns, length, entanglement)

@@ -9,15 +9,13 @@ from scipy.sparse.linalg import ArpackError
 
 from tatami_cli.contraction import Bulk
 from tatami_cli.plane.frontier import Frontier, Pattern
-from tatami_cli.plane.measure import Measured, measure
+from tatami_cli.plane.measure import NO_ORDER, Measured, measure
 from tatami_cli.tasks import Stepped
 
 STATES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 SETTLED = 1e-8  # the change in a step, at which a frontier has settled
 _UNSETTLED = 1e-4  # and that beyond which it is of no use
-_MOST_ROUNDS = 200
 _FIRST_CHANGE = 1e-5  # with the first few states, which only lead the way
-NO_ORDER = 1e-3  # an amplitude below this is a fluid's
 
 # The weights of the tiles NONE, SOUTH and EAST on the two kinds of site. These stripes cross the frontier.
 _ORDERED = {Pattern.STRIPES: [[1, 0, 1], [1, 1, 0]], Pattern.COLUMNS: [[0, 0, 1], [1, 0, 0]]}
@@ -33,14 +31,16 @@ class Solution:
     measured: Measured
 
 
-def settled(start: Frontier, beta: float, dimer_beta: float, states: int, stepped: Stepped) -> Solution | None:
+def settled(
+    start: Frontier, beta: float, dimer_beta: float, states: int, stepped: Stepped, change: float = SETTLED
+) -> Solution | None:
     """From a frontier at couplings nearby, or with fewer states. None if it goes astray."""
     bulk = Bulk.at(beta, dimer_beta)
     frontier = start.with_weights(bulk.step)
     try:
         with np.errstate(all="ignore"):
             frontier.grow(states)
-            frontier.settle(SETTLED, _MOST_ROUNDS, stepped)
+            frontier.settle(change, stepped)
             measured = measure(frontier, bulk) if frontier.change < _UNSETTLED else None
     except (ArpackError, np.linalg.LinAlgError, ValueError):
         return None
@@ -60,13 +60,13 @@ class Phase:
         )
         for states in (1, 2):
             self._start.grow(states)
-            self._start.settle(_FIRST_CHANGE, _MOST_ROUNDS, stepped)
+            self._start.settle(_FIRST_CHANGE, stepped)
         self.solutions: list[Solution] = []
 
-    def refine(self, states: int) -> None:
+    def refine(self, states: int, change: float = SETTLED) -> None:
         """If these states lead nowhere, the next try starts from the last good frontier."""
         start = self.solutions[-1].frontier if self.solutions else self._start
-        if found := settled(start, *self._couplings, states, self._stepped):
+        if found := settled(start, *self._couplings, states, self._stepped, change):
             self.solutions.append(found)
 
     @property
@@ -81,12 +81,14 @@ class Phase:
         return float(3 * latest + earlier / 10)
 
     def outweighs(self, other: "Phase") -> bool:
-        """It surely has the larger Z, or the two are the same."""
-        if max(self.error("ln_z"), other.error("ln_z")) == inf:
-            return False
-        lead = self.last.ln_z - other.last.ln_z
-        is_the_same = abs(self.last.amplitude - other.last.amplitude) < _SAME_PHASE
-        return is_the_same or lead > _SURE_LEAD * (self.error("ln_z") + other.error("ln_z"))
+        """It surely has the larger Z."""
+        errors = self.error("ln_z") + other.error("ln_z")
+        return errors < inf and self.last.ln_z - other.last.ln_z > _SURE_LEAD * errors
+
+    def is_like(self, other: "Phase") -> bool:
+        return (
+            bool(self.solutions and other.solutions) and abs(self.last.amplitude - other.last.amplitude) < _SAME_PHASE
+        )
 
 
 def competing(beta: float, dimer_beta: float, most_states: int, stepped: Stepped) -> Iterator[list[Phase]]:
@@ -101,6 +103,8 @@ def competing(beta: float, dimer_beta: float, most_states: int, stepped: Stepped
         if not done and not (phases[0].solutions and phases[0].last.amplitude < NO_ORDER):
             phases.append(Phase(beta, dimer_beta, False, stepped))
             phases[-1].refine(states)
+        if len(phases) > 1 and phases[0].is_like(phases[1]):
+            phases = [min(phases, key=lambda phase: phase.last.has_turned)]
         best, *rivals = sorted(phases, key=lambda phase: -phase.last.ln_z if phase.solutions else inf)
         # A start that has failed several times, while another has held, is no phase at these couplings.
         rivals = [each for each in rivals if not best.outweighs(each) and len(each.solutions) + 3 > len(best.solutions)]

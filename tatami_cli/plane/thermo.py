@@ -6,7 +6,8 @@ from math import inf, nan
 
 from tatami_cli.arrays import Floats
 from tatami_cli.geometry.region import Region
-from tatami_cli.plane.phases import NO_ORDER, SETTLED, Phase, Solution, competing, settled
+from tatami_cli.plane.measure import NO_ORDER
+from tatami_cli.plane.phases import SETTLED, Phase, Solution, competing, settled
 from tatami_cli.records.thermo import Row, Thermodynamics, Value
 from tatami_cli.tasks import CarryOut, Stepped, Task
 
@@ -86,7 +87,9 @@ def _order(phases: Sequence[Phase], quantity: str) -> Value:
 
 def _length(phases: Sequence[Phase]) -> Value:
     """It converges far more slowly than the others, so it is judged by its change since half as many states."""
-    found = [each.measured for each in phases[0].solutions]
+    found = [each.measured for each in phases[0].solutions if not each.measured.has_turned]
+    if not found:
+        return _UNKNOWN
     most = max(found[-1].states / 2, found[0].states)
     rougher = [0, *(each.length for each in found if each.states <= most < found[-1].states)][-1]
     changes = [abs(other - found[-1].length) for other in (rougher, *(each.last.length for each in phases[1:]))]

@@ -77,7 +77,9 @@ class Transition:
     beta_c, nu, eta  the weighted means of the `fits`; `binder` is the Binder ratio of a large torus at beta_c
     ..._err          the whole error of each: that of the jackknife and the drift, added in squares
     ..._drift        the drift alone: how far the fits scatter as small sides are left out, and as omega changes
-    crossings        one for each pair of neighbouring `sizes`
+    crossings        one for each pair of neighbouring `sizes` that cross
+
+    A value that the data cannot bear is NaN.
     """
 
     sizes: tuple[int, ...]
@@ -102,3 +104,25 @@ class Transition:
 
 
 CRITICAL = ("beta_c", "binder", "nu", "eta")  # what a fit finds, in the order of the fields above
+
+
+class PlanePoint(NamedTuple):
+    """Where the infinite lattice orders in stripes, at one J_d. A value that the data cannot bear is NaN."""
+
+    dimer_beta: float
+    beta_c: float
+    beta_c_err: float
+    central_charge: float
+    central_charge_err: float
+    nu: float
+    nu_err: float
+    eta: float
+    eta_err: float
+
+
+@dataclass(frozen=True)
+class PlaneTransitions:
+    """One of the `transitions` for each J_d, with `beta_c`, `central_charge`, `nu`, `eta` and their `_err`."""
+
+    transitions: tuple[PlanePoint, ...]
+    warnings: tuple[ResultWarning, ...]

@@ -6,7 +6,7 @@ from tatami_cli.output.figures.runs import exchange, histograms
 from tatami_cli.output.figures.scaling import scaling
 from tatami_cli.output.figures.style import require_drawable, save
 from tatami_cli.output.figures.thermo import smooth_betas, thermo
-from tatami_cli.output.figures.transition import transition
+from tatami_cli.output.figures.transition import phase_boundary, transition
 
 __all__ = [
     "dos",
@@ -14,6 +14,7 @@ __all__ = [
     "heatmap",
     "histograms",
     "local_map",
+    "phase_boundary",
     "require_drawable",
     "save",
     "scaling",
