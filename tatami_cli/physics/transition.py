@@ -21,7 +21,6 @@ OMEGAS = (None, 2.0, 1.0, 0.5)  # the exponents of the corrections that are trie
 _LEAST_BINDER = 0.1  # below it both tori are disordered, and their ratios cross by chance
 _CLEAR_SIGMAS = 2  # by which two Binder ratios must differ on each side of their crossing
 _SETTLED_SIGMAS = 3
-_LEAST_TESTED_WEIGHT = 0.1  # of the fits that have more data than parameters
 _MOST_VALUES = np.array([np.inf, 0.5, 2, 2])  # of beta_c, U, 1 / nu and eta
 
 
@@ -60,11 +59,8 @@ def _fitted(
     drifts = np.sqrt(weights @ [(fit.values - values) ** 2 for fit in fits])
     errors = np.sqrt(weights @ [fit.errors**2 for fit in fits] + drifts**2)
 
-    too_small = "the sides are too small for scaling to hold; add larger ones"
-    if weights @ [fit.dof > 0 for fit in fits] < _LEAST_TESTED_WEIGHT:
-        raise TatamiError(f"only fits with no spare datum describe the data, so {too_small}")
     if not _is_physical(values, errors).all():
-        raise TatamiError(f"the fits give no physical exponents, so {too_small}, or run longer")
+        raise TatamiError("the fits give no physical values; add larger sides, or run longer")
     if not low <= values[0] <= high:
         raise TatamiError(_beyond_ladders(sides, values[0]))
     rows = tuple(

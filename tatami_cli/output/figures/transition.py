@@ -73,7 +73,8 @@ def phase_boundary(found: PlaneTransitions) -> "Figure":
     panel.text(0.05, 0.9, "stripes", transform=panel.transAxes)
     panel.text(0.95, 0.05, "fluid", transform=panel.transAxes, ha="right")
     panel.set(xlabel="$J_d$", ylabel=r"$\beta_c$")
-    legend_below(figure, *panel.get_legend_handles_labels(), 2)
+    handles, labels = panel.get_legend_handles_labels()
+    legend_below(figure, handles, labels, 2)
     return figure
 
 
