@@ -23,6 +23,7 @@ from tatami_cli.tasks import Stepped
 
 _ROUNDING = 1e-10
 _FINEST_CUTOFF, _COARSEST_CUTOFF = 1e-15, 1e-4
+_NOTHING_DROPPED = 1e-12  # but for rounding
 _LEAP = 10  # by which each try must drop less than the one that it is judged by
 _MARGIN = 2.5  # of the bound, over the changes that are seen; scripts/surveys/couplings.py tests it
 _FINEST_ERROR = 1e-7  # a cut works with squares, so it cannot keep a state that is much shorter
@@ -54,7 +55,7 @@ def chances(lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, 
     best, earlier = None, list[_Try]()
     for cutoff, found in _tries(network, beta, first_cutoff, safe_cutoff, work, stepped):
         coarser = [
-            each for each in earlier if each.dropped >= _LEAP / 2 * found.dropped or found.dropped < _FINEST_CUTOFF
+            each for each in earlier if each.dropped >= _LEAP / 2 * found.dropped or found.dropped < _NOTHING_DROPPED
         ]
         moved = abs(found.grids - coarser[-1].grids).max() if coarser and cutoff <= safe_cutoff else 1
         lost = 0 if ln_z is None else abs(found.ln_z - ln_z)

@@ -14,6 +14,7 @@ from copy import deepcopy
 from enum import Enum
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dorgqr
 
 from tatami_cli.arrays import Floats
 from tatami_cli.geometry.diagonals import Link, Tile
@@ -29,7 +30,7 @@ _ENVIRONMENT_ROUNDS, _STEPS_AFTER_GROWTH = 3, 6
 # The steps in a round, and the most rounds. Short ones settle most points; near a transition only long ones do.
 _SCHEDULE = [(3, 25), (10, 120)]
 # Anderson's acceleration mixes so many rounds, once the steps are short enough to be linear.
-_MIXED_ROUNDS, _PLAIN_ROUNDS, _LONGEST_MIXED_STEP = 15, 6, 1e-2
+_MIXED_ROUNDS, _PLAIN_ROUNDS, _LONGEST_MIXED_STEP = 15, 3, 1e-2
 _PATIENCE = 25  # rounds without progress, after which the steps have stalled
 
 
@@ -74,9 +75,9 @@ def _damped(before: Floats, after: Floats) -> Floats:
 
 
 def _isometry(matrix: Floats) -> Floats:
-    """The nearest one."""
-    left, _, right = np.linalg.svd(matrix, full_matrices=False)
-    return left @ right
+    """The Q of matrix = Q R, where R has a positive diagonal. NumPy's own call takes longer than the work does."""
+    packed, factors, *_ = dgeqrf(matrix)
+    return dorgqr(packed, factors)[0] * np.copysign(1, packed.diagonal())
 
 
 class Frontier:
@@ -108,12 +109,10 @@ class Frontier:
 
     def _find_sites(self, kinds: tuple[int, ...]) -> None:
         """The isometries for which centre = site x bond = bond x mirrored site, as nearly as can be."""
-        bonds, shape = {kind: _isometry(self.bonds[kind]) for kind in kinds}, self._centres.shape[1:]
         for kind in kinds:
-            centre = self._centres[kind]
-            left, right = (_isometry(each.reshape(-1, self.states)) for each in (centre, turned(centre)))
-            self.sites[kind] = (left @ bonds[kind].T).reshape(shape)
-            self._mirrored_sites[kind] = (right @ bonds[self.pattern.beside(kind)]).reshape(shape)
+            centre, after, before = self._centres[kind], self.bonds[kind], self.bonds[self.pattern.beside(kind)]
+            for sites, own, bond in [(self.sites, centre, after), (self._mirrored_sites, turned(centre), before.T)]:
+                sites[kind] = (_isometry(own.reshape(-1, self.states)) @ _isometry(bond).T).reshape(centre.shape)
 
     def _step(self) -> None:
         """Until both kinds of site are new."""

@@ -14,12 +14,12 @@ from tatami_cli.tasks import Stepped
 
 STATES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 SETTLED = 1e-8  # the change in a step, at which a frontier has settled
-_UNSETTLED = 1e-4  # and that beyond which it is of no use
+_UNSETTLED = 3e-3  # and that beyond which it is of no use
 _FIRST_CHANGE = 1e-5  # with the first few states, which only lead the way
 
 # The weights of the tiles NONE, SOUTH and EAST on the two kinds of site. These stripes cross the frontier.
 _ORDERED = {Pattern.STRIPES: [[1, 0, 1], [1, 1, 0]], Pattern.COLUMNS: [[0, 0, 1], [1, 0, 0]]}
-_FLUID = [[1, 0.5, 0.5], [1, 0.5, 0.5]]
+_FLUID = [[1, 0, 0], [1, 0, 0]]
 _SAME_PHASE, _SURE_LEAD = 0.02, 3  # in the amplitude; and in the errors of ln Z
 
 
@@ -54,7 +54,7 @@ class Phase:
     def __init__(self, beta: float, dimer_beta: float, is_ordered: bool, stepped: Stepped) -> None:
         """Parallel dimers attract each other at negative beta, and that alone can make columns."""
         self._couplings, self._stepped = (beta, dimer_beta), stepped
-        pattern = Pattern.COLUMNS if beta < 0 else Pattern.STRIPES
+        pattern = Pattern.COLUMNS if beta < 0 and is_ordered else Pattern.STRIPES
         self._start = Frontier(
             pattern, np.array(_ORDERED[pattern] if is_ordered else _FLUID), Bulk.at(*self._couplings).step
         )
@@ -67,7 +67,7 @@ class Phase:
         """If these states lead nowhere, the next try starts from the last good frontier."""
         start = self.solutions[-1].frontier if self.solutions else self._start
         if found := settled(start, *self._couplings, states, self._stepped, change):
-            self.solutions.append(found)
+            self.solutions = [*self.solutions, found]  # a new list, so that a copy keeps its own
 
     @property
     def last(self) -> Measured:

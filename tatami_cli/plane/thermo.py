@@ -1,6 +1,7 @@
 """The thermodynamics of the infinite lattice, each value with an error from its convergence in the number of states."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from math import inf, nan
 
@@ -17,7 +18,7 @@ MOST_STATES = 96
 _BETA_STEP = 0.004  # over which the energy is differentiated
 _ROUNDING = 1e-12  # of ln Z
 _ERROR_PER_CHANGE = 30  # of a local mean, for what a step still changes
-_GROWING_LENGTH = 1.2  # by this factor from one number of states to the next, a point may be critical
+_GROWING_LENGTH, _FADING = 1.2, 0.995  # factors from one number of states to the next, at a point that may be critical
 _UNKNOWN = Value(nan, inf)
 
 
@@ -47,10 +48,15 @@ def plane_thermodynamics(
 
 def solve(beta: float, dimer_beta: float, tolerance: float, stepped: Stepped, most_states: int = MOST_STATES) -> Row:
     phases: list[Phase] = []
-    for phases in competing(beta, dimer_beta, most_states, stepped):
+    for latest in competing(beta, dimer_beta, most_states, stepped):
+        # More states may fail to settle, and then give less.
+        if not phases or _value(latest, "ln_z").error <= _value(phases, "ln_z").error:
+            phases = list(map(copy, latest))
         if _value(phases, "ln_z").error <= tolerance:
             break
-    if not phases or phases[0].error("ln_z") == inf:
+    # The monomers alone, perfect columns and perfect stripes each give a part of Z, so less shows a wrong phase.
+    least = max(-beta, -(beta + dimer_beta) / 2, -dimer_beta / 2)
+    if not phases or not least <= sum(_value(phases, "ln_z")) < inf:
         others = dict.fromkeys(["order", "stripes", "columns", "correlation_length"], _UNKNOWN)
         return Row(beta, _UNKNOWN, _UNKNOWN, _UNKNOWN, _UNKNOWN, others)
     orders = {name: _order(phases, name) for name in ("order", "stripes", "columns")}
@@ -81,7 +87,7 @@ def _order(phases: Sequence[Phase], quantity: str) -> Value:
     """Too few states favour order, so it may vanish altogether where the correlation length is still growing."""
     value, error = _value(phases, quantity)
     before, last = (each.measured for each in phases[0].solutions[-2:])
-    may_melt = last.amplitude > NO_ORDER and last.length > _GROWING_LENGTH * before.length
+    may_melt = NO_ORDER < last.amplitude < _FADING * before.amplitude and last.length > _GROWING_LENGTH * before.length
     return Value(value, max(error, value) if may_melt else error)
 
 

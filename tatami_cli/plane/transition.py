@@ -25,7 +25,7 @@ _COLDEST_FADING, _WARMEST_FADING = 0.03, 0.14  # at the ends of the range
 _SURELY_ORDERED = 5  # this beta is, with half of any positive J_d added
 _NARROWEST_RANGE, _RANGE_PER_BRACKET = 1e-3, 10
 _BETAS, _CROWDING = 7, 1.5  # in the range; they crowd towards its warm end by this power
-_CHANGE = 1e-6  # at which a frontier has settled well enough
+_CHANGE, _ROUGHEST_CHANGE = 1e-6, 3e-5  # at which a frontier has settled; and at which it may still serve
 _MOST_RELATIVE_ERROR = 0.5  # of a value that is stated
 
 
@@ -108,6 +108,6 @@ def _points(betas: Floats, dimer_beta: float, states: int, stepped: Stepped) -> 
         for beta in betas.tolist():
             if solution := settled(start, beta, dimer_beta, states, stepped, _CHANGE):
                 start, at = solution.frontier, solution.measured
-                if at.amplitude > NO_ORDER and not at.has_turned:
+                if start.change < _ROUGHEST_CHANGE and at.amplitude > NO_ORDER and not at.has_turned:
                     found.append(Point(beta, states, at.length, at.amplitude, at.entanglement))
     return found

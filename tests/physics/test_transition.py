@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -122,3 +123,15 @@ def test_refusals_of_what_is_left_or_too_short():
         transition(*tori, made_counts(8, blocks=4))
     with pytest.raises(TatamiError, match="over no range of positive beta"):
         transition(*tori, replace(made_counts(8), sampled=np.array([[-3, -1], [0, 0]])))
+
+
+@pytest.mark.parametrize("sides", [(6, 8, 12), (8, 12, 16)])
+def test_small_tori_give_their_crossings_and_nothing_unphysical(tatami, sample, sides):
+    ladder = {"betas": np.arange(2, 4.6, 0.25)}
+    paths = [sample(Region.square(side, boundary="torus"), ladder=ladder, mcs=2000) for side in sides]
+    found = tatami.json("transition", *paths, "-o", "small.svg")
+    assert found["crossings"] and found["warnings"]
+    for row in [found, *found["crossings"], *found["fits"]]:
+        assert all(row[name] is None or row[name] > row[f"{name}_err"] for name in ("nu", "eta", "binder"))
+    assert found["beta_c"] is None or 2 < found["beta_c"] < 4.5
+    assert re.search("the data bear no fit|not settled", (tatami.folder / "small.svg").read_text())

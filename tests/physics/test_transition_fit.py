@@ -100,7 +100,6 @@ def test_three_sides_cannot_tell_omega_and_say_so():
     [
         ([(-3, -0.5)] * 3, "sides 16 and 32 do not clearly cross .* reach higher beta"),
         ([(0.5, 3)] * 3, "sides 16 and 32 do not clearly cross .* reach lower beta"),
-        ([(-3, 3), (-3, 3), (0.5, 3)], "sides 32 and 64 do not clearly cross"),
         ([(-3, -1), (1, 3), (-3, 3)], "sides 16 and 32 share no range"),
     ],
 )
@@ -115,8 +114,20 @@ def test_ladders_must_hold_the_crossings(reaches, cause):
 def test_ladders_must_hold_beta_c():
     rng = np.random.default_rng(1)
     sides = [made(size, POTTS, rng, 1.0, 1e-5, (0.02 if size == 16 else -3, 3)) for size in [16, 32, 64]]
-    with pytest.raises(TatamiError, match=r"beta_c seems to lie near 1\.005, but the ladder of side 16 spans only"):
-        find_transition(sides)
+    assert "beta_c seems to lie near 1.005, but the ladder of side 16 spans only" in no_fit(find_transition(sides))
+
+
+def no_fit(found):
+    (warning,) = found.warnings
+    assert warning.code == "no_fit" and np.isnan([found.beta_c, found.nu, found.eta_err]).all() and not found.fits
+    return warning.message
+
+
+def test_the_crossings_that_there_are_are_given():
+    rng = np.random.default_rng(1)
+    found = find_transition([made(size, POTTS, rng, reach=(0.5 if size == 64 else -3, 3)) for size in [16, 32, 64]])
+    assert "sides 32 and 64 do not clearly cross" in no_fit(found)
+    assert [crossing.sizes for crossing in found.crossings] == [(16, 32)]
 
 
 def test_noise_alone_is_no_crossing():

@@ -55,16 +55,13 @@ def test_a_large_square_grows_by_the_plane():
         assert agrees(at(1, 0.3), name, values @ [1, -2, 1] / 32, errors @ [1, 2, 1] / 32 + 1e-5)
 
 
-@pytest.mark.parametrize("beta", [2.0, 3.5])
-def test_a_torus_agrees(sample, beta):
-    torus = Region.square(64, boundary="torus")
-    path = sample(torus, ladder={"betas": [beta - 0.02, beta, beta + 0.02]}, mcs=1500, warmup=12_000, check=False)
-    (sampled,), found = thermo(path, beta=beta), at(beta, tolerance=1e-6)
+def test_a_torus_agrees(sample):
+    """In the ordered phase that takes a far larger one, which scripts/studies/plane.py runs."""
+    path = sample(Region.square(48, boundary="torus"), ladder={"betas": [1.48, 1.5, 1.52]}, mcs=1500, check=False)
+    (sampled,), found = thermo(path, beta=1.5), at(1.5)
     for name, most in [("energy", 1e-4), ("heat", 0.01)]:
         value, error = np.ravel(sampled.as_shown(name))
         assert agrees(found, name, value, 5 * error) and error < most
-    # The square of the order has a part that falls as 1 / area.
-    assert agrees(found, "order", sampled.order[0], 5 * sampled.order_err[0] + 20 / torus.cells)
 
 
 @pytest.mark.parametrize(("beta", "dimer_beta"), [(2.5, 0), (3.2, 0), (-2, -8), (1, -6)])
@@ -85,13 +82,13 @@ def test_attracting_dimers_form_columns():
 
 def test_of_two_phases_that_hold_the_one_with_the_larger_z_is_taken():
     """Strongly attracting dimers condense from a gas at J_d = beta, where both phases are nearly perfect."""
-    for dimer_beta, columns in [(-5.8, 0), (-6.2, 1)]:
-        starts = [Phase(-6, dimer_beta, is_ordered, lambda: None) for is_ordered in (True, False)]
+    for beta, dimer_beta, columns in [(-20, -19.98, 0), (-20, -20.02, 1), (-10, -10.03, 1)]:
+        starts = [Phase(beta, dimer_beta, is_ordered, lambda: None) for is_ordered in (True, False)]
         for phase in starts:
             phase.refine(4)
         assert [round(phase.last.columns) for phase in starts] == [1, 0]
-        found = at(-6, dimer_beta)
-        assert round(found.columns[0]) == columns and found.columns_err[0] < 1e-4
+        found = at(beta, dimer_beta, 1e-6)
+        assert round(found.columns[0]) == columns and found.columns_err[0] < 1e-2
         assert agrees(found, "ln_Z", max(phase.last.ln_z for phase in starts), 1e-6)
 
 

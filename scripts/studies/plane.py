@@ -1,0 +1,101 @@
+"""The infinite lattice: the results of docs/results.md, and checks of the method. Each part prints a table."""
+
+import argparse
+import os
+import tempfile
+from math import log
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from harness import ROOT, markdown, show
+
+import tatami_cli as tatami
+from tatami_cli.output import figures
+from tatami_cli.output.forms import in_brackets
+from tatami_cli.plane.phases import Phase
+from tatami_cli.plane.thermo import solve
+from tatami_cli.plane.transition import plane_transitions
+from tatami_cli.records.transition import PlaneTransitions
+from tatami_cli.tasks import one_by_one
+
+DIMER_BETAS = [-12, -8, -5, -3, -1.5, 0, 2, 5]
+FINE_STATES = (20, 26, 32, 40, 50, 64, 80, 100, 128)
+TORI = [(2.5, 128), (3.1, 192)]  # beta, and a side of several correlation lengths
+
+
+def transitions(dimer_betas: list[float], *states: tuple[int, ...]) -> PlaneTransitions:
+    print(markdown(["J_d", "beta_c", "c", "nu", "eta"], []), end="")
+    points = []
+    for dimer_beta in dimer_betas:
+        (point,) = plane_transitions([dimer_beta], one_by_one, *states).transitions
+        show(dimer_beta, *map(in_brackets, point[1::2], point[2::2]))
+        points.append(point)
+    return PlaneTransitions(tuple(points), ())
+
+
+def line() -> None:
+    figures.save(figures.phase_boundary(transitions(DIMER_BETAS)), ROOT / "docs/images/phase-boundary.png")
+
+
+def fine() -> None:
+    transitions([0], FINE_STATES)
+
+
+def slopes(beta: float, states: list[int]) -> tuple[float, float]:
+    """Near close packing: against ln(correlation length), 6 x the entanglement and -ln(columns)."""
+    phase = Phase(beta, -24, True, lambda: None)
+    for each in [4, 6, *states]:
+        phase.refine(each, 1e-6)
+    found = [each.measured for each in phase.solutions[2:] if each.frontier.change < 1e-4]
+    ln_lengths = [log(each.length) for each in found]
+    values = [(6 * each.entanglement, -log(each.columns + 1e-300)) for each in found]
+    return tuple(np.polyfit(ln_lengths, values, 1)[0])
+
+
+def attractive() -> None:
+    """Free dimers have c = 1. At the Kosterlitz-Thouless point the columns have the dimension 1/8, which Alet and
+    others (Physical Review E 74, 041124, 2006) found at beta = -1 / 0.65."""
+    print(markdown(["beta", "c", "dimension of the columns"], []), end="")
+    for beta in (0, -1.2, -1.3, -1.4, -1.5, -1.54, -1.6, -1.7):
+        charge, dimension = slopes(beta, [8, 12, 16, 20, 24, 32, 40])
+        show(beta, f"{charge:.2f}", f"{dimension:.3f}" if beta else "")
+
+
+def tori() -> None:
+    print(markdown(["beta", "side", "quantity", "plane", "torus"], []), end="")
+    for beta, side in TORI:
+        with tempfile.TemporaryDirectory() as folder:
+            region, ladder = tatami.Region.square(side, boundary="torus"), {"betas": [beta - 0.005, beta, beta + 0.005]}
+            settings = {"mcs": 4000, "warmup": 150_000 if beta > 3 else 10_000, "chains": 20, "check": False}
+            path = tatami.run(region, Path(folder) / "run.h5", ladder=ladder, seed=1, threads=1, **settings)
+            sampled, plane = tatami.thermo(path, tatami.Region.plane(), beta=beta, threads=1)
+        for name in ("energy", "heat", "order"):
+            show(beta, side, name, *(in_brackets(*np.ravel(each.as_shown(name))) for each in (plane, sampled)))
+
+
+def errors() -> None:
+    """The change with twice the states, over the stated error."""
+    names = ["ln Z", "energy", "heat", "dimers", "order", "stripes", "columns", "length"]
+    print(markdown(["beta", "J_d", "states", *names], []), end="")
+    repulsive = [(beta, 0) for beta in (1, 2, 2.5, 2.8, 2.9, 3, 3.1, 3.5, 5)]
+    for beta, dimer_beta in [*repulsive, (2, -1), (1, -6), (3, -6), (6, 6), (-2, -5), (-2, -8), (-4, -4.5)]:
+        rows = {states: solve(beta, dimer_beta, 0, lambda: None, states) for states in (12, 24, 48)}
+        values = {states: [*row[1:5], *row.others.values()] for states, row in rows.items()}
+        for states in (12, 24):
+            pairs = zip(values[states], values[2 * states], strict=True)
+            show(beta, dimer_beta, states, *(f"{abs(a.value - b.value) / a.error:.2f}" for a, b in pairs))
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (line, fine, attractive, tori, errors)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=f"of {', '.join(parts)}")
+    for name in parser.parse_args().parts:
+        parts[name]()
+        print()
+
+
+if __name__ == "__main__":
+    main()
