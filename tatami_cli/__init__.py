@@ -19,6 +19,7 @@ __all__ = [
     "contract",
     "count_each",
     "count_exactly",
+    "figure",
     "jackknife_error",
     "local_means",
     "recurrence",

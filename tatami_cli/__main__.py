@@ -88,8 +88,8 @@ def _die_of_interrupt() -> int:
 
 
 def main() -> None:
-    # BLAS threads gain little here, and they fight the other jobs of a parallel shell loop.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+    # With these set before it loads, BLAS never starts the threads that `machine.one_blas_thread` would leave idle.
+    for variable in machine.BLAS_VARIABLES:
         os.environ.setdefault(variable, "1")
     # Figures go to files and need no backend. That of a notebook may not even be installed here.
     os.environ.pop("MPLBACKEND", None)

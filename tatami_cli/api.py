@@ -28,6 +28,8 @@ from tatami_cli.exact.request import Request, Selection
 from tatami_cli.exact.series import count_series
 from tatami_cli.geometry.region import Region
 from tatami_cli.geometry.tiling import Tiling, in_letters
+from tatami_cli.machine import one_blas_thread
+from tatami_cli.notebook import figure as figure
 from tatami_cli.physics.thermo import thermodynamics
 from tatami_cli.physics.transition import find_transition
 from tatami_cli.physics.transition_curves import chosen_tori, curves_of
@@ -59,6 +61,7 @@ def _unwatched(threads: int | None) -> CarryOut:
     return on_threads(Caller.PYTHON.threads(threads), lambda _: None)
 
 
+@one_blas_thread()
 def run(
     region: Region,
     path: str | PathLike[str],
@@ -83,6 +86,7 @@ def run(
     return Path(path)
 
 
+@one_blas_thread()
 def reweight(*paths: str | PathLike[str], anchors: bool = True) -> Counts:
     """The estimate from the files of one or more independent runs of a region. Read its `warnings`.
 
@@ -93,6 +97,7 @@ def reweight(*paths: str | PathLike[str], anchors: bool = True) -> Counts:
     return estimate([storage.load(Path(path)) for path in paths], anchors)
 
 
+@one_blas_thread()
 def contract(
     region: Region, tolerance: float | None = None, *, whole: bool = False, threads: int | None = None
 ) -> Counts:
@@ -157,13 +162,10 @@ def recurrence(terms: Iterable[int]) -> Recurrence | None:
 def _pooled(function: str, results: tuple[Counts | str | PathLike[str], ...]) -> Results:
     if not results or not all(isinstance(result, Counts | str | PathLike) for result in results):
         raise InputError(f"{function}() takes Counts or the paths of results, each as an argument of its own")
-    files = (
-        (repr(each), [each]) if isinstance(each, Counts) else (str(each), storage.load_result(Path(each)))
-        for each in results
-    )
-    return pooled(files, relative=True)
+    return pooled(map(storage.named_result, results), relative=True)
 
 
+@one_blas_thread()
 def thermo(
     *results: Region | Counts | str | PathLike[str],
     beta: ArrayLike | None = None,
@@ -188,6 +190,7 @@ def thermo(
     return others + [each for own in regions for each in region_thermodynamics(own, betas, dimer_betas, tolerance, do)]
 
 
+@one_blas_thread()
 def local_means(region: Region, beta: float, dimer_beta: float = 0.0, tolerance: float = 1e-4) -> LocalMeans:
     """The chance of each monomer, dimer and point at which four tiles meet. `beta=math.inf` is for tatami tilings."""
     couplings = one_coupling("beta", beta, may_be_infinite=True), one_coupling("dimer_beta", dimer_beta)
@@ -198,6 +201,7 @@ def local_means(region: Region, beta: float, dimer_beta: float = 0.0, tolerance:
 def transition(plane: Region, /, *, dimer_beta: ArrayLike = 0.0, threads: int | None = None) -> PlaneTransitions: ...
 @overload
 def transition(*results: Counts | str | PathLike[str], min_size: int = 0) -> Transition: ...
+@one_blas_thread()
 def transition(*results: Any, min_size: int = 0, dimer_beta: ArrayLike = 0.0, threads: int | None = None) -> Any:
     """The critical beta and the exponents: of `Region.plane()` for each `dimer_beta`, or from runs of square tori.
 

@@ -150,3 +150,19 @@ def thrifty_threads() -> Iterator[None]:
             "the system will not start another thread; use fewer --threads, or raise the limit on memory (ulimit -v) "
             "or on processes (ulimit -u)"
         ) from None
+
+
+BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS threads gain little here, and they fight our own and the other jobs of a loop. A limit that the user has set
+    stays. This is also a decorator, and reaches only the libraries that are loaded."""
+    if any(name in os.environ for name in BLAS_VARIABLES):
+        yield
+        return
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield

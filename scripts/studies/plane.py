@@ -36,7 +36,7 @@ def transitions(dimer_betas: list[float], *states: tuple[int, ...]) -> PlaneTran
 
 
 def line() -> None:
-    figures.save(figures.phase_boundary(transitions(DIMER_BETAS)), ROOT / "docs/images/phase-boundary.png")
+    figures.save(figures.phase_boundary(transitions(DIMER_BETAS)), ROOT / "docs/figures/phase-boundary.png")
 
 
 def fine() -> None:

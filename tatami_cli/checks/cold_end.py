@@ -51,14 +51,14 @@ def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
     wanting = [run for run in finished if run.phases.one_may_be_missed or (counts.headline and needs_check(run))]
     if not wanting or method(runs, counts):
         return
-    cause, cure = "No second method was within reach to check the cold end", "a longer run may spend more on one"
+    cause, cure = "No second method was within reach to check the count", "a longer run may spend more on one"
     if any(run.phases.are_divided and not run.phases.tried for run in wanting):
         cause = "The cold tilings fall into phases that this run had no move between, and no exact count checks it"
         cure = "start a new run of g(N) with the default sampler"
     elif all(first_cold_beta(run) is None for run in wanting):
-        cause, cure = "The ladder is too warm for the cold end to be checked", "start a new run without [ladder]"
+        cause, cure = "The ladder is too warm for the lowest levels to be checked", "start a new run without [ladder]"
     elif counts.region.rim.wraps:
-        cause = f"No exact count of this {counts.region.boundary} was within reach to check the cold end"
+        cause = f"No exact count of this {counts.region.boundary} was within reach to check the run"
         cure = "compare runs with other seeds; a torus with even sides always has one, as has a tall even cylinder"
     yield ResultWarning(
         "unchecked", f"{cause}, so the lowest levels may lack a whole phase, and be far too low; {cure}."

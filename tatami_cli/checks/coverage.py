@@ -23,8 +23,8 @@ def judge_counts(pool: Pool, counts: Counts, contracted: Integers) -> Iterator[R
     if counts.headline and contracted.size and contracted[0] < pool.lowest_n:
         yield CuredByTime(
             "rare_end",
-            f"A contraction finds tilings at N = {contracted[0]}, which was never visited, so the headline is not the "
-            f"lowest level; start a new run whose ladder goes further at that end, or {LONGER}.",
+            f"A contraction finds tilings at N = {contracted[0]}, which was never visited, so the lowest level seen is "
+            f"not the lowest; start a new run whose ladder goes further at that end, or {LONGER}.",
         )
     if counts.M is not None:
         yield from _judge_sides(pool)
@@ -71,7 +71,7 @@ def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
 
 def _judge_sides(pool: Pool) -> Iterator[ResultWarning]:
     """A sum over M is made of the levels that are common at J_d = 0, and one over N of those at beta = 0."""
-    for axis, sums in [(Axis.J_D, "M, the headline too,"), (Axis.BETA, "N")]:
+    for axis, sums in [(Axis.J_D, "M"), (Axis.BETA, "N")]:
         lowest, highest = pool.span[axis]
         if lowest > 0 or highest < 0:
             yield ResultWarning(

@@ -125,7 +125,7 @@ def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
         yield CuredByTime(
             "few_round_trips",
             f"Replicas made only {run.histograms.round_trips} round trips along the ladder, and {_trips_needed(run)} "
-            f"are needed to trust the cold end; {LONGER}.",
+            f"are needed to trust the lowest levels; {LONGER}.",
         )
 
 

@@ -35,12 +35,7 @@ def plot(paths: tuple[Path, ...], kind: str | None, output: Path) -> None:
         run = storage.load(paths[0])
         return figures.save(figures.histograms(run) if kind == "histograms" else figures.exchange(run), output)
 
-    results = pooled((str(path), storage.load_result(path)) for path in paths)
+    results = pooled(map(storage.named_result, paths))
     found = [result.counts for result in results.required()]
     warn(warning.message for warning in results.warnings)
-    if kind == "heatmap" and len(found) > 1:
-        raise InputError("a heat map shows one result; give the files of one region")
-    is_one_joint = len(found) == 1 and found[0].M is not None
-    figures.save(
-        figures.heatmap(found[0]) if kind == "heatmap" or (is_one_joint and not kind) else figures.dos(found), output
-    )
+    figures.save(figures.of_counts(found, kind), output)

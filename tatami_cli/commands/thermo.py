@@ -82,7 +82,7 @@ def thermo(
     if figure:
         for spec in specs.values():
             spec.require_not_a_source(figure, "name the figure otherwise")
-    results = pooled(((str(path), storage.load_result(path)) for path in paths if path not in specs), relative=True)
+    results = pooled((storage.named_result(path) for path in paths if path not in specs), relative=True)
     pairs = [(result, each) for result in (results.found if specs else results.required()) for each in dimer_betas]
     of_results, of_regions = [thermodynamics(result, betas, each) for result, each in pairs], []
     with Progress() as progress:

@@ -62,7 +62,7 @@ def transition(
     else:
         if dimer_beta is not None:
             raise InputError("--dimer-beta is for the plane, and tori are at J_d = 0; leave it out")
-        tori = chosen_tori(pooled(((str(path), storage.load_result(path)) for path in paths), relative=True), min_size)
+        tori = chosen_tori(pooled(map(storage.named_result, paths), relative=True), min_size)
         sides = [curves_of(result) for result in tori.found]
         found = find_transition(sides, tori.warnings)
         if figure:

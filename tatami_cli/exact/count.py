@@ -27,13 +27,21 @@ Method = Transfer | LowLevels
 
 
 def methods_for(island: Island, job: Job) -> list[Method]:
-    """Those that may fit, with the quickest first. Diagonals cannot wrap."""
-    methods: list[Method] = [] if job.max_n is None or island.wraps else [LowLevels(island, job, job.max_n)]
-    if transfer := hopeful_transfer(island, job, best_route):
-        methods = [transfer, *methods] if beats_diagonals(transfer.work, island, job) else [*methods, transfer]
+    """Those that may fit, with the quickest first."""
+    methods = _all_methods(island, job)
     if fitting := [method for method in methods if method.memory <= job.memory]:
         return fitting
-    raise job.out_of_reach(min((method.memory for method in methods), default=inf))
+    lower = (replace(job, max_n=max_n) for max_n in (1, 0) if job.max_n is None or max_n < job.max_n)
+    fits = (each.max_n for each in lower if any(method.memory <= job.memory for method in _all_methods(island, each)))
+    raise job.out_of_reach(min((method.memory for method in methods), default=inf), next(fits, None))
+
+
+def _all_methods(island: Island, job: Job) -> list[Method]:
+    """Diagonals cannot wrap."""
+    methods: list[Method] = [] if job.max_n is None or island.wraps else [LowLevels(island, job, job.max_n)]
+    if transfer := hopeful_transfer(island, job, best_route):
+        return [transfer, *methods] if beats_diagonals(transfer.work, island, job) else [*methods, transfer]
+    return methods
 
 
 def hopeful_transfer(island: Island, job: Job, route_of: Callable[[Island], Route]) -> Transfer | None:

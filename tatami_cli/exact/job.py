@@ -39,14 +39,13 @@ class Job:
     def way_out(self) -> str:
         return f"raise --max-memory (up to 75% of the machine's), {self._fewer_levels}estimate with `tatami run`"
 
-    def out_of_reach(self, needed: float) -> InputError:
-        """More memory is named as a cure only if this machine has enough of it."""
+    def out_of_reach(self, needed: float, fitting_max_n: int | None = None) -> InputError:
+        """More memory is named as a cure only if this machine has enough of it, and fewer levels only if they fit."""
         levels = "the whole table" if self.max_n is None else f"N <= {self.max_n}"
-        memory = f"{self.memory / 1e9:g} GB of memory"
-        cure = f"{self._fewer_levels}estimate with `tatami run`"
-        if needed <= machine.exact_memory(inf):
-            cure = f"give --max-memory {ceil(needed / 1e9)} or more, {cure}"
-        return InputError(f"{levels} of this region is out of reach in {memory}; {cure.removeprefix('or ')}")
+        cures = [f"give --max-memory {ceil(needed / 1e9)} or more"] if needed <= machine.exact_memory(inf) else []
+        cures += [] if fitting_max_n is None else [f"count the lowest levels alone with --max-n {fitting_max_n}"]
+        cure = ", or ".join([*cures, "estimate with `tatami run`"])
+        return InputError(f"{levels} of this region is out of reach in {self.memory / 1e9:g} GB of memory; {cure}")
 
     def outgrown(self) -> TatamiError:
         return TatamiError(f"the exact count outgrew its memory limit of {self.memory / 1e9:g} GB; {self.way_out}")

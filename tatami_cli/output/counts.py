@@ -126,7 +126,11 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
     if counts.headline and counts.replicates is not None:
         yield forms.paragraph(cold_check_text(counts))
     if counts.headline is None:
-        yield "No headline count.\n" if counts.max_n is None else f"No tiling has N <= {counts.max_n}.\n"
+        yield (
+            "There is no count of the lowest level.\n"
+            if counts.max_n is None
+            else f"No tiling has N <= {counts.max_n}.\n"
+        )
     elif _is_of_tatami(counts):
         yield forms.paragraph(f"Tatami tilings: {forms.headline_text(counts.headline)}")
     else:
@@ -143,11 +147,11 @@ def _is_of_tatami(counts: Counts) -> bool:
 
 def cold_check_text(counts: Counts) -> str:
     if not counts.cold_check:
-        return "No second method has checked the cold end."
+        return "No second method has checked the lowest levels."
     exact = "the exact g(0)" if counts.headline and counts.headline.N == 0 else "an exact count"
     method = exact if counts.cold_check == "exact" else "ln Z from a contraction"
     failed = any(warning.code == "anchor_check" for warning in counts.warnings)
-    return f"The cold end was checked against {method}" + ("; see the warning." if failed else ", and agrees.")
+    return f"The lowest levels were checked against {method}" + ("; see the warning." if failed else ", and agree.")
 
 
 def _methods(counts: Counts) -> str:

@@ -10,6 +10,7 @@ from tatami_cli.records.run import Stage
 from tatami_cli.runs.status import Status
 
 _LAST_COLUMNS = {"cold_check", "sources_of_offers"}  # so that those of release 1.1 keep their places
+_PLAIN_WORDS = {"cold_check": "lowest levels checked by", "sources_of_offers": "contractions for global moves"}
 
 
 def print_statuses(statuses: Sequence[Status], form: str, detailed: bool) -> None:
@@ -20,12 +21,18 @@ def print_statuses(statuses: Sequence[Status], form: str, detailed: bool) -> Non
         forms.emit_csv(sorted(rows[0], key=_LAST_COLUMNS.__contains__), rows)
     elif detailed:
         (status,) = statuses
-        details = [(key, _plain(value)) for key, value in asdict(status.details).items() if value is not None]
+        details = [
+            (_in_words(key), _plain(value)) for key, value in asdict(status.details).items() if value is not None
+        ]
         emit(forms.table(["", ""], [*_line(status).items(), *details], left=[0, 1]))
         warn(warning.message for warning in status.warnings)
     else:
         lines = [_line(status) for status in statuses]
         emit(forms.table(list(lines[0]), [list(line.values()) for line in lines], left=range(5)))
+
+
+def _in_words(key: str) -> str:
+    return _PLAIN_WORDS.get(key, key.replace("_", " "))
 
 
 def _plain(value: object) -> object:

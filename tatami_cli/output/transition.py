@@ -1,7 +1,6 @@
 """The result of `transition`."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from math import isnan
 from typing import Any
 
@@ -22,7 +21,7 @@ def print_transition(found: Transition, form: str) -> None:
             name: [_known(each._asdict()) for each in getattr(found, name)]
             for name in ("crossings", "fits", "warnings")
         }
-        forms.emit_json(_known(asdict(found)) | lists)
+        forms.emit_json(_known(_fields(found)) | lists)
     warn(warning.message for warning in found.warnings)
 
 
@@ -43,12 +42,16 @@ def print_plane_transitions(found: PlaneTransitions, form: str) -> None:
     warn(warning.message for warning in found.warnings)
 
 
+def _fields(found: Transition) -> dict[str, Any]:
+    return {name: value for name, value in vars(found).items() if name != "sides"}
+
+
 def _known(row: dict[str, Any]) -> dict[str, Any]:
     return {key: None if isinstance(value, float) and isnan(value) else value for key, value in row.items()}
 
 
 def _rows(found: Transition) -> Iterator[dict[str, Any]]:
-    yield {"kind": "result", "min_size": found.sizes[0], "max_size": found.sizes[-1]} | asdict(found)
+    yield {"kind": "result", "min_size": found.sizes[0], "max_size": found.sizes[-1]} | _fields(found)
     for crossing in found.crossings:
         small, large = crossing.sizes
         place = {"beta_c": crossing.beta, "beta_c_err": crossing.beta_err}

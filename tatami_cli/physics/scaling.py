@@ -110,7 +110,7 @@ def _families(results: Results, level: int | None, min_p: int) -> list[Family]:
             rivals[family][counts.region.identity].append(Point(counts.region, source, found))
         else:
             results.leave_out(
-                source, "it has no headline count" if level is None else f"it has no count at N = {level}"
+                source, "it has no count of its lowest level" if level is None else f"it has no count at N = {level}"
             )
     families = []
     for name, regions in sorted(rivals.items()):

@@ -35,7 +35,7 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
     if not is_given.any():
         raise InputError(
             f"{result.source} leaves out levels that count at beta = {betas[0]:g}"
-            f"{' and all the others' if len(betas) > 1 else ''}; use `tatami run`, or `tatami exact`"
+            f"{' and all the others' if len(betas) > 1 else ''}; give the region itself, or a table from `contract --whole`"
         )
     warnings += _judge_support(counts, canonical, betas, dimer_beta)
     if higher_at is not None and not counts.is_unsampled_table:
@@ -77,10 +77,10 @@ def _observables(canonical: Canonical, betas: Floats, cells: int) -> dict[str, t
 def _whole(result: Result, dimer_beta: float) -> Counts:
     source, counts = result
     cut = counts.max_n is not None and counts.max_n < counts.region.lattice.n_max
-    if cut or counts.monomers is not None or counts.N is None or not counts.N.size:
+    if cut or counts.N is None or not counts.N.size:
         raise InputError(
-            f"{source} holds only a part of the table, and a sum over N needs all of it; count without --max-n and "
-            "--monomers, or estimate with `tatami run`"
+            f"{source} holds only a part of the table, and a sum over N needs all of it; count without --max-n, or "
+            "give the region itself"
         )
     if counts.integers is None and counts.replicates is None:
         raise InputError(f"{source} lacks the blocks from which the errors come; give the run's .h5 file")
@@ -132,6 +132,6 @@ def _judge_support(counts: Counts, canonical: Canonical, betas: Floats, dimer_be
             where = f"{len(doubtful)} values of beta, between {min(doubtful):g} and {max(doubtful):g},"
         cause, cure = "the run saw seldom or never", "run longer, or start a new run whose ladder reaches there"
         if counts.is_unsampled_table:
-            cause, cure = "the contraction left out, and are not given", "or use `tatami run`"
+            cause, cure = "the contraction left out, and are not given", "or give the region itself"
         message = f"The values at {where} rest on levels that {cause}; leave out --beta, {cure}."
         yield ResultWarning("unseen_levels", message)

@@ -42,7 +42,7 @@ def find_transition(sides: Sequence[Curves], warnings: Sequence[ResultWarning] =
     except TatamiError as error:
         rows, stated = (), _stated(*np.full((3, len(CRITICAL)), np.nan))
         unsettled = [ResultWarning("no_fit", f"Only the crossings are given, since {error}.")]
-    return Transition(sizes, crossings, rows, warnings=(*warnings, *unsettled), **stated)
+    return Transition(sizes, crossings, rows, warnings=(*warnings, *unsettled), sides=tuple(sides), **stated)
 
 
 def _fitted(

@@ -7,6 +7,7 @@ from math import inf, nan
 
 from tatami_cli.arrays import Floats
 from tatami_cli.geometry.region import Region
+from tatami_cli.machine import one_blas_thread
 from tatami_cli.plane.measure import NO_ORDER
 from tatami_cli.plane.phases import SETTLED, Phase, Solution, competing, settled
 from tatami_cli.records.thermo import Row, Thermodynamics, Value
@@ -22,6 +23,7 @@ _GROWING_LENGTH, _FADING = 1.2, 0.995  # factors from one number of states to th
 _UNKNOWN = Value(nan, inf)
 
 
+@one_blas_thread()  # SciPy brings a BLAS of its own
 def plane_thermodynamics(
     betas: Floats, dimer_betas: Sequence[float], tolerance: float | None, do: CarryOut
 ) -> list[Thermodynamics]:

@@ -11,6 +11,7 @@ from math import inf, log, nan
 import numpy as np
 
 from tatami_cli.arrays import Floats
+from tatami_cli.machine import one_blas_thread
 from tatami_cli.plane.collapse import LEAST_POINTS, LEAST_SIZES, Point, collapse
 from tatami_cli.plane.measure import NO_ORDER
 from tatami_cli.plane.phases import STATES, Phase, competing, settled
@@ -29,6 +30,7 @@ _CHANGE, _ROUGHEST_CHANGE = 1e-6, 3e-5  # at which a frontier has settled; and a
 _MOST_RELATIVE_ERROR = 0.5  # of a value that is stated
 
 
+@one_blas_thread()  # SciPy brings a BLAS of its own
 def plane_transitions(
     dimer_betas: Sequence[float], do: CarryOut, states: Sequence[int] = FITTED_STATES
 ) -> PlaneTransitions:

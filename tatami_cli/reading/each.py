@@ -3,7 +3,10 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from tatami_cli import limits
 from tatami_cli.errors import InputError, shown
@@ -34,8 +37,18 @@ class Regions(Sequence[Region]):
     def __getitem__(self, place: Any) -> Any:
         return self.spec(place).region
 
+    def _empty(self) -> Spec:
+        """A size of 0 leaves no cell, and so one tiling. Many sequences of the OEIS start with it."""
+        key, spec = self._each.key, self._source.read([*self._settings, f"{self._each.dotted}=1"])
+        height, width = spec.region.mask.shape
+        mask = np.zeros((height * (key == "width"), width * (key == "height")), bool)
+        return replace(spec, region=replace(spec.region, dimensions=spec.region.dimensions | {key: 0}, mask=mask))
+
     def spec(self, place: int) -> Spec:
         dotted = self._each.dotted
+        if self._each.values[place] == 0 and self._each.key in ("size", "width", "height", "order"):
+            with suppress(InputError):  # which the value itself then explains
+                return self._empty()
         try:
             return self._source.read([*self._settings, f"{dotted}={self._each.values[place]}"])
         except InputError as error:

@@ -39,13 +39,13 @@ def lines_of(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
 
 def parse_layout(number: int, line: str) -> Layout:
     try:
-        return _layout(json.loads(line))
+        return layout_of(json.loads(line))
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         cause = f" ({error})" if isinstance(error, InputError) else ""
         raise InputError(f"line {number} is not a tiling as `tatami tilings --format jsonl` prints it{cause}") from None
 
 
-def _layout(line: dict[str, object]) -> Layout:
+def layout_of(line: dict[str, object]) -> Layout:
     rows, boundary = line["rows"], str(line.get("boundary", "wall"))
     if not isinstance(rows, list) or not all(re.fullmatch("[.o<>^v]+", row) for row in rows):
         raise TypeError

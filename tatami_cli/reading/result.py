@@ -47,7 +47,10 @@ def parse_results(text: str) -> list[Counts]:
         document = json.loads(text, parse_int=_integer)
         if not isinstance(document, dict):
             raise ValueError("it is no JSON object")
-        return [_counts(each) for each in _objects(document, "results")] if "each" in document else [_counts(document)]
+        if "each" not in document:
+            return [_counts(document)]
+        # A sequence may start with the empty region, of which there is nothing more to say.
+        return [_counts(each) for each in _objects(document, "results") if 0 not in _object(each, "region").values()]
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
         if isinstance(error, json.JSONDecodeError):

@@ -98,6 +98,7 @@ class Transition:
     eta_err: float
     eta_drift: float
     warnings: tuple[ResultWarning, ...]
+    sides: tuple[Curves, ...] = ()  # for its figure
 
     def __repr__(self) -> str:
         return f"<Transition at beta = {self.beta_c:.4f} +- {self.beta_c_err:.4f}, from the sides {list(self.sizes)}>"

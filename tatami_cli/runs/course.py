@@ -75,6 +75,6 @@ def _can_be_checked(path: Path) -> bool:
     try:
         storage.require_writable(path)
     except InputError:
-        doubt(f"{path} is read-only, so its cold end stays unchecked; run a copy of it.")
+        doubt(f"{path} is read-only, so its lowest levels stay unchecked; run a copy of it.")
         return False
     return True

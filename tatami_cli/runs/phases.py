@@ -71,12 +71,22 @@ def _sources(session: Session, work: float) -> list[Draws]:
             first = Source(beta, phases.restarts, _ROUGHEST + finer)
             do = partial(_find_source, lattice, first, work * RETRY_GROWTH**finer, 1 / len(betas))
             session.carry_out(
-                [Task("offers", f"beta = {beta:g}", do, partial(enter, first), lambda found: enter(*found))]
+                [
+                    Task(
+                        "preparing global moves",
+                        f"beta = {beta:g}",
+                        do,
+                        partial(enter, first),
+                        lambda found: enter(*found),
+                    )
+                ]
             )
     for source in phases.sources:
         if (source.beta, source.fineness) not in made:
             do_again = partial(Draws, lattice, source.beta, source.fineness, share_of_memory=inf)
-            session.carry_out([Task("offers", f"beta = {source.beta:g}", do_again, enter=partial(enter, source))])
+            session.carry_out(
+                [Task("preparing global moves", f"beta = {source.beta:g}", do_again, enter=partial(enter, source))]
+            )
     return [made[source.beta, source.fineness] for source in phases.sources]
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 import time
 from pathlib import Path
 from typing import Any
@@ -71,6 +72,11 @@ def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
         return load(path) if is_run else read_results(path)
     except UnfinishedResultError as error:
         return UnfinishedResultError(str(error).removeprefix(f"{path}: "))
+
+
+def named_result(source: Counts | str | os.PathLike[str]) -> tuple[str, Run | list[Counts] | UnfinishedResultError]:
+    """With its name, as `pooled` takes it."""
+    return (repr(source), [source]) if isinstance(source, Counts) else (str(source), load_result(Path(source)))
 
 
 def _load_once(path: Path) -> Run:

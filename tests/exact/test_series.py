@@ -145,3 +145,10 @@ def test_a_joint_series_keeps_the_monomers(tatami):
 def test_a_value_that_cannot_be_used_is_named(tatami):
     done = tatami("exact", "4x3", "--each", "region.width=1..40", region_boundary="cylinder", code=2)
     assert "--each cannot include region.width = 1" in " ".join(done.err.split())
+
+
+def test_a_sequence_may_start_with_the_empty_region(tatami):
+    lines = tatami("exact", "4x1", "--each", "region.height=0..4", "--format", "bfile").out.splitlines()
+    assert lines == ["0 1", "1 5", "2 29", "3 44", "4 66"]
+    (tatami.folder / "a.json").write_text(tatami("exact", "2x2", "--each", "region.size=0..5", "--format", "json").out)
+    assert len(tatami.json("scaling", "a.json")["rows"]) == 5

@@ -173,3 +173,8 @@ def test_the_command(tatami):
     assert "not split by M" in tatami("thermo", run, "--dimer-beta", 1, code=2).err
     (tatami.folder / "estimate.json").write_text(tatami("reweight", run, "--format", "json").out)
     assert "give the run's .h5" in tatami("thermo", "estimate.json", code=2).err
+
+
+def test_a_table_of_one_number_of_monomers_gives_the_thermodynamics_at_that_number():
+    (found,) = tatami_cli.thermo(tatami_cli.count_exactly(tatami_cli.Region.square(8), monomers=0), beta=0)
+    assert found.ln_Z[0] == pytest.approx(np.log(12_988_816)) and found.dimers[0] == pytest.approx(32)

@@ -86,6 +86,8 @@ def test_of_two_phases_that_hold_the_one_with_the_larger_z_is_taken():
         starts = [Phase(beta, dimer_beta, is_ordered, lambda: None) for is_ordered in (True, False)]
         for phase in starts:
             phase.refine(4)
+            phase.refine(6)
+            phase.refine(8)
         assert [round(phase.last.columns) for phase in starts] == [1, 0]
         found = at(beta, dimer_beta, 1e-6)
         assert round(found.columns[0]) == columns and found.columns_err[0] < 1e-2

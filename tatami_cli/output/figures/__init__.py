@@ -1,6 +1,6 @@
 """Figures fit for one column of a journal. matplotlib is an extra, so it is imported only when one is drawn."""
 
-from tatami_cli.output.figures.counts import dos, heatmap
+from tatami_cli.output.figures.counts import dos, heatmap, of_counts
 from tatami_cli.output.figures.maps import local_map
 from tatami_cli.output.figures.runs import exchange, histograms
 from tatami_cli.output.figures.scaling import scaling
@@ -14,6 +14,7 @@ __all__ = [
     "heatmap",
     "histograms",
     "local_map",
+    "of_counts",
     "phase_boundary",
     "require_drawable",
     "save",

@@ -86,6 +86,14 @@ def dos(results: Sequence[Counts]) -> "Figure":
     return figure
 
 
+def of_counts(found: Sequence[Counts], kind: str | None) -> "Figure":
+    """A single joint result is a heat map by default."""
+    if kind == "heatmap" and len(found) > 1:
+        raise InputError("a heat map shows one result; give the files of one region")
+    is_one_joint = len(found) == 1 and found[0].M is not None
+    return heatmap(found[0]) if kind == "heatmap" or (is_one_joint and not kind) else dos(found)
+
+
 @styled()
 def heatmap(counts: Counts) -> "Figure":
     if counts.M is None or counts.N is None:

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 _SYMBOLS = {Axis.BETA: r"$\beta$", Axis.J_D: "$J_d$"}
 _TAIL = 0.025  # of a histogram, on each side, that its bar leaves out
-_VISIBLE_TAIL = 1e-3
-_NEIGHBOURS = 4  # histograms that are drawn in full
+_VISIBLE_TAIL = 1e-4
+_CURVES = 7  # histograms that are drawn in full
 _WIDEST_BETA = 25  # a rung beyond is drawn here, or it would squeeze the others into a line
 
 
@@ -40,7 +40,7 @@ def _require_samples(run: Run) -> None:
 
 @styled()
 def histograms(run: Run) -> "Figure":
-    """Every rung as a bar; and in full, those around the weakest overlap. Of a joint run, the line nearest J_d = 0."""
+    """Every rung as a bar; and in full, some from across the ladder. Of a joint run, the line nearest J_d = 0."""
     _require_samples(run)
     seen, rungs, betas = run.histograms.of_rungs(Axis.BETA), run.ladder.line(Axis.BETA), run.ladder.betas
     found = []
@@ -62,20 +62,20 @@ def histograms(run: Run) -> "Figure":
     upper.legend(loc="lower left")
 
     overlaps = [found[rung].overlap(found[rung + 1]) for rung in range(len(found) - 1)]
-    weakest = int(np.argmin(overlaps)) if overlaps else 0
-    first = max(0, min(weakest + 1 - _NEIGHBOURS // 2, len(found) - _NEIGHBOURS))
-    shown, handles = found[first : first + _NEIGHBOURS], []
-    for index, each in enumerate(shown):
-        colour, dashes, _ = look(index)
-        handles += lower.plot(
-            each.n, each.shares, color=colour, linestyle=dashes, marker="." if len(each.n) < 9 else ""
-        )
-    ends = shown[-1].quantile(_VISIBLE_TAIL) - 1, shown[0].quantile(1 - _VISIBLE_TAIL) + 1
-    lower.set(xlabel=N_LABEL, ylabel="share of visits", xlim=sorted(ends), ylim=(0, None))
-    lower.locator_params(axis="x", integer=True)
     if overlaps:
-        lower.set_title(f"around the weakest overlap, {overlaps[weakest]:.0%}")
-    legend_below(figure, handles, [rf"$\beta = {beta:.3g}$" for beta in betas[first : first + _NEIGHBOURS]], 2)
+        weakest = int(np.argmin(overlaps))
+        upper.axvline(places[weakest : weakest + 2].mean(), color=RED, linestyle=":")
+        lower.set_title(f"dotted above: the weakest overlap, {overlaps[weakest]:.0%}")
+    # The curves lie evenly in N, from one end of the ladder to the other.
+    means = np.array([each.n @ each.shares for each in found])
+    chosen = np.unique(abs(means - np.linspace(means.min(), means.max(), _CURVES)[:, None]).argmin(axis=1))
+    handles = []
+    for index, each in enumerate(found[rung] for rung in chosen):
+        colour, dashes, _ = look(index)
+        handles += lower.plot(each.n, each.shares, color=colour, linestyle=dashes, marker="." * (len(each.n) < 9))
+    lower.set(xlabel=N_LABEL, ylabel="share of visits", yscale="log", ylim=(_VISIBLE_TAIL, 1.5))
+    lower.locator_params(axis="x", integer=True)
+    legend_below(figure, handles, [rf"$\beta = {beta:.3g}$" for beta in betas[chosen]], 3)
     return figure
 
 

@@ -2,20 +2,22 @@
 
 import io
 import textwrap
+import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tatami_cli.errors import InputError, TatamiError
+from tatami_cli.errors import InputError, TatamiError, doubt
 from tatami_cli.geometry.region import Region
 from tatami_cli.output.figures import fonts
 from tatami_cli.output.streams import printable, write_file
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Figure
 
 COLUMN_INCHES = 3.4
 N_LABEL = "$N$, points where four tiles meet"
@@ -108,6 +110,11 @@ def plain(text: str) -> str:
     Keep formulas out of its line, which would then be set in one font alone, whatever characters that lacks.
     """
     text = printable(text)
+    if any(unicodedata.bidirectional(character) in ("R", "AL") for character in text):
+        doubt(
+            "The label has a script that runs from right to left, and matplotlib may reverse its letters or the sizes "
+            "beside it; check the figure, or change region.label."
+        )
     text = text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 3] + "..."
     return ("\u200a" if text.startswith("_") else "") + text.replace("$", r"\$")
 
@@ -124,6 +131,20 @@ def _overhangs(figure: "Figure") -> bool:
     layout.execute(figure)
     drawn = figure.get_tightbbox()
     return drawn.x0 < 0 or drawn.x1 > figure.get_figwidth()
+
+
+def finished(figure: "Figure") -> "Figure":
+    """For one who takes it over. A notebook shows it even if pyplot has never been loaded."""
+    with styled():
+        fonts.add_fallbacks(figure)
+    vars(figure)["_repr_png_"] = partial(_as_png, figure)
+    return figure
+
+
+def _as_png(figure: "Figure") -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=_DOTS_PER_INCH / 2)
+    return image.getvalue()
 
 
 def save(figure: "Figure", path: Path) -> None:

@@ -22,7 +22,7 @@ from tatami_cli.reading.mask.tones import (
 )
 
 _VIRIDIS_ZERO = np.array([68, 1, 84])  # what matplotlib paints a 0 in
-_LEAST_RULED = 0.1  # of the cells
+_LEAST_RULED, _MOST_DOUBTFUL_CELLS = 0.1, 256**2  # a share of the cells; a count of more would take hours
 
 # Equal rooms with walls between them look like a grid.
 _FEW_CELLS = 4  # a floor of so few is doubted, however thin its lines
@@ -46,7 +46,7 @@ def parse_image(data: bytes, options: MaskOptions, doubt: Doubt) -> Reading:
 
 def _as_it_looks(picture: Picture, options: MaskOptions, doubt: Doubt) -> Reading:
     grid = find_grid(picture.pixels, None)
-    if grid and _is_rooms(picture, grid):
+    if grid and (_is_rooms(picture, grid) or (grid.ruled.sum() <= _FEW_ROOMS and _fault(grid))):  # or some letters
         grid = None
     try:
         dark = dark_pixels(picture.brightness)
@@ -64,10 +64,10 @@ def _as_it_looks(picture: Picture, options: MaskOptions, doubt: Doubt) -> Readin
             f"region.cell_size = {grid.columns.pitch:.3g}, and otherwise 1"
         )
     elif looks_enlarged(dark) or may_be_enlarged(dark):
-        doubt(
-            "it looks like an enlarged drawing, but no grid was found, so each pixel was read as one position; "
-            + _advice(picture)
-        )
+        cause = "it looks like an enlarged drawing, but no grid was found"
+        if dark.sum() > _MOST_DOUBTFUL_CELLS and looks_enlarged(dark):
+            raise InputError(f"{cause}; {_advice(picture)}; with 1, each pixel is a cell")
+        doubt(f"{cause}, so each pixel was read as one position; {_advice(picture)}")
     return _by_pixels(picture, dark, options, doubt)
 
 
@@ -101,7 +101,7 @@ def _advice(picture: Picture) -> str:
         dark = ~dark  # a margin need not be whole cells wide
     size = fitting_size(dark)
     if size == 1 or not _can_be_read(picture, size, border_is_dark):
-        return "no size of cell fits it, so crop it to the plan, or draw it in two colours with grid lines"
+        return "no size of cell fits it, so crop it to the plan, set region.cell_size, or draw it with grid lines"
     height, width = (round(side / size) for side in cropped(dark).shape)
     inside = " inside the dark border" if border_is_dark else ""
     return f"the largest cell that fits it is region.cell_size = {size:g}, which makes it {width}x{height}{inside}"
