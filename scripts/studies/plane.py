@@ -56,7 +56,7 @@ def slopes(beta: float, states: list[int]) -> tuple[float, float]:
 
 def attractive() -> None:
     """Free dimers have c = 1. At the Kosterlitz-Thouless point the columns have the dimension 1/8, which Alet and
-    others (Physical Review E 74, 041124, 2006) found at beta = -1 / 0.65."""
+    others (arXiv:cond-mat/0607747) put near beta = -1 / 0.65."""
     print(markdown(["beta", "c", "dimension of the columns"], []), end="")
     for beta in (0, -1.2, -1.3, -1.4, -1.5, -1.54, -1.6, -1.7):
         charge, dimension = slopes(beta, [8, 12, 16, 20, 24, 32, 40])

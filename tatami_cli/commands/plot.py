@@ -13,7 +13,7 @@ from tatami_cli.commands import FILE, Command
 )  # fmt: skip
 @click.option("-o", "--output", type=FILE, required=True, help="The figure: .png, .pdf or .svg.")
 def plot(paths: tuple[Path, ...], kind: str | None, output: Path) -> None:
-    """Draw a figure of the counts, or of how a run has sampled.
+    """Plot the counts, or how a run has sampled.
 
     A result is a run's file, or JSON from `reweight`, `contract` or `exact`; dos takes several. Needs the extra `plot`.
     For the specific heat, see `tatami thermo`.

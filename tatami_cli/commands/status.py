@@ -10,7 +10,9 @@ from tatami_cli.commands import FILE, WARNED, Command, format_option
 @format_option
 @click.option("--check", is_flag=True, help="Exit with code 3 if a run is unfinished.")
 def status(paths: tuple[Path, ...], form: str, check: bool) -> None:
-    """Show the progress and health of runs, also while they go on.
+    """Show the progress and the health of runs.
+
+    It also works while they go on.
 
     One line for each of many files, and details for one.
 

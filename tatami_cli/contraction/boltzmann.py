@@ -2,7 +2,7 @@
 
 The *excess* of a draw is its weight over its chance, and its mean is Z. To keep a draw with the chance excess / ceiling
 is exact, and gives independent tilings, as long as no excess passes the ceiling. For one that does, a Metropolis step
-makes up by repeating the tiling (Tierney, Annals of Statistics 22, 1701, 1994).
+makes up by repeating the tiling, as in Tierney's rejection sampling chain.
 """
 
 from collections.abc import Iterator

@@ -1,7 +1,7 @@
 """The critical point from frontiers with several numbers of states, each of which has a finite correlation length xi.
 
-Near beta_c that length plays the part of a system's size (Pollmann and others, Physical Review Letters 102, 255701,
-2009). With x = (beta - beta_c) xi^(1 / nu), and two unknown smooth functions f and g,
+Near beta_c that length plays the part of a system's size, which is known as finite-entanglement scaling.
+With x = (beta - beta_c) xi^(1 / nu), and two unknown smooth functions f and g,
 
     ln amplitude  =  -(eta / 2) ln xi  +  f(x)
     entanglement  =    (c / 6)  ln xi  +  g(x)

@@ -1,7 +1,7 @@
 """A frontier without ends, and the steps that bring it to its fixed point.
 
 It has two kinds of site, and the `Pattern` says how they alternate. A step fits the new frontier to the old one with
-one more diagonal, at a fixed number of states (Vanhecke and others, SciPost Physics Core 4, 004, 2021). The fit is not
+one more diagonal, at a fixed number of states; that method is known as VOMPS. The fit is not
 carried to its end, since all that matters is the fixed point: each step only improves the *environments*, which are the
 sums over all to the left and to the right of a column.
 

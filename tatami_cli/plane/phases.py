@@ -74,11 +74,12 @@ class Phase:
         return self.solutions[-1].measured
 
     def error(self, quantity: str) -> float:
-        """From its last two changes. Where the states matter most, each change is two thirds of the one before."""
+        """From its last two changes. Where the states matter most, each change is two thirds of the one before. A local
+        mean does not converge steadily, so its last change may be small by chance."""
         if len(self.solutions) < 3:
             return inf
         earlier, latest = abs(np.diff([getattr(each.measured, quantity) for each in self.solutions[-3:]]))
-        return float(3 * latest + earlier / 10)
+        return float(3 * latest + earlier / (10 if quantity == "ln_z" else 2))
 
     def outweighs(self, other: "Phase") -> bool:
         """It surely has the larger Z."""

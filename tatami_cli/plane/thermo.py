@@ -101,7 +101,7 @@ def _length(phases: Sequence[Phase]) -> Value:
     most = max(found[-1].states / 2, found[0].states)
     rougher = [0, *(each.length for each in found if each.states <= most < found[-1].states)][-1]
     changes = [abs(other - found[-1].length) for other in (rougher, *(each.last.length for each in phases[1:]))]
-    return Value(found[-1].length, 2 * max(changes))
+    return Value(found[-1].length, 3 * max(changes))
 
 
 def _variance(phases: Sequence[Phase], beta: float, dimer_beta: float, stepped: Stepped) -> Value:
