@@ -1,4 +1,4 @@
-"""Makes the pictures of the manual outside its results: the model, the methods and their errors, a plan, and tilings.
+"""Makes the pictures of the manual that no other study makes: the model, the methods, a plan, tilings and maps.
 
 It needs the extra `plot`.
 """
@@ -19,6 +19,7 @@ from tatami_cli.output.figures import style
 
 FIGURES = ROOT / "docs/figures"
 PLAN, CELL_PIXELS = 3 * ["########"] + 3 * ["#####..."], 24
+PANEL_PIXELS = 600
 KINDS = {"<": drawing.FLAT, "^": drawing.UPRIGHT, "o": drawing.SQUARE}
 
 
@@ -137,6 +138,16 @@ def paint_plan(path: Path) -> None:
     image.save(path, optimize=True)
 
 
+def side_by_side(name: str, *commands: str) -> None:
+    pictures = []
+    with tempfile.TemporaryDirectory() as folder:
+        for command in commands:
+            call(*command.split(), "-o", Path(folder) / name)
+            picture = Image.open(Path(folder) / name).convert("RGB")
+            pictures.append(np.asarray(picture.resize((picture.width * PANEL_PIXELS // picture.height, PANEL_PIXELS))))
+    Image.fromarray(np.hstack(pictures)).quantize(128).save(FIGURES / name)
+
+
 def main() -> None:
     with style.styled():
         for picture in (model, moves, errors, frontier, contraction):
@@ -144,7 +155,11 @@ def main() -> None:
     call("tilings", "4x3", "--all", "--distinct", "-o", FIGURES / "layouts.svg")
     call("tilings", "60x40", "--random", 1, "--seed", 3, "-o", FIGURES / "hall.png")
     paint_plan(FIGURES / "plan.png")
-    call("tilings", FIGURES / "plan.png", "--random", 1, "--seed", 1, "-o", FIGURES / "plan-layout.svg")
+    with_hearth = tatami.Region.from_rows([PLAN[0], "##o#####", *PLAN[2:]])
+    chosen = next(tatami.tilings(with_hearth, monomers="fewest"))
+    style.save(tatami.figure(with_hearth, chosen), FIGURES / "plan-layout.svg")
+    side_by_side("monomers.png", *(f"map {shape} --beta inf --panel monomer" for shape in ("24x24", "aztec-12")))
+    side_by_side("snapshots.png", *(f"tilings 64x64 --random 1 --seed 1 --beta {beta}" for beta in (2, 2.88, 4)))
 
 
 if __name__ == "__main__":

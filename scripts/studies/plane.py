@@ -1,4 +1,4 @@
-"""The infinite lattice: the results of docs/results.md, and checks of the method. Each part prints a table."""
+"""The infinite lattice: the results of docs/results.md, and checks of the method."""
 
 import argparse
 import os
@@ -41,6 +41,15 @@ def line() -> None:
 
 def fine() -> None:
     transitions([0], FINE_STATES)
+
+
+def heat() -> None:
+    squares, betas = map(tatami.Region.square, (8, 16, 32)), np.arange(10, 41) / 10
+    curves = [
+        *tatami.thermo(*squares, beta=betas, tolerance=1e-3, threads=1),
+        *tatami.thermo(tatami.Region.plane(), beta=betas, tolerance=1e-6, threads=1),
+    ]
+    figures.save(tatami.figure(curves, panels=["heat", "order"]), ROOT / "docs/figures/thermo.png")
 
 
 def slopes(beta: float, states: list[int]) -> tuple[float, float]:
@@ -89,7 +98,7 @@ def errors() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (line, fine, attractive, tori, errors)}
+    parts = {part.__name__: part for part in (line, fine, heat, attractive, tori, errors)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"of {', '.join(parts)}")
     for name in parser.parse_args().parts:

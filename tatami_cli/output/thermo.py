@@ -96,7 +96,8 @@ def _sections(found: Thermodynamics) -> Iterator[str]:
 
 def _about_the_peak(found: Thermodynamics) -> str:
     if not (peak := found.peak):
-        return "The data show no peak of the specific heat at positive beta."
+        where = "among these positive beta" if found.has_bounds else "at positive beta"
+        return f"The data show no peak of the specific heat {where}."
     place = forms.in_brackets(peak.beta, peak.beta_err)
     height = forms.in_brackets(peak.heat / found.cells, peak.heat_err / found.cells)
     return f"At positive beta, the specific heat peaks at beta = {place}, with {height} per cell."

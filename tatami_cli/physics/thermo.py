@@ -35,7 +35,8 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
     if not is_given.any():
         raise InputError(
             f"{result.source} leaves out levels that count at beta = {betas[0]:g}"
-            f"{' and all the others' if len(betas) > 1 else ''}; give the region itself, or a table from `contract --whole`"
+            f"{' and all the others' if len(betas) > 1 else ''}; give the region itself, or a table from "
+            "`contract --whole`"
         )
     warnings += _judge_support(counts, canonical, betas, dimer_beta)
     if higher_at is not None and not counts.is_unsampled_table:

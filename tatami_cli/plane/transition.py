@@ -66,7 +66,8 @@ def _transition(dimer_beta: float, states: Sequence[int], do: CarryOut) -> tuple
     # The order that holds with few states may melt with more, so the error is as wide as the range, or as a step of it.
     beta_c, error = (warm + cold) / 2, max(cold - warm, _NARROWEST_RANGE)
     cause = (
-        "the order does not scale, and may set in with a jump; beta_c is only where it appears, and has no exponents"
+        "too few points scale, as at a jump or where frontiers do not settle; beta_c is only where the order appears, "
+        "and has no exponents"
     )
     return PlanePoint(dimer_beta, beta_c, error, *[nan] * 6), cause
 

@@ -149,4 +149,4 @@ def test_the_line_of_transitions_as_it_is_printed(monkeypatch, tmp_path):
     assert [each["dimer_beta"] for each in document["transitions"]] == [-1, 0]
     assert all(abs(each["beta_c"] - 3) <= each["beta_c_err"] for each in document["transitions"])
     assert document["transitions"][0]["central_charge"] is None
-    assert "may set in with a jump" in document["warnings"][0]["message"] and (tmp_path / "line.png").exists()
+    assert "as at a jump" in document["warnings"][0]["message"] and (tmp_path / "line.png").exists()
