@@ -30,7 +30,7 @@ CASES = [
     ("", "exact 10x10 --max-memory 0.001", "--max-memory 1 or more", "exact 10x10 --max-memory 1"),
     ("", "exact 4x4 --recurrence", "--each region.height=1..40", "exact 4x4 --recurrence --each region.height=1..40 --max-n 0"),
     ("", "exact 4x4 --each run.mcs=1..4", "region.size=2..40", "exact 4x4 --each region.size=2..40 --max-n 0"),
-    ("", "exact 4x4 --set size=5", "region.size=5", "exact 4x4 --set region.size=5"),
+    ("", "exact 4x4 --set size=5", "did you mean region.size", "exact 4x4 --set region.size=5"),
     ("", "exact 3x3 --max-n 0 --monomers 0", "--monomers fewest", "exact 3x3 --max-n 0 --monomers fewest"),
     ("", "tilings 4x4 --all --set region.boundary=torus", "exact --max-n 0", "exact 4x4 --max-n 0 --set region.boundary=torus"),
     ("", "tilings 4x4 --all --set region.boundary=open", 'boundary = "wall"', "tilings 4x4 --all --set region.boundary=wall"),
@@ -93,7 +93,7 @@ def test_a_torus_that_no_lower_level_can_save_is_not_told_to_try(tatami):
     def little_memory():
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
 
-    message = tatami("exact", "12x12", region_boundary="torus", code=2, preexec_fn=little_memory).err
+    message = tatami("exact", "16x16", region_boundary="torus", code=2, preexec_fn=little_memory).err
     assert "tatami run" in message and "--max" not in message
 
 

@@ -92,5 +92,7 @@ def test_links_lead_to_a_file_and_a_heading():
     pattern = r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)'
     links = [(page, *link) for page in PAGES for link in re.findall(pattern, page.read_text("utf-8"))]
     targets = [(page.parent / file if file else page, anchor) for page, file, anchor in links]
-    broken = [(file, anchor) for file, anchor in targets if not file.exists() or (anchor and anchor not in anchors(file))]
+    broken = [
+        (file, anchor) for file, anchor in targets if not file.exists() or (anchor and anchor not in anchors(file))
+    ]
     assert links and broken == []

@@ -145,7 +145,7 @@ def side_by_side(name: str, *commands: str) -> None:
             call(*command.split(), "-o", Path(folder) / name)
             picture = Image.open(Path(folder) / name).convert("RGB")
             pictures.append(np.asarray(picture.resize((picture.width * PANEL_PIXELS // picture.height, PANEL_PIXELS))))
-    Image.fromarray(np.hstack(pictures)).quantize(128).save(FIGURES / name)
+    Image.fromarray(np.hstack(pictures)).quantize(256, Image.Quantize.MAXCOVERAGE).save(FIGURES / name)
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ class Forecast:
     """
 
     def __init__(self, cells: Sequence[int], report: Report, clock: Callable[[], float] = time.monotonic) -> None:
-        self._cells, self._report, self._clock = np.array(cells, float), report, clock
+        self._cells, self._report, self._clock = np.maximum(cells, 1.0), report, clock
         self._began = self._since = clock()
         self._seconds: list[float] = []  # of each count that is done
         self._plan()

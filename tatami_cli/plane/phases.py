@@ -20,6 +20,7 @@ _FIRST_CHANGE = 1e-5  # with the first few states, which only lead the way
 # The weights of the tiles NONE, SOUTH and EAST on the two kinds of site. These stripes cross the frontier.
 _ORDERED = {Pattern.STRIPES: [[1, 0, 1], [1, 1, 0]], Pattern.COLUMNS: [[0, 0, 1], [1, 0, 0]]}
 _FLUID = [[1, 0, 0], [1, 0, 0]]
+_ENDLESS = 1e6  # a correlation length that no pure state has with so few states
 _SAME_PHASE, _SURE_LEAD = 0.02, 3  # in the amplitude; and in the errors of ln Z
 
 
@@ -73,6 +74,11 @@ class Phase:
     def last(self) -> Measured:
         return self.solutions[-1].measured
 
+    @property
+    def is_a_mixture(self) -> bool:
+        """A fluid that is unstable may become the sum of the ordered states, whose correlations never end."""
+        return bool(self.solutions) and self.last.length > _ENDLESS
+
     def error(self, quantity: str) -> float:
         """From its last two changes. Where the states matter most, each change is two thirds of the one before. A local
         mean does not converge steadily, so its last change may be small by chance."""
@@ -106,6 +112,7 @@ def competing(beta: float, dimer_beta: float, most_states: int, stepped: Stepped
             phases[-1].refine(states)
         if len(phases) > 1 and phases[0].is_like(phases[1]):
             phases = [min(phases, key=lambda phase: phase.last.has_turned)]
+        phases = [phase for phase in phases if not phase.is_a_mixture] or phases
         best, *rivals = sorted(phases, key=lambda phase: -phase.last.ln_z if phase.solutions else inf)
         # A start that has failed several times, while another has held, is no phase at these couplings.
         rivals = [each for each in rivals if not best.outweighs(each) and len(each.solutions) + 3 > len(best.solutions)]

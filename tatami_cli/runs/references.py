@@ -43,7 +43,8 @@ def find_references(session: Session) -> None:
         counts = logarithms(known.counts | {lattice.n_max: top_of(lattice).count})
         contractor.work_left += hot_work
         # The hardest few levels would cost more than all the others. They are cold ones, which are sampled anyway.
-        found = find_levels(contractor, tolerances, counts, spare=lattice.n_max // 60, cold_work=work)
+        spare = (lattice.n_max - _FEWEST_LEVELS) // 60
+        found = find_levels(contractor, tolerances, counts, spare=spare, cold_work=work)
         anchors, levels = found.anchors, found.within(max(tolerance, HOT_TOLERANCE))
         levels = levels.where(levels.bound > 0)
     else:  # ln Z at a few beta still holds the samples

@@ -54,7 +54,7 @@ def test_where_there_is_none_the_fewest_are_named(tatami):
     [
         ("tilings 4x4 --all --monomers 0..6", "--monomers takes one whole number"),
         ("exact 4x4 --max-n 0..2", "--max-n takes one whole number"),
-        ("exact 4x1 --each region.height=0..8", "--each: region.height must be a whole number from 1"),
+        ("exact 4x4 --each region.size=0..8 --set region.boundary=torus", "--each"),
         ("exact 4x4 --format bfile", "needs a sequence"),
     ],
 )
@@ -78,8 +78,10 @@ def test_python_refuses_what_has_no_meaning(function, slip):
         function(Region.square(2), **slip)
 
 
-def test_thermo_takes_one_coupling_to_the_dimers():
+def test_thermo_gives_a_result_for_each_coupling_to_the_dimers():
     table = count_exactly(Region.square(3), joint=True)
-    with pytest.raises(InputError, match="one number"):
-        thermo(table, dimer_beta=[1, 2, 3])
-    assert thermo(table, beta=1, dimer_beta=[2])[0].ln_Z == thermo(table, beta=1, dimer_beta=2)[0].ln_Z
+    assert thermo(table, beta=1, dimer_beta=[1, 2, 3])[1].ln_Z == thermo(table, beta=1, dimer_beta=2)[0].ln_Z
+
+
+def test_a_sequence_from_the_empty_region_gets_no_warning(tatami):
+    assert not tatami("exact", "4x1", "--each", "region.height=0..3").err

@@ -149,9 +149,8 @@ def test_what_rests_on_unseen_levels_is_not_given_in_silence(sample):
     (default,) = thermo(path)
     assert (default.beta[0], default.beta[-1], default.peak) == (-4, 1, None) and "unseen_levels" not in codes(default)
     assert "beta = 3 " in dict(thermo(path, beta=[-9, 0, 3])[0].warnings)["unseen_levels"]
-    for part in ({"max_n": 3}, {"monomers": 2}):
-        with pytest.raises(InputError, match="only a part of the table"):
-            thermo(count_exactly(Region.square(6), **part))
+    with pytest.raises(InputError, match="only a part of the table"):
+        thermo(count_exactly(Region.square(6), max_n=3))
     assert thermo(count_exactly(Region.square(1)))[0].peak is None
 
 

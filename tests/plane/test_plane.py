@@ -82,16 +82,19 @@ def test_attracting_dimers_form_columns():
 
 def test_of_two_phases_that_hold_the_one_with_the_larger_z_is_taken():
     """Strongly attracting dimers condense from a gas at J_d = beta, where both phases are nearly perfect."""
-    for beta, dimer_beta, columns in [(-20, -19.98, 0), (-20, -20.02, 1), (-10, -10.03, 1)]:
-        starts = [Phase(beta, dimer_beta, is_ordered, lambda: None) for is_ordered in (True, False)]
-        for phase in starts:
-            phase.refine(4)
-            phase.refine(6)
-            phase.refine(8)
-        assert [round(phase.last.columns) for phase in starts] == [1, 0]
-        found = at(beta, dimer_beta, 1e-6)
-        assert round(found.columns[0]) == columns and found.columns_err[0] < 1e-2
-        assert agrees(found, "ln_Z", max(phase.last.ln_z for phase in starts), 1e-6)
+    columns, gas = (Phase(-20, -19.98, is_ordered, lambda: None) for is_ordered in (True, False))
+    for states in (4, 6, 8):
+        columns.refine(states)
+        gas.refine(states)
+    assert columns.last.columns > 0.99 and gas.last.columns < 0.01 and gas.last.ln_z > columns.last.ln_z + 1e-3
+    found = at(-20, -19.98, 1e-6)
+    assert found.columns[0] + found.columns_err[0] < 1e-2 and agrees(found, "ln_Z", gas.last.ln_z, 1e-6)
+
+
+@pytest.mark.parametrize(("beta", "dimer_beta"), [(-20, -20.02), (-10, -10.03)])
+def test_just_beyond_condensation_the_columns_are_not_hidden_by_a_sum_of_them(beta, dimer_beta):
+    found = at(beta, dimer_beta, 1e-6)
+    assert found.columns[0] > 0.9 and found.columns_err[0] < 1e-2
 
 
 def test_the_coldest_stripes_are_perfect():

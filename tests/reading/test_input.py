@@ -163,7 +163,7 @@ def test_among_marks_a_space_is_an_empty_cell_and_a_blank_line_an_empty_row():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("##\n#o", "line 2 has 'o'"),
+        ("##\n#q", "line 2 has 'q'"),
         ("My room\n##", "line 1 has 'M'"),
         (saved_by_numpy(header="room"), "line 1"),
         (saved_by_numpy(header="x"), "line 1.*header"),

@@ -111,7 +111,7 @@ def test_what_may_be_misread_keeps_its_meaning_and_is_doubted(text, cells, messa
         ("\t0\t1\n0\t1\t1\n1\t1\t1", "line 1 looks like the header"),
         ("10\n" + "1 1 1 1 1 1 1 1 1 1\n" * 10, "line 1 looks like the size"),
         (" 1 1\n1 1 1", "line 1 is indented"),
-        ("OO.\nOOO", "line 1 has 'O' in 'OO.'"),
+        ("QQ.\nQQQ", "line 1 has 'Q' in 'QQ.'"),
     ],
 )
 def test_what_is_surely_no_cell_is_refused(text, message):

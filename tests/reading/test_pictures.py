@@ -77,7 +77,10 @@ def test_without_lines_the_advice_leads_to_the_room(seed):
     plan = np.pad(random_plan(random), [(0, 1), (0, 0)])
     plan[-1, 0] = True  # a single cell, which shows the scale
     image = enlarged(plan, random.uniform(10, 30))
-    _, advice = read(image)
+    try:
+        _, advice = read(image)
+    except InputError as refusal:  # of one that would be too large to count by its pixels
+        advice = str(refusal)
     size = float(re.search(r"region.cell_size = ([\d.]+)", advice)[1])
     assert read(image, cell_size=size, invert=False) == (plan.tolist(), "")
 

@@ -132,7 +132,7 @@ def test_every_kind_of_run_is_checked_and_the_check_can_fail(sample, region, set
 
 
 def test_the_commands_show_the_check(tatami):
-    assert "checked against the exact g(0), and agrees" in tatami("run", "spec.toml").err
+    assert "checked against the exact g(0), and agree" in tatami("run", "spec.toml").err
     result = tatami.json("reweight", "spec.h5")
     assert result["cold_check"] == "exact" and result["headline"]["ln_g_err"] > 0
     assert [check["exact_g"] for check in result["checks"] if "counted" in check["name"]] == ["450"]
