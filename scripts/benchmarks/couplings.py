@@ -8,7 +8,7 @@ from harness import call, markdown, show
 JOBS = {
     "map-2": "map 64x64 --beta 2 --tolerance 1e-3",
     "map-3.5": "map 64x64 --beta 3.5 --tolerance 1e-3",
-    "heat": "thermo 64x64 --beta 2.4:3.35:0.05 --tolerance 1e-3 --threads 1",
+    "heat": "thermo 64x64 --beta 2.4:3.35:0.05 --tolerance 5e-4 --threads 1",
     "draws": "tilings 64x64 --random 1000 --beta 3 --seed 1 --threads 1",
     "plane-2.3": "thermo plane --beta 2.3 --threads 1",
     "plane-3.3": "thermo plane --beta 3.3 --threads 1",
