@@ -68,7 +68,7 @@ def _drawn(given: list[Any], kind: str | None, panels: Sequence[str]) -> "Figure
             return _of_tilings(tilings, {"placed": region.lines(), "boundary": region.boundary})
     if are(Tiling):
         return _of_tilings(given, {})
-    raise InputError(f"figure() takes results of one kind, such as those of thermo(), not {shown(given)}")
+    raise InputError(f"figure() takes one map or transition, or several results of one kind, not {shown(given)}")
 
 
 def _require_among(name: str, values: Sequence[str], choices: Collection[str]) -> None:

@@ -49,7 +49,7 @@ def heat() -> None:
         *tatami.thermo(*squares, beta=betas, tolerance=1e-3, threads=1),
         *tatami.thermo(tatami.Region.plane(), beta=betas, tolerance=1e-6, threads=1),
     ]
-    figures.save(tatami.figure(curves, panels=["heat", "order"]), ROOT / "docs/figures/thermo.png")
+    figures.save(tatami.figure(curves, panels=["heat"]), ROOT / "docs/figures/thermo.png")
 
 
 def slopes(beta: float, states: list[int]) -> tuple[float, float]:

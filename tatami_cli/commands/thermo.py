@@ -76,7 +76,10 @@ def thermo(
         raise InputError("--panel chooses the panels of a figure; add --plot FILE")
     if figure:
         figures.require_drawable(figure)
-    specs = {path: read_spec(path, settings, may_be_the_plane=True) for path in paths if names_a_region(path)}
+    regions = [path for path in paths if names_a_region(path)]
+    # The plane has no keys, so beside other regions the settings are for those.
+    beside = {Path("plane"): ()} if len(regions) > 1 else {}
+    specs = {path: read_spec(path, beside.get(path, settings), may_be_the_plane=True) for path in regions}
     if not specs and (settings or tolerance):
         raise InputError("--set and --tolerance are for a region, and these are results; leave them out")
     if figure:

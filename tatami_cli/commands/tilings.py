@@ -107,7 +107,7 @@ def tilings(
         selection = replace(selection, seed=drawn_seed())
         tell(f"Drawing {counted(draws, 'tiling')} with --seed {selection.seed}.")
     elif distinct and total:
-        tell("Of those that are rotations or reflections of each other, only the first is listed.")
+        tell("Of those that the region's own symmetries turn into each other, only the first is listed.")
     with Progress() as progress:
         # A figure and a terminal get only the first few, so there is no long way to report.
         report = silence if output or sys.stdout.isatty() else progress.show
@@ -122,4 +122,4 @@ def tilings(
         else:
             print_tilings(region, listed, form, with_n=beta is not None or selection.is_weighted)
     if distinct and total:
-        listed.tell_distinct(total)
+        listed.tell_distinct(region, total)

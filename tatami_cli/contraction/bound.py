@@ -30,6 +30,9 @@ _CORNER_REACH = 8  # cells, within which corners that face across each other can
 _CUTOFF_TIMES_REGROWTH = 0.03  # at most
 _FEWEST_SLANTING_STEPS, _CUTOFF_IF_SLANTING = 1, 2.2e-5  # coarser cuts drop whole states of even a small diamond
 _AWAY_FROM_MILD = 15  # times the bound, at a larger J_d; near close packing, states regrow at any beta
+# Holes can force monomers. Near close packing, a tiling that lays one early is so far behind that the error is of first
+# order in the losses, and large losses tell nothing.
+_NEAR_CLOSE_PACKING, _LOSSES_IF_FORCED, _MOST_LOSSES_IF_FORCED = -5, 10, 0.01
 # On an open region, both parts grow by these powers of the lead. They hold on random masks with exact tables.
 _LEADS, _LEADS_IN_A_RECTANGLE, _LONGEST_LEAD = 2, 0.6, exp(6)
 _MOST_LN_REGROWTH = 100  # far beyond what any cutoff can make up for
@@ -40,6 +43,7 @@ class Bound:
         self._network, self._is_rectangle = network, network.lattice.cells[network.lattice.box].all()
         self._least_regrowth = 1.0  # in the cold
         self._is_mild = abs(network.dimer_beta) <= MILD_DIMER_BETA
+        self._may_force_monomers = network.dimer_beta < _NEAR_CLOSE_PACKING and not self._is_rectangle
 
     def distrust(self, trial: Trial) -> None:
         """It is known to have dropped something, so from now on a cold cutoff must be far finer than it had."""
@@ -65,6 +69,8 @@ class Bound:
         of_the_rim = self._lead_at_the_rim(trial.beta) ** _LEADS
         factor = max(of_the_walls, of_the_rim, _SQUARED_LOSSES_IF_COMPLEX * trial.point.is_complex)
         factor *= 1 if self._is_mild else _AWAY_FROM_MILD
+        if self._may_force_monomers:
+            return _LOSSES_IF_FORCED * trial.losses if trial.losses < _MOST_LOSSES_IF_FORCED else inf
         return trial.losses * min(factor * trial.losses, max(trial.losses, 1))
 
     def from_rounding(self, trial: Trial) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from tatami_cli.errors import InputError
 from tatami_cli.exact.count import table_of
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.least import lack_of_tatami, lacks_tatami
+from tatami_cli.exact.least import NO_ROOM_FOR_TATAMI, lack_of_tatami, lacks_tatami
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import IntegerCounts
 
@@ -16,7 +16,7 @@ _BOUNDS = (1, 4, 8, None)
 
 def fewest_monomers(region: Region, job: Job) -> int:
     if region.placed and lacks_tatami(region, job):
-        raise InputError(f"none has the fewest monomers, since {lack_of_tatami(region)}; give a number of them")
+        raise InputError(lack_of_tatami(region) + NO_ROOM_FOR_TATAMI)
     (fewest,) = fewest_of_each([region.cells], lambda trial: [table_of(region, trial)], job)
     return fewest
 

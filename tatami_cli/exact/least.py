@@ -8,6 +8,8 @@ from tatami_cli.exact.count import count, table_if_cheap
 from tatami_cli.exact.job import Job
 from tatami_cli.geometry.region import Region
 
+NO_ROOM_FOR_TATAMI = ": four tiles must meet at so many points; move or remove a placed tile"
+
 _WORK = 5e8  # for each try: seconds, in the units of `tasks`
 _MOST_TRIED = 16  # levels
 

@@ -71,8 +71,8 @@ def _by_arrow(flat: Grid, upright: Grid, alone: Grid) -> dict[Kind, Grid]:
 
 def _label(region: Region, number: int, tiling: Grid) -> str:
     """With its whole mats and half mats, which are the dimers and the monomers."""
-    dimers = int(tiling.sum()) + region.placed_dimers
-    return f"{number}: {dimers} whole, {region.cells - 2 * dimers} half"
+    dimers, free = int(tiling.sum()), int(region.lattice.cells.sum())
+    return f"{number}: {dimers} whole, {free - 2 * dimers} half" + (" + placed" if region.placed else "")
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,9 @@ class Sheet:
         """With no tiles but those that are placed."""
         sheet = cls.of(region, [np.zeros_like(region.lattice.edges)], title)
         tiles = {_FREE if kind == SQUARE else kind: places for kind, places in sheet.tiles.items()}
-        return replace(sheet, tiles=tiles, dots=sheet.dots[:0])
+        placed = np.pad(region.placed.cells if region.placed else np.zeros_like(region.mask), 1)
+        is_sure = [placed[y : y + 2, x : x + 2].all() for y, x in sheet.dots.tolist()]  # whatever else is laid
+        return replace(sheet, tiles=tiles, dots=sheet.dots[np.flatnonzero(is_sure)])
 
     @classmethod
     def of(

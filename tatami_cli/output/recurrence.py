@@ -42,8 +42,9 @@ def describe(found: Recurrence | None, terms: Sequence[int], each: Each, level: 
         return [f"No recurrence: g({level}) is 0 throughout, which says nothing of later terms."]
     if found is None:
         return [
-            f"No recurrence is confirmed by {counted(len(terms), 'term')} of g({level}). One of order L takes at least "
-            f"2L terms to fix, and {LEAST_SPARE_TERMS} more that are not 0 to confirm; try a longer range."
+            f"No recurrence is confirmed by {counted(len(terms), 'term')} of g({level}). One that holds after L "
+            f"terms takes 2L to fix, and {LEAST_SPARE_TERMS} more that are not 0 to confirm; L may be above its order. "
+            "Try a longer range."
         ]
     first, step = each.values.start, each.values.step
     offset, value = (first, "n") if step == 1 else (0, f"{first} + {step}*n")

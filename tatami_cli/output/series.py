@@ -52,6 +52,10 @@ def print_series(each: Each, results: Iterable[Counts], request: Request, form: 
             else:
                 for remark in remarks:
                     tell(remark)
+    if form == "bfile" and each.values.step != 1:
+        doubt("the indices of this b-file leave gaps, but the OEIS takes only consecutive ones.")
+    if form == "bfile" and request.job.joint and request.job.monomers is None and not request.fewest:
+        tell("Each term is summed over the number of dominoes; --format csv keeps them apart.")
     if longest > _LONGEST_BFILE_LINE:
         doubt(f"lines have up to {longest:,} characters, but the OEIS takes b-files with {_LONGEST_BFILE_LINE:,}.")
 

@@ -13,7 +13,7 @@ from tatami_cli.errors import TatamiError, counted
 from tatami_cli.exact.by_diagonals.tilings import SYMMETRIES
 from tatami_cli.exact.fewest import fewest_monomers
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.least import lack_of_tatami, lacks_tatami
+from tatami_cli.exact.least import NO_ROOM_FOR_TATAMI, lack_of_tatami, lacks_tatami
 from tatami_cli.geometry.region import Region
 from tatami_cli.geometry.tiling import in_letters
 from tatami_cli.output import drawing, forms, tiling
@@ -41,13 +41,14 @@ class Listed:
             yield batch
         self._ended = True
 
-    def tell_distinct(self, total: int) -> None:
+    def tell_distinct(self, region: Region, total: int) -> None:
         """Their number is known only at the end of the list, which a terminal or a figure may not have reached."""
         if total <= _MOST_TO_GO_THROUGH:
             for _ in self:
                 pass
         if self._ended:
-            tell(f"Up to rotations and reflections, that is {counted(self._passed, 'distinct tiling')}.")
+            which = " that keep the placed tiles where they are" if region.placed else ""
+            tell(f"Up to rotations and reflections{which}, that is {counted(self._passed, 'distinct tiling')}.")
         else:
             least = _number(-(-total // SYMMETRIES))
             tell(f"At least {least} are distinct; to count them, send the whole list to a file.")
@@ -76,6 +77,8 @@ def tell_why_none(region: Region, job: Job) -> None:
             found = lack_of_tatami(region) if lacks_all else counted(fewest_monomers(region, job), "monomer")
         if not lacks_all:
             found = f"the fewest that a tatami tiling of it has is {found}; --monomers fewest gives those"
+        elif region.rim.is_wall:
+            found += NO_ROOM_FOR_TATAMI
         tell(f"{found[0].upper()}{found[1:]}.")
 
 

@@ -32,7 +32,8 @@ class SpecSource:
             if not self._region:
                 self._read_file(data)
         except InputError as error:
-            hint = "" if os.path.lexists(path) or path.suffix else "; a shape is written 10x10, 8x12 or aztec-5"
+            is_a_file = os.path.lexists(path) or path.suffix[1:2].isalpha()
+            hint = "" if is_a_file else "; a shape is written 10x10, 8x12 or aztec-5, in whole cells"
             raise InputError(f"{path}: {error}{hint}") from None
 
     def _read_file(self, data: bytes | None) -> None:

@@ -123,7 +123,8 @@ class Thermodynamics:
 
 
 def _peak_among(betas: Floats, heat: Floats, errors: Floats) -> Peak | None:
-    """At the highest of these values, if one on each side of it is surely lower. The true peak lies between those."""
+    """At the highest of these values, if one on each side of it is surely lower. The true peak lies between those, and
+    may be far higher, so the height and its error are those of this value."""
     own = np.flatnonzero((betas > 0) & np.isfinite(heat))
     if not own.size:
         return None
@@ -132,17 +133,14 @@ def _peak_among(betas: Floats, heat: Floats, errors: Floats) -> Peak | None:
     sides = [lower[betas[lower] < betas[top]], lower[betas[lower] > betas[top]]]
     if not all(side.size for side in sides):
         return None
-    ends = np.array([side[abs(betas[side] - betas[top]).argmin()] for side in sides])
-    # A curve that bends down stays below the lines from those two through the top.
-    gaps, falls = abs(betas[ends] - betas[top]), heat[top] + errors[top] - heat[ends] + errors[ends]
-    rise = (falls / gaps * gaps[::-1]).max()
-    return Peak(float(betas[top]), float(gaps.max()), float(heat[top]), float(errors[top] + rise))
+    gap = max(abs(betas[side] - betas[top]).min() for side in sides)
+    return Peak(float(betas[top]), float(gap), float(heat[top]), float(errors[top]))
 
 
 def _unconverged(betas: Floats, tolerance: float) -> ResultWarning:
-    where = f"{betas[0]:g}" if len(betas) == 1 else f"{len(betas)} values from {betas.min():g} to {betas.max():g}"
+    where = f"{len(betas)} values of beta from {betas.min():g} to " if len(betas) > 1 else "beta = "
     return ResultWarning(
         "unconverged",
-        f"At beta = {where}, the contraction did not reach the tolerance {tolerance:g} within its limits; each value "
-        "there has its true error, or is left out.",
+        f"At {where}{betas.max():g}, the contraction did not reach the tolerance {tolerance:g} within its limits; each "
+        "value there has its true error, or is left out.",
     )

@@ -10,6 +10,9 @@ from known import DATA, cells_of, codes, drawn, meeting_points, tilings_of, with
 
 import tatami_cli
 from tatami_cli import Region, local_means, thermo
+from tatami_cli.contraction import Contractor
+from tatami_cli.contraction.network import Network
+from tatami_cli.contraction.uncut import Uncut
 
 MAPS = json.loads((DATA / "maps.json").read_text())
 GRIDS = ["monomer", "east", "south", "broken"]
@@ -156,7 +159,8 @@ def test_the_peak_is_bracketed_by_the_beta_given():
     truth = thermo(tatami_cli.count_exactly(region))[0].peak
     peak = thermo(region)[0].peak
     assert abs(peak.beta - truth.beta) <= peak.beta_err == 0.25
-    assert abs(peak.heat - truth.heat) <= peak.heat_err < 0.05 * peak.heat
+    at_that_beta = thermo(tatami_cli.count_exactly(region), beta=peak.beta)[0].heat[0]
+    assert abs(peak.heat - at_that_beta) <= peak.heat_err < 1e-6 and peak.heat < truth.heat
     assert thermo(region, beta=[0.5, 1, 1.5])[0].peak is None
 
 
@@ -188,3 +192,25 @@ def test_the_command_thermo_takes_regions_and_two_couplings(tatami):
     assert len(tatami("thermo", "6x6").out.splitlines()) < 32
     assert len(tatami("thermo", "4x4", "6x6", "-o", "a.png").out.splitlines()) < 6
     assert "tatami run" in tatami("thermo", "8x8", region_boundary="torus", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("rows", "boundary", "beta", "dimer_beta"),
+    [
+        ("#####.#####/###########/####.######/########.##/###########/###########/###########/#.####.####/###########/"
+         "######.###./##.########", "wall", 1, -30),
+        ("#####.#####/###########/#.###.#####/##.########/#.##..#####/####.######/###########/###.#######/###########/"
+         "#######.###/###########", "open", 2, -10),
+    ],
+    ids=["pillars", "open"],
+)  # fmt: skip
+def test_ln_z_keeps_its_bound_or_has_none_where_holes_force_monomers(rows, boundary, beta, dimer_beta):
+    region = Region.from_rows(rows.split("/"), boundary=boundary)
+    exact = Uncut(Network(region.lattice, dimer_beta), beta).ln_z
+    found = Contractor(region, 1e10, dimer_beta=dimer_beta).ln_z({beta: 1e-4})
+    assert all(abs(each.ln_z - exact) <= each.ln_z_err for each in found) and (found or dimer_beta == -30)
+
+
+def test_settings_beside_the_plane_are_for_the_other_regions(tatami):
+    regions = tatami.json("thermo", "plane", "3x3", "--beta", 0, region_boundary="open")["regions"]
+    assert [each["region"].get("boundary") for each in regions] == [None, "open"]

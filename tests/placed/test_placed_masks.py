@@ -112,7 +112,8 @@ def test_one_layout_of_a_list_is_drawn(tatami):
     tatami("tilings", "room.txt", "--all", "-o", "sheet.svg")
     tatami("draw", "list.jsonl", "-o", "again.svg")
     labels = [
-        f"{k}: {8 - each['monomers'] // 2} whole, {each['monomers']} half" for k, each in [(1, first), (2, second)]
+        f"{k}: {8 - each['monomers'] // 2} whole, {each['monomers'] - 1} half + placed"
+        for k, each in [(1, first), (2, second)]
     ]
     for name in ("sheet.svg", "again.svg"):
         assert re.findall(">([^<]*)</text>", (tatami.folder / name).read_text()) == labels
@@ -129,3 +130,10 @@ def test_a_list_without_end_can_be_piped(tatami):
         tatami("draw", "-", "--number", 3, "-o", "third.png", stdin=source.stdout)
         source.kill()
     assert (tatami.folder / "third.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_plan_marks_where_four_placed_tiles_meet(tatami):
+    (tatami.folder / "room.txt").write_text("#####\n#<>o#\n##o^#\n###v#\n")
+    tatami("draw", "room.txt", "-o", "room.svg")
+    assert re.findall(r'<circle cx="(\d)" cy="(\d)"', (tatami.folder / "room.svg").read_text()) == [("3", "2")]
+    assert "move or remove a placed tile" in tatami("tilings", "room.txt", "--all", "--monomers", "fewest", code=2).err

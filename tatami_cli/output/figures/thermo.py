@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _KEY = "bands: standard errors\n" + r"markers: peaks at $\beta > 0$"
 _PANEL_INCHES, _HEAT_INCHES, _LONE_PANEL_INCHES = 1.0, 1.6, 1.9
-_CURVE_POINTS = 240
+_CURVE_POINTS, _MOST_DOTS = 240, 50
 
 
 def smooth_betas(found: Thermodynamics) -> Floats:
@@ -35,7 +35,7 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
     if len({found.dimer_beta for found in regions}) > 1:
         return _over_two_couplings(regions, names)
     heights = [_HEAT_INCHES if name == "heat" else _PANEL_INCHES for name in names]
-    key = _KEY.replace("standard errors", "errors") if any(found.has_bounds for found in regions) else _KEY
+    key = "bands: errors" if any(found.has_bounds for found in regions) else _KEY
     figure, axes = panels("" if chosen else key, *(heights if len(names) > 1 else [_LONE_PANEL_INCHES]))
     drawn = [found for found in regions if set(names) & set(found.quantities)]
     for name, panel in zip(names, axes, strict=True):
@@ -49,8 +49,10 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
     joint = any(found.dimers is not None for found in drawn)
     axes[-1].set_xlabel(r"$\beta$" + (f", at $J_d = {drawn[0].dimer_beta:g}$" if joint else ""))
     handles = [
-        Line2D([], [], color=colour, linestyle=dashes, marker=marker if "heat" in names else "", mfc="white")
-        for colour, dashes, marker in map(look, range(len(drawn)))
+        Line2D(
+            [], [], color=colour, linestyle=dashes, marker=marker if _marks_its_peak(found, names) else "", mfc="white"
+        )
+        for found, (colour, dashes, marker) in zip(drawn, map(look, range(len(drawn))), strict=True)
     ]
     legend_below(figure, handles, [named(found.region) for found in drawn], 2)
     return figure
@@ -101,11 +103,18 @@ def _panel_names(regions: Sequence[Thermodynamics], chosen: Sequence[str]) -> li
     return list(dict.fromkeys(chosen)) or usual
 
 
+def _marks_its_peak(found: Thermodynamics, names: Sequence[str]) -> bool:
+    """A result that is known only at the beta given has a dot at each of those instead."""
+    return "heat" in names and not found.has_bounds
+
+
 def _draw_curve(panel: "Axes", found: Thermodynamics, name: str, own: Look) -> None:
     values, errors = found.as_shown(name)
-    panel.fill_between(found.beta, values - errors, values + errors, color=own.color, alpha=0.3, linewidth=0)
-    panel.plot(found.beta, values, color=own.color, linestyle=own.linestyle, marker="." if len(values) == 1 else "")
-    if name == "heat" and (peak := found.peak) and found.beta.min() <= peak.beta <= found.beta.max():
+    least = np.maximum(values - errors, 0) if name == "correlation_length" else values - errors
+    panel.fill_between(found.beta, least, values + errors, color=own.color, alpha=0.3, linewidth=0)
+    marker = "." if len(values) == 1 or (found.has_bounds and len(values) <= _MOST_DOTS) else ""
+    panel.plot(found.beta, values, color=own.color, linestyle=own.linestyle, marker=marker, markersize=3)
+    if _marks_its_peak(found, [name]) and (peak := found.peak) and found.beta.min() <= peak.beta <= found.beta.max():
         panel.errorbar(
             peak.beta, peak.heat / found.cells, peak.heat_err / found.cells, peak.beta_err,
             fmt=own.marker, color=own.color, markerfacecolor="white", elinewidth=0.6, zorder=3,

@@ -21,6 +21,7 @@ _MISSING_LINE = 0.25  # of a strong one
 _MOST_GAPS = 0.4  # the share of the lines that may be missing from end to end
 _LARGEST_PILLAR = 4  # cells
 _CURE = "paint whole cells in one colour on another, and crop away all else"
+_OF_THIRDS = f"{_CURE}; leave a pillar unpainted, and paint a hearth as floor"
 
 
 class Floor(NamedTuple):
@@ -118,7 +119,7 @@ def _painted(cells: Cells, colours: list[Floats], sheet: Grid) -> list[Grid]:
     if (mixed := sheet & (cells.strays > _MOST_MARKED)).any():
         raise InputError(f"the cell {_place(cells, mixed)} is only partly painted; {_CURE}")
     if (third := sheet & (steps.min(axis=0) > tolerance)).any():
-        raise InputError(f"its cells have more than two colours, as {_place(cells, third)}; {_CURE}")
+        raise InputError(f"its cells have more than two colours, as {_place(cells, third)}; {_OF_THIRDS}")
     return [(steps.argmin(axis=0) == index) & (step <= tolerance) for index, step in enumerate(steps)]
 
 

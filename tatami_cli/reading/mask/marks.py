@@ -15,7 +15,7 @@ from tatami_cli.geometry.placed import TILE_MARKS, Marks
 CELL_MARKS = "#x1"
 HELP = (
     "a mask holds only #, x or 1 for a cell and ., 0 or a blank for none, without a title or header; "
-    "a placed tile is o, <> or ^ over v"
+    "a placed tile is o, <> or ^ over v, with one mark in each cell"
 )
 MOST_POSITIONS = 4 * limits.CELLS  # the empty margin included
 _ROOM_SHARE = 0.25  # of a mask
