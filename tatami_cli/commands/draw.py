@@ -82,7 +82,7 @@ def draw(
         if start.startswith(_HDF5) or path.suffix.lower() in (".h5", ".hdf5"):
             refuse("a run", "--beta", "--arrows")
             _draw_from_a_run(path, beta, output, arrows)
-        elif stream and (are_layouts(start) or (not start and (path == _STANDARD_INPUT or path.suffix == ".jsonl"))):
+        elif stream and (are_layouts(start) or path.suffix == ".jsonl" or (not start and path == _STANDARD_INPUT)):
             refuse("a list of tilings", "--number", "--arrows")
             _draw_from_a_list(path, stream, number, output, arrows)
         else:

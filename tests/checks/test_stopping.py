@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from tatami_cli import Region, storage
 from tatami_cli.checks import standards
 from tatami_cli.records.plan import Plan
 
@@ -37,3 +38,9 @@ def test_the_stated_error_of_a_stopped_run_is_honest(memory, targets, most):
     """Student's t(15) has 1.07."""
     assert 1.03 < rms_z(memory, targets, standards.growth_for_the_headline) < most
     assert rms_z(memory, targets, with_no_allowance if memory else lambda *_: 0) > most
+
+
+def test_a_coarse_target_still_gets_blocks_that_outlast_the_cold_replicas(sample):
+    """With under one short trip for each replica, the headlines of neighbouring blocks correlate by about 0.2."""
+    run = storage.load(sample(Region.square(20), target_error=0.05, anchors=False, chains=8))
+    assert run.histograms.round_trips > run.spec.chains * run.ladder.rungs
