@@ -1,6 +1,6 @@
-"""Makes the section of docs/results.md on the transition: its tables and its figures.
+"""The transition from runs of tori, as a check of the plane: prints their crossings and fits, and draws them.
 
-It takes about an hour on two cores. The same command again goes on where it stopped, and a `--length` that is a
+It takes about an hour on two cores, most of it for the side 256. The same command again goes on where it stopped, and a `--length` that is a
 multiple of the last one extends its runs. It needs the extra `plot`.
 """
 
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import ROOT, call, markdown, result, square, write_spec
+from harness import call, markdown, result, square, write_spec
 
 from tatami_cli.output.forms import in_brackets
 
@@ -44,7 +44,7 @@ def cells(row: dict[str, Any], *names: str) -> list[str]:
 
 
 def report(runs: list[Path]) -> None:
-    found, names = result("transition", *runs, "--plot", ROOT / "docs/figures/transition.png"), ["binder", "nu", "eta"]
+    found, names = result("transition", *runs, "--plot", runs[0].with_name("transition.png")), ["binder", "nu", "eta"]
     rows = [["{}, {}".format(*pair["sizes"]), *cells(pair, "beta", *names)] for pair in found["crossings"]]
     rows.append(["all fits", *cells(found, "beta_c", *names)])
     rows.append(["their drift", *(f"{found[f'{name}_drift']:.4f}" for name in ["beta_c", *names])])

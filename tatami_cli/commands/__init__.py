@@ -61,7 +61,7 @@ monomers_option = click.option(
 )
 memory_option = click.option(
     "--max-memory", type=float, default=limits.EXACT_GB, show_default=True, metavar="GB",
-    help="Stop rather than use more.",
+    help="Stop an exact count rather than use more.",
 )  # fmt: skip
 dimer_beta_option = click.option("--dimer-beta", default=0.0, metavar="J", help="Each domino weighs exp(-J).")
 strict_option = click.option("--strict", is_flag=True, help="Exit with code 3 if there is a warning.")
