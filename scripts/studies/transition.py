@@ -1,7 +1,7 @@
 """The transition from runs of tori, as a check of the plane: prints their crossings and fits, and draws them.
 
-It takes about an hour on two cores, most of it for the side 256. The same command again goes on where it stopped, and a `--length` that is a
-multiple of the last one extends its runs. It needs the extra `plot`.
+It takes about an hour on two cores, most of it for the side 256. The same command again goes on where it stopped, and
+a `--length` that is a multiple of the last one extends its runs. It needs the extra `plot`.
 """
 
 import argparse
