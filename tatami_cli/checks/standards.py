@@ -32,7 +32,7 @@ _CORRELATION_SIGMAS = 3.7  # noise passes this once in 10,000 times
 _WARM_DRIFT, _WARM_CORRELATION, _WARM_SHARE_OF_TRIPS = 3, 0.5, 1 / 4
 
 # On target.
-_ORDER_TIMES_WANTED = 8  # in a block; its correlations have a slow tail, which the headline shares
+_ORDER_TIMES_WITHOUT_OFFERS = 8  # in a block; only round trips then renew the cold tilings, which leaves a slow tail
 _AIM = 0.85  # of the target, for the error that decides; the stated one then seldom misses the target
 _SHARE_OF_LEVELS = 0.99  # that must meet it
 _GROWTH_IF_UNHEALTHY = 1.5
@@ -96,7 +96,8 @@ def shortfall(run: Run, target: float, headline_by_segment: Floats, counts: Coun
     mixing = mixing_of(run.histograms)
     unhealthy = any(isinstance(warning, CuredByTime) for warning in counts.warnings)
     unhealthy |= mixing.correlation > _MOST_CORRELATION
-    for_the_order = _ORDER_TIMES_WANTED * correlation_time(mixing.order_correlation) / run.histograms.plan.segments
+    times = _ORDER_TIMES_PER_BLOCK if run.phases.are_joined else _ORDER_TIMES_WITHOUT_OFFERS
+    for_the_order = times * correlation_time(mixing.order_correlation) / run.histograms.plan.segments
     return max(growth, growth_for_the_headline(alone, target), for_the_order, _GROWTH_IF_UNHEALTHY if unhealthy else 0)
 
 
