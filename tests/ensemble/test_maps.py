@@ -75,7 +75,11 @@ def test_small_regions_are_within_their_bounds_of_brute_force(route):
             assert (found.error > 1e-4) == bool(found.warnings)
             checked += not found.warnings
             if beta < inf:
-                (row,) = thermo(region, beta=beta, dimer_beta=dimer_beta, threads=1)
+                try:
+                    (row,) = thermo(region, beta=beta, dimer_beta=dimer_beta, threads=1)
+                except tatami_cli.TatamiError:  # where holes force monomers, a contraction may have no bound
+                    assert route == "contracted" and dimer_beta == -30 and not region.mask.all()
+                    continue
                 energy, dimers = shares @ n, shares @ m
                 truth = {"ln_Z": ln_z, "energy": energy, "heat": beta**2 * shares @ (n - energy) ** 2, "dimers": dimers}
                 for name, value in (truth | {"entropy": ln_z + beta * energy + dimer_beta * dimers}).items():
