@@ -63,6 +63,10 @@ def is_warm(run: Run) -> bool:
     return travelled and mixing.drift < _WARM_DRIFT and mixing.correlation < _WARM_CORRELATION
 
 
+def drifts_without_end(run: Run) -> bool:
+    return run.histograms.sweeps > equilibration_limit(run.spec) and mixing_of(run.histograms).drift > MOST_SIGMAS
+
+
 def growth_for_the_headline(by_segment: Floats, target: float) -> float:
     """How many times as long a run should be, from what each segment alone gives, [block, segment].
 

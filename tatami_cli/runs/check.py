@@ -5,6 +5,7 @@ from math import ceil
 import numpy as np
 
 from tatami_cli.checks import cold_end
+from tatami_cli.checks.standards import drifts_without_end
 from tatami_cli.contraction import Contractor, most_bytes
 from tatami_cli.exact.closed_forms import periodic_tatami
 from tatami_cli.exact.count import table_if_cheap
@@ -49,10 +50,12 @@ def _has_a_check(run: Run) -> bool:
 
 def starts_again(run: Run, counts: Counts) -> bool:
     """It does if a second method contradicts samples that show no fault of their own. More of the same would not cure
-    that, but offers may."""
+    that, but offers may. They may also cure a drift that outlasts any warm-up, as when one phase turns into another."""
     kinds = {type(warning) for warning in counts.warnings}
     may_restart = run.spec.check and run.spec.has_global_moves and run.phases.restarts < _MOST_RESTARTS
-    if not may_restart or Contradiction not in kinds or CuredByTime in kinds:
+    is_contradicted = Contradiction in kinds and CuredByTime not in kinds
+    may_get_offers = run.spec.region.is_contractible and not run.phases.tried and not run.phases.restarts
+    if not may_restart or not (is_contradicted or (may_get_offers and drifts_without_end(run))):
         return False
     run.phases.restarts += 1
     run.references.is_checked = False
