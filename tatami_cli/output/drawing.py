@@ -38,9 +38,8 @@ ARROWS = {
     (0, 1): Kind("down", 1, 2, "#0072b2"),
 }
 _NO_ARROW = SQUARE._replace(fill="#ffffff")
-# A tile that was placed in advance is red-brown, as a hearth is, and a cell that is still to be tiled is blank.
-_PLACED = {kind: kind._replace(name=f"placed-{kind.name}", fill="#a8432a") for kind in (FLAT, UPRIGHT, SQUARE)}
-_FREE = Kind("free", 1, 1, "#ffffff")
+_PLACED = {kind: kind._replace(name=f"placed-{kind.name}", fill=style.PLACED) for kind in (FLAT, UPRIGHT, SQUARE)}
+_FREE = Kind("free", 1, 1, "#ffffff")  # a cell that is still to be tiled
 _INK, _HATCH = "#2b2b2b", "#8c8c8c"
 
 # In cells.

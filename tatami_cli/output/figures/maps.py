@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tatami_cli.arrays import Floats, Grid
-from tatami_cli.output.figures.style import COLUMN_INCHES, named, styled
+from tatami_cli.output.figures.style import COLUMN_INCHES, PLACED, named, styled
 from tatami_cli.records.local import LocalMeans
 from tatami_cli.records.quantities import MAP_PANELS, USUAL_MAP_PANELS
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SHADE, _PLACED = "#b5b5b5", "#a8432a"  # of holes, and of placed tiles
+_SHADE = "#b5b5b5"  # of holes
 _MAP_INCHES, _MOST_INCHES = 2.3, 6  # the width of a map beside its colour bar, and its greatest height
 _WIDE = 2  # the ratio of width to height from which the maps stand one above another
 _LEAST_RANGE = 1e-9
@@ -68,7 +68,7 @@ def _draw(panel: "Axes", found: LocalMeans, name: str) -> Any:
     shifted = tuple(np.add(extent, 0.5 * (name == "broken")))  # those belong to the cells' lower right corners
     image = panel.imshow(values, colours, extent=shifted, interpolation="none", vmin=least, vmax=most)
     outlines = np.concatenate([_outline(mask), _outline(mask & ~free)])
-    panel.imshow(np.where(mask & ~free, 1, np.nan), cmap=ListedColormap([_PLACED]), extent=extent, interpolation="none")
+    panel.imshow(np.where(mask & ~free, 1, np.nan), cmap=ListedColormap([PLACED]), extent=extent, interpolation="none")
     panel.add_collection(LineCollection(list(outlines), colors="black", linewidths=0.6, clip_on=False))
     panel.set(xlim=extent[:2], ylim=extent[2:], xlabel="$x$", ylabel="$y$")
     panel.locator_params(integer=True, nbins=5, min_n_ticks=1)

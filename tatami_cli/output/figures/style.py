@@ -19,6 +19,7 @@ from tatami_cli.output.streams import printable, write_file
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
 
+PLACED = "#a8432a"  # a tile that was placed in advance is red-brown, as a hearth is
 COLUMN_INCHES = 3.4
 N_LABEL = "$N$, points where four tiles meet"
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.

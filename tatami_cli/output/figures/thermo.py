@@ -42,9 +42,8 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
         for index, found in enumerate(drawn):
             if name in found.quantities:
                 _draw_curve(panel, found, name, look(index))
-        quantity = QUANTITIES[name]
-        panel.set_ylabel(quantity.label + ("\nper cell" if quantity.per_cell else ""))
-        if quantity.per_cell:
+        panel.set_ylabel(_label(name))
+        if QUANTITIES[name].per_cell:
             panel.set_ylim(bottom=min(0, panel.dataLim.y0))
     joint = any(found.dimers is not None for found in drawn)
     axes[-1].set_xlabel(r"$\beta$" + (f", at $J_d = {drawn[0].dimer_beta:g}$" if joint else ""))
@@ -71,7 +70,7 @@ def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str]) -> 
         betas = np.unique(np.concatenate([found.beta for found in group]))
         dimer_betas = [found.dimer_beta for found in group]
         for name, panel in zip(names, column, strict=True):
-            label = QUANTITIES[name].label + ("\nper cell" if QUANTITIES[name].per_cell else "")
+            label = _label(name)
             values = np.array([_on_grid(found, name, betas) for found in group])
             if len(betas) == 1:
                 panel.plot(dimer_betas, values[:, 0], ".-", color=look(0).color)
@@ -82,6 +81,10 @@ def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str]) -> 
         column[0].set_title(named(group[0].region))
         column[-1].set_xlabel(rf"$J_d$, at $\beta = {betas[0]:g}$" if len(betas) == 1 else r"$\beta$")
     return figure
+
+
+def _label(name: str) -> str:
+    return QUANTITIES[name].label + ("\nper cell" if QUANTITIES[name].per_cell else "")
 
 
 def _on_grid(found: Thermodynamics, name: str, betas: Floats) -> Floats:
