@@ -21,7 +21,6 @@ from tatami_cli.records.references import Bounded
 _USEFUL_SHARE = 0.5  # of the error that the samples gather on the way to an anchor, that its bound may be
 _KNOT_STDS = 1.5  # knots that lie closer than their histograms are wide say the same, and would magnify noise
 _LEAST_EXCESS = 0.25  # of an anchor's mean N over the lowest; one that is colder is all but a count of that level
-_HEADLINE_SHARE = 0.15  # of Z; an anchor at which the lowest level has so much holds it better than g(1) does
 _MOST_STEPS, _TOLERANCE = 200, 1e-11
 
 
@@ -69,8 +68,14 @@ def level_pin(free: Estimate, n: int, ln_g: float, bound: float = 0) -> Pin:
 def combine(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float], contracted: Bounded) -> Combined:
     """`free` is normalised at the top level alone. `anchors` go from hot to cold, and `exact` has ln g by N."""
     with np.errstate(all="ignore"):  # a replicate may lack a level, or the top
-        pins = _chosen_pins(free, anchors, exact)
+        of_anchors = _chosen_anchors(free, anchors)
+        pins = _with_exact_level(free, of_anchors, exact)
         held = _hold(free, pins, exact)
+    # Where the lowest level is most of Z, its sampled share of that is sharper than its sampled ratio to g(1).
+    for pin in of_anchors[:1]:
+        if pin.shares[0] > 1 / 2 and free.n[0] not in exact and not any(pin is other for other in pins):
+            held.ln_g[0], held.bounds[0], pins = free.ln_g[0] + pin.miss, pin.bound, [pin, *pins]
+            held.replicates[:, 0] = free.replicates[:, 0] + pin.miss - pin.scatter
     contracted = contracted.where(~np.isin(contracted.n, list(exact)))
     n = np.union1d(free.n, contracted.n)  # a level that the samples have missed is filled in too
     rows, bounds = np.full((1 + len(held.replicates), len(n)), np.nan), np.zeros(len(n))
@@ -83,31 +88,31 @@ def combine(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float
     return Combined(held, used, Estimate(n, rows[0], rows[1:], bounds), is_contracted)
 
 
-def _chosen_pins(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float]) -> list[Pin]:
-    """From cold to hot: the anchors that are sharper than the samples and lie far enough apart, and the last exact
-    level unless an anchor is cold enough to do its job."""
+def _chosen_anchors(free: Estimate, anchors: Sequence[Anchor]) -> list[Pin]:
+    """From cold to hot: those that are sharper than the samples, and lie far enough apart."""
     useful: list[Pin] = []
     for pin in (anchor_pin(free, anchor) for anchor in anchors):
         if pin.bound <= _USEFUL_SHARE * jackknife_error(pin.scatter - (useful[-1].scatter if useful else 0)):
             useful.append(pin)
-    pins: list[Pin] = []
-    is_free, last = ~np.isin(free.n, list(exact)), -np.inf
+    pins, last = [], -np.inf
     for pin in reversed(useful):  # an anchor is worth the most at the cold end
         knot = float(pin.shares @ free.n)
         room = max(_KNOT_STDS * float(pin.shares @ (free.n - knot) ** 2) ** 0.5, 2)
-        if max(last + room, free.n[0] + _LEAST_EXCESS) <= knot <= free.n[-1] - room and pin.shares @ is_free > 1 / 2:
+        if max(last + room, free.n[0] + _LEAST_EXCESS) <= knot <= free.n[-1] - room:
             pins, last = [*pins, pin], knot
-    if exact and (n := max(exact)) < free.n[-1] and not _holds_the_headline(pins):
-        pins = [pin for pin in pins if pin.shares @ free.n >= n + 2]
-        # If that level was seldom seen, its miss is its own noise, and must not be spread.
-        level, above = level_pin(free, n, exact[n]), level_pin(free, n + 1, 0).scatter
-        if jackknife_error(above - level.scatter) < jackknife_error(above - (pins[0].scatter if pins else 0)):
-            pins.insert(0, level)
     return pins
 
 
-def _holds_the_headline(pins: list[Pin]) -> bool:
-    return any(pin.shares[0] > _HEADLINE_SHARE for pin in pins)
+def _with_exact_level(free: Estimate, pins: list[Pin], exact: Mapping[int, float]) -> list[Pin]:
+    """The last exact level takes the place of the anchors beside and below it."""
+    n = max(exact, default=-2)
+    pins = [pin for pin in pins if pin.shares @ free.n >= n + 2 and pin.shares @ (free.n > n) > 1 / 2]
+    if not 0 <= n < free.n[-1]:
+        return pins
+    # If that level was seldom seen, its miss is its own noise, and must not be spread.
+    level, above = level_pin(free, n, exact[n]), level_pin(free, n + 1, 0).scatter
+    is_sharp = jackknife_error(above - level.scatter) < jackknife_error(above - (pins[0].scatter if pins else 0))
+    return [level, *pins] if is_sharp else pins
 
 
 def _hold(free: Estimate, pins: list[Pin], exact: Mapping[int, float]) -> Estimate:
@@ -115,8 +120,6 @@ def _hold(free: Estimate, pins: list[Pin], exact: Mapping[int, float]) -> Estima
     rows, bounds = np.vstack([np.zeros(len(free.n)), free.replicates - free.ln_g]), np.zeros(len(free.n))
     places = np.searchsorted(free.n, sorted(exact))
     settled = np.tile([exact[n] for n in sorted(exact)] - free.ln_g[places], (len(rows), 1))  # [row, place]
-    if places.size and places[0] == 1 and not _holds_the_headline(pins):  # it keeps its sampled ratio to the next level
-        places, settled = np.append(0, places), np.column_stack([settled[:, 0] + rows[:, 0] - rows[:, 1], settled])
     if pins:
         shares, wanted = np.array([pin.shares for pin in pins]), np.array([pin.miss for pin in pins])
         knots = [*(shares @ free.n), free.n[-1]]

@@ -2,8 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
-from itertools import count, takewhile
-from math import inf, log
+from math import inf
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from tatami_cli.geometry.lattice import Lattice
 from tatami_cli.records.phases import Source
 from tatami_cli.runs.session import Session
 from tatami_cli.sampling import probe
-from tatami_cli.sampling.costs import RETRY_GROWTH, Costs, cold_beta
+from tatami_cli.sampling.costs import RETRY_GROWTH, Costs, cold_beta, cold_betas
 from tatami_cli.tasks import Stepped, Task
 from tatami_cli.workers.offers import acceptance
 
@@ -66,7 +65,8 @@ def _sources(session: Session, work: float) -> list[Draws]:
 
     if run.may_begin_offers and (phases.are_divided or phases.restarts):
         # Draws cannot show what their contraction has dropped altogether. So a restart asks for finer ones.
-        finer, betas = phases.restarts - 1 + phases.are_divided, _source_betas(lattice, phases.restarts)
+        finer = phases.restarts - 1 + phases.are_divided
+        betas = cold_betas(lattice, _SOURCE_SPACING, _WARMEST_SOURCE - phases.restarts / 2)
         for beta in sorted(set(betas) - {each.beta for each in phases.tried if each.restarts == phases.restarts}):
             first = Source(beta, phases.restarts, _ROUGHEST + finer)
             do = partial(_find_source, lattice, first, work * RETRY_GROWTH**finer, 1 / len(betas))
@@ -88,13 +88,6 @@ def _sources(session: Session, work: float) -> list[Draws]:
                 [Task("preparing global moves", f"beta = {source.beta:g}", do_again, enter=partial(enter, source))]
             )
     return [made[source.beta, source.fineness] for source in phases.sources]
-
-
-def _source_betas(lattice: Lattice, restarts: int) -> list[float]:
-    """Broken faces are nearly independent in the cold, so from there std(N) grows as exp(-beta / 2)."""
-    coldest = cold_beta(lattice)
-    betas = (round(coldest - 2 * log(1 + step * _SOURCE_SPACING / 2), 2) for step in count())
-    return list(takewhile(lambda beta: beta >= min(_WARMEST_SOURCE - restarts / 2, coldest), betas))
 
 
 def _find_source(

@@ -9,49 +9,69 @@ import numpy as np
 from tatami_cli.contraction import HOT_TOLERANCE, Contractor, find_levels, first_hot_level, most_bytes
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 from tatami_cli.exact.top import top_of
+from tatami_cli.records.anchor import sharpest
+from tatami_cli.records.ladder import ORDERING_BETA
 from tatami_cli.records.references import NO_LEVELS
+from tatami_cli.records.run import Run
 from tatami_cli.runs.session import Session
-from tatami_cli.sampling.costs import RETRY_GROWTH, Costs, cold_beta
+from tatami_cli.sampling.costs import RETRY_GROWTH, Costs, cold_beta, cold_betas
 from tatami_cli.table import logarithms
 from tatami_cli.tasks import Task
 
 COARSEST_BOUND = 0.1  # of a value that is kept; a missed phase that matters weighs more
 
-_WITHIN_TARGET = 0.8  # the tolerance of the cold levels; their real errors are several times less than their bounds
 _MOST_COUNTED = 8  # levels; placed tiles may leave the first few empty
 _FEWEST_LEVELS = 100  # of a region whose hot levels are always contracted; a smaller one is soon sampled
 _HOT_WORK = 2000  # that those may take, in multiples of the least for one contraction
+_COSTLY_BETA = 4.75  # beyond it, contractions cost the most, and serve only the lowest hundredth of the levels
 
 
 def find_references(session: Session) -> None:
-    """It is done again if the run is extended so far that it wants, or can afford, a better table."""
+    """The exact counts come first, then the anchors, and then the levels. It is done again if the run is extended so
+    far that it wants, or can afford, a better table."""
     run, region, lattice = session.run, session.run.spec.region, session.run.spec.region.lattice
     if run.finished or not run.spec.anchored:
         return
     costs, known = Costs(run.spec, run.ladder), run.references
-    work, tolerance = costs.work_for_references, min(_WITHIN_TARGET * costs.error, COARSEST_BOUND / 4)
+    work, tolerance = costs.work_for_references, min(0.8 * costs.error, COARSEST_BOUND / 4)
     if work <= known.work and tolerance >= known.tolerance:
         return
-    count_lowest(session, work / 2, levels=2)
+    count_lowest(session, work / 2, levels=1)
+    count_lowest(session, work / 8, levels=2)
 
     contractor = Contractor(region, work, session.carry_out, known.notes)
-    given = run.spec.ladder.couplings or (-inf, inf)
-    hottest, coldest, hot_work = given[0], min(given[-1], cold_beta(lattice)), _HOT_WORK * contractor.least_work
-    if lattice.n_max >= _FEWEST_LEVELS and hottest < 0 and (run.spec.target_error or work >= hot_work / 2):
+    ends = run.spec.ladder.couplings or (-inf, inf)
+    hottest, coldest, hot_work = ends[0], ends[-1], _HOT_WORK * contractor.least_work
+    has_levels = lattice.n_max >= _FEWEST_LEVELS and hottest < 0 and (run.spec.target_error or work >= hot_work / 2)
+    wanted = _wanted_anchors(run, costs, ORDERING_BETA if has_levels else hottest, coldest)
+    anchors, levels = contractor.ln_z({beta: share * tolerance for beta, share in wanted.items()}), NO_LEVELS
+    if has_levels:
+        # Samples between anchors cost as 1 / error^2, and contracted levels far less, so those win at a fine target.
+        cold_work = min(contractor.work_left, first_hot_level(region) * costs.for_a_level / 4)
         tolerances = np.full(lattice.n_max + 1, min(tolerance, HOT_TOLERANCE))
-        tolerances[: first_hot_level(region)] = tolerance if coldest > cold_beta(lattice) - 1 else inf
-        counts = logarithms(known.counts | {lattice.n_max: top_of(lattice).count})
+        reaches_the_cold = coldest > cold_beta(lattice) - 1
+        tolerances[: first_hot_level(region)] = tolerance if reaches_the_cold and cold_work > hot_work / 20 else inf
         contractor.work_left += hot_work
-        # The hardest few levels would cost more than all the others. They are cold ones, which are sampled anyway.
-        spare = (lattice.n_max - _FEWEST_LEVELS) // 60
-        found = find_levels(contractor, tolerances, counts, spare=spare, cold_work=work)
-        anchors, levels = found.anchors, found.within(max(tolerance, HOT_TOLERANCE))
-        levels = levels.where(levels.bound > 0)
-    else:  # ln Z at a few beta still holds the samples
-        betas = np.arange(ceil(max(2 * hottest, -cold_beta(lattice))), 2 * coldest + 0.1) / 2
-        anchors, levels = contractor.ln_z(dict.fromkeys(betas.tolist(), tolerance / 5)), NO_LEVELS
-    anchors = [anchor for anchor in anchors if anchor.ln_z_err <= COARSEST_BOUND]
+        spare = (lattice.n_max - _FEWEST_LEVELS) // 60  # the hardest few levels would cost more than all the others
+        counts = logarithms(known.counts | {lattice.n_max: top_of(lattice).count})
+        found = find_levels(contractor, tolerances, counts, spare, cold_work)
+        anchors, levels = sharpest([*anchors, *found.anchors]), found.within(max(tolerance, HOT_TOLERANCE))
+    anchors, levels = [each for each in anchors if each.ln_z_err <= COARSEST_BOUND], levels.where(levels.bound > 0)
     run.references = replace(known, anchors=anchors, levels=levels, tolerance=tolerance, work=work)
+
+
+def _wanted_anchors(run: Run, costs: Costs, hottest: float, coldest: float) -> dict[float, float]:
+    """By beta, the share of the tolerance that each may take. Between anchors that lie as close as their histograms
+    are wide, a level has little more than the noise of its own visits."""
+    lattice = run.spec.region.lattice
+    last, *cold = cold_betas(lattice, 1.5, ORDERING_BETA)
+    hot = np.arange(ceil(max(2 * hottest, -last)), 2 * min(ORDERING_BETA, last)) / 2
+    betas = [*hot.tolist(), *(beta for beta in cold if beta <= _COSTLY_BETA)]
+    if not run.references.higher_counts:  # else an exact level holds the cold end
+        betas.append(min(last, coldest))
+    # The headline takes over the whole bound of an anchor that is colder still, so that one must be sharper.
+    shares = {costs.coldest_anchor: 0.15} if costs.coldest_anchor > last else {}
+    return {beta: share for beta, share in (dict.fromkeys(betas, 0.4) | shares).items() if hottest <= beta <= coldest}
 
 
 def count_lowest(session: Session, work: float, levels: int) -> None:

@@ -12,7 +12,6 @@ from tatami_cli.records.run import Run, Stage
 from tatami_cli.records.spec import Spec
 from tatami_cli.runs.phases import arrange_offers
 from tatami_cli.runs.session import Session
-from tatami_cli.sampling.costs import Costs
 from tatami_cli.sampling.tuning import first_ladder, retune
 from tatami_cli.workers import offers
 from tatami_cli.workers.groups import chains_per_group
@@ -55,7 +54,7 @@ def tune(session: Session) -> None:
         known = run.references if run.spec.target_error and run.spec.anchored else References()
         if next_round.sweeps > _longest_round(run.spec):
             _leave_pilot(run)  # the diagnostics will judge the run
-        elif better := retune(run.spec, run.ladder, run.histograms, known, Costs(run.spec, run.ladder).cold_share):
+        elif better := retune(run.spec, run.ladder, run.histograms, known):
             run.ladder = better
             session.workers.set_ladder(better)
             begin(run, Stage.TUNING, next_round)

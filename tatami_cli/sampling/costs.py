@@ -3,6 +3,7 @@
 Work is in the units of `tasks`. The figures cannot bias a result, but they do change what a seed gives.
 """
 
+from itertools import count, takewhile
 from math import floor, log, sqrt
 
 from tatami_cli.geometry.lattice import Lattice
@@ -13,6 +14,7 @@ from tatami_cli.workers.groups import PACK_LANES
 # Timed on squares from 10x10 to 128x128, by the scripts in scripts/benchmarks/.
 _WORK_OF_A_CELL = {"bitsliced": 3.5 / PACK_LANES, "paper": 2.6}  # in one sweep of one replica
 _VISITS = 3  # that each level needs, times 1 / error^2, with its correlations and the unevenness of the ladder
+_HEADLINE = 300  # levels, which together take as long as it does
 _MIXING_SWEEPS = 0.2  # times cells^1.5: what a run takes before its diagnostics are content
 
 _TRIFLE, _SAFETY_WORK = 2e6, 2e8  # far less than the start of the program; and a few seconds, for each safeguard
@@ -25,6 +27,14 @@ def cold_beta(lattice: Lattice) -> float:
     return floor(2 * log(lattice.area / 3 + 3.5 * min(lattice.walls, 8 * sqrt(lattice.area)))) / 2
 
 
+def cold_betas(lattice: Lattice, spacing: float, warmest: float) -> list[float]:
+    """From `cold_beta` down, so many standard deviations of N apart. Broken faces are nearly independent in the cold,
+    so from there std(N) grows as exp(-beta / 2)."""
+    coldest = cold_beta(lattice)
+    betas = (round(coldest - 2 * log(1 + step * spacing / 2), 2) for step in count())
+    return list(takewhile(lambda beta: beta >= min(warmest, coldest), betas))
+
+
 class Costs:
     """`error` is that which is asked for, or which `mcs` can give."""
 
@@ -34,14 +44,19 @@ class Costs:
         self.error = (
             sqrt(_VISITS * levels / (spec.mcs * spec.blocks * replicas)) if spec.mcs else spec.target_error or 1
         )
-        for_the_levels = _VISITS * levels / self.error**2 / replicas * self._sweep_work
+        self.for_a_level = _VISITS / self.error**2 / replicas * self._sweep_work
         # With a given length, mixing counts as much as the levels, so that the ladder is the same for any length.
-        for_mixing = for_the_levels if spec.mcs else _MIXING_SWEEPS * cells**1.5 * self._sweep_work
-        self._work = max(for_the_levels, for_mixing)
-        # The headline takes about a quarter of the work of all the levels together.
-        self.cold_share = 1 - for_the_levels / (for_mixing + 1.25 * for_the_levels)
-        # A table may cost about what it saves a run with a target. It saves a run of a given length nothing.
+        self._for_mixing = levels * self.for_a_level if spec.mcs else _MIXING_SWEEPS * cells**1.5 * self._sweep_work
+        self._work = max(levels * self.for_a_level, self._for_mixing)
+        # References may cost about what they save a run with a target. They save a run of a given length nothing.
         self.work_for_references = max(self._work / (2 if spec.mcs else 1), _TRIFLE)
+        # An anchor at a beta that is larger by 1 makes the headline ten times as cheap, where a run would wait on it.
+        waits = spec.anchored and not spec.mcs and _HEADLINE * self.for_a_level > max(self._for_mixing, _SAFETY_WORK)
+        self.coldest_anchor = cold_beta(spec.region.lattice) + (1 if waits else 0)
+
+    def share_of_mixing(self, sampled_levels: int) -> float:
+        """In the work of sampling so many levels. It is a fifth at the least, since the lowest levels are slow."""
+        return 1 - 1 / (1.25 + self._for_mixing / (max(sampled_levels, 1) * self.for_a_level))
 
     def work_for_a_check(self, sweeps: int = 0) -> float:
         """As much as the sampling, of which so many sweeps are done."""

@@ -13,8 +13,8 @@ from tatami_cli.arrays import Flags, Floats
 from tatami_cli.records.histograms import Histograms
 from tatami_cli.records.ladder import DISORDERED_BETA, Axis, Ladder
 from tatami_cli.records.references import References
-from tatami_cli.records.spec import Spec
-from tatami_cli.sampling.costs import cold_beta
+from tatami_cli.records.spec import ResolvedSpec, Spec
+from tatami_cli.sampling.costs import Costs
 from tatami_cli.workers.groups import PACK_LANES
 
 _DECIMALS = 6  # of a tuned coupling, so that it does not depend on how a CPU rounds
@@ -83,15 +83,14 @@ def _filling_packs(rungs: float) -> int:
     return 2 ** ceil(log2(rungs)) if rungs <= PACK_LANES else PACK_LANES * ceil(rungs / PACK_LANES)
 
 
-def retune(spec: Spec, ladder: Ladder, pilot: Histograms, known: References, cold_share: float) -> Ladder | None:
-    """A better ladder, or None if this one is good. The levels that are `known` need not be sampled. `cold_share`
-    of the spare rungs are for the cold side."""
-    better = {}
+def retune(spec: ResolvedSpec, ladder: Ladder, pilot: Histograms, known: References) -> Ladder | None:
+    """A better ladder, or None if this one is good. The levels that are `known` need not be sampled."""
+    better, costs = {}, Costs(spec, ladder)
     for axis in (axis for axis in Axis if not spec.along(axis).couplings):
         old = ladder.along(axis)
         hot, cold = (_better_end(spec, ladder, pilot, axis, end, known.lowest_n) for end in _End)
         if not spec.joint:  # a ln Z beyond the ladder is of no use
-            cold = max(cold, cold_beta(spec.region.lattice) + _END_TOLERANCE)
+            cold = max(cold, costs.coldest_anchor + _END_TOLERANCE)
         grid = np.linspace(hot, cold, _POINTS_PER_RUNG * len(old))
         # Across a grid of two couplings, the worst line counts.
         mean, std = (np.interp(grid, old, each.reshape(ladder.shape).max(axis.other)) for each in pilot.moments(axis))
@@ -100,6 +99,7 @@ def retune(spec: Spec, ladder: Ladder, pilot: Histograms, known: References, col
         if not spec.joint:
             sampled = np.setdiff1d(np.arange(spec.ranges.n - 1), known.levels.n)
             is_sampled = np.searchsorted(sampled, mean + std, "right") > np.searchsorted(sampled, mean - std)
+            cold_share = costs.share_of_mixing(len(sampled))
             density = _with_spare_rungs(grid, std, is_sampled | (not known.levels.n.size), len(old), cold_share)
         length = np.cumsum(density) - density[0]  # the rungs lie at equal steps of this
         widest_step = np.diff(np.interp(old, grid, length)).max() / (length[-1] / (len(old) - 1))
@@ -120,7 +120,6 @@ def _with_spare_rungs(betas: Floats, std: Floats, is_sampled: Flags, rungs: int,
     # steps stay within _WIDEST_STEP as long as the density, summed over the grid, stays within this capacity.
     capacity = _WIDEST_STEP * (rungs - 1) / (betas[1] - betas[0])
     even, cold = std**2 * is_sampled + 1e-9, is_cold + 1e-9
-    cold_share = 1 - (1 - cold_share) * even.sum() / (std**2 + 1e-9).sum()
     wanted = capacity * ((1 - cold_share) * even / even.sum() + cold_share * cold / cold.sum())
     extra = np.maximum(wanted - density, 1e-9)
     return density + np.clip((capacity - density.sum()) / extra.sum(), 0, 1) * extra
