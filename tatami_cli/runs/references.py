@@ -10,7 +10,6 @@ from tatami_cli.contraction import HOT_TOLERANCE, Contractor, find_levels, first
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 from tatami_cli.exact.top import top_of
 from tatami_cli.records.anchor import sharpest
-from tatami_cli.records.ladder import ORDERING_BETA
 from tatami_cli.records.references import NO_LEVELS
 from tatami_cli.records.run import Run
 from tatami_cli.runs.session import Session
@@ -23,7 +22,9 @@ COARSEST_BOUND = 0.1  # of a value that is kept; a missed phase that matters wei
 _MOST_COUNTED = 8  # levels; placed tiles may leave the first few empty
 _FEWEST_LEVELS = 100  # of a region whose hot levels are always contracted; a smaller one is soon sampled
 _HOT_WORK = 2000  # that those may take, in multiples of the least for one contraction
-_COSTLY_BETA = 4.75  # beyond it, contractions cost the most, and serve only the lowest hundredth of the levels
+# The hot levels bring anchors of their own up to the first beta. Beyond the second, contractions cost the most, and
+# serve only the lowest hundredth of the levels.
+_LAST_HOT_BETA, _COSTLY_BETA = 2.75, 4.75
 
 
 def find_references(session: Session) -> None:
@@ -43,14 +44,17 @@ def find_references(session: Session) -> None:
     ends = run.spec.ladder.couplings or (-inf, inf)
     hottest, coldest, hot_work = ends[0], ends[-1], _HOT_WORK * contractor.least_work
     has_levels = lattice.n_max >= _FEWEST_LEVELS and hottest < 0 and (run.spec.target_error or work >= hot_work / 2)
-    wanted = _wanted_anchors(run, costs, ORDERING_BETA if has_levels else hottest, coldest)
-    anchors, levels = contractor.ln_z({beta: share * tolerance for beta, share in wanted.items()}), NO_LEVELS
+    anchors = contractor.ln_z(
+        _wanted_anchors(run, costs, tolerance, _LAST_HOT_BETA if has_levels else hottest, coldest)
+    )
+    levels = NO_LEVELS
     if has_levels:
-        # Samples between anchors cost as 1 / error^2, and contracted levels far less, so those win at a fine target.
-        cold_work = min(contractor.work_left, first_hot_level(region) * costs.for_a_level / 4)
+        # The cold levels may take what sampling them would. That buys some only at a fine target, since their bonds
+        # grow as the side does.
+        cold_work = min(contractor.work_left, first_hot_level(region) * costs.for_a_level)
+        is_fine = cold_work > lattice.area * contractor.least_work and coldest > cold_beta(lattice) - 1
         tolerances = np.full(lattice.n_max + 1, min(tolerance, HOT_TOLERANCE))
-        reaches_the_cold = coldest > cold_beta(lattice) - 1
-        tolerances[: first_hot_level(region)] = tolerance if reaches_the_cold and cold_work > hot_work / 20 else inf
+        tolerances[: first_hot_level(region)] = tolerance if is_fine else inf
         contractor.work_left += hot_work
         spare = (lattice.n_max - _FEWEST_LEVELS) // 60  # the hardest few levels would cost more than all the others
         counts = logarithms(known.counts | {lattice.n_max: top_of(lattice).count})
@@ -60,18 +64,22 @@ def find_references(session: Session) -> None:
     run.references = replace(known, anchors=anchors, levels=levels, tolerance=tolerance, work=work)
 
 
-def _wanted_anchors(run: Run, costs: Costs, hottest: float, coldest: float) -> dict[float, float]:
+def _wanted_anchors(run: Run, costs: Costs, tolerance: float, hottest: float, coldest: float) -> dict[float, float]:
     """By beta, the share of the tolerance that each may take. Between anchors that lie as close as their histograms
     are wide, a level has little more than the noise of its own visits."""
     lattice = run.spec.region.lattice
-    last, *cold = cold_betas(lattice, 1.5, ORDERING_BETA)
-    hot = np.arange(ceil(max(2 * hottest, -last)), 2 * min(ORDERING_BETA, last)) / 2
+    last, *cold = cold_betas(lattice, 1.5, _LAST_HOT_BETA)
+    hot = np.arange(ceil(max(2 * hottest, -last)), 2 * min(_LAST_HOT_BETA, last)) / 2
     betas = [*hot.tolist(), *(beta for beta in cold if beta <= _COSTLY_BETA)]
     if not run.references.higher_counts:  # else an exact level holds the cold end
         betas.append(min(last, coldest))
     # The headline takes over the whole bound of an anchor that is colder still, so that one must be sharper.
     shares = {costs.coldest_anchor: 0.15} if costs.coldest_anchor > last else {}
-    return {beta: share for beta, share in (dict.fromkeys(betas, 0.4) | shares).items() if hottest <= beta <= coldest}
+    return {
+        beta: share * tolerance
+        for beta, share in (dict.fromkeys(betas, 0.4) | shares).items()
+        if hottest <= beta <= coldest
+    }
 
 
 def count_lowest(session: Session, work: float, levels: int) -> None:

@@ -50,13 +50,13 @@ class Costs:
         self._work = max(levels * self.for_a_level, self._for_mixing)
         # References may cost about what they save a run with a target. They save a run of a given length nothing.
         self.work_for_references = max(self._work / (2 if spec.mcs else 1), _TRIFLE)
-        # An anchor at a beta that is larger by 1 makes the headline ten times as cheap, where a run would wait on it.
+        # An anchor at a beta that is a little larger makes the headline ten times as cheap, where a run would wait on it.
         waits = spec.anchored and not spec.mcs and _HEADLINE * self.for_a_level > max(self._for_mixing, _SAFETY_WORK)
-        self.coldest_anchor = cold_beta(spec.region.lattice) + (1 if waits else 0)
+        self.coldest_anchor = cold_beta(spec.region.lattice) + (1.25 if waits else 0)
 
     def share_of_mixing(self, sampled_levels: int) -> float:
-        """In the work of sampling so many levels. It is a fifth at the least, since the lowest levels are slow."""
-        return 1 - 1 / (1.25 + self._for_mixing / (max(sampled_levels, 1) * self.for_a_level))
+        """In the work of sampling so many levels. It is a third at the least, since the lowest levels are slow."""
+        return 1 - 1 / (1.5 + self._for_mixing / (max(sampled_levels, 1) * self.for_a_level))
 
     def work_for_a_check(self, sweeps: int = 0) -> float:
         """As much as the sampling, of which so many sweeps are done."""
