@@ -7,8 +7,8 @@ import numpy as np
 from tatami_cli.records.counts import Counts, ResultWarning
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.run import Run
+from tatami_cli.reweighting.combine import COLD_SHARE
 
-_LEAST_SHARE = 0.15  # of Z that the lowest level holds where about two faces are broken, as at the coldest anchor
 _FROZEN_BETA = 25  # no region within the limits has anything but its lowest level there
 
 
@@ -25,7 +25,7 @@ def first_cold_beta(run: Run) -> float | None:
     rungs, values, visits = run.histograms.of_rungs(Axis.BETA)
     lowest = values == values.min()
     shares = np.bincount(rungs[lowest], visits[lowest], run.ladder.rungs) / run.histograms.sweeps / run.spec.chains
-    cold = run.ladder.betas[(shares[run.ladder.line(Axis.BETA)] >= _LEAST_SHARE) & (run.ladder.betas > 0)]
+    cold = run.ladder.betas[(shares[run.ladder.line(Axis.BETA)] >= COLD_SHARE) & (run.ladder.betas > 0)]
     return min(float(cold[0]), _FROZEN_BETA) if cold.size else None
 
 

@@ -5,19 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from tatami_cli.arrays import Floats, Integers
-from tatami_cli.checks.standards import LEAST_BLOCKS, LONGER
+from tatami_cli.checks.standards import LEAST_BLOCKS, LONGER, RARE_SIGMAS
 from tatami_cli.records.counts import CheckKind, Counts, CuredByTime, ResultWarning
 from tatami_cli.records.ladder import Axis, name_rung
+from tatami_cli.reweighting.jackknife import Sampled
 from tatami_cli.reweighting.pool import Pool
-from tatami_cli.reweighting.wham import Link
 from tatami_cli.sampling.mixing import as_normal
 
 _LEAST_SAMPLES = 20
 _LEAST_SHARE_OF_BLOCKS = 0.6  # in which an end must be seen, or its error bar rests on a few lucky ones
-_TOP_SIGMAS = 3.8  # as a normal deviate: 5 standard errors from 16 blocks
 
 
-def judge_counts(pool: Pool, counts: Counts, contracted: Integers) -> Iterator[ResultWarning]:
+def judge(pool: Pool, sampled: Sampled, counts: Counts, contracted: Integers) -> Iterator[ResultWarning]:
     """`contracted` has the N that a contraction has found."""
     yield from _judge_reach(pool)
     if counts.headline and contracted.size and contracted[0] < pool.lowest_n:
@@ -28,29 +27,21 @@ def judge_counts(pool: Pool, counts: Counts, contracted: Integers) -> Iterator[R
         )
     if counts.M is not None:
         yield from _judge_sides(pool)
-    for check in counts.checks:
-        off = abs(check.sigmas or 0)
-        if (
-            check.kind is CheckKind.BELOW_TOP
-            and as_normal(off, len(counts.require_replicates()) - 1 or 1) > _TOP_SIGMAS
-        ):
+    for check in (check for check in counts.checks if check.kind is CheckKind.BELOW_TOP):
+        if as_normal(off := abs(check.sigmas or 0), len(sampled.replicates) - 1 or 1) > RARE_SIGMAS:
             yield ResultWarning(
                 "top_check",
                 f"{check.name} is {off:.0f} standard errors from its exact value; "
                 "start a new run with a longer warm-up and longer blocks.",
             )
-
-
-def judge_visits(pool: Pool, ln_g: Floats, visits: Floats, links: list[Link]) -> Iterator[ResultWarning]:
-    """`visits` is [block, level], and `links` has the weakest of each batch."""
-    if links and (link := min(links, key=lambda link: link.samples)).samples < _LEAST_SAMPLES:
+    if (link := sampled.weakest_link).samples < _LEAST_SAMPLES:
         yield CuredByTime(
             "weak_overlap",
             f"The histograms at {name_rung(link.lower)} and {name_rung(link.upper)} share only about "
             f"{link.samples:.0f} samples; run longer, or start a new run with rungs between them.",
         )
     if pool.ranges.levels > 1:
-        yield from _judge_evenness(pool, ln_g, visits)
+        yield from _judge_evenness(pool, sampled.ln_g, sampled.visits)
 
 
 def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
@@ -88,7 +79,7 @@ def _effective_number(weights: Floats) -> float:
 
 def _judge_evenness(pool: Pool, ln_g: Floats, visits: Floats) -> Iterator[ResultWarning]:
     visits = visits[visits.any(axis=1)]  # a run that lies wholly beyond a gap leaves empty blocks
-    blocks = _effective_number(visits.sum(axis=1)) / pool.pieces_per_block
+    blocks = _effective_number(visits.sum(axis=1))
     if round(blocks) < LEAST_BLOCKS:
         yield ResultWarning(
             "few_blocks",

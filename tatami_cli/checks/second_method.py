@@ -8,13 +8,12 @@ from math import log
 
 import numpy as np
 
-from tatami_cli.checks.standards import MOST_SIGMAS
+from tatami_cli.checks.standards import LEAST_ERROR, MOST_SIGMAS
 from tatami_cli.records.counts import Contradiction, jackknife_error
 from tatami_cli.records.references import Bounded, References
 from tatami_cli.reweighting.combine import Estimate, Pin, anchor_pin, level_pin
 from tatami_cli.sampling.mixing import as_normal
 
-_LEAST_ERROR = 1e-11  # below, the value was not sampled, but given
 # The headline is what users publish, and has few tests. As a normal deviate: 4.5 standard errors from 16 blocks, which
 # a healthy run passes once in 2,000 times.
 _HEADLINE_SIGMAS = 3.5
@@ -55,7 +54,7 @@ def _worst_level(held: Estimate, contracted: Bounded) -> list[Pin]:
     contracted = contracted.where(np.isin(contracted.n, held.n))
     index = np.searchsorted(held.n, contracted.n)
     errors = jackknife_error(held.replicates[:, index])
-    is_fit = (errors > _LEAST_ERROR) & (errors < _COARSEST_ERROR)
+    is_fit = (errors > LEAST_ERROR) & (errors < _COARSEST_ERROR)
     off = np.where(is_fit, (abs(contracted.ln_g - held.ln_g[index]) - contracted.bound) / errors, -np.inf)
     return [level_pin(held, *(column[off.argmax()] for column in contracted))] if is_fit.any() else []
 
@@ -63,4 +62,4 @@ def _worst_level(held: Estimate, contracted: Bounded) -> list[Pin]:
 def _off(pin: Pin) -> float:
     """Beyond its bound, in standard errors."""
     error = float(jackknife_error(pin.scatter))
-    return max(0, abs(pin.miss) - pin.bound) / error if error > _LEAST_ERROR else 0
+    return max(0, abs(pin.miss) - pin.bound) / error if error > LEAST_ERROR else 0

@@ -2,7 +2,7 @@
 here. Each test alarms about once in 10,000 healthy runs; scripts/surveys/calibrate.py counts how often they do.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import ceil, sqrt
 
 import numpy as np
@@ -13,11 +13,12 @@ from tatami_cli.records.histograms import Histograms
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.run import Run
 from tatami_cli.records.spec import Spec
-from tatami_cli.sampling.mixing import correlation_time, mixing_of
+from tatami_cli.sampling.mixing import as_normal, correlation_time, mixing_of
 
 LEAST_EXCHANGE = 0.02
 LEAST_BLOCKS = 8
-MOST_SIGMAS = 4.5  # as a normal deviate
+LEAST_ERROR = 1e-11  # below, a value was not sampled, but given
+RARE_SIGMAS, MOST_SIGMAS = 3.7, 4.5  # normal deviates: the alarm of a single test, and of the worst of a few dozen
 LONGER = "double run.mcs, or halve run.target_error, and run again"
 
 # Long enough. The headline rests on the coldest rungs, whose tilings hardly change, and are renewed by round trips.
@@ -26,7 +27,6 @@ _REPLICAS_PER_SHORT_TRIP = 4
 _MOST_CORRELATION = 0.35  # between neighbouring segments; the error bar is then about 12% too small
 _MOST_HEADLINE_CORRELATION = 0.25  # the same for the headline, whose error bar is then about 4% too small
 _ORDER_TIMES_PER_BLOCK = 3  # the order parameter is slower than N; its error bar is then at most 17% too small
-_CORRELATION_SIGMAS = 3.7  # noise passes this once in 10,000 times
 
 # Warm. That is stricter on drift, since another round is cheap, and milder on the rest, since a round is short.
 _WARM_DRIFT, _WARM_CORRELATION, _WARM_SHARE_OF_TRIPS = 3, 0.5, 1 / 4
@@ -36,6 +36,7 @@ _ORDER_TIMES_WITHOUT_OFFERS = 8  # in a block; only round trips then renew the c
 _AIM = 0.85  # of the target, for the error that decides; the stated one then seldom misses the target
 _SHARE_OF_LEVELS = 0.99  # that must meet it
 _GROWTH_IF_UNHEALTHY = 1.5
+MOST_GROWTH = 2  # in one step, since an early error is itself uncertain
 
 # Equilibrium takes a number of sweeps that grows as the area. This is several times what a tuned ladder needs.
 _SWEEPS_PER_CELL = 128
@@ -84,17 +85,14 @@ def growth_for_the_headline(by_segment: Floats, target: float) -> float:
     return max(float(variance) / (_AIM * target) ** 2, _GROWTH_IF_UNHEALTHY * is_too_short)
 
 
-def shortfall(run: Run, target: float, headline_by_segment: Floats, counts: Counts) -> float:
+def shortfall(run: Run, target: float, headline_by_segment: Callable[[], Floats], counts: Counts) -> float:
     """How many times as long its whole blocks should be; 1 or less if they meet the target. They have a headline."""
-    # Leaving out one of n segments moves ln g by 1 / (n - 1) of what that segment alone would say, the other way. So
-    # (n - 1) times the replicates scatter as n separate estimates would.
-    alone = (len(headline_by_segment) - 1) * headline_by_segment.reshape(run.whole_blocks, -1)
     stated = np.nan_to_num(counts.marginal("N").ln_g_err, nan=1)  # for a level that only one block has seen
     errors = [stated[0]]
     if not run.spec.joint:  # whose rare pairs (N, M) would never get there
         errors.append(np.sort(stated)[ceil(_SHARE_OF_LEVELS * len(stated)) - 1])
     growth = float(max(errors) / target) ** 2  # an error falls as 1 / sqrt(sweeps)
-    if run.histograms.sweeps >= _LIMITS_WITH_WARNING * equilibration_limit(run.spec):
+    if growth >= MOST_GROWTH or run.histograms.sweeps >= _LIMITS_WITH_WARNING * equilibration_limit(run.spec):
         return growth
 
     mixing = mixing_of(run.histograms)
@@ -102,11 +100,19 @@ def shortfall(run: Run, target: float, headline_by_segment: Floats, counts: Coun
     unhealthy |= mixing.correlation > _MOST_CORRELATION
     times = _ORDER_TIMES_PER_BLOCK if run.phases.are_joined else _ORDER_TIMES_WITHOUT_OFFERS
     for_the_order = times * correlation_time(mixing.order_correlation) / run.histograms.plan.segments
-    return max(growth, growth_for_the_headline(alone, target), for_the_order, _GROWTH_IF_UNHEALTHY if unhealthy else 0)
+    for_the_headline = growth_for_the_headline(headline_by_segment(), target)
+    return max(growth, for_the_headline, for_the_order, _GROWTH_IF_UNHEALTHY if unhealthy else 0)
 
 
-def judge(run: Run) -> Iterator[ResultWarning]:
-    """The faults of one run's sampling."""
+def judge(run: Run, deviations: Floats | None) -> Iterator[ResultWarning]:
+    """The faults of one run's sampling. If it is pooled, its blocks have these `deviations` from the headline."""
+    if deviations is not None and len(deviations) >= LEAST_BLOCKS and np.isfinite(deviations).all():
+        error = deviations.std(ddof=1) / sqrt(len(deviations))
+        if error > LEAST_ERROR and as_normal(off := abs(deviations.mean()) / error, len(deviations) - 1) > MOST_SIGMAS:
+            yield ResultWarning(
+                "runs_disagree",
+                f"Alone, this run is {off:.0f} standard errors from the pooled count; leave it out, or redo it.",
+            )
     if not run.finished:
         yield ResultWarning(
             "unfinished",
@@ -144,8 +150,8 @@ def _judge_mixing(histograms: Histograms) -> Iterator[ResultWarning]:
             "start a new run with a longer run.warmup, or without it.",
         )
     noise = 1 / sqrt(len(histograms.segment_sweeps) * histograms.chains)  # of a correlation from so many values
-    surely = correlation_time(mixing.order_correlation - _CORRELATION_SIGMAS * noise)
-    if mixing.correlation > max(_MOST_CORRELATION, _CORRELATION_SIGMAS * noise) or (
+    surely = correlation_time(mixing.order_correlation - RARE_SIGMAS * noise)
+    if mixing.correlation > max(_MOST_CORRELATION, RARE_SIGMAS * noise) or (
         _ORDER_TIMES_PER_BLOCK * surely > plan.segments
     ):
         sweeps = correlation_time(max(mixing.correlation, mixing.order_correlation)) * plan.mcs / plan.segments

@@ -19,7 +19,8 @@ from tatami_cli.records.counts import jackknife_error
 from tatami_cli.records.references import Bounded
 
 _USEFUL_SHARE = 0.5  # of the error that the samples gather on the way to an anchor, that its bound may be
-_KNOT_STDS = 1.5  # knots that lie closer than their histograms are wide say the same, and would magnify noise
+COLD_SHARE = 0.15  # of Z that the lowest level holds where about two faces are broken; from there, ln Z tells of it
+KNOT_STDS = 1.5  # knots that lie closer than their histograms are wide say the same, and would magnify noise
 _LEAST_EXCESS = 0.25  # of an anchor's mean N over the lowest; one that is colder is all but a count of that level
 _MOST_STEPS, _TOLERANCE = 200, 1e-11
 
@@ -28,7 +29,7 @@ class Estimate(NamedTuple):
     n: Integers  # [level], ascending to the top
     ln_g: Floats  # [level]
     replicates: Floats  # [block, level]
-    bounds: Floats | float = 0  # [level]: the part of the error that comes from known values, and not from samples
+    bounds: Floats  # [level]: the part of the error that comes from known values, and not from samples
 
 
 class Pin(NamedTuple):
@@ -55,27 +56,26 @@ def anchor_pin(free: Estimate, anchor: Anchor) -> Pin:
     shares = np.exp(terms - ln_z)
     own = np.flatnonzero(shares > 1e-18)
     scatter = np.log(np.exp(free.replicates[:, own] - free.ln_g[own]) @ shares[own])
-    bound = anchor.ln_z_err + float(np.sum(shares * free.bounds))
+    bound = anchor.ln_z_err + float(shares @ free.bounds)
     return Pin(f"ln Z at beta = {anchor.beta:g}", anchor, shares, anchor.ln_z - ln_z, bound, scatter)
 
 
 def level_pin(free: Estimate, n: int, ln_g: float, bound: float = 0) -> Pin:
     name, place = f"the {'contracted' if bound else 'exact'} g({n})", int(np.searchsorted(free.n, n))
     shares, scatter = (free.n == n).astype(float), free.replicates[:, place] - free.ln_g[place]
-    return Pin(name, None, shares, ln_g - free.ln_g[place], bound + float(np.sum(shares * free.bounds)), scatter)
+    return Pin(name, None, shares, ln_g - free.ln_g[place], bound + free.bounds[place], scatter)
 
 
 def combine(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float], contracted: Bounded) -> Combined:
     """`free` is normalised at the top level alone. `anchors` go from hot to cold, and `exact` has ln g by N."""
     with np.errstate(all="ignore"):  # a replicate may lack a level, or the top
         of_anchors = _chosen_anchors(free, anchors)
-        pins = _with_exact_level(free, of_anchors, exact)
+        pins = _with_exact_level(free, of_anchors, exact) if exact else of_anchors
         held = _hold(free, pins, exact)
-    # Where the lowest level is most of Z, its sampled share of that is sharper than its sampled ratio to g(1).
-    for pin in of_anchors[:1]:
-        if pin.shares[0] > 1 / 2 and free.n[0] not in exact and not any(pin is other for other in pins):
-            held.ln_g[0], held.bounds[0], pins = free.ln_g[0] + pin.miss, pin.bound, [pin, *pins]
-            held.replicates[:, 0] = free.replicates[:, 0] + pin.miss - pin.scatter
+        # An anchor that has given way to g(1) still holds the headline, which is Z times its sampled share of that.
+        if exact and free.n[0] not in exact and of_anchors and (coldest := of_anchors[0]).shares[0] > COLD_SHARE:
+            held.ln_g[0], held.bounds[0], pins = free.ln_g[0] + coldest.miss, coldest.bound, [coldest, *pins]
+            held.replicates[:, 0] = free.replicates[:, 0] + coldest.miss - coldest.scatter
     contracted = contracted.where(~np.isin(contracted.n, list(exact)))
     n = np.union1d(free.n, contracted.n)  # a level that the samples have missed is filled in too
     rows, bounds = np.full((1 + len(held.replicates), len(n)), np.nan), np.zeros(len(n))
@@ -94,10 +94,10 @@ def _chosen_anchors(free: Estimate, anchors: Sequence[Anchor]) -> list[Pin]:
     for pin in (anchor_pin(free, anchor) for anchor in anchors):
         if pin.bound <= _USEFUL_SHARE * jackknife_error(pin.scatter - (useful[-1].scatter if useful else 0)):
             useful.append(pin)
-    pins, last = [], -np.inf
+    pins, last = list[Pin](), -np.inf
     for pin in reversed(useful):  # an anchor is worth the most at the cold end
         knot = float(pin.shares @ free.n)
-        room = max(_KNOT_STDS * float(pin.shares @ (free.n - knot) ** 2) ** 0.5, 2)
+        room = max(KNOT_STDS * float(pin.shares @ (free.n - knot) ** 2) ** 0.5, 2)
         if max(last + room, free.n[0] + _LEAST_EXCESS) <= knot <= free.n[-1] - room:
             pins, last = [*pins, pin], knot
     return pins
@@ -105,9 +105,9 @@ def _chosen_anchors(free: Estimate, anchors: Sequence[Anchor]) -> list[Pin]:
 
 def _with_exact_level(free: Estimate, pins: list[Pin], exact: Mapping[int, float]) -> list[Pin]:
     """The last exact level takes the place of the anchors beside and below it."""
-    n = max(exact, default=-2)
-    pins = [pin for pin in pins if pin.shares @ free.n >= n + 2 and pin.shares @ (free.n > n) > 1 / 2]
-    if not 0 <= n < free.n[-1]:
+    n = max(exact)
+    pins = [pin for pin in pins if pin.shares @ free.n >= n + 2]
+    if n == free.n[-1]:
         return pins
     # If that level was seldom seen, its miss is its own noise, and must not be spread.
     level, above = level_pin(free, n, exact[n]), level_pin(free, n + 1, 0).scatter

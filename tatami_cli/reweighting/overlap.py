@@ -1,6 +1,5 @@
 """Which rungs a chain of overlapping histograms ties to the top level. Only their samples can be normalised."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +10,7 @@ from tatami_cli.records.ladder import Axis, name_rung
 from tatami_cli.records.run import Run
 
 
-class Reach(NamedTuple):
-    rungs: Flags  # those that are tied
-    levels: Flags  # by key, those within their boxes
-
-
-@dataclass(frozen=True)
-class Boxes:
+class Boxes(NamedTuple):
     """The rectangle of levels that each rung has seen. All arrays are [rung, axis]."""
 
     couplings: Floats
@@ -39,8 +32,8 @@ class Boxes:
         couplings = [run.ladder.couplings for run in runs]
         return cls(np.concatenate(couplings), np.concatenate(lowest), np.concatenate(highest))
 
-    def reach(self, ranges: Ranges, start: int) -> Reach:
-        """Spread from the level with the key `start` over every box that touches what has been reached."""
+    def reach(self, ranges: Ranges, start: int) -> tuple[Flags, Flags]:
+        """The rungs, and the levels by key, that are reached from the level `start` over boxes that touch."""
         levels, tied = np.zeros(ranges, bool), np.zeros(len(self.couplings), bool)
         levels.flat[start] = True
         lowest, highest = self.lowest.tolist(), self.highest.tolist()
@@ -52,7 +45,7 @@ class Boxes:
                 if box.any():
                     box[:] = tied[rung] = True
             if not tied[waiting].any():
-                return Reach(tied, levels.ravel())
+                return tied, levels.ravel()
             waiting = waiting[~tied[waiting]]
 
     def describe_gap(self, tied: Flags) -> str:

@@ -1,6 +1,6 @@
 """The whole blocks of one or more runs, cut down to what is tied to the top level, and laid out for the solver."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -21,7 +21,7 @@ _BATCH_ENSEMBLES = 2048  # the solver's time grows with the cube of this
 _POOLED_BLOCKS = 64  # more would cost memory, and hardly sharpen the error bars
 
 
-def require_poolable(runs: Sequence[Run]) -> None:
+def _require_poolable(runs: Sequence[Run]) -> None:
     for run in runs[1:]:
         names = f"{runs[0].name} and {run.name}"
         if run.spec.region.identity != runs[0].spec.region.identity:
@@ -40,27 +40,17 @@ def require_poolable(runs: Sequence[Run]) -> None:
 class Member(NamedTuple):
     run: Run
     tied: Flags  # [rung]
+    rows: Integers  # [whole block]: the row of the jackknife that leaves it out
 
     @property
     def couplings(self) -> Floats:
         """[tied rung, axis]"""
         return self.run.ladder.couplings[self.tied]
 
-
-class Piece(NamedTuple):
-    """What the jackknife leaves out at a time: a whole block of one run, or a segment."""
-
-    samples: int  # of each rung
-    visits: Floats  # [level]
-
-
-class Batch(NamedTuple):
-    """Runs that enter one set of equations. Rungs with the same couplings make one ensemble."""
-
-    members: list[Member]
-    ensembles_of: list[Integers]  # for each member, by tied rung
-    ensembles: Ensembles
-    blocks: Blocks
+    @property
+    def samples(self) -> int:
+        """Of each rung, in one block."""
+        return self.run.histograms.plan.mcs * self.run.histograms.chains
 
 
 @dataclass(frozen=True)
@@ -69,25 +59,28 @@ class Pool:
     keys: Integers  # of the tied levels
     gap: str | None  # where the chain of overlaps ends, if some samples lie beyond
     top_key: int  # of the level to which the others are tied
-    by_segment: bool = False  # the pieces are segments
 
     @classmethod
-    def of(cls, runs: list[Run], relative: bool = False) -> "Pool":
+    def of(cls, runs: Sequence[Run], relative: bool = False) -> "Pool":
         """`relative` makes do with the commonest level of the hottest rung, if the top level was never seen."""
+        _require_poolable(runs)
+        if not (runs := [run for run in runs if run.whole_blocks]):
+            raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
         ranges = runs[0].spec.ranges
         keys = np.unique(np.concatenate([_levels_in_whole_blocks(run) for run in runs]))
         top_key = ranges.top
         if top_key not in keys:
             if not relative or runs[0].spec.joint:
                 raise _top_not_visited(ranges)
-            rungs, values, visits = min(runs, key=lambda run: run.ladder.betas[0]).histograms.of_rungs(Axis.BETA)
-            top_key = int(values[(visits * (rungs == 0) * np.isin(values, keys)).argmax()])
+            rung, values, visits = min(runs, key=lambda run: run.ladder.betas[0]).histograms.of_rungs(Axis.BETA)
+            top_key = int(values[(visits * (rung == 0) * np.isin(values, keys)).argmax()])
         boxes = Boxes.of(runs)
-        reach = boxes.reach(ranges, top_key)
-        tied = np.split(reach.rungs, np.cumsum([run.ladder.rungs for run in runs])[:-1])
-        gap = None if reach.rungs.all() else boxes.describe_gap(reach.rungs)
-        pool = cls(list(map(Member, runs, tied)), keys[reach.levels[keys]], gap, top_key)
-        if gap and (len(pool.keys) == 1 or not pool._accounts_for_its_samples()):
+        rungs, levels = boxes.reach(ranges, top_key)
+        tied = np.split(rungs, np.cumsum([run.ladder.rungs for run in runs])[:-1])
+        gap = None if rungs.all() else boxes.describe_gap(rungs)
+        pool = cls(list(map(Member, runs, tied, _rows(runs))), keys[levels[keys]], gap, top_key)
+        expected = sum(len(each.rows) * each.samples * int(each.tied.sum()) for each in pool.members)
+        if gap and (len(pool.keys) == 1 or pool.sums(pool.members).sum() != expected):  # a loose rung was there too
             raise TatamiError(
                 f"no count follows, because {gap}; start a new run with more rungs there, or without [ladder]"
             )
@@ -132,59 +125,27 @@ class Pool:
         """Else its g is known only up to a factor."""
         return self.top_key == self.ranges.top
 
-    @property
-    def pieces_per_block(self) -> int:
-        """Only a single run is ever taken by segment."""
-        return self.members[0].run.histograms.plan.segments if self.by_segment else 1
+    def sums(self, members: list[Member], name: str = "visits") -> Floats:
+        """[row, level]: what the jackknife leaves out of one of the sums of these runs."""
+        total = np.zeros((self.members[-1].rows[-1] + 1, len(self.keys)))
+        for run, _, rows in members:
+            histograms, segments = run.histograms, run.histograms.plan.segments
+            _, ours, theirs = np.intersect1d(self.keys, histograms.levels, assume_unique=True, return_indices=True)
+            for block, row in enumerate(rows):
+                own = histograms.sums[name][block * segments : (block + 1) * segments]
+                total[row, ours] += SUMS[name].as_floats(own).sum(axis=0)[theirs]
+        return total
 
-    def pieces(self, run: Run, name: str = "visits") -> Iterator[Piece]:
-        """With any sum by level in place of the visits."""
-        histograms = run.histograms
-        segments = histograms.plan.segments // self.pieces_per_block
-        _, ours, theirs = np.intersect1d(self.keys, histograms.levels, assume_unique=True, return_indices=True)
-        for piece, sweeps in enumerate(histograms.segment_sweeps.reshape(-1, segments).sum(axis=1).tolist()):
-            visits = np.zeros(len(self.keys))
-            own = histograms.sums[name][piece * segments : (piece + 1) * segments]
-            visits[ours] = SUMS[name].as_floats(own).sum(axis=0)[theirs]
-            yield Piece(sweeps * histograms.chains, visits)
+    def blocks(self, members: list[Member], ensembles: Ensembles) -> Blocks:
+        visits, place = self.sums(members), {tuple(own): k for k, own in enumerate(ensembles.couplings.tolist())}
+        samples = np.zeros((len(visits), len(place)))
+        for member in members:
+            columns = np.array([place[tuple(own)] for own in member.couplings.tolist()], int)
+            np.add.at(samples, np.ix_(member.rows, columns), member.samples)
+        return Blocks(samples, visits)
 
-    def _accounts_for_its_samples(self) -> bool:
-        """Were the tied levels visited by the tied rungs alone?"""
-        return all(
-            piece.visits.sum() == piece.samples * member.tied.sum()
-            for member in self.members
-            for piece in self.pieces(member.run)
-        )
-
-    @cached_property
-    def _block_of_piece(self) -> Integers:
-        """Of very many pieces, neighbours are merged into one block, so that the scatter between runs still counts."""
-        pieces = [member.run.whole_blocks * self.pieces_per_block for member in self.members]
-        return np.arange(sum(pieces)) * max(*pieces, min(sum(pieces), _POOLED_BLOCKS)) // sum(pieces)
-
-    def by_block(self, name: str) -> Floats:
-        """[block, level]: a sum by level, in the blocks that the jackknife leaves out."""
-        sums = np.zeros((self._block_of_piece[-1] + 1, len(self.keys)))
-        pieces = (piece for member in self.members for piece in self.pieces(member.run, name))
-        for block, piece in zip(self._block_of_piece, pieces, strict=True):
-            sums[block] += piece.visits
-        return sums
-
-    def batches(self) -> Iterator[Batch]:
-        """One, unless very many ladders differ. All have the same blocks, of which each fills its own."""
-        count, block_of_piece = self._block_of_piece[-1] + 1, iter(self._block_of_piece)
-        for members in self._batched_members():
-            ensembles, ensembles_of = _ensembles(members)
-            blocks = Blocks(np.zeros((count, len(ensembles.couplings))), np.zeros((count, len(self.keys))))
-            for member, own in zip(members, ensembles_of, strict=True):
-                for piece in self.pieces(member.run):
-                    block = next(block_of_piece)
-                    blocks.samples[block, own] += piece.samples
-                    blocks.visits[block] += piece.visits
-            yield Batch(members, ensembles_of, ensembles, blocks)
-
-    def _batched_members(self) -> list[list[Member]]:
-        """Runs are split into batches only if each of them gives a count by itself."""
+    def batches(self) -> list[list[Member]]:
+        """The runs that enter one set of equations: all, unless very many ladders differ and each gives a count."""
         if len(self.members) == 1 or not all(_stands_alone(member.run) for member in self.members):
             return [self.members]
         batches: list[list[Member]] = [[]]
@@ -216,17 +177,20 @@ def _top_not_visited(ranges: Ranges) -> TatamiError:
 
 
 def _stands_alone(run: Run) -> bool:
-    return run.whole_blocks > 1 and bool(Boxes.of([run]).reach(run.spec.ranges, run.spec.ranges.top).rungs.all())
+    return run.whole_blocks > 1 and bool(Boxes.of([run]).reach(run.spec.ranges, run.spec.ranges.top)[0].all())
 
 
-def _ensembles(members: list[Member]) -> tuple[Ensembles, list[Integers]]:
-    """The distinct couplings; and for each member, the ensemble of each of its tied rungs."""
-    by_rung = np.concatenate([member.couplings for member in members])
-    couplings, first_rung, ensemble_of = np.unique(by_rung, axis=0, return_index=True, return_inverse=True)
-    means, stds = [], []
-    for run, tied in members:
-        moments = [run.histograms.moments(axis) for axis in Axis]
-        means.append(np.column_stack([moment.mean for moment in moments])[tied])
-        stds.append(np.column_stack([moment.std for moment in moments])[tied])
-    ensembles = Ensembles(couplings, np.concatenate(means)[first_rung], np.concatenate(stds)[first_rung])
-    return ensembles, np.split(ensemble_of.ravel(), np.cumsum([member.tied.sum() for member in members])[:-1])
+def _rows(runs: list[Run]) -> list[Integers]:
+    """Of very many blocks, neighbours share a row, so that the scatter between runs still counts."""
+    blocks = [run.whole_blocks for run in runs]
+    rows = 1 + np.arange(sum(blocks)) * max(*blocks, min(sum(blocks), _POOLED_BLOCKS)) // sum(blocks)
+    return np.split(rows, np.cumsum(blocks)[:-1])
+
+
+def ensembles_of(members: list[Member]) -> Ensembles:
+    """Rungs with the same couplings make one ensemble. They come in the order of their mean N, from the top down."""
+    couplings, first = np.unique(np.concatenate([each.couplings for each in members]), axis=0, return_index=True)
+    moments = [np.array([run.histograms.moments(axis) for axis in Axis]).T[tied] for run, tied, _ in members]
+    mean, std = np.concatenate(moments)[first].swapaxes(0, 1)
+    order = np.argsort(-mean[:, Axis.BETA], kind="stable")
+    return Ensembles(couplings[order], mean[order], std[order])

@@ -14,7 +14,7 @@ from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.counts import Contradiction, Counts, CuredByTime
 from tatami_cli.records.plan import Plan
 from tatami_cli.records.run import Run, Stage
-from tatami_cli.results.estimate import Reweighting
+from tatami_cli.results.estimate import estimate
 from tatami_cli.runs.references import COARSEST_BOUND, count_lowest
 from tatami_cli.runs.session import Session
 from tatami_cli.runs.warming import FIRST_ROUND, begin
@@ -40,7 +40,7 @@ def check(session: Session) -> None:
             _count_the_whole_table(session, work)
     run.references.is_checked = run.spec.check
     is_open_to_doubt = run.spec.target_error and not run.finished
-    if not (is_open_to_doubt and starts_again(run, Reweighting([run], threads=session.workers.own_threads).counts())):
+    if not (is_open_to_doubt and starts_again(run, estimate([run], threads=session.workers.own_threads))):
         run.stage = Stage.FINISHED
 
 

@@ -2,14 +2,12 @@
 
 from math import inf
 
-from tatami_cli.checks.standards import equilibration_limit
+from tatami_cli.checks.standards import MOST_GROWTH, equilibration_limit
 from tatami_cli.errors import TatamiError
 from tatami_cli.records.plan import Plan
 from tatami_cli.results.forecast import forecast
 from tatami_cli.runs.check import starts_again
 from tatami_cli.runs.session import Session
-
-_MOST_GROWTH = 2  # in one step, since an early error is itself uncertain
 
 
 def sample(session: Session) -> None:
@@ -29,5 +27,5 @@ def sample(session: Session) -> None:
             return
         if foreseen.sweeps == inf and sweeps > 2 * equilibration_limit(run.spec):
             raise TatamiError(f"run.target_error cannot be reached after {sweeps:,} sweeps: {foreseen.obstacle}")
-        run.histograms.replan(run.histograms.plan.grown(min(foreseen.sweeps / sweeps, _MOST_GROWTH)))
+        run.histograms.replan(run.histograms.plan.grown(min(foreseen.sweeps / sweeps, MOST_GROWTH)))
         session.complete_the_plan(foreseen if foreseen.sweeps < inf else None)

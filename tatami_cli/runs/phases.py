@@ -1,5 +1,6 @@
 """Seeing to it that a run misses no phase: the probe first, and then, where they are needed, the sources of offers."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from math import inf
@@ -12,7 +13,7 @@ from tatami_cli.records.phases import Source
 from tatami_cli.runs.session import Session
 from tatami_cli.sampling import probe
 from tatami_cli.sampling.costs import RETRY_GROWTH, Costs, cold_beta, cold_betas
-from tatami_cli.tasks import Stepped, Task
+from tatami_cli.tasks import Stepped, Task, Work
 from tatami_cli.workers.offers import acceptance
 
 # Chosen by trials on halls of 18 to 60 cells across; scripts/surveys/regions.py tests them together.
@@ -48,9 +49,8 @@ def probe_for_phases(lattice: Lattice, seed: int, work: float, stepped: Stepped)
     with suppress(TooCostlyError):
         cold = Draws(lattice, cold_beta(lattice), _ROUGHEST, stepped, work)
         warm = Draws(lattice, _WARMEST_SOURCE, _ROUGHEST - 1, stepped, work)
-        return probe.divide(
-            lattice, np.vstack([each.draw(dice)[0] for each in (cold, cold, cold, warm)]), seed, stepped
-        )
+        parents = np.vstack([each.draw(dice)[0] for each in (cold, cold, cold, warm)])
+        return probe.divide(lattice, parents, seed, stepped)
     return None
 
 
@@ -63,6 +63,10 @@ def _sources(session: Session, work: float) -> list[Draws]:
         phases.tried = sorted({*phases.tried, source})
         made.update({(source.beta, source.fineness): draws} if draws else {})
 
+    def prepare(source: Source, do: Work, abandon: Callable[[], None] | None = None) -> None:
+        note = f"beta = {source.beta:g}"
+        session.carry_out([Task("preparing global moves", note, do, abandon, lambda found: enter(*found))])
+
     if run.may_begin_offers and (phases.are_divided or phases.restarts):
         # Draws cannot show what their contraction has dropped altogether. So a restart asks for finer ones.
         finer = phases.restarts - 1 + phases.are_divided
@@ -70,24 +74,15 @@ def _sources(session: Session, work: float) -> list[Draws]:
         for beta in sorted(set(betas) - {each.beta for each in phases.tried if each.restarts == phases.restarts}):
             first = Source(beta, phases.restarts, _ROUGHEST + finer)
             do = partial(_find_source, lattice, first, work * RETRY_GROWTH**finer, 1 / len(betas))
-            session.carry_out(
-                [
-                    Task(
-                        "preparing global moves",
-                        f"beta = {beta:g}",
-                        do,
-                        partial(enter, first),
-                        lambda found: enter(*found),
-                    )
-                ]
-            )
+            prepare(first, do, partial(enter, first))
     for source in phases.sources:
         if (source.beta, source.fineness) not in made:
-            do_again = partial(Draws, lattice, source.beta, source.fineness, share_of_memory=inf)
-            session.carry_out(
-                [Task("preparing global moves", f"beta = {source.beta:g}", do_again, enter=partial(enter, source))]
-            )
+            prepare(source, partial(_contract_again, lattice, source))
     return [made[source.beta, source.fineness] for source in phases.sources]
+
+
+def _contract_again(lattice: Lattice, source: Source, stepped: Stepped) -> tuple[Source, Draws]:
+    return source, Draws(lattice, source.beta, source.fineness, stepped, share_of_memory=inf)
 
 
 def _find_source(

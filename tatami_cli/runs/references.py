@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 from functools import partial
-from math import ceil, inf
+from math import inf
 
 import numpy as np
 
 from tatami_cli.contraction import HOT_TOLERANCE, Contractor, find_levels, first_hot_level, most_bytes
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 from tatami_cli.exact.top import top_of
+from tatami_cli.geometry.lattice import Lattice
 from tatami_cli.records.anchor import sharpest
+from tatami_cli.records.ladder import DISORDERED_BETA
 from tatami_cli.records.references import NO_LEVELS
-from tatami_cli.records.run import Run
+from tatami_cli.reweighting.combine import KNOT_STDS
 from tatami_cli.runs.session import Session
 from tatami_cli.sampling.costs import RETRY_GROWTH, Costs, cold_beta, cold_betas
 from tatami_cli.table import logarithms
@@ -22,9 +24,10 @@ COARSEST_BOUND = 0.1  # of a value that is kept; a missed phase that matters wei
 _MOST_COUNTED = 8  # levels; placed tiles may leave the first few empty
 _FEWEST_LEVELS = 100  # of a region whose hot levels are always contracted; a smaller one is soon sampled
 _HOT_WORK = 2000  # that those may take, in multiples of the least for one contraction
-# The hot levels bring anchors of their own up to the first beta. Beyond the second, contractions cost the most, and
-# serve only the lowest hundredth of the levels.
-_LAST_HOT_BETA, _COSTLY_BETA = 2.75, 4.75
+_COSTLY_BETA = 4.75  # beyond it, anchors cost the most, and serve only the lowest hundredth of the levels
+# The bounds that are asked for, in shares of the run's error: of a cold level, whose real error is several times less;
+# of an anchor; and of a very cold one, which leaves the headline little other error.
+_FOR_A_LEVEL, _FOR_AN_ANCHOR, _FOR_THE_HEADLINE = 0.8, 0.32, 0.12
 
 
 def find_references(session: Session) -> None:
@@ -34,23 +37,20 @@ def find_references(session: Session) -> None:
     if run.finished or not run.spec.anchored:
         return
     costs, known = Costs(run.spec, run.ladder), run.references
-    work, tolerance = costs.work_for_references, min(0.8 * costs.error, COARSEST_BOUND / 4)
+    work, tolerance = costs.work_for_references, min(_FOR_A_LEVEL * costs.error, COARSEST_BOUND / 4)
     if work <= known.work and tolerance >= known.tolerance:
         return
     count_lowest(session, work / 2, levels=1)
     count_lowest(session, work / 8, levels=2)
 
     contractor = Contractor(region, work, session.carry_out, known.notes)
-    ends = run.spec.ladder.couplings or (-inf, inf)
-    hottest, coldest, hot_work = ends[0], ends[-1], _HOT_WORK * contractor.least_work
+    given = run.spec.ladder.couplings or (-inf, inf)
+    hottest, coldest, hot_work = given[0], given[-1], _HOT_WORK * contractor.least_work
     has_levels = lattice.n_max >= _FEWEST_LEVELS and hottest < 0 and (run.spec.target_error or work >= hot_work / 2)
-    anchors = contractor.ln_z(
-        _wanted_anchors(run, costs, tolerance, _LAST_HOT_BETA if has_levels else hottest, coldest)
-    )
-    levels = NO_LEVELS
-    if has_levels:
-        # The cold levels may take what sampling them would. That buys some only at a fine target, since their bonds
-        # grow as the side does.
+    wanted = _wanted_anchors(lattice, costs, DISORDERED_BETA if has_levels else hottest, coldest)
+    anchors, levels = contractor.ln_z(wanted), NO_LEVELS
+    if has_levels:  # which bring the hot anchors with them
+        # The cold levels may take the work that sampling them would. That buys some only at a fine target.
         cold_work = min(contractor.work_left, first_hot_level(region) * costs.for_a_level)
         is_fine = cold_work > lattice.area * contractor.least_work and coldest > cold_beta(lattice) - 1
         tolerances = np.full(lattice.n_max + 1, min(tolerance, HOT_TOLERANCE))
@@ -59,27 +59,20 @@ def find_references(session: Session) -> None:
         spare = (lattice.n_max - _FEWEST_LEVELS) // 60  # the hardest few levels would cost more than all the others
         counts = logarithms(known.counts | {lattice.n_max: top_of(lattice).count})
         found = find_levels(contractor, tolerances, counts, spare, cold_work)
-        anchors, levels = sharpest([*anchors, *found.anchors]), found.within(max(tolerance, HOT_TOLERANCE))
-    anchors, levels = [each for each in anchors if each.ln_z_err <= COARSEST_BOUND], levels.where(levels.bound > 0)
+        anchors, levels = [*anchors, *found.anchors], found.within(max(tolerance, HOT_TOLERANCE))
+    anchors, levels = sharpest(a for a in anchors if a.ln_z_err <= COARSEST_BOUND), levels.where(levels.bound > 0)
     run.references = replace(known, anchors=anchors, levels=levels, tolerance=tolerance, work=work)
 
 
-def _wanted_anchors(run: Run, costs: Costs, tolerance: float, hottest: float, coldest: float) -> dict[float, float]:
-    """By beta, the share of the tolerance that each may take. Between anchors that lie as close as their histograms
-    are wide, a level has little more than the noise of its own visits."""
-    lattice = run.spec.region.lattice
-    last, *cold = cold_betas(lattice, 1.5, _LAST_HOT_BETA)
-    hot = np.arange(ceil(max(2 * hottest, -last)), 2 * min(_LAST_HOT_BETA, last)) / 2
-    betas = [*hot.tolist(), *(beta for beta in cold if beta <= _COSTLY_BETA)]
-    if not run.references.higher_counts:  # else an exact level holds the cold end
-        betas.append(min(last, coldest))
-    # The headline takes over the whole bound of an anchor that is colder still, so that one must be sharper.
-    shares = {costs.coldest_anchor: 0.15} if costs.coldest_anchor > last else {}
-    return {
-        beta: share * tolerance
-        for beta, share in (dict.fromkeys(betas, 0.4) | shares).items()
-        if hottest <= beta <= coldest
-    }
+def _wanted_anchors(lattice: Lattice, costs: Costs, hottest: float, coldest: float) -> dict[float, float]:
+    """Their tolerances, by beta. Between anchors that lie as close as their histograms are wide, a sampled level has
+    little more than the noise of its own visits."""
+    last, *cold = cold_betas(lattice, KNOT_STDS, DISORDERED_BETA)
+    hot = np.arange(-last / 2, min(DISORDERED_BETA, last), 1 / 2).tolist()
+    betas = [*hot, *(beta for beta in cold if beta <= _COSTLY_BETA), min(last, coldest)]
+    shares = {costs.coldest_anchor: _FOR_THE_HEADLINE} | dict.fromkeys(betas, _FOR_AN_ANCHOR)
+    error = min(costs.error, COARSEST_BOUND / 2)
+    return {beta: share * error for beta, share in shares.items() if hottest <= beta <= coldest}
 
 
 def count_lowest(session: Session, work: float, levels: int) -> None:

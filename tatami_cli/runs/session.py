@@ -20,7 +20,6 @@ from tatami_cli.workers.threads import Share, Workers
 
 # These are for the user's comfort, and change no sample.
 _STRIDE_SECONDS = 0.1  # between two looks at signals, the clock and the display
-_STRIDE_GROWTH = 16  # at most, since a very short stride is timed badly
 _GRACE_SECONDS = 1  # by which a task may outlast `max_time`, so that even the shortest one lets small tasks finish
 _SAVE_SECONDS = 60  # of work that a kill may cost
 _MOST_SAVING_SHARE = 0.015  # of the time; a large run saves itself more seldom
@@ -74,8 +73,10 @@ class Session:
             sweeps, began = min(self._stride, end - histograms.sweeps), time.monotonic()
             self._tally_waits = self.run.stage is not Stage.WARM_UP
             self.workers.advance(sweeps, self._tally_waits)
-            sweeps_a_second = sweeps / (time.monotonic() - began + 1e-6)
-            self._stride = max(1, int(min(sweeps_a_second * _STRIDE_SECONDS, _STRIDE_GROWTH * self._stride)))
+            seconds = (
+                time.monotonic() - began + 1e-6
+            )  # overheads make a short stride seem slow, so it is never overrated
+            self._stride = max(1, int(sweeps / seconds * _STRIDE_SECONDS))
             histograms.sweeps += sweeps
             if histograms.sweeps == end:
                 self._collect()

@@ -14,9 +14,10 @@ from tatami_cli.workers.groups import PACK_LANES
 # Timed on squares from 10x10 to 128x128, by the scripts in scripts/benchmarks/.
 _WORK_OF_A_CELL = {"bitsliced": 3.5 / PACK_LANES, "paper": 2.6}  # in one sweep of one replica
 _VISITS = 3  # that each level needs, times 1 / error^2, with its correlations and the unevenness of the ladder
-_HEADLINE = 300  # levels, which together take as long as it does
+_LEVELS_PER_HEADLINE = 300  # it takes as long as so many, unless a very cold anchor holds it
 _MIXING_SWEEPS = 0.2  # times cells^1.5: what a run takes before its diagnostics are content
 
+_COLDER = 1.25  # beyond `cold_beta`; there the lowest level is about two thirds of Z
 _TRIFLE, _SAFETY_WORK = 2e6, 2e8  # far less than the start of the program; and a few seconds, for each safeguard
 RETRY_GROWTH = 4  # of the work, before what it was too little for is tried again; failures then add up to little
 
@@ -50,9 +51,9 @@ class Costs:
         self._work = max(levels * self.for_a_level, self._for_mixing)
         # References may cost about what they save a run with a target. They save a run of a given length nothing.
         self.work_for_references = max(self._work / (2 if spec.mcs else 1), _TRIFLE)
-        # An anchor at a beta that is a little larger makes the headline ten times as cheap, where a run would wait on it.
-        waits = spec.anchored and not spec.mcs and _HEADLINE * self.for_a_level > max(self._for_mixing, _SAFETY_WORK)
-        self.coldest_anchor = cold_beta(spec.region.lattice) + (1.25 if waits else 0)
+        # Where a run would wait on its headline, a colder anchor makes that several times as cheap.
+        waits = _LEVELS_PER_HEADLINE * self.for_a_level > max(self._for_mixing, _SAFETY_WORK) and not spec.mcs
+        self.coldest_anchor = cold_beta(spec.region.lattice) + (_COLDER if waits and spec.anchored else 0)
 
     def share_of_mixing(self, sampled_levels: int) -> float:
         """In the work of sampling so many levels. It is a third at the least, since the lowest levels are slow."""

@@ -9,7 +9,6 @@ from tatami_cli.arrays import Floats
 from tatami_cli.records.histograms import Histograms
 
 _LEAST_SEGMENTS = 8  # fewer tell nothing of drift
-_LEAST_BLOCKS_TO_COMPARE_CHAINS = 4
 _MOST_LATE_CORRELATION = 0.8  # beyond, correcting for it would excuse any drift
 _EARLY_PARTS = [16, 4, 2]  # the first sixteenth, quarter and half are each held against the late half
 _TINY = 1e-12  # of the variance, so that a series which has frozen gives no NaN
@@ -40,8 +39,7 @@ def _mixing(series: Floats, segments_per_block: int) -> Mixing:
         return Mixing(0, 0, 0)
     series -= series.mean()
     blocks = series.reshape(-1, segments_per_block, series.shape[1]).mean(axis=1)
-    can_compare = series.shape[1] > 1 and len(blocks) >= _LEAST_BLOCKS_TO_COMPARE_CHAINS
-    return Mixing(_drift(series), correlation(series), between_groups(blocks) if can_compare else 0)
+    return Mixing(_drift(series), correlation(series), between_groups(blocks) if min(blocks.shape) > 1 else 0)
 
 
 def correlation(series: Floats) -> float:

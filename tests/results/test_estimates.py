@@ -9,7 +9,7 @@ from known import EXACT, brute_force, codes, deviations, reference
 
 from tatami_cli import InputError, Region, count_exactly, jackknife_error, reweight, storage
 from tatami_cli.records.ladder import Axis
-from tatami_cli.reweighting import laplacian, pool, wham
+from tatami_cli.reweighting import pool, wham
 
 WHOLE = [name for name, case in EXACT.items() if case["whole"] and not case["joint"]]
 EVEN = {"delta_beta": 0.4, "replicas": 28}
@@ -163,7 +163,6 @@ def test_a_large_grid_takes_the_quick_way_to_the_same_solution(sample, monkeypat
     path = sample(Region.square(8), joint=True, chains=1, mcs=200)
     plain = reweight(path)
     monkeypatch.setattr(wham, "_LARGE_GRID", 10)
-    monkeypatch.setattr(laplacian, "_BLOCK", 50)
     quick = reweight(path)
     assert quick.ln_g == pytest.approx(plain.ln_g, abs=1e-7)
     assert quick.ln_g_err == pytest.approx(plain.ln_g_err, rel=1e-4, nan_ok=True)
