@@ -69,13 +69,12 @@ def level_pin(free: Estimate, n: int, ln_g: float, bound: float = 0) -> Pin:
 def combine(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float], contracted: Bounded) -> Combined:
     """`free` is normalised at the top level alone. `anchors` go from hot to cold, and `exact` has ln g by N."""
     with np.errstate(all="ignore"):  # a replicate may lack a level, or the top
-        of_anchors = _chosen_anchors(free, anchors)
-        pins = _with_exact_level(free, of_anchors, exact) if exact else of_anchors
-        held = _hold(free, pins, exact)
-        # An anchor that has given way to g(1) still holds the headline, which is Z times its sampled share of that.
-        if exact and free.n[0] not in exact and of_anchors and (coldest := of_anchors[0]).shares[0] > COLD_SHARE:
-            held.ln_g[0], held.bounds[0], pins = free.ln_g[0] + coldest.miss, coldest.bound, [coldest, *pins]
-            held.replicates[:, 0] = free.replicates[:, 0] + coldest.miss - coldest.scatter
+        pins, own = _chosen_anchors(free, anchors), []
+        if exact and free.n[0] not in exact:  # the headline keeps its sampled ratio to a cold Z, or else to g(1)
+            is_cold = pins and pins[0].shares[0] > COLD_SHARE
+            own = [pins[0] if is_cold else level_pin(free, min(exact), exact[min(exact)])]
+        pins = _with_exact_level(free, pins, exact) if exact else pins
+        held = _hold(free, pins, exact, *own)
     contracted = contracted.where(~np.isin(contracted.n, list(exact)))
     n = np.union1d(free.n, contracted.n)  # a level that the samples have missed is filled in too
     rows, bounds = np.full((1 + len(held.replicates), len(n)), np.nan), np.zeros(len(n))
@@ -84,7 +83,7 @@ def combine(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float
     contracted = contracted.where(~(errors[np.isin(n, contracted.n)] < contracted.bound))
     is_contracted = np.isin(n, contracted.n)
     rows[:, is_contracted], bounds[is_contracted] = contracted.ln_g, contracted.bound
-    used = tuple(pin.anchor for pin in pins[::-1] if pin.anchor)
+    used = tuple(pin.anchor for pin in [*own, *pins][::-1] if pin.anchor)
     return Combined(held, used, Estimate(n, rows[0], rows[1:], bounds), is_contracted)
 
 
@@ -115,11 +114,14 @@ def _with_exact_level(free: Estimate, pins: list[Pin], exact: Mapping[int, float
     return [level, *pins] if is_sharp else pins
 
 
-def _hold(free: Estimate, pins: list[Pin], exact: Mapping[int, float]) -> Estimate:
+def _hold(free: Estimate, pins: list[Pin], exact: Mapping[int, float], of_headline: Pin | None = None) -> Estimate:
     # Row 0 is the estimate, and the others are its replicates. Each is kept as its change from the free estimate.
     rows, bounds = np.vstack([np.zeros(len(free.n)), free.replicates - free.ln_g]), np.zeros(len(free.n))
     places = np.searchsorted(free.n, sorted(exact))
     settled = np.tile([exact[n] for n in sorted(exact)] - free.ln_g[places], (len(rows), 1))  # [row, place]
+    if of_headline:
+        headline = rows[:, 0] + of_headline.miss - np.append(0, of_headline.scatter)
+        places, settled = np.append(0, places), np.column_stack([headline, settled])
     if pins:
         shares, wanted = np.array([pin.shares for pin in pins]), np.array([pin.miss for pin in pins])
         knots = [*(shares @ free.n), free.n[-1]]
@@ -134,8 +136,9 @@ def _hold(free: Estimate, pins: list[Pin], exact: Mapping[int, float]) -> Estima
             if abs(misses).max() < _TOLERANCE:
                 break
         else:
-            return _hold(free, [], exact)
+            return _hold(free, [], exact, of_headline)
         bounds = np.array([pin.bound for pin in pins]) @ abs(response)
     rows[:, places], bounds[places] = settled, 0
+    bounds[0] += of_headline.bound if of_headline else 0
     rows += free.ln_g
     return Estimate(free.n, rows[0], rows[1:], bounds)

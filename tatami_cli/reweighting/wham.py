@@ -165,7 +165,7 @@ class Solution:
         with ThreadPoolExecutor(self._threads) as pool:
             for first in range(0, len(self._patch_levels), self._threads):
                 some = self._patch_levels[first : first + self._threads]
-                yield from pool.map(lambda indices: work(self._patch(f, indices)), some)
+                yield from (pool.map if len(some) > 1 else map)(lambda indices: work(self._patch(f, indices)), some)
 
     def _survey(self, f: Floats) -> tuple[float, Floats]:
         """The loss at f, and the samples that each ensemble is credited with. It also renews the overlaps."""

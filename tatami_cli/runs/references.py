@@ -69,7 +69,7 @@ def _wanted_anchors(lattice: Lattice, costs: Costs, hottest: float, coldest: flo
     little more than the noise of its own visits."""
     last, *cold = cold_betas(lattice, KNOT_STDS, DISORDERED_BETA)
     hot = np.arange(-last / 2, min(DISORDERED_BETA, last), 1 / 2).tolist()
-    betas = [*hot, *(beta for beta in cold if beta <= _COSTLY_BETA), min(last, coldest)]
+    betas = [*hot, *(beta for beta in cold if beta <= _COSTLY_BETA), min(last, max(coldest, 0))]
     shares = {costs.coldest_anchor: _FOR_THE_HEADLINE} | dict.fromkeys(betas, _FOR_AN_ANCHOR)
     error = min(costs.error, COARSEST_BOUND / 2)
     return {beta: share * error for beta, share in shares.items() if hottest <= beta <= coldest}

@@ -3,6 +3,7 @@
 import json
 import shutil
 import signal
+from dataclasses import replace
 from math import log
 
 import numpy as np
@@ -24,8 +25,24 @@ def test_anchors_lower_the_errors_and_most_levels_meet_the_target(sample):
     assert 0 < held.headline.ln_g_err < 0.6 * free.headline.ln_g_err
     assert abs(deviations(held, TABLE)).max() < 5 and np.mean(held.ln_g_err <= 0.004) >= 0.99
     assert held.ln_g_err[:-1] == pytest.approx(jackknife_error(held.replicates)[:-1])
-    for anchor in held.anchors:
+    *warm, coldest = held.anchors
+    for anchor in warm:
         assert ln_z(held, anchor.beta) == pytest.approx(anchor.ln_z, abs=1e-9)
+    # Beside the exact g(1), the coldest holds the headline alone, which keeps its sampled share of Z.
+    assert held.ln_g[0] - coldest.ln_z == pytest.approx(free.ln_g[0] - ln_z(free, coldest.beta), abs=1e-9)
+
+
+def test_a_run_that_would_wait_on_its_headline_takes_a_colder_anchor_and_samples_the_lowest_levels_most(sample):
+    region = Region.square(16)
+    coarse, fine = (storage.load(sample(region, target_error=target, chains=8)) for target in (0.02, 0.002))
+    ordinary, counts = estimate([coarse]), estimate([fine])
+    assert counts.anchors[-1].beta > ordinary.anchors[-1].beta + 1 and not counts.warnings
+    assert counts.methods[0] == "sampled" and abs(counts.checks[-1].sigmas) < 5
+    assert counts.anchors[-1].ln_z_err < counts.headline.ln_g_err / 2  # the error is still that of the samples
+    with_ordinary = replace(fine, references=replace(fine.references, anchors=coarse.references.anchors))
+    assert counts.headline.ln_g_err < 0.002 < estimate([with_ordinary]).headline.ln_g_err
+    visits = fine.histograms.sums["visits"].sum(axis=0)
+    assert visits[:10].min() > 10 * np.median(visits)
 
 
 def test_anchored_errors_have_the_size_of_the_real_scatter(sample):

@@ -67,13 +67,13 @@ def test_the_exact_tatami_count_checks_the_headline_and_never_enters_it(path):
 
 def test_at_a_fine_target_the_table_is_whole_and_samples_replace_only_what_they_know_better(sample):
     region = Region.rectangle(11, 13)
-    path = sample(region, target_error=0.0015)
+    path = sample(region, target_error=0.0005)
     counts, exact, known = reweight(path), count_exactly(region), storage.load(path).references
     assert set(known.levels.n) | set(known.counts) >= set(exact.N[:-1])
     is_replaced = counts.methods[known.levels.n] == "sampled"
     assert (counts.ln_g_err[known.levels.n] < known.levels.bound)[is_replaced].all() and is_replaced.mean() < 0.05
     assert counts.methods[0] == "sampled" and not counts.warnings
-    assert counts.ln_g_err.max() <= 0.0015
+    assert counts.ln_g_err.max() <= 0.0005
     assert (
         abs(counts.ln_g - exact.ln_g) <= np.where(counts.methods == "sampled", 5, 1) * counts.ln_g_err + 1e-12
     ).all()
