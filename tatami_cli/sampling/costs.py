@@ -14,7 +14,7 @@ from tatami_cli.workers.groups import PACK_LANES
 # Timed on squares from 10x10 to 128x128, by the scripts in scripts/benchmarks/.
 _WORK_OF_A_CELL = {"bitsliced": 3.5 / PACK_LANES, "paper": 2.6}  # in one sweep of one replica
 _VISITS = 3  # that each level needs, times 1 / error^2, with its correlations and the unevenness of the ladder
-_LEVELS_PER_HEADLINE = 300  # it takes as long as so many, unless a very cold anchor holds it
+_LEVELS_PER_HEADLINE = 200  # it takes as long as so many, unless a very cold anchor holds it
 _MIXING_SWEEPS = 0.2  # times cells^1.5: what a run takes before its diagnostics are content
 
 _COLDER = 1.25  # beyond `cold_beta`; there the lowest level is about two thirds of Z
@@ -51,13 +51,17 @@ class Costs:
         self._work = max(levels * self.for_a_level, self._for_mixing)
         # References may cost about what they save a run with a target. They save a run of a given length nothing.
         self.work_for_references = max(self._work / (2 if spec.mcs else 1), _TRIFLE)
-        # Where a run would wait on its headline, a colder anchor makes that several times as cheap.
-        waits = _LEVELS_PER_HEADLINE * self.for_a_level > max(self._for_mixing, _SAFETY_WORK) and not spec.mcs
-        self.coldest_anchor = cold_beta(spec.region.lattice) + (_COLDER if waits and spec.anchored else 0)
+        # Where a run would wait on its headline, a colder anchor makes that four times as cheap.
+        self._for_the_headline = 0 if spec.mcs else _LEVELS_PER_HEADLINE * self.for_a_level
+        self.coldest_anchor = cold_beta(spec.region.lattice)
+        if spec.anchored and self._for_the_headline > max(self._for_mixing, _SAFETY_WORK):
+            self.coldest_anchor += _COLDER
+            self._for_the_headline /= 4
 
-    def share_of_mixing(self, sampled_levels: int) -> float:
-        """In the work of sampling so many levels. It is a third at the least, since the lowest levels are slow."""
-        return 1 - 1 / (1.5 + self._for_mixing / (max(sampled_levels, 1) * self.for_a_level))
+    def cold_share(self, sampled_levels: int) -> float:
+        """Of the work of a run that samples so many levels: the part that goes into mixing and the headline."""
+        cold = self._for_mixing + self._for_the_headline
+        return cold / (cold + sampled_levels * self.for_a_level + 1)
 
     def work_for_a_check(self, sweeps: int = 0) -> float:
         """As much as the sampling, of which so many sweeps are done."""

@@ -99,7 +99,7 @@ def retune(spec: ResolvedSpec, ladder: Ladder, pilot: Histograms, known: Referen
         if not spec.joint:
             sampled = np.setdiff1d(np.arange(spec.ranges.n - 1), known.levels.n)
             is_sampled = np.searchsorted(sampled, mean + std, "right") > np.searchsorted(sampled, mean - std)
-            cold_share = costs.share_of_mixing(len(sampled))
+            cold_share = costs.cold_share(len(sampled))
             density = _with_spare_rungs(grid, std, is_sampled | (not known.levels.n.size), len(old), cold_share)
         length = np.cumsum(density) - density[0]  # the rungs lie at equal steps of this
         widest_step = np.diff(np.interp(old, grid, length)).max() / (length[-1] / (len(old) - 1))
