@@ -63,6 +63,16 @@ def test_the_examples_run_and_print_what_is_shown(tmp_path, pages):
     assert runs and all(tatami_cli.reweight(path).finished for path in runs if not path.name.startswith("near-"))
 
 
+def test_the_examples_of_release_1_0_run_on_small_regions(tmp_path):
+    smaller = {"size = 10": "size = 5", "size=6": "size=3", "6 8 12 16": "4 6 7", "7 9 11 13": "3", "1 2 3;": "1 2;"}
+    for language, code in examples(ROOT / "tests/data/examples-1.0.md")[2:]:  # the first two come again
+        for large, small in smaller.items():
+            code = code.replace(large, small)
+        follow(tmp_path, language, code)
+    runs = list(tmp_path.glob("*.h5"))
+    assert len(runs) == 11 and all(tatami_cli.reweight(path).finished for path in runs)
+
+
 @pytest.mark.slow
 def test_the_long_examples_do_too(tmp_path):
     long_ones = [example for example in examples(ROOT / "docs/guide.md") if LONG in example[1]]

@@ -10,6 +10,22 @@ from known import ROOT
 
 from tatami_cli.native import PATHS
 
+PRODUCTS = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "*.h5", "paper-results", "__pycache__")
+
+
+def test_the_sdist_has_every_kernel_and_the_wheel_every_module(tmp_path):
+    """This leaves out `setup.py`, since compiling takes a minute."""
+    source = shutil.copytree(ROOT, tmp_path / "source", ignore=PRODUCTS)
+    (source / "setup.py").unlink()
+    kernels, package = (
+        {path.relative_to(source).as_posix() for path in (source / folder).rglob("*.*")}
+        for folder in ("kernels", "tatami_cli")
+    )
+    subprocess.run([sys.executable, "-m", "build", source, "--outdir", tmp_path], check=True, capture_output=True)
+    with tarfile.open(*tmp_path.glob("*.tar.gz")) as sdist, zipfile.ZipFile(*tmp_path.glob("*.whl")) as wheel:
+        assert kernels and kernels <= {name.partition("/")[2] for name in sdist.getnames()}
+        assert package == {name for name in wheel.namelist() if ".dist-info/" not in name}
+
 
 @pytest.mark.slow
 def test_a_wheel_built_from_the_sdist_does_the_main_job_in_a_new_environment(tmp_path):
@@ -19,8 +35,7 @@ def test_a_wheel_built_from_the_sdist_does_the_main_job_in_a_new_environment(tmp
         assert not (check and done.returncode), done.stdout + done.stderr
         return done.stdout + done.stderr
 
-    products = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "*.h5", "paper-results")
-    shutil.copytree(ROOT, tmp_path / "source", ignore=products)
+    shutil.copytree(ROOT, tmp_path / "source", ignore=PRODUCTS)
     (tmp_path / "cc").write_text(f'exec {os.environ.get("CC", "cc")} "$@" -O0')  # most of the time goes into optimising
     call("env", f"CC=sh {tmp_path}/cc", sys.executable, "-m", "build", "source", "--outdir", "dist")
     with tarfile.open(*tmp_path.glob("dist/*.tar.gz")) as sdist:

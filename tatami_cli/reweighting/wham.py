@@ -16,7 +16,7 @@ Hessian is the graph Laplacian of the *overlaps* O_kl = sum_x H(x) s_k(x) s_l(x)
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -108,26 +108,20 @@ def _patches_of(levels: Integers) -> list[Integers]:
     return np.split(order, np.flatnonzero(np.diff(rectangle[order])) + 1)
 
 
-def _newton_step(overlaps: Floats, uncredited: Floats) -> Floats:
-    """The change of f that credits the ensembles with so many more samples: [ensemble], or [ensemble, case].
-
-    The first f stays as it is. The step is NaN if the overlaps fall apart.
-    """
-    links, step = overlaps[1:, 1:], np.zeros(uncredited.shape)
+def _solver(overlaps: Floats) -> Callable[[Floats], Floats]:
+    """Of the linear equations of their Laplacian, without its first row and column."""
+    links = overlaps[1:, 1:]
     # Subtracting the diagonal from the sums of whole rows would round a weak link away.
     degrees = [row[:own].sum() + row[own + 1 :].sum() for own, row in enumerate(overlaps)][1:]
-    with suppress(np.linalg.LinAlgError):
-        if len(overlaps) <= _LARGE_GRID:
-            step[1:] = np.linalg.solve(np.where(np.eye(len(links)), degrees, -links), uncredited[1:])
-            return step
-        from scipy.linalg import solveh_banded  # loading it would add a fifth to the time of a small run
+    if len(overlaps) <= _LARGE_GRID:
+        return np.linalg.inv(np.where(np.eye(len(links)), degrees, -links)).dot
+    from scipy.linalg import cho_solve_banded, cholesky_banded  # loading them would add a third to a small run
 
-        band = np.zeros((len(links), 1 + max(own - np.argmax(row > 0) for own, row in enumerate(links))))
-        for own, row in enumerate(band):
-            row[: len(links) - own] = np.append(degrees[own], -links[own, own + 1 : own + len(row)])
-        step[1:] = solveh_banded(band.T, uncredited[1:], overwrite_ab=True, lower=True, check_finite=False)
-        return step
-    return step * np.nan
+    band = np.zeros((len(links), 1 + max(own - np.argmax(row > 0) for own, row in enumerate(links))))
+    for own, row in enumerate(band):
+        row[: len(links) - own] = np.append(degrees[own], -links[own, own + 1 : own + len(row)])
+    factor = cholesky_banded(band.T, overwrite_ab=True, lower=True, check_finite=False)
+    return partial(cho_solve_banded, (factor, True), check_finite=False)
 
 
 class Solution:
@@ -185,6 +179,10 @@ class Solution:
             np.add.at(self._overlaps.ravel(), entries, overlaps)
         return loss, credited
 
+    def _newton_step(self, uncredited: Floats) -> Floats:
+        """The change of f that credits the ensembles with so many more samples: [ensemble], or [ensemble, case]."""
+        return np.insert(self._solver(uncredited[1:]), 0, 0, axis=0)
+
     def _solve(self) -> None:
         """A step that does not lower the loss is halved, and tried again."""
         loss, step = np.inf, np.zeros(len(self._f))
@@ -194,7 +192,11 @@ class Solution:
                 step /= 2
                 continue
             self._f, loss = self._f + step, new_loss
-            step = _newton_step(self._overlaps, self._samples - credited)
+            try:
+                self._solver = _solver(self._overlaps)
+            except np.linalg.LinAlgError:  # the overlaps fall apart
+                break
+            step = self._newton_step(self._samples - credited)
             if not np.isfinite(size := abs(step).max()):
                 break
             if size < _LAST_STEP and abs(self._f).max() < _LARGEST_F:
@@ -220,7 +222,7 @@ class Solution:
             credited[:, ensembles] += samples
         # Without a block, the Hessian shrinks by that block's part of the samples.
         shrunk = 1 - blocks.samples.sum(axis=1) / self._samples.sum()
-        steps = _newton_step(self._overlaps, (kept * (self._samples - credited)).T).T / shrunk.clip(1e-9)[:, None]
+        steps = self._newton_step((kept * (self._samples - credited)).T).T / shrunk.clip(1e-9)[:, None]
 
         with np.errstate(divide="ignore", invalid="ignore"):
             for levels, ensembles, shares, ln_exposure in self._over_patches(self._f, lambda patch: patch):

@@ -26,7 +26,7 @@ _FEWEST_LEVELS = 100  # of a region whose hot levels are always contracted; a sm
 _HOT_WORK = 2000  # that those may take, in multiples of the least for one contraction
 _COSTLY_BETA = 4.75  # beyond it, anchors cost the most, and serve only the lowest hundredth of the levels
 # The bounds that are asked for, in shares of the run's error: of a cold level, whose real error is several times less;
-# of an anchor; and of a very cold one, which leaves the headline little other error.
+# of an anchor; and of the coldest, whose whole bound the headline takes over.
 _FOR_A_LEVEL, _FOR_AN_ANCHOR, _FOR_THE_HEADLINE = 0.8, 0.32, 0.12
 
 
@@ -40,11 +40,10 @@ def find_references(session: Session) -> None:
     work, tolerance = costs.work_for_references, min(_FOR_A_LEVEL * costs.error, COARSEST_BOUND / 4)
     if work <= known.work and tolerance >= known.tolerance:
         return
-    count_lowest(session, work / 2, levels=1)
-    count_lowest(session, work / 8, levels=2)
+    count_lowest(session, work / 2, levels=2)
 
     contractor = Contractor(region, work, session.carry_out, known.notes)
-    given = run.spec.ladder.couplings or (-inf, inf)
+    given = run.ladder.betas.tolist() if run.measured else run.spec.ladder.couplings or (-inf, inf)
     hottest, coldest, hot_work = given[0], given[-1], _HOT_WORK * contractor.least_work
     has_levels = lattice.n_max >= _FEWEST_LEVELS and hottest < 0 and (run.spec.target_error or work >= hot_work / 2)
     wanted = _wanted_anchors(lattice, costs, DISORDERED_BETA if has_levels else hottest, coldest)
@@ -69,8 +68,8 @@ def _wanted_anchors(lattice: Lattice, costs: Costs, hottest: float, coldest: flo
     little more than the noise of its own visits."""
     last, *cold = cold_betas(lattice, KNOT_STDS, DISORDERED_BETA)
     hot = np.arange(-last / 2, min(DISORDERED_BETA, last), 1 / 2).tolist()
-    betas = [*hot, *(beta for beta in cold if beta <= _COSTLY_BETA), min(last, max(coldest, 0))]
-    shares = {costs.coldest_anchor: _FOR_THE_HEADLINE} | dict.fromkeys(betas, _FOR_AN_ANCHOR)
+    betas = [*hot, *(beta for beta in cold if beta <= _COSTLY_BETA), last]
+    shares = dict.fromkeys(betas, _FOR_AN_ANCHOR) | {min(costs.coldest_anchor, max(coldest, 0)): _FOR_THE_HEADLINE}
     error = min(costs.error, COARSEST_BOUND / 2)
     return {beta: share * error for beta, share in shares.items() if hottest <= beta <= coldest}
 

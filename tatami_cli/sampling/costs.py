@@ -61,7 +61,7 @@ class Costs:
     def cold_share(self, sampled_levels: int) -> float:
         """Of the work of a run that samples so many levels: the part that goes into mixing and the headline."""
         cold = self._for_mixing + self._for_the_headline
-        return cold / (cold + sampled_levels * self.for_a_level + 1)
+        return cold / (cold + sampled_levels * self.for_a_level)
 
     def work_for_a_check(self, sweeps: int = 0) -> float:
         """As much as the sampling, of which so many sweeps are done."""

@@ -80,7 +80,7 @@ def test_a_biased_move_is_noticed(sample, monkeypatch):
 
 
 def test_the_commands(tatami):
-    tatami("run", "spec.toml", region_size=10, run_mcs=500)
+    tatami("run", "spec.toml", region_size=10, run_mcs=500, run_blocks=32)  # its 158 tests of z need firm errors
     held, free = tatami.json("reweight", "spec.h5"), tatami.json("reweight", "spec.h5", "--no-anchors")
     assert set(held["anchors"][0]) == {"beta", "ln_Z", "ln_Z_err"} and free["anchors"] == []
     assert held["headline_without_anchors"] == free["headline"]
@@ -124,6 +124,15 @@ def test_an_extension_sharpens_the_table_and_repeats_no_contraction(sample, monk
     done = [(trial.point, trial.cutoff) for trial in trials if trial.is_done]
     assert 0 < len(before.notes) < len(after.notes) == len(trials) and len(done) == len(set(done))
     assert after.anchors[-1].ln_z_err < before.anchors[-1].ln_z_err or after.anchors[-1].beta > before.anchors[-1].beta
+
+
+def test_an_extension_to_a_fine_target_takes_its_coldest_anchor_within_the_ladder(sample):
+    extended = storage.load(run(SQUARE, sample(SQUARE, target_error=0.01), target_error=0.001))
+    assert extended.references.anchors[-1].beta == extended.ladder.betas[-1] == estimate([extended]).anchors[-1].beta
+
+
+def test_a_short_run_still_counts_the_second_level(sample):
+    assert reweight(sample(Region.square(16), mcs=500, chains=8)).methods[1] == "exact"
 
 
 def test_a_run_keeps_its_anchors_where_memory_allows_no_more(sample, monkeypatch):

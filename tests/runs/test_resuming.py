@@ -43,6 +43,11 @@ def test_an_extended_run_equals_the_direct_one(sample, sampler, before, after):
     assert but_for_notes(path) == but_for_notes(sample(SQUARE, sampler=sampler, **BASE | after))
 
 
+def test_a_tuned_ladder_does_not_depend_on_the_length(sample):
+    short, long = (storage.load(sample(Region.square(6), chains=2, mcs=mcs)) for mcs in (1000, 2000))
+    assert short.ladder.betas.tolist() == long.ladder.betas.tolist()
+
+
 def test_a_mistyped_extension_leaves_a_result_and_can_be_cut_short(sample):
     path = run(SQUARE, sample(SQUARE, **BASE), **BASE | {"mcs": 30 * 10**9, "max_time": 0.2})
     assert len(reweight(path).replicates) >= 3
@@ -170,7 +175,7 @@ def test_a_seed_gives_what_this_revision_of_the_sampler_has_given(tatami):
     # If a change is meant, raise SAMPLER_REVISION.
     tatami("run", DATA / "format-3.toml")
     sampled = storage.load(tatami.folder / "format-3.h5")
-    assert (sampled.revision, int(sampled.histograms.sums["integrals"].sum())) == (6, 261_789_432)
+    assert (sampled.revision, int(sampled.histograms.sums["integrals"].sum())) == (7, 262_380_336)
 
 
 def test_another_revision_of_the_sampler_pools_but_does_not_resume(sample):
