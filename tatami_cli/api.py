@@ -43,7 +43,7 @@ from tatami_cli.records.transition import PlaneTransitions, Transition
 from tatami_cli.results.estimate import estimate
 from tatami_cli.results.pooled import Results, pooled
 from tatami_cli.runs.course import conduct
-from tatami_cli.runs.warming import drawn_seed
+from tatami_cli.runs.tune import drawn_seed
 from tatami_cli.table import contract_table
 from tatami_cli.tasks import CarryOut, on_threads
 from tatami_cli.workers.signals import Signals

@@ -41,7 +41,7 @@ MOST_GROWTH = 2  # in one step, since an early error is itself uncertain
 # Equilibrium takes a number of sweeps that grows as the area. This is several times what a tuned ladder needs.
 _SWEEPS_PER_CELL = 128
 _SPARE_CELLS = 64  # for the smallest regions
-_LIMITS_WITH_WARNING = 4  # after so many times that limit, a run ends with its warning
+_LIMITS_WITH_WARNING = 4  # after so many times that limit, a run waits only for its target, and keeps its warnings
 
 
 def equilibration_limit(spec: Spec) -> int:

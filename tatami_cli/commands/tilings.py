@@ -75,7 +75,7 @@ def tilings(
     from tatami_cli.output.tilings import Listed, announce, draw_tilings, print_tilings, tell_why_none
     from tatami_cli.reading.betas import one_coupling
     from tatami_cli.reading.source import read_spec
-    from tatami_cli.runs.warming import drawn_seed
+    from tatami_cli.runs.tune import drawn_seed
     from tatami_cli.tasks import on_threads
 
     if every == (draws is not None):

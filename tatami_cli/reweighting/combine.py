@@ -83,7 +83,7 @@ def combine(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float
     contracted = contracted.where(~(errors[np.isin(n, contracted.n)] < contracted.bound))
     is_contracted = np.isin(n, contracted.n)
     rows[:, is_contracted], bounds[is_contracted] = contracted.ln_g, contracted.bound
-    used = tuple(pin.anchor for pin in [*own, *pins][::-1] if pin.anchor)
+    used = tuple(sorted({pin.anchor for pin in [*own, *pins] if pin.anchor}))
     return Combined(held, used, Estimate(n, rows[0], rows[1:], bounds), is_contracted)
 
 

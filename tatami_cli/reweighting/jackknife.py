@@ -35,7 +35,7 @@ def solve(pool: Pool, threads: int) -> Sampled:
         links.append(solution.weakest_link())
         for run, tied, _ in batch if len(pool.members) > 1 and pool.has_the_lowest else []:
             apart = pool.blocks([Member(run, tied, 1 + np.arange(run.whole_blocks))], ensembles)
-            headlines[run] = _headlines_alone(pool, solution, apart)
+            headlines[run] = _headlines_alone(pool, solution, Blocks(*(each[: 1 + run.whole_blocks] for each in apart)))
     assert rows is not None
 
     total = visits.sum(axis=0)

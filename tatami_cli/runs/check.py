@@ -12,55 +12,43 @@ from tatami_cli.exact.count import table_if_cheap
 from tatami_cli.exact.job import Job
 from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.counts import Contradiction, Counts, CuredByTime
-from tatami_cli.records.plan import Plan
-from tatami_cli.records.run import Run, Stage
+from tatami_cli.records.run import Run
 from tatami_cli.results.estimate import estimate
 from tatami_cli.runs.references import COARSEST_BOUND, count_lowest
 from tatami_cli.runs.session import Session
-from tatami_cli.runs.warming import FIRST_ROUND, begin
 from tatami_cli.sampling.costs import RETRY_GROWTH, Costs
 from tatami_cli.tasks import Stepped, Task
 
 _MOST_RESTARTS = 2  # the first brings offers, and the second finer ones
 
 
-def check(session: Session) -> None:
-    """The run is finished, unless the second method contradicts it and it starts again."""
-    run, region = session.run, session.run.spec.region
-    if (
-        run.spec.check
-        and not run.references.is_checked
-        and cold_end.needs_check(run)
-        and run.references.lowest_n is None
-    ):
+def check(session: Session) -> bool:
+    """False if the run must start again."""
+    run, region, references = session.run, session.run.spec.region, session.run.references
+    if run.spec.check and not references.is_checked and references.lowest_n is None and cold_end.needs_check(run):
         work = Costs(run.spec, run.ladder).work_for_a_check(run.discarded + run.histograms.sweeps)
         if region.is_contractible:
             _count_or_contract(session, work)
         if not (region.rim.is_wall and not region.placed) and not _has_a_check(run):
             _count_the_whole_table(session, work)
-    run.references.is_checked = run.spec.check
-    is_open_to_doubt = run.spec.target_error and not run.finished
-    if not (is_open_to_doubt and starts_again(run, estimate([run], threads=session.workers.own_threads))):
-        run.stage = Stage.FINISHED
+    references.is_checked = run.spec.check  # the search is over, whatever it has found
+    if run.finished or not run.spec.target_error:
+        return True
+    return not must_start_again(run, estimate([run], threads=session.workers.own_threads))
 
 
 def _has_a_check(run: Run) -> bool:
     return run.references.lowest_n is not None or cold_end.has_cold_ln_z(run)
 
 
-def starts_again(run: Run, counts: Counts) -> bool:
-    """It does if a second method contradicts samples that show no fault of their own. More of the same would not cure
-    that, but offers may. They may also cure a drift that outlasts any warm-up, as when one phase turns into another."""
+def must_start_again(run: Run, counts: Counts) -> bool:
+    """It must if a second method contradicts samples that show no fault of their own. More of the same would not cure
+    that, but offers of whole tilings may. They may also cure a drift from one phase to another that has no end."""
     kinds = {type(warning) for warning in counts.warnings}
     may_restart = run.spec.check and run.spec.has_global_moves and run.phases.restarts < _MOST_RESTARTS
     is_contradicted = Contradiction in kinds and CuredByTime not in kinds
     may_get_offers = run.spec.region.is_contractible and not run.phases.tried and not run.phases.restarts
-    if not may_restart or not (is_contradicted or (may_get_offers and drifts_without_end(run))):
-        return False
-    run.phases.restarts += 1
-    run.references.is_checked = False
-    begin(run, Stage.SETTLING, Plan.of(FIRST_ROUND.blocks, run.histograms.plan.mcs))
-    return True
+    return may_restart and (is_contradicted or (may_get_offers and drifts_without_end(run)))
 
 
 def _count_or_contract(session: Session, work: float) -> None:

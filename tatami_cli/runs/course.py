@@ -1,7 +1,7 @@
 """The course of a run. Starting, resuming and extending are all this one path.
 
 Each step reads from the run's record what is left to do, so it does not matter where the run was interrupted. None
-looks at the clock, so a seed fixes every decision.
+looks at the clock, so the seed and the chains fix every decision.
 """
 
 import time
@@ -11,32 +11,28 @@ from pathlib import Path
 
 from tatami_cli import storage
 from tatami_cli.errors import InputError, TatamiError, UnreadableRunError, doubt
-from tatami_cli.records.run import Run
+from tatami_cli.records.run import Run, Stage
 from tatami_cli.records.spec import Spec
 from tatami_cli.runs.check import check
-from tatami_cli.runs.measuring import sample
 from tatami_cli.runs.references import find_references
 from tatami_cli.runs.resume import carry_on
+from tatami_cli.runs.sample import sample
 from tatami_cli.runs.session import Observer, Session
-from tatami_cli.runs.warming import new_run, tune
+from tatami_cli.runs.tune import new_run, start_again, tune
 from tatami_cli.workers.threads import Workers
 
 _SUFFIXES_OF_OTHER_FILES = {".csv", ".tsv", ".txt", ".dat", ".json", ".toml", ".npy", ".png", ".pdf", ".svg", ".xlsx"}
 
 
 def _take_the_steps(session: Session) -> None:
-    """Samples that a second method contradicts are discarded, and the run goes back to the tuning, at most twice.
-
-    A signal or `max_time` ends any step by an exception, and the session then saves the run.
-    """
+    """A signal or `max_time` ends any step by an exception, and the session then saves the run."""
     find_references(session)  # what can be known without sampling: exact counts, ln Z, and most levels
     while True:
-        tune(session)  # find the ladder and any offers, and warm up
-        sample(session)  # measure for `mcs`, or until the target is met
-        if session.run.measured:
-            check(session)  # hold the cold end against a second method, and finish
-        if session.run.finished:
+        tune(session)  # find the ladder and any moves between phases, and warm up
+        if sample(session) and check(session):  # measure; then hold the lowest levels against a second method
+            session.run.stage = Stage.FINISHED
             return
+        start_again(session.run)  # only a run with a target does so, at most twice: see `must_start_again`
 
 
 def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: Observer) -> tuple[Run, bool]:
@@ -49,8 +45,8 @@ def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: 
         old = run.spec
         if run.checkpoints:
             carry_on(run, spec)
-        lacks_its_check = spec.check and not run.references.is_checked
-        if run.finished and not (lacks_its_check and _can_be_checked(path)):
+        lacks_its_check = spec.check and not run.references.is_checked  # as in all finished files of release 1.1
+        if run.finished and not (lacks_its_check and _is_writable(path)):
             if old.region.as_section() != spec.region.as_section():  # a new label, say
                 storage.require_writable(path)
                 storage.save(replace(run, spec=replace(run.spec, check=old.check)), path)
@@ -70,8 +66,7 @@ def _stored_run(path: Path) -> Run:
         raise TatamiError(f"{error.fault}; choose another file with -o, or replace it with --overwrite") from None
 
 
-def _can_be_checked(path: Path) -> bool:
-    """A finished run may still lack its check, as all those of release 1.1 do."""
+def _is_writable(path: Path) -> bool:
     try:
         storage.require_writable(path)
     except InputError:

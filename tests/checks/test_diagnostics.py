@@ -9,7 +9,7 @@ from tatami_cli.records.ladder import Axis
 from tatami_cli.records.spec import Spec
 from tatami_cli.results.estimate import estimate
 from tatami_cli.reweighting import wham
-from tatami_cli.runs.warming import new_run
+from tatami_cli.runs.tune import new_run
 
 GOOD = np.linspace(-4.5, 6, 32)
 SQUARE = Region.square(10)

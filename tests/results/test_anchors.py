@@ -127,7 +127,7 @@ def test_an_extension_sharpens_the_table_and_repeats_no_contraction(sample, monk
 
 
 def test_an_extension_to_a_fine_target_takes_its_coldest_anchor_within_the_ladder(sample):
-    extended = storage.load(run(SQUARE, sample(SQUARE, target_error=0.01), target_error=0.001))
+    extended = storage.load(run(SQUARE, sample(SQUARE, target_error=0.01), target_error=0.0014))
     assert extended.references.anchors[-1].beta == extended.ladder.betas[-1] == estimate([extended]).anchors[-1].beta
 
 

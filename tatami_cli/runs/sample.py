@@ -6,16 +6,16 @@ from tatami_cli.checks.standards import MOST_GROWTH, equilibration_limit
 from tatami_cli.errors import TatamiError
 from tatami_cli.records.plan import Plan
 from tatami_cli.results.forecast import forecast
-from tatami_cli.runs.check import starts_again
+from tatami_cli.runs.check import must_start_again
 from tatami_cli.runs.session import Session
 
 
-def sample(session: Session) -> None:
-    """For `mcs`, or until `standards.shortfall` finds the target met. If the table contradicts the samples on the way,
-    the run goes back to its pilot rounds at once."""
+def sample(session: Session) -> bool:
+    """For `blocks` times `mcs` sweeps, or until `standards.shortfall` finds that the target is met. False if the run
+    must start again instead."""
     run = session.run
     session.complete_the_plan()
-    # Merging blocks cannot be undone, so an extension merges few at a time and always leaves a result.
+    # An extension to a larger `mcs` merges blocks. That cannot be undone, so it goes in steps that each leave a result.
     while run.spec.mcs and (factor := run.spec.mcs // run.histograms.plan.mcs) > 1:
         step = next((small for small in range(2, 100) if factor % small == 0), factor)
         run.histograms.replan(Plan.of(run.spec.blocks, step * run.histograms.plan.mcs))
@@ -23,9 +23,12 @@ def sample(session: Session) -> None:
 
     while run.spec.target_error and not run.finished:
         foreseen, sweeps = forecast(run, session.workers.own_threads), run.histograms.sweeps
-        if foreseen.sweeps <= sweeps or (foreseen.counts and starts_again(run, foreseen.counts)):
-            return
+        if foreseen.sweeps <= sweeps:
+            break
+        if foreseen.counts and must_start_again(run, foreseen.counts):
+            return False
         if foreseen.sweeps == inf and sweeps > 2 * equilibration_limit(run.spec):
             raise TatamiError(f"run.target_error cannot be reached after {sweeps:,} sweeps: {foreseen.obstacle}")
         run.histograms.replan(run.histograms.plan.grown(min(foreseen.sweeps / sweeps, MOST_GROWTH)))
         session.complete_the_plan(foreseen if foreseen.sweeps < inf else None)
+    return True

@@ -16,7 +16,7 @@ from tatami_cli.sampling.tuning import first_ladder, retune
 from tatami_cli.workers import offers
 from tatami_cli.workers.groups import chains_per_group
 
-FIRST_ROUND = Plan.of(blocks=4, mcs=16)  # 16 segments are about the fewest that show a drift
+_FIRST_ROUND = Plan.of(blocks=4, mcs=16)  # 16 segments are about the fewest that show a drift
 
 _SEED_BITS = 48  # a JSON reader that knows only doubles still reads such a seed exactly
 _SHORTEST_SEGMENT = 8  # sweeps, in a run with a target; a shorter one costs more to collect than to sample
@@ -31,7 +31,7 @@ def new_run(spec: Spec, threads: int) -> Run:
     ladder = first_ladder(spec)
     seed = drawn_seed() if spec.seed is None else spec.seed
     chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
-    histograms = Histograms.empty(FIRST_ROUND, spec.ranges, ladder.rungs, chains, spec.joint)
+    histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder.rungs, chains, spec.joint)
     anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
     short_trips = not spec.joint and spec.ranges.n > 1 and not spec.ladder.couplings
     run = Run(spec.resolved(seed, chains, anchors, short_trips), ladder, Stage.TUNING, histograms)
@@ -44,12 +44,12 @@ def new_run(spec: Spec, threads: int) -> Run:
 
 
 def tune(session: Session) -> None:
-    """Each round is twice as long as the last. The final one has left its ladder as it was, and shows no drift."""
+    """Each round is twice as long as the last, until one keeps its ladder and shows no drift, or they grow too long."""
     run = session.run
     arrange_offers(session)
     while run.in_pilot:
         session.complete_the_plan()
-        next_round = Plan.of(FIRST_ROUND.blocks, 2 * run.histograms.plan.mcs)
+        next_round = Plan.of(_FIRST_ROUND.blocks, 2 * run.histograms.plan.mcs)
         # The ladder of a run with `mcs` must be the same for any length, and so for any table.
         known = run.references if run.spec.target_error and run.spec.anchored else References()
         if next_round.sweeps > _longest_round(run.spec):
@@ -57,17 +57,24 @@ def tune(session: Session) -> None:
         elif better := retune(run.spec, run.ladder, run.histograms, known):
             run.ladder = better
             session.workers.set_ladder(better)
-            begin(run, Stage.TUNING, next_round)
+            _begin(run, Stage.TUNING, next_round)
         elif is_warm(run) and run.histograms.sweeps >= offers.sweeps_to_settle(run):
             _leave_pilot(run)
         else:
-            begin(run, Stage.SETTLING, next_round)
+            _begin(run, Stage.SETTLING, next_round)
     if run.stage is Stage.WARM_UP:
         session.complete_the_plan()
         _begin_measuring(run)
 
 
-def begin(run: Run, stage: Stage, plan: Plan) -> None:
+def start_again(run: Run) -> None:
+    """The samples are discarded, and the pilot rounds go on, with offers or with better ones."""
+    run.phases.restarts += 1
+    run.references.is_checked = False
+    _begin(run, Stage.SETTLING, Plan.of(_FIRST_ROUND.blocks, run.histograms.plan.mcs))
+
+
+def _begin(run: Run, stage: Stage, plan: Plan) -> None:
     """Discard the histograms. The tilings stay."""
     run.discarded += run.histograms.sweeps
     run.stage = stage
@@ -75,14 +82,14 @@ def begin(run: Run, stage: Stage, plan: Plan) -> None:
 
 
 def _longest_round(spec: Spec) -> int:
-    """All rounds together stay within the limit, and one is no longer than a quarter of the usual measurement."""
+    """All rounds together stay within the limit. After the first few, none is longer than four blocks of `mcs`."""
     longest = equilibration_limit(spec) // 2
-    return min(longest, max(_PILOT_SWEEPS, FIRST_ROUND.blocks * spec.mcs)) if spec.mcs else longest
+    return min(longest, max(_PILOT_SWEEPS, _FIRST_ROUND.blocks * spec.mcs)) if spec.mcs else longest
 
 
 def _leave_pilot(run: Run) -> None:
     if run.spec.warmup:
-        begin(run, Stage.WARM_UP, Plan(blocks=1, mcs=run.spec.warmup, segments=1))
+        _begin(run, Stage.WARM_UP, Plan(blocks=1, mcs=run.spec.warmup, segments=1))
     else:
         _begin_measuring(run)
 
@@ -91,4 +98,4 @@ def _begin_measuring(run: Run) -> None:
     """A run with a target starts with about as many sweeps as it took to reach equilibrium."""
     sweeps = min(run.histograms.sweeps, equilibration_limit(run.spec))
     segment = max(_SHORTEST_SEGMENT, sweeps // (FEWEST_SEGMENTS * run.spec.blocks))
-    begin(run, Stage.MEASURING, Plan.of(run.spec.blocks, run.spec.mcs or FEWEST_SEGMENTS * segment))
+    _begin(run, Stage.MEASURING, Plan.of(run.spec.blocks, run.spec.mcs or FEWEST_SEGMENTS * segment))
