@@ -1,7 +1,7 @@
 """Makes the tables and data figures of Kimura and Higuchi (arXiv:1509.05983), through the `tatami` commands.
 
 The same command again goes on where it stopped. It needs the extra `plot`. The quick mode takes about two minutes, and
-the full one about an hour on two cores.
+the full one far longer.
 """
 
 import argparse
