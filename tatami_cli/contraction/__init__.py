@@ -2,7 +2,8 @@
 
 This is the whole way in. A `Contractor` gives ln Z of a region at any beta, to a tolerance and within a limit of work.
 `find_levels` gives g(N) from one, and `chances` the local means. `Draws` gives whole tilings with known chances, and
-`Corrected` or `exact_draws` give them by their weights. `Bulk` has the model, for the infinite lattice.
+`Corrected` or `exact_draws` give them by their weights. Where nothing can be bounded, `sampled_totals` and
+`sampled_chances` give values from draws. `Bulk` has the model, for the infinite lattice.
 """
 
 from tatami_cli.contraction.boltzmann import Corrected, exact_draws
@@ -10,6 +11,7 @@ from tatami_cli.contraction.contractor import Contractor
 from tatami_cli.contraction.draws import Draws
 from tatami_cli.contraction.local import chances
 from tatami_cli.contraction.network import Bulk
+from tatami_cli.contraction.sampled import sampled_chances, sampled_totals
 from tatami_cli.contraction.sweep import TooCostlyError, most_bytes
 from tatami_cli.contraction.table import HOT_TOLERANCE, find_levels, first_hot_level, levels_from
 
@@ -26,4 +28,6 @@ __all__ = [
     "first_hot_level",
     "levels_from",
     "most_bytes",
+    "sampled_chances",
+    "sampled_totals",
 ]

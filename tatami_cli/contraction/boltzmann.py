@@ -6,15 +6,19 @@ makes up by repeating the tiling, as in Tierney's rejection sampling chain.
 """
 
 from collections.abc import Iterator
-from math import inf, log, sqrt
+from math import inf, log, log10, sqrt
 
 import numpy as np
 
 from tatami_cli.arrays import Floats, Grid
 from tatami_cli.contraction.draws import BATCH, Draws
+from tatami_cli.contraction.looks import look_until_passed
+from tatami_cli.contraction.mixture import Mixture, boltzmann_weights
 from tatami_cli.contraction.network import Network
+from tatami_cli.contraction.sampled import broad_mixture
 from tatami_cli.contraction.sweep import TooCostlyError
 from tatami_cli.contraction.uncut import Uncut
+from tatami_cli.geometry.diagonals import narrowest
 from tatami_cli.geometry.lattice import Lattice
 from tatami_cli.records.anchor import Anchor
 from tatami_cli.tasks import Stepped
@@ -23,7 +27,8 @@ _PILOT_DRAWS = 512
 _HEADROOM = 0.2  # of the ceiling's logarithm, above the largest excess of the pilot
 _LEAST_KEPT = 0.15  # share of the draws; else a finer contraction is worth its cost
 _MOST_SIGMAS = 4.5  # by which the pilot's mean excess may miss Z
-_FINENESSES = range(4, 15)
+_FINEST = 14
+_LEAST_KEPT_OF_A_MIXTURE = 0.02  # with less, a few draws of the pilot have set the ceiling, and others would pass it
 
 
 def exact_draws(lattice: Lattice, beta: float, dimer_beta: float, dice: np.random.Generator) -> Iterator[Grid] | None:
@@ -41,7 +46,7 @@ class Corrected:
     def __init__(
         self,
         lattice: Lattice,
-        draws: Draws,
+        draws: Draws | Mixture,
         beta: float,
         dimer_beta: float,
         dice: np.random.Generator,
@@ -62,14 +67,29 @@ class Corrected:
     def found(
         cls, lattice: Lattice, ln_z: Anchor, dimer_beta: float, dice: np.random.Generator, work: float, stepped: Stepped
     ) -> "Corrected":
-        """From the coarsest contraction whose draws add up to Z, and so lack no phase. Raises TooCostlyError."""
-        for fineness in _FINENESSES:
-            draws = Draws(lattice, ln_z.beta, fineness, stepped, work, dimer_beta=dimer_beta)
+        """Draws from the coarsest contraction that a look allows and whose draws add up to Z, so that they lack no
+        phase. Raises TooCostlyError."""
+        if not (look := look_until_passed(lattice, ln_z.beta, dimer_beta, work, stepped)):
+            raise TooCostlyError
+        for fineness in range(round(-log10(look.cutoff)), _FINEST + 1):
+            draws = Draws(narrowest(lattice), ln_z.beta, fineness, stepped, work, dimer_beta=dimer_beta)
             corrected = cls(lattice, draws, ln_z.beta, dimer_beta, dice, stepped)
             if corrected._kept >= _LEAST_KEPT and corrected._adds_up_to(ln_z):
                 return corrected
             work -= draws.work
         raise TooCostlyError
+
+    @classmethod
+    def from_all_corners(
+        cls, lattice: Lattice, beta: float, dimer_beta: float, dice: np.random.Generator, work: float, stepped: Stepped
+    ) -> "Corrected":
+        """Draws from a mixture of sweeps, for where no single one holds all of Z. Raises TooCostlyError."""
+        corrected = cls(
+            lattice, broad_mixture(lattice, beta, dimer_beta, work, stepped), beta, dimer_beta, dice, stepped
+        )
+        if corrected._kept < _LEAST_KEPT_OF_A_MIXTURE:
+            raise TooCostlyError
+        return corrected
 
     def _adds_up_to(self, ln_z: Anchor) -> bool:
         miss = log(self._kept) + self._ln_ceiling - ln_z.ln_z
@@ -78,8 +98,7 @@ class Corrected:
     def _batch(self) -> tuple[Grid, Floats]:
         """With the logarithms of their excesses."""
         tilings, ln_chances = self._draws.draw(self._dice.bit_generator)
-        n, m = self._lattice.broken(tilings).sum(axis=(1, 2)), self._lattice.with_placed(tilings)[1].sum(axis=(1, 2, 3))
-        return tilings, -np.where(n > 0, self._beta, 0) * n - self._dimer_beta * m - ln_chances
+        return tilings, boltzmann_weights(self._lattice, tilings, self._beta, self._dimer_beta)[2] - ln_chances
 
     def __iter__(self) -> Iterator[Grid]:
         present, ln_present = np.zeros_like(self._lattice.edges), 0.0  # the excess is in units of the ceiling

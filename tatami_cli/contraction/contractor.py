@@ -1,8 +1,11 @@
 """Z at many couplings, each to a tolerance of its own, within one limit of work.
 
-Each coupling is contracted with a coarse cutoff first, and then with finer ones until its bound is low enough. The
-contractions come in rounds. A round follows from the rounds before it alone, so it does not matter in which order its
-tasks are done. Whoever has kept the trials can ask again, and is then led the same way at no cost: that is how an
+Each coupling is contracted with a coarse cutoff first, and then with finer ones until its bound is low enough. That
+bound stands only if second looks agree with it: the draws of `looks`, the same contraction along the other diagonals,
+and any exact counts that are at hand. Where one of them disagrees, the cutoff is refined.
+
+The contractions come in rounds. A round follows from the rounds before it alone, so it does not matter in which order
+its tasks are done. Whoever has kept the trials can ask again, and is then led the same way at no cost: that is how an
 interrupted run resumes.
 """
 
@@ -14,14 +17,17 @@ from itertools import starmap
 from math import floor, inf, isfinite, log10, nan
 from typing import NamedTuple
 
+import numpy as np
+
+from tatami_cli.contraction import looks
 from tatami_cli.contraction.bound import Bound
 from tatami_cli.contraction.network import Network
-from tatami_cli.contraction.sweep import GLANCE, Point, Trial, contract, least_work, most_bytes, stored_bytes
+from tatami_cli.contraction.sweep import GLANCE, Point, Trial, Way, contract, least_work, most_bytes, stored_bytes
 from tatami_cli.errors import InputError
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.ladder import ORDERING_BETA
-from tatami_cli.tasks import CarryOut, Task, one_by_one
+from tatami_cli.tasks import CarryOut, Stepped, Task, one_by_one
 
 _FIRST_CUTOFF, _FIRST_COMPLEX_CUTOFF, _LAST_CUTOFF = 3e-4, 5e-3, 1e-15
 _CUTOFFS_PER_DECADE = 6  # they are round, so that a second request finds the trials of the first
@@ -30,12 +36,19 @@ _DROPPED_PER_CUTOFF = 0.7  # for each column, as a rule
 _LONGEST_LEAP = 0.03  # of the cutoff, on the word of the losses, which fall unevenly
 _WORK_POWER = 0.5  # the work beyond the least grows about as the cutoff to minus this power
 _WORK_MARGIN = 1.5  # a round has so many times the work that it is foreseen to take
+_GAP_MARGIN = 2  # a bound is at least so many times the difference between the two diagonals
+_OTHER_WAY_WORK = 100  # times that of a trial, which the other diagonal may take; it is mostly about the same
+_TRIALS_PER_LOOK = 5  # a finer look is taken only if the work that is left would pay for so many like it
 
 
 class _Request(NamedTuple):
     work: float  # as foreseen
     point: Point
     cutoff: float
+    way: Way = Way.NARROWEST
+
+    def given_up(self, work: float) -> Trial:
+        return Trial(*self.point, self.cutoff, work, way=self.way)
 
 
 class Contractor:
@@ -49,16 +62,30 @@ class Contractor:
         self.region, self.network = region, Network(region.lattice, dimer_beta)
         self.work_left, self._carry_out, self._bound = work, carry_out, Bound(self.network)
         self._kept = [] if trials is None else trials
-        self._earlier: dict[tuple[Point, float], list[Trial]] = defaultdict(list)  # by point and cutoff
+        self._kept[:] = starmap(Trial, self._kept)
+        self._earlier: dict[tuple[Point, float, float], list[Trial]] = defaultdict(list)  # by point, cutoff and way
         for trial in starmap(Trial, self._kept):
-            self._earlier[trial.point, trial.cutoff].append(trial)
+            self._earlier[trial.point, trial.cutoff, trial.way].append(trial)
         self._tried: dict[Point, list[Trial]] = defaultdict(list)
+        self._other_way: dict[tuple[Point, float], Trial] = {}  # by point and cutoff
+        self._looks = looks.Looks(dimer_beta)
+        self._ln_counts: dict[int, float] = {}
         self._glances: dict[Point, float] = {}
         self.was_short = False  # of work or memory, for something that was asked
 
+    def nearby(self, dimer_beta: float, work: float) -> "Contractor":
+        """A contractor at a J_d so near to this one that the same looks speak for both."""
+        other = Contractor(self.region, work, self._carry_out, dimer_beta=dimer_beta)
+        other._looks = self._looks
+        return other
+
+    def hold_to(self, ln_counts: Mapping[int, float]) -> None:
+        """Keep no ln Z that is less than these exact ln g(N) alone would give. They are for J_d = 0."""
+        self._ln_counts |= ln_counts
+
     @property
     def least_work(self) -> float:
-        """That one value takes."""
+        """The work of the cheapest contraction, in which no bond grows."""
         return least_work(self.network, Point(0))
 
     def require_memory(self) -> None:
@@ -69,102 +96,203 @@ class Contractor:
             )
 
     def ln_z(self, tolerances: Mapping[float, float]) -> list[Anchor]:
-        """From hot to cold, at each of these beta that got any bound. It may be above the tolerance."""
+        """ln Z at each of these beta that got any bound, from hot to cold. The bound may be above the tolerance."""
         self.sharpen({Point(beta): tolerance for beta, tolerance in tolerances.items()})
         found = [(beta, *self.value(Point(beta))) for beta in sorted(tolerances)]
         return [Anchor(beta, ln_z.real, bound) for beta, ln_z, bound in found if bound < inf]
 
     def value(self, point: Point) -> tuple[complex, float]:
         """ln Z and its bound, by the best trial so far."""
-        best = min(self._tried[point], key=self._bound.of, default=None)
-        return (complex(best.ln_size + self.network.ln_factor, best.phase), self._bound.of(best)) if best else (0, inf)
+        best = min(self._tried[point], key=self._whole_bound, default=None)
+        return (
+            (complex(best.ln_size + self.network.ln_factor, best.phase), self._whole_bound(best)) if best else (0, inf)
+        )
 
     def distrust(self, point: Point) -> None:
-        """Its value has failed a check. The cold values that are no finer lose their bounds."""
-        self._bound.distrust(min(self._tried[point], key=self._bound.of))
+        """The value at this point has failed a check, so the values around it that are no finer lose their bounds."""
+        self._looks.distrust(point.beta, min(self._tried[point], key=self._whole_bound).cutoff)
 
     def falls(self, points: Iterable[Point]) -> dict[Point, float]:
         """ln |Z(beta + i theta) / Z(beta)|, roughly. A point is left out if that cannot be told. This takes little
         work, and all else is of no use without it, so it may pass the limit."""
         wanted = list(points)
         new = {*wanted, *(Point(point.beta) for point in wanted)} - set(self._glances)
-        done = self._do([_Request(least_work(self.network, point), point, GLANCE) for point in new], at_any_cost=True)
+        done = self._do({_Request(least_work(self.network, point), point, GLANCE): inf for point in new})
+        self._spend(sum(trial.work for trial in done if trial.is_done))
         self._glances |= {trial.point: trial.ln_size for trial in done if trial.is_done}
         falls = {point: self._glances.get(point, nan) - self._glances.get(Point(point.beta), nan) for point in wanted}
         return {point: min(fall, 0) for point, fall in falls.items() if isfinite(fall)}
 
     def sharpen(self, tolerances: Mapping[Point, float]) -> None:
         """Bring the bound of ln Z at each point down to its tolerance, as far as the work allows."""
-        while done := self._do([request for each in tolerances.items() if (request := self._next_request(*each))]):
-            for trial in done:
-                self._tried[trial.point].append(trial)
+        while self._look(tolerances) or self._refine(tolerances) or self._cross(tolerances) or self._check(tolerances):
+            pass
+
+    def _own_bound(self, trial: Trial) -> float:
+        """The bound of a trial by its own sweeps, if the draws allow its cutoff."""
+        coarsest = self._looks.coarsest_cutoff(trial.beta)
+        return self._bound.of(trial, coarsest == inf) + self._from_regrowth(trial) if trial.cutoff <= coarsest else inf
+
+    def _from_regrowth(self, trial: Trial) -> float:
+        """This is measured against the nearest trial that has dropped clearly more, if there is one."""
+        coarser = [each for each in self._tried[trial.point] if each.dropped > 2 * trial.dropped and each.losses < inf]
+        return self._bound.from_regrowth(trial, coarser[-1]) if coarser else 0
+
+    def _gap(self, trial: Trial) -> float | None:
+        """The part of a trial's bound that the other diagonal sets, or None if that has not been contracted yet."""
+        if self.network.other_way is self.network:
+            return 0
+        if (other := self._other_way.get((trial.point, trial.cutoff))) is None:
+            return None
+        return _GAP_MARGIN * trial.distance_to(other) if other.losses < inf else inf
+
+    def _whole_bound(self, trial: Trial) -> float:
+        gap = self._gap(trial)
+        return inf if gap is None else max(self._own_bound(trial), gap)
+
+    def _look(self, points: Iterable[Point]) -> bool:
+        """Take a first look at the strongest coupling of each sign for which none speaks. False if there is none.
+
+        A look costs a few times what the trial that it follows did, so it is not counted against the limit of work.
+        """
+        betas = [point.beta for point in points if any(trial.is_done for trial in self._tried[point])]
+        unseen = [beta for beta in betas if not self._looks.speaking_for(beta)]
+        ends = {max(unseen), min(unseen)} if unseen and min(unseen) < 0 < max(unseen) else sorted(unseen, key=abs)[-1:]
+        requests = [_Request(self.least_work, Point(beta), looks.CUTOFFS[0], Way.DRAWS) for beta in ends]
+        return bool(self._do(dict.fromkeys(requests, inf)))
+
+    def _refine(self, tolerances: Mapping[Point, float]) -> bool:
+        """Do the cheapest finer trials that fit, each with its share of the work that is left. False if none does."""
+        requests = {request for each in tolerances.items() if (request := self._next_request(*each))}
+        chosen, total = [], 1.0
+        for request in sorted(requests):
+            if _WORK_MARGIN * (total + request.work) < self.work_left:
+                chosen.append(request)
+                total += request.work
+        shares = {
+            request: self.work_left * request.work / total / (_TRIALS_PER_LOOK if request.way is Way.DRAWS else 1)
+            for request in chosen
+        }
+        done = self._do(shares)
+        self.was_short |= len(chosen) < len(requests) or not all(trial.is_done for trial in done)
+        self._spend(sum(min(trial.work, share) for trial, share in zip(done, shares.values(), strict=True)))
+        return bool(done)
+
+    def _cross(self, tolerances: Mapping[Point, float]) -> bool:
+        """Repeat the best trial at each point along the other diagonals. False if all have been.
+
+        That about doubles its cost, and is not counted against the limit of work.
+        """
+        bests = [min(self._tried[point], key=self._hoped_bound) for point in tolerances if self._tried[point]]
+        wanting = [trial for trial in bests if self._gap(trial) is None and self._own_bound(trial) < inf]
+        requests = [_Request(trial.work, trial.point, trial.cutoff, Way.OTHER) for trial in wanting]
+        return bool(self._do({request: _OTHER_WAY_WORK * request.work for request in requests}))
+
+    def _hoped_bound(self, trial: Trial) -> float:
+        """The bound that a trial has, or will have if the other diagonal agrees."""
+        return max(self._own_bound(trial), self._gap(trial) or 0)
+
+    def _check(self, points: Iterable[Point]) -> bool:
+        """Distrust a value that the draws or the exact counts contradict. False if there is none."""
+        for point in points:
+            (ln_z, bound), look = self.value(point), self._looks.speaking_for(point.beta)
+            if point.theta or bound == inf:
+                continue
+            least = np.logaddexp.reduce([-inf, *(ln_g - point.beta * n for n, ln_g in self._ln_counts.items())])
+            is_drawn_here = look and (look.beta, self._looks.dimer_beta) == (point.beta, self.network.dimer_beta)
+            if least - ln_z.real > bound or (
+                look and is_drawn_here and looks.excess_over_draws(look, ln_z.real) > bound
+            ):
+                self.distrust(point)
+                return True
+        return False
 
     def _next_request(self, point: Point, tolerance: float) -> _Request | None:
         done = [trial for trial in self._tried[point] if trial.is_done]
-        if self.value(point)[1] <= tolerance and done:
+        cutoff = _FIRST_COMPLEX_CUTOFF if point.is_complex else _FIRST_CUTOFF
+        if not done:
+            return self._request(point, cutoff)
+        if (best := min(map(self._hoped_bound, done))) <= tolerance and best < inf:
             return None
-        cutoff = min(
-            self._bound.coarsest_cutoff(point.beta), _FIRST_COMPLEX_CUTOFF if point.is_complex else _FIRST_CUTOFF
-        )
-        if done:
-            last, aim = done[-1], _AIM * tolerance
-            dropped, losses = self._bound.from_dropped(last), self._bound.from_losses(last)
-            if dropped + losses < self._bound.from_rounding(last) and last.cutoff <= cutoff:
-                return None
-            # Bonds come in blocks, so the cuts may have dropped far less than they were allowed to.
-            effective = min(last.cutoff, last.dropped / len(self.network.near.columns) / _DROPPED_PER_CUTOFF)
-            for_dropped = effective * aim / (dropped + 1e-300)
-            for_losses = effective * max(max(aim - dropped, aim / 2) / (losses + 1e-300), _LONGEST_LEAP)
-            finer = min(for_dropped, for_losses, effective / 2)
-            cutoff = min(cutoff, max(finer, _LAST_CUTOFF) if last.cutoff > 1.01 * _LAST_CUTOFF else 0)
+        look, coarsest = self._looks.speaking_for(point.beta), self._looks.coarsest_cutoff(point.beta)
+        if look and not looks.has_passed(look):
+            finer = next((each for each in looks.CUTOFFS if each < look.cutoff and look.is_done), None)
+            growth = (look.cutoff / (finer or 1)) ** (_WORK_POWER / 2)
+            return _Request(_TRIALS_PER_LOOK * look.work * growth, look.point, finer, Way.DRAWS) if finer else None
+        last, aim = done[-1], _AIM * tolerance
+        dropped = self._bound.from_dropped(last)
+        losses = self._bound.from_losses(last, coarsest == inf) + self._from_regrowth(last)
+        losses = max(losses, (self._gap(last) or 0) - dropped)
+        if dropped + losses < self._bound.from_rounding(last) and last.cutoff <= coarsest:
+            return None
+        # Bonds come in blocks, so the cuts may have dropped far less than they were allowed to.
+        effective = min(last.cutoff, last.dropped / len(self.network.near.columns) / _DROPPED_PER_CUTOFF)
+        for_dropped = effective * aim / (dropped + 1e-300)
+        for_losses = effective * max(max(aim - dropped, aim / 2) / (losses + 1e-300), _LONGEST_LEAP)
+        finer = min(for_dropped, for_losses, effective / 2) if max(dropped + losses, 1e-300) > aim else last.cutoff / 2
+        cutoff = min(coarsest, max(finer, _LAST_CUTOFF) if last.cutoff > 1.01 * _LAST_CUTOFF else 0)
         return self._request(point, cutoff) if cutoff >= _LAST_CUTOFF else None
 
     def _request(self, point: Point, cutoff: float) -> _Request:
-        cutoff = 10 ** (floor(_CUTOFFS_PER_DECADE * log10(cutoff) + 1e-9) / _CUTOFFS_PER_DECADE)
+        cutoff = _rounded(cutoff)
         foreseen = least = least_work(self.network, point)
         for trial in self._tried[point][-1:]:
             # In disorder, the least bonds are mostly more than enough. In order, they all grow.
             growing = trial.work if point.beta > ORDERING_BETA else max(trial.work - least, 0)
+            # Where states regrow, the coarse trial tells nothing of the work at the cutoff that the draws ask for.
             foreseen = 2 * least + growing * (trial.cutoff / cutoff) ** _WORK_POWER
+            look = self._looks.speaking_for(point.beta)
+            if look and look.cutoff < trial.cutoff and self._looks.coarsest_cutoff(point.beta) < inf:
+                foreseen = min(foreseen, 2 * least + look.work * (look.cutoff / cutoff) ** _WORK_POWER)
             if not trial.is_done:  # it was given up, and goes again only with much more work
                 foreseen = inf if trial.work > self.work_left / 4 else 2 * trial.work
         return _Request(foreseen, point, cutoff)
 
-    def _do(self, requests: list[_Request], at_any_cost: bool = False) -> list[Trial]:
-        """The cheapest of them that fit, each with its share of the work that is left."""
-        chosen, total = [], 1.0
-        for request in sorted(requests):
-            if at_any_cost or _WORK_MARGIN * (total + request.work) < self.work_left:
-                chosen.append(request)
-                total += request.work
-        shares = {request: inf if at_any_cost else self.work_left * request.work / total for request in chosen}
-        self._carry_out([self._task(*each) for each in reversed(shares.items()) if not self._recalled(*each)])
-        done = [trial for each in shares.items() if (trial := self._recalled(*each))]
-        self.was_short |= len(chosen) < len(requests) or not all(trial.is_done for trial in done)
+    def _spend(self, work: float) -> None:
         if self.work_left < inf:
-            self.work_left -= sum(min(trial.work, share) for trial, share in zip(done, shares.values(), strict=True))
+            self.work_left -= work
+
+    def _do(self, shares: Mapping[_Request, float]) -> list[Trial]:
+        """Carry out each request within its share of the work, unless its result is known, and take note of them."""
+        self._carry_out([self._task(*each) for each in sorted(shares.items())[::-1] if not self._recalled(*each)])
+        done = [self._recalled(request, share) or request.given_up(share) for request, share in shares.items()]
+        for trial in done:
+            if trial.way == Way.DRAWS:
+                self._looks.enter(trial)
+            elif trial.way == Way.OTHER:
+                self._other_way[trial.point, trial.cutoff] = trial
+            elif trial.cutoff != GLANCE:
+                self._tried[trial.point].append(trial)
         return done
 
     def _recalled(self, request: _Request, share: float) -> Trial | None:
         """What failed with as much work fails again, even if it was later done with more. Else a resumed run would have
         more work left than the unbroken one."""
-        earlier = self._earlier[request.point, request.cutoff]
+        earlier = self._earlier[request[1:]]
         if any(not trial.is_done and trial.work >= share for trial in earlier):
-            return Trial(*request.point, request.cutoff, share)
+            return request.given_up(share)
         return next((trial for trial in earlier if trial.is_done), None)
 
     def _task(self, request: _Request, share: float) -> Task:
         def enter(trial: Trial) -> None:
-            self._earlier[trial.point, trial.cutoff].append(trial)
+            self._earlier[request[1:]].append(trial)
             insort(self._kept, trial)
 
-        (beta, theta), cutoff = request.point, request.cutoff
-        bond = 2 * (request.work / self.network.columns) ** (1 / 3)
-        return Task(
-            "contracting",
-            f"beta = {beta:.3g}",
-            partial(contract, self.network, beta, theta, cutoff, share, most_bytes()),
-            partial(enter, Trial(beta, theta, cutoff, share)),
-            enter,
-            memory=min(stored_bytes(self.network, bond), most_bytes()),
-        )
+        (beta, _), network = request.point, self.network
+        bond = 2 * (request.work / network.columns) ** (1 / 3)
+        if request.way is Way.DRAWS:
+            do = partial(looks.take_look, network.lattice, beta, self._looks.dimer_beta, request.cutoff, share)
+        else:
+            do = partial(
+                _contract, network.other_way if request.way is Way.OTHER else network, request, share, most_bytes()
+            )
+        memory = min(stored_bytes(network, bond), most_bytes())
+        return Task("contracting", f"beta = {beta:.3g}", do, partial(enter, request.given_up(share)), enter, memory)
+
+
+def _rounded(cutoff: float) -> float:
+    return 10 ** (floor(_CUTOFFS_PER_DECADE * log10(cutoff) + 1e-9) / _CUTOFFS_PER_DECADE)
+
+
+def _contract(network: Network, request: _Request, work: float, memory: float, stepped: Stepped) -> Trial:
+    return contract(network, *request.point, request.cutoff, work, memory, stepped)._replace(way=request.way)

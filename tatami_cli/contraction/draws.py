@@ -13,8 +13,8 @@ import numpy as np
 from tatami_cli.arrays import Floats, Grid
 from tatami_cli.contraction.network import HAS_NEW, column_weights, steps_of, weight_of_monomers
 from tatami_cli.contraction.sweep import Sweeper, most_bytes
-from tatami_cli.geometry.diagonals import Tile, narrowest
-from tatami_cli.geometry.lattice import Lattice, mirror_image
+from tatami_cli.geometry.diagonals import Diagonals, Tile
+from tatami_cli.geometry.lattice import mirror_image
 from tatami_cli.native import kernels
 from tatami_cli.tasks import Stepped
 
@@ -23,11 +23,11 @@ BATCH = kernels.DRAWN_TOGETHER
 
 class Draws:
     def __init__(
-        self, lattice: Lattice, beta: float, fineness: int, stepped: Stepped = lambda: None, work: float = inf,
+        self, diagonals: Diagonals, beta: float, fineness: int, stepped: Stepped = lambda: None, work: float = inf,
         share_of_memory: float = 1, dimer_beta: float = 0,
     ) -> None:  # fmt: skip
         """Each step of `fineness` drops ten times less, and takes up to four times the work. Raises TooCostlyError."""
-        self.beta, self._diagonals = beta, (diagonals := narrowest(lattice))
+        self.beta, self._diagonals = beta, diagonals
         self._weights = exp(-beta), weight_of_monomers(dimer_beta)
         limits = work, share_of_memory * most_bytes(), kernels.BOND_STRIDE_OF_DRAWS
         sweeper = Sweeper(np.float64, 10.0**-fineness, len(diagonals.columns), stepped, *limits)

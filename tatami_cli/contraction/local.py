@@ -1,7 +1,8 @@
 """The chance of each monomer, dimer and broken face, from the two frontiers that meet at its diagonal.
 
 Unlike that of ln Z, the error of a chance is of first order in what the cuts have dropped. It is judged by how far the
-chances have moved since a cutoff that dropped far more, and by how much of Z the cuts are seen to have lost.
+chances have moved since a cutoff that dropped far more, by how far they lie from those of the sweep along the other
+diagonals, and by how much of Z the cuts are seen to have lost. The cutoff must also be one that a look allows.
 """
 
 from collections.abc import Iterator
@@ -13,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.arrays import Flags, Floats
-from tatami_cli.contraction.bound import Bound
+from tatami_cli.contraction.looks import coarsest_cutoff_after, excess_over_draws, look_until_passed
+from tatami_cli.contraction.mixture import Corner
 from tatami_cli.contraction.network import Network, Step, bridge_moves
 from tatami_cli.contraction.sweep import Frontier, Sweeper, TooCostlyError, most_bytes
 from tatami_cli.contraction.uncut import Uncut
@@ -26,6 +28,7 @@ _FINEST_CUTOFF, _COARSEST_CUTOFF = 1e-15, 1e-4
 _NOTHING_DROPPED = 1e-12  # but for rounding
 _LEAP = 10  # by which each try must drop less than the one that it is judged by
 _MARGIN = 2.5  # of the bound, over the changes that are seen; scripts/surveys/couplings.py tests it
+_TRIES_PER_LOOK = 5  # the looks may take the work of one try in so many
 _FINEST_ERROR = 1e-7  # a cut works with squares, so it cannot keep a state that is much shorter
 
 
@@ -43,34 +46,58 @@ class _Try(NamedTuple):
 
 def chances(lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, ln_z: float | None, work: float,
             stepped: Stepped) -> Chances | None:  # fmt: skip
-    """As near the tolerance as the work allows, or None if no contraction has held.
+    """The chances as near the tolerance as the work allows, or None if no contraction has a bound.
 
-    An exact `ln_z` shows whether all phases were kept. Without one, the cutoff must be fine enough for that.
+    An exact `ln_z`, if there is one, also shows whether all phases were kept.
     """
     network = Network(lattice, dimer_beta)
     if Uncut.fits(network, beta):
         return Chances(_as_given(network, Uncut(network, beta).chances()), _ROUNDING)
-    safe_cutoff = Bound(network).coarsest_cutoff(beta) if ln_z is None else inf
-    first_cutoff = min(max(_LEAP * tolerance**2, _LEAP**2 * _FINEST_CUTOFF), _COARSEST_CUTOFF)
-    best, earlier = None, list[_Try]()
-    for cutoff, found in _tries(network, beta, first_cutoff, safe_cutoff, work, stepped):
+    if not (look := look_until_passed(lattice, beta, dimer_beta, work / _TRIES_PER_LOOK, stepped)):
+        return None
+    safe_cutoff = coarsest_cutoff_after(look)
+    first_cutoff = min(max(_LEAP * tolerance**2, _LEAP**2 * _FINEST_CUTOFF), _COARSEST_CUTOFF, _LEAP * safe_cutoff)
+    judged, earlier = list[tuple[float, float, _Try]](), list[_Try]()  # the first has the errors and the cutoffs too
+    best: Chances | None = None
+    for cutoff, found in _tries(network, beta, first_cutoff, work, stepped):
         coarser = [
             each for each in earlier if each.dropped >= _LEAP / 2 * found.dropped or found.dropped < _NOTHING_DROPPED
         ]
         moved = abs(found.grids - coarser[-1].grids).max() if coarser and cutoff <= safe_cutoff else 1
-        lost = 0 if ln_z is None else abs(found.ln_z - ln_z)
+        lost = excess_over_draws(look, found.ln_z) if ln_z is None else abs(found.ln_z - ln_z)
         error = float(np.clip(_MARGIN * max(moved, found.spread, lost), _FINEST_ERROR, 1))
-        best = Chances(_as_given(network, found.grids), error) if not best or error <= best.error else best
-        if error <= max(tolerance, _FINEST_ERROR) or (earlier and safe_cutoff < _FINEST_CUTOFF):
-            break
         earlier.append(found)
-    return best
+        if error > max(tolerance, _FINEST_ERROR):
+            judged.append((error, cutoff, found))
+            continue
+        crossed = _crossed(network, beta, error, cutoff, found, work, stepped)
+        best = crossed if not best or crossed.error <= best.error else best
+        if best.error <= max(tolerance, _FINEST_ERROR):
+            return best
+    if judged and (rough := min(judged, key=lambda each: each[0]))[0] < (best.error if best else 1):
+        crossed = _crossed(network, beta, *rough, work, stepped)
+        best = crossed if not best or crossed.error <= best.error else best
+    return best if best and best.error < 1 else None
 
 
-def _tries(
-    network: Network, beta: float, cutoff: float, safe_cutoff: float, work: float, stepped: Stepped
-) -> Iterator[tuple[float, _Try]]:
-    cutoff = min(cutoff, _LEAP * safe_cutoff) if safe_cutoff >= _FINEST_CUTOFF else cutoff
+def _crossed(
+    network: Network, beta: float, error: float, cutoff: float, found: _Try, work: float, stepped: Stepped
+) -> Chances:
+    """Widen the error of a try by how far it lies from the same try along the other diagonals. In a region that is its
+    own mirror image, that is the mirror image of the try itself."""
+    grids, other = _as_given(network, found.grids), network.other_way
+    if other is network:
+        lattice, mirrored = network.lattice, Corner(mirrored=True, flipped=False).diagonals(network.lattice)
+        is_left_right = np.array_equal(mirrored.cells, lattice.cells) and np.array_equal(mirrored.faces, lattice.faces)
+        across = _mirror_image(grids) if is_left_right else _transposed(_mirror_image(_transposed(grids)))
+    elif (again := next(_tries(other, beta, cutoff, work, stepped), None)) and again[0] == cutoff:
+        across = _as_given(other, again[1].grids)
+    else:
+        return Chances(grids, 1)
+    return Chances(grids, min(max(error, _MARGIN * float(abs(grids - across).max())), 1))
+
+
+def _tries(network: Network, beta: float, cutoff: float, work: float, stepped: Stepped) -> Iterator[tuple[float, _Try]]:
     with suppress(TooCostlyError):
         while cutoff >= _FINEST_CUTOFF / 2:
             sweeper = Sweeper(np.float64, cutoff, network.columns, stepped, work, most_bytes())
@@ -82,9 +109,18 @@ def _tries(
 
 
 def _as_given(network: Network, grids: Floats) -> Floats:
-    """From the region as it is swept. An edge to the east and a face are named by a cell on their left."""
+    """Turn grids of the region as it is swept into those of the region as it was given."""
+    return _mirror_image(grids) if network.near.mirrored else grids
+
+
+def _mirror_image(grids: Floats) -> Floats:
+    """Left and right change places. An edge to the east and a face are named by a cell on their left."""
     monomer, east, south, broken = grids[..., ::-1]
-    return np.array([monomer, beside(east, 0, 1), south, beside(broken, 0, 1)]) if network.near.mirrored else grids
+    return np.array([monomer, beside(east, 0, 1), south, beside(broken, 0, 1)])
+
+
+def _transposed(grids: Floats) -> Floats:
+    return grids[[0, 2, 1, 3]].swapaxes(1, 2)
 
 
 def _frontiers(

@@ -114,8 +114,8 @@ class Bulk(NamedTuple):
 class Network:
     """Each step belongs to one diagonal of cells, and to the faces that are centred on it."""
 
-    def __init__(self, lattice: Lattice, dimer_beta: float = 0) -> None:
-        self.lattice, self.dimer_beta, self.near = lattice, dimer_beta, narrowest(lattice)
+    def __init__(self, lattice: Lattice, dimer_beta: float = 0, near: Diagonals | None = None) -> None:
+        self.lattice, self.dimer_beta, self.near = lattice, dimer_beta, near or narrowest(lattice)
         cells, faces = self.near.cells, self.near.faces
         turned_cells, turned_faces = cells[::-1, ::-1], beside(faces[::-1, ::-1], 1, 1)
         self.is_symmetric = np.array_equal(cells, turned_cells) and np.array_equal(faces, turned_faces)
@@ -125,6 +125,16 @@ class Network:
 
     def __len__(self) -> int:
         return len(self.near)
+
+    @cached_property
+    def other_way(self) -> "Network":
+        """The network along the other diagonals. It is this very one if the region is its own mirror image."""
+        other = Diagonals.of(self.lattice.cells, self.lattice.faces, not self.near.mirrored)
+        is_alike = any(
+            np.array_equal(other.cells, own.cells) and np.array_equal(other.faces, own.faces)
+            for own in (self.near, self.far)
+        )
+        return self if is_alike else Network(self.lattice, self.dimer_beta, other)
 
     @property
     def columns(self) -> int:

@@ -7,7 +7,6 @@ from math import ceil, inf
 import numpy as np
 
 from tatami_cli.arrays import Floats
-from tatami_cli.contraction.bound import BETA_OF_FULL_REGROWTH
 from tatami_cli.contraction.contractor import Contractor
 from tatami_cli.contraction.curve import TRUSTED, Chart, Curve
 from tatami_cli.contraction.sweep import Point
@@ -20,7 +19,7 @@ _REACH = 2  # so many nodes lie beyond each end, and so many gaps on either side
 # is taken further from the real axis, by polynomials of a higher degree, and magnifies more.
 _MAGNIFICATION, _WIDE_VARIANCE, _COARSE_TOLERANCE = 5, 30, 0.01
 _MOST_MISS_IN_A_GAP = 10  # times its tolerance; a rougher node there would do only harm
-_ORDERED_BETA = ORDERING_BETA + 1
+_ORDERED_BETA, _DEEP_BETA = ORDERING_BETA + 1, 5  # beyond the second, a node drops what one at beta = inf would
 _FROZEN = Point(50.0)  # at which Z is g(0) to every digit
 
 
@@ -29,6 +28,7 @@ class Nodes:
         """Nodes that are `given` stay as they are."""
         self.contractor, self.ln_counts, self.given = contractor, ln_counts, given
         self._chart = Chart(contractor.region)
+        contractor.hold_to(ln_counts)
         self.tolerances: dict[Point, float] = {}
         self._grid: list[Point] = []  # the nodes that were laid evenly
         self.curve = Curve(self._chart, [])
@@ -103,7 +103,7 @@ class Nodes:
             return None
         (ln_z,), (bound,) = others.at(_FROZEN.beta, np.zeros(1))
         misses = abs(ln_z.real - self.ln_counts[0]) > bound
-        if misses and nearest.beta >= BETA_OF_FULL_REGROWTH:
+        if misses and nearest.beta >= _DEEP_BETA:
             return nearest
         if misses or bound > _MAGNIFICATION * self.tolerances[nearest]:
             self.contractor.sharpen({_FROZEN: self.tolerances[nearest]})

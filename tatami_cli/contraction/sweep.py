@@ -13,8 +13,9 @@ of second order: what both sweeps have dropped.
 import cmath
 from collections import deque
 from collections.abc import Iterable, Iterator
+from enum import IntEnum
 from itertools import islice
-from math import exp, fsum, inf, isfinite, pi
+from math import exp, fsum, hypot, inf, isfinite, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -62,8 +63,16 @@ class Point(NamedTuple):
         return cmath.exp(-complex(*self)) if self.is_complex else exp(-self.beta) * (-1 if self.theta else 1)
 
 
+class Way(IntEnum):
+    """How a trial gets at Z."""
+
+    NARROWEST = 0  # by sweeps along the shorter diagonals
+    OTHER = 1  # by sweeps along the other diagonals
+    DRAWS = 2  # by draws from all four corners; see `looks`
+
+
 class Trial(NamedTuple):
-    """One contraction, at beta + i theta. Its fields are all floats, so that a run can store it as a row."""
+    """One contraction, at beta + i theta. Its fields are all numbers, so that a run can store it as a row."""
 
     beta: float
     theta: float
@@ -73,6 +82,8 @@ class Trial(NamedTuple):
     phase: float = 0
     losses: float = inf  # their sizes, summed on the way to the diagonal where that is least; inf if it has failed
     dropped: float = inf  # the shares of the frontiers' squared lengths, summed over all cuts
+    way: float = Way.NARROWEST
+    error: float = inf  # the standard error of `ln_size`, if that comes from draws
 
     @property
     def point(self) -> Point:
@@ -82,6 +93,10 @@ class Trial(NamedTuple):
     def is_done(self) -> bool:
         """Else it was given up, for want of work or memory."""
         return self.dropped < inf
+
+    def distance_to(self, other: "Trial") -> float:
+        """The size of the difference between the two values of ln Z, which may be complex."""
+        return hypot(self.ln_size - other.ln_size, (self.phase - other.phase + pi) % (2 * pi) - pi)
 
 
 class Frontier(NamedTuple):

@@ -13,6 +13,7 @@ from tatami_cli.geometry.region import Region
 from tatami_cli.tasks import CarryOut, result_of
 
 WORK = 3e10  # for one job, in the units of `tasks`: a few minutes
+DRAWING_WORK = 3e9  # for the values at one pair of couplings, if they must come from draws
 TOLERANCE = 1e-4
 
 

@@ -1,6 +1,7 @@
 """Tilings at random, by their Boltzmann weights."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import repeat
 from math import inf
@@ -33,22 +34,29 @@ def boltzmann_draws(
     if exact := exact_draws(lattice, beta, dimer_beta, dice):
         return _first(exact, draws, report)
     found = Contractor(region, WORK, do, dimer_beta=dimer_beta).ln_z({beta: _TOLERANCE})
-    return _with_a_look_at_repeats(_corrected(region, found, dimer_beta, dice, do), draws, report)
+    return _with_a_look_at_repeats(_corrected(region, beta, found, dimer_beta, dice, do), draws, report)
 
 
 def _corrected(
-    region: Region, ln_z: list[Anchor], dimer_beta: float, dice: np.random.Generator, do: CarryOut
+    region: Region, beta: float, ln_z: list[Anchor], dimer_beta: float, dice: np.random.Generator, do: CarryOut
 ) -> Corrected:
+    with suppress(TooCostlyError):
+        if ln_z and ln_z[0].ln_z_err <= _TOLERANCE:
+            prepare = partial(Corrected.found, region.lattice, ln_z[0], dimer_beta, dice, WORK)
+            return result_of(do, "contracting", "for the draws", prepare)
     try:
-        if not ln_z or ln_z[0].ln_z_err > _TOLERANCE:
-            raise TooCostlyError
-        prepare = partial(Corrected.found, region.lattice, ln_z[0], dimer_beta, dice, WORK)
-        return result_of(do, "contracting", "for the draws", prepare)
+        prepare = partial(Corrected.from_all_corners, region.lattice, beta, dimer_beta, dice, WORK)
+        corrected = result_of(do, "contracting", "from all corners", prepare)
     except TooCostlyError:
         raise TatamiError(
             f"no contraction of the {region} that is within reach gives draws by their weights at these couplings; "
             "try couplings nearer to 0, or see a tiling with `tatami run` and `tatami draw --beta`"
         ) from None
+    doubt(
+        "sampled: No contraction can be bounded at these couplings, so the tilings come from sweeps from all four "
+        "corners, and no value of Z has checked them."
+    )
+    return corrected
 
 
 def _first(batches: Iterator[Grid], draws: int, report: Report) -> Iterator[Grid]:

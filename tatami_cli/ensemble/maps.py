@@ -5,15 +5,17 @@ from math import inf
 
 import numpy as np
 
-from tatami_cli.contraction import chances
-from tatami_cli.ensemble.couplings import TOLERANCE, WORK, ln_tatami_count, require_contractible
+from tatami_cli.arrays import Floats
+from tatami_cli.contraction import chances, sampled_chances
+from tatami_cli.ensemble.couplings import DRAWING_WORK, TOLERANCE, WORK, ln_tatami_count, require_contractible
 from tatami_cli.errors import TatamiError
 from tatami_cli.geometry.lattice import covered
 from tatami_cli.geometry.region import Region
-from tatami_cli.records.counts import ResultWarning
+from tatami_cli.records.counts import ResultWarning, sampled_warning
 from tatami_cli.records.local import LocalMeans
 from tatami_cli.tasks import CarryOut, result_of
 
+_ROUGH = 0.1  # an error of the chances, which draws would mostly beat
 _CAUSE = "finer contractions would take too much time or memory, or more digits than a double has"
 
 
@@ -24,10 +26,16 @@ def find_local_means(
     lattice, tolerance = region.lattice, tolerance or TOLERANCE
     ln_count = ln_tatami_count(region, do) if beta == inf else None
     grids, error = np.array([lattice.cells, *lattice.edges, lattice.faces], float), 0.0  # right if no cell is free
+    warnings = []
     if lattice.area:
         contract = partial(chances, lattice, beta, dimer_beta, tolerance, None if dimer_beta else ln_count, WORK)
-        found = result_of(do, "contracting", f"beta = {beta:g}", contract)
-        if found is None or found.error >= 1:
+        found: tuple[Floats, float] | None = result_of(do, "contracting", f"beta = {beta:g}", contract)
+        if found is None or found[1] > max(tolerance, _ROUGH):
+            draw = partial(sampled_chances, lattice, beta, dimer_beta, tolerance, DRAWING_WORK)
+            drawn = result_of(do, "drawing", f"beta = {beta:g}", draw)
+            if drawn and drawn[1] < (found[1] if found else 1):
+                found, warnings = drawn, [sampled_warning(f"beta = {beta:g}")]
+        if found is None:
             raise TatamiError(
                 f"the map of the {region} does not converge at these couplings, since {_CAUSE}; try couplings nearer "
                 "to 0, or a smaller region"
@@ -37,5 +45,7 @@ def find_local_means(
         grids[:3] += [placed.cells & ~covered(placed.dimers), *placed.dimers]
     rows, columns = lattice.box
     monomer, east, south, broken = np.where(region.mask, grids[:, rows, columns], np.nan)
-    missed = ResultWarning("unconverged", f"The chances are good to {error:.2g}, not {tolerance:g}, since {_CAUSE}.")
-    return LocalMeans(region, beta, dimer_beta, monomer, east, south, broken, error, (missed,) * (error > tolerance))
+    if error > tolerance:
+        message = f"The chances are good to {error:.2g}, not {tolerance:g}, since {_CAUSE}."
+        warnings.append(ResultWarning("unconverged", message))
+    return LocalMeans(region, beta, dimer_beta, monomer, east, south, broken, error, tuple(warnings))

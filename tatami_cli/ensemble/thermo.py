@@ -3,14 +3,15 @@
 A contraction gives ln Z far more sharply than it gives local means, so energy, heat and dimers are its derivatives.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from math import inf, nan
 
 import numpy as np
 
 from tatami_cli.arrays import Floats
-from tatami_cli.contraction import Contractor, most_bytes
-from tatami_cli.ensemble.couplings import TOLERANCE, WORK, require_contractible
+from tatami_cli.contraction import Contractor, most_bytes, sampled_totals
+from tatami_cli.ensemble.couplings import DRAWING_WORK, TOLERANCE, WORK, require_contractible
 from tatami_cli.ensemble.differences import Derivative, derivative
 from tatami_cli.errors import TatamiError
 from tatami_cli.exact.count import table_if_cheap
@@ -19,13 +20,14 @@ from tatami_cli.geometry.region import Region
 from tatami_cli.physics.canonical import Canonical
 from tatami_cli.records.counts import Counts
 from tatami_cli.records.thermo import Row, Thermodynamics, Value
-from tatami_cli.tasks import CarryOut, Stepped, result_of
+from tatami_cli.tasks import CarryOut, Stepped, Task, result_of
 
 _USUAL_BETAS = np.arange(21) / 4  # across the transition, in one screen
 _EXACT_WORK = 3e8  # a few seconds
 _ROUNDING = 1e-11  # of a sum over an exact table, as a share of it
 _WORK_PER_ROW = 3e9
-_LONGEST_STEP, _SHORTEST_FIRST_STEP, _SHORTEST_STEP = 0.25, 0.05, 0.004  # of beta
+_LONGEST_STEP, _SHORTEST_FIRST_STEP, _SHORTEST_STEP = 0.25, 0.05, 0.001  # of a coupling
+_ROUGH = 0.1  # a bound of ln Z, which draws would mostly beat
 _BETA_REACH, _DIMER_REACH = 3, 2  # steps to either side
 _DIMER_STEP = 0.1
 # The share of the heat that its step may cost is so many times the tolerance. So is the bound of a ln Z that serves
@@ -79,45 +81,77 @@ class _Surface:
         self._contractor.require_memory()
 
     def rows(self, betas: Floats) -> list[Row]:
+        gap = max(np.diff(np.unique(betas)).min(initial=1), _SHORTEST_STEP)
+        step = gap / np.ceil(gap / _LONGEST_STEP - 1e-9) * np.ceil(_SHORTEST_FIRST_STEP / gap - 1e-9)
+        by_beta = self._derivatives(betas, self._along_beta, step, orders=(1, 2))
         centres = self._ln_z(self._contractor, betas, self._tolerance)
-        found = zip(betas.tolist(), centres.tolist(), self._by_beta(betas), self._dimers(betas, centres), strict=True)
-        return [
-            Row(beta, Value(*ln_z), Value(-slope.value, slope.bound), Value(bend.value, bend.bound), dimers)
-            for beta, ln_z, (slope, bend), dimers in found
-        ]
+        at_dimer_beta = cache(lambda dimer_beta: self._contractor.nearby(dimer_beta, self._work / 4))
+        along = partial(self._along_dimer_beta, at_dimer_beta)
+        by_dimer_beta = self._derivatives(betas[centres[:, 1] < inf], along, _DIMER_STEP, orders=(1,))
+        rows = []
+        for beta, ln_z in zip(betas.tolist(), centres.tolist(), strict=True):
+            (slope, bend), (of_dimers,) = by_beta[beta], by_dimer_beta.get(beta, [Derivative(nan, inf, 0)])
+            energy, dimers = Value(-slope.value, slope.bound), Value(-of_dimers.value, of_dimers.bound)
+            rows.append(Row(beta, Value(*ln_z), energy, Value(bend.value, bend.bound), dimers))
+        return self._with_draws(rows)
 
     @staticmethod
     def _ln_z(contractor: Contractor, betas: Floats, tolerance: float) -> Floats:
-        """[..., value or bound]"""
+        """ln Z at these beta, as an array [..., value or bound]."""
         wanted = betas.round(12).ravel().tolist()
         found = {each.beta: (each.ln_z, each.ln_z_err) for each in contractor.ln_z(dict.fromkeys(wanted, tolerance))}
         return np.reshape([found.get(beta, (nan, inf)) for beta in wanted], (*betas.shape, 2))
 
-    def _by_beta(self, betas: Floats) -> list[tuple[Derivative, Derivative]]:
-        """The first two derivatives. A step is halved as long as it is the main source of their errors."""
-        gap = np.diff(np.unique(betas)).min(initial=1)
-        step = gap / np.ceil(gap / _LONGEST_STEP - 1e-9) * np.ceil(_SHORTEST_FIRST_STEP / gap - 1e-9)
-        best: dict[float, tuple[Derivative, Derivative]] = {}
+    def _along_beta(self, betas: Floats, step: float) -> Floats:
+        around = np.add.outer(betas, step * np.arange(-_BETA_REACH, _BETA_REACH + 1))
+        return self._ln_z(self._contractor, around, self._tolerance)
+
+    def _along_dimer_beta(self, at_dimer_beta: Callable[[float], Contractor], betas: Floats, step: float) -> Floats:
+        contractors = [
+            at_dimer_beta(round(self._dimer_beta + steps * step, 12)) if steps else self._contractor
+            for steps in range(-_DIMER_REACH, _DIMER_REACH + 1)
+        ]
+        return np.stack([self._ln_z(each, betas, _LOOSER * self._tolerance) for each in contractors], axis=1)
+
+    def _derivatives(
+        self, betas: Floats, lines_at: Callable[[Floats, float], Floats], step: float, orders: Sequence[int]
+    ) -> dict[float, list[Derivative]]:
+        """The derivatives along one coupling, by beta. `lines_at` gives ln Z around each, [beta, step, value or bound].
+
+        A step is halved as long as it is the main source of the error of the highest derivative.
+        """
+        best: dict[float, list[Derivative]] = {}
         wanting = betas.tolist()
         while wanting and step >= _SHORTEST_STEP:
-            around = np.add.outer(wanting, step * np.arange(-_BETA_REACH, _BETA_REACH + 1))
-            lines, wanting = zip(wanting, self._ln_z(self._contractor, around, self._tolerance), strict=True), []
+            lines, wanting = zip(wanting, lines_at(np.array(wanting), step), strict=True), []
             for beta, line in lines:
-                slope, bend = (derivative(line[:, 0], line[:, 1], step, order) for order in (1, 2))
-                if beta not in best or bend.bound < best[beta][1].bound:
-                    best[beta] = slope, bend
-                    if bend.from_step > max(4 * bend.from_bounds, _LOOSER * self._tolerance * max(bend.value, 0.01)):
-                        wanting.append(beta)
+                found = [derivative(line[:, 0], line[:, 1], step, order) for order in orders]
+                earlier, last = best.get(beta, found), found[-1]
+                best[beta] = [min(pair, key=lambda each: each.bound) for pair in zip(found, earlier, strict=True)]
+                allowed = max(4 * last.from_bounds, _LOOSER * self._tolerance * np.fmax(abs(last.value), 0.01))
+                if best[beta][-1] is last and last.from_step > allowed:
+                    wanting.append(beta)
             step /= 2
-        return [best[beta] for beta in betas.tolist()]
+        return best
 
-    def _dimers(self, betas: Floats, centres: Floats) -> Iterator[Value]:
-        def at(steps: int) -> Floats:
-            dimer_beta = self._dimer_beta + steps * _DIMER_STEP
-            contractor = Contractor(self._region, self._work / 4, self._do, dimer_beta=dimer_beta)
-            return self._ln_z(contractor, betas, _LOOSER * self._tolerance)
+    def _with_draws(self, rows: list[Row]) -> list[Row]:
+        """Where the contractions leave a row without a value, or with a rough ln Z, each value of it takes the sharper
+        of the two methods."""
 
-        lines = np.stack([at(steps) if steps else centres for steps in range(-_DIMER_REACH, _DIMER_REACH + 1)], axis=1)
-        for line in lines:
-            slope = derivative(line[:, 0], line[:, 1], _DIMER_STEP, 1)
-            yield Value(-slope.value, slope.bound)
+        def enter(index: int, drawn: tuple[tuple[float, float], ...] | None) -> None:
+            own = rows[index][1:5]
+            best = [
+                min(ours, Value(*theirs), key=lambda each: each.error)
+                for ours, theirs in zip(own, drawn or own, strict=True)
+            ]
+            rows[index] = Row(
+                rows[index].beta, *best, is_sampled=any(new is not old for new, old in zip(best, own, strict=True))
+            )
+
+        lattice, tasks = self._region.lattice, []
+        for index, row in enumerate(rows):
+            if row.ln_Z.error > max(_ROUGH, self._tolerance) or max(row.variance.error, row.dimers.error) == inf:
+                draw = partial(sampled_totals, lattice, row.beta, self._dimer_beta, self._tolerance, DRAWING_WORK)
+                tasks.append(Task("drawing", f"beta = {row.beta:g}", draw, enter=partial(enter, index)))
+        self._do(tasks)
+        return rows

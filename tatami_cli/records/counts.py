@@ -33,6 +33,14 @@ class ResultWarning(NamedTuple):
         return self._replace(message=f"{source}: {self.message}")
 
 
+def sampled_warning(where: str) -> ResultWarning:
+    return ResultWarning(
+        "sampled",
+        f"At {where}, no contraction could be bounded, so values come from random draws, with five standard errors in "
+        "place of a bound.",
+    )
+
+
 class CuredByTime(ResultWarning):
     """A warning that more samples of the same run would end."""
 

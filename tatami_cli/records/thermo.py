@@ -8,7 +8,7 @@ import numpy as np
 
 from tatami_cli.arrays import Floats
 from tatami_cli.geometry.region import Region
-from tatami_cli.records.counts import ResultWarning
+from tatami_cli.records.counts import ResultWarning, sampled_warning
 from tatami_cli.records.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
 
 
@@ -35,6 +35,7 @@ class Row(NamedTuple):
     variance: Value  # of N
     dimers: Value
     others: Mapping[str, Value] = {}  # by the keys of further quantities
+    is_sampled: bool = False  # some of its values come from draws, and have five standard errors for a bound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,10 +91,13 @@ class Thermodynamics:
         entropy_err = ln_z[1] + abs(betas) * energy[1] + abs(dimer_beta) * of_dimers[1]
         others = {name: columns([row.others[name] for row in rows]) for name in rows[0].others}
         missed = betas[~(ln_z[1] <= tolerance) | np.isnan(heat[0] + dimers[0])]
+        sampled = betas[[row.is_sampled for row in rows]]
+        warnings = [sampled_warning(_where(sampled))] if sampled.size else []
+        warnings += [_unconverged(missed, tolerance)] if missed.size else []
         return cls(
             region, region.cells, dimer_beta, betas, ln_z[0], ln_z[1], energy[0], energy[1], heat[0], heat[1],
             entropy, entropy_err, dimers[0], dimers[1], _peak_among(betas, heat[0], heat[1]),
-            (_unconverged(missed, tolerance),) if missed.size else (),
+            tuple(warnings),
             {name: (values, errors) for name, (values, errors) in others.items()}, has_bounds=True,
         )  # fmt: skip
 
@@ -137,10 +141,14 @@ def _peak_among(betas: Floats, heat: Floats, errors: Floats) -> Peak | None:
     return Peak(float(betas[top]), float(gap), float(heat[top]), float(errors[top]))
 
 
+def _where(betas: Floats) -> str:
+    first = f"{len(betas)} values of beta from {betas.min():g} to " if len(betas) > 1 else "beta = "
+    return f"{first}{betas.max():g}"
+
+
 def _unconverged(betas: Floats, tolerance: float) -> ResultWarning:
-    where = f"{len(betas)} values of beta from {betas.min():g} to " if len(betas) > 1 else "beta = "
     return ResultWarning(
         "unconverged",
-        f"At {where}{betas.max():g}, the contraction did not reach the tolerance {tolerance:g} within its limits; each "
+        f"At {_where(betas)}, the contraction did not reach the tolerance {tolerance:g} within its limits; each "
         "value there has its true error, or is left out.",
     )

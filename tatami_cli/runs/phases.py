@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from tatami_cli.contraction import Draws, TooCostlyError
+from tatami_cli.geometry.diagonals import narrowest
 from tatami_cli.geometry.lattice import Lattice
 from tatami_cli.records.phases import Source
 from tatami_cli.runs.session import Session
@@ -47,8 +48,8 @@ def probe_for_phases(lattice: Lattice, seed: int, work: float, stepped: Stepped)
     """Most tilings come from the cold end. The rest are of the phase that a replica meets first on its way there."""
     dice = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(0, 1, 0)))
     with suppress(TooCostlyError):
-        cold = Draws(lattice, cold_beta(lattice), _ROUGHEST, stepped, work)
-        warm = Draws(lattice, _WARMEST_SOURCE, _ROUGHEST - 1, stepped, work)
+        cold = Draws(narrowest(lattice), cold_beta(lattice), _ROUGHEST, stepped, work)
+        warm = Draws(narrowest(lattice), _WARMEST_SOURCE, _ROUGHEST - 1, stepped, work)
         parents = np.vstack([each.draw(dice)[0] for each in (cold, cold, cold, warm)])
         return probe.divide(lattice, parents, seed, stepped)
     return None
@@ -82,7 +83,7 @@ def _sources(session: Session, work: float) -> list[Draws]:
 
 
 def _contract_again(lattice: Lattice, source: Source, stepped: Stepped) -> tuple[Source, Draws]:
-    return source, Draws(lattice, source.beta, source.fineness, stepped, share_of_memory=inf)
+    return source, Draws(narrowest(lattice), source.beta, source.fineness, stepped, share_of_memory=inf)
 
 
 def _find_source(
@@ -92,7 +93,7 @@ def _find_source(
     draws = None
     with suppress(TooCostlyError):
         for fineness in range(source.fineness, _FINEST + 1):
-            draws = Draws(lattice, source.beta, fineness, stepped, work, share_of_memory)
+            draws = Draws(narrowest(lattice), source.beta, fineness, stepped, work, share_of_memory)
             work -= draws.work
             source = source._replace(fineness=fineness, entries=draws.entries, acceptance=acceptance(lattice, draws))
             if source.acceptance >= _WANTED_ACCEPTANCE:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from importlib import import_module
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,8 +17,7 @@ from tatami_cli.workers.offers import ln_weights, offer
 
 def draws_of(region, beta, fineness, mirrored=False):
     lattice = region.lattice
-    with mock.patch.object(module, "narrowest", lambda _: Diagonals.of(lattice.cells, lattice.faces, mirrored)):
-        return Draws(lattice, beta, fineness)
+    return Draws(Diagonals.of(lattice.cells, lattice.faces, mirrored), beta, fineness)
 
 
 def holed(boundary):

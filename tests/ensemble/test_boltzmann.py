@@ -14,6 +14,7 @@ from tatami_cli.contraction import Corrected, Draws
 from tatami_cli.ensemble.draws import boltzmann_draws
 from tatami_cli.exact.by_diagonals.tilings import Tilings
 from tatami_cli.exact.job import Job
+from tatami_cli.geometry.diagonals import narrowest
 from tatami_cli.tasks import one_by_one
 
 CASES = [
@@ -37,7 +38,7 @@ def test_each_tiling_comes_by_its_weight(monkeypatch, region, beta, dimer_beta, 
 def test_the_draws_of_a_wrong_contraction_are_corrected():
     """So small a region loses nothing to a cut, so this one is contracted at other couplings than are asked for."""
     region, beta, dimer_beta = CASES[0]
-    rough = Draws(region.lattice, beta - 0.4, 0, dimer_beta=dimer_beta + 0.3)
+    rough = Draws(narrowest(region.lattice), beta - 0.4, 0, dimer_beta=dimer_beta + 0.3)
     dice = np.random.default_rng(1)
     raw = Counter(tiling.tobytes() for _ in range(300) for tiling in rough.draw(dice.bit_generator)[0])
     assert boltzmann_p_value(raw, region, beta, dimer_beta) < 1e-9
@@ -51,7 +52,7 @@ def test_the_draws_of_a_wrong_contraction_are_corrected():
 
 def test_the_coarsest_cuts_still_give_the_mean_of_n():
     region, dice, n = Region.square(16), np.random.default_rng(1), []
-    for batch in Corrected(region.lattice, Draws(region.lattice, 3.5, 1), 3.5, 0, dice, lambda: None):
+    for batch in Corrected(region.lattice, Draws(narrowest(region.lattice), 3.5, 1), 3.5, 0, dice, lambda: None):
         n += region.lattice.broken(batch).sum(axis=(1, 2)).tolist()
         if len(n) > 4000:
             break
