@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tatami_cli.errors import InputError, TatamiError, doubt
-from tatami_cli.storage.disk import hidden_beside, remove_temporaries
+from tatami_cli.files import hidden_beside, remove_temporaries
 
 _SHARED_MODE = 0o666  # so that a lock's file which we leave behind is not in another user's way
 
@@ -21,10 +21,10 @@ _SHARED_MODE = 0o666  # so that a lock's file which we leave behind is not in an
 def claim(path: Path) -> Iterator[None]:
     if (path.exists() and not path.is_file()) or Path(os.path.realpath(path)).is_symlink():  # or a loop of links
         raise InputError(f"{path} is not a regular file; name the run's file with -o")
-    lock = hidden_beside(path, "lock")
+    lock = hidden_beside(path.resolve(), "lock")
     handle = _acquire(lock, path)
     try:
-        remove_temporaries(path)
+        remove_temporaries(path.resolve())
         yield
     finally:
         with suppress(OSError):

@@ -13,13 +13,13 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from tatami_cli.files import write_whole
 from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.counts import digits
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.phases import Source
 from tatami_cli.records.run import Run
 from tatami_cli.records.sums import SUMS
-from tatami_cli.storage.disk import replace_file
 from tatami_cli.version import __version__
 
 FORMAT = b"tatami run"
@@ -37,7 +37,7 @@ def crc32(array: NDArray[Any]) -> int:
 
 
 def save(run: Run, path: Path) -> None:
-    # Built in memory, so that a full disk is an ordinary error in `replace_file`. Not with File.in_memory: under
+    # Built in memory, so that a full disk is an ordinary error in `write_whole`. Not with File.in_memory: under
     # HDF5 1.14 its image has a wrong checksum, and never opens.
     image = io.BytesIO()
     with h5py.File(image, "w", libver=("v110", "v110")) as file:
@@ -63,7 +63,7 @@ def save(run: Run, path: Path) -> None:
             dataset = file.create_dataset(name, data=array, fletcher32=array.size > 0, **filters)
             if name.startswith(_UNCHECKED):
                 dataset.attrs["crc32"] = crc32(array)
-    replace_file(path, image.getbuffer())
+    write_whole(path, image.getvalue())
 
 
 def _datasets(run: Run) -> dict[str, NDArray[Any]]:
