@@ -37,14 +37,13 @@ def write_whole(path: Path, content: bytes, *, before_replacing: Callable[[], No
 def cannot_write(path: Path, error: OSError) -> TatamiError:
     """Turn the system's error into ours, which is an InputError if the file's name is at fault."""
     kind = InputError if error.errno in _FAULTS_OF_THE_NAME else TatamiError
-    kept = "; the file is left as it was" if os.path.isfile(path) else ""
-    return kind(f"cannot write {path}: {error.strerror}{kept}")
+    return kind(f"cannot write {path}: {error.strerror}")
 
 
 def require_writable(path: Path) -> None:
     """Refuse a read-only file. Renaming over a file needs no right to it, so the system would not."""
     anyone = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
-    if os.path.isfile(path) and not (path.stat().st_mode & anyone and os.access(path, os.W_OK)):
+    if path.is_file() and not (path.stat().st_mode & anyone and os.access(path, os.W_OK)):
         raise InputError(f"{path} is read-only; allow writing with chmod u+w, or choose another file with -o")
 
 
