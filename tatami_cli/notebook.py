@@ -11,7 +11,6 @@ from tatami_cli.geometry.region import Region
 from tatami_cli.geometry.tiling import Tiling
 from tatami_cli.output import figures
 from tatami_cli.output.drawing import Sheet
-from tatami_cli.output.figures.style import finished
 from tatami_cli.physics.scaling import study
 from tatami_cli.reading.layouts import layout_of
 from tatami_cli.records.counts import Counts
@@ -36,7 +35,7 @@ def figure(*results: Any, kind: str | None = None, panels: Sequence[str] = ()) -
     """
     figures.require_drawable(Path("figure.png"))
     given = [each for result in results for each in (result if _is_a_list(result) else [result])]
-    return finished(_drawn(given, kind, [panels] if isinstance(panels, str) else panels))
+    return _drawn(given, kind, [panels] if isinstance(panels, str) else panels)
 
 
 def _is_a_list(result: object) -> bool:

@@ -10,12 +10,13 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from tatami_cli.arrays import Grid, Integers
+from tatami_cli.files import write_whole
 from tatami_cli.geometry.lattice import MARGIN, covered
 from tatami_cli.geometry.region import Region
 from tatami_cli.geometry.tiling import Unrolled, unrolled_shape
 from tatami_cli.output.arrow_legend import CAPTION, Legend
 from tatami_cli.output.figures import style
-from tatami_cli.output.streams import printable, write_file
+from tatami_cli.output.streams import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -165,15 +166,12 @@ class Sheet:
 
     def as_figure(self) -> "Figure":
         from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
-        from matplotlib.figure import Figure
 
         size = np.array([self.width, self.height]) + 2 * _BORDER
         cell_inches = np.clip(style.COLUMN_INCHES / size[0], _LEAST_CELL_INCHES, _MOST_CELL_INCHES)
         cell_inches = min(cell_inches, _MOST_INCHES / size.max())
-        figure, points = (
-            Figure(figsize=np.maximum(size * cell_inches, _LEAST_CELL_INCHES)),
-            cell_inches * _POINTS_PER_INCH,
-        )
+        figure = style.new_figure(np.maximum(size * cell_inches, _LEAST_CELL_INCHES))
+        points = cell_inches * _POINTS_PER_INCH
         panel = figure.add_axes((0, 0, 1, 1))
         panel.set(xlim=(-_BORDER, self.width + _BORDER), ylim=(self.height + _BORDER, -_BORDER))
         panel.set_axis_off()
@@ -219,6 +217,6 @@ def require_drawable(path: Path) -> None:
 
 def save(sheet: Sheet, path: Path) -> None:
     if path.suffix.lower() == ".svg":
-        write_file(path, sheet.as_svg().encode())
+        write_whole(path, sheet.as_svg().encode())
     else:
         style.save(sheet.as_figure(), path)

@@ -1,18 +1,21 @@
 """Figures say what they show, and all of it can be read."""
 
+import io
 import warnings
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from known import DATA, drawn
+from matplotlib import rcParams
 from matplotlib.colors import to_rgb
 from PIL import Image
 
-from tatami_cli import InputError, Region, count_exactly, storage, thermo
+from tatami_cli import InputError, Region, count_exactly, figure, local_means, storage, thermo
 from tatami_cli.commands.draw import require_figure_for_arrows
 from tatami_cli.output import drawing, figures
 from tatami_cli.records.quantities import QUANTITIES
+from tatami_cli.records.thermo import Row, Thermodynamics, Value
 
 RUN = DATA / "format-1.h5"
 SVG = "{http://www.w3.org/2000/svg}"
@@ -40,7 +43,7 @@ def test_no_text_is_cut_off(tmp_path, labels, widened):
     assert pixels[:, [0, -1]].min() == pixels[[0, -1]].min() == 255 and (pixels.shape[1] > 1020) == widened
 
 
-def test_a_label_gets_a_font_that_has_it_or_a_warning(tmp_path):
+def test_a_label_gets_a_font_that_has_it_or_a_warning(tmp_path, caplog):
     script_g, unassigned = "\u210a", "\u0378"  # matplotlib brings STIX, which has the first; DejaVu Sans does not
     figure = figures.dos([room(script_g)])
     with warnings.catch_warnings():
@@ -48,7 +51,9 @@ def test_a_label_gets_a_font_that_has_it_or_a_warning(tmp_path):
         warnings.simplefilter("ignore", DeprecationWarning)  # of older matplotlibs
         figures.save(figure, tmp_path / "dos.pdf")
         figure.savefig(tmp_path / "unfiltered.svg")  # here matplotlib would warn of a missing glyph
-    with pytest.warns(UserWarning, match=f"No installed font has {unassigned},"):
+        figures.save(figures.local_map(local_means(room(script_g).region, 1, 1)), tmp_path / "map.svg")
+    assert "not found" not in caplog.text and "dummy symbol" not in caplog.text
+    with pytest.warns(UserWarning, match=f"Glyph {ord(unassigned)} .* missing"):
         figures.save(figures.dos([room(script_g + unassigned)]), tmp_path / "dos.svg")
 
 
@@ -113,3 +118,61 @@ def test_draw_with_arrows_and_beyond_the_ladder(tatami):
     assert "--arrows colours a figure" in tatami("draw", RUN, "--arrows", code=2).err
     with pytest.raises(InputError, match="--arrows colours a figure"):
         require_figure_for_arrows(tatami.folder / "tiling.txt")
+
+
+def plane_at(dimer_beta, betas=(1.0,), variance=0.5):
+    """Make up a result of the plane: in columns below beta = 0, in stripes above beta = 3, and else fluid."""
+
+    def row(beta):
+        others = {"order": Value(0.5 * (beta > 3), 1e-3), "columns": Value(1.0 * (beta < 0), 1e-3)}
+        some, own = Value(1, 0.1), Value(variance, 0.25 if variance >= 0 else np.inf)
+        return Row(beta, some, some, own, some, others)
+
+    return Thermodynamics.of_rows(Region.plane(), dimer_beta, list(map(row, betas)), 1)
+
+
+@pytest.mark.filterwarnings("error::tatami_cli.errors.TatamiWarning")
+def test_a_curve_against_j_d_has_error_bars_and_a_gap_where_a_value_is_lacking():
+    (panel,) = figure(plane_at(2), plane_at(0), plane_at(1, variance=np.nan), panels="heat").axes
+    bars = [bar.tolist() for bar in panel.containers[0][2][0].get_segments() if bar.size]
+    assert bars == [[[0, 0.25], [0, 0.75]], [[2, 0.25], [2, 0.75]]] and not panel.get_title()
+    with pytest.raises(InputError, match="needs a value that has converged"):
+        figure(plane_at(1, variance=np.nan), panels="heat")
+
+
+def test_the_plane_of_two_couplings_shows_the_phases():
+    found = [plane_at(dimer_beta, (4.0, -2.0, 1.0)) for dimer_beta in (0, 1)]
+    phases = figure(found).axes[0].collections[0]
+    assert phases.get_array().tolist() == [[-1, 0, 1]] * 2
+    assert [label.get_text() for label in phases.colorbar.ax.get_yticklabels()] == ["columns", "fluid", "stripes"]
+    assert figure(found[0], panels="heat").axes[0].lines[0].get_xdata().tolist() == [-2, 1, 4]
+
+
+def test_chosen_panels_have_no_title_and_each_region_its_column():
+    found = thermo(Region.square(2), Region.square(3), beta=[0, 1], dimer_beta=[0, 1, 2])[1:]
+    panels = figure(found, panels=["heat", "dimers"]).axes[:4]
+    assert not any(panel.get_title() for panel in panels) and "3\u00d73" in panels[3].get_xlabel()
+    assert [len(panel.collections[0].get_array()) for panel in panels] == [2, 3, 2, 3]
+
+
+def test_the_legend_of_the_histograms_covers_no_data():
+    drawn = figure(RUN, kind="histograms")
+    drawn.draw_without_rendering()
+    upper = drawn.axes[0]
+    legend = upper.get_legend().get_window_extent()
+    assert upper.bbox.y1 - 1 <= legend.y0 and legend.y1 <= upper.title.get_window_extent().y0
+
+
+def test_placed_tiles_in_a_map_are_hatched_and_in_its_key():
+    found = local_means(Region.from_rows(["oo##", "o###", "###."]), 1)
+    shown = figure(found, panels="broken")
+    (key,), (tiles, _) = shown.legends, shown.axes[0].collections
+    assert key.texts[0].get_text() == "placed tiles" and key.get_patches()[0].get_hatch() == tiles.get_hatch()
+    assert tiles.get_hatch() and len(tiles.get_paths()) == 3
+    assert shown.axes[0].images[-1].get_clim()[1] == found.broken[0, 0] == pytest.approx(1)
+
+
+def test_a_pdf_that_the_user_saves_has_no_type_3_font():
+    figure(room("a")).savefig(pdf := io.BytesIO(), format="pdf")
+    assert b"/Type3" not in pdf.getvalue() and b"/FontFile2" in pdf.getvalue()
+    assert rcParams["pdf.fonttype"] == 3  # The user's other figures are as they were.

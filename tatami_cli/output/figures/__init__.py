@@ -5,7 +5,7 @@ from tatami_cli.output.figures.maps import local_map
 from tatami_cli.output.figures.runs import exchange, histograms
 from tatami_cli.output.figures.scaling import scaling
 from tatami_cli.output.figures.style import require_drawable, save
-from tatami_cli.output.figures.thermo import smooth_betas, thermo
+from tatami_cli.output.figures.thermo import require_panels_of, smooth_betas, thermo
 from tatami_cli.output.figures.transition import phase_boundary, transition
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "of_counts",
     "phase_boundary",
     "require_drawable",
+    "require_panels_of",
     "save",
     "scaling",
     "smooth_betas",

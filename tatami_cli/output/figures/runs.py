@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _SYMBOLS = {Axis.BETA: r"$\beta$", Axis.J_D: "$J_d$"}
 _TAIL = 0.025  # of a histogram, on each side, that its bar leaves out
 _VISIBLE_TAIL = 1e-4
+_LEGEND_POINTS = 16  # of height, between the upper panel and its title
 _CURVES = 7  # histograms that are drawn in full
 _WIDEST_BETA = 25  # a rung beyond is drawn here, or it would squeeze the others into a line
 
@@ -50,7 +51,8 @@ def histograms(run: Run) -> "Figure":
     title = f"{named(run.spec.region)}, {counted(len(rungs), 'replica')}"
     if run.spec.joint:
         title += f"\nat $J_d = {run.ladder.couplings[rungs[0], Axis.J_D]:.2f}$"
-    figure, (upper, lower) = panels(title, 1.9, 1.5, share_x=False)
+    figure, (upper, lower) = panels("", 2.05, 1.5, share_x=False)
+    upper.set_title(title, wrap=True, pad=_LEGEND_POINTS)
 
     places = np.clip(betas, -_WIDEST_BETA, _WIDEST_BETA)
     lows, highs = (np.array([each.quantile(share) for each in found]) for share in (_TAIL, 1 - _TAIL))
@@ -59,7 +61,7 @@ def histograms(run: Run) -> "Figure":
     upper.set_yscale("function", functions=(np.arcsinh, np.sinh))  # so that the cold end, where N is small, can be read
     upper.set_yticks([0, *(10**power for power in range(len(str(highs.max()))))])
     upper.set(xlabel=_SYMBOLS[Axis.BETA], ylabel="$N$", ylim=(max(-0.3, lows.min() - 1), None))
-    upper.legend(loc="lower left")
+    upper.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0)
 
     overlaps = [found[rung].overlap(found[rung + 1]) for rung in range(len(found) - 1)]
     if overlaps:

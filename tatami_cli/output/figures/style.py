@@ -3,18 +3,16 @@
 import io
 import textwrap
 import unicodedata
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tatami_cli.errors import InputError, TatamiError, doubt
+from tatami_cli.files import write_whole
 from tatami_cli.geometry.region import Region
-from tatami_cli.output.figures import fonts
-from tatami_cli.output.streams import printable, write_file
+from tatami_cli.output.streams import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
@@ -44,8 +42,14 @@ _SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1,
     "lines.markersize": 3.5,
     "lines.markeredgewidth": 0.7,
-    "pdf.fonttype": 42,  # journals refuse the default, Type 3
 }
+# A letter of a user's label that the usual font lacks comes from the first of these that has it. matplotlib brings
+# the first, and the others are what Linux, macOS and Windows commonly have for the scripts of Asia.
+_FURTHER_FONTS = [
+    "STIXGeneral", "Noto Sans CJK JP", "Noto Sans JP", "IPAexGothic", "IPAGothic", "TakaoGothic", "WenQuanYi Zen Hei",
+    "NanumGothic", "Droid Sans Fallback", "Noto Sans Devanagari", "Noto Sans Thai", "Hiragino Sans",
+    "Arial Unicode MS", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic",
+]  # fmt: skip
 
 
 class Look(NamedTuple):
@@ -69,9 +73,11 @@ def require_drawable(path: Path) -> None:
 def styled() -> Iterator[None]:
     """Also a decorator, as `@styled()`."""
     from matplotlib import rc_context, rcParams
+    from matplotlib.font_manager import fontManager
 
-    with rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # `fonts` tells
+    installed = fontManager.get_font_names()  # matplotlib would log a line for each text and each font that it lacks
+    families = dict.fromkeys([*rcParams["font.family"], *(name for name in _FURTHER_FONTS if name in installed)])
+    with rc_context(_SETTINGS | {"font.family": list(families)}):
         try:
             yield
         except RuntimeError:
@@ -82,11 +88,15 @@ def styled() -> Iterator[None]:
             ) from None
 
 
+def new_figure(inches: Any, layout: Any = None) -> "Figure":
+    from tatami_cli.output.figures.canvas import JournalFigure
+
+    return JournalFigure(figsize=inches, layout=layout)
+
+
 def panels(title: str, *heights: float, share_x: bool = True) -> tuple["Figure", Any]:
     """One above the other; `heights` are in inches."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(COLUMN_INCHES, _MARGIN_INCHES + sum(heights)), layout="constrained")
+    figure = new_figure((COLUMN_INCHES, _MARGIN_INCHES + sum(heights)), "constrained")
     axes = figure.subplots(len(heights), sharex=share_x, height_ratios=heights, squeeze=False)[:, 0]
     axes[0].set_title(title, wrap=True)
     figure.align_ylabels(axes)
@@ -99,7 +109,7 @@ def legend_below(figure: "Figure", handles: Sequence[Any], labels: Sequence[str]
     for columns in range(most_columns, 0, -1):
         legend = figure.legend(handles, wrapped, loc="outside lower center", ncols=columns, columnspacing=1.2)
         inches = legend.get_window_extent().transformed(figure.dpi_scale_trans.inverted())
-        if inches.width <= COLUMN_INCHES or columns == 1:
+        if inches.width <= figure.get_figwidth() or columns == 1:
             break
         legend.remove()
     figure.set_figheight(figure.get_figheight() + inches.height)
@@ -134,25 +144,10 @@ def _overhangs(figure: "Figure") -> bool:
     return drawn.x0 < 0 or drawn.x1 > figure.get_figwidth()
 
 
-def finished(figure: "Figure") -> "Figure":
-    """For one who takes it over. A notebook shows it even if pyplot has never been loaded."""
-    with styled():
-        fonts.add_fallbacks(figure)
-    vars(figure)["_repr_png_"] = partial(_as_png, figure)
-    return figure
-
-
-def _as_png(figure: "Figure") -> bytes:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=_DOTS_PER_INCH / 2)
-    return image.getvalue()
-
-
 def save(figure: "Figure", path: Path) -> None:
     """A figure is rather made wider than cut off."""
     image = io.BytesIO()
     with styled():
-        fonts.add_fallbacks(figure)
         edges = "tight" if _overhangs(figure) else None
         figure.savefig(image, format=path.suffix.lower()[1:], dpi=_DOTS_PER_INCH, bbox_inches=edges)
-    write_file(path, image.getvalue())
+    write_whole(path, image.getvalue())
