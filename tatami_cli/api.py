@@ -16,10 +16,8 @@ from numpy.typing import ArrayLike
 
 from tatami_cli import limits, storage
 from tatami_cli.arguments import Caller
-from tatami_cli.ensemble.couplings import require_contractible
 from tatami_cli.ensemble.draws import boltzmann_draws
 from tatami_cli.ensemble.maps import find_local_means
-from tatami_cli.ensemble.thermo import region_thermodynamics
 from tatami_cli.errors import InputError, doubt, shown
 from tatami_cli.errors import TatamiError as TatamiError
 from tatami_cli.exact.count import count
@@ -44,8 +42,9 @@ from tatami_cli.results.estimate import estimate
 from tatami_cli.results.pooled import Results, pooled
 from tatami_cli.runs.course import conduct
 from tatami_cli.runs.tune import drawn_seed
+from tatami_cli.scans import distinct_dimer_betas, scan_regions, scan_transitions
 from tatami_cli.table import contract_table
-from tatami_cli.tasks import CarryOut, on_threads
+from tatami_cli.tasks import OnThreads, on_threads
 from tatami_cli.workers.signals import Signals
 from tatami_cli.workers.threads import ThreadWorkers
 
@@ -57,8 +56,8 @@ def _region(region: Region) -> Region:
     return region
 
 
-def _unwatched(threads: int | None) -> CarryOut:
-    return on_threads(Caller.PYTHON.threads(threads), lambda _: None)
+def _unwatched(threads: int | None) -> OnThreads:
+    return on_threads(Caller.PYTHON.threads(threads))
 
 
 @one_blas_thread()
@@ -106,8 +105,7 @@ def contract(
     As a rule those are the hot nine tenths, to 1e-4. With `whole` it goes on to every level, to 0.01 by default; read
     its `warnings`.
     """
-    caller = Caller.PYTHON
-    return contract_table(_region(region), caller.tolerance(tolerance), whole, caller.threads(threads), lambda _: None)
+    return contract_table(_region(region), Caller.PYTHON.tolerance(tolerance), whole, _unwatched(threads))
 
 
 def count_exactly(
@@ -179,22 +177,26 @@ def thermo(
     a result supports. `tolerance` is on the ln Z of a `Region`. Runs of one region are pooled. Read the `warnings`.
     """
     betas = None if beta is None else checked_couplings("beta", beta)
-    dimer_betas = checked_couplings("dimer_beta", dimer_beta).tolist()
+    dimer_betas = distinct_dimer_betas(checked_couplings("dimer_beta", dimer_beta), betas)
     tolerance, do = Caller.PYTHON.tolerance(tolerance), _unwatched(threads)
     regions, others = [each for each in results if isinstance(each, Region)], []
+    if tolerance and results and not regions:
+        raise InputError("tolerance is for a Region, and these are results; leave it out")
     if len(regions) < len(results) or not results:
         found = _pooled("thermo", tuple(each for each in results if not isinstance(each, Region)))
         for warning in found.left_out if found.found else []:
             doubt(warning.message)
         others = [thermodynamics(result, betas, each) for result in found.required() for each in dimer_betas]
-    return others + [each for own in regions for each in region_thermodynamics(own, betas, dimer_betas, tolerance, do)]
+    return others + scan_regions(regions, betas, dimer_betas, tolerance, do)
 
 
 @one_blas_thread()
-def local_means(region: Region, beta: float, dimer_beta: float = 0.0, tolerance: float = 1e-4) -> LocalMeans:
+def local_means(
+    region: Region, beta: float, dimer_beta: float = 0.0, tolerance: float = 1e-4, *, threads: int | None = None
+) -> LocalMeans:
     """The chance of each monomer, dimer and point at which four tiles meet. `beta=math.inf` is for tatami tilings."""
     couplings = one_coupling("beta", beta, may_be_infinite=True), one_coupling("dimer_beta", dimer_beta)
-    return find_local_means(_region(region), *couplings, Caller.PYTHON.tolerance(tolerance), _unwatched(1))
+    return find_local_means(_region(region), *couplings, Caller.PYTHON.tolerance(tolerance), _unwatched(threads))
 
 
 @overload
@@ -208,15 +210,14 @@ def transition(*results: Any, min_size: int = 0, dimer_beta: ArrayLike = 0.0, th
     Tori need three or more even sides. Runs of one side are pooled, and sides below `min_size` are left out. Read the
     `warnings`.
     """
-    dimer_betas = checked_couplings("dimer_beta", dimer_beta).tolist()
+    dimer_betas, do = distinct_dimer_betas(checked_couplings("dimer_beta", dimer_beta)), _unwatched(threads)
+    min_size = Caller.PYTHON.whole_number("min_size", min_size, least=0)
     if len(results) == 1 and isinstance(results[0], Region) and results[0].is_plane:
-        from tatami_cli.plane.transition import plane_transitions  # SciPy is slow to load
-
-        require_contractible(results[0], [], dimer_betas)
-        return plane_transitions(dimer_betas, _unwatched(threads))
+        if min_size:
+            raise InputError("min_size is for tori, and the plane has no size; leave it out")
+        return scan_transitions(dimer_betas, do)
     if any(dimer_betas):
         raise InputError("dimer_beta is for Region.plane(), and tori are at J_d = 0; leave it out")
-    min_size = Caller.PYTHON.whole_number("min_size", min_size, least=0)
     tori = chosen_tori(_pooled("transition", results), min_size)
     return find_transition([curves_of(result) for result in tori.found], tori.warnings)
 
@@ -231,22 +232,26 @@ def tilings(
     monomers: int | Literal["fewest"] | None = None,
     distinct: bool = False,
     threads: int | None = None,
-    max_memory_gb: float = limits.EXACT_GB,
+    max_memory_gb: float | None = None,
 ) -> Iterator[Tiling]:
     """The tatami tilings: all of them in a fixed order, or so many drawn exactly at `random`, with replacement.
 
     `distinct` lists only one of each set that the region's own rotations and reflections turn into each other.
     `monomers` keeps those with so many, or with the "fewest" that any has. With `beta`, the draws are from all
-    tilings, by the weight exp(-beta N - dimer_beta M).
+    tilings, by the weight exp(-beta N - dimer_beta M). `max_memory_gb` is 4 by default, or with weights what the
+    machine has.
     """
     couplings = one_coupling("beta", inf if beta is None else beta, True), one_coupling("dimer_beta", dimer_beta)
     selection = Selection.checked(Caller.PYTHON, random=random, seed=seed, distinct=distinct)
     selection = selection.weighted(Caller.PYTHON, *couplings, monomers)
-    request = Request.checked(Caller.PYTHON, monomers=monomers, threads=threads, max_memory_gb=max_memory_gb)
+    gigabytes = limits.EXACT_GB if max_memory_gb is None else max_memory_gb
+    request = Request.checked(Caller.PYTHON, monomers=monomers, threads=threads, max_memory_gb=gigabytes)
     if seed is None:
         selection = replace(selection, seed=drawn_seed())
     if selection.is_weighted:
-        batches = boltzmann_draws(_region(region), *couplings, random or 0, selection.seed or 0, _unwatched(threads))
+        with one_blas_thread(), Caller.PYTHON.within_memory(max_memory_gb):
+            do = _unwatched(threads)
+            batches = boltzmann_draws(_region(region), *couplings, random or 0, selection.seed or 0, do)
     else:
         batches = selection.batches(request.tilings_of(_region(region)))
     return (tiling for batch in batches for tiling in in_letters(region, batch))

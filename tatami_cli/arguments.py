@@ -1,13 +1,17 @@
 """Arguments that a command and its function in Python both take."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import Enum, auto
+from math import inf
 from numbers import Real
 from typing import Final, Literal
 
 from tatami_cli import limits, machine
-from tatami_cli.errors import InputError, doubt, shown
+from tatami_cli.errors import InputError, TatamiError, doubt, shown
 from tatami_cli.geometry.region import whole_number
+from tatami_cli.tasks import memory_limit
 
 FEWEST: Final = "fewest"
 
@@ -35,6 +39,18 @@ class Caller(Enum):
 
     def threads(self, value: int | None) -> int:
         return machine.usable_cores() if value is None else self.whole_number("threads", value, 1, limits.THREADS)
+
+    @contextmanager
+    def within_memory(self, gigabytes: float | None) -> Iterator[None]:
+        """Hold the contractions of this block to the user's limit on memory, and name it if they fail."""
+        try:
+            with memory_limit(inf if gigabytes is None else 1e9 * gigabytes):
+                yield
+        except TatamiError as error:
+            if gigabytes is None or isinstance(error, InputError):
+                raise
+            name = "--max-memory" if self is Caller.COMMAND else "max_memory_gb"
+            raise TatamiError(f"{error}; or raise {name} from {gigabytes:g} GB") from None
 
     def tolerance(self, value: float | None) -> float | None:
         finest, coarsest = limits.TOLERANCES

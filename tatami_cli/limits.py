@@ -15,5 +15,6 @@ RESULT_BYTES = 256 * 2**20
 EXACT_GB = 4.0  # the default memory limit of exact counting
 EACH_VALUES = 10_000
 BETA_VALUES = 100_000
+COUPLING_PAIRS = 300_000  # in one `thermo`: a grid of 501 by 501 fits, and the plane then takes about 1 GB
 TILING_MONOMERS = 256  # the frontier counts them, at a cost that grows as their square
 TOLERANCES = 1e-8, 0.1  # of `contract`; below, rounding leaves no level

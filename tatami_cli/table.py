@@ -1,6 +1,5 @@
 """The table of g(N) with no sampling, from exact counts and contractions together."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,8 +17,9 @@ from tatami_cli.exact.job import Job
 from tatami_cli.exact.top import top_of
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import Counts, ResultWarning, contracted_counts
+from tatami_cli.records.ladder import DISORDERED_BETA
 from tatami_cli.records.references import Bounded
-from tatami_cli.tasks import CarryOut, Stepped, TaskNews, on_threads, result_of
+from tatami_cli.tasks import OnThreads, Stepped, StoppedError, on_threads, result_of
 
 WHOLE_TOLERANCE = 1e-2
 
@@ -33,24 +33,25 @@ _COUNTING_SHARE = 0.1  # of the work, for the exact g(0)
 _COUNTED_BESIDE_PLACED = 4  # levels, at most
 
 
-def contract_table(
-    region: Region, tolerance: float | None, whole: bool, threads: int, watch: Callable[[TaskNews], None]
-) -> Counts:
-    """The whole job of `tatami contract`: the hot levels, or all of them."""
-    do = on_threads(threads, watch)
-    tolerance = tolerance or (WHOLE_TOLERANCE if whole else HOT_TOLERANCE)
-    if not region.lattice.area and (table := _exact_table(region, tolerance, threads, do, inf)):
+def contract_table(region: Region, tolerance: float | None, whole: bool, do: OnThreads) -> Counts:
+    """Do the whole job of `tatami contract`: the hot levels, or all of them. A stop gives those that are finished."""
+    table = _table(region, tolerance or (WHOLE_TOLERANCE if whole else HOT_TOLERANCE), whole, do)
+    return replace(table, finished=False, warnings=(*table.warnings, _UNFINISHED)) if do.was_cut_short else table
+
+
+def _table(region: Region, tolerance: float, whole: bool, do: OnThreads) -> Counts:
+    if not region.lattice.area and (table := _exact_table(region, tolerance, on_threads(1), inf)):
         return table
     contractor, lattice = Contractor(region, carry_out=do), region.lattice
     contractor.require_memory()
     if not whole:
         contractor.work_left = max(_HOT_WORK * contractor.least_work, _LEAST_HOT_WORK)
         tolerances = np.where(np.arange(lattice.n_max + 1) >= first_hot_level(region), tolerance, inf)
-        table = _contracted(contractor, tolerances, tolerance, top_counts(region))
+        table = _contracted(contractor, tolerances, tolerance, top_counts(region), do)
         return replace(table, empty_levels=frozenset(), headline=table.level(N=0))
 
     work = contractor.work_left = max(_WHOLE_WORK_PER_CELL * lattice.area * contractor.least_work, _LEAST_WHOLE_WORK)
-    exact = partial(_exact_table, region, tolerance, threads, do)
+    exact = partial(_exact_table, region, tolerance, do)
     if quick := exact(_QUICK_EXACT_WORK):
         return quick
     counts = top_counts(region)
@@ -58,12 +59,13 @@ def contract_table(
     for last in range(_COUNTED_BESIDE_PLACED if region.placed else 1) if region.rim.is_wall else []:
         if last <= lattice.n_max and all(n in counts for n in range(last)):
             count = partial(count_if_cheap, lattice, last, _COUNTING_SHARE * work, most_bytes())
-            found = result_of(do, "counting", f"g({last}), exactly", count)
-            counts.update(enumerate(found or []))
-    table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts)
+            with suppress(StoppedError):
+                found = result_of(do, "counting", f"g({last}), exactly", count)
+                counts.update(enumerate(found or []))
+    table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts, do)
     if (table.left_out or not table.cold_check) and (slow := exact(work)):
         return slow
-    warnings = [_incomplete(table, contractor.was_short)] if table.left_out else []
+    warnings = [_incomplete(table, contractor.was_short)] if table.left_out and not do.was_cut_short else []
     if not table.cold_check and any(
         level.ln_g_err for level in table.levels if (level.N or 0) < first_hot_level(region)
     ):
@@ -84,22 +86,30 @@ def logarithms(counts: dict[int, int]) -> dict[int, float]:
     return {n: log(count) if count else -inf for n, count in counts.items()}
 
 
-def _contracted(contractor: Contractor, tolerances: Floats, tolerance: float, counts: dict[int, int]) -> Counts:
-    """All levels that come within the tolerance, also those that were not asked for."""
-    levels = find_levels(contractor, tolerances, logarithms(counts))
-    empty = np.flatnonzero(levels.ln_g == -inf).tolist()
-    table = contracted_counts(contractor.region, levels.within(tolerance), tolerance, counts, empty)
+def _contracted(
+    contractor: Contractor, tolerances: Floats, tolerance: float, counts: dict[int, int], do: OnThreads
+) -> Counts:
+    """Return all levels that come within the tolerance, also those that were not asked for."""
+    levels, region = find_levels(contractor, tolerances, logarithms(counts)), contractor.region
+    is_checked = levels.bound_at_the_end <= _BLUNTEST_CHECK
+    found, empty = levels.within(tolerance), np.flatnonzero(levels.ln_g == -inf).tolist()
     anchors = tuple(anchor for anchor in levels.anchors if anchor.ln_z_err <= tolerance)
-    return replace(table, anchors=anchors, cold_check="exact" if levels.bound_at_the_end <= _BLUNTEST_CHECK else None)
+    if do.was_cut_short and not is_checked:  # The check that was stopped might have shown a phase to be missing.
+        found = found.where((found.n >= first_hot_level(region)) | (found.bound == 0))
+        anchors = tuple(anchor for anchor in anchors if anchor.beta < DISORDERED_BETA)
+    table = contracted_counts(region, found, tolerance, counts, empty)
+    return replace(table, anchors=anchors, cold_check="exact" if is_checked else None)
 
 
-def _exact_table(region: Region, tolerance: float, threads: int, do: CarryOut, work: float) -> Counts | None:
-    job = Job(None, False, threads, machine.exact_memory(limits.EXACT_GB))
+def _exact_table(region: Region, tolerance: float, do: OnThreads, work: float) -> Counts | None:
+    job = Job(None, False, do.threads, machine.exact_memory(limits.EXACT_GB))
 
     def count(stepped: Stepped) -> Counts | None:
         return table_if_cheap(region, work, replace(job, report=lambda *_: stepped()))
 
-    table = result_of(do, "counting", "every level, exactly", count)
+    table = None
+    with suppress(StoppedError):
+        table = result_of(do, "counting", "every level, exactly", count)
     if table is None:
         return None
     assert table.N is not None and table.integers
@@ -118,6 +128,9 @@ def _incomplete(table: Counts, was_short: bool) -> ResultWarning:
     )
 
 
+_UNFINISHED = ResultWarning(
+    "unfinished", "The command was stopped, so the table has only the levels that were finished; run it again for all."
+)
 _UNCHECKED = ResultWarning(
     "unchecked",
     "The cold contractions could not be carried to an exact count of the lowest level, so nothing has checked that "

@@ -3,65 +3,60 @@
 A command imports what it needs when it is called, so that `--help` never loads NumPy.
 """
 
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from tatami_cli import limits
-from tatami_cli.errors import InputError, doubt, shown
+from tatami_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from tatami_cli.arrays import Floats
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 WARNED = 3  # the exit code of `--strict` and `--check`
 
 
-class Command(click.Command):
-    """Warns of an option that is given twice, where click would keep the last in silence. And it says plainly that a
-    value is no whole number, where click would speak of an "integer range"."""
+def single_option(*names: str, default: object = None, **settings: Any) -> Callable[[Function], Function]:
+    """Declare an option that takes one value. Two that differ are refused, where click would drop the first."""
 
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        values, _, given = self.make_parser(ctx).parse_args(list(args))
-        for option in dict.fromkeys(given):
-            takes_one_value = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
-            if takes_one_value and given.count(option) > 1 and not ctx.resilient_parsing:
-                doubt(f"{option.opts[-1]} is given more than once, and only the last is used.")
-            if isinstance(option.type, click.types.IntParamType) and not ctx.resilient_parsing:
-                texts = values[option.name or ""]
-                for text in texts if option.multiple else [texts]:
-                    _require_whole(option.opts[-1], text)
-        return super().parse_args(ctx, args)
+    def only_value(_context: click.Context, option: click.Parameter, values: tuple[object, ...]) -> object:
+        if len(set(values)) > 1:
+            raise InputError(f"{option.opts[-1]} takes one value, and is given more than once; keep one")
+        return values[0] if values else default
+
+    return click.option(*names, multiple=True, callback=only_value, **settings)
 
 
-def _require_whole(option: str, text: str) -> None:
-    try:
-        int(text)
-    except ValueError:
-        raise InputError(f"{option} takes one whole number, not {shown(text)}") from None
+def output_option(text: str, *other_names: str, required: bool = False) -> Callable[[Function], Function]:
+    """Declare -o, which every command that writes a file takes. `text` is its help."""
+    return single_option("-o", *other_names, "--output", "output", type=FILE, required=required, help=text)
 
 
-def _checked_threads(_context: click.Context, _option: click.Parameter, threads: int | None) -> int | None:
-    if threads is None:
-        return None
-    from tatami_cli.arguments import Caller
+def joined_couplings(texts: Iterable[str], option: str) -> "Floats":
+    """Return the couplings of an option that takes a list or a range, and may be repeated."""
+    import numpy as np
 
-    return Caller.COMMAND.threads(threads)
+    from tatami_cli.reading.betas import parse_betas
+
+    return np.concatenate([parse_betas(text, option) for text in texts])
 
 
-format_option = click.option(
+format_option = single_option(
     "--format", "form", type=click.Choice(["table", "csv", "json"], case_sensitive=False), default="table",
     help="A table for people (the default), or every number at full precision.",
 )  # fmt: skip
 set_option = click.option(
     "--set", "settings", multiple=True, metavar="TABLE.KEY=VALUE", help="Override a key of the spec; may be repeated."
 )
-threads_option = click.option(
-    "--threads", type=int, callback=_checked_threads, metavar="K", help="By default, one for each usable core."
-)
-monomers_option = click.option(
+threads_option = single_option("--threads", type=int, metavar="K", help="By default, one for each usable core.")
+monomers_option = single_option(
     "--monomers", metavar="m|fewest", help="Only the tilings with m monomers, or the fewest that a tatami tiling has."
 )
-memory_option = click.option(
-    "--max-memory", type=float, default=limits.EXACT_GB, show_default=True, metavar="GB",
-    help="Stop an exact count rather than use more.",
-)  # fmt: skip
-dimer_beta_option = click.option("--dimer-beta", default=0.0, metavar="J", help="Each domino weighs exp(-J).")
+dimer_beta_option = single_option(
+    "--dimer-beta", type=float, default=0.0, metavar="J", help="Each domino weighs exp(-J)."
+)
 strict_option = click.option("--strict", is_flag=True, help="Exit with code 3 if there is a warning.")

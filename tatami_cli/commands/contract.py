@@ -2,13 +2,13 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, Command, format_option, set_option, threads_option
+from tatami_cli.commands import FILE, format_option, set_option, single_option, threads_option
 
 
-@click.command(cls=Command)
+@click.command()
 @click.argument("spec_path", metavar="SPEC", type=FILE)
 @click.option("--whole", is_flag=True, help="Go on to every level, down to N = 0. That takes far longer.")
-@click.option(
+@single_option(
     "--tolerance", type=float, metavar="T", help="The largest bound on ln g: 1e-4 by default, or 0.01 with --whole."
 )
 @set_option
@@ -19,7 +19,8 @@ def contract(
 ) -> None:
     """Print g(N) with no sampling, and a bound for each level.
 
-    Without --whole it leaves out the lowest tenth of the levels, which cost the most.
+    Without --whole it leaves out the lowest tenth of the levels, which cost the most. Ctrl-C prints the levels
+    that are finished.
 
     \b
     Example:
@@ -27,9 +28,9 @@ def contract(
       tatami contract 24x24 --whole --format csv
     """
     from tatami_cli.arguments import Caller
+    from tatami_cli.commands.stopping import stoppable
     from tatami_cli.errors import InputError
     from tatami_cli.output.counts import print_counts
-    from tatami_cli.output.progress import Progress
     from tatami_cli.reading.source import read_spec
     from tatami_cli.table import contract_table
 
@@ -37,6 +38,7 @@ def contract(
     spec = read_spec(spec_path, settings)
     if spec.joint:
         raise InputError("a contraction gives g(N) alone; add --set run.joint=false, or use `tatami run`")
-    with Progress() as progress:
-        counts = contract_table(spec.region, tolerance, whole, Caller.COMMAND.threads(threads), progress.show_tasks)
-    print_counts(counts, form)
+    with stoppable(threads) as (do, progress):
+        with progress:
+            counts = contract_table(spec.region, tolerance, whole, do)
+        print_counts(counts, form)

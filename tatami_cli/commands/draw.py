@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, Command, set_option
+from tatami_cli.commands import output_option, set_option, single_option
 from tatami_cli.errors import InputError, counted, doubt
 
 _HDF5, _STANDARD_INPUT = b"\x89HDF", Path("-")
@@ -33,16 +33,18 @@ def _doubt_distance(beta: float, nearest: float, hottest: float, coldest: float)
         )
 
 
-@click.command(cls=Command)
+@click.command()
 @click.argument("path", metavar="SOURCE", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
-@click.option("--number", type=int, metavar="K", help="Of a list of tilings, only the K-th, from 1.")
-@click.option("--beta", type=float, metavar="B", help="Of a run, the present tiling of the replica nearest to B.")
-@click.option("-o", "--output", type=FILE, help="A .svg, .png, .pdf or .txt file, in place of the terminal.")
+@single_option("--number", type=int, metavar="K", help="Of a list of tilings, only the K-th, from 1.")
+@single_option("--beta", type=float, metavar="B", help="Of a run, the present tiling of the replica nearest to B.")
+@output_option("A .svg, .png, .pdf or .txt file, in place of the terminal.")
+@click.option("--overwrite", is_flag=True, help="Replace a .txt file that holds another text.")
 @arrows_option
 @set_option
 def draw(
-    path: Path, number: int | None, beta: float | None, output: Path | None, arrows: bool, settings: tuple[str, ...]
-) -> None:
+    path: Path, number: int | None, beta: float | None, output: Path | None, overwrite: bool, arrows: bool,
+    settings: tuple[str, ...],
+) -> None:  # fmt: skip
     """Draw a region, or a tiling from a list or a run.
 
     SOURCE is a shape, a spec or a floor plan; or what `tatami tilings --format jsonl` prints, with - for standard
@@ -71,6 +73,8 @@ def draw(
 
     if output and output.suffix.lower() not in (".svg", ".png", ".pdf", ".txt"):
         raise InputError(f"{output} must end in .svg, .png, .pdf or .txt")
+    if overwrite and not output:
+        raise InputError("--overwrite is for the file of -o; name one, or leave it out")
     if arrows:
         require_figure_for_arrows(output)
     if output and not is_text(output):
@@ -81,16 +85,16 @@ def draw(
         start = stream.peek() if stream else b""
         if start.startswith(_HDF5) or path.suffix.lower() in (".h5", ".hdf5"):
             refuse("a run", "--beta", "--arrows")
-            _draw_from_a_run(path, beta, output, arrows)
+            _draw_from_a_run(path, beta, output, overwrite, arrows)
         elif stream and (are_layouts(start) or path.suffix == ".jsonl" or (not start and path == _STANDARD_INPUT)):
             refuse("a list of tilings", "--number", "--arrows")
-            _draw_from_a_list(path, stream, number, output, arrows)
+            _draw_from_a_list(path, stream, number, output, overwrite, arrows)
         else:
             spec = SpecSource(path, stream.read(limits.MASK_BYTES + 1) if stream else None).read(settings)
             refuse("a region", "--set")
             if output:
                 spec.require_not_a_source(output, "name the picture otherwise")
-            draw_region(spec.region, output)
+            draw_region(spec.region, output, overwrite)
 
 
 def _opened(path: Path) -> AbstractContextManager[BufferedReader | None]:
@@ -101,7 +105,7 @@ def _opened(path: Path) -> AbstractContextManager[BufferedReader | None]:
         return nullcontext()
 
 
-def _draw_from_a_run(path: Path, beta: float | None, output: Path | None, arrows: bool) -> None:
+def _draw_from_a_run(path: Path, beta: float | None, output: Path | None, overwrite: bool, arrows: bool) -> None:
     from tatami_cli import storage
     from tatami_cli.output.pictures import draw_given
     from tatami_cli.output.streams import tell
@@ -116,13 +120,13 @@ def _draw_from_a_run(path: Path, beta: float | None, output: Path | None, arrows
         rung = run.ladder.nearest_rung(checked_couplings("--beta", beta).item())
         _doubt_distance(beta, run.ladder.couplings[rung, Axis.BETA], run.ladder.betas[0], run.ladder.betas[-1])
         dimers, where = present_tiling(run, rung), f", at {name_rung(run.ladder.couplings[rung])}"
-    draw_given(region, [dimers], output, arrows, where=where)
+    draw_given(region, [dimers], output, overwrite, arrows, where=where)
     if output and beta is not None:
         tell(caption(region, dimers) + where)
 
 
 def _draw_from_a_list(
-    path: Path, stream: BufferedReader, number: int | None, output: Path | None, arrows: bool
+    path: Path, stream: BufferedReader, number: int | None, output: Path | None, overwrite: bool, arrows: bool
 ) -> None:
     from tatami_cli.arguments import Caller
     from tatami_cli.output.pictures import draw_given
@@ -145,4 +149,4 @@ def _draw_from_a_list(
         raise InputError(f"{name}: {error}") from None
     if number is None and next(lines, None):
         doubt(f"Only the first {counted(len(layouts), 'tiling')} are drawn; --number picks any other.")
-    draw_given(region, [each.dimers for each in layouts], output, arrows, range(first, first + len(layouts)))
+    draw_given(region, [each.dimers for each in layouts], output, overwrite, arrows, range(first, first + len(layouts)))

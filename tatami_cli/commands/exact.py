@@ -4,30 +4,34 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, Command, memory_option, monomers_option, set_option, threads_option
+from tatami_cli import limits
+from tatami_cli.commands import FILE, monomers_option, set_option, single_option, threads_option
 
 
-@click.command(cls=Command)
+@click.command()
 @click.argument("spec_path", metavar="SPEC", type=FILE)
-@click.option(
+@single_option(
     "--max-n",
     type=int,
     metavar="K",
     help="Only N <= K, which reaches far larger regions; 0 counts the tatami tilings.",
 )
 @monomers_option
-@click.option("--each", "series", metavar="TABLE.KEY=A..B[..STEP]", help="One count for each value, ends included.")
+@single_option("--each", "series", metavar="TABLE.KEY=A..B[..STEP]", help="One count for each value, ends included.")
 @click.option(
     "--recurrence", is_flag=True,
     help="With --each: the shortest linear recurrence and the generating function of g(0), or of g(K) with --max-n K.",
 )  # fmt: skip
 @set_option
-@click.option(
+@single_option(
     "--format", "form", type=click.Choice(["table", "csv", "json", "bfile"], case_sensitive=False), default="table",
     help="A table for people (the default), or every number in full. With --each, bfile is that sequence for the OEIS.",
 )  # fmt: skip
 @threads_option
-@memory_option
+@single_option(
+    "--max-memory", type=float, default=limits.EXACT_GB, metavar="GB",
+    help=f"Stop the count rather than use more: {limits.EXACT_GB:g} by default.",
+)  # fmt: skip
 def exact(
     spec_path: Path,
     max_n: int | None,
@@ -54,6 +58,7 @@ def exact(
       tatami exact 4x1 --each region.height=1..40 --max-n 0 --recurrence
     """
     from tatami_cli.arguments import Caller
+    from tatami_cli.commands.stopping import unwinding_on_sigterm
     from tatami_cli.errors import InputError
     from tatami_cli.exact.count import count
     from tatami_cli.exact.request import Request
@@ -105,4 +110,5 @@ def exact(
                     progress.clear()
                 yield counts
 
-    print_series(each, results(), request, form, recurrence)
+    with unwinding_on_sigterm():
+        print_series(each, results(), request, form, recurrence)

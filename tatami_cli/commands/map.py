@@ -2,25 +2,35 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, WARNED, Command, dimer_beta_option, set_option, strict_option
+from tatami_cli.commands import (
+    FILE,
+    WARNED,
+    dimer_beta_option,
+    output_option,
+    set_option,
+    single_option,
+    strict_option,
+    threads_option,
+)
 from tatami_cli.records.quantities import MAP_PANELS
 
 
-@click.command("map", cls=Command)
+@click.command("map")
 @click.argument("spec_path", metavar="SPEC", type=FILE)
-@click.option("--beta", type=float, required=True, metavar="B", help="inf means the tatami tilings.")
+@single_option("--beta", type=float, required=True, metavar="B", help="inf means the tatami tilings.")
 @dimer_beta_option
-@click.option("--tolerance", type=float, metavar="T", help="The largest bound on each chance: 1e-4 by default.")
+@single_option("--tolerance", type=float, metavar="T", help="The largest bound on each chance: 1e-4 by default.")
 @set_option
-@click.option(
+@single_option(
     "--format", "form", type=click.Choice(["table", "csv", "json"], case_sensitive=False), default="table",
     help="A rough picture for people (the default), or every number at full precision.",
 )  # fmt: skip
-@click.option("-o", "--output", type=FILE, help="A figure as PNG, PDF or SVG, or the arrays as .npz.")
+@output_option("A figure as PNG, PDF or SVG, or the arrays as .npz.")
 @click.option(
     "--panel", "panels", type=click.Choice(list(MAP_PANELS), case_sensitive=False), multiple=True, metavar="NAME",
     help=f"Draw only this panel, and no title; may be repeated. One of {', '.join(MAP_PANELS)}.",
 )  # fmt: skip
+@threads_option
 @strict_option
 def map_(
     spec_path: Path,
@@ -31,6 +41,7 @@ def map_(
     form: str,
     output: Path | None,
     panels: tuple[str, ...],
+    threads: int | None,
     strict: bool,
 ) -> None:
     """Map where the monomers and the dominoes lie.
@@ -54,7 +65,7 @@ def map_(
     from tatami_cli.tasks import on_threads
 
     couplings = one_coupling("--beta", beta, may_be_infinite=True), one_coupling("--dimer-beta", dimer_beta)
-    tolerance = Caller.COMMAND.tolerance(tolerance)
+    tolerance, threads = Caller.COMMAND.tolerance(tolerance), Caller.COMMAND.threads(threads)
     if output and output.suffix.lower() not in (".png", ".pdf", ".svg", ".npz"):
         raise InputError(f"{output} must end in .png, .pdf, .svg or .npz; for CSV or JSON, use --format and > FILE")
     figure = output if output and output.suffix.lower() != ".npz" else None
@@ -66,7 +77,7 @@ def map_(
     if output:
         spec.require_not_a_source(output, "name the figure otherwise")
     with Progress() as progress:
-        found = find_local_means(spec.region, *couplings, tolerance, on_threads(1, progress.show_tasks))
+        found = find_local_means(spec.region, *couplings, tolerance, on_threads(threads, progress.show_tasks))
     print_map(found, form, with_picture=not output)
     if figure:
         figures.save(figures.local_map(found, panels), figure)

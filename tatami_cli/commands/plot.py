@@ -2,16 +2,16 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, Command
+from tatami_cli.commands import FILE, output_option, single_option
 
 
-@click.command(cls=Command)
+@click.command()
 @click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=FILE)
-@click.option(
+@single_option(
     "--kind", type=click.Choice(["dos", "histograms", "exchange", "heatmap"], case_sensitive=False),
     help="ln g(N); the histograms by beta; exchange rates; log10 g(N,M). By default dos, or heatmap for a joint run.",
 )  # fmt: skip
-@click.option("-o", "--output", type=FILE, required=True, help="The figure: .png, .pdf or .svg.")
+@output_option("The figure: .png, .pdf or .svg.", required=True)
 def plot(paths: tuple[Path, ...], kind: str | None, output: Path) -> None:
     """Plot the counts, or how a run has sampled.
 

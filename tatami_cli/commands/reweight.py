@@ -2,20 +2,20 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, WARNED, Command, format_option, strict_option
+from tatami_cli.commands import FILE, WARNED, format_option, single_option, strict_option
 
 
-@click.command(cls=Command)
+@click.command()
 @click.argument("paths", metavar="RUN.h5...", nargs=-1, required=True, type=FILE)
 @format_option
 @strict_option
-@click.option(
+@single_option(
     "--marginal", type=click.Choice(["N", "M"], case_sensitive=False), metavar="N|M",
     help="Of a joint run, print g(N) or g(M): the sums over the other number.",
 )  # fmt: skip
-@click.option("--compare", type=FILE, help="JSON from `exact` or `contract`, to set beside the estimates.")
+@single_option("--compare", type=FILE, help="JSON from `exact` or `contract`, to set beside the estimates.")
 @click.option("--no-anchors", is_flag=True, help="The paper's estimate, normalised at the top level alone.")
-@click.option(
+@single_option(
     "--anchor", type=FILE, metavar="EXACT.json", help="Also hold the table to these counts from `tatami exact`."
 )
 def reweight(

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, Command, set_option, threads_option
+from tatami_cli.commands import FILE, output_option, set_option, threads_option
 
 
-@click.command(cls=Command)
+@click.command()
 @click.argument("spec_path", metavar="SPEC", type=FILE)
-@click.option("-o", "--output", type=FILE, help="The run's file. By default, the spec's name with .h5, here.")
+@output_option("The run's file. By default, the spec's name with .h5, here.")
 @set_option
 @threads_option
 @click.option("--overwrite", is_flag=True, help="Discard the file that is there, and start afresh.")
@@ -42,6 +42,7 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
     from tatami_cli.workers.signals import Signals
     from tatami_cli.workers.threads import ThreadWorkers
 
+    threads = None if threads is None else Caller.COMMAND.threads(threads)
     path = output or Path(f"{spec_path.stem}.h5")
     world, signals = join_world(), Signals()
     with signals.catching():

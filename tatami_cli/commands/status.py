@@ -2,10 +2,10 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, WARNED, Command, format_option
+from tatami_cli.commands import FILE, WARNED, format_option
 
 
-@click.command(cls=Command)
+@click.command()
 @click.argument("paths", metavar="RUN.h5...", nargs=-1, required=True, type=FILE)
 @format_option
 @click.option("--check", is_flag=True, help="Exit with code 3 if a run is unfinished.")

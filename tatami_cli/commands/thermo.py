@@ -2,26 +2,36 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, WARNED, Command, format_option, set_option, strict_option, threads_option
+from tatami_cli.commands import (
+    FILE,
+    WARNED,
+    format_option,
+    joined_couplings,
+    output_option,
+    set_option,
+    single_option,
+    strict_option,
+    threads_option,
+)
 from tatami_cli.records.quantities import QUANTITIES
 
 
-@click.command(cls=Command)
+@click.command()
 @click.argument("paths", metavar="SOURCE...", nargs=-1, required=True, type=FILE)
 @click.option(
-    "--beta", metavar="LO:HI:STEP|B1,B2,...",
+    "--beta", multiple=True, metavar="LO:HI:STEP|B1,B2,...",
     help="By default 0:5:0.25, or for a result the range that its data support.",
 )  # fmt: skip
 @click.option(
-    "--dimer-beta", default="0", metavar="LO:HI:STEP|J1,J2,...",
+    "--dimer-beta", multiple=True, default=["0"], metavar="LO:HI:STEP|J1,J2,...",
     help="Each domino weighs exp(-J). A result must be joint.",
 )  # fmt: skip
-@click.option(
+@single_option(
     "--tolerance", type=float, metavar="T", help="The largest bound on ln Z: 1e-4 for a region, and 1e-8 for the plane."
 )
 @set_option
 @format_option
-@click.option("-o", "--plot", "figure", type=FILE, help="Draw the curves, as PNG, PDF or SVG.")
+@output_option("Draw the curves, as PNG, PDF or SVG.", "--plot")
 @click.option(
     "--panel", "panels", type=click.Choice(list(QUANTITIES), case_sensitive=False), multiple=True, metavar="NAME",
     help=f"Draw only this panel, and no title; may be repeated. One of {', '.join(QUANTITIES)}.",
@@ -30,12 +40,12 @@ from tatami_cli.records.quantities import QUANTITIES
 @strict_option
 def thermo(
     paths: tuple[Path, ...],
-    beta: str | None,
-    dimer_beta: str,
+    beta: tuple[str, ...],
+    dimer_beta: tuple[str, ...],
     tolerance: float | None,
     settings: tuple[str, ...],
     form: str,
-    figure: Path | None,
+    output: Path | None,
     panels: tuple[str, ...],
     threads: int | None,
     strict: bool,
@@ -49,7 +59,7 @@ def thermo(
     order parameter.
 
     The table and the figure give values per cell. CSV and JSON give the totals of the region. Over two couplings, the
-    figure is a map of their plane.
+    figure is a map of their plane. Ctrl-C prints the values that are finished.
 
     \b
     Example:
@@ -58,46 +68,52 @@ def thermo(
     """
     from tatami_cli import storage
     from tatami_cli.arguments import Caller
-    from tatami_cli.ensemble.thermo import region_thermodynamics
+    from tatami_cli.commands.stopping import stoppable, tell_not_drawn
     from tatami_cli.errors import InputError
     from tatami_cli.output import figures
-    from tatami_cli.output.progress import Progress
     from tatami_cli.output.thermo import print_thermo
     from tatami_cli.physics.thermo import thermodynamics
-    from tatami_cli.reading.betas import parse_betas
     from tatami_cli.reading.source import names_a_region, read_spec
     from tatami_cli.results.pooled import pooled
-    from tatami_cli.tasks import on_threads
+    from tatami_cli.scans import UNFINISHED, distinct_dimer_betas, scan_regions
 
-    betas = None if beta is None else parse_betas(beta)
-    dimer_betas = list(dict.fromkeys(parse_betas(dimer_beta, "--dimer-beta").tolist()))
-    tolerance = Caller.COMMAND.tolerance(tolerance)
-    if panels and not figure:
+    betas = joined_couplings(beta, "--beta") if beta else None
+    dimer_betas = distinct_dimer_betas(joined_couplings(dimer_beta, "--dimer-beta"), betas)
+    tolerance, threads = Caller.COMMAND.tolerance(tolerance), Caller.COMMAND.threads(threads)
+    if panels and not output:
         raise InputError("--panel chooses the panels of a figure; add --plot FILE")
-    if figure:
-        figures.require_drawable(figure)
-    regions = [path for path in paths if names_a_region(path)]
+    if output:
+        figures.require_drawable(output)
+    names = [path for path in paths if names_a_region(path)]
     # The plane has no keys, so beside other regions the settings are for those.
-    beside = {Path("plane"): ()} if len(regions) > 1 else {}
-    specs = {path: read_spec(path, beside.get(path, settings), may_be_the_plane=True) for path in regions}
+    beside = {Path("plane"): ()} if len(names) > 1 else {}
+    specs = {path: read_spec(path, beside.get(path, settings), may_be_the_plane=True) for path in names}
+    regions = [spec.region for spec in specs.values()]
     if not specs and (settings or tolerance):
         raise InputError("--set and --tolerance are for a region, and these are results; leave them out")
-    if figure:
+    if output:
         for spec in specs.values():
-            spec.require_not_a_source(figure, "name the figure otherwise")
+            spec.require_not_a_source(output, "name the figure otherwise")
     results = pooled((storage.named_result(path) for path in paths if path not in specs), relative=True)
+    if regions and not results.found:
+        figures.require_panels_of(regions, panels)
     pairs = [(result, each) for result in (results.found if specs else results.required()) for each in dimer_betas]
-    of_results, of_regions = [thermodynamics(result, betas, each) for result, each in pairs], []
-    with Progress() as progress:
-        do = on_threads(Caller.COMMAND.threads(threads), progress.show_tasks)
-        for spec in specs.values():
-            of_regions += region_thermodynamics(spec.region, betas, dimer_betas, tolerance, do)
-    if figure:
-        curves = [
-            thermodynamics(result, figures.smooth_betas(found), each)
-            for (result, each), found in zip(pairs, of_results, strict=True)
-        ]
-        figures.save(figures.thermo([*curves, *of_regions], panels), figure)
-    print_thermo([*of_results, *of_regions], results.left_out, form, is_drawn=bool(figure))
-    if strict and (results.left_out or any(found.warnings for found in [*of_results, *of_regions])):
+    with stoppable(threads) as (do, progress):
+        of_results = [thermodynamics(result, betas, each) for result, each in do.parts(pairs)]
+        with progress:
+            of_regions = scan_regions(regions, betas, dimer_betas, tolerance, do)
+        is_drawn, warnings = False, [*results.left_out, *[UNFINISHED] * do.was_cut_short]
+        try:
+            if output and do.was_cut_short:
+                tell_not_drawn(output)
+            elif output:
+                curves = [
+                    thermodynamics(result, figures.smooth_betas(found), each)
+                    for (result, each), found in zip(pairs, of_results, strict=True)
+                ]
+                figures.save(figures.thermo([*curves, *of_regions], panels), output)
+                is_drawn = True
+        finally:  # A figure that fails must not cost the values.
+            print_thermo([*of_results, *of_regions], warnings, form, is_drawn)
+    if strict and (warnings or any(found.warnings for found in [*of_results, *of_regions])):
         raise click.exceptions.Exit(WARNED)

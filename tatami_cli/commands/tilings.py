@@ -5,36 +5,40 @@ from pathlib import Path
 
 import click
 
+from tatami_cli import limits
 from tatami_cli.commands import (
     FILE,
-    Command,
     dimer_beta_option,
-    memory_option,
     monomers_option,
+    output_option,
     set_option,
+    single_option,
     threads_option,
 )
 from tatami_cli.commands.draw import arrows_option, require_figure_for_arrows
 
 
-@click.command(cls=Command)
+@click.command()
 @click.argument("spec_path", metavar="SPEC", type=FILE)
 @click.option("--all", "every", is_flag=True, help="List them all, in a fixed order.")
-@click.option("--random", "draws", type=int, metavar="K", help="Draw K at random.")
-@click.option("--beta", type=float, metavar="B", help="With --random: draw from all tilings, by exp(-B N).")
+@single_option("--random", "draws", type=int, metavar="K", help="Draw K at random.")
+@single_option("--beta", type=float, metavar="B", help="With --random: draw from all tilings, by exp(-B N).")
 @dimer_beta_option
-@click.option("--seed", type=int, metavar="S", help="Of --random. By default it is drawn.")
+@single_option("--seed", type=int, metavar="S", help="Of --random. By default it is drawn.")
 @monomers_option
 @click.option("--distinct", is_flag=True, help="With --all: only one of those that are rotations or reflections.")
-@click.option(
+@single_option(
     "--format", "form", type=click.Choice(["table", "jsonl"], case_sensitive=False), default="table",
     help="Pictures for people (the default), or a line of JSON for each tiling.",
 )  # fmt: skip
-@click.option("-o", "--output", type=FILE, help="A sheet of them as .svg, .png or .pdf, in place of the pictures.")
+@output_option("A sheet of them as .svg, .png or .pdf, in place of the pictures.")
 @arrows_option
 @set_option
 @threads_option
-@memory_option
+@single_option(
+    "--max-memory", type=float, metavar="GB",
+    help=f"Stop rather than use more: by default {limits.EXACT_GB:g}, or with weights what the machine has.",
+)  # fmt: skip
 def tilings(
     spec_path: Path,
     every: bool,
@@ -49,7 +53,7 @@ def tilings(
     arrows: bool,
     settings: tuple[str, ...],
     threads: int | None,
-    max_memory: float,
+    max_memory: float | None,
 ) -> None:
     """List the tatami tilings, or draw some at random.
 
@@ -83,7 +87,8 @@ def tilings(
     selection = Selection.checked(Caller.COMMAND, random=draws, seed=seed, distinct=distinct)
     couplings = one_coupling("--beta", inf if beta is None else beta, True), one_coupling("--dimer-beta", dimer_beta)
     selection = selection.weighted(Caller.COMMAND, *couplings, monomers)
-    request = Request.checked(Caller.COMMAND, monomers=monomers, threads=threads, max_memory_gb=max_memory)
+    gigabytes = limits.EXACT_GB if max_memory is None else max_memory
+    request = Request.checked(Caller.COMMAND, monomers=monomers, threads=threads, max_memory_gb=gigabytes)
     if output and form == "jsonl":
         raise InputError("-o is for a figure; for JSON in a file, use > FILE")
     if arrows:
@@ -112,14 +117,16 @@ def tilings(
         # A figure and a terminal get only the first few, so there is no long way to report.
         report = silence if output or sys.stdout.isatty() else progress.show
         if numbered:
-            listed = Listed(selection.batches(numbered, report))
+            listed = Listed(selection.batches(numbered, report), region, draws or numbered.total)
         else:
             do = on_threads(request.job.threads, progress.show_tasks)
-            listed = Listed(boltzmann_draws(region, *couplings, draws or 0, selection.seed or 0, do, report))
+            with Caller.COMMAND.within_memory(max_memory):
+                batches = boltzmann_draws(region, *couplings, draws or 0, selection.seed or 0, do, report)
+            listed = Listed(batches, region, draws or 0)
             progress.clear()
         if output:
             draw_tilings(region, listed, output, arrows, "tatami tiling" if selection.beta == inf else "tiling")
         else:
             print_tilings(region, listed, form, with_n=beta is not None or selection.is_weighted)
     if distinct and total:
-        listed.tell_distinct(region, total)
+        listed.tell_distinct()

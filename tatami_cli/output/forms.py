@@ -37,10 +37,15 @@ def decimals_for(error: float) -> int:
     return min(12, max(0, 1 - floor(log10(error))))
 
 
+def _fixed(value: float, decimals: int) -> str:
+    """Write so many decimals, and no minus sign before a zero."""
+    return f"{round(float(value), decimals) + 0.0:.{decimals}f}"
+
+
 def with_error(value: float, error: float | None) -> str:
     if not error or isnan(error):
-        return f"{value:.6g}"
-    return f"{value:.{decimals_for(error)}f} +- {error:.{decimals_for(error)}f}"
+        return f"{value + 0.0:.6g}"
+    return f"{_fixed(value, decimals_for(error))} +- {error:.{decimals_for(error)}f}"
 
 
 def in_brackets(value: float, error: float, most_decimals: int = _EXACT_DECIMALS) -> str:
@@ -50,9 +55,9 @@ def in_brackets(value: float, error: float, most_decimals: int = _EXACT_DECIMALS
     if not isfinite(error):
         return f"{value:.3g}(?)"
     if error < 10**-most_decimals:
-        return f"{value:.{most_decimals}f}"
+        return _fixed(value, most_decimals)
     decimals = min(decimals_for(error), most_decimals)
-    return f"{value:.{decimals}f}({error * 10**decimals:.0f})"
+    return f"{_fixed(value, decimals)}({error * 10**decimals:.0f})"
 
 
 def count_text(level: Level) -> str:

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from tatami_cli.files import write_whole
 from tatami_cli.output import forms
 from tatami_cli.output.region import titled
-from tatami_cli.output.streams import emit, warn, write_file
+from tatami_cli.output.streams import emit, warn
 from tatami_cli.records.local import GRIDS, LocalMeans
 
 _SHADES = "·░▒▓█"
@@ -19,8 +20,8 @@ def print_map(found: LocalMeans, form: str, with_picture: bool) -> None:
     grids = {name: getattr(found, name).tolist() for name in GRIDS}
     if form == "csv":
         places = np.argwhere(found.region.mask).tolist()
-        rows = ({"x": x, "y": y} | {name: grids[name][y][x] for name in GRIDS} for y, x in places)
-        forms.emit_csv(["x", "y", *GRIDS], rows)
+        rows = ({"x": x, "y": y, "error": found.error} | {name: grids[name][y][x] for name in GRIDS} for y, x in places)
+        forms.emit_csv(["x", "y", *GRIDS, "error"], rows)
     elif form == "json":
         forms.emit_json(
             {
@@ -58,4 +59,4 @@ def _summary(found: LocalMeans) -> str:
 def save_arrays(found: LocalMeans, path: Path) -> None:
     archive = io.BytesIO()
     np.savez(archive, **{name: getattr(found, name) for name in [*GRIDS, "beta", "dimer_beta", "error"]})
-    write_file(path, archive.getvalue())
+    write_whole(path, archive.getvalue())

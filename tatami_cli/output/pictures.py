@@ -6,23 +6,34 @@ from pathlib import Path
 
 from tatami_cli.arrays import Grid
 from tatami_cli.errors import InputError
+from tatami_cli.files import write_whole
 from tatami_cli.geometry.region import Region
 from tatami_cli.output import drawing, forms, tiling
 from tatami_cli.output.region import titled
-from tatami_cli.output.streams import emit, printable, tell, write_file
+from tatami_cli.output.streams import emit, printable, tell
 
 
 def is_text(output: Path | None) -> bool:
     return not output or output.suffix.lower() == ".txt"
 
 
-def draw_region(region: Region, output: Path | None) -> None:
+def _write_text(path: Path, text: str, overwrite: bool) -> None:
+    """Keep a file whose text differs, since a mask is there to be edited."""
+    if overwrite or not path.is_file():
+        write_whole(path, text.encode())
+        return
+    with path.open(encoding="utf-8-sig", errors="replace") as old:
+        if old.read(len(text) + 1) != text:
+            raise InputError(f"{path} holds another text, and is kept; add --overwrite, or name another file with -o")
+
+
+def draw_region(region: Region, output: Path | None, overwrite: bool) -> None:
     """As text it is a mask, to which one can add placed tiles."""
     mask = "".join(line + "\n" for line in region.lines())
     if not output:
         emit(mask)
     elif is_text(output):
-        write_file(output, mask.encode())
+        _write_text(output, mask, overwrite)
     else:
         drawing.save(drawing.Sheet.of_region(region, titled(region)), output)
     for line in [f"Region: {titled(region)}.", *region.notes]:
@@ -30,8 +41,8 @@ def draw_region(region: Region, output: Path | None) -> None:
 
 
 def draw_given(
-    region: Region, tilings: Sequence[Grid], output: Path | None, arrows: bool, numbers: Sequence[int] = (),
-    where: str = "",
+    region: Region, tilings: Sequence[Grid], output: Path | None, overwrite: bool, arrows: bool,
+    numbers: Sequence[int] = (), where: str = "",
 ) -> None:  # fmt: skip
     """`numbers` are their places in a list, and `where` ends their captions."""
     if arrows and not region.lattice.has_two_colours:
@@ -52,7 +63,7 @@ def draw_given(
         for each, caption in zip(tilings, captions, strict=True)
     )
     if output:
-        write_file(output, text.encode())
+        _write_text(output, text, overwrite)
     else:
         emit(text)
     if not tiling.fits_in_lines(region, columns):

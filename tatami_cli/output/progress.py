@@ -1,13 +1,15 @@
 """A live bar on a terminal; in a log, plain lines that grow rarer."""
 
-import os
 import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-from rich import progress
 from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
 
 from tatami_cli.output.forms import duration
 from tatami_cli.output.streams import tell
@@ -16,6 +18,13 @@ from tatami_cli.tasks import TaskNews
 _REDRAW_SECONDS = 0.1
 _FIRST_LOG_SECONDS = 10
 _LONGEST_SILENCE = 3600
+_BAR_COLUMNS = 16
+
+
+class _Console(Console):
+    def show_cursor(self, show: bool = True) -> bool:
+        """Never hide the cursor, since after Ctrl-Z or a kill nobody would bring it back."""
+        return False
 
 
 @dataclass
@@ -40,8 +49,8 @@ class Progress:
     def __init__(self) -> None:
         self._began = self._shown = time.monotonic()
         self._task: _Task | None = None
-        self._bar: progress.Progress | None = None
-        self._live = bool(sys.stderr) and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._bar: Live | None = None
+        self._console = _Console(stderr=True, force_terminal=bool(sys.stderr) and sys.stderr.isatty())
 
     def __enter__(self) -> "Progress":
         return self
@@ -62,39 +71,42 @@ class Progress:
             self._task = _Task(name, now, done, done)
         task = self._task
         task.advance(done, total)
-        pause = (
-            _REDRAW_SECONDS if self._live else min(max(_FIRST_LOG_SECONDS, self._shown - self._began), _LONGEST_SILENCE)
-        )
-        if now - self._shown < pause:
+        if not self._is_due():
             return
-        self._shown = now
         notes = [f"{task.share:.0%}"] if total else []
         if total and done > task.first:
             notes.append(f"{duration((total - done) * (now - task.since) / (done - task.first))} left")
-        text = ", ".join(filter(None, [*notes, note]))
-        if self._live:
-            with suppress(OSError):  # the terminal may have hung up
-                self._draw(name, task.share, 1 if total else None, text)
-        else:
-            tell(f"{name}: {text}")
+        self._put(name, task.share if total else None, [*notes, note])
 
     def show_tasks(self, news: TaskNews) -> None:
-        """With no bar, since each may take several times as long as another."""
-        place = f"{news.done} of {news.total} done, " if news.total > 1 else ""
-        self.show(news.task.name, 0, None, f"{place}{news.task.note}, step {news.steps:,}")
+        """Show the whole job, whose rounds of tasks follow each other. A run has no outlook, and shows its steps."""
+        if not news.outlook:
+            place = f"{news.done} of {news.total} done, " if news.total > 1 else ""
+            self.show(news.task.name, 0, None, f"{place}{news.task.note}, step {news.steps:,}")
+        elif self._is_due():
+            done, share, seconds = news.outlook
+            place = f"{share:.0%}" if share else f"{done:,} done" if done else ""
+            left = "" if seconds is None else f"about {duration(seconds)} left"
+            self._put(news.task.name, share, [place, left, news.task.note])
 
-    def _draw(self, name: str, done: float, total: float | None, text: str) -> None:
-        if not self._bar:
-            self._bar = progress.Progress(
-                progress.TextColumn("{task.fields[name]}", markup=False),
-                progress.BarColumn(16),
-                progress.TextColumn("{task.fields[note]}", markup=False),
-                console=Console(stderr=True, no_color=bool(os.environ.get("NO_COLOR"))),
-                transient=True,
-                auto_refresh=False,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            )
-            self._bar.add_task("", total=None, name=name, note=text)
-            self._bar.start()
-        self._bar.update(self._bar.task_ids[0], completed=done, total=total, name=name, note=text, refresh=True)
+    def _is_due(self) -> bool:
+        pause = min(max(_FIRST_LOG_SECONDS, self._shown - self._began), _LONGEST_SILENCE)
+        return time.monotonic() - self._shown >= (_REDRAW_SECONDS if self._console.is_interactive else pause)
+
+    def _put(self, name: str, share: float | None, notes: list[str]) -> None:
+        """Draw the bar, which pulses if it has no `share`, or write a line of the log."""
+        self._shown, text = time.monotonic(), ", ".join(filter(None, notes))
+        if not self._console.is_interactive:
+            tell(f"{name}: {text}")
+            return
+        line = Table.grid(padding=(0, 1))
+        bar = ProgressBar(None if share is None else 1, share or 0, _BAR_COLUMNS)
+        line.add_row(Text(name), bar, Text(text, no_wrap=True))
+        with suppress(OSError):  # the terminal may have hung up
+            if not self._bar:
+                self._bar = Live(
+                    console=self._console, transient=True, auto_refresh=False, redirect_stdout=False,
+                    redirect_stderr=False,
+                )  # fmt: skip
+                self._bar.start()
+            self._bar.update(line, refresh=True)

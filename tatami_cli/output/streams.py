@@ -3,48 +3,33 @@
 import io
 import os
 import re
-import select
 import signal
 import sys
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
-from typing import Any
 
 from tatami_cli.errors import TatamiError, TatamiWarning
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _ASCII = str.maketrans("─░│●" + "┌┐└┘├┤┬┴┼╴╵╶╷", "-#|*" + "+" * 13)
-_STDOUT = 1
 
 
-class _WholeWriter(io.RawIOBase):
-    """Standard output that takes every byte, or fails. Python's own drops the rest of a short write if unbuffered."""
+class _CheckedOutput(io.TextIOWrapper):
+    """Standard output that is flushed at each write, so that a failure is that of the command."""
 
-    def writable(self) -> bool:
-        return True
-
-    def fileno(self) -> int:
-        return _STDOUT
-
-    def isatty(self) -> bool:
-        return os.isatty(_STDOUT)
-
-    def write(self, content: Any) -> int:
-        rest = memoryview(content)
+    def write(self, text: str) -> int:
         try:
-            while rest:
-                try:
-                    rest = rest[os.write(_STDOUT, rest) :]
-                except BlockingIOError:  # another program has made the pipe non-blocking
-                    select.select([], [_STDOUT], [])
-            os.close(os.dup(_STDOUT))  # NFS reports a full disk only when a descriptor is closed
-        except BrokenPipeError:
-            sys.exit(128 + signal.SIGPIPE)
+            super().write(text)
+            self.flush()
+            os.close(os.dup(self.fileno()))  # NFS reports a full disk only when a descriptor is closed
         except OSError as error:
+            with suppress(OSError):
+                self.close()  # Else Python would try the rest again as it exits.
+            if isinstance(error, BrokenPipeError):
+                sys.exit(128 + signal.SIGPIPE)
             raise TatamiError(f"cannot write the result: {error.strerror}") from None
-        return len(content)
+        return len(text)
 
 
 class _Closed(io.TextIOBase):
@@ -59,7 +44,11 @@ def take_over_streams() -> None:
     if sys.stdout is None:
         sys.stdout = _Closed()
     elif sys.__stdout__ and sys.stdout is sys.__stdout__:
-        sys.stdout = io.TextIOWrapper(_WholeWriter(), sys.__stdout__.encoding, "backslashreplace", write_through=True)
+        descriptor = sys.__stdout__.fileno()
+        os.set_blocking(descriptor, True)  # Another program may have left the pipe otherwise.
+        # A buffer retries a short write, whose rest Python's own stream drops under PYTHONUNBUFFERED.
+        buffer = os.fdopen(descriptor, "wb", closefd=False)
+        sys.stdout = _CheckedOutput(buffer, sys.__stdout__.encoding, "backslashreplace")
     told: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
@@ -91,17 +80,3 @@ def emit(text: str) -> None:
     if not sys.stdout.encoding.lower().startswith("utf"):
         text = text.translate(_ASCII)
     sys.stdout.write(text)
-
-
-def write_file(path: Path, content: bytes) -> None:
-    """A figure or a drawing. One that cannot be written whole is not left behind."""
-    opened = False
-    try:
-        with path.open("wb") as file:
-            opened = True
-            file.write(content)
-    except OSError as error:
-        if opened and path.is_file():
-            with suppress(OSError):
-                path.unlink()
-        raise TatamiError(f"cannot write {path}: {error.strerror}") from None

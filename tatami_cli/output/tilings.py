@@ -25,15 +25,17 @@ from tatami_cli.records.counts import digits
 _MOST_ON_A_TERMINAL, _MOST_TERMINAL_CELLS, _MOST_TERMINAL_ROWS = 200, 80_000, 100
 _MOST_TO_GO_THROUGH = 100_000  # unseen, only to count those that are distinct
 _MOST_ON_A_SHEET, _MOST_SHEET_CELLS = 500, 300_000
-
-Batches = Iterable[Grid]  # each [tiling, 2, y, x]
+_MOST_LISTED_CELLS = 1e10  # of all the tilings in a list that is worth advising; these take about two hours
+_TOO_MANY = "there are too many to list, so take a sample with --random K"
 
 
 class Listed:
-    """Batches that count their tilings as they pass."""
+    """Batches of tilings, each [tiling, 2, y, x], that are counted as they pass."""
 
-    def __init__(self, batches: Iterator[Grid]) -> None:
-        self._batches, self._passed, self._ended = batches, 0, False
+    def __init__(self, batches: Iterator[Grid], region: Region, total: int) -> None:
+        """`total` counts all that the list goes through, also those that are not distinct."""
+        self._batches, self._region, self._total, self._passed, self._ended = batches, region, total, 0, False
+        self._can_be_finished = total * region.mask.size <= _MOST_LISTED_CELLS
 
     def __iter__(self) -> Iterator[Grid]:
         for batch in self._batches:
@@ -41,17 +43,29 @@ class Listed:
             yield batch
         self._ended = True
 
-    def tell_distinct(self, region: Region, total: int) -> None:
+    def first(self, most: int, where: str, way_to_all: str) -> Iterator[Grid]:
+        """Yield batches of so many tilings in all, and warn if there are more."""
+        left = most
+        for batch in self:
+            if left:
+                yield batch[:left]
+            if len(batch) > left:
+                cure = f"for all, {way_to_all}" if self._can_be_finished else _TOO_MANY
+                warn([f"Only the first {counted(most, 'tiling')} went {where}; {cure}."])
+                return
+            left -= len(batch)
+
+    def tell_distinct(self) -> None:
         """Their number is known only at the end of the list, which a terminal or a figure may not have reached."""
-        if total <= _MOST_TO_GO_THROUGH:
+        if self._total <= _MOST_TO_GO_THROUGH:
             for _ in self:
                 pass
         if self._ended:
-            which = " that keep the placed tiles where they are" if region.placed else ""
+            which = " that keep the placed tiles where they are" if self._region.placed else ""
             tell(f"Up to rotations and reflections{which}, that is {counted(self._passed, 'distinct tiling')}.")
         else:
-            least = _number(-(-total // SYMMETRIES))
-            tell(f"At least {least} are distinct; to count them, send the whole list to a file.")
+            cure = "; to count them, send the whole list to a file" if self._can_be_finished else ""
+            tell(f"At least {_number(-(-self._total // SYMMETRIES))} are distinct{cure}.")
 
 
 def _number(number: int) -> str:
@@ -90,18 +104,8 @@ def _as_json(region: Region, batch: Grid, with_n: bool) -> Iterator[dict[str, ob
         yield each._asdict() | ({"N": n} if with_n else {}) | common
 
 
-def _first(batches: Batches, most: int, where: str, cure: str) -> Iterator[Grid]:
-    left = most
-    for batch in batches:
-        if left:
-            yield batch[:left]
-        if len(batch) > left:
-            warn([f"Only the first {counted(most, 'tiling')} went {where}; {cure}."])
-            return
-        left -= len(batch)
-
-
-def print_tilings(region: Region, batches: Batches, form: str, with_n: bool = False) -> None:
+def print_tilings(region: Region, listed: Listed, form: str, with_n: bool = False) -> None:
+    batches: Iterable[Grid] = listed
     if sys.stdout.isatty():
         height, width = region.mask.shape
         if width > forms.columns() or height > _MOST_TERMINAL_ROWS:
@@ -109,7 +113,7 @@ def print_tilings(region: Region, batches: Batches, form: str, with_n: bool = Fa
                 warn([f"A tiling of {width}x{height} is too large for this terminal; add -o tilings.svg, or > FILE."])
             return
         most = max(1, min(_MOST_ON_A_TERMINAL, _MOST_TERMINAL_CELLS // region.mask.size))
-        batches = _first(batches, most, "to the terminal", "for all, add > FILE or | less")
+        batches = listed.first(most, "to the terminal", "add > FILE or | less")
     if form == "jsonl":
         for batch in batches:
             emit("".join(json.dumps(each) + "\n" for each in _as_json(region, batch, with_n)))
@@ -129,13 +133,10 @@ def most_on_a_sheet(region: Region) -> int:
     return max(1, min(_MOST_ON_A_SHEET, _MOST_SHEET_CELLS // region.mask.size))
 
 
-def draw_tilings(region: Region, batches: Batches, path: Path, arrows: bool, kind: str = "tatami tiling") -> None:
-    most = most_on_a_sheet(region)
-    tilings = list(
-        chain.from_iterable(_first(batches, most, "into the figure", "for all, use --format jsonl in place of -o"))
-    )
-    if tilings:
-        title = f"{titled(region)}: {counted(len(tilings), kind)}"
-        drawing.save(drawing.Sheet.of(region, tilings, title, arrows, range(1, len(tilings) + 1)), path)
-    else:
-        tell(f"There is nothing to draw, so {path} was not written.")
+def draw_tilings(region: Region, listed: Listed, path: Path, arrows: bool, kind: str = "tatami tiling") -> None:
+    batches = listed.first(most_on_a_sheet(region), "into the figure", "use --format jsonl in place of -o")
+    if not (tilings := list(chain.from_iterable(batches))):
+        older = ", and the file of that name is an older one" if path.is_file() else ""
+        raise TatamiError(f"there is nothing to draw, so {path} was not written{older}")
+    title = f"{titled(region)}: {counted(len(tilings), kind)}"
+    drawing.save(drawing.Sheet.of(region, tilings, title, arrows, range(1, len(tilings) + 1)), path)

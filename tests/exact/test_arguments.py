@@ -53,7 +53,7 @@ def test_where_there_is_none_the_fewest_are_named(tatami):
     ("command", "cause"),
     [
         ("tilings 4x4 --all --monomers 0..6", "--monomers takes one whole number"),
-        ("exact 4x4 --max-n 0..2", "--max-n takes one whole number"),
+        ("exact 4x4 --max-n 0..2", "'--max-n': '0..2' is not a valid integer"),
         ("exact 4x4 --each region.size=0..8 --set region.boundary=torus", "--each"),
         ("exact 4x4 --format bfile", "needs a sequence"),
     ],

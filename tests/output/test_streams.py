@@ -22,9 +22,21 @@ def test_a_short_write_fails(tatami, command):
         assert "cannot write" in tatami(*words, stdout=out, env=environment, preexec_fn=full_disk, code=1).err
 
 
-def test_half_a_drawing_is_not_left_behind(tatami):
-    tatami("draw", RUN, "-o", "half.txt", env={"PYTHONDONTWRITEBYTECODE": "1"}, preexec_fn=full_disk, code=1)
-    assert tatami.files == {"spec.toml"}
+@pytest.mark.parametrize(
+    "command",
+    [
+        "draw RUN -o old.txt --overwrite",
+        "draw 21x21 -o old.svg",
+        "map 3x3 --beta 1 -o old.npz",
+        "tilings 2x2 --all -o old.svg",
+    ],
+)
+def test_a_file_that_cannot_be_written_whole_leaves_the_old_one(tatami, command):
+    words = [RUN if word == "RUN" else word for word in command.split()]
+    (old := tatami.folder / words[words.index("-o") + 1]).write_text("precious")
+    failed = tatami(*words, env={"PYTHONDONTWRITEBYTECODE": "1"}, preexec_fn=full_disk, code=1)
+    assert f"cannot write {old.name}" in failed.err
+    assert old.read_text() == "precious" and tatami.files == {"spec.toml", old.name}
 
 
 def test_a_pipe_that_does_not_block_gets_everything(tatami):
