@@ -11,7 +11,7 @@ from tatami_cli.contraction.contractor import Contractor
 from tatami_cli.contraction.draws import Draws
 from tatami_cli.contraction.local import chances
 from tatami_cli.contraction.network import Bulk
-from tatami_cli.contraction.sampled import sampled_chances, sampled_totals
+from tatami_cli.contraction.sampled import Sampled, sampled_chances, sampled_totals
 from tatami_cli.contraction.sweep import TooCostlyError, most_bytes
 from tatami_cli.contraction.table import HOT_TOLERANCE, find_levels, first_hot_level, levels_from
 
@@ -21,6 +21,7 @@ __all__ = [
     "Contractor",
     "Corrected",
     "Draws",
+    "Sampled",
     "TooCostlyError",
     "chances",
     "exact_draws",

@@ -27,7 +27,7 @@ from tatami_cli.errors import InputError
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.ladder import ORDERING_BETA
-from tatami_cli.tasks import CarryOut, Stepped, Task, one_by_one
+from tatami_cli.tasks import CarryOut, Stepped, Task, is_cut_short, one_by_one
 
 _FIRST_CUTOFF, _FIRST_COMPLEX_CUTOFF, _LAST_CUTOFF = 3e-4, 5e-3, 1e-15
 _CUTOFFS_PER_DECADE = 6  # they are round, so that a second request finds the trials of the first
@@ -87,6 +87,10 @@ class Contractor:
     def least_work(self) -> float:
         """The work of the cheapest contraction, in which no bond grows."""
         return least_work(self.network, Point(0))
+
+    @property
+    def is_stopped(self) -> bool:
+        return is_cut_short(self._carry_out)
 
     def require_memory(self) -> None:
         if (least := stored_bytes(self.network)) > most_bytes():

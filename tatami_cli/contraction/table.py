@@ -95,7 +95,7 @@ def _invert_and_mend(nodes: Nodes, far_sides: FarSides, tolerances: Floats, spar
             levels.fall_back_on(settled, tolerances)
         settled, trusted_since = levels.within(tolerances), nodes.distrusts
         wanting = np.where(levels.wanting(tolerances), tolerances, inf)
-        is_enough = (wanting < inf).sum() <= spare or not rounds_left
+        is_enough = (wanting < inf).sum() <= spare or not rounds_left or nodes.contractor.is_stopped
         if is_enough or not _mend(nodes, far_sides, _shortfalls(circles, far_sides, wanting)):
             break
     return levels

@@ -9,6 +9,7 @@ import numpy as np
 
 from tatami_cli.arrays import Floats, Grid
 from tatami_cli.contraction.network import HAS_NEW, HAS_OLD, Network, column_weights, moves_by_kind, weight_of_monomers
+from tatami_cli.contraction.sweep import most_bytes
 from tatami_cli.geometry.diagonals import Link, Tile
 from tatami_cli.geometry.lattice import mirror_image
 
@@ -26,7 +27,8 @@ class Uncut:
         sites = np.add.reduceat(HAS_NEW[diagonals.columns], diagonals.starts[:-1], dtype=int)
         widths = np.maximum(sites, np.append(0, sites[:-1])).clip(max=100) + 1
         ln_range = widths.max() * ((abs(beta) if beta < np.inf else 0) + abs(network.dimer_beta) / 2)
-        return bool(np.diff(diagonals.starts) @ 3.0**widths <= _MOST_ENTRIES and ln_range <= _MOST_LN_RANGE)
+        most_entries = min(_MOST_ENTRIES, most_bytes() / np.float64().itemsize)
+        return bool(np.diff(diagonals.starts) @ 3.0**widths <= most_entries and ln_range <= _MOST_LN_RANGE)
 
     def __init__(self, network: Network, beta: float) -> None:
         self._diagonals = diagonals = network.near

@@ -20,7 +20,7 @@ from tatami_cli.geometry.region import Region
 from tatami_cli.physics.canonical import Canonical
 from tatami_cli.records.counts import Counts
 from tatami_cli.records.thermo import Row, Thermodynamics, Value
-from tatami_cli.tasks import CarryOut, Stepped, Task, result_of
+from tatami_cli.tasks import CarryOut, Stepped, Task, in_parts, result_of
 
 _USUAL_BETAS = np.arange(21) / 4  # across the transition, in one screen
 _EXACT_WORK = 3e8  # a few seconds
@@ -51,15 +51,15 @@ def region_thermodynamics(
         return table_if_cheap(region, _EXACT_WORK, Job(None, True, 1, most_bytes(), lambda *_: stepped()))
 
     if table := result_of(do, "counting", "every level, exactly", count):
-        rows = [list(_exact_rows(table, betas, dimer_beta)) for dimer_beta in dimer_betas]
+        rows = [list(_exact_rows(table, betas, dimer_beta)) for dimer_beta in in_parts(do, dimer_betas)]
     else:
-        rows = [_Surface(region, dimer_beta, tolerance, len(betas), do).rows(betas) for dimer_beta in dimer_betas]
+        rows = [_Surface(region, each, tolerance, len(betas), do).rows(betas) for each in in_parts(do, dimer_betas)]
     if not any(row.ln_Z.error < inf for own in rows for row in own):
         raise TatamiError(
             f"no contraction of the {region} that is within reach converges at these couplings; try couplings nearer "
             "to 0, or sample it with `tatami run`"
         )
-    return [Thermodynamics.of_rows(region, *each, tolerance) for each in zip(dimer_betas, rows, strict=True)]
+    return [Thermodynamics.of_rows(region, *each, tolerance) for each in zip(dimer_betas, rows, strict=False)]
 
 
 def _exact_rows(table: Counts, betas: Floats, dimer_beta: float) -> Iterator[Row]:
@@ -152,6 +152,6 @@ class _Surface:
         for index, row in enumerate(rows):
             if row.ln_Z.error > max(_ROUGH, self._tolerance) or max(row.variance.error, row.dimers.error) == inf:
                 draw = partial(sampled_totals, lattice, row.beta, self._dimer_beta, self._tolerance, DRAWING_WORK)
-                tasks.append(Task("drawing", f"beta = {row.beta:g}", draw, enter=partial(enter, index)))
+                tasks.append(Task("drawing", f"beta = {row.beta:g}", draw, lambda: None, partial(enter, index)))
         self._do(tasks)
         return rows

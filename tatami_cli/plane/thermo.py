@@ -37,14 +37,16 @@ def plane_thermodynamics(
                 "solving",
                 f"beta = {point[0]:g}",
                 partial(solve, *point, tolerance),
+                abandon=lambda: None,
                 enter=partial(rows.__setitem__, point),
             )
             for point in points
         ]
     )
     return [
-        Thermodynamics.of_rows(Region.plane(), each, [rows[beta, each] for beta in betas.tolist()], tolerance)
+        Thermodynamics.of_rows(Region.plane(), each, own, tolerance)
         for each in dimer_betas
+        if (own := [rows[beta, each] for beta in betas.tolist() if (beta, each) in rows])
     ]
 
 

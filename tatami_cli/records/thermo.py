@@ -86,6 +86,7 @@ class Thermodynamics:
 
         betas = np.array([row.beta for row in rows])
         ln_z, energy, variance, dimers = map(columns, list(zip(*rows, strict=True))[1:5])
+        energy, variance = np.maximum([energy, variance], 0) + 0.0  # The sum turns -0.0 into 0.0.
         heat, of_dimers = betas**2 * variance, dimers if dimer_beta else np.nan_to_num(dimers)
         entropy = ln_z[0] + betas * energy[0] + dimer_beta * of_dimers[0]
         entropy_err = ln_z[1] + abs(betas) * energy[1] + abs(dimer_beta) * of_dimers[1]

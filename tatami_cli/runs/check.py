@@ -1,22 +1,27 @@
 """The last step of a run: its cold end is held against a second method, which is sought if the table has none."""
 
+from collections.abc import Iterable
+from functools import partial
 from math import ceil
 
 import numpy as np
 
 from tatami_cli.checks import cold_end
 from tatami_cli.checks.standards import drifts_without_end
-from tatami_cli.contraction import Contractor, most_bytes
+from tatami_cli.contraction import Contractor, Sampled, most_bytes, sampled_totals
+from tatami_cli.ensemble.couplings import DRAWING_WORK
 from tatami_cli.exact.closed_forms import periodic_tatami
 from tatami_cli.exact.count import table_if_cheap
 from tatami_cli.exact.job import Job
 from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.counts import Contradiction, Counts, CuredByTime
+from tatami_cli.records.references import References
 from tatami_cli.records.run import Run
 from tatami_cli.results.estimate import estimate
 from tatami_cli.runs.references import COARSEST_BOUND, count_lowest
 from tatami_cli.runs.session import Session
 from tatami_cli.sampling.costs import RETRY_GROWTH, Costs
+from tatami_cli.table import logarithms
 from tatami_cli.tasks import Stepped, Task
 
 _MOST_RESTARTS = 2  # the first brings offers, and the second finer ones
@@ -52,7 +57,8 @@ def must_start_again(run: Run, counts: Counts) -> bool:
 
 
 def _count_or_contract(session: Session, work: float) -> None:
-    """The exact g(0) is the better check. Else ln Z serves, at a beta where the lowest level holds much of Z."""
+    """The exact g(0) is the better check. Else ln Z serves, at a beta where the lowest level holds much of Z. It
+    comes from a contraction, or from draws if that has no bound."""
     run, references = session.run, session.run.references
     count_lowest(session, work if run.phases.one_may_be_missed else work / RETRY_GROWTH**2, levels=1)
     first_beta = cold_end.first_cold_beta(run)
@@ -60,8 +66,25 @@ def _count_or_contract(session: Session, work: float) -> None:
         return
     contractor = Contractor(run.spec.region, work, session.carry_out, references.notes)
     beta = min(ceil(2 * first_beta) / 2, float(run.ladder.betas[-1]))
-    found = contractor.ln_z({beta: min(Costs(run.spec, run.ladder).error, COARSEST_BOUND) / 2})
-    references.anchors = sorted([*references.anchors, *(each for each in found if each.ln_z_err <= COARSEST_BOUND)])
+    contractor.hold_to(logarithms(references.counts))
+    tolerance = min(Costs(run.spec, run.ladder).error, COARSEST_BOUND) / 2
+
+    def enter(anchors: Iterable[Anchor]) -> None:
+        references.anchors = sorted(
+            [*references.anchors, *(each for each in anchors if each.ln_z_err <= COARSEST_BOUND)]
+        )
+
+    def enter_drawn(drawn: Sampled | None) -> None:
+        enter([Anchor(beta, *drawn.ln_z)] if drawn else [])
+
+    enter(contractor.ln_z({beta: tolerance}))
+    if not _has_a_check(run):
+        draw = partial(sampled_totals, run.spec.region.lattice, beta, 0, 0.9 * COARSEST_BOUND, max(work, DRAWING_WORK))
+        session.carry_out([Task("checking", "by draws", draw, partial(_give_up, references), enter_drawn)])
+
+
+def _give_up(references: References) -> None:
+    references.is_checked = True
 
 
 def _count_the_whole_table(session: Session, work: float) -> None:
@@ -71,14 +94,11 @@ def _count_the_whole_table(session: Session, work: float) -> None:
     def count(stepped: Stepped) -> Counts | None:
         return table_if_cheap(region, work, Job(None, False, 1, most_bytes(), lambda *_: stepped()))
 
-    def give_up() -> None:
-        references.is_checked = True
-
     tables: list[Counts | None] = []
     if region.rim.wraps and (known := periodic_tatami(region)):
         references.counts[0] = known
     else:
-        session.carry_out([Task("checking", "by an exact count", count, give_up, tables.append)])
+        session.carry_out([Task("checking", "by an exact count", count, partial(_give_up, references), tables.append)])
     for table in filter(None, tables):
         assert table.N is not None and table.integers
         beta, lowest_seen = float(run.ladder.betas[-1]), run.histograms.levels[0] // run.histograms.ranges.m

@@ -43,6 +43,7 @@ def find_references(session: Session) -> None:
     count_lowest(session, work / 2, levels=2)
 
     contractor = Contractor(region, work, session.carry_out, known.notes)
+    contractor.hold_to(logarithms(known.counts))
     given = run.ladder.betas.tolist() if run.measured else run.spec.ladder.couplings or (-inf, inf)
     hottest, coldest, hot_work = given[0], given[-1], _HOT_WORK * contractor.least_work
     has_levels = lattice.n_max >= _FEWEST_LEVELS and hottest < 0 and (run.spec.target_error or work >= hot_work / 2)

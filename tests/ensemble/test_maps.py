@@ -174,7 +174,7 @@ def test_the_command_map(tatami):
     assert set(document) == {"region", "beta", "dimer_beta", "error", "warnings", *GRIDS}
     assert (document["beta"], document["monomer"][0][1], document["east"][0][3]) == ("inf", 1, None)
     rows = list(csv.DictReader(tatami("map", "ell.txt", "--beta", "inf", "--format", "csv").out.splitlines()))
-    assert list(rows[0]) == ["x", "y", *GRIDS] and len(rows) == 11
+    assert list(rows[0]) == ["x", "y", *GRIDS, "error"] and len(rows) == 11
     assert all(float(row["south"]) == document["south"][int(row["y"])][int(row["x"])] for row in rows)
     assert "good to" in tatami("map", "ell.txt", "--beta", "inf", "-o", "map.npz").out
     assert np.load(tatami.folder / "map.npz")["east"][1].tolist() == document["east"][1]
