@@ -28,6 +28,10 @@ class UnreadableRunError(TatamiError):
         return "; ".join(self.args)
 
 
+class ChangedFileError(TatamiError):
+    """Another writer has changed a run's file, so no later save may replace it either."""
+
+
 class Interrupted(BaseException):
     """Ctrl-C has been dealt with, and the user has been told. All that is left is to die of it."""
 

@@ -3,7 +3,6 @@
 import errno
 import os
 import re
-import secrets
 import shutil
 import stat
 import zlib
@@ -32,6 +31,13 @@ def write_whole(path: Path, content: bytes, *, before_replacing: Callable[[], No
             _replace(Path(os.path.realpath(path)), content, before_replacing)
     except OSError as error:
         raise cannot_write(path, error) from None
+
+
+def file_to_write(name: str | os.PathLike[str]) -> Path:
+    """Return the name as a path. That would drop a last slash, so a name that says it is a folder is refused."""
+    if os.fspath(name).rpartition(os.sep)[2] in ("", ".", ".."):
+        raise InputError(f"{os.fspath(name)!r} names a folder; give the name of a file in it")
+    return Path(name)
 
 
 def cannot_write(path: Path, error: OSError) -> TatamiError:
@@ -73,7 +79,7 @@ def _is_special(path: Path) -> bool:
 
 def _replace(target: Path, content: bytes, before_replacing: Callable[[], None]) -> None:
     """Write a whole new file beside the old one, under a name that no other writer has, and rename it."""
-    temporary = hidden_beside(target, f"{secrets.token_hex(_TOKEN_BYTES)}.tmp")
+    temporary = hidden_beside(target, f"{os.urandom(_TOKEN_BYTES).hex()}.tmp")
     try:
         with temporary.open("xb") as file:
             if target.exists():

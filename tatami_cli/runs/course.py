@@ -4,13 +4,16 @@ Each step reads from the run's record what is left to do, so it does not matter 
 looks at the clock, so the seed and the chains fix every decision.
 """
 
+import os
 import time
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from pathlib import Path
 
 from tatami_cli import storage
-from tatami_cli.errors import InputError, TatamiError, UnreadableRunError, doubt
+from tatami_cli.errors import InputError, doubt
+from tatami_cli.files import require_writable
 from tatami_cli.records.run import Run, Stage
 from tatami_cli.records.spec import Spec
 from tatami_cli.runs.check import check
@@ -40,36 +43,29 @@ def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: 
     if not spec.region.lattice.area:
         raise InputError("every cell has a placed tile, so there is nothing to sample; use `tatami exact`")
     deadline = time.monotonic() + (spec.max_time or inf)
-    with storage.claim(path):
-        run = _stored_run(path) if path.exists() and not overwrite else new_run(spec, workers.threads)
+    with storage.claim(path) as file:
+        run = file.take_over(overwrite) or new_run(spec, workers.threads)
         old = run.spec
         if run.checkpoints:
             carry_on(run, spec)
         lacks_its_check = spec.check and not run.references.is_checked  # as in all finished files of release 1.1
-        if run.finished and not (lacks_its_check and _is_writable(path)):
+        if run.finished and not (lacks_its_check and _may_be_checked(file)):
             if old.region.as_section() != spec.region.as_section():  # a new label, say
-                storage.require_writable(path)
-                storage.save(replace(run, spec=replace(run.spec, check=old.check)), path)
+                file.save(replace(run, spec=replace(run.spec, check=old.check)))
             return run, True
-        storage.require_writable(path)
+        require_writable(file.path)
         if path.suffix.lower() in _SUFFIXES_OF_OTHER_FILES:
             doubt(f"{path} will be HDF5, like every run's file; tables come from `tatami reweight --format csv`.")
-        with Session(run, path, workers, deadline, observe) as session:
+        with Session(run, file, workers, deadline, observe) as session:
             _take_the_steps(session)
         return run, False
 
 
-def _stored_run(path: Path) -> Run:
-    try:
-        return storage.load(path)
-    except UnreadableRunError as error:
-        raise TatamiError(f"{error.fault}; choose another file with -o, or replace it with --overwrite") from None
-
-
-def _is_writable(path: Path) -> bool:
-    try:
-        storage.require_writable(path)
-    except InputError:
-        doubt(f"{path} is read-only, so its lowest levels stay unchecked; run a copy of it.")
-        return False
-    return True
+def _may_be_checked(file: storage.RunFile) -> bool:
+    """Whether a finished run could be saved again, which needs the rights to its file and to its folder."""
+    with suppress(InputError):
+        require_writable(file.path)
+        if os.access(file.path.parent, os.W_OK):
+            return True
+    doubt(f"{file.name} is read-only, so its lowest levels stay unchecked; run a copy of it.")
+    return False

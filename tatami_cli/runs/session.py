@@ -7,10 +7,9 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from math import inf
-from pathlib import Path
 
 from tatami_cli import machine, storage
-from tatami_cli.errors import InputError, doubt
+from tatami_cli.errors import ChangedFileError, InputError, TatamiError, doubt
 from tatami_cli.exact.top import top_of
 from tatami_cli.records.run import Run, Stage
 from tatami_cli.results.forecast import Forecast
@@ -23,6 +22,7 @@ _STRIDE_SECONDS = 0.1  # between two looks at signals, the clock and the display
 _GRACE_SECONDS = 1  # by which a task may outlast `max_time`, so that even the shortest one lets small tasks finish
 _SAVE_SECONDS = 60  # of work that a kill may cost
 _MOST_SAVING_SHARE = 0.015  # of the time; a large run saves itself more seldom
+_RETRY_SECONDS = 1  # after which a failed save is tried once more
 
 Observer = Callable[[Run, Forecast | TaskNews | None], None]
 
@@ -32,9 +32,10 @@ class _StoppedError(Exception):
 
 
 class Session:
-    def __init__(self, run: Run, path: Path, workers: Workers, deadline: float, observe: Observer) -> None:
-        self.run, self.workers, self._path, self._deadline, self._observe = run, workers, path, deadline, observe
+    def __init__(self, run: Run, file: storage.RunFile, workers: Workers, deadline: float, observe: Observer) -> None:
+        self.run, self.workers, self._file, self._deadline, self._observe = run, workers, file, deadline, observe
         self._save_seconds = _given_save_seconds()
+        self._last_save_took: float | None = None  # seconds; None before the first save, and after one that failed
         self._cpu_mark = time.process_time()
         self._stride = 1  # sweeps
         self._tally_waits = False
@@ -53,7 +54,7 @@ class Session:
         if self.run.checkpoints and len(self.run.checkpoints) != len(groups):
             raise damaged_checkpoint("it has another number of chains")
         self.workers.start(Share(spec, ladder, groups, self.run.checkpoints))
-        self._save()  # a file that cannot be written should fail now, not in a minute
+        self._save(is_first=True)  # a file that cannot be written should fail now, not in a minute
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
@@ -114,7 +115,7 @@ class Session:
     def _get_on(self) -> None:
         self._has_got_on = True
         if time.monotonic() >= self._next_save:
-            self._save()
+            self._save(may_fail=self._last_save_took is not None)
 
     def _collect(self) -> None:
         tallies = self.workers.drain()  # this also resets the counters of exchanges, which a warm-up moves too
@@ -122,16 +123,40 @@ class Session:
             self.run.histograms.add(tallies, self.run.ladder)
         self._tally_waits = False
 
-    def _save(self) -> None:
+    def _save(self, is_first: bool = False, may_fail: bool = False) -> None:
+        """Save the run, and plan the next save. One that `may_fail` leaves its work to that one, with a warning."""
         began, run, self._next_save = time.monotonic(), self.run, inf
         self._collect()
         run.checkpoints = self.workers.checkpoints()
         # The ranks keep in step, so each has used about as much as the first.
         run.cpu_seconds += (time.process_time() - self._cpu_mark) * self.workers.ranks
         self._cpu_mark = time.process_time()
-        storage.save(run, self._path)
-        pause = max(_SAVE_SECONDS, (time.monotonic() - began) / _MOST_SAVING_SHARE)
+        pause, took_before, self._last_save_took = float(_SAVE_SECONDS), self._last_save_took, None
+        try:
+            self._write()
+        except ChangedFileError as error:
+            if is_first:
+                raise InputError(f"{error}; wait for that to end, or choose another file with -o") from None
+            raise TatamiError(f"{error}; this run has stopped, and is saved in {self._file.save_beside(run)}") from None
+        except TatamiError as error:
+            if is_first:
+                raise
+            if not may_fail:
+                raise TatamiError(f"{error}; the same command resumes the run from its last save") from None
+            doubt(f"{error}; the run goes on, and will stop if its next save fails too.")
+        else:
+            self._last_save_took = time.monotonic() - began
+            # The quicker of two saves counts, or a disk that hung for ten minutes would put the next off by hours.
+            pause = max(pause, min(self._last_save_took, took_before or 0) / _MOST_SAVING_SHARE)
         self._next_save = time.monotonic() + (pause if self._save_seconds is None else self._save_seconds)
+
+    def _write(self) -> None:
+        """Try twice, since the last save of a run has no next one to make up for it."""
+        try:
+            self._file.save(self.run)
+        except TatamiError:
+            time.sleep(_RETRY_SECONDS)
+            self._file.save(self.run)
 
 
 def _given_save_seconds() -> float | None:

@@ -3,23 +3,26 @@
 import errno
 import io
 import os
+import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
+from tatami_cli import machine
 from tatami_cli.errors import InputError, TatamiError, UnreadableRunError
 from tatami_cli.reading.result import UnfinishedResultError, read_results
 from tatami_cli.records.counts import Counts
 from tatami_cli.records.run import Run
 from tatami_cli.storage.layout import read_run
-from tatami_cli.storage.saving import FORMAT, FORMAT_VERSION
+from tatami_cli.storage.saving import FORMAT, FORMAT_VERSION, SIGNS_OF_DAMAGE
+from tatami_cli.storage.signature import is_hdf5
 
-_SIGNATURE = b"\x89HDF"
 _STALE_PAUSES = [0, 0.05, 0.2, 1]  # seconds, before each further try
-_SIGNS_OF_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError)
 
 
 class _Watched:
@@ -45,33 +48,41 @@ class _Watched:
             raise
 
 
-def load(path: Path) -> Run:
-    """On NFS, a file that its run replaces goes stale under the reader. The path then leads to the new one."""
-    pauses = iter(_STALE_PAUSES)
+def load(path: Path, name: str | None = None) -> Run:
+    """Return the run in a file or a pipe. Messages call it `name`, which by default is its path.
+
+    On NFS, a file that its run replaces goes stale under the reader. The path then leads to the new one.
+    """
+    name, pauses = name or str(path), iter(_STALE_PAUSES)
     while True:
         try:
-            return _load_once(path)
+            with _as_a_file(path) as file:
+                return _load_once(file, name)
         except OSError as error:
             pause = next(pauses, None) if error.errno == errno.ESTALE else None
             if pause is None:
                 kind = TatamiError if error.errno in (errno.ESTALE, errno.EIO) else InputError
                 beside = Path(f"{path}.h5")
                 hint = f"; did you mean {beside}?" if error.errno == errno.ENOENT and beside.exists() else ""
-                raise kind(f"{path} cannot be read: {error.strerror}{hint}") from None
+                raise kind(f"{name} cannot be read: {error.strerror}{hint}") from None
             time.sleep(pause)
 
 
 def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
-    """A run's file, or JSON from `reweight` or `exact`."""
-    try:
-        with path.open("rb") as stream:
-            is_run = stream.read(len(_SIGNATURE)) == _SIGNATURE
-    except OSError:
-        is_run = True  # `load` will try again, or say why not
-    try:
-        return load(path) if is_run else read_results(path)
-    except UnfinishedResultError as error:
-        return UnfinishedResultError(str(error).removeprefix(f"{path}: "))
+    """Return what is in a run's file, or in JSON from `reweight` or `exact`."""
+    with _as_a_file(path) as file:
+        try:
+            return load(file, str(path))
+        except UnreadableRunError:
+            if is_hdf5(file):
+                raise
+        try:
+            return read_results(file)
+        except InputError as error:
+            fault = str(error).removeprefix(f"{file}: ")
+            if isinstance(error, UnfinishedResultError):
+                return UnfinishedResultError(fault)
+            raise InputError(f"{path}: {fault}") from None
 
 
 def named_result(source: Counts | str | os.PathLike[str]) -> tuple[str, Run | list[Counts] | UnfinishedResultError]:
@@ -79,27 +90,48 @@ def named_result(source: Counts | str | os.PathLike[str]) -> tuple[str, Run | li
     return (repr(source), [source]) if isinstance(source, Counts) else (str(source), load_result(Path(source)))
 
 
-def _load_once(path: Path) -> Run:
-    foreign = UnreadableRunError(f"{path} is not a file of `tatami run`", "give the .h5 file that it wrote")
+@contextmanager
+def _as_a_file(path: Path) -> Iterator[Path]:
+    """Copy what comes through a pipe to a temporary file, since HDF5 is not read from front to back."""
+    try:
+        is_a_pipe = path.is_fifo()
+    except OSError:  # Opening it will say why.
+        is_a_pipe = False
+    if not is_a_pipe:
+        yield path
+        return
+    most_bytes = machine.usable_memory()
+    with path.open("rb") as pipe, tempfile.NamedTemporaryFile(prefix="tatami-") as copy:
+        while chunk := pipe.read1():
+            copy.write(chunk)
+            if copy.tell() > most_bytes:
+                raise TatamiError(f"{path} is too large to load; use a machine with more memory")
+        copy.flush()
+        yield Path(copy.name)
+
+
+def _load_once(path: Path, name: str) -> Run:
+    foreign = UnreadableRunError(f"{name} is not a file of `tatami run`", "give the .h5 file that it wrote")
     with path.open("rb") as stream:  # one open file throughout, for a running job may replace the path at any time
-        signature, watched = stream.read(len(_SIGNATURE)), _Watched(stream)
+        watched = _Watched(stream)
         try:
-            if not _SIGNATURE.startswith(signature):
-                raise foreign
             with h5py.File(watched, "r") as file:
                 if str(file.attrs.get("format")) != str(np.bytes_(FORMAT)):
                     raise watched.failure or foreign
                 if file.attrs["format_version"] > FORMAT_VERSION:
                     raise TatamiError(
-                        f"{path} has format version {file.attrs['format_version']}, and this tatami reads up to "
+                        f"{name} has format version {file.attrs['format_version']}, and this tatami reads up to "
                         f"{FORMAT_VERSION}; install a newer tatami"
                     )
-                return read_run(file, str(path))
+                return read_run(file, name)
         except MemoryError as error:
-            raise TatamiError(f"{path} is too large to load ({error}); use a machine with more memory") from None
-        except _SIGNS_OF_DAMAGE as error:
+            raise TatamiError(f"{name} is too large to load ({error}); use a machine with more memory") from None
+        except SIGNS_OF_DAMAGE as error:
             if watched.failure or getattr(error, "errno", None) == errno.ESTALE:
                 raise watched.failure or error from None
-            cause = str(error).partition("\n")[0][:200] if signature else "it is empty"
+            is_empty = path.is_file() and not path.stat().st_size
+            if not (is_empty or is_hdf5(path)):
+                raise foreign from None
+            cause = "it is empty" if is_empty else str(error).partition("\n")[0][:200]
             cure = "restore it, or make it anew with `tatami run --overwrite`"
-            raise UnreadableRunError(f"{path} is damaged or truncated ({cause})", cure) from None
+            raise UnreadableRunError(f"{name} is damaged or truncated ({cause})", cure) from None

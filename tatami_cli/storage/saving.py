@@ -6,7 +6,7 @@ Every part has a checksum. That is why strings have a fixed length: HDF5 keeps t
 import io
 import json
 import zlib
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import h5py
@@ -25,11 +25,17 @@ from tatami_cli.version import __version__
 FORMAT = b"tatami run"
 _LAYOUT_VERSION = 4  # of all but the sums, which name their own
 FORMAT_VERSION = max(_LAYOUT_VERSION, *(kind.since for kind in SUMS.values()))
+SIGNS_OF_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError)  # from h5py
 
 _WORTH_COMPRESSING = 512  # numbers
 # HDF5's own checksum, Fletcher-32, passes a stretch that the disk has zeroed. The histograms would then not add up;
 # these datasets have nothing to be held against, so they get a second checksum.
 _UNCHECKED = ("checkpoint", "diagnostics", "exchange", "ladder", "moments", "phases", "references")
+_EARLIER_GROUPS = ("anchors", "nodes", "cold_end")  # Formats 2 and 3 had these in place of references and phases.
+_EARLIER_DATASETS = (
+    *("beta", "cutoff", "work", "ln_Z", "ln_Z_err"),
+    *("exact_work", "low_levels", "memory", "probe_work", "restarts", "sources", "tatami_tilings"),
+)
 
 
 def crc32(array: NDArray[Any]) -> int:
@@ -37,33 +43,85 @@ def crc32(array: NDArray[Any]) -> int:
 
 
 def save(run: Run, path: Path) -> None:
-    # Built in memory, so that a full disk is an ordinary error in `write_whole`. Not with File.in_memory: under
-    # HDF5 1.14 its image has a wrong checksum, and never opens.
-    image = io.BytesIO()
-    with h5py.File(image, "w", libver=("v110", "v110")) as file:
-        file.attrs.update(
-            format=np.bytes_(FORMAT),
-            format_version=FORMAT_VERSION,
-            tatami_version=np.bytes_(__version__),
-            sampler_revision=run.revision,
-            seed=run.spec.seed,
-            stage=np.bytes_(run.stage.value),
-            mcs=run.histograms.plan.mcs,
-            sweeps=run.histograms.sweeps,
-            discarded_sweeps=run.discarded,
-            short_trips=int(run.spec.short_trips),
-            cpu_seconds=run.cpu_seconds,
-        )
-        for name, array in _datasets(run).items():
+    """Write the run alone, whatever is there. A run that is under way saves itself through its `RunFile`."""
+    write_whole(path, image_of(run))
+
+
+def image_of(run: Run, annotated: bytes | None = None) -> bytes:
+    """Return the content of the run's file. Given an earlier content, only the run's own parts of that are renewed.
+
+    It is built in memory, so that a full disk is an ordinary error in `write_whole`. File.in_memory would not do: under
+    HDF5 1.14 its image has a wrong checksum, and never opens.
+    """
+    image, parts = io.BytesIO(annotated or b""), _parts(run)
+    with h5py.File(image, "r+" if annotated else "w", libver=("v110", "v110")) as file:
+        if taken := [name for name in parts if annotated and _is_taken(file, name)]:
+            raise ValueError(f"a run needs the name {taken[0].partition('/')[0]!r}")
+        labels = {name: _remove(file, name) for name, array in parts.items() if array.ndim and name in file}
+        for name, array in parts.items():
             if not array.ndim:
-                file.attrs[name] = int(array)
+                file.attrs[name] = array
                 continue
             packed = name.startswith(("histograms", "moments", "region")) and array.size > _WORTH_COMPRESSING
             filters = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if packed else {}
             dataset = file.create_dataset(name, data=array, fletcher32=array.size > 0, **filters)
+            for key, (value, dtype) in labels.get(name, {}).items():
+                dataset.attrs.create(key, value, dtype=dtype)
             if name.startswith(_UNCHECKED):
                 dataset.attrs["crc32"] = crc32(array)
-    write_whole(path, image.getvalue())
+    return image.getvalue()
+
+
+def with_additions(path: Path, run: Run) -> bytes | None:
+    """Return the content of the run's file if it has any group, dataset, link, attribute or user block of a user's."""
+    parts, content = _parts(run), path.read_bytes()
+    datasets = {name for name, array in parts.items() if array.ndim}
+    attributes = parts.keys() - datasets
+    with h5py.File(io.BytesIO(content), "r") as file:
+        if file.attrs["format_version"] < 4:
+            datasets |= {f"{group}/{name}" for group in _EARLIER_GROUPS for name in _EARLIER_DATASETS}
+        kinds = {str(group): h5py.Group for name in datasets for group in PurePosixPath(name).parents}
+        kinds |= dict.fromkeys(datasets, h5py.Dataset)
+
+        def is_ours(name: str) -> bool:
+            return name in kinds and isinstance(file[name], kinds[name]) and {*file[name].attrs} <= {"crc32"}
+
+        names: list[str] = []
+        file.visit_links(names.append)
+        is_plain = all(map(is_ours, names)) and {*file.attrs} <= attributes and not file.userblock_size
+    return None if is_plain else content
+
+
+def _is_taken(file: h5py.File, name: str) -> bool:
+    """Whether a user's dataset has the name of this part's group, as it may in a format that lacked that group."""
+    return "/" in name and isinstance(file.get(name.partition("/")[0]), h5py.Dataset)
+
+
+def _remove(file: h5py.File, name: str) -> dict[str, tuple[Any, Any]]:
+    """Remove a dataset, and return the value and the type of each of its attributes."""
+    attributes = file[name].attrs
+    labels = {key: (value, attributes.get_id(key).dtype) for key, value in attributes.items()}
+    del file[name]
+    return labels
+
+
+def _parts(run: Run) -> dict[str, NDArray[Any]]:
+    """Return all that the run stores, by name. A part that has no axes is an attribute of the file."""
+    attributes = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "tatami_version": __version__.encode(),
+        "sampler_revision": run.revision,
+        "seed": run.spec.seed,
+        "stage": run.stage.value.encode(),
+        "mcs": run.histograms.plan.mcs,
+        "sweeps": run.histograms.sweeps,
+        "discarded_sweeps": run.discarded,
+        "short_trips": int(run.spec.short_trips),
+        "cpu_seconds": run.cpu_seconds,
+    }
+    arrays = {name: array if array.ndim else int(array) for name, array in _datasets(run).items()}
+    return {name: np.asarray(value) for name, value in (attributes | arrays).items()}
 
 
 def _datasets(run: Run) -> dict[str, NDArray[Any]]:

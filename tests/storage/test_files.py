@@ -5,13 +5,15 @@ import random
 import resource
 import shutil
 import signal
+import subprocess
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from known import DATA
 
-from tatami_cli import TatamiError, reweight, storage
+from tatami_cli import Region, TatamiError, reweight, storage
 
 GOOD = DATA / "format-1.h5"
 
@@ -73,6 +75,30 @@ def test_values_that_contradict_each_other_are_refused(tmp_path, name):
         file[name][0] += 1
     with pytest.raises(TatamiError, match="damaged"):
         storage.load(tmp_path / "bad.h5")
+
+
+def test_a_run_is_found_behind_a_user_block(tmp_path):
+    path = tmp_path / "run"
+    path.write_bytes(b"# Our notes\n".ljust(512) + GOOD.read_bytes())  # as h5jam makes it
+    assert storage.is_hdf5(path) and not any(
+        map(storage.is_hdf5, [tmp_path, tmp_path / "missing", DATA.parent / "known.py"])
+    )
+    assert reweight(path).headline == reweight(GOOD).headline
+    assert storage.load_result(path).spec.region.identity == Region.square(4).identity
+
+
+def test_a_run_or_a_result_may_come_through_a_pipe(tatami):
+    def through_a_pipe(read, path):
+        with subprocess.Popen(["cat", path], stdout=subprocess.PIPE) as cat:
+            return read(Path(f"/dev/fd/{cat.stdout.fileno()}"))
+
+    (tatami.folder / "exact.json").write_text(tatami("exact", "3x3", "--format", "json").out)
+    assert through_a_pipe(reweight, GOOD).headline == reweight(GOOD).headline
+    assert through_a_pipe(storage.load_result, GOOD).name.startswith("/dev/fd/")
+    assert through_a_pipe(storage.load_result, tatami.folder / "exact.json")[0].headline.integer == 22
+    for read in (storage.load, storage.load_result):
+        with pytest.raises(TatamiError, match=r"^/dev/fd/\d+[: ]"):
+            through_a_pipe(read, tatami.folder / "spec.toml")
 
 
 def test_status_shows_the_good_files_beside_a_bad_one(tatami):

@@ -5,6 +5,7 @@ import fcntl
 import io
 import os
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -33,34 +34,61 @@ def test_without_locks_a_run_warns_once_and_goes_on(sample, tmp_path, monkeypatc
     assert len(warnings) == 1 and reweight(path).finished and list(tmp_path.iterdir()) == [path]
 
 
-def test_two_writers_that_do_not_see_each_others_lock_leave_a_whole_run(tmp_path, monkeypatch):
+def test_two_writers_that_do_not_see_each_others_lock_leave_one_whole_run(tmp_path, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", lambda *_: None)
     monkeypatch.setenv("TATAMI_SAVE_SECONDS", "0")
     path, sizes = tmp_path / "run.h5", set()
     with ThreadPoolExecutor(2) as pool:
-        settings = {"overwrite": True, "mcs": 10**9, "warmup": 0, "max_time": 1, "threads": 1, "anchors": False}
-        writers = [pool.submit(run, Region.square(size), path, **settings) for size in (4, 15)]
-        while not all(writer.done() for writer in writers):
+        settings = {"overwrite": True, "mcs": 10**9, "warmup": 0, "max_time": 0.5, "threads": 1, "anchors": False}
+        writers = {size: pool.submit(run, Region.square(size), path, **settings) for size in (4, 15)}
+        while not all(writer.done() for writer in writers.values()):
             if path.exists():
                 sizes.add(len(storage.load(path).spec.region.mask))
-    # Which of the two a reader happens to see is up to the scheduler. Each that it sees must be whole.
-    sizes.add(len(storage.load(path).spec.region.mask))
-    assert [writer.result() for writer in writers] == [path, path] and sizes <= {4, 15}
-    assert list(tmp_path.iterdir()) == [path]
+            time.sleep(0.02)
+    # Which of the two wins is up to the scheduler. Each run that a reader sees must be whole.
+    winner = len(storage.load(path).spec.region.mask)
+    assert writers.pop(winner).result() == path and sizes <= {4, 15}
+    (loser,) = writers.values()
+    assert not loser.exception() or "another run or program has changed" in str(loser.exception())
 
 
-def test_another_users_lock_is_honoured_but_not_in_the_way(sample, tmp_path, monkeypatch):
+def test_a_lock_that_is_held_is_honoured_and_a_stale_one_is_not_in_the_way(sample, tmp_path):
+    lock = tmp_path / ".run-0.h5.lock"
+    with lock.open("w") as held, pytest.raises(InputError, match=r"another run is writing.*TATAMI_MPI=1"):
+        fcntl.flock(held, fcntl.LOCK_EX)
+        run(Region.square(3), tmp_path / "run-0.h5")
+    assert lock.exists() and reweight(sample(Region.square(3), mcs=20)).finished and not lock.exists()
+
+
+def test_every_user_may_take_the_lock_that_a_killed_run_leaves(tmp_path):
+    with storage.claim(tmp_path / "run.h5"):
+        assert (tmp_path / ".run.h5.lock").stat().st_mode & 0o777 == 0o666
+
+
+def test_another_users_lock_that_cannot_be_opened_for_writing_is_not_deleted(sample, tmp_path, monkeypatch):
     lock, real_open = tmp_path / ".run-0.h5.lock", os.open
     lock.touch(0o644)
 
-    def open_as_another_user(path, flags, *rest):
-        return (failing(errno.EACCES) if path == lock and flags & os.O_RDWR else real_open)(path, flags, *rest)
+    def open_as_another_user(path, flags, *rest, **options):
+        if Path(path) == lock and flags & os.O_RDWR:
+            failing(errno.EACCES)()
+        return real_open(path, flags, *rest, **options)
 
     monkeypatch.setattr(os, "open", open_as_another_user)
-    with lock.open() as held, pytest.raises(InputError, match=r"another run is writing.*TATAMI_MPI=1"):
-        fcntl.flock(held, fcntl.LOCK_EX)
-        run(Region.square(3), tmp_path / "run-0.h5")
-    assert reweight(sample(Region.square(3), mcs=20)).finished
+    monkeypatch.setattr(fcntl, "flock", failing(errno.EBADF))  # as NFS answers for a descriptor that only reads
+    with pytest.warns(UserWarning, match="cannot be locked"):
+        assert reweight(sample(Region.square(3), mcs=20)).finished
+    assert lock.exists()
+
+
+def test_a_link_in_the_place_of_the_lock_is_not_followed(sample, tmp_path):
+    private = tmp_path / "private"
+    private.write_text("mine")
+    private.chmod(0o600)
+    (tmp_path / ".run-0.h5.lock").symlink_to(private)
+    with pytest.warns(UserWarning, match="cannot be locked"):
+        sample(Region.square(3), mcs=20)
+    assert (private.stat().st_mode & 0o777, private.read_text()) == (0o600, "mine")
 
 
 def test_a_read_only_file_is_refused_and_a_shared_one_stays_shared(tatami):
