@@ -59,7 +59,7 @@ def tatami() -> None:
 
 def _exit_code() -> int:
     try:
-        with machine.thrifty_threads():
+        with machine.careful_imports(), machine.thrifty_threads():
             return tatami.main(prog_name="tatami", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
@@ -73,7 +73,7 @@ def _exit_code() -> int:
         tell(f"Error: {error}")
         return error.exit_code
     except MemoryError:
-        tell("Error: out of memory; use a smaller region, or fewer chains, threads or blocks")
+        tell("Error: out of memory; use a smaller region, or fewer chains, threads or blocks, or raise any ulimit -v")
         return 1
     except OSError as error:
         tell(f"Error: {error}")
@@ -90,7 +90,7 @@ def _die_of_interrupt() -> int:
 def main() -> None:
     # With these set before it loads, BLAS never starts the threads that `machine.one_blas_thread` would leave idle.
     for variable in machine.BLAS_VARIABLES:
-        os.environ.setdefault(variable, "1")
+        os.environ[variable] = os.environ.get(variable) or "1"
     # Figures go to files and need no backend. That of a notebook may not even be installed here.
     os.environ.pop("MPLBACKEND", None)
     take_over_streams()

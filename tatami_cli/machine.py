@@ -1,14 +1,17 @@
 """The cores and the memory that this process may use, which a container or a batch system may have cut down."""
 
 import ctypes
+import mmap
 import os
 import re
 import resource
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 from tatami_cli.errors import InputError, TatamiError
 
@@ -20,6 +23,9 @@ _SLURM_MEGABYTE = 2**20
 _STACK_BYTES = 4 * 2**20  # of a thread; the kernels do not recurse, and keep their arrays on the heap
 _THREAD_BYTES = 64 * 2**20  # of `ulimit -v`, for a thread's stack, its BLAS buffer and some work
 _M_ARENA_MAX = -8  # from glibc's malloc.h
+# The address space, in bytes, that each must find free. It covers the library's own OpenBLAS, the buffer that this
+# takes at its first product, and for NumPy also h5py. The wheels for Linux were seen to need about 170 and 125 MiB.
+_ROOM_TO_LOAD = {"numpy": 172 * 2**20, "scipy": 160 * 2**20}
 
 _ranks_on_this_node = 1
 
@@ -79,8 +85,24 @@ def _node_memory() -> int:
     return min(limits + [grant * _SLURM_MEGABYTE for grant in grants if grant])
 
 
+def _is_in_slurms_shell() -> bool:
+    """Whether this was started from the shell of `srun --pty bash`, whose other tasks had no input and have left.
+
+    The tasks of a further srun inherit that shell's variables, but not its terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    try:
+        os.close(os.open(os.ctermid(), os.O_RDONLY | os.O_NONBLOCK))
+    except OSError:
+        return False
+    return True
+
+
 def _slurm_tasks() -> int:
-    """That srun has started on this node. Slurm lists them by node, in the form 4(x2),3."""
+    """Return how many tasks of srun share this node. Slurm lists them by node, in the form 4(x2),3."""
+    if _is_in_slurms_shell():
+        return 1
     stretches = re.findall(r"(\d{1,6})(?:\(x(\d{1,6})\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
     by_node = [int(tasks) for tasks, nodes in stretches for _ in range(int(nodes or 1))]
     return max([1, *by_node[number_in("SLURM_NODEID") :][:1]])
@@ -130,6 +152,40 @@ def exact_memory(gigabytes: float) -> float:
     return min(gigabytes * 1e9, _EXACT_SHARE * usable_memory())
 
 
+def _too_little_room(library: str) -> TatamiError:
+    return TatamiError(
+        f"{library} cannot be loaded under a memory limit of {min(_own_memory_limits()) // 1024:,} kB; raise that "
+        "(ulimit -v or -d) to 500,000 kB or more, beside what the job itself needs"
+    )
+
+
+class _RoomCheck:
+    """A finder of modules that finds none, but stops the import of one for which the memory limit leaves no room."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name in _ROOM_TO_LOAD:
+            try:
+                mmap.mmap(-1, _ROOM_TO_LOAD[name], mmap.MAP_PRIVATE).close()
+            except OSError:
+                raise _too_little_room(name) from None
+
+
+@contextmanager
+def careful_imports() -> Iterator[None]:
+    """Explain that a library does not fit under `ulimit -v` or `-d`. This changes the whole process.
+
+    OpenBLAS has to be stopped beforehand: if it finds no room as it loads, it exits, or tries again for ever.
+    """
+    if _own_memory_limits():
+        sys.meta_path.insert(0, _RoomCheck())
+    try:
+        yield
+    except ImportError as error:
+        if isinstance(error, ModuleNotFoundError) or not _own_memory_limits():
+            raise
+        raise _too_little_room(error.name or "a library") from None
+
+
 @contextmanager
 def thrifty_threads() -> Iterator[None]:
     """Threads reserve little memory, and one that still cannot start is explained. This changes the whole process.
@@ -152,17 +208,61 @@ def thrifty_threads() -> Iterator[None]:
         ) from None
 
 
-BLAS_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# By threadpoolctl's name for each kind of BLAS, the variable in which a user can give it a number of threads.
+_VARIABLE_OF_BLAS = {"openblas": "OPENBLAS_NUM_THREADS", "mkl": "MKL_NUM_THREADS", "blis": "BLIS_NUM_THREADS"}
+BLAS_VARIABLES = (*_VARIABLE_OF_BLAS.values(), "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+_blas_lock = threading.Lock()
+_blas_callers: list[int] = []  # the thread of each `one_blas_thread` that is under way
+_limited_blas: dict[str, tuple[Any, int]] = {}  # by file, each library with the number of threads that it had before
+
+
+def limit_blas_here() -> None:
+    """Apply the limit of `one_blas_thread`, if one is in force, to this thread. It is the initializer of every pool.
+
+    MKL, and any BLAS on OpenMP, keep a limit for each thread. The others have one for the whole process.
+    """
+    with _blas_lock:
+        for library, _ in _limited_blas.values():
+            library.set_num_threads(1)
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """BLAS threads gain little here, and they fight our own and the other jobs of a loop. A limit that the user has set
-    stays. This is also a decorator, and reaches only the libraries that are loaded."""
-    if any(name in os.environ for name in BLAS_VARIABLES):
+    """Keep each BLAS to one thread, unless the user has set its own variable. This is also a decorator.
+
+    Its threads gain little here, and they fight our own and the other jobs of a loop. Only the libraries that are
+    loaded are reached, so enter this again after importing SciPy. Calls may overlap, and the last one lifts the limit.
+    """
+    if all(os.environ.get(name) for name in _VARIABLE_OF_BLAS.values()):  # as in the command
         yield
         return
-    from threadpoolctl import threadpool_limits
+    from threadpoolctl import ThreadpoolController
 
-    with threadpool_limits(1, "blas"):
+    caller = threading.get_ident()
+    with _blas_lock:
+        for library in ThreadpoolController().select(user_api="blas").lib_controllers:
+            if not os.environ.get(_VARIABLE_OF_BLAS.get(library.internal_api, "")):
+                _limited_blas.setdefault(library.filepath, (library, library.num_threads))
+        _blas_callers.append(caller)
+    try:
+        limit_blas_here()
         yield
+    finally:
+        _lift_blas_limit(caller)
+
+
+def _lift_blas_limit(caller: int) -> None:
+    with _blas_lock:
+        _blas_callers.remove(caller)
+        if caller in _blas_callers:
+            return
+        for library, threads in _limited_blas.values():
+            library.set_num_threads(threads)
+        if not _blas_callers:
+            _limited_blas.clear()
+            return
+    # Other calls go on. From a thread of its own, this puts back just those limits that hold for the whole process.
+    helper = threading.Thread(target=limit_blas_here)
+    helper.start()
+    helper.join()

@@ -1,13 +1,19 @@
 """What the machine offers, on made-up control groups and builds."""
 
 import os
+import pty
 import resource
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import threadpoolctl
+from known import ROOT
 
 from tatami_cli import InputError, machine
 from tatami_cli.workers.launcher import join_world
@@ -75,6 +81,18 @@ def test_the_tasks_of_srun_share_its_grant(tmp_path, monkeypatch, listed, node, 
     assert machine.usable_cores(ranks=tasks) == 32 // tasks
 
 
+@pytest.mark.parametrize(("has_the_terminal", "tasks"), [(True, 1), (False, 16)])
+def test_the_shell_of_srun_has_its_whole_grant_and_the_tasks_that_it_starts_do_not(has_the_terminal, tasks):
+    slurm = {"SLURM_MEM_PER_NODE": "320", "SLURM_STEP_TASKS_PER_NODE": "16", "SLURM_PTY_PORT": "40405"}
+    ours, theirs = pty.openpty()
+    take = f"import fcntl, termios; fcntl.ioctl({theirs}, termios.TIOCSCTTY, 0); " * has_the_terminal
+    words = [sys.executable, "-c", take + "from tatami_cli import machine; print(machine.usable_memory())"]
+    memory = subprocess.check_output(words, env=os.environ | slurm, start_new_session=True, pass_fds=[theirs])
+    os.close(ours)
+    os.close(theirs)
+    assert int(memory) == 320 // tasks * MEGABYTE
+
+
 def test_independent_jobs_under_one_launcher_share_a_node_but_not_a_ulimit(monkeypatch):
     for name, value in {"SLURM_MEM_PER_NODE": "400", "MPI_LOCALNRANKS": "4", "TATAMI_MPI": "0"}.items():
         monkeypatch.setenv(name, value)
@@ -117,6 +135,80 @@ def test_a_thread_that_finds_too_little_memory_is_explained():
     done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 1 and "Traceback" not in done.stderr
     assert "will not start another thread; use fewer --threads" in done.stderr
+
+
+@pytest.mark.parametrize("limit", ["-v 40000", "-v 120000", "-v 200000", "-v 240000", "-d 150000"])
+def test_a_limit_too_small_for_the_libraries_is_explained(tatami, limit):
+    launcher = ["sh", "-c", f'ulimit {limit} && ulimit -t 20 && exec "$@"', "sh"]
+    (line,) = tatami("thermo", "plane", "--beta", 1, launcher=launcher, code=1).err.splitlines()
+    assert f"cannot be loaded under a memory limit of {int(limit[3:]):,} kB" in line
+
+
+def test_the_limit_that_is_advised_suffices(tatami):
+    tatami("thermo", "plane", "--beta", 1, launcher=under_ulimit(500000, 8192))
+
+
+class Blas:
+    """A library as threadpoolctl shows it, with a limit for each thread or one for the process."""
+
+    def __init__(self, kind, by_thread):
+        self.internal_api = self.filepath = kind
+        self.state = threading.local() if by_thread else SimpleNamespace()
+
+    num_threads = property(lambda self: getattr(self.state, "threads", 8))
+
+    def set_num_threads(self, threads):
+        self.state.threads = threads
+
+
+@pytest.fixture
+def blas(monkeypatch):
+    """The libraries that are loaded."""
+    libraries = [Blas("openblas", by_thread=False), Blas("mkl", by_thread=True)]
+    found = SimpleNamespace(select=lambda user_api: SimpleNamespace(lib_controllers=libraries))
+    monkeypatch.setattr(threadpoolctl, "ThreadpoolController", lambda: found)
+    for name in machine.BLAS_VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    return libraries
+
+
+def threads_of(libraries):
+    return [library.num_threads for library in libraries]
+
+
+def test_the_limit_on_blas_reaches_a_pool_and_a_library_that_is_loaded_later(blas):
+    with machine.one_blas_thread():
+        blas.append(Blas("blis", by_thread=False))
+        with machine.one_blas_thread():
+            pass
+        with ThreadPoolExecutor(1, initializer=machine.limit_blas_here) as pool:
+            assert threads_of(blas) == pool.submit(threads_of, blas).result() == [1, 1, 1]
+    assert threads_of(blas) == [8, 8, 8]
+
+
+def test_calls_that_overlap_keep_the_limit_on_blas_and_then_lift_it(blas):
+    second = machine.one_blas_thread()
+    with ThreadPoolExecutor(1) as other:
+        with machine.one_blas_thread():
+            other.submit(second.__enter__).result()
+        assert other.submit(threads_of, blas).result() == [1, 1]
+        other.submit(second.__exit__, None, None, None).result()
+        assert threads_of(blas) == other.submit(threads_of, blas).result() == [8, 8]
+
+
+@pytest.mark.parametrize(("variable", "threads"), [("MKL", [1, 8]), ("OPENBLAS", [8, 1]), ("OMP", [1, 1])])
+def test_a_users_number_of_threads_holds_only_for_its_own_blas(blas, monkeypatch, variable, threads):
+    monkeypatch.setenv(f"{variable}_NUM_THREADS", "8")
+    with machine.one_blas_thread():
+        assert threads_of(blas) == threads
+
+
+def test_kernels_that_are_not_built_are_named_as_the_cause(tmp_path):
+    shutil.copytree(ROOT / "tatami_cli", tmp_path / "tatami_cli", ignore=shutil.ignore_patterns("*.so"))
+    # Without `site`, no editable installation lends its kernels to this copy.
+    words, path = [sys.executable, "-S", "-m", "tatami_cli", "--version"], {"PYTHONPATH": os.pathsep.join(sys.path)}
+    done = subprocess.run(words, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True)
+    assert done.returncode == 1 and done.stderr.startswith("Error: the kernels in") and done.stderr.count("\n") == 1
 
 
 def test_only_a_path_that_was_built_is_chosen():

@@ -3,9 +3,17 @@
 import os
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tatami_cli.errors import InputError
+from tatami_cli.errors import InputError, TatamiError
+
+if not find_spec(f"{__name__}.portable"):
+    raise TatamiError(
+        f"the kernels in {Path(__file__).parent} are not built for this Python; if you have installed tatami, start "
+        "Python outside the source folder, or else build them there with pip install --editable ."
+    )
+
 from tatami_cli.native import portable
 
 # A build for several kinds of CPU at once, as on macOS, has the portable path alone.

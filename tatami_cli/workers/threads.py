@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from tatami_cli.machine import limit_blas_here
 from tatami_cli.native import kernels
 from tatami_cli.records.ladder import Ladder
 from tatami_cli.records.spec import ResolvedSpec
@@ -60,7 +61,7 @@ class ThreadWorkers(ThreadCrew):
         self.ranks = 1
         self.threads = self.own_threads = threads
         self.signals = signals
-        self._pool = ThreadPoolExecutor(threads)
+        self._pool = ThreadPoolExecutor(threads, initializer=limit_blas_here)
 
     def start(self, share: Share) -> None:
         self._spec, self._ladder, sizes = share.spec, share.ladder, group_sizes(share.spec, share.ladder)
