@@ -1,7 +1,9 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tarfile
 import zipfile
 
@@ -11,6 +13,13 @@ from known import ROOT
 from tatami_cli.native import PATHS
 
 PRODUCTS = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "*.h5", "paper-results", "__pycache__")
+STAND_IN_FOR_CYTHON = """
+def cythonize(extensions, compiler_directives, **_):
+    assert compiler_directives["freethreading_compatible"]
+    for extension in extensions:
+        extension.sources, extension.define_macros = ["kernel.c"], [("PATH", extension.name.rpartition(".")[2])]
+    return extensions
+"""
 
 
 def test_the_sdist_has_every_kernel_and_the_wheel_every_module(tmp_path):
@@ -25,6 +34,31 @@ def test_the_sdist_has_every_kernel_and_the_wheel_every_module(tmp_path):
     with tarfile.open(*tmp_path.glob("*.tar.gz")) as sdist, zipfile.ZipFile(*tmp_path.glob("*.whl")) as wheel:
         assert kernels and kernels <= {name.partition("/")[2] for name in sdist.getnames()}
         assert package == {name for name in wheel.namelist() if ".dist-info/" not in name}
+
+
+@pytest.mark.skipif(not sysconfig.get_platform().endswith("x86_64"), reason="only x86-64 has several vector paths")
+def test_the_flags_for_the_builders_own_cpu_reach_no_kernel(tmp_path):
+    """Cython and the compiler are stood in for. The real compiler then says what each kernel's flags allow."""
+    (tmp_path / "Cython").mkdir()
+    (tmp_path / "Cython/__init__.py").touch()
+    (tmp_path / "Cython/Build.py").write_text(STAND_IN_FOR_CYTHON)
+    (tmp_path / "cc").write_text('echo "$@" >> commands')
+    (tmp_path / "kernel.c").touch()
+    shutil.copy(ROOT / "setup.py", tmp_path)
+    flags = {"CC": "sh cc", "LDSHARED": "true", "CFLAGS": "-march=skylake-avx512 -mavx2 -mbmi2 -ffast-math -DKEPT"}
+    subprocess.run([sys.executable, "setup.py", "build_ext"], cwd=tmp_path, env=os.environ | flags, check=True)
+    allowed = {}
+    for command in (tmp_path / "commands").read_text().splitlines():
+        words = [word for word in command.split() if word.startswith(("-m", "-f", "-O", "-D"))]
+        # A wrapper, such as Spack's, puts its own choice of CPU first.
+        macros = subprocess.check_output(
+            ["cc", "-march=haswell", *words, "-dM", "-E", "kernel.c"], cwd=tmp_path, text=True
+        )
+        found = re.findall(r"#define _*(KEPT|SSE3|AVX2|AVX512F|BMI2|FAST_MATH)_* ", macros)
+        allowed[re.search(r"-DPATH=(\w+)", command)[1]] = set(found)
+        assert "-mprefer-vector-width" not in command  # GCC before 8 refuses it
+    avx2 = {"KEPT", "SSE3", "AVX2"}
+    assert allowed == {"portable": {"KEPT"}, "frontiers": {"KEPT"}, "avx2": avx2, "avx512": avx2 | {"AVX512F"}}
 
 
 @pytest.mark.slow
