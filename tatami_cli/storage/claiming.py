@@ -69,8 +69,10 @@ class RunFile:
         try:
             yield
         except SIGNS_OF_DAMAGE as error:
-            cure = "move it to another file with h5py"
-            raise TatamiError(f"what was added to {self.name} cannot be kept ({error}); {cure}") from None
+            raise TatamiError(
+                f"{self.name} is damaged, or has an addition that cannot be kept ({error}); restore it, or move that "
+                "addition to another file"
+            ) from None
 
     def _require_unchanged(self) -> None:
         if (found := self._digest()) and found not in self._replaceable:

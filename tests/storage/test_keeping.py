@@ -193,6 +193,25 @@ def test_a_run_outlives_a_longer_failure_of_one_save_but_not_of_two_in_a_row(tmp
     assert error.value.exit_code == 1 and storage.load(tmp_path / "full.h5").histograms.sweeps
 
 
+def test_a_disk_that_hangs_once_does_not_put_off_the_later_saves(tmp_path, monkeypatch):
+    """The clock is made up. Each look at it takes a tenth of a minute, and the second save an hour."""
+    clock, saves, replace = [0], [], os.replace
+
+    def now():
+        clock[0] += 6
+        return clock[0]
+
+    def hang_once(*paths):
+        saves.append(clock[0])
+        clock[0] += 3600 * (len(saves) == 2)
+        replace(*paths)
+
+    monkeypatch.setattr(time, "monotonic", now)
+    monkeypatch.setattr(os, "replace", hang_once)
+    sample(tmp_path / "out.h5", mcs=40)
+    assert len(saves) > 3 and saves[2] - saves[1] < 3600 + 600
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_finished_run_needs_no_right_to_its_folder(tmp_path, monkeypatch):
     """The refusal is mocked, since the tests may run as root."""
