@@ -15,8 +15,9 @@ from pathlib import Path
 from tatami_cli.errors import ChangedFileError, InputError, TatamiError, UnreadableRunError, doubt
 from tatami_cli.files import cannot_write, hidden_beside, remove_temporaries, write_whole
 from tatami_cli.records.run import Run
+from tatami_cli.storage.additions import with_additions
 from tatami_cli.storage.loading import load
-from tatami_cli.storage.saving import SIGNS_OF_DAMAGE, image_of, with_additions
+from tatami_cli.storage.saving import SIGNS_OF_DAMAGE, image_of
 
 _SHARED_MODE = 0o666  # A lock's file that a killed run leaves behind must not be in another user's way.
 _CHUNK_BYTES = 2**20

@@ -15,6 +15,13 @@ from tatami_cli.records.spec import ResolvedSpec
 from tatami_cli.storage.datasets import read, require, whole_number
 
 _COARSEST_ANCHOR, _COARSEST_LEVEL = 0.1, 1e-3  # the bounds that those releases took
+_COLUMNS = ("beta", "cutoff", "work", "ln_Z", "ln_Z_err")  # of the anchors and of the nodes
+_OF_THE_COLD_END = ("exact_work", "low_levels", "memory", "probe_work", "restarts", "sources", "tatami_tilings")
+# These are the datasets that only those formats have.
+EARLIER_DATASETS = {
+    *(f"{group}/{name}" for group in ("anchors", "nodes") for name in _COLUMNS),
+    *(f"cold_end/{name}" for name in _OF_THE_COLD_END),
+}
 
 
 def read_earlier(file: h5py.File, spec: ResolvedSpec, stage: Stage) -> tuple[References, Phases]:
@@ -37,7 +44,7 @@ def read_earlier(file: h5py.File, spec: ResolvedSpec, stage: Stage) -> tuple[Ref
 
 def _anchors(file: h5py.File, group: str) -> list[Anchor]:
     """Those formats keep every try. This is the best at each beta, of those that have converged."""
-    columns = [read(file, f"{group}/{name}", "f", None) for name in ("beta", "cutoff", "work", "ln_Z", "ln_Z_err")]
+    columns = [read(file, f"{group}/{name}", "f", None) for name in _COLUMNS]
     betas, cutoffs, work, ln_z, bounds = np.stack(columns)
     sound = (abs(betas) <= limits.COUPLING) & (cutoffs > 0) & (work > 0) & np.isfinite(work + ln_z) & (bounds > 0)
     require(sound.all(), "an anchor is no number")

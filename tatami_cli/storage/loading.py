@@ -86,7 +86,7 @@ def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
 
 
 def named_result(source: Counts | str | os.PathLike[str]) -> tuple[str, Run | list[Counts] | UnfinishedResultError]:
-    """With its name, as `pooled` takes it."""
+    """Return a result with its name, as `pooled` takes it."""
     return (repr(source), [source]) if isinstance(source, Counts) else (str(source), load_result(Path(source)))
 
 

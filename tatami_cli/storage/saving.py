@@ -6,7 +6,7 @@ Every part has a checksum. That is why strings have a fixed length: HDF5 keeps t
 import io
 import json
 import zlib
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -31,11 +31,6 @@ _WORTH_COMPRESSING = 512  # numbers
 # HDF5's own checksum, Fletcher-32, passes a stretch that the disk has zeroed. The histograms would then not add up;
 # these datasets have nothing to be held against, so they get a second checksum.
 _UNCHECKED = ("checkpoint", "diagnostics", "exchange", "ladder", "moments", "phases", "references")
-_EARLIER_GROUPS = ("anchors", "nodes", "cold_end")  # Formats 2 and 3 had these in place of references and phases.
-_EARLIER_DATASETS = (
-    *("beta", "cutoff", "work", "ln_Z", "ln_Z_err"),
-    *("exact_work", "low_levels", "memory", "probe_work", "restarts", "sources", "tatami_tilings"),
-)
 
 
 def crc32(array: NDArray[Any]) -> int:
@@ -53,7 +48,7 @@ def image_of(run: Run, annotated: bytes | None = None) -> bytes:
     It is built in memory, so that a full disk is an ordinary error in `write_whole`. File.in_memory would not do: under
     HDF5 1.14 its image has a wrong checksum, and never opens.
     """
-    image, parts = io.BytesIO(annotated or b""), _parts(run)
+    image, parts = io.BytesIO(annotated or b""), parts_of(run)
     with h5py.File(image, "r+" if annotated else "w", libver=("v110", "v110")) as file:
         if taken := [name for name in parts if annotated and _is_taken(file, name)]:
             raise ValueError(f"a run needs the name {taken[0].partition('/')[0]!r}")
@@ -72,26 +67,6 @@ def image_of(run: Run, annotated: bytes | None = None) -> bytes:
     return image.getvalue()
 
 
-def with_additions(path: Path, run: Run) -> bytes | None:
-    """Return the content of the run's file if it has any group, dataset, link, attribute or user block of a user's."""
-    parts, content = _parts(run), path.read_bytes()
-    datasets = {name for name, array in parts.items() if array.ndim}
-    attributes = parts.keys() - datasets
-    with h5py.File(io.BytesIO(content), "r") as file:
-        if file.attrs["format_version"] < 4:
-            datasets |= {f"{group}/{name}" for group in _EARLIER_GROUPS for name in _EARLIER_DATASETS}
-        kinds = {str(group): h5py.Group for name in datasets for group in PurePosixPath(name).parents}
-        kinds |= dict.fromkeys(datasets, h5py.Dataset)
-
-        def is_ours(name: str) -> bool:
-            return name in kinds and isinstance(file[name], kinds[name]) and {*file[name].attrs} <= {"crc32"}
-
-        names: list[str] = []
-        file.visit_links(names.append)
-        is_plain = all(map(is_ours, names)) and {*file.attrs} <= attributes and not file.userblock_size
-    return None if is_plain else content
-
-
 def _is_taken(file: h5py.File, name: str) -> bool:
     """Whether a user's dataset has the name of this part's group, as it may in a format that lacked that group."""
     return "/" in name and isinstance(file.get(name.partition("/")[0]), h5py.Dataset)
@@ -105,7 +80,7 @@ def _remove(file: h5py.File, name: str) -> dict[str, tuple[Any, Any]]:
     return labels
 
 
-def _parts(run: Run) -> dict[str, NDArray[Any]]:
+def parts_of(run: Run) -> dict[str, NDArray[Any]]:
     """Return all that the run stores, by name. A part that has no axes is an attribute of the file."""
     attributes = {
         "format": FORMAT,

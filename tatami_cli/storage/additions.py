@@ -1,0 +1,30 @@
+"""Telling whether a user has put data of their own into a run's file, which every save must then keep."""
+
+import io
+from pathlib import Path, PurePosixPath
+
+import h5py
+
+from tatami_cli.records.run import Run
+from tatami_cli.storage.earlier import EARLIER_DATASETS
+from tatami_cli.storage.saving import parts_of
+
+
+def with_additions(path: Path, run: Run) -> bytes | None:
+    """Return the content of the run's file if it has any group, dataset, link, attribute or user block of a user's."""
+    parts, content = parts_of(run), path.read_bytes()
+    datasets = {name for name, array in parts.items() if array.ndim}
+    attributes = parts.keys() - datasets
+    with h5py.File(io.BytesIO(content), "r") as file:
+        if file.attrs["format_version"] < 4:
+            datasets |= EARLIER_DATASETS
+        kinds = {str(group): h5py.Group for name in datasets for group in PurePosixPath(name).parents}
+        kinds |= dict.fromkeys(datasets, h5py.Dataset)
+
+        def is_ours(name: str) -> bool:
+            return name in kinds and isinstance(file[name], kinds[name]) and {*file[name].attrs} <= {"crc32"}
+
+        names: list[str] = []
+        file.visit_links(names.append)
+        is_plain = all(map(is_ours, names)) and {*file.attrs} <= attributes and not file.userblock_size
+    return None if is_plain else content
