@@ -24,6 +24,7 @@ from tatami_cli.exact.count import count
 from tatami_cli.exact.recurrence import Recurrence, find_recurrence
 from tatami_cli.exact.request import Request, Selection
 from tatami_cli.exact.series import count_series
+from tatami_cli.files import file_to_write
 from tatami_cli.geometry.region import Region
 from tatami_cli.geometry.tiling import Tiling, in_letters
 from tatami_cli.machine import one_blas_thread
@@ -79,7 +80,7 @@ def run(
     spec = parse_spec({"region": _region(region).as_section(), "ladder": ladder or {}, "run": given}, lambda _: "run()")
     signals = Signals()
     with signals.catching(), closing(ThreadWorkers(Caller.PYTHON.threads(threads), signals)) as workers:
-        conduct(spec, Path(path), workers, overwrite, lambda *_: None)
+        conduct(spec, file_to_write(path), workers, overwrite, lambda *_: None)
     if signals.caught:
         signal.raise_signal(signals.caught)
     return Path(path)

@@ -95,7 +95,7 @@ class ThreadCrew:
 
     def begin(self, works: Mapping[int, Work], most_at_once: int) -> None:
         self._cancelled, self._steps = Event(), 0
-        pool = ThreadPoolExecutor(min(self._most_at_once, most_at_once))
+        pool = ThreadPoolExecutor(min(self._most_at_once, most_at_once), initializer=machine.limit_blas_here)
         self._futures: dict[Future[Any], int] = {
             pool.submit(copy_context().run, work, self._stepped): key for key, work in works.items()
         }

@@ -5,8 +5,8 @@ or a coupling, and keeps the change unless the error of ln Z, over its stated er
 the energy, the dimers and the map are held to the truth as well.
 
 Wide regions are taken within walls at beta = 40, where the truth is the exact g(0). For narrow ones it is a sum with
-nothing cut. `--truth FILE.py` takes that from another program, whose function `solve(rows, beta, j_d, boundary)` returns
-a dict with `ln_Z`, `energy`, `dimers` and `grids`, and then reaches 14 cells across instead of 10.
+nothing cut. `--truth FILE.py` takes that from another program, and then reaches 14 cells across instead of 10. Its
+function `solve(rows, beta, j_d, boundary)` must return a dict with `ln_Z`, `energy`, `dimers` and `grids`.
 
 Exits with 1 if a value is outside its error, or if under nine in ten requests get an answer.
 """

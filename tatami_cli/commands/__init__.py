@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from tatami_cli.errors import InputError
+from tatami_cli.files import file_to_write
 
 if TYPE_CHECKING:
     from tatami_cli.arrays import Floats
@@ -31,9 +32,17 @@ def single_option(*names: str, default: object = None, **settings: Any) -> Calla
     return click.option(*names, multiple=True, callback=only_value, **settings)
 
 
+class _Output(click.Path):
+    """The name of a file to write. One that ends in a slash is refused, where a path would drop the slash."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(file_to_write(value), param, ctx)
+
+
 def output_option(text: str, *other_names: str, required: bool = False) -> Callable[[Function], Function]:
     """Declare -o, which every command that writes a file takes. `text` is its help."""
-    return single_option("-o", *other_names, "--output", "output", type=FILE, required=required, help=text)
+    kind = _Output(dir_okay=False, path_type=Path)
+    return single_option("-o", *other_names, "--output", "output", type=kind, required=required, help=text)
 
 
 def joined_couplings(texts: Iterable[str], option: str) -> "Floats":

@@ -10,7 +10,7 @@ import click
 from tatami_cli.commands import output_option, set_option, single_option
 from tatami_cli.errors import InputError, counted, doubt
 
-_HDF5, _STANDARD_INPUT = b"\x89HDF", Path("-")
+_STANDARD_INPUT = Path("-")
 _ROUNDING = 0.005  # of a beta that was copied from a message
 _NEAR = 0.5  # a rung within this of a beta between the ladder's ends may stand for it
 
@@ -60,7 +60,7 @@ def draw(
       tatami tilings room.txt --all --format jsonl | tatami draw - --number 2
       tatami draw 10x10.h5 --beta 2 -o tiling.svg
     """
-    from tatami_cli import limits
+    from tatami_cli import limits, storage
     from tatami_cli.output import drawing
     from tatami_cli.output.pictures import draw_region, is_text
     from tatami_cli.reading.layouts import are_layouts
@@ -83,7 +83,7 @@ def draw(
         raise InputError(f"{output} is the file that is drawn; name the picture otherwise")
     with _opened(path) as stream:
         start = stream.peek() if stream else b""
-        if start.startswith(_HDF5) or path.suffix.lower() in (".h5", ".hdf5"):
+        if storage.is_hdf5(path) or path.suffix.lower() in (".h5", ".hdf5"):
             refuse("a run", "--beta", "--arrows")
             _draw_from_a_run(path, beta, output, overwrite, arrows)
         elif stream and (are_layouts(start) or path.suffix == ".jsonl" or (not start and path == _STANDARD_INPUT)):

@@ -84,7 +84,7 @@ def thermo(
         raise InputError("--panel chooses the panels of a figure; add --plot FILE")
     if output:
         figures.require_drawable(output)
-    names = [path for path in paths if names_a_region(path)]
+    names = [path for path in paths if not storage.is_hdf5(path) and names_a_region(path)]
     # The plane has no keys, so beside other regions the settings are for those.
     beside = {Path("plane"): ()} if len(names) > 1 else {}
     specs = {path: read_spec(path, beside.get(path, settings), may_be_the_plane=True) for path in names}

@@ -55,7 +55,8 @@ def transition(
     min_size, threads = Caller.COMMAND.whole_number("min_size", min_size, least=0), Caller.COMMAND.threads(threads)
     if output:
         figures.require_drawable(output)
-    if regions := [read_spec(path, may_be_the_plane=True).region for path in paths if names_a_region(path)]:
+    names = [path for path in paths if not storage.is_hdf5(path) and names_a_region(path)]
+    if regions := [read_spec(path, may_be_the_plane=True).region for path in names]:
         if len(paths) > 1 or not regions[0].is_plane:
             raise InputError("a transition is of `plane` alone, or of the .h5 files of runs of tori; give one of these")
         if min_size:

@@ -23,6 +23,7 @@ import numpy as np
 
 from tatami_cli.arrays import Floats, Integers
 from tatami_cli.errors import TatamiError
+from tatami_cli.machine import limit_blas_here, one_blas_thread
 from tatami_cli.records.ladder import Axis
 
 _MOST_STEPS = 100  # with those that are halved and tried again
@@ -120,7 +121,8 @@ def _solver(overlaps: Floats) -> Callable[[Floats], Floats]:
     band = np.zeros((len(links), 1 + max(own - np.argmax(row > 0) for own, row in enumerate(links))))
     for own, row in enumerate(band):
         row[: len(links) - own] = np.append(degrees[own], -links[own, own + 1 : own + len(row)])
-    factor = cholesky_banded(band.T, overwrite_ab=True, lower=True, check_finite=False)
+    with one_blas_thread():  # SciPy has brought a BLAS of its own.
+        factor = cholesky_banded(band.T, overwrite_ab=True, lower=True, check_finite=False)
     return partial(cho_solve_banded, (factor, True), check_finite=False)
 
 
@@ -156,7 +158,7 @@ class Solution:
 
     def _over_patches(self, f: Floats, work: Callable[[_Patch], Result]) -> Iterator[Result]:
         """In order, and a few at a time, since all together would not fit in memory."""
-        with ThreadPoolExecutor(self._threads) as pool:
+        with ThreadPoolExecutor(self._threads, initializer=limit_blas_here) as pool:
             for first in range(0, len(self._patch_levels), self._threads):
                 some = self._patch_levels[first : first + self._threads]
                 yield from (pool.map if len(some) > 1 else map)(lambda indices: work(self._patch(f, indices)), some)

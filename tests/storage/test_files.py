@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from known import DATA
 
-from tatami_cli import Region, TatamiError, reweight, storage
+from tatami_cli import Region, TatamiError, reweight, run, storage
 
 GOOD = DATA / "format-1.h5"
 
@@ -87,6 +87,12 @@ def test_a_run_is_found_behind_a_user_block(tmp_path):
     assert storage.load_result(path).spec.region.identity == Region.square(4).identity
 
 
+def test_commands_that_also_take_a_region_find_a_run_behind_a_user_block(tatami):
+    (tatami.folder / "run").write_bytes(b"# Our notes\n".ljust(512) + GOOD.read_bytes())
+    assert tatami("draw", "run").out == tatami("draw", GOOD).out
+    assert "4x4 square" in tatami("thermo", "run", "--beta", 1).out
+
+
 def test_a_run_or_a_result_may_come_through_a_pipe(tatami):
     def through_a_pipe(read, path):
         with subprocess.Popen(["cat", path], stdout=subprocess.PIPE) as cat:
@@ -122,6 +128,10 @@ def test_outputs_that_cannot_be_a_runs_file(tatami):
     assert "the spec itself" in tatami("run", "spec.toml", "-o", "spec.toml", "--overwrite", code=2).err
     (tatami.folder / "loop.h5").symlink_to("loop.h5")
     assert "not a regular file" in tatami("run", "spec.toml", "-o", "loop.h5", code=2).err
+    assert "names a folder" in tatami("run", "spec.toml", "-o", "out/", code=2).err
+    with pytest.raises(TatamiError, match="names a folder"):
+        run(Region.square(3), f"{tatami.folder}/out/")
+    assert tatami.files == {"spec.toml", "loop.h5"}
 
 
 def test_plain_h5py_reads_a_file_and_its_size_does_not_follow_mcs(tatami):
