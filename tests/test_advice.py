@@ -60,6 +60,9 @@ CASES = [
     ("", "run 6x6 --set run.mcs=1 --set run.seed=1", "run.mcs", "run 6x6 --set run.mcs=2 --set run.seed=1"),
     ("", f"exact {PICTURES}/dark.png --max-n 0", "region.cell_size = 40", f"exact {PICTURES}/dark.png --max-n 0 --set region.cell_size=40.14"),
     ("", f"exact {PICTURES}/title.png --max-n 0", "set region.cell_size", f"exact {PICTURES}/title.png --max-n 0 --set region.cell_size=40"),
+    ("", f"exact {PICTURES}/white-on-black.png", "true for #ffffff", f"exact {PICTURES}/white-on-black.png --max-n 0 --set region.invert=true --set region.cell_size=20"),
+    ("", "tilings 6jo --all", "is 4x3", "tilings 4x3 --all"),
+    ("", "thermo 4x4 --beta 0:0.25:5", "write 0:5:0.25", "thermo 4x4 --beta 0:5:0.25"),
     ("", f"exact {PICTURES}/plan.txt --set region.cell_size=2", "remove it", f"exact {PICTURES}/plan.txt --max-n 0"),
 ]  # fmt: skip
 

@@ -25,7 +25,7 @@ with atheris.instrument_imports(include=["tatami_cli"]):
     from tatami_cli.physics.scaling import study
     from tatami_cli.reading.betas import parse_betas
     from tatami_cli.reading.each import parse_each
-    from tatami_cli.reading.mask import MaskOptions, parse_mask, read_mask
+    from tatami_cli.reading.mask import MaskOptions, read_mask
     from tatami_cli.reading.result import parse_results
     from tatami_cli.reading.spec_file import spec_from_text
     from tatami_cli.reading.text import decode
@@ -59,7 +59,7 @@ def run_file(data: bytes) -> None:
 def mask_file(data: bytes) -> None:
     """The length of the file chooses the options."""
     chosen = MaskOptions([None, 1, 2.5, 8][len(data) % 4], [None, False, True][len(data) % 3])
-    Region.from_mask(read_mask(data, chosen, doubt=lambda _: None)[0])
+    Region.from_marks(read_mask(data, chosen)[0], "wall", None)
 
 
 def options(data: bytes) -> None:
@@ -96,7 +96,7 @@ TARGETS = {
         [b"region.size=12\0run.max_time=2h", b"ladder.betas=[-1,0.5]", b"run.joint=true\0ladder.dimers.replicas=4"],
     ),
     "mask": (
-        lambda data: Region.from_mask(parse_mask(decode(data), doubt=lambda _: None)),
+        lambda data: Region.from_rows(decode(data)),
         [b"##.\n ##", b"1,0\n1,1", b'sep=;\n"1,0";x\r\n', b"1.0e+00 0.0e+00\n", "x\tx".encode("utf-16")],
     ),
     "result": (

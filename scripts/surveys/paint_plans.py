@@ -2,7 +2,9 @@
 
     python scripts/surveys/paint_plans.py [PICTURES] [--seed S] [--keep FOLDER]
 
-It fails if one is read as another room with no warning. It needs the extra `plot`.
+Where one is refused, it sets the keys that the message advises, as a user who knows the room would. It fails if a
+picture is read as another room, if advice leads in a circle, or if under nine in ten of those with a grid are read at
+once. It needs the extra `plot`.
 """
 
 import argparse
@@ -16,9 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 from harness import markdown
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from numpy.random import Generator
-from PIL import Image, ImageDraw
+from PIL import Image, ImageColor, ImageDraw
 
 from tatami_cli import InputError, Region
 from tatami_cli.arrays import Grid
@@ -28,7 +31,7 @@ Colour = tuple[int, ...]
 
 WHITE, BLACK = (255, 255, 255), (0, 0, 0)
 LEAST_CONTRAST = 60  # in some channel
-OUTCOMES = ["right", "right, with a warning", "refused", "wrong, with a warning", "wrong"]
+OUTCOMES = ["right", "right after advice", "refused", "in a circle", "wrong"]
 
 
 class Look(NamedTuple):
@@ -69,7 +72,7 @@ def random_look(random: Generator) -> Look:
 
 
 def paint(plan: Grid, look: Look, margin: int = 0, page: Colour | None = None) -> Image.Image:
-    """`margin` is in pixels."""
+    """`margin` is in pixels. Like every style, this notes the floor's colour in the image's `info`."""
     ys, xs = (
         (margin + np.arange(cells + 1) * size).round().astype(int).tolist()
         for cells, size in zip(plan.shape, (look.height, look.width), strict=True)
@@ -77,6 +80,7 @@ def paint(plan: Grid, look: Look, margin: int = 0, page: Colour | None = None) -
     extra = look.thickness if look.line else 0
     size = xs[-1] + margin + extra, ys[-1] + margin + extra
     image = Image.new("RGBA" if len(look.ground) == 4 else "RGB", size, page or look.ground)
+    image.info["floor"] = look.floor
     pen = ImageDraw.Draw(image)
     for y, x in np.ndindex(plan.shape):
         pen.rectangle((xs[x], ys[y], xs[x + 1] - 1, ys[y + 1] - 1), look.floor if plan[y, x] else look.ground)
@@ -130,6 +134,7 @@ def spreadsheet(plan: Grid, random: Generator) -> Image.Image:
     left, top = int(random.integers(24, 45)), int(random.integers(70, 110))
     image = Image.new("RGB", (left + sheet.width - random.integers(width // 2), top + sheet.height + 25), frame)
     image.paste(sheet, (left, top))
+    image.info["floor"] = fill
     pen = ImageDraw.Draw(image)
     pen.rectangle((0, 0, image.width, 24), (33, 115, 70))
     pen.text((8, 30), "File  Home  Insert  Page Layout  Formulas  Data  Review  View", ink)
@@ -156,7 +161,9 @@ def figure(plan: Grid, random: Generator) -> Image.Image:
         panel.set_yticks(np.arange(cells.shape[0]) - 0.5, minor=True)
         panel.grid(which="minor")
     drawing.savefig(stream := io.BytesIO(), format="png")
-    return Image.open(stream).convert("RGB")
+    image = Image.open(stream).convert("RGB")
+    image.info["floor"] = colormaps[colours](1.0, bytes=True)[:3]
+    return image
 
 
 def no_lines(plan: Grid, random: Generator) -> Image.Image:
@@ -180,38 +187,68 @@ def saved(image: Image.Image, random: Generator) -> bytes:
     return stream.getvalue()
 
 
-def outcome(data: bytes, plan: Grid) -> tuple[str, str]:
-    """One of OUTCOMES, and the messages."""
-    doubts: list[str] = []
-    try:
-        mask, notes = read_mask(data, MaskOptions(), doubts.append)
-        right = np.array_equal(Region.from_mask(mask).mask, plan)
-    except InputError as error:
-        return "refused", str(error)
-    return ("right" if right else "wrong") + (", with a warning" if doubts else ""), " ".join(doubts + notes)
+def following(advice: str, options: MaskOptions, plan: Grid, floor: Colour, has_lines: bool) -> MaskOptions | None:
+    """Return the keys that a refusal leads to, or None if it asks for another picture."""
+    if colours := re.search(r"invert = false for (\S+), or true for (#?\w+)", advice):
+        usual, other = (
+            np.inf if name == "transparent" else abs(np.subtract(ImageColor.getrgb(name), floor, dtype=int)).sum()
+            for name in colours.groups()
+        )
+        return options._replace(invert=bool(other < usual))
+    if "remove region.invert" in advice:
+        return options._replace(invert=None)
+    if "leave it out" in advice:
+        return options._replace(cell_size=None)
+    if has_lines and (size := re.search(r"(?:for a grid|by those), set region.cell_size = ([\d.]+)", advice)):
+        return options._replace(cell_size=float(size[1]))
+    height, width = plan.shape
+    if size := re.search(rf"cell_size = ([\d.]+), which makes it {width}x{height}\b", advice):
+        return options._replace(cell_size=float(size[1]))
+    if size := re.search(r"cell_size to (\d+) divided by the plan's (\w+)", advice):
+        return options._replace(cell_size=int(size[1]) / (width if size[2] == "width" else height))
+    return None
+
+
+def outcome(data: bytes, plan: Grid, floor: Colour, has_lines: bool = True) -> tuple[str, list[str]]:
+    """Return one of OUTCOMES, and the refusals that were met on the way."""
+    options: MaskOptions | None = MaskOptions()
+    refusals: dict[MaskOptions, str] = {}
+    while options is not None and options not in refusals:
+        try:
+            found = Region.from_marks(read_mask(data, options)[0], "wall", None).mask
+        except InputError as error:
+            refusals[options] = str(error)
+            options = following(str(error), options, plan, floor, has_lines)
+        else:
+            right = "right after advice" if refusals else "right"
+            return right if np.array_equal(found, plan) else "wrong", list(refusals.values())
+    return "refused" if options is None else "in a circle", list(refusals.values())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("pictures", type=int, nargs="?", default=1800)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--keep", type=Path, help="a folder for the pictures that are not read rightly")
+    parser.add_argument("--keep", type=Path, help="a folder for the pictures that are not read at once")
     arguments = parser.parse_args()
     styles = [*LINED, figure, no_lines]
     tally: Counter[tuple[Style, str]] = Counter()
     for number in range(arguments.pictures):
         random, style = np.random.default_rng([arguments.seed, number]), styles[number % len(styles)]
         plan = random_plan(random)
-        data = saved(style(plan, random), random)
-        result, messages = outcome(data, plan)
+        image = style(plan, random)
+        data = saved(image, random)
+        result, refusals = outcome(data, plan, image.info["floor"], has_lines=style is not no_lines)
         tally[style, result] += 1
-        if arguments.keep and not result.startswith("right") and (style is not no_lines or result == "wrong"):
+        if arguments.keep and result != "right":
             (arguments.keep / f"{number}-{style.__name__}").write_bytes(data)
-            print(number, style.__name__, result, re.sub(";.*", "", messages), sep=": ")
+            print(number, style.__name__, result, *refusals, sep=": ")
     print(
         markdown(["style", *OUTCOMES], ([each.__name__, *(tally[each, name] for name in OUTCOMES)] for each in styles))
     )
-    sys.exit(any(tally[each, "wrong"] for each in styles))
+    with_grid = Counter(result for style, result in tally.elements() if style is not no_lines)
+    has_failed = any(result in ("in a circle", "wrong") for _, result in tally)
+    sys.exit(has_failed or with_grid["right"] < 0.9 * with_grid.total())
 
 
 if __name__ == "__main__":

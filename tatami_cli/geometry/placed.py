@@ -24,7 +24,7 @@ _OTHER_HALF = {
 
 
 class Placed(NamedTuple):
-    """They belong to every tiling."""
+    """Placed tiles belong to every tiling."""
 
     cells: Grid  # that they cover
     dimers: Grid  # [2, y, x], as in a tiling
@@ -47,11 +47,16 @@ class Placed(NamedTuple):
 
 
 def marks_of(cells: Grid, dimers: Grid) -> Marks:
-    """Of tilings [..., 2, y, x] of these cells."""
+    """Return the marks of tilings [..., 2, y, x] of these cells."""
     right, down = dimers[..., 0, :, :], dimers[..., 1, :, :]
     marks = np.broadcast_to(np.where(cells, MONOMER, NO_CELL), right.shape).astype(np.uint8)
     marks[right], marks[np.roll(right, 1, -1)], marks[down], marks[np.roll(down, 1, -2)] = LEFT, RIGHT, TOP, BOTTOM
     return marks
+
+
+def free_marks(cells: Grid) -> Marks:
+    """Return the marks of a mask that has no placed tiles."""
+    return np.where(cells, FREE, NO_CELL).astype(np.uint8)
 
 
 def as_marks(rows: list[str]) -> Marks:

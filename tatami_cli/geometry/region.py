@@ -1,7 +1,6 @@
 """The set of cells to be tiled."""
 
 import json
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tatami_cli import limits
-from tatami_cli.arrays import Grid
+from tatami_cli.arrays import Flags, Grid
 from tatami_cli.errors import InputError, counted, shown
 from tatami_cli.geometry.boundary import BOUNDARIES, LEAST_PERIOD, Boundary
 from tatami_cli.geometry.lattice import Lattice
-from tatami_cli.geometry.placed import FREE, MONOMER, NO_CELL, Marks, Placed, as_marks, marks_of, require_whole_tiles
+from tatami_cli.geometry.mask_text.parser import parse_mask
+from tatami_cli.geometry.placed import FREE, MONOMER, Marks, Placed, free_marks, marks_of
 
 
 class Perimeter(NamedTuple):
@@ -62,6 +62,11 @@ def box_around(mask: Grid) -> tuple[slice, slice]:
     """The smallest that holds all its cells, of which there must be one."""
     rows, columns = np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0))
     return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+
+
+def border(mask: Grid) -> Flags:
+    """Return the outermost positions of a mask."""
+    return np.r_[mask[0], mask[-1], mask[:, 0], mask[:, -1]]
 
 
 def cropped(mask: Grid) -> Grid:
@@ -135,21 +140,14 @@ class Region:
 
     @classmethod
     def from_rows(cls, rows: Iterable[str], *, boundary: str = "wall", label: str | None = None) -> "Region":
-        """From the lines of a mask: # is a free cell, and . is none.
+        """Make a region from the lines of a mask, which are read as in a spec: # is a free cell, and . is none.
 
         Tiles that are placed in advance are o for a monomer, <> for a flat domino, and ^ over v for an upright one.
         """
         lines = rows.splitlines() if isinstance(rows, str) else list(rows) if isinstance(rows, Iterable) else None
         if lines is None or not all(isinstance(line, str) for line in lines):
             raise InputError(f'the rows of a mask must be strings, such as ["###", "#o#"], not {shown(rows)}')
-        lines = [re.sub("[x1]", "#", line.rstrip().lower()) for line in lines]
-        for number, line in enumerate(lines, 1):
-            if stray := re.search("[^#.0 o<>^v]", line):
-                raise InputError(
-                    f"line {number}, column {stray.start() + 1} has {shown(stray[0])}; write # for a cell, . for none, "
-                    "and o, <> or ^ over v for a placed tile"
-                )
-        return cls.from_marks(as_marks(lines), boundary, label)
+        return cls.from_marks(parse_mask("\n".join(lines)), boundary, label)
 
     def __repr__(self) -> str:
         return f"<Region: {self}>"
@@ -173,7 +171,6 @@ class Region:
 
     @classmethod
     def from_marks(cls, marks: Marks, boundary: str, label: str | None) -> "Region":
-        require_whole_tiles(marks)
         cells = Placed.of(marks).cells | (marks == FREE)
         region = cls.from_mask(cells, boundary=boundary, label=label)
         if (marks[cells] == MONOMER).all():
@@ -191,7 +188,7 @@ class Region:
 
     @property
     def cells(self) -> int:
-        """With those of the placed tiles."""
+        """Count the cells, with those of the placed tiles."""
         return int(self.mask.sum())
 
     @property
@@ -231,6 +228,13 @@ class Region:
         """Equal for the same cells, placed tiles and boundary, however they were described."""
         return self.mask.shape, self._marks.tobytes(), self.boundary
 
+    def beside(self, other: "Region") -> str:
+        """Describe this region so that it can be told from another, which may have the same size."""
+        if str(self) != str(other) or self.identity == other.identity:
+            return str(self)
+        y, x = np.argwhere(self._marks != other._marks)[0]
+        return f"{self}, which has {chr(self._marks[y, x])!r} in row {y + 1}, column {x + 1}"
+
     @property
     def is_solid(self) -> bool:
         """A rectangle of free cells."""
@@ -265,7 +269,7 @@ class Region:
 
     @property
     def _marks(self) -> Marks:
-        marks = np.where(self.mask, FREE, NO_CELL).astype(np.uint8)
+        marks = free_marks(self.mask)
         return np.where(self.placed.cells, marks_of(*self.placed), marks) if self.placed else marks
 
     def lines(self) -> list[str]:

@@ -12,11 +12,10 @@ from tatami_cli import limits
 from tatami_cli.arrays import Grid
 from tatami_cli.errors import InputError
 from tatami_cli.geometry.lattice import MARGIN
-from tatami_cli.geometry.placed import FREE, NO_CELL, Placed, as_marks, require_whole_tiles
+from tatami_cli.geometry.placed import FREE, Placed, as_marks, free_marks, require_whole_tiles
 from tatami_cli.geometry.region import Region, box_around
-from tatami_cli.reading.text import encoding_of
+from tatami_cli.reading.text import text_of
 
-_START = re.compile(r'\ufeff?\s*\{\s*"')
 _LONGEST_LINE = 16 * limits.CELLS
 
 
@@ -26,15 +25,23 @@ class Layout(NamedTuple):
 
 
 def are_layouts(start: bytes) -> bool:
-    """By the first bytes of a file."""
-    return bool(_START.match(start.decode(encoding_of(start), errors="replace")))
+    """Tell from its first bytes whether a file is a list of tilings."""
+    return text_of(start).lstrip().startswith("{")
 
 
 def lines_of(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
-    """Those that are not blank, with their numbers in the file. They are read one by one, since a list may not end."""
-    text = io.TextIOWrapper(stream, encoding_of(stream.peek()), errors="replace")
+    """Yield the JSON of each tiling, with the number of its first line. They come one by one, as a list may not end."""
+    text = io.TextIOWrapper(stream, json.detect_encoding(stream.peek()), errors="replace")
     lines = enumerate(iter(lambda: text.readline(_LONGEST_LINE).replace("\ufeff", ""), ""), 1)
-    return ((number, line) for number, line in lines if line.strip())
+    for number, line in lines:
+        if line.strip() == "{":  # jq and json.tool spread an object over lines, and close it in its first column.
+            closing = line.rstrip().replace("{", "}")
+            for _, more in lines:
+                line += more
+                if more.startswith(closing) or len(line) > _LONGEST_LINE:
+                    break
+        if line.strip():
+            yield number, line
 
 
 def parse_layout(number: int, line: str) -> Layout:
@@ -52,7 +59,7 @@ def layout_of(line: dict[str, object]) -> Layout:
     marks = as_marks(rows)
     require_whole_tiles(marks)
     tiles = Placed.of(marks)
-    region = Region.from_marks(np.where(tiles.cells, FREE, NO_CELL).astype(np.uint8), boundary, None)
+    region = Region.from_marks(free_marks(tiles.cells), boundary, None)
     if "placed" in line:
         region = Region.from_rows(line["placed"], boundary=boundary)  # type: ignore[arg-type]
     marks = marks[box_around(tiles.cells)]

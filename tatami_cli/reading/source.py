@@ -12,29 +12,36 @@ from tatami_cli.errors import InputError
 from tatami_cli.reading.mask import is_array_or_image
 from tatami_cli.reading.spec import MaskFile
 from tatami_cli.reading.spec_file import spec_from_sections, spec_from_text
-from tatami_cli.reading.text import decode, encoding_of, read_bytes, require_size
+from tatami_cli.reading.text import decode, read_bytes, require_size, text_of
 from tatami_cli.records.spec import Spec
 
 _RECTANGLE = re.compile(r"(\d{1,12})[x\u00d7](\d{1,12})", re.IGNORECASE | re.ASCII)
 _AZTEC = re.compile(r"aztec-(\d{1,12})", re.IGNORECASE | re.ASCII)
 _TOML_LINE = re.compile(r"^[^#\n]*(\[\s*[\"']?[a-z]|(?<!^sep)=)", re.IGNORECASE | re.MULTILINE)  # in no mask
+_IN_MATS = (
+    "a cell is half a mat, about 0.9 m wide, so a room of 4.5 mats is 3x3, one of 6 mats or 3.6 by 2.7 m is 4x3, "
+    "and one of 8 mats is 4x4"
+)
 
 
 class SpecSource:
-    """A file is read once, since it may be a pipe. One that exists comes before a shape of its name."""
+    """A file is read once, since it may be a pipe. A file comes before a shape of its name, but no folder does."""
 
     def __init__(self, path: Path, data: bytes | None = None) -> None:
         """`data` is the file's content, if that has been read."""
         self._path = path
         self._text: str | None = None  # of a spec
-        self._region: dict[str, Any] = {} if data is not None or os.path.lexists(path) else _shape(str(path))
+        self._region: dict[str, Any] = {} if data is not None else _shape(path)
+        if not (self._region or data is not None or os.path.lexists(path) or path.suffix[1:2].isalpha()):
+            hint = f"; {_IN_MATS}" if str(path)[0].isdigit() else ""
+            raise InputError(
+                f"{path} is neither a file nor a shape; a shape is written 10x10, 8x12 or aztec-5, in whole cells{hint}"
+            )
         try:
             if not self._region:
                 self._read_file(data)
         except InputError as error:
-            is_a_file = os.path.lexists(path) or path.suffix[1:2].isalpha()
-            hint = "" if is_a_file else "; a shape is written 10x10, 8x12 or aztec-5, in whole cells"
-            raise InputError(f"{path}: {error}{hint}") from None
+            raise InputError(f"{path}: {error}") from None
 
     def _read_file(self, data: bytes | None) -> None:
         named_as_a_spec = self._path.suffix.lower() == ".toml"
@@ -66,7 +73,11 @@ class SpecSource:
         return dict(self._region)
 
 
-def _shape(name: str) -> dict[str, Any]:
+def _shape(path: Path) -> dict[str, Any]:
+    """Return the [region] of the shape that this names. It is empty if there is none, or if a file has that name."""
+    name = str(path)
+    if os.path.lexists(name) and not os.path.isdir(name):  # noqa: PTH112
+        return {}
     if name.lower() == "plane":
         return {"shape": "plane"}
     if found := _AZTEC.fullmatch(name):
@@ -83,16 +94,16 @@ def _shape(name: str) -> dict[str, Any]:
 
 def names_a_region(path: Path) -> bool:
     """For a command that also takes results: a run's file, or JSON. It leaves all that is unclear to their readers."""
-    if not os.path.lexists(path):
-        return bool(_shape(str(path)))
-    if path.suffix.lower() in (".h5", ".hdf5", ".json") or not path.is_file():
+    if _shape(path):
+        return True
+    if path.suffix.lower() in (".h5", ".hdf5", ".json") or not os.path.isfile(path):  # noqa: PTH113
         return False
     try:
         with path.open("rb") as stream:
             start = stream.peek()
     except OSError:
         return False
-    text = start.decode(encoding_of(start), errors="replace").lstrip("\ufeff \t\r\n")
+    text = text_of(start).lstrip()
     return bool(text) and not text.startswith("{") and not start.startswith(b"\x89HDF")
 
 

@@ -6,12 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from tatami_cli import limits
-from tatami_cli.errors import InputError, doubt
+from tatami_cli.errors import InputError
 from tatami_cli.geometry.boundary import BOUNDARIES, LEAST_PERIOD
-from tatami_cli.geometry.placed import FREE, NO_CELL
 from tatami_cli.geometry.region import Region, require_shape_for
 from tatami_cli.reading.mask import MaskOptions, read_mask
 from tatami_cli.reading.section import Locate, Section
@@ -139,9 +136,8 @@ def _masked_region(
             name += f" ({text})" if path == Path(text) else f" ({path}, since it is found from the spec's folder)"
     try:
         content = given.data if isinstance(given, MaskFile) else read_bytes(path, limits.MASK_BYTES) if path else text
-        mask, notes = read_mask(content, options, lambda remark: doubt(f"{name} may be misread: {remark}."))
-        marks = np.where(mask, FREE, NO_CELL) if mask.dtype == bool else mask
-        return replace(Region.from_marks(marks.astype(np.uint8), boundary, label), notes=tuple(notes)), path
+        marks, notes = read_mask(content, options)
+        return replace(Region.from_marks(marks, boundary, label), notes=notes), path
     except InputError as error:
         raise InputError(f"{name} cannot be used: {error}") from None
 

@@ -1,5 +1,6 @@
 """Masks with placed tiles, as people save them, and `tatami draw`."""
 
+import io
 import json
 import re
 import subprocess
@@ -7,7 +8,7 @@ import subprocess
 import pytest
 
 from tatami_cli import InputError, Region
-from tatami_cli.errors import TatamiWarning
+from tatami_cli.reading.layouts import lines_of, parse_layout
 from tatami_cli.reading.source import read_spec
 
 ROOM = ["<>##.", "#o#^#", "###v#"]
@@ -56,6 +57,7 @@ def test_forms_of_one_room(tmp_path, content):
         ("1,1,1\n1,1,v\n", "line 2, column 3 has half a domino"),
         ("><\n##\n", "line 1, column 1 has half a domino"),
         ("1,<>,1\n1,1,1\n", "line 1 has '<>', but commas separate single cells"),
+        ("1,1,O\n1,1,0\n", "line 1 has the letter O"),
         ("ooo\no.o\n", "only o"),
         ("O,O\n0,O\n", "only o"),
         ("room\n#o#\n", "line 1 has 'r'"),
@@ -66,16 +68,32 @@ def test_refusals_name_their_cause(tmp_path, content, cause):
         read(tmp_path, content)
 
 
-@pytest.mark.parametrize("content", ["1,1,O\n1,1,0\n", "####\n#oo#\n#oo#\n####\n", "xxoo\nxxoo\n"])
-def test_an_o_that_may_mean_something_else_is_doubted(tmp_path, content):
-    with pytest.warns(TatamiWarning, match="monomer"):
+@pytest.mark.parametrize("content", ["####\n#oo#\n#oo#\n####\n", "xxoo\nxxoo\n"])
+def test_a_patch_of_o_in_a_file_must_be_confirmed(tmp_path, content):
+    with pytest.raises(InputError, match=r"placed monomer, set region.invert = false"):
         read(tmp_path, content)
+    assert read_spec(tmp_path / "room.txt", ["region.invert=false"]).region.placed_monomers == 4
+
+
+def test_two_masks_of_one_size_are_told_apart():
+    one, other = Region.from_rows(["###", "#o#"]), Region.from_rows(["###", "##o"])
+    assert one.beside(other) == f"{one}, which has 'o' in row 2, column 2"
+    assert other.beside(one) == f"{one}, which has '#' in row 2, column 2"
+    assert one.beside(Region.square(2)) == str(one)
+
+
+@pytest.mark.parametrize("indent", [None, 0, 2, "\t"])
+def test_a_list_may_be_pretty_printed(indent):
+    tilings = [{"rows": ["<>", "oo"], "monomers": 2}, {"rows": ["^^", "vv"], "monomers": 0}]
+    text = "".join(json.dumps(each, indent=indent) + "\n" for each in tilings)
+    lines = lines_of(io.BufferedReader(io.BytesIO(text.encode())))
+    assert [parse_layout(*line).dimers.sum(axis=(1, 2)).tolist() for line in lines] == [[1, 0], [0, 2]]
 
 
 def test_rows_in_python():
     assert Region.from_rows(ROOM).lines() == Region.from_rows("\n".join(["", *ROOM])).lines() == ROOM
     assert Region.from_rows(["##", "##"]).identity == Region.square(2).identity
-    for rows, cause in [(["#?"], "line 1, column 2"), (["#", "^"], "line 2, column 1"), (["oo"], "only o")]:
+    for rows, cause in [(["#?"], r"line 1 has '\?'"), (["#", "^"], "line 2, column 1"), (["oo"], "only o")]:
         with pytest.raises(InputError, match=cause):
             Region.from_rows(rows)
     for rows in (5, [[1, 0]], [], [""]):

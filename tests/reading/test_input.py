@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from known import ROOT
 
 from tatami_cli import InputError, Region, count_exactly, reweight, run
-from tatami_cli.reading.mask import parse_mask
+from tatami_cli.reading.betas import parse_betas
 from tatami_cli.reading.result import parse_results
 from tatami_cli.reading.source import read_spec
 from tatami_cli.reading.spec import KEYS, parse_spec
@@ -65,6 +65,15 @@ def test_a_spec_in_any_dress(tmp_path, data):
         ("mcs", "mc", "line 8: run.mc is not known; did you mean mcs"),
         ("size = 10", "size = 10\nseed = 1", r"region.seed.*belongs under \[run\]"),
         ("size = 10", "size = 10\nSIZE = 11", "given twice"),
+        ("size = 10", "size = 10\nsize = 11", "line 4.*given twice"),
+        ('"square"', '"square"\nshape = "aztec"', "line 3.*given twice"),
+        ("mcs = 500000", "check = true\ncheck = false", "line 9.*given twice"),
+        ("[run]", "[run]\n[run]", "line 8.*given twice"),
+        *(("replicas = 4", f"betas = {bad}", "a digit after it") for bad in ["[-2., 0., 2.]", "[-2.  0.  2.]"]),
+        ("replicas = 4", "betas = [-2.5  0.5]", "needs commas"),
+        ("replicas = 4", "betas = [0, .5]", "a 0 before the point"),
+        ("replicas = 4", "betas = array([-2., 2.])", "the list alone"),
+        ("mcs = 500000", "seed = 9007199254740993.0", "run.seed .* write all its digits"),
         ("size = 10", "order = 10", "region.order does not apply"),
         ("size = 10\n", "", "takes size"),
         ("[run]", "[runs]", "did you mean run"),
@@ -88,6 +97,26 @@ def test_a_spec_in_any_dress(tmp_path, data):
 def test_a_bad_spec_names_file_place_and_cure(old, new, message):
     with pytest.raises(InputError, match=f"^my.toml.*{message}"):
         parsed(CLEAN.replace(old, new))
+
+
+def test_a_large_seed_keeps_its_digits():
+    for seed in (2**53 + 1, '"9007199254740993.0"'):
+        assert parsed(CLEAN, f"run.seed={seed}").seed == 2**53 + 1
+
+
+@pytest.mark.parametrize(
+    ("text", "advice", "values"),
+    [("0:0.25:5", "0:5:0.25", 21), ("-2:0.5:2", "-2:2:0.5", 9), ("2:2:10", "2:10:2", 5), ("1:0.5:3", "1:3:0.5", 5)],
+)
+def test_a_range_with_its_step_in_the_middle_is_refused(text, advice, values):
+    with pytest.raises(InputError, match=f"write {advice},"):
+        parse_betas(text)
+    assert len(parse_betas(advice)) == values
+
+
+def test_ranges_that_have_one_reading():
+    ranges = {"0:1:1": [0, 1], "0:1:0.7": [0, 0.7, 1], "-5:1:2": [-5, -3, -1, 1], "2:2:0.1": [2], "-4:0:4": [-4, 0]}
+    assert {text: parse_betas(text).tolist() for text in ranges} == ranges
 
 
 def test_a_target_in_per_cent():
@@ -148,16 +177,15 @@ def test_set_replaces_a_key_and_its_rivals():
     ],
 )
 def test_a_mask_in_any_dress(text):
-    assert Region.from_mask(parse_mask(text)).mask.tolist() == SHAPE
+    assert Region.from_rows(text).mask.tolist() == SHAPE
 
 
 def test_among_numbers_a_space_separates():
-    assert parse_mask(". 1 .\n1 . 1").tolist() == [[0, 1, 0], [1, 0, 1]]
+    assert Region.from_rows(". 1 .\n1 . 1").mask.tolist() == [[0, 1, 0], [1, 0, 1]]
 
 
 def test_among_marks_a_space_is_an_empty_cell_and_a_blank_line_an_empty_row():
-    with pytest.warns(UserWarning, match="line 1 has spaces"):
-        assert parse_mask("# #\n\n# #").tolist() == [[1, 0, 1], [0, 0, 0], [1, 0, 1]]
+    assert Region.from_rows("# #\n\n###").lines() == ["#.#", "...", "###"]
 
 
 @pytest.mark.parametrize(
@@ -180,7 +208,7 @@ def test_among_marks_a_space_is_an_empty_cell_and_a_blank_line_an_empty_row():
 )
 def test_what_is_unclear_in_a_mask_is_refused(text, message):
     with pytest.raises(InputError, match=message):
-        Region.from_mask(parse_mask(text))
+        Region.from_rows(text)
 
 
 @pytest.mark.parametrize(
@@ -266,13 +294,13 @@ def test_any_setting_is_refused_or_survives_being_stored(key, value):
     assert parse_spec(json.loads(json.dumps(tables, allow_nan=False)), str).as_sections() == tables
 
 
-@given(st.binary() | st.text('#x10. ,;\t\r\n"e+-').map(str.encode))
+@given(st.binary() | st.text('#x10o<>. ,;\t\r\n"e+-').map(str.encode))
 def test_any_mask_is_refused_or_survives_being_stored(data):
     try:
-        region = Region.from_mask(parse_mask(decode(data)))
+        region = Region.from_rows(decode(data))
     except InputError:
         return
-    assert np.array_equal(parse_mask(region.as_section()["mask"]), region.mask)
+    assert parse_spec({"region": region.as_section()}, str).region.identity == region.identity
 
 
 @given(st.sampled_from(["rows", "headline", "region", "warnings", "exact", "max_n"]), VALUES)

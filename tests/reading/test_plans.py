@@ -15,7 +15,7 @@ from PIL import ExifTags, Image, PngImagePlugin
 
 from tatami_cli import InputError, Region, count_exactly
 from tatami_cli.reading.mask import MaskOptions, read_mask
-from tatami_cli.reading.source import read_spec
+from tatami_cli.reading.source import names_a_region, read_spec
 
 PLAN = np.array([[0, 1, 1, 1], [1, 1, 0, 1], [1, 1, 1, 1]], bool)
 
@@ -37,8 +37,7 @@ def as_npy(array, save=np.save):
 
 
 def read(data, **options):
-    doubts = []
-    return Region.from_mask(read_mask(data, MaskOptions(**options), doubts.append)[0]).mask.tolist(), doubts
+    return Region.from_marks(read_mask(data, MaskOptions(**options))[0], "wall", None).mask.tolist()
 
 
 def chunk(kind, content):
@@ -64,6 +63,11 @@ def with_long_notes():
     return saved(painted(0, 255), pnginfo=notes)
 
 
+def with_12_bits():
+    sixteen, twelve = (struct.pack("<HHIH", 258, 3, 1, bits) for bits in (16, 12))
+    return saved(painted(0, 4095, np.uint16), "TIFF").replace(sixteen, twelve)
+
+
 def turned(kind, **options):
     exif = Image.Exif()
     exif[ExifTags.Base.Orientation] = 6
@@ -82,11 +86,13 @@ FORMS = {
     "grey, transparent": saved(painted((0, 255), (0, 0))),
     "PBM": saved(painted(0, 255).convert("1"), "PPM"),
     "plain PBM": b"P1\n# a plan\n4 3\n0 1 1 1\n1 1 0 1\n1 1 1 1\n",
-    "PBM with a note": b"P1 4 3 0111 1101 1111\nthe kitchen, 1:50\n",
+    "PBM with a comment": b"P1 4 3 0111 1101 1111\n# the kitchen, 1:50\n",
+    "raw PBM with a line end": b"P4\n4 3\n\x70\xd0\xf0\n",
+    "16-bit PGM": saved(painted(0, 60000, np.uint16), "PPM"),
+    "PPM": saved(painted((0, 0, 0), (255, 255, 255)), "PPM"),
     "plain PGM, with CRLF": b"P2\r\n4 3\r\n9\r\n9 0 0 0\r\n0 0 9 0\r\n0 0 0 0\r\n",
-    "PNG with long notes": with_long_notes(),
-    **{f"{depth}-bit grey, transparent": with_transparent_tone(depth, [0], [1]) for depth in (2, 4, 8, 16)},
-    "16-bit RGB, transparent": with_transparent_tone(16, [0, 0, 0], [0x2020, 0, 0x4040]),
+    "8-bit grey, transparent": with_transparent_tone(8, [0], [1]),
+    "16-bit grey, transparent": with_transparent_tone(16, [0], [1]),
     **{kind: saved(painted(0, 255), kind, quality=95) for kind in ("JPEG", "GIF", "BMP")},
     "TIFF": saved(painted(0, 255), "TIFF"),
     "16-bit TIFF": saved(painted(0, 60000, np.uint16), "TIFF"),
@@ -120,13 +126,23 @@ def test_every_form_gives_the_same_region(tmp_path, form):
         (b"\0\0\0\x18ftypheic", "save it as PNG"),
         (b'<?xml version="1.0"?>\n<svg>', "SVG"),
         (as_npy(PLAN, np.savez), r"NumPy archive \(.npz\)"),
-        (b"P4\r\n4 3\r\n\x70\xd0\xf0", "CRLF"),
-        (b"P1 4 3 0111 1101", "only 8 follow"),
-        (with_transparent_tone(16, [0, 0, 0], [0x2001, 0, 0]), "tRNS"),
+        (b"P4\r\n4 3\r\n\x70\xd0\xf0", "width of 4 and then a height of 3, which is not what follows"),
+        (b"P1 4 3 0111 1101", "not what follows"),
+        (b"P1\n3 2\n1 1 1\n1 1 1\n1 1 1\n", "height of 2, which is not what follows; correct the header"),
+        (b"P1\n3 4\n0 1 1 1\n1 1 0 1\n1 1 1 1\n", "not what follows"),
+        (b"P4\n4 3 \n\x70\xd0\xf0", "not what follows"),
+        (b"P5 2 1 255\n\0\xff\0\0", "not what follows"),
+        (saved(painted(0, 255), "GIF", save_all=True, append_images=[painted(255, 0)]), "several images"),
+        (with_transparent_tone(16, [0, 0, 0], [0x2001, 0, 0]), "kind of PNG"),
+        (with_transparent_tone(4, [0], [1]), "kind of PNG"),
+        (with_long_notes(), "cannot be read .*save it again as PNG"),
+        (saved(painted(0, 255), exif=b"Exif\0\0spoilt EXIF"), "cannot be read .*save it again as PNG"),
+        (b"MM\0+\0\x08\0\0" + bytes(40), "nor an image that can be read"),
+        (with_12_bits(), "kind of TIFF"),
         (saved(painted(0, 0.95, np.float32), "TIFF"), "kind of TIFF"),
         (saved(painted(0, 2**31 - 1, np.int32), "TIFF"), "kind of TIFF"),
         (saved(painted(2**16 - 1, 0, np.uint16), "TIFF", tiffinfo={262: 0}), "kind of TIFF"),
-        (FORMS["grey"][:50], "damaged"),
+        (FORMS["grey"][:50], "cannot be read"),
         (as_npy(PLAN)[:-3], "damaged"),
         (as_npy(np.ones((2, 2, 2))), "3 dimensions"),
         (as_npy(2 * PLAN), "0 and 1"),
@@ -138,54 +154,42 @@ def test_what_is_no_clear_plan_is_refused(data, message):
         read(data)
 
 
-def test_a_plan_that_has_lost_its_transparent_ground_is_doubted():
-    flattened = saved(painted((0, 0, 0, 255), (0, 0, 0, 0)), "BMP")
-    assert "dark all over" in read(flattened)[1][0]
-    assert not read(flattened, cell_size=1)[1]
+def test_a_plan_that_has_lost_its_transparent_ground_is_refused():
+    flattened = saved(Image.new("L", (8, 7)), "BMP")
+    with pytest.raises(InputError, match="dark all over"):
+        read(flattened)
+    assert np.shape(read(flattened, cell_size=1)) == (7, 8)
 
 
-@pytest.mark.parametrize("size", [(40, 30), (53, 41)])
-def test_an_enlarged_drawing_is_doubted(size):
-    _, (doubt,) = read(saved(Image.fromarray(~PLAN).resize(size, Image.Resampling.NEAREST)))
-    assert "enlarged drawing" in doubt
-    assert not read(saved(Image.fromarray(~Region.aztec(30).mask)))[1]
-
-
-@pytest.mark.parametrize(
-    ("data", "message"),
-    [
-        (b"P1\n3 3\n0 1 1 1\n1 1 0 1\n1 1 1 1\n", "3 rows of 3 values, but 12 follow"),
-        (b"P1\n3 4\n0 1 1 1\n1 1 0 1\n1 1 1 1\n", "but 3 lines of 4 follow"),
-        (b"P4\n4 3 \n\x70\xd0\xf0", "asks for 3 bytes, but 4 follow"),
-        (saved(painted(0, 255), "GIF", save_all=True, append_images=[painted(255, 0)]), "several images"),
-    ],
-    ids=range(4),
-)
-def test_a_file_that_holds_more_than_was_read_is_doubted(data, message):
-    (doubt,) = read(data)[1]
-    assert message in doubt
+@pytest.mark.parametrize("size", [(8, 6), (12, 9), (26, 20), (40, 30), (53, 41)])
+def test_an_enlarged_drawing_is_refused(size):
+    data = saved(Image.fromarray(~PLAN).resize(size, Image.Resampling.NEAREST))
+    with pytest.raises(InputError, match="enlarged drawing"):
+        read(data)
+    assert read(data, cell_size=size[0] / 4, invert=False) == PLAN.tolist()
 
 
 @pytest.mark.parametrize("form", ["grey", "plain PBM", "array of float64", "picture", "spreadsheet"])
 def test_invert_takes_the_other_tone(form):
     whole = np.pad(PLAN, 2) if form == "grey" else PLAN
-    assert read(FORMS[form], invert=True) == (Region.from_mask(~whole).mask.tolist(), [])
+    assert read(FORMS[form], invert=True) == Region.from_mask(~whole).mask.tolist()
 
 
 def test_walls_in_text():
     walls = b"######\n##...#\n#..#.#\n#....#\n######\n"
-    assert "region.invert = true" in read(walls)[1][0] and not read(walls, invert=False)[1]
-    assert read(walls, invert=True) == read(walls.replace(b".", b" "), invert=True) == (PLAN.tolist(), [])
-    inside, (doubt,) = read(b" " + walls[1:], invert=True)
-    assert inside == PLAN.tolist() and "no blank" in doubt
-    assert "outside the walls" in read(b" " + walls[1:].replace(b".", b" "), invert=True)[1][0]
+    with pytest.raises(InputError, match=r"region.invert = true if they are walls, or false"):
+        read(walls)
+    assert np.sum(read(walls, invert=False)) == 20
+    assert read(walls, invert=True) == read(walls.replace(b".", b" "), invert=True) == PLAN.tolist()
+    for open_corner in (b" " + walls[1:], b" " + walls[1:].replace(b".", b" ")):
+        with pytest.raises(InputError, match="blanks may or may not be floor"):
+            read(open_corner, invert=True)
     with pytest.raises(InputError, match="leaves no cell"):
         read(b"##", invert=True)
 
 
-def test_a_pillar_gets_a_hint_of_invert_but_no_warning():
-    _, (note,) = read_mask(b"###\n#.#\n###", MaskOptions(), pytest.fail)
-    assert "region.invert" in note
+def test_nothing_is_said_of_a_pillar():
+    assert read_mask(b"###\n#.#\n###", MaskOptions())[1] == ()
 
 
 def test_what_an_array_masks_is_no_cell():
@@ -254,7 +258,7 @@ def test_past_the_limit_a_header_is_enough_for_the_refusal(tatami, header):
 @given(st.sampled_from(list(FORMS.values())), st.integers(0, 200), st.binary(max_size=4))
 def test_a_spoilt_file_is_read_or_refused(data, place, patch):
     with suppress(InputError):
-        assert np.any(read(data[:place] + patch + data[place + len(patch) :])[0])
+        assert np.any(read(data[:place] + patch + data[place + len(patch) :]))
 
 
 def test_shapes(tmp_path, monkeypatch):
@@ -270,6 +274,18 @@ def test_shapes(tmp_path, monkeypatch):
     for bad, message in [("0x3", "region.width must be"), ("2000x2000", "limit of"), ("ten", "a shape is written")]:
         with pytest.raises(InputError, match=message):
             read_spec(Path(bad))
+
+
+def test_a_folder_does_not_hide_a_shape(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("4x4").mkdir()
+    assert names_a_region(Path("4x4")) and str(read_spec(Path("4x4")).region) == "4x4 square"
+
+
+@pytest.mark.parametrize("name", ["4.5", "6jo", "6\u7573", "2.7x3.6", "2.7mx3.6m"])
+def test_a_room_in_mats_or_metres_is_told_its_shape(name):
+    with pytest.raises(InputError, match=r"4.5 mats is 3x3, one of 6 mats or 3.6 by 2.7 m is 4x3"):
+        read_spec(Path(name))
 
 
 def test_the_run_is_named_after_what_it_was_given(tatami):

@@ -14,11 +14,12 @@ VISIBLE = 10  # the least step of colour, out of 255, that is no noise
 _PROBES = 5  # along each side of a cell; their median is its colour
 _STRAY = 48  # the step by which a pixel of a mark differs from its cell; JPEG's ripples stay below it
 _MOST_STRAYS = 0.02  # of a blank cell
-_WALL = 3  # times the ink of a line
+_ODD_INK = 0.4  # A wall differs from the usual line by this share of its ink, beside the noise.
+_INK_NOISE = 3  # JPEG moves the colour of a cell by up to so many steps, which adds up over its width.
 
 
 def distance(first: Floats, second: Floats) -> Floats:
-    """Between colours, whose last axis is the channel."""
+    """Return the largest step between two colours, whose last axis is the channel."""
     return strongest_channel(abs(first - second))
 
 
@@ -60,16 +61,20 @@ class Cells:
         """[y, x]: likewise above a cell."""
         return _lines(self.pixels.swapaxes(0, 1), self.colours.swapaxes(0, 1), self.columns, self.rows).T
 
-    def heavy_lines(self, alike: Grid) -> tuple[int, int]:
-        """How many sides between these cells have far more ink than usual; and how many of those are surely walls,
-        since their line is light elsewhere, unlike every fifth line of graph paper."""
+    def odd_lines(self, alike: Grid) -> tuple[int, int]:
+        """Count the sides between these cells whose ink is unlike the usual one; and those of them that are surely
+        walls, since their line is usual elsewhere, unlike every fifth line of graph paper."""
         turned = self.pixels.swapaxes(0, 1), self.colours.swapaxes(0, 1), self.columns, self.rows
-        lines = [_ink(self.pixels, self.colours, self.rows, self.columns, alike), _ink(*turned, alike.T)]
-        found = np.concatenate([ink.data[~ink.mask] for ink in lines])
-        usual = np.median(found) if found.size else 0
-        heavy = [ink > _WALL * usual for ink in lines]
-        walls = [each & (ink > _WALL * ink.min(axis=0)) for each, ink in zip(heavy, lines, strict=True)]
-        return sum(each.filled(False).sum() for each in heavy), sum(each.filled(False).sum() for each in walls)
+        inks = [_ink(self.pixels, self.colours, self.rows, self.columns), _ink(*turned)]
+        pairs = [grid[:, :-1] & grid[:, 1:] for grid in (alike, alike.T)]
+        found = np.concatenate([ink[where] for ink, where in zip(inks, pairs, strict=True)])
+        if not found.size:
+            return 0, 0
+        usual = np.median(found, axis=0)
+        most = _ODD_INK * abs(usual).max() + _INK_NOISE * max(self.rows.pitch, self.columns.pitch)
+        odd = [where & (distance(ink, usual) > most) for ink, where in zip(inks, pairs, strict=True)]
+        walls = [each & (where & ~each).any(axis=0) for each, where in zip(odd, pairs, strict=True)]
+        return sum(map(np.count_nonzero, odd)), sum(map(np.count_nonzero, walls))
 
     @cached_property
     def boxed(self) -> Grid:
@@ -123,12 +128,11 @@ def _lines(pixels: Pixels, colours: Floats, rows: Ruling, columns: Ruling) -> Fl
     return strongest_channel(np.maximum(below, above))
 
 
-def _ink(pixels: Pixels, colours: Floats, rows: Ruling, columns: Ruling, alike: Grid) -> np.ma.MaskedArray:
-    """[y, x]: the strength times the width of the line to the right of a cell, if both sides are `alike`."""
+def _ink(pixels: Pixels, colours: Floats, rows: Ruling, columns: Ruling) -> Floats:
+    """Return, by [y, x, channel], the strength times the width of the line to the right of a cell."""
     (ys, heights), middles = _sampled(rows), (columns.starts + columns.stops) // 2
     sums = np.add.reduceat(_means(pixels[ys], heights), middles, axis=1)[:, :-1]
-    ink = distance(sums, np.diff(middles)[:, None] * (colours[:, :-1] + colours[:, 1:]) / 2)
-    return np.ma.MaskedArray(ink, mask=~(alike[:, :-1] & alike[:, 1:]))
+    return sums - np.diff(middles)[:, None] * (colours[:, :-1] + colours[:, 1:]) / 2
 
 
 def _set_off(lines: Floats, colours: Floats) -> Grid:

@@ -1,6 +1,7 @@
 """A mask's file of any kind, told by its content and not by its name."""
 
 import io
+import re
 import warnings
 from tokenize import TokenError
 
@@ -8,49 +9,61 @@ import numpy as np
 
 from tatami_cli.arrays import Grid
 from tatami_cli.errors import InputError
-from tatami_cli.geometry.placed import NO_CELL, Marks
-from tatami_cli.geometry.region import as_grid
+from tatami_cli.geometry.mask_text.marks import HELP, require_positions
+from tatami_cli.geometry.mask_text.parser import parse_mask
+from tatami_cli.geometry.placed import MONOMER, NO_CELL, Marks, free_marks
+from tatami_cli.geometry.region import as_grid, border
 from tatami_cli.reading.mask.image import parse_image
-from tatami_cli.reading.mask.marks import Doubt, MaskOptions, Reading, border, encloses_a_room, require_positions
-from tatami_cli.reading.mask.picture import image_format
-from tatami_cli.reading.mask.text import parse_mask
-from tatami_cli.reading.mask.tiles import has_a_patch_of_monomers
-from tatami_cli.reading.text import decode
+from tatami_cli.reading.mask.options import MaskOptions
+from tatami_cli.reading.text import LEGACY_ENCODING, UNREADABLE, NotTextError, decode
 
 _ARRAY = b"\x93NUMPY"
+_ROOM_SHARE = 0.25  # A gap that takes this share of a mask may be a room between walls, and not a pillar.
 
 
 def is_array_or_image(data: bytes) -> bool:
-    return data.startswith(_ARRAY) or bool(image_format(data))
+    """Whatever is no text is left to Pillow, and so are PBM, PGM and PPM, which may be text."""
+    try:
+        return data.startswith(_ARRAY) or bool(re.match(r"P[1-6]\s", decode(data)))
+    except NotTextError:
+        return True
 
 
-def read_mask(content: bytes | str, options: MaskOptions, doubt: Doubt) -> tuple[Grid | Marks, list[str]]:
-    """From a file's bytes, or from the text in a spec. With it come notes on how it was read."""
-    read, found = _parse(content, options, doubt)
-    mask = read.astype(bool) if read.dtype == bool else read != NO_CELL
-    if isinstance(content, bytes) and has_a_patch_of_monomers(read.astype(np.uint8)):
-        doubt("each o was read as a monomer that is already placed; write # for a free cell, and . for none")
-    if options.invert and not mask.any():
-        raise InputError("region.invert leaves no cell; remove it")
-    notes = [found] if found else []
-    if options.invert is None and border(mask).all() and not mask.all():
-        hint = "cells enclose the picture; if they are its walls or its ground, set region.invert = true"
-        # Runs and results keep their masks as text, and must open without a warning.
-        if isinstance(content, bytes) and encloses_a_room(mask):
-            doubt(f"its {hint}, and otherwise false")
-        else:
-            notes.append(f"The {hint}.")
-    return read, notes
-
-
-def _parse(content: bytes | str, options: MaskOptions, doubt: Doubt) -> Reading:
-    if isinstance(content, bytes) and image_format(content):
-        return parse_image(content, options, doubt)
+def read_mask(content: bytes | str, options: MaskOptions) -> tuple[Marks, tuple[str, ...]]:
+    """Return the marks of a file's bytes, or of the text in a spec, and for an image a note on what was found."""
+    if isinstance(content, bytes) and not content.startswith(_ARRAY) and is_array_or_image(content):
+        floor, note = parse_image(content, options)
+        return free_marks(floor), (note,)
     if options.cell_size:
         raise InputError("region.cell_size is only for an image; remove it")
     if isinstance(content, bytes) and content.startswith(_ARRAY):
-        return Reading(as_grid(_parse_array(content)) ^ bool(options.invert))
-    return Reading(parse_mask(content if isinstance(content, str) else decode(content), doubt, bool(options.invert)))
+        marks = free_marks(as_grid(_parse_array(content)) ^ bool(options.invert))
+    else:
+        text = content if isinstance(content, str) else decode(content)
+        if UNREADABLE in text:
+            number = text.partition(UNREADABLE)[0].count("\n") + 1
+            raise InputError(f"line {number} has {LEGACY_ENCODING}; {HELP}")
+        marks = parse_mask(text, bool(options.invert))
+    if options.invert and (marks == NO_CELL).all():
+        raise InputError("region.invert leaves no cell; remove it")
+    if isinstance(content, bytes) and options.invert is None:
+        _require_our_convention(marks)
+    return marks, ()
+
+
+def _require_our_convention(marks: Marks) -> None:
+    """A file may have been made for another program, which draws the walls with #, or the floor with o."""
+    gaps, monomers = marks == NO_CELL, marks == MONOMER
+    if (monomers[1:, 1:] & monomers[1:, :-1] & monomers[:-1, 1:] & monomers[:-1, :-1]).any():
+        raise InputError(
+            "it has a patch of o, which may be floor or a gap; write # for a free cell and . for none, "
+            "or if each o is a placed monomer, set region.invert = false"
+        )
+    if marks.size and not border(gaps).any() and gaps.mean() >= _ROOM_SHARE:
+        raise InputError(
+            "its cells enclose the rest, as walls would; set region.invert = true if they are walls, or false if they "
+            "are the floor"
+        )
 
 
 def _parse_array(data: bytes) -> Grid:

@@ -7,9 +7,8 @@ import numpy as np
 
 from tatami_cli.arrays import Floats, Grid
 from tatami_cli.errors import InputError
-from tatami_cli.geometry.region import box_around, cropped
+from tatami_cli.geometry.region import border, box_around, cropped
 from tatami_cli.reading.mask.cells import VISIBLE, Cells, distance
-from tatami_cli.reading.mask.marks import Doubt, border
 from tatami_cli.reading.mask.sheet import grown, ruled_sheet, touching
 
 _TOLERANCE = 0.15  # of the contrast, by which a cell may differ from its colour
@@ -18,14 +17,14 @@ _PAGE_SHARE = 0.9  # of the cells around the sheet, which have the page's colour
 _PAPER = 240  # no channel of white paper is darker
 _LUMA = (0.299, 0.587, 0.114)
 _MISSING_LINE = 0.25  # of a strong one
-_MOST_GAPS = 0.4  # the share of the lines that may be missing from end to end
 _LARGEST_PILLAR = 4  # cells
+_VIRIDIS_ZERO = np.array([68, 1, 84])  # matplotlib paints a 0 in this purple.
 _CURE = "paint whole cells in one colour on another, and crop away all else"
 _OF_THIRDS = f"{_CURE}; leave a pillar unpainted, and paint a hearth as floor"
 
 
 class Floor(NamedTuple):
-    mask: Grid
+    mask: Grid  # This has a place for every cell of the picture.
     colour: Floats
 
 
@@ -39,8 +38,23 @@ def hex_colour(colour: Floats) -> str:
     return "transparent" if len(colour) > 3 and not colour[3] else "#" + bytes(colour[:3].astype(np.uint8)).hex()
 
 
+def is_surely_floor(dark: Grid, colour: Floats) -> bool:
+    """Tell whether the darker colour of a picture without lines can only be meant as the floor."""
+    if distance(colour[:3], _VIRIDIS_ZERO) <= VISIBLE:
+        return False
+    if not border(dark).any():
+        return _is_room(dark)
+    fills_the_picture = dark.mean() > 0.5 and cropped(dark).shape == dark.shape
+    return bool(fills_the_picture and not (border(dark).all() and _is_room(~dark)))
+
+
+def which_colour(usual: Floats, other: Floats) -> str:
+    cure = f"set region.invert = false for {hex_colour(usual)}, or true for {hex_colour(other)}"
+    return f"either colour could be the floor; {cure}"
+
+
 def floor_without_lines(cells: Cells, invert: bool) -> Floor:
-    """The darker colour, as in a picture with one pixel for each cell."""
+    """The floor is the darker colour, as in a picture with one pixel for each cell."""
     sheet = np.ones_like(cells.blank)
     if not cells.whole.any():
         raise InputError("the picture holds no whole cell")
@@ -49,31 +63,35 @@ def floor_without_lines(cells: Cells, invert: bool) -> Floor:
     colours = _colours(cells, sheet)
     if len(colours) == 1 and (invert or is_paper(colours[0])):
         raise InputError("no cell is painted")
-    floor = _painted(cells, colours, sheet)[int(invert)]
-    if (floor & ~cells.whole).any():
-        hint = " (if that is the ground, set region.invert = true)" if border(floor).all() and not invert else ""
-        raise InputError(f"the picture's border cuts the cell {_place(cells, floor & ~cells.whole)}{hint}")
-    return Floor(floor, colours[int(invert)])
+    floor = _painted(cells, colours, sheet)[invert]
+    if (cut := floor & ~cells.whole).any():
+        raise InputError(f"the picture's border cuts the cell {_place(cells, cut)}")
+    return Floor(floor, colours[invert])
 
 
-def floor_of_grid(cells: Cells, invert: bool | None, doubt: Doubt) -> Floor:
+def floor_of_grid(cells: Cells, invert: bool | None) -> Floor:
     sheet = ruled_sheet(cells)
     colours = _colours(cells, sheet)
     if len(colours) == 1:  # the other colour shows no lines
         colours = _colours(cells, sheet | (touching(sheet) & cells.blank))
     if len(colours) == 1:
-        return Floor(_outlined(cells, sheet, doubt) ^ bool(invert), colours[0])
+        return Floor(_outlined(cells, sheet, invert), colours[0])
 
     painted = _painted(cells, colours, sheet)
-    paints = [Paint(*each, _has_lines(cells, each[1] & sheet, doubt)) for each in zip(colours, painted, strict=True)]
+    paints = [Paint(*each, _has_lines(cells, each[1] & sheet)) for each in zip(colours, painted, strict=True)]
     wide, two_coloured = sheet, painted[0] | painted[1]
     for paint in paints:
         if not paint.has_lines:  # so it may go on beyond the last of them
             wide = grown(wide, paint.cells, two_coloured & cells.blank)
-    lighter, sure = _is_floor_lighter(sheet, wide, grown(wide, ~cells.boxed, two_coloured), *paints)
+    lighter, sure = _is_floor_lighter(cells, sheet, wide, grown(wide, ~cells.boxed, two_coloured), *paints)
     if invert is None and not sure:
-        _ask(lighter, [hex_colour(colour) for colour in colours], doubt)
-    paint = paints[bool(lighter) ^ bool(invert)]
+        raise InputError(which_colour(colours[lighter], colours[not lighter]))
+    if invert and lighter and sure:  # Without a grid, this is how one asks for the lighter colour.
+        raise InputError(
+            f"its grid shows that the floor is {hex_colour(colours[1])}; remove region.invert, or paint a margin of "
+            "that colour around the other"
+        )
+    paint = paints[lighter ^ bool(invert)]
 
     if _fills_page(paint, wide) or (_fills_page(paint, sheet) and invert):
         floor = paint.cells & sheet  # only the lines tell it from the page
@@ -82,8 +100,10 @@ def floor_of_grid(cells: Cells, invert: bool | None, doubt: Doubt) -> Floor:
         if (cut := paint.cells & (touching(floor) & ~wide | floor & ~cells.whole)).any():
             raise InputError(f"the floor runs off the grid, or is cut, {_place(cells, cut)}; show all, with a margin")
     if (marked := sheet & ~cells.blank).any():
-        doubt(f"the marks in its cells, such as {_place(cells, marked)}, were ignored; paint a pillar as the ground")
-    return Floor(floor[box_around(sheet | floor)], paint.colour)
+        raise InputError(
+            f"marks are not read, such as {_place(cells, marked)}; erase them, and leave a pillar unpainted"
+        )
+    return Floor(floor, paint.colour)
 
 
 def _place(cells: Cells, where: Grid) -> str:
@@ -123,7 +143,7 @@ def _painted(cells: Cells, colours: list[Floats], sheet: Grid) -> list[Grid]:
     return [(steps.argmin(axis=0) == index) & (step <= tolerance) for index, step in enumerate(steps)]
 
 
-def _has_lines(cells: Cells, part: Grid, doubt: Doubt) -> bool:
+def _has_lines(cells: Cells, part: Grid) -> bool:
     """Lines part all neighbours of one colour, or none. Anything else is not the grid that it seemed to be."""
     ways = [(cells.upright_lines[:, 1:-1], part[:, :-1] & part[:, 1:])]
     ways += [(cells.flat_lines[1:-1].T, (part[:-1] & part[1:]).T)]
@@ -131,29 +151,30 @@ def _has_lines(cells: Cells, part: Grid, doubt: Doubt) -> bool:
     if not strengths.size:
         return False
     strong = np.quantile(strengths, 0.9)
-    for lines, pairs in ways if strong > 2 * VISIBLE else []:
-        missing = pairs & (lines < min(VISIBLE, _MISSING_LINE * strong))
-        gaps = missing.any(axis=0)
-        if (missing != pairs)[:, gaps].any() or gaps.sum() > _MOST_GAPS * pairs.any(axis=0).sum():
-            raise InputError("some cells of one colour have lines between them, and some have none; draw an even grid")
-        if gaps.any():  # as when matplotlib leaves out a minor line beside a major tick
-            doubt("its grid lacks some lines, and the wide cells there were read as several; draw an even grid")
+    if strong > 2 * VISIBLE and strengths.min() < min(VISIBLE, _MISSING_LINE * strong):
+        raise InputError("some cells of one colour have lines between them, and some have none; draw an even grid")
     return bool(np.median(strengths) > VISIBLE)
 
 
-def _outlined(cells: Cells, sheet: Grid, doubt: Doubt) -> Grid:
+def _outlined(cells: Cells, sheet: Grid, invert: bool | None) -> Grid:
     if (marked := sheet & ~cells.blank).any():
         raise InputError(f"no cell is painted, and marks are not read, such as {_place(cells, marked)}; {_CURE}")
-    doubt("it has one colour, so each outlined cell was read as floor; paint the floor, or a pillar would not show")
-    return cells.boxed[box_around(sheet)]
+    if invert is None:
+        raise InputError(
+            "no cell is painted, so a pillar would not show; paint the floor, or if every outlined cell is floor, "
+            "set region.invert = false"
+        )
+    return sheet & (cells.boxed ^ invert)
 
 
 def _fills_page(paint: Paint, sheet: Grid) -> bool:
     return not border(sheet).any() and bool(paint.cells[touching(sheet)].mean() >= _PAGE_SHARE)
 
 
-def _is_floor_lighter(sheet: Grid, wide: Grid, seen: Grid, dark: Paint, light: Paint) -> tuple[bool | None, bool]:
-    """The ground is the colour that surrounds the other. This gives None if nothing tells, and whether it is sure.
+def _is_floor_lighter(
+    cells: Cells, sheet: Grid, wide: Grid, seen: Grid, dark: Paint, light: Paint
+) -> tuple[bool, bool]:
+    """Tell whether the floor is the lighter colour, and whether that is sure. The ground surrounds the floor.
 
     `wide` is the sheet with what goes on beyond its lines, and `seen` has the cells that the border cuts as well.
     """
@@ -167,20 +188,12 @@ def _is_floor_lighter(sheet: Grid, wide: Grid, seen: Grid, dark: Paint, light: P
             return lighter, not (may_be_floor or (lighter and on_paper))
     if border(light_cells).all():
         return False, _is_room(dark_cells)
-    if border(dark_cells).all():
-        return _is_room(light_cells) or None, False
-    spans = dark_cells.any() and cropped(dark_cells).shape == dark_cells.shape
-    return False if on_paper or spans else None, False
-
-
-def _ask(lighter: bool | None, names: list[str], doubt: Doubt) -> None:
-    start = "either colour could be the floor"
-    if lighter is None:
-        raise InputError(f"{start}; set region.invert = false for {names[0]}, or true for {names[1]}")
-    floor, ground = names[::-1] if lighter else names
-    doubt(f"{start}, and {floor} was taken; for {ground}, set region.invert = true, and otherwise false")
+    if border(dark_cells).all() and _is_room(light_cells):
+        # White may be a courtyard that was left unpainted, unless the picture's border cuts the cells around it.
+        return True, not on_paper or bool((dark.cells & seen & ~cells.whole).any())
+    return False, False
 
 
 def _is_room(part: Grid) -> bool:
-    """And not a pillar, or a few."""
+    """Tell a room from a pillar, or from a few of them."""
     return bool(part.sum() > _LARGEST_PILLAR and ((part[1:] & part[:-1]).any() or (part[:, 1:] & part[:, :-1]).any()))

@@ -4,7 +4,6 @@ from itertools import product
 
 from tatami_cli.errors import InputError
 from tatami_cli.reading.mask.cells import Cells
-from tatami_cli.reading.mask.marks import Doubt
 from tatami_cli.reading.mask.picture import Pixels
 from tatami_cli.reading.mask.ruling import (
     LEAST_PITCH,
@@ -62,14 +61,12 @@ def _merit(cells: Cells) -> tuple[int, bool, float]:
     return cells.ruled.sum(), is_square(rows.pitch, columns.pitch), thinness
 
 
-def lay_grid(pixels: Pixels, cell_size: float, doubt: Doubt) -> Cells:
+def lay_grid(pixels: Pixels, cell_size: float) -> Cells:
     """Over a picture that has no lines."""
     if cell_size > max(pixels.shape):
         raise InputError("the picture holds no whole cell")
     rulings = [rule(edge_profile(turned), cell_size) for turned in (pixels.swapaxes(0, 1), pixels)]
     misfit = max(cell_size - ruling.inside for ruling in rulings) - _BLUR
-    if misfit > _MOST_MISFIT * cell_size:
+    if misfit > min(_BLUR, _MOST_MISFIT * cell_size):
         raise InputError("edges run through the cells")
-    if misfit > _BLUR:
-        doubt(f"cells of {cell_size:g} pixels miss its edges by about {misfit:.0f}; check region.cell_size")
     return Cells(pixels, *rulings)

@@ -8,9 +8,16 @@ from tatami_cli.arrays import Grid
 from tatami_cli.errors import InputError
 from tatami_cli.geometry.region import cropped
 from tatami_cli.reading.mask.cells import VISIBLE, Cells, distance
-from tatami_cli.reading.mask.floor import floor_of_grid, floor_without_lines, hex_colour, is_paper
+from tatami_cli.reading.mask.floor import (
+    floor_of_grid,
+    floor_without_lines,
+    hex_colour,
+    is_paper,
+    is_surely_floor,
+    which_colour,
+)
 from tatami_cli.reading.mask.grid import find_grid, is_square, lay_grid
-from tatami_cli.reading.mask.marks import Doubt, MaskOptions, Reading, encloses_a_room
+from tatami_cli.reading.mask.options import MaskOptions
 from tatami_cli.reading.mask.picture import Picture, decode_picture
 from tatami_cli.reading.mask.tones import (
     dark_pixels,
@@ -21,59 +28,62 @@ from tatami_cli.reading.mask.tones import (
     may_be_enlarged,
 )
 
-_VIRIDIS_ZERO = np.array([68, 1, 84])  # what matplotlib paints a 0 in
-_LEAST_RULED, _MOST_DOUBTFUL_CELLS = 0.1, 256**2  # a share of the cells; a count of more would take hours
+_LEAST_RULED = 0.1  # A smaller share of ruled cells may come about by chance.
 
 # Equal rooms with walls between them look like a grid.
-_FEW_CELLS = 4  # a floor of so few is doubted, however thin its lines
-_FEW_ROOMS = 12  # so few are no grid, if their lines could be walls
-_THINNEST_WALL = 3  # pixels
-_THICKEST_LINE = 0.3  # of the pitch
+_FEW_CELLS = 4  # A floor of so few may be rooms, however thin its lines.
+_FEW_ROOMS = 12  # So few are no grid, if their lines could be walls.
+_THINNEST_WALL = 3  # This is in pixels.
+_THICKEST_LINE = 0.3  # This is a share of the pitch.
+
+Reading = tuple[Grid, str]  # This is the floor, and a note on how the image was understood.
 
 
-def parse_image(data: bytes, options: MaskOptions, doubt: Doubt) -> Reading:
-    picture = decode_picture(data, doubt)
+def parse_image(data: bytes, options: MaskOptions) -> Reading:
+    picture = decode_picture(data)
     if options.cell_size is None:
-        return _as_it_looks(picture, options, doubt)
+        return _as_it_looks(picture, options)
     if options.cell_size > 1:
-        return _by_size(picture, options.cell_size, options, doubt)
+        return _by_size(picture, options.cell_size, options)
     try:
         dark = dark_pixels(picture.brightness)
     except InputError as error:
         raise InputError(f"{error}; draw the cells black on white") from None
-    return _by_pixels(picture, dark, options, doubt)
+    return _by_pixels(picture, dark, options.invert)
 
 
-def _as_it_looks(picture: Picture, options: MaskOptions, doubt: Doubt) -> Reading:
+def _as_it_looks(picture: Picture, options: MaskOptions) -> Reading:
     grid = find_grid(picture.pixels, None)
-    if grid and (_is_rooms(picture, grid) or (grid.ruled.sum() <= _FEW_ROOMS and _fault(grid))):  # or some letters
-        grid = None
+    if grid and (_is_rooms(picture, grid) or (grid.ruled.sum() <= _FEW_ROOMS and _fault(grid))):
+        grid = None  # Its lines are walls, or some letters.
     try:
         dark = dark_pixels(picture.brightness)
     except InputError as error:
         if grid:
-            return _by_grid(picture, grid, options, doubt)
-        raise InputError(f"{error}, and no grid was found; {_advice(picture)}") from None
+            return _by_grid(picture, grid, options)
+        raise InputError(f"{error}, and no grid was found; {_advice(picture, options.invert)}") from None
 
     if grid and looks_enlarged(dark):
-        return _by_grid(picture, grid, options, doubt)
-    # Small cells or thick lines, which a hall with pillars also has. A few cells may come about by chance.
-    if grid and grid.ruled.mean() > _LEAST_RULED and not _fault(grid):
-        doubt(
-            "each pixel was read as one position, but it seems to have grid lines; to read it by those, set "
-            f"region.cell_size = {grid.columns.pitch:.3g}, and otherwise 1"
+        return _by_grid(picture, grid, options)
+    if dark.all():
+        raise InputError(
+            "it is dark all over; if its ground was transparent, save it as PNG, and if all of it is floor, set "
+            "region.cell_size to the pixels in a cell's side"
         )
-    elif looks_enlarged(dark) or may_be_enlarged(dark):
-        cause = "it looks like an enlarged drawing, but no grid was found"
-        if dark.sum() > _MOST_DOUBTFUL_CELLS and looks_enlarged(dark):
-            raise InputError(f"{cause}; {_advice(picture)}; with 1, each pixel is a cell")
-        doubt(f"{cause}, so each pixel was read as one position; {_advice(picture)}")
-    return _by_pixels(picture, dark, options, doubt)
+    if grid and grid.ruled.mean() > _LEAST_RULED and not _fault(grid):  # A hall with pillars looks like this too.
+        raise InputError(
+            f"it may have grid lines; to read it by those, set region.cell_size = {grid.columns.pitch:.3g}, "
+            "or 1 if each pixel is a cell"
+        )
+    if may_be_enlarged(dark):
+        advice = _advice(picture, options.invert)
+        raise InputError(f"it may be an enlarged drawing; {advice}; if each pixel is a cell, set region.cell_size to 1")
+    return _by_pixels(picture, dark, options.invert)
 
 
 def _fault(grid: Cells) -> InputError | None:
     try:
-        floor_of_grid(grid, False, lambda _: None)
+        floor_of_grid(grid, False)
     except InputError as error:
         return error
     return None
@@ -95,72 +105,85 @@ def _is_rooms(picture: Picture, grid: Cells) -> bool:
     return bool(grid.ruled.sum() <= _FEW_ROOMS or wall > _THICKEST_LINE * grid.columns.pitch or _fault(grid))
 
 
-def _advice(picture: Picture) -> str:
-    dark = darker_half(picture.brightness)
-    if border_is_dark := encloses_a_room(dark):
-        dark = ~dark  # a margin need not be whole cells wide
-    size = fitting_size(dark)
-    if size == 1 or not _can_be_read(picture, size, border_is_dark):
+def _colour_question(picture: Picture, dark: Grid, invert: bool | None) -> str | None:
+    """Ask which colour is the floor, unless that is plain. `dark` may be in pixels, or in cells."""
+    if invert is not None or dark.all():
+        return None
+    half = darker_half(picture.brightness)
+    darker, lighter = (np.median(picture.pixels[part if part.any() else ~part], axis=0) for part in (half, ~half))
+    return None if is_surely_floor(dark, darker) else which_colour(darker, lighter)
+
+
+def _advice(picture: Picture, invert: bool | None) -> str:
+    """Say how to set the size of a cell. No picture without lines shows it, since each cell could be split again."""
+    floor, is_two_toned = darker_half(picture.brightness), is_nearly_two_toned(picture.brightness)
+    if is_two_toned and (question := _colour_question(picture, floor, invert)):
+        return f"it needs region.cell_size, but first, {question}"
+    if invert and not floor.all():
+        floor = ~floor
+    size, room = fitting_size(floor), cropped(floor)
+    height, width = room.shape
+    side = "width" if width >= height else "height"
+    advice = f"set region.cell_size to {max(room.shape)} divided by the plan's {side} in cells"
+    if room.all() and is_two_toned:
+        return advice
+    if size == 1 or not _can_be_read(picture, size, bool(invert)):
         return "no size of cell fits it, so crop it to the plan, set region.cell_size, or draw it with grid lines"
-    height, width = (round(side / size) for side in cropped(dark).shape)
-    inside = " inside the dark border" if border_is_dark else ""
-    return f"the largest cell that fits it is region.cell_size = {size:g}, which makes it {width}x{height}{inside}"
+    cells = f"{round(width / size)}x{round(height / size)}"
+    return f"{advice}; the largest that fits is region.cell_size = {size:g}, which makes it {cells}"
 
 
 def _can_be_read(picture: Picture, size: float, invert: bool) -> bool:
     with suppress(InputError):
-        return bool(floor_without_lines(lay_grid(picture.pixels, size, lambda _: None), invert).mask.any())
+        return bool(floor_without_lines(lay_grid(picture.pixels, size), invert).mask.any())
     return False
 
 
-def _by_pixels(picture: Picture, dark: Grid, options: MaskOptions, doubt: Doubt) -> Reading:
-    _doubt_viridis(picture, options, doubt)
-    if dark.all() and options.cell_size is None:
-        doubt("it is dark all over, so all of it is floor; if its ground was transparent, save it as PNG")
-    tone = "light" if options.invert else "dark"
-    hint = "" if options.cell_size else "; for larger cells, set region.cell_size"
-    return Reading(dark ^ bool(options.invert), f"Each {tone} pixel of the image is one cell{hint}.")
+def _by_pixels(picture: Picture, dark: Grid, invert: bool | None) -> Reading:
+    if question := _colour_question(picture, dark, invert):
+        raise InputError(question)
+    if invert and dark.all():
+        raise InputError("region.invert leaves no cell; remove it")
+    return dark ^ bool(invert), f"Each {'light' if invert else 'dark'} pixel of the image is one cell."
 
 
-def _by_size(picture: Picture, size: float, options: MaskOptions, doubt: Doubt) -> Reading:
+def _by_size(picture: Picture, size: float, options: MaskOptions) -> Reading:
     grid = find_grid(picture.pixels, size)
-    fault = _fault(grid) if grid else None  # the lines may be those of larger squares
+    fault = _fault(grid) if grid else None  # The lines may be those of larger squares.
     if grid and not fault:
-        return _by_grid(picture, grid, options, doubt)
+        return _by_grid(picture, grid, options)
     try:
-        floor = floor_without_lines(lay_grid(picture.pixels, size, doubt), bool(options.invert))
+        floor = floor_without_lines(lay_grid(picture.pixels, size), bool(options.invert))
     except InputError as error:
         own = find_grid(picture.pixels, None)
-        cure = "leave it out, to use the picture's grid" if own else _advice(picture)
+        cure = "leave it out, to use the picture's grid" if own else _advice(picture, options.invert)
         raise fault or InputError(f"with cells of {size:g} pixels, {error}; {cure}") from None
-    _doubt_viridis(picture, options, doubt)
-    return Reading(floor.mask, f"The image has cells of {size:g} pixels, and the floor is {hex_colour(floor.colour)}.")
+    if question := _colour_question(picture, floor.mask, options.invert):
+        raise InputError(question)
+    return floor.mask, f"The image has cells of {size:g} pixels, and the floor is {hex_colour(floor.colour)}."
 
 
-def _by_grid(picture: Picture, grid: Cells, options: MaskOptions, doubt: Doubt) -> Reading:
-    floor = floor_of_grid(grid, options.invert, doubt)
+def _by_grid(picture: Picture, grid: Cells, options: MaskOptions) -> Reading:
+    floor = floor_of_grid(grid, options.invert)
+    height, width = grid.rows.pitch, grid.columns.pitch
+    as_a_grid = f"set region.cell_size = {width:.3g}"
     is_floor = distance(grid.colours, floor.colour) <= VISIBLE
-    (heavy, walls), (_, outer_walls) = (grid.heavy_lines(grid.ruled & part) for part in (is_floor, ~is_floor))
+    heavy, walls = grid.odd_lines(floor.mask | (grid.ruled & is_floor))
+    outer, outer_walls = grid.odd_lines(grid.ruled & ~is_floor)
     if (walls and is_paper(floor.colour)) or outer_walls > floor.mask.sum():
         raise InputError("it seems to be drawn by its walls, and those are not read; paint the floor in a colour")
-    if heavy:
-        doubt("its heavy lines were not read as walls, so tiles may cross them; paint a wall as cells of the ground")
-    height, width = grid.rows.pitch, grid.columns.pitch
-    size = f"{round(width, 1):g}"
-    if not is_square(height, width):
-        size += f" by {round(height, 1):g}"
-        doubt(f"its cells of {size} pixels are oblong, and each was read as one square; to be sure, draw squares")
-    few = floor.mask.sum() <= _FEW_CELLS and is_nearly_two_toned(picture.brightness)
-    if not options.cell_size and (few or _wall_thickness(picture, grid)):
-        doubt(
-            f"its lines were read as a grid, as with region.cell_size = {width:.3g}; if they are walls between rooms, "
-            + _advice(picture)
+    may_be_graph_paper = outer and not walls
+    if heavy and not (may_be_graph_paper and options.cell_size):
+        hint = f", or if they are only those of graph paper, {as_a_grid}" if may_be_graph_paper else ""
+        raise InputError(
+            f"lines stand out in its floor, but walls are not read; paint a wall as cells of the ground{hint}"
         )
-    found = f"The image has a grid with cells of {size} pixels, and the floor is {hex_colour(floor.colour)}."
-    return Reading(floor.mask, found)
-
-
-def _doubt_viridis(picture: Picture, options: MaskOptions, doubt: Doubt) -> None:
-    darkest = np.unravel_index(picture.brightness.argmin(), picture.brightness.shape)
-    if options.invert is None and distance(picture.pixels[darkest][:3], _VIRIDIS_ZERO) <= VISIBLE:
-        doubt("matplotlib's purple for 0 was read as the floor; for the yellow, set region.invert = true")
+    size = f"{round(width, 1):g}" + ("" if is_square(height, width) else f" by {round(height, 1):g}")
+    if is_square(2 * min(height, width), max(height, width)):
+        raise InputError(f"its cells of {size} pixels may be whole mats, of two cells each; draw square cells")
+    few = floor.mask.sum() <= _FEW_CELLS and not (grid.ruled & ~is_floor).any()
+    if not options.cell_size and (few or _wall_thickness(picture, grid)):
+        raise InputError(
+            f"its lines may be a grid, or walls; for a grid, {as_a_grid}; for walls, set it to their width"
+        )
+    return floor.mask, f"The image has a grid with cells of {size} pixels, and the floor is {hex_colour(floor.colour)}."

@@ -13,31 +13,20 @@ from numpy.typing import NDArray
 from tatami_cli import limits
 from tatami_cli.arrays import Floats
 from tatami_cli.errors import InputError
-from tatami_cli.reading.mask.marks import Doubt
-from tatami_cli.reading.mask.netpbm import checked_netpbm
 
 if TYPE_CHECKING:
     from PIL.Image import Image
 
 Pixels = NDArray[np.uint8]  # [y, x, channel]: red, green and blue on a white page, and the opacity if that varies
 
-_SIGNATURES = {
-    "PNG": rb"\x89PNG",
-    "PPM": rb"P[1-6]\s",
-    "JPEG": rb"\xff\xd8\xff",
-    "GIF": rb"GIF8[79]a",
-    "BMP": rb"BM.{4}\0{4}",
-    "TIFF": rb"II[*+]\0|MM\0[*+]",
-    "WEBP": rb"RIFF.{4}WEBP",
-}
+_FORMATS = ["PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM"]
 _MOST_PIXELS = 8 * limits.CELLS  # a screenshot at 4K fits
 _TOO_LARGE = (
     f"the image is past the limit of {limits.CELLS:,} cells (1024 x 1024), or of {_MOST_PIXELS:,} pixels; "
     "crop it, or scale it down"
 )
-_PNG_SIGNATURE_BYTES, _PNG_DEPTH_AT = 8, 24
-_TIFF_PHOTOMETRIC, _WHITE_IS_ZERO = 262, 0
-_PNG_METADATA = (b"tEXt", b"zTXt", b"iTXt", b"iCCP")
+_TIFF_BITS, _TIFF_PHOTOMETRIC, _BLACK_IS_ZERO = 258, 262, 1
+_SAVE_AGAIN = "save it again as PNG, with 8 bits for each channel"
 
 
 class Picture(NamedTuple):
@@ -50,75 +39,64 @@ def strongest_channel(steps: NDArray[Any]) -> NDArray[Any]:
     return reduce(np.maximum, np.moveaxis(steps, -1, 0))
 
 
-def image_format(data: bytes) -> str | None:
-    return next((name for name, start in _SIGNATURES.items() if re.match(start, data, re.DOTALL)), None)
-
-
-def decode_picture(data: bytes, doubt: Doubt) -> Picture:
+def decode_picture(data: bytes) -> Picture:
     try:
-        from PIL import Image, ImageOps
+        from PIL import Image, ImageOps, UnidentifiedImageError
     except ImportError:
         raise InputError(
-            'images need Pillow; install the extra with pip install ".[plot]" in the source folder'
+            'this is no mask in text, and images need Pillow; install the extra with pip install ".[plot]" in the '
+            "source folder"
         ) from None
-    kind = image_format(data) or ""
-    content = _without_metadata(data) if kind == "PNG" else data
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a large image, which is refused here, and of odd metadata
-            image: Image.Image = Image.open(io.BytesIO(content), formats=[kind])
-            if image.width * image.height > _MOST_PIXELS:  # only the header has been read so far
+            warnings.simplefilter("ignore")  # Pillow warns of a large image, which is refused here, and of odd notes.
+            image = Image.open(io.BytesIO(data), formats=_FORMATS)
+            if image.width * image.height > _MOST_PIXELS:  # Only the header has been read so far.
                 raise InputError(_TOO_LARGE)
-        if kind == "PPM":
-            image = Image.open(io.BytesIO(checked_netpbm(data, doubt)), formats=[kind])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            animated = getattr(image, "is_animated", False)
-            if kind == "PNG":
-                _scale_transparent_tone(image, depth=content[_PNG_DEPTH_AT])
-            if kind == "TIFF":
-                _require_known_tones(image)
-            picture = _on_white(ImageOps.exif_transpose(image) or image)
+            if getattr(image, "is_animated", False):
+                raise InputError("it holds several images; save the plan alone")
+            if _has_unclear_tones(image):
+                raise InputError(f"the tones of its kind of {image.format} cannot be read; {_SAVE_AGAIN}")
+            if image.format == "PPM":
+                _require_raster_of_its_size(image, data)
+            return _on_white(ImageOps.exif_transpose(image) or image)
     except InputError:
         raise
     except Image.DecompressionBombError:
         raise InputError(_TOO_LARGE) from None
-    except (OSError, ValueError, SyntaxError, EOFError, OverflowError, LookupError, TypeError, struct.error):
-        raise InputError("the image is damaged or cut short; save it again as PNG") from None
-    if animated:
-        doubt("it holds several images, and only the first was read; save the plan alone")
-    return picture
+    except UnidentifiedImageError:
+        raise InputError("this is not a text file, nor an image that can be read; save it as PNG") from None
+    except (OSError, ValueError, SyntaxError, EOFError, OverflowError, LookupError, TypeError, struct.error) as error:
+        raise InputError(f"the image cannot be read (Pillow says: {str(error)[:100]}); {_SAVE_AGAIN}") from None
 
 
-def _without_metadata(png: bytes) -> bytes:
-    """Pillow takes a PNG for damaged if its notes unpack to over 1 MB, as those of an editor may."""
-    kept, start = [png[:_PNG_SIGNATURE_BYTES]], _PNG_SIGNATURE_BYTES
-    while start < len(png):
-        end = start + 12 + int.from_bytes(png[start : start + 4], "big")  # length, name, content, checksum
-        if png[start + 4 : start + 8] not in _PNG_METADATA:
-            kept.append(png[start:end])
-        start = end
-    return b"".join(kept)
+def _has_unclear_tones(image: Any) -> bool:
+    """Pillow does not scale every depth, nor the transparent tone of a PNG that has other than 8 bits."""
+    if image.format == "PNG":
+        return "transparency" in image.info and image.mode in ("L", "RGB") and image.tile[0][3] != image.mode
+    if image.format == "TIFF" and image.mode.startswith("I"):
+        tags = image.tag_v2
+        return image.mode == "I" or (tags.get(_TIFF_BITS), tags.get(_TIFF_PHOTOMETRIC)) != ((16,), _BLACK_IS_ZERO)
+    return bool(image.mode == "F")
 
 
-def _scale_transparent_tone(image: "Image", depth: int) -> None:
-    """Pillow brings a PNG's pixels to 8 bits, but not the tone that stands for transparent ones (tRNS)."""
-    tone = image.info.get("transparency")
-    if tone is None:
-        return
-    if image.mode == "L" and tone < 2**depth:
-        image.info["transparency"] = tone * 255 // (2**depth - 1)
-    elif image.mode == "RGB" and depth == 16:
-        if any(channel % 257 for channel in tone):
-            raise InputError("its transparent colour (tRNS) needs all 16 bits; save it with 8 bits for each channel")
-        image.info["transparency"] = tuple(channel // 257 for channel in tone)
-
-
-def _require_known_tones(tiff: Any) -> None:
-    """Pillow tells black from white only up to 8 bits. Floats and wide integers do not say what their range is."""
-    is_negative = tiff.mode.startswith("I") and tiff.tag_v2.get(_TIFF_PHOTOMETRIC) == _WHITE_IS_ZERO
-    if tiff.mode in ("I", "F") or is_negative:
-        raise InputError("its kind of TIFF leaves unclear which values are black; save it as PNG, with 8 bits")
+def _require_raster_of_its_size(image: Any, data: bytes) -> None:
+    """The header of a PBM, PGM or PPM is often typed, and Pillow drops whatever it does not ask for."""
+    (width, height), start, is_bits = image.size, image.tile[0][2], image.mode == "1"
+    raster, row = data[start:], width * len(image.getbands())
+    if data[1:2] in b"123":
+        lines = [re.findall(rb"\d" if is_bits else rb"\d+", line.partition(b"#")[0]) for line in raster.splitlines()]
+        lengths = [len(line) for line in lines if line]
+        is_transposed = 1 < height != width > 1 and lengths == [height * row // width] * width
+        fits = sum(lengths) == row * height and not is_transposed
+    else:
+        size = height * ((row + 7) // 8 if is_bits else row * (1 + (int(data[:start].split()[-1]) > 255)))
+        fits = len(raster) == size or (raster[size:] == b"\n" and not raster[:1].isspace())
+    if not fits:
+        raise InputError(
+            f"its header gives a width of {width:,} and then a height of {height:,}, which is not what follows; "
+            "correct the header, or save the picture again as PNG"
+        )
 
 
 def _on_white(image: "Image") -> Picture:

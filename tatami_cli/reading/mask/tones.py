@@ -15,7 +15,6 @@ _TOLERANCE = 0.15  # of the contrast, by which a pixel may differ from its tone
 
 # A drawing looks enlarged if nearly all of it lies in bands of so many equal rows, and of so many equal columns.
 _BAND_PIXELS, _BANDED_SHARE, _LEAST_ENLARGED_SIDE = 4, 0.8, 24
-_LARGEST_PLAIN_SIDE = 128  # of a picture that is all dark, and so shows no scale
 
 _LEAST_BROKEN_SIZE = 5  # below it, some size that is not whole fits any edges to a pixel
 _SLACK, _MOST_SLACK = 0.1, 2.5  # by which rounding moves edges: as a share of a cell, and in pixels
@@ -25,7 +24,7 @@ _LEAST_WALL = 3  # pixels; an edge that is shorter is a speck, or a rounded corn
 
 
 def dark_pixels(brightness: Floats) -> Grid:
-    """Of a picture that is clearly two-toned."""
+    """Return the dark pixels, and refuse a picture that is not clearly two-toned."""
     darkest, lightest = brightness.min(), brightness.max()
     contrast = lightest - darkest
     if darkest > _LIGHT:
@@ -51,22 +50,22 @@ def _edges(mask: Grid, least: int = 1) -> Integers:
 
 
 def looks_enlarged(mask: Grid) -> bool:
-    """What does not has always been read pixel by pixel, so these thresholds must stay."""
+    """Tell whether nearly all of a drawing lies in bands of equal rows, and of equal columns."""
     mask = cropped(mask)
-    if max(mask.shape) < (_LARGEST_PLAIN_SIDE + 1 if mask.all() else _LEAST_ENLARGED_SIDE):
-        return False
     bands = [np.diff(_edges(grid)) for grid in (mask, mask.T)]
-    return all(widths[widths >= _BAND_PIXELS].sum() >= _BANDED_SHARE * widths.sum() for widths in bands)
+    is_banded = all(widths[widths >= _BAND_PIXELS].sum() >= _BANDED_SHARE * widths.sum() for widths in bands)
+    return is_banded and max(mask.shape) >= _LEAST_ENLARGED_SIDE
 
 
 def may_be_enlarged(mask: Grid) -> bool:
-    """A weaker sign: a rectangle within a margin, or a drawing at two or three pixels to a cell."""
-    room = cropped(mask)
-    return max(room.shape) >= _LEAST_ENLARGED_SIDE and not mask.all() and (bool(room.all()) or _whole_size(room) > 1)
+    """Tell whether a drawing fits cells of several pixels, or is large and has no detail of one pixel."""
+    mask = cropped(mask)
+    finest = min(np.diff(_edges(grid)).min() for grid in (mask, mask.T))
+    return _whole_size(mask) > 1 or (finest > 1 and max(mask.shape) >= _LEAST_ENLARGED_SIDE) or looks_enlarged(mask)
 
 
 def is_nearly_two_toned(brightness: Floats) -> bool:
-    """But for soft edges and noise."""
+    """Tell whether a picture has two tones, but for soft edges and noise."""
     dark = darker_half(brightness)
     if dark.all():
         return False
