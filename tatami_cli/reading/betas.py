@@ -25,9 +25,18 @@ def parse_betas(text: str, option: str = "--beta") -> Floats:
 
 def _range(given: str, low: Decimal, high: Decimal, step: Decimal) -> list[Decimal]:
     """In decimal arithmetic, so that 0.1 three times is 0.3."""
-    if not (low <= high and step > 0 and high - low < step * limits.BETA_VALUES):
-        raise InputError(f"{given} must ascend, through at most {limits.BETA_VALUES:,} values")
-    values = [low + index * step for index in range(int((high - low) / step) + 1)]
+    span = high - low
+    # Julia and MATLAB put the step in the middle. Read our way, their range has one step or a broken last one.
+    if step > high > 0 and step > low and (step >= span or (span < step * limits.BETA_VALUES and span % step)):
+        raise InputError(
+            f"{given} is read as LO:HI:STEP, but its step does not fit; for steps of {high} up to {step}, write "
+            f"{low}:{step}:{high}, and otherwise list the values"
+        )
+    if not (low <= high and step > 0 and span < step * limits.BETA_VALUES):
+        raise InputError(
+            f"{given} is read as LO:HI:STEP, and must ascend, through at most {limits.BETA_VALUES:,} values"
+        )
+    values = [low + index * step for index in range(int(span / step) + 1)]
     return values if values[-1] == high else [*values, high]
 
 

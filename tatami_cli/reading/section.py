@@ -14,6 +14,7 @@ from tatami_cli.reading.text import LEGACY_ENCODING, UNREADABLE
 Locate = Callable[[str], str]  # from a dotted key to the place where it was given
 
 _NUMBER = r"[-+]?(\d[\d_]{0,40}\.?\d{0,40}|\.\d{1,40})(e[-+]?\d{1,3})?"
+_EXACT_FLOATS = 2**53  # From here on, a float stands for several whole numbers.
 _FOR_EVER = 1e12  # seconds
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
@@ -82,6 +83,8 @@ class Section:
             raise self._wrong(key, f"a whole number from {least:,} to {most:,}", value)
         if isinstance(value, str) and re.fullmatch(r"\s*\d{1,3}\.000\s*", value):
             raise self.fault(key, f"is {shown(value)}, whose point may mark thousands; write it without the point")
+        if isinstance(value, float) and abs(value) >= _EXACT_FLOATS:
+            raise self.fault(key, "is too large for a float to hold exactly; write all its digits, with no point or e")
         return int(number)
 
     def _real(self, key: str, value: object, least: float, most: float) -> float:

@@ -36,7 +36,10 @@ _SLIPS = [  # what a line that is no TOML may hold, and the cure
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in small letters"),
     (r'=\s*".*\\', "a backslash needs 'single quotes'; or write / in a path"),
     (r"=\s*[\d.]+\s*%", 'per cent needs quotes, such as "5%"'),
-    (r"=\s*[-+]?\.\d", "write a 0 before the point"),
+    (r"=\s*(np\.)?array\(", "write the list alone, such as [-2.0, 0.0, 2.0]"),
+    (r"^[^\"']*\d\.(?![\d.])", "a point needs a digit after it; write 2.0, or a list as [-2.0, 0.0, 2.0]"),
+    (r"^[^\"']*[=\[,\s][-+]?\.\d", "write a 0 before the point"),
+    (r"=\s*\[[^\"']*\d\s+[-+]?\d", "a list needs commas, such as [-2.0, 0.0, 2.0]"),
     (r"=\s*\d*[A-DF-Za-df-z]", 'text needs quotes, "like this"'),
 ]
 
@@ -66,6 +69,8 @@ def _parse_toml(text: str, path: Path) -> dict[str, Any]:
     except tomli.TOMLDecodeError as error:
         line = text.split("\n")[error.lineno - 1].partition(" #")[0][:1000]
         cause = next((cure for pattern, cure in _SLIPS if re.search(pattern, line)), error.msg[:200])
+        if re.search("overwrite|twice|Duplicate", error.msg):
+            cause = "it is given twice; remove one"
         raise InputError(f"{path}, line {error.lineno}: {shown(line.strip())} is not valid TOML: {cause}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: a value is nested too deeply, or has too many digits; is this a spec?") from None
