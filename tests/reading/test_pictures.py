@@ -126,6 +126,10 @@ def test_a_size_that_does_not_fit_is_refused(size):
         read(enlarged(ROOM, 20), cell_size=size)
 
 
+def test_a_picture_that_is_thinner_than_a_cell_is_refused():
+    assert "no whole cell" in refusal(Image.new("1", (20, 1)), cell_size=7)
+
+
 def test_a_size_is_only_for_an_image():
     with pytest.raises(InputError, match="only for an image"):
         read_spec(PICTURES / "plan.txt", ["region.cell_size=2"])

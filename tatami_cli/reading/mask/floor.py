@@ -55,9 +55,9 @@ def which_colour(usual: Floats, other: Floats) -> str:
 
 def floor_without_lines(cells: Cells, invert: bool) -> Floor:
     """The floor is the darker colour, as in a picture with one pixel for each cell."""
-    sheet = np.ones_like(cells.blank)
     if not cells.whole.any():
         raise InputError("the picture holds no whole cell")
+    sheet = np.ones_like(cells.blank)
     if not cells.blank.all():
         raise InputError(f"the cell {_place(cells, ~cells.blank)} is not of one colour")
     colours = _colours(cells, sheet)
