@@ -92,6 +92,23 @@ def test_advice_ends_in_a_result(tmp_path, monkeypatch, recwarn, first, asked, a
     assert succeeded, text
 
 
+def test_a_folder_may_have_the_name_of_a_shape(tmp_path, monkeypatch, recwarn):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "4x4").mkdir()
+    lines = f"run 4x4 -o 4x4/run.h5 {SHORT}; exact 4x4; draw 4x4; tilings 4x4 --all; thermo 4x4 --beta 1"
+    assert said(lines, recwarn)[1] and (tmp_path / "4x4/run.h5").exists()
+    assert "Is a directory" in said(f"exact {tmp_path}", recwarn)[0]
+
+
+def test_runs_of_two_masks_are_told_apart(tmp_path, monkeypatch, recwarn):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.txt").write_text("###\n#o#\n###")
+    (tmp_path / "b.txt").write_text("###\n##o\n###")
+    assert said(f"run a.txt {SHORT}; run b.txt {SHORT}; exact a.txt --format json > a.json", recwarn)[1]
+    for line in ["reweight a.h5 b.h5", "reweight b.h5 --compare a.json", f"run b.txt -o a.h5 {SHORT}"]:
+        assert "which has 'o' in row 2, column 2" in said(line, recwarn)[0]
+
+
 def test_a_torus_that_no_lower_level_can_save_is_not_told_to_try(tatami):
     def little_memory():
         resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))

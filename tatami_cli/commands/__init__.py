@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 FILE = click.Path(dir_okay=False, path_type=Path)
+SOURCE = click.Path(path_type=Path)  # This may be a shape such as 4x4, even if a folder has that name.
 WARNED = 3  # the exit code of `--strict` and `--check`
 
 

@@ -2,11 +2,11 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, format_option, set_option, single_option, threads_option
+from tatami_cli.commands import SOURCE, format_option, set_option, single_option, threads_option
 
 
 @click.command()
-@click.argument("spec_path", metavar="SPEC", type=FILE)
+@click.argument("spec_path", metavar="SPEC", type=SOURCE)
 @click.option("--whole", is_flag=True, help="Go on to every level, down to N = 0. That takes far longer.")
 @single_option(
     "--tolerance", type=float, metavar="T", help="The largest bound on ln g: 1e-4 by default, or 0.01 with --whole."

@@ -34,7 +34,7 @@ def _doubt_distance(beta: float, nearest: float, hottest: float, coldest: float)
 
 
 @click.command()
-@click.argument("path", metavar="SOURCE", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
+@click.argument("path", metavar="SOURCE", type=click.Path(allow_dash=True, path_type=Path))
 @single_option("--number", type=int, metavar="K", help="Of a list of tilings, only the K-th, from 1.")
 @single_option("--beta", type=float, metavar="B", help="Of a run, the present tiling of the replica nearest to B.")
 @output_option("A .svg, .png, .pdf or .txt file, in place of the terminal.")

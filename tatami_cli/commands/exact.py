@@ -5,11 +5,11 @@ from pathlib import Path
 import click
 
 from tatami_cli import limits
-from tatami_cli.commands import FILE, monomers_option, set_option, single_option, threads_option
+from tatami_cli.commands import SOURCE, monomers_option, set_option, single_option, threads_option
 
 
 @click.command()
-@click.argument("spec_path", metavar="SPEC", type=FILE)
+@click.argument("spec_path", metavar="SPEC", type=SOURCE)
 @single_option(
     "--max-n",
     type=int,

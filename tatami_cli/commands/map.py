@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from tatami_cli.commands import (
-    FILE,
+    SOURCE,
     WARNED,
     dimer_beta_option,
     output_option,
@@ -16,7 +16,7 @@ from tatami_cli.records.quantities import MAP_PANELS
 
 
 @click.command("map")
-@click.argument("spec_path", metavar="SPEC", type=FILE)
+@click.argument("spec_path", metavar="SPEC", type=SOURCE)
 @single_option("--beta", type=float, required=True, metavar="B", help="inf means the tatami tilings.")
 @dimer_beta_option
 @single_option("--tolerance", type=float, metavar="T", help="The largest bound on each chance: 1e-4 by default.")

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from tatami_cli.commands import FILE, output_option, set_option, threads_option
+from tatami_cli.commands import SOURCE, output_option, set_option, threads_option
 
 
 @click.command()
-@click.argument("spec_path", metavar="SPEC", type=FILE)
+@click.argument("spec_path", metavar="SPEC", type=SOURCE)
 @output_option("The run's file. By default, the spec's name with .h5, here.")
 @set_option
 @threads_option

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from tatami_cli.commands import (
-    FILE,
+    SOURCE,
     WARNED,
     format_option,
     joined_couplings,
@@ -17,7 +17,7 @@ from tatami_cli.records.quantities import QUANTITIES
 
 
 @click.command()
-@click.argument("paths", metavar="SOURCE...", nargs=-1, required=True, type=FILE)
+@click.argument("paths", metavar="SOURCE...", nargs=-1, required=True, type=SOURCE)
 @click.option(
     "--beta", multiple=True, metavar="LO:HI:STEP|B1,B2,...",
     help="By default 0:5:0.25, or for a result the range that its data support.",

@@ -7,7 +7,7 @@ import click
 
 from tatami_cli import limits
 from tatami_cli.commands import (
-    FILE,
+    SOURCE,
     dimer_beta_option,
     monomers_option,
     output_option,
@@ -19,7 +19,7 @@ from tatami_cli.commands.draw import arrows_option, require_figure_for_arrows
 
 
 @click.command()
-@click.argument("spec_path", metavar="SPEC", type=FILE)
+@click.argument("spec_path", metavar="SPEC", type=SOURCE)
 @click.option("--all", "every", is_flag=True, help="List them all, in a fixed order.")
 @single_option("--random", "draws", type=int, metavar="K", help="Draw K at random.")
 @single_option("--beta", type=float, metavar="B", help="With --random: draw from all tilings, by exp(-B N).")

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from tatami_cli.commands import (
-    FILE,
+    SOURCE,
     WARNED,
     format_option,
     joined_couplings,
@@ -15,7 +15,7 @@ from tatami_cli.commands import (
 
 
 @click.command()
-@click.argument("paths", metavar="plane | RUN.h5...", nargs=-1, required=True, type=FILE)
+@click.argument("paths", metavar="plane | RUN.h5...", nargs=-1, required=True, type=SOURCE)
 @click.option(
     "--dimer-beta", multiple=True, metavar="LO:HI:STEP|J1,J2,...", help="For the plane: each domino weighs exp(-J)."
 )

@@ -8,7 +8,8 @@ from tatami_cli.records.spec import Spec
 
 def _require_same_tilings(exact: Counts, region: Region, name: str) -> None:
     if exact.region.identity != region.identity:
-        raise InputError(f"{name} counts another region ({exact.region}) than the run ({region})")
+        theirs, ours = exact.region.beside(region), region.beside(exact.region)
+        raise InputError(f"{name} counts another region ({theirs}) than the run ({ours})")
     if exact.monomers is not None:
         raise InputError(f"{name} holds only a part of the tilings; count without --monomers")
 

@@ -25,7 +25,7 @@ def _require_poolable(runs: Sequence[Run]) -> None:
     for run in runs[1:]:
         names = f"{runs[0].name} and {run.name}"
         if run.spec.region.identity != runs[0].spec.region.identity:
-            regions = f"{runs[0].spec.region}; {run.spec.region}"
+            regions = f"{runs[0].spec.region.beside(run.spec.region)}; {run.spec.region.beside(runs[0].spec.region)}"
             raise InputError(f"{names} hold different regions ({regions}); reweight each on its own")
         if run.spec.joint != runs[0].spec.joint:
             raise InputError(f"{names} differ in run.joint; reweight each on its own")

@@ -38,7 +38,7 @@ def _other_run(old: Spec, new: Spec) -> str | None:
     if old.region.identity != new.region.identity:
         asked = new.region.as_section()
         key = next(key for key, value in old.region.as_section().items() if asked.get(key) != value)
-        return f"region.{key} differs: it holds the {old.region}"
+        return f"region.{key} differs: it holds the {old.region.beside(new.region)}"
     for key in _FIXED_KEYS:
         was, now = getattr(old, key), getattr(new, key)
         if was != now and not (now is None and key in _RESOLVED_KEYS):
