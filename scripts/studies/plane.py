@@ -3,13 +3,16 @@
 import argparse
 import os
 import tempfile
-from math import log
+from itertools import permutations, product
+from math import exp, inf, log
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from harness import ROOT, markdown, show
+from scipy.sparse import coo_array, diags
+from scipy.sparse.linalg import eigsh
 
 import tatami_cli as tatami
 from tatami_cli.output import figures
@@ -17,6 +20,7 @@ from tatami_cli.output.forms import in_brackets
 from tatami_cli.plane.phases import Phase
 from tatami_cli.plane.thermo import solve
 from tatami_cli.plane.transition import plane_transitions
+from tatami_cli.records.thermo import Row
 from tatami_cli.records.transition import PlaneTransitions
 from tatami_cli.tasks import one_by_one
 
@@ -91,14 +95,57 @@ def errors() -> None:
     repulsive = [(beta, 0) for beta in (1, 2, 2.5, 2.8, 2.9, 3, 3.1, 3.5, 5)]
     for beta, dimer_beta in [*repulsive, (2, -1), (1, -6), (3, -6), (6, 6), (-2, -5), (-2, -8), (-4, -4.5)]:
         rows = {states: solve(beta, dimer_beta, 0, lambda: None, states) for states in (12, 24, 48)}
-        values = {states: [*row[1:5], *row.others.values()] for states, row in rows.items()}
+        values = {states: [*row[1:5], *row.others.values()][: len(names)] for states, row in rows.items()}
         for states in (12, 24):
             pairs = zip(values[states], values[2 * states], strict=True)
             show(beta, dimer_beta, states, *(f"{abs(a.value - b.value) / a.error:.2f}" for a, b in pairs))
 
 
+def long_rods(beta: float, dimer_beta: float, ring: int = 16) -> tuple[float, float]:
+    """Returns ln Z and the dimers for each cell, in the limit of long rods of dimers that all lie one way.
+
+    A row then hardly differs from the one before, so the transfer matrix is 1 + H. H adds or removes a dimer with the
+    weight exp(beta / 2) of a rod's end, and counts beta - J_d for each dimer. It is diagonalised on a ring.
+    """
+    rows = [row for row in range(2**ring) if not row & (row >> 1 | (row & 1) << ring - 1)]
+    numbers, dimers = {row: number for number, row in enumerate(rows)}, np.array([row.bit_count() for row in rows])
+    flips = [(numbers[row], numbers[row ^ 2**x]) for row in rows for x in range(ring) if row ^ 2**x in numbers]
+    end = exp(beta / 2)
+    hamiltonian = coo_array((np.ones(len(flips)), np.transpose(flips))) + diags(dimers * (beta - dimer_beta) / end)
+    (value,), vector = eigsh(hamiltonian, 1, which="LA")
+    return end * value / ring - beta, vector[:, 0] ** 2 @ dimers / ring
+
+
+def is_below_the_tangent(row: Row, other: Row, more_dimer_beta: float) -> bool:
+    """ln Z is convex in both couplings, so no other row may lie below this row's tangent plane."""
+    steps = [(row.energy, other.beta - row.beta), (row.dimers, more_dimer_beta)]
+    tangent = row.ln_Z.value - row.ln_Z.error - sum(mean.value * step + mean.error * abs(step) for mean, step in steps)
+    return sum(other.ln_Z) < tangent
+
+
+def extremes(states: int = 12) -> None:
+    """Hunts for values outside their errors at extreme couplings, and most closely where rods condense.
+
+    Rods across the others add to the ln Z of `long_rods`, so that is only a lower bound, up to terms in exp(beta). They
+    are rare where J_d < beta, and there the dimers are compared too.
+    """
+    rods = [(beta, beta - x * exp(beta / 2)) for beta in (-46, -35, -26, -19, -14) for x in (-40, -2, 0.3, 2, 8, 300)]
+    points = [*rods, *product((-50, -9, -2.5, 1, 6.5, 9, 13, 19, 45), (-50, -9, 0, 11, 38))]
+    rows = {point: solve(*point, 1e-8, lambda: None, states) for point in points}
+    wrong = {one for one, two in permutations(rows, 2) if is_below_the_tangent(rows[one], rows[two], two[1] - one[1])}
+    for beta, dimer_beta in rods:
+        row, (ln_z, dimers), end = rows[beta, dimer_beta], long_rods(beta, dimer_beta), exp(beta / 2)
+        is_off = dimer_beta < beta and abs(row.dimers.value - dimers) > row.dimers.error + 2 * end
+        if is_off or sum(row.ln_Z) < ln_z - end**2 - (beta - dimer_beta) ** 2 * min(dimers, 0.5 - dimers):
+            wrong.add((beta, dimer_beta))
+    print(markdown(["couplings", "points", "with ln Z", "with the energy", "with the heat", "wrong"], []), end="")
+    for name, own in [("rods", rods), ("others", points[len(rods) :])]:
+        given = (sum(rows[point][column].error < inf for point in own) for column in (1, 2, 3))
+        show(name, len(own), *given, sorted(wrong.intersection(own)) or "none")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (line, fine, heat, attractive, tori, errors)}
+    parts = {part.__name__: part for part in (line, fine, heat, attractive, tori, errors, extremes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"of {', '.join(parts)}")
     for name in parser.parse_args().parts:

@@ -27,6 +27,7 @@ _LEAST_SCHMIDT_VALUE = 1e-7  # of a state that is worth adding
 # Near close packing and in the cold, steps oscillate unless each keeps this much of what was there before.
 _DAMPING = 0.5
 _ENVIRONMENT_ROUNDS, _STEPS_AFTER_GROWTH = 3, 6
+_FIRST_ENVIRONMENT_ROUNDS = 30  # Each cuts the error of a first environment to about a third.
 # The steps in a round, and the most rounds. Short ones settle most points; near a transition only long ones do.
 _SCHEDULE = [(3, 25), (10, 120)]
 # Anderson's acceleration mixes so many rounds, once the steps are short enough to be linear.
@@ -84,16 +85,34 @@ class Frontier:
     """Each array has the kind of site as its first index."""
 
     def __init__(self, pattern: Pattern, tiles: Floats, step: Floats) -> None:
-        """It starts with one state, in which the kinds of site have these weights of their `tiles`."""
+        """It starts with one state, in which the kinds of site have these weights of their `tiles`.
+
+        The environments are fitted to it first. Wrong ones would tilt it, and in the cold no step undoes that.
+        """
         self.pattern, self.change = pattern, np.inf  # of the centres, in the last step
         self._centres, self.bonds = np.array([_unit(each) for each in tiles])[..., None, None], np.ones((2, 1, 1))
         self._lefts, self._rights = np.ones((2, 2, len(Link), 1, 1))
         self._set_weights(step)
         self._find_all_sites()
+        self._improve_environments(_KINDS * _FIRST_ENVIRONMENT_ROUNDS)
 
     @property
     def states(self) -> int:
         return self.bonds.shape[-1]
+
+    @property
+    def density_matrices(self) -> Floats:
+        """The density matrix of one site, as [kind, tile, tile]. Unlike the sites, it is the same in every gauge."""
+        centres = self._centres.reshape(len(_KINDS), len(Tile), -1)
+        return centres @ turned(centres)
+
+    def with_mixed_tiles(self, mixing: Floats) -> "Frontier":
+        """Returns a copy in which the matrix 1 + mixing[kind] has acted on the tile of each site."""
+        copy = deepcopy(self)
+        copy._centres += np.einsum("ktu,ku...->kt...", mixing, self._centres)
+        copy._centres = np.array([_unit(each) for each in copy._centres])
+        copy._find_all_sites()
+        return copy
 
     def with_weights(self, step: Floats) -> "Frontier":
         copy = deepcopy(self)
@@ -114,15 +133,19 @@ class Frontier:
             for sites, own, bond in [(self.sites, centre, after), (self._mirrored_sites, turned(centre), before.T)]:
                 sites[kind] = (_isometry(own.reshape(-1, self.states)) @ _isometry(bond).T).reshape(centre.shape)
 
-    def _step(self) -> None:
-        """Until both kinds of site are new."""
+    def _improve_environments(self, kinds: tuple[int, ...]) -> None:
+        beside, below = self.pattern.beside, self.pattern.below
+        sides = [(self._lefts, self.sites, self._rightwards), (self._rights, self._mirrored_sites, self._leftwards)]
+        for kind in kinds:
+            for environments, sites, matrix in sides:
+                further = extended(environments[kind], sites[kind], matrix, sites[below(kind)])
+                environments[beside(kind)] = _damped(environments[beside(kind)], further)
+
+    def step(self) -> None:
+        """Applies the transfer operator until both kinds of site have been updated once."""
         beside, below, lefts, rights = self.pattern.beside, self.pattern.below, self._lefts, self._rights
-        sides = [(lefts, self.sites, self._rightwards), (rights, self._mirrored_sites, self._leftwards)]
         for diagonal in [_KINDS] if self.pattern is Pattern.COLUMNS else [(0,), (1,)]:
-            for kind in diagonal * _ENVIRONMENT_ROUNDS:
-                for environments, sites, matrix in sides:
-                    further = extended(environments[kind], sites[kind], matrix, sites[below(kind)])
-                    environments[beside(kind)] = _damped(environments[beside(kind)], further)
+            self._improve_environments(diagonal * _ENVIRONMENT_ROUNDS)
             for kind in diagonal:
                 centre = (opened(lefts[kind], self._centres[kind], self._rightwards) @ turned(rights[kind])).sum(axis=1)
                 bond = (lefts[beside(kind)] @ self.bonds[kind] @ turned(rights[kind])).sum(axis=0)
@@ -144,7 +167,7 @@ class Frontier:
         for done in range(most_rounds):
             before = self._centres.copy()
             for _ in range(steps):
-                self._step()
+                self.step()
             stepped()
             moved = (self._centres - before).ravel()
             self.change = float(np.linalg.norm(moved)) / steps
@@ -175,7 +198,7 @@ class Frontier:
                 )
             self._find_all_sites()
             for _ in range(_STEPS_AFTER_GROWTH):
-                self._step()
+                self.step()
 
     def _missing_states(self, most: int) -> list[tuple[Floats, Floats, Floats]]:
         """For the bond after each kind of site: the singular vectors and values of what two new sites cannot hold."""

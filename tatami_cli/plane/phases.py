@@ -1,7 +1,9 @@
 """One phase at given couplings, with ever more states; and the choice among the phases that compete."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -10,11 +12,13 @@ from scipy.sparse.linalg import ArpackError
 from tatami_cli.contraction import Bulk
 from tatami_cli.plane.frontier import Frontier, Pattern
 from tatami_cli.plane.measure import NO_ORDER, Measured, measure
+from tatami_cli.plane.relaxation import UNKNOWN, Relaxation, relaxation_of
 from tatami_cli.tasks import Stepped
 
 STATES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 SETTLED = 1e-8  # the change in a step, at which a frontier has settled
 _UNSETTLED = 3e-3  # and that beyond which it is of no use
+_USUAL_STEPS = 30  # Every error allows for a mode that takes this many steps to fade.
 _FIRST_CHANGE = 1e-5  # with the first few states, which only lead the way
 
 # The weights of the tiles NONE, SOUTH and EAST on the two kinds of site. These stripes cross the frontier.
@@ -24,12 +28,32 @@ _ENDLESS = 1e6  # a correlation length that no pure state has with so few states
 _SAME_PHASE, _SURE_LEAD = 0.02, 3  # in the amplitude; and in the errors of ln Z
 
 
+@contextmanager
+def _may_go_astray() -> Iterator[None]:
+    """Ends the block in silence if the linear algebra fails, as it does on a frontier that has gone astray."""
+    with np.errstate(all="ignore"), suppress(ArpackError, np.linalg.LinAlgError, ValueError):
+        yield
+
+
 @dataclass(frozen=True)
 class Solution:
-    """A frontier that has settled."""
+    """A frontier that looks settled."""
 
     frontier: Frontier
     measured: Measured
+    bulk: Bulk
+    stepped: Stepped
+
+    @property
+    def allowance(self) -> float:
+        """How far the fixed point may be, unless the frontier has a slow mode."""
+        return _USUAL_STEPS * max(self.frontier.change, SETTLED)
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        with _may_go_astray():
+            return relaxation_of(self.frontier, self.bulk, self.allowance, self.stepped)
+        return UNKNOWN
 
 
 def settled(
@@ -38,15 +62,12 @@ def settled(
     """From a frontier at couplings nearby, or with fewer states. None if it goes astray."""
     bulk = Bulk.at(beta, dimer_beta)
     frontier = start.with_weights(bulk.step)
-    try:
-        with np.errstate(all="ignore"):
-            frontier.grow(states)
-            frontier.settle(change, stepped)
-            measured = measure(frontier, bulk) if frontier.change < _UNSETTLED else None
-    except (ArpackError, np.linalg.LinAlgError, ValueError):
-        return None
-    is_sound = measured and np.isfinite(measured).all()
-    return Solution(frontier, measured) if measured and is_sound else None
+    with _may_go_astray():
+        frontier.grow(states)
+        frontier.settle(change, stepped)
+        if frontier.change < _UNSETTLED and np.isfinite(measured := measure(frontier, bulk)).all():
+            return Solution(frontier, measured, bulk, stepped)
+    return None
 
 
 class Phase:
@@ -56,13 +77,17 @@ class Phase:
         """Parallel dimers attract each other at negative beta, and that alone can make columns."""
         self._couplings, self._stepped = (beta, dimer_beta), stepped
         pattern = Pattern.COLUMNS if beta < 0 and is_ordered else Pattern.STRIPES
-        self._start = Frontier(
-            pattern, np.array(_ORDERED[pattern] if is_ordered else _FLUID), Bulk.at(*self._couplings).step
-        )
-        for states in (1, 2):
-            self._start.grow(states)
-            self._start.settle(_FIRST_CHANGE, stepped)
+        bulk = Bulk.at(*self._couplings)
+        self._start = Frontier(pattern, np.array(_ORDERED[pattern] if is_ordered else _FLUID), bulk.step)
+        self.first_solutions: list[Solution] = []  # They only lead the way, and are too rough to give an error.
         self.solutions: list[Solution] = []
+        for states in (1, 2):
+            with _may_go_astray():
+                start = self._start.with_weights(bulk.step)
+                start.grow(states)
+                start.settle(_FIRST_CHANGE, stepped)
+                self._start = start
+                self.first_solutions.append(Solution(start, measure(start, bulk), bulk, stepped))
 
     def refine(self, states: int, change: float = SETTLED) -> None:
         """If these states lead nowhere, the next try starts from the last good frontier."""
@@ -80,8 +105,11 @@ class Phase:
         return bool(self.solutions) and self.last.length > _ENDLESS
 
     def error(self, quantity: str) -> float:
-        """From its last two changes. Where the states matter most, each change is two thirds of the one before. A local
-        mean does not converge steadily, so its last change may be small by chance."""
+        """Returns the error from the last two changes with the number of states.
+
+        Where the states matter most, each change is two thirds of the one before. A local mean does not converge
+        steadily, so its last change may be small by chance.
+        """
         if len(self.solutions) < 3:
             return inf
         earlier, latest = abs(np.diff([getattr(each.measured, quantity) for each in self.solutions[-3:]]))

@@ -1,9 +1,9 @@
-"""The thermodynamics of the infinite lattice, each value with an error from its convergence in the number of states."""
+"""The thermodynamics of the infinite lattice, each value with an error from its convergence in states and in steps."""
 
 from collections.abc import Sequence
 from copy import copy
 from functools import partial
-from math import inf, nan
+from math import exp, hypot, inf, log, nan
 
 from tatami_cli.arrays import Floats
 from tatami_cli.geometry.region import Region
@@ -17,10 +17,11 @@ TOLERANCE = 1e-8
 MOST_STATES = 96
 
 _BETA_STEP = 0.004  # over which the energy is differentiated
+_LEAST_CHANGE_OF_RATE = _BETA_STEP / 10  # Where the step matters, it changes a rate by half its own size or more.
 _ROUNDING = 1e-12  # of ln Z
-_ERROR_PER_CHANGE = 30  # of a local mean, for what a step still changes
 _GROWING_LENGTH, _FADING = 1.2, 0.995  # factors from one number of states to the next, at a point that may be critical
 _UNKNOWN = Value(nan, inf)
+_NO_OTHERS = dict.fromkeys(["order", "stripes", "columns", "correlation_length", "correlation_length_min"], _UNKNOWN)
 
 
 @one_blas_thread()  # SciPy brings a BLAS of its own
@@ -52,37 +53,49 @@ def solve(beta: float, dimer_beta: float, tolerance: float, stepped: Stepped, mo
     phases: list[Phase] = []
     for latest in competing(beta, dimer_beta, most_states, stepped):
         # More states may fail to settle, and then give less.
-        if not phases or _value(latest, "ln_z").error <= _value(phases, "ln_z").error:
+        if not phases or _error(latest, "ln_z") <= _error(phases, "ln_z"):
             phases = list(map(copy, latest))
-        if _value(phases, "ln_z").error <= tolerance:
+        if _error(phases, "ln_z") <= tolerance:
             break
-    # The monomers alone, perfect columns and perfect stripes each give a part of Z, so less shows a wrong phase.
-    least = max(-beta, -(beta + dimer_beta) / 2, -dimer_beta / 2)
-    if not phases or not least <= sum(_value(phases, "ln_z")) < inf:
-        others = dict.fromkeys(["order", "stripes", "columns", "correlation_length"], _UNKNOWN)
-        return Row(beta, _UNKNOWN, _UNKNOWN, _UNKNOWN, _UNKNOWN, others)
+    ln_z = _value(phases, "ln_z") if phases else _UNKNOWN
+    # A frontier that has less than a known part of Z is stuck in a wrong phase, and its errors mean nothing.
+    if ln_z.error == inf or ln_z.value + _rounding(ln_z.value) < _least_ln_z(beta, dimer_beta):
+        return Row(beta, _UNKNOWN, _UNKNOWN, _UNKNOWN, _UNKNOWN, _NO_OTHERS)
+    energy, dimers = _value(phases, "energy"), _value(phases, "dimers")
+    if energy.error + dimers.error == inf:  # Any state may be the right one, though all have nearly this ln Z.
+        return Row(beta, ln_z, _UNKNOWN, _UNKNOWN, _UNKNOWN, _NO_OTHERS)
     orders = {name: _order(phases, name) for name in ("order", "stripes", "columns")}
     variance = _variance(phases, beta, dimer_beta, stepped)
-    return Row(
-        beta, _value(phases, "ln_z"), _value(phases, "energy"), variance, _value(phases, "dimers"),
-        orders | {"correlation_length": _length(phases)},
-    )  # fmt: skip
+    return Row(beta, ln_z, energy, variance, dimers, _NO_OTHERS | orders | _lengths(phases))
 
 
-def _value(phases: Sequence[Phase], quantity: str) -> Value:
-    """That of the first phase. Its error reaches to those of any rivals."""
+def _rounding(ln_z: float) -> float:
+    return _ROUNDING * (1 + abs(ln_z))
+
+
+def _least_ln_z(beta: float, dimer_beta: float) -> float:
+    """Returns ln Z of the perfect stripes, or that of the tilings whose dimers all lie flat within fixed pairs of
+    columns, whichever is larger. Each such pair is an Ising chain, whose rows hold two monomers or a dimer."""
+    monomers, rods, ends = exp(-2 * beta), exp(-beta - dimer_beta), exp(-beta - dimer_beta / 2)
+    return max(-dimer_beta / 2, log((monomers + rods) / 2 + hypot((monomers - rods) / 2, ends)) / 2)
+
+
+def _error(phases: Sequence[Phase], quantity: str) -> float:
+    """Returns that part of the first phase's error which more states may lower. It reaches to any rival's value."""
     best, *rivals = phases
-    value, change = getattr(best.last, quantity), max(best.solutions[-1].frontier.change, SETTLED)
-    floor = (
-        _ROUNDING * (1 + abs(value)) + (_ERROR_PER_CHANGE * change) ** 2
-        if quantity == "ln_z"
-        else _ERROR_PER_CHANGE * change
-    )
+    value, distance = getattr(best.last, quantity), best.solutions[-1].allowance
+    floor = _rounding(value) + distance**2 if quantity == "ln_z" else distance
     if quantity == "ln_z":  # a rival matters only if it may have the larger Z
         reaches = [each.last.ln_z + each.error(quantity) - value for each in rivals if each.error(quantity) < inf]
     else:
         reaches = [abs(getattr(each.last, quantity) - value) for each in rivals]
-    return Value(value, max([best.error(quantity), *reaches]) + floor)
+    return max([best.error(quantity), *reaches]) + floor
+
+
+def _value(phases: Sequence[Phase], quantity: str) -> Value:
+    """Returns the first phase's value with its whole error, which allows for a frontier that only looks settled."""
+    lag = phases[0].solutions[-1].relaxation.lags[quantity]
+    return Value(getattr(phases[0].last, quantity), _error(phases, quantity) + lag)
 
 
 def _order(phases: Sequence[Phase], quantity: str) -> Value:
@@ -93,31 +106,56 @@ def _order(phases: Sequence[Phase], quantity: str) -> Value:
     return Value(value, max(error, value) if may_melt else error)
 
 
-def _length(phases: Sequence[Phase]) -> Value:
-    """It converges far more slowly than the others, so it is judged by its change since half as many states."""
-    found = [each.measured for each in phases[0].solutions if not each.measured.has_turned]
+def _lengths(phases: Sequence[Phase]) -> dict[str, Value]:
+    """Returns the correlation length if it has converged, and else the longest that a settled frontier has shown.
+
+    It converges far more slowly than the other values, so it is judged by its change since half as many states. At a
+    critical point it grows as a power of their number, and then that error is larger than the length itself.
+    """
+    found = [each for each in [*phases[0].first_solutions, *phases[0].solutions] if not each.measured.has_turned]
     if not found:
-        return _UNKNOWN
-    most = max(found[-1].states / 2, found[0].states)
-    rougher = [0, *(each.length for each in found if each.states <= most < found[-1].states)][-1]
-    changes = [abs(other - found[-1].length) for other in (rougher, *(each.last.length for each in phases[1:]))]
-    return Value(found[-1].length, 3 * max(changes))
+        return {}
+    last = found[-1].measured
+    rougher = [0, *(each.measured.length for each in found if 2 * each.measured.states <= last.states)][-1]
+    error = 3 * max(abs(other - last.length) for other in (rougher, *(each.last.length for each in phases[1:])))
+    if error < last.length:
+        return {"correlation_length": Value(last.length, error)}
+    longest = max((each.measured.length for each in found if each.frontier.change < SETTLED), default=0)
+    return {"correlation_length_min": Value(longest, 0)} if longest else {}
 
 
 def _variance(phases: Sequence[Phase], beta: float, dimer_beta: float, stepped: Stepped) -> Value:
-    """Of N, which is the fall of the energy with beta. The curvature of ln Z is the same, and so checks the step."""
+    """Returns var N, the fall of the energy with beta. The curvature of ln Z is the same, and so checks the step."""
 
-    def by_differences(middle: Solution) -> tuple[float, float]:
-        warmer, colder = (
-            settled(middle.frontier, beta + step, dimer_beta, middle.frontier.states, stepped)
-            for step in (-_BETA_STEP, _BETA_STEP)
-        )
-        if not (warmer and colder):
-            return nan, nan
-        curvature = (warmer.measured.ln_z - 2 * middle.measured.ln_z + colder.measured.ln_z) / _BETA_STEP**2
-        return (warmer.measured.energy - colder.measured.energy) / (2 * _BETA_STEP), curvature
+    def beside(middle: Solution) -> list[Solution]:
+        steps, states = (-_BETA_STEP, _BETA_STEP), middle.frontier.states
+        return [each for step in steps if (each := settled(middle.frontier, beta + step, dimer_beta, states, stepped))]
 
-    (rougher, _), (variance, curvature) = map(by_differences, phases[0].solutions[-2:])
-    rivals = [abs(by_differences(each.solutions[-1])[0] - variance) for each in phases[1:]]
+    before, middle = phases[0].solutions[-2:]
+    if len(sides := beside(middle)) < 2:
+        return _UNKNOWN
+    variance = _fall_of_energy(sides)
+    curvature = sum(each.measured.ln_z - middle.measured.ln_z for each in sides) / _BETA_STEP**2
+    rougher = _fall_of_energy(beside(before))
+    rivals = [abs(_fall_of_energy(beside(each.solutions[-1])) - variance) for each in phases[1:]]
     error = 3 * (abs(variance - rougher) + abs(variance - curvature)) + sum(rivals) + SETTLED / _BETA_STEP
-    return Value(max(variance, 0), error)
+    return Value(max(variance, 0), error + _lag_of_variance(middle, sides))
+
+
+def _fall_of_energy(sides: Sequence[Solution]) -> float:
+    """Returns -d energy / d beta from a warmer and a colder solution, or NaN if one of them has gone astray."""
+    return (sides[0].measured.energy - sides[1].measured.energy) / (2 * _BETA_STEP) if len(sides) == 2 else nan
+
+
+def _lag_of_variance(middle: Solution, sides: Sequence[Solution]) -> float:
+    """Returns the error from a mode that is too slow to follow the step in beta.
+
+    If that step changes the mode's rate by more than the rate itself, as where rods condense, then it has stepped over
+    all that the mode adds to the variance, and there is no bound.
+    """
+    rate = middle.relaxation.rate
+    if rate > _BETA_STEP:
+        return 0
+    if any(abs(each.relaxation.rate - rate) > max(abs(rate), _LEAST_CHANGE_OF_RATE) for each in sides):
+        return inf
+    return sum(each.relaxation.lags["energy"] for each in sides) / (2 * _BETA_STEP)

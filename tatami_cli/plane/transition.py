@@ -65,24 +65,43 @@ def _transition(dimer_beta: float, states: Sequence[int], do: CarryOut) -> tuple
                 return PlanePoint(dimer_beta, *stated), lacking and f"the data do not determine {lacking}"
     # The order that holds with few states may melt with more, so the error is as wide as the range, or as a step of it.
     beta_c, error = (warm + cold) / 2, max(cold - warm, _NARROWEST_RANGE)
-    cause = (
-        "too few points scale, as at a jump or where frontiers do not settle; beta_c is only where the order appears, "
-        "and has no exponents"
-    )
+    cause = "too few points scale, as at a jump or where frontiers do not settle; "
+    if result_of(do, "checking", note, partial(_orders_between, beta_c - error, beta_c + error, dimer_beta)):
+        cause += "beta_c is only where the order appears, and has no exponents"
+    else:
+        cause += (
+            f"the order appears near beta = {beta_c:.2f}, but more states do not confirm that, so no value is given; "
+            "look there with `tatami thermo plane`"
+        )
+        beta_c = error = nan
     return PlanePoint(dimer_beta, beta_c, error, *[nan] * 6), cause
 
 
-def _fading(beta: float, dimer_beta: float, stepped: Stepped) -> float:
-    """It is inf in the fluid."""
+def _orders_between(warm: float, cold: float, dimer_beta: float, stepped: Stepped) -> bool:
+    """Returns whether, with twice the states of the search, the order melts at one beta and holds at the other."""
     fewer, more = _SEARCHING_STATES
+    fading = partial(_fading, dimer_beta=dimer_beta, states=(2 * fewer, 2 * more), stepped=stepped)
+    return fading(warm) > _WARMEST_FADING and fading(cold) < _COLDEST_FADING
+
+
+def _fading(beta: float, dimer_beta: float, states: tuple[int, int], stepped: Stepped) -> float:
+    """Returns how fast the order falls between two numbers of states: -d ln(amplitude) / d ln(correlation length).
+
+    It is inf in the fluid, and NaN if the frontiers do not settle or do not grow.
+    """
+    fewer, more = states
     phases: list[Phase] = []
     for phases in competing(beta, dimer_beta, more, stepped):
         if len(phases) == 1 and phases[0].last.amplitude < NO_ORDER:
             return inf
     found = [each.measured for each in phases[0].solutions] if phases else []
-    if not found or found[-1].amplitude < NO_ORDER:
+    if not found:
+        return nan
+    if found[-1].amplitude < NO_ORDER:
         return inf
     before, last = min(found, key=lambda each: abs(each.states - fewer)), found[-1]
+    if last.states <= before.states:
+        return nan
     if not (last.length > before.length > 0 and before.amplitude > NO_ORDER):
         return 0
     return log(before.amplitude / last.amplitude) / log(last.length / before.length)
@@ -90,7 +109,7 @@ def _fading(beta: float, dimer_beta: float, stepped: Stepped) -> float:
 
 def _scaling_range(dimer_beta: float, stepped: Stepped) -> tuple[float, float]:
     """By bisection for its two ends at once. Where the fading jumps, they close in on the same beta."""
-    fading = cache(partial(_fading, dimer_beta=dimer_beta, stepped=stepped))
+    fading = cache(partial(_fading, dimer_beta=dimer_beta, states=_SEARCHING_STATES, stepped=stepped))
     warm_end = cold_end = 0.0, _SURELY_ORDERED + max(dimer_beta, 0) / 2
 
     def halved(bracket: tuple[float, float], wanted: float) -> tuple[float, float]:

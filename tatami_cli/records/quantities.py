@@ -26,6 +26,9 @@ OBSERVABLES = {  # these are measured, and do not follow from g
 OF_THE_PLANE = {
     "columns": Quantity("columnar order", per_cell=False, usual_panel=False, needs="the plane"),
     "correlation_length": Quantity("correlation length", per_cell=False, usual_panel=False, needs="the plane"),
+    "correlation_length_min": Quantity(
+        "least correlation length", per_cell=False, usual_panel=False, needs="the plane"
+    ),
 }
 QUANTITIES = {
     "ln_Z": Quantity(r"$\ln Z$", usual_panel=False, needs=_NORMALISED),

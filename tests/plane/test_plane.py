@@ -1,7 +1,7 @@
 """The infinite lattice."""
 
 import json
-from math import inf, log, pi
+from math import exp, inf, isnan, log, pi, sqrt
 
 import numpy as np
 import pytest
@@ -18,11 +18,20 @@ from tatami_cli.tasks import one_by_one
 PLANE = Region.plane()
 KNOWN = json.loads((DATA / "plane.json").read_text())
 CATALAN = 0.915965594177219
+ORDERS = ("order", "stripes", "columns")
 
 
 def at(beta, dimer_beta=0.0, tolerance=None):
     (found,) = thermo(PLANE, beta=beta, dimer_beta=dimer_beta, tolerance=tolerance, threads=1)
     return found
+
+
+def with_few_states(beta, dimer_beta, states):
+    return plane_thermo.solve(beta, dimer_beta, 1e-8, lambda: None, states)
+
+
+def is_right_or_withheld(found, truth, within=0.0):
+    return isnan(found.value) or abs(found.value - truth) <= found.error + within
 
 
 def agrees(found, name, value, within=0.0):
@@ -47,6 +56,12 @@ def test_published_constants():
     assert agrees(packed, "ln_Z", CATALAN / pi + 20) and packed.ln_Z_err[0] < 1e-3
 
 
+def test_close_packed_dimers_are_critical_and_so_have_only_a_least_length():
+    found = at(0, -60, 1e-4)
+    assert isnan(found.correlation_length[0]) and found.correlation_length_min[0] > 30
+    assert agrees(found, "energy", 1 / 4) and not found.warnings
+
+
 def test_a_large_square_grows_by_the_plane():
     """The second difference of ln Z by the side takes out the walls and the corners."""
     squares = [thermo(Region.square(side), beta=1, dimer_beta=0.3, tolerance=1e-6)[0] for side in (16, 20, 24)]
@@ -67,8 +82,14 @@ def test_a_torus_agrees(sample):
 @pytest.mark.parametrize(("beta", "dimer_beta"), [(2.5, 0), (3.2, 0), (-2, -8), (1, -6)])
 def test_errors_hold_against_twice_the_states(beta, dimer_beta):
     rough, fine = (plane_thermo.solve(beta, dimer_beta, 0, lambda: None, states) for states in (12, 24))
-    for ours, better in zip([*rough[1:5], *rough.others.values()], [*fine[1:5], *fine.others.values()], strict=True):
+    for ours, better in [
+        *zip(rough[1:5], fine[1:5], strict=True),
+        *((rough.others[x], fine.others[x]) for x in ORDERS),
+    ]:
         assert abs(ours.value - better.value) <= ours.error < inf
+    (length, error), (least, _) = rough.others["correlation_length"], rough.others["correlation_length_min"]
+    better = np.fmax(fine.others["correlation_length"].value, fine.others["correlation_length_min"].value)
+    assert least <= better if isnan(length) else abs(length - better) <= error
     assert rough.ln_Z.error < 1e-3
 
 
@@ -100,6 +121,62 @@ def test_just_beyond_condensation_the_columns_are_not_hidden_by_a_sum_of_them(be
 def test_the_coldest_stripes_are_perfect():
     for beta in (20, 60):
         assert agrees(at(beta), "order", 0.5) and agrees(at(beta), "stripes", 1)
+
+
+@pytest.mark.parametrize(("beta", "dimer_beta"), [(8, 0), (14, 0), (20, 0), (12, -4), (30, 20)])
+def test_the_cold_follows_its_series(beta, dimer_beta):
+    """ln Z begins with w / 2, where w = exp(J_d / 2 - beta) is the weight of a monomer and a broken face. At J_d = 0
+    the next term is 2 w^2, as read off beta = 10 to 12. Correlations across the stripes halve in each step."""
+    found, w, pair = at(beta, dimer_beta), exp(dimer_beta / 2 - beta), exp(-2 * beta)
+    second, rest = (2 * pair, 20 * w**3) if not dimer_beta else (0, 4 * (w**2 + pair))
+    assert not found.warnings and found.heat_err[0] < 1e-5 * beta**2
+    assert agrees(found, "ln_Z", -dimer_beta / 2 + w / 2 + second, rest)
+    assert agrees(found, "heat", beta**2 * (w / 2 + 4 * second), beta**2 * 9 * rest)
+    assert isnan(found.correlation_length[0]) or agrees(found, "correlation_length", sqrt(2) / log(2))
+    assert not found.correlation_length_min[0] > sqrt(2) / log(2) + 0.001
+
+
+@pytest.mark.parametrize("row", KNOWN["rods"], ids=lambda row: str(row["beta"]))
+def test_frontiers_that_only_look_settled_give_no_wrong_value(row):
+    """Eight states are the fewest that give an error. `scripts/studies/plane.py extremes` goes further."""
+    found = with_few_states(row["beta"], row["dimer_beta"], 8)
+    assert is_right_or_withheld(found.dimers, row["dimers"], row["within"])
+    assert is_right_or_withheld(found.others["columns"], 0)
+
+
+def test_a_frozen_frontier_keeps_its_ln_z_and_loses_its_means():
+    """Rods cover 0.39 of the cells here, but a step moves perfect columns towards that by only 1e-13."""
+    found = at(-60, -60)
+    assert agrees(found, "ln_Z", 60) and np.isnan([found.energy, found.dimers, found.columns, found.heat]).all()
+    assert codes(found) == {"unconverged"} and "ln Z has reached the tolerance" in found.warnings[0].message
+
+
+def test_nearly_frozen_columns_have_an_error_that_covers_their_gaps():
+    """A gap has two ends of the weight e, and costs the excess d for each row. So it takes (e / d)^2 of a column, and
+    var N is e^2 / d^3, all of which lies within one step of beta."""
+    end, excess = exp(-22), 100 * exp(-22)
+    found = with_few_states(-44, -44 - excess, 8)
+    assert abs(found.dimers.value - (1 - (end / excess) ** 2) / 2) < found.dimers.error < 1e-3
+    assert is_right_or_withheld(found.variance, end**2 / excess**3)
+
+
+def test_a_gas_that_is_stuck_below_a_known_part_of_z_gives_no_wrong_value():
+    """Its frontier is a true fixed point. But rods that all lie one way have a larger Z, and 0.13 dimers in a cell."""
+    assert is_right_or_withheld(with_few_states(-33, -33 + exp(-16.5), 8).dimers, 0.13, 0.01)
+
+
+@pytest.mark.parametrize("failing", [1, 2, 3])
+def test_one_failure_of_an_svd_is_outlived(monkeypatch, failing):
+    svd, calls = np.linalg.svd, []
+
+    def fail_once(matrix):
+        calls.append(matrix)
+        if len(calls) == failing:
+            raise np.linalg.LinAlgError("SVD did not converge")
+        return svd(matrix)
+
+    monkeypatch.setattr(np.linalg, "svd", fail_once)
+    assert agrees(at(0), "ln_Z", KNOWN["published"][0]["value"]) and len(calls) > failing
 
 
 def test_a_row_that_misses_its_tolerance_says_so(monkeypatch):
@@ -146,10 +223,20 @@ def test_the_line_of_transitions_as_it_is_printed(monkeypatch, tmp_path):
 
     from tatami_cli.commands.transition import transition
 
-    monkeypatch.setattr("tatami_cli.plane.transition._fading", lambda beta, dimer_beta, stepped: inf if beta < 3 else 0)
+    monkeypatch.setattr("tatami_cli.plane.transition._fading", lambda beta, **_: inf if beta < 3 else 0)
     arguments = ["plane", "--dimer-beta", "-1,0", "--format", "json", "-o", str(tmp_path / "line.png")]
     document = json.loads(CliRunner().invoke(transition, arguments, catch_exceptions=False).stdout)
     assert [each["dimer_beta"] for each in document["transitions"]] == [-1, 0]
     assert all(abs(each["beta_c"] - 3) <= each["beta_c_err"] for each in document["transitions"])
     assert document["transitions"][0]["central_charge"] is None
     assert "as at a jump" in document["warnings"][0]["message"] and (tmp_path / "line.png").exists()
+
+
+@pytest.mark.parametrize("with_more_states", [inf, 0, np.nan], ids=["melts", "holds", "does not settle"])
+def test_a_bracket_that_more_states_do_not_confirm_is_withheld(monkeypatch, with_more_states):
+    def fading(beta, states, **_):
+        return with_more_states if states[1] > 24 else inf if beta < 3 else 0
+
+    monkeypatch.setattr("tatami_cli.plane.transition._fading", fading)
+    found = tatami_cli.transition(PLANE, threads=1)
+    assert np.isnan(found.transitions[0][1:]).all() and "near beta = 3.00" in found.warnings[0].message
