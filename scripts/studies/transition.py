@@ -40,16 +40,17 @@ def sample(side: int, length: float, folder: Path) -> Path:
 
 
 def cells(row: dict[str, Any], *names: str) -> list[str]:
-    return [in_brackets(row[name], row[f"{name}_err"]) for name in names]
+    return ["-" if row[name] is None else in_brackets(row[name], row[f"{name}_err"]) for name in names]
 
 
 def report(runs: list[Path]) -> None:
     found, names = result("transition", *runs, "--plot", runs[0].with_name("transition.png")), ["binder", "nu", "eta"]
     rows = [["{}, {}".format(*pair["sizes"]), *cells(pair, "beta", *names)] for pair in found["crossings"]]
     rows.append(["all fits", *cells(found, "beta_c", *names)])
-    rows.append(["their drift", *(f"{found[f'{name}_drift']:.4f}" for name in ["beta_c", *names])])
+    drifts = [found[f"{name}_drift"] for name in ["beta_c", *names]]
+    rows.append(["their drift", *("-" if drift is None else f"{drift:.4f}" for drift in drifts)])
     print(markdown(["sides", "beta", *names], rows))
-    curves = result("thermo", *runs, "--beta", found["beta_c"])["regions"]
+    curves = result("thermo", *runs, "--beta", found["beta_c"] or found["crossings"][-1]["beta"])["regions"]
     heats = [in_brackets(*(own["rows"][0][key] / own["cells"] for key in ("heat", "heat_err"))) for own in curves]
     print(markdown(["side", *(own["region"]["size"] for own in curves)], [["heat for each cell", *heats]]))
     for warning in found["warnings"]:

@@ -2,9 +2,12 @@
 
 Nobody knows beforehand from which side on scaling holds, nor how fast its corrections fall. So there is a fit for each
 choice of both, and the stated values are their mean, weighted by Akaike's criterion. Their scatter is the *drift*.
+
+That error holds only if the form of the fits is right, and if they extrapolate little. So no value is given unless
+a fit with degrees of freedom describes the data, and each is withheld while it still moves among the largest sides.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +24,7 @@ OMEGAS = (None, 2.0, 1.0, 0.5)  # the exponents of the corrections that are trie
 _LEAST_BINDER = 0.1  # below it both tori are disordered, and their ratios cross by chance
 _CLEAR_SIGMAS = 2  # by which two Binder ratios must differ on each side of their crossing
 _SETTLED_SIGMAS = 3
+_LEAST_P_VALUE = 0.01  # of the chi^2 of a fit that describes the data
 _MOST_VALUES = np.array([np.inf, 0.5, 2, 2])  # of beta_c, U, 1 / nu and eta
 
 
@@ -63,12 +67,27 @@ def _fitted(
         raise TatamiError("the fits give no physical values; add larger sides, or run longer")
     if not low <= values[0] <= high:
         raise TatamiError(_beyond_ladders(sides, values[0]))
+    _require_a_tested_fit(fits)
     rows = tuple(
         Fit(kept[0].size, omega, chi2=fit.chi2, dof=fit.dof, weight=float(weight), **_physical(fit))
         for (kept, omega), fit, weight in zip(choices, fits, weights, strict=True)
     )
-    plain, sizes = fits[len(sides) - LEAST_SIDES], [side.size for side in sides]  # of the largest three sides
-    return rows, _stated(values, errors, drifts), list(_judge_settling(sizes, plain, last_pair, values))
+    moves = _still_moving(fits[len(sides) - LEAST_SIDES], last_pair, values)
+    stated = _stated(*np.where(moves, np.nan, [values, errors, drifts]))
+    return rows, stated, [_unsettled(moves, sides[-LEAST_SIDES].size, sides[-1].size)] if moves.any() else []
+
+
+def _require_a_tested_fit(fits: Sequence[Solution]) -> None:
+    """A fit with no degree of freedom meets any data, and so cannot show that its form is right."""
+    from scipy.special import chdtrc  # SciPy is slow to load
+
+    best = max((fit for fit in fits if fit.dof), key=lambda fit: (chdtrc(fit.dof, fit.chi2), -fit.chi2 / fit.dof))
+    if chdtrc(best.dof, best.chi2) < _LEAST_P_VALUE:
+        raise TatamiError(
+            f"no fit that the data can test describes them: the best has chi2 = {best.chi2:,.1f} for {best.dof} "
+            "degrees of freedom. These sides are too small or too few for the corrections to scaling; add larger "
+            "sides, or use `tatami transition plane`"
+        )
 
 
 def _is_physical(values: Floats, errors: Floats) -> Flags:
@@ -131,16 +150,18 @@ def _beyond_ladders(sides: Sequence[Curves], beta_c: float) -> str:
     )
 
 
-def _judge_settling(sizes: Sequence[int], three: Solution, two: Solution, stated: Floats) -> Iterator[ResultWarning]:
-    """Values have settled if the largest three sides give them without any correction, and so do the largest two."""
+def _still_moving(three: Solution, two: Solution, stated: Floats) -> Flags:
+    """A value has settled if the largest three sides give it without any correction, and so do the largest two."""
     # The second fit has a part of the data of the first, so the variance of their difference is that of the variances.
     step_errors = np.sqrt(np.maximum(two.errors**2 - three.errors**2, three.errors**2))
-    moves = abs(two.values - three.values) > _SETTLED_SIGMAS * step_errors
-    moves |= abs(stated - three.values) > _SETTLED_SIGMAS * step_errors
-    if names := [name for name, moving in zip(CRITICAL, moves, strict=True) if moving]:
-        yield ResultWarning(
-            "unsettled",
-            f"The values of {', '.join(names)} have not settled: they still move between the sides {sizes[-3]} and "
-            f"{sizes[-1]}. What is stated is extrapolated, and its error holds only if the corrections to scaling fall "
-            f"as one power, at least as fast as side^-{OMEGAS[-1]}; add larger sides.",
-        )
+    return np.maximum(abs(two.values - three.values), abs(stated - three.values)) > _SETTLED_SIGMAS * step_errors
+
+
+def _unsettled(moves: Flags, smaller: int, largest: int) -> ResultWarning:
+    names = ", ".join(name for name, moving in zip(CRITICAL, moves, strict=True) if moving)
+    return ResultWarning(
+        "unsettled",
+        f"No value is given for {names}, since the fits have not settled: they still move between the sides {smaller} "
+        f"and {largest}, and an extrapolation may be many errors off; add larger sides, or use "
+        "`tatami transition plane`.",
+    )

@@ -79,7 +79,7 @@ class Transition:
     ..._drift        the drift alone: how far the fits scatter as small sides are left out, and as omega changes
     crossings        one for each pair of neighbouring `sizes` that cross
 
-    A value that the data cannot bear is NaN.
+    A value that the data cannot bear is NaN. So is one that no tested fit bears, or that still moves with the side.
     """
 
     sizes: tuple[int, ...]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from known import DATA, codes
 
-from tatami_cli import Counts, InputError, Region, TatamiError, count_exactly, run, thermo, transition
+from tatami_cli import Counts, InputError, Region, TatamiError, count_exactly, figure, run, thermo, transition
 from tatami_cli.output.transition import print_transition
 from tatami_cli.records.transition import CRITICAL
 
@@ -56,6 +56,7 @@ def runs(tmp_path_factory):
 def test_counts_with_known_exponents_give_them_back():
     found = transition(*map(made_counts, [64, 8, 16, 32]), min_size=10)
     assert found.sizes == (16, 32, 64) and not found.warnings
+    assert sum(fit.weight for fit in found.fits) == pytest.approx(1)
     for name in CRITICAL:
         assert abs(getattr(found, name) - TRUTH[name]) < 3 * getattr(found, f"{name}_err") < 0.01
 
@@ -63,14 +64,15 @@ def test_counts_with_known_exponents_give_them_back():
 def test_the_command(tatami, runs):
     done = tatami("transition", *runs, "--plot", "figure.svg", "--format", "json", "--strict", code=3)
     document = json.loads(done.out)
-    assert "have not settled" in done.err
-    assert "figure.svg" in tatami.files and "unsettled" in [warning["code"] for warning in document["warnings"]]
+    assert "no fit that the data can test" in done.err and "add larger sides" in done.err
+    assert "figure.svg" in tatami.files and "no_fit" in [warning["code"] for warning in document["warnings"]]
     assert [each["sizes"] for each in document["crossings"]] == [list(pair) for pair in pairwise(SIZES)]
     crossing = document["crossings"][0]
     for curves in thermo(*runs[:2], beta=crossing["beta"]):
         assert curves.binder[0] == pytest.approx(crossing["binder"], abs=0.1 * crossing["binder_err"])
-    assert abs(document["beta_c"] - 2.884) < 3 * document["beta_c_err"] < 0.1  # as sides up to 256 have it
-    assert sum(fit["weight"] for fit in document["fits"]) == pytest.approx(1)
+    assert [document[name] for name in CRITICAL] == [None] * len(CRITICAL) and not document["fits"]
+    crossing = document["crossings"][-1]
+    assert abs(crossing["beta"] - 2.884) < 3 * crossing["beta_err"] < 0.1  # as sides up to 256 have it
     assert "have only 24 and 32" in tatami("transition", *runs, "--min-size", 20, code=2).err
 
 
@@ -135,3 +137,11 @@ def test_small_tori_give_their_crossings_and_nothing_unphysical(tatami, sample, 
         assert all(row[name] is None or row[name] > row[f"{name}_err"] for name in ("nu", "eta", "binder"))
     assert found["beta_c"] is None or 2 < found["beta_c"] < 4.5
     assert re.search("the data bear no fit|not settled", (tatami.folder / "small.svg").read_text())
+
+
+def test_a_value_that_is_withheld_leaves_the_others_in_the_table_and_the_figure(capsys):
+    found = replace(transition(*map(made_counts, [16, 32, 64])), nu=np.nan, nu_err=np.nan, nu_drift=np.nan)
+    print_transition(found, "table")
+    *_, nu, eta = capsys.readouterr().out.splitlines()
+    assert nu.split() == ["nu", "-", "(not", "settled)"] and "+-" in eta
+    assert len(figure(found).axes) == 1

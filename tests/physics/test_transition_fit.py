@@ -1,6 +1,6 @@
 """The fit of finite-size scaling, on curves that are made with known exponents."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -16,10 +16,11 @@ SIZES = [16, 24, 32, 64, 128]
 BLOCKS = 32
 
 
-def made(size, truth, rng, omega=None, noise=1e-3, reach=(-3, 3)):
-    """Scaling functions of x, which runs over `reach`. The noise is smooth in x, and mostly shared by both curves."""
+def made(size, truth, rng, omega=None, noise=1e-3, reach=(-3, 3), form=None):
+    """Scaling functions of x, which runs over `reach`. The noise is smooth in x, and mostly shared by both curves. The
+    correction to scaling falls as size^-omega, or has the given form."""
     x = np.linspace(*reach, 121)
-    correction = 0 if omega is None else 0.1 * (size / 16) ** -omega
+    correction = form(size) if form else 0 if omega is None else 0.1 * (size / 16) ** -omega
     shared, own = rng.normal(size=(2, BLOCKS, 3)) @ [np.ones_like(x), np.tanh(x), np.tanh(x) ** 2] * noise * BLOCKS**0.5
     blocks = np.array([0.3 * shared + 0.1 * own, shared])
     binder_noise, order_noise = np.concatenate(
@@ -45,7 +46,7 @@ def deviations(found, truth):
 
 
 def rms(rows):
-    return np.sqrt(np.mean(np.square(rows), axis=0))
+    return np.sqrt(np.nanmean(np.square(rows), axis=0))
 
 
 @pytest.mark.parametrize("truth", [ISING, POTTS], ids=["Ising", "Potts"])
@@ -59,14 +60,20 @@ def test_known_exponents_come_back(truth):
     assert not found.warnings
 
 
-@pytest.mark.parametrize("omega", [0.5, 0.8, 1.4])
-def test_corrections_that_mislead_every_pair_of_sides_are_taken_out(omega):
+@pytest.mark.parametrize("omega", [0.8, 1.4])
+def test_sharp_data_that_no_tested_fit_describes_give_only_crossings(omega):
+    found = study(POTTS, omega=omega, noise=1e-4)
+    assert "no fit that the data can test" in no_fit(found) and len(found.crossings) == len(SIZES) - 1
+
+
+@pytest.mark.parametrize("omega", [0.5, 1.0])
+def test_corrections_that_mislead_every_pair_of_sides_are_taken_out_by_the_fits(omega):
     found = study(POTTS, omega=omega, noise=1e-4)
     assert all(abs(crossing.eta - POTTS["eta"]) > 4 * crossing.eta_err for crossing in found.crossings)
-    # The errors of binder and nu are mostly the scatter between fits of different omega, which no less noise would
-    # lower.
-    assert abs(deviations(found, POTTS)).max() < 3 and (errors(found) < [2e-4, 5e-3, 0.02, 0.02]).all()
-    assert [warning.code for warning in found.warnings] == ["unsettled"]
+    # The data cannot show that the extrapolation holds, so only the fits have it.
+    assert [warning.code for warning in found.warnings] == ["unsettled"] and np.isnan([found.eta, found.eta_err]).all()
+    means = [sum(fit.weight * getattr(fit, name) for fit in found.fits) for name in CRITICAL]
+    assert (abs(np.subtract(means, list(POTTS.values()))) < [2e-4, 5e-3, 0.02, 0.02]).all()
     plain = [fit.eta for fit in found.fits if fit.omega is None]
     assert plain == sorted(plain, reverse=True) and plain[-1] > POTTS["eta"]
 
@@ -81,9 +88,10 @@ def test_the_jackknife_errors_and_chi2_are_calibrated(omega):
 
 @pytest.mark.parametrize("omega", [None, 0.7])
 def test_the_whole_errors_cover_the_truth(omega):
-    studies = [study(POTTS, seed, [16, 32, 64, 128], omega=omega) for seed in range(16)]
-    scatter = rms([deviations(found, POTTS) for found in studies])
-    assert scatter.min() > 0.3 and scatter.max() < 1.3
+    studies = [study(POTTS, seed, [16, 32, 64, 128], omega=omega, noise=2e-3 if omega else 1e-3) for seed in range(16)]
+    given = np.array([deviations(found, POTTS) for found in studies])
+    # With corrections many values are withheld, and too few are left to judge each quantity's errors from below.
+    assert np.min(rms(given.ravel() if omega else given)) > 0.3 and rms(given).max() < 1.3
     # Over 200 seeds the warning comes in one study in eleven. So a right fit has two or more in 16 about half the time,
     # and five or more once in a hundred.
     assert omega or sum(bool(found.warnings) for found in studies) <= 4
@@ -91,8 +99,24 @@ def test_the_whole_errors_cover_the_truth(omega):
 
 def test_three_sides_cannot_tell_omega_and_say_so():
     found = study(POTTS, sizes=[16, 24, 32], omega=0.7, noise=1e-5)
-    assert abs(deviations(found, POTTS)).max() < 2 and found.eta_drift > 0.9 * found.eta_err
-    assert [warning.code for warning in found.warnings] == ["unsettled"]
+    assert "no fit that the data can test" in no_fit(found) and len(found.crossings) == 2
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda size: 0.3 / np.log(size),
+        lambda size: 1.4 / size**0.7 - 51 / size**2,
+        lambda size: 0.3 * np.exp(-size / 32),
+    ],
+    ids=["logarithm", "two powers", "exponential"],
+)
+def test_corrections_of_another_form_give_no_wrong_value(form):
+    """The weighted mean of the fits is then up to dozens of its errors off."""
+    for sizes, noise in product([[16, 24, 32], [16, 24, 32, 48], SIZES], [1e-3, 1e-4]):
+        found = study(POTTS, sizes=sizes, form=form, noise=noise)
+        assert not (abs(deviations(found, POTTS)) > 3).any()
+        assert found.warnings or np.isfinite(errors(found)).all()
 
 
 @pytest.mark.parametrize(
