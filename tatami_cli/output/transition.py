@@ -96,5 +96,8 @@ def _sections(found: Transition) -> Iterator[str]:
     rows = []
     for name in CRITICAL:
         value, error, drift = (getattr(found, name + end) for end in ("", "_err", "_drift"))
-        rows.append([name, forms.with_error(value, error), f"(drift {drift:.{forms.decimals_for(error)}f})"])
+        if isnan(value):
+            rows.append([name, "-", "(not settled)"])
+        else:
+            rows.append([name, forms.with_error(value, error), f"(drift {drift:.{forms.decimals_for(error)}f})"])
     yield forms.table(["", "", ""], rows, left=[0, 1, 2])

@@ -104,7 +104,7 @@ def names_a_region(path: Path) -> bool:
     except OSError:
         return False
     text = text_of(start).lstrip()
-    return bool(text) and not text.startswith("{") and not start.startswith(b"\x89HDF")
+    return bool(text) and not text.startswith("{")
 
 
 def read_spec(path: Path, settings: Sequence[str] = (), may_be_the_plane: bool = False) -> Spec:

@@ -1,12 +1,12 @@
 """What g(N) says about the model at finite beta."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Floats
+from tatami_cli.arrays import Flags, Floats
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.counts import ResultWarning, sampled_warning
 from tatami_cli.records.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
@@ -50,8 +50,8 @@ class Thermodynamics:
     order, binder, stripes
              of the polarisation: <p2>, 1 - <p2^2> / (2 <p2>^2) and <(4 px py)^2>; None unless a run measured them
     peak     that of `heat`, with `beta`, `heat` and their errors; None if the data do not show one
-    columns, correlation_length
-             of the plane alone, and else None
+    columns, correlation_length, correlation_length_min
+             of the plane alone, and else None; the last is a lower bound, given where the length has not converged
 
     ln_Z and entropy are NaN for a run whose ladder does not reach the top level. If `has_bounds`, the values come from
     no run, and their errors are bounds.
@@ -91,14 +91,15 @@ class Thermodynamics:
         entropy = ln_z[0] + betas * energy[0] + dimer_beta * of_dimers[0]
         entropy_err = ln_z[1] + abs(betas) * energy[1] + abs(dimer_beta) * of_dimers[1]
         others = {name: columns([row.others[name] for row in rows]) for name in rows[0].others}
-        missed = betas[~(ln_z[1] <= tolerance) | np.isnan(heat[0] + dimers[0])]
+        is_missed = ~(ln_z[1] <= tolerance)
+        means = {"energy": energy[0], "heat": heat[0], "dimers": dimers[0]}
+        lacks = {name: np.isnan(values) & ~is_missed for name, values in means.items()}
         sampled = betas[[row.is_sampled for row in rows]]
         warnings = [sampled_warning(_where(sampled))] if sampled.size else []
-        warnings += [_unconverged(missed, tolerance)] if missed.size else []
         return cls(
             region, region.cells, dimer_beta, betas, ln_z[0], ln_z[1], energy[0], energy[1], heat[0], heat[1],
             entropy, entropy_err, dimers[0], dimers[1], _peak_among(betas, heat[0], heat[1]),
-            tuple(warnings),
+            (*warnings, *_unconverged(betas, is_missed, lacks, tolerance)),
             {name: (values, errors) for name, (values, errors) in others.items()}, has_bounds=True,
         )  # fmt: skip
 
@@ -142,14 +143,22 @@ def _peak_among(betas: Floats, heat: Floats, errors: Floats) -> Peak | None:
     return Peak(float(betas[top]), float(gap), float(heat[top]), float(errors[top]))
 
 
+def _unconverged(betas: Floats, is_missed: Flags, lacks: dict[str, Flags], tolerance: float) -> Iterator[ResultWarning]:
+    """Warns of the rows whose ln Z misses the tolerance, and of those that reach it but lack another value."""
+    if is_missed.any():
+        yield ResultWarning(
+            "unconverged",
+            f"At {_where(betas[is_missed])}, the contraction did not reach the tolerance {tolerance:g} within its "
+            "limits; each value there has its true error, or is left out.",
+        )
+    if names := [name for name, flags in lacks.items() if flags.any()]:
+        yield ResultWarning(
+            "unconverged",
+            f"At {_where(betas[np.any(list(lacks.values()), axis=0)])}, ln Z has reached the tolerance, but no bound "
+            f"was found for the {', '.join(names)}; a value that has none is left out. Try couplings nearby, or a run.",
+        )
+
+
 def _where(betas: Floats) -> str:
-    first = f"{len(betas)} values of beta from {betas.min():g} to " if len(betas) > 1 else "beta = "
-    return f"{first}{betas.max():g}"
-
-
-def _unconverged(betas: Floats, tolerance: float) -> ResultWarning:
-    return ResultWarning(
-        "unconverged",
-        f"At {_where(betas)}, the contraction did not reach the tolerance {tolerance:g} within its limits; each "
-        "value there has its true error, or is left out.",
-    )
+    span = f"{len(betas)} values of beta from {betas.min():g} to " if len(betas) > 1 else "beta = "
+    return f"{span}{betas.max():g}"

@@ -19,20 +19,21 @@ if TYPE_CHECKING:
 _CROSSING_INCHES, _COLLAPSE_INCHES = 2.1, 1.6
 _ORDER_FOLDS = 0.5  # the collapse reaches as far to each side as ln(order) would change by this much, along its tangent
 _MARGIN = 0.2  # beside the outermost crossings, as a share of the distance between them
-_CAVEATS = {"unsettled": "not settled: these still move with the side", "no_fit": "the data bear no fit"}
+_CAVEATS = {"unsettled": "not settled: some values still move with the side", "no_fit": "the data bear no fit"}
 
 
 @styled()
 def transition(found: Transition, sides: Sequence[Curves]) -> "Figure":
-    """Without a fit it has only the crossings. Its title carries the result's caveats."""
+    """Without beta_c and both exponents it has only the crossings. Its title carries the result's caveats."""
+    collapses_known = np.isfinite([found.beta_c, found.nu, found.eta]).all()
     beta_c, nu, eta = (in_brackets(getattr(found, x), getattr(found, f"{x}_err")) for x in ("beta_c", "nu", "eta"))
     title = rf"$\beta_c$ = {beta_c},  $\nu$ = {nu},  $\eta$ = {eta}" if found.fits else ""
     caveats = dict.fromkeys(_CAVEATS.get(warning.code, "the runs have warnings") for warning in found.warnings)
-    heights = [_CROSSING_INCHES, *[_COLLAPSE_INCHES] * (2 if found.fits else 0)]
+    heights = [_CROSSING_INCHES, *[_COLLAPSE_INCHES] * (2 if collapses_known else 0)]
     figure, (crossing, *collapses) = panels("\n".join(filter(None, [title, *caveats])), *heights, share_x=False)
 
     places = [each.beta for each in found.crossings]
-    centre = found.beta_c if found.fits else places[-1]
+    centre = found.beta_c if collapses_known else places[-1]
     reach = _ORDER_FOLDS / np.exp(sides[-1].at(centre)[0][0, -1])  # of beta, for the largest side
     margin = np.fmax(reach, _MARGIN * np.ptp([centre, *places]))
     for index, side in enumerate(sides):
@@ -41,7 +42,7 @@ def transition(found: Transition, sides: Sequence[Curves]) -> "Figure":
     curves = list(crossing.lines)
     marks = crossing.plot(places, [each.binder for each in found.crossings], "ko", markerfacecolor="white")
     crossing.set(xlabel=r"$\beta$", ylabel=QUANTITIES["binder"].label)
-    if found.fits:
+    if collapses_known:
         crossing.axvspan(found.beta_c - found.beta_c_err, found.beta_c + found.beta_c_err, color="0.85", zorder=0)
         _draw_collapses(found, sides, reach, *collapses)
     legend_below(figure, curves + marks, [*(f"$L$ = {side.size}" for side in sides), "crossings"], 3)
