@@ -75,7 +75,7 @@ def fresh_case(kind: str, widest: int, dice: np.random.Generator) -> Case:
         known = KNOWN[dice.choice([name for name in KNOWN if not name.startswith("steps")])]
         marks = np.array(list(map(list, known["mask"])))
         return Case(marks, known["boundary"], known["beta"], known["dimer_beta"], tolerance)
-    shape = dice.integers(24, 44, 2) if is_wide else (dice.integers(widest, 25), dice.integers(widest - 3, widest))
+    shape = dice.integers(24, 44, 2) if is_wide else (dice.integers(7, 25), dice.integers(6, widest + 1))
     y, x = (abs(2 * np.arange(side) + 1 - side) / side for side in shape)
     marks, depth = np.full(shape, "#"), np.minimum.outer((1 - y) * shape[0], (1 - x) * shape[1]) / 2
     if kind.endswith("slanting") or (kind == "open" and dice.random() < 0.3):

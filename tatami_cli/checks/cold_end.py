@@ -1,6 +1,7 @@
 """Has a second method looked at a run's cold end? A sampler cannot see a phase that it never visits."""
 
 from collections.abc import Iterator, Sequence
+from math import inf
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from tatami_cli.records.ladder import Axis
 from tatami_cli.records.run import Run
 from tatami_cli.reweighting.combine import COLD_SHARE
 
+_BLUNTEST = 5  # standard errors; an exact count lets a bias of that size pass too
 _FROZEN_BETA = 25  # no region within the limits has anything but its lowest level there
 
 
@@ -29,19 +31,23 @@ def first_cold_beta(run: Run) -> float | None:
     return min(float(cold[0]), _FROZEN_BETA) if cold.size else None
 
 
-def has_cold_ln_z(run: Run) -> bool:
+def has_cold_ln_z(run: Run, bound: float = inf) -> bool:
+    """Does it have a ln Z with at most this bound, at a beta of its ladder at which that tells of the lowest level?"""
     first, last = first_cold_beta(run), run.ladder.betas[-1]
-    return first is not None and any(first <= anchor.beta <= last for anchor in run.references.anchors)
+    return first is not None and any(
+        first <= each.beta <= last and each.ln_z_err <= bound for each in run.references.anchors
+    )
 
 
 def method(runs: Sequence[Run], counts: Counts) -> str | None:
-    """Where the samples may lack a phase, a contraction is too blunt a check."""
+    """The second method that has checked the lowest levels. Where the samples may lack a phase, a ln Z serves only if
+    its bound is within a few of their standard errors."""
     checked = [run for run in runs if run.spec.check and run.whole_blocks]
-    if counts.headline is None or counts.headline.ln_g_err is None:  # there is nothing to compare
+    if counts.headline is None or (error := counts.headline.ln_g_err) is None:  # there is nothing to compare
         return None
     if any(run.references.lowest_n is not None for run in checked):
         return "exact"
-    if not any(has_cold_ln_z(run) and not run.phases.one_may_be_missed for run in checked):
+    if not any(has_cold_ln_z(run, _BLUNTEST * error if run.phases.one_may_be_missed else inf) for run in checked):
         return None
     return "contraction" if counts.region.is_contractible else "exact"  # whose ln Z is the sum of an exact table
 

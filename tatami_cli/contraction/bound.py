@@ -8,6 +8,8 @@ A state that both sweeps drop altogether shows in neither part. So this bound st
 draws of `looks`, and the sweep along the other diagonal, which the `contractor` adds.
 """
 
+from math import exp, log
+
 from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.sweep import MILD_DIMER_BETA, Trial
 from tatami_cli.records.ladder import ORDERING_BETA
@@ -19,7 +21,7 @@ _DROPPED_IN_A_PLAIN_RECTANGLE, _FINE_CUTOFF, _WIDE_DIAGONAL = 0.125, 1.01e-5, 16
 # The factors of the squared losses, from scripts/surveys/hunt.py: where the region is calm, and where states regrow.
 _SQUARED_LOSSES_IF_CALM, _SQUARED_LOSSES_IF_REGROWING = 8, 30
 _AWAY_FROM_MILD = 15  # times the bound, at a larger J_d; near close packing, states regrow at any beta
-_REGROWTH_MARGIN = 3  # over the error of first order that is foreseen from a coarser trial
+_FIRST_ORDER_MARGIN = 3  # over an error of first order, which the hunts find to be up to 0.9 of the losses
 _ROUNDING = 1e-13  # for each column, and each unit of ln Z
 
 
@@ -40,19 +42,28 @@ class Bound:
         return factor * self._strength * trial.dropped
 
     def from_losses(self, trial: Trial, is_calm: bool) -> float:
-        """At a complex beta, terms cancel, which makes small states grow beside the large ones even in a walled
-        rectangle. Once the losses are large, they are a bound themselves."""
-        factor = _SQUARED_LOSSES_IF_CALM if is_calm else _SQUARED_LOSSES_IF_REGROWING
-        if self._is_plain and not trial.point.is_complex:
-            factor = 1
-        return trial.losses * min(factor * self._strength * trial.losses, max(trial.losses, 1))
+        """The part that goes as the squared losses, and at most as the losses themselves.
+
+        Small states grow least in a walled rectangle, though at a complex beta they do so there too, since terms
+        cancel. Elsewhere, walls may force a defect. A tiling that has it early then lies behind by the *lead*, which is
+        the defect's weight, until the others must have it too.
+        """
+        factor = self._strength * (_SQUARED_LOSSES_IF_CALM if is_calm else _SQUARED_LOSSES_IF_REGROWING)
+        if not self._is_plain:
+            # Only an open rim or a placed tile can force a face to break.
+            of_a_face = abs(trial.beta) if self._network.lattice.has_cut_faces or trial.beta < 0 else 0
+            ln_lead = min(of_a_face + abs(self._network.dimer_beta) / 2, -log(_ROUNDING))
+            factor = max(factor, _FIRST_ORDER_MARGIN * exp(2 * ln_lead))
+        elif not trial.point.is_complex:
+            factor = self._strength
+        return trial.losses * min(factor * trial.losses, max(trial.losses, _FIRST_ORDER_MARGIN))
 
     def from_regrowth(self, trial: Trial, coarser: Trial) -> float:
         """The part that is of first order in the losses, as where a small phase is dropped from both ends. It is
         measured by how far a coarser trial lies from this one, beyond what second order would explain."""
         second_order = _DROPPED_IN_DISORDER * coarser.dropped + coarser.losses**2 + self.from_rounding(coarser)
         unexplained = max(trial.distance_to(coarser) - second_order, 0)
-        return _REGROWTH_MARGIN * unexplained * min(trial.losses / (coarser.losses + 1e-300), 1)
+        return _FIRST_ORDER_MARGIN * unexplained * min(trial.losses / (coarser.losses + 1e-300), 1)
 
     def from_rounding(self, trial: Trial) -> float:
         return _ROUNDING * (abs(trial.ln_size) + self._network.columns)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Floats
+from tatami_cli.arrays import Floats, Integers
 from tatami_cli.contraction.looks import SIGMAS
 from tatami_cli.contraction.mixture import Mixture, Sweeps, Weighed, couplings_to_draw_at
 from tatami_cli.contraction.sweep import TooCostlyError
@@ -18,7 +18,8 @@ from tatami_cli.geometry.lattice import Lattice, covered
 from tatami_cli.tasks import Stepped
 
 _ROUGH, _FINER = 3, range(4, 15, 2)  # the finenesses of the sweeps
-_MOST_ENTRIES_PER_CELL = 1000  # of a finer sweep's frontiers; its draws then take five times as long as the quickest
+_QUICK_ENTRIES = 400  # of a sweep's frontiers, for each cell; its draws then take twice as long as the quickest
+_PILOT_ROUNDS = 3  # whose 192 draws are even enough if they are worth about half as many
 _FEWEST_DRAWS = 2048
 _FEWEST_EFFECTIVE = 100  # draws; with fewer, a few large weights decide the estimate, and its error means nothing
 
@@ -33,7 +34,7 @@ class Sampled(NamedTuple):
 
 
 def broad_mixture(lattice: Lattice, beta: float, dimer_beta: float, work: float, stepped: Stepped) -> Mixture:
-    """Rough sweeps, and the finest that are still quick to draw from. Raises TooCostlyError.
+    """A mixture of rough sweeps and fine ones. Raises TooCostlyError.
 
     A phase that one cutoff has only half dropped is drawn too seldom, which gives the weights a heavy tail. Another
     cutoff mostly keeps it whole. If there are sweeps at milder couplings too, the rough ones lie halfway to those.
@@ -41,16 +42,23 @@ def broad_mixture(lattice: Lattice, beta: float, dimer_beta: float, work: float,
     couplings = couplings_to_draw_at(lattice, beta, dimer_beta)
     halfway = np.sign(couplings[0]) * np.sqrt(np.prod([couplings[0], couplings[-1]], axis=0))
     sweeps = [Sweeps(lattice, halfway[0], halfway[1], _ROUGH, stepped, work)]
-    for own in couplings:
-        finest = [Sweeps(lattice, *own, _FINER[0], stepped, work / len(couplings))]
-        with suppress(TooCostlyError):
-            for fineness in _FINER[1:]:
-                finer = Sweeps(lattice, *own, fineness, stepped, work / len(couplings) / len(_FINER))
-                if finer.entries > _MOST_ENTRIES_PER_CELL * lattice.area:
-                    break
-                finest = [finer]
-        sweeps += finest
+    sweeps += [_finest_sweeps(lattice, *own, work / len(couplings), stepped) for own in couplings]
     return Mixture(lattice, beta, dimer_beta, sweeps)
+
+
+def _finest_sweeps(lattice: Lattice, beta: float, dimer_beta: float, work: float, stepped: Stepped) -> Sweeps:
+    """The finest that are quick to draw from; or finer ones, as far as the work goes, while their draws are uneven."""
+    sweeps = Sweeps(lattice, beta, dimer_beta, _FINER[0], stepped, work)
+    with suppress(TooCostlyError):
+        for fineness in _FINER[1:]:
+            if sweeps.entries > _QUICK_ENTRIES * lattice.area:
+                mixture, dice = Mixture(lattice, beta, dimer_beta, [sweeps]), np.random.SFC64(0)
+                pilot = Weighed.joined(mixture.round(dice, stepped)[1] for _ in range(_PILOT_ROUNDS))
+                if is_even_enough(pilot):
+                    break
+            work -= sweeps.work
+            sweeps = Sweeps(lattice, beta, dimer_beta, fineness, stepped, work)
+    return sweeps
 
 
 def sampled_totals(
@@ -110,7 +118,7 @@ def sampled_chances(
 
 def is_even_enough(drawn: Weighed) -> bool:
     """Are the weights even enough for their scatter to be trusted? The effective number of draws is Kish's."""
-    return drawn.ln_z > -inf and 1 / (drawn.shares @ drawn.shares) >= _FEWEST_EFFECTIVE
+    return drawn.ln_z > -inf and 1 / float(drawn.shares @ drawn.shares) >= _FEWEST_EFFECTIVE
 
 
 def _draws_wanted(mixture: Mixture, drawn: Weighed, miss: float, work: float) -> float:
@@ -121,7 +129,7 @@ def _draws_wanted(mixture: Mixture, drawn: Weighed, miss: float, work: float) ->
     return max(min(needed, 4 * draws), 1.1 * draws) if draws < needed <= work / mixture.work_of_a_draw else draws
 
 
-def _mean(drawn: Weighed, values: Floats) -> tuple[float, float]:
+def _mean(drawn: Weighed, values: Floats | Integers) -> tuple[float, float]:
     """The weighted mean, with five standard errors. Those allow for one draw more that lies beyond all others."""
     mean = float(drawn.shares @ values)
     unseen = (np.ptp(values[drawn.shares > 1 / len(values) ** 2]) + 1) / len(values)

@@ -10,7 +10,7 @@ from math import inf, nan
 import numpy as np
 
 from tatami_cli.arrays import Floats
-from tatami_cli.contraction import Contractor, most_bytes, sampled_totals
+from tatami_cli.contraction import Contractor, Sampled, most_bytes, sampled_totals
 from tatami_cli.ensemble.couplings import DRAWING_WORK, TOLERANCE, WORK, require_contractible
 from tatami_cli.ensemble.differences import Derivative, derivative
 from tatami_cli.errors import TatamiError
@@ -138,15 +138,12 @@ class _Surface:
         """Where the contractions leave a row without a value, or with a rough ln Z, each value of it takes the sharper
         of the two methods."""
 
-        def enter(index: int, drawn: tuple[tuple[float, float], ...] | None) -> None:
-            own = rows[index][1:5]
-            best = [
-                min(ours, Value(*theirs), key=lambda each: each.error)
-                for ours, theirs in zip(own, drawn or own, strict=True)
-            ]
-            rows[index] = Row(
-                rows[index].beta, *best, is_sampled=any(new is not old for new, old in zip(best, own, strict=True))
-            )
+        def enter(index: int, drawn: Sampled | None) -> None:
+            row = rows[index]
+            own = [row.ln_Z, row.energy, row.variance, row.dimers]
+            best = [Value(*new) if new[1] < old.error else old for old, new in zip(own, drawn or own, strict=True)]
+            ln_z, energy, variance, dimers = best
+            rows[index] = Row(row.beta, ln_z, energy, variance, dimers, is_sampled=best != own)
 
         lattice, tasks = self._region.lattice, []
         for index, row in enumerate(rows):
