@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from tatami_cli.records.counts import Counts, ResultWarning
+from tatami_cli.records.counts import Counts, MissedPhase, ResultWarning
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.run import Run
 from tatami_cli.reweighting.combine import COLD_SHARE
@@ -14,21 +14,43 @@ _BLUNTEST = 5  # standard errors; an exact count lets a bias of that size pass t
 _FROZEN_BETA = 25  # no region within the limits has anything but its lowest level there
 
 
+def aimed_n(run: Run) -> int:
+    """The lowest level that the ladder reaches with ease: with those below it, it holds COLD_SHARE of the coldest rung.
+
+    A lower one would cost far more than all the others, since only its rare visits tell of it.
+    """
+    rungs, values, visits = run.histograms.of_rungs(Axis.BETA)
+    coldest = rungs == run.ladder.line(Axis.BETA)[-1]
+    shares = np.cumsum(visits[coldest]) / visits[coldest].sum()
+    return int(values[coldest][np.searchsorted(shares, COLD_SHARE)])
+
+
+def _checked_n(run: Run) -> int:
+    """The lowest level that the samples answer for. Below it, placed tiles may leave needles."""
+    lowest_seen = int(run.histograms.levels[0] // run.histograms.ranges.m)
+    return aimed_n(run) if run.spec.region.placed and not run.spec.joint else lowest_seen
+
+
 def needs_check(run: Run) -> bool:
-    """Its blocks are all whole, and give a headline that is not known beforehand."""
+    """Its blocks are all whole, and give a count of the lowest levels that is not known beforehand."""
     histograms = run.histograms
     if run.whole_blocks < histograms.plan.blocks or histograms.ranges.n == 1:
         return False
-    return run.lowest_n in (None, histograms.levels[0] // histograms.ranges.m)
+    return bool(run.spec.region.placed) or run.lowest_n in (None, _checked_n(run))
 
 
 def first_cold_beta(run: Run) -> float | None:
     """From here on, ln Z says much about the lowest level. None if the ladder does not go so far."""
     rungs, values, visits = run.histograms.of_rungs(Axis.BETA)
-    lowest = values == values.min()
+    lowest = values <= _checked_n(run)
     shares = np.bincount(rungs[lowest], visits[lowest], run.ladder.rungs) / run.histograms.sweeps / run.spec.chains
     cold = run.ladder.betas[(shares[run.ladder.line(Axis.BETA)] >= COLD_SHARE) & (run.ladder.betas > 0)]
     return min(float(cold[0]), _FROZEN_BETA) if cold.size else None
+
+
+def has_exact_count(run: Run) -> bool:
+    """Does it have the exact count of the lowest level that its samples answer for?"""
+    return bool(run.references.counts.get(_checked_n(run)))
 
 
 def has_cold_ln_z(run: Run, bound: float = inf) -> bool:
@@ -43,18 +65,25 @@ def method(runs: Sequence[Run], counts: Counts) -> str | None:
     """The second method that has checked the lowest levels. Where the samples may lack a phase, a ln Z serves only if
     its bound is within a few of their standard errors."""
     checked = [run for run in runs if run.spec.check and run.whole_blocks]
-    if counts.headline is None or (error := counts.headline.ln_g_err) is None:  # there is nothing to compare
+    by_n = counts.marginal("N")
+    assert by_n.N is not None
+    errors = by_n.ln_g_err[by_n.methods == "sampled"]
+    has_the_cold_end = counts.headline or (counts.region.placed and counts.is_normalised)
+    if not has_the_cold_end or not errors.size or np.isnan(by_n.ln_g_err[0]):  # there is nothing to compare
         return None
-    if any(run.references.lowest_n is not None for run in checked):
+    if any(map(has_exact_count, checked)):
         return "exact"
+    error = float(errors[0])
     if not any(has_cold_ln_z(run, _BLUNTEST * error if run.phases.one_may_be_missed else inf) for run in checked):
         return None
     return "contraction" if counts.region.is_contractible else "exact"  # whose ln Z is the sum of an exact table
 
 
 def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
+    is_cold = counts.headline or (counts.region.placed and counts.is_normalised)
     finished = [run for run in runs if run.finished and run.spec.check]
-    wanting = [run for run in finished if run.phases.one_may_be_missed or (counts.headline and needs_check(run))]
+    divided = [run for run in runs if run.whole_blocks and run.phases.are_divided and not run.phases.are_joined]
+    wanting = divided + [run for run in finished if run.phases.one_may_be_missed or (is_cold and needs_check(run))]
     if not wanting or method(runs, counts):
         return
     cause, cure = "No second method was within reach to check the count", "a longer run may spend more on one"
@@ -66,6 +95,6 @@ def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
     elif counts.region.rim.wraps:
         cause = f"No exact count of this {counts.region.boundary} was within reach to check the run"
         cure = "compare runs with other seeds; a torus with even sides always has one, as has a tall even cylinder"
-    yield ResultWarning(
+    yield (MissedPhase if divided else ResultWarning)(
         "unchecked", f"{cause}, so the lowest levels may lack a whole phase, and be far too low; {cure}."
     )

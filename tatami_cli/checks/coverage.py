@@ -16,8 +16,8 @@ _LEAST_SAMPLES = 20
 _LEAST_SHARE_OF_BLOCKS = 0.6  # in which an end must be seen, or its error bar rests on a few lucky ones
 
 
-def judge(pool: Pool, sampled: Sampled, counts: Counts, contracted: Integers) -> Iterator[ResultWarning]:
-    """`contracted` has the N that a contraction has found."""
+def judge(pool: Pool, sampled: Sampled, counts: Counts, contracted: Integers, waits: bool) -> Iterator[ResultWarning]:
+    """`contracted` has the N that a contraction has found. With `waits`, the lowest count is left to samples."""
     yield from _judge_reach(pool)
     if counts.headline and contracted.size and contracted[0] < pool.lowest_n:
         yield CuredByTime(
@@ -41,7 +41,15 @@ def judge(pool: Pool, sampled: Sampled, counts: Counts, contracted: Integers) ->
             f"{link.samples:.0f} samples; run longer, or start a new run with rungs between them.",
         )
     if pool.ranges.levels > 1:
-        yield from _judge_evenness(pool, sampled.ln_g, sampled.visits)
+        yield from _judge_evenness(pool, sampled.ln_g, sampled.visits, waits)
+
+
+def lowest_is_unsure(pool: Pool) -> ResultWarning:
+    return ResultWarning(
+        "zero_not_visited",
+        f"N = {pool.lowest_n} is the lowest level that was seen, but a lower one may have gone unseen, so there is no "
+        "headline; count it with `tatami exact --max-n`, or start a new run whose ladder goes further.",
+    )
 
 
 def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
@@ -54,8 +62,8 @@ def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
     elif pool.is_normalised and not pool.has_the_lowest:
         yield ResultWarning(
             "zero_not_visited",
-            f"N = {pool.known_lowest_n} was never visited (the lowest was {pool.lowest_n}), so there is no count of "
-            f"{'the lowest level' if pool.known_lowest_n else 'tatami tilings'}; "
+            f"N = {pool.known_lowest_n} was never visited (the lowest was {pool.lowest_n}), so the lowest levels have "
+            "no count unless it is exact; "
             "run longer, or start a new run with larger beta or without [ladder].",
         )
 
@@ -67,8 +75,9 @@ def _judge_sides(pool: Pool) -> Iterator[ResultWarning]:
         if lowest > 0 or highest < 0:
             yield ResultWarning(
                 "one_sided",
-                f"The connected couplings {axis.coupling} all have one sign, so sums over {sums} may lack their "
-                f"largest terms; start a new run whose [{axis.section}] reaches {axis.coupling} = 0, or is left out.",
+                f"The connected couplings {axis.coupling} all have one sign, so the sums over {sums} that may "
+                f"lack their largest terms are withheld; "
+                f"start a new run whose [{axis.section}] reaches {axis.coupling} = 0, or is left out.",
             )
 
 
@@ -77,17 +86,17 @@ def _effective_number(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
-def _judge_evenness(pool: Pool, ln_g: Floats, visits: Floats) -> Iterator[ResultWarning]:
+def _judge_evenness(pool: Pool, ln_g: Floats, visits: Floats, waits: bool) -> Iterator[ResultWarning]:
     visits = visits[visits.any(axis=1)]  # a run that lies wholly beyond a gap leaves empty blocks
     blocks = _effective_number(visits.sum(axis=1))
     if round(blocks) < LEAST_BLOCKS:
         yield ResultWarning(
             "few_blocks",
-            f"Error bars that rest on {blocks:.0f} blocks are themselves uncertain; use {LEAST_BLOCKS} or more.",
+            f"Error bars that rest on {blocks:.0f} blocks would themselves be uncertain; use {LEAST_BLOCKS} or more.",
         )
     least_blocks = _LEAST_SHARE_OF_BLOCKS * min(blocks, *(member.run.whole_blocks for member in pool.members))
     ends = {"top level, which normalises the counts,": np.array([pool.top])} if pool.is_normalised else {}
-    if pool.has_the_lowest:
+    if waits:
         ends["lowest level"] = np.flatnonzero(pool.levels[:, Axis.BETA] == pool.lowest_n)
     for name, levels in ends.items():
         if _is_rare(ln_g, visits, levels, least_blocks):

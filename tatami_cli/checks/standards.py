@@ -14,6 +14,7 @@ from tatami_cli.records.ladder import Axis
 from tatami_cli.records.run import Run
 from tatami_cli.records.spec import Spec
 from tatami_cli.sampling.mixing import as_normal, correlation_time, mixing_of
+from tatami_cli.workers.offers import renewal_time
 
 LEAST_EXCHANGE = 0.02
 LEAST_BLOCKS = 8
@@ -32,7 +33,7 @@ _ORDER_TIMES_PER_BLOCK = 3  # the order parameter is slower than N; its error ba
 _WARM_DRIFT, _WARM_CORRELATION, _WARM_SHARE_OF_TRIPS = 3, 0.5, 1 / 4
 
 # On target.
-_ORDER_TIMES_WITHOUT_OFFERS = 8  # in a block; only round trips then renew the cold tilings, which leaves a slow tail
+_SLOW_TIMES_PER_BLOCK = 8  # of the order parameter or of the offers; error bars are then at most 7% too small
 _AIM = 0.85  # of the target, for the error that decides; the stated one then seldom misses the target
 _SHARE_OF_LEVELS = 0.99  # that must meet it
 _GROWTH_IF_UNHEALTHY = 1.5
@@ -85,10 +86,16 @@ def growth_for_the_headline(by_segment: Floats, target: float) -> float:
     return max(float(variance) / (_AIM * target) ** 2, _GROWTH_IF_UNHEALTHY * is_too_short)
 
 
-def shortfall(run: Run, target: float, headline_by_segment: Callable[[], Floats], counts: Counts) -> float:
-    """How many times as long its whole blocks should be; 1 or less if they meet the target. They have a headline."""
-    stated = np.nan_to_num(counts.marginal("N").ln_g_err, nan=1)  # for a level that only one block has seen
-    errors = [stated[0]]
+def shortfall(
+    run: Run, target: float, slack: float, leading_by_segment: Callable[[], Floats], stated: Floats, counts: Counts
+) -> float:
+    """How many times as long its whole blocks should be; 1 or less if they meet the target.
+
+    `stated` has the errors of the levels that the run aims at, by N. The lowest of them that is sampled may have
+    `slack` times the target, and `leading_by_segment` gives its value from each segment alone.
+    """
+    stated = np.nan_to_num(stated, nan=1)  # for a level that only one block has seen
+    errors = [stated[np.argmax(stated > 0)] / slack]
     if not run.spec.joint:  # whose rare pairs (N, M) would never get there
         errors.append(np.sort(stated)[ceil(_SHARE_OF_LEVELS * len(stated)) - 1])
     growth = float(max(errors) / target) ** 2  # an error falls as 1 / sqrt(sweeps)
@@ -98,9 +105,10 @@ def shortfall(run: Run, target: float, headline_by_segment: Callable[[], Floats]
     mixing = mixing_of(run.histograms)
     unhealthy = any(isinstance(warning, CuredByTime) for warning in counts.warnings)
     unhealthy |= mixing.correlation > _MOST_CORRELATION
-    times = _ORDER_TIMES_PER_BLOCK if run.phases.are_joined else _ORDER_TIMES_WITHOUT_OFFERS
-    for_the_order = times * correlation_time(mixing.order_correlation) / run.histograms.plan.segments
-    for_the_headline = growth_for_the_headline(headline_by_segment(), target)
+    plan = run.histograms.plan
+    slowest = max(correlation_time(mixing.order_correlation) / plan.segments, renewal_time(run) / plan.mcs)  # in blocks
+    for_the_order = _SLOW_TIMES_PER_BLOCK * slowest
+    for_the_headline = growth_for_the_headline(leading_by_segment(), slack * target)
     return max(growth, for_the_headline, for_the_order, _GROWTH_IF_UNHEALTHY if unhealthy else 0)
 
 
@@ -111,7 +119,8 @@ def judge(run: Run, deviations: Floats | None) -> Iterator[ResultWarning]:
         if error > LEAST_ERROR and as_normal(off := abs(deviations.mean()) / error, len(deviations) - 1) > MOST_SIGMAS:
             yield ResultWarning(
                 "runs_disagree",
-                f"Alone, this run is {off:.0f} standard errors from the pooled count; leave it out, or redo it.",
+                f"Alone, this run is {off:.0f} standard errors from the pooled count, so the runs cannot all be right; "
+                "reweight each on its own, and redo those that warn or stand apart.",
             )
     if not run.finished:
         yield ResultWarning(
@@ -120,7 +129,7 @@ def judge(run: Run, deviations: Floats | None) -> Iterator[ResultWarning]:
         )
     if run.whole_blocks and run.histograms.ranges.levels > 1:
         yield from _judge_exchanges(run)
-        yield from _judge_mixing(run.histograms)
+        yield from _judge_mixing(run.histograms, renewal_time(run))
 
 
 def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
@@ -141,7 +150,7 @@ def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
         )
 
 
-def _judge_mixing(histograms: Histograms) -> Iterator[ResultWarning]:
+def _judge_mixing(histograms: Histograms, renewal: float) -> Iterator[ResultWarning]:
     mixing, plan = mixing_of(histograms), histograms.plan
     if mixing.drift > MOST_SIGMAS:
         yield CuredByTime(
@@ -150,15 +159,16 @@ def _judge_mixing(histograms: Histograms) -> Iterator[ResultWarning]:
             "start a new run with a longer run.warmup, or without it.",
         )
     noise = 1 / sqrt(len(histograms.segment_sweeps) * histograms.chains)  # of a correlation from so many values
-    surely = correlation_time(mixing.order_correlation - RARE_SIGMAS * noise)
+    surely = max(correlation_time(mixing.order_correlation - RARE_SIGMAS * noise), renewal / plan.mcs * plan.segments)
     if mixing.correlation > max(_MOST_CORRELATION, RARE_SIGMAS * noise) or (
         _ORDER_TIMES_PER_BLOCK * surely > plan.segments
     ):
         sweeps = correlation_time(max(mixing.correlation, mixing.order_correlation)) * plan.mcs / plan.segments
+        sweeps = max(sweeps, renewal)
         yield CuredByTime(
             "short_blocks",
             f"The correlation time is {float(f'{sweeps:.2g}'):,g} sweeps or more, and a block has only {plan.mcs:,}, "
-            f"so the error bars are too small; {LONGER}.",
+            f"so the error bars would be too small; {LONGER}.",
         )
     if mixing.disagreement > MOST_SIGMAS:
         yield CuredByTime(

@@ -27,9 +27,8 @@ _ROUNDING = 1e-13  # for each column, and each unit of ln Z
 
 class Bound:
     def __init__(self, network: Network) -> None:
-        lattice, self._network = network.lattice, network
+        self._network, self._is_plain = network, network.lattice.is_walled_rectangle
         self._strength = 1 if abs(network.dimer_beta) <= MILD_DIMER_BETA else _AWAY_FROM_MILD
-        self._is_plain = lattice.cells[lattice.box].all() and not lattice.has_cut_faces
 
     def of(self, trial: Trial, is_calm: bool) -> float:
         return self.from_dropped(trial) + self.from_losses(trial, is_calm) + self.from_rounding(trial)
@@ -48,7 +47,7 @@ class Bound:
         cancel. Elsewhere, walls may force a defect. A tiling that has it early then lies behind by the *lead*, which is
         the defect's weight, until the others must have it too.
         """
-        factor = self._strength * (_SQUARED_LOSSES_IF_CALM if is_calm else _SQUARED_LOSSES_IF_REGROWING)
+        factor: float = self._strength * (_SQUARED_LOSSES_IF_CALM if is_calm else _SQUARED_LOSSES_IF_REGROWING)
         if not self._is_plain:
             # Only an open rim or a placed tile can force a face to break.
             of_a_face = abs(trial.beta) if self._network.lattice.has_cut_faces or trial.beta < 0 else 0

@@ -68,7 +68,7 @@ class Contractor:
             self._earlier[trial.point, trial.cutoff, trial.way].append(trial)
         self._tried: dict[Point, list[Trial]] = defaultdict(list)
         self._other_way: dict[tuple[Point, float], Trial] = {}  # by point and cutoff
-        self._looks = looks.Looks(dimer_beta)
+        self._looks = looks.Looks(region.lattice, dimer_beta)
         self._ln_counts: dict[int, float] = {}
         self._glances: dict[Point, float] = {}
         self.was_short = False  # of work or memory, for something that was asked

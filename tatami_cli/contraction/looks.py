@@ -89,8 +89,9 @@ def look_until_passed(lattice: Lattice, beta: float, dimer_beta: float, work: fl
 class Looks:
     """The looks at one region and one J_d, and the couplings for which each of them speaks."""
 
-    def __init__(self, dimer_beta: float) -> None:
+    def __init__(self, lattice: Lattice, dimer_beta: float) -> None:
         self.dimer_beta = dimer_beta
+        self._may_force_monomers = dimer_beta < -MILD_DIMER_BETA and not lattice.is_walled_rectangle
         self._latest: dict[float, Trial] = {}  # by beta
         self._doubts: list[tuple[float, float]] = []  # the beta and the cutoff of values that have failed a check
 
@@ -103,11 +104,12 @@ class Looks:
 
     def speaking_for(self, beta: float) -> Trial | None:
         """The nearest look that speaks for this beta. Small states grow more the stronger the coupling is, so a calm
-        look speaks for couplings down to half its own. Away from J_d = 0, the phase may change within that range."""
+        look speaks for couplings down to half its own. Where J_d packs dimers closely between walls that force
+        monomers, the phase may change within that range."""
 
         def speaks(look: Trial) -> bool:
             weakest = look.beta
-            if abs(self.dimer_beta) <= MILD_DIMER_BETA:
+            if not self._may_force_monomers:
                 is_calm = coarsest_cutoff_after(look) == inf
                 weakest *= (abs(look.beta) > _HOT) / 2 if is_calm else 1 - _REACH / 2
             ends = look.beta, weakest

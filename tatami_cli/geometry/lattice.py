@@ -74,6 +74,10 @@ class Lattice:
         return bool((_cells_in_windows(self.cells)[self.faces] < 4).any())
 
     @property
+    def is_walled_rectangle(self) -> bool:
+        return bool(self.cells[self.box].all()) and not self.has_cut_faces
+
+    @property
     def placed_arrows(self) -> tuple[int, int]:
         """The sum (x, y) of the placed dimers, as arrows from black cells to white ones."""
         if not self.placed:

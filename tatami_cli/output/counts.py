@@ -29,7 +29,7 @@ def print_counts(counts: Counts, form: str, exact: Counts | None = None) -> None
         if form == "csv":
             columns = [*level_columns(counts), *forms.COUNT_COLUMNS, *(_COMPARISON if exact else [])]
             forms.emit_csv(columns, rows)
-            if counts.is_unsampled_table and counts.left_out:  # a table of numbers has no place for that
+            if counts.integers is None and counts.left_out:  # a table of numbers has no place for that
                 tell(_left_out(counts))
         else:
             if counts.integers is None:
@@ -78,7 +78,7 @@ def as_document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
         "exact": counts.integers is not None,
         "max_n": counts.max_n,
         "monomers": counts.monomers,
-        "headline": counts.headline and forms.level_row(counts.headline),
+        "headline": counts.headline and forms.level_row(counts.headline) | _method_of_headline(counts),
         "anchors": [{"beta": a.beta, "ln_Z": a.ln_z, "ln_Z_err": a.ln_z_err} for a in counts.anchors],
         "headline_without_anchors": counts.free_headline and forms.level_row(counts.free_headline),
         "cold_check": counts.cold_check,
@@ -97,8 +97,17 @@ def as_document(counts: Counts, rows: list[dict[str, Any]]) -> dict[str, Any]:
     if len(level_columns(counts)) == 2:
         document["marginal_N"] = [forms.level_row(level) for level in counts.marginal("N").levels]
     if counts.is_unsampled_table:
-        document |= {"tolerance": counts.tolerance, "left_out": counts.left_out}
+        document["tolerance"] = counts.tolerance
+    if counts.integers is None:
+        document["left_out"] = counts.left_out
     return document
+
+
+def _method_of_headline(counts: Counts) -> dict[str, str]:
+    if counts.integers is not None or counts.headline is None:
+        return {}
+    is_contracted = counts.N is not None and counts.methods[0] == "contraction"
+    return {"method": "exact" if counts.headline.ln_g_err == 0 else "contraction" if is_contracted else "sampled"}
 
 
 def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
@@ -117,6 +126,8 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
                 "The coldest contractions agree with the exact g(0), so they have lost no large part."
             )
         return
+    if counts.integers is None and counts.left_out:
+        yield forms.paragraph(_left_out(counts))
     if exact:
         yield _agreement(counts, exact)
     if counts.checks:
@@ -134,10 +145,9 @@ def _sections(counts: Counts, exact: Counts | None) -> Iterable[str]:
     elif _is_of_tatami(counts):
         yield forms.paragraph(f"Tatami tilings: {forms.headline_text(counts.headline)}")
     else:
-        seen = "" if counts.integers else " seen"
-        if region.placed and region.rim.is_wall and (counts.integers or counts.cold_check == "exact"):
+        if region.placed and region.rim.is_wall:
             yield "The placed tiles leave no tatami tiling.\n"
-        yield forms.paragraph(f"Tilings at the lowest N{seen}: {forms.headline_text(counts.headline)}")
+        yield forms.paragraph(f"Tilings at the lowest N: {forms.headline_text(counts.headline)}")
 
 
 def _is_of_tatami(counts: Counts) -> bool:
@@ -146,6 +156,8 @@ def _is_of_tatami(counts: Counts) -> bool:
 
 
 def cold_check_text(counts: Counts) -> str:
+    if counts.headline and counts.headline.ln_g_err == 0:
+        return f"The count at N = {counts.headline.N} is exact, and not sampled."
     if not counts.cold_check:
         return "No second method has checked the lowest levels."
     exact = "the exact g(0)" if counts.headline and counts.headline.N == 0 else "an exact count"
@@ -171,6 +183,8 @@ def _left_out(counts: Counts) -> str:
     stretches = [f"{first:,}" if first == last else f"{first:,} to {last:,}" for first, last in counts.left_out]
     if len(stretches) > _MOST_STRETCHES:
         stretches[_MOST_STRETCHES - 1 : -1] = ["..."]
+    if not counts.is_unsampled_table:
+        return f"Left out, since the run does not support them: {'M' if counts.N is None else 'N'} = {', '.join(stretches)}."
     text = f"Left out, for want of a bound below {counts.tolerance:g}: N = {', '.join(stretches)}."
     return text if counts.warnings else f"{text} Add --whole to go on to those."
 
@@ -199,7 +213,7 @@ def _with_monomers(counts: Counts, monomers: int) -> Iterable[str]:
 
 
 def _beside(check: Check) -> list[str]:
-    estimate = forms.count_text(check.estimate) if check.estimate else "not seen"
+    estimate = forms.count_text(check.estimate) if check.estimate else "not given"
     return [estimate, forms.count_text(check.known), "" if check.sigmas is None else f"{check.sigmas:+.1f} s.e."]
 
 
@@ -237,7 +251,7 @@ def _joint_summary(counts: Counts, exact: Counts | None) -> str:
             check = Check(CheckKind.GIVEN, "", level, exact_level(known.get(m) or 0))
             rows.append([cells - 2 * m, m, *_beside(check)[: 3 if known else 1]])
     header = ["monomers", "M", f"g({n}, M)", *(["exact" if exact else "t(m)", "off by"] if known else [])]
-    seen = " seen" if counts.integers is None else ""
+    seen = " with counts" if counts.integers is None else ""
     extent = f"N from {n} to {counts.N[-1]} and M from {counts.M.min()} to {counts.M.max()}"
     text = f"g(N,M) has {len(counts.N):,} levels{seen}, with {extent}; --format csv gives them all."
     if known and not exact:

@@ -40,7 +40,7 @@ class RunDisplay(Progress):
             total: float | None = max(run.planned_sweeps, forecast.sweeps if forecast else 0)
             if run.measured and run.spec.target_error and not forecast:  # its first plan says nothing of its end
                 total = None
-            headline = forecast and forecast.counts and forecast.counts.headline
+            headline = forecast and forecast.found and forecast.found.counts.headline
             so_far = headline_text(headline) if headline else f"{run.histograms.sweeps:,} sweeps"
             self.show(run.stage.value, run.histograms.sweeps, total, so_far)
 
@@ -75,7 +75,7 @@ def _summarise(run: Run) -> None:
     if run.spec.target_error or len(run.histograms.levels) <= _QUICK_LEVELS:
         counts = estimate([run])
         warn(warning.message for warning in counts.warnings)
-        if counts.cold_check:
+        if counts.cold_check or (counts.headline and counts.headline.ln_g_err == 0):
             tell(cold_check_text(counts))
         if counts.headline:
             tell(headline_text(counts.headline))

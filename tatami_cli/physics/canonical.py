@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.arrays import Floats
+from tatami_cli.records.ceilings import is_whole
 from tatami_cli.records.counts import Counts, jackknife_error
 
 _SHAKY_ERROR = 0.3  # of ln g; such a level was seen so seldom that its neighbours may not have been seen at all
+_MOST_SHAKY_SHARE = 1e-3  # of Z, that may lie in such levels
 _NEGLIGIBLE = 1e-18  # a share of Z
 _TAIL_IN_VARIANCE = 20  # it lies four or five standard deviations out, so it counts so many times its share
 _MOST_UNMEASURED = 0.01  # of Z, that may lie in levels at which the moments were never taken
@@ -50,7 +52,10 @@ class Canonical:
         self._ratios, self._dimers = np.array(ratios), np.array(dimers)
         self._shaky = np.add.reduceat(within_n * ~(counts.ln_g_err <= _SHAKY_ERROR), starts)
         self._errors = np.add.reduceat(within_n * counts.ln_g_err, starts)
-        self._beside_gaps = np.isin(n, [end for first, last in counts.left_out for end in (first - 1, last + 1)])
+        gaps = counts.left_out if counts.is_unsampled_table else []
+        self._beside_gaps = np.isin(n, [end for first, last in gaps for end in (first - 1, last + 1)])
+        self._is_table, self._ceilings, self._dimer_beta = counts.is_unsampled_table, counts.ceilings, dimer_beta
+        self._is_normalised = counts.is_normalised
         self._level_means = counts.level_means
 
     def _shares(self, beta: float) -> tuple[Floats, float]:
@@ -59,20 +64,27 @@ class Canonical:
         shares = np.exp(terms - terms.max())
         return shares / shares.sum(), float(terms.max() + np.log(shares.sum()))
 
-    def shaky_share(self, beta: float) -> float:
-        """Of Z, that lies in levels which were hardly seen."""
-        return float(self._shares(beta)[0] @ self._shaky)
-
-    def left_out_share(self, beta: float) -> float:
-        """At most, of Z and of the variance of N, in levels that a contraction has left out. Where that is small, the
-        tail in a gap dies within a standard deviation of the level beside it."""
-        shares, _ = self._shares(beta)
-        std = np.sqrt(shares @ (self.n - shares @ self.n) ** 2)
-        return float(shares @ self._beside_gaps * (1 + std) * _TAIL_IN_VARIANCE)
-
-    def mean_error(self, beta: float) -> float:
-        """Of ln g."""
-        return float(self._shares(beta)[0] @ self._errors)
+    def is_supported(self, beta: float) -> bool:
+        """May the averages at this beta be given? They may if the levels that are lacking would hardly shift them."""
+        shares, ln_z = self._shares(beta)
+        mean = shares @ self.n
+        variance = shares @ (self.n - mean) ** 2
+        if self._is_table:
+            # Where it is small, the tail in a gap dies within a standard deviation of the level beside it.
+            lacking = shares @ self._beside_gaps * (1 + np.sqrt(variance)) * _TAIL_IN_VARIANCE
+            return bool(lacking <= shares @ self._errors)
+        if self._ceilings is None:
+            return True
+        n, m, ln_g = self._ceilings
+        ln_lacking = ln_g - beta * n - self._dimer_beta * m - ln_z
+        if shares @ self._shaky > _MOST_SHAKY_SHARE or ln_lacking.max(initial=-np.inf) > 0:
+            return False
+        if not (lacking := np.exp(ln_lacking) * (ln_lacking > np.log(_NEGLIGIBLE))).any():
+            return True
+        at = self.averages(beta)
+        pairs = [(lacking @ (n - mean), at.mean), (lacking @ ((n - mean) ** 2 - variance), at.variance)]
+        pairs += [(lacking.sum(), at.ln_z)] * self._is_normalised + [(lacking @ (m - at.dimers[0]), at.dimers)]
+        return all(is_whole(shift, with_error(rows)[1]) for shift, rows in pairs)
 
     @property
     def freezing_beta(self) -> float:

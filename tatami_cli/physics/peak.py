@@ -1,6 +1,5 @@
 """The highest peak of the specific heat at positive beta, however far out and however narrow it is."""
 
-from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,10 +20,10 @@ class PeakSearch(NamedTuple):
     higher_at: float | None = None  # a beta that the data do not support, at which the heat seems to pass the peak
 
 
-def find_peak(canonical: Canonical, is_supported: Callable[[float], bool]) -> PeakSearch:
+def find_peak(canonical: Canonical) -> PeakSearch:
     betas = _search_grid(canonical)
     everywhere = np.array([canonical.heat(beta) for beta in betas])
-    heats = np.where([is_supported(beta) for beta in betas], everywhere, np.nan)
+    heats = np.where([canonical.is_supported(beta) for beta in betas], everywhere, np.nan)
     before, here, after = heats[:-2], heats[1:-1], heats[2:]
     tops = 1 + np.flatnonzero((before < here) & (here >= after))
     if not tops.size or heats[tops].max() < np.nanmax(heats):
@@ -34,7 +33,7 @@ def find_peak(canonical: Canonical, is_supported: Callable[[float], bool]) -> Pe
     if not peaks:
         return PeakSearch(None)
     peak, highest = max(peaks, key=lambda peak: peak.heat), everywhere.argmax()
-    return PeakSearch(peak, float(betas[highest]) if np.isnan(heats[highest]) else None)
+    return PeakSearch(None, float(betas[highest])) if np.isnan(heats[highest]) else PeakSearch(peak)
 
 
 def _search_grid(canonical: Canonical) -> Floats:

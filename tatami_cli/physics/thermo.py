@@ -1,11 +1,10 @@
 """Energy, specific heat, entropy and order against beta, with their errors and the peak of the specific heat."""
 
-from collections.abc import Iterator
 from math import ceil, floor, log
 
 import numpy as np
 
-from tatami_cli.arrays import Floats
+from tatami_cli.arrays import Flags, Floats
 from tatami_cli.errors import JOINT_CURE, InputError
 from tatami_cli.physics.canonical import Averages, Canonical, with_error
 from tatami_cli.physics.order import observables
@@ -20,7 +19,6 @@ _BEYOND_FREEZING = 2  # how far an exact table is shown past the beta at which i
 _WIDEST_BETA = 25  # of a ladder, that is shown
 _MOST_STEPS = 200  # a wider range takes longer ones
 _FINER_STEPS, _FEWEST_STEPS = [0.25, 0.1, 0.05, 0.02, 0.01], 8
-_MOST_SHAKY_SHARE = 1e-3
 
 
 def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> Thermodynamics:
@@ -28,21 +26,22 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
     counts = _whole(result, dimer_beta)
     canonical = Canonical(counts, dimer_beta)
     warnings = list(counts.warnings)
-    peak, higher_at = find_peak(canonical, lambda beta: _is_supported(counts, canonical, beta))
+    peak, higher_at = find_peak(canonical)
     if betas is None:
         betas = _default_betas(counts, canonical, peak)
-    is_given = np.array([not counts.is_unsampled_table or _is_supported(counts, canonical, beta) for beta in betas])
-    if not is_given.any():
+    is_given = np.array([canonical.is_supported(beta) for beta in betas])
+    if counts.is_unsampled_table and not is_given.any():
         raise InputError(
             f"{result.source} leaves out levels that count at beta = {betas[0]:g}"
             f"{' and all the others' if len(betas) > 1 else ''}; give the region itself, or a table from "
             "`contract --whole`"
         )
-    warnings += _judge_support(counts, canonical, betas, dimer_beta)
+    if not is_given.all():
+        warnings.append(_about_the_withheld(counts, betas[~is_given], dimer_beta))
     if higher_at is not None and not counts.is_unsampled_table:
         message = (
-            f"The specific heat may have a higher peak near beta = {higher_at:.3g}, which rests on levels that the run "
-            "saw seldom or never; run longer, or start a new run whose ladder reaches there."
+            f"The specific heat may have its highest peak near beta = {higher_at:.3g}, which rests on levels that the "
+            "run does not give, so the peak is withheld; run longer, or start a new run whose ladder reaches there."
         )
         warnings.append(ResultWarning("unseen_levels", message))
 
@@ -58,15 +57,18 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
     return Thermodynamics(
         counts.region, counts.region.cells, dimer_beta, betas,
         ln_z, ln_z_err, energy, energy_err, heat, heat_err, entropy, entropy_err, dimers, dimers_err,
-        peak, tuple(warnings), _observables(canonical, betas, counts.region.cells),
+        peak, tuple(warnings), _observables(canonical, betas, is_given, counts.region.cells),
     )  # fmt: skip
 
 
-def _observables(canonical: Canonical, betas: Floats, cells: int) -> dict[str, tuple[Floats, Floats]]:
+def _observables(canonical: Canonical, betas: Floats, is_given: Flags, cells: int) -> dict[str, tuple[Floats, Floats]]:
     with np.errstate(divide="ignore", invalid="ignore"):  # the tiling of monomers alone has no Binder ratio
         by_beta = [canonical.moments(beta) for beta in betas]
         means = {name: np.array([moments[name] for moments in by_beta]).T for name in by_beta[0]}  # each [row, beta]
-        found = {name: with_error(rows) for name, rows in (observables(means, cells) if means else {}).items()}
+        found = {
+            name: with_error(np.where(is_given, rows, np.nan))
+            for name, rows in (observables(means, cells) if means else {}).items()
+        }
     # A value with no error bar would pass for exact.
     return {
         name: (np.where(np.isnan(errors), np.nan, values), errors)
@@ -90,19 +92,6 @@ def _whole(result: Result, dimer_beta: float) -> Counts:
     return counts
 
 
-def _is_supported(counts: Counts, canonical: Canonical, beta: float) -> bool:
-    """Within the ladder, a level that was not seen weighs next to nothing. Beyond it that is sure only for g(N), and
-    only towards an end that is known: Nmax, and N = 0 within walls."""
-    if counts.is_unsampled_table:
-        return canonical.left_out_share(beta) <= canonical.mean_error(beta)
-    if counts.sampled is None:
-        return True
-    hottest, coldest = counts.sampled[Axis.BETA]
-    past_a_known_end = beta < hottest or (counts.headline is not None and counts.region.rim.lowest_n is not None)
-    covered = hottest <= beta <= coldest or (counts.M is None and counts.is_normalised and past_a_known_end)
-    return covered and canonical.shaky_share(beta) <= _MOST_SHAKY_SHARE
-
-
 def _default_betas(counts: Counts, canonical: Canonical, peak: Peak | None) -> Floats:
     if counts.sampled is None:
         ln_cells = log(counts.region.cells)
@@ -115,24 +104,19 @@ def _default_betas(counts: Counts, canonical: Canonical, peak: Peak | None) -> F
     if not counts.is_normalised:  # a narrow ladder is meant for a close look
         step = next((each for each in _FINER_STEPS if high - low >= _FEWEST_STEPS * each), _FINER_STEPS[-1])
     steps = (np.arange(ceil(low / step - 1e-9), floor(high / step + 1e-9) + 1) * step).round(9)
-    supported = [beta for beta in steps if _is_supported(counts, canonical, beta)]
+    supported = [beta for beta in steps if canonical.is_supported(beta)]
     return np.array(supported or [(low + high) / 2])
 
 
-def _judge_support(counts: Counts, canonical: Canonical, betas: Floats, dimer_beta: float) -> Iterator[ResultWarning]:
+def _about_the_withheld(counts: Counts, betas: Floats, dimer_beta: float) -> ResultWarning:
+    where = f"beta = {betas[0]:g}"
+    if len(betas) > 1:
+        where = f"{len(betas)} values of beta, between {betas.min():g} and {betas.max():g},"
+    cause, cure = "the run does not give", "run longer, or start a new run whose ladder reaches there"
     low, high = (dimer_beta, dimer_beta) if counts.sampled is None else counts.sampled[Axis.J_D]
-    if not low <= dimer_beta <= high:
-        yield ResultWarning(
-            "unseen_levels",
-            f"J_d = {dimer_beta:g} lies outside the run's grid, {low:.3g} to {high:.3g}, so all values may rest on "
-            "levels that it did not see; start a new run whose [ladder.dimers] reaches there.",
-        )
-    if doubtful := [beta for beta in betas if not _is_supported(counts, canonical, beta)]:
-        where = f"beta = {doubtful[0]:g}"
-        if len(doubtful) > 1:
-            where = f"{len(doubtful)} values of beta, between {min(doubtful):g} and {max(doubtful):g},"
-        cause, cure = "the run saw seldom or never", "run longer, or start a new run whose ladder reaches there"
-        if counts.is_unsampled_table:
-            cause, cure = "the contraction left out, and are not given", "or give the region itself"
-        message = f"The values at {where} rest on levels that {cause}; leave out --beta, {cure}."
-        yield ResultWarning("unseen_levels", message)
+    if counts.is_unsampled_table:
+        cause, cure = "the contraction left out", "or give the region itself"
+    elif not low <= dimer_beta <= high:
+        cure = f"or start a new run whose [ladder.dimers] reaches J_d = {dimer_beta:g}"
+    message = f"The values at {where} rest on levels that {cause}, and are withheld; leave out --beta, {cure}."
+    return ResultWarning("unseen_levels", message)

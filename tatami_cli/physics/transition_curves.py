@@ -6,6 +6,7 @@ import numpy as np
 
 from tatami_cli.arrays import Floats
 from tatami_cli.checks.standards import LEAST_BLOCKS
+from tatami_cli.checks.support import spoils_a_pool
 from tatami_cli.errors import InputError, TatamiError
 from tatami_cli.physics.canonical import Canonical
 from tatami_cli.physics.order import observables
@@ -61,6 +62,8 @@ def _require_order(result: Result) -> None:
         raise InputError(f"{source} has the odd side {_size(result)}, on which the order does not fit; use even sides")
     if counts.replicates is None:
         raise InputError(f"{source} holds counts, but not the order parameter; give a run's .h5 file")
+    if fault := next((each for each in counts.warnings if spoils_a_pool([each])), None):
+        raise TatamiError(f"{source} gives no values for the fit. {fault.message}")
     if counts.M is not None or not counts.level_means:
         raise InputError(f"{source} has not measured the order parameter, as no joint run does; run without run.joint")
     if len(counts.replicates) < LEAST_BLOCKS:
@@ -79,7 +82,7 @@ def curves_of(result: Result) -> Curves:
     with np.errstate(divide="ignore", invalid="ignore"):
         by_beta = [observables(canonical.moments(beta), counts.region.lattice.area) for beta in betas]
     binder, order = (np.array([found[name] for found in by_beta]).T for name in ("binder", "order"))
-    known = np.isfinite(binder).all(axis=0)
+    known = np.isfinite(binder).all(axis=0) & [canonical.is_supported(beta) for beta in betas]
     if known.sum() < _LEAST_STEPS / 2:
         raise TatamiError(
             f"{source} has measured the order over no range of positive beta; run it longer, or start a new run whose "

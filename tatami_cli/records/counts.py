@@ -13,14 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tatami_cli.arrays import Flags, Floats, Integers
-from tatami_cli.errors import JOINT_CURE, InputError
+from tatami_cli.errors import JOINT_CURE, InputError, counted
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.anchor import Anchor
+from tatami_cli.records.ceilings import Ceilings, is_whole
 from tatami_cli.records.references import Bounded
 
 IntegerCounts = dict[tuple[int, int], int]  # by (N, M), with M = 0 throughout unless it is counted
 
-_BLOCKS_FOR_BOUNDS = 4  # enough for a wave of any phase
+BLOCKS_FOR_BOUNDS = 4  # enough for a wave of any phase
+_LEAST_ERROR = 1e-12  # of ln g; a smaller scatter is rounding
 
 
 class ResultWarning(NamedTuple):
@@ -47,6 +49,10 @@ class CuredByTime(ResultWarning):
 
 class Contradiction(ResultWarning):
     """A warning that the samples differ from what is known without them."""
+
+
+class MissedPhase(ResultWarning):
+    """A warning that the cold tilings fall into phases, of which the samples may lack one."""
 
 
 class Level(NamedTuple):
@@ -113,18 +119,25 @@ def jackknife_error(replicates: ArrayLike) -> Floats:
 def level_errors(replicates: Floats, known: ArrayLike) -> Floats:
     """0 only for a level that is `known`: otherwise, blocks that are all alike have not measured anything."""
     errors = jackknife_error(replicates)
-    return np.where(known, 0, np.where(errors < 1e-12, np.nan, errors))
+    return np.where(known, 0, np.where(errors < _LEAST_ERROR, np.nan, errors))
 
 
-def replicates_of_bounds(n: Integers, bounds: Floats | float, n_max: int, blocks: int) -> Floats:
+def replicates_of_bounds(
+    n: Integers, bounds: Floats | float, n_max: int, blocks: int, sampled: Floats | None = None
+) -> Floats:
     """[block, level]: changes of ln g whose jackknife errors are the bounds.
 
     A contraction's error may change its sign within about one std(N), and an energy or a heat would feel just that. So
     these are waves whose phase turns by a radian over the standard deviation that independent faces would have.
+    They are made orthogonal to the scatter of any `sampled` replicates, so that the two errors add in squares.
     """
     phases = 2 * np.sqrt(n_max) * np.arcsin(np.sqrt(n / max(n_max, 1)))
     waves = np.cos(phases + 2 * np.pi * np.arange(blocks)[:, None] / blocks)
-    return bounds * np.nan_to_num(waves / jackknife_error(waves))
+    if sampled is not None:
+        scatter = np.nan_to_num(sampled - sampled.mean(axis=0), posinf=0, neginf=0)
+        scatter *= abs(scatter).max(axis=0) > _LEAST_ERROR
+        waves -= scatter * (waves * scatter).sum(axis=0) / ((scatter**2).sum(axis=0) + 1e-300)
+    return bounds * np.nan_to_num(waves / np.maximum(jackknife_error(waves), _LEAST_ERROR))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,11 +146,12 @@ class Counts:
 
     N, M        the levels; None for one that is summed over
     ln_g        the natural logarithm of the count
-    ln_g_err    its standard error, or a contraction's bound: 0 if exact, NaN where the data cannot give one
+    ln_g_err    its standard error, or a contraction's bound; 0 if exact
     methods     "exact", "contraction" or "sampled"
     replicates  [block, level]: ln_g with one block left out, for `jackknife_error`; None if exact
     integers    the counts themselves, if exact
     headline    the count at N = 0 (on an open region, at the lowest N), summed over M; None if there is none
+    left_out    the first and the last of each stretch of levels that is not given, and is not known to be empty
 
     `region`, `finished`, `warnings`, `anchors`, `cold_check`, `level` and `marginal` are public too, and no others.
     """
@@ -166,6 +180,7 @@ class Counts:
     tolerance: float | None = None  # if nothing was sampled: the levels whose bounds pass this are left out
     empty_levels: frozenset[int] = frozenset()  # the N that a whole table has shown to have no tiling
     some_integers: Mapping[int, int] = field(default_factory=dict)  # by N, where only those levels are exact
+    ceilings: Ceilings | None = None  # of the levels that a run does not give
 
     @cached_property
     def methods(self) -> NDArray[np.str_]:
@@ -179,10 +194,26 @@ class Counts:
 
     @property
     def left_out(self) -> list[tuple[int, int]]:
-        """The first and the last N of each stretch that has no entry, and is not known to be empty."""
-        assert self.N is not None
-        ends = [-1, *sorted({*self.N.tolist(), *self.empty_levels}), self.region.lattice.n_max + 1]
-        return [(below + 1, above - 1) for below, above in pairwise(ends) if above - below > 1]
+        """The first and the last N of each stretch that has no entry, and is not known to be empty. For g(M) they are
+        values of M. For g(N,M) they are the N whose sums over M are not given."""
+        if self.N is not None and self.M is not None:
+            return self.marginal("N").left_out
+        own, last = (self.M, self.region.m_max) if self.N is None else (self.N, self.region.lattice.n_max)
+        assert own is not None
+        ends = [-1, *sorted({*own.tolist(), *self.empty_levels}), last + 1]
+        gaps = [(below + 1, above - 1) for below, above in pairwise(ends) if above - below > 1]
+        if self.ceilings is None:
+            return gaps
+        possible = np.unique(self.ceilings.m if self.N is None else self.ceilings.n)
+        return [gap for gap in gaps if np.diff(np.searchsorted(possible, [gap[0], gap[1] + 1])).item()]
+
+    def only(self, chosen: Flags | Integers) -> "Counts":
+        """The same estimate with only these of its levels, which are given by flags or by their indices."""
+        n, m = (None if each is None else each[chosen] for each in (self.N, self.M))
+        contracted = None if self.contracted is None else self.contracted[chosen]
+        replicates = None if self.replicates is None else self.replicates[:, chosen]
+        ln_g, errors = self.ln_g[chosen], self.ln_g_err[chosen]
+        return replace(self, N=n, M=m, ln_g=ln_g, ln_g_err=errors, replicates=replicates, contracted=contracted)
 
     def __repr__(self) -> str:
         return f"<Counts of {len(self.ln_g):,} levels: {self.region}>"
@@ -216,7 +247,32 @@ class Counts:
         with np.errstate(invalid="ignore"):
             replicates = np.logaddexp.reduceat(self.require_replicates()[:, order], starts, axis=1)
         known = np.logical_and.reduceat(self.ln_g_err[order] == 0, starts)
-        return replace(summed, ln_g=ln_g, ln_g_err=level_errors(replicates, known), replicates=replicates)
+        summed = replace(summed, ln_g=ln_g, ln_g_err=level_errors(replicates, known), replicates=replicates)
+        return summed._without_partial_sums(values) if self.M is not None and self.N is not None else summed
+
+    def _without_partial_sums(self, values: Integers) -> "Counts":
+        """Withhold those sums of a marginal, by these values of N or M, that may lack their largest terms."""
+        if self.ceilings is None:
+            return self
+        index = self.ceilings.m if self.N is None else self.ceilings.n
+        ln_lacking = np.full(max(index.max(initial=0), values[-1]) + 1, -inf)
+        np.logaddexp.at(ln_lacking, index, self.ceilings.ln_g)
+        is_given = is_whole(np.logaddexp(0, ln_lacking[values] - self.ln_g), self.ln_g_err)
+        ln_lacking[values] = np.where(is_given, -inf, np.logaddexp(ln_lacking[values], self.ln_g))
+        lacking = np.flatnonzero(ln_lacking > -inf)
+        n, m = (0 * lacking, lacking) if self.N is None else (lacking, 0 * lacking)
+        kept, summed = ("M", "N") if self.N is None else ("N", "M")
+        warning = ResultWarning(
+            "unseen_levels",
+            f"At {counted(int(np.sum(~is_given)), 'value')} of {kept}, the sum over {summed} may lack its largest "
+            "terms, and is withheld; run longer, or start a new run without [ladder].",
+        )
+        return replace(
+            self.only(is_given),
+            ceilings=Ceilings(n, m, ln_lacking[lacking]),
+            empty_levels=frozenset() if self.N is None else self.empty_levels,
+            warnings=(*self.warnings, *[warning] * (not is_given.all())),
+        )
 
     @cached_property
     def levels(self) -> list[Level]:
@@ -267,7 +323,7 @@ def contracted_counts(
 ) -> Counts:
     """`integers` has the exact ones among them, by N."""
     n, ln_g, bounds = levels
-    replicates = ln_g + replicates_of_bounds(n, bounds, region.lattice.n_max, _BLOCKS_FOR_BOUNDS)
+    replicates = ln_g + replicates_of_bounds(n, bounds, region.lattice.n_max, BLOCKS_FOR_BOUNDS)
     counts = Counts(region, n, None, ln_g, bounds, None, replicates, contracted=bounds > 0, some_integers=integers)
     counts = replace(counts, tolerance=tolerance, empty_levels=frozenset(empty))
     has_the_lowest = n.size and set(range(n[0])) <= counts.empty_levels

@@ -1,13 +1,15 @@
 """What is known of a region without sampling."""
 
-from dataclasses import dataclass, field
-from math import inf
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from math import exp, inf, log, log1p
 from typing import NamedTuple
 
 import numpy as np
 
 from tatami_cli.arrays import Flags, Floats, Integers
 from tatami_cli.records.anchor import Anchor
+from tatami_cli.records.ladder import DISORDERED_BETA
 
 
 class Bounded(NamedTuple):
@@ -46,3 +48,28 @@ class References:
     def higher_counts(self) -> dict[int, int]:
         """Those that may hold an estimate. That of the lowest level is kept out, so that it stays a check."""
         return {n: count for n, count in self.counts.items() if count and n != self.lowest_n}
+
+    def share_of(self, levels: Collection[int], anchor: Anchor) -> float:
+        """The share of an anchor's Z that these counted levels hold."""
+        ln_shares = [log(self.counts[n]) - anchor.beta * n - anchor.ln_z for n in levels if self.counts[n]]
+        return sum(exp(min(ln_share, 1)) for ln_share in ln_shares)
+
+    def without(self, levels: Collection[int]) -> "References":
+        """What would be known if these counted levels had no tilings. An anchor that they outweigh is left out."""
+        anchors = [
+            Anchor(each.beta, each.ln_z + log1p(-share), each.ln_z_err / (1 - share))
+            for each in self.anchors
+            if (share := self.share_of(levels, each)) < 1 / 2
+        ]
+        return replace(self, counts=self.counts | dict.fromkeys(levels, 0), anchors=anchors)
+
+    def without_dropped_phases(self) -> "References":
+        """Releases up to 1.3 kept anchors below what the exact counts alone give. Such a contraction has dropped a
+        phase, so none of its cold values is used."""
+        if all(self.share_of(self.counts, each) <= exp(each.ln_z_err) for each in self.anchors):
+            return self
+        anchors = [each for each in self.anchors if each.beta <= DISORDERED_BETA]
+        levels = self.levels
+        if levels.n.size:
+            levels = levels.where(levels.n >= levels.n[np.argmax(levels.ln_g - DISORDERED_BETA * levels.n)])
+        return replace(self, anchors=anchors, levels=levels)

@@ -14,7 +14,7 @@ from tatami_cli.records.spec import ResolvedSpec
 from tatami_cli.records.tally import Checkpoint
 
 # Raise this with any change to what a seed gives. The checkpoints of all earlier revisions must still resume.
-SAMPLER_REVISION = 7
+SAMPLER_REVISION = 8
 RESUMABLE_REVISIONS = range(1, SAMPLER_REVISION + 1)
 
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import log
+from typing import NamedTuple
 
 import numpy as np
 
 from tatami_cli import machine
 from tatami_cli.arrays import Floats, Integers
-from tatami_cli.checks import cold_end, coverage, second_method, standards
+from tatami_cli.checks import cold_end, coverage, second_method, standards, support
 from tatami_cli.errors import InputError, TatamiError
 from tatami_cli.exact.closed_forms import square_tatami
 from tatami_cli.exact.top import top_of
@@ -28,46 +29,118 @@ from tatami_cli.records.references import NO_LEVELS, References
 from tatami_cli.records.run import Run
 from tatami_cli.reweighting.combine import Estimate, combine
 from tatami_cli.reweighting.jackknife import level_means, solve
-from tatami_cli.reweighting.pool import Pool
+from tatami_cli.reweighting.pool import Pool, require_poolable
+
+
+class Provisional(NamedTuple):
+    """An estimate before anything is withheld. It is for deciding how a run goes on, and never for its users."""
+
+    counts: Counts
+    held: Estimate  # by N, from the samples, and without the bounds in its replicates
+    pool: Pool
+    seen: support.Seen
+    taken: References  # what the estimate may use
+    lowest_n: int | None  # the lowest level, if that is sure
+    aimed_n: int  # the lowest level that is left to the samples
+
+    @property
+    def given(self) -> Counts:
+        """The part of it that the samples support."""
+        samples_the_lowest = self.aimed_n == self.lowest_n
+        counts = support.given(self.counts, self.seen, self.taken, self.lowest_n, samples_the_lowest)
+        if counts.left_out == [] and counts.headline:  # Exact counts have made up for what the ladder lacks.
+            counts = replace(
+                counts, warnings=tuple(each for each in counts.warnings if each.code != "zero_not_visited")
+            )
+        is_spoilt = support.is_order_spoilt(counts)
+        means = {} if is_spoilt.all() else level_means(self.pool, counts.N)
+        return replace(counts, level_means={name: np.where(is_spoilt, np.nan, own) for name, own in means.items()})
 
 
 def estimate(
     runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None, relative: bool = False, threads: int = 0
 ) -> Counts:
-    """Of independent runs of one region: the histogram equations, then `combine`, and then the checks.
+    """The counts that independent runs of one region support. A spoilt run is left out beside sound ones.
 
     The estimate takes what the runs found without sampling, unless `anchors` is false, and any `exact` g(N). With
     `relative`, runs that never saw the top level give g up to a factor.
     """
-    pool = Pool.of(runs, relative)
+    require_poolable(runs)
+    faults = {run: list(standards.judge(run, None)) for run in runs} if len(runs) > 1 else {}
+    spoilt = [run for run, own in faults.items() if support.spoils_a_pool(own)]
+    if not any(run.whole_blocks for run in runs if run not in spoilt):
+        spoilt = []
+    counts = provisional([run for run in runs if run not in spoilt], anchors, exact, relative, threads).given
+    causes = [(run.name, next(filter(support.spoilt_by, faults[run])).message) for run in spoilt]
+    left_out = [ResultWarning("no_count", f"{name} is left out of the pool. {cause}") for name, cause in causes]
+    return replace(counts, warnings=(*left_out, *counts.warnings), finished=all(run.finished for run in runs))
+
+
+def provisional(
+    runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None, relative: bool = False, threads: int = 0
+) -> Provisional:
+    """Solve the histogram equations, `combine` their result with what is known, and make the checks."""
+    pool, spec = Pool.of(runs, relative), runs[0].spec
     known = _references(pool, runs)  # all of which checks the samples
     taken = _references(pool, [run for run in runs if anchors and run.spec.anchored])
     given = _given_ln_g(pool, exact) if exact else {}
 
     sampled = solve(pool, threads or machine.usable_cores())
-    ln_top = 0 if runs[0].spec.joint else top_of(runs[0].spec.region.lattice).ln_count
+    ln_top = 0 if spec.joint else top_of(spec.region.lattice).ln_count
     counts = alone = _as_counts(pool, pool.levels[:, Axis.BETA], sampled.ln_g + ln_top, sampled.replicates + ln_top)
-    warnings = list(coverage.judge(pool, sampled, alone, known.levels.n))
+    n = pool.levels[:, Axis.BETA]
+    seen = support.Seen(n, 0 * n if alone.M is None else alone.M, alone.ln_g, sampled.visits)
+    lowest_n = pool.known_lowest_n
+    if lowest_n is None and pool.is_normalised and not pool.gap and support.has_seen_the_lowest(seen, alone):
+        lowest_n = pool.lowest_n
+    aimed_n = _aimed_n(pool, lowest_n, taken)
+
+    warnings = list(coverage.judge(pool, sampled, alone, known.levels.n, aimed_n == lowest_n and pool.is_normalised))
+    if lowest_n is None and pool.is_normalised and not pool.gap:
+        warnings.append(coverage.lowest_is_unsure(pool))
     for run in runs:
         own = standards.judge(run, sampled.deviations.get(run))
         warnings += [warning.about(run.name) if len(runs) > 1 else warning for warning in own]
 
+    held = _by_n(alone)
     if pool.is_normalised:
-        held = free = _by_n(alone)
+        if needles := _needles(pool, known):
+            known, taken = known.without(needles), replace(taken, anchors=taken.without(needles).anchors)
+            counts = alone = replace(alone.only(~np.isin(n, needles)), headline=None)
+            held = _by_n(alone)
+        free = held
         if given or taken.anchors or taken.counts:
             counts, held = _combined(pool, alone, taken, given)
+            if not spec.joint:
+                seen = seen._replace(ln_g=seen.ln_g + np.interp(seen.n, held.n, held.ln_g - free.ln_g))
         warnings += second_method.judge(free, held, known, given)
         if known.lowest_n is not None and counts.headline:
             name, count = f"g({known.lowest_n}), counted exactly", exact_level(known.counts[known.lowest_n])
             check = Check(CheckKind.EXACT, name, counts.headline, count)
             counts = replace(counts, checks=(*counts.checks[:1], check, *counts.checks[1:]))
-    return replace(
+    counts = replace(
         counts,
         finished=all(run.finished for run in runs),
         warnings=(*warnings, *cold_end.judge(runs, counts)),
         cold_check=cold_end.method(runs, counts),
-        level_means=level_means(pool, counts.N),
     )
+    return Provisional(counts, held, pool, seen, taken, lowest_n, aimed_n)
+
+
+def _aimed_n(pool: Pool, lowest_n: int | None, taken: References) -> int:
+    """The lowest level is left to the samples if the ladder reaches it with ease, or if nothing else can give it."""
+    with_ease = min(cold_end.aimed_n(member.run) for member in pool.members)
+    has_no_other = taken.lowest_n is None and not pool.members[0].run.spec.region.placed
+    is_left_to_them = with_ease == lowest_n or has_no_other or pool.ranges.m > 1
+    return pool.lowest_n if pool.lowest_n == lowest_n and is_left_to_them else max(with_ease, pool.lowest_n)
+
+
+def _needles(pool: Pool, known: References) -> list[int]:
+    """The counted levels below the reach of the ladder, if tiles are placed. Their tilings may be so unlike all others
+    that replicas find them seldom, and then keep them long. So the samples say nothing of them."""
+    spec = pool.members[0].run.spec
+    with_ease = min(cold_end.aimed_n(member.run) for member in pool.members)
+    return [n for n, g in known.counts.items() if g and n < with_ease] if spec.region.placed and not spec.joint else []
 
 
 def warnings_without_a_count(run: Run, obstacle: str) -> list[ResultWarning]:
@@ -82,12 +155,15 @@ def warnings_without_a_count(run: Run, obstacle: str) -> list[ResultWarning]:
 def _combined(pool: Pool, alone: Counts, taken: References, given: dict[int, float]) -> tuple[Counts, Estimate]:
     """Each level by its best method; and the samples as they are held. The exact g(0) is left out, so that it stays a
     check of the headline."""
-    free, integers = _by_n(alone), {n: count for n, count in taken.higher_counts.items() if n in pool.keys}
+    free = _by_n(alone)
+    integers = {n: count for n, count in taken.higher_counts.items() if n in free.n}
     exact = {n: log(count) for n, count in integers.items()} | given
     contracted = taken.levels.where(taken.levels.n > (free.n[0] if alone.headline else 0))
     held, anchors, best, is_contracted = combine(free, taken.anchors, exact, contracted)
     # Only here do bounds and standard errors become one error, and one set of replicates.
-    replicates = best.replicates + replicates_of_bounds(best.n, best.bounds, int(best.n[-1]), len(best.replicates))
+    with np.errstate(invalid="ignore"):  # a replicate may lack a level
+        waves = replicates_of_bounds(best.n, best.bounds, int(best.n[-1]), len(best.replicates), best.replicates)
+    replicates = best.replicates + waves
     counts = replace(
         _as_counts(pool, best.n, best.ln_g, replicates, list(exact)),
         anchors=anchors,
@@ -102,11 +178,12 @@ def _combined(pool: Pool, alone: Counts, taken: References, given: dict[int, flo
 def _references(pool: Pool, runs: Sequence[Run]) -> References:
     """The best that these runs have. Beyond the ladder, ln Z would rest on levels that were seldom seen, or never."""
     (hottest, coldest), all_known = pool.span[Axis.BETA], [run.references for run in runs]
-    return References(
+    best = References(
         {n: count for known in all_known for n, count in known.counts.items()},
         sharpest(each for known in all_known for each in known.anchors if hottest <= each.beta <= coldest),
         max((known.levels for known in all_known), key=lambda own: (own.n.size, -own.bound.sum()), default=NO_LEVELS),
     )
+    return best.without_dropped_phases()
 
 
 def _by_n(counts: Counts) -> Estimate:

@@ -5,38 +5,50 @@ from functools import partial
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from tatami_cli.arrays import Floats
 from tatami_cli.checks.standards import shortfall
 from tatami_cli.errors import TatamiError
-from tatami_cli.records.counts import Counts
 from tatami_cli.records.plan import Plan
 from tatami_cli.records.run import Run
-from tatami_cli.results.estimate import estimate
+from tatami_cli.results.estimate import Provisional, provisional
+
+_SLACK = 2  # times the target
 
 
 class Forecast(NamedTuple):
-    counts: Counts | None  # as `reweight` would give them
-    sweeps: float  # that the measurement needs; infinite while there is no headline with an error
-    obstacle: str = ""  # why there is none
+    found: Provisional | None
+    sweeps: float  # that the measurement needs; infinite while its lowest level has no error
+    obstacle: str = ""  # why it has none
 
 
 def forecast(run: Run, threads: int) -> Forecast:
     try:
-        counts, sweeps = estimate([run], threads=threads), run.whole_blocks * run.histograms.plan.mcs
+        found, sweeps = provisional([run], threads=threads), run.whole_blocks * run.histograms.plan.mcs
     except TatamiError as error:
         return Forecast(None, inf if run.spec.target_error else run.planned_sweeps, str(error))
-    if run.finished or not run.spec.target_error:
-        return Forecast(counts, run.planned_sweeps)
-    if counts.headline is None or counts.headline.ln_g_err is None or run.whole_blocks < 2:
-        return Forecast(counts, inf, counts.warnings[0].message)
-    growth = shortfall(run, run.spec.target_error, partial(_headline_by_segment, run, threads), counts)
-    return Forecast(counts, sweeps * growth)
+    if run.finished or not run.spec.target_error or run.spec.ranges.levels == 1:
+        return Forecast(found, run.planned_sweeps)
+    by_n = found.counts.marginal("N")
+    assert by_n.N is not None
+    if found.pool.gap or run.whole_blocks < 2:
+        return Forecast(found, inf, found.counts.warnings[0].message)
+    # The lowest level that is left to the samples leads the others. Unless it is the headline, it is one of those
+    # lowest levels that may miss the target by a little.
+    is_aimed_at = found.aimed_n <= by_n.N
+    leading = int(by_n.N[np.argmax(is_aimed_at & (by_n.methods == "sampled"))])
+    slack = 1 if leading == found.lowest_n else _SLACK
+    by_segment = partial(_by_segment, run, leading, threads)
+    errors = by_n.ln_g_err[is_aimed_at]
+    return Forecast(found, sweeps * shortfall(run, run.spec.target_error, slack, by_segment, errors, found.counts))
 
 
-def _headline_by_segment(run: Run, threads: int) -> Floats:
-    """[block, segment]. If each of n segments is taken for a block, n - 1 times the replicates scatter as n separate
-    estimates would."""
+def _by_segment(run: Run, n: int, threads: int) -> Floats:
+    """The ln g(n) that each segment alone gives, [block, segment]. If each of k segments is taken for a block, k - 1
+    times the replicates scatter as k separate estimates would."""
     plan = run.histograms.plan
     finer = replace(run.histograms, plan=Plan(plan.blocks * plan.segments, plan.mcs // plan.segments, segments=1))
-    replicates = estimate([replace(run, histograms=finer)], threads=threads).marginal("N").require_replicates()[:, 0]
+    held = provisional([replace(run, histograms=finer)], threads=threads).held
+    replicates = held.replicates[:, np.searchsorted(held.n, n)]
     return (len(replicates) - 1) * replicates[: run.whole_blocks * plan.segments].reshape(-1, plan.segments)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tatami_cli.checks.support import as_saved
 from tatami_cli.errors import InputError, TatamiError
 from tatami_cli.records.counts import Counts, ResultWarning
 from tatami_cli.records.run import Run
@@ -50,7 +51,7 @@ def pooled(
             region = content.spec.region
             runs[region.identity, content.spec.joint, region.family if by_family else ""].append(content)
         elif isinstance(content, list):
-            results.found += [Result(name, counts) for counts in content]
+            results.found += [Result(name, as_saved(counts)) for counts in content]
         else:
             results.leave_out(name, content)
     for group in runs.values():

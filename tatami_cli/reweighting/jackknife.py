@@ -73,5 +73,7 @@ def level_means(pool: Pool, n: Integers | None) -> dict[str, Floats]:
             sums, counts = pool.sums(pool.members, name), pool.sums(pool.members, kind.counted_by)
             sums, counts = sums.sum(axis=0) - sums, counts.sum(axis=0) - counts
             means[name] = np.full((len(sums), len(n)), np.nan)
-            means[name][:, np.isin(n, pool.keys)] = sums / np.where(counts > 0, counts, np.nan)
+            means[name][:, np.isin(n, pool.keys)] = (sums / np.where(counts > 0, counts, np.nan))[
+                :, np.isin(pool.keys, n)
+            ]
     return means

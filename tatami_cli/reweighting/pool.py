@@ -21,7 +21,7 @@ _BATCH_ENSEMBLES = 2048  # the solver's time grows with the cube of this
 _POOLED_BLOCKS = 64  # more would cost memory, and hardly sharpen the error bars
 
 
-def _require_poolable(runs: Sequence[Run]) -> None:
+def require_poolable(runs: Sequence[Run]) -> None:
     for run in runs[1:]:
         names = f"{runs[0].name} and {run.name}"
         if run.spec.region.identity != runs[0].spec.region.identity:
@@ -63,17 +63,19 @@ class Pool:
     @classmethod
     def of(cls, runs: Sequence[Run], relative: bool = False) -> "Pool":
         """`relative` makes do with the commonest level of the hottest rung, if the top level was never seen."""
-        _require_poolable(runs)
         if not (runs := [run for run in runs if run.whole_blocks]):
             raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
         ranges = runs[0].spec.ranges
         keys = np.unique(np.concatenate([_levels_in_whole_blocks(run) for run in runs]))
         top_key = ranges.top
         if top_key not in keys:
-            if not relative or runs[0].spec.joint:
+            if not relative:
                 raise _top_not_visited(ranges)
-            rung, values, visits = min(runs, key=lambda run: run.ladder.betas[0]).histograms.of_rungs(Axis.BETA)
-            top_key = int(values[(visits * (rung == 0) * np.isin(values, keys)).argmax()])
+            histograms = min(runs, key=lambda run: run.ladder.betas[0]).histograms
+            rung, values, visits = histograms.of_rungs(Axis.BETA)
+            commonest_n = values[(visits * (rung == 0) * np.isin(values, keys // ranges.m)).argmax()]
+            by_level = histograms.sums["visits"][: len(histograms.segment_sweeps)].sum(axis=0)
+            top_key = int(histograms.levels[(by_level * (histograms.levels // ranges.m == commonest_n)).argmax()])
         boxes = Boxes.of(runs)
         rungs, levels = boxes.reach(ranges, top_key)
         tied = np.split(rungs, np.cumsum([run.ladder.rungs for run in runs])[:-1])

@@ -17,7 +17,7 @@ from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.counts import Contradiction, Counts, CuredByTime
 from tatami_cli.records.references import References
 from tatami_cli.records.run import Run
-from tatami_cli.results.estimate import estimate
+from tatami_cli.results.estimate import provisional
 from tatami_cli.runs.references import COARSEST_BOUND, count_lowest
 from tatami_cli.runs.session import Session
 from tatami_cli.sampling.costs import RETRY_GROWTH, Costs
@@ -30,7 +30,7 @@ _MOST_RESTARTS = 2  # the first brings offers, and the second finer ones
 def check(session: Session) -> bool:
     """False if the run must start again."""
     run, region, references = session.run, session.run.spec.region, session.run.references
-    if run.spec.check and not references.is_checked and references.lowest_n is None and cold_end.needs_check(run):
+    if run.spec.check and not references.is_checked and cold_end.needs_check(run) and not cold_end.has_exact_count(run):
         work = Costs(run.spec, run.ladder).work_for_a_check(run.discarded + run.histograms.sweeps)
         if region.is_contractible:
             _count_or_contract(session, work)
@@ -39,11 +39,11 @@ def check(session: Session) -> bool:
     references.is_checked = run.spec.check  # the search is over, whatever it has found
     if run.finished or not run.spec.target_error:
         return True
-    return not must_start_again(run, estimate([run], threads=session.workers.own_threads))
+    return not must_start_again(run, provisional([run], threads=session.workers.own_threads).counts)
 
 
 def _has_a_check(run: Run) -> bool:
-    return run.references.lowest_n is not None or cold_end.has_cold_ln_z(run)
+    return cold_end.has_exact_count(run) or cold_end.has_cold_ln_z(run)
 
 
 def must_start_again(run: Run, counts: Counts) -> bool:

@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from tatami_cli.contraction import Draws, TooCostlyError
-from tatami_cli.geometry.diagonals import narrowest
+from tatami_cli.geometry.diagonals import Diagonals, narrowest
 from tatami_cli.geometry.lattice import Lattice
 from tatami_cli.records.phases import Source
 from tatami_cli.runs.session import Session
@@ -58,9 +58,9 @@ def probe_for_phases(lattice: Lattice, seed: int, work: float, stepped: Stepped)
 def _sources(session: Session, work: float) -> list[Draws]:
     """Frontiers are too large for the file, so a run that is resumed contracts them again."""
     run, phases, lattice = session.run, session.run.phases, session.run.spec.region.lattice
-    made: dict[tuple[float, int], Draws] = {}
+    made: dict[tuple[float, int], list[Draws]] = {}
 
-    def enter(source: Source, draws: Draws | None = None) -> None:
+    def enter(source: Source, draws: list[Draws] | None = None) -> None:
         phases.tried = sorted({*phases.tried, source})
         made.update({(source.beta, source.fineness): draws} if draws else {})
 
@@ -79,23 +79,31 @@ def _sources(session: Session, work: float) -> list[Draws]:
     for source in phases.sources:
         if (source.beta, source.fineness) not in made:
             prepare(source, partial(_contract_again, lattice, source))
-    return [made[source.beta, source.fineness] for source in phases.sources]
+    return [made[source.beta, source.fineness][way] for way in (0, 1) for source in phases.sources]
 
 
-def _contract_again(lattice: Lattice, source: Source, stepped: Stepped) -> tuple[Source, Draws]:
-    return source, Draws(narrowest(lattice), source.beta, source.fineness, stepped, share_of_memory=inf)
+def _both_ways(lattice: Lattice, source: Source, stepped: Stepped, work: float, share_of_memory: float) -> list[Draws]:
+    """The sweeps along both diagonals. A replica whose tiling one of them has dropped would refuse all its offers, and
+    so stay for far longer than any block. The other mostly frees it."""
+    ways = [Diagonals.of(lattice.cells, lattice.faces, mirrored) for mirrored in (False, True)]
+    return [Draws(way, source.beta, source.fineness, stepped, work, share_of_memory / 2) for way in ways]
+
+
+def _contract_again(lattice: Lattice, source: Source, stepped: Stepped) -> tuple[Source, list[Draws]]:
+    return source, _both_ways(lattice, source, stepped, inf, inf)
 
 
 def _find_source(
     lattice: Lattice, source: Source, work: float, share_of_memory: float, stepped: Stepped
-) -> tuple[Source, Draws | None]:
-    """Ever finer, until enough of its offers would be taken, or the work is spent."""
-    draws = None
+) -> tuple[Source, list[Draws] | None]:
+    """Ever finer, until enough of its offers would be taken, or the work is spent. Each way may take the work."""
+    ways = None
     with suppress(TooCostlyError):
         for fineness in range(source.fineness, _FINEST + 1):
-            draws = Draws(narrowest(lattice), source.beta, fineness, stepped, work, share_of_memory)
-            work -= draws.work
-            source = source._replace(fineness=fineness, entries=draws.entries, acceptance=acceptance(lattice, draws))
+            ways = _both_ways(lattice, source._replace(fineness=fineness), stepped, work, share_of_memory)
+            work -= max(draws.work for draws in ways)
+            entries, taken = np.mean([(draws.entries, acceptance(lattice, draws)) for draws in ways], axis=0).tolist()
+            source = source._replace(fineness=fineness, entries=entries, acceptance=taken)
             if source.acceptance >= _WANTED_ACCEPTANCE:
                 break
-    return source, draws
+    return source, ways

@@ -3,8 +3,9 @@
 from math import inf
 
 from tatami_cli.checks.standards import MOST_GROWTH, equilibration_limit
-from tatami_cli.errors import TatamiError
+from tatami_cli.errors import TatamiError, doubt
 from tatami_cli.records.plan import Plan
+from tatami_cli.results.estimate import Provisional
 from tatami_cli.results.forecast import forecast
 from tatami_cli.runs.check import must_start_again
 from tatami_cli.runs.session import Session
@@ -21,14 +22,29 @@ def sample(session: Session) -> bool:
         run.histograms.replan(Plan.of(run.spec.blocks, step * run.histograms.plan.mcs))
         session.complete_the_plan()
 
+    has_told = False
     while run.spec.target_error and not run.finished:
         foreseen, sweeps = forecast(run, session.workers.own_threads), run.histograms.sweeps
+        if foreseen.found and not has_told:
+            has_told = True
+            _tell_what_is_out_of_reach(foreseen.found)
         if foreseen.sweeps <= sweeps:
             break
-        if foreseen.counts and must_start_again(run, foreseen.counts):
+        if foreseen.found and must_start_again(run, foreseen.found.counts):
             return False
         if foreseen.sweeps == inf and sweeps > 2 * equilibration_limit(run.spec):
             raise TatamiError(f"run.target_error cannot be reached after {sweeps:,} sweeps: {foreseen.obstacle}")
         run.histograms.replan(run.histograms.plan.grown(min(foreseen.sweeps / sweeps, MOST_GROWTH)))
         session.complete_the_plan(foreseen if foreseen.sweeps < inf else None)
     return True
+
+
+def _tell_what_is_out_of_reach(found: Provisional) -> None:
+    """Say now, and not only at the end, if the lowest levels can be neither sampled nor counted."""
+    first = found.lowest_n if found.lowest_n is not None else len(found.taken.counts)
+    is_sure = found.lowest_n is not None or found.aimed_n > found.pool.lowest_n or found.counts.region.placed
+    if is_sure and any(n not in found.taken.counts for n in range(first, min(found.aimed_n, found.pool.lowest_n))):
+        doubt(
+            f"The ladder hardly reaches below N = {found.aimed_n}, and not all of those levels are counted exactly. "
+            "The run will finish the other levels, and leave out what it cannot give."
+        )

@@ -60,8 +60,8 @@ class Status:
 def status_of(run: Run) -> Status:
     headline, cold_check, warnings, needed = None, None, [], inf if run.spec.target_error else run.planned_sweeps
     if run.whole_blocks:
-        counts, needed, obstacle = forecast(run, machine.usable_cores())
-        if counts:
+        provisional, needed, obstacle = forecast(run, machine.usable_cores())
+        if counts := provisional and provisional.given:
             headline, cold_check = counts.headline, counts.cold_check
         found = counts.warnings if counts else warnings_without_a_count(run, obstacle)
         warnings = [warning for warning in found if warning.code != "unfinished"]

@@ -35,7 +35,9 @@ def new_run(spec: Spec, threads: int) -> Run:
     anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
     short_trips = not spec.joint and spec.ranges.n > 1 and not spec.ladder.couplings
     run = Run(spec.resolved(seed, chains, anchors, short_trips), ladder, Stage.TUNING, histograms)
-    if all(spec.along(axis).couplings for axis in Axis):
+    if spec.ranges.levels == 1 and spec.target_error:  # Its one count is exact, so a single sweep fills its file.
+        _begin(run, Stage.MEASURING, Plan(blocks=1, mcs=1, segments=1))
+    elif all(spec.along(axis).couplings for axis in Axis):
         if spec.warmup is None:
             run.stage = Stage.SETTLING
         else:
@@ -54,7 +56,7 @@ def tune(session: Session) -> None:
         known = run.references if run.spec.target_error and run.spec.anchored else References()
         if next_round.sweeps > _longest_round(run.spec):
             _leave_pilot(run)  # the diagnostics will judge the run
-        elif better := retune(run.spec, run.ladder, run.histograms, known):
+        elif better := retune(run.spec, run.ladder, run.histograms, known, offers.warmest_served(run)):
             run.ladder = better
             session.workers.set_ladder(better)
             _begin(run, Stage.TUNING, next_round)

@@ -4,7 +4,7 @@ The number of rungs never changes. A round moves the two ends of an axis, and sp
 """
 
 from enum import Enum
-from math import ceil, isqrt, log, log2, sqrt
+from math import ceil, inf, isqrt, log, log2, sqrt
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from tatami_cli.records.histograms import Histograms
 from tatami_cli.records.ladder import DISORDERED_BETA, Axis, Ladder
 from tatami_cli.records.references import References
 from tatami_cli.records.spec import ResolvedSpec, Spec
-from tatami_cli.sampling.costs import Costs
+from tatami_cli.sampling.costs import Costs, cold_beta
 from tatami_cli.workers.groups import PACK_LANES
 
 _DECIMALS = 6  # of a tuned coupling, so that it does not depend on how a CPU rounds
@@ -25,6 +25,7 @@ _RUNGS_PER_ROOT, _SPARE_RUNGS = 3, 4
 _JOINT_RUNGS_PER_ROOT, _JOINT_SPARE_RUNGS = 2.2, 6
 _WIDEST_STEP = 1.5  # in standard deviations of N; about 30% of such exchanges succeed
 _CHECKING_STEP = 2.7  # where samples only check a contraction; 6% succeed, and no level is seen much less than others
+_SHARE_WITH_OFFERS = 0.15  # of the spare rungs that would go there; a hall then has about a sixth of its rungs there
 
 # The ends. These are set by judgement: they decide how soon a ladder settles, and the checks judge what comes of it.
 _END_SHARE = 0.5  # of its time that an end spends at its extreme level
@@ -34,6 +35,9 @@ _LONGEST_END_MOVE = 1  # in a round, which changes the excess by a factor of e
 _LEAST_EXCESS = 1e-3  # for an end that never left its extreme level
 _NEAREST_END = 0.5  # so that a ladder has both signs
 _FARTHEST_END = 6  # beyond ln(area^2), which is where a defect with that many places freezes out
+# Placed tiles may leave a lowest level with a handful of tilings, a *needle*, which replicas would take very long to
+# find. So their ladder ends this far beyond `cold_beta`, where an ordinary lowest level holds most of Z.
+_FARTHEST_WITH_NEEDLES = 1.5
 
 # A ladder is kept if it is this close to the one that its round suggests. The noise of a short round is about as large.
 _END_TOLERANCE = 0.3
@@ -83,14 +87,19 @@ def _filling_packs(rungs: float) -> int:
     return 2 ** ceil(log2(rungs)) if rungs <= PACK_LANES else PACK_LANES * ceil(rungs / PACK_LANES)
 
 
-def retune(spec: ResolvedSpec, ladder: Ladder, pilot: Histograms, known: References) -> Ladder | None:
-    """A better ladder, or None if this one is good. The levels that are `known` need not be sampled."""
+def retune(
+    spec: ResolvedSpec, ladder: Ladder, pilot: Histograms, known: References, offered: float = inf
+) -> Ladder | None:
+    """A better ladder, or None if this one is good. The levels that are `known` need not be sampled.
+    Replicas beyond the beta `offered` get offers."""
     better, costs = {}, Costs(spec, ladder)
     for axis in (axis for axis in Axis if not spec.along(axis).couplings):
         old = ladder.along(axis)
         hot, cold = (_better_end(spec, ladder, pilot, axis, end, known.lowest_n) for end in _End)
-        if not spec.joint:  # a ln Z beyond the ladder is of no use
-            cold = max(cold, costs.coldest_anchor + _END_TOLERANCE)
+        if not spec.joint:
+            if spec.region.placed:
+                cold = min(cold, cold_beta(spec.region.lattice) + _FARTHEST_WITH_NEEDLES)
+            cold = max(cold, costs.coldest_anchor + _END_TOLERANCE)  # a ln Z beyond the ladder is of no use
         grid = np.linspace(hot, cold, _POINTS_PER_RUNG * len(old))
         # Across a grid of two couplings, the worst line counts.
         mean, std = (np.interp(grid, old, each.reshape(ladder.shape).max(axis.other)) for each in pilot.moments(axis))
@@ -100,7 +109,9 @@ def retune(spec: ResolvedSpec, ladder: Ladder, pilot: Histograms, known: Referen
             sampled = np.setdiff1d(np.arange(spec.ranges.n - 1), known.levels.n)
             is_sampled = np.searchsorted(sampled, mean + std, "right") > np.searchsorted(sampled, mean - std)
             cold_share = costs.cold_share(len(sampled))
-            density = _with_spare_rungs(grid, std, is_sampled | (not known.levels.n.size), len(old), cold_share)
+            density = _with_spare_rungs(
+                grid, std, is_sampled | (not known.levels.n.size), len(old), cold_share, offered
+            )
         length = np.cumsum(density) - density[0]  # the rungs lie at equal steps of this
         widest_step = np.diff(np.interp(old, grid, length)).max() / (length[-1] / (len(old) - 1))
         if max(abs(hot - old[0]), abs(cold - old[-1])) >= _END_TOLERANCE or widest_step >= _STEP_TOLERANCE:
@@ -108,18 +119,21 @@ def retune(spec: ResolvedSpec, ladder: Ladder, pilot: Histograms, known: Referen
     return Ladder(*(better.get(axis, ladder.along(axis)) for axis in Axis)) if better else None
 
 
-def _with_spare_rungs(betas: Floats, std: Floats, is_sampled: Flags, rungs: int, cold_share: float) -> Floats:
+def _with_spare_rungs(
+    betas: Floats, std: Floats, is_sampled: Flags, rungs: int, cold_share: float, offered: float
+) -> Floats:
     """The density of rungs, up to a factor: enough for exchanges everywhere, and the rest where they lower the errors.
 
     As dN / d(beta) = -var(N), a density of var(N) visits all levels alike. The cold side needs more, since N is slow
-    there. What the levels that are known would have had goes to it too.
+    there. What the levels that are known would have had goes to it too. But all replicas that need offers share them,
+    so each one more lengthens the correlation time, and few go there.
     """
     is_cold = betas >= DISORDERED_BETA
     density = np.maximum(np.where(is_sampled | is_cold, std, std * _WIDEST_STEP / _CHECKING_STEP), 1)
     # A step spans (integral of the density) / (rungs - 1), and where nothing is added, the density is std. So those
     # steps stay within _WIDEST_STEP as long as the density, summed over the grid, stays within this capacity.
     capacity = _WIDEST_STEP * (rungs - 1) / (betas[1] - betas[0])
-    even, cold = std**2 * is_sampled + 1e-9, is_cold + 1e-9
+    even, cold = std**2 * is_sampled + 1e-9, is_cold * np.where(betas > offered, _SHARE_WITH_OFFERS, 1) + 1e-9
     wanted = capacity * ((1 - cold_share) * even / even.sum() + cold_share * cold / cold.sum())
     extra = np.maximum(wanted - density, 1e-9)
     return density + np.clip((capacity - density.sum()) / extra.sum(), 0, 1) * extra

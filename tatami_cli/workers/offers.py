@@ -6,7 +6,7 @@ however rough the contraction is. A rough one only has fewer of its offers taken
 """
 
 from collections.abc import Sequence
-from math import ceil
+from math import ceil, inf
 from typing import Protocol
 
 import numpy as np
@@ -15,12 +15,13 @@ from tatami_cli.arrays import Floats, Grid, Integers
 from tatami_cli.geometry.lattice import Lattice
 from tatami_cli.native import kernels
 from tatami_cli.records.run import Run
+from tatami_cli.workers.groups import group_sizes
 
 BATCH = kernels.DRAWN_TOGETHER
 
 _WARM_REACH = 0.25  # in beta, of the warmest source: half of the usual step between two there
 _ENTRIES_PER_UPDATE = 450  # of the frontiers, that a draw gets through while a sweep updates a cell; as timed
-_OFFERS_TO_SETTLE = 4  # for each replica; by then the phases of the surveyed halls had their true shares
+_RENEWALS_TO_SETTLE = 5  # for each replica; by then the phases of the surveyed halls had their true shares
 
 
 class Draws(Protocol):
@@ -45,10 +46,33 @@ def period(entries: Sequence[float], lattice: Lattice) -> int:
     return ceil(BATCH * (1 + sum(entries) / len(entries) / _ENTRIES_PER_UPDATE / lattice.area))
 
 
+def warmest_served(run: Run) -> float:
+    """The beta beyond which replicas get offers; inf if none does."""
+    return min((source.beta - _WARM_REACH for source in run.phases.sources), default=inf)
+
+
+def renewal_time(run: Run) -> float:
+    """The mean sweeps between two offers that a cold replica takes, by the source that is slowest; 0 with no offers.
+
+    Where only offers lead from one phase to another, that is the correlation time of the lowest levels. A run that is
+    shorter shows no correlation at all, so it is worked out, and not measured.
+    """
+    if not (sources := run.phases.sources):
+        return 0
+    nearest = _nearest_source(run.ladder.betas, [source.beta for source in sources])
+    slots = np.bincount(nearest + 1, minlength=len(sources) + 1)[1:] * group_sizes(run.spec, run.ladder)[0]
+    turn = len(sources) * period([source.entries for source in sources], run.spec.region.lattice)
+    return float(turn * max(np.maximum(slots / BATCH, 1) / [source.acceptance for source in sources]))
+
+
 def sweeps_to_settle(run: Run) -> float:
     """Until offers have filled the cold rungs, the share of a phase drifts too slowly to be seen."""
-    entries = [source.entries for source in run.phases.sources]
-    return _OFFERS_TO_SETTLE * kernels.LANES / BATCH * period(entries, run.spec.region.lattice) if entries else 0
+    return _RENEWALS_TO_SETTLE * renewal_time(run)
+
+
+def _nearest_source(betas: Floats, source_betas: Sequence[float]) -> Integers:
+    """The index of the source that serves each of these beta, or -1 for none."""
+    return np.where(betas > source_betas[0] - _WARM_REACH, abs(betas[:, None] - source_betas).argmin(axis=1), -1)
 
 
 def acceptance(lattice: Lattice, draws: Draws) -> float:
@@ -82,17 +106,18 @@ def advance_with_offers(
     sweeps: int,
     tally: bool,
 ) -> None:
-    """The sources, from warm to cold, take turns, and each serves the slots that are nearest to it. All cold slots need
+    """The sources take turns, and each serves the slots that are nearest to it. All cold slots need
     offers, since exchanges sort the phases by their N, and so would keep one of them away from any single rung.
 
     The sampler's clock seeds each batch, so a checkpoint needs to know nothing of offers.
     """
     every, end = period([source.entries for source in sources], sampler.lattice), sampler.clock + sweeps
-    source_betas = np.array([source.beta for source in sources])
-    nearest = np.where(betas > source_betas[0] - _WARM_REACH, abs(betas[:, None] - source_betas).argmin(axis=1), -1)
+    source_betas = sorted({source.beta for source in sources})
+    nearest = _nearest_source(betas, source_betas)
     while sampler.clock < end:
         turn, since = divmod(sampler.clock, every)
-        if not since and (slots := np.flatnonzero(nearest == turn % len(sources))).size:
+        source = sources[turn % len(sources)]
+        if not since and (slots := np.flatnonzero(nearest == source_betas.index(source.beta))).size:
             own_seeds = np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, 0, turn))
-            offer(sampler, slots, betas, sources[turn % len(sources)], own_seeds)
+            offer(sampler, slots, betas, source, own_seeds)
         sampler.advance(min(every - since, end - sampler.clock), tally)
