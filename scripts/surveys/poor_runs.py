@@ -176,9 +176,9 @@ def main() -> None:
                 runs[key] += 1
                 giving[key] += len(found) > 10
             if wrong := Counter(command for command, z in found if z > 5):
-                worst = max(z for _, z in found)
+                worst, described = max(z for _, z in found), " ".join(described.split())[:150]
                 print(
-                    f"seed {seed}, {fault}: {dict(wrong)} of {len(found)}, at most {worst:.1f}; {' '.join(described.split())[:150]}",
+                    f"seed {seed}, {fault}: {dict(wrong)} of {len(found)}, at most {worst:.1f}; {described}",
                     flush=True,
                 )
     rows = [

@@ -69,11 +69,11 @@ def method(runs: Sequence[Run], counts: Counts) -> str | None:
     assert by_n.N is not None
     errors = by_n.ln_g_err[by_n.methods == "sampled"]
     has_the_cold_end = counts.headline or (counts.region.placed and counts.is_normalised)
-    if not has_the_cold_end or not errors.size or np.isnan(by_n.ln_g_err[0]):  # there is nothing to compare
+    if not has_the_cold_end or np.isnan(by_n.ln_g_err[0]):  # there is nothing to compare
         return None
     if any(map(has_exact_count, checked)):
         return "exact"
-    error = float(errors[0])
+    error = float(errors[0]) if errors.size else inf
     if not any(has_cold_ln_z(run, _BLUNTEST * error if run.phases.one_may_be_missed else inf) for run in checked):
         return None
     return "contraction" if counts.region.is_contractible else "exact"  # whose ln Z is the sum of an exact table

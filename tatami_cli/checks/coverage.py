@@ -34,7 +34,7 @@ def judge(pool: Pool, sampled: Sampled, counts: Counts, contracted: Integers, wa
                 f"{check.name} is {off:.0f} standard errors from its exact value; "
                 "start a new run with a longer warm-up and longer blocks.",
             )
-    if (link := sampled.weakest_link).samples < _LEAST_SAMPLES:
+    if (link := sampled.weakest_link).samples < _LEAST_SAMPLES and pool.ranges.levels > 1:
         yield CuredByTime(
             "weak_overlap",
             f"The histograms at {name_rung(link.lower)} and {name_rung(link.upper)} share only about "

@@ -4,6 +4,7 @@ here. Each test alarms about once in 10,000 healthy runs; scripts/surveys/calibr
 
 from collections.abc import Callable, Iterator
 from math import ceil, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -86,30 +87,32 @@ def growth_for_the_headline(by_segment: Floats, target: float) -> float:
     return max(float(variance) / (_AIM * target) ** 2, _GROWTH_IF_UNHEALTHY * is_too_short)
 
 
+class Shortfall(NamedTuple):
+    """How many times as long a run's whole blocks should be; 1 or less if they meet the target."""
+
+    of_the_leading: float  # the lowest level that is left to the samples
+    of_the_rest: float  # the other levels, and the signs of health
+
+
 def shortfall(
     run: Run, target: float, slack: float, leading_by_segment: Callable[[], Floats], stated: Floats, counts: Counts
-) -> float:
-    """How many times as long its whole blocks should be; 1 or less if they meet the target.
-
-    `stated` has the errors of the levels that the run aims at, by N. The lowest of them that is sampled may have
-    `slack` times the target, and `leading_by_segment` gives its value from each segment alone.
-    """
+) -> Shortfall:
+    """`stated` has the errors of the levels that the run aims at, by N. The lowest of them that is sampled may have
+    `slack` times the target, and `leading_by_segment` gives its value from each segment alone."""
     stated = np.nan_to_num(stated, nan=1)  # for a level that only one block has seen
-    errors = [stated[np.argmax(stated > 0)] / slack]
-    if not run.spec.joint:  # whose rare pairs (N, M) would never get there
-        errors.append(np.sort(stated)[ceil(_SHARE_OF_LEVELS * len(stated)) - 1])
-    growth = float(max(errors) / target) ** 2  # an error falls as 1 / sqrt(sweeps)
-    if growth >= MOST_GROWTH or run.histograms.sweeps >= _LIMITS_WITH_WARNING * equilibration_limit(run.spec):
-        return growth
+    # An error falls as 1 / sqrt(sweeps). The rare pairs (N, M) of a joint run would never get there.
+    leading = float(stated[np.argmax(stated > 0)] / slack / target) ** 2
+    rest = 0 if run.spec.joint else float(np.sort(stated)[ceil(_SHARE_OF_LEVELS * len(stated)) - 1] / target) ** 2
+    if rest >= MOST_GROWTH or run.histograms.sweeps >= _LIMITS_WITH_WARNING * equilibration_limit(run.spec):
+        return Shortfall(leading, rest)
 
-    mixing = mixing_of(run.histograms)
+    mixing, plan = mixing_of(run.histograms), run.histograms.plan
     unhealthy = any(isinstance(warning, CuredByTime) for warning in counts.warnings)
     unhealthy |= mixing.correlation > _MOST_CORRELATION
-    plan = run.histograms.plan
     slowest = max(correlation_time(mixing.order_correlation) / plan.segments, renewal_time(run) / plan.mcs)  # in blocks
-    for_the_order = _SLOW_TIMES_PER_BLOCK * slowest
-    for_the_headline = growth_for_the_headline(leading_by_segment(), slack * target)
-    return max(growth, for_the_headline, for_the_order, _GROWTH_IF_UNHEALTHY if unhealthy else 0)
+    if leading < MOST_GROWTH:
+        leading = max(leading, growth_for_the_headline(leading_by_segment(), slack * target))
+    return Shortfall(leading, max(rest, _SLOW_TIMES_PER_BLOCK * slowest, _GROWTH_IF_UNHEALTHY if unhealthy else 0))
 
 
 def judge(run: Run, deviations: Floats | None) -> Iterator[ResultWarning]:

@@ -107,10 +107,11 @@ def given(counts: Counts, seen: Seen, known: References, lowest_n: int | None, s
     m = np.zeros_like(counts.N) if counts.M is None else counts.M
     is_sampled = counts.methods == "sampled"
     is_spoilt = is_sampled & _is_spoilt(counts, kinds)
-    is_rare = is_sampled & (np.isnan(counts.ln_g_err) | _is_seen_in_few_blocks(counts.N, m, seen))
-    is_given = ~is_spoilt & ~is_rare
-    is_given[0] &= samples_the_lowest or counts.N[0] != known.lowest_n or not is_sampled[0]
-    ceilings = Ceilings(counts.N, m, counts.ln_g + _LN_MARGIN).where(~is_given).plus(ceilings_beyond(seen, counts))
+    visits, blocks = _visits_and_blocks(counts.N, m, seen)
+    is_given = ~is_spoilt & ~(is_sampled & (np.isnan(counts.ln_g_err) | (blocks < _FEWEST_BLOCKS)))
+    is_given[0] &= samples_the_lowest or known.lowest_n != counts.N[0] or not is_sampled[0]
+    ln_margins = np.where(is_spoilt, _LN_MARGIN, np.log1p(_UNSEEN_VISITS / visits))
+    ceilings = Ceilings(counts.N, m, counts.ln_g + ln_margins).where(~is_given).plus(ceilings_beyond(seen, counts))
 
     kept = counts.only(is_given)
     if counts.M is None and counts.is_normalised:
@@ -160,10 +161,14 @@ def _is_spoilt(counts: Counts, kinds: set[_Spoilt | None]) -> Flags:
     return is_spoilt
 
 
-def _is_seen_in_few_blocks(n: Integers, m: Integers, seen: Seen) -> Flags:
-    blocks = seen.visits.sum(axis=0) ** 2 / (seen.visits**2).sum(axis=0)
-    stride, is_rare = seen.m.max() + 1, blocks < _FEWEST_BLOCKS
-    return np.isin(n * stride + m, seen.n[is_rare] * stride + seen.m[is_rare])
+def _visits_and_blocks(n: Integers, m: Integers, seen: Seen) -> tuple[Floats, Floats]:
+    """The visits to each of these levels, and the effective number of blocks that they came in, as Kish defines it.
+
+    A level that was never seen gets those of a neighbour. It is exact or contracted, so they do not matter.
+    """
+    stride = seen.m.max() + 1
+    visits = seen.visits[:, np.searchsorted(seen.n * stride + seen.m, n * stride + m).clip(max=len(seen.n) - 1)]
+    return visits.sum(axis=0), visits.sum(axis=0) ** 2 / (visits**2).sum(axis=0)
 
 
 def _with_known_levels(counts: Counts, known: References) -> Counts:

@@ -10,16 +10,16 @@ draws of `looks`, and the sweep along the other diagonal, which the `contractor`
 
 from math import exp, log
 
-from tatami_cli.contraction.network import Network
+from tatami_cli.contraction.network import Network, ln_lead
 from tatami_cli.contraction.sweep import MILD_DIMER_BETA, Trial
-from tatami_cli.records.ladder import ORDERING_BETA
+from tatami_cli.records.ladder import ORDERED_BETA, ORDERING_BETA
 
 # The factors of the discarded weight, from the errors that scripts/surveys/node_bounds.py finds.
 _DROPPED_IN_DISORDER, _DROPPED_IN_ORDER = 0.3, 0.2
 # In a wide walled rectangle, at a real beta and a fine cutoff, the errors of many like cuts average out.
 _DROPPED_IN_A_PLAIN_RECTANGLE, _FINE_CUTOFF, _WIDE_DIAGONAL = 0.125, 1.01e-5, 16
-# The factors of the squared losses, from scripts/surveys/hunt.py: where the region is calm, and where states regrow.
-_SQUARED_LOSSES_IF_CALM, _SQUARED_LOSSES_IF_REGROWING = 8, 30
+# The factors of the squared losses, from scripts/surveys/hunt.py: in a calm region, and where states may regrow.
+_SQUARED_LOSSES_IF_CALM, _SQUARED_LOSSES_IF_REGROWING = 8, 50
 _AWAY_FROM_MILD = 15  # times the bound, at a larger J_d; near close packing, states regrow at any beta
 _FIRST_ORDER_MARGIN = 3  # over an error of first order, which the hunts find to be up to 0.9 of the losses
 _ROUNDING = 1e-13  # for each column, and each unit of ln Z
@@ -47,12 +47,11 @@ class Bound:
         cancel. Elsewhere, walls may force a defect. A tiling that has it early then lies behind by the *lead*, which is
         the defect's weight, until the others must have it too.
         """
-        factor: float = self._strength * (_SQUARED_LOSSES_IF_CALM if is_calm else _SQUARED_LOSSES_IF_REGROWING)
+        may_regrow = not self._is_plain and (not is_calm or trial.beta > ORDERED_BETA)
+        factor: float = self._strength * (_SQUARED_LOSSES_IF_REGROWING if may_regrow else _SQUARED_LOSSES_IF_CALM)
         if not self._is_plain:
-            # Only an open rim or a placed tile can force a face to break.
-            of_a_face = abs(trial.beta) if self._network.lattice.has_cut_faces or trial.beta < 0 else 0
-            ln_lead = min(of_a_face + abs(self._network.dimer_beta) / 2, -log(_ROUNDING))
-            factor = max(factor, _FIRST_ORDER_MARGIN * exp(2 * ln_lead))
+            lead = exp(min(ln_lead(self._network.lattice, trial.beta, self._network.dimer_beta), -log(_ROUNDING)))
+            factor = max(factor, _FIRST_ORDER_MARGIN * lead**2)
         elif not trial.point.is_complex:
             factor = self._strength
         return trial.losses * min(factor * trial.losses, max(trial.losses, _FIRST_ORDER_MARGIN))

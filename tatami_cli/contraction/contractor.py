@@ -220,7 +220,8 @@ class Contractor:
             return None
         look, coarsest = self._looks.speaking_for(point.beta), self._looks.coarsest_cutoff(point.beta)
         if look and not looks.has_passed(look):
-            finer = next((each for each in looks.CUTOFFS if each < look.cutoff and look.is_done), None)
+            is_worth_it = look.is_done and tolerance < inf  # A value that may be as rough as it likes is not.
+            finer = next((each for each in looks.CUTOFFS if each < look.cutoff and is_worth_it), None)
             growth = (look.cutoff / (finer or 1)) ** (_WORK_POWER / 2)
             return _Request(_TRIALS_PER_LOOK * look.work * growth, look.point, finer, Way.DRAWS) if finer else None
         last, aim = done[-1], _AIM * tolerance

@@ -8,13 +8,15 @@ ever finer cutoffs until no corner lacks any, and a contraction has no bound unl
 Where already the first and roughest look finds nothing lacking, the region is *calm* at those couplings.
 """
 
-from math import inf, log10
+from math import inf, log, log10
 
 import numpy as np
 
 from tatami_cli.contraction.mixture import CORNERS, Mixture, Sweeps, Weighed, couplings_to_draw_at
+from tatami_cli.contraction.network import ln_lead
 from tatami_cli.contraction.sweep import MILD_DIMER_BETA, TooCostlyError, Trial, Way
 from tatami_cli.geometry.lattice import Lattice
+from tatami_cli.records.ladder import DISORDERED_BETA, ORDERED_BETA
 from tatami_cli.tasks import Stepped
 
 CUTOFFS = [1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14]  # of one look after another, as far as double precision goes
@@ -23,34 +25,39 @@ SIGMAS = 5  # standard errors, that stand for a bound
 # These were set on the hunts of scripts/surveys/hunt.py, and on squares of up to 128 cells across.
 _DEPTH = 7  # a sweep lacks a tiling if it gives it less than exp(-_DEPTH) of its true probability
 _MOST_LACKING = 0.01  # the share of Z that a sweep may lack; on large squares, the noise of the cuts gives up to that
-_PLAINLY_LACKING = 0.2  # a share at which no more draws are needed to fail a look
+# A tiling that is behind by a longer lead may be beyond every cutoff, so a small share that is lacking is no noise.
+_LONG_LEAD, _MOST_LACKING_AFTER_A_LONG_LEAD = 1e4, 1e-6
+_PLAINLY_LACKING = 20  # times what may be lacking, at which no more draws are needed to fail a look
 _FEWEST_DRAWS, _MOST_DRAWS = 128, 1024
 _SHARP_ERROR, _BLUNTEST_ERROR = 0.01, 0.15  # standard errors of ln Z: that ends the draws, and that fails a look
 _MARGIN = 3  # a contraction is so many times finer than the look that has passed, unless the region is calm
 _MOST_UNDRAWN = 0.2  # of ln Z; heavy tails may leave the draws so far below it
 
 _REACH = 0.3  # in beta; a look speaks for couplings that are so near to its own
-_HOT = 2  # up to this beta, a calm look speaks for all that are weaker
-_ORDERED_BETA = 4  # a value that has failed a check casts doubt on all others beyond this beta
 
 
 def take_look(lattice: Lattice, beta: float, dimer_beta: float, cutoff: float, work: float, stepped: Stepped) -> Trial:
-    """The result has the draws' ln Z with its standard error, and as its `losses` the most that one corner lacks."""
+    """The result has the draws' ln Z with its standard error, and as its `losses` the most that one corner lacks,
+    over what it may lack."""
     fineness, couplings = round(-log10(cutoff)), couplings_to_draw_at(lattice, beta, dimer_beta)
     try:
         sweeps = [Sweeps(lattice, *each, fineness, stepped, work / len(couplings)) for each in couplings]
     except TooCostlyError:
         return Trial(beta, 0, cutoff, work, way=Way.DRAWS)
     mixture, dice, rounds = Mixture(lattice, beta, dimer_beta, sweeps), np.random.SFC64(fineness), []
+    is_long = ln_lead(lattice, beta, dimer_beta) > log(_LONG_LEAD)
+    allowed = _MOST_LACKING_AFTER_A_LONG_LEAD if is_long else _MOST_LACKING
     while True:
         rounds.append(mixture.round(dice, stepped)[1])
         drawn = Weighed.joined(rounds)
         lacking, draws, error = _most_lacking(drawn), len(drawn.n), drawn.ln_z_error
         # Draws that all weigh nearly the same show a healthy sweep sooner than others do.
         is_sharp = error <= (_SHARP_ERROR if draws < 2 * _FEWEST_DRAWS else _BLUNTEST_ERROR / 2)
-        if lacking > _PLAINLY_LACKING or draws >= _MOST_DRAWS or (draws >= _FEWEST_DRAWS and is_sharp):
-            work = sum(each.work for each in sweeps)
-            return Trial(beta, 0, cutoff, work, drawn.ln_z, losses=lacking, dropped=0, way=Way.DRAWS, error=error)
+        if lacking > _PLAINLY_LACKING * allowed or draws >= _MOST_DRAWS or (draws >= _FEWEST_DRAWS and is_sharp):
+            work = sum(each.work for each in sweeps) + draws * mixture.work_of_a_draw
+            return Trial(
+                beta, 0, cutoff, work, drawn.ln_z, losses=lacking / allowed, dropped=0, way=Way.DRAWS, error=error
+            )
 
 
 def _most_lacking(drawn: Weighed) -> float:
@@ -61,7 +68,7 @@ def _most_lacking(drawn: Weighed) -> float:
 
 
 def has_passed(look: Trial) -> bool:
-    return look.losses <= _MOST_LACKING and look.error <= _BLUNTEST_ERROR
+    return look.losses <= 1 and look.error <= _BLUNTEST_ERROR
 
 
 def coarsest_cutoff_after(look: Trial) -> float:
@@ -99,19 +106,23 @@ class Looks:
         self._latest[look.beta] = look
 
     def distrust(self, beta: float, cutoff: float) -> None:
-        """A contraction with this cutoff is known to be wrong, so only far finer ones have bounds from now on."""
+        """A contraction with this cutoff is known to be wrong, so only far finer ones have bounds from now on. In the
+        ordered range, that holds at every beta."""
         self._doubts.append((beta, cutoff))
 
     def speaking_for(self, beta: float) -> Trial | None:
-        """The nearest look that speaks for this beta. Small states grow more the stronger the coupling is, so a calm
-        look speaks for couplings down to half its own. Where J_d packs dimers closely between walls that force
-        monomers, the phase may change within that range."""
+        """The nearest look that speaks for this beta.
+
+        Small states grow more the stronger the coupling is, so a calm look speaks for couplings down to half its own,
+        or to 0 from the hot side. Where J_d packs dimers closely between walls that force monomers, the phase may
+        change within that range.
+        """
 
         def speaks(look: Trial) -> bool:
             weakest = look.beta
             if not self._may_force_monomers:
                 is_calm = coarsest_cutoff_after(look) == inf
-                weakest *= (abs(look.beta) > _HOT) / 2 if is_calm else 1 - _REACH / 2
+                weakest *= (abs(look.beta) > DISORDERED_BETA) / 2 if is_calm else 1 - _REACH / 2
             ends = look.beta, weakest
             return min(ends) - _REACH <= beta <= max(ends) + _REACH
 
@@ -124,6 +135,6 @@ class Looks:
         after_doubts = [
             cutoff / _MARGIN**3
             for failed, cutoff in self._doubts
-            if abs(beta - failed) <= _REACH or min(beta, failed) >= _ORDERED_BETA
+            if abs(beta - failed) <= _REACH or min(beta, failed) >= ORDERED_BETA
         ]
         return min([coarsest_cutoff_after(look) if look else 0, *after_doubts])

@@ -52,6 +52,16 @@ def weight_of_monomers(dimer_beta: float) -> float:
     return exp(dimer_beta / 2)
 
 
+def ln_lead(lattice: Lattice, beta: float, dimer_beta: float) -> float:
+    """The logarithm of the *lead*: how far a tiling lies behind if it has a defect that the others must have later.
+
+    A walled rectangle forces no defect. Other walls can force monomers, and only an open rim or a placed tile can force
+    a face to break.
+    """
+    of_a_face = abs(beta) if lattice.has_cut_faces or beta < 0 else 0
+    return 0 if lattice.is_walled_rectangle else of_a_face + abs(dimer_beta) / 2
+
+
 def column_weights(broken_weight: complex, monomer_weight: float = 1, backwards: bool = False) -> Numbers:
     """[kind of column, link, old tile, new tile, onward link]"""
     moves = moves_by_kind(backwards)

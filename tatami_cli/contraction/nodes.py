@@ -11,7 +11,7 @@ from tatami_cli.contraction.contractor import Contractor
 from tatami_cli.contraction.curve import TRUSTED, Chart, Curve
 from tatami_cli.contraction.sweep import Point
 from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.ladder import ORDERING_BETA
+from tatami_cli.records.ladder import ORDERED_BETA
 
 _FIRST_SPACING, _LEAST_SPACING = 0.22, 0.04  # in t
 _REACH = 2  # so many nodes lie beyond each end, and so many gaps on either side of a level are halved together
@@ -19,7 +19,7 @@ _REACH = 2  # so many nodes lie beyond each end, and so many gaps on either side
 # is taken further from the real axis, by polynomials of a higher degree, and magnifies more.
 _MAGNIFICATION, _WIDE_VARIANCE, _COARSE_TOLERANCE = 5, 30, 0.01
 _MOST_MISS_IN_A_GAP = 10  # times its tolerance; a rougher node there would do only harm
-_ORDERED_BETA, _DEEP_BETA = ORDERING_BETA + 1, 5  # beyond the second, a node drops what one at beta = inf would
+_DEEP_BETA = 5  # beyond it, a node drops what one at beta = inf would
 _FROZEN = Point(50.0)  # at which Z is g(0) to every digit
 
 
@@ -51,8 +51,8 @@ class Nodes:
         last = chart.cold_end if chart.cold_end > -inf else chart.t(chart.coldest)
         steps = ceil(-last / _FIRST_SPACING)
         t = [last * step / steps for step in range(-_REACH, steps + _REACH + 1) if 0 != step != steps]
-        if not into_the_cold and chart.cold_end > -inf:
-            t = [each for each in t if each > chart.t(_ORDERED_BETA)]
+        if not into_the_cold and self.contractor.region.rim.is_wall:
+            t = [each for each in t if each > chart.t(ORDERED_BETA)]
         self._grid = [chart.point(each) for each in t]
         self.ask(dict.fromkeys(self._grid, inf))
         if not self.curve.is_usable:
@@ -99,7 +99,7 @@ class Nodes:
         if not self._chart.ends_at(self.ln_counts) or not others.is_usable:
             return None
         nearest = others.nodes[abs(others.t - self._chart.cold_end).argmin()].point
-        if not nearest or nearest.beta < _ORDERED_BETA:
+        if not nearest or nearest.beta < ORDERED_BETA:
             return None
         (ln_z,), (bound,) = others.at(_FROZEN.beta, np.zeros(1))
         misses = abs(ln_z.real - self.ln_counts[0]) > bound

@@ -15,7 +15,7 @@ from tatami_cli.arrays import Floats
 _MARGIN = 3  # times the last term of the series; that covers a kink between two of five values, wherever it lies
 # The differences of a smooth function fall as the square of its step from one even order to the next. Those of a kink,
 # such as a sharp change of phase, do not fall at all.
-_SLOWEST_FALL = 0.5
+_SLOWEST_FALL = 0.2
 
 
 class Derivative(NamedTuple):
@@ -42,13 +42,11 @@ def derivative(values: Floats, bounds: Floats, step: float, order: int) -> Deriv
     weights = _weights(reach, order) / step**order
     lower, odd, highest = (abs(np.diff(values, 2 * reach - below)).max() for below in (2, 1, 0))
     noise = np.array([comb(2 * reach, index) for index in range(len(values))]) @ bounds
-    if highest - noise > _SLOWEST_FALL * lower:
+    foreseen = odd * min(odd / (lower + 1e-300), 1)  # for the highest, from the fall of the two below it
+    if max(highest, foreseen) - noise > _SLOWEST_FALL * lower:
         return _between_secants(values[reach - 1 : reach + 2], bounds[reach - 1 : reach + 2], step, order)
     # The outermost value enters by the last term of the series alone, so its weight is that term's coefficient.
-    if order == 1:
-        last_term = 2 * abs(weights[-1]) * max(odd, highest)
-    else:
-        last_term = abs(weights[-1]) * max(highest, odd * min(odd / (lower + 1e-300), 1))
+    last_term = abs(weights[-1]) * (2 * max(odd, highest) if order == 1 else max(highest, foreseen))
     return Derivative(float(weights @ values), float(abs(weights) @ bounds), _MARGIN * float(last_term))
 
 

@@ -3,7 +3,7 @@
 A contraction gives ln Z far more sharply than it gives local means, so energy, heat and dimers are its derivatives.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from math import inf, nan
 
@@ -13,13 +13,15 @@ from tatami_cli.arrays import Floats
 from tatami_cli.contraction import Contractor, Sampled, most_bytes, sampled_totals
 from tatami_cli.ensemble.couplings import DRAWING_WORK, TOLERANCE, WORK, require_contractible
 from tatami_cli.ensemble.differences import Derivative, derivative
+from tatami_cli.ensemble.peak import peak_between
 from tatami_cli.errors import TatamiError
 from tatami_cli.exact.count import table_if_cheap
 from tatami_cli.exact.job import Job
 from tatami_cli.geometry.region import Region
 from tatami_cli.physics.canonical import Canonical
+from tatami_cli.physics.peak import find_peak
 from tatami_cli.records.counts import Counts
-from tatami_cli.records.thermo import Row, Thermodynamics, Value
+from tatami_cli.records.thermo import Peak, Row, Thermodynamics, Value
 from tatami_cli.tasks import CarryOut, Stepped, Task, in_parts, result_of
 
 _USUAL_BETAS = np.arange(21) / 4  # across the transition, in one screen
@@ -51,24 +53,29 @@ def region_thermodynamics(
         return table_if_cheap(region, _EXACT_WORK, Job(None, True, 1, most_bytes(), lambda *_: stepped()))
 
     if table := result_of(do, "counting", "every level, exactly", count):
-        rows = [list(_exact_rows(table, betas, dimer_beta)) for dimer_beta in in_parts(do, dimer_betas)]
+        found = [_exact_rows(table, betas, dimer_beta) for dimer_beta in in_parts(do, dimer_betas)]
     else:
-        rows = [_Surface(region, each, tolerance, len(betas), do).rows(betas) for each in in_parts(do, dimer_betas)]
-    if not any(row.ln_Z.error < inf for own in rows for row in own):
+        rows = (_Surface(region, each, tolerance, len(betas), do).rows(betas) for each in in_parts(do, dimer_betas))
+        found = [(own, peak_between(own)) for own in rows]
+    if not any(row.ln_Z.error < inf for own, _ in found for row in own):
         raise TatamiError(
             f"no contraction of the {region} that is within reach converges at these couplings; try couplings nearer "
             "to 0, or sample it with `tatami run`"
         )
-    return [Thermodynamics.of_rows(region, *each, tolerance) for each in zip(dimer_betas, rows, strict=False)]
+    return [
+        Thermodynamics.of_rows(region, dimer_beta, own, tolerance, peak)
+        for dimer_beta, (own, peak) in zip(dimer_betas, found, strict=False)
+    ]
 
 
-def _exact_rows(table: Counts, betas: Floats, dimer_beta: float) -> Iterator[Row]:
-    canonical = Canonical(table, dimer_beta)
+def _exact_rows(table: Counts, betas: Floats, dimer_beta: float) -> tuple[list[Row], Peak | None]:
+    canonical, rows = Canonical(table, dimer_beta), []
     for beta in betas.tolist():
         at = canonical.averages(beta)
         rounding = _ROUNDING * (1 + abs(at.ln_z[0]))
         ln_z, mean, variance, dimers = (Value(each[0], rounding) for each in (at.ln_z, at.mean, at.variance, at.dimers))
-        yield Row(beta, ln_z, mean, variance, dimers)
+        rows.append(Row(beta, ln_z, mean, variance, dimers))
+    return rows, find_peak(canonical).peak
 
 
 class _Surface:

@@ -184,7 +184,8 @@ def _left_out(counts: Counts) -> str:
     if len(stretches) > _MOST_STRETCHES:
         stretches[_MOST_STRETCHES - 1 : -1] = ["..."]
     if not counts.is_unsampled_table:
-        return f"Left out, since the run does not support them: {'M' if counts.N is None else 'N'} = {', '.join(stretches)}."
+        index = "M" if counts.N is None else "N"
+        return f"Left out, since the run does not support them: {index} = {', '.join(stretches)}."
     text = f"Left out, for want of a bound below {counts.tolerance:g}: N = {', '.join(stretches)}."
     return text if counts.warnings else f"{text} Add --whole to go on to those."
 

@@ -110,13 +110,9 @@ def _sections(found: Thermodynamics) -> Iterator[str]:
 
 def _about_the_peak(found: Thermodynamics) -> str:
     if not (peak := found.peak):
-        where = "among these positive beta" if found.has_bounds else "at positive beta"
-        return f"The data show no peak of the specific heat {where}."
+        if found.has_bounds:
+            return "These beta resolve no peak of the specific heat."
+        return "The data show no peak of the specific heat at positive beta."
     place = forms.in_brackets(peak.beta, peak.beta_err)
     height = forms.in_brackets(peak.heat / found.cells, peak.heat_err / found.cells)
-    if found.has_bounds:
-        return (
-            f"Of these beta, {peak.beta:g} has the highest specific heat, {height} per cell. Its peak lies within "
-            f"{peak.beta_err:.3g} of that, and may be higher."
-        )
     return f"At positive beta, the specific heat peaks at beta = {place}, with {height} per cell."

@@ -11,6 +11,7 @@ from tatami_cli.arrays import Floats, Integers
 
 DISORDERED_BETA = 2  # up to here, a tiling forgets its past within a few sweeps
 ORDERING_BETA = 2.9  # near which the bulk orders in stripes
+ORDERED_BETA = ORDERING_BETA + 1  # beyond which a region is in one ordered phase or another
 
 _WIDEST_GAP = 2  # in beta; a rung at an absurd coupling must not outweigh all the others
 _MEAN_WEIGHT = 16  # fine enough to follow the gaps, and small enough that sums over a run fit in 64 bits

@@ -77,7 +77,9 @@ class Thermodynamics:
     has_bounds: bool = False
 
     @classmethod
-    def of_rows(cls, region: Region, dimer_beta: float, rows: Sequence[Row], tolerance: float) -> "Thermodynamics":
+    def of_rows(
+        cls, region: Region, dimer_beta: float, rows: Sequence[Row], tolerance: float, peak: Peak | None = None
+    ) -> "Thermodynamics":
         """A value that has no bound is left out, and a ln Z that misses the tolerance is warned of."""
 
         def columns(values: Sequence[Value]) -> Floats:
@@ -98,7 +100,7 @@ class Thermodynamics:
         warnings = [sampled_warning(_where(sampled))] if sampled.size else []
         return cls(
             region, region.cells, dimer_beta, betas, ln_z[0], ln_z[1], energy[0], energy[1], heat[0], heat[1],
-            entropy, entropy_err, dimers[0], dimers[1], _peak_among(betas, heat[0], heat[1]),
+            entropy, entropy_err, dimers[0], dimers[1], peak,
             (*warnings, *_unconverged(betas, is_missed, lacks, tolerance)),
             {name: (values, errors) for name, (values, errors) in others.items()}, has_bounds=True,
         )  # fmt: skip
@@ -126,21 +128,6 @@ class Thermodynamics:
         """With its error, as the table and the figure have it."""
         values, errors = self.with_error(quantity)
         return (values / self.cells, errors / self.cells) if QUANTITIES[quantity].per_cell else (values, errors)
-
-
-def _peak_among(betas: Floats, heat: Floats, errors: Floats) -> Peak | None:
-    """At the highest of these values, if one on each side of it is surely lower. The true peak lies between those, and
-    may be far higher, so the height and its error are those of this value."""
-    own = np.flatnonzero((betas > 0) & np.isfinite(heat))
-    if not own.size:
-        return None
-    top = own[heat[own].argmax()]
-    lower = own[heat[own] + errors[own] < heat[top] - errors[top]]
-    sides = [lower[betas[lower] < betas[top]], lower[betas[lower] > betas[top]]]
-    if not all(side.size for side in sides):
-        return None
-    gap = max(abs(betas[side] - betas[top]).min() for side in sides)
-    return Peak(float(betas[top]), float(gap), float(heat[top]), float(errors[top]))
 
 
 def _unconverged(betas: Floats, is_missed: Flags, lacks: dict[str, Flags], tolerance: float) -> Iterator[ResultWarning]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from math import log
+from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
@@ -44,9 +44,16 @@ class Provisional(NamedTuple):
     aimed_n: int  # the lowest level that is left to the samples
 
     @property
+    def may_count_the_lowest(self) -> bool:
+        """Placed tiles can make the lowest level slow to sample, and then its exact count may serve instead."""
+        return bool(self.counts.region.placed) and self.taken.lowest_n is not None and self.counts.M is None
+
+    @property
     def given(self) -> Counts:
         """The part of it that the samples support."""
-        samples_the_lowest = self.aimed_n == self.lowest_n
+        target = min(member.run.spec.target_error or inf for member in self.pool.members)
+        is_off_target = self.counts.finished and not self.counts.ln_g_err[0] <= target
+        samples_the_lowest = self.aimed_n == self.lowest_n and not (self.may_count_the_lowest and is_off_target)
         counts = support.given(self.counts, self.seen, self.taken, self.lowest_n, samples_the_lowest)
         if counts.left_out == [] and counts.headline:  # Exact counts have made up for what the ladder lacks.
             counts = replace(

@@ -15,6 +15,7 @@ from tatami_cli.records.run import Run
 from tatami_cli.results.estimate import Provisional, provisional
 
 _SLACK = 2  # times the target
+_MOST_WAITING = 2  # times the sweeps of all the rest, that a run may take to sample a count which it knows exactly
 
 
 class Forecast(NamedTuple):
@@ -41,7 +42,11 @@ def forecast(run: Run, threads: int) -> Forecast:
     slack = 1 if leading == found.lowest_n else _SLACK
     by_segment = partial(_by_segment, run, leading, threads)
     errors = by_n.ln_g_err[is_aimed_at]
-    return Forecast(found, sweeps * shortfall(run, run.spec.target_error, slack, by_segment, errors, found.counts))
+    of_the_leading, of_the_rest = shortfall(run, run.spec.target_error, slack, by_segment, errors, found.counts)
+    is_unaffordable = sweeps * of_the_leading > _MOST_WAITING * (sweeps * of_the_rest + run.discarded)
+    if found.may_count_the_lowest and is_unaffordable:
+        return Forecast(found, sweeps * of_the_rest)
+    return Forecast(found, sweeps * max(of_the_leading, of_the_rest))
 
 
 def _by_segment(run: Run, n: int, threads: int) -> Floats:

@@ -22,8 +22,10 @@ from tatami_cli.tasks import Task
 COARSEST_BOUND = 0.1  # of a value that is kept; a missed phase that matters weighs more
 
 _MOST_COUNTED = 8  # levels; placed tiles may leave the first few empty
+_COUNTING_IF_PLACED = 4  # times the work of the references; nothing else can give a needle
 _FEWEST_LEVELS = 100  # of a region whose hot levels are always contracted; a smaller one is soon sampled
 _HOT_WORK = 2000  # that those may take, in multiples of the least for one contraction
+_HOT_TOLERANCE_IF_PLACED = 2e-3  # placed tiles make contractions four times as costly, and this makes up for that
 _COSTLY_BETA = 4.75  # beyond it, anchors cost the most, and serve only the lowest hundredth of the levels
 # The bounds that are asked for, in shares of the run's error: of a cold level, whose real error is several times less;
 # of an anchor; and of the coldest, whose whole bound the headline takes over.
@@ -40,7 +42,7 @@ def find_references(session: Session) -> None:
     work, tolerance = costs.work_for_references, min(_FOR_A_LEVEL * costs.error, COARSEST_BOUND / 4)
     if work <= known.work and tolerance >= known.tolerance:
         return
-    count_lowest(session, work / 2, levels=2)
+    count_lowest(session, work * (_COUNTING_IF_PLACED if region.placed else 1 / 2), levels=2)
 
     contractor = Contractor(region, work, session.carry_out, known.notes)
     contractor.hold_to(logarithms(known.counts))
@@ -53,13 +55,14 @@ def find_references(session: Session) -> None:
         # The cold levels may take the work that sampling them would. That buys some only at a fine target.
         cold_work = min(contractor.work_left, first_hot_level(region) * costs.for_a_level)
         is_fine = cold_work > lattice.area * contractor.least_work and coldest > cold_beta(lattice) - 1
-        tolerances = np.full(lattice.n_max + 1, min(tolerance, HOT_TOLERANCE))
+        hot_tolerance = _HOT_TOLERANCE_IF_PLACED if region.placed else HOT_TOLERANCE
+        tolerances = np.full(lattice.n_max + 1, min(tolerance, hot_tolerance))
         tolerances[: first_hot_level(region)] = tolerance if is_fine else inf
         contractor.work_left += hot_work
         spare = (lattice.n_max - _FEWEST_LEVELS) // 60  # the hardest few levels would cost more than all the others
         counts = logarithms(known.counts | {lattice.n_max: top_of(lattice).count})
         found = find_levels(contractor, tolerances, counts, spare, cold_work)
-        anchors, levels = [*anchors, *found.anchors], found.within(max(tolerance, HOT_TOLERANCE))
+        anchors, levels = [*anchors, *found.anchors], found.within(max(tolerance, hot_tolerance))
     anchors, levels = sharpest(a for a in anchors if a.ln_z_err <= COARSEST_BOUND), levels.where(levels.bound > 0)
     run.references = replace(known, anchors=anchors, levels=levels, tolerance=tolerance, work=work)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from known import codes
+from known import codes, deviations, integers
 
-from tatami_cli import Region, TatamiError, reweight, storage
+from tatami_cli import Region, TatamiError, count_exactly, reweight, storage
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.spec import Spec
 from tatami_cli.results.estimate import estimate
@@ -17,7 +17,7 @@ SQUARE = Region.square(10)
 
 def test_no_count_beyond_a_gap(sample):
     counts = reweight(sample(SQUARE, ladder={"betas": [-5, -4, -3, 4, 5, 6]}, mcs=200, warmup=500))
-    assert counts.headline is None and counts.N[0] > 50
+    assert counts.N[counts.methods == "sampled"][0] > 50 and counts.left_out[0][0] == 2
     assert "beta = -3" in dict(counts.warnings)["gap"] and "beta = 4" in dict(counts.warnings)["gap"]
 
 
@@ -50,6 +50,7 @@ def test_a_narrow_ladder_is_judged_as_thermo_will_judge_it(tatami):
     }
     said = " ".join(tatami("run", "32x32", "-o", "near.h5", **narrow).err.split())
     later = tatami.json("thermo", "near.h5")["regions"][0]["warnings"]
+    later = [warning for warning in later if warning["code"] != "unseen_levels"]  # which is about its own beta
     assert later and all(warning["message"] in said for warning in later) and "with more negative beta" not in said
     shown = " ".join(tatami("status", "near.h5").err.split())
     assert all(warning["message"] in shown for warning in later)
@@ -57,15 +58,24 @@ def test_a_narrow_ladder_is_judged_as_thermo_will_judge_it(tatami):
 
 def test_no_headline_in_place_of_level_zero(tatami):
     tatami("run", "spec.toml", region_size=10, ladder_betas=GOOD[:16].tolist(), run_mcs=50)
-    result = tatami.json("reweight", "spec.h5")
+    assert tatami.json("reweight", "spec.h5")["headline"]["method"] == "exact"
+    result = tatami.json("reweight", "spec.h5", "--no-anchors")
     assert result["headline"] is None and result["warnings"][0]["code"] == "zero_not_visited"
-    strict = tatami("reweight", "spec.h5", "--strict", code=3)
+    strict = tatami("reweight", "spec.h5", "--no-anchors", "--strict", code=3)
     assert "N = 0 was never visited" in strict.err and "Tatami tilings" not in strict.out
 
 
+def test_a_ladder_that_cannot_reach_the_lowest_level_says_so_early_and_finishes_the_others(sample):
+    region = Region.square(8)
+    with pytest.warns(UserWarning, match="will finish the other levels"):
+        counts = reweight(sample(region, ladder={"betas": [-4, -3, -2]}, chains=16, target_error=0.03, anchors=False))
+    assert counts.finished and counts.headline is None and counts.left_out[0][0] == 0
+    assert abs(deviations(counts, integers(count_exactly(region)))).max() < 5 and counts.ln_g_err[-5:].max() < 0.03
+
+
 def test_a_target_that_the_ladder_cannot_reach_ends(sample):
-    with pytest.raises(TatamiError, match=r"cannot be reached.*N = 0 was never visited"):
-        sample(Region.square(8), ladder={"betas": [-4, -3, -2]}, chains=1)
+    with pytest.raises(TatamiError, match=r"cannot be reached.*N = 25, was never visited"):
+        sample(Region.square(6), ladder={"betas": [2, 3, 4]}, chains=1)
 
 
 def test_a_solver_that_does_not_converge_gives_no_number(sample, monkeypatch):
@@ -87,7 +97,8 @@ def test_drift_without_a_warm_up_and_none_with_a_chosen_one(sample):
 def test_few_round_trips_few_blocks_and_a_rare_end(sample):
     counts = reweight(sample(SQUARE, ladder={"betas": GOOD}, mcs=50, blocks=4, warmup=500, chains=1))
     assert {"few_round_trips", "few_blocks"} <= codes(counts)
-    assert "rare_end" in codes(reweight(sample(SQUARE, ladder={"betas": GOOD[GOOD < 2.7]}, mcs=100, warmup=500)))
+    warm = reweight(sample(SQUARE, ladder={"betas": GOOD[GOOD < 2.7]}, mcs=100, warmup=500), anchors=False)
+    assert "rare_end" in codes(warm) and warm.headline is None
 
 
 def test_a_chain_that_stands_apart_and_a_wrong_top(sample):

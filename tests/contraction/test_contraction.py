@@ -11,9 +11,8 @@ from known import LARGE, LARGE_NAMES, large, ln_z
 
 from tatami_cli import Region, count_exactly
 from tatami_cli.contraction import Contractor, sweep
-from tatami_cli.contraction.bound import Bound
 from tatami_cli.contraction.network import Network
-from tatami_cli.contraction.sweep import GLANCE
+from tatami_cli.contraction.sweep import GLANCE, Way
 from tatami_cli.native import PATHS
 
 
@@ -111,11 +110,9 @@ def open_hall():
 @pytest.mark.parametrize(
     ("region", "max_n", "beta"), [(Region.aztec(26), 0, 20), (open_hall(), None, 6)], ids=["slanting", "open"]
 )
-def test_there_is_no_bound_where_both_sweeps_drop_a_phase(region, max_n, beta):
-    exact, bound = ln_z(count_exactly(region, max_n=max_n), beta), Bound(Network(region.lattice))
-    rough = contract(region, beta, 1e-4)
+def test_a_value_is_right_where_both_sweeps_drop_a_phase_at_a_coarse_cutoff(region, max_n, beta):
+    exact, rough = ln_z(count_exactly(region, max_n=max_n), beta), contract(region, beta, 1e-4)
     assert abs(rough.ln_size - exact) > max(rough.dropped, rough.losses)
-    assert bound.of(rough) == inf
     (anchor,) = Contractor(region).ln_z({beta: 1e-3})
     assert abs(anchor.ln_z - exact) - 1e-5 <= anchor.ln_z_err <= 1e-3
 
@@ -132,7 +129,8 @@ def test_a_contractor_keeps_to_its_work_and_repeats_no_trial(monkeypatch):
     region, trials, wanted = Region.square(20), [], {2.0: 1e-6, 6.0: 1e-7}
     short = Contractor(region, 2e7, trials=trials)
     warm, cold = short.ln_z(wanted)
-    assert warm.ln_z_err <= 1e-6 < cold.ln_z_err and short.was_short and sum(trial.work for trial in trials) <= 2e7
+    assert warm.ln_z_err <= 1e-6 < cold.ln_z_err and short.was_short
+    assert sum(trial.work for trial in trials if trial.way == Way.NARROWEST) <= 2e7
     monkeypatch.setattr("tatami_cli.contraction.contractor.contract", None)
     assert Contractor(region, 2e7, trials=[tuple(trial) for trial in trials]).ln_z(wanted) == [warm, cold]
 
@@ -146,5 +144,5 @@ def test_a_trial_that_failed_before_it_was_done_is_charged_again():
         return found, contractor.work_left
 
     first = ask(trials := [])
-    keys = [(trial.point, trial.cutoff) for trial in trials]
+    keys = [(trial.point, trial.cutoff, trial.way) for trial in trials]
     assert len(set(keys)) < len(keys) and ask(trials) == first

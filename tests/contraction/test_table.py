@@ -8,7 +8,7 @@ import pytest
 from known import DATA, LARGE, codes, drawn, reference
 
 from tatami_cli import InputError, Region, contract, count_exactly, reweight, table, thermo
-from tatami_cli.contraction import Contractor, bound, find_levels
+from tatami_cli.contraction import Contractor, find_levels, looks
 
 NOT_SMOOTH = json.loads((DATA / "not-smooth.json").read_text())
 Y, X = np.mgrid[:23, :7]
@@ -99,8 +99,9 @@ def test_a_whole_table_to_a_fine_tolerance(no_exact_table):
 
 
 def test_the_exact_lowest_level_shows_a_dropped_phase(monkeypatch):
-    """Were nothing known of slanting walls, the cold nodes would lack half of Z."""
-    monkeypatch.setattr(bound.Bound, "_slanting_steps", 0)
+    """Were the draws to see nothing, the cold nodes would lack half of Z."""
+    monkeypatch.setattr(looks, "has_passed", lambda _: True)
+    monkeypatch.setattr(looks, "excess_over_draws", lambda *_: 0)
     region, known = Region.aztec(24), {n: log(int(LARGE["aztec-24"]["g"][str(n)])) for n in (0, 1)}
     tolerances = np.full(region.lattice.n_max + 1, 0.1)
     unchecked, checked = (find_levels(Contractor(region), tolerances, ends) for ends in ({}, {0: known[0]}))

@@ -148,6 +148,7 @@ def test_the_aztec_diamond_has_the_edges_of_kasteleyn_and_an_arctic_circle():
 
 def test_what_does_not_converge_is_warned_of(monkeypatch):
     monkeypatch.setattr("tatami_cli.ensemble.maps.WORK", 1e4)
+    monkeypatch.setattr("tatami_cli.ensemble.maps.DRAWING_WORK", 1e4)
     with pytest.raises(tatami_cli.TatamiError, match="does not converge"):
         local_means(Region.square(24), 3.5)
     monkeypatch.undo()
@@ -158,14 +159,13 @@ def test_what_does_not_converge_is_warned_of(monkeypatch):
     assert codes(thermo(Region.square(24), beta=3.5, tolerance=1e-8)[0]) == {"unconverged"}
 
 
-def test_the_peak_is_bracketed_by_the_beta_given():
-    region = Region.square(8)
-    truth = thermo(tatami_cli.count_exactly(region))[0].peak
-    peak = thermo(region)[0].peak
-    assert abs(peak.beta - truth.beta) <= peak.beta_err == 0.25
-    at_that_beta = thermo(tatami_cli.count_exactly(region), beta=peak.beta)[0].heat[0]
-    assert abs(peak.heat - at_that_beta) <= peak.heat_err < 1e-6 and peak.heat < truth.heat
-    assert thermo(region, beta=[0.5, 1, 1.5])[0].peak is None
+def test_the_peak_of_a_region_is_the_true_one_or_none(route):
+    region = Region.rectangle(6, 9)
+    truth, peak = thermo(tatami_cli.count_exactly(region))[0].peak, thermo(region)[0].peak
+    assert abs(peak.beta - truth.beta) <= peak.beta_err + 1e-9 < 0.2
+    assert abs(peak.heat - truth.heat) <= peak.heat_err + 1e-9 < 0.01 * truth.heat
+    for betas in ([0.5, 1, 1.5], [0.1, 1, 2, 4, 6]):
+        assert thermo(region, beta=betas)[0].peak == (None if route == "contracted" else peak)
 
 
 def test_the_command_map(tatami):

@@ -96,7 +96,8 @@ def test_the_cold_end_of_a_torus_beyond_exact_tables(sample, monkeypatch):
 )
 def test_a_cold_end_that_nothing_confirms_gets_a_warning(sample, region, ladder):
     counts = reweight(sample(region, mcs=100, chains=8, ladder=ladder, threads=1))
-    assert counts.headline.N > 0 and counts.cold_check is None and "unchecked" in codes(counts)
+    assert counts.N[0] > 0 and counts.cold_check is None and "unchecked" in codes(counts)
+    assert (counts.headline is None) == bool(ladder)
 
 
 @pytest.mark.parametrize("sampler", ["bitsliced", "paper"])

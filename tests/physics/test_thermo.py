@@ -14,6 +14,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import softmax
 
 from tatami_cli import InputError, Region, count_exactly, jackknife_error, reweight, thermo
+from tatami_cli.records.ceilings import Ceilings
 from tatami_cli.records.counts import exact_counts
 
 MONOMER_DIMER = 0.662798972833746  # ln Z for each cell of the infinite lattice at beta = 0; arXiv:1504.01565
@@ -77,11 +78,13 @@ def test_far_and_narrow_peaks():
     assert thermo(jump)[0].peak == pytest.approx((3.025, 0, (3.025 * 841 / 2) ** 2, 0), rel=1e-5)
 
 
-def test_a_higher_peak_beyond_the_ladder_gets_a_warning():
+def test_a_peak_is_withheld_if_a_higher_one_may_lie_among_levels_that_are_lacking():
     counts = count_exactly(Region.square(4), joint=True)
-    (found,) = thermo(replace(counts, sampled=np.array([[-5, 12], [0, 15]])), dimer_beta=15)
-    assert found.peak.beta == pytest.approx(7.32, abs=0.005)
-    assert "higher peak near beta = 27." in dict(found.warnings)["unseen_levels"]
+    lowest = Ceilings(counts.N, counts.M, counts.ln_g).where(counts.N == 0)
+    replicates = counts.ln_g + 1e-3 * np.random.default_rng(1).normal(size=(16, len(counts.N)))
+    assert thermo(counts, dimer_beta=15)[0].peak.beta == pytest.approx(27.37, abs=0.005)
+    (found,) = thermo(replace(counts, replicates=replicates, ceilings=lowest), beta=7, dimer_beta=15)
+    assert found.peak is None and "highest peak near beta = 27." in dict(found.warnings)["unseen_levels"]
 
 
 @pytest.mark.slow
@@ -141,7 +144,8 @@ def test_a_joint_run_gives_the_density_of_dimers(sample):
     counts = reweight(path)
     by_replicate = np.logaddexp.reduce(counts.replicates - counts.N - 1.5 * counts.M, axis=1)
     assert found.ln_Z_err[0] == pytest.approx(jackknife_error(by_replicate)) and not found.warnings
-    assert "unseen_levels" in codes(thermo(path, dimer_beta=40)[0])
+    (far,) = thermo(path, beta=[1, 3], dimer_beta=40)  # beyond the grid, but towards levels that it has all seen
+    assert far.ln_Z == pytest.approx([by_decimals(table, beta, 40)[0] for beta in (1, 3)])
 
 
 def test_what_rests_on_unseen_levels_is_not_given_in_silence(sample):

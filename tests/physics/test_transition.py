@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from known import DATA, codes
+from known import DATA
 
 from tatami_cli import Counts, InputError, Region, TatamiError, count_exactly, figure, run, thermo, transition
 from tatami_cli.output.transition import print_transition
@@ -92,8 +92,10 @@ def test_warnings_of_the_runs_are_passed_on(runs, tmp_path):
     (tmp_path / "empty.h5").touch()
     unwarmed = run(torus(32), tmp_path / "unwarmed.h5", ladder={"betas": BETAS}, mcs=64, warmup=0, seed=1, chains=85)
     found = transition(*runs, unwarmed, tmp_path / "empty.h5")
-    assert "no_count" in codes(found)
-    assert any(code in ("drift", "short_blocks") and "unwarmed.h5" in message for code, message in found.warnings)
+    left_out = [message for code, message in found.warnings if code == "no_count"]
+    assert any("empty.h5" in each for each in left_out) and any("unwarmed.h5 is left out" in each for each in left_out)
+    with pytest.raises(TatamiError, match=r"unwarmed\.h5 gives no values"):
+        transition(*(made_counts(side) for side in (8, 16)), unwarmed)
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_the_commands(tatami):
     tatami("run", "spec.toml", region_size=10, run_mcs=500, run_blocks=32)  # its 158 tests of z need firm errors
     held, free = tatami.json("reweight", "spec.h5"), tatami.json("reweight", "spec.h5", "--no-anchors")
     assert set(held["anchors"][0]) == {"beta", "ln_Z", "ln_Z_err"} and free["anchors"] == []
-    assert held["headline_without_anchors"] == free["headline"]
+    assert held["headline_without_anchors"] | {"method": "sampled"} == free["headline"]
     assert "anchors (ln Z at beta" in (text := tatami("reweight", "spec.h5").out) and "at Nmax alone: g(0)" in text
 
     exact = tatami.json("exact", "spec.toml", "--max-n", 1, region_size=10)
@@ -106,7 +106,7 @@ def test_exact_levels_never_spoil_the_others(sample, coldest):
     region = Region.square(8)
     sampled = storage.load(sample(region, ladder={"betas": np.arange(-2, coldest + 0.1, 0.5)}, mcs=500, anchors=False))
     free, held = estimate([sampled]), estimate([sampled], exact=count_exactly(region, max_n=1))
-    ratios = held.ln_g_err[held.exact_levels : -1] / free.ln_g_err[held.exact_levels : -1]
+    ratios = np.array([held.level(n).ln_g_err / free.level(n).ln_g_err for n in free.N[free.N > 1][:-1]])
     assert held.exact_levels and ratios.max() < 1.3 and (ratios[0] < 0.5) == (coldest == 4)
 
 
@@ -122,7 +122,8 @@ def test_an_extension_sharpens_the_table_and_repeats_no_contraction(sample, monk
     before = storage.load(path).references
     after = storage.load(run(Region.square(16), path, mcs=2000, threads=1)).references
     done = [(trial.point, trial.cutoff) for trial in trials if trial.is_done]
-    assert 0 < len(before.notes) < len(after.notes) == len(trials) and len(done) == len(set(done))
+    swept = [note for note in after.notes if sweep.Trial(*note).way != sweep.Way.DRAWS]
+    assert 0 < len(before.notes) < len(after.notes) and len(swept) == len(trials) and len(done) == len(set(done))
     assert after.anchors[-1].ln_z_err < before.anchors[-1].ln_z_err or after.anchors[-1].beta > before.anchors[-1].beta
 
 

@@ -6,7 +6,7 @@ from known import codes, deviations, ln_z
 
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage, thermo
 from tatami_cli.records.references import Bounded
-from tatami_cli.results.estimate import estimate
+from tatami_cli.results.estimate import estimate, provisional
 
 STRIP = Region.rectangle(8, 40)
 EXACT = count_exactly(STRIP)
@@ -61,8 +61,9 @@ def test_the_exact_tatami_count_checks_the_headline_and_never_enters_it(path):
     sampled = storage.load(path)
     before = estimate([sampled])
     sampled.references.counts[0] *= 2
+    assert provisional([sampled]).counts.headline == before.headline
     after = estimate([sampled])
-    assert after.headline == before.headline and codes(after) == {"anchor_check"}
+    assert "sampled" not in after.methods and codes(after) == {"anchor_check"}
 
 
 def test_at_a_fine_target_the_table_is_whole_and_samples_replace_only_what_they_know_better(sample):

@@ -9,6 +9,7 @@ from known import EXACT, brute_force, codes, deviations, reference
 
 from tatami_cli import InputError, Region, count_exactly, jackknife_error, reweight, storage
 from tatami_cli.records.ladder import Axis
+from tatami_cli.results.estimate import provisional
 from tatami_cli.reweighting import pool, wham
 
 WHOLE = [name for name, case in EXACT.items() if case["whole"] and not case["joint"]]
@@ -144,7 +145,8 @@ def test_very_many_ladders_pool_in_batches(sample, monkeypatch):
     assert batched.ln_g_err == pytest.approx(together.ln_g_err, rel=0.15)
     assert "gap" not in codes(batched)
     monkeypatch.setattr(pool, "_POOLED_BLOCKS", 2)  # as with hundreds of runs, a block then holds whole batches
-    merged = reweight(*(sample(Region.square(5), seed=seed, mcs=200, blocks=4, anchors=False) for seed in range(8)))
+    paths = [sample(Region.square(5), seed=seed, mcs=200, blocks=4, anchors=False) for seed in range(8)]
+    merged = provisional(list(map(storage.load, paths))).counts
     assert np.isfinite(merged.ln_g_err).all() and 0.2 < merged.headline.ln_g_err / together.headline.ln_g_err < 4
 
 

@@ -12,7 +12,7 @@ from known import DATA, HALLS, codes, drawn, ln_z
 
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage
 from tatami_cli.records.ladder import Ladder
-from tatami_cli.results.estimate import estimate
+from tatami_cli.results.estimate import estimate, provisional
 from tatami_cli.runs import phases
 from tatami_cli.sampling import probe
 from tatami_cli.sampling.costs import Costs
@@ -44,15 +44,15 @@ def test_the_probe_tells_a_hall_from_a_square():
 
 def test_a_run_that_misses_a_phase_is_found_out_also_in_a_file_of_release_1_1(sample, no_probe):
     path = sample(HALL, chains=2, mcs=2000, anchors=False)
-    counts = reweight(path)
-    assert off(counts) < -5 and counts.cold_check and "anchor_check" in codes(counts)
+    counts = provisional([storage.load(path)]).counts
+    assert off(counts) < -5 and counts.cold_check and "anchor_check" in codes(counts) and not reweight(path).headline
 
     with h5py.File(path, "r+") as file:
         file.attrs.update(format_version=2, sampler_revision=2)
         for name in ("beta", "cutoff", "work", "ln_Z", "ln_Z_err"):
             file[f"anchors/{name}"] = []
     assert reweight(path).cold_check is None and not codes(reweight(path)) & {"anchor_check", "unchecked"}
-    again = reweight(run(HALL, path, mcs=2000))
+    again = provisional([storage.load(run(HALL, path, mcs=2000))]).counts
     assert "anchor_check" in codes(again) and again.headline == counts.headline
 
 
@@ -143,14 +143,26 @@ def test_a_run_says_so_where_no_check_is_within_reach_but_not_where_none_is_want
     skipped = reweight(sample(Region.square(6), target_error=0.05, check=False))
     assert skipped.cold_check is None and not skipped.warnings
     monkeypatch.setattr(Costs, "work_for_a_check", lambda *_: 1)
+    monkeypatch.setattr("tatami_cli.runs.check.DRAWING_WORK", 1)
     counts = reweight(sample(Region.square(6), target_error=0.05, anchors=False))
     assert counts.cold_check is None and codes(counts) == {"unchecked"}
 
 
-def test_where_phases_never_meet_a_contraction_is_no_sufficient_check(sample):
+def test_where_phases_never_meet_a_blunt_contraction_is_no_sufficient_check(sample):
     sampled = storage.load(sample(Region.square(6, boundary="open"), mcs=500))
     sampled.phases.divide = 10
-    assert "phases" in dict(estimate([sampled]).warnings)["unchecked"]
+    assert not estimate([sampled]).warnings
+    sampled.references.anchors = [anchor._replace(ln_z_err=0.1) for anchor in sampled.references.anchors]
+    counts = estimate([sampled])
+    assert "phases" in dict(counts.warnings)["unchecked"] and counts.headline is None and counts.N[0] > 15
+
+
+def test_draws_check_a_run_where_no_contraction_has_a_bound(sample, monkeypatch):
+    monkeypatch.setattr(Costs, "work_for_a_check", lambda *_: 1)
+    sampled = storage.load(sample(Region.square(6, boundary="open"), mcs=500, anchors=False))
+    (anchor,) = sampled.references.anchors
+    assert abs(anchor.ln_z - ln_z(count_exactly(sampled.spec.region), anchor.beta)) < anchor.ln_z_err < 0.1
+    assert estimate([sampled]).cold_check == "contraction" and not sampled.references.notes
 
 
 def test_a_ladder_that_is_too_warm_or_absurd_cannot_be_checked(sample):

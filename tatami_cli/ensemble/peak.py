@@ -1,0 +1,47 @@
+"""The peak of the specific heat, between the beta at which a region has been contracted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from tatami_cli.arrays import Floats
+from tatami_cli.records.thermo import Peak, Row
+
+_MARGIN = 3  # of an error, over the change that one more pair of rows makes, as for the steps of a derivative
+_ROUGHEST = 0.05  # of the height; rows that leave it less sure do not resolve the peak
+
+
+def peak_between(rows: Sequence[Row]) -> Peak | None:
+    """Interpolate the highest heat at positive beta with two rows on each side. None if they do not resolve it.
+
+    A narrower peak could hide between two rows. But the energy falls by the integral of var(N), so it would show there.
+    """
+    rows = sorted({row.beta: row for row in rows if row.beta > 0}.values())
+    betas = np.array([row.beta for row in rows])
+    variances, bounds = np.array([row.variance for row in rows]).reshape(-1, 2).T
+    heats = betas**2 * variances
+    if not len(rows) or not np.isfinite(heats + bounds).all() or not 2 <= (top := int(heats.argmax())) < len(rows) - 2:
+        return None
+    wide, near = slice(top - 2, top + 3), slice(top - 1, top + 2)
+    grid = np.linspace(betas[top - 1], betas[top + 1], 2001)
+
+    def curve(chosen: slice, values: Floats) -> Floats:
+        return Polynomial.fit(betas[chosen], values[chosen], len(betas[chosen]) - 1)(grid)
+
+    fine = curve(wide, heats)
+    rougher = [curve(chosen, heats) for chosen in (near, slice(top - 2, top + 2), slice(top - 1, top + 3))]
+    from_bounds = sum(abs(curve(wide, each)) for each in np.diag(betas**2 * bounds)[wide])
+    before, after = rows[top - 1].energy, rows[top + 1].energy
+    fall = np.sum((fine / grid**2)[1:] + (fine / grid**2)[:-1]) / 2 * (grid[1] - grid[0])
+    hidden = max(abs(before.value - after.value - fall) - before.error - after.error, 0) / fall
+    errors = _MARGIN * (abs(fine - np.array(rougher)).max(axis=0) + hidden * fine) + from_bounds
+    # The true peak lies where the upper edge of this band passes the highest point of its lower edge.
+    possible = np.flatnonzero(fine + errors >= (fine - errors).max())
+    height, place = fine.max(), grid[fine.argmax()]
+    height_err = max((fine + errors).max() - height, height - (fine - errors).max())
+    if height_err > _ROUGHEST * height:
+        return None
+    return Peak(
+        float(place), float(abs(grid[possible] - place).max() + grid[1] - grid[0]), float(height), float(height_err)
+    )
