@@ -39,7 +39,7 @@ _SPOILS = {
 # These were set with scripts/surveys/poor_runs.py.
 _ROUGH_ERROR = 0.15  # of ln g; whatever rests on the 20 samples that bring a warning has a larger one
 _FEWEST_BLOCKS = 3  # in which a level must be seen, as an effective number, for its error to mean something
-_UNSEEN_VISITS = 10  # that a level may have been due, and yet have had none; visits come in clusters
+_UNSEEN_VISITS = 5  # that a level may have been due, and yet have had none; visits come in clusters
 _LN_MARGIN = 3  # by which a spoilt ln g may be too low; a missed phase has cost that much
 _NEEDLE_RATIO = 100  # times the cells; a lower level with so many times fewer tilings would be a needle
 
@@ -109,12 +109,14 @@ def given(counts: Counts, seen: Seen, known: References, lowest_n: int | None, s
     is_spoilt = is_sampled & _is_spoilt(counts, kinds)
     visits, blocks = _visits_and_blocks(counts.N, m, seen)
     is_given = ~is_spoilt & ~(is_sampled & (np.isnan(counts.ln_g_err) | (blocks < _FEWEST_BLOCKS)))
-    is_given[0] &= samples_the_lowest or known.lowest_n != counts.N[0] or not is_sampled[0]
+    takes_known = counts.M is None and counts.is_normalised
+    if takes_known and not samples_the_lowest and known.lowest_n == counts.N[0]:
+        is_given[0] = not is_sampled[0]
     ln_margins = np.where(is_spoilt, _LN_MARGIN, np.log1p(_UNSEEN_VISITS / visits))
     ceilings = Ceilings(counts.N, m, counts.ln_g + ln_margins).where(~is_given).plus(ceilings_beyond(seen, counts))
 
     kept = counts.only(is_given)
-    if counts.M is None and counts.is_normalised:
+    if takes_known:
         kept = _with_known_levels(kept, known)
         ceilings = ceilings.plus(_ceilings_beside_known(kept, seen))
         assert kept.N is not None

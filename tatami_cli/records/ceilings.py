@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from tatami_cli.arrays import Flags, Floats, Integers
 
-# A ceiling is mostly ten times the truth or more, so what is really lacking is then a small part of the error.
+# A ceiling is mostly five times the truth or more, so what is really lacking is then a small part of the error.
 _MOST_ERRORS = 2
 
 

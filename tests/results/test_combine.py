@@ -60,7 +60,7 @@ def test_the_samples_notice_a_wrong_level(path):
 def test_the_exact_tatami_count_checks_the_headline_and_never_enters_it(path):
     sampled = storage.load(path)
     before = estimate([sampled])
-    sampled.references.counts[0] *= 2
+    sampled.references.counts[0] //= 2
     assert provisional([sampled]).counts.headline == before.headline
     after = estimate([sampled])
     assert "sampled" not in after.methods and codes(after) == {"anchor_check"}
