@@ -44,13 +44,11 @@ def main() -> None:
             if lacking or not counts.headline or counts.warnings:
                 codes = [warning.code for warning in counts.warnings]
                 print(f"seed {seed}, {region}: lacks N = {lacking}, headline {counts.headline}, {codes}", flush=True)
-            sampled = (
-                level for level, method in zip(counts.levels, counts.methods, strict=True) if method == "sampled"
-            )
+            sampled = counts.only(counts.methods == "sampled").levels
             z += [(level.ln_g - exact.level(level.N).ln_g) / level.ln_g_err for level in sampled]
     print(
-        f"{lacking_runs} of {options.runs} runs lack a level. Over {len(z):,} sampled levels, the root mean square of z "
-        f"is {np.sqrt(np.mean(np.square(z))):.2f}, and the largest |z| {np.abs(z).max():.1f}."
+        f"{lacking_runs} of {options.runs} runs lack a level. Over {len(z):,} sampled levels, the root mean square of "
+        f"z is {np.sqrt(np.mean(np.square(z))):.2f}, and the largest |z| {np.abs(z).max():.1f}."
     )
     sys.exit(bool(lacking_runs or np.mean(np.abs(z) > 5) > 1e-3))
 

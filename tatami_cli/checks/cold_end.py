@@ -82,8 +82,8 @@ def method(runs: Sequence[Run], counts: Counts) -> str | None:
 def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
     is_cold = counts.headline or (counts.region.placed and counts.is_normalised)
     finished = [run for run in runs if run.finished and run.spec.check]
-    divided = [run for run in runs if run.whole_blocks and run.phases.are_divided and not run.phases.are_joined]
-    wanting = divided + [run for run in finished if run.phases.one_may_be_missed or (is_cold and needs_check(run))]
+    divided = [run for run in runs if run.whole_blocks and run.phases.one_may_be_missed]
+    wanting = divided + [run for run in finished if is_cold and needs_check(run)]
     if not wanting or method(runs, counts):
         return
     cause, cure = "No second method was within reach to check the count", "a longer run may spend more on one"
@@ -95,6 +95,7 @@ def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
     elif counts.region.rim.wraps:
         cause = f"No exact count of this {counts.region.boundary} was within reach to check the run"
         cure = "compare runs with other seeds; a torus with even sides always has one, as has a tall even cylinder"
-    yield (MissedPhase if divided else ResultWarning)(
-        "unchecked", f"{cause}, so the lowest levels may lack a whole phase, and be far too low; {cure}."
-    )
+    if divided:
+        yield MissedPhase("unchecked", f"{cause}, so the lowest levels may lack a whole phase; {cure}.")
+    else:
+        yield ResultWarning("unchecked", f"{cause}, so the lowest levels rest on the samples alone; {cure}.")

@@ -35,7 +35,9 @@ def judge(free: Estimate, held: Estimate, known: References, given: Mapping[int,
             coldest = [level_pin(held, known.lowest_n, log(known.counts[known.lowest_n]))]
         tests += [(pin, _HEADLINE_SIGMAS) for pin in coldest]
         tests += [(pin, _LEVEL_SIGMAS) for pin in _worst_level(held, known.levels)]
-        failed = [(off, pin.name) for pin, most in tests if as_normal(off := _off(pin), len(pin.scatter) - 1) > most]
+        failed = [
+            (off, pin.name) for pin, most in tests if as_normal(off := _off(pin), len(pin.scatter) - 1 or 1) > most
+        ]
     if failed:
         off, name = max(failed)
         yield Contradiction(

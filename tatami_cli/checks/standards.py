@@ -29,6 +29,7 @@ _REPLICAS_PER_SHORT_TRIP = 4
 _MOST_CORRELATION = 0.35  # between neighbouring segments; the error bar is then about 12% too small
 _MOST_HEADLINE_CORRELATION = 0.25  # the same for the headline, whose error bar is then about 4% too small
 _ORDER_TIMES_PER_BLOCK = 3  # the order parameter is slower than N; its error bar is then at most 17% too small
+_SHORTEST_BLOCK = 16  # sweeps; the many quick replicas of a joint run would hide that its slow ones need that much
 
 # Warm. That is stricter on drift, since another round is cheap, and milder on the rest, since a round is short.
 _WARM_DRIFT, _WARM_CORRELATION, _WARM_SHARE_OF_TRIPS = 3, 0.5, 1 / 4
@@ -163,15 +164,14 @@ def _judge_mixing(histograms: Histograms, renewal: float) -> Iterator[ResultWarn
         )
     noise = 1 / sqrt(len(histograms.segment_sweeps) * histograms.chains)  # of a correlation from so many values
     surely = max(correlation_time(mixing.order_correlation - RARE_SIGMAS * noise), renewal / plan.mcs * plan.segments)
-    if mixing.correlation > max(_MOST_CORRELATION, RARE_SIGMAS * noise) or (
-        _ORDER_TIMES_PER_BLOCK * surely > plan.segments
-    ):
+    is_correlated = mixing.correlation > max(_MOST_CORRELATION, RARE_SIGMAS * noise)
+    if is_correlated or _ORDER_TIMES_PER_BLOCK * surely > plan.segments or plan.mcs < _SHORTEST_BLOCK:
         sweeps = correlation_time(max(mixing.correlation, mixing.order_correlation)) * plan.mcs / plan.segments
-        sweeps = max(sweeps, renewal)
+        sweeps = max(sweeps, renewal, _SHORTEST_BLOCK / _SLOW_TIMES_PER_BLOCK)
         yield CuredByTime(
             "short_blocks",
-            f"The correlation time is {float(f'{sweeps:.2g}'):,g} sweeps or more, and a block has only {plan.mcs:,}, "
-            f"so the error bars would be too small; {LONGER}.",
+            f"A block of {plan.mcs:,} sweeps is not many times the correlation time, which is at least "
+            f"{float(f'{sweeps:.2g}'):,g}, so the error bars would be too small; {LONGER}.",
         )
     if mixing.disagreement > MOST_SIGMAS:
         yield CuredByTime(

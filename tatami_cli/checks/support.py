@@ -16,7 +16,14 @@ import numpy as np
 
 from tatami_cli.arrays import Flags, Floats, Integers
 from tatami_cli.records.ceilings import Ceilings
-from tatami_cli.records.counts import BLOCKS_FOR_BOUNDS, Counts, MissedPhase, ResultWarning, replicates_of_bounds
+from tatami_cli.records.counts import (
+    BLOCKS_FOR_BOUNDS,
+    Counts,
+    MissedPhase,
+    ResultWarning,
+    exact_level,
+    replicates_of_bounds,
+)
 from tatami_cli.records.ladder import DISORDERED_BETA, Axis
 from tatami_cli.records.references import References
 
@@ -32,7 +39,7 @@ class _Spoilt(Enum):
 _SPOILS = {
     **dict.fromkeys(["drift", "short_blocks", "few_blocks", "chains_disagree", "runs_disagree"], _Spoilt.ALL),
     **dict.fromkeys(["top_check", "anchor_check"], _Spoilt.ALL),
-    "few_round_trips": _Spoilt.COLD,
+    **dict.fromkeys(["few_round_trips", "low_exchange"], _Spoilt.COLD),
     **dict.fromkeys(["weak_overlap", "rare_end"], _Spoilt.ROUGH),
 }
 
@@ -128,6 +135,8 @@ def given(counts: Counts, seen: Seen, known: References, lowest_n: int | None, s
         warnings=tuple(_saying_what_is_withheld(counts.warnings) if is_spoilt.any() else counts.warnings),
     )
     headline = kept.level(N=lowest_n) if lowest_n is not None and counts.is_normalised else None
+    if headline is None and counts.M is not None and lowest_n is not None and lowest_n == known.lowest_n:
+        headline = exact_level(known.counts[lowest_n])._replace(N=lowest_n)
     stands = headline is not None and counts.headline is not None and bool(headline.ln_g_err)
     checks = [
         check if (at := check.estimate) and kept.level(at.N, at.M) == at else check._replace(estimate=None)
@@ -145,9 +154,10 @@ def is_order_spoilt(counts: Counts) -> Flags:
 
 def as_saved(counts: Counts) -> Counts:
     """The supported part of a run's saved result. Releases up to 1.3 wrote spoilt values beside their warnings."""
-    if counts.integers is not None or counts.replicates is not None or counts.N is None:
+    if counts.integers is not None or counts.replicates is not None or counts.ceilings is not None:
         return counts
-    kept = counts.only((counts.methods != "sampled") | ~_is_spoilt(counts, set(map(spoilt_by, counts.warnings))))
+    kinds = {_Spoilt.ALL if warning.code == "one_sided" else spoilt_by(warning) for warning in counts.warnings}
+    kept = counts.only((counts.methods != "sampled") | ~_is_spoilt(counts, kinds)) if counts.ln_g.size else counts
     return replace(kept, headline=counts.headline and kept.level(N=counts.headline.N))
 
 
@@ -182,7 +192,7 @@ def _with_known_levels(counts: Counts, known: References) -> Counts:
     ln_g = np.concatenate([counts.ln_g, [log(count) for count in exact.values()], contracted.ln_g])
     errors = np.concatenate([counts.ln_g_err, np.zeros(len(exact)), contracted.bound])
     is_sampled = np.isin(n, counts.N[counts.methods == "sampled"])
-    blocks = len(counts.replicates) if is_sampled.any() else BLOCKS_FOR_BOUNDS
+    blocks = len(counts.replicates) if is_sampled.any() else max(len(counts.replicates), BLOCKS_FOR_BOUNDS)
     replicates = ln_g + replicates_of_bounds(n, errors, counts.region.lattice.n_max, blocks)
     if is_sampled.any():
         replicates[:, : len(counts.N)] = counts.replicates

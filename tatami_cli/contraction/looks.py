@@ -39,13 +39,17 @@ _REACH = 0.3  # in beta; a look speaks for couplings that are so near to its own
 def take_look(lattice: Lattice, beta: float, dimer_beta: float, cutoff: float, work: float, stepped: Stepped) -> Trial:
     """The result has the draws' ln Z with its standard error, and as its `losses` the most that one corner lacks,
     over what it may lack."""
+    lead = ln_lead(lattice, beta, dimer_beta)
+    is_long = lead > log(_LONG_LEAD)
+    if is_long and beta < 0 and log(cutoff) > -2 * lead:
+        # Where dimers attract, every sweep may drop the same small phase, unless it can keep a state one lead behind.
+        return Trial(beta, 0, cutoff, lattice.area, dropped=0, way=Way.DRAWS)
     fineness, couplings = round(-log10(cutoff)), couplings_to_draw_at(lattice, beta, dimer_beta)
     try:
         sweeps = [Sweeps(lattice, *each, fineness, stepped, work / len(couplings)) for each in couplings]
     except TooCostlyError:
         return Trial(beta, 0, cutoff, work, way=Way.DRAWS)
     mixture, dice, rounds = Mixture(lattice, beta, dimer_beta, sweeps), np.random.SFC64(fineness), []
-    is_long = ln_lead(lattice, beta, dimer_beta) > log(_LONG_LEAD)
     allowed = _MOST_LACKING_AFTER_A_LONG_LEAD if is_long else _MOST_LACKING
     while True:
         rounds.append(mixture.round(dice, stepped)[1])

@@ -24,6 +24,7 @@ _KINDS = [Column(kind) for kind in range(2 ** len(Column))]
 HAS_OLD = np.array([column.has_old for column in _KINDS])
 HAS_NEW = np.array([column.has_new for column in _KINDS])
 _SHAPE = len(Link), len(Tile), len(Tile), len(Link)  # of a column's weights
+_THIN_GAS = -3  # the logarithm of a dimer's weight, alone or in a stack, below which dimers hardly meet
 
 
 class Step(NamedTuple):
@@ -55,11 +56,12 @@ def weight_of_monomers(dimer_beta: float) -> float:
 def ln_lead(lattice: Lattice, beta: float, dimer_beta: float) -> float:
     """The logarithm of the *lead*: how far a tiling lies behind if it has a defect that the others must have later.
 
-    A walled rectangle forces no defect. Other walls can force monomers, and only an open rim or a placed tile can force
-    a face to break.
+    Nothing is forced in a walled rectangle, or in a thin gas of dimers. Other walls can force monomers, and only an
+    open rim or a placed tile can force a face to break.
     """
+    is_thin = max(beta, 2 * beta) - dimer_beta < _THIN_GAS
     of_a_face = abs(beta) if lattice.has_cut_faces or beta < 0 else 0
-    return 0 if lattice.is_walled_rectangle else of_a_face + abs(dimer_beta) / 2
+    return 0 if lattice.is_walled_rectangle or is_thin else of_a_face + abs(dimer_beta) / 2
 
 
 def column_weights(broken_weight: complex, monomer_weight: float = 1, backwards: bool = False) -> Numbers:

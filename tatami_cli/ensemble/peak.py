@@ -6,14 +6,21 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from tatami_cli.arrays import Floats
+from tatami_cli.geometry.region import Region
 from tatami_cli.records.thermo import Peak, Row
 
 _MARGIN = 3  # of an error, over the change that one more pair of rows makes, as for the steps of a derivative
 _ROUGHEST = 0.05  # of the height; rows that leave it less sure do not resolve the peak
+_MILD_DIMER_BETA = 1  # up to here, the stripes order at one peak, as at J_d = 0
+_LAST_PEAK = 5  # of beta; the surveyed halls change their phase before it
+_SMOOTH = 1.2  # times the variance at its ends, which the mean over a step passes only if it hides a peak
 
 
-def peak_between(rows: Sequence[Row]) -> Peak | None:
+def peak_between(rows: Sequence[Row], region: Region, dimer_beta: float) -> Peak | None:
     """Interpolate the highest heat at positive beta with two rows on each side. None if they do not resolve it.
+
+    A strong J_d or a placed tile can make a higher peak at any beta, so there is none for those. Other walls than a
+    rectangle's can make a second one between two ordered phases, so the rows must go past that.
 
     A narrower peak could hide between two rows. But the energy falls by the integral of var(N), so it would show there.
     """
@@ -23,6 +30,13 @@ def peak_between(rows: Sequence[Row]) -> Peak | None:
     heats = betas**2 * variances
     if not len(rows) or not np.isfinite(heats + bounds).all() or not 2 <= (top := int(heats.argmax())) < len(rows) - 2:
         return None
+    if abs(dimer_beta) > _MILD_DIMER_BETA or region.placed:
+        return None
+    if not region.lattice.is_walled_rectangle:
+        energies, errors = np.array([row.energy for row in rows]).T
+        least_means = (-np.diff(energies) - errors[1:] - errors[:-1]) / np.diff(betas)  # of var(N), between two rows
+        if betas[-1] < _LAST_PEAK or (least_means > _SMOOTH * np.maximum(variances[1:], variances[:-1])).any():
+            return None
     wide, near = slice(top - 2, top + 3), slice(top - 1, top + 2)
     grid = np.linspace(betas[top - 1], betas[top + 1], 2001)
 

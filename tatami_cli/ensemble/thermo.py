@@ -55,8 +55,10 @@ def region_thermodynamics(
     if table := result_of(do, "counting", "every level, exactly", count):
         found = [_exact_rows(table, betas, dimer_beta) for dimer_beta in in_parts(do, dimer_betas)]
     else:
-        rows = (_Surface(region, each, tolerance, len(betas), do).rows(betas) for each in in_parts(do, dimer_betas))
-        found = [(own, peak_between(own)) for own in rows]
+        found = []
+        for dimer_beta in in_parts(do, dimer_betas):
+            rows = _Surface(region, dimer_beta, tolerance, len(betas), do).rows(betas)
+            found.append((rows, peak_between(rows, region, dimer_beta)))
     if not any(row.ln_Z.error < inf for own, _ in found for row in own):
         raise TatamiError(
             f"no contraction of the {region} that is within reach converges at these couplings; try couplings nearer "

@@ -271,7 +271,7 @@ def _agreement(counts: Counts, exact: Counts) -> str:
         [abs(check.sigmas) for method, check in checks if method == wanted and check and check.sigmas is not None]
         for wanted in ("sampled", "contraction")
     )
-    text = f"{seen:,} of the {len(exact.levels):,} {kind} levels were seen"
+    text = f"{seen:,} of the {len(exact.levels):,} {kind} levels have a count"
     if sampled:
         text += (
             f"; {'the sampled ones' if contracted else 'they'} are off by {np.sqrt(np.mean(np.square(sampled))):.2f} "

@@ -4,6 +4,7 @@ import shlex
 import signal
 from pathlib import Path
 
+from tatami_cli.checks.support import spoils_a_pool
 from tatami_cli.errors import TatamiError, counted
 from tatami_cli.output.counts import cold_check_text
 from tatami_cli.output.forms import duration, headline_text
@@ -40,7 +41,8 @@ class RunDisplay(Progress):
             total: float | None = max(run.planned_sweeps, forecast.sweeps if forecast else 0)
             if run.measured and run.spec.target_error and not forecast:  # its first plan says nothing of its end
                 total = None
-            headline = forecast and forecast.found and forecast.found.counts.headline
+            counts = forecast and forecast.found and forecast.found.counts
+            headline = counts.headline if counts and not spoils_a_pool(counts.warnings) else None
             so_far = headline_text(headline) if headline else f"{run.histograms.sweeps:,} sweeps"
             self.show(run.stage.value, run.histograms.sweeps, total, so_far)
 
@@ -75,7 +77,7 @@ def _summarise(run: Run) -> None:
     if run.spec.target_error or len(run.histograms.levels) <= _QUICK_LEVELS:
         counts = estimate([run])
         warn(warning.message for warning in counts.warnings)
-        if counts.cold_check or (counts.headline and counts.headline.ln_g_err == 0):
+        if counts.headline and (counts.cold_check or counts.headline.ln_g_err == 0):
             tell(cold_check_text(counts))
         if counts.headline:
             tell(headline_text(counts.headline))

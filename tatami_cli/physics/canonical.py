@@ -56,6 +56,9 @@ class Canonical:
         self._beside_gaps = np.isin(n, [end for first, last in gaps for end in (first - 1, last + 1)])
         self._is_table, self._ceilings, self._dimer_beta = counts.is_unsampled_table, counts.ceilings, dimer_beta
         self._is_normalised = counts.is_normalised
+        # Placed tiles or J_d can leave a level below the lowest that is given so light that it takes over far out.
+        lacks_lower = counts.ceilings is not None and (counts.ceilings.n < n[0]).any()
+        self.may_lack_a_needle = bool(lacks_lower and (counts.region.placed or dimer_beta))
         self._level_means = counts.level_means
 
     def _shares(self, beta: float) -> tuple[Floats, float]:

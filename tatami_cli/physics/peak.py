@@ -33,6 +33,8 @@ def find_peak(canonical: Canonical) -> PeakSearch:
     if not peaks:
         return PeakSearch(None)
     peak, highest = max(peaks, key=lambda peak: peak.heat), everywhere.argmax()
+    if canonical.may_lack_a_needle:  # It would make a peak of beta^2 / 4, wherever it takes over.
+        highest = np.argmax(np.where(np.isnan(heats), np.maximum(everywhere, betas**2 / 4), everywhere))
     return PeakSearch(None, float(betas[highest])) if np.isnan(heats[highest]) else PeakSearch(peak)
 
 

@@ -118,5 +118,5 @@ def _about_the_withheld(counts: Counts, betas: Floats, dimer_beta: float) -> Res
         cause, cure = "the contraction left out", "or give the region itself"
     elif not low <= dimer_beta <= high:
         cure = f"or start a new run whose [ladder.dimers] reaches J_d = {dimer_beta:g}"
-    message = f"The values at {where} rest on levels that {cause}, and are withheld; leave out --beta, {cure}."
+    message = f"The values at {where} rest on levels that {cause}, and are withheld; give other beta, {cure}."
     return ResultWarning("unseen_levels", message)

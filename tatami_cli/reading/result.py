@@ -12,7 +12,8 @@ from tatami_cli import limits
 from tatami_cli.errors import InputError, shown
 from tatami_cli.reading.spec import KEYS, parse_spec
 from tatami_cli.reading.text import read_text
-from tatami_cli.records.counts import Counts, ResultWarning, contracted_counts, exact_counts
+from tatami_cli.records.ceilings import Ceilings
+from tatami_cli.records.counts import Counts, ResultWarning, contracted_counts, exact_counts, exact_level
 from tatami_cli.records.references import Bounded
 
 _LARGEST_NUMBER = 1e15
@@ -151,6 +152,12 @@ def _counts(document: dict[str, Any]) -> Counts:
         warnings=warnings,
         contracted=np.array([row.get("method") == "contraction" for row in rows], bool),
     )
+    if "left_out" in document:  # Nothing more is known of those levels.
+        lacking = np.array([int(first) for first, _ in document["left_out"]], np.int64)
+        counts = replace(counts, ceilings=Ceilings(lacking, 0 * lacking, np.full(len(lacking), np.inf)))
     if not document["headline"]:
         return counts
-    return replace(counts, headline=counts.level(_whole(_object(document, "headline"), "N")))
+    headline = _object(document, "headline")
+    is_counted = headline.get("method") == "exact" and _is_in_digits(headline)
+    counted = exact_level(_exact_count(headline))._replace(N=_whole(headline, "N")) if is_counted else None
+    return replace(counts, headline=counts.level(_whole(headline, "N")) or counted)

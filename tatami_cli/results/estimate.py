@@ -60,7 +60,8 @@ class Provisional(NamedTuple):
                 counts, warnings=tuple(each for each in counts.warnings if each.code != "zero_not_visited")
             )
         is_spoilt = support.is_order_spoilt(counts)
-        means = {} if is_spoilt.all() else level_means(self.pool, counts.N)
+        has_too_few_blocks = len(counts.require_replicates()) != len(self.held.replicates)
+        means = {} if is_spoilt.all() or has_too_few_blocks else level_means(self.pool, counts.N)
         return replace(counts, level_means={name: np.where(is_spoilt, np.nan, own) for name, own in means.items()})
 
 
@@ -77,7 +78,12 @@ def estimate(
     spoilt = [run for run, own in faults.items() if support.spoils_a_pool(own)]
     if not any(run.whole_blocks for run in runs if run not in spoilt):
         spoilt = []
-    counts = provisional([run for run in runs if run not in spoilt], anchors, exact, relative, threads).given
+    try:
+        counts = provisional([run for run in runs if run not in spoilt], anchors, exact, relative, threads).given
+    except TatamiError:
+        if not spoilt:
+            raise
+        return provisional(runs, anchors, exact, relative, threads).given  # The sound runs give no count alone.
     causes = [(run.name, next(filter(support.spoilt_by, faults[run])).message) for run in spoilt]
     left_out = [ResultWarning("no_count", f"{name} is left out of the pool. {cause}") for name, cause in causes]
     return replace(counts, warnings=(*left_out, *counts.warnings), finished=all(run.finished for run in runs))
@@ -131,6 +137,8 @@ def provisional(
         warnings=(*warnings, *cold_end.judge(runs, counts)),
         cold_check=cold_end.method(runs, counts),
     )
+    if anchors and spec.anchors and not spec.anchored:  # A joint run or a torus has only the count of its check.
+        taken = replace(taken, counts=known.counts)
     return Provisional(counts, held, pool, seen, taken, lowest_n, aimed_n)
 
 

@@ -10,6 +10,7 @@ from known import DATA, HALLS, codes, deviations, drawn, integers, reference
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, storage, thermo
 from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.counts import replicates_of_bounds
+from tatami_cli.records.run import Stage
 from tatami_cli.results.estimate import estimate
 
 SQUARE, TABLE = reference("square-10")
@@ -123,6 +124,7 @@ def test_an_anchor_below_an_exact_count_is_not_used(sample):
 def test_a_saved_result_of_an_earlier_release_loses_what_its_warnings_spoil(tatami):
     result = tatami.json("reweight", DATA / "format-4.h5")
     result["warnings"] = [{"code": "drift", "message": "The early blocks drift."}]
+    del result["left_out"]
     (tatami.folder / "old.json").write_text(json.dumps(result))
     assert "nothing to fit" in tatami("scaling", "old.json", code=1).err
 
@@ -142,3 +144,22 @@ def test_the_bounds_add_to_the_standard_errors_in_squares():
     sampled = 0.01 * dice.normal(size=(16, 50)).cumsum(axis=0)
     both = sampled + replicates_of_bounds(n, 0.05, 49, 16, sampled)
     assert jackknife_error(both) == pytest.approx(np.hypot(jackknife_error(sampled), 0.05))
+
+
+def test_one_whole_block_and_one_level_give_values_or_nulls_by_every_route(tatami, sample):
+    run = storage.load(sample(Region.square(6), mcs=100))
+    run.histograms.sweeps, run.stage = 100, Stage.MEASURING
+    assert "sampled" not in estimate([run]).methods and np.isnan(thermo(estimate([run]), beta=0)[0].ln_Z[0])
+    (found,) = thermo(sample(Region.rectangle(1, 6), mcs=100), beta=1)
+    assert found.ln_Z[0] == pytest.approx(log(13)) and found.order_err[0] > 0
+
+
+@pytest.mark.parametrize("settings", [{}, {"joint": True}])
+def test_a_spoilt_torus_falls_back_on_the_count_of_its_check(sample, settings):
+    counts = reweight(sample(Region.square(6, boundary="torus"), mcs=3, warmup=0, blocks=4, **settings))
+    assert (counts.headline.N, counts.headline.integer) == (0, 28)
+
+
+def test_a_peak_that_may_not_be_the_highest_is_withheld(monkeypatch):
+    monkeypatch.setattr("tatami_cli.ensemble.thermo.table_if_cheap", lambda *_: None)
+    assert thermo(Region.aztec(4), dimer_beta=-12, tolerance=1e-3)[0].peak is None
