@@ -35,8 +35,8 @@ from tatami_cli.physics.transition_curves import chosen_tori, curves_of
 from tatami_cli.reading.betas import checked_couplings, one_coupling
 from tatami_cli.reading.spec import parse_spec
 from tatami_cli.records.counts import Counts
-from tatami_cli.records.counts import jackknife_error as jackknife_error
 from tatami_cli.records.local import LocalMeans
+from tatami_cli.records.replicates import jackknife_error as jackknife_error
 from tatami_cli.records.thermo import Thermodynamics
 from tatami_cli.records.transition import PlaneTransitions, Transition
 from tatami_cli.results.estimate import estimate

@@ -9,8 +9,9 @@ from math import log
 import numpy as np
 
 from tatami_cli.checks.standards import LEAST_ERROR, MOST_SIGMAS
-from tatami_cli.records.counts import Contradiction, jackknife_error
+from tatami_cli.records.counts import Contradiction
 from tatami_cli.records.references import Bounded, References
+from tatami_cli.records.replicates import jackknife_error
 from tatami_cli.reweighting.combine import Estimate, Pin, anchor_pin, level_pin
 from tatami_cli.sampling.mixing import as_normal
 

@@ -16,16 +16,10 @@ import numpy as np
 
 from tatami_cli.arrays import Flags, Floats, Integers
 from tatami_cli.records.ceilings import Ceilings
-from tatami_cli.records.counts import (
-    BLOCKS_FOR_BOUNDS,
-    Counts,
-    MissedPhase,
-    ResultWarning,
-    exact_level,
-    replicates_of_bounds,
-)
+from tatami_cli.records.counts import Counts, MissedPhase, ResultWarning, exact_level
 from tatami_cli.records.ladder import DISORDERED_BETA, Axis
 from tatami_cli.records.references import References
+from tatami_cli.records.replicates import BLOCKS_FOR_BOUNDS, replicates_of_bounds
 
 
 class _Spoilt(Enum):

@@ -5,29 +5,26 @@ bound stands only if second looks agree with it: the draws of `looks`, the same 
 and any exact counts that are at hand. Where one of them disagrees, the cutoff is refined.
 
 The contractions come in rounds. A round follows from the rounds before it alone, so it does not matter in which order
-its tasks are done. Whoever has kept the trials can ask again, and is then led the same way at no cost: that is how an
-interrupted run resumes.
+its tasks are done. Whoever has kept the trials can ask again, and the `ledger` then leads the same way at no cost: that
+is how an interrupted run resumes.
 """
 
-from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from functools import partial
-from itertools import starmap
 from math import floor, inf, isfinite, log10, nan
-from typing import NamedTuple
 
 import numpy as np
 
 from tatami_cli.contraction import looks
 from tatami_cli.contraction.bound import Bound
+from tatami_cli.contraction.ledger import Ledger, Request
 from tatami_cli.contraction.network import Network
-from tatami_cli.contraction.sweep import GLANCE, Point, Trial, Way, contract, least_work, most_bytes, stored_bytes
+from tatami_cli.contraction.sweep import GLANCE, Point, Trial, Way, least_work, most_bytes, stored_bytes
 from tatami_cli.errors import InputError
 from tatami_cli.geometry.region import Region
 from tatami_cli.records.anchor import Anchor
 from tatami_cli.records.ladder import ORDERING_BETA
-from tatami_cli.tasks import CarryOut, Stepped, Task, is_cut_short, one_by_one
+from tatami_cli.tasks import CarryOut, is_cut_short, one_by_one
 
 _FIRST_CUTOFF, _FIRST_COMPLEX_CUTOFF, _LAST_CUTOFF = 3e-4, 5e-3, 1e-15
 _CUTOFFS_PER_DECADE = 6  # they are round, so that a second request finds the trials of the first
@@ -41,16 +38,6 @@ _OTHER_WAY_WORK = 100  # times that of a trial, which the other diagonal may tak
 _TRIALS_PER_LOOK = 5  # a finer look is taken only if the work that is left would pay for so many like it
 
 
-class _Request(NamedTuple):
-    work: float  # as foreseen
-    point: Point
-    cutoff: float
-    way: Way = Way.NARROWEST
-
-    def given_up(self, work: float) -> Trial:
-        return Trial(*self.point, self.cutoff, work, way=self.way)
-
-
 class Contractor:
     def __init__(
         self, region: Region, work: float = inf, carry_out: CarryOut = one_by_one,
@@ -61,11 +48,7 @@ class Contractor:
             raise InputError(f"a {region.boundary} cannot be contracted; use `tatami run`, or `tatami exact`")
         self.region, self.network = region, Network(region.lattice, dimer_beta)
         self.work_left, self._carry_out, self._bound = work, carry_out, Bound(self.network)
-        self._kept = [] if trials is None else trials
-        self._kept[:] = starmap(Trial, self._kept)
-        self._earlier: dict[tuple[Point, float, float], list[Trial]] = defaultdict(list)  # by point, cutoff and way
-        for trial in starmap(Trial, self._kept):
-            self._earlier[trial.point, trial.cutoff, trial.way].append(trial)
+        self._ledger = Ledger(self.network, carry_out, [] if trials is None else trials)
         self._tried: dict[Point, list[Trial]] = defaultdict(list)
         self._other_way: dict[tuple[Point, float], Trial] = {}  # by point and cutoff
         self._looks = looks.Looks(region.lattice, dimer_beta)
@@ -121,7 +104,7 @@ class Contractor:
         work, and all else is of no use without it, so it may pass the limit."""
         wanted = list(points)
         new = {*wanted, *(Point(point.beta) for point in wanted)} - set(self._glances)
-        done = self._do({_Request(least_work(self.network, point), point, GLANCE): inf for point in new})
+        done = self._do({Request(least_work(self.network, point), point, GLANCE): inf for point in new})
         self._spend(sum(trial.work for trial in done if trial.is_done))
         self._glances |= {trial.point: trial.ln_size for trial in done if trial.is_done}
         falls = {point: self._glances.get(point, nan) - self._glances.get(Point(point.beta), nan) for point in wanted}
@@ -162,7 +145,7 @@ class Contractor:
         betas = [point.beta for point in points if any(trial.is_done for trial in self._tried[point])]
         unseen = [beta for beta in betas if not self._looks.speaking_for(beta)]
         ends = {max(unseen), min(unseen)} if unseen and min(unseen) < 0 < max(unseen) else sorted(unseen, key=abs)[-1:]
-        requests = [_Request(self.least_work, Point(beta), looks.CUTOFFS[0], Way.DRAWS) for beta in ends]
+        requests = [Request(self.least_work, Point(beta), looks.CUTOFFS[0], Way.DRAWS) for beta in ends]
         return bool(self._do(dict.fromkeys(requests, inf)))
 
     def _refine(self, tolerances: Mapping[Point, float]) -> bool:
@@ -189,7 +172,7 @@ class Contractor:
         """
         bests = [min(self._tried[point], key=self._hoped_bound) for point in tolerances if self._tried[point]]
         wanting = [trial for trial in bests if self._gap(trial) is None and self._own_bound(trial) < inf]
-        requests = [_Request(trial.work, trial.point, trial.cutoff, Way.OTHER) for trial in wanting]
+        requests = [Request(trial.work, trial.point, trial.cutoff, Way.OTHER) for trial in wanting]
         return bool(self._do({request: _OTHER_WAY_WORK * request.work for request in requests}))
 
     def _hoped_bound(self, trial: Trial) -> float:
@@ -211,7 +194,7 @@ class Contractor:
                 return True
         return False
 
-    def _next_request(self, point: Point, tolerance: float) -> _Request | None:
+    def _next_request(self, point: Point, tolerance: float) -> Request | None:
         done = [trial for trial in self._tried[point] if trial.is_done]
         cutoff = _FIRST_COMPLEX_CUTOFF if point.is_complex else _FIRST_CUTOFF
         if not done:
@@ -223,7 +206,7 @@ class Contractor:
             is_worth_it = look.is_done and tolerance < inf  # A value that may be as rough as it likes is not.
             finer = next((each for each in looks.CUTOFFS if each < look.cutoff and is_worth_it), None)
             growth = (look.cutoff / (finer or 1)) ** (_WORK_POWER / 2)
-            return _Request(_TRIALS_PER_LOOK * look.work * growth, look.point, finer, Way.DRAWS) if finer else None
+            return Request(_TRIALS_PER_LOOK * look.work * growth, look.point, finer, Way.DRAWS) if finer else None
         last, aim = done[-1], _AIM * tolerance
         dropped = self._bound.from_dropped(last)
         losses = self._bound.from_losses(last, coarsest == inf) + self._from_regrowth(last)
@@ -238,7 +221,7 @@ class Contractor:
         cutoff = min(coarsest, max(finer, _LAST_CUTOFF) if last.cutoff > 1.01 * _LAST_CUTOFF else 0)
         return self._request(point, cutoff) if cutoff >= _LAST_CUTOFF else None
 
-    def _request(self, point: Point, cutoff: float) -> _Request:
+    def _request(self, point: Point, cutoff: float) -> Request:
         cutoff = _rounded(cutoff)
         foreseen = least = least_work(self.network, point)
         for trial in self._tried[point][-1:]:
@@ -251,16 +234,15 @@ class Contractor:
                 foreseen = min(foreseen, 2 * least + look.work * (look.cutoff / cutoff) ** _WORK_POWER)
             if not trial.is_done:  # it was given up, and goes again only with much more work
                 foreseen = inf if trial.work > self.work_left / 4 else 2 * trial.work
-        return _Request(foreseen, point, cutoff)
+        return Request(foreseen, point, cutoff)
 
     def _spend(self, work: float) -> None:
         if self.work_left < inf:
             self.work_left -= work
 
-    def _do(self, shares: Mapping[_Request, float]) -> list[Trial]:
+    def _do(self, shares: Mapping[Request, float]) -> list[Trial]:
         """Carry out each request within its share of the work, unless its result is known, and take note of them."""
-        self._carry_out([self._task(*each) for each in sorted(shares.items())[::-1] if not self._recalled(*each)])
-        done = [self._recalled(request, share) or request.given_up(share) for request, share in shares.items()]
+        done = self._ledger.do(shares, self._looks.dimer_beta)
         for trial in done:
             if trial.way == Way.DRAWS:
                 self._looks.enter(trial)
@@ -270,34 +252,6 @@ class Contractor:
                 self._tried[trial.point].append(trial)
         return done
 
-    def _recalled(self, request: _Request, share: float) -> Trial | None:
-        """What failed with as much work fails again, even if it was later done with more. Else a resumed run would have
-        more work left than the unbroken one."""
-        earlier = self._earlier[request[1:]]
-        if any(not trial.is_done and trial.work >= share for trial in earlier):
-            return request.given_up(share)
-        return next((trial for trial in earlier if trial.is_done), None)
-
-    def _task(self, request: _Request, share: float) -> Task:
-        def enter(trial: Trial) -> None:
-            self._earlier[request[1:]].append(trial)
-            insort(self._kept, trial)
-
-        (beta, _), network = request.point, self.network
-        bond = 2 * (request.work / network.columns) ** (1 / 3)
-        if request.way is Way.DRAWS:
-            do = partial(looks.take_look, network.lattice, beta, self._looks.dimer_beta, request.cutoff, share)
-        else:
-            do = partial(
-                _contract, network.other_way if request.way is Way.OTHER else network, request, share, most_bytes()
-            )
-        memory = min(stored_bytes(network, bond), most_bytes())
-        return Task("contracting", f"beta = {beta:.3g}", do, partial(enter, request.given_up(share)), enter, memory)
-
 
 def _rounded(cutoff: float) -> float:
     return 10 ** (floor(_CUTOFFS_PER_DECADE * log10(cutoff) + 1e-9) / _CUTOFFS_PER_DECADE)
-
-
-def _contract(network: Network, request: _Request, work: float, memory: float, stepped: Stepped) -> Trial:
-    return contract(network, *request.point, request.cutoff, work, memory, stepped)._replace(way=request.way)

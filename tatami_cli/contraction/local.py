@@ -57,8 +57,7 @@ def chances(lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, 
         return None
     safe_cutoff = coarsest_cutoff_after(look)
     first_cutoff = min(max(_LEAP * tolerance**2, _LEAP**2 * _FINEST_CUTOFF), _COARSEST_CUTOFF, _LEAP * safe_cutoff)
-    judged, earlier = list[tuple[float, float, _Try]](), list[_Try]()  # the first has the errors and the cutoffs too
-    best: Chances | None = None
+    earlier, judged, crossed = list[_Try](), list[tuple[float, float, _Try]](), [Chances(np.zeros(0), 1)]
     for cutoff, found in _tries(network, beta, first_cutoff, work, stepped):
         coarser = [
             each for each in earlier if each.dropped >= _LEAP / 2 * found.dropped or found.dropped < _NOTHING_DROPPED
@@ -67,17 +66,15 @@ def chances(lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, 
         lost = excess_over_draws(look, found.ln_z) if ln_z is None else abs(found.ln_z - ln_z)
         error = float(np.clip(_MARGIN * max(moved, found.spread, lost), _FINEST_ERROR, 1))
         earlier.append(found)
-        if error > max(tolerance, _FINEST_ERROR):
-            judged.append((error, cutoff, found))
-            continue
-        crossed = _crossed(network, beta, error, cutoff, found, work, stepped)
-        best = crossed if not best or crossed.error <= best.error else best
-        if best.error <= max(tolerance, _FINEST_ERROR):
-            return best
-    if judged and (rough := min(judged, key=lambda each: each[0]))[0] < (best.error if best else 1):
-        crossed = _crossed(network, beta, *rough, work, stepped)
-        best = crossed if not best or crossed.error <= best.error else best
-    return best if best and best.error < 1 else None
+        judged.append((error, cutoff, found))
+        if error <= max(tolerance, _FINEST_ERROR):  # Only now is the other diagonal worth its cost.
+            crossed.append(_crossed(network, beta, *judged.pop(), work, stepped))
+            if crossed[-1].error <= max(tolerance, _FINEST_ERROR):
+                return crossed[-1]
+    if judged and (rough := min(judged, key=lambda each: each[0]))[0] < 1:
+        crossed.append(_crossed(network, beta, *rough, work, stepped))
+    best = min(crossed, key=lambda each: each.error)
+    return best if best.error < 1 else None
 
 
 def _crossed(

@@ -6,7 +6,8 @@ import numpy as np
 
 from tatami_cli.arrays import Floats
 from tatami_cli.records.ceilings import is_whole
-from tatami_cli.records.counts import Counts, jackknife_error
+from tatami_cli.records.counts import Counts
+from tatami_cli.records.replicates import jackknife_error
 
 _SHAKY_ERROR = 0.3  # of ln g; such a level was seen so seldom that its neighbours may not have been seen at all
 _MOST_SHAKY_SHARE = 1e-3  # of Z, that may lie in such levels

@@ -14,7 +14,7 @@ import numpy as np
 
 from tatami_cli.arrays import Floats
 from tatami_cli.errors import TatamiError
-from tatami_cli.records.counts import jackknife_error
+from tatami_cli.records.replicates import jackknife_error
 from tatami_cli.records.transition import Curves
 
 _QUANTITIES = 3  # of each side

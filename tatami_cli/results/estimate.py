@@ -15,17 +15,10 @@ from tatami_cli.errors import InputError, TatamiError
 from tatami_cli.exact.closed_forms import square_tatami
 from tatami_cli.exact.top import top_of
 from tatami_cli.records.anchor import sharpest
-from tatami_cli.records.counts import (
-    Check,
-    CheckKind,
-    Counts,
-    ResultWarning,
-    exact_level,
-    level_errors,
-    replicates_of_bounds,
-)
+from tatami_cli.records.counts import Check, CheckKind, Counts, ResultWarning, exact_level
 from tatami_cli.records.ladder import Axis
 from tatami_cli.records.references import NO_LEVELS, References
+from tatami_cli.records.replicates import level_errors, replicates_of_bounds
 from tatami_cli.records.run import Run
 from tatami_cli.reweighting.combine import Estimate, combine
 from tatami_cli.reweighting.jackknife import level_means, solve

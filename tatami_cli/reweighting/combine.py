@@ -15,8 +15,8 @@ import numpy as np
 
 from tatami_cli.arrays import Flags, Floats, Integers
 from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.counts import jackknife_error
 from tatami_cli.records.references import Bounded
+from tatami_cli.records.replicates import jackknife_error
 
 _USEFUL_SHARE = 0.5  # of the error that the samples gather on the way to an anchor, that its bound may be
 COLD_SHARE = 0.15  # of Z that the lowest level holds where about two faces are broken; from there, ln Z tells of it

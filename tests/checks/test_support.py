@@ -9,7 +9,7 @@ from known import DATA, HALLS, codes, deviations, drawn, integers, reference
 
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, storage, thermo
 from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.counts import replicates_of_bounds
+from tatami_cli.records.replicates import replicates_of_bounds
 from tatami_cli.records.run import Stage
 from tatami_cli.results.estimate import estimate
 

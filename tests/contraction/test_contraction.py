@@ -131,7 +131,7 @@ def test_a_contractor_keeps_to_its_work_and_repeats_no_trial(monkeypatch):
     warm, cold = short.ln_z(wanted)
     assert warm.ln_z_err <= 1e-6 < cold.ln_z_err and short.was_short
     assert sum(trial.work for trial in trials if trial.way == Way.NARROWEST) <= 2e7
-    monkeypatch.setattr("tatami_cli.contraction.contractor.contract", None)
+    monkeypatch.setattr("tatami_cli.contraction.ledger.contract", None)
     assert Contractor(region, 2e7, trials=[tuple(trial) for trial in trials]).ln_z(wanted) == [warm, cold]
 
 

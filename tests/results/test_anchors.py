@@ -11,7 +11,7 @@ import pytest
 from known import DATA, codes, deviations, ln_z, reference
 
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage
-from tatami_cli.contraction import contractor, sweep
+from tatami_cli.contraction import ledger, sweep
 from tatami_cli.results.estimate import estimate
 from tatami_cli.workers import groups
 
@@ -116,8 +116,8 @@ def test_the_paper_sampler_has_no_anchors_unless_it_is_asked(sample):
 
 
 def test_an_extension_sharpens_the_table_and_repeats_no_contraction(sample, monkeypatch):
-    trials, contract = [], contractor.contract
-    monkeypatch.setattr(contractor, "contract", lambda *given: trials.append(contract(*given)) or trials[-1])
+    trials, contract = [], ledger.contract
+    monkeypatch.setattr(ledger, "contract", lambda *given: trials.append(contract(*given)) or trials[-1])
     path = sample(Region.square(16), mcs=100, threads=1)
     before = storage.load(path).references
     after = storage.load(run(Region.square(16), path, mcs=2000, threads=1)).references
