@@ -125,6 +125,15 @@ def test_every_option_and_key_that_a_message_names_exists():
     trees = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob("tatami_cli/**/*.py")]
     texts = [node.value for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)]
     texts = " ".join(text for text in texts if isinstance(text, str) and " " in text)
-    of_other_programs = {"--bind-to", "--cpus-per-task", "--mem", "--mem-per-cpu", "--mpi", "--help"}
+    of_other_programs = {
+        "--bind-to",
+        "--cpus-per-task",
+        "--mem",
+        "--mem-per-cpu",
+        "--mpi",
+        "--pty",
+        "--editable",
+        "--help",
+    }
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", texts)) <= options | of_other_programs
     assert set(re.findall(r"\b(?:run|region|ladder)\.[a-z_]{3,}\b", texts)) <= keys

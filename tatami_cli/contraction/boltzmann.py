@@ -6,13 +6,12 @@ makes up by repeating the tiling, as in Tierney's rejection sampling chain.
 """
 
 from collections.abc import Iterator
-from math import inf, log, log10, sqrt
+from math import inf, log, sqrt
 
 import numpy as np
 
 from tatami_cli.arrays import Floats, Grid
 from tatami_cli.contraction.draws import BATCH, Draws
-from tatami_cli.contraction.looks import look_until_passed
 from tatami_cli.contraction.mixture import Mixture, boltzmann_weights
 from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.sampled import broad_mixture
@@ -65,13 +64,12 @@ class Corrected:
 
     @classmethod
     def found(
-        cls, lattice: Lattice, ln_z: Anchor, dimer_beta: float, dice: np.random.Generator, work: float, stepped: Stepped
-    ) -> "Corrected":
-        """Draws from the coarsest contraction that a look allows and whose draws add up to Z, so that they lack no
-        phase. Raises TooCostlyError."""
-        if not (look := look_until_passed(lattice, ln_z.beta, dimer_beta, work, stepped)):
-            raise TooCostlyError
-        for fineness in range(round(-log10(look.cutoff)), _FINEST + 1):
+        cls, lattice: Lattice, ln_z: Anchor, coarsest: int, dimer_beta: float, dice: np.random.Generator, work: float,
+        stepped: Stepped,
+    ) -> "Corrected":  # fmt: skip
+        """Draws that add up to Z, from the first contraction that gives them, of the fineness `coarsest` or finer.
+        Raises TooCostlyError."""
+        for fineness in range(coarsest, _FINEST + 1):
             draws = Draws(narrowest(lattice), ln_z.beta, fineness, stepped, work, dimer_beta=dimer_beta)
             corrected = cls(lattice, draws, ln_z.beta, dimer_beta, dice, stepped)
             if corrected._kept >= _LEAST_KEPT and corrected._adds_up_to(ln_z):

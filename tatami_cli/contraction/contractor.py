@@ -95,6 +95,12 @@ class Contractor:
             (complex(best.ln_size + self.network.ln_factor, best.phase), self._whole_bound(best)) if best else (0, inf)
         )
 
+    def fineness_of_draws(self, beta: float) -> int:
+        """The fineness at which a look has found that draws lack nothing, at a beta whose ln Z has a bound."""
+        look = self._looks.speaking_for(beta)
+        assert look
+        return round(-log10(look.cutoff))
+
     def distrust(self, point: Point) -> None:
         """The value at this point has failed a check, so the values around it that are no finer lose their bounds."""
         self._looks.distrust(point.beta, min(self._tried[point], key=self._whole_bound).cutoff)

@@ -41,8 +41,9 @@ def take_look(lattice: Lattice, beta: float, dimer_beta: float, cutoff: float, w
     over what it may lack."""
     lead = ln_lead(lattice, beta, dimer_beta)
     is_long = lead > log(_LONG_LEAD)
-    if is_long and beta < 0 and log(cutoff) > -2 * lead:
-        # Where dimers attract, every sweep may drop the same small phase, unless it can keep a state one lead behind.
+    if is_long and beta < 0 and not lattice.cells[lattice.box].all() and log(cutoff) > -2 * lead:
+        # Where dimers attract among holes or notches, every sweep may drop the same small phase, unless it can keep a
+        # state that is one lead behind.
         return Trial(beta, 0, cutoff, lattice.area, dropped=0, way=Way.DRAWS)
     fineness, couplings = round(-log10(cutoff)), couplings_to_draw_at(lattice, beta, dimer_beta)
     try:

@@ -14,7 +14,6 @@ from tatami_cli.ensemble.couplings import WORK, ln_tatami_count, require_contrac
 from tatami_cli.errors import TatamiError, doubt
 from tatami_cli.exact.job import Report, silence
 from tatami_cli.geometry.region import Region
-from tatami_cli.records.anchor import Anchor
 from tatami_cli.tasks import CarryOut, result_of
 
 _TOLERANCE = 0.02  # of the ln Z to which the draws are held; their own mean is no sharper
@@ -33,16 +32,16 @@ def boltzmann_draws(
         return repeat(lattice.edges[None], draws)
     if exact := exact_draws(lattice, beta, dimer_beta, dice):
         return _first(exact, draws, report)
-    found = Contractor(region, WORK, do, dimer_beta=dimer_beta).ln_z({beta: _TOLERANCE})
-    return _with_a_look_at_repeats(_corrected(region, beta, found, dimer_beta, dice, do), draws, report)
+    return _with_a_look_at_repeats(_corrected(region, beta, dimer_beta, dice, do), draws, report)
 
 
-def _corrected(
-    region: Region, beta: float, ln_z: list[Anchor], dimer_beta: float, dice: np.random.Generator, do: CarryOut
-) -> Corrected:
+def _corrected(region: Region, beta: float, dimer_beta: float, dice: np.random.Generator, do: CarryOut) -> Corrected:
+    contractor = Contractor(region, WORK, do, dimer_beta=dimer_beta)
+    ln_z = contractor.ln_z({beta: _TOLERANCE})
     with suppress(TooCostlyError):
         if ln_z and ln_z[0].ln_z_err <= _TOLERANCE:
-            prepare = partial(Corrected.found, region.lattice, ln_z[0], dimer_beta, dice, WORK)
+            fineness = contractor.fineness_of_draws(beta)
+            prepare = partial(Corrected.found, region.lattice, ln_z[0], fineness, dimer_beta, dice, WORK)
             return result_of(do, "contracting", "for the draws", prepare)
     try:
         prepare = partial(Corrected.from_all_corners, region.lattice, beta, dimer_beta, dice, WORK)

@@ -92,8 +92,10 @@ class _Surface:
     def rows(self, betas: Floats) -> list[Row]:
         gap = max(np.diff(np.unique(betas)).min(initial=1), _SHORTEST_STEP)
         step = gap / np.ceil(gap / _LONGEST_STEP - 1e-9) * np.ceil(_SHORTEST_FIRST_STEP / gap - 1e-9)
+        # ln Z comes first, so that a stop leaves it. With it go the outermost steps, whose looks speak for the others.
+        ends = [betas.min() - _BETA_REACH * step, betas.max() + _BETA_REACH * step]
+        centres = self._ln_z(self._contractor, np.append(betas, ends), self._tolerance)[: len(betas)]
         by_beta = self._derivatives(betas, self._along_beta, step, orders=(1, 2))
-        centres = self._ln_z(self._contractor, betas, self._tolerance)
         at_dimer_beta = cache(lambda dimer_beta: self._contractor.nearby(dimer_beta, self._work / 4))
         along = partial(self._along_dimer_beta, at_dimer_beta)
         by_dimer_beta = self._derivatives(betas[centres[:, 1] < inf], along, _DIMER_STEP, orders=(1,))

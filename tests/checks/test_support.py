@@ -9,6 +9,7 @@ from known import DATA, HALLS, codes, deviations, drawn, integers, reference
 
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, storage, thermo
 from tatami_cli.records.anchor import Anchor
+from tatami_cli.records.plan import Plan
 from tatami_cli.records.replicates import replicates_of_bounds
 from tatami_cli.records.run import Stage
 from tatami_cli.results.estimate import estimate
@@ -146,9 +147,10 @@ def test_the_bounds_add_to_the_standard_errors_in_squares():
     assert jackknife_error(both) == pytest.approx(np.hypot(jackknife_error(sampled), 0.05))
 
 
-def test_one_whole_block_and_one_level_give_values_or_nulls_by_every_route(tatami, sample):
+def test_one_whole_block_and_one_level_give_values_or_nulls_by_every_route(sample):
     run = storage.load(sample(Region.square(6), mcs=100))
-    run.histograms.sweeps, run.stage = 100, Stage.MEASURING
+    run.histograms.replan(Plan.of(16, 1600))  # All its sweeps are now the first block of a longer run.
+    run.stage = Stage.MEASURING
     assert "sampled" not in estimate([run]).methods and np.isnan(thermo(estimate([run]), beta=0)[0].ln_Z[0])
     (found,) = thermo(sample(Region.rectangle(1, 6), mcs=100), beta=1)
     assert found.ln_Z[0] == pytest.approx(log(13)) and found.order_err[0] > 0

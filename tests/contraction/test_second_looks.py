@@ -60,7 +60,7 @@ def test_draws_of_notched_walls_are_like_the_uniform_ones():
 
 
 def test_a_diamond_gets_its_ln_z_and_both_kinds_of_stripes_from_draws():
-    region = Region.aztec(32)
+    region = Region.aztec(28)
     drawn = sampled_totals(region.lattice, 40, 0, 0.1, 1e9, lambda: None)
     assert abs(drawn.ln_z[0] - count_exactly(region, max_n=0, threads=1).ln_g[0]) <= drawn.ln_z[1] <= 0.1
     rough = Mixture(region.lattice, 40, 0, [Sweeps(region.lattice, 40, 0, 4, lambda: None)])

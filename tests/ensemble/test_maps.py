@@ -156,6 +156,7 @@ def test_what_does_not_converge_is_warned_of(monkeypatch):
     assert codes(found) == {"unconverged"} and found.error > 1e-8
     monkeypatch.setattr("tatami_cli.ensemble.thermo.WORK", 1e7)
     monkeypatch.setattr("tatami_cli.ensemble.thermo._WORK_PER_ROW", 0)
+    monkeypatch.setattr("tatami_cli.ensemble.thermo.DRAWING_WORK", 1e4)
     assert codes(thermo(Region.square(24), beta=3.5, tolerance=1e-8)[0]) == {"unconverged"}
 
 

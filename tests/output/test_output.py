@@ -32,6 +32,7 @@ COMMANDS = ["run", "reweight", "status", "exact", "scaling", "plot", "draw", "th
 def test_json_csv_and_table_tell_the_same(tatami):
     result = tatami.json("reweight", RUN, "--strict")
     assert result["region"] == {"shape": "square", "size": 4, "boundary": "wall"}
+    assert result["headline"].pop("method") == "sampled" and result["left_out"] == []
     assert [row.pop("method") for row in result["rows"]] == ["sampled"] * 9 + ["exact"]
     assert result["finished"] is True and result["warnings"] == [] and result["headline"] == result["rows"][0]
     assert [row["ln_g"] for row in result["rows"]] == reweight(RUN).ln_g.tolist()
@@ -74,8 +75,8 @@ def test_joint_summary_marginals_and_comparison(tatami):
 
 def test_a_cell_that_was_not_visited_is_not_zero(tatami):
     grid = {"ladder_replicas": 12, "ladder_delta_beta": 0.9, "ladder_dimers.betas": [2.5, 3, 3.5]}
-    tatami("run", "spec.toml", run_joint="true", run_mcs=20, run_chains=2, **grid)
-    assert re.search(r"\n +0 +18 +not seen +2\n", tatami("reweight", "spec.h5").out)
+    tatami("run", "spec.toml", run_joint="true", run_mcs=200, run_chains=2, **grid)
+    assert re.search(r"\n +0 +18 +not given +2\n", tatami("reweight", "spec.h5").out)
 
 
 def test_scaling_sends_tori_to_transition(tatami, tmp_path):

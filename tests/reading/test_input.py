@@ -126,8 +126,9 @@ def test_a_target_in_per_cent():
 
 
 def test_what_is_given_twice_is_not_dropped_in_silence(tatami):
-    done = tatami("exact", "spec.toml", "--set=region.size=2", "--set=region.size=3", "--max-n=0", "--max-n=1")
-    assert "Warning: --set gives region.size several" in done.err and "Warning: --max-n is given more" in done.err
+    done = tatami("exact", "spec.toml", "--set=region.size=2", "--set=region.size=3")
+    assert "Warning: --set gives region.size several" in done.err
+    assert "--max-n takes one value" in tatami("exact", "spec.toml", "--max-n=0", "--max-n=1", code=2).err
 
 
 def test_a_result_may_have_keys_that_a_later_release_adds():

@@ -13,6 +13,7 @@ from known import DATA, ROOT, codes
 from tatami_cli import InputError, Region, reweight, run, storage
 from tatami_cli.native import PATHS
 from tatami_cli.records.ladder import Axis
+from tatami_cli.results.estimate import provisional
 
 SQUARE = Region.square(5)
 BASE = {"seed": 1, "chains": 3, "mcs": 30, "warmup": 20, "ladder": {"delta_beta": 0.5, "replicas": 12}}
@@ -148,7 +149,7 @@ def test_a_second_writer_is_refused_and_readers_do_not_disturb_the_first(tatami)
 
 def test_counters_pass_32_bits(sample):
     path = sample(SQUARE, **BASE)
-    small, before, factor = storage.load(path), reweight(path), 2**32
+    small, before, factor = storage.load(path), provisional([storage.load(path)]).counts, 2**32
     histograms = small.histograms
     histograms.plan, histograms.sweeps = type(histograms.plan)(16, 30 * factor, 4), histograms.sweeps * factor
     quarters = np.repeat(histograms.sums["visits"].reshape(16, 4, -1).sum(1) * np.uint64(factor // 4), 4, axis=0)
@@ -156,7 +157,7 @@ def test_counters_pass_32_bits(sample):
     histograms.by_rung[Axis.BETA].visits[:] *= np.uint64(factor)
     small.checkpoints[0].clock += factor
     storage.save(small, path)
-    assert reweight(path).ln_g == pytest.approx(before.ln_g)
+    assert provisional([storage.load(path)]).counts.ln_g == pytest.approx(before.ln_g)
 
     small.spec = type(small.spec)(**vars(small.spec) | {"mcs": 30 * factor})
     storage.save(small, path)

@@ -129,7 +129,7 @@ def test_a_whole_table_that_is_stopped_at_once_has_its_exact_levels():
     assert table.N.tolist() == [80, 81] and [each.code for each in table.warnings] == ["unfinished"]
 
 
-@pytest.mark.parametrize("tasks", [0, 2, 3, 9])
+@pytest.mark.parametrize("tasks", [0, 2, 6, 16])
 def test_the_values_of_a_stopped_region_are_within_their_bounds(capsys, tasks):
     small, large, betas = Region.square(3), Region.square(16), np.array([0.0, 1.0])
     do = StoppedAfter(tasks)
@@ -137,7 +137,7 @@ def test_the_values_of_a_stopped_region_are_within_their_bounds(capsys, tasks):
     printed = capsys.readouterr()
     rows = list(csv.DictReader(io.StringIO(printed.out)))
     assert do.was_cut_short and printed.out.startswith("region,") and printed.err.count("was stopped") == 1
-    assert len(rows) == {0: 0, 2: 4, 3: 5, 9: 6}[tasks]
+    assert len(rows) == {0: 0, 2: 4, 6: 4, 16: 6}[tasks]  # Before its look, a contraction has no bound.
     if rows[4:]:
         (whole,) = thermo(large, beta=betas, tolerance=1e-6)
     for row in rows[4:]:
