@@ -52,6 +52,14 @@ def lowest_is_unsure(pool: Pool) -> ResultWarning:
     )
 
 
+def needle_is_lacking(n: int) -> ResultWarning:
+    return ResultWarning(
+        "zero_not_visited",
+        f"N = {n} has too few tilings for the samples to find them reliably, so it has no count unless that is exact; "
+        "count it with `tatami exact --max-n`.",
+    )
+
+
 def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
     if pool.gap:
         yield ResultWarning(

@@ -6,7 +6,7 @@ seen, gets a ceiling. A later sum over levels, as in a marginal or in `thermo`, 
 those.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from enum import Enum
 from math import inf, log
@@ -88,20 +88,46 @@ def ceilings_beyond(seen: Seen, counts: Counts) -> Ceilings:
     return Ceilings(n, m, ln_g).where(is_possible)
 
 
-def has_seen_the_lowest(seen: Seen, counts: Counts) -> bool:
-    """Is the lowest level that was seen surely the lowest? It is if a lower one would have been seen as well, even with
-    a single tiling; or, unless tiles are placed, with far fewer than such a level ever has."""
+def has_seen_the_lowest(seen: Seen, counts: Counts, counted: Mapping[int, int]) -> bool:
+    """Is the lowest level that was seen surely the lowest? It is if all below it were `counted` and have no tiling.
+
+    It is also if a lower one would have been seen as well, with a single tiling or with far fewer than such a level
+    ever has. But placed tiles may leave a needle that no replica finds, however much it weighs.
+    """
+    if all(counted.get(n) == 0 for n in range(seen.n[0])):
+        return True
     ceilings = ceilings_beyond(seen, counts)
     ln_below = ceilings.ln_g[ceilings.n < seen.n[0]].max(initial=-inf)
     ln_ratio = np.logaddexp.reduce(seen.ln_g[seen.n == seen.n[0]]) - ln_below
-    return bool(ln_below == -inf or (not counts.region.placed and ln_ratio > log(_NEEDLE_RATIO * counts.region.cells)))
+    return bool(ln_ratio > log(_NEEDLE_RATIO * counts.region.cells)) and not _may_hide_a_needle(counts)
 
 
-def given(counts: Counts, seen: Seen, known: References, lowest_n: int | None, samples_the_lowest: bool) -> Counts:
+def _may_hide_a_needle(counts: Counts) -> bool:
+    return bool(counts.region.placed) and counts.region.rim.is_wall
+
+
+def _ceilings_of_needles(seen: Seen, counts: Counts, counted: Mapping[int, int], lowest_n: int | None) -> Ceilings:
+    """The ceilings of the low levels that the samples cannot speak for: those that were `counted`, and any needle."""
+    ln_g = {n: log(count) for n, count in counted.items() if count and n not in np.asarray(counts.N)}
+    if lowest_n is None and _may_hide_a_needle(counts) and seen.n[0]:
+        ln_g.setdefault(seen.n[0] - 1, seen.ln_g[seen.n == seen.n[0]].max() - log(_NEEDLE_RATIO * counts.region.cells))
+    n = np.array(list(ln_g) * counts.is_normalised, np.int64)
+    return Ceilings(n, np.full(len(n), seen.m[0]), np.array([ln_g[each] for each in n], float))
+
+
+def given(
+    counts: Counts,
+    seen: Seen,
+    known: References,
+    counted: Mapping[int, int],
+    lowest_n: int | None,
+    samples_the_lowest: bool,
+) -> Counts:
     """The part of an estimate that its run supports.
 
-    `known` has the values that may stand in for spoilt ones. `lowest_n` is the lowest level, if that is sure. Its exact
-    count takes the place of the sampled one, unless the run `samples_the_lowest` and supports it.
+    `known` has the values that may stand in for spoilt ones, and `counted` all exact counts, also those that may not.
+    `lowest_n` is the lowest level, if that is sure. Its exact count takes the place of the sampled one, unless the run
+    `samples_the_lowest` and supports it.
     """
     assert counts.N is not None
     kinds = set(map(spoilt_by, counts.warnings))
@@ -115,6 +141,7 @@ def given(counts: Counts, seen: Seen, known: References, lowest_n: int | None, s
         is_given[0] = not is_sampled[0]
     ln_margins = np.where(is_spoilt, _LN_MARGIN, np.log1p(_UNSEEN_VISITS / visits))
     ceilings = Ceilings(counts.N, m, counts.ln_g + ln_margins).where(~is_given).plus(ceilings_beyond(seen, counts))
+    ceilings = ceilings.plus(_ceilings_of_needles(seen, counts, counted, lowest_n))
 
     kept = counts.only(is_given)
     if takes_known:

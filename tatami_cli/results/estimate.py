@@ -1,6 +1,6 @@
 """From runs to counts, with jackknife errors, checks and warnings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import inf, log
@@ -33,6 +33,7 @@ class Provisional(NamedTuple):
     pool: Pool
     seen: support.Seen
     taken: References  # what the estimate may use
+    counted: Mapping[int, int]  # all exact counts, also those that it may not use
     lowest_n: int | None  # the lowest level, if that is sure
     aimed_n: int  # the lowest level that is left to the samples
 
@@ -47,7 +48,7 @@ class Provisional(NamedTuple):
         target = min(member.run.spec.target_error or inf for member in self.pool.members)
         is_off_target = self.counts.finished and not self.counts.ln_g_err[0] <= target
         samples_the_lowest = self.aimed_n == self.lowest_n and not (self.may_count_the_lowest and is_off_target)
-        counts = support.given(self.counts, self.seen, self.taken, self.lowest_n, samples_the_lowest)
+        counts = support.given(self.counts, self.seen, self.taken, self.counted, self.lowest_n, samples_the_lowest)
         if counts.left_out == [] and counts.headline:  # Exact counts have made up for what the ladder lacks.
             counts = replace(
                 counts, warnings=tuple(each for each in counts.warnings if each.code != "zero_not_visited")
@@ -89,7 +90,7 @@ def provisional(
     pool, spec = Pool.of(runs, relative), runs[0].spec
     known = _references(pool, runs)  # all of which checks the samples
     taken = _references(pool, [run for run in runs if anchors and run.spec.anchored])
-    given = _given_ln_g(pool, exact) if exact else {}
+    given, counted = _given_ln_g(pool, exact) if exact else {}, known.counts
 
     sampled = solve(pool, threads or machine.usable_cores())
     ln_top = 0 if spec.joint else top_of(spec.region.lattice).ln_count
@@ -97,7 +98,7 @@ def provisional(
     n = pool.levels[:, Axis.BETA]
     seen = support.Seen(n, 0 * n if alone.M is None else alone.M, alone.ln_g, sampled.visits)
     lowest_n = pool.known_lowest_n
-    if lowest_n is None and pool.is_normalised and not pool.gap and support.has_seen_the_lowest(seen, alone):
+    if lowest_n is None and pool.is_normalised and not pool.gap and support.has_seen_the_lowest(seen, alone, counted):
         lowest_n = pool.lowest_n
     aimed_n = _aimed_n(pool, lowest_n, taken)
 
@@ -111,6 +112,7 @@ def provisional(
     held = _by_n(alone)
     if pool.is_normalised:
         if needles := _needles(pool, known):
+            warnings += [coverage.needle_is_lacking(needles[0])] * pool.has_the_lowest
             known, taken = known.without(needles), replace(taken, anchors=taken.without(needles).anchors)
             counts = alone = replace(alone.only(~np.isin(n, needles)), headline=None)
             held = _by_n(alone)
@@ -132,7 +134,7 @@ def provisional(
     )
     if anchors and spec.anchors and not spec.anchored:  # A joint run or a torus has only the count of its check.
         taken = replace(taken, counts=known.counts)
-    return Provisional(counts, held, pool, seen, taken, lowest_n, aimed_n)
+    return Provisional(counts, held, pool, seen, taken, counted, lowest_n, aimed_n)
 
 
 def _aimed_n(pool: Pool, lowest_n: int | None, taken: References) -> int:

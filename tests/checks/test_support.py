@@ -165,3 +165,15 @@ def test_a_spoilt_torus_falls_back_on_the_count_of_its_check(sample, settings):
 def test_a_peak_that_may_not_be_the_highest_is_withheld(monkeypatch):
     monkeypatch.setattr("tatami_cli.ensemble.thermo.table_if_cheap", lambda *_: None)
     assert thermo(Region.aztec(4), dimer_beta=-12, tolerance=1e-3)[0].peak is None
+
+
+@pytest.mark.parametrize("check", [True, False])
+def test_a_needle_that_the_samples_lack_spoils_the_cold_sums(sample, check):
+    """This room has one tatami tiling, and 1,387 tilings with N = 1."""
+    rows = ["#" * 10] * 4 + ["####o#####"] + ["#" * 10] * 2 + ["######<>##"] + ["#" * 10]
+    ladder = {"betas": np.arange(-5, 3.5, 0.25)}
+    counts = reweight(sample(Region.from_rows(rows), ladder=ladder, mcs=100, anchors=False, check=check))
+    (found,), (exact,) = (thermo(each, beta=[1, 12]) for each in (counts, count_exactly(Region.from_rows(rows))))
+    assert abs(found.energy[0] - exact.energy[0]) < 5 * found.energy_err[0]
+    assert not abs(found.energy[1] - exact.energy[1]) > 5 * found.energy_err[1]
+    assert counts.headline is None or counts.headline.N == 0

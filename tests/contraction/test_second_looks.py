@@ -40,7 +40,7 @@ def test_holes_and_sharp_changes_of_phase_have_the_values_of_a_sum_with_nothing_
     for quantity in {"ln_Z", "energy", "dimers", "heat"} & set(case):
         (value,), (error,) = found.with_error(quantity)
         assert abs(value - case[quantity]) <= error < (0.03 if quantity == "heat" else 0.005) * case[quantity]
-    assert codes(found) == (set() if name.startswith("steps") else {"sampled", "unconverged"})
+    assert ("sampled" in codes(found)) != name.startswith("steps")
 
 
 def test_a_map_from_draws_adds_up_to_the_true_dimers_and_energy():
