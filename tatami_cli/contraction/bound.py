@@ -56,10 +56,13 @@ class Bound:
             factor = self._strength
         return trial.losses * min(factor * trial.losses, max(trial.losses, _FIRST_ORDER_MARGIN))
 
-    def from_regrowth(self, trial: Trial, coarser: Trial) -> float:
+    def from_regrowth(self, trial: Trial, coarser: Trial, is_calm: bool) -> float:
         """The part that is of first order in the losses, as where a small phase is dropped from both ends. It is
-        measured by how far a coarser trial lies from this one, beyond what second order would explain."""
-        second_order = _DROPPED_IN_DISORDER * coarser.dropped + coarser.losses**2 + self.from_rounding(coarser)
+        measured by how far a coarser trial lies from this one, beyond what second order would explain. Where the
+        draws have seen states regrow, that explains nothing."""
+        second_order = (
+            _DROPPED_IN_DISORDER * coarser.dropped + is_calm * coarser.losses**2 + self.from_rounding(coarser)
+        )
         unexplained = max(trial.distance_to(coarser) - second_order, 0)
         return _FIRST_ORDER_MARGIN * unexplained * min(trial.losses / (coarser.losses + 1e-300), 1)
 

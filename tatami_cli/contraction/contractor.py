@@ -129,7 +129,8 @@ class Contractor:
     def _from_regrowth(self, trial: Trial) -> float:
         """This is measured against the nearest trial that has dropped clearly more, if there is one."""
         coarser = [each for each in self._tried[trial.point] if each.dropped > 2 * trial.dropped and each.losses < inf]
-        return self._bound.from_regrowth(trial, coarser[-1]) if coarser else 0
+        is_calm = self._looks.coarsest_cutoff(trial.beta) == inf
+        return self._bound.from_regrowth(trial, coarser[-1], is_calm) if coarser else 0
 
     def _gap(self, trial: Trial) -> float | None:
         """The part of a trial's bound that the other diagonal sets, or None if that has not been contracted yet."""
