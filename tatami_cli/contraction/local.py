@@ -27,7 +27,7 @@ _ROUNDING = 1e-10
 _FINEST_CUTOFF, _COARSEST_CUTOFF = 1e-15, 1e-4
 _NOTHING_DROPPED = 1e-12  # but for rounding
 _LEAP = 10  # by which each try must drop less than the one that it is judged by
-_MARGIN = 2.5  # of the bound, over the changes that are seen; scripts/surveys/couplings.py tests it
+_MARGIN = 2.5  # of the bound, over the changes that are seen; scripts/surveys/hunt.py tests it
 _TRIES_PER_LOOK = 5  # the looks may take the work of one try in so many
 _FINEST_ERROR = 1e-7  # a cut works with squares, so it cannot keep a state that is much shorter
 

@@ -27,7 +27,7 @@ def sample(session: Session) -> bool:
         foreseen, sweeps = forecast(run, session.workers.own_threads), run.histograms.sweeps
         if foreseen.found and not has_told:
             has_told = True
-            _tell_what_is_out_of_reach(foreseen.found)
+            _tell_what_is_out_of_reach(foreseen.found, run.spec.anchored)
         if foreseen.sweeps <= sweeps:
             break
         if foreseen.found and must_start_again(run, foreseen.found.counts):
@@ -39,10 +39,12 @@ def sample(session: Session) -> bool:
     return True
 
 
-def _tell_what_is_out_of_reach(found: Provisional) -> None:
-    """Say now, and not only at the end, if the lowest levels can be neither sampled nor counted."""
+def _tell_what_is_out_of_reach(found: Provisional, has_counted: bool) -> None:
+    """Say now, and not only at the end, if the lowest levels can be neither sampled nor counted. Unless the run
+    `has_counted` at its start, its check may still show that placed tiles leave nothing below what it has seen."""
     first = found.lowest_n if found.lowest_n is not None else len(found.taken.counts)
-    is_sure = found.lowest_n is not None or found.aimed_n > found.pool.lowest_n or found.counts.region.placed
+    may_hide_a_needle = has_counted and found.counts.region.placed
+    is_sure = found.lowest_n is not None or found.aimed_n > found.pool.lowest_n or may_hide_a_needle
     if is_sure and any(n not in found.taken.counts for n in range(first, min(found.aimed_n, found.pool.lowest_n))):
         doubt(
             f"The ladder hardly reaches below N = {found.aimed_n}, and not all of those levels are counted exactly. "
