@@ -32,7 +32,7 @@ def _checked_n(run: Run) -> int:
 
 
 def needs_check(run: Run) -> bool:
-    """Its blocks are all whole, and give a count of the lowest levels that is not known beforehand."""
+    """A run needs a check once its blocks are all whole, if they give a count of the lowest levels."""
     histograms = run.histograms
     if run.whole_blocks < histograms.plan.blocks or histograms.ranges.n == 1:
         return False
@@ -61,6 +61,11 @@ def has_cold_ln_z(run: Run, bound: float = inf) -> bool:
     )
 
 
+def _has_the_cold_end(counts: Counts) -> bool:
+    """Do the counts reach the lowest level that the samples answer for? With placed tiles, needles may lie below it."""
+    return bool(counts.headline or (counts.region.placed and counts.is_normalised))
+
+
 def method(runs: Sequence[Run], counts: Counts) -> str | None:
     """The second method that has checked the lowest levels. Where the samples may lack a phase, a ln Z serves only if
     its bound is within a few of their standard errors."""
@@ -68,8 +73,7 @@ def method(runs: Sequence[Run], counts: Counts) -> str | None:
     by_n = counts.marginal("N")
     assert by_n.N is not None
     errors = by_n.ln_g_err[by_n.methods == "sampled"]
-    has_the_cold_end = counts.headline or (counts.region.placed and counts.is_normalised)
-    if not has_the_cold_end or np.isnan(by_n.ln_g_err[0]):  # there is nothing to compare
+    if not _has_the_cold_end(counts) or np.isnan(by_n.ln_g_err[0]):  # there is nothing to compare
         return None
     if any(map(has_exact_count, checked)):
         return "exact"
@@ -80,10 +84,9 @@ def method(runs: Sequence[Run], counts: Counts) -> str | None:
 
 
 def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
-    is_cold = counts.headline or (counts.region.placed and counts.is_normalised)
     finished = [run for run in runs if run.finished and run.spec.check]
-    divided = [run for run in runs if run.whole_blocks and run.phases.one_may_be_missed]
-    wanting = divided + [run for run in finished if is_cold and needs_check(run)]
+    may_lack_a_phase = [run for run in runs if run.whole_blocks and run.phases.one_may_be_missed]
+    wanting = may_lack_a_phase + [run for run in finished if _has_the_cold_end(counts) and needs_check(run)]
     if not wanting or method(runs, counts):
         return
     cause, cure = "No second method was within reach to check the count", "a longer run may spend more on one"
@@ -95,7 +98,7 @@ def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
     elif counts.region.rim.wraps:
         cause = f"No exact count of this {counts.region.boundary} was within reach to check the run"
         cure = "compare runs with other seeds; a torus with even sides always has one, as has a tall even cylinder"
-    if divided:
+    if may_lack_a_phase:
         yield MissedPhase("unchecked", f"{cause}, so the lowest levels may lack a whole phase; {cure}.")
     else:
         yield ResultWarning("unchecked", f"{cause}, so the lowest levels rest on the samples alone; {cure}.")

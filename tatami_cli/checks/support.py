@@ -169,7 +169,7 @@ def given(
 
 
 def is_order_spoilt(counts: Counts) -> Flags:
-    """By level: are the sampled means of the order parameter spoilt? They are also where its count is contracted."""
+    """Flag the levels whose means of the order parameter are spoilt. Those are sampled even at a contracted level."""
     return _is_spoilt(counts, set(map(spoilt_by, counts.warnings)) - {_Spoilt.ROUGH})
 
 

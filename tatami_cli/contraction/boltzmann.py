@@ -94,7 +94,7 @@ class Corrected:
         return abs(miss) <= _MOST_SIGMAS * self._kept_err / self._kept + ln_z.ln_z_err + 1e-4
 
     def _batch(self) -> tuple[Grid, Floats]:
-        """With the logarithms of their excesses."""
+        """Draw a batch of tilings, and return them with the logarithms of their excesses."""
         tilings, ln_chances = self._draws.draw(self._dice.bit_generator)
         return tilings, boltzmann_weights(self._lattice, tilings, self._beta, self._dimer_beta)[2] - ln_chances
 

@@ -53,7 +53,7 @@ class Draws:
         return self._turned(np.stack([grids == Tile.EAST, grids == Tile.SOUTH], axis=1)), ln_chances
 
     def ln_chances(self, tilings: Grid) -> Floats:
-        """With which `draw` would give each of up to BATCH tilings."""
+        """Return the logarithm of the chance with which `draw` would give each of up to BATCH tilings."""
         east, south = self._turned(tilings).reshape(len(tilings), 2, -1).swapaxes(0, 1)
         tiles = np.zeros((self._diagonals.cells.size, BATCH), np.uint8)
         tiles[:, : len(tilings)] = (np.uint8(Tile.EAST) * east + np.uint8(Tile.SOUTH) * south).T

@@ -1,4 +1,4 @@
-"""A second look at what contractions drop, by draws from all four corners. It knows nothing of a region's shape.
+"""A second look at what contractions drop, by draws from all four corners.
 
 A state that the sweeps from both ends of a diagonal drop altogether shows in no term of their bound. But a sweep from
 another corner mostly keeps it, and then draws tilings to which the first sweeps give next to no probability. So a
@@ -22,7 +22,7 @@ from tatami_cli.tasks import Stepped
 CUTOFFS = [1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14]  # of one look after another, as far as double precision goes
 SIGMAS = 5  # standard errors, that stand for a bound
 
-# These were set on the hunts of scripts/surveys/hunt.py, and on squares of up to 128 cells across.
+# These were set on the hunts of scripts/surveys/hunt.py, and on squares of up to 64 cells across.
 _DEPTH = 7  # a sweep lacks a tiling if it gives it less than exp(-_DEPTH) of its true probability
 _MOST_LACKING = 0.01  # the share of Z that a sweep may lack; on large squares, the noise of the cuts gives up to that
 # A tiling that is behind by a longer lead may be beyond every cutoff, so a small share that is lacking is no noise.

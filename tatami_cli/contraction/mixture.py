@@ -118,7 +118,7 @@ class Weighed(NamedTuple):
         weigh the same do not show that no others exist."""
         if self.ln_z == -inf:
             return inf
-        return float(np.sqrt(np.sum((self.shares - 1 / len(self.n)) ** 2) + np.mean(self.shares) ** 2))
+        return float(np.sqrt(np.sum((self.shares - 1 / len(self.n)) ** 2) + 1 / len(self.n) ** 2))
 
 
 class Mixture:

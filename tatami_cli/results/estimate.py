@@ -100,7 +100,8 @@ def provisional(
     lowest_n = pool.known_lowest_n
     if lowest_n is None and pool.is_normalised and not pool.gap and support.has_seen_the_lowest(seen, alone, counted):
         lowest_n = pool.lowest_n
-    aimed_n = _aimed_n(pool, lowest_n, taken)
+    with_ease = min(cold_end.aimed_n(member.run) for member in pool.members)
+    aimed_n = _aimed_n(pool, with_ease, lowest_n, taken)
 
     warnings = list(coverage.judge(pool, sampled, alone, known.levels.n, aimed_n == lowest_n and pool.is_normalised))
     if lowest_n is None and pool.is_normalised and not pool.gap:
@@ -111,7 +112,7 @@ def provisional(
 
     held = _by_n(alone)
     if pool.is_normalised:
-        if needles := _needles(pool, known):
+        if needles := _needles(pool, with_ease, known):
             warnings += [coverage.needle_is_lacking(needles[0])] * pool.has_the_lowest
             known, taken = known.without(needles), replace(taken, anchors=taken.without(needles).anchors)
             counts = alone = replace(alone.only(~np.isin(n, needles)), headline=None)
@@ -137,19 +138,17 @@ def provisional(
     return Provisional(counts, held, pool, seen, taken, counted, lowest_n, aimed_n)
 
 
-def _aimed_n(pool: Pool, lowest_n: int | None, taken: References) -> int:
+def _aimed_n(pool: Pool, with_ease: int, lowest_n: int | None, taken: References) -> int:
     """The lowest level is left to the samples if the ladder reaches it with ease, or if nothing else can give it."""
-    with_ease = min(cold_end.aimed_n(member.run) for member in pool.members)
     has_no_other = taken.lowest_n is None and not pool.members[0].run.spec.region.placed
     is_left_to_them = with_ease == lowest_n or has_no_other or pool.ranges.m > 1
     return pool.lowest_n if pool.lowest_n == lowest_n and is_left_to_them else max(with_ease, pool.lowest_n)
 
 
-def _needles(pool: Pool, known: References) -> list[int]:
+def _needles(pool: Pool, with_ease: int, known: References) -> list[int]:
     """The counted levels below the reach of the ladder, if tiles are placed. Their tilings may be so unlike all others
     that replicas find them seldom, and then keep them long. So the samples say nothing of them."""
     spec = pool.members[0].run.spec
-    with_ease = min(cold_end.aimed_n(member.run) for member in pool.members)
     return [n for n, g in known.counts.items() if g and n < with_ease] if spec.region.placed and not spec.joint else []
 
 
