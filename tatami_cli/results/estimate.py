@@ -110,7 +110,7 @@ def provisional(
         own = standards.judge(run, sampled.deviations.get(run))
         warnings += [warning.about(run.name) if len(runs) > 1 else warning for warning in own]
 
-    held = _by_n(alone)
+    held, whole_anchors = _by_n(alone), {anchor.beta: anchor for anchor in taken.anchors}  # with any needles in them
     if pool.is_normalised:
         if needles := _needles(pool, with_ease, known):
             warnings += [coverage.needle_is_lacking(needles[0])] * pool.has_the_lowest
@@ -120,6 +120,7 @@ def provisional(
         free = held
         if given or taken.anchors or taken.counts:
             counts, held = _combined(pool, alone, taken, given)
+            counts = replace(counts, anchors=tuple(whole_anchors[anchor.beta] for anchor in counts.anchors))
             if not spec.joint:
                 seen = seen._replace(ln_g=seen.ln_g + np.interp(seen.n, held.n, held.ln_g - free.ln_g))
         warnings += second_method.judge(free, held, known, given)

@@ -32,6 +32,8 @@ def test_a_needle_is_counted_and_not_waited_for(tatami):
     (found,) = thermo(tatami.folder / "hearth.h5", beta=14)
     assert found.ln_Z[0] == pytest.approx(np.logaddexp.reduce(exact.ln_g - 14 * exact.N), abs=1e-3)
     assert reweight(tatami.folder / "hearth.h5", anchors=False).headline is None
+    shown, stored = reweight(tatami.folder / "hearth.h5"), storage.load(tatami.folder / "hearth.h5").references
+    assert shown.anchors and set(shown.anchors) <= set(stored.anchors)
 
 
 def test_a_region_with_one_level_takes_a_single_sweep(sample):
