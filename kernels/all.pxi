@@ -9,8 +9,8 @@ from libc.string cimport memcpy, memset  # no-cython-lint
 
 import numpy as np  # no-cython-lint
 
-from tatami_cli.records.ladder import Axis  # no-cython-lint
-from tatami_cli.records.tally import Checkpoint, SparseHistogram, Tally  # no-cython-lint
+from tatami_cli.model.couplings import Axis  # no-cython-lint
+from tatami_cli.results.tally import Checkpoint, SparseHistogram, Tally  # no-cython-lint
 
 include "vector/words.pxi"
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import aztec, call, markdown, result, square, write_spec
+
+from scripts.harness import aztec, call, markdown, result, square, write_spec
 
 # Their Tables I and II: the estimate, its +-, and the power of ten of both.
 SQUARES = {

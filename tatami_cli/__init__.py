@@ -3,7 +3,7 @@
 # ruff: noqa: F405
 from typing import TYPE_CHECKING
 
-from tatami_cli.version import __version__ as __version__
+from tatami_cli.support.version import __version__ as __version__
 
 __all__ = [
     "Counts",
@@ -31,14 +31,14 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from tatami_cli.api import *  # noqa: F403
+    from tatami_cli.api.functions import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> object:
         # NumPy and h5py load on first use, which keeps `tatami --help` quick.
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from tatami_cli import api
+        from tatami_cli.api import functions as api
 
         return getattr(api, name)
 

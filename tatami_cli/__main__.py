@@ -6,12 +6,12 @@ import sys
 
 import click
 
-from tatami_cli import machine
-from tatami_cli.commands import contract, draw, exact, plot, reweight, run, scaling, status, thermo, tilings, transition
-from tatami_cli.commands.map import map_
-from tatami_cli.errors import Interrupted, TatamiError
-from tatami_cli.output.streams import take_over_streams, tell
-from tatami_cli.version import __version__
+from tatami_cli.cli import contract, draw, exact, plot, reweight, run, scaling, status, thermo, tilings, transition
+from tatami_cli.cli.map import map_
+from tatami_cli.display.streams import take_over_streams, tell
+from tatami_cli.support import machine
+from tatami_cli.support.errors import Interrupted, TatamiError
+from tatami_cli.support.version import __version__
 
 
 def _show_version(context: click.Context, _option: click.Parameter, wanted: bool) -> None:

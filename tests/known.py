@@ -10,7 +10,7 @@ import pytest
 from hypothesis import strategies as st
 
 from tatami_cli import Region
-from tatami_cli.geometry.lattice import MARGIN
+from tatami_cli.model.lattice import MARGIN
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
@@ -65,11 +65,11 @@ def tilings_of(region):
     return (dimers | placed for dimers in tilings(cells_of(region) - taken))
 
 
-def with_placed_tiles(dice, boundary, height, width, tiles):
+def with_placed_tiles(rng, boundary, height, width, tiles):
     """A random mask, with up to so many tiles placed on it."""
-    marks = np.where(dice.random((height, width)) < dice.choice([0, 0.15]), ".", "#")
+    marks = np.where(rng.random((height, width)) < rng.choice([0, 0.15]), ".", "#")
     marks[0, 0] = "#"
-    for y, x, kind in zip(*dice.integers(0, [[height], [width], [3]], (3, tiles)), strict=True):
+    for y, x, kind in zip(*rng.integers(0, [[height], [width], [3]], (3, tiles)), strict=True):
         spot = marks[y : y + 1 + (kind == 2), x : x + 1 + (kind == 1)]
         if (spot == "#").all() and spot.size == 1 + (kind > 0) and (y or x):
             spot.flat = list(["o", "<>", "^v"][kind])

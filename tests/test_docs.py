@@ -13,7 +13,7 @@ import pytest
 from known import ROOT
 
 import tatami_cli
-from tatami_cli.reading.spec import KEYS
+from tatami_cli.inputs.spec import KEYS
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
 

@@ -6,7 +6,7 @@ import re
 from known import ROOT, deviations, drawn, integers
 
 from tatami_cli import Region, contraction, count_each, count_exactly, reweight
-from tatami_cli.geometry.boundary import BOUNDARIES, Boundary
+from tatami_cli.model.boundary import BOUNDARIES, Boundary
 
 PACKAGE = ROOT / "tatami_cli"
 OWNERS = {"h5py": "storage", "rich": "output", "matplotlib": "output", "mpi4py": "workers"}

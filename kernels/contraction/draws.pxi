@@ -2,8 +2,8 @@
 #
 # With the diagonal before it tiled, the weight of a diagonal's tiles is that of the step times the frontier ahead.
 # `look_ahead` sums that over all columns to the right of each one, and `lay` then goes through them from the left.
-# The frontiers are approximate, so the chance of a tiling is only near its Boltzmann weight. But it is known exactly,
-# for it is the product of the chances that were used. The same steps give that of any tiling.
+# The frontiers are approximate, so the probability of a tiling is only near its Boltzmann weight. But it is known exactly,
+# for it is the product of the probabilities that were used. The same steps give that of any tiling.
 #
 # Needs batch.h. From step.pxi: TILES, LINKS and the layout of a frontier.
 
@@ -25,8 +25,8 @@ DRAWN_TOGETHER = B
 BOND_STRIDE_OF_DRAWS = BATCH_ROWS
 
 cdef float LEAST_ENTRY = 1e-12  # of the largest, in a vector or a site
-cdef double LEAST_CHANCE = 1e-9  # of a tile that fits, so that every tiling has a chance
-cdef long COLUMNS_PER_LOG = 32  # so many of those chances, multiplied, still fit in a double
+cdef double LEAST_PROBABILITY = 1e-9  # of a tile that fits, so that every tiling has a probability
+cdef long COLUMNS_PER_LOG = 32  # so many of those probabilities, multiplied, still fit in a double
 
 cdef struct Rules:
     # Of one kind of column.
@@ -89,23 +89,23 @@ cdef class Drawer:
                 x += 1
 
     def trace(self, uint8_t[:, ::1] tiles, uint32_t[:, ::1] coins=None):
-        """ln of the chance of each tiling in `tiles` [site, tiling]. With `coins` [column, tiling], they are drawn."""
+        """ln of the probability of each tiling in `tiles` [site, tiling]. With `coins` [column, tiling], they are drawn."""
         cdef long steps = self.starts.shape[0] - 1, step, t
         if (tiles.shape[0], tiles.shape[1]) != (self.sites, B) or np.max(tiles) >= TILES:
             raise ValueError("the tiles do not fit the region")
         if coins is not None and (coins.shape[0], coins.shape[1]) != (self.starts[steps], B):
             raise ValueError("the coins do not fit the region")
         cdef float[:, ::1] space = aligned_zeros((self.widest + 2, self.room * TILES * B // 2)).view(np.float32)
-        ln_chance_array = np.zeros(B)
-        cdef double[::1] ln_chances = ln_chance_array
+        ln_probability_array = np.zeros(B)
+        cdef double[::1] ln_probabilities = ln_probability_array
         cdef Draft draft
         draft.tiles, draft.coins = &tiles[0, 0], NULL if coins is None else &coins[0, 0]
         draft.behind, draft.spare, draft.ahead = &space[0, 0], &space[1, 0], &space[2, 0]
         with nogil:
             for step in range(steps):
                 self.look_ahead(&draft, self.starts[step], self.starts[step + 1])
-                self.lay(&draft, self.starts[step], self.starts[step + 1], &ln_chances[0])
-        return ln_chance_array
+                self.lay(&draft, self.starts[step], self.starts[step + 1], &ln_probabilities[0])
+        return ln_probability_array
 
     cdef inline const uint8_t* old_tiles(self, const Draft* draft, const Guide* guide) noexcept nogil:
         return draft.tiles + (guide.place - self.stride) * B
@@ -148,29 +148,29 @@ cdef class Drawer:
         for tile in range(TILES):
             batch_scale(draft.spare, B, weights[tile], next_ahead + tile * B, TILES * B, guide.right, tile > 0)
 
-    cdef void lay(self, Draft* draft, long first, long end, double* ln_chances) noexcept nogil:
+    cdef void lay(self, Draft* draft, long first, long end, double* ln_probabilities) noexcept nogil:
         cdef const Guide* guide
         cdef const uint8_t* old
         cdef const uint8_t* new
-        cdef double chances[B]
+        cdef double probabilities[B]
         cdef int32_t links[B]
         cdef long x, t
         memset(draft.behind, 0, self.guides[first].left * B * sizeof(float))
         for t in range(B):
-            draft.behind[t], chances[t], links[t] = 1, 1, 0
+            draft.behind[t], probabilities[t], links[t] = 1, 1, 0
         for x in range(first, end):
             guide = self.guides + x
             if guide.site:
-                self.lay_column(draft, x, draft.ahead + (x - first) * self.room * TILES * B, links, chances)
+                self.lay_column(draft, x, draft.ahead + (x - first) * self.room * TILES * B, links, probabilities)
             old, new = self.old_tiles(draft, guide), draft.tiles + guide.place * B
             for t in range(B):
                 links[t] = guide.rules.onward[old[t]][new[t]]
             if x % COLUMNS_PER_LOG == 0 or x == end - 1:
                 for t in range(B):
-                    ln_chances[t], chances[t] = ln_chances[t] + log(chances[t]), 1
+                    ln_probabilities[t], probabilities[t] = ln_probabilities[t] + log(probabilities[t]), 1
 
     cdef inline void lay_column(self, Draft* draft, long x, const float* ahead, const int32_t* links,
-                                double* chances) noexcept nogil:
+                                double* probabilities) noexcept nogil:
         cdef const Guide* guide = self.guides + x
         cdef const uint8_t* old = self.old_tiles(draft, guide)
         cdef uint8_t* new = draft.tiles + guide.place * B
@@ -184,7 +184,7 @@ cdef class Drawer:
             weights[SOUTH][t] *= new[(self.stride - 1) * B + t] != EAST  # a cut frontier may not know that they clash
         for tile in range(TILES):
             batch_dot(totals[tile], draft.behind, ahead + tile * B, TILES * B, guide.left)
-        pick_tiles(weights, totals, draft.coins + x * B if draft.coins else NULL, new, chances)
+        pick_tiles(weights, totals, draft.coins + x * B if draft.coins else NULL, new, probabilities)
         for tile in range(TILES):
             for t in range(B):
                 chosen[tile][t] = new[t] == tile
@@ -194,8 +194,8 @@ cdef class Drawer:
 
 
 cdef inline void pick_tiles(float[TILES][B] weights, float[TILES][B] totals, const uint32_t* coins, uint8_t* tiles,
-                            double* chances) noexcept nogil:
-    """Multiply `chances` by those of the `tiles`, which are first drawn if there are coins.
+                            double* probabilities) noexcept nogil:
+    """Multiply `probabilities` by those of the `tiles`, which are first drawn if there are coins.
 
     A cut frontier can give a negative weight. Its size is then the best guess at the true one.
     """
@@ -208,7 +208,7 @@ cdef inline void pick_tiles(float[TILES][B] weights, float[TILES][B] totals, con
         for t in range(B):
             shares[tile][t] = fabs(<double>weights[tile][t] * totals[tile][t])
     for t in range(B):
-        least[t] = LEAST_CHANCE * (shares[0][t] + shares[1][t] + shares[2][t]) + 1e-100
+        least[t] = LEAST_PROBABILITY * (shares[0][t] + shares[1][t] + shares[2][t]) + 1e-100
     for tile in range(TILES):
         for t in range(B):
             shares[tile][t] += least[t] * (weights[tile][t] != 0)
@@ -219,4 +219,4 @@ cdef inline void pick_tiles(float[TILES][B] weights, float[TILES][B] totals, con
             spin = (coins[t] + 0.5) * (whole[t] / 4294967296.0)
             tiles[t] = (spin >= shares[0][t]) + (spin >= shares[0][t] + shares[1][t])
     for t in range(B):
-        chances[t] *= shares[tiles[t]][t] / whole[t]
+        probabilities[t] *= shares[tiles[t]][t] / whole[t]

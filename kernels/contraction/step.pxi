@@ -1,6 +1,6 @@
 # The step from one diagonal to the next in floating point, with the frontier's bonds cut to what matters.
 #
-# Needs dense.pxi and subspace.pxi. tatami_cli/geometry/diagonals.py has the geometry, and says what tiles and links
+# Needs dense.pxi and subspace.pxi. tatami_cli/model/diagonals.py has the geometry, and says what tiles and links
 # are.
 #
 # A frontier is a pair: the dimensions of its bonds, and its sites one after another, each as [left bond, tile, right

@@ -1,7 +1,7 @@
 # The frontier between two diagonals as a matrix product of minimal size, and the step to the next diagonal.
 #
 # Needs from sparse.pxi: Matrix, RowSum, Budget and their functions. From basis.pxi: Elimination, choose_basis.
-# tatami_cli/geometry/diagonals.py has the geometry, and says what tiles, links and moves are.
+# tatami_cli/model/diagonals.py has the geometry, and says what tiles, links and moves are.
 #
 # The weight of the tiles t1, t2, ... on a diagonal is A1[t1] A2[t2] ..., a product of one matrix for each site. A last
 # site holds, in place of a tile, what has been counted so far. A site's tensor is stored with its left bond as the row,

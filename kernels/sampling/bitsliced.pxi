@@ -104,7 +104,7 @@ cdef class BitslicedSampler(Sampler):
                              len(end_cells))
 
     def set_couplings(self, betas, dimer_betas):
-        self.odds = np.tile(odds_by_rung(betas, dimer_betas), self.chains)
+        self.odds = np.tile(odds_by_temperature(betas, dimer_betas), self.chains)
 
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t slot, part, slots = self.slots
@@ -115,7 +115,7 @@ cdef class BitslicedSampler(Sampler):
         cdef int32_t* n_in = &self.n_in[0]
         cdef int32_t* m_in = &self.m_in[0]
         cdef int32_t n_max = self.n_max
-        for part in range(3 if self.joint else 2):  # the rows of `odds_by_rung`, from slots to lanes
+        for part in range(3 if self.joint else 2):  # the rows of `odds_by_temperature`, from slots to lanes
             odds = &self.odds[part, 0]
             by_lane = numbers + part * self.packs * PACK_LANES
             for slot in range(slots):

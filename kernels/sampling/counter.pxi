@@ -1,4 +1,4 @@
-# Histograms by rung, in little memory.
+# Histograms by temperature, in little memory.
 #
 # Needs from words.pxi: address.
 

@@ -18,7 +18,7 @@ cdef struct Credit:
     word a, b
 
 cdef struct Odds:
-    # Each lane's chances, as bit planes: that a demon has each of its bits set, and that it climbs when renewed.
+    # Each lane's probabilities, as bit planes: that a demon has each of its bits set, and that it climbs when renewed.
     word ones[PLANES]
     word twos[PLANES]
     word climb[PLANES]
@@ -27,23 +27,23 @@ cdef struct Odds:
     word unused[2 * PLANES - 2]
 
 
-cdef object odds_by_rung(betas, dimer_betas):
-    """uint64[3, rung], whose bits are the fields of `Odds` in their order. The last row is for joint runs only."""
+cdef object odds_by_temperature(betas, dimer_betas):
+    """uint64[3, temperature], whose bits are the fields of `Odds` in their order. The last row is for joint runs only."""
     faces = np.arange(3)
     credit = abs(dimer_betas - np.outer(faces, betas)).argmin(0)  # so that the demon's dimer costs next to nothing
-    ones, twos, dimer = chance_of_set_bit(np.array([betas, 2 * betas, dimer_betas - credit * betas]))
+    ones, twos, dimer = probability_of_set_bit(np.array([betas, 2 * betas, dimer_betas - credit * betas]))
     climb = np.exp(-abs(betas))
     credit_bits = np.array([0b00, 0b01, 0b11], np.uint64)[credit]
     return np.array([two_thresholds(ones, twos), two_thresholds(climb, dimer), credit_bits])
 
 
-cdef object chance_of_set_bit(cost):
+cdef object probability_of_set_bit(cost):
     """1 / (1 + exp(cost)), in a form that cannot overflow."""
     return (1 - np.tanh(cost / 2)) / 2
 
 
 cdef object two_thresholds(low, high):
-    """Two chances in fixed point, as the two halves of a uint64."""
+    """Two probabilities in fixed point, as the two halves of a uint64."""
     low, high = np.minimum(np.rint(np.array([low, high]) * 2.0 ** PLANES), 2.0 ** PLANES - 1).astype(np.uint64)
     return low | high << np.uint64(PLANES)
 
@@ -61,7 +61,7 @@ cdef inline void draw_units(Demon* demons, Generator* g, const Odds* odds) noexc
 
 cdef inline void renew_units(Demon* demons, Generator* g, const Odds* odds) noexcept nogil:
     """Stirs as well as `draw_units`, with half the coins. Counted from its likeliest state, a demon climbs by one,
-    modulo 4, with the chance exp(-|beta|), and else falls to 0. That keeps each state that much rarer than the last."""
+    modulo 4, with the probability exp(-|beta|), and else falls to 0. That keeps each state that much rarer than the last."""
     cdef word climbs[DEMONS]
     cdef word likeliest = odds.ones[PLANES - 1]  # 0 where beta is positive, and 3 elsewhere
     cdef int i

@@ -1,6 +1,6 @@
 # Replica exchange along one axis of the ladder, written as plain loops that the compiler vectorises.
 #
-# A slot is one rung of one chain. What an exchange swaps is the name of the lane that sits in a slot.
+# A slot is one temperature of one chain. What an exchange swaps is the name of the lane that sits in a slot.
 #
 # Needs from words.pxi: flat_void.
 
@@ -10,7 +10,7 @@ cdef struct Pairing:
     const float* gap          # the upper slot's coupling less the lower one's
 
 
-cdef inline int32_t chance(float x) noexcept nogil:
+cdef inline int32_t probability(float x) noexcept nogil:
     """exp(x), for x from -21 to 0, in units of 2^-30, from IEEE arithmetic alone, so that every CPU finds the same."""
     # x = rest - halvings * ln 2, with ln 2 in two parts for precision (Cody and Waite); then Taylor's series of rest.
     cdef float one = 1, rest, series
@@ -34,7 +34,7 @@ cdef flat_void decide_swaps(Pairing pairs, const int32_t* energy, const uint32_t
     for s in range(pairs.slots):
         gain[s] = min(max(pairs.gap[s] * (energy[s + pairs.stride] - energy[s]), hopeless), certain)
     for s in range(pairs.slots):
-        swap[s] = pairs.paired[s] & -(<int32_t>(coins[s] >> 2) < chance(gain[s]))
+        swap[s] = pairs.paired[s] & -(<int32_t>(coins[s] >> 2) < probability(gain[s]))
     for s in range(pairs.slots):
         accepted[s] += swap[s] & 1
 

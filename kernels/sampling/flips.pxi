@@ -1,6 +1,6 @@
-# The flip of a whole staircase, in all lanes at once. tatami_cli/geometry/staircases.py says what a staircase is.
+# The flip of a whole staircase, in all lanes at once. tatami_cli/model/staircases.py says what a staircase is.
 #
-# A flip leaves N as it is, and undoes itself. So making it with the chance 1/2 keeps the distribution at every beta.
+# A flip leaves N as it is, and undoes itself. So making it with the probability 1/2 keeps the distribution at every beta.
 # Local moves do the same only by way of a broken face, which in the cold takes exp(beta) sweeps.
 #
 # Needs from words.pxi: word and its logic. From random.pxi: Generator, random_word. From moves.pxi: Site.

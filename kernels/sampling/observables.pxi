@@ -9,7 +9,7 @@ cdef extern from *:
 cdef enum:
     MEASURE_PERIOD = 16  # sweeps; the polarisation takes longer than that to change, wherever it is of interest
     MOMENTS = 3
-    SQUARE_UNITS = 4096  # in the largest Px^2 + Py^2, for the sums by rung; these only watch how a run mixes
+    SQUARE_UNITS = 4096  # in the largest Px^2 + Py^2, for the sums by temperature; these only watch how a run mixes
 
 MOMENT_NAMES = ["P2", "P4", "PxPy2"]  # as in SUMS, and in the order of `add_moments`
 

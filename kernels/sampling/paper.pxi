@@ -158,7 +158,7 @@ cdef class PaperSampler(Sampler):
         board.steps = &self.steps[0 if self.wraps else board.zones[2 * self.stride + 2], 0]  # (2, 2) is far from a seam
         for slot in range(self.slots):
             board.partner = &self.partners[self.lane_in[slot], 0]
-            accept = &self.accept[slot % self.rungs, 3 * MOST_CHANGE + 1]
+            accept = &self.accept[slot % self.temperatures, 3 * MOST_CHANGE + 1]
             n, m = self.n_in[slot], self.m_in[slot]
             left = edge_count
             if not self.n_max and edge_count:

@@ -50,18 +50,18 @@ cdef inline word any_coin(const word* coins) noexcept nogil:
     return found
 
 
-cdef inline void finish_coins(Generator* g, const word* chance, word* sides, word* spinning, int sure) noexcept nogil:
+cdef inline void finish_coins(Generator* g, const word* probability, word* sides, word* spinning, int sure) noexcept nogil:
     """Finish the first coin of each lane that outlasted the early planes. `sure` planes are taken without asking
     whether any lane needs them, for such a branch is hard to predict."""
     cdef word waiting = any_coin(spinning), late = waiting, side = splat(0), turn
     cdef int i, k = PLANES - EARLY_PLANES
     for i in range(sure):
         k -= 1
-        side = choose(late, chance[k], side)
+        side = choose(late, probability[k], side)
         late &= random_word(g)
     while k and any_bit(late):
         k -= 1
-        side = choose(late, chance[k], side)
+        side = choose(late, probability[k], side)
         late &= random_word_where(g, nonzero_elements(late))
     for i in range(COINS):
         turn = waiting & spinning[i]
@@ -70,11 +70,11 @@ cdef inline void finish_coins(Generator* g, const word* chance, word* sides, wor
         waiting ^= turn
 
 
-cdef inline void toss(Generator* g, const word* chance, word* sides) noexcept nogil:
-    """Toss `COINS` alike in each lane; `chance[k]` is bit k of their chance.
+cdef inline void toss(Generator* g, const word* probability, word* sides) noexcept nogil:
+    """Toss `COINS` alike in each lane; `probability[k]` is bit k of their probability.
 
-    A coin goes down the bits of its chance, and stops at each with probability 1/2. So the bit at which it stops is 1
-    with just that chance.
+    A coin goes down the bits of its probability, and stops at each with probability 1/2. So the bit at which it stops is 1
+    with just that probability.
     """
     cdef word spinning[COINS]
     cdef int i, k
@@ -82,13 +82,13 @@ cdef inline void toss(Generator* g, const word* chance, word* sides) noexcept no
         sides[i], spinning[i] = splat(0), ~splat(0)
     for k in range(1, EARLY_PLANES + 1):
         for i in range(COINS):
-            sides[i] = choose(spinning[i], chance[PLANES - k], sides[i])
+            sides[i] = choose(spinning[i], probability[PLANES - k], sides[i])
             spinning[i] &= random_word(g)
 
     # Few lanes have two coins left, so one round of random words mostly serves them all.
-    finish_coins(g, chance, sides, spinning, SURE_PLANES)
+    finish_coins(g, probability, sides, spinning, SURE_PLANES)
     while any_bit(any_coin(spinning)):
-        finish_coins(g, chance, sides, spinning, 0)
+        finish_coins(g, probability, sides, spinning, 0)
 
 
 cdef flat_void fill_random(uint64_t* stream, uint64_t* out, Py_ssize_t count) noexcept nogil:

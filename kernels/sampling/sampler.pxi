@@ -9,7 +9,7 @@ cdef enum:
 
 cdef enum:
     UNLABELLED = 0
-    HEADING_COLD = 1  # the replica has been at the turning rung since it was last at the highest beta
+    HEADING_COLD = 1  # the replica has been at the turning temperature since it was last at the highest beta
     HEADING_HOT = 2
 
 
@@ -17,14 +17,14 @@ cdef class Sampler:
     """Some independent chains of one ladder. A subclass holds a tiling in each lane, and knows how to sweep them.
 
     `lattice` has the grids `cells` and `faces`; a site is an index into them. `shape` is that of the ladder:
-    its betas, and its values of J_d, which are the `columns`. Slot `chain * rungs + rung` holds the tiling of one lane.
+    its betas, and its values of J_d, which are the `columns`. Slot `chain * temperatures + temperature` holds the tiling of one lane.
     A tiling never moves; an exchange swaps the lanes of two slots, together with their N and M.
     """
 
     cdef readonly object lattice
     cdef bint joint, wraps, has_order
     cdef Chart chart
-    cdef Py_ssize_t chains, rungs, columns, slots, stride, sites, n_max, m_max, turning_slot
+    cdef Py_ssize_t chains, temperatures, columns, slots, stride, sites, n_max, m_max, turning_slot
     cdef readonly int64_t clock  # sweeps so far
     cdef int64_t lowest, round_trips, placed_px, placed_py
     cdef object streams, lowest_tiling, coin_array
@@ -34,7 +34,7 @@ cdef class Sampler:
     cdef int32_t[::1] heading  # by lane
     cdef int32_t[:, :, ::1] paired  # by axis, parity of the sweep, and slot: a mask, -1 or 0
     cdef float[:, ::1] gap  # by axis and slot: the step to the next coupling
-    cdef float[::1] gain  # by slot: the logarithm of the chance of its exchange
+    cdef float[::1] gain  # by slot: the logarithm of the probability of its exchange
     cdef uint64_t[:, ::1] accepted  # by axis and slot
     cdef uint64_t[::1] visits  # by level
     cdef uint64_t[::1] n_sums  # by slot
@@ -46,8 +46,8 @@ cdef class Sampler:
 
     def __init__(self, lattice, shape, bint joint, Py_ssize_t chains, seeds, Py_ssize_t streams):
         self.lattice, self.joint, self.chains = lattice, joint, chains
-        self.rungs, self.columns = shape[0] * shape[1], shape[1]
-        self.slots = chains * self.rungs
+        self.temperatures, self.columns = shape[0] * shape[1], shape[1]
+        self.slots = chains * self.temperatures
         self.stride, self.sites = lattice.cells.shape[1], lattice.cells.size
         self.wraps, self.has_order = lattice.wraps, lattice.has_two_colours and not joint
         self.chart = Chart(<Steps*>address(lattice.steps.by_zone), <uint8_t*>address(lattice.steps.zones), self.stride)
@@ -71,7 +71,7 @@ cdef class Sampler:
         self.px_in, self.py_in = np.zeros((2, self.slots), np.int32)
         self.level_sums = np.zeros((1 if joint else self.n_max + 1, sizeof(LevelSums) // 8), np.uint64)
         self.visits = np.zeros((self.n_max + 1) * (self.m_max + 1), np.uint64)
-        self.n_counter, self.m_counter = BandCounter(self.rungs, self.n_max), BandCounter(self.rungs, self.m_max)
+        self.n_counter, self.m_counter = BandCounter(self.temperatures, self.n_max), BandCounter(self.temperatures, self.m_max)
         self.lowest, self.lowest_tiling = self.n_max, np.zeros((2, *lattice.cells.shape), bool)
 
     cdef void sweep(self) noexcept nogil:
@@ -80,15 +80,15 @@ cdef class Sampler:
     cdef void polarise(self) noexcept nogil:
         """Set `px_in` and `py_in`."""
 
-    def set_ladder(self, betas, dimer_betas, Py_ssize_t turning_rung=0):
-        """Give the rungs their couplings. The tilings stay. Round trips start from `betas[turning_rung]`."""
-        if not 0 <= turning_rung < len(betas):
-            raise ValueError("the turning rung is not on the ladder")
-        self.turning_slot = turning_rung * self.columns
+    def set_ladder(self, betas, dimer_betas, Py_ssize_t turning_temperature=0):
+        """Give the temperatures their couplings. The tilings stay. Round trips start from `betas[turning_temperature]`."""
+        if not 0 <= turning_temperature < len(betas):
+            raise ValueError("the turning temperature is not on the ladder")
+        self.turning_slot = turning_temperature * self.columns
         couplings = np.array(np.meshgrid(betas, dimer_betas, indexing="ij"))
         gaps = [np.diff(couplings[axis], axis=axis, append=0).ravel() for axis in Axis]
         self.gap = np.tile(gaps, self.chains).astype(np.float32)
-        self.set_couplings(*couplings.reshape(2, self.rungs))
+        self.set_couplings(*couplings.reshape(2, self.temperatures))
 
     def advance(self, int64_t sweeps, bint tally):
         """The method itself. Other threads run meanwhile."""
@@ -124,10 +124,10 @@ cdef class Sampler:
         cdef int32_t* heading
         for chain in range(self.chains):
             for column in range(self.columns):
-                heading = &self.heading[self.lane_in[chain * self.rungs + self.turning_slot + column]]
+                heading = &self.heading[self.lane_in[chain * self.temperatures + self.turning_slot + column]]
                 self.round_trips += heading[0] == HEADING_HOT
                 heading[0] = HEADING_COLD
-                heading = &self.heading[self.lane_in[(chain + 1) * self.rungs - 1 - column]]
+                heading = &self.heading[self.lane_in[(chain + 1) * self.temperatures - 1 - column]]
                 if heading[0] != UNLABELLED:
                     heading[0] = HEADING_HOT
 
@@ -163,22 +163,22 @@ cdef class Sampler:
             for slot in range(slots):
                 visits[n_in[slot] * row + m_in[slot]] += 1
         for chain in range(self.chains):
-            self.n_counter.add_each(n_in + chain * self.rungs, self.rungs)
+            self.n_counter.add_each(n_in + chain * self.temperatures, self.temperatures)
             if self.joint:
-                self.m_counter.add_each(m_in + chain * self.rungs, self.rungs)
+                self.m_counter.add_each(m_in + chain * self.temperatures, self.temperatures)
 
     def drain(self):
         """The Tally of all sweeps since the last call."""
-        by_rung = {Axis.BETA: self.n_counter.drain(), Axis.J_D: self.m_counter.drain()}
+        by_temperature = {Axis.BETA: self.n_counter.drain(), Axis.J_D: self.m_counter.drain()}
         by_level = np.asarray(self.visits)
-        if not self.joint:  # the histograms by rung have all that it takes
-            np.add.at(by_level, by_rung[Axis.BETA].keys % (self.n_max + 1), by_rung[Axis.BETA].visits)
+        if not self.joint:  # the histograms by temperature have all that it takes
+            np.add.at(by_level, by_temperature[Axis.BETA].keys % (self.n_max + 1), by_temperature[Axis.BETA].visits)
         levels = np.flatnonzero(by_level)
         visits, by_level[levels] = by_level[levels], 0
         sums = {
             "visits": visits,
-            "integrals": np.array(self.n_sums).reshape(self.chains, self.rungs),
-            "accepted": np.reshape(self.accepted, (len(Axis), self.chains, self.rungs)).sum(axis=1),
+            "integrals": np.array(self.n_sums).reshape(self.chains, self.temperatures),
+            "accepted": np.reshape(self.accepted, (len(Axis), self.chains, self.temperatures)).sum(axis=1),
             "round_trips": np.uint64(self.round_trips),
         }
         if not self.joint:
@@ -191,7 +191,7 @@ cdef class Sampler:
         self.square_sums[:] = 0
         self.accepted[:, :] = 0
         self.round_trips = 0
-        return Tally(levels, by_rung, sums)
+        return Tally(levels, by_temperature, sums)
 
     def tiling(self, Py_ssize_t slot):
         """The tiling in a slot, as bool[2, y, x]: a dimer to the right of a cell, and one below it."""
@@ -215,7 +215,7 @@ cdef class Sampler:
             if (theirs.shape, theirs.dtype) != (ours.shape, ours.dtype):
                 raise ValueError(f"its {name} do not fit the run")
         if not np.array_equal(np.sort(checkpoint.lane_in_slot), np.arange(self.slots)):
-            raise ValueError("two rungs hold one replica")
+            raise ValueError("two temperatures hold one replica")
         if not self.lattice.admits(checkpoint.dimers):
             raise ValueError("its dimers overlap or leave the region")
         self.set_dimers(checkpoint.dimers)

@@ -1,4 +1,4 @@
-# From a site to its neighbours. tatami_cli/geometry/steps.py makes the table.
+# From a site to its neighbours. tatami_cli/model/steps.py makes the table.
 #
 # Within a margin the steps are the same everywhere, and looking them up would only cost time. So each sweep is
 # compiled twice, with `wraps` as a constant.

@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from harness import call, markdown, show
+from scripts.harness import call, markdown, show
 
 HOT = ["32x32", "64x64", "128x128", "256x256"]
 WHOLE = ["32x32:1e-3", "64x64:1e-2", "64x64:1e-3", "aztec-32:1e-2", "128x128:1e-2"]

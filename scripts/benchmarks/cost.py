@@ -10,11 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from harness import Tables, aztec, call, markdown, result, show, square, write_spec
 
-from tatami_cli.machine import usable_cores
+from scripts.harness import Tables, aztec, call, markdown, result, show, square, write_spec
+from tatami_cli.support.machine import usable_cores
 
-# A region, our target, and the baseline's rungs, their spacing and its mcs.
+# A region, our target, and the baseline's temperatures, their spacing and its mcs.
 ELL = "\n".join(["#" * 12] * 12 + ["#" * 24] * 12)
 CASES = {
     "square-10": (square(10), 0.003, 48, 0.25, 3000),

@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from harness import call, markdown, show
+from scripts.harness import call, markdown, show
 
 JOBS = {
     "map-2": "map 64x64 --beta 2 --tolerance 1e-3",

@@ -7,9 +7,8 @@ from importlib.util import find_spec
 from itertools import combinations, product
 from pathlib import Path
 
-from harness import aztec, call, markdown, ring, show, square, write_spec
-
 import tatami_cli as tatami
+from scripts.harness import aztec, call, markdown, ring, show, square, write_spec
 from tatami_cli.exact.closed_forms import square_tatami
 
 CASES = [

@@ -5,7 +5,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from harness import ROOT, TATAMI, call, disc, markdown, show, write_spec
+from scripts.harness import ROOT, TATAMI, call, disc, markdown, show, write_spec
 
 NOTCHED = json.loads((ROOT / "tests/data/dropped.json").read_text())["notched, slightly"]["mask"]
 MASKS = {

@@ -12,8 +12,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness import call, markdown, square, write_spec
-
+from scripts.harness import call, markdown, square, write_spec
 from tatami_cli.native import PATHS
 
 MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or shutil.which("mpiexec")

@@ -5,9 +5,8 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from itertools import combinations, islice, product
 
-from harness import call, markdown, show
-
 import tatami_cli as tatami
+from scripts.harness import call, markdown, show
 
 CASES = {"all of 12x12": ["12x12", "--all"], "100 at random of 64x64": ["64x64", "--random", 100, "--seed", 1]}
 SIDE, DRAWS = 12, 100

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from harness import TATAMI, call, disc, markdown, result, show, square, write_spec
+
+from scripts.harness import TATAMI, call, disc, markdown, result, show, square, write_spec
 
 
 class Case(NamedTuple):

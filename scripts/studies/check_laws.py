@@ -9,8 +9,9 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
-from harness import markdown, result
 from numpy.polynomial import polynomial
+
+from scripts.harness import markdown, result
 
 FIRST_NEW_STRIP = 12  # the published table ends at 11 rows
 

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import ROOT, call
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 from PIL import Image, ImageDraw
 
 import tatami_cli as tatami
-from tatami_cli.output import drawing
-from tatami_cli.output.figures import style
+from scripts.harness import ROOT, call
+from tatami_cli.display import drawing
+from tatami_cli.display.figures import style
 
 FIGURES = ROOT / "docs/figures"
 PLAN, CELL_PIXELS = 3 * ["########"] + 3 * ["#####..."], 24

@@ -7,8 +7,8 @@ import argparse
 import json
 from pathlib import Path
 
-from harness import ROOT, call, markdown, result
-from reproduce_paper import AZTECS, RECTANGLES, SQUARES, fits_table
+from scripts.harness import ROOT, call, markdown, result
+from scripts.reproduce_paper import AZTECS, RECTANGLES, SQUARES, fits_table
 
 
 def counted(folder: Path, shape: str, max_n: int) -> Path:

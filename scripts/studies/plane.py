@@ -10,19 +10,19 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from harness import ROOT, markdown, show
 from scipy.sparse import coo_array, diags
 from scipy.sparse.linalg import eigsh
 
 import tatami_cli as tatami
-from tatami_cli.output import figures
-from tatami_cli.output.forms import in_brackets
+from scripts.harness import ROOT, markdown, show
+from tatami_cli.display import figures
+from tatami_cli.display.forms import in_brackets
 from tatami_cli.plane.phases import Phase
 from tatami_cli.plane.thermo import solve
 from tatami_cli.plane.transition import plane_transitions
-from tatami_cli.records.thermo import Row
-from tatami_cli.records.transition import PlaneTransitions
-from tatami_cli.tasks import one_by_one
+from tatami_cli.results.thermo import Row
+from tatami_cli.results.transition import PlaneTransitions
+from tatami_cli.support.tasks import one_by_one
 
 DIMER_BETAS = [-12, -8, -5, -3, -1.5, 0, 2, 5]
 FINE_STATES = (20, 26, 32, 40, 50, 64, 80, 100, 128)

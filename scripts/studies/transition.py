@@ -10,20 +10,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import call, markdown, result, square, write_spec
 
-from tatami_cli.output.forms import in_brackets
+from scripts.harness import call, markdown, result, square, write_spec
+from tatami_cli.display.forms import in_brackets
 
 SIDES = [16, 24, 32, 48, 64, 96, 128, 256]
 NEAR_BETA_C = 2.886  # from short trials
-REACH = 3.2  # of a ladder to each side, times the side. That is about 1 / std(N), so every rung tells of beta_c.
-RUNGS, CHAINS = 4, 128  # they fill one pack
+REACH = 3.2  # of a ladder to each side, times the side. That is about 1 / std(N), so every temperature tells of beta_c.
+TEMPERATURES, CHAINS = 4, 128  # they fill one pack
 SWEEPS = 384_000  # that are measured, at length 1
 WARMUP_PER_CELL = 0.5  # sweeps; about ten correlation times of the order
 
 
 def sample(side: int, length: float, folder: Path) -> Path:
-    betas = (NEAR_BETA_C + np.linspace(-REACH, REACH, RUNGS) / side).round(5).tolist()
+    betas = (NEAR_BETA_C + np.linspace(-REACH, REACH, TEMPERATURES) / side).round(5).tolist()
     blocks = 32 if side <= 128 else 16  # fewer for the largest, whose blocks must outlast their correlations
     settings = {
         "mcs": round(SWEEPS * length / blocks),

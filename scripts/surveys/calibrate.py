@@ -15,9 +15,9 @@ from typing import Any
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from harness import ROOT, markdown
 
 import tatami_cli as tatami
+from scripts.harness import ROOT, markdown
 
 ROOMS = [[mark == "#" for mark in line] for line in (ROOT / "configs/rooms.txt").read_text().split()]
 HEALTHY = {

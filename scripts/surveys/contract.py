@@ -14,9 +14,9 @@ from typing import NamedTuple
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from harness import markdown
 
 import tatami_cli as tatami
+from scripts.harness import markdown
 from tatami_cli.contraction import Contractor, find_levels
 
 TOLERANCES = [1e-2, 1e-4, 1e-6]
@@ -33,46 +33,46 @@ class Finding(NamedTuple):
     worst: float  # the largest error, in bounds
 
 
-def motif(dice: np.random.Generator) -> np.ndarray:
+def motif(rng: np.random.Generator) -> np.ndarray:
     """Copies of one small piece, apart or joined by a corridor."""
-    piece = dice.random(dice.integers(2, 5, 2)) > dice.choice([0, 0.2, 0.35])
+    piece = rng.random(rng.integers(2, 5, 2)) > rng.choice([0, 0.2, 0.35])
     piece[0, 0] = True
-    row = np.tile(np.pad(piece, [(0, 0), (0, dice.integers(2))]), dice.integers(6, 25))
-    return np.vstack([np.ones((dice.integers(2), row.shape[1]), bool), row])
+    row = np.tile(np.pad(piece, [(0, 0), (0, rng.integers(2))]), rng.integers(6, 25))
+    return np.vstack([np.ones((rng.integers(2), row.shape[1]), bool), row])
 
 
-def rooms_and_corridors(dice: np.random.Generator) -> np.ndarray:
+def rooms_and_corridors(rng: np.random.Generator) -> np.ndarray:
     """A long corridor favours even changes of N, and each room puts a zero of Z where that would show."""
-    room = np.pad(np.ones((dice.integers(1, 4), dice.integers(2, 4)), bool), [(0, 0), (0, 1)])
-    rooms, gap = np.tile(room, dice.integers(2, 12)), dice.integers(2)
-    mask = np.zeros((len(rooms) + gap + 1, rooms.shape[1] + dice.integers(60)), bool)
+    room = np.pad(np.ones((rng.integers(1, 4), rng.integers(2, 4)), bool), [(0, 0), (0, 1)])
+    rooms, gap = np.tile(room, rng.integers(2, 12)), rng.integers(2)
+    mask = np.zeros((len(rooms) + gap + 1, rooms.shape[1] + rng.integers(60)), bool)
     mask[0], mask[gap + 1 :, : rooms.shape[1]] = True, rooms
     return mask
 
 
 def region_of(kind: str, seed: int) -> tatami.Region:
-    dice = np.random.default_rng([seed, KINDS.index(kind)])
-    width = int(dice.integers(2, 12))
-    length = int(dice.integers(12, max(15, 200 / 1.3**width)))  # so that no exact table takes long
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    width = int(rng.integers(2, 12))
+    length = int(rng.integers(12, max(15, 200 / 1.3**width)))  # so that no exact table takes long
     y, x = np.mgrid[:length, :width]
     mask, is_open = np.ones((length, width), bool), "open" in kind
     if "holes" in kind:
-        mask = dice.random(mask.shape) > dice.choice([0.01, 0.03, 0.1, 0.2])
+        mask = rng.random(mask.shape) > rng.choice([0.01, 0.03, 0.1, 0.2])
     elif kind == "corridors":
-        mask = (y % dice.integers(5, 12) > dice.integers(3)) | (x == dice.integers(width))
+        mask = (y % rng.integers(5, 12) > rng.integers(3)) | (x == rng.integers(width))
     elif kind == "islands":
-        mask = (y % dice.integers(3, 12) > 0) & (x != dice.integers(2 * width))
+        mask = (y % rng.integers(3, 12) > 0) & (x != rng.integers(2 * width))
     elif kind == "rough walls":
-        mask = (x >= dice.integers(2, size=(length, 1))) & (x < width - dice.integers(2, size=(length, 1)))
+        mask = (x >= rng.integers(2, size=(length, 1))) & (x < width - rng.integers(2, size=(length, 1)))
     elif kind == "slanting walls":
         y, x = np.mgrid[:length, :length]
         mask = abs(x - y) <= width // 2 + 1
     elif kind == "sparse *":
-        mask, is_open = dice.random((16, 18)) > dice.uniform(0.3, 0.55), bool(seed % 3)
+        mask, is_open = rng.random((16, 18)) > rng.uniform(0.3, 0.55), bool(seed % 3)
     elif kind == "open rooms and corridors *":
-        mask = rooms_and_corridors(dice)
+        mask = rooms_and_corridors(rng)
     elif kind == "a repeated motif *":
-        mask, is_open = motif(dice), bool(seed % 3)
+        mask, is_open = motif(rng), bool(seed % 3)
     return tatami.Region.from_mask(mask, boundary="open" if is_open else "wall")
 
 

@@ -1,7 +1,7 @@
 """Do default runs withhold anything that they could give? Each is of a random region that has an exact table.
 
 The script exits with 1 if a run lacks a level that has tilings, lacks its headline, or is over five errors off at more
-levels than chance explains.
+levels than probability explains.
 """
 
 import argparse
@@ -18,14 +18,14 @@ import tatami_cli as tatami
 
 
 def random_region(seed: int) -> tatami.Region:
-    dice, kind = np.random.default_rng(seed), seed % 8
+    rng, kind = np.random.default_rng(seed), seed % 8
     if kind >= 6:
         return tatami.Region.rectangle(
-            dice.integers(3, 7), dice.integers(3, 11), boundary=["torus", "cylinder"][kind - 6]
+            rng.integers(3, 7), rng.integers(3, 11), boundary=["torus", "cylinder"][kind - 6]
         )
     if kind == 5:
-        return tatami.Region.aztec(dice.integers(2, 6), boundary=dice.choice(["wall", "open"]).item())
-    mask = dice.random((dice.integers(3, 11), dice.integers(4, 15))) >= [0, 0, 0.04, 0.15, 0.04][kind]
+        return tatami.Region.aztec(rng.integers(2, 6), boundary=rng.choice(["wall", "open"]).item())
+    mask = rng.random((rng.integers(3, 11), rng.integers(4, 15))) >= [0, 0, 0.04, 0.15, 0.04][kind]
     return tatami.Region.from_mask(mask, boundary="open" if kind in (1, 4) else "wall")
 
 

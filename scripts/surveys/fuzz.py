@@ -1,6 +1,6 @@
 """Coverage-guided fuzzing of the readers.
 
-    python scripts/surveys/fuzz.py spec|set|mask|image|grid|array|options|result|run [-max_total_time=60]
+    python -m scripts.surveys.fuzz spec|set|mask|image|grid|array|options|result|run [-max_total_time=60]
 
 It needs `pip install atheris`. A reader may refuse its input with a TatamiError; anything else is a fault.
 """
@@ -15,22 +15,23 @@ from pathlib import Path
 import atheris
 import h5py
 import numpy as np
-from harness import ROOT, call
 from PIL import Image
+
+from scripts.harness import ROOT, call
 
 with atheris.instrument_imports(include=["tatami_cli"]):
     from tatami_cli import storage
-    from tatami_cli.errors import TatamiError
-    from tatami_cli.geometry.region import Region
-    from tatami_cli.physics.scaling import study
-    from tatami_cli.reading.betas import parse_betas
-    from tatami_cli.reading.each import parse_each
-    from tatami_cli.reading.mask import MaskOptions, read_mask
-    from tatami_cli.reading.result import parse_results
-    from tatami_cli.reading.spec_file import spec_from_text
-    from tatami_cli.reading.text import decode
-    from tatami_cli.results.pooled import pooled
+    from tatami_cli.analysis.scaling import study
+    from tatami_cli.inputs.betas import parse_betas
+    from tatami_cli.inputs.each import parse_each
+    from tatami_cli.inputs.mask import MaskOptions, read_mask
+    from tatami_cli.inputs.result import parse_results
+    from tatami_cli.inputs.spec_file import spec_from_text
+    from tatami_cli.inputs.text import decode
+    from tatami_cli.model.region import Region
+    from tatami_cli.runs.pooled import pooled
     from tatami_cli.runs.status import status_of
+    from tatami_cli.support.errors import TatamiError
 
 SPEC, RUN = ROOT / "configs/by-hand.toml", ROOT / "tests/data/format-1.h5"
 SCRATCH = Path(tempfile.mkdtemp())

@@ -13,7 +13,8 @@ from math import log
 from pathlib import Path
 
 import numpy as np
-from harness import ROOT, call, markdown, result, show, write_spec
+
+from scripts.harness import ROOT, call, markdown, result, show, write_spec
 
 HALLS = json.loads((ROOT / "tests/data/halls.json").read_text())
 

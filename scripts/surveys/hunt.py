@@ -26,8 +26,8 @@ from unittest.mock import patch
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from harness import ROOT, markdown
 
+from scripts.harness import ROOT, markdown
 from tatami_cli import Region, TatamiError, local_means, thermo
 from tatami_cli.contraction import Contractor, sampled_totals
 from tatami_cli.contraction.network import Network
@@ -69,36 +69,36 @@ def with_nothing_cut(rows: list[str], beta: float, dimer_beta: float, boundary: 
     return {"ln_Z": Uncut(network, beta).ln_z, "energy": energy, "dimers": grids[1:3].sum(), "grids": grids}
 
 
-def fresh_case(kind: str, widest: int, dice: np.random.Generator) -> Case:
-    tolerance, is_wide = float(dice.choice([1e-2, 1e-3, 1e-4, 1e-4, 1e-6])), kind.startswith("wide")
+def fresh_case(kind: str, widest: int, rng: np.random.Generator) -> Case:
+    tolerance, is_wide = float(rng.choice([1e-2, 1e-3, 1e-4, 1e-4, 1e-6])), kind.startswith("wide")
     if kind == "known":
-        known = KNOWN[dice.choice([name for name in KNOWN if not name.startswith("steps")])]
+        known = KNOWN[rng.choice([name for name in KNOWN if not name.startswith("steps")])]
         marks = np.array(list(map(list, known["mask"])))
         return Case(marks, known["boundary"], known["beta"], known["dimer_beta"], tolerance)
-    shape = dice.integers(24, 44, 2) if is_wide else (dice.integers(7, 25), dice.integers(6, widest + 1))
+    shape = rng.integers(24, 44, 2) if is_wide else (rng.integers(7, 25), rng.integers(6, widest + 1))
     y, x = (abs(2 * np.arange(side) + 1 - side) / side for side in shape)
     marks, depth = np.full(shape, "#"), np.minimum.outer((1 - y) * shape[0], (1 - x) * shape[1]) / 2
-    if kind.endswith("slanting") or (kind == "open" and dice.random() < 0.3):
-        power = dice.choice([1, 1.5, 2])
-        marks[np.add.outer(y**power, x**power) > dice.uniform(1, 1.5)] = "."
-    if kind.endswith("notched") or dice.random() < 0.3:
-        marks[dice.random(shape) < dice.uniform(0.2, 0.6) * 0.3 ** (depth - 0.5)] = "."
+    if kind.endswith("slanting") or (kind == "open" and rng.random() < 0.3):
+        power = rng.choice([1, 1.5, 2])
+        marks[np.add.outer(y**power, x**power) > rng.uniform(1, 1.5)] = "."
+    if kind.endswith("notched") or rng.random() < 0.3:
+        marks[rng.random(shape) < rng.uniform(0.2, 0.6) * 0.3 ** (depth - 0.5)] = "."
     if kind in ("holes", "open", "placed"):
-        marks[dice.random(shape) < dice.choice([0.01, 0.04, 0.08]) * (kind == "holes" or dice.random() < 0.5)] = "."
-    for _ in range(dice.integers(1, 6) if kind == "placed" else 0):
-        place_a_tile(marks, dice)
-    beta = float(dice.choice([3, 4, 5, 6, 8, 12, 20, -3, -6, -12, -18]))
+        marks[rng.random(shape) < rng.choice([0.01, 0.04, 0.08]) * (kind == "holes" or rng.random() < 0.5)] = "."
+    for _ in range(rng.integers(1, 6) if kind == "placed" else 0):
+        place_a_tile(marks, rng)
+    beta = float(rng.choice([3, 4, 5, 6, 8, 12, 20, -3, -6, -12, -18]))
     # At negative beta, the phases compete where J_d is near beta or a little below it.
-    dimer_beta = float(dice.choice([0, 0, 0.4, 3, 8, -3, -8, -16] if beta > 0 else [0, 2, beta, 1.1 * beta, beta - 4]))
+    dimer_beta = float(rng.choice([0, 0, 0.4, 3, 8, -3, -8, -16] if beta > 0 else [0, 2, beta, 1.1 * beta, beta - 4]))
     couplings = (FROZEN_BETA, 0.0) if is_wide else (beta, dimer_beta)
     case = Case(
-        marks, "open" if kind == "open" else "wall", *couplings, tolerance, kind != "placed" and dice.random() < 0.4
+        marks, "open" if kind == "open" else "wall", *couplings, tolerance, kind != "placed" and rng.random() < 0.4
     )
     return mirrored(case)
 
 
-def place_a_tile(marks: np.ndarray, dice: np.random.Generator) -> None:
-    (y, x), kind = dice.integers(marks.shape), dice.integers(3)
+def place_a_tile(marks: np.ndarray, rng: np.random.Generator) -> None:
+    (y, x), kind = rng.integers(marks.shape), rng.integers(3)
     spot = marks[y : y + 1 + (kind == 2), x : x + 1 + (kind == 1)]
     if (spot == "#").all() and spot.size == 1 + (kind > 0):
         spot.flat = list(["o", "<>", "^v"][kind])
@@ -111,20 +111,20 @@ def mirrored(case: Case) -> Case:
     return case
 
 
-def changed(case: Case, dice: np.random.Generator) -> Case:
-    marks, choice = case.marks.copy(), dice.random()
+def changed(case: Case, rng: np.random.Generator) -> Case:
+    marks, choice = case.marks.copy(), rng.random()
     if choice < 0.1:
-        return case._replace(tolerance=float(np.clip(case.tolerance * 10 ** dice.uniform(-1, 1), 1e-7, 0.03)))
+        return case._replace(tolerance=float(np.clip(case.tolerance * 10 ** rng.uniform(-1, 1), 1e-7, 0.03)))
     if choice < 0.3 and not case.is_wide:
-        beta, dimer_beta = np.round(np.array([case.beta, case.dimer_beta]) * dice.normal(1, 0.06, 2), 2).tolist()
+        beta, dimer_beta = np.round(np.array([case.beta, case.dimer_beta]) * rng.normal(1, 0.06, 2), 2).tolist()
         return case._replace(beta=beta, dimer_beta=dimer_beta)
     if choice < 0.45 and np.isin(marks, list("o<^")).any():
-        place_a_tile(marks, dice)
+        place_a_tile(marks, rng)
     else:  # Cells beside a wall or a hole are changed far more often than others.
         walls = np.pad(marks == ".", 1, constant_values=True)
         is_beside = walls[:-2, 1:-1] | walls[2:, 1:-1] | walls[1:-1, :-2] | walls[1:-1, 2:]
         odds = np.isin(marks, list("#.")) * np.where(is_beside, 1, 0.002 if case.is_wide else 0.2)
-        for place in dice.choice(marks.size, dice.integers(1, 4), p=(odds / odds.sum()).ravel()):
+        for place in rng.choice(marks.size, rng.integers(1, 4), p=(odds / odds.sum()).ravel()):
             marks.flat[place] = "#" if marks.flat[place] == "." else "."
     return mirrored(case._replace(marks=marks))
 
@@ -165,7 +165,7 @@ class Hunt:
         if case.is_wide or not (truth := self._truth(case)):
             return
         couplings = {"beta": case.beta, "dimer_beta": case.dimer_beta, "tolerance": max(case.tolerance, 1e-4)}
-        with patch.object(Uncut, "fits", return_value=False), patch("tatami_cli.ensemble.thermo.WORK", 10 * WORK):
+        with patch.object(Uncut, "fits", return_value=False), patch("tatami_cli.api.thermo.WORK", 10 * WORK):
             ratios = dict.fromkeys(["energy", "dimers", "map"], np.nan)
             with suppress(TatamiError):
                 (row,) = thermo(case.region, **couplings, threads=1)
@@ -179,11 +179,11 @@ class Hunt:
         for name, ratio in ratios.items():
             self._enter(kind, name, case, float(ratio))
 
-    def climb(self, kind: str, starts: Iterator[Case], steps: int, dice: np.random.Generator) -> None:
+    def climb(self, kind: str, starts: Iterator[Case], steps: int, rng: np.random.Generator) -> None:
         scored = [(self.score(kind, case), case) for case in starts]
         height, case = max(scored, key=lambda each: each[0])
         for _ in range(steps - len(scored)):
-            other = changed(case, dice)
+            other = changed(case, rng)
             if (new := self.score(kind, other)) >= 0.9 * height:
                 height, case = new, other
         self.check_the_rest(kind, case)
@@ -203,9 +203,9 @@ def main() -> None:
         14 if options.truth else 10,
     )
     for seed in range(options.first_seed, options.first_seed + options.climbs):
-        dice, kind = np.random.default_rng(seed), options.kinds[seed % len(options.kinds)]
-        starts = (fresh_case(kind, widest, dice) for _ in range(1 if kind == "known" else options.steps // 4))
-        hunt.climb(kind, starts, options.steps, dice)
+        rng, kind = np.random.default_rng(seed), options.kinds[seed % len(options.kinds)]
+        starts = (fresh_case(kind, widest, rng) for _ in range(1 if kind == "known" else options.steps // 4))
+        hunt.climb(kind, starts, options.steps, rng)
     rows = [
         [*key, len(own), int(np.isnan(own).sum()), f"{np.nanmedian([0, *own]):.2f}", f"{np.nanmax([0, *own]):.2f}"]
         for key, own in sorted(hunt.ratios.items())

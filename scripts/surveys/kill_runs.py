@@ -15,11 +15,11 @@ from itertools import cycle
 from pathlib import Path
 
 import h5py
-from harness import TATAMI, aztec, call, square, write_spec
 
+from scripts.harness import TATAMI, aztec, call, square, write_spec
 from tatami_cli import storage
 
-HALL = "\n".join((["#" * 32] * 7 + ["#######." * 3 + "#" * 8]) * 2 + ["#" * 32] * 8)  # it takes offers
+HALL = "\n".join((["#" * 32] * 7 + ["#######." * 3 + "#" * 8]) * 2 + ["#" * 32] * 8)  # it takes proposals
 SPECS = [
     {"region": square(14), "run": {"seed": 4, "chains": 8, "target_error": 0.05}},  # mostly at its contractions
     {"region": square(10), "run": {"seed": 1, "chains": 20, "target_error": 0.012}},
@@ -42,17 +42,17 @@ def contents(path: Path) -> dict[str, object]:
         return datasets | {name: value for name, value in file.attrs.items() if name != "cpu_seconds"}
 
 
-def kill_once(spec: Path, out: Path, dice: random.Random, longest: float) -> str:
+def kill_once(spec: Path, out: Path, rng: random.Random, longest: float) -> str:
     """Returns where the run was: a stage, "anchors" or "mid-save"."""
-    command = [*TATAMI, "run", spec, "-o", out, "--threads", str(dice.randint(1, 2))]
+    command = [*TATAMI, "run", spec, "-o", out, "--threads", str(rng.randint(1, 2))]
 
     def saving() -> bool:
         return any(out.parent.glob(f".{out.name}.*.tmp"))
 
     with subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | {"TATAMI_SAVE_SECONDS": "0.005"}) as run:
         run.stderr.readline()  # start-up is over
-        time.sleep(dice.uniform(0, longest))
-        if dice.random() < 0.4:
+        time.sleep(rng.uniform(0, longest))
+        if rng.random() < 0.4:
             while run.poll() is None and not saving():
                 pass
         run.kill()
@@ -67,15 +67,15 @@ def kill_once(spec: Path, out: Path, dice: random.Random, longest: float) -> str
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=120)
-    parser.add_argument("--hall", action="store_true", help="kill a slower run with offers, in place of the others")
-    options, dice, kills = parser.parse_args(), random.Random(1), Counter[str]()
+    parser.add_argument("--hall", action="store_true", help="kill a slower run with proposals, in place of the others")
+    options, rng, kills = parser.parse_args(), random.Random(1), Counter[str]()
     wanted, (specs, longest) = options.kills, ([HALL_SPEC], 2.5) if options.hall else (SPECS, 0.25)
     for runs, tables in enumerate(cycle(specs), 1):
         with tempfile.TemporaryDirectory() as name:
             spec, whole, broken = (Path(name) / file for file in ("spec.toml", "whole.h5", "broken.h5"))
             call("run", write_spec(spec, tables), "-o", whole)
             share = min(wanted, kills.total() + -(-wanted // len(specs)))
-            while kills.total() < share and (where := kill_once(spec, broken, dice, longest)) != "finished":
+            while kills.total() < share and (where := kill_once(spec, broken, rng, longest)) != "finished":
                 kills[where] += 1
             call("run", spec, "-o", broken)
             if contents(broken) != contents(whole):

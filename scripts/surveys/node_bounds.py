@@ -14,13 +14,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-from harness import markdown
 
+from scripts.harness import markdown
 from tatami_cli import Region, TatamiError, count_exactly
-from tatami_cli.arrays import Grid
 from tatami_cli.contraction import Contractor
-from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.ladder import ORDERING_BETA
+from tatami_cli.model.couplings import ORDERING_BETA
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.support.arrays import Grid
 
 BETAS = [2.0, 2.5, 3.0, 3.5, 4.5, 6.0, 7.5]
 TOLERANCES = [3e-2, 1e-2, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8]
@@ -29,18 +29,18 @@ SHARPER = 30
 WORK = 3e8  # a few seconds, for each beta
 
 
-def random_mask(dice: np.random.Generator) -> Grid:
-    side = dice.integers(20, 64)
+def random_mask(rng: np.random.Generator) -> Grid:
+    side = rng.integers(20, 64)
     y, x = np.mgrid[:side, :side]
     mask = np.zeros((side, side), bool)
-    for _ in range(dice.integers(1, 5)):
-        (middle_y, middle_x), (height, width) = dice.uniform(0.25, 0.75, 2) * side, dice.uniform(0.1, 0.5, 2) * side
+    for _ in range(rng.integers(1, 5)):
+        (middle_y, middle_x), (height, width) = rng.uniform(0.25, 0.75, 2) * side, rng.uniform(0.1, 0.5, 2) * side
         distances = np.stack([abs(y - middle_y) / height, abs(x - middle_x) / width])
-        radius = np.linalg.norm(distances, dice.choice([np.inf, np.inf, 2, 1]), axis=0)
-        roughness = dice.choice([0, 0, 0, 2]) / min(height, width)
-        mask |= radius + roughness * dice.random(mask.shape) <= 1
-    for _ in range(dice.choice([0, 0, 1, 3, 10])):
-        (top, left), size = dice.integers(side, size=2), dice.choice([1, 2, side // 4])
+        radius = np.linalg.norm(distances, rng.choice([np.inf, np.inf, 2, 1]), axis=0)
+        roughness = rng.choice([0, 0, 0, 2]) / min(height, width)
+        mask |= radius + roughness * rng.random(mask.shape) <= 1
+    for _ in range(rng.choice([0, 0, 1, 3, 10])):
+        (top, left), size = rng.integers(side, size=2), rng.choice([1, 2, side // 4])
         mask[top : top + size, left : left + size] = False
     return mask
 
@@ -52,8 +52,8 @@ def affordable_anchors(region: Region, beta: float) -> list[Anchor]:
     return sorted((anchor for anchor in found if anchor.ln_z_err <= TOLERANCES[0]), key=lambda each: -each.ln_z_err)
 
 
-def anchors_and_truths(region: Region, dice: np.random.Generator) -> Iterator[tuple[Anchor, float]]:
-    for beta in dice.choice(BETAS, 2, replace=False).tolist():
+def anchors_and_truths(region: Region, rng: np.random.Generator) -> Iterator[tuple[Anchor, float]]:
+    for beta in rng.choice(BETAS, 2, replace=False).tolist():
         found = affordable_anchors(region, beta)
         yield from ((anchor, found[-1].ln_z) for anchor in found if anchor.ln_z_err > SHARPER * found[-1].ln_z_err)
     if region.boundary == "wall" and not region.mask.all() and (found := affordable_anchors(region, FROZEN_BETA)):
@@ -69,10 +69,10 @@ def main() -> None:
     options = parser.parse_args()
     shares = defaultdict(list)
     for seed in range(options.first_seed, options.first_seed + options.regions):
-        dice, kind = np.random.default_rng(seed), ["rectangles", "open", "walled", "walled"][seed % 4]
-        mask = np.ones(dice.integers(16, 36, 2), bool) if kind == "rectangles" else random_mask(dice)
+        rng, kind = np.random.default_rng(seed), ["rectangles", "open", "walled", "walled"][seed % 4]
+        mask = np.ones(rng.integers(16, 36, 2), bool) if kind == "rectangles" else random_mask(rng)
         region = Region.from_mask(mask, boundary="open" if kind == "open" else "wall")
-        for anchor, truth in anchors_and_truths(region, dice):
+        for anchor, truth in anchors_and_truths(region, rng):
             share = abs(anchor.ln_z - truth) / anchor.ln_z_err
             shares[kind, "cold" if anchor.beta > ORDERING_BETA else "warm"].append(share)
             if share > 0.8:

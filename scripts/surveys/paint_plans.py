@@ -1,6 +1,6 @@
 """Paints random floor plans as people do, and counts how many are read rightly.
 
-    python scripts/surveys/paint_plans.py [PICTURES] [--seed S] [--keep FOLDER]
+    python -m scripts.surveys.paint_plans [PICTURES] [--seed S] [--keep FOLDER]
 
 Where one is refused, it sets the keys that the message advises, as a user who knows the room would. It fails if a
 picture is read as another room, if advice leads in a circle, or if under nine in ten of those with a grid are read at
@@ -17,15 +17,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from harness import markdown
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from numpy.random import Generator
 from PIL import Image, ImageColor, ImageDraw
 
+from scripts.harness import markdown
 from tatami_cli import InputError, Region
-from tatami_cli.arrays import Grid
-from tatami_cli.reading.mask import MaskOptions, read_mask
+from tatami_cli.inputs.mask import MaskOptions, read_mask
+from tatami_cli.support.arrays import Grid
 
 Colour = tuple[int, ...]
 

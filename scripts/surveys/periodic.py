@@ -9,9 +9,8 @@ import time
 from math import log
 from pathlib import Path
 
-from harness import markdown, show
-
 import tatami_cli
+from scripts.harness import markdown, show
 from tatami_cli import Region
 from tatami_cli.exact.closed_forms import periodic_tatami
 

@@ -15,21 +15,21 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from harness import markdown, show
-from hunt import place_a_tile
 
 import tatami_cli as tatami
+from scripts.harness import markdown, show
+from scripts.surveys.hunt import place_a_tile
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
-from tatami_cli.table import logarithms
+from tatami_cli.results.counts import logarithms
 
 EXACT_WORK, MEMORY = 1e9, 4e9
 
 
 def room(seed: int) -> tatami.Region:
-    dice = np.random.default_rng(seed)
-    marks, tiles = np.full(dice.integers(12, 33, 2), "#"), 1 + seed % 5
+    rng = np.random.default_rng(seed)
+    marks, tiles = np.full(rng.integers(12, 33, 2), "#"), 1 + seed % 5
     while np.isin(marks, list("o<^")).sum() < tiles:
-        place_a_tile(marks, dice)
+        place_a_tile(marks, rng)
     return tatami.Region.from_rows(map("".join, marks))
 
 

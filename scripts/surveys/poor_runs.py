@@ -25,12 +25,12 @@ from typing import Any
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from harness import ROOT, markdown
 
 import tatami_cli as tatami
+from scripts.harness import ROOT, markdown
 from tatami_cli import Region
-from tatami_cli.physics.scaling import study
-from tatami_cli.results.pooled import Result, Results
+from tatami_cli.analysis.scaling import study
+from tatami_cli.results.named import Result, Results
 
 HALLS = json.loads((ROOT / "tests/data/halls.json").read_text())
 PILLARS = ["#" * 11] * 3 + ["###.###.###"] + ["#" * 11] * 3 + ["###.###.###"] + ["#" * 11] * 2
@@ -63,34 +63,34 @@ BETAS, DIMER_BETAS = [-6, -3, -1, 0, 1, 2, 2.5, 3, 4, 6, 12], [-3, 0, 4]
 ROUNDING = 1e-9
 
 
-def poor_settings(fault: str, region: Region, dice: np.random.Generator) -> dict[str, Any]:
-    step = float(dice.choice([1, 2, 4])) / region.cells**0.5
+def poor_settings(fault: str, region: Region, rng: np.random.Generator) -> dict[str, Any]:
+    step = float(rng.choice([1, 2, 4])) / region.cells**0.5
     betas, dimer_betas = np.arange(-5, 7, step).round(3), np.arange(-6.0, 7)
-    settings: dict[str, Any] = {"mcs": int(dice.choice([100, 300, 1000])), "chains": int(dice.choice([1, 4, 16]))}
+    settings: dict[str, Any] = {"mcs": int(rng.choice([100, 300, 1000])), "chains": int(rng.choice([1, 4, 16]))}
     if fault in ("too short", "short and joint"):
-        settings |= {"mcs": int(dice.choice([2, 5, 10, 20, 40, 80]))}
+        settings |= {"mcs": int(rng.choice([2, 5, 10, 20, 40, 80]))}
     if fault == "not warmed up":
         settings |= {
-            "mcs": int(dice.choice([10, 30, 100, 300])),
-            "warmup": int(dice.choice([0, 0, 10])),
+            "mcs": int(rng.choice([10, 30, 100, 300])),
+            "warmup": int(rng.choice([0, 0, 10])),
             "ladder": {"betas": betas},
         }
     if fault == "few blocks":
-        settings |= {"blocks": int(dice.choice([2, 3, 4, 6, 8, 12]))}
+        settings |= {"blocks": int(rng.choice([2, 3, 4, 6, 8, 12]))}
     if fault == "narrow ladder":
-        first = dice.uniform(-5, 4)
+        first = rng.uniform(-5, 4)
         settings |= {
-            "ladder": {"betas": betas[(betas >= first) & (betas < first + max(dice.uniform(0, 3), step + 0.01))]}
+            "ladder": {"betas": betas[(betas >= first) & (betas < first + max(rng.uniform(0, 3), step + 0.01))]}
         }
     if fault == "lopsided ladder":
-        end = dice.uniform(-2.5, 3.5)
-        settings |= {"ladder": {"betas": betas[betas < end] if dice.random() < 0.7 else betas[betas > end - 2]}}
+        end = rng.uniform(-2.5, 3.5)
+        settings |= {"ladder": {"betas": betas[betas < end] if rng.random() < 0.7 else betas[betas > end - 2]}}
     if fault == "narrow grid":
-        first, length = dice.integers(len(dimer_betas)), dice.integers(1, 6)
+        first, length = rng.integers(len(dimer_betas)), rng.integers(1, 6)
         settings |= {"ladder": {"dimers": {"betas": dimer_betas[first : first + length]}}, "chains": 1}
     if fault in ("narrow grid", "short and joint"):
         return settings | {"joint": True, "chains": 1}
-    return settings | {"anchors": bool(dice.random() < 0.7)}
+    return settings | {"anchors": bool(rng.random() < 0.7)}
 
 
 @cache
@@ -145,15 +145,15 @@ def hall_readings(path: Path, hall: dict[str, Any]) -> Iterator[tuple[str, float
 
 def poor_run(seed: int, path: Path) -> tuple[str, str, list[tuple[str, float]]]:
     """Make one run, and return its fault, its description and its readings."""
-    dice, fault = np.random.default_rng(seed), FAULTS[seed % len(FAULTS)]
+    rng, fault = np.random.default_rng(seed), FAULTS[seed % len(FAULTS)]
     if seed % HALL_EVERY == 0:
-        hall = HALLS[dice.choice(list(HALLS))]
-        settings = {"mcs": int(dice.choice([20, 50, 200, 800])), "chains": int(dice.choice([1, 4]))}
+        hall = HALLS[rng.choice(list(HALLS))]
+        settings = {"mcs": int(rng.choice([20, 50, 200, 800])), "chains": int(rng.choice([1, 4]))}
         tatami.run(Region.from_rows(hall["mask"]), path, threads=1, seed=seed, overwrite=True, **settings)
         return "a short run of a hall", str(settings), list(hall_readings(path, hall))
-    kind = str(dice.choice(list(REGIONS)))
-    index = int(dice.integers(len(REGIONS[kind])))
-    settings = poor_settings(fault, REGIONS[kind][index], dice)
+    kind = str(rng.choice(list(REGIONS)))
+    index = int(rng.integers(len(REGIONS[kind])))
+    settings = poor_settings(fault, REGIONS[kind][index], rng)
     tatami.run(REGIONS[kind][index], path, threads=1, seed=seed, overwrite=True, **settings)
     return (
         fault,

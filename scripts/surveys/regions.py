@@ -21,9 +21,9 @@ from typing import NamedTuple
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from harness import markdown, show
 
 import tatami_cli as tatami
+from scripts.harness import markdown, show
 from tatami_cli import storage
 from tatami_cli.contraction import Contractor
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
@@ -44,7 +44,7 @@ class Finding(NamedTuple):
     z: list[float | None]
     warnings: list[str]
     cold_check: str | None
-    offers: bool
+    proposals: bool
     restarts: int
     seconds: float
 
@@ -65,10 +65,10 @@ def grid_of_pillars(width: int, height: int, step: int, size: int, shift: int = 
     return mask
 
 
-def plan(kind: str, dice: np.random.Generator) -> tuple[str, np.ndarray]:
-    width, height = (30 + 31 * dice.random(2) ** 2).astype(int).tolist()  # more of the small, which cost far less
+def plan(kind: str, rng: np.random.Generator) -> tuple[str, np.ndarray]:
+    width, height = (30 + 31 * rng.random(2) ** 2).astype(int).tolist()  # more of the small, which cost far less
     y, x = np.mgrid[:height, :width]
-    mask, step, size = np.ones((height, width), bool), int(dice.integers(6, 16)), int(dice.choice([1, 1, 2, 3]))
+    mask, step, size = np.ones((height, width), bool), int(rng.integers(6, 16)), int(rng.choice([1, 1, 2, 3]))
     if (
         kind == "pillars on a grid that fits"
     ):  # the walls lie where the next pillars would, which favours a second phase
@@ -77,22 +77,22 @@ def plan(kind: str, dice: np.random.Generator) -> tuple[str, np.ndarray]:
         )
         return f"{width}x{height}, step {step}, size {size}", grid_of_pillars(width, height, step, size, size // 2)
     if kind in ("pillars on any grid", "open, with pillars"):
-        shift, stagger = int(dice.integers(step // 2)), int(dice.choice([0, step // 2]))
+        shift, stagger = int(rng.integers(step // 2)), int(rng.choice([0, step // 2]))
         name = f"{width}x{height}, step {step}, size {size}, shift {shift}, stagger {stagger}"
         return name, grid_of_pillars(width, height, step, size, shift, stagger)
     if kind == "pillars at random":
         for _ in range(width * height // step**2):
-            top, left = dice.integers(2, [height - 4, width - 4])
+            top, left = rng.integers(2, [height - 4, width - 4])
             mask[top : top + size, left : left + size] = False
     elif kind == "courtyards":
         for _ in range(size):
-            top, left = dice.integers(4, [height - step - 4, width - step - 4])
+            top, left = rng.integers(4, [height - step - 4, width - step - 4])
             mask[top : top + step, left : left + step] = False
     elif kind == "rooms":
         mask[height // 2], mask[:, width // 2] = x[0] % (width // 2) // step == 1, y[:, 0] % (height // 2) // step == 1
     elif kind == "slanting walls":
-        power = dice.choice([1, 1.5, 2])
-        mask = abs((2 * x + 1) / width - 1) ** power + abs((2 * y + 1) / height - 1) ** power <= dice.choice([1, 1.3])
+        power = rng.choice([1, 1.5, 2])
+        mask = abs((2 * x + 1) / width - 1) ** power + abs((2 * y + 1) / height - 1) ** power <= rng.choice([1, 1.3])
         mask &= grid_of_pillars(width, height, step, 1) | (size > 1)
     elif size > 1:  # open, and plain or with a corner cut out
         mask[: size * step // 2, :step] = False
@@ -165,18 +165,18 @@ def summary(by_kind: dict[str, list[Finding]]) -> str:
             f"{np.sqrt(np.nanmean(own**2)):.2f} ({np.nanmean(own):+.2f})" if np.isfinite(own).any() else ""
             for own in z.T
         ]
-        offers, seconds = sum(finding.offers for finding in findings), [finding.seconds for finding in findings]
+        proposals, seconds = sum(finding.proposals for finding in findings), [finding.seconds for finding in findings]
         rows.append(
             [
                 kind,
                 *(verdicts[each] for each in VERDICTS),
                 *spreads,
-                offers,
+                proposals,
                 f"{np.median(seconds):.0f}, {max(seconds):.0f}",
             ]
         )
     return markdown(
-        ["regions", *VERDICTS, "z of the headline", "z of ln Z(5)", "with offers", "median and most CPU s"], rows
+        ["regions", *VERDICTS, "z of the headline", "z of ln Z(5)", "with proposals", "median and most CPU s"], rows
     )
 
 

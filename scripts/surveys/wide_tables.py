@@ -20,9 +20,9 @@ from typing import NamedTuple
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from harness import markdown, show
 
 import tatami_cli as tatami
+from scripts.harness import markdown, show
 
 EXACT_GB = 0.3
 MOST_CELLS_FOR_N_3 = 450

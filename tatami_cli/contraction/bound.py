@@ -12,7 +12,7 @@ from math import exp, log
 
 from tatami_cli.contraction.network import Network, ln_lead
 from tatami_cli.contraction.sweep import MILD_DIMER_BETA, Trial
-from tatami_cli.records.ladder import ORDERED_BETA, ORDERING_BETA
+from tatami_cli.model.couplings import ORDERED_BETA, ORDERING_BETA
 
 # The factors of the discarded weight, from the errors that scripts/surveys/node_bounds.py finds.
 _DROPPED_IN_DISORDER, _DROPPED_IN_ORDER = 0.3, 0.2

@@ -20,11 +20,11 @@ from tatami_cli.contraction.bound import Bound
 from tatami_cli.contraction.ledger import Ledger, Request
 from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.sweep import GLANCE, Point, Trial, Way, least_work, most_bytes, stored_bytes
-from tatami_cli.errors import InputError
-from tatami_cli.geometry.region import Region
-from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.ladder import ORDERING_BETA
-from tatami_cli.tasks import CarryOut, is_cut_short, one_by_one
+from tatami_cli.model.couplings import ORDERING_BETA
+from tatami_cli.model.region import Region
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.support.errors import InputError
+from tatami_cli.support.tasks import CarryOut, is_cut_short, one_by_one
 
 _FIRST_CUTOFF, _FIRST_COMPLEX_CUTOFF, _LAST_CUTOFF = 3e-4, 5e-3, 1e-15
 _CUTOFFS_PER_DECADE = 6  # they are round, so that a second request finds the trials of the first

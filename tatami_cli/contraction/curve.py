@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Complexes, Floats, Integers
 from tatami_cli.contraction.sweep import Point
-from tatami_cli.geometry.region import Region
-from tatami_cli.records.anchor import Anchor
+from tatami_cli.model.region import Region
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.support.arrays import Complexes, Floats, Integers
 
 FEWEST_NODES, _MOST_NODES = 4, 17
 _JUDGING_TERMS, _TAIL = 3, 3  # the terms that a polynomial lacks add up to at most so many times the first few

@@ -1,6 +1,6 @@
 """Levels from circles on which Z is contracted directly, at every angle that the curve cannot give.
 
-The sum over P equal steps of theta gives the chance of a level, plus those of all levels that differ from it by a
+The sum over P equal steps of theta gives the probability of a level, plus those of all levels that differ from it by a
 multiple of P. So P must span the distribution of N, and a circle takes about one complex contraction for each level
 that it gives. That is far too slow for a whole table, but it works wherever the zeros of Z may lie.
 """
@@ -9,17 +9,17 @@ from math import exp, expm1, inf, pi, sqrt
 
 import numpy as np
 
-from tatami_cli.arrays import Complexes, Floats, Integers
 from tatami_cli.contraction.contractor import Contractor
 from tatami_cli.contraction.curve import TRUSTED, Curve
 from tatami_cli.contraction.inversion import LEAST_STD, RELIED_ON
 from tatami_cli.contraction.levels import Levels
 from tatami_cli.contraction.sweep import Point
+from tatami_cli.support.arrays import Complexes, Floats, Integers
 
 _SERVED = 1.5  # standard deviations of N: how far from its mean a circle aims to give levels
 _TAILS_SHARE, _CURVE_SHARE = 0.05, 0.6  # of a level's tolerance
 _TAILS_MARGIN = 1.5  # since the bound on the tails is their very value where they are known
-_LEAST_CHANCE = 1e-3  # of the usual one; a level that is rarer still is given as far as this allows
+_LEAST_PROBABILITY = 1e-3  # of the usual one; a level that is rarer still is given as far as this allows
 _ROUGHEST = 0.7  # of the bounds on ln Z that are asked for
 _LEAST_CIRCLE = 50  # times the least work of a contraction; with less left, none is begun
 _BISECTIONS = 12
@@ -50,7 +50,7 @@ def _circle_below(curve: Curve, wanting: Integers) -> tuple[float, Integers]:
 
 
 def _tails(levels: Levels, beta: float, ln_z: float) -> tuple[Floats, Floats]:
-    """By N: the most that the chances at this beta add up to, below it and above it.
+    """By N: the most that the probabilities at this beta add up to, below it and above it.
 
     No term of a node's Z is larger than that Z. So each node bounds every level, as in Chernoff's inequality.
     """
@@ -72,28 +72,28 @@ def _contract_circle(
     std = max(sqrt(variance), LEAST_STD)
     usual = exp(-(min(abs(served - mean).max() / std, _SERVED) ** 2) / 2) / (
         3 * std
-    )  # a chance, as the Gaussian has it
+    )  # a probability, as the Gaussian has it
     below, above = _tails(levels, beta, ln_z)
 
     def aliased(period: int) -> Floats:
         return below[np.maximum(served - period + 1, 0)] + above[np.minimum(served + period - 1, len(above) - 1)]
 
-    for guess in (usual, _LEAST_CHANCE * usual):  # for a level that is not even roughly known; then it may be rare
+    for guess in (usual, _LEAST_PROBABILITY * usual):  # for a level that is not even roughly known; then it may be rare
         known = np.exp(np.nan_to_num(levels.ln_g[served] - beta * served - ln_z, nan=-inf))
-        chances = np.where(levels.bound[served] < _ROUGHEST, known, guess)
-        allowed = np.where(levels.wanting(tolerances)[served], chances * tolerances[served], inf)
+        probabilities = np.where(levels.bound[served] < _ROUGHEST, known, guess)
+        allowed = np.where(levels.wanting(tolerances)[served], probabilities * tolerances[served], inf)
         period = next(p for p in range(1, 2 * len(above) + 2, 2) if (aliased(p) <= _TAILS_SHARE * allowed).all())
         if period * contractor.least_work > contractor.work_left / 2:
             contractor.was_short = True
             return
         thetas = 2 * pi * (np.arange(period // 2 + 1) / period)
         waves: Complexes = np.exp(1j * np.outer(served, thetas)) * np.where(thetas > 0, 2, 1) / period
-        near, chances, errors = _near_side(curve, beta, ln_z, thetas, waves, _CURVE_SHARE * allowed)
+        near, probabilities, errors = _near_side(curve, beta, ln_z, thetas, waves, _CURVE_SHARE * allowed)
         room = float(((1 - 2 * _TAILS_SHARE) * allowed - errors).min())
         values, far_errors = _far_side(contractor, beta, ln_z, thetas[near:], room * period / 2)
-        chances += (waves[:, near:] @ values).real
+        probabilities += (waves[:, near:] @ values).real
         errors += abs(waves[:, near:]) @ far_errors + _TAILS_MARGIN * aliased(period)
-        levels.enter(beta, ln_z, served, chances, errors)
+        levels.enter(beta, ln_z, served, probabilities, errors)
         if not levels.wanting(tolerances)[served].any() or contractor.was_short:
             return
 

@@ -1,4 +1,4 @@
-"""Whole tilings, drawn afresh from a contraction with nearly their Boltzmann weights, and with known chances.
+"""Whole tilings, drawn afresh from a contraction with nearly their Boltzmann weights, and with known probabilities.
 
 A draw owes nothing to any tiling before it, so it finds every phase that the contraction has kept, however hard that
 is to reach by local moves.
@@ -10,13 +10,15 @@ from math import exp, inf
 
 import numpy as np
 
-from tatami_cli.arrays import Floats, Grid
-from tatami_cli.contraction.network import HAS_NEW, column_weights, steps_of, weight_of_monomers
+from tatami_cli.contraction.network import steps_of
 from tatami_cli.contraction.sweep import Sweeper, most_bytes
-from tatami_cli.geometry.diagonals import Diagonals, Tile
-from tatami_cli.geometry.lattice import mirror_image
+from tatami_cli.model.couplings import weight_of_monomers
+from tatami_cli.model.diagonals import Diagonals, Tile
+from tatami_cli.model.lattice import mirror_image
+from tatami_cli.model.tensors import HAS_NEW, column_weights
 from tatami_cli.native import kernels
-from tatami_cli.tasks import Stepped
+from tatami_cli.support.arrays import Floats, Grid
+from tatami_cli.support.tasks import Stepped
 
 BATCH = kernels.DRAWN_TOGETHER
 
@@ -44,16 +46,16 @@ class Draws:
         """Another MPI rank makes a kernel of its own."""
         return {name: value for name, value in vars(self).items() if name != "_drawer"}
 
-    def draw(self, dice: np.random.BitGenerator) -> tuple[Grid, Floats]:
-        """Tilings [BATCH, 2, y, x], and the logarithms of their chances."""
+    def draw(self, rng: np.random.BitGenerator) -> tuple[Grid, Floats]:
+        """Tilings [BATCH, 2, y, x], and the logarithms of their probabilities."""
         tiles = np.zeros((self._diagonals.cells.size, BATCH), np.uint8)
-        coins = dice.random_raw((len(self._diagonals.columns), BATCH // 2)).view(np.uint32)
-        ln_chances = self._drawer.trace(tiles, coins)
+        coins = rng.random_raw((len(self._diagonals.columns), BATCH // 2)).view(np.uint32)
+        ln_probabilities = self._drawer.trace(tiles, coins)
         grids = tiles.T.reshape(BATCH, *self._diagonals.cells.shape)
-        return self._turned(np.stack([grids == Tile.EAST, grids == Tile.SOUTH], axis=1)), ln_chances
+        return self._turned(np.stack([grids == Tile.EAST, grids == Tile.SOUTH], axis=1)), ln_probabilities
 
-    def ln_chances(self, tilings: Grid) -> Floats:
-        """Return the logarithm of the chance with which `draw` would give each of up to BATCH tilings."""
+    def ln_probabilities(self, tilings: Grid) -> Floats:
+        """Return the logarithm of the probability with which `draw` would give each of up to BATCH tilings."""
         east, south = self._turned(tilings).reshape(len(tilings), 2, -1).swapaxes(0, 1)
         tiles = np.zeros((self._diagonals.cells.size, BATCH), np.uint8)
         tiles[:, : len(tilings)] = (np.uint8(Tile.EAST) * east + np.uint8(Tile.SOUTH) * south).T

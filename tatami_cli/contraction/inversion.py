@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Floats, Integers
 from tatami_cli.contraction.curve import FEWEST_NODES, TRUSTED, Curve
+from tatami_cli.support.arrays import Floats, Integers
 
 # In standard deviations of N, or their inverses.
 LEAST_STD = 1.5  # a narrower distribution has long tails, and is treated as one of this width
@@ -32,18 +32,18 @@ Sizes = Mapping[float, float]  # by theta: ln |Z(beta + i theta) / Z(beta)| as m
 
 
 class Circle(NamedTuple):
-    """The levels near the mean N of one beta. Chances are those of a level at that beta, and errors are theirs."""
+    """The levels near the mean N of one beta. Probabilities are those of a level at that beta, and errors are theirs."""
 
     beta: float
     ln_z: float
     n: Integers
-    chances: Floats
+    probabilities: Floats
     from_nodes: Floats
     from_series: Floats  # from the terms that the polynomial lacks, and from where it ends
     from_far_side: float
     end: float  # the theta up to which the curve was followed
     nodes: Integers  # that it rests on, by their indices in the curve
-    magnification: Floats  # [level, node]: the error of its chance, if that node is off by 1
+    magnification: Floats  # [level, node]: the error of its probability, if that node is off by 1
 
     @property
     def errors(self) -> Floats:
@@ -91,7 +91,7 @@ def around(curve: Curve, beta: float, far_sides: list[Sizes]) -> Circle:
 
     # To first order the changes are transformed as the integrand is, and much of them cancels.
     waves = np.exp(1j * np.outer(n, thetas))
-    chances = ((counted * integrand) @ waves.T).real  # [degree, level]
+    probabilities = ((counted * integrand) @ waves.T).real  # [degree, level]
     moved = abs((waves @ ((counted * integrand)[:, :, None] * changes)).real)  # [degree, level, change]
     second_order = (counted * sizes * (np.expm1(off) - off)).sum(axis=1)
     from_nodes = moved[:, :, : len(nodes)].sum(axis=-1)
@@ -101,7 +101,7 @@ def around(curve: Curve, beta: float, far_sides: list[Sizes]) -> Circle:
     used = slice(FEWEST_NODES + best)
     magnification = abs((waves @ ((counted * integrand)[best, :, None] * weights[best, :, used])).real)
     errors = from_nodes[best], from_series[best], float(far_side[ends[best]])
-    return Circle(beta, base, n, chances[best], *errors, float(thetas[ends[best]]), nodes[used], magnification)
+    return Circle(beta, base, n, probabilities[best], *errors, float(thetas[ends[best]]), nodes[used], magnification)
 
 
 def _far_side(far_sides: list[Sizes], variance: float, thetas: Floats) -> Floats:

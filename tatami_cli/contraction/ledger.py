@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tatami_cli.contraction import looks
 from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.sweep import Point, Trial, Way, contract, most_bytes, stored_bytes
-from tatami_cli.tasks import CarryOut, Stepped, Task
+from tatami_cli.support.tasks import CarryOut, Stepped, Task
 
 
 class Request(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tatami_cli.arrays import Flags, Floats, Integers
-from tatami_cli.geometry.region import Region
-from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.references import Bounded
+from tatami_cli.model.region import Region
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.results.bounded import Bounded
+from tatami_cli.support.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,13 @@ class Levels:
         n, ln_g, bound = earlier.where(self.wanting(tolerances)[earlier.n])
         self.ln_g[n], self.bound[n] = ln_g, bound
 
-    def enter(self, beta: float, ln_z: float, n: Integers, chances: Floats, errors: Floats) -> None:
-        """From the chances of some levels at one beta. A level whose count is surely below 1 has no tiling."""
+    def enter(self, beta: float, ln_z: float, n: Integers, probabilities: Floats, errors: Floats) -> None:
+        """From the probabilities of some levels at one beta. A level whose count is surely below 1 has no tiling."""
         within = (n >= 0) & (n < len(self.ln_g))
-        n, chances, errors = n[within], chances[within], errors[within]
+        n, probabilities, errors = n[within], probabilities[within], errors[within]
         with np.errstate(divide="ignore", invalid="ignore"):
-            is_empty = np.log(abs(chances) + errors) + ln_z + beta * n < np.log(0.5)
-            ln_g = np.where(is_empty, -np.inf, np.log(chances) + ln_z + beta * n)
-            bound = np.where(is_empty, 0, np.where(chances > errors, -np.log1p(-errors / chances), np.inf))
+            is_empty = np.log(abs(probabilities) + errors) + ln_z + beta * n < np.log(0.5)
+            ln_g = np.where(is_empty, -np.inf, np.log(probabilities) + ln_z + beta * n)
+            bound = np.where(is_empty, 0, np.where(probabilities > errors, -np.log1p(-errors / probabilities), np.inf))
         better = bound < self.bound[n]
         self.ln_g[n[better]], self.bound[n[better]] = ln_g[better], bound[better]

@@ -1,7 +1,7 @@
-"""The chance of each monomer, dimer and broken face, from the two frontiers that meet at its diagonal.
+"""The probability of each monomer, dimer and broken face, from the two frontiers that meet at its diagonal.
 
-Unlike that of ln Z, the error of a chance is of first order in what the cuts have dropped. It is judged by how far the
-chances have moved since a cutoff that dropped far more, by how far they lie from those of the sweep along the other
+Unlike that of ln Z, the error of a probability is of first order in what the cuts have dropped. It is judged by how far the
+probabilities have moved since a cutoff that dropped far more, by how far they lie from those of the sweep along the other
 diagonals, and by how much of Z the cuts are seen to have lost. The cutoff must also be one that a look allows.
 """
 
@@ -13,15 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Flags, Floats
 from tatami_cli.contraction.looks import coarsest_cutoff_after, excess_over_draws, look_until_passed
 from tatami_cli.contraction.mixture import Corner
-from tatami_cli.contraction.network import Network, Step, bridge_moves
+from tatami_cli.contraction.network import Network, Step
 from tatami_cli.contraction.sweep import Frontier, Sweeper, TooCostlyError, most_bytes
 from tatami_cli.contraction.uncut import Uncut
-from tatami_cli.geometry.diagonals import Diagonals, Link, Tile
-from tatami_cli.geometry.lattice import Lattice, beside
-from tatami_cli.tasks import Stepped
+from tatami_cli.model.diagonals import Diagonals, Link, Tile
+from tatami_cli.model.lattice import Lattice, beside
+from tatami_cli.model.tensors import bridge_moves
+from tatami_cli.support.arrays import Flags, Floats
+from tatami_cli.support.tasks import Stepped
 
 _ROUNDING = 1e-10
 _FINEST_CUTOFF, _COARSEST_CUTOFF = 1e-15, 1e-4
@@ -32,7 +33,7 @@ _TRIES_PER_LOOK = 5  # the looks may take the work of one try in so many
 _FINEST_ERROR = 1e-7  # a cut works with squares, so it cannot keep a state that is much shorter
 
 
-class Chances(NamedTuple):
+class Probabilities(NamedTuple):
     grids: Floats  # [monomer, east, south or broken, y, x], on the lattice
     error: float  # a bound for each; 1 if there is none
 
@@ -40,24 +41,24 @@ class Chances(NamedTuple):
 class _Try(NamedTuple):
     grids: Floats
     ln_z: float
-    spread: float  # between the values of ln Z at the diagonals, or of one edge's chance at its two ends
+    spread: float  # between the values of ln Z at the diagonals, or of one edge's probability at its two ends
     dropped: float
 
 
-def chances(lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, ln_z: float | None, work: float,
-            stepped: Stepped) -> Chances | None:  # fmt: skip
-    """The chances as near the tolerance as the work allows, or None if no contraction has a bound.
+def probabilities(lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, ln_z: float | None, work: float,
+            stepped: Stepped) -> Probabilities | None:  # fmt: skip
+    """The probabilities as near the tolerance as the work allows, or None if no contraction has a bound.
 
     An exact `ln_z`, if there is one, also shows whether all phases were kept.
     """
     network = Network(lattice, dimer_beta)
     if Uncut.fits(network, beta):
-        return Chances(_as_given(network, Uncut(network, beta).chances()), _ROUNDING)
+        return Probabilities(_as_given(network, Uncut(network, beta).probabilities()), _ROUNDING)
     if not (look := look_until_passed(lattice, beta, dimer_beta, work / _TRIES_PER_LOOK, stepped)):
         return None
     safe_cutoff = coarsest_cutoff_after(look)
     first_cutoff = min(max(_LEAP * tolerance**2, _LEAP**2 * _FINEST_CUTOFF), _COARSEST_CUTOFF, _LEAP * safe_cutoff)
-    earlier, judged, crossed = list[_Try](), list[tuple[float, float, _Try]](), [Chances(np.zeros(0), 1)]
+    earlier, judged, crossed = list[_Try](), list[tuple[float, float, _Try]](), [Probabilities(np.zeros(0), 1)]
     for cutoff, found in _tries(network, beta, first_cutoff, work, stepped):
         coarser = [
             each for each in earlier if each.dropped >= _LEAP / 2 * found.dropped or found.dropped < _NOTHING_DROPPED
@@ -79,7 +80,7 @@ def chances(lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, 
 
 def _crossed(
     network: Network, beta: float, error: float, cutoff: float, found: _Try, work: float, stepped: Stepped
-) -> Chances:
+) -> Probabilities:
     """Widen the error of a try by how far it lies from the same try along the other diagonals. In a region that is its
     own mirror image, that is the mirror image of the try itself."""
     grids, other = _as_given(network, found.grids), network.other_way
@@ -90,8 +91,8 @@ def _crossed(
     elif (again := next(_tries(other, beta, cutoff, work, stepped), None)) and again[0] == cutoff:
         across = _as_given(other, again[1].grids)
     else:
-        return Chances(grids, 1)
-    return Chances(grids, min(max(error, _MARGIN * float(abs(grids - across).max())), 1))
+        return Probabilities(grids, 1)
+    return Probabilities(grids, min(max(error, _MARGIN * float(abs(grids - across).max())), 1))
 
 
 def _tries(network: Network, beta: float, cutoff: float, work: float, stepped: Stepped) -> Iterator[tuple[float, _Try]]:

@@ -15,9 +15,9 @@ import numpy as np
 from tatami_cli.contraction.mixture import CORNERS, Mixture, Sweeps, Weighed, couplings_to_draw_at
 from tatami_cli.contraction.network import ln_lead
 from tatami_cli.contraction.sweep import MILD_DIMER_BETA, TooCostlyError, Trial, Way
-from tatami_cli.geometry.lattice import Lattice
-from tatami_cli.records.ladder import DISORDERED_BETA, ORDERED_BETA
-from tatami_cli.tasks import Stepped
+from tatami_cli.model.couplings import DISORDERED_BETA, ORDERED_BETA
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.support.tasks import Stepped
 
 CUTOFFS = [1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12, 1e-14]  # of one look after another, as far as double precision goes
 SIGMAS = 5  # standard errors, that stand for a bound
@@ -50,10 +50,10 @@ def take_look(lattice: Lattice, beta: float, dimer_beta: float, cutoff: float, w
         sweeps = [Sweeps(lattice, *each, fineness, stepped, work / len(couplings)) for each in couplings]
     except TooCostlyError:
         return Trial(beta, 0, cutoff, work, way=Way.DRAWS)
-    mixture, dice, rounds = Mixture(lattice, beta, dimer_beta, sweeps), np.random.SFC64(fineness), []
+    mixture, rng, rounds = Mixture(lattice, beta, dimer_beta, sweeps), np.random.SFC64(fineness), []
     allowed = _MOST_LACKING_AFTER_A_LONG_LEAD if is_long else _MOST_LACKING
     while True:
-        rounds.append(mixture.round(dice, stepped)[1])
+        rounds.append(mixture.round(rng, stepped)[1])
         drawn = Weighed.joined(rounds)
         lacking, draws, error = _most_lacking(drawn), len(drawn.n), drawn.ln_z_error
         # Draws that all weigh nearly the same show a healthy sweep sooner than others do.
@@ -68,7 +68,7 @@ def take_look(lattice: Lattice, beta: float, dimer_beta: float, cutoff: float, w
 def _most_lacking(drawn: Weighed) -> float:
     if drawn.ln_z == -inf:
         return 1
-    shortfalls = drawn.ln_weights - drawn.ln_z - drawn.ln_chances[: len(CORNERS)]
+    shortfalls = drawn.ln_weights - drawn.ln_z - drawn.ln_probabilities[: len(CORNERS)]
     return float(((shortfalls > _DEPTH) @ drawn.shares).max())
 
 

@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Floats, Grid, Integers
 from tatami_cli.contraction.draws import BATCH, Draws
-from tatami_cli.geometry.diagonals import Diagonals
-from tatami_cli.geometry.lattice import Lattice, beside, mirror_image
-from tatami_cli.tasks import Stepped
+from tatami_cli.model.diagonals import Diagonals
+from tatami_cli.model.lattice import Lattice, beside, mirror_image
+from tatami_cli.support.arrays import Floats, Grid, Integers
+from tatami_cli.support.tasks import Stepped
 
 _STRONGEST = 40  # coupling of a sweep; the weights of its tiles then still fit into single precision
 _WORK_OF_AN_ENTRY, _WORK_OF_A_CALL = 0.04, 1000  # for the probability of one draw by one sweep, as timed
@@ -92,7 +92,7 @@ class Weighed(NamedTuple):
     n: Integers
     m: Integers
     ln_weights: Floats  # ln w
-    ln_chances: Floats  # [sweep, draw]: ln q_c
+    ln_probabilities: Floats  # [sweep, draw]: ln q_c
 
     @classmethod
     def joined(cls, parts: Iterable["Weighed"]) -> "Weighed":
@@ -101,7 +101,7 @@ class Weighed(NamedTuple):
     @property
     def ln_importance(self) -> Floats:
         """The logarithm of w / q, for each draw."""
-        return self.ln_weights - np.logaddexp.reduce(self.ln_chances, axis=0) + log(len(self.ln_chances))
+        return self.ln_weights - np.logaddexp.reduce(self.ln_probabilities, axis=0) + log(len(self.ln_probabilities))
 
     @property
     def ln_z(self) -> float:
@@ -129,25 +129,25 @@ class Mixture:
         self.draws_in_a_round = len(self._parts) * BATCH
         self.work_of_a_draw = sum(_WORK_OF_AN_ENTRY * draws.entries + _WORK_OF_A_CALL for _, draws in self._parts)
 
-    def round(self, dice: np.random.BitGenerator, stepped: Stepped) -> tuple[Grid, Weighed]:
+    def round(self, rng: np.random.BitGenerator, stepped: Stepped) -> tuple[Grid, Weighed]:
         """Draw one batch of tilings from each sweep."""
-        batches, ln_chances = [], np.empty((len(self._parts), len(self._parts), BATCH))
+        batches, ln_probabilities = [], np.empty((len(self._parts), len(self._parts), BATCH))
         for own, (corner, draws) in enumerate(self._parts):
-            in_view, ln_chances[own, own] = draws.draw(dice)
+            in_view, ln_probabilities[own, own] = draws.draw(rng)
             batches.append(corner.tilings(in_view))
             for other, (other_corner, other_draws) in enumerate(self._parts):
                 if other != own:
-                    ln_chances[other, own] = other_draws.ln_chances(other_corner.tilings(batches[-1]))
+                    ln_probabilities[other, own] = other_draws.ln_probabilities(other_corner.tilings(batches[-1]))
             stepped()
         tilings = np.concatenate(batches)
         n, m, ln_weights = boltzmann_weights(self._lattice, tilings, self._beta, self._dimer_beta)
-        return tilings, Weighed(n, m, ln_weights, ln_chances.reshape(len(self._parts), -1))
+        return tilings, Weighed(n, m, ln_weights, ln_probabilities.reshape(len(self._parts), -1))
 
-    def draw(self, dice: np.random.BitGenerator) -> tuple[Grid, Floats]:
+    def draw(self, rng: np.random.BitGenerator) -> tuple[Grid, Floats]:
         """A batch of independent tilings, each from a sweep that is picked at random, and ln q of each."""
-        tilings, weighed = self.round(dice, lambda: None)
-        picked = np.random.Generator(dice).integers(len(self._parts), size=BATCH) * BATCH + np.arange(BATCH)
-        return tilings[picked], np.logaddexp.reduce(weighed.ln_chances[:, picked], axis=0) - log(len(self._parts))
+        tilings, weighed = self.round(rng, lambda: None)
+        picked = np.random.Generator(rng).integers(len(self._parts), size=BATCH) * BATCH + np.arange(BATCH)
+        return tilings[picked], np.logaddexp.reduce(weighed.ln_probabilities[:, picked], axis=0) - log(len(self._parts))
 
 
 def boltzmann_weights(

@@ -6,24 +6,17 @@ from the far end tells which dimer its cell *takes*, from the north or the west.
 """
 
 from collections.abc import Iterator
-from functools import cache, cached_property
-from itertools import product
-from math import exp
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tatami_cli.arrays import Flags, Floats, Grid, Integers
-from tatami_cli.geometry.diagonals import Column, Diagonals, Link, Tile, moves_of, narrowest
-from tatami_cli.geometry.lattice import Lattice, beside
+from tatami_cli.model.couplings import weight_of_monomers
+from tatami_cli.model.diagonals import Diagonals, narrowest
+from tatami_cli.model.lattice import Lattice, beside
+from tatami_cli.model.tensors import HAS_NEW, HAS_OLD, KINDS, Numbers, bridge_moves, column_weights, overlap_weights
+from tatami_cli.support.arrays import Flags, Grid, Integers
 
-Numbers = NDArray[Any]  # real or complex
-
-_KINDS = [Column(kind) for kind in range(2 ** len(Column))]
-HAS_OLD = np.array([column.has_old for column in _KINDS])
-HAS_NEW = np.array([column.has_new for column in _KINDS])
-_SHAPE = len(Link), len(Tile), len(Tile), len(Link)  # of a column's weights
 _THIN_GAS = -3  # the logarithm of a dimer's weight, alone or in a stack, below which dimers hardly meet
 
 
@@ -33,24 +26,6 @@ class Step(NamedTuple):
     weights: Numbers  # [column, (link, old tile, new tile, onward link)]
     has_old: Flags
     has_new: Flags
-
-
-@cache
-def moves_by_kind(backwards: bool = False) -> Floats:
-    """[faces broken, monomers, kind of column, link, old tile, new tile, onward link]; a move has 0 or 1 of each."""
-    moves = np.zeros((2, 2, len(_KINDS), *_SHAPE))
-    for column in _KINDS:
-        for move in moves_of(column, backwards):
-            moves[int(move.broken), int(move.monomer), column, move.link, move.old, move.new, move.onward] = 1
-    return moves
-
-
-def weight_of_monomers(dimer_beta: float) -> float:
-    """As each dimer takes the place of two monomers, this stands for exp(-J_d M), up to a factor exp(-J_d area / 2).
-
-    Unlike a weight on the dimers, it favours no tile of the frontier, so the cuts drop what matters least.
-    """
-    return exp(dimer_beta / 2)
 
 
 def ln_lead(lattice: Lattice, beta: float, dimer_beta: float) -> float:
@@ -64,63 +39,13 @@ def ln_lead(lattice: Lattice, beta: float, dimer_beta: float) -> float:
     return 0 if lattice.is_walled_rectangle or is_thin else of_a_face + abs(dimer_beta) / 2
 
 
-def column_weights(broken_weight: complex, monomer_weight: float = 1, backwards: bool = False) -> Numbers:
-    """[kind of column, link, old tile, new tile, onward link]"""
-    moves = moves_by_kind(backwards)
-    sound, broken = moves[:, 0] + monomer_weight * moves[:, 1]
-    return sound + broken_weight * broken
-
-
 def steps_of(
     diagonals: Diagonals, broken_weight: complex, monomer_weight: float = 1, backwards: bool = False
 ) -> Iterator[Step]:
-    weights = column_weights(broken_weight, monomer_weight, backwards).reshape(len(_KINDS), -1)
+    weights = column_weights(broken_weight, monomer_weight, backwards).reshape(len(KINDS), -1)
     has_old, has_new = (HAS_NEW, HAS_OLD) if backwards else (HAS_OLD, HAS_NEW)
     for kinds in list(diagonals)[:: -1 if backwards else 1]:
         yield Step(weights[kinds], has_old[kinds], has_new[kinds])
-
-
-def _overlap_weights() -> Floats:
-    """A column has a cell and the one below it. The link tells whether a dimer comes to that from the west."""
-    weights = np.zeros(_SHAPE)
-    for link, sent, taken in product((Link.CLEAR, Link.TAKEN), Tile, Tile):
-        if (sent is Tile.SOUTH) == (taken is Tile.SOUTH) and (link is Link.TAKEN) == (taken is Tile.EAST):
-            weights[link, sent, taken, Link.TAKEN if sent is Tile.EAST else Link.CLEAR] = 1
-    return weights
-
-
-@cache
-def bridge_moves() -> Floats:
-    """[the window is empty, its lower left cell is uncovered, link, sent tile, taken tile, onward link]
-
-    A column is a 2x2 window, whose upper left cell sends and whose lower right one takes. The links tell whether its
-    other two cells, at the lower left and at the upper right, are covered.
-    """
-    moves = np.zeros((2, 2, *_SHAPE))
-    for link, sent, taken in product((Link.CLEAR, Link.TAKEN), Tile, Tile):
-        on_lower_left = (link is Link.TAKEN) + (sent is Tile.SOUTH) + (taken is Tile.EAST)
-        on_upper_right = (sent is Tile.EAST) + (taken is Tile.SOUTH)
-        if max(on_lower_left, on_upper_right) <= 1:
-            is_empty, onward = sent is taken is Tile.NONE, Link.TAKEN if on_upper_right else Link.CLEAR
-            moves[int(is_empty), 1 - on_lower_left, link, sent, taken, onward] = 1
-    return moves
-
-
-class Bulk(NamedTuple):
-    """The weights of a column far from any wall, each [link, old tile, new tile, onward link]."""
-
-    step: Floats
-    overlap: Floats
-    bridge: Floats
-    is_broken: Floats  # 1 for the moves of the bridge in which four tiles meet
-    ln_factor: float  # what these weights lack of Z, for each cell
-
-    @classmethod
-    def at(cls, beta: float, dimer_beta: float) -> "Bulk":
-        broken, monomer, moves = exp(-beta), weight_of_monomers(dimer_beta), bridge_moves()
-        bridge = np.einsum("e,u,eu...->...", [1, broken], [1, monomer], moves)
-        step = column_weights(broken, monomer)[~Column(0)]
-        return cls(step, _overlap_weights(), bridge, moves[1].sum(axis=0), -dimer_beta / 2)
 
 
 class Network:
@@ -165,7 +90,7 @@ class Network:
 
     def overlaps(self, broken_weight: complex) -> Iterator[Step]:
         """For each step, what joins the near frontier that has taken it to the far one that has come up to it."""
-        weights = _overlap_weights().astype(type(broken_weight)).reshape(1, -1)
+        weights = overlap_weights().astype(type(broken_weight)).reshape(1, -1)
         for has_old, has_new in self._overlap_columns:
             yield Step(weights.repeat(len(has_old), axis=0), has_old, has_new)
 

@@ -6,12 +6,12 @@ from math import ceil, inf
 
 import numpy as np
 
-from tatami_cli.arrays import Floats
 from tatami_cli.contraction.contractor import Contractor
 from tatami_cli.contraction.curve import TRUSTED, Chart, Curve
 from tatami_cli.contraction.sweep import Point
-from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.ladder import ORDERED_BETA
+from tatami_cli.model.couplings import ORDERED_BETA
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.support.arrays import Floats
 
 _FIRST_SPACING, _LEAST_SPACING = 0.22, 0.04  # in t
 _REACH = 2  # so many nodes lie beyond each end, and so many gaps on either side of a level are halved together

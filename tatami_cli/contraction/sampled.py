@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Floats, Integers
 from tatami_cli.contraction.looks import SIGMAS
 from tatami_cli.contraction.mixture import Mixture, Sweeps, Weighed, couplings_to_draw_at
 from tatami_cli.contraction.sweep import TooCostlyError
-from tatami_cli.geometry.lattice import Lattice, covered
-from tatami_cli.tasks import Stepped
+from tatami_cli.model.lattice import Lattice, covered
+from tatami_cli.support.arrays import Floats, Integers
+from tatami_cli.support.tasks import Stepped
 
+DRAWING_WORK = 3e9  # for the values at one pair of couplings, if they must come from draws
 _ROUGH, _FINER = 3, range(4, 15, 2)  # the finenesses of the sweeps
 _QUICK_ENTRIES = 400  # of a sweep's frontiers, for each cell; its draws then take twice as long as the quickest
 _PILOT_ROUNDS = 3  # whose 192 draws are even enough if they are worth about half as many
@@ -52,8 +53,8 @@ def _finest_sweeps(lattice: Lattice, beta: float, dimer_beta: float, work: float
     with suppress(TooCostlyError):
         for fineness in _FINER[1:]:
             if sweeps.entries > _QUICK_ENTRIES * lattice.area:
-                mixture, dice = Mixture(lattice, beta, dimer_beta, [sweeps]), np.random.SFC64(0)
-                pilot = Weighed.joined(mixture.round(dice, stepped)[1] for _ in range(_PILOT_ROUNDS))
+                mixture, rng = Mixture(lattice, beta, dimer_beta, [sweeps]), np.random.SFC64(0)
+                pilot = Weighed.joined(mixture.round(rng, stepped)[1] for _ in range(_PILOT_ROUNDS))
                 if is_even_enough(pilot):
                     break
             work -= sweeps.work
@@ -70,10 +71,10 @@ def sampled_totals(
         mixture = broad_mixture(lattice, beta, dimer_beta, work, stepped)
     except TooCostlyError:
         return None
-    dice, rounds, wanted = np.random.SFC64(1), list[Weighed](), float(_FEWEST_DRAWS)
+    rng, rounds, wanted = np.random.SFC64(1), list[Weighed](), float(_FEWEST_DRAWS)
     while len(rounds) * mixture.draws_in_a_round < wanted:
         while len(rounds) * mixture.draws_in_a_round < wanted:
-            rounds.append(mixture.round(dice, stepped)[1])
+            rounds.append(mixture.round(rng, stepped)[1])
         drawn = Weighed.joined(rounds)
         wanted = _draws_wanted(mixture, drawn, SIGMAS * drawn.ln_z_error / tolerance, work)
     if not is_even_enough(drawn):
@@ -84,7 +85,7 @@ def sampled_totals(
     return Sampled(ln_z, energy, (variance, error + energy[1] ** 2), _mean(drawn, drawn.m))
 
 
-def sampled_chances(
+def sampled_probabilities(
     lattice: Lattice, beta: float, dimer_beta: float, tolerance: float, work: float, stepped: Stepped
 ) -> tuple[Floats, float] | None:
     """The grids [monomer, east, south or broken, y, x] on the lattice, and five of their largest standard error."""
@@ -92,11 +93,11 @@ def sampled_chances(
         mixture = broad_mixture(lattice, beta, dimer_beta, work, stepped)
     except TooCostlyError:
         return None
-    dice, rounds, wanted, error = np.random.SFC64(1), list[Weighed](), float(_FEWEST_DRAWS), inf
+    rng, rounds, wanted, error = np.random.SFC64(1), list[Weighed](), float(_FEWEST_DRAWS), inf
     ln_sums = np.full((2, 4, *lattice.cells.shape), -inf)  # of the importance weights and of their squares, by event
     while len(rounds) * mixture.draws_in_a_round < wanted:
         while len(rounds) * mixture.draws_in_a_round < wanted:
-            tilings, weighed = mixture.round(dice, stepped)
+            tilings, weighed = mixture.round(rng, stepped)
             rounds.append(weighed)
             monomers = lattice.cells & ~covered(tilings.swapaxes(0, 1))
             events = np.stack([monomers, tilings[:, 0], tilings[:, 1], lattice.broken(tilings)], axis=1)

@@ -20,12 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Complexes, Flags, Integers
-from tatami_cli.contraction.network import Network, Numbers, Step
-from tatami_cli.geometry.diagonals import Tile
+from tatami_cli.contraction.network import Network, Step
+from tatami_cli.model.couplings import ORDERING_BETA
+from tatami_cli.model.diagonals import Tile
+from tatami_cli.model.tensors import Numbers
 from tatami_cli.native import kernels
-from tatami_cli.records.ladder import ORDERING_BETA
-from tatami_cli.tasks import Stepped, usable_memory
+from tatami_cli.support.arrays import Complexes, Flags, Integers
+from tatami_cli.support.tasks import Stepped, usable_memory
 
 LEAST_BOND = 4  # the kernel works in blocks of so many states
 MILD_DIMER_BETA = 0.5  # up to here, a contraction behaves as at J_d = 0

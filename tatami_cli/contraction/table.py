@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Floats
 from tatami_cli.contraction.contractor import Contractor
 from tatami_cli.contraction.direct import contract_circles
 from tatami_cli.contraction.far_sides import FarSides
@@ -22,10 +21,11 @@ from tatami_cli.contraction.inversion import LEAST_STD, Circle, around
 from tatami_cli.contraction.levels import Levels
 from tatami_cli.contraction.nodes import Nodes
 from tatami_cli.contraction.sweep import Point
-from tatami_cli.geometry.region import Region
-from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.ladder import DISORDERED_BETA
-from tatami_cli.records.references import NO_LEVELS
+from tatami_cli.model.couplings import DISORDERED_BETA
+from tatami_cli.model.region import Region
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.results.bounded import NO_LEVELS
+from tatami_cli.support.arrays import Floats
 
 HOT_TOLERANCE = 1e-4  # to which the hot levels are given as a rule
 _COLD_SHARE = 0.093  # of the levels; the work of a node grows tenfold from beta = 2 to 2.5, where these begin
@@ -41,7 +41,7 @@ class _Shortfall(NamedTuple):
 
     circle: Circle
     place: int  # among its levels
-    allowed: float  # the error that its chance may have
+    allowed: float  # the error that its probability may have
 
 
 def first_hot_level(region: Region) -> int:
@@ -89,7 +89,7 @@ def _invert_and_mend(nodes: Nodes, far_sides: FarSides, tolerances: Floats, spar
         levels = replace(levels, bound_at_the_end=nodes.bound_at_the_end)
         circles = [around(nodes.curve, beta, far_sides.around(beta)) for beta in _circle_betas(nodes)]
         for circle in circles:
-            levels.enter(circle.beta, circle.ln_z, circle.n, circle.chances, circle.errors)
+            levels.enter(circle.beta, circle.ln_z, circle.n, circle.probabilities, circle.errors)
         # Nodes that were added for one level may crowd the polynomials of its neighbours, and make them worse.
         if nodes.distrusts == trusted_since:
             levels.fall_back_on(settled, tolerances)
@@ -118,12 +118,12 @@ def _shortfalls(circles: list[Circle], far_sides: FarSides, tolerances: Floats) 
     """Each level that has a tolerance, on its best circle. A far side that can be measured more closely is ignored."""
     best: dict[int, tuple[float, _Shortfall]] = {}
     for circle in circles:
-        chances = np.maximum(circle.chances, 0.01 / len(circle.n))  # a level may be rare, or have no tiling
+        probabilities = np.maximum(circle.probabilities, 0.01 / len(circle.n))  # a level may be rare, or have no tiling
         errors = circle.errors - circle.from_far_side * bool(far_sides.closer_look(circle.beta, circle.end))
         for place in np.flatnonzero(np.isin(circle.n, np.flatnonzero(tolerances < inf))).tolist():
-            n, relative = circle.n[place], errors[place] / chances[place]
+            n, relative = circle.n[place], errors[place] / probabilities[place]
             if n not in best or relative < best[n][0]:
-                best[n] = relative, _Shortfall(circle, place, tolerances[n] * chances[place])
+                best[n] = relative, _Shortfall(circle, place, tolerances[n] * probabilities[place])
     return [shortfall for _, shortfall in best.values()]
 
 

@@ -7,11 +7,13 @@ from math import exp, log
 
 import numpy as np
 
-from tatami_cli.arrays import Floats, Grid
-from tatami_cli.contraction.network import HAS_NEW, HAS_OLD, Network, column_weights, moves_by_kind, weight_of_monomers
+from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.sweep import most_bytes
-from tatami_cli.geometry.diagonals import Link, Tile
-from tatami_cli.geometry.lattice import mirror_image
+from tatami_cli.model.couplings import weight_of_monomers
+from tatami_cli.model.diagonals import Link, Tile
+from tatami_cli.model.lattice import mirror_image
+from tatami_cli.model.tensors import HAS_NEW, HAS_OLD, column_weights, moves_by_kind
+from tatami_cli.support.arrays import Floats, Grid
 
 _MOST_ENTRIES = 2e7  # of all frontiers, which are all kept
 _MOST_LN_RANGE = 600  # that the entries of one frontier may span; a double spans 700
@@ -51,7 +53,7 @@ class Uncut:
             ahead /= largest
         self.ln_z += log(ahead[0, Link.CLEAR, 0])
 
-    def chances(self) -> Floats:
+    def probabilities(self) -> Floats:
         """[monomer, east, south or broken, y, x], of the region as it is swept."""
         diagonals, moves = self._diagonals, moves_by_kind()
         found, behind = np.zeros((4, diagonals.cells.size)), np.eye(len(Link))[None, :, Link.CLEAR, None]
@@ -70,7 +72,7 @@ class Uncut:
                 behind = np.eye(len(Link))[None, :, Link.CLEAR, None] * behind[:, Link.CLEAR, 0]
         return found.reshape(4, *diagonals.cells.shape)
 
-    def draw(self, dice: np.random.Generator) -> Grid:
+    def draw(self, rng: np.random.Generator) -> Grid:
         """Tilings [DRAWN_TOGETHER, 2, y, x], each exactly by its weight."""
         diagonals, draws = self._diagonals, np.arange(DRAWN_TOGETHER)
         tiles = np.zeros((DRAWN_TOGETHER, diagonals.cells.size), np.uint8)
@@ -78,7 +80,7 @@ class Uncut:
         for index, (own, ahead) in enumerate(zip(self._weights, self._ahead, strict=True)):
             old, to_come = np.divmod(to_come, ahead.shape[3])
             odds = np.cumsum((own[link, old] * ahead[laid, :, :, to_come]).reshape(len(draws), -1), axis=1)
-            new, link = np.divmod((odds <= dice.random((len(draws), 1)) * odds[:, -1:]).sum(axis=1), len(Link))
+            new, link = np.divmod((odds <= rng.random((len(draws), 1)) * odds[:, -1:]).sum(axis=1), len(Link))
             tiles[:, diagonals.places[index]], laid = new, laid * own.shape[2] + new
             if self._ends_a_step[index]:
                 laid, to_come = 0 * laid, laid

@@ -6,7 +6,7 @@ given by Kimura and Higuchi.
 
 from math import gcd
 
-from tatami_cli.geometry.region import Region
+from tatami_cli.model.region import Region
 
 
 def square_tatami(side: int) -> int:

@@ -6,15 +6,15 @@ from contextlib import suppress
 from dataclasses import replace
 from math import inf
 
-from tatami_cli.errors import TatamiError
 from tatami_cli.exact.by_cells.route import Route, best_route
 from tatami_cli.exact.by_cells.transfer import Transfer
 from tatami_cli.exact.by_diagonals.low_levels import LowLevels
 from tatami_cli.exact.by_diagonals.sweeps import solid_side
 from tatami_cli.exact.job import Job
-from tatami_cli.geometry.islands import Island, islands
-from tatami_cli.geometry.region import Region
-from tatami_cli.records.counts import Counts, IntegerCounts, exact_counts
+from tatami_cli.model.islands import Island, islands
+from tatami_cli.model.region import Region
+from tatami_cli.results.counts import Counts, IntegerCounts, exact_counts
+from tatami_cli.support.errors import TatamiError
 
 _QUICK_WORK_PER_CELL = 1e5  # up to here a transfer costs no more than the overhead of a sweep by diagonals
 _SLOWDOWN = 10  # M, a broken face in the frontier, and holes each make such a sweep about so much slower

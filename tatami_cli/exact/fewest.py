@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from tatami_cli.errors import InputError
 from tatami_cli.exact.count import table_of
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.least import NO_ROOM_FOR_TATAMI, lack_of_tatami, lacks_tatami
-from tatami_cli.geometry.region import Region
-from tatami_cli.records.counts import IntegerCounts
+from tatami_cli.model.region import Region
+from tatami_cli.results.counts import IntegerCounts
+from tatami_cli.support.errors import InputError
 
 # Most rooms need very few, and a count that may leave out the tilings with more is far cheaper than a whole one.
 _BOUNDS = (1, 4, 8, None)

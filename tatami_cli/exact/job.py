@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from math import ceil, inf
 from typing import TypeVar
 
-from tatami_cli import machine
-from tatami_cli.errors import InputError, TatamiError
+from tatami_cli.support import machine
+from tatami_cli.support.errors import InputError, TatamiError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

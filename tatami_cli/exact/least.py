@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from tatami_cli import limits, machine
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 from tatami_cli.exact.count import count, table_if_cheap
 from tatami_cli.exact.job import Job
-from tatami_cli.geometry.region import Region
+from tatami_cli.model.region import Region
+from tatami_cli.support import limits, machine
 
 NO_ROOM_FOR_TATAMI = ": four tiles must meet at so many points; move or remove a placed tile"
 

@@ -22,9 +22,9 @@ def scattered_primes(bits: int) -> Iterator[int]:
     The largest such primes would not do where a small residue is taken for the count itself. Counts here are often
     a small multiple of a power of two, and so are their residues modulo a number close to such a power.
     """
-    dice, drawn = Random(bits), set()
+    rng, drawn = Random(bits), set()
     while True:
-        odd = dice.randrange(2**bits - 2 ** (bits - 3), 2**bits) | 1
+        odd = rng.randrange(2**bits - 2 ** (bits - 3), 2**bits) | 1
         if odd not in drawn and _is_prime(odd):
             drawn.add(odd)
             yield odd

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from tatami_cli.errors import TatamiError
+from tatami_cli.api.request import Request
 from tatami_cli.exact.count import as_counts, count
 from tatami_cli.exact.fewest import fewest_of_each
 from tatami_cli.exact.forecast import Forecast
 from tatami_cli.exact.job import Job, Report, silence
-from tatami_cli.exact.request import Request
 from tatami_cli.exact.strip import Strip
-from tatami_cli.geometry.region import Region
-from tatami_cli.records.counts import Counts, IntegerCounts
+from tatami_cli.model.region import Region
+from tatami_cli.results.counts import Counts, IntegerCounts
+from tatami_cli.support.errors import TatamiError
 
 
 def count_series(regions: Sequence[Region], request: Request, report: Report = silence) -> Iterator[Counts]:

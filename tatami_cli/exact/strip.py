@@ -11,11 +11,11 @@ from tatami_cli.exact.by_cells.transfer import Transfer
 from tatami_cli.exact.by_diagonals.strip_levels import StripLevels
 from tatami_cli.exact.count import beats_diagonals, hopeful_transfer, with_broken
 from tatami_cli.exact.job import Job
-from tatami_cli.geometry.boundary import Boundary
-from tatami_cli.geometry.islands import Island, islands
-from tatami_cli.geometry.lattice import Lattice
-from tatami_cli.geometry.region import Region
-from tatami_cli.records.counts import IntegerCounts
+from tatami_cli.model.boundary import Boundary
+from tatami_cli.model.islands import Island, islands
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.model.region import Region
+from tatami_cli.results.counts import IntegerCounts
 
 
 def _by_rows(island: Island) -> Route:

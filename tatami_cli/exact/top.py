@@ -6,10 +6,10 @@ from math import log, prod
 
 import numpy as np
 
-from tatami_cli.errors import InputError
 from tatami_cli.exact.by_cells.route import Route, best_route
-from tatami_cli.geometry.islands import Island, islands
-from tatami_cli.geometry.lattice import Lattice
+from tatami_cli.model.islands import Island, islands
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.support.errors import InputError
 
 MOST_WORK = 2e7  # the sum over the corridors' cells of 2^(cells on the frontier)
 _CHECK_WORK = 2e6

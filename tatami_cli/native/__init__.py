@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tatami_cli.errors import InputError, TatamiError
+from tatami_cli.support.errors import InputError, TatamiError
 
 if not find_spec(f"{__name__}.portable"):
     raise TatamiError(

@@ -4,11 +4,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.arrays import Flags, Floats, Grid, Integers
-from tatami_cli.geometry.diagonals import Diagonals
-from tatami_cli.geometry.lattice import Lattice
-from tatami_cli.geometry.staircases import Staircases
-from tatami_cli.records.tally import Checkpoint, Tally
+from tatami_cli.model.diagonals import Diagonals
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.model.staircases import Staircases
+from tatami_cli.results.tally import Checkpoint, Tally
+from tatami_cli.support.arrays import Flags, Floats, Grid, Integers
 
 _Residues = NDArray[np.uint32]
 
@@ -22,7 +22,7 @@ class Sampler:
     def __init__(
         self, lattice: Lattice, shape: tuple[int, int], joint: bool, chains: int, seeds: np.random.SeedSequence
     ) -> None: ...
-    def set_ladder(self, betas: Floats, dimer_betas: Floats, turning_rung: int = 0) -> None: ...
+    def set_ladder(self, betas: Floats, dimer_betas: Floats, turning_temperature: int = 0) -> None: ...
     def advance(self, sweeps: int, tally: bool) -> None: ...
     def drain(self) -> Tally: ...
     def tiling(self, slot: int) -> Grid: ...

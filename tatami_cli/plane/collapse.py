@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from tatami_cli.arrays import Floats
+from tatami_cli.support.arrays import Floats
 
 _DEGREES = (3, 2)  # of the polynomials that stand for f and g; the first gives the stated values
 LEAST_SIZES, LEAST_POINTS = 5, 20  # different numbers of states, and points in all

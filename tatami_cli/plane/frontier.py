@@ -16,9 +16,9 @@ from enum import Enum
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr
 
-from tatami_cli.arrays import Floats
-from tatami_cli.geometry.diagonals import Link, Tile
-from tatami_cli.tasks import Stepped
+from tatami_cli.model.diagonals import Link, Tile
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.tasks import Stepped
 
 _PAIRS = len(Link) * len(Tile)
 _KINDS = (0, 1)

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, eigs
 
-from tatami_cli.arrays import Floats
-from tatami_cli.contraction import Bulk
-from tatami_cli.geometry.diagonals import Link, Tile
+from tatami_cli.model.diagonals import Link, Tile
+from tatami_cli.model.tensors import Bulk
 from tatami_cli.plane.frontier import Frontier, Pattern, as_matrix, extended, turned
+from tatami_cli.support.arrays import Floats
 
 _PRECISION, _MOST_RESTARTS = 1e-13, 300
 NO_ORDER = 1e-3  # an amplitude below this is a fluid's

@@ -9,11 +9,11 @@ from math import inf
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
-from tatami_cli.contraction import Bulk
+from tatami_cli.model.tensors import Bulk
 from tatami_cli.plane.frontier import Frontier, Pattern
 from tatami_cli.plane.measure import NO_ORDER, Measured, measure
 from tatami_cli.plane.relaxation import UNKNOWN, Relaxation, relaxation_of
-from tatami_cli.tasks import Stepped
+from tatami_cli.support.tasks import Stepped
 
 STATES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 SETTLED = 1e-8  # the change in a step, at which a frontier has settled

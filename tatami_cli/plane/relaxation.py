@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Floats
-from tatami_cli.contraction import Bulk
+from tatami_cli.model.tensors import Bulk
 from tatami_cli.plane.frontier import Frontier
 from tatami_cli.plane.measure import measure
-from tatami_cli.tasks import Stepped
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.tasks import Stepped
 
 _QUANTITIES = ("ln_z", "energy", "dimers", "order", "stripes", "columns")
 

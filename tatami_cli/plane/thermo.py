@@ -5,13 +5,13 @@ from copy import copy
 from functools import partial
 from math import exp, hypot, inf, log, nan
 
-from tatami_cli.arrays import Floats
-from tatami_cli.geometry.region import Region
-from tatami_cli.machine import one_blas_thread
+from tatami_cli.model.region import Region
 from tatami_cli.plane.measure import NO_ORDER
 from tatami_cli.plane.phases import SETTLED, Phase, Solution, competing, settled
-from tatami_cli.records.thermo import Row, Thermodynamics, Value
-from tatami_cli.tasks import CarryOut, Stepped, Task
+from tatami_cli.results.thermo import Row, Thermodynamics, Value
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.machine import one_blas_thread
+from tatami_cli.support.tasks import CarryOut, Stepped, Task
 
 TOLERANCE = 1e-8
 MOST_STATES = 96

@@ -10,14 +10,14 @@ from math import inf, log, nan
 
 import numpy as np
 
-from tatami_cli.arrays import Floats
-from tatami_cli.machine import one_blas_thread
 from tatami_cli.plane.collapse import LEAST_POINTS, LEAST_SIZES, Point, collapse
 from tatami_cli.plane.measure import NO_ORDER
 from tatami_cli.plane.phases import STATES, Phase, competing, settled
-from tatami_cli.records.counts import ResultWarning
-from tatami_cli.records.transition import PlanePoint, PlaneTransitions
-from tatami_cli.tasks import CarryOut, Stepped, Task, result_of
+from tatami_cli.results.transition import PlanePoint, PlaneTransitions
+from tatami_cli.results.warnings import Code, ResultWarning
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.machine import one_blas_thread
+from tatami_cli.support.tasks import CarryOut, Stepped, Task, result_of
 
 FITTED_STATES = (12, 16, 20, 26, 32, 40, 50, 64)
 
@@ -39,7 +39,7 @@ def plane_transitions(
         point, cause = _transition(dimer_beta, states, do)
         found.append(point)
         if cause:
-            warnings.append(ResultWarning("unconverged", f"At J_d = {dimer_beta:g}, {cause}."))
+            warnings.append(ResultWarning(Code.UNCONVERGED, f"At J_d = {dimer_beta:g}, {cause}."))
     return PlaneTransitions(tuple(found), tuple(warnings))
 
 

@@ -1,1 +1,1 @@
-"""From runs and files to checked counts."""
+"""What the methods give: one type for each kind of result, and the warnings that go with them."""

@@ -6,25 +6,24 @@ from math import ceil
 
 import numpy as np
 
-from tatami_cli.checks import cold_end
-from tatami_cli.checks.standards import drifts_without_end
-from tatami_cli.contraction import Contractor, Sampled, most_bytes, sampled_totals
-from tatami_cli.ensemble.couplings import DRAWING_WORK
+from tatami_cli.contraction import DRAWING_WORK, Contractor, Sampled, most_bytes, sampled_totals
 from tatami_cli.exact.closed_forms import periodic_tatami
 from tatami_cli.exact.count import table_if_cheap
 from tatami_cli.exact.job import Job
-from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.counts import Contradiction, Counts, CuredByTime
-from tatami_cli.records.references import References
-from tatami_cli.records.run import Run
-from tatami_cli.results.estimate import provisional
+from tatami_cli.montecarlo.checks import cold_end
+from tatami_cli.montecarlo.checks.standards import drifts_without_end
+from tatami_cli.montecarlo.records.references import References
+from tatami_cli.montecarlo.records.run import Run
+from tatami_cli.montecarlo.sampling.costs import RETRY_GROWTH, Costs
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.results.counts import Counts, logarithms
+from tatami_cli.results.warnings import Contradiction, CuredByTime
+from tatami_cli.runs.estimate import provisional
 from tatami_cli.runs.references import COARSEST_BOUND, count_lowest
 from tatami_cli.runs.session import Session
-from tatami_cli.sampling.costs import RETRY_GROWTH, Costs
-from tatami_cli.table import logarithms
-from tatami_cli.tasks import Stepped, Task
+from tatami_cli.support.tasks import Stepped, Task
 
-_MOST_RESTARTS = 2  # the first brings offers, and the second finer ones
+_MOST_RESTARTS = 2  # the first brings proposals, and the second finer ones
 
 
 def check(session: Session) -> bool:
@@ -48,12 +47,12 @@ def _has_a_check(run: Run) -> bool:
 
 def must_start_again(run: Run, counts: Counts) -> bool:
     """It must if a second method contradicts samples that show no fault of their own. More of the same would not cure
-    that, but offers of whole tilings may. They may also cure a drift from one phase to another that has no end."""
+    that, but proposals of whole tilings may. They may also cure a drift from one phase to another that has no end."""
     kinds = {type(warning) for warning in counts.warnings}
     may_restart = run.spec.check and run.spec.has_global_moves and run.phases.restarts < _MOST_RESTARTS
     is_contradicted = Contradiction in kinds and CuredByTime not in kinds
-    may_get_offers = run.spec.region.is_contractible and not run.phases.tried and not run.phases.restarts
-    return may_restart and (is_contradicted or (may_get_offers and drifts_without_end(run)))
+    may_get_proposals = run.spec.region.is_contractible and not run.phases.tried and not run.phases.restarts
+    return may_restart and (is_contradicted or (may_get_proposals and drifts_without_end(run)))
 
 
 def _count_or_contract(session: Session, work: float) -> None:

@@ -12,17 +12,17 @@ from math import inf
 from pathlib import Path
 
 from tatami_cli import storage
-from tatami_cli.errors import InputError, doubt
-from tatami_cli.files import require_writable
-from tatami_cli.records.run import Run, Stage
-from tatami_cli.records.spec import Spec
+from tatami_cli.montecarlo.records.run import Run, Stage
+from tatami_cli.montecarlo.records.spec import Spec
+from tatami_cli.montecarlo.workers.threads import Workers
 from tatami_cli.runs.check import check
 from tatami_cli.runs.references import find_references
 from tatami_cli.runs.resume import carry_on
 from tatami_cli.runs.sample import sample
 from tatami_cli.runs.session import Observer, Session
 from tatami_cli.runs.tune import new_run, start_again, tune
-from tatami_cli.workers.threads import Workers
+from tatami_cli.support.errors import InputError, warn
+from tatami_cli.support.files import require_writable
 
 _SUFFIXES_OF_OTHER_FILES = {".csv", ".tsv", ".txt", ".dat", ".json", ".toml", ".npy", ".png", ".pdf", ".svg", ".xlsx"}
 
@@ -55,7 +55,7 @@ def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: 
             return run, True
         require_writable(file.path)
         if path.suffix.lower() in _SUFFIXES_OF_OTHER_FILES:
-            doubt(f"{path} will be HDF5, like every run's file; tables come from `tatami reweight --format csv`.")
+            warn(f"{path} will be HDF5, like every run's file; tables come from `tatami reweight --format csv`.")
         with Session(run, file, workers, deadline, observe) as session:
             _take_the_steps(session)
         return run, False
@@ -67,5 +67,5 @@ def _may_be_checked(file: storage.RunFile) -> bool:
         require_writable(file.path)
         if os.access(file.path.parent, os.W_OK):
             return True
-    doubt(f"{file.name} is read-only, so its lowest levels stay unchecked; run a copy of it.")
+    warn(f"{file.name} is read-only, so its lowest levels stay unchecked; run a copy of it.")
     return False

@@ -1,4 +1,4 @@
-"""Seeing to it that a run misses no phase: the probe first, and then, where they are needed, the sources of offers."""
+"""Seeing to it that a run misses no phase: the probe first, and then, where they are needed, the sources of proposals."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,24 +8,24 @@ from math import inf
 import numpy as np
 
 from tatami_cli.contraction import Draws, TooCostlyError
-from tatami_cli.geometry.diagonals import Diagonals, narrowest
-from tatami_cli.geometry.lattice import Lattice
-from tatami_cli.records.phases import Source
+from tatami_cli.model.diagonals import Diagonals, narrowest
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.montecarlo.records.phases import Source
+from tatami_cli.montecarlo.sampling import probe
+from tatami_cli.montecarlo.sampling.costs import RETRY_GROWTH, Costs, cold_beta, cold_betas
+from tatami_cli.montecarlo.workers.proposals import acceptance
 from tatami_cli.runs.session import Session
-from tatami_cli.sampling import probe
-from tatami_cli.sampling.costs import RETRY_GROWTH, Costs, cold_beta, cold_betas
-from tatami_cli.tasks import Stepped, Task, Work
-from tatami_cli.workers.offers import acceptance
+from tatami_cli.support.tasks import Stepped, Task, Work
 
 # Chosen by trials on halls of 18 to 60 cells across; scripts/surveys/regions.py tests them together.
 _FEWEST_CELLS = 256  # by judgement: the probe saw no phases in halls under 500 cells, and the check remains
 _WARMEST_SOURCE = 4.0  # a restart adds warmer ones
 _ROUGHEST, _FINEST = 4, 12  # of the sources; a rougher one drops one of a hall's phases in the cold
-_SOURCE_SPACING = 2.5  # in standard deviations of N; halfway between two sources, half as many offers are taken
+_SOURCE_SPACING = 2.5  # in standard deviations of N; halfway between two sources, half as many proposals are taken
 _WANTED_ACCEPTANCE = 0.6
 
 
-def arrange_offers(session: Session) -> None:
+def arrange_proposals(session: Session) -> None:
     run, phases, lattice = session.run, session.run.phases, session.run.spec.region.lattice
     if not run.spec.region.is_contractible:
         return
@@ -37,7 +37,7 @@ def arrange_offers(session: Session) -> None:
     def enter(divide: float | None) -> None:
         phases.divide, phases.probe_work = divide, work
 
-    if may_have_phases and is_untried and (run.spec.check or run.may_begin_offers):
+    if may_have_phases and is_untried and (run.spec.check or run.may_begin_proposals):
         do = partial(probe_for_phases, lattice, run.spec.seed, work)
         session.carry_out([Task("probing", "for phases that never meet", do, partial(enter, None), enter)])
     if not run.finished:
@@ -46,11 +46,11 @@ def arrange_offers(session: Session) -> None:
 
 def probe_for_phases(lattice: Lattice, seed: int, work: float, stepped: Stepped) -> float | None:
     """Most tilings come from the cold end. The rest are of the phase that a replica meets first on its way there."""
-    dice = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(0, 1, 0)))
+    rng = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(0, 1, 0)))
     with suppress(TooCostlyError):
         cold = Draws(narrowest(lattice), cold_beta(lattice), _ROUGHEST, stepped, work)
         warm = Draws(narrowest(lattice), _WARMEST_SOURCE, _ROUGHEST - 1, stepped, work)
-        parents = np.vstack([each.draw(dice)[0] for each in (cold, cold, cold, warm)])
+        parents = np.vstack([each.draw(rng)[0] for each in (cold, cold, cold, warm)])
         return probe.divide(lattice, parents, seed, stepped)
     return None
 
@@ -68,7 +68,7 @@ def _sources(session: Session, work: float) -> list[Draws]:
         note = f"beta = {source.beta:g}"
         session.carry_out([Task("preparing global moves", note, do, abandon, lambda found: enter(*found))])
 
-    if run.may_begin_offers and (phases.are_divided or phases.restarts):
+    if run.may_begin_proposals and (phases.are_divided or phases.restarts):
         # Draws cannot show what their contraction has dropped altogether. So a restart asks for finer ones.
         finer = phases.restarts - 1 + phases.are_divided
         betas = cold_betas(lattice, _SOURCE_SPACING, _WARMEST_SOURCE - phases.restarts / 2)
@@ -83,7 +83,7 @@ def _sources(session: Session, work: float) -> list[Draws]:
 
 
 def _both_ways(lattice: Lattice, source: Source, stepped: Stepped, work: float, share_of_memory: float) -> list[Draws]:
-    """The sweeps along both diagonals. A replica whose tiling one of them has dropped would refuse all its offers, and
+    """The sweeps along both diagonals. A replica whose tiling one of them has dropped would refuse all its proposals, and
     so stay for far longer than any block. The other mostly frees it."""
     ways = [Diagonals.of(lattice.cells, lattice.faces, mirrored) for mirrored in (False, True)]
     return [Draws(way, source.beta, source.fineness, stepped, work, share_of_memory / 2) for way in ways]
@@ -96,7 +96,7 @@ def _contract_again(lattice: Lattice, source: Source, stepped: Stepped) -> tuple
 def _find_source(
     lattice: Lattice, source: Source, work: float, share_of_memory: float, stepped: Stepped
 ) -> tuple[Source, list[Draws] | None]:
-    """Ever finer, until enough of its offers would be taken, or the work is spent. Each way may take the work."""
+    """Ever finer, until enough of its proposals would be taken, or the work is spent. Each way may take the work."""
     ways = None
     with suppress(TooCostlyError):
         for fineness in range(source.fineness, _FINEST + 1):

@@ -9,15 +9,15 @@ import numpy as np
 from tatami_cli.contraction import HOT_TOLERANCE, Contractor, find_levels, first_hot_level, most_bytes
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 from tatami_cli.exact.top import top_of
-from tatami_cli.geometry.lattice import Lattice
-from tatami_cli.records.anchor import sharpest
-from tatami_cli.records.ladder import DISORDERED_BETA
-from tatami_cli.records.references import NO_LEVELS
-from tatami_cli.reweighting.combine import KNOT_STDS
+from tatami_cli.model.couplings import DISORDERED_BETA
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.montecarlo.reweighting.combine import KNOT_STDS
+from tatami_cli.montecarlo.sampling.costs import RETRY_GROWTH, Costs, cold_beta, cold_betas
+from tatami_cli.results.anchor import sharpest
+from tatami_cli.results.bounded import NO_LEVELS
+from tatami_cli.results.counts import logarithms
 from tatami_cli.runs.session import Session
-from tatami_cli.sampling.costs import RETRY_GROWTH, Costs, cold_beta, cold_betas
-from tatami_cli.table import logarithms
-from tatami_cli.tasks import Task
+from tatami_cli.support.tasks import Task
 
 COARSEST_BOUND = 0.1  # of a value that is kept; a missed phase that matters weighs more
 

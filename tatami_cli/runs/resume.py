@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from tatami_cli.errors import InputError
-from tatami_cli.records.ladder import Axis
-from tatami_cli.records.run import RESUMABLE_REVISIONS, Run, Stage
-from tatami_cli.records.spec import AxisSpec, Spec
+from tatami_cli.model.couplings import Axis
+from tatami_cli.montecarlo.records.run import RESUMABLE_REVISIONS, Run, Stage
+from tatami_cli.montecarlo.records.spec import AxisSpec, Spec
+from tatami_cli.support.errors import InputError
 
 _FIXED_KEYS = ["joint", "sampler", "warmup", "seed", "chains"]
 _RESOLVED_KEYS = ["seed", "chains"]  # left out, these are taken from the file

@@ -2,13 +2,13 @@
 
 from math import inf
 
-from tatami_cli.checks.standards import MOST_GROWTH, equilibration_limit
-from tatami_cli.errors import TatamiError, doubt
-from tatami_cli.records.plan import Plan
-from tatami_cli.results.estimate import Provisional
-from tatami_cli.results.forecast import forecast
+from tatami_cli.montecarlo.checks.standards import MOST_GROWTH, equilibration_limit
+from tatami_cli.montecarlo.records.plan import Plan
 from tatami_cli.runs.check import must_start_again
+from tatami_cli.runs.estimate import Provisional
+from tatami_cli.runs.forecast import forecast
 from tatami_cli.runs.session import Session
+from tatami_cli.support.errors import TatamiError, warn
 
 
 def sample(session: Session) -> bool:
@@ -46,7 +46,7 @@ def _tell_what_is_out_of_reach(found: Provisional, has_counted: bool) -> None:
     may_hide_a_needle = has_counted and found.counts.region.placed
     is_sure = found.lowest_n is not None or found.aimed_n > found.pool.lowest_n or may_hide_a_needle
     if is_sure and any(n not in found.taken.counts for n in range(first, min(found.aimed_n, found.pool.lowest_n))):
-        doubt(
+        warn(
             f"The ladder hardly reaches below N = {found.aimed_n}, and not all of those levels are counted exactly. "
             "The run will finish the other levels, and leave out what it cannot give."
         )

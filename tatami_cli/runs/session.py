@@ -8,14 +8,15 @@ import time
 from collections.abc import Callable, Sequence
 from math import inf
 
-from tatami_cli import machine, storage
-from tatami_cli.errors import ChangedFileError, InputError, TatamiError, doubt
+from tatami_cli import storage
 from tatami_cli.exact.top import top_of
-from tatami_cli.records.run import Run, Stage
-from tatami_cli.results.forecast import Forecast
-from tatami_cli.tasks import Task, TaskNews, carry_out
-from tatami_cli.workers.groups import damaged_checkpoint, group_sizes, memory_needed
-from tatami_cli.workers.threads import Share, Workers
+from tatami_cli.montecarlo.records.run import Run, Stage
+from tatami_cli.montecarlo.workers.groups import damaged_checkpoint, group_sizes, memory_needed
+from tatami_cli.montecarlo.workers.threads import Share, Workers
+from tatami_cli.runs.forecast import Forecast
+from tatami_cli.support import machine
+from tatami_cli.support.errors import ChangedFileError, InputError, TatamiError, warn
+from tatami_cli.support.tasks import Task, TaskNews, carry_out
 
 # These are for the user's comfort, and change no sample.
 _STRIDE_SECONDS = 0.1  # between two looks at signals, the clock and the display
@@ -45,7 +46,7 @@ class Session:
         spec, ladder = self.run.spec, self.run.ladder
         machine.require_memory(
             memory_needed(spec, ladder, self.workers.ranks),
-            job=f"this run, with chains = {spec.chains} of {ladder.rungs} replicas,",
+            job=f"this run, with chains = {spec.chains} of {ladder.size} replicas,",
             cure="use fewer chains, replicas or blocks, or a smaller region",
         )
         if not spec.joint:
@@ -94,7 +95,7 @@ class Session:
         if tasks[0].abandon and len(undone) < len(tasks):
             self._get_on()
         elif undone and not (self._has_got_on or self.workers.signals.caught):
-            doubt(f"run.max_time is too short for {undone[0].name} ({undone[0].note}), so the run goes without it.")
+            warn(f"run.max_time is too short for {undone[0].name} ({undone[0].note}), so the run goes without it.")
             for task in undone:
                 assert task.abandon
                 task.abandon()
@@ -143,7 +144,7 @@ class Session:
                 raise
             if not may_fail:
                 raise TatamiError(f"{error}; the same command resumes the run from its last save") from None
-            doubt(f"{error}; the run goes on, and will stop if its next save fails too.")
+            warn(f"{error}; the run goes on, and will stop if its next save fails too.")
         else:
             self._last_save_took = time.monotonic() - began
             # The quicker of two saves counts, or a disk that hung for ten minutes would put the next off by hours.

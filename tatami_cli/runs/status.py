@@ -5,13 +5,14 @@ from math import inf
 
 import numpy as np
 
-from tatami_cli import machine
-from tatami_cli.geometry.region import Region
-from tatami_cli.records.counts import Level, ResultWarning
-from tatami_cli.records.ladder import Axis
-from tatami_cli.records.run import Run, Stage
-from tatami_cli.results.estimate import warnings_without_a_count
-from tatami_cli.results.forecast import forecast
+from tatami_cli.model.couplings import Axis
+from tatami_cli.model.region import Region
+from tatami_cli.montecarlo.records.run import Run, Stage
+from tatami_cli.results.counts import Level
+from tatami_cli.results.warnings import Code, ResultWarning
+from tatami_cli.runs.estimate import warnings_without_a_count
+from tatami_cli.runs.forecast import forecast
+from tatami_cli.support import machine
 
 _NEARLY_DONE = 0.99  # so that only a finished run shows 100%
 
@@ -64,7 +65,7 @@ def status_of(run: Run) -> Status:
         if counts := provisional and provisional.given:
             headline, cold_check = counts.headline, counts.cold_check
         found = counts.warnings if counts else warnings_without_a_count(run, obstacle)
-        warnings = [warning for warning in found if warning.code != "unfinished"]
+        warnings = [warning for warning in found if warning.code != Code.UNFINISHED]
     progress = float(run.finished)
     if run.stage is Stage.MEASURING:
         progress = min(run.histograms.sweeps / max(needed, run.planned_sweeps), _NEARLY_DONE)
@@ -79,7 +80,7 @@ def _details(run: Run, cold_check: str | None) -> Details:
         sampler=spec.sampler,
         seed=spec.seed,
         chains=spec.chains,
-        replicas=run.ladder.rungs,
+        replicas=run.ladder.size,
         beta_min=float(run.ladder.betas[0]),
         beta_max=float(run.ladder.betas[-1]),
         target_error=spec.target_error,

@@ -2,19 +2,19 @@
 
 import secrets
 
-from tatami_cli import limits
-from tatami_cli.checks.standards import equilibration_limit, is_warm
-from tatami_cli.records.histograms import Histograms
-from tatami_cli.records.ladder import Axis
-from tatami_cli.records.plan import FEWEST_SEGMENTS, Plan
-from tatami_cli.records.references import References
-from tatami_cli.records.run import Run, Stage
-from tatami_cli.records.spec import Spec
-from tatami_cli.runs.phases import arrange_offers
+from tatami_cli.model.couplings import Axis
+from tatami_cli.montecarlo.checks.standards import equilibration_limit, is_warm
+from tatami_cli.montecarlo.records.histograms import Histograms
+from tatami_cli.montecarlo.records.plan import FEWEST_SEGMENTS, Plan
+from tatami_cli.montecarlo.records.references import References
+from tatami_cli.montecarlo.records.run import Run, Stage
+from tatami_cli.montecarlo.records.spec import Spec
+from tatami_cli.montecarlo.sampling.tuning import first_ladder, retune
+from tatami_cli.montecarlo.workers import proposals
+from tatami_cli.montecarlo.workers.groups import chains_per_group
+from tatami_cli.runs.phases import arrange_proposals
 from tatami_cli.runs.session import Session
-from tatami_cli.sampling.tuning import first_ladder, retune
-from tatami_cli.workers import offers
-from tatami_cli.workers.groups import chains_per_group
+from tatami_cli.support import limits
 
 _FIRST_ROUND = Plan.of(blocks=4, mcs=16)  # 16 segments are about the fewest that show a drift
 
@@ -31,7 +31,7 @@ def new_run(spec: Spec, threads: int) -> Run:
     ladder = first_ladder(spec)
     seed = drawn_seed() if spec.seed is None else spec.seed
     chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
-    histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder.rungs, chains, spec.joint)
+    histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder.size, chains, spec.joint)
     anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
     short_trips = not spec.joint and spec.ranges.n > 1 and not spec.ladder.couplings
     run = Run(spec.resolved(seed, chains, anchors, short_trips), ladder, Stage.TUNING, histograms)
@@ -48,7 +48,7 @@ def new_run(spec: Spec, threads: int) -> Run:
 def tune(session: Session) -> None:
     """Each round is twice as long as the last, until one keeps its ladder and shows no drift, or they grow too long."""
     run = session.run
-    arrange_offers(session)
+    arrange_proposals(session)
     while run.in_pilot:
         session.complete_the_plan()
         next_round = Plan.of(_FIRST_ROUND.blocks, 2 * run.histograms.plan.mcs)
@@ -56,11 +56,11 @@ def tune(session: Session) -> None:
         known = run.references if run.spec.target_error and run.spec.anchored else References()
         if next_round.sweeps > _longest_round(run.spec):
             _leave_pilot(run)  # the diagnostics will judge the run
-        elif better := retune(run.spec, run.ladder, run.histograms, known, offers.warmest_served(run)):
+        elif better := retune(run.spec, run.ladder, run.histograms, known, proposals.warmest_served(run)):
             run.ladder = better
             session.workers.set_ladder(better)
             _begin(run, Stage.TUNING, next_round)
-        elif is_warm(run) and run.histograms.sweeps >= offers.sweeps_to_settle(run):
+        elif is_warm(run) and run.histograms.sweeps >= proposals.sweeps_to_settle(run):
             _leave_pilot(run)
         else:
             _begin(run, Stage.SETTLING, next_round)
@@ -70,7 +70,7 @@ def tune(session: Session) -> None:
 
 
 def start_again(run: Run) -> None:
-    """The samples are discarded, and the pilot rounds go on, with offers or with better ones."""
+    """The samples are discarded, and the pilot rounds go on, with proposals or with better ones."""
     run.phases.restarts += 1
     run.references.is_checked = False
     _begin(run, Stage.SETTLING, Plan.of(_FIRST_ROUND.blocks, run.histograms.plan.mcs))
@@ -80,7 +80,7 @@ def _begin(run: Run, stage: Stage, plan: Plan) -> None:
     """Discard the histograms. The tilings stay."""
     run.discarded += run.histograms.sweeps
     run.stage = stage
-    run.histograms = Histograms.empty(plan, run.spec.ranges, run.ladder.rungs, run.spec.chains, run.spec.joint)
+    run.histograms = Histograms.empty(plan, run.spec.ranges, run.ladder.size, run.spec.chains, run.spec.joint)
 
 
 def _longest_round(spec: Spec) -> int:

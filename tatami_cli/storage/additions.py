@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 
 import h5py
 
-from tatami_cli.records.run import Run
+from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.storage.earlier import EARLIER_DATASETS
 from tatami_cli.storage.saving import parts_of
 

@@ -12,12 +12,12 @@ from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 
-from tatami_cli.errors import ChangedFileError, InputError, TatamiError, UnreadableRunError, doubt
-from tatami_cli.files import cannot_write, hidden_beside, remove_temporaries, write_whole
-from tatami_cli.records.run import Run
+from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.storage.additions import with_additions
 from tatami_cli.storage.loading import load
 from tatami_cli.storage.saving import SIGNS_OF_DAMAGE, image_of
+from tatami_cli.support.errors import ChangedFileError, InputError, TatamiError, UnreadableRunError, warn
+from tatami_cli.support.files import cannot_write, hidden_beside, remove_temporaries, write_whole
 
 _SHARED_MODE = 0o666  # A lock's file that a killed run leaves behind must not be in another user's way.
 _CHUNK_BYTES = 2**20
@@ -57,7 +57,7 @@ class RunFile:
         self._replaceable = {digest}
         if cause := self.lock_failure:  # Until now the cause may have been a folder that cannot be written at all.
             self.lock_failure = None
-            doubt(f"{self.name} cannot be locked ({cause}); if a second run writes it, one of the two will stop.")
+            warn(f"{self.name} cannot be locked ({cause}); if a second run writes it, one of the two will stop.")
 
     def save_beside(self, run: Run) -> Path:
         """Save the run under a new name, which `*.h5` does not match, and return that."""

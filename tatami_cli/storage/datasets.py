@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli import machine
 from tatami_cli.storage.saving import crc32
+from tatami_cli.support import machine
 
 _SMALL_BYTES = 2**20  # reading so much is quicker than asking whether it fits
 

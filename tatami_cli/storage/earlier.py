@@ -5,14 +5,14 @@ from math import log10
 import h5py
 import numpy as np
 
-from tatami_cli import limits
 from tatami_cli.contraction import levels_from
-from tatami_cli.records.anchor import Anchor, sharpest
-from tatami_cli.records.phases import Phases, Source
-from tatami_cli.records.references import References
-from tatami_cli.records.run import Stage
-from tatami_cli.records.spec import ResolvedSpec
+from tatami_cli.montecarlo.records.phases import Phases, Source
+from tatami_cli.montecarlo.records.references import References
+from tatami_cli.montecarlo.records.run import Stage
+from tatami_cli.montecarlo.records.spec import ResolvedSpec
+from tatami_cli.results.anchor import Anchor, sharpest
 from tatami_cli.storage.datasets import read, require, whole_number
+from tatami_cli.support import limits
 
 _COARSEST_ANCHOR, _COARSEST_LEVEL = 0.1, 1e-3  # the bounds that those releases took
 _COLUMNS = ("beta", "cutoff", "work", "ln_Z", "ln_Z_err")  # of the anchors and of the nodes

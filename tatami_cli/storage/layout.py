@@ -7,22 +7,24 @@ from dataclasses import fields, replace
 import h5py
 import numpy as np
 
-from tatami_cli import limits
-from tatami_cli.arrays import Visits
-from tatami_cli.errors import TatamiWarning
-from tatami_cli.reading.spec import parse_spec
-from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.histograms import Histograms
-from tatami_cli.records.ladder import Axis, Ladder
-from tatami_cli.records.phases import Phases, Source
-from tatami_cli.records.plan import Plan
-from tatami_cli.records.references import Bounded, References
-from tatami_cli.records.run import Run, Stage
-from tatami_cli.records.spec import ResolvedSpec
-from tatami_cli.records.sums import SUMS, Sum, kept_sums
-from tatami_cli.records.tally import Checkpoint, SparseHistogram
+from tatami_cli.inputs.spec import parse_spec
+from tatami_cli.model.couplings import Axis
+from tatami_cli.montecarlo.records.histograms import Histograms
+from tatami_cli.montecarlo.records.ladder import Ladder
+from tatami_cli.montecarlo.records.phases import Phases, Source
+from tatami_cli.montecarlo.records.plan import Plan
+from tatami_cli.montecarlo.records.references import References
+from tatami_cli.montecarlo.records.run import Run, Stage
+from tatami_cli.montecarlo.records.spec import ResolvedSpec
+from tatami_cli.montecarlo.records.sums import SUMS, Sum, kept_sums
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.results.bounded import Bounded
+from tatami_cli.results.tally import Checkpoint, SparseHistogram
 from tatami_cli.storage.datasets import read, read_count, require, whole_number
 from tatami_cli.storage.earlier import read_earlier
+from tatami_cli.support import limits
+from tatami_cli.support.arrays import Visits
+from tatami_cli.support.errors import TatamiWarning
 
 _MOST_SWEEPS = 2**60  # so that no sum of them overflows
 
@@ -79,13 +81,13 @@ def _read_histograms(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, stage:
     require(sound and (stage is not Stage.FINISHED or sweeps == plan.sweeps), "the sweeps do not add up")
 
     tallied = 0 if stage is Stage.WARM_UP else sweeps
-    sizes = len(n), ladder.rungs, spec.chains
+    sizes = len(n), ladder.size, spec.chains
     kinds = kept_sums(spec.joint)
     sums = {name: _read_sum(file, kind, plan, kind.shape(blocks * segments, *sizes)) for name, kind in kinds.items()}
-    expected = np.diff(np.minimum(plan.ends, tallied), prepend=0) * spec.chains * ladder.rungs
+    expected = np.diff(np.minimum(plan.ends, tallied), prepend=0) * spec.chains * ladder.size
     require(sums["visits"].sum(axis=1).tolist() == expected.tolist(), "the histograms do not add up")
-    by_rung = {axis: _read_by_rung(file, spec, ladder, axis, tallied) for axis in Axis}
-    return Histograms(plan, spec.ranges, sweeps, levels, by_rung, sums)
+    by_temperature = {axis: _read_by_temperature(file, spec, ladder, axis, tallied) for axis in Axis}
+    return Histograms(plan, spec.ranges, sweeps, levels, by_temperature, sums)
 
 
 def _read_sum(file: h5py.File, kind: Sum, plan: Plan, shape: tuple[int, ...]) -> Visits:
@@ -97,12 +99,16 @@ def _read_sum(file: h5py.File, kind: Sum, plan: Plan, shape: tuple[int, ...]) ->
     return read(file, kind.path, "u", *stored).astype(np.uint64, copy=False).reshape(shape)
 
 
-def _read_by_rung(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, axis: Axis, sweeps: int) -> SparseHistogram:
-    rungs, values, visits = read(file, f"histograms/{axis.observable}_by_replica", "u", None, 3).astype(np.int64).T
-    keys = np.ravel_multi_index((rungs, values), (ladder.rungs, spec.ranges[axis]))
+def _read_by_temperature(
+    file: h5py.File, spec: ResolvedSpec, ladder: Ladder, axis: Axis, sweeps: int
+) -> SparseHistogram:
+    temperatures, values, visits = (
+        read(file, f"histograms/{axis.observable}_by_replica", "u", None, 3).astype(np.int64).T
+    )
+    keys = np.ravel_multi_index((temperatures, values), (ladder.size, spec.ranges[axis]))
     samples = sweeps * spec.chains if axis in spec.axes else 0
     sound = (np.diff(keys) > 0).all() and (visits > 0).all()
-    adds_up = (np.bincount(rungs, visits, ladder.rungs) == samples).all()
+    adds_up = (np.bincount(temperatures, visits, ladder.size) == samples).all()
     require(sound and adds_up, "the histograms by replica do not add up")
     return SparseHistogram(keys, visits.astype(np.uint64))
 
@@ -124,7 +130,7 @@ def _read_references(file: h5py.File, spec: ResolvedSpec) -> References:
 def _read_phases(file: h5py.File) -> Phases:
     divide, probe_work = read(file, "phases/probe", "f", 2).tolist()
     rows = read(file, "phases/sources", "f", None, len(Source._fields))
-    require(np.isfinite([probe_work, *rows.flat]).all() and (rows >= 0).all(), "a source of offers is no number")
+    require(np.isfinite([probe_work, *rows.flat]).all() and (rows >= 0).all(), "a source of proposals is no number")
     tried = [Source(beta, int(restarts), int(fineness), *rest) for beta, restarts, fineness, *rest in rows.tolist()]
     return Phases(None if np.isnan(divide) else divide, probe_work, tried, read(file, "phases/restarts", "u", 1).item())
 

@@ -13,14 +13,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from tatami_cli import machine
-from tatami_cli.errors import InputError, TatamiError, UnreadableRunError
-from tatami_cli.reading.result import UnfinishedResultError, read_results
-from tatami_cli.records.counts import Counts
-from tatami_cli.records.run import Run
+from tatami_cli.inputs.result import UnfinishedResultError, read_results
+from tatami_cli.montecarlo.records.run import Run
+from tatami_cli.results.counts import Counts
 from tatami_cli.storage.layout import read_run
 from tatami_cli.storage.saving import FORMAT, FORMAT_VERSION, SIGNS_OF_DAMAGE
 from tatami_cli.storage.signature import is_hdf5
+from tatami_cli.support import machine
+from tatami_cli.support.errors import InputError, TatamiError, UnreadableRunError
 
 _STALE_PAUSES = [0, 0.05, 0.2, 1]  # seconds, before each further try
 

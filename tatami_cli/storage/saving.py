@@ -13,14 +13,14 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.files import write_whole
-from tatami_cli.records.anchor import Anchor
-from tatami_cli.records.counts import digits
-from tatami_cli.records.ladder import Axis
-from tatami_cli.records.phases import Source
-from tatami_cli.records.run import Run
-from tatami_cli.records.sums import SUMS
-from tatami_cli.version import __version__
+from tatami_cli.model.couplings import Axis
+from tatami_cli.montecarlo.records.phases import Source
+from tatami_cli.montecarlo.records.run import Run
+from tatami_cli.montecarlo.records.sums import SUMS
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.results.counts import digits
+from tatami_cli.support.files import write_whole
+from tatami_cli.support.version import __version__
 
 FORMAT = b"tatami run"
 _LAYOUT_VERSION = 4  # of all but the sums, which name their own
@@ -133,7 +133,7 @@ def _datasets(run: Run) -> dict[str, NDArray[Any]]:
         "phases/restarts": np.array([phases.restarts], np.uint64),
     }
     for axis in Axis:
-        columns = [column.astype(np.uint64) for column in histograms.of_rungs(axis)]
+        columns = [column.astype(np.uint64) for column in histograms.of_temperatures(axis)]
         datasets[f"histograms/{axis.observable}_by_replica"] = np.stack(columns, axis=1)
     for group, checkpoint in enumerate(run.checkpoints):
         datasets |= {f"checkpoint/{group}/{name}": array for name, array in vars(checkpoint).items()}

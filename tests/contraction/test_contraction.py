@@ -21,8 +21,8 @@ def contract(region, beta, cutoff, theta=0.0, work=inf, memory=inf):
 
 
 def random_region(seed, holes, boundary, symmetric):
-    dice = np.random.default_rng(seed)
-    mask = dice.random((dice.integers(1, 10), dice.integers(8, 14))) >= holes
+    rng = np.random.default_rng(seed)
+    mask = rng.random((rng.integers(1, 10), rng.integers(8, 14))) >= holes
     mask[0, 0] = True
     return Region.from_mask(mask | mask[::-1, ::-1] if symmetric else mask, boundary=boundary)
 

@@ -10,14 +10,14 @@ from known import DATA, codes, ln_z
 
 import tatami_cli
 from tatami_cli import Region, count_exactly, local_means, thermo
-from tatami_cli.contraction import Contractor, Corrected, looks, sampled_chances, sampled_totals
+from tatami_cli.contraction import Contractor, Corrected, looks, sampled_probabilities, sampled_totals
+from tatami_cli.contraction.differences import derivative
 from tatami_cli.contraction.mixture import Mixture, Sweeps
 from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.uncut import Uncut
-from tatami_cli.ensemble.differences import derivative
 from tatami_cli.exact.by_diagonals.tilings import Tilings
 from tatami_cli.exact.job import Job
-from tatami_cli.geometry.lattice import MARGIN
+from tatami_cli.model.lattice import MARGIN
 
 DROPPED = json.loads((DATA / "dropped.json").read_text())
 WIDE = [name for name, case in DROPPED.items() if "g0" in case]
@@ -71,10 +71,10 @@ def test_a_diamond_gets_its_ln_z_and_both_kinds_of_stripes_from_draws():
 
 
 def test_the_errors_of_draws_are_five_standard_errors():
-    """Each of many chances is a test of z, against the sum with nothing cut."""
+    """Each of many probabilities is a test of z, against the sum with nothing cut."""
     lattice = Region.from_rows(["####.####", "#########", "###o#####", *["#########"] * 5], boundary="open").lattice
-    grids, error = sampled_chances(lattice, 2.5, -1, 1, 1e9, lambda: None)
-    exact = Uncut(network := Network(lattice, -1), 2.5).chances()
+    grids, error = sampled_probabilities(lattice, 2.5, -1, 1, 1e9, lambda: None)
+    exact = Uncut(network := Network(lattice, -1), 2.5).probabilities()
     assert not network.near.mirrored and error / 5 < abs(grids - exact).max() < error < 0.07
 
 

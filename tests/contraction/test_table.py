@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from known import DATA, LARGE, codes, drawn, reference
 
-from tatami_cli import InputError, Region, contract, count_exactly, reweight, table, thermo
+from tatami_cli import InputError, Region, contract, count_exactly, reweight, thermo
+from tatami_cli.api import contract as table
 from tatami_cli.contraction import Contractor, find_levels, looks
 
 NOT_SMOOTH = json.loads((DATA / "not-smooth.json").read_text())

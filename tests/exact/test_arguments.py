@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from known import brute_force, drawn, integers, regions
 
 from tatami_cli import InputError, Region, count_each, count_exactly, thermo, tilings
-from tatami_cli.arguments import Caller
-from tatami_cli.exact.request import Selection
+from tatami_cli.api.arguments import Caller
+from tatami_cli.api.request import Selection
 
 
 @settings(max_examples=20)

@@ -25,8 +25,8 @@ from tatami_cli.exact.count import methods_for
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import scattered_primes
 from tatami_cli.exact.top import Top
-from tatami_cli.geometry.diagonals import Diagonals
-from tatami_cli.geometry.islands import islands
+from tatami_cli.model.diagonals import Diagonals
+from tatami_cli.model.islands import islands
 from tatami_cli.native.frontiers import Budget, Sweep
 
 

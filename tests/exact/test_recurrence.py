@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from known import DATA
 
 from tatami_cli import InputError, Recurrence, Region, count_each, recurrence
+from tatami_cli.api.request import Request
+from tatami_cli.display.recurrence import describe
+from tatami_cli.display.series import print_series
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import scattered_primes
-from tatami_cli.exact.request import Request
-from tatami_cli.output.recurrence import describe
-from tatami_cli.output.series import print_series
-from tatami_cli.reading.each import Each
-from tatami_cli.reading.result import parse_results
-from tatami_cli.records.counts import digits
+from tatami_cli.inputs.each import Each
+from tatami_cli.inputs.result import parse_results
+from tatami_cli.results.counts import digits
 
 SEQUENCES = json.loads((DATA / "sequences.json").read_text())
 

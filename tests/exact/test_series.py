@@ -18,7 +18,7 @@ from tatami_cli.exact.count import as_counts
 from tatami_cli.exact.forecast import Forecast
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.strip import Strip
-from tatami_cli.geometry.boundary import BOUNDARIES
+from tatami_cli.model.boundary import BOUNDARIES
 
 
 @cache

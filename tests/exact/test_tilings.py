@@ -98,7 +98,9 @@ def test_the_monomers_of_a_large_square_follow_the_closed_form():
 
 
 def test_numbers_beyond_one_prime():
-    strip = Region.rectangle(300, 1)  # with 2^208 tilings; a cell far from the ends is alone with the chance 5^-1/2
+    strip = Region.rectangle(
+        300, 1
+    )  # with 2^208 tilings; a cell far from the ends is alone with the probability 5^-1/2
     draws = [each.rows[0] for each in tilings(strip, random=2000, seed=1)]
     assert not any(row.replace("<>", "").strip("o") for row in draws)
     alone = np.mean([[mark == "o" for mark in row[10:-10]] for row in draws], axis=0)

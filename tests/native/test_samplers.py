@@ -9,7 +9,7 @@ import pytest
 from known import boltzmann_p_value, drawn, reference
 
 from tatami_cli import Region
-from tatami_cli.geometry.staircases import Staircases
+from tatami_cli.model.staircases import Staircases
 from tatami_cli.native import PATHS, kernels
 
 SAMPLERS = ["PaperSampler", "BitslicedSampler"]
@@ -35,19 +35,19 @@ def new_sampler(name, region, betas, dimer_betas, chains, module=kernels):
 
 
 def observe(name, region, betas, dimer_betas):
-    """For each rung, how often each tiling occurs, in samples that are far apart."""
-    rungs, chains = len(betas) * len(dimer_betas), 170
+    """For each temperature, how often each tiling occurs, in samples that are far apart."""
+    temperatures, chains = len(betas) * len(dimer_betas), 170
     sampler = new_sampler(name, region, betas, dimer_betas, chains)
-    seen = [Counter() for _ in range(rungs)]
+    seen = [Counter() for _ in range(temperatures)]
     sampler.advance(100, False)
     for _ in range(40):
         sampler.advance(30, False)
-        for slot in range(chains * rungs):
-            seen[slot % rungs][sampler.tiling(slot).tobytes()] += 1
+        for slot in range(chains * temperatures):
+            seen[slot % temperatures][sampler.tiling(slot).tobytes()] += 1
     return seen
 
 
-# The joint grid has rungs that credit a demon's dimer with no face, with one and with two.
+# The joint grid has temperatures that credit a demon's dimer with no face, with one and with two.
 @pytest.mark.parametrize("dimer_betas", [[0.0], [-0.9, 1.8]], ids=["plain", "joint"])
 @pytest.mark.parametrize("region", TINY)
 @pytest.mark.parametrize("name", SAMPLERS)
@@ -123,7 +123,7 @@ def has_the_most_monomers(region, tiling):
     return not region.lattice.broken(tiling).any() and region.mask.sum() - 2 * tiling.sum() == len(region.mask)
 
 
-def test_rare_coins_have_their_chance():
+def test_rare_coins_have_their_probability():
     # At this beta only the bits of a threshold beyond the early planes are set.
     sampler = new_sampler("BitslicedSampler", Region.square(2), [-11.0], [0.0], 512)
     sampler.advance(100_000, True)
@@ -138,13 +138,13 @@ def test_the_streams_are_numpys_sfc64(path):
     assert np.array_equal(ours.T, theirs)
 
 
-@pytest.mark.parametrize(("rungs", "columns", "chains"), [(48, 1, 10), (300, 1, 1), (700, 1, 1), (9, 7, 3)])
+@pytest.mark.parametrize(("temperatures", "columns", "chains"), [(48, 1, 10), (300, 1, 1), (700, 1, 1), (9, 7, 3)])
 @pytest.mark.parametrize("name", [*SAMPLERS, "flipping"])
-def test_every_vector_path_continues_every_other_bit_for_bit(name, rungs, columns, chains):
+def test_every_vector_path_continues_every_other_bit_for_bit(name, temperatures, columns, chains):
     arguments = (
         name,
         drawn("####..##", "########", "####..##"),
-        np.linspace(-6, 9, rungs),
+        np.linspace(-6, 9, temperatures),
         np.arange(columns) / 2,
         chains,
     )
@@ -172,7 +172,7 @@ def test_histograms_count_the_tilings_also_while_they_outrun_their_bands(name):
         )
     drained = sampler.drain()
     for axis, size in enumerate([cells.n_max + 1, cells.m_max + 1]):
-        keys, counts = drained.by_rung[axis]
+        keys, counts = drained.by_temperature[axis]
         assert Counter(np.repeat(keys, counts.astype(int))) == Counter(
             e[0] * size + e[1 + axis] for e in expected.elements()
         )

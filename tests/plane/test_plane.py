@@ -13,7 +13,7 @@ from tatami_cli.plane import thermo as plane_thermo
 from tatami_cli.plane.collapse import Point, collapse
 from tatami_cli.plane.phases import Phase, competing
 from tatami_cli.plane.transition import plane_transitions
-from tatami_cli.tasks import one_by_one
+from tatami_cli.support.tasks import one_by_one
 
 PLANE = Region.plane()
 KNOWN = json.loads((DATA / "plane.json").read_text())
@@ -187,9 +187,9 @@ def test_a_row_that_misses_its_tolerance_says_so(monkeypatch):
 
 
 def test_the_collapse_finds_the_exponents_that_were_put_in():
-    dice, points = np.random.default_rng(1), []
+    rng, points = np.random.default_rng(1), []
     for states in (12, 16, 20, 26, 32, 40, 50, 64):
-        off = 1e-3 * dice.standard_normal(2)
+        off = 1e-3 * rng.standard_normal(2)
         for beta in np.linspace(2.0, 2.02, 7):
             length = states**1.3 / (1 + 3 * (beta - 2) * states)
             x = (beta - 2.001) * length ** (1 / 0.9)
@@ -221,7 +221,7 @@ def test_the_commands(tatami):
 def test_the_line_of_transitions_as_it_is_printed(monkeypatch, tmp_path):
     from click.testing import CliRunner
 
-    from tatami_cli.commands.transition import transition
+    from tatami_cli.cli.transition import transition
 
     monkeypatch.setattr("tatami_cli.plane.transition._fading", lambda beta, **_: inf if beta < 3 else 0)
     arguments = ["plane", "--dimer-beta", "-1,0", "--format", "json", "-o", str(tmp_path / "line.png")]

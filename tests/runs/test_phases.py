@@ -7,17 +7,17 @@ from pathlib import Path
 
 import h5py
 import pytest
-from kill_runs import contents
 from known import DATA, HALLS, codes, drawn, ln_z
 
+from scripts.surveys.kill_runs import contents
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage
-from tatami_cli.records.ladder import Ladder
-from tatami_cli.results.estimate import estimate, provisional
+from tatami_cli.montecarlo.records.ladder import Ladder
+from tatami_cli.montecarlo.sampling import probe
+from tatami_cli.montecarlo.sampling.costs import Costs
+from tatami_cli.montecarlo.workers import groups, threads
+from tatami_cli.montecarlo.workers.threads import ThreadWorkers
 from tatami_cli.runs import phases
-from tatami_cli.sampling import probe
-from tatami_cli.sampling.costs import Costs
-from tatami_cli.workers import groups, threads
-from tatami_cli.workers.threads import ThreadWorkers
+from tatami_cli.runs.estimate import estimate, provisional
 
 HALL = drawn(*HALLS["50x40"]["mask"])
 LN_TATAMI = log(int(HALLS["50x40"]["g"]["0"]))
@@ -57,7 +57,7 @@ def test_a_run_that_misses_a_phase_is_found_out_also_in_a_file_of_release_1_1(sa
 
 
 @pytest.mark.slow
-def test_a_run_with_a_target_starts_again_with_offers_and_gets_the_hall_right(sample, no_probe):
+def test_a_run_with_a_target_starts_again_with_proposals_and_gets_the_hall_right(sample, no_probe):
     path = sample(HALL, chains=2, target_error=0.08)
     counts, found = reweight(path), storage.load(path).phases
     assert found.restarts == 1 and found.sources and not counts.warnings and abs(off(counts)) < 4
@@ -67,7 +67,7 @@ def test_a_run_with_a_target_starts_again_with_offers_and_gets_the_hall_right(sa
 
 
 def test_a_hall_by_the_default_route(sample):
-    """The probe sees its phases, and offers give the right count."""
+    """The probe sees its phases, and proposals give the right count."""
     path = sample(SMALL_HALL, chains=4, target_error=0.05)
     counts, found = reweight(path), storage.load(path).phases
     assert found.are_divided and found.are_joined and not found.restarts and not counts.warnings
@@ -75,26 +75,26 @@ def test_a_hall_by_the_default_route(sample):
     assert abs(counts.headline.ln_g - exact) < 4 * counts.headline.ln_g_err <= 0.2
 
 
-def test_a_run_that_its_check_contradicts_starts_again_with_offers(sample, monkeypatch):
-    """The sampler is too cold until it has offers."""
+def test_a_run_that_its_check_contradicts_starts_again_with_proposals(sample, monkeypatch):
+    """The sampler is too cold until it has proposals."""
     set_ladder, set_sources, state = groups.set_ladder, ThreadWorkers.set_sources, {"bias": 0.1}
 
     def biased(group, spec, ladder):
         set_ladder(group, spec, Ladder(ladder.betas + state["bias"] * (ladder.betas > 3), ladder.dimer_betas))
 
-    def mended_by_offers(workers, sources):
+    def mended_by_proposals(workers, sources):
         set_sources(workers, sources)
         state["bias"] *= not sources
         workers.set_ladder(workers._ladder)
 
     monkeypatch.setattr(threads, "set_ladder", biased)
-    monkeypatch.setattr(ThreadWorkers, "set_sources", mended_by_offers)
+    monkeypatch.setattr(ThreadWorkers, "set_sources", mended_by_proposals)
     path = sample(Region.square(10), target_error=0.02)
     counts, found = reweight(path), storage.load(path).phases
     assert found.restarts == 1 and found.sources and not counts.warnings and abs(counts.checks[-1].sigmas) < 4
 
 
-def test_offers_are_the_same_for_any_threads_ranks_and_interruptions(tatami, sample):
+def test_proposals_are_the_same_for_any_threads_ranks_and_interruptions(tatami, sample):
     whole = sample(SMALL_HALL, threads=1, check=False, **SHORT)
     assert storage.load(whole).phases.sources
     (tatami.folder / "hall.txt").write_text("\n".join(SMALL_HALL.lines()))

@@ -7,13 +7,13 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from kill_runs import contents
 from known import DATA, ROOT, codes
 
+from scripts.surveys.kill_runs import contents
 from tatami_cli import InputError, Region, reweight, run, storage
+from tatami_cli.model.couplings import Axis
 from tatami_cli.native import PATHS
-from tatami_cli.records.ladder import Axis
-from tatami_cli.results.estimate import provisional
+from tatami_cli.runs.estimate import provisional
 
 SQUARE = Region.square(5)
 BASE = {"seed": 1, "chains": 3, "mcs": 30, "warmup": 20, "ladder": {"delta_beta": 0.5, "replicas": 12}}
@@ -114,7 +114,7 @@ def test_a_finished_run_says_so_and_only_overwrite_replaces_it(tatami):
 
 def test_sigkill_at_random_moments():
     script = subprocess.run(
-        [sys.executable, ROOT / "scripts/surveys/kill_runs.py", "--kills", "4"], capture_output=True, text=True
+        [sys.executable, "-m", "scripts.surveys.kill_runs", "--kills", "4"], cwd=ROOT, capture_output=True, text=True
     )
     assert "identical after 4 kills" in script.stdout, script.stderr
 
@@ -154,7 +154,7 @@ def test_counters_pass_32_bits(sample):
     histograms.plan, histograms.sweeps = type(histograms.plan)(16, 30 * factor, 4), histograms.sweeps * factor
     quarters = np.repeat(histograms.sums["visits"].reshape(16, 4, -1).sum(1) * np.uint64(factor // 4), 4, axis=0)
     histograms.sums["visits"] = quarters
-    histograms.by_rung[Axis.BETA].visits[:] *= np.uint64(factor)
+    histograms.by_temperature[Axis.BETA].visits[:] *= np.uint64(factor)
     small.checkpoints[0].clock += factor
     storage.save(small, path)
     assert provisional([storage.load(path)]).counts.ln_g == pytest.approx(before.ln_g)

@@ -55,10 +55,10 @@ def test_every_command_explains_a_bad_file_and_leaves_it(tatami, spoil, message)
 
 
 def test_no_flipped_bit_changes_a_result(tmp_path):
-    good, dice, refused = reweight(GOOD), random.Random(1), 0
+    good, rng, refused = reweight(GOOD), random.Random(1), 0
     for _ in range(120):
         data = bytearray(GOOD.read_bytes())
-        data[dice.randrange(len(data))] ^= 1 << dice.randrange(8)
+        data[rng.randrange(len(data))] ^= 1 << rng.randrange(8)
         (tmp_path / "bad.h5").write_bytes(data)
         try:
             assert np.array_equal(reweight(tmp_path / "bad.h5").replicates, good.replicates)

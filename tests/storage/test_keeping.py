@@ -15,10 +15,10 @@ import pytest
 from known import DATA
 
 from tatami_cli import InputError, Region, TatamiError, reweight, run, storage
-from tatami_cli.reading.spec import parse_spec
+from tatami_cli.inputs.spec import parse_spec
+from tatami_cli.montecarlo.workers.threads import ThreadWorkers
 from tatami_cli.runs.course import conduct
-from tatami_cli.workers.signals import Signals
-from tatami_cli.workers.threads import ThreadWorkers
+from tatami_cli.support.signals import Signals
 
 GOOD, SQUARE = DATA / "format-1.h5", Region.square(3)
 SHORT = {"seed": 1, "chains": 4, "mcs": 8, "blocks": 2, "warmup": 0, "anchors": False, "check": False}

@@ -8,7 +8,7 @@ import struct
 import pytest
 
 from tatami_cli import InputError, TatamiError
-from tatami_cli.files import file_to_write, write_whole
+from tatami_cli.support.files import file_to_write, write_whole
 
 ACL, NOBODY = "system.posix_acl_access", 2**32 - 1
 # As Linux stores it: the owner and user 4321 may read and write, and neither the group nor anyone else may.

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.arrays import Floats, Integers
-from tatami_cli.geometry.islands import Island
+from tatami_cli.model.islands import Island
+from tatami_cli.support.arrays import Floats, Integers
 
 _LN_STATES_PER_FACE = 0.19  # a row of w cells and w faces has about 2.41^w states
 _NARROW_ENOUGH = 2  # ln(states), below which no other order is tried

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.arrays import Floats
 from tatami_cli.exact.by_cells.route import Route
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import primes, rebuild
-from tatami_cli.geometry.islands import Island
+from tatami_cli.model.islands import Island
 from tatami_cli.native import kernels
-from tatami_cli.records.counts import IntegerCounts
+from tatami_cli.results.counts import IntegerCounts
+from tatami_cli.support.arrays import Floats
 
 STATE_BITS = 64
 _BITS_OF_A_VISIT = 8  # it adds up to four cells and four faces before it drops any

@@ -5,13 +5,13 @@ from contextlib import contextmanager
 from itertools import islice
 from math import ceil
 
-from tatami_cli.arrays import Grid
 from tatami_cli.exact.by_diagonals import sweeps
 from tatami_cli.exact.by_diagonals.operators import Score
 from tatami_cli.exact.job import Item, Job, Result, side_by_side
 from tatami_cli.exact.modular import scattered_primes
-from tatami_cli.geometry.diagonals import Diagonals, directions
+from tatami_cli.model.diagonals import Diagonals, directions
 from tatami_cli.native.frontiers import Budget
+from tatami_cli.support.arrays import Grid
 
 
 class Effort:

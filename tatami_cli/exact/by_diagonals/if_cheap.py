@@ -6,8 +6,8 @@ from contextlib import suppress
 from tatami_cli.exact.by_diagonals import sweeps
 from tatami_cli.exact.by_diagonals.operators import Score
 from tatami_cli.exact.modular import rebuild, scattered_primes
-from tatami_cli.geometry.diagonals import Diagonals, directions
-from tatami_cli.geometry.lattice import Lattice
+from tatami_cli.model.diagonals import Diagonals, directions
+from tatami_cli.model.lattice import Lattice
 from tatami_cli.native.frontiers import Budget, Sweep
 
 _COLUMN_WORK = 500  # beside that which the kernel counts; as timed on narrow strips

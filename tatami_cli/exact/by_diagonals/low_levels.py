@@ -12,10 +12,10 @@ from tatami_cli.exact.by_diagonals.effort import Effort
 from tatami_cli.exact.by_diagonals.operators import Score
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import Interpolation, rebuild
-from tatami_cli.geometry.diagonals import Diagonals
-from tatami_cli.geometry.islands import Island
+from tatami_cli.model.diagonals import Diagonals
+from tatami_cli.model.islands import Island
 from tatami_cli.native.frontiers import Sweep
-from tatami_cli.records.counts import IntegerCounts
+from tatami_cli.results.counts import IntegerCounts
 
 _MOST_COUNTED_MONOMERS = 8  # beyond, the whole row of M by interpolation is cheaper than a count in the frontier
 _SPARE_POINTS = 2  # a polynomial is taken as found when so many further random points lie on it

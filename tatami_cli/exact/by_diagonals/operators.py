@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.geometry.diagonals import Column, Link, Tile, moves_of
+from tatami_cli.model.diagonals import Column, Link, Tile, moves_of
 from tatami_cli.native.frontiers import Operator
 
 _MOVE_FIELDS = 5  # link, old tile, new tile, onward link, and whether it has the sweep's weight

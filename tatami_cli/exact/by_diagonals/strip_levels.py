@@ -11,8 +11,8 @@ from math import ceil, inf
 from tatami_cli.exact.by_diagonals import operators, sweeps
 from tatami_cli.exact.by_diagonals.low_levels import ByScore, LowLevels
 from tatami_cli.exact.job import Job
-from tatami_cli.geometry.diagonals import Diagonals
-from tatami_cli.geometry.islands import Island
+from tatami_cli.model.diagonals import Diagonals
+from tatami_cli.model.islands import Island
 from tatami_cli.native.frontiers import Sweep
 
 _SLOWDOWN = 2  # since each step is followed by a joining

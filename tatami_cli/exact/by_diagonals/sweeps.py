@@ -7,13 +7,13 @@ from math import ceil, comb, log2, prod
 
 import numpy as np
 
-from tatami_cli.arrays import Floats, Grid
 from tatami_cli.exact.by_diagonals import operators
 from tatami_cli.exact.by_diagonals.operators import Score
 from tatami_cli.exact.modular import scattered_primes
-from tatami_cli.geometry.diagonals import Diagonals
-from tatami_cli.geometry.lattice import Lattice
+from tatami_cli.model.diagonals import Diagonals
+from tatami_cli.model.lattice import Lattice
 from tatami_cli.native.frontiers import Budget, Frontier, Sweep
+from tatami_cli.support.arrays import Floats, Grid
 
 PRIME_BITS = 62  # the kernels are built for primes of this length
 SPARE_BITS = 32  # a count that outgrew the product of the primes would have to fall, by chance, this far below it

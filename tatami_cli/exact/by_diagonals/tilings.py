@@ -12,19 +12,19 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli import limits
-from tatami_cli.arrays import Flags, Grid
-from tatami_cli.errors import InputError
 from tatami_cli.exact.by_diagonals import operators, sweeps
 from tatami_cli.exact.by_diagonals.effort import Effort
 from tatami_cli.exact.by_diagonals.operators import Score
 from tatami_cli.exact.count import count
 from tatami_cli.exact.job import Job, Report, silence
 from tatami_cli.exact.modular import rebuild
-from tatami_cli.geometry.diagonals import Diagonals, Tile
-from tatami_cli.geometry.lattice import Lattice, mirror_image
-from tatami_cli.geometry.region import Region
+from tatami_cli.model.diagonals import Diagonals, Tile
+from tatami_cli.model.lattice import Lattice, mirror_image
+from tatami_cli.model.region import Region
 from tatami_cli.native.frontiers import Frontier, Numbering, Sweep
+from tatami_cli.support import limits
+from tatami_cli.support.arrays import Flags, Grid
+from tatami_cli.support.errors import InputError
 
 _BATCH_ENTRIES = 3e7  # of frontiers, that one batch goes through: a fraction of a second
 _BATCH_SITES = 2**18
@@ -109,8 +109,8 @@ class Tilings:
         if not self._lattice.area:
             yield from self._the_placed_one(draws * self.total)
             return
-        dice = Random(seed)
-        tries = iter(lambda: dice.getrandbits(self.total.bit_length()), None)
+        rng = Random(seed)
+        tries = iter(lambda: rng.getrandbits(self.total.bit_length()), None)
         numbers = (number for number in tries if number < self.total)
         for tiles in self._tiles(numbers, draws if self.total else 0, report):
             yield self._as_given(_as_dimers(self._diagonals, tiles))

@@ -1,0 +1,1 @@
+"""These scripts measure speed, which the tests never do."""

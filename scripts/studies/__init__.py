@@ -1,0 +1,1 @@
+"""These scripts make the manual's results and pictures."""

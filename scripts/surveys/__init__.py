@@ -1,0 +1,1 @@
+"""These scripts hunt for faults, at more length than the tests can."""

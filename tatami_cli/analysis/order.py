@@ -1,0 +1,20 @@
+"""The order parameter, from the moments of the polarisation (px, py). With p2 = px^2 + py^2:
+
+order    <p2>
+binder   1 - <p2^2> / (2 <p2>^2): 0 in disorder, 1/2 in order
+stripes  <(4 px py)^2>: 1 for perfect stripes along either diagonal
+"""
+
+from collections.abc import Mapping
+
+from tatami_cli.support.arrays import Floats
+
+
+def observables(means: Mapping[str, Floats], cells: int) -> dict[str, Floats]:
+    """From the canonical means of the sums by level. A run adds up arrows, of which half the cells make p = 1."""
+    unit = (cells / 2) ** 2
+    return {
+        "order": means["P2"] / unit,
+        "binder": 1 - means["P4"] / (2 * means["P2"] ** 2),
+        "stripes": 16 * means["PxPy2"] / unit**2,
+    }

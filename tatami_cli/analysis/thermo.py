@@ -1,0 +1,123 @@
+"""Energy, specific heat, entropy and order against beta, with their errors and the peak of the specific heat."""
+
+from math import ceil, floor, log
+
+import numpy as np
+
+from tatami_cli.analysis.canonical import Averages, Canonical, with_error
+from tatami_cli.analysis.order import observables
+from tatami_cli.analysis.peak import find_peak
+from tatami_cli.model.couplings import Axis
+from tatami_cli.results.counts import Counts
+from tatami_cli.results.named import Result
+from tatami_cli.results.thermo import Peak, Thermodynamics
+from tatami_cli.results.warnings import Code, ResultWarning
+from tatami_cli.support.arrays import Flags, Floats
+from tatami_cli.support.errors import JOINT_CURE, InputError
+
+_STEP = 0.25  # of beta, unless it is given
+_BEYOND_FREEZING = 2  # how far an exact table is shown past the beta at which its last defect goes
+_WIDEST_BETA = 25  # of a ladder, that is shown
+_MOST_STEPS = 200  # a wider range takes longer ones
+_FINER_STEPS, _FEWEST_STEPS = [0.25, 0.1, 0.05, 0.02, 0.01], 8
+
+
+def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> Thermodynamics:
+    """Without `betas`, over the range that the data support."""
+    counts = _whole(result, dimer_beta)
+    canonical = Canonical(counts, dimer_beta)
+    warnings = list(counts.warnings)
+    peak, higher_at = find_peak(canonical)
+    if betas is None:
+        betas = _default_betas(counts, canonical, peak)
+    is_given = np.array([canonical.is_supported(beta) for beta in betas])
+    if counts.is_unsampled_table and not is_given.any():
+        raise InputError(
+            f"{result.source} leaves out levels that count at beta = {betas[0]:g}"
+            f"{' and all the others' if len(betas) > 1 else ''}; give the region itself, or a table from "
+            "`contract --whole`"
+        )
+    if not is_given.all():
+        warnings.append(_about_the_withheld(counts, betas[~is_given], dimer_beta))
+    if higher_at is not None and not counts.is_unsampled_table:
+        message = (
+            f"The specific heat may have its highest peak near beta = {higher_at:.3g}, which rests on levels that the "
+            "run does not give, so the peak is withheld; run longer, or start a new run whose ladder reaches there."
+        )
+        warnings.append(ResultWarning(Code.UNSEEN_LEVELS, message))
+
+    at = Averages(*np.array([canonical.averages(beta) for beta in betas]).transpose(1, 2, 0))  # each [row, beta]
+    at = Averages(*np.where(is_given, at, np.nan))  # no bound would hold for the others
+    if not counts.is_normalised:
+        at = at._replace(ln_z=at.ln_z * np.nan)
+    ln_z, ln_z_err = with_error(at.ln_z)
+    energy, energy_err = with_error(at.mean)
+    heat, heat_err = with_error(betas**2 * at.variance)
+    entropy, entropy_err = with_error(at.ln_z + betas * at.mean + dimer_beta * at.dimers)
+    dimers, dimers_err = (None, None) if counts.M is None else with_error(at.dimers)
+    return Thermodynamics(
+        counts.region, counts.region.cells, dimer_beta, betas,
+        ln_z, ln_z_err, energy, energy_err, heat, heat_err, entropy, entropy_err, dimers, dimers_err,
+        peak, tuple(warnings), _observables(canonical, betas, is_given, counts.region.cells),
+    )  # fmt: skip
+
+
+def _observables(canonical: Canonical, betas: Floats, is_given: Flags, cells: int) -> dict[str, tuple[Floats, Floats]]:
+    with np.errstate(divide="ignore", invalid="ignore"):  # the tiling of monomers alone has no Binder ratio
+        by_beta = [canonical.moments(beta) for beta in betas]
+        means = {name: np.array([moments[name] for moments in by_beta]).T for name in by_beta[0]}  # each [row, beta]
+        found = {
+            name: with_error(np.where(is_given, rows, np.nan))
+            for name, rows in (observables(means, cells) if means else {}).items()
+        }
+    # A value with no error bar would pass for exact.
+    return {
+        name: (np.where(np.isnan(errors), np.nan, values), errors)
+        for name, (values, errors) in found.items()
+        if not np.isnan(errors).all()
+    }
+
+
+def _whole(result: Result, dimer_beta: float) -> Counts:
+    source, counts = result
+    cut = counts.max_n is not None and counts.max_n < counts.region.lattice.n_max
+    if cut or counts.N is None or not counts.N.size:
+        raise InputError(
+            f"{source} holds only a part of the table, and a sum over N needs all of it; count without --max-n, or "
+            "give the region itself"
+        )
+    if counts.integers is None and counts.replicates is None:
+        raise InputError(f"{source} lacks the blocks from which the errors come; give the run's .h5 file")
+    if dimer_beta and counts.M is None:
+        raise InputError(f"{source} is not split by M, so J_d cannot weigh it; {JOINT_CURE}")
+    return counts
+
+
+def _default_betas(counts: Counts, canonical: Canonical, peak: Peak | None) -> Floats:
+    if counts.sampled is None:
+        ln_cells = log(counts.region.cells)
+        low, high = -ln_cells / 2 - _BEYOND_FREEZING, ln_cells + _BEYOND_FREEZING
+        if peak and peak.beta > high:  # as J_d can make it
+            high = peak.beta + _BEYOND_FREEZING
+    else:
+        low, high = np.clip(counts.sampled[Axis.BETA], -_WIDEST_BETA, _WIDEST_BETA)
+    step = _STEP * max(1, ceil((high - low) / _STEP / _MOST_STEPS))
+    if not counts.is_normalised:  # a narrow ladder is meant for a close look
+        step = next((each for each in _FINER_STEPS if high - low >= _FEWEST_STEPS * each), _FINER_STEPS[-1])
+    steps = (np.arange(ceil(low / step - 1e-9), floor(high / step + 1e-9) + 1) * step).round(9)
+    supported = [beta for beta in steps if canonical.is_supported(beta)]
+    return np.array(supported or [(low + high) / 2])
+
+
+def _about_the_withheld(counts: Counts, betas: Floats, dimer_beta: float) -> ResultWarning:
+    where = f"beta = {betas[0]:g}"
+    if len(betas) > 1:
+        where = f"{len(betas)} values of beta, between {betas.min():g} and {betas.max():g},"
+    cause, cure = "the run does not give", "run longer, or start a new run whose ladder reaches there"
+    low, high = (dimer_beta, dimer_beta) if counts.sampled is None else counts.sampled[Axis.J_D]
+    if counts.is_unsampled_table:
+        cause, cure = "the contraction left out", "or give the region itself"
+    elif not low <= dimer_beta <= high:
+        cure = f"or start a new run whose [ladder.dimers] reaches J_d = {dimer_beta:g}"
+    message = f"The values at {where} rest on levels that {cause}, and are withheld; give other beta, {cure}."
+    return ResultWarning(Code.UNSEEN_LEVELS, message)

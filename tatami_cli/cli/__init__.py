@@ -1,0 +1,72 @@
+"""One thin command a file, and the options that they share.
+
+A command imports what it needs when it is called, so that `--help` never loads NumPy.
+"""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from tatami_cli.support.errors import InputError
+from tatami_cli.support.files import file_to_write
+
+if TYPE_CHECKING:
+    from tatami_cli.support.arrays import Floats
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+SOURCE = click.Path(path_type=Path)  # This may be a shape such as 4x4, even if a folder has that name.
+WARNED = 3  # the exit code of `--strict` and `--check`
+
+
+def single_option(*names: str, default: object = None, **settings: Any) -> Callable[[Function], Function]:
+    """Declare an option that takes one value. Two that differ are refused, where click would drop the first."""
+
+    def only_value(_context: click.Context, option: click.Parameter, values: tuple[object, ...]) -> object:
+        if len(set(values)) > 1:
+            raise InputError(f"{option.opts[-1]} takes one value, and is given more than once; keep one")
+        return values[0] if values else default
+
+    return click.option(*names, multiple=True, callback=only_value, **settings)
+
+
+class _Output(click.Path):
+    """The name of a file to write. One that ends in a slash is refused, where a path would drop the slash."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(file_to_write(value), param, ctx)
+
+
+def output_option(text: str, *other_names: str, required: bool = False) -> Callable[[Function], Function]:
+    """Declare -o, which every command that writes a file takes. `text` is its help."""
+    kind = _Output(dir_okay=False, path_type=Path)
+    return single_option("-o", *other_names, "--output", "output", type=kind, required=required, help=text)
+
+
+def joined_couplings(texts: Iterable[str], option: str) -> "Floats":
+    """Return the couplings of an option that takes a list or a range, and may be repeated."""
+    import numpy as np
+
+    from tatami_cli.inputs.betas import parse_betas
+
+    return np.concatenate([parse_betas(text, option) for text in texts])
+
+
+format_option = single_option(
+    "--format", "form", type=click.Choice(["table", "csv", "json"], case_sensitive=False), default="table",
+    help="A table for people (the default), or every number at full precision.",
+)  # fmt: skip
+set_option = click.option(
+    "--set", "settings", multiple=True, metavar="TABLE.KEY=VALUE", help="Override a key of the spec; may be repeated."
+)
+threads_option = single_option("--threads", type=int, metavar="K", help="By default, one for each usable core.")
+monomers_option = single_option(
+    "--monomers", metavar="m|fewest", help="Only the tilings with m monomers, or the fewest that a tatami tiling has."
+)
+dimer_beta_option = single_option(
+    "--dimer-beta", type=float, default=0.0, metavar="J", help="Each domino weighs exp(-J)."
+)
+strict_option = click.option("--strict", is_flag=True, help="Exit with code 3 if there is a warning.")

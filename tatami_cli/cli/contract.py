@@ -1,0 +1,44 @@
+from pathlib import Path
+
+import click
+
+from tatami_cli.cli import SOURCE, format_option, set_option, single_option, threads_option
+
+
+@click.command()
+@click.argument("spec_path", metavar="SPEC", type=SOURCE)
+@click.option("--whole", is_flag=True, help="Go on to every level, down to N = 0. That takes far longer.")
+@single_option(
+    "--tolerance", type=float, metavar="T", help="The largest bound on ln g: 1e-4 by default, or 0.01 with --whole."
+)
+@set_option
+@format_option
+@threads_option
+def contract(
+    spec_path: Path, whole: bool, tolerance: float | None, settings: tuple[str, ...], form: str, threads: int | None
+) -> None:
+    """Print g(N) with no sampling, and a bound for each level.
+
+    Without --whole it leaves out the lowest tenth of the levels, which cost the most. Ctrl-C prints the levels
+    that are finished.
+
+    \b
+    Example:
+      tatami contract 64x64
+      tatami contract 24x24 --whole --format csv
+    """
+    from tatami_cli.api.arguments import Caller
+    from tatami_cli.api.contract import contract_table
+    from tatami_cli.cli.stopping import stoppable
+    from tatami_cli.display.counts import print_counts
+    from tatami_cli.inputs.source import read_spec
+    from tatami_cli.support.errors import InputError
+
+    tolerance = Caller.COMMAND.tolerance(tolerance)
+    spec = read_spec(spec_path, settings)
+    if spec.joint:
+        raise InputError("a contraction gives g(N) alone; add --set run.joint=false, or use `tatami run`")
+    with stoppable(threads) as (do, progress):
+        with progress:
+            counts = contract_table(spec.region, tolerance, whole, do)
+        print_counts(counts, form)

@@ -1,0 +1,87 @@
+from pathlib import Path
+
+import click
+
+from tatami_cli.cli import (
+    SOURCE,
+    WARNED,
+    dimer_beta_option,
+    output_option,
+    set_option,
+    single_option,
+    strict_option,
+    threads_option,
+)
+from tatami_cli.results.quantities import MAP_PANELS
+
+
+@click.command("map")
+@click.argument("spec_path", metavar="SPEC", type=SOURCE)
+@single_option("--beta", type=float, required=True, metavar="B", help="inf means the tatami tilings.")
+@dimer_beta_option
+@single_option("--tolerance", type=float, metavar="T", help="The largest bound on each probability: 1e-4 by default.")
+@set_option
+@single_option(
+    "--format", "form", type=click.Choice(["table", "csv", "json"], case_sensitive=False), default="table",
+    help="A rough picture for people (the default), or every number at full precision.",
+)  # fmt: skip
+@output_option("A figure as PNG, PDF or SVG, or the arrays as .npz.")
+@click.option(
+    "--panel", "panels", type=click.Choice(list(MAP_PANELS), case_sensitive=False), multiple=True, metavar="NAME",
+    help=f"Draw only this panel, and no title; may be repeated. One of {', '.join(MAP_PANELS)}.",
+)  # fmt: skip
+@threads_option
+@strict_option
+def map_(
+    spec_path: Path,
+    beta: float,
+    dimer_beta: float,
+    tolerance: float | None,
+    settings: tuple[str, ...],
+    form: str,
+    output: Path | None,
+    panels: tuple[str, ...],
+    threads: int | None,
+    strict: bool,
+) -> None:
+    """Map where the monomers and the dominoes lie.
+
+    It gives the probability of each monomer, each domino and each point at which four tiles meet, when a tiling weighs
+    exp(-beta N - J M). It needs no run.
+
+    \b
+    Example:
+      tatami map 32x32 --beta inf -o tatami.pdf
+      tatami map aztec-16 --beta 0 --dimer-beta -10 --panel direction -o arctic.png
+    """
+    from tatami_cli.api.arguments import Caller
+    from tatami_cli.api.maps import find_local_means
+    from tatami_cli.display import figures
+    from tatami_cli.display.maps import print_map, save_arrays
+    from tatami_cli.display.progress import Progress
+    from tatami_cli.inputs.betas import one_coupling
+    from tatami_cli.inputs.source import read_spec
+    from tatami_cli.support.errors import InputError
+    from tatami_cli.support.tasks import on_threads
+
+    couplings = one_coupling("--beta", beta, may_be_infinite=True), one_coupling("--dimer-beta", dimer_beta)
+    tolerance, threads = Caller.COMMAND.tolerance(tolerance), Caller.COMMAND.threads(threads)
+    if output and output.suffix.lower() not in (".png", ".pdf", ".svg", ".npz"):
+        raise InputError(f"{output} must end in .png, .pdf, .svg or .npz; for CSV or JSON, use --format and > FILE")
+    figure = output if output and output.suffix.lower() != ".npz" else None
+    if figure:
+        figures.require_drawable(figure)
+    elif panels:
+        raise InputError("--panel chooses the panels of a figure; give -o a .png, .pdf or .svg file")
+    spec = read_spec(spec_path, settings)
+    if output:
+        spec.require_not_a_source(output, "name the figure otherwise")
+    with Progress() as progress:
+        found = find_local_means(spec.region, *couplings, tolerance, on_threads(threads, progress.show_tasks))
+    print_map(found, form, with_picture=not output)
+    if figure:
+        figures.save(figures.local_map(found, panels), figure)
+    elif output:
+        save_arrays(found, output)
+    if strict and found.warnings:
+        raise click.exceptions.Exit(WARNED)

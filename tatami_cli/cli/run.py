@@ -1,0 +1,66 @@
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import click
+
+from tatami_cli.cli import SOURCE, output_option, set_option, threads_option
+
+
+@click.command()
+@click.argument("spec_path", metavar="SPEC", type=SOURCE)
+@output_option("The run's file. By default, the spec's name with .h5, here.")
+@set_option
+@threads_option
+@click.option("--overwrite", is_flag=True, help="Discard the file that is there, and start afresh.")
+def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads: int | None, overwrite: bool) -> None:
+    """Sample a region, and write its histograms.
+
+    SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan: text with # for a cell, a CSV or .npy grid of
+    0 and 1, or an image.
+
+    The run goes on until g(0) and 99% of the levels have an error of 1%, or what --set run.target_error asks for.
+    Its cold end is checked by a second method.
+
+    The same command again resumes the run; a lower target_error, more blocks or a multiple of mcs extends it.
+    Ctrl-C saves it and stops.
+
+    \b
+    Example:
+      tatami run 20x20 --set run.target_error=0.005
+      tatami reweight 20x20.h5
+    """
+    import signal
+
+    from tatami_cli.api.arguments import Caller
+    from tatami_cli.display.run_report import RunDisplay, report_outcome
+    from tatami_cli.inputs.source import read_spec
+    from tatami_cli.montecarlo.workers.launcher import join_world, warn_of_binding
+    from tatami_cli.montecarlo.workers.mpi import MpiWorkers, Request
+    from tatami_cli.montecarlo.workers.threads import ThreadWorkers
+    from tatami_cli.runs.course import conduct
+    from tatami_cli.support.errors import Interrupted
+    from tatami_cli.support.signals import Signals
+
+    threads = None if threads is None else Caller.COMMAND.threads(threads)
+    path = output or Path(f"{spec_path.stem}.h5")
+    world, signals = join_world(), Signals()
+    with signals.catching():
+        read = partial(read_spec, spec_path, settings)
+        request = Request.of(read, spec_path, settings, path, overwrite) if world else None
+        ranks = MpiWorkers(world, threads, signals, request) if world and request else None
+        if ranks and ranks.serve():
+            return
+        with closing(ranks or ThreadWorkers(Caller.COMMAND.threads(threads), signals)) as workers:
+            if ranks:
+                ranks.require_one_run()
+            spec = read()
+            spec.require_not_a_source(path, "name the run's file with -o")
+            warn_of_binding()
+            with RunDisplay(workers.threads) as display:
+                done, was_finished = conduct(spec, path, workers, overwrite, display.update)
+        report_outcome(done, was_finished, path, signals.caught)
+    if signals.caught == signal.SIGINT and not world:  # a launcher would take a rank's death for a crash
+        raise Interrupted
+    if signals.caught == signal.SIGINT or (signals.caught and not done.finished):
+        raise click.exceptions.Exit(128 + signals.caught)

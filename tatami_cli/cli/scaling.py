@@ -1,0 +1,42 @@
+from pathlib import Path
+
+import click
+
+from tatami_cli.cli import FILE, format_option, output_option, single_option
+
+
+@click.command()
+@click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=FILE)
+@click.option(
+    "--level", "levels", type=int, multiple=True, metavar="N",
+    help="Fit g(N) in place of the count at the lowest N; may be repeated.",
+)  # fmt: skip
+@single_option("--min-p", type=int, default=0, metavar="P", help="Fit only the regions with p >= P.")
+@format_option
+@output_option("Also draw the fits, as PNG, PDF or SVG.", "--plot")
+def scaling(paths: tuple[Path, ...], levels: tuple[int, ...], min_p: int, form: str, output: Path | None) -> None:
+    """Fit the growth of the counts with the boundary.
+
+    It fits ln g = C p + D to each family of regions, where p is the boundary's length.
+
+    A result is a run's file, or JSON saved from `reweight` or `exact`. Runs of one region are pooled.
+
+    \b
+    Example:
+      tatami scaling 8x8.h5 12x12.h5 exact-*.json -o scaling.pdf
+    """
+    from tatami_cli import storage
+    from tatami_cli.analysis.scaling import study
+    from tatami_cli.api.arguments import Caller
+    from tatami_cli.display import figures
+    from tatami_cli.display.scaling import print_study
+    from tatami_cli.runs.pooled import pooled
+
+    for name, value in [("min_p", min_p), *(("level", level) for level in levels)]:
+        Caller.COMMAND.whole_number(name, value, least=0)
+    if output:
+        figures.require_drawable(output)
+    found = study(pooled(map(storage.named_result, paths), by_family=True), levels, min_p)
+    print_study(found, form)
+    if output:
+        figures.save(figures.scaling(found), output)

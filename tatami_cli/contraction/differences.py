@@ -1,0 +1,59 @@
+"""Derivatives of ln Z by central differences, from values that have bounds.
+
+The error of a step is judged by the highest differences that the values have. One of them may pass through 0 by
+probability, so each is taken at its largest along the line, and the highest is also held to the fall of the two below it.
+"""
+
+from functools import cache
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from tatami_cli.support.arrays import Floats
+
+_MARGIN = 3  # times the last term of the series; that covers a kink between two of five values, wherever it lies
+# The differences of a smooth function fall as the square of its step from one even order to the next. Those of a kink,
+# such as a sharp change of phase, do not fall at all.
+_SLOWEST_FALL = 0.2
+
+
+class Derivative(NamedTuple):
+    value: float
+    from_bounds: float  # the most that the errors of the values can change it
+    from_step: float  # what the terms beyond the outermost pair of values may add
+
+    @property
+    def bound(self) -> float:
+        return self.from_bounds + self.from_step
+
+
+@cache
+def _weights(reach: int, order: int) -> Floats:
+    """The weights of the values at -reach to reach. The order is 1 or 2, and so equals its own factorial."""
+    return order * np.linalg.inv(np.vander(np.arange(-reach, reach + 1.0), increasing=True))[order]
+
+
+def derivative(values: Floats, bounds: Floats, step: float, order: int) -> Derivative:
+    """The derivative at the middle one of five or seven values of a convex function, which lie a step apart."""
+    if not np.isfinite(bounds).all():
+        return Derivative(np.nan, np.inf, 0)
+    reach, values = len(values) // 2, values - values[len(values) // 2]
+    weights = _weights(reach, order) / step**order
+    lower, odd, highest = (abs(np.diff(values, 2 * reach - below)).max() for below in (2, 1, 0))
+    noise = np.array([comb(2 * reach, index) for index in range(len(values))]) @ bounds
+    foreseen = odd * min(odd / (lower + 1e-300), 1)  # for the highest, from the fall of the two below it
+    if max(highest, foreseen) - noise > _SLOWEST_FALL * lower:
+        return _between_secants(values[reach - 1 : reach + 2], bounds[reach - 1 : reach + 2], step, order)
+    # The outermost value enters by the last term of the series alone, so its weight is that term's coefficient.
+    last_term = abs(weights[-1]) * (2 * max(odd, highest) if order == 1 else max(highest, foreseen))
+    return Derivative(float(weights @ values), float(abs(weights) @ bounds), _MARGIN * float(last_term))
+
+
+def _between_secants(values: Floats, bounds: Floats, step: float, order: int) -> Derivative:
+    """Where the step resolves nothing, convexity still holds the slope between the secants. It says nothing of the
+    curvature."""
+    if order == 2:
+        return Derivative(np.nan, 0, np.inf)
+    before, after = np.diff(values) / step
+    return Derivative((before + after) / 2, 2 * float(bounds.max()) / step, abs(after - before) / 2)

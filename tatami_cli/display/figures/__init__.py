@@ -1,0 +1,26 @@
+"""Figures fit for one column of a journal. matplotlib is an extra, so it is imported only when one is drawn."""
+
+from tatami_cli.display.figures.counts import dos, heatmap, of_counts
+from tatami_cli.display.figures.maps import local_map
+from tatami_cli.display.figures.runs import exchange, histograms
+from tatami_cli.display.figures.scaling import scaling
+from tatami_cli.display.figures.style import require_drawable, save
+from tatami_cli.display.figures.thermo import require_panels_of, smooth_betas, thermo
+from tatami_cli.display.figures.transition import phase_boundary, transition
+
+__all__ = [
+    "dos",
+    "exchange",
+    "heatmap",
+    "histograms",
+    "local_map",
+    "of_counts",
+    "phase_boundary",
+    "require_drawable",
+    "require_panels_of",
+    "save",
+    "scaling",
+    "smooth_betas",
+    "thermo",
+    "transition",
+]

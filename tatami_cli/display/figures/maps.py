@@ -1,0 +1,94 @@
+"""Local means, as maps of the region."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tatami_cli.display.figures.style import COLUMN_INCHES, legend_below, named, new_figure, styled
+from tatami_cli.results.local import LocalMeans
+from tatami_cli.results.quantities import MAP_PANELS, USUAL_MAP_PANELS
+from tatami_cli.support.arrays import Floats, Grid
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SHADE = "#b5b5b5"  # of holes
+_MAP_INCHES, _MOST_INCHES = 2.3, 6  # the width of a map beside its colour bar, and its greatest height
+_WIDE = 2  # the ratio of width to height from which the maps stand one above another
+_LEAST_RANGE = 1e-9
+_PLACED: dict[str, Any] = {"facecolor": "white", "edgecolor": "black", "hatch": "xxxxxx"}
+
+
+@styled()
+def local_map(found: LocalMeans, chosen: Sequence[str] = ()) -> "Figure":
+    """Panels that are `chosen` have no title, since a paper gives them a caption."""
+    from matplotlib.patches import Patch
+
+    # The tatami tilings have no point at which four tiles meet.
+    names = list(dict.fromkeys(chosen)) or [name for name in USUAL_MAP_PANELS if name != "broken" or found.beta < inf]
+    height, width = found.region.mask.shape
+    rows, columns = (len(names), 1) if width >= _WIDE * height else (1, len(names))
+    inches = np.clip(_MAP_INCHES * height / width, 1.3, _MOST_INCHES)
+    size = COLUMN_INCHES * columns, (inches + 0.45) * rows + (0 if chosen else 0.25)
+    figure = new_figure(size, "compressed")
+    for name, panel in zip(names, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
+        figure.colorbar(_draw(panel, found, name), ax=panel, label=MAP_PANELS[name])
+    if not chosen:
+        # The title has no formula, which would set the whole line in one font, and a user's label as boxes.
+        couplings = "tatami tilings" if found.beta == inf else f"\u03b2 = {found.beta:g}"
+        couplings += f", J_d = {found.dimer_beta:g}" if found.dimer_beta else ""
+        figure.suptitle(f"{named(found.region)}: {couplings}", wrap=True)
+    if found.region.placed:
+        legend_below(figure, [Patch(linewidth=0.6, **_PLACED)], ["placed tiles"], 1)
+    return figure
+
+
+def _values(found: LocalMeans, name: str) -> Floats:
+    mask = found.region.mask
+    if name == "direction":  # the probability that a cell lies under a flat dimer, less that for an upright one
+        east, south = np.nan_to_num(found.east), np.nan_to_num(found.south)
+        return np.where(mask, east + np.roll(east, 1, axis=1) - south - np.roll(south, 1, axis=0), np.nan)
+    if name == "broken":  # only at the points that lie within the region
+        is_within = np.pad(mask[1:, 1:] & mask[1:, :-1] & mask[:-1, 1:], (0, 1))
+        return np.where(is_within, found.broken, np.nan)
+    return getattr(found, name)
+
+
+def _draw(panel: "Axes", found: LocalMeans, name: str) -> Any:
+    from matplotlib.collections import LineCollection, PolyCollection
+    from matplotlib.colors import ListedColormap
+
+    mask, values = found.region.mask, _values(found, name)
+    free = mask & ~found.region.placed.cells if found.region.placed else mask
+    # A placed tile is sure, and would take the whole scale from the others.
+    is_seen = free
+    if name == "broken":  # A point is seen if any of its four cells is free.
+        is_seen = sliding_window_view(np.pad(free, (0, 1)), (2, 2)).sum(axis=(2, 3)) > 0
+    most = float(np.nanmax(abs(values[is_seen]), initial=_LEAST_RANGE))
+    colours, least = ("RdBu_r", -most) if name == "direction" else ("viridis", 0)
+    extent = (-0.5, mask.shape[1] - 0.5, mask.shape[0] - 0.5, -0.5)
+    if found.region.shape == "mask":
+        panel.imshow(np.where(mask, np.nan, 1), cmap=ListedColormap([_SHADE]), extent=extent, interpolation="none")
+    shifted = tuple(np.add(extent, 0.5 * (name == "broken")))  # those belong to the cells' lower right corners
+    image = panel.imshow(values, colours, extent=shifted, interpolation="none", vmin=least, vmax=most)
+    outlines = np.concatenate([_outline(mask), _outline(mask & ~free)])
+    # Placed tiles are hatched, since any colour could be taken for one of the scale.
+    squares = np.argwhere(mask & ~free)[:, None, ::-1] + np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) - 0.5
+    panel.add_collection(PolyCollection(squares, linewidth=0, **_PLACED))
+    panel.add_collection(LineCollection(list(outlines), colors="black", linewidths=0.6, clip_on=False))
+    panel.set(xlim=extent[:2], ylim=extent[2:], xlabel="$x$", ylabel="$y$")
+    panel.locator_params(integer=True, nbins=5, min_n_ticks=1)
+    panel.tick_params(direction="out")
+    panel.spines[:].set_visible(False)
+    return image
+
+
+def _outline(cells: Grid) -> Floats:
+    """[segment, end, (x, y)]"""
+    across = np.argwhere(np.diff(cells, axis=0, prepend=False, append=False))[:, None, ::-1]
+    down = np.argwhere(np.diff(cells, axis=1, prepend=False, append=False))[:, None, ::-1]
+    return np.concatenate([np.add(across, [(0, 0), (1, 0)]), np.add(down, [(0, 0), (0, 1)])]) - 0.5

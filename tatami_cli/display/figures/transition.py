@@ -1,0 +1,86 @@
+"""The crossing of the Binder ratios, and the collapse of the curves of all sides onto one."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tatami_cli.analysis.canonical import with_error
+from tatami_cli.display.figures.style import BLUE, Look, legend_below, look, panels, styled
+from tatami_cli.display.forms import in_brackets
+from tatami_cli.results.quantities import QUANTITIES
+from tatami_cli.results.transition import Curves, PlaneTransitions, Transition
+from tatami_cli.results.warnings import Code
+from tatami_cli.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_CROSSING_INCHES, _COLLAPSE_INCHES = 2.1, 1.6
+_ORDER_FOLDS = 0.5  # the collapse reaches as far to each side as ln(order) would change by this much, along its tangent
+_MARGIN = 0.2  # beside the outermost crossings, as a share of the distance between them
+_CAVEATS = {Code.UNSETTLED: "not settled: some values still move with the side", Code.NO_FIT: "the data bear no fit"}
+
+
+@styled()
+def transition(found: Transition, sides: Sequence[Curves]) -> "Figure":
+    """Without beta_c and both exponents it has only the crossings. Its title carries the result's caveats."""
+    collapses_known = np.isfinite([found.beta_c, found.nu, found.eta]).all()
+    beta_c, nu, eta = (in_brackets(getattr(found, x), getattr(found, f"{x}_err")) for x in ("beta_c", "nu", "eta"))
+    title = rf"$\beta_c$ = {beta_c},  $\nu$ = {nu},  $\eta$ = {eta}" if found.fits else ""
+    caveats = dict.fromkeys(_CAVEATS.get(warning.code, "the runs have warnings") for warning in found.warnings)
+    heights = [_CROSSING_INCHES, *[_COLLAPSE_INCHES] * (2 if collapses_known else 0)]
+    figure, (crossing, *collapses) = panels("\n".join(filter(None, [title, *caveats])), *heights, share_x=False)
+
+    places = [each.beta for each in found.crossings]
+    centre = found.beta_c if collapses_known else places[-1]
+    reach = _ORDER_FOLDS / np.exp(sides[-1].at(centre)[0][0, -1])  # of beta, for the largest side
+    margin = np.fmax(reach, _MARGIN * np.ptp([centre, *places]))
+    for index, side in enumerate(sides):
+        near = (min(centre, *places) - margin <= side.beta) & (side.beta <= max(centre, *places) + margin)
+        _draw_curve(crossing, side.beta[near], side.binder[:, near], look(index))
+    curves = list(crossing.lines)
+    marks = crossing.plot(places, [each.binder for each in found.crossings], "ko", markerfacecolor="white")
+    crossing.set(xlabel=r"$\beta$", ylabel=QUANTITIES["binder"].label)
+    if collapses_known:
+        crossing.axvspan(found.beta_c - found.beta_c_err, found.beta_c + found.beta_c_err, color="0.85", zorder=0)
+        _draw_collapses(found, sides, reach, *collapses)
+    legend_below(figure, curves + marks, [*(f"$L$ = {side.size}" for side in sides), "crossings"], 3)
+    return figure
+
+
+def _draw_collapses(found: Transition, sides: Sequence[Curves], reach: float, binder: "Axes", order: "Axes") -> None:
+    for index, side in enumerate(sides):
+        scaled = (side.beta - found.beta_c) * side.size ** (1 / found.nu)
+        near = abs(scaled) <= reach * sides[-1].size ** (1 / found.nu)
+        _draw_curve(binder, scaled[near], side.binder[:, near], look(index))
+        _draw_curve(order, scaled[near], side.order[:, near] * side.size**found.eta, look(index))
+    scaled_beta = r"$(\beta - \beta_c)\, L^{1/\nu}$"
+    binder.set(xlabel=scaled_beta, ylabel=QUANTITIES["binder"].label)
+    order.set(xlabel=scaled_beta, ylabel=QUANTITIES["order"].label + r" $L^\eta$")
+
+
+@styled()
+def phase_boundary(found: PlaneTransitions) -> "Figure":
+    """A point at which the order does not scale has an open marker."""
+    figure, (panel,) = panels("", _CROSSING_INCHES)
+    points = sorted(found.transitions)
+    dimer_betas, betas, errors, charges = np.array(points).T[:4]
+    panel.plot(dimer_betas, betas, color=BLUE)
+    for own, fill, label in [(~np.isnan(charges), BLUE, "critical"), (np.isnan(charges), "white", "no scaling seen")]:
+        if own.any():
+            panel.errorbar(dimer_betas[own], betas[own], errors[own], fmt="o", color=BLUE, mfc=fill, label=label)
+    panel.margins(0.08, 0.25)
+    panel.text(0.05, 0.9, "stripes", transform=panel.transAxes)
+    panel.text(0.95, 0.05, "fluid", transform=panel.transAxes, ha="right")
+    panel.set(xlabel="$J_d$", ylabel=r"$\beta_c$")
+    handles, labels = panel.get_legend_handles_labels()
+    legend_below(figure, handles, labels, 2)
+    return figure
+
+
+def _draw_curve(panel: "Axes", x: Floats, rows: Floats, own: Look) -> None:
+    values, errors = with_error(rows)
+    panel.fill_between(x, values - errors, values + errors, color=own.color, alpha=0.3, linewidth=0)
+    panel.plot(x, values, color=own.color, linestyle=own.linestyle)

@@ -1,0 +1,165 @@
+"""Numbers as text, and the three forms of output."""
+
+import csv
+import io
+import json
+import shutil
+import sys
+import textwrap
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from math import exp, floor, isfinite, isnan, log, log10
+from typing import Any
+
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
+from rich.table import Table
+from rich.text import Text
+
+from tatami_cli.display.streams import emit, printable
+from tatami_cli.results.counts import Level, digits
+
+COUNT_COLUMNS = ["ln_g", "ln_g_err", "g"]
+
+_COLUMNS, _PADDING = 80, 2
+_EXACT_DECIMALS = 8
+_LN_10 = log(10)
+
+
+def scientific(ln_value: float, decimals: int) -> tuple[str, int]:
+    power = floor(ln_value / _LN_10)
+    mantissa, _, carry = f"{exp(ln_value - power * _LN_10):.{decimals}e}".partition("e")
+    return mantissa, power + int(carry)
+
+
+def decimals_for(error: float) -> int:
+    """Enough to show two digits of an error."""
+    return min(12, max(0, 1 - floor(log10(error))))
+
+
+def _fixed(value: float, decimals: int) -> str:
+    """Write so many decimals, and no minus sign before a zero."""
+    return f"{round(float(value), decimals) + 0.0:.{decimals}f}"
+
+
+def with_error(value: float, error: float | None) -> str:
+    if not error or isnan(error):
+        return f"{value + 0.0:.6g}"
+    return f"{_fixed(value, decimals_for(error))} +- {error:.{decimals_for(error)}f}"
+
+
+def in_brackets(value: float, error: float, most_decimals: int = _EXACT_DECIMALS) -> str:
+    """0.5312(14) stands for 0.5312 +- 0.0014. An error that is too small to show is left out."""
+    if isnan(value):
+        return "-"
+    if not isfinite(error):
+        return f"{value:.3g}(?)"
+    if error < 10**-most_decimals:
+        return _fixed(value, most_decimals)
+    decimals = min(decimals_for(error), most_decimals)
+    return f"{_fixed(value, decimals)}({error * 10**decimals:.0f})"
+
+
+def count_text(level: Level) -> str:
+    """A count for people: 13,314, or (1.329 +- 0.011)e4."""
+    if level.integer is not None:
+        return f"{level.integer:,}" if level.integer < 10**30 else digits(level.integer)
+    if level.ln_g_err == 0 and level.ln_g < 25:
+        return f"{round(exp(level.ln_g)):,}"
+    mantissa, power = scientific(level.ln_g, 12)
+    value = float(mantissa)
+    if level.ln_g_err != 0 and round(value, decimals_for(value * level.ln_g_err) if level.ln_g_err else 1) >= 10:
+        value, power = value / 10, power + 1
+    exponent = f"e{power}" if power else ""
+    if not level.ln_g_err:
+        return f"{value:.1f}{exponent} +- ?" if level.ln_g_err is None else f"{value:.6f}{exponent}"
+    number = with_error(value, value * level.ln_g_err)
+    return f"({number}){exponent}" if exponent else number
+
+
+def headline_text(level: Level) -> str:
+    return f"g({level.N}) = {count_text(level)}" + (f"  [{level.ln_g_err:.2%}]" if level.ln_g_err else "")
+
+
+def level_row(level: Level) -> dict[str, Any]:
+    """The columns of JSON and CSV."""
+    place = {name: value for name, value in (("N", level.N), ("M", level.M)) if value is not None}
+    g = "{}e{}".format(*scientific(level.ln_g, 15)) if level.integer is None else digits(level.integer)
+    return {**place, "ln_g": level.ln_g, "ln_g_err": level.ln_g_err, "g": g}
+
+
+def duration(seconds: float) -> str:
+    for unit, name in ((86400, "days"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * unit:
+            return f"{_two_digits(seconds / unit)} {name}"
+    return f"{_two_digits(seconds)} s"
+
+
+def _two_digits(value: float) -> str:
+    return f"{value:.1f}" if value < 10 else f"{value:,.0f}"
+
+
+def emit_json(document: object) -> None:
+    with _integers_of_any_length():
+        emit(json.dumps(document, allow_nan=False) + "\n")
+
+
+@contextmanager
+def _integers_of_any_length() -> Iterator[None]:
+    """Python's limit on digits, which came in 3.10.7, guards against input. These integers are our own."""
+    if most := getattr(sys, "get_int_max_str_digits", lambda: 0)():
+        sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        if most:
+            sys.set_int_max_str_digits(most)
+
+
+def emit_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]], header: bool = True) -> None:
+    def cell(value: object) -> object:
+        if not isinstance(value, str):
+            return str(value).lower() if isinstance(value, bool) else value
+        looks_like_a_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+        return printable(f"'{value}" if looks_like_a_formula else value)
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    if header:
+        writer.writerow(columns)
+    writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
+    emit(text.getvalue())
+
+
+def columns() -> int:
+    """The width of what is printed for people."""
+    return max(_COLUMNS, shutil.get_terminal_size().columns) if sys.stdout and sys.stdout.isatty() else _COLUMNS
+
+
+def paragraph(text: str, whole_words: bool = False) -> str:
+    """With `whole_words`, a number that is longer than a line stays in one piece, so that it can be copied."""
+    return textwrap.fill(printable(text), columns(), break_on_hyphens=False, break_long_words=not whole_words) + "\n"
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: Collection[int] = ()) -> str:
+    """Columns are right-aligned but for those in `left`. Those that do not fit go into a further table below, which
+    repeats the first column. A value that is too long even then is folded, so that no digit is lost."""
+    cells = [[printable(str(value)) for value in row] + [""] * (len(header) - len(row)) for row in [header, *rows]]
+    widths = [max(cell_len(row[index]) for row in cells) for index in range(len(header))]
+    parts = [[0]]
+    for index in range(1, len(header)):
+        if len(parts[-1]) > 1 and sum(widths[i] + _PADDING for i in parts[-1]) + widths[index] > columns():
+            parts.append([0])
+        parts[-1].append(index)
+
+    text = io.StringIO()
+    for part in parts:
+        grid = Table(box=None, pad_edge=False, show_header=any(header))
+        for index in part:
+            justify: JustifyMethod = "left" if index in left else "right"
+            grid.add_column(Text(cells[0][index]), justify=justify, overflow="fold")
+        for row in cells[1:]:
+            grid.add_row(*(Text(row[index]) for index in part))
+        Console(file=text, width=columns(), height=25, color_system=None).print(grid)
+        text.write("\n")
+    return "".join(line.rstrip() + "\n" for line in text.getvalue().splitlines()[:-1])

@@ -1,0 +1,70 @@
+"""The result of `draw`: a region, or some tilings of one, on the terminal or in a file."""
+
+from collections.abc import Sequence
+from math import inf
+from pathlib import Path
+
+from tatami_cli.display import drawing, forms, tiling
+from tatami_cli.display.region import titled
+from tatami_cli.display.streams import emit, printable, tell
+from tatami_cli.model.region import Region
+from tatami_cli.support.arrays import Grid
+from tatami_cli.support.errors import InputError
+from tatami_cli.support.files import write_whole
+
+
+def is_text(output: Path | None) -> bool:
+    return not output or output.suffix.lower() == ".txt"
+
+
+def _write_text(path: Path, text: str, overwrite: bool) -> None:
+    """Keep a file whose text differs, since a mask is there to be edited."""
+    if overwrite or not path.is_file():
+        write_whole(path, text.encode())
+        return
+    with path.open(encoding="utf-8-sig", errors="replace") as old:
+        if old.read(len(text) + 1) != text:
+            raise InputError(f"{path} holds another text, and is kept; add --overwrite, or name another file with -o")
+
+
+def draw_region(region: Region, output: Path | None, overwrite: bool) -> None:
+    """As text it is a mask, to which one can add placed tiles."""
+    mask = "".join(line + "\n" for line in region.lines())
+    if not output:
+        emit(mask)
+    elif is_text(output):
+        _write_text(output, mask, overwrite)
+    else:
+        drawing.save(drawing.Sheet.of_region(region, titled(region)), output)
+    for line in [f"Region: {titled(region)}.", *region.notes]:
+        tell(line)
+
+
+def draw_given(
+    region: Region, tilings: Sequence[Grid], output: Path | None, overwrite: bool, arrows: bool,
+    numbers: Sequence[int] = (), where: str = "",
+) -> None:  # fmt: skip
+    """`numbers` are their places in a list, and `where` ends their captions."""
+    if arrows and not region.lattice.has_two_colours:
+        raise InputError(
+            f"--arrows needs the colours of a chessboard, and the {region} has an odd period; leave it out"
+        )
+    captions = [tiling.caption(region, each) + where for each in tilings]
+    if output and not is_text(output):
+        title = captions[0] if len(tilings) == 1 else titled(region)
+        drawing.save(drawing.Sheet.of(region, tilings, title, arrows, numbers), output)
+        return
+    if numbers:
+        captions = [f"Tiling {number} of the {caption}" for number, caption in zip(numbers, captions, strict=True)]
+    columns = inf if output else forms.columns()
+    text = "\n".join(
+        tiling.side_by_side([tiling.as_lines(region, each, columns)])
+        + (f"{printable(caption)}\n" if output else forms.paragraph(caption))
+        for each, caption in zip(tilings, captions, strict=True)
+    )
+    if output:
+        _write_text(output, text, overwrite)
+    else:
+        emit(text)
+    if not tiling.fits_in_lines(region, columns):
+        tell(f"Here {tiling.LETTERS}. For a picture, add -o tiling.svg.")

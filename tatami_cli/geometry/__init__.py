@@ -1,1 +1,0 @@
-"""Regions, their lattices and their tilings. Nothing here knows a weight or a count."""

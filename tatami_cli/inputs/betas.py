@@ -1,0 +1,59 @@
+"""The values of `--beta` and `--dimer-beta`."""
+
+from decimal import Decimal
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tatami_cli.inputs.section import as_decimal
+from tatami_cli.support import limits
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.errors import InputError, shown
+
+
+def parse_betas(text: str, option: str = "--beta") -> Floats:
+    """LO:HI:STEP, with both ends, or B1,B2,..."""
+    numbers = [as_decimal(part) for part in text.split(":" if ":" in text else ",")]
+    values = [number for number in numbers if number is not None]
+    if len(values) < len(numbers) or (":" in text and len(values) != 3):
+        raise InputError(f"{option} {shown(text)} must be a range such as 0:6:0.1, or a list such as 2,2.5,3")
+    if ":" in text:
+        values = _range(f"{option} {shown(text)}", *values)
+    return checked_couplings(option, [float(value) for value in values])
+
+
+def _range(given: str, low: Decimal, high: Decimal, step: Decimal) -> list[Decimal]:
+    """In decimal arithmetic, so that 0.1 three times is 0.3."""
+    span = high - low
+    # Julia and MATLAB put the step in the middle. Read our way, their range has one step or a broken last one.
+    if step > high > 0 and step > low and (step >= span or (span < step * limits.BETA_VALUES and span % step)):
+        raise InputError(
+            f"{given} is read as LO:HI:STEP, but its step does not fit; for steps of {high} up to {step}, write "
+            f"{low}:{step}:{high}, and otherwise list the values"
+        )
+    if not (low <= high and step > 0 and span < step * limits.BETA_VALUES):
+        raise InputError(
+            f"{given} is read as LO:HI:STEP, and must ascend, through at most {limits.BETA_VALUES:,} values"
+        )
+    values = [low + index * step for index in range(int(span / step) + 1)]
+    return values if values[-1] == high else [*values, high]
+
+
+def checked_couplings(name: str, values: ArrayLike) -> Floats:
+    try:
+        couplings = np.array(values, float, ndmin=1)
+    except (TypeError, ValueError):
+        couplings = np.zeros(0)
+    if couplings.ndim != 1 or not couplings.size or not (abs(couplings) <= limits.COUPLING).all():
+        raise InputError(f"{name} takes numbers from {-limits.COUPLING:g} to {limits.COUPLING:g}, not {shown(values)}")
+    return couplings
+
+
+def one_coupling(name: str, value: float, may_be_infinite: bool = False) -> float:
+    if may_be_infinite and isinstance(value, float | str) and value in (inf, "inf"):
+        return inf
+    coupling, *others = checked_couplings(name, value).tolist()
+    if others:
+        raise InputError(f"{name} takes one number, not {shown(value)}")
+    return coupling

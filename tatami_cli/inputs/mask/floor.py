@@ -1,0 +1,199 @@
+"""Which cells of a picture are the floor. A sheet has two colours: the floor's, and the ground's."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from tatami_cli.inputs.mask.cells import VISIBLE, Cells, distance
+from tatami_cli.inputs.mask.sheet import grown, ruled_sheet, touching
+from tatami_cli.model.region import border, box_around, cropped
+from tatami_cli.support.arrays import Floats, Grid
+from tatami_cli.support.errors import InputError
+
+_TOLERANCE = 0.15  # of the contrast, by which a cell may differ from its colour
+_MOST_MARKED = 0.3  # the share of a cell that lettering may cover
+_PAGE_SHARE = 0.9  # of the cells around the sheet, which have the page's colour
+_PAPER = 240  # no channel of white paper is darker
+_LUMA = (0.299, 0.587, 0.114)
+_MISSING_LINE = 0.25  # of a strong one
+_LARGEST_PILLAR = 4  # cells
+_VIRIDIS_ZERO = np.array([68, 1, 84])  # matplotlib paints a 0 in this purple.
+_CURE = "paint whole cells in one colour on another, and crop away all else"
+_OF_THIRDS = f"{_CURE}; leave a pillar unpainted, and paint a hearth as floor"
+
+
+class Floor(NamedTuple):
+    mask: Grid  # This has a place for every cell of the picture.
+    colour: Floats
+
+
+class Paint(NamedTuple):
+    colour: Floats
+    cells: Grid  # of the whole picture
+    has_lines: bool
+
+
+def hex_colour(colour: Floats) -> str:
+    return "transparent" if len(colour) > 3 and not colour[3] else "#" + bytes(colour[:3].astype(np.uint8)).hex()
+
+
+def is_surely_floor(dark: Grid, colour: Floats) -> bool:
+    """Tell whether the darker colour of a picture without lines can only be meant as the floor."""
+    if distance(colour[:3], _VIRIDIS_ZERO) <= VISIBLE:
+        return False
+    if not border(dark).any():
+        return _is_room(dark)
+    fills_the_picture = dark.mean() > 0.5 and cropped(dark).shape == dark.shape
+    return bool(fills_the_picture and not (border(dark).all() and _is_room(~dark)))
+
+
+def which_colour(usual: Floats, other: Floats) -> str:
+    cure = f"set region.invert = false for {hex_colour(usual)}, or true for {hex_colour(other)}"
+    return f"either colour could be the floor; {cure}"
+
+
+def floor_without_lines(cells: Cells, invert: bool) -> Floor:
+    """The floor is the darker colour, as in a picture with one pixel for each cell."""
+    if not cells.whole.any():
+        raise InputError("the picture holds no whole cell")
+    sheet = np.ones_like(cells.blank)
+    if not cells.blank.all():
+        raise InputError(f"the cell {_place(cells, ~cells.blank)} is not of one colour")
+    colours = _colours(cells, sheet)
+    if len(colours) == 1 and (invert or is_paper(colours[0])):
+        raise InputError("no cell is painted")
+    floor = _painted(cells, colours, sheet)[invert]
+    if (cut := floor & ~cells.whole).any():
+        raise InputError(f"the picture's border cuts the cell {_place(cells, cut)}")
+    return Floor(floor, colours[invert])
+
+
+def floor_of_grid(cells: Cells, invert: bool | None) -> Floor:
+    sheet = ruled_sheet(cells)
+    colours = _colours(cells, sheet)
+    if len(colours) == 1:  # the other colour shows no lines
+        colours = _colours(cells, sheet | (touching(sheet) & cells.blank))
+    if len(colours) == 1:
+        return Floor(_outlined(cells, sheet, invert), colours[0])
+
+    painted = _painted(cells, colours, sheet)
+    paints = [Paint(*each, _has_lines(cells, each[1] & sheet)) for each in zip(colours, painted, strict=True)]
+    wide, two_coloured = sheet, painted[0] | painted[1]
+    for paint in paints:
+        if not paint.has_lines:  # so it may go on beyond the last of them
+            wide = grown(wide, paint.cells, two_coloured & cells.blank)
+    lighter, sure = _is_floor_lighter(cells, sheet, wide, grown(wide, ~cells.boxed, two_coloured), *paints)
+    if invert is None and not sure:
+        raise InputError(which_colour(colours[lighter], colours[not lighter]))
+    if invert and lighter and sure:  # Without a grid, this is how one asks for the lighter colour.
+        raise InputError(
+            f"its grid shows that the floor is {hex_colour(colours[1])}; remove region.invert, or paint a margin of "
+            "that colour around the other"
+        )
+    paint = paints[lighter ^ bool(invert)]
+
+    if _fills_page(paint, wide) or (_fills_page(paint, sheet) and invert):
+        floor = paint.cells & sheet  # only the lines tell it from the page
+    else:
+        floor = paint.cells & wide
+        if (cut := paint.cells & (touching(floor) & ~wide | floor & ~cells.whole)).any():
+            raise InputError(f"the floor runs off the grid, or is cut, {_place(cells, cut)}; show all, with a margin")
+    if (marked := sheet & ~cells.blank).any():
+        raise InputError(
+            f"marks are not read, such as {_place(cells, marked)}; erase them, and leave a pillar unpainted"
+        )
+    return Floor(floor, paint.colour)
+
+
+def _place(cells: Cells, where: Grid) -> str:
+    y, x = np.argwhere(where)[0]
+    row, column = cells.rows, cells.columns
+    return f"at the pixel x = {(column.starts[x] + column.stops[x]) // 2}, y = {(row.starts[y] + row.stops[y]) // 2}"
+
+
+def _colours(cells: Cells, where: Grid) -> list[Floats]:
+    """The one or two that these cells have, with the darker first."""
+    found = cells.colours[where]
+    first = found[distance(found, np.median(found, axis=0)).argmin()]
+    steps = distance(found, first)
+    far = steps > steps.max() / 2
+    colours = sorted((np.median(found[part], axis=0) for part in (far, ~far) if part.any()), key=_lightness)
+    return colours if distance(colours[0], colours[-1]) > VISIBLE else [first]
+
+
+def _lightness(colour: Floats) -> float:
+    """What is transparent is lighter than white."""
+    return float(colour[:3] @ _LUMA - colour[3:].sum() / 255)
+
+
+def is_paper(colour: Floats) -> bool:
+    return bool(colour[:3].min() >= _PAPER)
+
+
+def _painted(cells: Cells, colours: list[Floats], sheet: Grid) -> list[Grid]:
+    """The cells of each colour. Those of the sheet must all have one, and those beyond it must match closely."""
+    contrast = float(distance(colours[0], colours[-1]))
+    tolerance = np.where(sheet, max(VISIBLE, _TOLERANCE * contrast), VISIBLE)
+    steps = np.array([distance(cells.colours, colour) for colour in colours])
+    if (mixed := sheet & (cells.strays > _MOST_MARKED)).any():
+        raise InputError(f"the cell {_place(cells, mixed)} is only partly painted; {_CURE}")
+    if (third := sheet & (steps.min(axis=0) > tolerance)).any():
+        raise InputError(f"its cells have more than two colours, as {_place(cells, third)}; {_OF_THIRDS}")
+    return [(steps.argmin(axis=0) == index) & (step <= tolerance) for index, step in enumerate(steps)]
+
+
+def _has_lines(cells: Cells, part: Grid) -> bool:
+    """Lines part all neighbours of one colour, or none. Anything else is not the grid that it seemed to be."""
+    ways = [(cells.upright_lines[:, 1:-1], part[:, :-1] & part[:, 1:])]
+    ways += [(cells.flat_lines[1:-1].T, (part[:-1] & part[1:]).T)]
+    strengths = np.concatenate([lines[pairs] for lines, pairs in ways])
+    if not strengths.size:
+        return False
+    strong = np.quantile(strengths, 0.9)
+    if strong > 2 * VISIBLE and strengths.min() < min(VISIBLE, _MISSING_LINE * strong):
+        raise InputError("some cells of one colour have lines between them, and some have none; draw an even grid")
+    return bool(np.median(strengths) > VISIBLE)
+
+
+def _outlined(cells: Cells, sheet: Grid, invert: bool | None) -> Grid:
+    if (marked := sheet & ~cells.blank).any():
+        raise InputError(f"no cell is painted, and marks are not read, such as {_place(cells, marked)}; {_CURE}")
+    if invert is None:
+        raise InputError(
+            "no cell is painted, so a pillar would not show; paint the floor, or if every outlined cell is floor, "
+            "set region.invert = false"
+        )
+    return sheet & (cells.boxed ^ invert)
+
+
+def _fills_page(paint: Paint, sheet: Grid) -> bool:
+    return not border(sheet).any() and bool(paint.cells[touching(sheet)].mean() >= _PAGE_SHARE)
+
+
+def _is_floor_lighter(
+    cells: Cells, sheet: Grid, wide: Grid, seen: Grid, dark: Paint, light: Paint
+) -> tuple[bool, bool]:
+    """Tell whether the floor is the lighter colour, and whether that is sure. The ground surrounds the floor.
+
+    `wide` is the sheet with what goes on beyond its lines, and `seen` has the cells that the border cuts as well.
+    """
+    dark_cells, light_cells = dark.cells[box_around(seen)], light.cells[box_around(seen)]
+    on_paper = is_paper(light.colour)
+    for extent, (ground, floor) in product((wide, sheet), [(light, dark), (dark, light)]):
+        if _fills_page(ground, extent):
+            lighter, inside = floor is light, floor.cells[box_around(sheet)]
+            # A floor may have the page's colour, if lines set it off. White in a dark frame is more often the ground.
+            may_be_floor = ground.has_lines and border(inside).any() and inside.mean() < 0.5
+            return lighter, not (may_be_floor or (lighter and on_paper))
+    if border(light_cells).all():
+        return False, _is_room(dark_cells)
+    if border(dark_cells).all() and _is_room(light_cells):
+        # White may be a courtyard that was left unpainted, unless the picture's border cuts the cells around it.
+        return True, not on_paper or bool((dark.cells & seen & ~cells.whole).any())
+    return False, False
+
+
+def _is_room(part: Grid) -> bool:
+    """Tell a room from a pillar, or from a few of them."""
+    return bool(part.sum() > _LARGEST_PILLAR and ((part[1:] & part[:-1]).any() or (part[:, 1:] & part[:, :-1]).any()))

@@ -1,0 +1,106 @@
+"""A picture without lines: its dark pixels, and the size of a cell that would fit them."""
+
+from math import gcd
+
+import numpy as np
+
+from tatami_cli.model.region import cropped
+from tatami_cli.support.arrays import Floats, Grid, Integers
+from tatami_cli.support.errors import InputError
+
+# Brightness runs from 0 for black to 1 for white.
+_DARK, _LIGHT = 0.55, 0.6  # the darker tone must lie below the first, and the lighter one above the second
+_LEAST_CONTRAST = 0.25
+_TOLERANCE = 0.15  # of the contrast, by which a pixel may differ from its tone
+
+# A drawing looks enlarged if nearly all of it lies in bands of so many equal rows, and of so many equal columns.
+_BAND_PIXELS, _BANDED_SHARE, _LEAST_ENLARGED_SIDE = 4, 0.8, 24
+
+_LEAST_BROKEN_SIZE = 5  # below it, some size that is not whole fits any edges to a pixel
+_SLACK, _MOST_SLACK = 0.1, 2.5  # by which rounding moves edges: as a share of a cell, and in pixels
+_WIDEST_EDGE = 4  # pixels
+_MOST_SOFT_PIXELS = 0.08
+_LEAST_WALL = 3  # pixels; an edge that is shorter is a speck, or a rounded corner
+
+
+def dark_pixels(brightness: Floats) -> Grid:
+    """Return the dark pixels, and refuse a picture that is not clearly two-toned."""
+    darkest, lightest = brightness.min(), brightness.max()
+    contrast = lightest - darkest
+    if darkest > _LIGHT:
+        raise InputError("the image has no dark pixel")
+    if contrast == 0 and darkest < 1 - _LIGHT:
+        return np.ones(brightness.shape, bool)
+    if contrast < _LEAST_CONTRAST or darkest > _DARK or lightest < _LIGHT:
+        raise InputError("the image is not clearly two-toned: it has no clear dark and light")
+    between = np.minimum(brightness - darkest, lightest - brightness) > _TOLERANCE * contrast
+    if between.any():
+        y, x = np.argwhere(between)[0] + 1
+        raise InputError(f"the image is not clearly two-toned: the pixel in row {y}, column {x} lies in between")
+    return darker_half(brightness)
+
+
+def darker_half(brightness: Floats) -> Grid:
+    return brightness <= (brightness.min() + brightness.max()) / 2
+
+
+def _edges(mask: Grid, least: int = 1) -> Integers:
+    """The rows that differ from the one before in so many places, with the start and the end."""
+    return np.r_[0, np.flatnonzero((mask[1:] != mask[:-1]).sum(axis=1) >= least) + 1, len(mask)]
+
+
+def looks_enlarged(mask: Grid) -> bool:
+    """Tell whether nearly all of a drawing lies in bands of equal rows, and of equal columns."""
+    mask = cropped(mask)
+    bands = [np.diff(_edges(grid)) for grid in (mask, mask.T)]
+    is_banded = all(widths[widths >= _BAND_PIXELS].sum() >= _BANDED_SHARE * widths.sum() for widths in bands)
+    return is_banded and max(mask.shape) >= _LEAST_ENLARGED_SIDE
+
+
+def may_be_enlarged(mask: Grid) -> bool:
+    """Tell whether a drawing fits cells of several pixels, or is large and has no detail of one pixel."""
+    mask = cropped(mask)
+    finest = min(np.diff(_edges(grid)).min() for grid in (mask, mask.T))
+    return _whole_size(mask) > 1 or (finest > 1 and max(mask.shape) >= _LEAST_ENLARGED_SIDE) or looks_enlarged(mask)
+
+
+def is_nearly_two_toned(brightness: Floats) -> bool:
+    """Tell whether a picture has two tones, but for soft edges and noise."""
+    dark = darker_half(brightness)
+    if dark.all():
+        return False
+    low, high = np.median(brightness[dark]), np.median(brightness[~dark])
+    return bool((abs(brightness - np.where(dark, low, high)) > _TOLERANCE * (high - low)).mean() < _MOST_SOFT_PIXELS)
+
+
+def _whole_size(mask: Grid) -> int:
+    return gcd(*_edges(mask), *_edges(mask.T))
+
+
+def fitting_size(mask: Grid) -> float:
+    """The largest cell on whose sides all the edges lie, but for rounding; 1 if there is none."""
+    mask = cropped(mask)
+    whole, longest = _whole_size(mask), max(mask.shape)
+    if whole >= _LEAST_WALL:
+        return whole
+    walls = [_walls(grid) for grid in (mask, mask.T)]
+    narrowest = np.concatenate([np.diff(places) for places in walls]).min(initial=longest)
+    # The longest side holds a whole number of cells, and may itself be out by a pixel.
+    for cells in range(max(1, int(longest / (narrowest + _MOST_SLACK))), longest // _LEAST_BROKEN_SIZE + 1):
+        sizes = (longest + np.linspace(-1, 1, 41)) / cells
+        misfit = np.max([_spread(places, sizes) for places in walls], axis=0)
+        if misfit.min() <= np.clip(_SLACK * longest / cells, 1, _MOST_SLACK):
+            return round(float(sizes[misfit.argmin()]), len(str(cells)))
+    return whole
+
+
+def _walls(mask: Grid) -> Floats:
+    """The longer edges. Noise may spread one over neighbouring rows."""
+    edges = _edges(mask, _LEAST_WALL)
+    runs = np.split(edges, np.flatnonzero(np.diff(edges) > 1) + 1)
+    return np.concatenate([run if len(run) > _WIDEST_EDGE else [run.mean()] for run in runs])
+
+
+def _spread(places: Floats, sizes: Floats) -> Floats:
+    """[size]: how far apart the places lie, once each is moved back by whole cells."""
+    return np.ptp((places + sizes[:, None] / 2) % sizes[:, None], axis=1)

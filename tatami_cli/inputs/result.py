@@ -1,0 +1,164 @@
+"""JSON saved from `reweight`, `contract` or `exact`."""
+
+import json
+from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tatami_cli.inputs.spec import KEYS, parse_spec
+from tatami_cli.inputs.text import read_text
+from tatami_cli.results.bounded import Bounded
+from tatami_cli.results.ceilings import Ceilings
+from tatami_cli.results.counts import Counts, contracted_counts, exact_counts, exact_level
+from tatami_cli.results.warnings import ResultWarning
+from tatami_cli.support import limits
+from tatami_cli.support.errors import InputError, shown
+
+_LARGEST_NUMBER = 1e15
+_MOST_DIGITS = 4300
+
+
+class UnfinishedResultError(InputError):
+    """What `>` leaves of a command that failed, or that is still at work."""
+
+
+def read_result(path: Path) -> Counts:
+    results = read_results(path)
+    if len(results) != 1:
+        raise InputError(f"{path} holds {len(results)} results; count the one region without --each")
+    return results[0]
+
+
+def read_results(path: Path) -> list[Counts]:
+    """Several, if they come from `exact --each`."""
+    try:
+        return parse_results(read_text(path, limits.RESULT_BYTES))
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def parse_results(text: str) -> list[Counts]:
+    if not text.strip():
+        raise UnfinishedResultError("the file is empty")
+    if text.startswith('{"') and text.count("{") > text.count("}") and not text.endswith("}\n"):
+        raise UnfinishedResultError("the result is cut short")
+    try:
+        document = json.loads(text, parse_int=_integer)
+        if not isinstance(document, dict):
+            raise ValueError("it is no JSON object")
+        if "each" not in document:
+            return [_counts(document)]
+        # A sequence may start with the empty region, of which there is nothing more to say.
+        return [_counts(each) for each in _objects(document, "results") if 0 not in _object(each, "region").values()]
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
+        if isinstance(error, json.JSONDecodeError):
+            cause = f"line {error.lineno} is not JSON"
+        raise InputError(
+            "this is neither a run's file nor a result saved with --format json by `reweight`, `contract` or `exact` "
+            f"({cause})"
+        ) from None
+
+
+def _integer(text: str) -> int | float:
+    """Only the coefficients of a recurrence are rightly too long for Python, and those are not read."""
+    return int(text) if len(text) < _MOST_DIGITS else float(text)
+
+
+def _unfit(key: str, value: object, wanted: str) -> ValueError:
+    return ValueError(f'"{key}" must be {wanted}, not {"null" if value is None else shown(value)}')
+
+
+def _number(owner: dict[str, Any], key: str) -> float:
+    value = owner[key]
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST_NUMBER:
+        raise _unfit(key, value, f"a number below {_LARGEST_NUMBER:g}")
+    return value
+
+
+def _whole(owner: dict[str, Any], key: str, most: float = _LARGEST_NUMBER) -> int:
+    """Also from 3.0, as other programs may write it."""
+    value = _number(owner, key)
+    if value != int(value) or not 0 <= value <= most:
+        raise _unfit(key, value, f"a whole number from 0 to {most:,.0f}")
+    return int(value)
+
+
+def _object(owner: dict[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(owner[key], dict):
+        raise _unfit(key, owner[key], "an object")
+    return owner[key]
+
+
+def _objects(owner: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    if not isinstance(owner[key], list) or not all(isinstance(item, dict) for item in owner[key]):
+        raise _unfit(key, owner[key], "a list of objects")
+    return owner[key]
+
+
+def _is_in_digits(row: dict[str, Any]) -> bool:
+    return isinstance(row["g"], str) and row["g"].isdecimal() and len(row["g"]) < limits.CELLS
+
+
+def _exact_count(row: dict[str, Any]) -> int:
+    if not _is_in_digits(row):  # a bare number may have been rounded on its way
+        raise _unfit("g", row["g"], "a whole number in quotes")
+    return int(Decimal(row["g"]))
+
+
+def _counts(document: dict[str, Any]) -> Counts:
+    section = _object(document, "region")
+    known = {key: value for key, value in section.items() if key in KEYS["region"]}  # later releases may add keys
+    region = parse_spec({"region": known}, lambda _: "its region").region
+    n_max, m_max = region.lattice.n_max, region.m_max
+    rows = [row for row in _objects(document, "rows") if row.get("g") != "0"]
+    joint = any("M" in row for row in rows)
+    if joint and not any("N" in row for row in rows):
+        raise InputError("it holds sums over N; save the result without --marginal M")
+    keys = [(_whole(row, "N", n_max), _whole(row, "M", m_max) if joint else 0) for row in rows]
+    if keys != sorted(set(keys)):
+        raise ValueError('its "rows" are out of order, or have a level twice')
+    if document.get("exact", bool(rows) and all(row["ln_g_err"] == 0 and _is_in_digits(row) for row in rows)):
+        max_n, monomers = (
+            None if document.get(key) is None else _whole(document, key) for key in ("max_n", "monomers")
+        )
+        return exact_counts(region, dict(zip(keys, map(_exact_count, rows), strict=True)), joint, max_n, monomers)
+
+    # The errors of a sum over M need the blocks, so a joint result carries its sums.
+    rows = _objects(document, "marginal_N") if joint else rows
+    n = np.array([_whole(row, "N", n_max) for row in rows], np.int64)
+    ln_g = np.array([_number(row, "ln_g") for row in rows], float)
+    found = _objects(document, "warnings") if "warnings" in document else []
+    warnings = tuple(ResultWarning(str(item["code"]), str(item["message"])) for item in found)
+    if document.get("tolerance") is not None:
+        bounds = np.array([abs(_number(row, "ln_g_err")) for row in rows], float)
+        integers = {int(row["N"]): _exact_count(row) for row in rows if row["ln_g_err"] == 0}
+        empty = np.ones(n_max + 1, bool)
+        for first, last in document.get("left_out", [[0, n_max]]):
+            empty[int(first) : int(last) + 1] = False
+        levels, tolerance = Bounded(n, ln_g, bounds), _number(document, "tolerance")
+        counts = contracted_counts(region, levels, tolerance, integers, np.setdiff1d(np.flatnonzero(empty), n).tolist())
+        return replace(counts, warnings=warnings)
+    counts = Counts(
+        region,
+        N=n,
+        M=None,
+        ln_g=ln_g,
+        ln_g_err=np.array(
+            [np.nan if row["ln_g_err"] is None else abs(_number(row, "ln_g_err")) for row in rows], float
+        ),
+        warnings=warnings,
+        contracted=np.array([row.get("method") == "contraction" for row in rows], bool),
+    )
+    if "left_out" in document:  # Nothing more is known of those levels.
+        lacking = np.array([int(first) for first, _ in document["left_out"]], np.int64)
+        counts = replace(counts, ceilings=Ceilings(lacking, 0 * lacking, np.full(len(lacking), np.inf)))
+    if not document["headline"]:
+        return counts
+    headline = _object(document, "headline")
+    is_counted = headline.get("method") == "exact" and _is_in_digits(headline)
+    counted = exact_level(_exact_count(headline))._replace(N=_whole(headline, "N")) if is_counted else None
+    return replace(counts, headline=counts.level(_whole(headline, "N")) or counted)

@@ -1,0 +1,111 @@
+"""What a command is given as SPEC: a spec's file, a mask's file, or a shape such as 10x10."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tatami_cli.inputs.mask import is_array_or_image
+from tatami_cli.inputs.spec import MaskFile
+from tatami_cli.inputs.spec_file import spec_from_sections, spec_from_text
+from tatami_cli.inputs.text import decode, read_bytes, require_size, text_of
+from tatami_cli.montecarlo.records.spec import Spec
+from tatami_cli.support import limits
+from tatami_cli.support.errors import InputError
+
+_RECTANGLE = re.compile(r"(\d{1,12})[x\u00d7](\d{1,12})", re.IGNORECASE | re.ASCII)
+_AZTEC = re.compile(r"aztec-(\d{1,12})", re.IGNORECASE | re.ASCII)
+_TOML_LINE = re.compile(r"^[^#\n]*(\[\s*[\"']?[a-z]|(?<!^sep)=)", re.IGNORECASE | re.MULTILINE)  # in no mask
+_IN_MATS = (
+    "a cell is half a mat, about 0.9 m wide, so a room of 4.5 mats is 3x3, one of 6 mats or 3.6 by 2.7 m is 4x3, "
+    "and one of 8 mats is 4x4"
+)
+
+
+class SpecSource:
+    """A file is read once, since it may be a pipe. A file comes before a shape of its name, but no folder does."""
+
+    def __init__(self, path: Path, data: bytes | None = None) -> None:
+        """`data` is the file's content, if that has been read."""
+        self._path = path
+        self._text: str | None = None  # of a spec
+        self._region: dict[str, Any] = {} if data is not None else _shape(path)
+        if not (self._region or data is not None or os.path.lexists(path) or path.suffix[1:2].isalpha()):
+            hint = f"; {_IN_MATS}" if str(path)[0].isdigit() else ""
+            raise InputError(
+                f"{path} is neither a file nor a shape; a shape is written 10x10, 8x12 or aztec-5, in whole cells{hint}"
+            )
+        try:
+            if not self._region:
+                self._read_file(data)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def _read_file(self, data: bytes | None) -> None:
+        named_as_a_spec = self._path.suffix.lower() == ".toml"
+        if data is None:
+            data = read_bytes(self._path, limits.SPEC_BYTES if named_as_a_spec else limits.MASK_BYTES)
+        require_size(data, limits.MASK_BYTES)
+        if not is_array_or_image(data):
+            text = decode(data)
+            if named_as_a_spec or (("=" in text or "[" in text) and _TOML_LINE.search(text)):
+                require_size(data, limits.SPEC_BYTES)
+                self._text = text
+                return
+        self._region = {"shape": "mask", "mask": MaskFile(self._path, data)}
+
+    def read(self, settings: Sequence[str], may_be_the_plane: bool = False) -> Spec:
+        if self._text is not None:
+            spec = spec_from_text(self._text, self._path, settings)
+        else:
+            spec = spec_from_sections({"region": self._region_for(settings)}, self._path, settings)
+        if not may_be_the_plane:
+            spec.region.require_finite()
+        return replace(spec, sources=(self._path, *spec.sources))
+
+    def _region_for(self, settings: Sequence[str]) -> dict[str, Any]:
+        """10x10 is a square, unless one of its sides is set."""
+        sets_a_side = any(re.match(r"\s*region\s*\.\s*(width|height)", text, re.IGNORECASE) for text in settings)
+        if self._region["shape"] == "square" and sets_a_side:
+            return {"shape": "rectangle", "width": self._region["size"], "height": self._region["size"]}
+        return dict(self._region)
+
+
+def _shape(path: Path) -> dict[str, Any]:
+    """Return the [region] of the shape that this names. It is empty if there is none, or if a file has that name."""
+    name = str(path)
+    if os.path.lexists(name) and not os.path.isdir(name):  # noqa: PTH112
+        return {}
+    if name.lower() == "plane":
+        return {"shape": "plane"}
+    if found := _AZTEC.fullmatch(name):
+        return {"shape": "aztec", "order": int(found[1])}
+    if found := _RECTANGLE.fullmatch(name):
+        width, height = map(int, found.groups())
+        return (
+            {"shape": "square", "size": width}
+            if width == height
+            else {"shape": "rectangle", "width": width, "height": height}
+        )
+    return {}
+
+
+def names_a_region(path: Path) -> bool:
+    """For a command that also takes results: a run's file, or JSON. It leaves all that is unclear to their readers."""
+    if _shape(path):
+        return True
+    if path.suffix.lower() in (".h5", ".hdf5", ".json") or not os.path.isfile(path):  # noqa: PTH113
+        return False
+    try:
+        with path.open("rb") as stream:
+            start = stream.peek()
+    except OSError:
+        return False
+    text = text_of(start).lstrip()
+    return bool(text) and not text.startswith("{")
+
+
+def read_spec(path: Path, settings: Sequence[str] = (), may_be_the_plane: bool = False) -> Spec:
+    return SpecSource(path).read(settings, may_be_the_plane)

@@ -1,0 +1,1 @@
+"""The model: regions, their boundaries and tilings, and the couplings that weigh a tiling."""

@@ -1,0 +1,77 @@
+"""The two couplings of the model, and the weights that they give.
+
+A tiling with N broken faces and M dimers has the Boltzmann weight
+
+    w = exp(-beta N - J_d M),
+
+and Z is the sum of w over all tilings. In the code, J_d is called `dimer_beta`. At beta = inf only the tatami tilings,
+which have N = 0, keep a weight.
+"""
+
+from enum import IntEnum
+from math import exp
+from typing import NamedTuple
+
+import numpy as np
+
+from tatami_cli.support.arrays import Floats, Integers
+
+# At J_d = 0 the infinite lattice orders in stripes near this beta, as `tatami transition plane` finds.
+ORDERING_BETA = 2.9
+# Up to this beta, a sampled tiling forgets its past within a few sweeps, whatever the size of the region.
+DISORDERED_BETA = 2
+# Beyond this beta, a region lies in one ordered phase or another.
+ORDERED_BETA = ORDERING_BETA + 1
+
+
+class Couplings(NamedTuple):
+    """The cost of a broken face, `beta`, and that of a dimer, `dimer_beta`, both in units of the temperature."""
+
+    beta: float
+    dimer_beta: float = 0.0
+
+    @property
+    def broken_weight(self) -> float:
+        """The weight of one broken face."""
+        return exp(-self.beta)
+
+    @property
+    def monomer_weight(self) -> float:
+        """The weight of one monomer, for a method that weighs the monomers in place of the dimers.
+
+        Each dimer takes the place of two monomers, so this gives exp(-J_d M) but for a factor exp(-J_d cells / 2).
+        Unlike a weight on the dimers, it favours no state of a boundary MPS, so a truncation drops what matters least.
+        """
+        return exp(self.dimer_beta / 2)
+
+    def ln_weights(self, n: Integers, m: Integers) -> Floats:
+        """Return ln w of tilings that have `n` broken faces and `m` dimers."""
+        return -np.where(n > 0, self.beta, 0) * n - self.dimer_beta * m
+
+
+def weight_of_monomers(dimer_beta: float) -> float:
+    return Couplings(0, dimer_beta).monomer_weight
+
+
+class Axis(IntEnum):
+    """One of the two couplings, with the observable that it weighs. Its value is its index in `Couplings`."""
+
+    BETA = 0
+    J_D = 1
+
+    @property
+    def coupling(self) -> str:
+        return "beta" if self is Axis.BETA else "J_d"
+
+    @property
+    def observable(self) -> str:
+        return "N" if self is Axis.BETA else "M"
+
+    @property
+    def section(self) -> str:
+        """The table of a spec that sets the ladder of this coupling."""
+        return "ladder" if self is Axis.BETA else "ladder.dimers"
+
+    @property
+    def other(self) -> "Axis":
+        return Axis.J_D if self is Axis.BETA else Axis.BETA

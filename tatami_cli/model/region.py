@@ -1,0 +1,284 @@
+"""The set of cells to be tiled."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import gcd
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tatami_cli.model.boundary import BOUNDARIES, LEAST_PERIOD, Boundary
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.model.mask_text.parser import parse_mask
+from tatami_cli.model.placed import FREE, MONOMER, Marks, Placed, free_marks, marks_of
+from tatami_cli.support import limits
+from tatami_cli.support.arrays import Flags, Grid
+from tatami_cli.support.errors import InputError, counted, shown
+
+
+class Perimeter(NamedTuple):
+    """The p of ln g = C p + D."""
+
+    length: int
+    definition: str
+
+
+def require_box(width: int, height: int) -> None:
+    if width * height > limits.CELLS:
+        raise InputError(
+            f"the region spans {shown(width)} x {shown(height)} cells, past the limit of {limits.CELLS:,} "
+            "(1024 x 1024, or a strip of that area); make it smaller"
+        )
+
+
+def require_shape_for(boundary: str, shape: str) -> None:
+    if BOUNDARIES[boundary].wraps and shape not in ("square", "rectangle"):
+        raise InputError(
+            f'only a square or a rectangle can be a {boundary}; shape "{shape}" takes the boundary "wall" or "open"'
+        )
+
+
+def whole_number(name: str, value: int, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {shown(value)}")
+    return int(value)
+
+
+def as_grid(mask: ArrayLike) -> Grid:
+    try:
+        grid: NDArray[Any] = np.asarray(np.ma.filled(np.ma.asarray(mask), 0))
+    except (ValueError, np.ma.MaskError):
+        raise InputError("the rows of a mask must have one length") from None
+    if grid.ndim != 2 or grid.dtype.kind not in "biuf" or not ((grid == 0) | (grid == 1)).all():
+        raise InputError("a mask must be a two-dimensional array of 0 and 1, or of booleans")
+    return np.where(grid, True, False)  # Pillow's True is the byte 255, but equal regions must have equal bytes
+
+
+def box_around(mask: Grid) -> tuple[slice, slice]:
+    """The smallest that holds all its cells, of which there must be one."""
+    rows, columns = np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+
+
+def border(mask: Grid) -> Flags:
+    """Return the outermost positions of a mask."""
+    return np.r_[mask[0], mask[-1], mask[:, 0], mask[:, -1]]
+
+
+def cropped(mask: Grid) -> Grid:
+    return mask[box_around(mask)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Region:
+    """A region and its boundary. Make one with `square`, `rectangle`, `aztec`, `from_mask` or `from_rows`.
+
+    `boundary` is "wall" or "open". A square or a rectangle may also be a "torus", or a "cylinder", whose width wraps
+    between two walls. `label` names the family that the region has in `tatami scaling`.
+    """
+
+    shape: str
+    dimensions: dict[str, int]
+    mask: Grid
+    boundary: str
+    label: str | None
+    notes: tuple[str, ...] = ()  # on how its mask was read, for the commands to show
+    placed: Placed | None = None  # tiles on some cells of the mask
+
+    def __post_init__(self) -> None:
+        if self.boundary not in list(BOUNDARIES):
+            *others, last = map(json.dumps, BOUNDARIES)
+            raise InputError(f"boundary must be {', '.join(others)} or {last}, not {shown(self.boundary)}")
+        require_shape_for(self.boundary, self.shape)
+        periodic = BOUNDARIES[self.boundary].periodic
+        for side, length, wraps in zip(("height", "width"), self.mask.shape, periodic, strict=True):
+            if wraps and length < LEAST_PERIOD:
+                raise InputError(
+                    f"the {side} of a {self.boundary} wraps, so it must be {LEAST_PERIOD} or more, not {length}"
+                )
+        self.mask.flags.writeable = False
+
+    @classmethod
+    def square(cls, size: int, *, boundary: str = "wall", label: str | None = None) -> "Region":
+        size = whole_number("size", size)
+        return cls("square", {"size": size}, cls.rectangle(size, size).mask, boundary, label)
+
+    @classmethod
+    def rectangle(cls, width: int, height: int, *, boundary: str = "wall", label: str | None = None) -> "Region":
+        width, height = whole_number("width", width), whole_number("height", height)
+        require_box(width, height)
+        return cls("rectangle", {"width": width, "height": height}, np.ones((height, width), bool), boundary, label)
+
+    @classmethod
+    def aztec(cls, order: int, *, boundary: str = "wall", label: str | None = None) -> "Region":
+        order = whole_number("order", order)
+        require_box(2 * order, 2 * order)
+        distance = abs(np.arange(2 * order) + 0.5 - order)
+        return cls("aztec", {"order": order}, distance[:, None] + distance <= order, boundary, label)
+
+    @classmethod
+    def plane(cls) -> "Region":
+        """The infinite lattice, for `thermo` and `transition`. It counts as one cell, so its values are for each."""
+        return cls("plane", {}, np.ones((1, 1), bool), "wall", None)
+
+    @classmethod
+    def from_mask(cls, mask: ArrayLike, *, boundary: str = "wall", label: str | None = None) -> "Region":
+        """From a two-dimensional array, true or 1 for a cell. Empty rows and columns around it are dropped.
+
+        What a `numpy.ma` array masks is no cell.
+        """
+        grid = as_grid(mask)
+        if not grid.any():
+            raise InputError("the mask has no cell; mark cells with # or 1")
+        grid = cropped(grid)
+        require_box(grid.shape[1], grid.shape[0])
+        return cls("mask", {}, grid.copy(), boundary, label)
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[str], *, boundary: str = "wall", label: str | None = None) -> "Region":
+        """Make a region from the lines of a mask, which are read as in a spec: # is a free cell, and . is none.
+
+        Tiles that are placed in advance are o for a monomer, <> for a flat domino, and ^ over v for an upright one.
+        """
+        lines = rows.splitlines() if isinstance(rows, str) else list(rows) if isinstance(rows, Iterable) else None
+        if lines is None or not all(isinstance(line, str) for line in lines):
+            raise InputError(f'the rows of a mask must be strings, such as ["###", "#o#"], not {shown(rows)}')
+        return cls.from_marks(parse_mask("\n".join(lines)), boundary, label)
+
+    def __repr__(self) -> str:
+        return f"<Region: {self}>"
+
+    def __str__(self) -> str:
+        height, width = self.mask.shape
+        if self.is_plane:
+            return "infinite plane"
+        if self.rim.wraps:
+            return f"{width}x{height} {self.boundary}"
+        name = f"{width}x{height} {self.shape}"
+        if self.shape == "aztec":
+            name = f"Aztec diamond of order {height // 2}"
+        elif self.shape == "mask":
+            name += f" of {self.cells:,} cells"
+        if self.placed:
+            name += f" with {counted(self.placed.m + self.placed.monomers, 'placed tile')}"
+        return name + ("" if self.rim.is_wall else f", {self.boundary} boundary")
+
+    # What follows serves the commands, and is not part of the public API.
+
+    @classmethod
+    def from_marks(cls, marks: Marks, boundary: str, label: str | None) -> "Region":
+        cells = Placed.of(marks).cells | (marks == FREE)
+        region = cls.from_mask(cells, boundary=boundary, label=label)
+        if (marks[cells] == MONOMER).all():
+            raise InputError("the mask has only o, which is a monomer that is already placed; mark free cells with #")
+        placed = Placed.of(marks[box_around(cells)])
+        return replace(region, placed=placed) if placed.cells.any() else region
+
+    @property
+    def is_plane(self) -> bool:
+        return self.shape == "plane"
+
+    def require_finite(self) -> None:
+        if self.is_plane:
+            raise InputError("the plane is infinite, and only `thermo` and `transition` take it; give a finite region")
+
+    @property
+    def cells(self) -> int:
+        """Count the cells, with those of the placed tiles."""
+        return int(self.mask.sum())
+
+    @property
+    def placed_dimers(self) -> int:
+        """The methods count only the others."""
+        return self.placed.m if self.placed else 0
+
+    @property
+    def placed_monomers(self) -> int:
+        return self.placed.monomers if self.placed else 0
+
+    @property
+    def m_max(self) -> int:
+        """A bound on M."""
+        return self.lattice.m_max + self.placed_dimers
+
+    @property
+    def rim(self) -> Boundary:
+        """With even periods, a brick wall fits around the region, and that is a tatami tiling. Placed tiles may leave
+        none."""
+        rim = BOUNDARIES[self.boundary]
+        if self.placed:
+            return rim._replace(lowest_n=None)
+        return rim._replace(lowest_n=0) if rim.wraps and self.lattice.has_two_colours else rim
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return Lattice.of(self.mask, BOUNDARIES[self.boundary], self.placed)
+
+    @property
+    def is_contractible(self) -> bool:
+        """A sweep by diagonals cannot cross a seam."""
+        return not self.rim.wraps
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Equal for the same cells, placed tiles and boundary, however they were described."""
+        return self.mask.shape, self._marks.tobytes(), self.boundary
+
+    def beside(self, other: "Region") -> str:
+        """Describe this region so that it can be told from another, which may have the same size."""
+        if str(self) != str(other) or self.identity == other.identity:
+            return str(self)
+        y, x = np.argwhere(self._marks != other._marks)[0]
+        return f"{self}, which has {chr(self._marks[y, x])!r} in row {y + 1}, column {x + 1}"
+
+    @property
+    def is_solid(self) -> bool:
+        """A rectangle of free cells."""
+        return bool(self.mask.all()) and not self.placed
+
+    @property
+    def walled_square(self) -> int | None:
+        """The side, if this is a region for which the closed forms hold."""
+        height, width = self.mask.shape
+        return height if height == width and self.rim.is_wall and self.is_solid else None
+
+    @property
+    def family(self) -> str:
+        height, width = self.mask.shape
+        common = gcd(height, width)
+        ratio = f"{min(height, width) // common}:{max(height, width) // common}"
+        kind = self.shape if self.shape in ("aztec", "mask") else ratio
+        return self.label or kind + ("" if self.rim.is_wall else f" {self.boundary}")
+
+    @cached_property
+    def perimeter(self) -> Perimeter:
+        """As the paper has it for its shapes, and the true one for a mask."""
+        if self.shape == "aztec":
+            return Perimeter(4 * self.dimensions["order"], "4*order")
+        walls = Lattice.of(self.mask, self.rim).walls
+        return Perimeter(walls, "perimeter" if self.shape == "mask" else "2*(width+height)")
+
+    def dimers_beside(self, monomers: int) -> int | None:
+        """The M of a tiling with so many monomers; None if the cells cannot come out even."""
+        dimers, odd = divmod(self.cells - monomers, 2)
+        return None if odd or not self.placed_dimers <= dimers <= self.m_max else dimers
+
+    @property
+    def _marks(self) -> Marks:
+        marks = free_marks(self.mask)
+        return np.where(self.placed.cells, marks_of(*self.placed), marks) if self.placed else marks
+
+    def lines(self) -> list[str]:
+        return [row.tobytes().decode() for row in self._marks]
+
+    def as_section(self) -> dict[str, Any]:
+        """The [region] section of a spec that gives this region."""
+        if self.is_plane:
+            return {"shape": self.shape}
+        mask = {"mask": "\n".join(self.lines())} if self.shape == "mask" else {}
+        label = {"label": self.label} if self.label else {}
+        return {"shape": self.shape, **self.dimensions, **mask, "boundary": self.boundary, **label}

@@ -1,0 +1,81 @@
+"""The staircases of a region: paths of edges that turn at every cell, and run from wall to wall or close.
+
+Where dimers lie on every other edge of a staircase, they can all move to the edges between. A face beside a staircase
+holds two of its edges in a row, so it stays mended, and N stays as it is. That is how one tatami tiling turns into
+another.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from math import gcd, lcm
+from typing import NamedTuple
+
+import numpy as np
+
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.support.arrays import Integers
+
+_DOWN = 1
+_FEWEST_EDGES = 2
+_NO_ENDS = (-1, -1)
+
+_Found = tuple[list[Integers], list[tuple[int, int]]]  # the edges of each staircase, and its end cells
+
+
+def _walks(lattice: Lattice, columns: int, length: int) -> Iterator[tuple[Integers, Integers]]:
+    """The cells and the `length` edges of the walks that go sideways and down in turn, across any seam. They start
+    from the first so many `columns` of the top row, to the east and then to the west."""
+    height, width = lattice.cells.shape
+    turns = np.arange(length + 1)
+    y, down = (lattice.box[0].start + turns // 2) % height, turns[:-1] % 2
+    for sense, column in product((1, -1), range(columns)):
+        cells = y * width + (column + sense * ((turns + 1) // 2)) % width
+        yield cells, 2 * np.where(down | (sense > 0), cells[:-1], cells[1:]) + down
+
+
+def _closed(torus: Lattice) -> _Found:
+    """Each diagonal closes, and has one beside it. If there is just one, its staircase passes every cell twice."""
+    diagonals = gcd(*torus.cells.shape)
+    staircases = [edges for _, edges in _walks(torus, diagonals, 2 * lcm(*torus.cells.shape)) if diagonals > 1]
+    return staircases, [_NO_ENDS] * len(staircases)
+
+
+def _winding(cylinder: Lattice) -> _Found:
+    height, width = cylinder.cells[cylinder.box].shape
+    walks = list(_walks(cylinder, width, 2 * height - 1)) if height > 1 else []
+    return [edges for _, edges in walks], [(cells[0], cells[-1]) for cells, _ in walks]
+
+
+class Staircases(NamedTuple):
+    edges: Integers  # each as 2 x site + axis, one staircase after another
+    starts: Integers  # of each staircase among them, and then the end
+    end_cells: Integers  # [staircase, first or last], as sites; -1 for one that is closed
+
+    @classmethod
+    def of(cls, lattice: Lattice) -> "Staircases":
+        """One that ends at a face, as at an open rim or a placed tile, is left out: that would break or mend."""
+        if lattice.wraps:
+            return cls._joined(*(_closed if all(lattice.periodic) else _winding)(lattice))
+        stride = lattice.cells.shape[1]
+        axis, y, x = np.nonzero(lattice.edges)
+        site, down = y * stride + x, axis == _DOWN
+        staircases, end_cells = [], []
+        for eastwards in (True, False):
+            # An edge leads from its first cell to its last: down, or else east or west.
+            first = np.where(down | eastwards, site, site + 1)
+            last = np.where(down, site + stride, site + eastwards)
+            face_before = lattice.faces.ravel()[np.where(down, site - eastwards, site - stride)]
+            face_after = lattice.faces.ravel()[np.where(down, site - (not eastwards), site)]
+            line = x - y - down if eastwards else x + y
+            order = np.lexsort((down, y, line))
+            goes_on = (first[order][1:] == last[order][:-1]) & (np.diff(line[order]) == 0)
+            for own in np.split(order, np.flatnonzero(~goes_on) + 1):
+                if len(own) >= _FEWEST_EDGES and not (face_before[own[0]] or face_after[own[-1]]):
+                    staircases.append(2 * site[own] + axis[own])
+                    end_cells.append((first[own[0]], last[own[-1]]))
+        return cls._joined(staircases, end_cells)
+
+    @classmethod
+    def _joined(cls, staircases: list[Integers], end_cells: list[tuple[int, int]]) -> "Staircases":
+        edges = np.concatenate([np.zeros(0, int), *staircases])
+        return cls(edges, np.cumsum([0, *map(len, staircases)]), np.array(end_cells, int).reshape(-1, 2))

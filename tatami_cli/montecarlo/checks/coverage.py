@@ -1,0 +1,125 @@
+"""Do the samples cover all that the counts rest on?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tatami_cli.model.couplings import Axis
+from tatami_cli.montecarlo.checks.standards import LEAST_BLOCKS, LONGER, RARE_SIGMAS
+from tatami_cli.montecarlo.records.ladder import name_temperature
+from tatami_cli.montecarlo.reweighting.jackknife import Sampled
+from tatami_cli.montecarlo.reweighting.pool import Pool
+from tatami_cli.montecarlo.sampling.mixing import as_normal
+from tatami_cli.results.counts import CheckKind, Counts
+from tatami_cli.results.warnings import Code, CuredByTime, ResultWarning
+from tatami_cli.support.arrays import Floats, Integers
+
+_LEAST_SAMPLES = 20
+_LEAST_SHARE_OF_BLOCKS = 0.6  # in which an end must be seen, or its error bar rests on a few lucky ones
+
+
+def judge(pool: Pool, sampled: Sampled, counts: Counts, contracted: Integers, waits: bool) -> Iterator[ResultWarning]:
+    """`contracted` has the N that a contraction has found. With `waits`, the lowest count is left to samples."""
+    yield from _judge_reach(pool)
+    if counts.headline and contracted.size and contracted[0] < pool.lowest_n:
+        yield CuredByTime(
+            Code.RARE_END,
+            f"A contraction finds tilings at N = {contracted[0]}, which was never visited, so the lowest level seen is "
+            f"not the lowest; start a new run whose ladder goes further at that end, or {LONGER}.",
+        )
+    if counts.M is not None:
+        yield from _judge_sides(pool)
+    for check in (check for check in counts.checks if check.kind is CheckKind.BELOW_TOP):
+        if as_normal(off := abs(check.sigmas or 0), len(sampled.replicates) - 1 or 1) > RARE_SIGMAS:
+            yield ResultWarning(
+                Code.TOP_CHECK,
+                f"{check.name} is {off:.0f} standard errors from its exact value; "
+                "start a new run with a longer warm-up and longer blocks.",
+            )
+    if (link := sampled.weakest_link).samples < _LEAST_SAMPLES and pool.ranges.levels > 1:
+        yield CuredByTime(
+            Code.WEAK_OVERLAP,
+            f"The histograms at {name_temperature(link.lower)} and {name_temperature(link.upper)} share only about "
+            f"{link.samples:.0f} samples; run longer, or start a new run with temperatures between them.",
+        )
+    if pool.ranges.levels > 1:
+        yield from _judge_evenness(pool, sampled.ln_g, sampled.visits, waits)
+
+
+def lowest_is_unsure(pool: Pool) -> ResultWarning:
+    return ResultWarning(
+        Code.ZERO_NOT_VISITED,
+        f"N = {pool.lowest_n} is the lowest level that was seen, but a lower one may have gone unseen, so there is no "
+        "headline; count it with `tatami exact --max-n`, or start a new run whose ladder goes further.",
+    )
+
+
+def needle_is_lacking(n: int) -> ResultWarning:
+    return ResultWarning(
+        Code.ZERO_NOT_VISITED,
+        f"N = {n} has too few tilings for the samples to find them reliably, so it has no count unless that is exact; "
+        "count it with `tatami exact --max-n`.",
+    )
+
+
+def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
+    if pool.gap:
+        yield ResultWarning(
+            Code.GAP,
+            f"The levels beyond a gap have no count, for {pool.gap}; start a new run with more temperatures there, or "
+            "without [ladder].",
+        )
+    elif pool.is_normalised and not pool.has_the_lowest:
+        yield ResultWarning(
+            Code.ZERO_NOT_VISITED,
+            f"N = {pool.known_lowest_n} was never visited (the lowest was {pool.lowest_n}), so the lowest levels have "
+            "no count unless it is exact; "
+            "run longer, or start a new run with larger beta or without [ladder].",
+        )
+
+
+def _judge_sides(pool: Pool) -> Iterator[ResultWarning]:
+    """A sum over M is made of the levels that are common at J_d = 0, and one over N of those at beta = 0."""
+    for axis, sums in [(Axis.J_D, "M"), (Axis.BETA, "N")]:
+        lowest, highest = pool.span[axis]
+        if lowest > 0 or highest < 0:
+            yield ResultWarning(
+                Code.ONE_SIDED,
+                f"The connected couplings {axis.coupling} all have one sign, so the sums over {sums} that may "
+                f"lack their largest terms are withheld; "
+                f"start a new run whose [{axis.section}] reaches {axis.coupling} = 0, or is left out.",
+            )
+
+
+def _effective_number(weights: Floats) -> float:
+    """How many equal weights are as good as these (Kish)."""
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def _judge_evenness(pool: Pool, ln_g: Floats, visits: Floats, waits: bool) -> Iterator[ResultWarning]:
+    visits = visits[visits.any(axis=1)]  # a run that lies wholly beyond a gap leaves empty blocks
+    blocks = _effective_number(visits.sum(axis=1))
+    if round(blocks) < LEAST_BLOCKS:
+        yield ResultWarning(
+            Code.FEW_BLOCKS,
+            f"Error bars that rest on {blocks:.0f} blocks would themselves be uncertain; use {LEAST_BLOCKS} or more.",
+        )
+    least_blocks = _LEAST_SHARE_OF_BLOCKS * min(blocks, *(member.run.whole_blocks for member in pool.members))
+    ends = {"top level, which normalises the counts,": np.array([pool.top])} if pool.is_normalised else {}
+    if waits:
+        ends["lowest level"] = np.flatnonzero(pool.levels[:, Axis.BETA] == pool.lowest_n)
+    for name, levels in ends.items():
+        if _is_rare(ln_g, visits, levels, least_blocks):
+            yield CuredByTime(
+                Code.RARE_END,
+                f"The {name} was visited too rarely; start a new run whose ladder goes further at that end, "
+                f"or {LONGER}.",
+            )
+
+
+def _is_rare(ln_g: Floats, visits: Floats, levels: Integers, least_blocks: float) -> bool:
+    """Does the sum of these levels' counts rest on few visits, or on few blocks?"""
+    g, seen = np.exp(ln_g[levels] - ln_g[levels].max()), visits[:, levels].sum(axis=0)
+    samples = g.sum() ** 2 / (g**2 / seen).sum()  # their effective number, as each visit weighs g / seen
+    by_block = visits[:, levels] @ (g / seen) / visits.sum(axis=1)
+    return bool(samples < _LEAST_SAMPLES or _effective_number(by_block) < least_blocks)

@@ -1,0 +1,200 @@
+"""The whole blocks of one or more runs, cut down to what is tied to the top level, and laid out for the solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from tatami_cli.model.couplings import Axis
+from tatami_cli.montecarlo.records.histograms import Ranges
+from tatami_cli.montecarlo.records.run import Run
+from tatami_cli.montecarlo.records.sums import SUMS
+from tatami_cli.montecarlo.reweighting.overlap import Boxes
+from tatami_cli.montecarlo.reweighting.wham import Blocks, Ensembles
+from tatami_cli.support.arrays import Flags, Floats, Integers
+from tatami_cli.support.errors import InputError, TatamiError
+
+_BATCH_ENSEMBLES = 2048  # the solver's time grows with the cube of this
+_POOLED_BLOCKS = 64  # more would cost memory, and hardly sharpen the error bars
+
+
+def require_poolable(runs: Sequence[Run]) -> None:
+    for run in runs[1:]:
+        names = f"{runs[0].name} and {run.name}"
+        if run.spec.region.identity != runs[0].spec.region.identity:
+            regions = f"{runs[0].spec.region.beside(run.spec.region)}; {run.spec.region.beside(runs[0].spec.region)}"
+            raise InputError(f"{names} hold different regions ({regions}); reweight each on its own")
+        if run.spec.joint != runs[0].spec.joint:
+            raise InputError(f"{names} differ in run.joint; reweight each on its own")
+    for one, other in combinations(runs, 2):
+        if one.spec.seed == other.spec.seed:
+            raise InputError(
+                f"{one.name} and {other.name} share their random streams (seed {one.spec.seed}), so they are not "
+                "independent; leave one out, and give each run its own seed"
+            )
+
+
+class Member(NamedTuple):
+    run: Run
+    tied: Flags  # [temperature]
+    rows: Integers  # [whole block]: the row of the jackknife that leaves it out
+
+    @property
+    def couplings(self) -> Floats:
+        """[tied temperature, axis]"""
+        return self.run.ladder.couplings[self.tied]
+
+    @property
+    def samples(self) -> int:
+        """Of each temperature, in one block."""
+        return self.run.histograms.plan.mcs * self.run.histograms.chains
+
+
+@dataclass(frozen=True)
+class Pool:
+    members: list[Member]
+    keys: Integers  # of the tied levels
+    gap: str | None  # where the chain of overlaps ends, if some samples lie beyond
+    top_key: int  # of the level to which the others are tied
+
+    @classmethod
+    def of(cls, runs: Sequence[Run], relative: bool = False) -> "Pool":
+        """`relative` makes do with the commonest level of the hottest temperature, if the top level was never seen."""
+        if not (runs := [run for run in runs if run.whole_blocks]):
+            raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
+        ranges = runs[0].spec.ranges
+        keys = np.unique(np.concatenate([_levels_in_whole_blocks(run) for run in runs]))
+        top_key = ranges.top
+        if top_key not in keys:
+            if not relative:
+                raise _top_not_visited(ranges)
+            histograms = min(runs, key=lambda run: run.ladder.betas[0]).histograms
+            temperature, values, visits = histograms.of_temperatures(Axis.BETA)
+            commonest_n = values[(visits * (temperature == 0) * np.isin(values, keys // ranges.m)).argmax()]
+            by_level = histograms.sums["visits"][: len(histograms.segment_sweeps)].sum(axis=0)
+            top_key = int(histograms.levels[(by_level * (histograms.levels // ranges.m == commonest_n)).argmax()])
+        boxes = Boxes.of(runs)
+        temperatures, levels = boxes.reach(ranges, top_key)
+        tied = np.split(temperatures, np.cumsum([run.ladder.size for run in runs])[:-1])
+        gap = None if temperatures.all() else boxes.describe_gap(temperatures)
+        pool = cls(list(map(Member, runs, tied, _rows(runs))), keys[levels[keys]], gap, top_key)
+        expected = sum(len(each.rows) * each.samples * int(each.tied.sum()) for each in pool.members)
+        if gap and (
+            len(pool.keys) == 1 or pool.sums(pool.members).sum() != expected
+        ):  # a loose temperature was there too
+            raise TatamiError(
+                f"no count follows, because {gap}; start a new run with more temperatures there, or without [ladder]"
+            )
+        return pool
+
+    @property
+    def ranges(self) -> Ranges:
+        return self.members[0].run.histograms.ranges
+
+    @cached_property
+    def levels(self) -> Integers:
+        """[level, axis]: N and M."""
+        return np.stack(np.divmod(self.keys, self.ranges.m), axis=1)
+
+    @property
+    def span(self) -> Floats:
+        """[axis, (lowest, highest)], of the tied couplings."""
+        couplings = np.concatenate([member.couplings for member in self.members])
+        return np.stack([couplings.min(axis=0), couplings.max(axis=0)], axis=1)
+
+    @property
+    def lowest_n(self) -> int:
+        return int(self.levels[0, Axis.BETA])
+
+    @property
+    def has_the_lowest(self) -> bool:
+        """Its lowest level gives the headline."""
+        known = self.known_lowest_n
+        return self.is_normalised and (not self.gap if known is None else self.lowest_n == known)
+
+    @property
+    def known_lowest_n(self) -> int | None:
+        return next((each.run.lowest_n for each in self.members if each.run.lowest_n is not None), None)
+
+    @property
+    def top(self) -> int:
+        """The index of the level that normalises the others."""
+        return int(np.searchsorted(self.keys, self.top_key))
+
+    @property
+    def is_normalised(self) -> bool:
+        """Else its g is known only up to a factor."""
+        return self.top_key == self.ranges.top
+
+    def sums(self, members: list[Member], name: str = "visits") -> Floats:
+        """[row, level]: what the jackknife leaves out of one of the sums of these runs."""
+        total = np.zeros((self.members[-1].rows[-1] + 1, len(self.keys)))
+        for run, _, rows in members:
+            histograms, segments = run.histograms, run.histograms.plan.segments
+            _, ours, theirs = np.intersect1d(self.keys, histograms.levels, assume_unique=True, return_indices=True)
+            for block, row in enumerate(rows):
+                own = histograms.sums[name][block * segments : (block + 1) * segments]
+                total[row, ours] += SUMS[name].as_floats(own).sum(axis=0)[theirs]
+        return total
+
+    def blocks(self, members: list[Member], ensembles: Ensembles) -> Blocks:
+        visits, place = self.sums(members), {tuple(own): k for k, own in enumerate(ensembles.couplings.tolist())}
+        samples = np.zeros((len(visits), len(place)))
+        for member in members:
+            columns = np.array([place[tuple(own)] for own in member.couplings.tolist()], int)
+            np.add.at(samples, np.ix_(member.rows, columns), member.samples)
+        return Blocks(samples, visits)
+
+    def batches(self) -> list[list[Member]]:
+        """The runs that enter one set of equations: all, unless very many ladders differ and each gives a count."""
+        if len(self.members) == 1 or not all(_stands_alone(member.run) for member in self.members):
+            return [self.members]
+        batches: list[list[Member]] = [[]]
+        couplings: set[tuple[float, ...]] = set()
+        for member in self.members:
+            own = set(map(tuple, member.couplings.tolist()))
+            if couplings and len(couplings | own) > max(_BATCH_ENSEMBLES, len(couplings)):
+                batches.append([])
+                couplings.clear()
+            couplings |= own
+            batches[-1].append(member)
+        return batches
+
+
+def _levels_in_whole_blocks(run: Run) -> Integers:
+    histograms = run.histograms
+    return histograms.levels[histograms.sums["visits"][: len(histograms.segment_sweeps)].any(axis=0)]
+
+
+def _top_not_visited(ranges: Ranges) -> TatamiError:
+    level, further = f"N = {ranges.n - 1}", "more negative beta"
+    for_thermo = ". For `tatami thermo` this ladder is enough, in a run with run.mcs" if ranges.m == 1 else ""
+    if ranges.m > 1:
+        level, further = f"{level} with M = 0", f"{further} and more positive J_d"
+    return TatamiError(
+        f"no count follows, because the level that normalises them all, {level}, was never visited; start a new run "
+        f"with {further}, or without [ladder]{for_thermo}"
+    )
+
+
+def _stands_alone(run: Run) -> bool:
+    return run.whole_blocks > 1 and bool(Boxes.of([run]).reach(run.spec.ranges, run.spec.ranges.top)[0].all())
+
+
+def _rows(runs: list[Run]) -> list[Integers]:
+    """Of very many blocks, neighbours share a row, so that the scatter between runs still counts."""
+    blocks = [run.whole_blocks for run in runs]
+    rows = 1 + np.arange(sum(blocks)) * max(*blocks, min(sum(blocks), _POOLED_BLOCKS)) // sum(blocks)
+    return np.split(rows, np.cumsum(blocks)[:-1])
+
+
+def ensembles_of(members: list[Member]) -> Ensembles:
+    """Temperatures with the same couplings make one ensemble. They come in the order of their mean N, from the top down."""
+    couplings, first = np.unique(np.concatenate([each.couplings for each in members]), axis=0, return_index=True)
+    moments = [np.array([run.histograms.moments(axis) for axis in Axis]).T[tied] for run, tied, _ in members]
+    mean, std = np.concatenate(moments)[first].swapaxes(0, 1)
+    order = np.argsort(-mean[:, Axis.BETA], kind="stable")
+    return Ensembles(couplings[order], mean[order], std[order])

@@ -1,0 +1,33 @@
+"""Results with the names of the files that they came from."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tatami_cli.results.counts import Counts
+from tatami_cli.results.warnings import Code, ResultWarning
+from tatami_cli.support.errors import TatamiError
+
+
+class Result(NamedTuple):
+    source: str  # the names of its files
+    counts: Counts
+
+
+@dataclass
+class Results:
+    found: list[Result] = field(default_factory=list)
+    left_out: list[ResultWarning] = field(default_factory=list)
+
+    def leave_out(self, source: str, cause: object) -> None:
+        self.left_out.append(ResultWarning(Code.NO_COUNT, f"{source} is left out: {cause}."))
+
+    def required(self) -> list[Result]:
+        if not self.found:
+            raise TatamiError(
+                f"there is nothing to work on; {self.left_out[-1].message if self.left_out else 'no result'}"
+            )
+        return self.found
+
+    @property
+    def warnings(self) -> list[ResultWarning]:
+        return [warning.about(source) for source, counts in self.found for warning in counts.warnings] + self.left_out

@@ -1,0 +1,41 @@
+"""Counts that are known without sampling, made to fit an estimate."""
+
+from tatami_cli.model.region import Region
+from tatami_cli.montecarlo.records.spec import Spec
+from tatami_cli.results.counts import Counts
+from tatami_cli.support.errors import InputError
+
+
+def _require_same_tilings(exact: Counts, region: Region, name: str) -> None:
+    if exact.region.identity != region.identity:
+        theirs, ours = exact.region.beside(region), region.beside(exact.region)
+        raise InputError(f"{name} counts another region ({theirs}) than the run ({ours})")
+    if exact.monomers is not None:
+        raise InputError(f"{name} holds only a part of the tilings; count without --monomers")
+
+
+def as_anchor(exact: Counts, spec: Spec, name: str) -> Counts:
+    """`exact`, as g(N)."""
+    if exact.integers is None:
+        raise InputError(f"{name} holds estimates; --anchor takes the JSON of `tatami exact`")
+    _require_same_tilings(exact, spec.region, name)
+    if spec.joint:
+        raise InputError("--anchor is for runs of g(N), and this one is joint; use --compare")
+    return exact.marginal("N")
+
+
+def comparable(exact: Counts, estimate: Counts, name: str) -> Counts:
+    """`exact`, split by the same numbers as `estimate`."""
+    if exact.integers is None and not exact.is_unsampled_table:
+        raise InputError(f"{name} holds estimates; --compare takes the JSON of `tatami exact` or `tatami contract`")
+    _require_same_tilings(exact, estimate.region, name)
+    if exact.is_unsampled_table and estimate.M is not None:
+        raise InputError(f"{name} is not split by M; add --marginal N")
+    if estimate.M is None:
+        return exact.marginal("N")
+    if exact.M is None and exact.integers:
+        raise InputError(f"{name} is not split by M; add --marginal N, or count with --set run.joint=true")
+    try:
+        return exact if estimate.N is not None else exact.marginal("M")
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
