@@ -1,46 +1,69 @@
 """Count the tilings of a grid region by dominoes and squares. The names in `__all__` are the whole public API."""
 
-# ruff: noqa: F405
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tatami_cli.support.version import __version__ as __version__
 
-__all__ = [
-    "Counts",
-    "InputError",
-    "LocalMeans",
-    "PlaneTransitions",
-    "Recurrence",
-    "Region",
-    "TatamiError",
-    "Thermodynamics",
-    "Tiling",
-    "Transition",
-    "contract",
-    "count_each",
-    "count_exactly",
-    "figure",
-    "jackknife_error",
-    "local_means",
-    "recurrence",
-    "reweight",
-    "run",
-    "thermo",
-    "tilings",
-    "transition",
-]
-
 if TYPE_CHECKING:
-    from tatami_cli.api.functions import *  # noqa: F403
+    from tatami_cli.api.contract import contract as contract
+    from tatami_cli.api.exact import count_each as count_each
+    from tatami_cli.api.exact import count_exactly as count_exactly
+    from tatami_cli.api.exact import recurrence as recurrence
+    from tatami_cli.api.maps import local_means as local_means
+    from tatami_cli.api.reweight import reweight as reweight
+    from tatami_cli.api.run import run as run
+    from tatami_cli.api.scaling import scaling as scaling
+    from tatami_cli.api.status import status as status
+    from tatami_cli.api.thermo import thermo as thermo
+    from tatami_cli.api.tilings import tilings as tilings
+    from tatami_cli.api.transition import transition as transition
+    from tatami_cli.display.notebook import figure as figure
+    from tatami_cli.exact.recurrence import Recurrence as Recurrence
+    from tatami_cli.model.region import Region as Region
+    from tatami_cli.model.tiling import Tiling as Tiling
+    from tatami_cli.results.counts import Counts as Counts
+    from tatami_cli.results.local import LocalMeans as LocalMeans
+    from tatami_cli.results.replicates import jackknife_error as jackknife_error
+    from tatami_cli.results.thermo import Thermodynamics as Thermodynamics
+    from tatami_cli.results.transition import PlaneTransitions as PlaneTransitions
+    from tatami_cli.results.transition import Transition as Transition
+    from tatami_cli.support.errors import InputError as InputError
+    from tatami_cli.support.errors import TatamiError as TatamiError
 else:
+    # Each module is loaded when one of its names is first used, which keeps `tatami --help` quick.
+    _HOMES = {
+        "Counts": "results.counts",
+        "InputError": "support.errors",
+        "LocalMeans": "results.local",
+        "PlaneTransitions": "results.transition",
+        "Recurrence": "exact.recurrence",
+        "Region": "model.region",
+        "TatamiError": "support.errors",
+        "Thermodynamics": "results.thermo",
+        "Tiling": "model.tiling",
+        "Transition": "results.transition",
+        "contract": "api.contract",
+        "count_each": "api.exact",
+        "count_exactly": "api.exact",
+        "figure": "display.notebook",
+        "jackknife_error": "results.replicates",
+        "local_means": "api.maps",
+        "recurrence": "api.exact",
+        "reweight": "api.reweight",
+        "run": "api.run",
+        "scaling": "api.scaling",
+        "status": "api.status",
+        "thermo": "api.thermo",
+        "tilings": "api.tilings",
+        "transition": "api.transition",
+    }
+    __all__ = list(_HOMES)
 
     def __getattr__(name: str) -> object:
-        # NumPy and h5py load on first use, which keeps `tatami --help` quick.
-        if name not in __all__:
+        if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from tatami_cli.api import functions as api
-
-        return getattr(api, name)
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

@@ -6,6 +6,7 @@ import sys
 
 import click
 
+from tatami_cli.api.caller import Caller, called_by
 from tatami_cli.cli import contract, draw, exact, plot, reweight, run, scaling, status, thermo, tilings, transition
 from tatami_cli.cli.map import map_
 from tatami_cli.display.streams import take_over_streams, tell
@@ -59,7 +60,7 @@ def tatami() -> None:
 
 def _exit_code() -> int:
     try:
-        with machine.careful_imports(), machine.thrifty_threads():
+        with machine.careful_imports(), machine.thrifty_threads(), called_by(Caller(is_command=True)):
             return tatami.main(prog_name="tatami", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()

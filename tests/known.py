@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from math import log
+from math import inf, log
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from tatami_cli import Region
 from tatami_cli.model.lattice import MARGIN
+from tatami_cli.support.choice import Quote
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
@@ -134,3 +135,9 @@ def regions(draw):
     mask = np.ones((height, width), bool)
     mask.flat[list(draw(st.sets(st.integers(0, mask.size - 1), min_size=2, max_size=mask.size // 2)))] = False
     return Region.from_mask(mask, boundary=draw(st.sampled_from(["wall", "open"])))
+
+
+def forbid_exact_tables(monkeypatch):
+    """Make `thermo` and `contract` use contractions, also for a region so small that the chooser would count it."""
+    for question in ("thermo", "contract"):
+        monkeypatch.setattr(f"tatami_cli.api.{question}.whole_table", lambda *_, **__: Quote(inf, None))

@@ -141,7 +141,7 @@ def examine(seed: int, case: Case, target: float, max_time: float) -> Finding:
         )
         seconds, run = time.process_time() - began, storage.load(path)
         counts = tatami.reweight(path) if run.whole_blocks > 1 else None
-    notes = bool(run.phases.sources), run.phases.restarts, seconds
+    notes = bool(run.phases.distributions), run.phases.restarts, seconds
     if counts is None or counts.warnings:
         return Finding(
             [None, None], [warning.code for warning in counts.warnings] if counts else ["unfinished"], None, *notes

@@ -58,7 +58,7 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
     return Thermodynamics(
         counts.region, counts.region.cells, dimer_beta, betas,
         ln_z, ln_z_err, energy, energy_err, heat, heat_err, entropy, entropy_err, dimers, dimers_err,
-        peak, tuple(warnings), _observables(canonical, betas, is_given, counts.region.cells),
+        peak, tuple(warnings), _observables(canonical, betas, is_given, counts.region.cells), source=result,
     )  # fmt: skip
 
 

@@ -1,76 +1,99 @@
-"""Arguments that a command and its function in Python both take."""
+"""The checks of the arguments that several questions take. Each returns the value as the methods want it."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from enum import Enum, auto
 from math import inf
 from numbers import Real
 from typing import Final, Literal
 
-from tatami_cli.model.region import whole_number
+from numpy.typing import ArrayLike
+
+from tatami_cli.api.caller import caller, spelt
+from tatami_cli.inputs.betas import checked_couplings, one_coupling
+from tatami_cli.model.couplings import Couplings
+from tatami_cli.model.region import Region
+from tatami_cli.model.region import whole_number as checked_whole_number
 from tatami_cli.support import limits, machine
-from tatami_cli.support.errors import InputError, TatamiError, shown, warn
-from tatami_cli.support.tasks import memory_limit
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.errors import InputError, TatamiError, shown
+from tatami_cli.support.tasks import OnThreads, memory_limit
 
 FEWEST: Final = "fewest"
 
 
-class Caller(Enum):
-    """The checks are the same for both. They differ in how an argument is spelt, and in `object_to`."""
+def finite_region(region: Region) -> Region:
+    if not isinstance(region, Region):
+        raise InputError(f"the region must be a Region, such as Region.square(10), not {shown(region)}")
+    region.require_finite()
+    return region
 
-    COMMAND = auto()
-    PYTHON = auto()
 
-    def spelt(self, argument: str) -> str:
-        return "--" + argument.replace("_", "-") if self is Caller.COMMAND else argument
+def whole_number(argument: str, value: int, least: int, most: float = inf) -> int:
+    number = checked_whole_number(spelt(argument), value, least)
+    if number > most:
+        raise InputError(f"{spelt(argument)} is {shown(number)}, past the limit of {most:,}")
+    return number
 
-    def object_to(self, slip: str) -> None:
-        """For what gives no wrong result. Python only warns, since programs that make such a slip must keep working."""
-        if self is Caller.COMMAND:
-            raise InputError(slip)
-        warn(f"{slip}.")
 
-    def whole_number(self, argument: str, value: int, least: int, most: int | None = None) -> int:
-        number = whole_number(self.spelt(argument), value, least)
-        if most is not None and number > most:
-            self.object_to(f"{self.spelt(argument)} is {shown(number)}, past the limit of {most:,}")
-        return number
+def threads(value: int | None) -> int:
+    return machine.usable_cores() if value is None else whole_number("threads", value, 1, limits.THREADS)
 
-    def threads(self, value: int | None) -> int:
-        return machine.usable_cores() if value is None else self.whole_number("threads", value, 1, limits.THREADS)
 
-    @contextmanager
-    def within_memory(self, gigabytes: float | None) -> Iterator[None]:
-        """Hold the contractions of this block to the user's limit on memory, and name it if they fail."""
-        try:
-            with memory_limit(inf if gigabytes is None else 1e9 * gigabytes):
-                yield
-        except TatamiError as error:
-            if gigabytes is None or isinstance(error, InputError):
-                raise
-            name = "--max-memory" if self is Caller.COMMAND else "max_memory_gb"
-            raise TatamiError(f"{error}; or raise {name} from {gigabytes:g} GB") from None
+def on_threads(value: int | None) -> OnThreads:
+    """Return what carries out the tasks of a job on so many threads, while the caller watches."""
+    return OnThreads(threads(value), caller().watch, caller().is_stopped)
 
-    def tolerance(self, value: float | None) -> float | None:
-        finest, coarsest = limits.TOLERANCES
-        if value is None:
-            return None
-        if not isinstance(value, Real) or not finest <= value <= coarsest:
-            raise InputError(f"{self.spelt('tolerance')} must be from {finest:g} to {coarsest:g}, not {shown(value)}")
-        return float(value)
 
-    def monomers(self, value: int | str | None) -> int | Literal["fewest"] | None:
-        if not isinstance(value, str):
-            return None if value is None else self.whole_number("monomers", value, least=0)
-        if value.strip().lower() == FEWEST:
-            return FEWEST
-        try:
-            number = int(value)
-        except ValueError:
-            fault = f'{self.spelt("monomers")} takes one whole number or "{FEWEST}", not {shown(value)}'
-            if re.search(r"\d\s*(\.\.|[-:,])\s*\d", value):
-                joint = "`exact --set run.joint=true`" if self is Caller.COMMAND else "count_exactly(joint=True)"
-                fault += f"; for several, write a loop, or count them all at once with {joint}"
-            raise InputError(fault) from None
-        return self.whole_number("monomers", number, least=0)
+def couplings(beta: float, dimer_beta: float) -> Couplings:
+    """Check one pair of couplings, of which beta may be infinite."""
+    return Couplings(one_coupling(spelt("beta"), beta, True), one_coupling(spelt("dimer_beta"), dimer_beta))
+
+
+def grid_of_couplings(beta: ArrayLike | None, dimer_beta: ArrayLike) -> tuple[Floats | None, list[float]]:
+    """Return the values of beta, and each J_d once in the order given. A grid that is too large is refused."""
+    betas = None if beta is None else checked_couplings(spelt("beta"), beta)
+    dimer_betas = list(dict.fromkeys((checked_couplings(spelt("dimer_beta"), dimer_beta) + 0.0).tolist()))
+    if betas is not None and len(betas) * len(dimer_betas) > limits.COUPLING_PAIRS:
+        raise InputError(
+            f"{len(betas):,} values of beta with {len(dimer_betas):,} of J_d are past the limit of "
+            f"{limits.COUPLING_PAIRS:,} pairs; take longer steps, or split the ranges"
+        )
+    return betas, dimer_betas
+
+
+@contextmanager
+def within_memory(gigabytes: float | None) -> Iterator[None]:
+    """Hold the contractions of this block to the user's limit on memory, and name that limit if they fail."""
+    try:
+        with memory_limit(inf if gigabytes is None else 1e9 * gigabytes):
+            yield
+    except TatamiError as error:
+        if gigabytes is None or isinstance(error, InputError):
+            raise
+        raise TatamiError(f"{error}; or raise {spelt('max_memory_gb')} from {gigabytes:g} GB") from None
+
+
+def tolerance(value: float | None) -> float | None:
+    finest, coarsest = limits.TOLERANCES
+    if value is None:
+        return None
+    if not isinstance(value, Real) or not finest <= value <= coarsest:
+        raise InputError(f"{spelt('tolerance')} must be from {finest:g} to {coarsest:g}, not {shown(value)}")
+    return float(value)
+
+
+def monomers(value: int | str | None) -> int | Literal["fewest"] | None:
+    if not isinstance(value, str):
+        return None if value is None else whole_number("monomers", value, least=0)
+    if value.strip().lower() == FEWEST:
+        return FEWEST
+    try:
+        number = int(value)
+    except ValueError:
+        fault = f'{spelt("monomers")} takes one whole number or "{FEWEST}", not {shown(value)}'
+        if re.search(r"\d\s*(\.\.|[-:,])\s*\d", value):
+            joint = "`exact --set run.joint=true`" if caller().is_command else "count_exactly(joint=True)"
+            fault += f"; for several, write a loop, or count them all at once with {joint}"
+        raise InputError(fault) from None
+    return whole_number("monomers", number, least=0)

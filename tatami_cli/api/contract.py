@@ -1,4 +1,4 @@
-"""The table of g(N) with no sampling, from exact counts and contractions together."""
+"""`tatami contract`: the table of g(N) with no sampling, from exact counts and contractions together."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -7,10 +7,9 @@ from math import inf
 
 import numpy as np
 
+from tatami_cli.api import arguments
 from tatami_cli.contraction import HOT_TOLERANCE, Contractor, find_levels, first_hot_level, most_bytes
-from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
-from tatami_cli.exact.count import table_if_cheap
-from tatami_cli.exact.job import Job
+from tatami_cli.exact.quotes import lowest_levels, whole_table
 from tatami_cli.exact.top import top_of
 from tatami_cli.model.couplings import DISORDERED_BETA
 from tatami_cli.model.region import Region
@@ -19,8 +18,10 @@ from tatami_cli.results.counts import Counts, contracted_counts, logarithms
 from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support import limits, machine
 from tatami_cli.support.arrays import Floats
-from tatami_cli.support.errors import InputError, counted
-from tatami_cli.support.tasks import OnThreads, Stepped, StoppedError, on_threads, result_of
+from tatami_cli.support.choice import Quote, cheapest
+from tatami_cli.support.errors import InputError, TatamiError, counted
+from tatami_cli.support.machine import one_blas_thread
+from tatami_cli.support.tasks import CarryOut
 
 WHOLE_TOLERANCE = 1e-2
 
@@ -28,48 +29,61 @@ WHOLE_TOLERANCE = 1e-2
 # the side does. A small region may always take a few minutes for it, or half a minute for the hot levels.
 _HOT_WORK, _WHOLE_WORK_PER_CELL = 10_000, 20
 _LEAST_HOT_WORK, _LEAST_WHOLE_WORK = 3e9, 3e10
-_QUICK_EXACT_WORK = 1e9  # within which an exact table is taken at once
+# A table takes so many times the work of the least contraction, as timed on regions where an exact one competes.
+_USUAL_CONTRACTIONS = 250
 _BLUNTEST_CHECK = 0.1  # of ln g(0); a dropped phase that matters weighs more
 _COUNTING_SHARE = 0.1  # of the work, for the exact g(0)
 _COUNTED_BESIDE_PLACED = 4  # levels, at most
 
 
-def contract_table(region: Region, tolerance: float | None, whole: bool, do: OnThreads) -> Counts:
-    """Do the whole job of `tatami contract`: the hot levels, or all of them. A stop gives those that are finished."""
-    table = _table(region, tolerance or (WHOLE_TOLERANCE if whole else HOT_TOLERANCE), whole, do)
+@one_blas_thread()
+def contract(
+    region: Region, tolerance: float | None = None, *, whole: bool = False, threads: int | None = None
+) -> Counts:
+    """Return g(N) with no sampling, at the levels whose ln g can be bounded to `tolerance`. Read its `warnings`.
+
+    As a rule those are the highest nine tenths, to 1e-4. With `whole` it goes on to every level, to 0.01 by default.
+    `ln_g_err` holds the bounds.
+    """
+    wanted = arguments.tolerance(tolerance) or (WHOLE_TOLERANCE if whole else HOT_TOLERANCE)
+    region, do = arguments.finite_region(region), arguments.on_threads(threads)
+    exact = whole_table(region, machine.exact_memory(limits.EXACT_GB), threads=do.threads)
+    quotes, work = [exact.then(partial(_as_contracted, wanted))], inf
+    if region.lattice.area:
+        contractor = Contractor(region, carry_out=do)
+        contractor.require_memory()
+        least = contractor.least_work
+        if whole:
+            work = max(_WHOLE_WORK_PER_CELL * region.lattice.area * least, _LEAST_WHOLE_WORK)
+        else:
+            work = max(_HOT_WORK * least, _LEAST_HOT_WORK)
+        contracted = partial(_whole_table if whole else _hot_levels, contractor, wanted)
+        quotes.append(Quote(_USUAL_CONTRACTIONS * least, contracted))
+    table = cheapest(quotes, do, work, lambda found: inf if found.warnings else 0)
+    if table is None:
+        raise TatamiError("the command was stopped before it had finished any level")
     return replace(table, finished=False, warnings=(*table.warnings, _UNFINISHED)) if do.was_cut_short else table
 
 
-def _table(region: Region, tolerance: float, whole: bool, do: OnThreads) -> Counts:
-    if not region.lattice.area and (table := _exact_table(region, tolerance, on_threads(1), inf)):
-        return table
-    contractor, lattice = Contractor(region, carry_out=do), region.lattice
-    contractor.require_memory()
-    if not whole:
-        contractor.work_left = max(_HOT_WORK * contractor.least_work, _LEAST_HOT_WORK)
-        tolerances = np.where(np.arange(lattice.n_max + 1) >= first_hot_level(region), tolerance, inf)
-        table = _contracted(contractor, tolerances, tolerance, top_counts(region), do)
-        return replace(table, empty_levels=frozenset(), headline=table.level(N=0))
+def _hot_levels(contractor: Contractor, tolerance: float, do: CarryOut, work: float) -> Counts:
+    region, contractor.work_left = contractor.region, work
+    tolerances = np.where(np.arange(region.lattice.n_max + 1) >= first_hot_level(region), tolerance, inf)
+    table = _contracted(contractor, tolerances, tolerance, top_counts(region))
+    return replace(table, empty_levels=frozenset(), headline=table.level(N=0))
 
-    work = contractor.work_left = max(_WHOLE_WORK_PER_CELL * lattice.area * contractor.least_work, _LEAST_WHOLE_WORK)
-    exact = partial(_exact_table, region, tolerance, do)
-    if quick := exact(_QUICK_EXACT_WORK):
-        return quick
+
+def _whole_table(contractor: Contractor, tolerance: float, do: CarryOut, work: float) -> Counts:
+    region, lattice, contractor.work_left = contractor.region, contractor.region.lattice, work
     counts = top_counts(region)
     # Beside placed tiles, g(0) may be far below the curve of the other levels, so the next ones are counted too.
     for last in range(_COUNTED_BESIDE_PLACED if region.placed else 1) if region.rim.is_wall else []:
         if last <= lattice.n_max and all(n in counts for n in range(last)):
-            count = partial(count_if_cheap, lattice, last, _COUNTING_SHARE * work, most_bytes())
-            with suppress(StoppedError):
-                found = result_of(do, "counting", f"g({last}), exactly", count)
-                counts.update(enumerate(found or []))
-    table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts, do)
-    if (table.left_out or not table.cold_check) and (slow := exact(work)):
-        return slow
-    warnings = [_incomplete(table, contractor.was_short)] if table.left_out and not do.was_cut_short else []
-    if not table.cold_check and any(
-        level.ln_g_err for level in table.levels if (level.N or 0) < first_hot_level(region)
-    ):
+            found = cheapest([lowest_levels(lattice, last, most_bytes())], do, _COUNTING_SHARE * work)
+            counts.update(enumerate(found or []))
+    table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts)
+    warnings = [_incomplete(table, contractor.was_short)] if table.left_out and not contractor.is_stopped else []
+    cold_levels = [level for level in table.levels if (level.N or 0) < first_hot_level(region)]
+    if not table.cold_check and any(level.ln_g_err for level in cold_levels):
         warnings.append(_UNCHECKED)
     return replace(table, warnings=tuple(warnings))
 
@@ -83,32 +97,22 @@ def top_counts(region: Region) -> dict[int, int]:
     return {}
 
 
-def _contracted(
-    contractor: Contractor, tolerances: Floats, tolerance: float, counts: dict[int, int], do: OnThreads
-) -> Counts:
+def _contracted(contractor: Contractor, tolerances: Floats, tolerance: float, counts: dict[int, int]) -> Counts:
     """Return all levels that come within the tolerance, also those that were not asked for."""
     levels, region = find_levels(contractor, tolerances, logarithms(counts)), contractor.region
     is_checked = levels.bound_at_the_end <= _BLUNTEST_CHECK
     found, empty = levels.within(tolerance), np.flatnonzero(levels.ln_g == -inf).tolist()
     anchors = tuple(anchor for anchor in levels.anchors if anchor.ln_z_err <= tolerance)
-    if do.was_cut_short and not is_checked:  # The check that was stopped might have shown a phase to be missing.
+    if contractor.is_stopped and not is_checked:  # The check that was stopped might have shown a phase to be missing.
         found = found.where((found.n >= first_hot_level(region)) | (found.bound == 0))
         anchors = tuple(anchor for anchor in anchors if anchor.beta < DISORDERED_BETA)
     table = contracted_counts(region, found, tolerance, counts, empty)
     return replace(table, anchors=anchors, cold_check="exact" if is_checked else None)
 
 
-def _exact_table(region: Region, tolerance: float, do: OnThreads, work: float) -> Counts | None:
-    job = Job(None, False, do.threads, machine.exact_memory(limits.EXACT_GB))
-
-    def count(stepped: Stepped) -> Counts | None:
-        return table_if_cheap(region, work, replace(job, report=lambda *_: stepped()))
-
-    table = None
-    with suppress(StoppedError):
-        table = result_of(do, "counting", "every level, exactly", count)
-    if table is None:
-        return None
+def _as_contracted(tolerance: float, table: Counts) -> Counts:
+    """Give an exact table the form of a contracted one, so that the result's form does not depend on the method."""
+    region = table.region
     assert table.N is not None and table.integers
     integers = dict(zip(table.N.tolist(), table.integers, strict=True))
     empty = set(range(region.lattice.n_max + 1)) - set(integers)

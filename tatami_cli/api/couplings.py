@@ -1,16 +1,16 @@
 """What the jobs at given couplings share: the checks of their input, and the limit of their work."""
 
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Iterable, Sequence
 from math import inf, log
 
 from tatami_cli.contraction import most_bytes
-from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 from tatami_cli.exact.least import lack_of_tatami
+from tatami_cli.exact.quotes import lowest_levels
 from tatami_cli.model.region import Region
 from tatami_cli.support import limits
+from tatami_cli.support.choice import cheapest
 from tatami_cli.support.errors import InputError
-from tatami_cli.support.tasks import CarryOut, result_of
+from tatami_cli.support.tasks import CarryOut
 
 WORK = 3e10  # for one job, in the units of `tasks`: a few minutes
 TOLERANCE = 1e-4
@@ -33,10 +33,9 @@ def ln_tatami_count(region: Region, do: CarryOut) -> float | None:
     """For beta = inf. It is None if that is out of reach, and a region that has no tatami tiling is refused."""
     lattice = region.lattice
     if region.rim.breaks_corners or not lattice.area:
-        counts: list[int] | None = [int(not lattice.n_max)]
+        counts: Sequence[int] | None = [int(not lattice.n_max)]
     else:
-        count = partial(count_if_cheap, lattice, 0, WORK / 10, most_bytes())
-        counts = result_of(do, "counting", "g(0), exactly", count)
+        counts = cheapest([lowest_levels(lattice, 0, most_bytes())], do, WORK / 10)
     if counts == [0]:
         raise InputError(f"beta = inf means the tatami tilings, but {lack_of_tatami(region)}; give a finite beta")
     return log(counts[0]) if counts else None

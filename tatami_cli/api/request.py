@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import SupportsFloat
 
-from tatami_cli.api.arguments import FEWEST, Caller
+from tatami_cli.api import arguments
+from tatami_cli.api.arguments import FEWEST
+from tatami_cli.api.caller import spelt
 from tatami_cli.exact.by_diagonals.tilings import Tilings
 from tatami_cli.exact.fewest import fewest_monomers
 from tatami_cli.exact.job import Job, Report, silence
@@ -25,7 +27,6 @@ class Request:
     @classmethod
     def checked(
         cls,
-        caller: Caller,
         *,
         monomers: int | str | None,
         threads: int | None,
@@ -35,11 +36,11 @@ class Request:
     ) -> "Request":
         if not isinstance(max_memory_gb, SupportsFloat):
             raise InputError(f"the memory limit must be a number of GB, not {shown(max_memory_gb)}")
-        wanted = caller.monomers(monomers)
+        wanted = arguments.monomers(monomers)
         job = Job(
-            max_n=None if max_n is None else caller.whole_number("max_n", max_n, least=0),
+            max_n=None if max_n is None else arguments.whole_number("max_n", max_n, least=0),
             joint=joint or wanted is not None,
-            threads=caller.threads(threads),
+            threads=arguments.threads(threads),
             memory=machine.exact_memory(max_memory_gb),
             monomers=wanted if isinstance(wanted, int) else None,
         )
@@ -74,27 +75,30 @@ class Selection:
         """Else it is of the tatami tilings, which all weigh the same."""
         return self.beta < inf or bool(self.dimer_beta)
 
-    def weighted(self, caller: Caller, beta: float, dimer_beta: float, monomers: object) -> "Selection":
-        name, chosen = caller.spelt, replace(self, beta=beta, dimer_beta=dimer_beta)
+    def weighted(self, beta: float, dimer_beta: float, monomers: object) -> "Selection":
+        chosen = replace(self, beta=beta, dimer_beta=dimer_beta)
         if chosen.is_weighted and self.draws is None:
-            raise InputError(f"{name('beta')} and {name('dimer_beta')} weigh the draws of {name('random')}; give that")
+            raise InputError(
+                f"{spelt('beta')} and {spelt('dimer_beta')} weigh the draws of {spelt('random')}; give that"
+            )
         if chosen.is_weighted and monomers is not None:
-            raise InputError(f"{name('monomers')} picks among the tatami tilings, with no weights; leave it out")
+            raise InputError(f"{spelt('monomers')} picks among the tatami tilings, with no weights; leave it out")
         return chosen
 
     @classmethod
-    def checked(cls, caller: Caller, *, random: int | None, seed: int | None, distinct: bool) -> "Selection":
-        name = caller.spelt
+    def checked(cls, *, random: int | None, seed: int | None, distinct: bool) -> "Selection":
         if random is not None:
-            random = caller.whole_number("random", random, least=0, most=limits.SEED)
+            random = arguments.whole_number("random", random, least=0, most=limits.SEED)
         if seed is not None:
-            seed = caller.whole_number("seed", seed, least=0, most=limits.SEED)
+            seed = arguments.whole_number("seed", seed, least=0, most=limits.SEED)
         if random is not None and distinct:
-            raise InputError(f"{name('distinct')} is for the list of all tilings; {name('random')} draws from them all")
+            raise InputError(
+                f"{spelt('distinct')} is for the list of all tilings; {spelt('random')} draws from them all"
+            )
         if random == 0:
-            caller.object_to(f"{name('random')} is 0, which draws no tiling")
+            raise InputError(f"{spelt('random')} is 0, which draws no tiling")
         if random is None and seed is not None:
-            caller.object_to(f"{name('seed')} goes with {name('random')}; the list of all tilings has a fixed order")
+            raise InputError(f"{spelt('seed')} goes with {spelt('random')}; the list of all tilings has a fixed order")
         return cls(random, seed, distinct)
 
     def batches(self, tilings: Tilings, report: Report = silence) -> Iterator[Grid]:

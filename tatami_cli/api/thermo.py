@@ -1,76 +1,127 @@
-"""The thermodynamics of a region with no run: from its exact table if that is cheap, and else from ln Z on a grid.
+"""`tatami thermo`: energy, specific heat and entropy, of results, of regions and of the infinite lattice."""
 
-A contraction gives ln Z far more sharply than it gives local means, so energy, heat and dimers are its derivatives.
-"""
-
-from collections.abc import Callable, Sequence
-from functools import cache, partial
-from math import inf, nan
+from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tatami_cli.analysis.canonical import Canonical
 from tatami_cli.analysis.peak import find_peak
 from tatami_cli.analysis.peak_of_rows import peak_between
+from tatami_cli.analysis.thermo import thermodynamics
+from tatami_cli.api import arguments
+from tatami_cli.api.caller import spelt
 from tatami_cli.api.couplings import TOLERANCE, WORK, require_contractible
-from tatami_cli.contraction import DRAWING_WORK, Contractor, Sampled, most_bytes, sampled_totals
-from tatami_cli.contraction.differences import Derivative, derivative
-from tatami_cli.exact.count import table_if_cheap
-from tatami_cli.exact.job import Job
+from tatami_cli.api.saved import Saved, read_all
+from tatami_cli.contraction import most_bytes, rows_by_differences
+from tatami_cli.exact.quotes import whole_table
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import Counts
-from tatami_cli.results.thermo import Peak, Row, Thermodynamics, Value
+from tatami_cli.results.named import Results
+from tatami_cli.results.thermo import Peak, Row, Scan, Thermodynamics, Value
+from tatami_cli.results.warnings import STOPPED
 from tatami_cli.support.arrays import Floats
-from tatami_cli.support.errors import TatamiError
-from tatami_cli.support.tasks import CarryOut, Stepped, Task, in_parts, result_of
+from tatami_cli.support.choice import cheapest
+from tatami_cli.support.errors import InputError, TatamiError, warn
+from tatami_cli.support.machine import one_blas_thread
+from tatami_cli.support.tasks import OnThreads
 
-_USUAL_BETAS = np.arange(21) / 4  # across the transition, in one screen
-_EXACT_WORK = 3e8  # a few seconds
-_ROUNDING = 1e-11  # of a sum over an exact table, as a share of it
-_WORK_PER_ROW = 3e9
-_LONGEST_STEP, _SHORTEST_FIRST_STEP, _SHORTEST_STEP = 0.25, 0.05, 0.001  # of a coupling
-_ROUGH = 0.1  # a bound of ln Z, which draws would mostly beat
-_BETA_REACH, _DIMER_REACH = 3, 2  # steps to either side
-_DIMER_STEP = 0.1
-# The share of the heat that its step may cost is so many times the tolerance. So is the bound of a ln Z that serves
-# only for the dimers.
-_LOOSER = 10
+_USUAL_BETAS = np.arange(21) / 4  # These go across the transition, and fit on one screen.
+_ROUNDING = 1e-11  # A sum over an exact table is rounded by less than this share of it.
+_CURVE_POINTS = 240  # A line through so many points looks smooth in a figure.
+
+Curve = tuple[list[Row], Peak | None]
 
 
-def region_thermodynamics(
-    region: Region, betas: Floats | None, dimer_betas: Sequence[float], tolerance: float | None, do: CarryOut
+@one_blas_thread()
+def thermo(
+    *sources: Region | Saved,
+    beta: ArrayLike | None = None,
+    dimer_beta: ArrayLike = 0.0,
+    tolerance: float | None = None,
+    threads: int | None = None,
+) -> Scan:
+    """Return a list with one `Thermodynamics` for each region and each J_d. Read their `warnings`.
+
+    Those of `Counts` and of the files of results come first, and then those of each `Region`. Runs of one region are
+    pooled. `beta` and `dimer_beta` are one value or several. By default beta goes across the transition, or over the
+    range that a result supports. `tolerance` is the largest bound on the ln Z of a `Region`.
+    """
+    betas, dimer_betas = arguments.grid_of_couplings(beta, dimer_beta)
+    tolerance, do = arguments.tolerance(tolerance), arguments.on_threads(threads)
+    regions = [each for each in sources if isinstance(each, Region)]
+    saved = [each for each in sources if not isinstance(each, Region)]
+    if tolerance and saved and not regions:
+        raise InputError(f"{spelt('tolerance')} is for a region, and these are results; leave it out")
+    for region in regions:
+        require_contractible(region, [] if betas is None else betas, dimer_betas)
+    results = read_all("thermo", saved, relative=True) if saved or not regions else Results()
+    pairs = [(result, each) for result in (results.found if regions else results.required()) for each in dimer_betas]
+    found = [thermodynamics(result, betas, each) for result, each in do.parts(pairs)]
+    for region in do.parts(regions):
+        own = _of_a_region(region, _USUAL_BETAS.copy() if betas is None else betas, dimer_betas, tolerance, do)
+        if do.was_cut_short:
+            own = [replace(each, warnings=(*each.warnings, STOPPED)) for each in own if each.quantities]
+        found += own
+    for warning in results.left_out:
+        warn(warning.message)
+    return Scan(found, (*results.left_out, *[STOPPED] * do.was_cut_short))
+
+
+def smoothed(found: Thermodynamics) -> Thermodynamics:
+    """Return the thermodynamics of a result over the same range of beta, in steps that the eye cannot see.
+
+    The steps pass through the peak. The thermodynamics of a region is returned as it is, since each beta is costly.
+    """
+    if found.source is None:
+        return found
+    betas = np.linspace(found.beta.min(), found.beta.max(), _CURVE_POINTS)
+    at_the_peak = [np.clip(found.peak.beta, betas[0], betas[-1])] if found.peak else []
+    return thermodynamics(found.source, np.union1d(betas, at_the_peak), found.dimer_beta)
+
+
+def _of_a_region(
+    region: Region, betas: Floats, dimer_betas: Sequence[float], tolerance: float | None, do: OnThreads
 ) -> list[Thermodynamics]:
-    """One for each J_d."""
-    betas = _USUAL_BETAS.copy() if betas is None else betas
-    require_contractible(region, betas, dimer_betas)
+    """Return the thermodynamics at each J_d, from the exact joint table or from contractions, whichever costs less."""
+    do.pace.is_one_round = region.is_plane
     if region.is_plane:
-        from tatami_cli.plane.thermo import plane_thermodynamics  # SciPy is slow to load
+        from tatami_cli.plane.thermo import plane_thermodynamics  # SciPy is slow to load.
 
         return plane_thermodynamics(betas, dimer_betas, tolerance, do)
-    tolerance = tolerance or TOLERANCE
+    wanted = tolerance or TOLERANCE
 
-    def count(stepped: Stepped) -> Counts | None:
-        return table_if_cheap(region, _EXACT_WORK, Job(None, True, 1, most_bytes(), lambda *_: stepped()))
+    def from_the_table(table: Counts) -> list[Curve]:
+        return [_exact_rows(table, betas, each) for each in do.parts(dimer_betas)]
 
-    if table := result_of(do, "counting", "every level, exactly", count):
-        found = [_exact_rows(table, betas, dimer_beta) for dimer_beta in in_parts(do, dimer_betas)]
-    else:
-        found = []
-        for dimer_beta in in_parts(do, dimer_betas):
-            rows = _Surface(region, dimer_beta, tolerance, len(betas), do).rows(betas)
-            found.append((rows, peak_between(rows, region, dimer_beta)))
-    if not any(row.ln_Z.error < inf for own, _ in found for row in own):
+    def with_peaks(by_dimer_beta: list[list[Row]]) -> list[Curve]:
+        return [
+            (rows, peak_between(rows, region, each)) for rows, each in zip(by_dimer_beta, dimer_betas, strict=False)
+        ]
+
+    def miss(curves: list[Curve]) -> float:
+        rows = [row for own, _ in curves for row in own]
+        is_whole = all(row.energy.error + row.variance.error + row.dimers.error < inf for row in rows)
+        return max(row.ln_Z.error for row in rows) / wanted if rows and is_whole else inf
+
+    exact = whole_table(region, most_bytes(), joint=True).then(from_the_table)
+    contracted = rows_by_differences(region, betas, dimer_betas, wanted).then(with_peaks)
+    # However many couplings a scan has, it is never refused for its work.
+    curves = cheapest([exact, replace(contracted, work=min(contracted.work, WORK))], do, WORK, miss) or []
+    if not do.was_cut_short and not any(row.ln_Z.error < inf for rows, _ in curves for row in rows):
         raise TatamiError(
             f"no contraction of the {region} that is within reach converges at these couplings; try couplings nearer "
             "to 0, or sample it with `tatami run`"
         )
     return [
-        Thermodynamics.of_rows(region, dimer_beta, own, tolerance, peak)
-        for dimer_beta, (own, peak) in zip(dimer_betas, found, strict=False)
+        Thermodynamics.of_rows(region, dimer_beta, rows, wanted, peak)
+        for dimer_beta, (rows, peak) in zip(dimer_betas, curves, strict=False)
     ]
 
 
-def _exact_rows(table: Counts, betas: Floats, dimer_beta: float) -> tuple[list[Row], Peak | None]:
+def _exact_rows(table: Counts, betas: Floats, dimer_beta: float) -> Curve:
     canonical, rows = Canonical(table, dimer_beta), []
     for beta in betas.tolist():
         at = canonical.averages(beta)
@@ -78,88 +129,3 @@ def _exact_rows(table: Counts, betas: Floats, dimer_beta: float) -> tuple[list[R
         ln_z, mean, variance, dimers = (Value(each[0], rounding) for each in (at.ln_z, at.mean, at.variance, at.dimers))
         rows.append(Row(beta, ln_z, mean, variance, dimers))
     return rows, find_peak(canonical).peak
-
-
-class _Surface:
-    """ln Z around one J_d. Rows share their contractions wherever their steps meet."""
-
-    def __init__(self, region: Region, dimer_beta: float, tolerance: float, rows: int, do: CarryOut) -> None:
-        self._region, self._dimer_beta, self._tolerance, self._do = region, dimer_beta, tolerance, do
-        self._work = WORK + _WORK_PER_ROW * rows
-        self._contractor = Contractor(region, self._work, do, dimer_beta=dimer_beta)
-        self._contractor.require_memory()
-
-    def rows(self, betas: Floats) -> list[Row]:
-        gap = max(np.diff(np.unique(betas)).min(initial=1), _SHORTEST_STEP)
-        step = gap / np.ceil(gap / _LONGEST_STEP - 1e-9) * np.ceil(_SHORTEST_FIRST_STEP / gap - 1e-9)
-        # ln Z comes first, so that a stop leaves it. With it go the outermost steps, whose looks speak for the others.
-        ends = [betas.min() - _BETA_REACH * step, betas.max() + _BETA_REACH * step]
-        centres = self._ln_z(self._contractor, np.append(betas, ends), self._tolerance)[: len(betas)]
-        by_beta = self._derivatives(betas, self._along_beta, step, orders=(1, 2))
-        at_dimer_beta = cache(lambda dimer_beta: self._contractor.nearby(dimer_beta, self._work / 4))
-        along = partial(self._along_dimer_beta, at_dimer_beta)
-        by_dimer_beta = self._derivatives(betas[centres[:, 1] < inf], along, _DIMER_STEP, orders=(1,))
-        rows = []
-        for beta, ln_z in zip(betas.tolist(), centres.tolist(), strict=True):
-            (slope, bend), (of_dimers,) = by_beta[beta], by_dimer_beta.get(beta, [Derivative(nan, inf, 0)])
-            energy, dimers = Value(-slope.value, slope.bound), Value(-of_dimers.value, of_dimers.bound)
-            rows.append(Row(beta, Value(*ln_z), energy, Value(bend.value, bend.bound), dimers))
-        return self._with_draws(rows)
-
-    @staticmethod
-    def _ln_z(contractor: Contractor, betas: Floats, tolerance: float) -> Floats:
-        """ln Z at these beta, as an array [..., value or bound]."""
-        wanted = betas.round(12).ravel().tolist()
-        found = {each.beta: (each.ln_z, each.ln_z_err) for each in contractor.ln_z(dict.fromkeys(wanted, tolerance))}
-        return np.reshape([found.get(beta, (nan, inf)) for beta in wanted], (*betas.shape, 2))
-
-    def _along_beta(self, betas: Floats, step: float) -> Floats:
-        around = np.add.outer(betas, step * np.arange(-_BETA_REACH, _BETA_REACH + 1))
-        return self._ln_z(self._contractor, around, self._tolerance)
-
-    def _along_dimer_beta(self, at_dimer_beta: Callable[[float], Contractor], betas: Floats, step: float) -> Floats:
-        contractors = [
-            at_dimer_beta(round(self._dimer_beta + steps * step, 12)) if steps else self._contractor
-            for steps in range(-_DIMER_REACH, _DIMER_REACH + 1)
-        ]
-        return np.stack([self._ln_z(each, betas, _LOOSER * self._tolerance) for each in contractors], axis=1)
-
-    def _derivatives(
-        self, betas: Floats, lines_at: Callable[[Floats, float], Floats], step: float, orders: Sequence[int]
-    ) -> dict[float, list[Derivative]]:
-        """The derivatives along one coupling, by beta. `lines_at` gives ln Z around each, [beta, step, value or bound].
-
-        A step is halved as long as it is the main source of the error of the highest derivative.
-        """
-        best: dict[float, list[Derivative]] = {}
-        wanting = betas.tolist()
-        while wanting and step >= _SHORTEST_STEP:
-            lines, wanting = zip(wanting, lines_at(np.array(wanting), step), strict=True), []
-            for beta, line in lines:
-                found = [derivative(line[:, 0], line[:, 1], step, order) for order in orders]
-                earlier, last = best.get(beta, found), found[-1]
-                best[beta] = [min(pair, key=lambda each: each.bound) for pair in zip(found, earlier, strict=True)]
-                allowed = max(4 * last.from_bounds, _LOOSER * self._tolerance * np.fmax(abs(last.value), 0.01))
-                if best[beta][-1] is last and last.from_step > allowed:
-                    wanting.append(beta)
-            step /= 2
-        return best
-
-    def _with_draws(self, rows: list[Row]) -> list[Row]:
-        """Where the contractions leave a row without a value, or with a rough ln Z, each value of it takes the sharper
-        of the two methods."""
-
-        def enter(index: int, drawn: Sampled | None) -> None:
-            row = rows[index]
-            own = [row.ln_Z, row.energy, row.variance, row.dimers]
-            best = [Value(*new) if new[1] < old.error else old for old, new in zip(own, drawn or own, strict=True)]
-            ln_z, energy, variance, dimers = best
-            rows[index] = Row(row.beta, ln_z, energy, variance, dimers, is_sampled=best != own)
-
-        lattice, tasks = self._region.lattice, []
-        for index, row in enumerate(rows):
-            if row.ln_Z.error > max(_ROUGH, self._tolerance) or max(row.variance.error, row.dimers.error) == inf:
-                draw = partial(sampled_totals, lattice, row.beta, self._dimer_beta, self._tolerance, DRAWING_WORK)
-                tasks.append(Task("drawing", f"beta = {row.beta:g}", draw, lambda: None, partial(enter, index)))
-        self._do(tasks)
-        return rows

@@ -27,18 +27,16 @@ def contract(
       tatami contract 64x64
       tatami contract 24x24 --whole --format csv
     """
-    from tatami_cli.api.arguments import Caller
-    from tatami_cli.api.contract import contract_table
+    from tatami_cli.api.contract import contract
     from tatami_cli.cli.stopping import stoppable
     from tatami_cli.display.counts import print_counts
     from tatami_cli.inputs.source import read_spec
     from tatami_cli.support.errors import InputError
 
-    tolerance = Caller.COMMAND.tolerance(tolerance)
     spec = read_spec(spec_path, settings)
     if spec.joint:
         raise InputError("a contraction gives g(N) alone; add --set run.joint=false, or use `tatami run`")
-    with stoppable(threads) as (do, progress):
+    with stoppable() as progress:
         with progress:
-            counts = contract_table(spec.region, tolerance, whole, do)
+            counts = contract(spec.region, tolerance, whole=whole, threads=threads)
         print_counts(counts, form)

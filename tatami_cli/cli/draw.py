@@ -130,12 +130,12 @@ def _draw_from_a_run(path: Path, beta: float | None, output: Path | None, overwr
 def _draw_from_a_list(
     path: Path, stream: BufferedReader, number: int | None, output: Path | None, overwrite: bool, arrows: bool
 ) -> None:
-    from tatami_cli.api.arguments import Caller
+    from tatami_cli.api import arguments
     from tatami_cli.display.pictures import draw_given
     from tatami_cli.display.tilings import most_on_a_sheet
     from tatami_cli.inputs.layouts import lines_of, parse_layout
 
-    first = 1 if number is None else Caller.COMMAND.whole_number("number", number, least=1, most=sys.maxsize)
+    first = 1 if number is None else arguments.whole_number("number", number, least=1, most=sys.maxsize)
     name, lines = "standard input" if path == _STANDARD_INPUT else str(path), lines_of(stream)
     before = sum(1 for _ in islice(lines, first - 1))
     try:

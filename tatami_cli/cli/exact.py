@@ -57,7 +57,6 @@ def exact(
       tatami exact 2x2 --each region.size=2..40 --max-n 0 --format csv
       tatami exact 4x1 --each region.height=1..40 --max-n 0 --recurrence
     """
-    from tatami_cli.api.arguments import Caller
     from tatami_cli.api.request import Request
     from tatami_cli.cli.stopping import unwinding_on_sigterm
     from tatami_cli.display.counts import print_counts
@@ -79,9 +78,7 @@ def exact(
         max_n = 0  # nothing else would be printed
 
     def requested(joint: bool) -> Request:
-        return Request.checked(
-            Caller.COMMAND, max_n=max_n, joint=joint, monomers=monomers, threads=threads, max_memory_gb=max_memory
-        )
+        return Request.checked(max_n=max_n, joint=joint, monomers=monomers, threads=threads, max_memory_gb=max_memory)
 
     source = SpecSource(spec_path)
     if series is None:

@@ -54,18 +54,13 @@ def map_(
       tatami map 32x32 --beta inf -o tatami.pdf
       tatami map aztec-16 --beta 0 --dimer-beta -10 --panel direction -o arctic.png
     """
-    from tatami_cli.api.arguments import Caller
-    from tatami_cli.api.maps import find_local_means
-    from tatami_cli.display import figures
+    from tatami_cli.api.maps import local_means
+    from tatami_cli.cli.stopping import watched
+    from tatami_cli.display import figures, notebook
     from tatami_cli.display.maps import print_map, save_arrays
-    from tatami_cli.display.progress import Progress
-    from tatami_cli.inputs.betas import one_coupling
     from tatami_cli.inputs.source import read_spec
     from tatami_cli.support.errors import InputError
-    from tatami_cli.support.tasks import on_threads
 
-    couplings = one_coupling("--beta", beta, may_be_infinite=True), one_coupling("--dimer-beta", dimer_beta)
-    tolerance, threads = Caller.COMMAND.tolerance(tolerance), Caller.COMMAND.threads(threads)
     if output and output.suffix.lower() not in (".png", ".pdf", ".svg", ".npz"):
         raise InputError(f"{output} must end in .png, .pdf, .svg or .npz; for CSV or JSON, use --format and > FILE")
     figure = output if output and output.suffix.lower() != ".npz" else None
@@ -76,11 +71,11 @@ def map_(
     spec = read_spec(spec_path, settings)
     if output:
         spec.require_not_a_source(output, "name the figure otherwise")
-    with Progress() as progress:
-        found = find_local_means(spec.region, *couplings, tolerance, on_threads(threads, progress.show_tasks))
+    with watched():
+        found = local_means(spec.region, beta, dimer_beta, tolerance, threads=threads)
     print_map(found, form, with_picture=not output)
     if figure:
-        figures.save(figures.local_map(found, panels), figure)
+        figures.save(notebook.figure(found, panels=panels), figure)
     elif output:
         save_arrays(found, output)
     if strict and found.warnings:

@@ -22,20 +22,8 @@ def plot(paths: tuple[Path, ...], kind: str | None, output: Path) -> None:
     Example:
       tatami plot 10x10.h5 --kind histograms -o histograms.pdf
     """
-    from tatami_cli import storage
     from tatami_cli.display import figures
-    from tatami_cli.display.streams import print_warnings
-    from tatami_cli.runs.pooled import pooled
-    from tatami_cli.support.errors import InputError
+    from tatami_cli.display.notebook import figure
 
     figures.require_drawable(output)
-    if kind in ("histograms", "exchange"):
-        if len(paths) > 1:
-            raise InputError(f"--kind {kind} shows one run; give one file")
-        run = storage.load(paths[0])
-        return figures.save(figures.histograms(run) if kind == "histograms" else figures.exchange(run), output)
-
-    results = pooled(map(storage.named_result, paths))
-    found = [result.counts for result in results.required()]
-    print_warnings(warning.message for warning in results.warnings)
-    figures.save(figures.of_counts(found, kind), output)
+    figures.save(figure(*paths, kind=kind), output)

@@ -36,18 +36,10 @@ def reweight(
       tatami reweight 10x10.h5
       tatami reweight seed-1.h5 seed-2.h5 --format csv > counts.csv
     """
-    from tatami_cli import storage
+    from tatami_cli.api.reweight import reweight
     from tatami_cli.display.counts import print_counts
-    from tatami_cli.inputs.result import read_result
-    from tatami_cli.runs.compare import as_anchor, comparable
-    from tatami_cli.runs.estimate import estimate
 
-    exact = read_result(compare) if compare else None
-    runs = [storage.load(path) for path in paths]
-    known = as_anchor(read_result(anchor), runs[0].spec, str(anchor)) if anchor else None
-    counts = estimate(runs, not no_anchors, known)
-    if marginal:
-        counts = counts.marginal(marginal.upper())
-    print_counts(counts, form, exact and comparable(exact, counts, str(compare)))
+    counts = reweight(*paths, anchors=not no_anchors, anchor=anchor, compare=compare, marginal=marginal)
+    print_counts(counts, form)
     if strict and counts.warnings:
         raise click.exceptions.Exit(WARNED)

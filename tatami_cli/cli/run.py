@@ -30,10 +30,13 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
       tatami run 20x20 --set run.target_error=0.005
       tatami reweight 20x20.h5
     """
+    import shlex
     import signal
 
-    from tatami_cli.api.arguments import Caller
-    from tatami_cli.display.run_report import RunDisplay, report_outcome
+    from tatami_cli.api import arguments
+    from tatami_cli.api.run import verdict_on
+    from tatami_cli.display.run_report import RunDisplay, report_end, report_stop
+    from tatami_cli.display.streams import tell
     from tatami_cli.inputs.source import read_spec
     from tatami_cli.montecarlo.workers.launcher import join_world, warn_of_binding
     from tatami_cli.montecarlo.workers.mpi import MpiWorkers, Request
@@ -42,7 +45,7 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
     from tatami_cli.support.errors import Interrupted
     from tatami_cli.support.signals import Signals
 
-    threads = None if threads is None else Caller.COMMAND.threads(threads)
+    threads = None if threads is None else arguments.threads(threads)
     path = output or Path(f"{spec_path.stem}.h5")
     world, signals = join_world(), Signals()
     with signals.catching():
@@ -51,7 +54,7 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
         ranks = MpiWorkers(world, threads, signals, request) if world and request else None
         if ranks and ranks.serve():
             return
-        with closing(ranks or ThreadWorkers(Caller.COMMAND.threads(threads), signals)) as workers:
+        with closing(ranks or ThreadWorkers(arguments.threads(threads), signals)) as workers:
             if ranks:
                 ranks.require_one_run()
             spec = read()
@@ -59,7 +62,12 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
             warn_of_binding()
             with RunDisplay(workers.threads) as display:
                 done, was_finished = conduct(spec, path, workers, overwrite, display.update)
-        report_outcome(done, was_finished, path, signals.caught)
+        if was_finished:
+            tell(f"{shlex.quote(str(path))} is already finished.")
+        elif done.finished:
+            report_end(verdict_on(done), done.cpu_seconds, path)
+        else:
+            report_stop(path, signals.caught)
     if signals.caught == signal.SIGINT and not world:  # a launcher would take a rank's death for a crash
         raise Interrupted
     if signals.caught == signal.SIGINT or (signals.caught and not done.finished):

@@ -25,18 +25,14 @@ def scaling(paths: tuple[Path, ...], levels: tuple[int, ...], min_p: int, form: 
     Example:
       tatami scaling 8x8.h5 12x12.h5 exact-*.json -o scaling.pdf
     """
-    from tatami_cli import storage
-    from tatami_cli.analysis.scaling import study
-    from tatami_cli.api.arguments import Caller
+    from tatami_cli.api.scaling import scaling
     from tatami_cli.display import figures
+    from tatami_cli.display.notebook import figure
     from tatami_cli.display.scaling import print_study
-    from tatami_cli.runs.pooled import pooled
 
-    for name, value in [("min_p", min_p), *(("level", level) for level in levels)]:
-        Caller.COMMAND.whole_number(name, value, least=0)
     if output:
         figures.require_drawable(output)
-    found = study(pooled(map(storage.named_result, paths), by_family=True), levels, min_p)
+    found = scaling(*paths, levels=levels, min_p=min_p)
     print_study(found, form)
     if output:
-        figures.save(figures.scaling(found), output)
+        figures.save(figure(found), output)

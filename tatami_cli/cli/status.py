@@ -20,20 +20,12 @@ def status(paths: tuple[Path, ...], form: str, check: bool) -> None:
     Example:
       tatami status *.h5
     """
-    from tatami_cli import storage
+    from tatami_cli.api.status import status
     from tatami_cli.display.status import print_statuses
-    from tatami_cli.display.streams import tell
-    from tatami_cli.runs.status import status_of
-    from tatami_cli.support.errors import TatamiError
 
-    statuses, failures = [], []
-    for path in paths:
-        try:
-            statuses.append(status_of(storage.load(path)))
-        except TatamiError as error:  # one bad file should not hide the others
-            tell(f"Error: {error}")
-            failures.append(error.exit_code)
-    if statuses:
-        print_statuses(statuses, form, detailed=len(paths) == 1)
-    unfinished = check and not all(status.finished for status in statuses)
-    raise click.exceptions.Exit(min(failures, default=WARNED if unfinished else 0))
+    found = status(*paths)
+    if found:
+        print_statuses(found, form, detailed=len(paths) == 1)
+    unfinished = check and not all(each.finished for each in found)
+    exit_codes = [error.exit_code for error in found.failures]
+    raise click.exceptions.Exit(min(exit_codes, default=WARNED if unfinished else 0))

@@ -1,24 +1,36 @@
 """A signal stops the tasks of a command, which then prints what it has, and only then dies of that signal."""
 
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from tatami_cli.api.arguments import Caller
+from tatami_cli.api.caller import Caller, called_by
+from tatami_cli.display import figures
 from tatami_cli.display.progress import Progress
 from tatami_cli.display.streams import tell
+from tatami_cli.results.warnings import STOPPED, ResultWarning
 from tatami_cli.support.errors import Interrupted
 from tatami_cli.support.signals import Signals
-from tatami_cli.support.tasks import OnThreads, on_threads
+
+if TYPE_CHECKING:
+    from tatami_cli.display.figures.style import Figure
 
 
 @contextmanager
-def stoppable(threads: int | None) -> Iterator[tuple[OnThreads, Progress]]:
-    """Give the threads for a job, and the display of its progress. Print the result within this block."""
-    signals, progress = Signals(), Progress()
-    with signals.catching():
-        yield on_threads(Caller.COMMAND.threads(threads), progress.show_tasks, lambda: bool(signals.caught)), progress
+def watched(is_stopped: Callable[[], bool] = lambda: False) -> Iterator[Progress]:
+    """Show the progress of the functions that are called within this block."""
+    with Progress() as progress, called_by(Caller(True, progress.show_tasks, is_stopped)):
+        yield progress
+
+
+@contextmanager
+def stoppable() -> Iterator[Progress]:
+    """Show the progress, and let a signal cut the job short. Print its result within this block."""
+    signals = Signals()
+    with signals.catching(), watched(lambda: bool(signals.caught)) as progress:
+        yield progress
     if signals.caught == signal.SIGINT:
         raise Interrupted
     if signals.caught:
@@ -47,6 +59,14 @@ def unwinding_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def tell_not_drawn(path: Path) -> None:
-    """Say that a stopped command writes no figure, since a part of one would replace an older whole one."""
-    tell(f"The result is unfinished, so {path} was not written.")
+def save_unless_stopped(warnings: Sequence[ResultWarning], draw: Callable[[], "Figure"], path: Path | None) -> bool:
+    """Write the figure of a result, if one is wanted, and tell whether that was done.
+
+    A stopped command writes none, since a part of a figure would replace an older whole one.
+    """
+    if path and STOPPED in warnings:
+        tell(f"The result is unfinished, so {path} was not written.")
+    elif path:
+        figures.save(draw(), path)
+        return True
+    return False

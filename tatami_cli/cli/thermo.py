@@ -66,54 +66,30 @@ def thermo(
       tatami thermo 8x8 16x16 plane --panel heat -o heat.pdf
       tatami thermo aztec-8 --beta 0:4:0.5 --dimer-beta -2:2:1 --format csv
     """
-    from tatami_cli import storage
-    from tatami_cli.analysis.thermo import thermodynamics
-    from tatami_cli.api.arguments import Caller
-    from tatami_cli.api.scans import UNFINISHED, distinct_dimer_betas, scan_regions
-    from tatami_cli.cli.stopping import stoppable, tell_not_drawn
+    from tatami_cli.api.thermo import thermo
+    from tatami_cli.cli.sources import regions_or_results
+    from tatami_cli.cli.stopping import save_unless_stopped, stoppable
     from tatami_cli.display import figures
+    from tatami_cli.display.notebook import figure
     from tatami_cli.display.thermo import print_thermo
-    from tatami_cli.inputs.source import names_a_region, read_spec
-    from tatami_cli.runs.pooled import pooled
     from tatami_cli.support.errors import InputError
 
     betas = joined_couplings(beta, "--beta") if beta else None
-    dimer_betas = distinct_dimer_betas(joined_couplings(dimer_beta, "--dimer-beta"), betas)
-    tolerance, threads = Caller.COMMAND.tolerance(tolerance), Caller.COMMAND.threads(threads)
+    dimer_betas = joined_couplings(dimer_beta, "--dimer-beta")
     if panels and not output:
         raise InputError("--panel chooses the panels of a figure; add --plot FILE")
     if output:
         figures.require_drawable(output)
-    names = [path for path in paths if not storage.is_hdf5(path) and names_a_region(path)]
-    # The plane has no keys, so beside other regions the settings are for those.
-    beside = {Path("plane"): ()} if len(names) > 1 else {}
-    specs = {path: read_spec(path, beside.get(path, settings), may_be_the_plane=True) for path in names}
-    regions = [spec.region for spec in specs.values()]
-    if not specs and (settings or tolerance):
-        raise InputError("--set and --tolerance are for a region, and these are results; leave them out")
-    if output:
-        for spec in specs.values():
-            spec.require_not_a_source(output, "name the figure otherwise")
-    results = pooled((storage.named_result(path) for path in paths if path not in specs), relative=True)
-    if regions and not results.found:
+    regions, results = regions_or_results(paths, settings, output)
+    if not results:
         figures.require_panels_of(regions, panels)
-    pairs = [(result, each) for result in (results.found if specs else results.required()) for each in dimer_betas]
-    with stoppable(threads) as (do, progress):
-        of_results = [thermodynamics(result, betas, each) for result, each in do.parts(pairs)]
+    with stoppable() as progress:
         with progress:
-            of_regions = scan_regions(regions, betas, dimer_betas, tolerance, do)
-        is_drawn, warnings = False, [*results.left_out, *[UNFINISHED] * do.was_cut_short]
+            found = thermo(*results, *regions, beta=betas, dimer_beta=dimer_betas, tolerance=tolerance, threads=threads)
+        is_drawn = False
         try:
-            if output and do.was_cut_short:
-                tell_not_drawn(output)
-            elif output:
-                curves = [
-                    thermodynamics(result, figures.smooth_betas(found), each)
-                    for (result, each), found in zip(pairs, of_results, strict=True)
-                ]
-                figures.save(figures.thermo([*curves, *of_regions], panels), output)
-                is_drawn = True
+            is_drawn = save_unless_stopped(found.warnings, lambda: figure(found, panels=panels), output)
         finally:  # A figure that fails must not cost the values.
-            print_thermo([*of_results, *of_regions], warnings, form, is_drawn)
-    if strict and (warnings or any(found.warnings for found in [*of_results, *of_regions])):
+            print_thermo(found, form, is_drawn)
+    if strict and (found.warnings or any(each.warnings for each in found)):
         raise click.exceptions.Exit(WARNED)

@@ -67,7 +67,7 @@ def tilings(
       tatami tilings 40x40 --random 1 -o tiling.svg
       tatami tilings 40x40 --random 100 --beta 3 --format jsonl
     """
-    from tatami_cli.api.arguments import Caller
+    from tatami_cli.api import arguments
     from tatami_cli.api.request import Request, Selection
     from tatami_cli.api.tilings import boltzmann_draws
     from tatami_cli.display import drawing
@@ -76,7 +76,6 @@ def tilings(
     from tatami_cli.display.streams import tell
     from tatami_cli.display.tilings import Listed, announce, draw_tilings, print_tilings, tell_why_none
     from tatami_cli.exact.job import silence
-    from tatami_cli.inputs.betas import one_coupling
     from tatami_cli.inputs.source import read_spec
     from tatami_cli.runs.tune import drawn_seed
     from tatami_cli.support.errors import InputError, counted
@@ -84,11 +83,11 @@ def tilings(
 
     if every == (draws is not None):
         raise InputError("give either --all or --random K")
-    selection = Selection.checked(Caller.COMMAND, random=draws, seed=seed, distinct=distinct)
-    couplings = one_coupling("--beta", inf if beta is None else beta, True), one_coupling("--dimer-beta", dimer_beta)
-    selection = selection.weighted(Caller.COMMAND, *couplings, monomers)
+    selection = Selection.checked(random=draws, seed=seed, distinct=distinct)
+    couplings = arguments.couplings(inf if beta is None else beta, dimer_beta)
+    selection = selection.weighted(*couplings, monomers)
     gigabytes = limits.EXACT_GB if max_memory is None else max_memory
-    request = Request.checked(Caller.COMMAND, monomers=monomers, threads=threads, max_memory_gb=gigabytes)
+    request = Request.checked(monomers=monomers, threads=threads, max_memory_gb=gigabytes)
     if output and form == "jsonl":
         raise InputError("-o is for a figure; for JSON in a file, use > FILE")
     if arrows:
@@ -120,7 +119,7 @@ def tilings(
             listed = Listed(selection.batches(numbered, report), region, draws or numbered.total)
         else:
             do = on_threads(request.job.threads, progress.show_tasks)
-            with Caller.COMMAND.within_memory(max_memory):
+            with arguments.within_memory(max_memory):
                 batches = boltzmann_draws(region, *couplings, draws or 0, selection.seed or 0, do, report)
             listed = Listed(batches, region, draws or 0)
             progress.clear()

@@ -67,10 +67,10 @@ class Corrected:
         cls, lattice: Lattice, ln_z: Anchor, coarsest: int, dimer_beta: float, rng: np.random.Generator, work: float,
         stepped: Stepped,
     ) -> "Corrected":  # fmt: skip
-        """Draws that add up to Z, from the first contraction that gives them, of the fineness `coarsest` or finer.
+        """Draws that add up to Z, from the first contraction that gives them, of the cutoff_exponent `coarsest` or finer.
         Raises TooCostlyError."""
-        for fineness in range(coarsest, _FINEST + 1):
-            draws = Draws(narrowest(lattice), ln_z.beta, fineness, stepped, work, dimer_beta=dimer_beta)
+        for cutoff_exponent in range(coarsest, _FINEST + 1):
+            draws = Draws(narrowest(lattice), ln_z.beta, cutoff_exponent, stepped, work, dimer_beta=dimer_beta)
             corrected = cls(lattice, draws, ln_z.beta, dimer_beta, rng, stepped)
             if corrected._kept >= _LEAST_KEPT and corrected._adds_up_to(ln_z):
                 return corrected

@@ -95,8 +95,8 @@ class Contractor:
             (complex(best.ln_size + self.network.ln_factor, best.phase), self._whole_bound(best)) if best else (0, inf)
         )
 
-    def fineness_of_draws(self, beta: float) -> int:
-        """The fineness at which a look has found that draws lack nothing, at a beta whose ln Z has a bound."""
+    def cutoff_exponent_of_draws(self, beta: float) -> int:
+        """The cutoff_exponent at which a look has found that draws lack nothing, at a beta whose ln Z has a bound."""
         look = self._looks.speaking_for(beta)
         assert look
         return round(-log10(look.cutoff))

@@ -25,14 +25,14 @@ BATCH = kernels.DRAWN_TOGETHER
 
 class Draws:
     def __init__(
-        self, diagonals: Diagonals, beta: float, fineness: int, stepped: Stepped = lambda: None, work: float = inf,
+        self, diagonals: Diagonals, beta: float, cutoff_exponent: int, stepped: Stepped = lambda: None, work: float = inf,
         share_of_memory: float = 1, dimer_beta: float = 0,
     ) -> None:  # fmt: skip
-        """Each step of `fineness` drops ten times less, and takes up to four times the work. Raises TooCostlyError."""
+        """Each step of `cutoff_exponent` drops ten times less, and takes up to four times the work. Raises TooCostlyError."""
         self.beta, self._diagonals = beta, diagonals
         self._weights = exp(-beta), weight_of_monomers(dimer_beta)
         limits = work, share_of_memory * most_bytes(), kernels.BOND_STRIDE_OF_DRAWS
-        sweeper = Sweeper(np.float64, 10.0**-fineness, len(diagonals.columns), stepped, *limits)
+        sweeper = Sweeper(np.float64, 10.0**-cutoff_exponent, len(diagonals.columns), stepped, *limits)
         from_the_far_end = (each for each, _ in sweeper.sweep(steps_of(diagonals, *self._weights, backwards=True)))
         kept = [sweeper.kept(frontier.of_kind(np.float32)) for frontier in chain([sweeper.start], from_the_far_end)]
         self._frontiers = kept[-2::-1]  # for each step, the weight of all that follows it

@@ -45,12 +45,12 @@ def take_look(lattice: Lattice, beta: float, dimer_beta: float, cutoff: float, w
         # Where dimers attract among holes or notches, every sweep may drop the same small phase, unless it can keep a
         # state that is one lead behind.
         return Trial(beta, 0, cutoff, lattice.area, dropped=0, way=Way.DRAWS)
-    fineness, couplings = round(-log10(cutoff)), couplings_to_draw_at(lattice, beta, dimer_beta)
+    cutoff_exponent, couplings = round(-log10(cutoff)), couplings_to_draw_at(lattice, beta, dimer_beta)
     try:
-        sweeps = [Sweeps(lattice, *each, fineness, stepped, work / len(couplings)) for each in couplings]
+        sweeps = [Sweeps(lattice, *each, cutoff_exponent, stepped, work / len(couplings)) for each in couplings]
     except TooCostlyError:
         return Trial(beta, 0, cutoff, work, way=Way.DRAWS)
-    mixture, rng, rounds = Mixture(lattice, beta, dimer_beta, sweeps), np.random.SFC64(fineness), []
+    mixture, rng, rounds = Mixture(lattice, beta, dimer_beta, sweeps), np.random.SFC64(cutoff_exponent), []
     allowed = _MOST_LACKING_AFTER_A_LONG_LEAD if is_long else _MOST_LACKING
     while True:
         rounds.append(mixture.round(rng, stepped)[1])

@@ -58,14 +58,20 @@ class Sweeps:
     """The sweeps from all four corners, at one pair of couplings. Corners that look alike share theirs."""
 
     def __init__(
-        self, lattice: Lattice, beta: float, dimer_beta: float, fineness: int, stepped: Stepped, work: float = inf
+        self,
+        lattice: Lattice,
+        beta: float,
+        dimer_beta: float,
+        cutoff_exponent: int,
+        stepped: Stepped,
+        work: float = inf,
     ) -> None:
         """Raises TooCostlyError if they would take more than `work`."""
         views = [corner.diagonals(lattice) for corner in CORNERS]
         shapes = [view.cells.tobytes() + view.faces.tobytes() for view in views]
         share = 1 / len(set(shapes))
         made = {
-            shape: Draws(view, beta, fineness, stepped, share * work, share, dimer_beta)
+            shape: Draws(view, beta, cutoff_exponent, stepped, share * work, share, dimer_beta)
             for shape, view in dict(zip(shapes, views, strict=True)).items()
         }
         self.by_corner = [(corner, made[shape]) for corner, shape in zip(CORNERS, shapes, strict=True)]

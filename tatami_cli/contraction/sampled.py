@@ -17,6 +17,7 @@ from tatami_cli.model.lattice import Lattice, covered
 from tatami_cli.support.arrays import Floats, Integers
 from tatami_cli.support.tasks import Stepped
 
+ROUGH_ERROR = 0.1  # Draws mostly beat a contraction whose error, of ln Z or of a probability, is as large as this.
 DRAWING_WORK = 3e9  # for the values at one pair of couplings, if they must come from draws
 _ROUGH, _FINER = 3, range(4, 15, 2)  # the finenesses of the sweeps
 _QUICK_ENTRIES = 400  # of a sweep's frontiers, for each cell; its draws then take twice as long as the quickest
@@ -51,14 +52,14 @@ def _finest_sweeps(lattice: Lattice, beta: float, dimer_beta: float, work: float
     """The finest that are quick to draw from; or finer ones, as far as the work goes, while their draws are uneven."""
     sweeps = Sweeps(lattice, beta, dimer_beta, _FINER[0], stepped, work)
     with suppress(TooCostlyError):
-        for fineness in _FINER[1:]:
+        for cutoff_exponent in _FINER[1:]:
             if sweeps.entries > _QUICK_ENTRIES * lattice.area:
                 mixture, rng = Mixture(lattice, beta, dimer_beta, [sweeps]), np.random.SFC64(0)
                 pilot = Weighed.joined(mixture.round(rng, stepped)[1] for _ in range(_PILOT_ROUNDS))
                 if is_even_enough(pilot):
                     break
             work -= sweeps.work
-            sweeps = Sweeps(lattice, beta, dimer_beta, fineness, stepped, work)
+            sweeps = Sweeps(lattice, beta, dimer_beta, cutoff_exponent, stepped, work)
     return sweeps
 
 

@@ -19,8 +19,8 @@ _MOST_STRETCHES = 6
 _COMPARISON = ["exact_ln_g", "exact_g", "sigmas"]
 
 
-def print_counts(counts: Counts, form: str, exact: Counts | None = None) -> None:
-    """`exact` is set beside the estimates; it is split by the same numbers."""
+def print_counts(counts: Counts, form: str) -> None:
+    exact = counts.compared_with
     if form == "table":
         emit("\n".join(filter(None, _sections(counts, exact))))
     else:

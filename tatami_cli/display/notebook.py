@@ -6,7 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tatami_cli import storage
-from tatami_cli.analysis.scaling import study
+from tatami_cli.analysis.scaling import Study
+from tatami_cli.api.caller import spelt
+from tatami_cli.api.saved import read_all
+from tatami_cli.api.scaling import scaling
+from tatami_cli.api.thermo import smoothed
 from tatami_cli.display import figures
 from tatami_cli.display.drawing import Sheet
 from tatami_cli.inputs.layouts import layout_of
@@ -17,7 +21,6 @@ from tatami_cli.results.local import LocalMeans
 from tatami_cli.results.quantities import MAP_PANELS, QUANTITIES
 from tatami_cli.results.thermo import Thermodynamics
 from tatami_cli.results.transition import PlaneTransitions, Transition
-from tatami_cli.runs.pooled import pooled
 from tatami_cli.support.errors import InputError, shown, warn
 
 if TYPE_CHECKING:
@@ -52,7 +55,7 @@ def _drawn(given: list[Any], kind: str | None, panels: Sequence[str]) -> "Figure
     if are_counts:
         return _of_counts(given, kind)
     if are(Thermodynamics):
-        return figures.thermo(given, panels)
+        return figures.thermo([smoothed(each) for each in given], panels)
     match given:
         case [LocalMeans() as found]:
             return figures.local_map(found, panels)
@@ -60,6 +63,8 @@ def _drawn(given: list[Any], kind: str | None, panels: Sequence[str]) -> "Figure
             return figures.phase_boundary(line)
         case [Transition() as transition]:
             return figures.transition(transition, transition.sides)
+        case [Study() as fits]:
+            return figures.scaling(fits)
         case [Region() as region]:
             region.require_finite()
             return Sheet.of_region(region, "").as_figure()
@@ -79,11 +84,11 @@ def _require_among(name: str, values: Sequence[str], choices: Collection[str]) -
 def _of_counts(given: list[Any], kind: str | None) -> "Figure":
     if kind in ("histograms", "exchange"):
         if len(given) > 1 or isinstance(given[0], Counts):
-            raise InputError(f'kind "{kind}" shows one run; give the path of its file')
+            raise InputError(f"{spelt('kind')} {kind} shows one run; give one file")
         return getattr(figures, kind)(storage.load(Path(given[0])))
-    results = pooled(map(storage.named_result, given), by_family=kind == "scaling")
     if kind == "scaling":
-        return figures.scaling(study(results, (), 0))
+        return figures.scaling(scaling(*given))
+    results = read_all("figure", given)
     found = [result.counts for result in results.required()]
     for warning in results.warnings:
         warn(warning.message)

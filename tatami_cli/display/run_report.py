@@ -4,6 +4,7 @@ import shlex
 import signal
 from pathlib import Path
 
+from tatami_cli.api.run import Verdict
 from tatami_cli.display.counts import cold_check_text
 from tatami_cli.display.forms import duration, headline_text
 from tatami_cli.display.progress import Progress
@@ -11,12 +12,9 @@ from tatami_cli.display.region import show_region
 from tatami_cli.display.streams import print_warnings, tell
 from tatami_cli.montecarlo.checks.support import spoils_a_pool
 from tatami_cli.montecarlo.records.run import Run
-from tatami_cli.runs.estimate import estimate, warnings_without_a_count
 from tatami_cli.runs.forecast import Forecast
-from tatami_cli.support.errors import TatamiError, counted
+from tatami_cli.support.errors import counted
 from tatami_cli.support.tasks import TaskNews
-
-_QUICK_LEVELS = 50_000  # a larger table is left to `reweight`
 
 
 class RunDisplay(Progress):
@@ -55,29 +53,16 @@ class RunDisplay(Progress):
         tell(f"{verb}: seed = {spec.seed}, chains = {spec.chains}, {replicas} replicas, {threads}.")
 
 
-def report_outcome(run: Run, was_finished: bool, path: Path, caught_signal: int) -> None:
-    name = shlex.quote(str(path))
-    if was_finished:
-        tell(f"{name} is already finished.")
-    elif not run.finished:
-        cause = signal.Signals(caught_signal).name if caught_signal else "max_time"
-        tell(f"Stopped by {cause}, and saved in {name}; the same command resumes it.")
-    else:
-        finished = f"Finished in {duration(run.cpu_seconds)} of CPU time."
-        try:
-            _summarise(run)
-        except TatamiError as error:
-            print_warnings(warning.message for warning in warnings_without_a_count(run, str(error)))
-            tell(finished)
-        else:
-            tell(f"{finished} For the counts: tatami reweight {name}")
+def report_stop(path: Path, caught_signal: int) -> None:
+    cause = signal.Signals(caught_signal).name if caught_signal else "max_time"
+    tell(f"Stopped by {cause}, and saved in {shlex.quote(str(path))}; the same command resumes it.")
 
 
-def _summarise(run: Run) -> None:
-    if run.spec.target_error or len(run.histograms.levels) <= _QUICK_LEVELS:
-        counts = estimate([run])
-        print_warnings(warning.message for warning in counts.warnings)
-        if counts.headline and (counts.cold_check or counts.headline.ln_g_err == 0):
+def report_end(verdict: Verdict, cpu_seconds: float, path: Path) -> None:
+    print_warnings(warning.message for warning in verdict.warnings)
+    if (counts := verdict.counts) and counts.headline:
+        if counts.cold_check or counts.headline.ln_g_err == 0:
             tell(cold_check_text(counts))
-        if counts.headline:
-            tell(headline_text(counts.headline))
+        tell(headline_text(counts.headline))
+    next_step = f" For the counts: tatami reweight {shlex.quote(str(path))}" if verdict.gives_counts else ""
+    tell(f"Finished in {duration(cpu_seconds)} of CPU time.{next_step}")

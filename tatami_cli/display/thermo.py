@@ -1,6 +1,6 @@
 """The result of `thermo`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from math import isfinite
 from typing import Any
@@ -9,8 +9,8 @@ from tatami_cli.display import forms
 from tatami_cli.display.region import titled
 from tatami_cli.display.streams import emit, print_warnings, tell
 from tatami_cli.results.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
-from tatami_cli.results.thermo import Peak, Thermodynamics
-from tatami_cli.results.warnings import Code, ResultWarning
+from tatami_cli.results.thermo import Peak, Scan, Thermodynamics
+from tatami_cli.results.warnings import STOPPED, Code
 
 _MOST_ROWS_BESIDE_A_FIGURE = 25
 _DECIMALS_OF_BOUNDED = 6  # with more, a row would not fit a line
@@ -21,13 +21,9 @@ _COLUMNS_OF_NO_ROWS = dict.fromkeys(
 )
 
 
-def print_thermo(
-    regions: Sequence[Thermodynamics], warnings: Sequence[ResultWarning], form: str, is_drawn: bool = False
-) -> None:
-    """Beside a figure, tables that would not fit a screen give way to their peaks.
-
-    `warnings` are those of the whole command. A result may repeat one, which is then told only once.
-    """
+def print_thermo(regions: Scan, form: str, is_drawn: bool = False) -> None:
+    """Beside a figure, tables that would not fit a screen give way to their peaks."""
+    warnings = regions.warnings
     if form == "table" and is_drawn and sum(len(found.beta) for found in regions) > _MOST_ROWS_BESIDE_A_FIGURE:
         emit("".join(forms.paragraph(f"{_title(found)}. {_about_the_peak(found)}") for found in regions))
         tell("The figure is written; leave out --plot for the tables, or add --format csv.")
@@ -49,7 +45,7 @@ def print_thermo(
         name = str(found.region) + (f" at J_d = {found.dimer_beta:g}" if has_two_couplings else "")
         own = [warning for warning in found.warnings if warning not in warnings]
         print_warnings((warning.about(name) if len(regions) > 1 else warning).message for warning in own)
-    print_warnings(warning.message for warning in warnings)
+    print_warnings([STOPPED.message] * (STOPPED in warnings))
 
 
 def _number(value: float) -> float | None:

@@ -11,7 +11,9 @@ from tatami_cli.results.transition import CRITICAL, Crossing, Fit, PlanePoint, P
 _COLUMNS = ["kind", "min_size", "max_size", *Fit._fields[1:], *(f"{name}_drift" for name in CRITICAL)]
 
 
-def print_transition(found: Transition, form: str) -> None:
+def print_transition(found: Transition | PlaneTransitions, form: str) -> None:
+    if isinstance(found, PlaneTransitions):
+        return _print_plane_transitions(found, form)
     if form == "table":
         emit("\n".join(_sections(found)))
     elif form == "csv":
@@ -25,7 +27,7 @@ def print_transition(found: Transition, form: str) -> None:
     print_warnings(warning.message for warning in found.warnings)
 
 
-def print_plane_transitions(found: PlaneTransitions, form: str) -> None:
+def _print_plane_transitions(found: PlaneTransitions, form: str) -> None:
     rows = [_known(point._asdict()) for point in found.transitions]
     if form == "table":
         emit(

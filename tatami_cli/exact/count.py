@@ -19,7 +19,6 @@ from tatami_cli.support.errors import TatamiError
 _QUICK_WORK_PER_CELL = 1e5  # up to here a transfer costs no more than the overhead of a sweep by diagonals
 _SLOWDOWN = 10  # M, a broken face in the frontier, and holes each make such a sweep about so much slower
 _MOST_WORK = 1e15  # days
-_ADDITIONS_PER_UNIT = 15  # of a transfer, in a unit of work
 _MOST_LOW_LEVEL = 3  # beyond this N, a transfer is better wherever it fits
 _HOPELESS_WIDTH = 32  # for a transfer; there is then no need to search for a route
 
@@ -103,18 +102,6 @@ def table_of(region: Region, job: Job) -> IntegerCounts:
         for _ in range(copies[identity]):
             g = _product(g, factor, job.max_n)
     return g
-
-
-def table_if_cheap(region: Region, work: float, job: Job) -> Counts | None:
-    """The whole of g(N), if it fits the job's memory and so much work, in the units of `tasks`."""
-    lattice = region.lattice
-    distinct = {island.identity: island for island in islands(lattice.edges, lattice.faces, lattice.wraps)}
-    for island in distinct.values():
-        transfer = hopeful_transfer(island, job, best_route)
-        work -= transfer.work / _ADDITIONS_PER_UNIT if transfer and transfer.memory <= job.memory / 2 else inf
-        if not work >= 0:
-            return None
-    return count(region, job)
 
 
 def as_counts(region: Region, g: IntegerCounts, job: Job) -> Counts:

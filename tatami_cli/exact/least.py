@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
-from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
-from tatami_cli.exact.count import count, table_if_cheap
+from tatami_cli.exact.count import count
 from tatami_cli.exact.job import Job
+from tatami_cli.exact.quotes import lowest_levels, whole_table
 from tatami_cli.model.region import Region
 from tatami_cli.support import limits, machine
+from tatami_cli.support.choice import cheapest
+from tatami_cli.support.tasks import one_by_one
 
 NO_ROOM_FOR_TATAMI = ": four tiles must meet at so many points; move or remove a placed tile"
 
@@ -25,10 +27,12 @@ def lack_of_tatami(region: Region) -> str:
     """A clause that says so, with the least N, or else with as much of it as is soon counted."""
     memory, least = machine.exact_memory(limits.EXACT_GB), 1
     start = f"the {'placed tiles leave' if region.placed and region.rim.is_wall else 'region has'} no tatami tiling"
-    table = table_if_cheap(region, _WORK, Job(None, False, 1, memory))
+    table = cheapest([whole_table(region, memory)], one_by_one, _WORK)
     if table and table.headline:
         return f"{start}, and the least N is {table.headline.N}"
-    while least < _MOST_TRIED and (counts := count_if_cheap(region.lattice, least, _WORK, memory, lambda: None)):
+    while least < _MOST_TRIED and (
+        counts := cheapest([lowest_levels(region.lattice, least, memory)], one_by_one, _WORK)
+    ):
         if counts[-1]:
             return f"{start}, and the least N is {least}"
         least += 1

@@ -115,6 +115,7 @@ class Counts:
     empty_levels: frozenset[int] = frozenset()  # the N that a whole table has shown to have no tiling
     some_integers: Mapping[int, int] = field(default_factory=dict)  # by N, where only those levels are exact
     ceilings: Ceilings | None = None  # of the levels that a run does not give
+    compared_with: "Counts | None" = None  # The user has asked to see these beside it; they are split as it is.
 
     @cached_property
     def methods(self) -> NDArray[np.str_]:

@@ -1,12 +1,13 @@
 """What g(N) says about the model at finite beta."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from tatami_cli.model.region import Region
+from tatami_cli.results.named import Result
 from tatami_cli.results.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
 from tatami_cli.results.warnings import Code, ResultWarning, sampled_warning
 from tatami_cli.support.arrays import Flags, Floats
@@ -75,6 +76,9 @@ class Thermodynamics:
     warnings: tuple[ResultWarning, ...]
     _observables: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)  # with their errors
     has_bounds: bool = False
+    source: Result | None = (
+        None  # These are the counts that it was summed from, if it is the thermodynamics of a result.
+    )
 
     @classmethod
     def of_rows(
@@ -128,6 +132,17 @@ class Thermodynamics:
         """With its error, as the table and the figure have it."""
         values, errors = self.with_error(quantity)
         return (values / self.cells, errors / self.cells) if QUANTITIES[quantity].per_cell else (values, errors)
+
+
+class Scan(list[Thermodynamics]):
+    """The result of `thermo`: a list with one `Thermodynamics` for each region and J_d.
+
+    Its own `warnings` name the files that were left out, and say if the command was stopped.
+    """
+
+    def __init__(self, found: Iterable[Thermodynamics] = (), warnings: tuple[ResultWarning, ...] = ()) -> None:
+        super().__init__(found)
+        self.warnings = warnings
 
 
 def _unconverged(betas: Floats, is_missed: Flags, lacks: dict[str, Flags], tolerance: float) -> Iterator[ResultWarning]:

@@ -46,6 +46,11 @@ class ResultWarning(NamedTuple):
         return self._replace(message=f"{source}: {self.message}")
 
 
+STOPPED = ResultWarning(
+    Code.UNFINISHED, "The command was stopped, so it gives only what it had finished; run it again for the rest."
+)
+
+
 def sampled_warning(where: str) -> ResultWarning:
     return ResultWarning(
         Code.SAMPLED,

@@ -8,8 +8,7 @@ import numpy as np
 
 from tatami_cli.contraction import DRAWING_WORK, Contractor, Sampled, most_bytes, sampled_totals
 from tatami_cli.exact.closed_forms import periodic_tatami
-from tatami_cli.exact.count import table_if_cheap
-from tatami_cli.exact.job import Job
+from tatami_cli.exact.quotes import whole_table
 from tatami_cli.montecarlo.checks import cold_end
 from tatami_cli.montecarlo.checks.standards import drifts_without_end
 from tatami_cli.montecarlo.records.references import References
@@ -21,7 +20,8 @@ from tatami_cli.results.warnings import Contradiction, CuredByTime
 from tatami_cli.runs.estimate import provisional
 from tatami_cli.runs.references import COARSEST_BOUND, count_lowest
 from tatami_cli.runs.session import Session
-from tatami_cli.support.tasks import Stepped, Task
+from tatami_cli.support.choice import cheapest
+from tatami_cli.support.tasks import Task
 
 _MOST_RESTARTS = 2  # the first brings proposals, and the second finer ones
 
@@ -89,16 +89,11 @@ def _give_up(references: References) -> None:
 def _count_the_whole_table(session: Session, work: float) -> None:
     """Around a seam or within an open rim, that is the only exact count, unless g(0) has a closed form."""
     run, region, references = session.run, session.run.spec.region, session.run.references
-
-    def count(stepped: Stepped) -> Counts | None:
-        return table_if_cheap(region, work, Job(None, False, 1, most_bytes(), lambda *_: stepped()))
-
-    tables: list[Counts | None] = []
     if region.rim.wraps and (known := periodic_tatami(region)):
         references.counts[0] = known
-    else:
-        session.carry_out([Task("checking", "by an exact count", count, partial(_give_up, references), tables.append)])
-    for table in filter(None, tables):
+        return
+    do = partial(session.carry_out, give_up=partial(_give_up, references))
+    if table := cheapest([whole_table(region, most_bytes())], do, work):
         assert table.N is not None and table.integers
         beta, lowest_seen = float(run.ladder.betas[-1]), run.histograms.levels[0] // run.histograms.ranges.m
         if table.N[0] == lowest_seen == 0 or region.placed:

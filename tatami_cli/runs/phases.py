@@ -10,7 +10,7 @@ import numpy as np
 from tatami_cli.contraction import Draws, TooCostlyError
 from tatami_cli.model.diagonals import Diagonals, narrowest
 from tatami_cli.model.lattice import Lattice
-from tatami_cli.montecarlo.records.phases import Source
+from tatami_cli.montecarlo.records.phases import ProposalDistribution
 from tatami_cli.montecarlo.sampling import probe
 from tatami_cli.montecarlo.sampling.costs import RETRY_GROWTH, Costs, cold_beta, cold_betas
 from tatami_cli.montecarlo.workers.proposals import acceptance
@@ -41,7 +41,7 @@ def arrange_proposals(session: Session) -> None:
         do = partial(probe_for_phases, lattice, run.spec.seed, work)
         session.carry_out([Task("probing", "for phases that never meet", do, partial(enter, None), enter)])
     if not run.finished:
-        session.workers.set_sources(_sources(session, work))
+        session.workers.set_proposal_distributions(_sources(session, work))
 
 
 def probe_for_phases(lattice: Lattice, seed: int, work: float, stepped: Stepped) -> float | None:
@@ -60,11 +60,11 @@ def _sources(session: Session, work: float) -> list[Draws]:
     run, phases, lattice = session.run, session.run.phases, session.run.spec.region.lattice
     made: dict[tuple[float, int], list[Draws]] = {}
 
-    def enter(source: Source, draws: list[Draws] | None = None) -> None:
+    def enter(source: ProposalDistribution, draws: list[Draws] | None = None) -> None:
         phases.tried = sorted({*phases.tried, source})
-        made.update({(source.beta, source.fineness): draws} if draws else {})
+        made.update({(source.beta, source.cutoff_exponent): draws} if draws else {})
 
-    def prepare(source: Source, do: Work, abandon: Callable[[], None] | None = None) -> None:
+    def prepare(source: ProposalDistribution, do: Work, abandon: Callable[[], None] | None = None) -> None:
         note = f"beta = {source.beta:g}"
         session.carry_out([Task("preparing global moves", note, do, abandon, lambda found: enter(*found))])
 
@@ -73,37 +73,41 @@ def _sources(session: Session, work: float) -> list[Draws]:
         finer = phases.restarts - 1 + phases.are_divided
         betas = cold_betas(lattice, _SOURCE_SPACING, _WARMEST_SOURCE - phases.restarts / 2)
         for beta in sorted(set(betas) - {each.beta for each in phases.tried if each.restarts == phases.restarts}):
-            first = Source(beta, phases.restarts, _ROUGHEST + finer)
+            first = ProposalDistribution(beta, phases.restarts, _ROUGHEST + finer)
             do = partial(_find_source, lattice, first, work * RETRY_GROWTH**finer, 1 / len(betas))
             prepare(first, do, partial(enter, first))
-    for source in phases.sources:
-        if (source.beta, source.fineness) not in made:
+    for source in phases.distributions:
+        if (source.beta, source.cutoff_exponent) not in made:
             prepare(source, partial(_contract_again, lattice, source))
-    return [made[source.beta, source.fineness][way] for way in (0, 1) for source in phases.sources]
+    return [made[source.beta, source.cutoff_exponent][way] for way in (0, 1) for source in phases.distributions]
 
 
-def _both_ways(lattice: Lattice, source: Source, stepped: Stepped, work: float, share_of_memory: float) -> list[Draws]:
+def _both_ways(
+    lattice: Lattice, source: ProposalDistribution, stepped: Stepped, work: float, share_of_memory: float
+) -> list[Draws]:
     """The sweeps along both diagonals. A replica whose tiling one of them has dropped would refuse all its proposals, and
     so stay for far longer than any block. The other mostly frees it."""
     ways = [Diagonals.of(lattice.cells, lattice.faces, mirrored) for mirrored in (False, True)]
-    return [Draws(way, source.beta, source.fineness, stepped, work, share_of_memory / 2) for way in ways]
+    return [Draws(way, source.beta, source.cutoff_exponent, stepped, work, share_of_memory / 2) for way in ways]
 
 
-def _contract_again(lattice: Lattice, source: Source, stepped: Stepped) -> tuple[Source, list[Draws]]:
+def _contract_again(
+    lattice: Lattice, source: ProposalDistribution, stepped: Stepped
+) -> tuple[ProposalDistribution, list[Draws]]:
     return source, _both_ways(lattice, source, stepped, inf, inf)
 
 
 def _find_source(
-    lattice: Lattice, source: Source, work: float, share_of_memory: float, stepped: Stepped
-) -> tuple[Source, list[Draws] | None]:
+    lattice: Lattice, source: ProposalDistribution, work: float, share_of_memory: float, stepped: Stepped
+) -> tuple[ProposalDistribution, list[Draws] | None]:
     """Ever finer, until enough of its proposals would be taken, or the work is spent. Each way may take the work."""
     ways = None
     with suppress(TooCostlyError):
-        for fineness in range(source.fineness, _FINEST + 1):
-            ways = _both_ways(lattice, source._replace(fineness=fineness), stepped, work, share_of_memory)
+        for cutoff_exponent in range(source.cutoff_exponent, _FINEST + 1):
+            ways = _both_ways(lattice, source._replace(cutoff_exponent=cutoff_exponent), stepped, work, share_of_memory)
             work -= max(draws.work for draws in ways)
             entries, taken = np.mean([(draws.entries, acceptance(lattice, draws)) for draws in ways], axis=0).tolist()
-            source = source._replace(fineness=fineness, entries=entries, acceptance=taken)
+            source = source._replace(cutoff_exponent=cutoff_exponent, entries=entries, acceptance=taken)
             if source.acceptance >= _WANTED_ACCEPTANCE:
                 break
     return source, ways

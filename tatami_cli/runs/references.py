@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from tatami_cli.contraction import HOT_TOLERANCE, Contractor, find_levels, first_hot_level, most_bytes
-from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
+from tatami_cli.exact.quotes import lowest_levels
 from tatami_cli.exact.top import top_of
 from tatami_cli.model.couplings import DISORDERED_BETA
 from tatami_cli.model.lattice import Lattice
@@ -17,7 +17,7 @@ from tatami_cli.results.anchor import sharpest
 from tatami_cli.results.bounded import NO_LEVELS
 from tatami_cli.results.counts import logarithms
 from tatami_cli.runs.session import Session
-from tatami_cli.support.tasks import Task
+from tatami_cli.support.choice import cheapest
 
 COARSEST_BOUND = 0.1  # of a value that is kept; a missed phase that matters weighs more
 
@@ -86,9 +86,6 @@ def count_lowest(session: Session, work: float, levels: int) -> None:
     def has_enough() -> bool:
         return sum(map(bool, references.counts.values())) >= levels
 
-    def enter(counts: list[int] | None) -> None:
-        references.counts |= dict(enumerate(counts or []))
-
     def give_up() -> None:
         references.counting_work = work
 
@@ -96,7 +93,8 @@ def count_lowest(session: Session, work: float, levels: int) -> None:
         return
     for last in range(min(_MOST_COUNTED, region.lattice.n_max)):
         if last == len(references.counts) and not has_enough():
-            count = partial(count_if_cheap, region.lattice, last, work, most_bytes())
-            session.carry_out([Task("counting", f"g({last}), exactly", count, give_up, enter)])
+            quote, do = lowest_levels(region.lattice, last, most_bytes()), partial(session.carry_out, give_up=give_up)
+            found = cheapest([quote], do, work)
+            references.counts |= dict(enumerate(found or []))
     if not has_enough():
         give_up()

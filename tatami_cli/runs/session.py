@@ -84,9 +84,12 @@ class Session:
                 self._collect()
             self._get_on()
 
-    def carry_out(self, tasks: Sequence[Task]) -> None:
+    def carry_out(self, tasks: Sequence[Task], give_up: Callable[[], None] = lambda: None) -> None:
         """Tasks that have had the whole of `max_time` are given up, since they would be cut short every time. One that
-        cannot be given up is always waited for, and is no progress, since the file does not keep what it makes."""
+        cannot be given up is always waited for, and is no progress, since the file does not keep what it makes.
+
+        `give_up` is called if they are given up, before the run is saved and stopped.
+        """
         if not tasks:
             return
         if not self._has_got_on:  # loading and planning must not use up the grace
@@ -99,6 +102,7 @@ class Session:
             for task in undone:
                 assert task.abandon
                 task.abandon()
+            give_up()
         if undone:
             raise _StoppedError
 

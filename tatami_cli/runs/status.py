@@ -91,7 +91,7 @@ def _details(run: Run, cold_check: str | None) -> Details:
         discarded_sweeps=run.discarded if run.measured else run.discarded + histograms.sweeps,
         anchors=len(run.references.anchors) if spec.anchored else 0,
         cold_check=cold_check,
-        sources_of_offers=len(run.phases.sources),
+        sources_of_offers=len(run.phases.distributions),
         round_trips=histograms.round_trips,
         least_exchange_rate=float(rates.min()) if rates.size and run.stage is not Stage.WARM_UP else None,
         cpu_seconds=run.cpu_seconds,

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from tatami_cli.contraction import levels_from
-from tatami_cli.montecarlo.records.phases import Phases, Source
+from tatami_cli.montecarlo.records.phases import Phases, ProposalDistribution
 from tatami_cli.montecarlo.records.references import References
 from tatami_cli.montecarlo.records.run import Stage
 from tatami_cli.montecarlo.records.spec import ResolvedSpec
@@ -57,5 +57,7 @@ def _phases(file: h5py.File) -> Phases:
     rows, restarts = read(file, "cold_end/sources", "f", None, 5), read(file, "cold_end/restarts", "u", 1).item()
     sound = np.isfinite([work, *divide, *rows.flat]).all() and len(divide) <= 1
     require(sound and (rows >= 0).all() and rows[:, 1].all(), "the check of the cold end is no number")
-    tried = [Source(beta, restarts, round(-log10(cutoff)), *rest) for beta, cutoff, _, *rest in rows.tolist()]
+    tried = [
+        ProposalDistribution(beta, restarts, round(-log10(cutoff)), *rest) for beta, cutoff, _, *rest in rows.tolist()
+    ]
     return Phases(divide.item() if divide.size else None, work, tried, restarts)

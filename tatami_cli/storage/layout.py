@@ -11,7 +11,7 @@ from tatami_cli.inputs.spec import parse_spec
 from tatami_cli.model.couplings import Axis
 from tatami_cli.montecarlo.records.histograms import Histograms
 from tatami_cli.montecarlo.records.ladder import Ladder
-from tatami_cli.montecarlo.records.phases import Phases, Source
+from tatami_cli.montecarlo.records.phases import Phases, ProposalDistribution
 from tatami_cli.montecarlo.records.plan import Plan
 from tatami_cli.montecarlo.records.references import References
 from tatami_cli.montecarlo.records.run import Run, Stage
@@ -129,9 +129,12 @@ def _read_references(file: h5py.File, spec: ResolvedSpec) -> References:
 
 def _read_phases(file: h5py.File) -> Phases:
     divide, probe_work = read(file, "phases/probe", "f", 2).tolist()
-    rows = read(file, "phases/sources", "f", None, len(Source._fields))
+    rows = read(file, "phases/sources", "f", None, len(ProposalDistribution._fields))
     require(np.isfinite([probe_work, *rows.flat]).all() and (rows >= 0).all(), "a source of proposals is no number")
-    tried = [Source(beta, int(restarts), int(fineness), *rest) for beta, restarts, fineness, *rest in rows.tolist()]
+    tried = [
+        ProposalDistribution(beta, int(restarts), int(cutoff_exponent), *rest)
+        for beta, restarts, cutoff_exponent, *rest in rows.tolist()
+    ]
     return Phases(None if np.isnan(divide) else divide, probe_work, tried, read(file, "phases/restarts", "u", 1).item())
 
 

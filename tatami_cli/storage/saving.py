@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tatami_cli.model.couplings import Axis
-from tatami_cli.montecarlo.records.phases import Source
+from tatami_cli.montecarlo.records.phases import ProposalDistribution
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.montecarlo.records.sums import SUMS
 from tatami_cli.results.anchor import Anchor
@@ -129,7 +129,7 @@ def _datasets(run: Run) -> dict[str, NDArray[Any]]:
             len(references.notes), -1 if references.notes else 0
         ),
         "phases/probe": np.array([np.nan if phases.divide is None else phases.divide, phases.probe_work]),
-        "phases/sources": np.array(phases.tried, float).reshape(-1, len(Source._fields)),
+        "phases/sources": np.array(phases.tried, float).reshape(-1, len(ProposalDistribution._fields)),
         "phases/restarts": np.array([phases.restarts], np.uint64),
     }
     for axis in Axis:

@@ -177,6 +177,13 @@ def result_of(do: CarryOut, name: str, note: str, work: Callable[[Stepped], Resu
     return results[0]
 
 
+def result_if_done(do: CarryOut, name: str, note: str, work: Callable[[Stepped], Result]) -> Result | None:
+    """Do a single task and return its result, or None if a stop has abandoned it."""
+    results: list[Result] = []
+    do([Task(name, note, work, lambda: None, results.append)])
+    return results[0] if results else None
+
+
 def carry_out(tasks: Sequence[Task], executor: Executor, go_on: Callable[[TaskNews], bool]) -> list[Task]:
     """Do the tasks until `go_on` says no, and return those that were then left undone."""
     undone = dict(enumerate(tasks))

@@ -6,7 +6,7 @@ from math import inf, isnan
 
 import numpy as np
 import pytest
-from known import DATA, cells_of, codes, drawn, meeting_points, tilings_of, with_placed_tiles
+from known import DATA, cells_of, codes, drawn, forbid_exact_tables, meeting_points, tilings_of, with_placed_tiles
 
 import tatami_cli
 from tatami_cli import Region, local_means, thermo
@@ -48,7 +48,7 @@ def weights(n, m, beta, dimer_beta):
 def route(request, monkeypatch):
     if request.param == "contracted":
         monkeypatch.setattr("tatami_cli.contraction.uncut._MOST_ENTRIES", 0)
-        monkeypatch.setattr("tatami_cli.api.thermo.table_if_cheap", lambda *_: None)
+        forbid_exact_tables(monkeypatch)
     return request.param
 
 

@@ -15,9 +15,9 @@ from tatami_cli.montecarlo.workers.proposals import ln_weights, proposal
 from tatami_cli.native import PATHS, kernels
 
 
-def draws_of(region, beta, fineness, mirrored=False):
+def draws_of(region, beta, cutoff_exponent, mirrored=False):
     lattice = region.lattice
-    return Draws(Diagonals.of(lattice.cells, lattice.faces, mirrored), beta, fineness)
+    return Draws(Diagonals.of(lattice.cells, lattice.faces, mirrored), beta, cutoff_exponent)
 
 
 def holed(boundary):

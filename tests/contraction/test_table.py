@@ -5,7 +5,7 @@ from math import log
 
 import numpy as np
 import pytest
-from known import DATA, LARGE, codes, drawn, reference
+from known import DATA, LARGE, codes, drawn, forbid_exact_tables, reference
 
 from tatami_cli import InputError, Region, contract, count_exactly, reweight, thermo
 from tatami_cli.api import contract as table
@@ -79,7 +79,7 @@ def test_the_replicates_carry_the_bounds_into_the_thermodynamics():
 
 @pytest.fixture
 def no_exact_table(monkeypatch):
-    monkeypatch.setattr(table, "table_if_cheap", lambda *_: None)
+    forbid_exact_tables(monkeypatch)
 
 
 def test_a_whole_table_of_a_wide_region_against_exact_counts():

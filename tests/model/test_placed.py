@@ -12,6 +12,7 @@ from known import (
     cells_of,
     codes,
     deviations,
+    forbid_exact_tables,
     integers,
     meeting_points,
     tilings_of,
@@ -153,7 +154,7 @@ def test_the_order_parameter_has_the_placed_dimers(sample):
 
 
 def test_contracted_levels_are_within_their_bounds(monkeypatch):
-    monkeypatch.setattr("tatami_cli.api.contract.table_if_cheap", lambda *_: None)
+    forbid_exact_tables(monkeypatch)
     rng = np.random.default_rng(2)
     regions = [with_placed_tiles(rng, boundary, 9, 10, 4) for boundary in ("wall", "open") * 2]
     for region in [*regions, vortex(10)]:

@@ -5,7 +5,7 @@ from math import log
 
 import numpy as np
 import pytest
-from known import DATA, HALLS, codes, deviations, drawn, integers, reference
+from known import DATA, HALLS, codes, deviations, drawn, forbid_exact_tables, integers, reference
 
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, storage, thermo
 from tatami_cli.montecarlo.records.plan import Plan
@@ -165,7 +165,7 @@ def test_a_spoilt_torus_falls_back_on_the_count_of_its_check(sample, settings):
 
 
 def test_a_peak_that_may_not_be_the_highest_is_withheld(monkeypatch):
-    monkeypatch.setattr("tatami_cli.api.thermo.table_if_cheap", lambda *_: None)
+    forbid_exact_tables(monkeypatch)
     assert thermo(Region.aztec(4), dimer_beta=-12, tolerance=1e-3)[0].peak is None
 
 

@@ -77,18 +77,22 @@ def test_a_hall_by_the_default_route(sample):
 
 def test_a_run_that_its_check_contradicts_starts_again_with_proposals(sample, monkeypatch):
     """The sampler is too cold until it has proposals."""
-    set_ladder, set_sources, state = groups.set_ladder, ThreadWorkers.set_sources, {"bias": 0.1}
+    set_ladder, set_proposal_distributions, state = (
+        groups.set_ladder,
+        ThreadWorkers.set_proposal_distributions,
+        {"bias": 0.1},
+    )
 
     def biased(group, spec, ladder):
         set_ladder(group, spec, Ladder(ladder.betas + state["bias"] * (ladder.betas > 3), ladder.dimer_betas))
 
     def mended_by_proposals(workers, sources):
-        set_sources(workers, sources)
+        set_proposal_distributions(workers, sources)
         state["bias"] *= not sources
         workers.set_ladder(workers._ladder)
 
     monkeypatch.setattr(threads, "set_ladder", biased)
-    monkeypatch.setattr(ThreadWorkers, "set_sources", mended_by_proposals)
+    monkeypatch.setattr(ThreadWorkers, "set_proposal_distributions", mended_by_proposals)
     path = sample(Region.square(10), target_error=0.02)
     counts, found = reweight(path), storage.load(path).phases
     assert found.restarts == 1 and found.sources and not counts.warnings and abs(counts.checks[-1].sigmas) < 4
@@ -96,7 +100,7 @@ def test_a_run_that_its_check_contradicts_starts_again_with_proposals(sample, mo
 
 def test_proposals_are_the_same_for_any_threads_ranks_and_interruptions(tatami, sample):
     whole = sample(SMALL_HALL, threads=1, check=False, **SHORT)
-    assert storage.load(whole).phases.sources
+    assert storage.load(whole).phases.distributions
     (tatami.folder / "hall.txt").write_text("\n".join(SMALL_HALL.lines()))
     settings = {f"run_{key}": SHORT[key] for key in ("seed", "chains", "mcs", "warmup")} | {"run_check": "false"}
     settings |= {"ladder_delta_beta": 0.25, "ladder_replicas": 64}

@@ -5,7 +5,7 @@ from tatami_cli.display.figures.maps import local_map
 from tatami_cli.display.figures.runs import exchange, histograms
 from tatami_cli.display.figures.scaling import scaling
 from tatami_cli.display.figures.style import require_drawable, save
-from tatami_cli.display.figures.thermo import require_panels_of, smooth_betas, thermo
+from tatami_cli.display.figures.thermo import require_panels_of, thermo
 from tatami_cli.display.figures.transition import phase_boundary, transition
 
 __all__ = [
@@ -20,7 +20,6 @@ __all__ = [
     "require_panels_of",
     "save",
     "scaling",
-    "smooth_betas",
     "thermo",
     "transition",
 ]

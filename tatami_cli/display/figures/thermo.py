@@ -18,15 +18,9 @@ if TYPE_CHECKING:
 
 _KEY = "bands: standard errors\n" + r"markers: peaks at $\beta > 0$"
 _PANEL_INCHES, _HEAT_INCHES, _LONE_PANEL_INCHES = 1.0, 1.6, 1.9
-_CURVE_POINTS, _MOST_DOTS = 240, 50
+_MOST_DOTS = 50
 _PHASES = "phases"  # a panel that is no quantity
 _UNKNOWN = "0.6"  # the grey of a pair of couplings that has no value
-
-
-def smooth_betas(found: Thermodynamics) -> Floats:
-    """The same range, in steps that the eye cannot see, and through the peak."""
-    betas = np.linspace(found.beta.min(), found.beta.max(), _CURVE_POINTS)
-    return np.union1d(betas, [np.clip(found.peak.beta, betas[0], betas[-1])] if found.peak else [])
 
 
 @styled()

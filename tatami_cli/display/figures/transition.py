@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 _CROSSING_INCHES, _COLLAPSE_INCHES = 2.1, 1.6
 _ORDER_FOLDS = 0.5  # the collapse reaches as far to each side as ln(order) would change by this much, along its tangent
 _MARGIN = 0.2  # beside the outermost crossings, as a share of the distance between them
-_CAVEATS = {Code.UNSETTLED: "not settled: some values still move with the side", Code.NO_FIT: "the data bear no fit"}
+_CAVEATS: dict[str, str] = {
+    Code.UNSETTLED: "not settled: some values still move with the side",
+    Code.NO_FIT: "the data bear no fit",
+}
 
 
 @styled()

@@ -31,7 +31,7 @@ class _Spoilt(Enum):
     ROUGH = "The values that rest on those few samples are withheld."
 
 
-_SPOILS = {
+_SPOILS: dict[str, _Spoilt] = {
     **dict.fromkeys(
         [Code.DRIFT, Code.SHORT_BLOCKS, Code.FEW_BLOCKS, Code.CHAINS_DISAGREE, Code.RUNS_DISAGREE], _Spoilt.ALL
     ),

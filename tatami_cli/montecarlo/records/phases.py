@@ -7,12 +7,12 @@ _SURE_DIVIDE = 3.5  # as a normal deviate, which noise passes once in 4,000 time
 _USEFUL_ACCEPTANCE = 0.2
 
 
-class Source(NamedTuple):
+class ProposalDistribution(NamedTuple):
     """A contraction from which tilings are drawn, to be offered to the replicas."""
 
     beta: float
     restarts: int  # of the run, when it was made
-    fineness: int
+    cutoff_exponent: int
     entries: float = 0  # of its frontiers; 0 if none was within reach
     acceptance: float = 0  # of one of its draws in place of another
 
@@ -21,7 +21,7 @@ class Source(NamedTuple):
 class Phases:
     divide: float | None = None  # how surely the probe saw tilings keep to their phase, as a normal deviate
     probe_work: float = 0  # that the last probe was allowed; it was given up if there is no `divide`
-    tried: list[Source] = field(default_factory=list)
+    tried: list[ProposalDistribution] = field(default_factory=list)
     restarts: int = 0  # of the measurement, after it had failed its check
 
     @property
@@ -30,7 +30,7 @@ class Phases:
         return (self.divide or 0) > _SURE_DIVIDE
 
     @property
-    def sources(self) -> list[Source]:
+    def distributions(self) -> list[ProposalDistribution]:
         """The finest at each beta, of those that are of use, from warm to cold."""
         useful = [source for source in sorted(self.tried) if source.acceptance >= _USEFUL_ACCEPTANCE]
         return list({source.beta: source for source in useful}.values())
@@ -38,7 +38,7 @@ class Phases:
     @property
     def are_joined(self) -> bool:
         """Proposals reach all the way to the cold end."""
-        return bool(self.sources) and self.sources[-1].beta == max(source.beta for source in self.tried)
+        return bool(self.distributions) and self.distributions[-1].beta == max(source.beta for source in self.tried)
 
     @property
     def one_may_be_missed(self) -> bool:

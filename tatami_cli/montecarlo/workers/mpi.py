@@ -133,8 +133,8 @@ class MpiWorkers:
     def set_ladder(self, ladder: Ladder) -> None:
         self._give("set_ladder", ladder)
 
-    def set_sources(self, sources: Sequence[Draws]) -> None:
-        self._give("set_sources", sources)
+    def set_proposal_distributions(self, sources: Sequence[Draws]) -> None:
+        self._give("set_proposal_distributions", sources)
 
     def advance(self, sweeps: int, tally: bool) -> None:
         """A signal to any rank stops the run."""

@@ -48,7 +48,7 @@ def period(entries: Sequence[float], lattice: Lattice) -> int:
 
 def warmest_served(run: Run) -> float:
     """The beta beyond which replicas get proposals; inf if none does."""
-    return min((source.beta - _WARM_REACH for source in run.phases.sources), default=inf)
+    return min((source.beta - _WARM_REACH for source in run.phases.distributions), default=inf)
 
 
 def renewal_time(run: Run) -> float:
@@ -57,7 +57,7 @@ def renewal_time(run: Run) -> float:
     Where only proposals lead from one phase to another, that is the correlation time of the lowest levels. A run that is
     shorter shows no correlation at all, so it is worked out, and not measured.
     """
-    if not (sources := run.phases.sources):
+    if not (sources := run.phases.distributions):
         return 0
     nearest = _nearest_source(run.ladder.betas, [source.beta for source in sources])
     slots = np.bincount(nearest + 1, minlength=len(sources) + 1)[1:] * group_sizes(run.spec, run.ladder)[0]

@@ -44,7 +44,7 @@ class Workers(Executor, Protocol):
 
     def set_ladder(self, ladder: Ladder) -> None: ...
 
-    def set_sources(self, sources: Sequence[Draws]) -> None: ...
+    def set_proposal_distributions(self, sources: Sequence[Draws]) -> None: ...
 
     def advance(self, sweeps: int, tally: bool) -> None: ...
 
@@ -75,7 +75,7 @@ class ThreadWorkers(ThreadExecutor):
         for group in self._groups:
             set_ladder(group, self._spec, ladder)
 
-    def set_sources(self, sources: Sequence[Draws]) -> None:
+    def set_proposal_distributions(self, sources: Sequence[Draws]) -> None:
         self._sources = list(sources)
 
     def advance(self, sweeps: int, tally: bool) -> None:

@@ -1,0 +1,131 @@
+"""The thermodynamics of a region from its ln Z on a grid of couplings.
+
+A contraction gives ln Z far more sharply than it gives local means, so the moments are taken as its derivatives:
+
+    <N> = -d ln Z / d beta,    var N = d^2 ln Z / d beta^2,    <M> = -d ln Z / d J_d.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from math import inf, nan
+
+import numpy as np
+
+from tatami_cli.contraction.contractor import Contractor
+from tatami_cli.contraction.differences import Derivative, derivative
+from tatami_cli.contraction.sampled import DRAWING_WORK, ROUGH_ERROR, Sampled, sampled_totals
+from tatami_cli.model.region import Region
+from tatami_cli.results.thermo import Row, Value
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.choice import Quote
+from tatami_cli.support.tasks import CarryOut, Task, in_parts
+
+_WORK_PER_ROW = 3e9
+_LONGEST_STEP, _SHORTEST_FIRST_STEP, _SHORTEST_STEP = 0.25, 0.05, 0.001  # of a coupling
+_BETA_REACH, _DIMER_REACH = 3, 2  # steps to either side
+_DIMER_STEP = 0.1
+# The share of the heat that its step may cost is so many times the tolerance. So is the bound of a ln Z that serves
+# only for the dimers.
+_LOOSER = 10
+
+# A row of a small region takes about so many times the work of its least contraction, and a whole J_d takes so much
+# work beside its rows. Both were timed on rectangles of up to 400 cells.
+_CONTRACTIONS_PER_ROW, _WORK_BESIDE_ROWS = 10, 1e7
+
+
+def rows_by_differences(
+    region: Region, betas: Floats, dimer_betas: Sequence[float], tolerance: float
+) -> Quote[list[list[Row]]]:
+    """Quote the rows at these beta, for each J_d. The work that the answer is allowed is that for one J_d."""
+
+    def answer(do: CarryOut, work: float) -> list[list[Row]]:
+        work += _WORK_PER_ROW * len(betas)
+        return [_Surface(region, each, tolerance, work, do).rows(betas) for each in in_parts(do, dimer_betas)]
+
+    for_the_rows = _CONTRACTIONS_PER_ROW * len(betas) * Contractor(region).least_work
+    return Quote(len(dimer_betas) * (_WORK_BESIDE_ROWS + for_the_rows), answer)
+
+
+class _Surface:
+    """ln Z around one J_d. Rows share their contractions wherever their steps meet."""
+
+    def __init__(self, region: Region, dimer_beta: float, tolerance: float, work: float, do: CarryOut) -> None:
+        self._region, self._dimer_beta, self._tolerance, self._do = region, dimer_beta, tolerance, do
+        self._work = work
+        self._contractor = Contractor(region, self._work, do, dimer_beta=dimer_beta)
+        self._contractor.require_memory()
+
+    def rows(self, betas: Floats) -> list[Row]:
+        gap = max(np.diff(np.unique(betas)).min(initial=1), _SHORTEST_STEP)
+        step = gap / np.ceil(gap / _LONGEST_STEP - 1e-9) * np.ceil(_SHORTEST_FIRST_STEP / gap - 1e-9)
+        # ln Z comes first, so that a stop leaves it. With it go the outermost steps, whose looks speak for the others.
+        ends = [betas.min() - _BETA_REACH * step, betas.max() + _BETA_REACH * step]
+        centres = self._ln_z(self._contractor, np.append(betas, ends), self._tolerance)[: len(betas)]
+        by_beta = self._derivatives(betas, self._along_beta, step, orders=(1, 2))
+        at_dimer_beta = cache(lambda dimer_beta: self._contractor.nearby(dimer_beta, self._work / 4))
+        along = partial(self._along_dimer_beta, at_dimer_beta)
+        by_dimer_beta = self._derivatives(betas[centres[:, 1] < inf], along, _DIMER_STEP, orders=(1,))
+        rows = []
+        for beta, ln_z in zip(betas.tolist(), centres.tolist(), strict=True):
+            (slope, bend), (of_dimers,) = by_beta[beta], by_dimer_beta.get(beta, [Derivative(nan, inf, 0)])
+            energy, dimers = Value(-slope.value, slope.bound), Value(-of_dimers.value, of_dimers.bound)
+            rows.append(Row(beta, Value(*ln_z), energy, Value(bend.value, bend.bound), dimers))
+        return self._with_draws(rows)
+
+    @staticmethod
+    def _ln_z(contractor: Contractor, betas: Floats, tolerance: float) -> Floats:
+        """ln Z at these beta, as an array [..., value or bound]."""
+        wanted = betas.round(12).ravel().tolist()
+        found = {each.beta: (each.ln_z, each.ln_z_err) for each in contractor.ln_z(dict.fromkeys(wanted, tolerance))}
+        return np.reshape([found.get(beta, (nan, inf)) for beta in wanted], (*betas.shape, 2))
+
+    def _along_beta(self, betas: Floats, step: float) -> Floats:
+        around = np.add.outer(betas, step * np.arange(-_BETA_REACH, _BETA_REACH + 1))
+        return self._ln_z(self._contractor, around, self._tolerance)
+
+    def _along_dimer_beta(self, at_dimer_beta: Callable[[float], Contractor], betas: Floats, step: float) -> Floats:
+        contractors = [
+            at_dimer_beta(round(self._dimer_beta + steps * step, 12)) if steps else self._contractor
+            for steps in range(-_DIMER_REACH, _DIMER_REACH + 1)
+        ]
+        return np.stack([self._ln_z(each, betas, _LOOSER * self._tolerance) for each in contractors], axis=1)
+
+    def _derivatives(
+        self, betas: Floats, lines_at: Callable[[Floats, float], Floats], step: float, orders: Sequence[int]
+    ) -> dict[float, list[Derivative]]:
+        """The derivatives along one coupling, by beta. `lines_at` gives ln Z around each, [beta, step, value or bound].
+
+        A step is halved as long as it is the main source of the error of the highest derivative.
+        """
+        best: dict[float, list[Derivative]] = {}
+        wanting = betas.tolist()
+        while wanting and step >= _SHORTEST_STEP:
+            lines, wanting = zip(wanting, lines_at(np.array(wanting), step), strict=True), []
+            for beta, line in lines:
+                found = [derivative(line[:, 0], line[:, 1], step, order) for order in orders]
+                earlier, last = best.get(beta, found), found[-1]
+                best[beta] = [min(pair, key=lambda each: each.bound) for pair in zip(found, earlier, strict=True)]
+                allowed = max(4 * last.from_bounds, _LOOSER * self._tolerance * np.fmax(abs(last.value), 0.01))
+                if best[beta][-1] is last and last.from_step > allowed:
+                    wanting.append(beta)
+            step /= 2
+        return best
+
+    def _with_draws(self, rows: list[Row]) -> list[Row]:
+        """Where the contractions leave a row without a value, or with a rough ln Z, each value of it takes the sharper
+        of the two methods."""
+
+        def enter(index: int, drawn: Sampled | None) -> None:
+            row = rows[index]
+            own = [row.ln_Z, row.energy, row.variance, row.dimers]
+            best = [Value(*new) if new[1] < old.error else old for old, new in zip(own, drawn or own, strict=True)]
+            ln_z, energy, variance, dimers = best
+            rows[index] = Row(row.beta, ln_z, energy, variance, dimers, is_sampled=best != own)
+
+        lattice, tasks = self._region.lattice, []
+        for index, row in enumerate(rows):
+            if row.ln_Z.error > max(ROUGH_ERROR, self._tolerance) or max(row.variance.error, row.dimers.error) == inf:
+                draw = partial(sampled_totals, lattice, row.beta, self._dimer_beta, self._tolerance, DRAWING_WORK)
+                tasks.append(Task("drawing", f"beta = {row.beta:g}", draw, lambda: None, partial(enter, index)))
+        self._do(tasks)
+        return rows

@@ -1,0 +1,51 @@
+"""The one chooser of methods.
+
+Each method that might answer a request gives a `Quote`, and `cheapest` tries those in the order of their cost. The cost
+is counted work and never a time, so every machine makes the same choice.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from math import inf
+from typing import Generic, TypeVar
+
+from tatami_cli.support.tasks import CarryOut
+
+Answer = TypeVar("Answer")
+Other = TypeVar("Other")
+
+
+@dataclass(frozen=True)
+class Quote(Generic[Answer]):
+    """What one method foresees that a request would cost it, and the means to have it done."""
+
+    # This is in the units of `tasks`. It is inf if the method cannot do the request, or has too little memory for it.
+    work: float
+    # This is given what carries out its tasks, and the most work that it may take. It returns None if it has failed.
+    answer: Callable[[CarryOut, float], Answer | None]
+
+    def then(self, convert: Callable[[Answer], Other]) -> "Quote[Other]":
+        """Return the same quote with its answer converted, so that it can compete with another method's."""
+
+        def converted(do: CarryOut, most_work: float) -> Other | None:
+            found = self.answer(do, most_work)
+            return None if found is None else convert(found)
+
+        return Quote(self.work, converted)
+
+
+def cheapest(
+    quotes: Iterable[Quote[Answer]], do: CarryOut, most_work: float, miss: Callable[[Answer], float] = lambda _: 0
+) -> Answer | None:
+    """Return the answer of the cheapest method that gives a good one within `most_work`.
+
+    An answer is good if its `miss` is at most 1; that is mostly its error over the tolerance. If none is good, the one
+    that misses least is returned, and None if there is no answer at all.
+    """
+    answers = []
+    for quote in sorted(quotes, key=lambda quote: quote.work):
+        if quote.work < inf and quote.work <= most_work and (answer := quote.answer(do, most_work)) is not None:
+            answers.append(answer)
+            if miss(answer) <= 1:
+                break
+    return min(answers, key=miss, default=None)
