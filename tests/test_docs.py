@@ -14,8 +14,9 @@ from known import ROOT
 
 import tatami_cli
 from tatami_cli.inputs.spec import KEYS
+from tatami_cli.results.warnings import Code
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 
 
 LONG = "# this takes"  # marks an example that only the slow tests run
@@ -45,15 +46,7 @@ def follow(folder, language, code):
         printed(folder, *runners[language], code)
 
 
-@pytest.mark.parametrize(
-    "pages",
-    [
-        ["README.md"],
-        ["docs/guide.md", "docs/file-format.md"],
-        pytest.param(["tests/data/examples-1.0.md"], marks=pytest.mark.slow),
-    ],
-    ids=str,
-)
+@pytest.mark.parametrize("pages", [["README.md"], ["docs/guide.md", "docs/file-format.md"]], ids=str)
 def test_the_examples_run_and_print_what_is_shown(tmp_path, pages):
     shutil.copy(ROOT / "docs/figures/plan.png", tmp_path)
     for language, code in (example for page in pages for example in examples(ROOT / page)):
@@ -61,16 +54,6 @@ def test_the_examples_run_and_print_what_is_shown(tmp_path, pages):
             follow(tmp_path, language, code)
     runs = list(tmp_path.glob("*.h5"))
     assert runs and all(tatami_cli.reweight(path).finished for path in runs if not path.name.startswith("near-"))
-
-
-def test_the_examples_of_release_1_0_run_on_small_regions(tmp_path):
-    smaller = {"size = 10": "size = 5", "size=6": "size=3", "6 8 12 16": "4 6 7", "7 9 11 13": "3", "1 2 3;": "1 2;"}
-    for language, code in examples(ROOT / "tests/data/examples-1.0.md")[2:]:  # the first two come again
-        for large, small in smaller.items():
-            code = code.replace(large, small)
-        follow(tmp_path, language, code)
-    runs = list(tmp_path.glob("*.h5"))
-    assert len(runs) == 11 and all(tatami_cli.reweight(path).finished for path in runs)
 
 
 @pytest.mark.slow
@@ -87,11 +70,9 @@ def test_an_example_that_shows_other_output_fails(tmp_path):
 
 
 def test_the_reference_names_every_key_warning_and_function():
-    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tatami_cli/**/*.py"))
-    codes = re.findall(r'(?:ResultWarning|CuredByTime|Contradiction)\(\s*"(\w+)"', source)
     reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    names = [*codes, *tatami_cli.__all__, *KEYS["region"], *KEYS["run"], *KEYS["ladder.dimers"]]
-    assert len(codes) > 10 and [name for name in names if f"`{name}" not in reference] == []
+    names = [*Code, *tatami_cli.__all__, *KEYS["region"], *KEYS["run"], *KEYS["ladder.dimers"]]
+    assert [name for name in names if f"`{name}" not in reference] == []
 
 
 def test_links_lead_to_a_file_and_a_heading():

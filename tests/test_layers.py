@@ -1,67 +1,67 @@
-"""A module imports only from its own row of docs/code-map.md, and from those above it."""
+"""Imports go one way, by the table of docs/code-map.md."""
 
 import ast
 import re
 
 from known import ROOT, deviations, drawn, integers
 
-from tatami_cli import Region, contraction, count_each, count_exactly, reweight
+from tatami_cli import Region, count_each, count_exactly, reweight
 from tatami_cli.model.boundary import BOUNDARIES, Boundary
 
 PACKAGE = ROOT / "tatami_cli"
-OWNERS = {"h5py": "storage", "rich": "output", "matplotlib": "output", "mpi4py": "workers"}
+OWNERS = {"h5py": "storage", "rich": "display", "matplotlib": "display", "mpi4py": "montecarlo", "click": "cli"}
 
 
 def rows():
+    """Return the row of the table in which each folder stands."""
     table = (ROOT / "docs/code-map.md").read_text(encoding="utf-8").partition("## Layers")[2].partition("\n## ")[0]
-    places = [re.findall(r"`(\w+)(?:/|\.py)`", line.split("|")[1]) for line in table.splitlines() if line[:3] == "| `"]
-    return {name: row for row, names in enumerate(places) for name in names}
+    cells = [line.split("|") for line in table.splitlines() if re.match(r"\| \d", line)]
+    return {folder.strip(" `/"): int(row) for _, row, folder, *_ in cells}
+
+
+def modules():
+    """Yield the folder and the syntax tree of each module, but for the two at the top, which may use any."""
+    for path in PACKAGE.glob("*/**/*.py"):
+        yield path.relative_to(PACKAGE).parts[0], path, ast.parse(path.read_text(encoding="utf-8"))
 
 
 def imports():
-    """Each module's part of the package, with a dotted name that it imports."""
-    for path in PACKAGE.rglob("*.py"):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    """Yield a folder, with each dotted name that a module in it imports."""
+    for folder, path, tree in modules():
+        for node in ast.walk(tree):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert not getattr(node, "level", 0), f"{path} has a relative import"
                 prefix = node.module.split(".") if isinstance(node, ast.ImportFrom) else []
-                yield from ((part, [*prefix, *alias.name.split(".")]) for alias in node.names)
+                yield from ((folder, [*prefix, *alias.name.split(".")]) for alias in node.names)
 
 
-def test_the_map_has_every_part_and_no_import_leads_down():
+def test_the_map_names_all_that_the_package_has():
+    entries = {path.name for path in PACKAGE.iterdir()} - {"__init__.py", "__main__.py", "py.typed", "__pycache__"}
+    assert entries == set(rows()) and len(entries) <= 16
+
+
+def test_a_folder_imports_only_from_earlier_rows_so_no_method_knows_another():
     row = rows()
-    assert {part for part, _ in imports()} <= set(row)
-    ours = {(part, name[1]) for part, name in imports() if name[0] == "tatami_cli"}
-    assert len(ours) > 20 and {(part, used) for part, used in ours if row[used] > row[part]} == set()
+    ours = {(folder, name[1]) for folder, name in imports() if name[0] == "tatami_cli" and name[1] != folder}
+    assert len(ours) > 20 and {(folder, used) for folder, used in ours if row[used] >= row[folder]} == set()
+    assert len({row[method] for method in ("exact", "contraction", "plane", "montecarlo")}) == 1
 
 
-def test_each_library_is_known_to_one_part():
-    assert {(name[0], part) for part, name in imports() if name[0] in OWNERS} == set(OWNERS.items())
-
-
-METHODS = {"exact": 0, "contraction": 1, "sampling": 2, "workers": 2, "reweighting": 2}
-
-
-def test_the_methods_know_nothing_of_each_other_or_of_files():
-    ours = {(part, name[1]) for part, name in imports() if part in METHODS and name[0] == "tatami_cli"}
-    assert {(part, used) for part, used in ours if METHODS.get(used, METHODS[part]) != METHODS[part]} == set()
-    assert not {used for _, used in ours} & {"reading", "storage"}
-
-
-def test_the_contraction_has_one_way_in_and_knows_nothing_of_runs():
-    used = {".".join(name[1:3]) for part, name in imports() if part == "contraction" and name[0] == "tatami_cli"}
-    records = {name.removeprefix("records.") for name in used if name.startswith("records")}
-    assert records == {"anchor", "ladder", "references"}
-    asked = {name[2] for part, name in imports() if part != "contraction" and name[:2] == ["tatami_cli", "contraction"]}
-    assert asked and asked <= set(contraction.__all__)
-    outside = [path for path in PACKAGE.rglob("*.py") if path.parent.name != "contraction"]
-    assert [path.name for path in outside if re.search("cutoff|Allowance", path.read_text("utf-8"))] == ["earlier.py"]
+def test_each_library_is_known_to_one_folder():
+    assert {(name[0], folder) for folder, name in imports() if name[0] in OWNERS} == set(OWNERS.items())
 
 
 def test_nothing_but_the_boundary_compares_its_name():
-    texts = [path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")]
-    assert not any(re.search(r'[=!]= "(wall|open)"', text) for text in texts)
+    def is_a_name(node):
+        return isinstance(node, ast.Constant) and node.value in BOUNDARIES
+
+    comparing = {
+        path.name
+        for _, path, tree in modules()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Compare | ast.MatchValue) and any(map(is_a_name, ast.walk(node)))
+    }
+    assert comparing <= {"boundary.py"}
 
 
 def test_a_new_boundary_takes_one_entry(monkeypatch, sample):

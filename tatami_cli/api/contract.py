@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from tatami_cli.api import arguments
+from tatami_cli.api.couplings import SHORT_WORK, WORK
 from tatami_cli.contraction import HOT_TOLERANCE, Contractor, find_levels, first_hot_level, most_bytes
 from tatami_cli.exact.quotes import lowest_levels, whole_table
 from tatami_cli.exact.top import top_of
@@ -23,17 +24,19 @@ from tatami_cli.support.errors import InputError, TatamiError, counted
 from tatami_cli.support.machine import one_blas_thread
 from tatami_cli.support.tasks import CarryOut
 
+# Unless the user gives another, this is the largest bound on ln g in a whole table. It matches the target of a run.
 WHOLE_TOLERANCE = 1e-2
 
-# The limits of work, in multiples of the least that one contraction takes. That of a whole table lets the bonds grow as
-# the side does. A small region may always take a few minutes for it, or half a minute for the hot levels.
+# The hot levels may take so many times the work of the least contraction. A whole table may take so many times that
+# work for each cell, which lets the bond dimension grow as the side does. These are limits set by judgement.
 _HOT_WORK, _WHOLE_WORK_PER_CELL = 10_000, 20
-_LEAST_HOT_WORK, _LEAST_WHOLE_WORK = 3e9, 3e10
 # A table takes so many times the work of the least contraction, as timed on regions where an exact one competes.
 _USUAL_CONTRACTIONS = 250
-_BLUNTEST_CHECK = 0.1  # of ln g(0); a dropped phase that matters weighs more
-_COUNTING_SHARE = 0.1  # of the work, for the exact g(0)
-_COUNTED_BESIDE_PLACED = 4  # levels, at most
+# The exact g(0) checks the cold levels only if their bound on its logarithm is at most this. A dropped phase that
+# matters changes it by more.
+_BLUNTEST_CHECK = 0.1
+# Beside placed tiles, so many of the lowest levels are counted, since the first few may be empty or nearly so.
+_COUNTED_BESIDE_PLACED = 4
 
 
 @one_blas_thread()
@@ -54,9 +57,9 @@ def contract(
         contractor.require_memory()
         least = contractor.least_work
         if whole:
-            work = max(_WHOLE_WORK_PER_CELL * region.lattice.area * least, _LEAST_WHOLE_WORK)
+            work = max(_WHOLE_WORK_PER_CELL * region.lattice.area * least, WORK)
         else:
-            work = max(_HOT_WORK * least, _LEAST_HOT_WORK)
+            work = max(_HOT_WORK * least, SHORT_WORK)
         contracted = partial(_whole_table if whole else _hot_levels, contractor, wanted)
         quotes.append(Quote(_USUAL_CONTRACTIONS * least, contracted))
     table = cheapest(quotes, do, work, lambda found: inf if found.warnings else 0)
@@ -78,7 +81,7 @@ def _whole_table(contractor: Contractor, tolerance: float, do: CarryOut, work: f
     # Beside placed tiles, g(0) may be far below the curve of the other levels, so the next ones are counted too.
     for last in range(_COUNTED_BESIDE_PLACED if region.placed else 1) if region.rim.is_wall else []:
         if last <= lattice.n_max and all(n in counts for n in range(last)):
-            found = cheapest([lowest_levels(lattice, last, most_bytes())], do, _COUNTING_SHARE * work)
+            found = cheapest([lowest_levels(lattice, last, most_bytes())], do, work * SHORT_WORK / WORK)
             counts.update(enumerate(found or []))
     table = _contracted(contractor, np.full(lattice.n_max + 1, tolerance), tolerance, counts)
     warnings = [_incomplete(table, contractor.was_short)] if table.left_out and not contractor.is_stopped else []
@@ -89,7 +92,7 @@ def _whole_table(contractor: Contractor, tolerance: float, do: CarryOut, work: f
 
 
 def top_counts(region: Region) -> dict[int, int]:
-    """The two highest levels, by N. A wide mesh of corridors has neither."""
+    """Return the exact g(Nmax) and g(Nmax - 1) by N, as far as they can be counted. A wide mesh has neither."""
     with suppress(InputError):
         top, n_max = top_of(region.lattice), region.lattice.n_max
         pairs = [(n_max - 1, top.count_below), (n_max, top.count)]

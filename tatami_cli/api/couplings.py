@@ -1,4 +1,4 @@
-"""What the jobs at given couplings share: the checks of their input, and the limit of their work."""
+"""The checks and the limit of work that `thermo`, `map` and `tilings` share, when they work at given couplings."""
 
 from collections.abc import Iterable, Sequence
 from math import inf, log
@@ -12,11 +12,16 @@ from tatami_cli.support.choice import cheapest
 from tatami_cli.support.errors import InputError
 from tatami_cli.support.tasks import CarryOut
 
-WORK = 3e10  # for one job, in the units of `tasks`: a few minutes
+# One job may take so much work, in the units of `tasks`. That is a few minutes, which a user will still wait for.
+WORK = 3e10
+# This much work, about half a minute, is for a lesser job, or for an exact count that only checks a contraction.
+SHORT_WORK = WORK / 10
+# Unless the user gives another, this is the largest bound on the ln Z of a region, or on a probability in its map.
 TOLERANCE = 1e-4
 
 
 def require_contractible(region: Region, betas: Iterable[float], dimer_betas: Iterable[float]) -> None:
+    """Refuse a region that wraps around, and couplings whose weights would overflow in a contraction."""
     if not region.is_contractible:
         raise InputError(
             f"a {region.boundary} cannot be contracted; sample it with `tatami run`, and give that file to "
@@ -30,12 +35,15 @@ def require_contractible(region: Region, betas: Iterable[float], dimer_betas: It
 
 
 def ln_tatami_count(region: Region, do: CarryOut) -> float | None:
-    """For beta = inf. It is None if that is out of reach, and a region that has no tatami tiling is refused."""
+    """Return the exact ln g(0), which is ln Z at beta = inf, or None if it is too costly to count.
+
+    A region that has no tatami tiling is refused, since nothing has a weight there at beta = inf.
+    """
     lattice = region.lattice
     if region.rim.breaks_corners or not lattice.area:
         counts: Sequence[int] | None = [int(not lattice.n_max)]
     else:
-        counts = cheapest([lowest_levels(lattice, 0, most_bytes())], do, WORK / 10)
+        counts = cheapest([lowest_levels(lattice, 0, most_bytes())], do, SHORT_WORK)
     if counts == [0]:
         raise InputError(f"beta = inf means the tatami tilings, but {lack_of_tatami(region)}; give a finite beta")
     return log(counts[0]) if counts else None

@@ -35,7 +35,9 @@ def run(
     overwrite: bool = False,
     **settings: Any,
 ) -> Path:
-    """Sample into the file `path`, and return it. Like `tatami run`, this resumes or extends a run that is there.
+    """Sample a region into the file `path`, and return that path.
+
+    Like `tatami run`, this resumes or extends a run that is there.
 
     `ladder` has the keys of a spec's [ladder], and `settings` those of [run], such as `target_error=0.003`.
     An interrupt saves the run before it takes effect.

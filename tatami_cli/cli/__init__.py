@@ -1,5 +1,6 @@
-"""One thin command a file, and the options that they share.
+"""The commands, one in each file, and the options that they share.
 
+A command parses its arguments, calls the function of `api` that Python users call, and shows the result.
 A command imports what it needs when it is called, so that `--help` never loads NumPy.
 """
 

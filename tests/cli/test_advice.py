@@ -23,7 +23,7 @@ JOINT_TABLE, PLAIN_TABLE = (
 # What is done first, the command that gives advice, a part of that advice, and the command that follows it.
 CASES = [
     ("", "contract 4x4 --set run.joint=true", "--set run.joint=false", "contract 4x4 --set run.joint=false"),
-    ("", "contract 16x16 --tolerance 1e-8", "Add --whole", "contract 8x8 --tolerance 1e-8 --whole"),
+    ("", "contract 14x14 --tolerance 0.1", "Add --whole", "contract 14x14 --tolerance 0.1 --whole"),
     ("", "contract 4x4 --set region.boundary=torus", "`tatami exact`", "exact 4x4 --set region.boundary=torus"),
     ("", "exact 40x40", "--max-n 1", "exact 40x40 --max-n 1"),
     ("", "exact 40x40 --max-n 9", "--max-n 1", "exact 40x40 --max-n 1"),

@@ -13,11 +13,10 @@ from math import inf, log
 
 import numpy as np
 import pytest
+from known import forbid_exact_tables
 
-from tatami_cli import Region, count_exactly, thermo
+from tatami_cli import Region, contract, count_exactly, thermo
 from tatami_cli.__main__ import tatami as group
-from tatami_cli.api.contract import contract_table
-from tatami_cli.api.scans import UNFINISHED, scan_regions
 from tatami_cli.contraction.levels import Levels
 from tatami_cli.display.progress import Progress
 from tatami_cli.display.thermo import print_thermo
@@ -37,6 +36,12 @@ class StoppedAfter(OnThreads):
         for task in tasks:
             super().__call__([task])
             self.left -= 1
+
+
+@pytest.fixture
+def stop_after(monkeypatch):
+    """Give a function after whose call the next request is stopped when it has done so many tasks."""
+    return lambda tasks: monkeypatch.setattr("tatami_cli.api.arguments.on_threads", lambda _: StoppedAfter(tasks))
 
 
 @contextmanager
@@ -99,11 +104,13 @@ def test_a_line_of_transitions_keeps_those_that_were_found(monkeypatch, capsys):
     assert [each["code"] for each in document["warnings"]] == ["unfinished"]
 
 
-def test_the_levels_of_a_stopped_table_are_within_their_bounds():
+def test_the_levels_of_a_stopped_table_are_within_their_bounds(monkeypatch, stop_after):
     region, sizes = Region.square(10), []
+    forbid_exact_tables(monkeypatch)
     exact = count_exactly(region)
     for tasks in (0, 30, 70, inf):
-        table = contract_table(region, 1e-2, False, StoppedAfter(tasks))
+        stop_after(tasks)
+        table = contract(region, 1e-2)
         assert table.finished == (tasks == inf) != ("unfinished" in dict(table.warnings))
         assert all(abs(each.ln_g - log(exact.integers[each.N])) <= each.ln_g_err + 1e-12 for each in table.levels)
         sizes.append(len(table.levels))
@@ -117,6 +124,7 @@ def test_contract_withholds_the_cold_levels_whose_check_was_stopped(monkeypatch,
         return Levels(np.ones(len(tolerances)), np.full(len(tolerances), 1e-5), [])
 
     monkeypatch.setattr("tatami_cli.api.contract.find_levels", stopped_before_the_check)
+    forbid_exact_tables(monkeypatch)
     with pytest.raises(Interrupted):
         group.main(["contract", "10x10", "--format", "json"], standalone_mode=False)
     document = json.loads(capsys.readouterr().out)
@@ -124,21 +132,23 @@ def test_contract_withholds_the_cold_levels_whose_check_was_stopped(monkeypatch,
     assert [each["code"] for each in document["warnings"]] == ["unfinished"]
 
 
-def test_a_whole_table_that_is_stopped_at_once_has_its_exact_levels():
-    table = contract_table(Region.square(10), None, True, StoppedAfter(0))
+def test_a_whole_table_that_is_stopped_at_once_has_its_exact_levels(stop_after):
+    stop_after(0)
+    table = contract(Region.square(10), whole=True)
     assert table.N.tolist() == [80, 81] and [each.code for each in table.warnings] == ["unfinished"]
 
 
-@pytest.mark.parametrize("tasks", [0, 2, 6, 16])
-def test_the_values_of_a_stopped_region_are_within_their_bounds(capsys, tasks):
+@pytest.mark.parametrize("tasks", [0, 2, 5, 15])
+def test_the_values_of_a_stopped_region_are_within_their_bounds(capsys, stop_after, tasks):
     small, large, betas = Region.square(3), Region.square(16), np.array([0.0, 1.0])
-    do = StoppedAfter(tasks)
-    print_thermo(scan_regions([small, large, small], betas, [0.0, 1.0], None, do), [UNFINISHED], "csv")
+    stop_after(tasks)
+    print_thermo(thermo(small, large, small, beta=betas, dimer_beta=[0, 1]), "csv")
     printed = capsys.readouterr()
     rows = list(csv.DictReader(io.StringIO(printed.out)))
-    assert do.was_cut_short and printed.out.startswith("region,") and printed.err.count("was stopped") == 1
-    assert len(rows) == {0: 0, 2: 4, 6: 4, 16: 6}[tasks]  # Before its look, a contraction has no bound.
+    assert printed.out.startswith("region,") and printed.err.count("was stopped") == 1
+    assert len(rows) == {0: 0, 2: 4, 5: 4, 15: 6}[tasks]  # Before its look, a contraction has no bound.
     if rows[4:]:
+        stop_after(inf)
         (whole,) = thermo(large, beta=betas, tolerance=1e-6)
     for row in rows[4:]:
         assert row["ln_Z"] and row["dimer_beta"] == "0.0"
