@@ -98,7 +98,7 @@ REFUSALS = {
     "exact 4x4 --threads 5000": lambda: python.count_exactly(SQUARE, threads=5000),
     "exact 40x40": lambda: python.count_exactly(Region.square(40)),
     "exact plane": lambda: python.count_exactly(PLANE),
-    "contract 4x4 --tolerance 1": lambda: python.contract(SQUARE, 1),
+    "contract 4x4 --tolerance 1": lambda: python.contract(SQUARE, 1.0),
     "contract 4x4 --set region.boundary=torus": lambda: python.contract(TORUS),
     f"run 5x5 -o 4.h5 {SHORT}": lambda: python.run(Region.square(5), "4.h5", seed=1, chains=8, mcs=200),
     "reweight 4.h5 5.h5": lambda: python.reweight("4.h5", "5.h5"),
