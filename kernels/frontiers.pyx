@@ -1,4 +1,5 @@
-# Exact frontiers. Sparse algebra gains nothing from wide vectors, so this is compiled only once.
+# The kernels for exact counts by diagonals. Sparse algebra gains nothing from wide vector instructions, so this module
+# is compiled only once.
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t  # no-cython-lint

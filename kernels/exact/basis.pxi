@@ -1,23 +1,25 @@
-# Choosing a basis among the rows of a sparse matrix, by Gaussian elimination.
+# The choice of a basis among the rows of a sparse matrix, by Gaussian elimination.
 #
-# Needs from sparse.pxi: Matrix, Buffer, Budget and their functions.
+# It factors A = W B exactly, modulo a prime, where the rows of B are independent rows of A. This takes the place of the
+# singular value decomposition that compresses a matrix product state in floating point. It uses sparse.pxi.
 #
 # The basis is made of the matrix's own rows, the shortest first, and never of their combinations. Where nothing is
 # dependent, nothing changes; that is what keeps a frontier sparse from step to step.
 
 cdef enum:
-    LENGTH_CLASSES = 32  # rows that are longer are taken in the order in which they stand
+    # Rows are sorted by length up to this many entries, and longer ones keep their order. It was set by judgement.
+    LENGTH_CLASSES = 32
 
 cdef struct Elimination:
     # A row of `echelon` is a combination of basis rows whose first column starts no other. Past the matrix's last
     # column it goes on with the coefficients of that combination.
     Matrix echelon
-    Matrix combinations  # of the rows in the order in which they were taken
-    Buffer started_by  # by column: one more than the row of `echelon` that starts there, or 0
-    Buffer inverses  # by row of `echelon`: of its first value, or 0 until that is needed
-    Buffer place  # by column: where it stands in the elimination
+    Matrix combinations  # This gives each row in terms of the basis, in the order in which the rows were taken.
+    Buffer started_by  # For each column, this is one more than the row of `echelon` that starts there, or 0.
+    Buffer inverses  # For each row of `echelon`, this is the inverse of its first value, or 0 until it is needed.
+    Buffer place  # For each column, this is its position in the order of elimination.
     Buffer order, turn, rest, spare
-    int64_t merged  # entries so far, as a measure of the time
+    int64_t merged  # This counts the entries that have been merged, as a measure of the work.
 
 
 cdef void free_elimination(Elimination* work, Budget budget) noexcept nogil:
@@ -33,7 +35,7 @@ cdef void free_elimination(Elimination* work, Budget budget) noexcept nogil:
 
 
 cdef int64_t shortest_first(const Matrix* matrix, int64_t* order) noexcept nogil:
-    """List the rows that are not empty, and return their number."""
+    """Fill `order` with the rows that are not empty, shortest first, and return their number."""
     cdef int64_t starts[LENGTH_CLASSES + 2]
     cdef int64_t row, size
     memset(starts, 0, sizeof(starts))
@@ -51,7 +53,10 @@ cdef int64_t shortest_first(const Matrix* matrix, int64_t* order) noexcept nogil
 
 
 cdef void rarest_first(const Matrix* matrix, int64_t columns, int64_t* place) noexcept nogil:
-    """Give each column a place. A row that starts at a rare column seldom meets another, so little is filled in."""
+    """Fill `place` with the position of each column when those with the fewest entries come first.
+
+    A row that starts at a rare column seldom meets another, so the elimination fills in few entries.
+    """
     cdef int64_t starts[LENGTH_CLASSES + 2]
     cdef int64_t column, k, size
     memset(starts, 0, sizeof(starts))
@@ -70,7 +75,7 @@ cdef void rarest_first(const Matrix* matrix, int64_t columns, int64_t* place) no
 
 cdef int choose_basis(Matrix* matrix, int64_t columns, Matrix* basis, Matrix* weights, Elimination* work,
                       Field field, Budget budget) except -1 nogil:
-    """matrix = weights @ basis, where the rows of `basis` are independent."""
+    """Factor `matrix` into weights @ basis, where `basis` consists of linearly independent rows of the matrix."""
     cdef int64_t* order = <int64_t*>room(&work.order, matrix.rows * sizeof(int64_t), budget)
     cdef int64_t* turn_of = <int64_t*>room(&work.turn, matrix.rows * sizeof(int64_t), budget)
     cdef int64_t* started_by = <int64_t*>room(&work.started_by, columns * sizeof(int64_t), budget)
@@ -109,7 +114,7 @@ cdef int choose_basis(Matrix* matrix, int64_t columns, Matrix* basis, Matrix* we
             work.merged += count
 
         reserve(combinations, count, budget)
-        if left[0].column < columns:  # something of the row is new
+        if left[0].column < columns:  # The row is independent of the basis so far.
             started_by[left[0].column], inverses[basis.rows] = basis.rows + 1, 0
             reserve(echelon, count + 1, budget)
             for k in range(count):
@@ -118,7 +123,7 @@ cdef int choose_basis(Matrix* matrix, int64_t columns, Matrix* basis, Matrix* we
             end_row(echelon)
             put(combinations, basis.rows, 1)
             append_row(basis, own, length(matrix, row), budget)
-        else:  # the row, plus this combination, is zero
+        else:  # The row plus this combination is zero.
             for k in range(count):
                 put(combinations, left[k].column - columns, minus(left[k].value, field))
         end_row(combinations)

@@ -1,6 +1,6 @@
-# The frontier between two diagonals as a matrix product of minimal size, and the step to the next diagonal.
+# The frontier between two diagonals as a matrix product state of least bond dimension, and the step to the next one.
 #
-# Needs from sparse.pxi: Matrix, RowSum, Budget and their functions. From basis.pxi: Elimination, choose_basis.
+# This file uses the matrices of sparse.pxi and the elimination of basis.pxi.
 # tatami_cli/model/diagonals.py has the geometry, and says what tiles, links and moves are.
 #
 # The weight of the tiles t1, t2, ... on a diagonal is A1[t1] A2[t2] ..., a product of one matrix for each site. A last
@@ -13,11 +13,13 @@ cdef struct Move:
 
 @cython.final
 cdef class Operator:
-    """What one column of a step does. `moves` is int32[move, 5], with the fields of Move, ascending by onward link and
-    then by old tile."""
+    """One tensor of the matrix product operator of a step, given by its nonzero entries.
+
+    `moves` has a row for each entry, with the fields of Move. The rows ascend by onward link, and then by old tile.
+    """
 
     cdef const int32_t[:, ::1] move_array
-    cdef int32_t[::1] first_move  # by onward link and old tile
+    cdef int32_t[::1] first_move  # For each onward link and old tile, this is the index of its first move.
     cdef const Move* moves
     cdef int64_t move_count, olds, onwards
     cdef int old_bits, new_bits
@@ -35,6 +37,8 @@ cdef class Operator:
 @cython.final
 @cython.no_gc_clear
 cdef class Frontier:
+    """The counts of partial tilings up to one diagonal, as a matrix product state modulo a prime."""
+
     cdef Matrix* sites
     cdef readonly int64_t site_count, bond_dimension, entries
     cdef Budget budget
@@ -57,7 +61,7 @@ cdef class Frontier:
         return self.sites[site + 1].rows if site + 1 < self.site_count else 1
 
     def totals(self):
-        """Of a frontier that has no tile left: the residue for each value of what was counted."""
+        """Return the residue of the count for each score (broken faces and monomers), once the sweep is over."""
         if self.site_count != 1:
             raise ValueError("the sweep is not over")
         return {self.sites.entry[k].column: self.sites.entry[k].value for k in range(self.sites.entries)}
@@ -72,13 +76,14 @@ cdef list checked(list operators, Frontier old):
 @cython.final
 @cython.no_gc_clear
 cdef class Sweep:
-    """The arithmetic of one thread, modulo one prime. Each weighted move has the factor `weight`."""
+    """The workspace in which one thread advances frontiers, modulo one prime. Each dimer has the factor `weight`."""
 
     cdef Field field
     cdef uint64_t weight
     cdef readonly Budget budget
-    cdef int64_t formed  # entries so far
-    cdef Matrix carry  # row `link * bonds + bond of the old frontier`, in terms of the new frontier's bond
+    cdef int64_t formed  # This counts the entries that have been formed.
+    # Row `link * bonds + bond of the old frontier` of the carry gives that pair in terms of the new frontier's bond.
+    cdef Matrix carry
     cdef int64_t carry_bonds, carry_columns
     cdef Matrix flipped, joined, basis
     cdef Elimination elimination
@@ -99,11 +104,11 @@ cdef class Sweep:
 
     @property
     def work(self):
-        """So far, in entries of matrices. It is the same on every machine, and about 2e8 take a second."""
+        """The number of matrix entries handled so far. It is the same on every machine, and 2e8 take about a second."""
         return self.formed + self.elimination.merged
 
     def start(self):
-        """The frontier before the first diagonal: no tile, and nothing counted, in one way."""
+        """Return the frontier before the first diagonal, which counts only the empty tiling."""
         cdef Frontier frontier = Frontier(1, self.budget)
         start_matrix(frontier.sites, 1, 1, self.budget)
         put(frontier.sites, 0, 1)
@@ -111,7 +116,7 @@ cdef class Sweep:
         return frontier
 
     def advance(self, Frontier old, list operators):
-        """The next frontier. There is an operator for each column, and a last one for what is counted."""
+        """Return the frontier one step on. `operators` has one for each column, and a last one that adds up the score."""
         cdef Frontier new = Frontier(sum((<Operator>each).has_new for each in checked(operators, old)), self.budget)
         cdef Columns columns = Columns(operators)
         with nogil:
@@ -120,7 +125,7 @@ cdef class Sweep:
         return new
 
     def meet(self, Frontier before, list operators, Frontier after):
-        """before x step x after: a residue for each onward link of the last operator."""
+        """Contract two frontiers with the step between them, and return the residue for each total score."""
         cdef Columns columns = Columns(checked(operators, before))
         cdef int64_t column, old_site = 0, new_site = 0
         if sum((<Operator>each).has_new for each in operators) != after.site_count:
@@ -153,8 +158,11 @@ cdef class Sweep:
         return 0
 
     cdef int join(self, Frontier old, int64_t site, Operator operator) except -1 nogil:
-        """carry x old site x operator, into `joined`. Its rows are those of the next carry, and its columns are
-        `column of this carry << bits | new tile`. Returns the number of old sites that it has used."""
+        """Contract the carry with a site of the old frontier and an operator, and store that in `joined`.
+
+        Its rows are those of the next carry, and its columns are `column of this carry << bits | new tile`. Return the
+        number of old sites that were used, which is 0 or 1.
+        """
         cdef int64_t bonds = self.carry_bonds, onward, right, k, move, source, term
         cdef const Matrix* carry = &self.carry
         cdef Matrix* by_right = &self.flipped
@@ -168,7 +176,7 @@ cdef class Sweep:
         self.start_sum(&row, self.carry_columns << new_bits)
         if operator.has_old:
             transpose(old.sites + site, old.right_bonds(site), old_bits, by_right, self.budget)
-        else:  # the bond passes through, under the tile 0
+        else:  # With no old site, the bond passes through unchanged, under the tile 0.
             start_matrix(by_right, bonds, bonds, self.budget)
             for right in range(bonds):
                 put(by_right, right << old_bits, 1)
@@ -182,7 +190,7 @@ cdef class Sweep:
                     left, tile = by_right.entry[k].column >> old_bits, by_right.entry[k].column & old_mask
                     for move in range(first_move[tile], first_move[tile + 1]):
                         source, factor = moves[move].link * bonds + left, by_right.entry[k].value
-                        if source >= carry.rows:  # at the first column, where only the link 0 exists
+                        if source >= carry.rows:  # At the first column, only the link 0 exists.
                             continue
                         if moves[move].weighted:
                             factor = times(factor, self.weight, field)
@@ -196,7 +204,7 @@ cdef class Sweep:
 
     cdef int multiply(self, const Matrix* left, const Matrix* right, int bits, int64_t columns,
                       Matrix* product) except -1 nogil:
-        """Sum over the bond of `left`, whose columns are `bond << bits | tile`. The tile stays."""
+        """Set `product` to left @ right for each tile. The columns of `left` and `product` are `bond << bits | tile`."""
         cdef RowSum total
         self.start_sum(&total, columns << bits)
         cdef int64_t row, k, term, bond, tile
@@ -211,7 +219,7 @@ cdef class Sweep:
         return 0
 
     cdef int contract(self, Frontier after, int64_t site, int bits) except -1 nogil:
-        """joined x a site of the other frontier, summed over bond and tile, into `carry`."""
+        """Contract `joined` with a site of the other frontier over bond and tile, and store that in `carry`."""
         cdef const Matrix* joined = &self.joined
         cdef const Matrix* other = after.sites + site
         cdef RowSum total
@@ -230,7 +238,7 @@ cdef class Sweep:
         return 0
 
     cdef int apply(self, Frontier old, Columns columns, Frontier new) except -1 nogil:
-        """From left to right, keeping of each bond only states that are independent as seen from the left."""
+        """Apply a step to `old` from left to right, keeping at each bond only states that are independent on the left."""
         cdef int64_t column, old_site = 0, site = 0
         cdef int bits
         self.start_carry()
@@ -248,7 +256,7 @@ cdef class Sweep:
         return 0
 
     cdef int prune(self, Frontier new, Columns columns) except -1 nogil:
-        """The same from right to left, after which no bond can be smaller."""
+        """Remove the dependent states of each bond from right to left, after which every bond dimension is minimal."""
         cdef int64_t site, row, bonds = 1
         self.start_carry()
         for site in range(new.site_count - 1, -1, -1):
@@ -262,19 +270,19 @@ cdef class Sweep:
                 append_row(new.sites + site, self.basis.entry + self.basis.starts[row], length(&self.basis, row),
                            self.budget)
             new.bond_dimension, new.entries = max(new.bond_dimension, bonds), new.entries + self.basis.entries
-        if not bonds:  # no tiling is left, but the chain still starts from one state
+        if not bonds:  # No tiling is left, but the product must still start from one state.
             end_row(new.sites)
         return 0
 
 
 @cython.final
 cdef class Columns:
-    """The operators of a step, in a form that needs no lock on the interpreter."""
+    """The operators of a step, in a form that can be read without Python's global lock."""
 
     cdef list owner
     cdef uint64_t[::1] addresses
     cdef void** operators
-    cdef int32_t[::1] site_bits  # by site of the new frontier: those of its tile
+    cdef int32_t[::1] site_bits  # For each site of the new frontier, this is the number of bits in its tile.
     cdef int64_t count
 
     def __init__(self, list operators):

@@ -1,32 +1,36 @@
-# From the number of a tiling to its tiles.
+# The kernel that finds the tiles of a tiling from its number, as tatami_cli/exact/by_diagonals/tilings.py describes.
 #
-# Needs from sparse.pxi: Matrix and the field's arithmetic. From frontier.pxi: Frontier, Operator, Move, Columns.
+# This file uses the matrices of sparse.pxi, and the frontiers and operators of frontier.pxi.
 #
 # Within one step the old tiles are known, so all that is open is the link and the bond of the frontier ahead. A pass
 # from the right finds, at each cut, the ways to finish from each such pair. One from the left chooses the tiles.
 # A count is held as its residues. To compare it with a number, both are written in the mixed radix of the primes.
 
 cdef enum:
-    LINKS = 3  # a link of an operator is `monomers so far in this step * LINKS + link of the geometry`
+    LINKS = 3  # An operator's link is `monomers so far in this step * LINKS + link of the geometry`.
     TILES = 3
     TILE_BITS = 2
 
 
 @cython.final
 cdef class Numbering:
-    """`steps` has the operators of each step, and `ahead` the frontier beyond it for each prime. `monomers` is the
-    number that a tiling must have, or -1 if they are not counted."""
+    """Finds the tatami tilings that have given numbers in the list of them all.
+
+    `steps` has the operators of each step, and `ahead` the frontier beyond that step for each prime. `monomers` is the
+    number that a tiling must have, or -1 if they are not counted.
+    """
 
     cdef list steps, ahead
     cdef int64_t primes, monomers, links, bonds, column_count
     cdef uint64_t[::1] field_array, frontier_array
     cdef Field* fields
-    cdef void** frontiers  # of the present step, by prime
-    cdef uint64_t[:, ::1] inverses  # [i, j]: of prime j, modulo prime i
-    cdef uint64_t[:, :, :, ::1] ways  # [cut, link, prime, bond]
-    cdef uint8_t[:, ::1] reached  # [cut, link]
-    cdef uint8_t[::1] old_tiles  # by column
-    cdef uint64_t[:, ::1] chosen, trial  # [prime, bond]: the frontier's sites so far, at the tiles that were chosen
+    cdef void** frontiers  # These are the frontiers beyond the present step, one for each prime.
+    cdef uint64_t[:, ::1] inverses  # Entry [i, j] is the inverse of prime j modulo prime i.
+    cdef uint64_t[:, :, :, ::1] ways  # The ways to finish the tiling have the axes [cut, link, prime, bond].
+    cdef uint8_t[:, ::1] reached  # Entry [cut, link] tells whether that link can occur at that cut.
+    cdef uint8_t[::1] old_tiles  # Each column of the present step has one.
+    # These are products of the frontier's sites so far, at the chosen tiles. Their axes are [prime, bond].
+    cdef uint64_t[:, ::1] chosen, trial
     cdef uint64_t[::1] count
 
     def __init__(self, list steps, list ahead, list primes, int64_t monomers):
@@ -46,7 +50,10 @@ cdef class Numbering:
         self.count = np.zeros(self.primes, np.uint64)
 
     def tiles(self, uint64_t[:, ::1] numbers):
-        """uint8[tiling, column of the sweep], from numbers [tiling, digit], lowest digit first. They are used up."""
+        """Return the tiles of the tilings with these numbers, as an array with the axes [tiling, column of the sweep].
+
+        Each row of `numbers` has its digits in the mixed radix of the primes, lowest first, and is overwritten.
+        """
         if numbers.shape[1] != self.primes:
             raise ValueError("a number needs a digit for each prime")
         result = np.zeros((numbers.shape[0], self.column_count + 1), np.uint8)
@@ -66,7 +73,7 @@ cdef class Numbering:
         return result[:, :self.column_count]
 
     cdef void hand_on(self, Columns last, const uint8_t* tiles, Columns step) noexcept nogil:
-        """The new tiles of the last step are the old ones of this one."""
+        """Copy the tiles that the last step laid into `old_tiles`, from which this step starts."""
         cdef int64_t source = 0, column
         for column in range(step.count - 1):
             self.old_tiles[column] = 0
@@ -80,6 +87,7 @@ cdef class Numbering:
         return (<Frontier>self.frontiers[prime]).sites + site
 
     cdef void count_ways(self, Columns step, int64_t monomers_left) noexcept nogil:
+        """Fill `ways` with the number of ways to finish the tiling from each cut of this step, from the right."""
         cdef int64_t columns = step.count - 1, site = (<Frontier>self.frontiers[0]).site_count - 1
         cdef int64_t column, link, prime, row, k, m, wanted
         cdef const Move* move
@@ -99,7 +107,7 @@ cdef class Numbering:
             for link in range(self.links):
                 if self.reached[column, link]:
                     memset(&self.ways[column, link, 0, 0], 0, self.primes * self.bonds * sizeof(uint64_t))
-        for m in range(self.links // LINKS):  # the last site holds the monomers of all later steps
+        for m in range(self.links // LINKS):  # The last site holds the monomers of all later steps.
             link, wanted = m * LINKS, monomers_left - m
             for prime in range(self.primes if self.reached[columns, link] else 0):
                 matrix = self.site(prime, site)
@@ -125,7 +133,7 @@ cdef class Numbering:
                             ways[row] = plus(ways[row], onward[row], self.fields[prime])
 
     cdef int64_t choose(self, Columns step, uint64_t* number, uint8_t* tiles) except -1 nogil:
-        """Returns the monomers that the step has laid."""
+        """Choose the tiles of one step for the tiling with this number, and return how many monomers it lays."""
         cdef int64_t link = 0, site = 0, column, prime, tile
         cdef const Move* move
         memset(&self.chosen[0, 0], 0, self.primes * self.bonds * sizeof(uint64_t))
@@ -146,7 +154,7 @@ cdef class Numbering:
         return link // LINKS
 
     cdef bint holds(self, int64_t site, int tile, int64_t cut, int64_t link, uint64_t* number) noexcept nogil:
-        """Is the number among the tilings that have this tile? If not, they are taken off it."""
+        """Tell whether `number` is below the count of tilings with this tile. If not, subtract that count from it."""
         cdef int64_t i, j, borrow = 0
         cdef uint64_t* count = &self.count[0]
         cdef uint64_t taken
@@ -154,7 +162,7 @@ cdef class Numbering:
             memset(&self.trial[i, 0], 0, self.bonds * sizeof(uint64_t))
             count[i] = times_site(&self.chosen[i, 0], self.site(i, site), tile, &self.trial[i, 0],
                                   &self.ways[cut, link, i, 0], self.fields[i])
-            for j in range(i):  # Garner's way from residues to digits
+            for j in range(i):  # Garner's algorithm turns the residues into mixed-radix digits.
                 count[i] = times(plus(count[i], minus(fold(count[j], self.fields[i]), self.fields[i]), self.fields[i]),
                                  self.inverses[i, j], self.fields[i])
         for i in range(self.primes - 1, -1, -1):
@@ -179,7 +187,7 @@ cdef inline const Move* find_move(Operator operator, int64_t link, int old, int 
 
 cdef inline void add_site_times(const Matrix* site, int tile, const uint64_t* right, uint64_t* total,
                                 Field field) noexcept nogil:
-    """total += site[tile] @ right"""
+    """Add site[tile] @ right to the vector `total`."""
     cdef int64_t row, k, column
     for row in range(site.rows):
         for k in range(site.starts[row], site.starts[row + 1]):
@@ -190,7 +198,7 @@ cdef inline void add_site_times(const Matrix* site, int tile, const uint64_t* ri
 
 cdef inline uint64_t times_site(const uint64_t* left, const Matrix* site, int tile, uint64_t* product,
                                 const uint64_t* right, Field field) noexcept nogil:
-    """product += left @ site[tile]. Returns that times `right`."""
+    """Add left @ site[tile] to the vector `product`, and return left @ site[tile] @ right."""
     cdef int64_t row, k, bond
     cdef uint64_t term, total = 0
     for row in range(site.rows):

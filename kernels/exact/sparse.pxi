@@ -1,12 +1,12 @@
 # Sparse matrices modulo a prime, which are built a row at a time.
 #
-# Needs field.h alone.
+# They are stored in compressed rows. This file needs only field.h.
 
 cdef extern from "exact/field.h" nogil:
     ctypedef struct Field:
         uint64_t prime
     Field field_of(uint64_t prime)
-    uint64_t fold(uint64_t x, Field field)  # for x below twice the prime
+    uint64_t fold(uint64_t x, Field field)
     uint64_t minus(uint64_t x, Field field)
     uint64_t plus(uint64_t a, uint64_t b, Field field)
     uint64_t times(uint64_t a, uint64_t b, Field field)
@@ -17,20 +17,20 @@ cdef struct Entry:
     uint64_t value
 
 cdef struct Buffer:
-    # Memory that only grows. What is new in it is zero.
+    # This memory only ever grows, and its new part is filled with zeros.
     void* data
     int64_t size
 
 cdef struct Matrix:
     int64_t rows, entries
-    int64_t* starts  # row r is entry[starts[r]:starts[r + 1]]
+    int64_t* starts  # Row r is entry[starts[r]:starts[r + 1]].
     Entry* entry
     int64_t row_room, entry_room
 
 
 @cython.final
 cdef class Budget:
-    """The bytes that all the threads of a count may hold together. Setting `cancelled` ends them all."""
+    """The limit on the bytes that all threads of a count hold together. Setting `cancelled` ends their sweeps."""
 
     cdef readonly int64_t used, limit
     cdef public bint cancelled
@@ -76,7 +76,7 @@ cdef void free_matrix(Matrix* matrix, Budget budget) noexcept nogil:
 
 
 cdef int start_matrix(Matrix* matrix, int64_t most_rows, int64_t entries, Budget budget) except -1 nogil:
-    """Empty it. Room for more entries is found as they come."""
+    """Empty a matrix, and make room in it for so many rows and entries. `reserve` adds room for more entries."""
     if most_rows >= matrix.row_room:
         resize(<void**>&matrix.starts, matrix.row_room * sizeof(int64_t), (most_rows + 1) * sizeof(int64_t), budget)
         matrix.row_room = most_rows + 1
@@ -94,7 +94,7 @@ cdef inline int reserve(Matrix* matrix, int64_t more, Budget budget) except -1 n
 
 
 cdef inline void put(Matrix* matrix, int64_t column, uint64_t value) noexcept nogil:
-    """Into the row that is being built, for which room has been reserved."""
+    """Append an entry to the row that is being built. Room for it must have been reserved."""
     matrix.entry[matrix.entries] = Entry(column, value)
     matrix.entries += 1
 
@@ -139,8 +139,8 @@ cdef int transpose(const Matrix* matrix, int64_t bonds, int bits, Matrix* flippe
 
 
 cdef struct RowSum:
-    # A row that is summed from its terms in any order: dense values, and a list of the columns that were touched.
-    uint64_t* values  # each is one more than its sum, so that 0 means untouched
+    # This sums a row from terms that come in any order. It has dense values, and lists the columns that were touched.
+    uint64_t* values  # Each is one more than its sum, so that 0 means untouched.
     int64_t* touched
     int64_t count
 
@@ -155,7 +155,7 @@ cdef inline void add_term(RowSum* row, int64_t column, uint64_t value, Field fie
 
 
 cdef inline int append_sum(Matrix* matrix, RowSum* row, Budget budget) except -1 nogil:
-    """Its columns are in no order. The sum starts afresh."""
+    """Append the summed row to a matrix, with its columns in no particular order, and reset the sum to zero."""
     cdef int64_t k, column
     reserve(matrix, row.count, budget)
     for k in range(row.count):
@@ -169,7 +169,7 @@ cdef inline int append_sum(Matrix* matrix, RowSum* row, Budget budget) except -1
 
 
 cdef inline void sort_entries(Entry* entry, int64_t count) noexcept nogil:
-    """By column, with Shell's method: most rows are so short that this is sorting by insertion."""
+    """Sort entries by column with Shell's method, which for the usual short row is a sort by insertion."""
     cdef int64_t gap = 1, i, k
     cdef Entry moved
     while 9 * gap < count:
@@ -186,7 +186,7 @@ cdef inline void sort_entries(Entry* entry, int64_t count) noexcept nogil:
 
 cdef inline int64_t merge(const Entry* a, int64_t a_count, const Entry* b, int64_t b_count, uint64_t factor,
                           Entry* total, Field field) noexcept nogil:
-    """total = a + factor * b, all with ascending columns. Returns its length."""
+    """Set the sparse row `total` to a + factor * b, and return its length. All three have ascending columns."""
     cdef int64_t i = 0, k, count = 0
     cdef uint64_t value
     for k in range(b_count):

@@ -1,16 +1,19 @@
 # One step of the transfer from cell to cell, modulo primes below 2^31. Arrays are C-ordered uint32.
 #
-# Needs nothing from the other parts.
+# tatami_cli/exact/by_cells/transfer.py has the equation. This file needs nothing from the other parts.
 
 
 cdef inline uint32_t fold(uint32_t x, uint32_t prime) noexcept nogil:
-    """x modulo the prime, for x below twice the prime."""
+    """Return x modulo the prime, for x below twice the prime."""
     return min(x, <uint32_t>(x - prime))
 
 
 def transfer_step(const uint32_t[:, :, :, ::1] old, uint32_t[:, :, :, ::1] new, const int32_t[:, ::1] moves,
                   const uint32_t[::1] primes):
-    """Fill `new` from `old`, both [prime, state, M, N]. A move is (from, to, dM, dN); moves ascend in `to`."""
+    """Fill `new` with the polynomials that the moves make from those in `old`.
+
+    Both arrays have the axes [prime, state, M, N]. A move is a row (from, to, dM, dN), and the moves ascend in `to`.
+    """
     cdef Py_ssize_t p, i, m, n, length, state_size = new.shape[2] * new.shape[3]
     cdef const uint32_t* source
     cdef uint32_t* target

@@ -1,14 +1,16 @@
-"""`tatami exact`: counts in whole integers."""
+"""The functions behind `tatami exact`, which count tilings exactly."""
 
 from collections.abc import Iterable, Iterator
 from numbers import Integral
 from typing import Literal
 
 from tatami_cli.api import arguments
-from tatami_cli.api.request import Request
+from tatami_cli.api.request import checked_job
 from tatami_cli.exact.count import count
+from tatami_cli.exact.fewest import for_region, why_none
 from tatami_cli.exact.recurrence import Recurrence, find_recurrence
 from tatami_cli.exact.series import count_series
+from tatami_cli.inputs.each import Regions
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import Counts
 from tatami_cli.support import limits
@@ -24,13 +26,13 @@ def count_exactly(
     threads: int | None = None,
     max_memory_gb: float = limits.EXACT_GB,
 ) -> Counts:
-    """Exact g(N), or g(N,M) if `joint`: for all N, or for N <= `max_n`.
+    """Return the exact g(N) of a region, or g(N,M) if `joint`, for all N or for N <= `max_n`.
 
-    With `monomers`, only the tilings that have so many are counted, and the counts are split by M. "fewest" is the
-    least number that a tatami tiling of the region has.
+    With `monomers`, only the tilings that have so many are counted, and the counts are split by M. "fewest" stands for
+    the least number that a tatami tiling of the region has.
     """
-    request = Request.checked(max_n=max_n, joint=joint, monomers=monomers, threads=threads, max_memory_gb=max_memory_gb)
-    return count(arguments.finite_region(region), request.job_for(region))
+    job = checked_job(arguments.on_threads(threads), max_memory_gb, monomers, max_n, joint)
+    return count(arguments.finite_region(region), for_region(job, region))
 
 
 def count_each(
@@ -42,17 +44,33 @@ def count_each(
     threads: int | None = None,
     max_memory_gb: float = limits.EXACT_GB,
 ) -> Iterator[Counts]:
-    """`count_exactly` of each region in turn. Rectangles of one width and ascending lengths take just one sweep."""
+    """Return an iterator over the exact counts of each region, with the same keywords as `count_exactly`.
+
+    Rectangles of one width and ascending lengths are counted together, in one sweep.
+    """
     if not isinstance(regions, Iterable):
         raise InputError(f"count_each() takes a list of regions, not {shown(regions)}")
-    request = Request.checked(max_n=max_n, joint=joint, monomers=monomers, threads=threads, max_memory_gb=max_memory_gb)
-    return count_series([arguments.finite_region(region) for region in regions], request)
+    do = arguments.on_threads(threads)
+    job = checked_job(do, max_memory_gb, monomers, max_n, joint)
+    listed = regions if isinstance(regions, Regions) else list(regions)  # Those of --each are too many to hold at once.
+    return count_series(listed, [arguments.finite_region(region).cells for region in listed], job, do.pace)
+
+
+def term_of(counts: Counts) -> int:
+    """Return the term that an exact result adds to a sequence: g(max_n), or g(0) of a whole table, summed over M."""
+    wanted = counts.max_n or 0
+    return sum(level.integer or 0 for level in counts.levels if wanted == level.N)
+
+
+def why_no_tatami(region: Region, threads: int | None, max_memory_gb: float | None) -> str | None:
+    """Return a sentence that explains why a count found no tatami tiling, or None if that is too costly to find."""
+    return why_none(region, checked_job(arguments.on_threads(threads), max_memory_gb, monomers=None))
 
 
 def recurrence(terms: Iterable[int]) -> Recurrence | None:
-    """The generating function of the shortest linear recurrence of these integers, as a conjecture.
+    """Return the generating function of the shortest linear recurrence that these integers obey.
 
-    It is None unless spare terms confirm it.
+    The result is a conjecture. It is None unless there are spare terms, beyond those that fix it, to confirm it.
     """
     given = list(terms) if isinstance(terms, Iterable) else None
     if given is None or not all(isinstance(term, Integral) for term in given):

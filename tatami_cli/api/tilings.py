@@ -1,31 +1,72 @@
-"""Tilings at random, by their Boltzmann weights."""
+"""The function behind `tatami tilings`, which lists tatami tilings or draws tilings at random."""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from itertools import repeat
+from itertools import chain, repeat
 from math import inf
 from typing import Literal
 
 import numpy as np
 
 from tatami_cli.api import arguments
+from tatami_cli.api.caller import spelt
 from tatami_cli.api.couplings import WORK, ln_tatami_count, require_contractible
-from tatami_cli.api.request import Request, Selection
+from tatami_cli.api.request import checked_job
 from tatami_cli.contraction import Contractor, Corrected, TooCostlyError, exact_draws
-from tatami_cli.exact.job import Report, silence
+from tatami_cli.exact.by_diagonals.tilings import SYMMETRIES, NumberedTilings
+from tatami_cli.exact.fewest import for_region
+from tatami_cli.exact.job import Job
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import Tiling, in_letters
 from tatami_cli.runs.tune import drawn_seed
 from tatami_cli.support import limits
 from tatami_cli.support.arrays import Grid
-from tatami_cli.support.errors import TatamiError, warn
+from tatami_cli.support.errors import InputError, TatamiError, warn
 from tatami_cli.support.machine import one_blas_thread
-from tatami_cli.support.tasks import CarryOut, result_of
+from tatami_cli.support.tasks import CarryOut, Report, result_of, silence
 
 _TOLERANCE = 0.02  # of the ln Z to which the draws are held; their own mean is no sharper
 _MOST_REPEATS = 0.01  # of the tilings
+# To count the distinct tilings, a list of at most this length is gone through unseen. It was set by judgement.
+_MOST_TO_GO_THROUGH = 100_000
+
+
+class Tilings(Iterator[Tiling]):
+    """An iterator over tilings of a region, which also describes the list that they come from.
+
+    `total` is the number of tatami tilings that are listed or drawn from, and None for draws by weight. `monomers` is
+    the number that each has, if one was asked for. `seed` repeats a random draw, and is None for a list. `batches`
+    yields the same tilings as arrays of dimers, with the axes [tiling, direction, y, x].
+    """
+
+    def __init__(
+        self, region: Region, batches: Iterator[Grid], seed: int | None, numbered: NumberedTilings | None = None
+    ) -> None:
+        self.region, self.seed, self.batches = region, seed, self._counted(batches)
+        self.total, self.monomers = (numbered.total, numbered.monomers) if numbered else (None, None)
+        self._one_by_one = chain.from_iterable(map(partial(in_letters, region), self.batches))
+        self._passed, self._has_ended = 0, False
+
+    def __next__(self) -> Tiling:
+        return next(self._one_by_one)
+
+    def _counted(self, batches: Iterator[Grid]) -> Iterator[Grid]:
+        for batch in batches:
+            self._passed += len(batch)
+            yield batch
+        self._has_ended = True
+
+    def count_distinct(self) -> tuple[int, bool]:
+        """Return the length of a list of distinct tilings, and whether that is exact or only a lower bound.
+
+        The length is known only at the list's end. So what remains of a short list is used up to find it.
+        """
+        total = self.total or 0
+        if total <= _MOST_TO_GO_THROUGH:
+            for _ in self.batches:
+                pass
+        return (self._passed, True) if self._has_ended else (-(-total // SYMMETRIES), False)
 
 
 def tilings(
@@ -39,28 +80,52 @@ def tilings(
     distinct: bool = False,
     threads: int | None = None,
     max_memory_gb: float | None = None,
-) -> Iterator[Tiling]:
-    """The tatami tilings: all of them in a fixed order, or so many drawn exactly at `random`, with replacement.
+) -> Tilings:
+    """Return an iterator over the tatami tilings of a region: all of them in a fixed order, or `random` draws.
 
-    `distinct` lists only one of each set that the region's own rotations and reflections turn into each other.
-    `monomers` keeps those with so many, or with the "fewest" that any has. With `beta`, the draws are from all
-    tilings, by the weight exp(-beta N - dimer_beta M). `max_memory_gb` is 4 by default, or with weights what the
-    machine has.
+    The draws are exactly uniform, and with replacement. `distinct` lists only one of each set that the region's own
+    rotations and reflections turn into each other. `monomers` keeps the tilings that have so many, or the "fewest" that
+    any has. With `beta`, the draws are from all tilings, by the weight exp(-beta N - dimer_beta M). `max_memory_gb` is
+    4 by default, or with weights what the machine has.
     """
     couplings = arguments.couplings(inf if beta is None else beta, dimer_beta)
-    selection = Selection.checked(random=random, seed=seed, distinct=distinct)
-    selection = selection.weighted(*couplings, monomers)
-    gigabytes = limits.EXACT_GB if max_memory_gb is None else max_memory_gb
-    request = Request.checked(monomers=monomers, threads=threads, max_memory_gb=gigabytes)
+    draws, seed = _checked_draws(random, seed, distinct)
+    do = arguments.on_threads(threads)
+    job, region = checked_job(do, max_memory_gb, monomers), arguments.finite_region(region)
+    if couplings.beta == inf and not couplings.dimer_beta:
+        numbered = _numbered(region, job)
+        batches = numbered.all(distinct) if seed is None else numbered.at_random(draws, seed)
+        return Tilings(region, batches, seed, numbered)
     if seed is None:
-        selection = replace(selection, seed=drawn_seed())
-    if selection.is_weighted:
-        with one_blas_thread(), arguments.within_memory(max_memory_gb):
-            do = arguments.on_threads(threads)
-            batches = boltzmann_draws(arguments.finite_region(region), *couplings, random or 0, selection.seed or 0, do)
-    else:
-        batches = selection.batches(request.tilings_of(arguments.finite_region(region)))
-    return (tiling for batch in batches for tiling in in_letters(region, batch))
+        raise InputError(f"{spelt('beta')} and {spelt('dimer_beta')} weigh the draws of {spelt('random')}; give that")
+    if monomers is not None:
+        raise InputError(f"{spelt('monomers')} picks among the tatami tilings, with no weights; leave it out")
+    with one_blas_thread(), arguments.within_memory(max_memory_gb):
+        return Tilings(region, boltzmann_draws(region, *couplings, draws, seed, do, do.report), seed)
+
+
+def _checked_draws(random: int | None, seed: int | None, distinct: bool) -> tuple[int, int | None]:
+    """Return the number of random draws and their seed, which is drawn if need be. A full list has 0 and None."""
+    if random is None:
+        if seed is not None:
+            raise InputError(f"{spelt('seed')} goes with {spelt('random')}; the list of all tilings has a fixed order")
+        return 0, None
+    draws = arguments.whole_number("random", random, least=0, most=limits.SEED)
+    if distinct:
+        raise InputError(f"{spelt('distinct')} is for the list of all tilings; {spelt('random')} draws from them all")
+    if not draws:
+        raise InputError(f"{spelt('random')} is 0, which draws no tiling")
+    return draws, drawn_seed() if seed is None else arguments.whole_number("seed", seed, least=0, most=limits.SEED)
+
+
+def _numbered(region: Region, job: Job) -> NumberedTilings:
+    if region.rim.wraps:
+        raise InputError(
+            f"the tilings of a {region.boundary} cannot be listed, since they are numbered along diagonals from "
+            "wall to wall; count them with `tatami exact --max-n 0`, or see one with `tatami run` and `tatami draw`"
+        )
+    # An open region has no tatami tiling, and so no least number of monomers to look for.
+    return NumberedTilings(region, job if region.rim.breaks_corners else for_region(job, region))
 
 
 def boltzmann_draws(

@@ -1,5 +1,6 @@
+"""The command `tatami tilings`."""
+
 import sys
-from dataclasses import replace
 from math import inf
 from pathlib import Path
 
@@ -24,20 +25,20 @@ from tatami_cli.support import limits
 @single_option("--random", "draws", type=int, metavar="K", help="Draw K at random.")
 @single_option("--beta", type=float, metavar="B", help="With --random: draw from all tilings, by exp(-B N).")
 @dimer_beta_option
-@single_option("--seed", type=int, metavar="S", help="Of --random. By default it is drawn.")
+@single_option("--seed", type=int, metavar="S", help="The seed for --random. By default one is drawn and shown.")
 @monomers_option
-@click.option("--distinct", is_flag=True, help="With --all: only one of those that are rotations or reflections.")
+@click.option("--distinct", is_flag=True, help="With --all: leave out rotations and reflections of earlier ones.")
 @single_option(
     "--format", "form", type=click.Choice(["table", "jsonl"], case_sensitive=False), default="table",
     help="Pictures for people (the default), or a line of JSON for each tiling.",
 )  # fmt: skip
-@output_option("A sheet of them as .svg, .png or .pdf, in place of the pictures.")
+@output_option("Draw the tilings in one .svg, .png or .pdf file instead of printing them.")
 @arrows_option
 @set_option
 @threads_option
 @single_option(
     "--max-memory", type=float, metavar="GB",
-    help=f"Stop rather than use more: by default {limits.EXACT_GB:g}, or with weights what the machine has.",
+    help=f"Stop rather than use more memory: by default {limits.EXACT_GB:g}, or with weights what the machine has.",
 )  # fmt: skip
 def tilings(
     spec_path: Path,
@@ -68,26 +69,18 @@ def tilings(
       tatami tilings 40x40 --random 100 --beta 3 --format jsonl
     """
     from tatami_cli.api import arguments
-    from tatami_cli.api.request import Request, Selection
-    from tatami_cli.api.tilings import boltzmann_draws
+    from tatami_cli.api.exact import why_no_tatami
+    from tatami_cli.api.tilings import tilings
+    from tatami_cli.cli.stopping import watched
     from tatami_cli.display import drawing
-    from tatami_cli.display.progress import Progress
     from tatami_cli.display.region import show_region
     from tatami_cli.display.streams import tell
-    from tatami_cli.display.tilings import Listed, announce, draw_tilings, print_tilings, tell_why_none
-    from tatami_cli.exact.job import silence
+    from tatami_cli.display.tilings import announce, draw_tilings, print_tilings, tell_distinct
     from tatami_cli.inputs.source import read_spec
-    from tatami_cli.runs.tune import drawn_seed
     from tatami_cli.support.errors import InputError, counted
-    from tatami_cli.support.tasks import on_threads
 
     if every == (draws is not None):
         raise InputError("give either --all or --random K")
-    selection = Selection.checked(random=draws, seed=seed, distinct=distinct)
-    couplings = arguments.couplings(inf if beta is None else beta, dimer_beta)
-    selection = selection.weighted(*couplings, monomers)
-    gigabytes = limits.EXACT_GB if max_memory is None else max_memory
-    request = Request.checked(monomers=monomers, threads=threads, max_memory_gb=gigabytes)
     if output and form == "jsonl":
         raise InputError("-o is for a figure; for JSON in a file, use > FILE")
     if arrows:
@@ -99,33 +92,25 @@ def tilings(
         spec.require_not_a_source(output, "name the figure otherwise")
     if spec.region.shape == "mask":
         show_region(spec.region)
-    region, numbered = spec.region, None
-    if not selection.is_weighted:
-        with Progress() as progress:
-            numbered = request.tilings_of(region, progress.show)
-        announce(region, numbered.total, numbered.monomers, request.fewest)
-        if not numbered.total and not region.rim.breaks_corners:
-            tell_why_none(region, request.job)
-    total = numbered.total if numbered else None
-    if draws and seed is None and total != 0:
-        selection = replace(selection, seed=drawn_seed())
-        tell(f"Drawing {counted(draws, 'tiling')} with --seed {selection.seed}.")
-    elif distinct and total:
-        tell("Of those that the region's own symmetries turn into each other, only the first is listed.")
-    with Progress() as progress:
-        # A figure and a terminal get only the first few, so there is no long way to report.
-        report = silence if output or sys.stdout.isatty() else progress.show
-        if numbered:
-            listed = Listed(selection.batches(numbered, report), region, draws or numbered.total)
-        else:
-            do = on_threads(request.job.threads, progress.show_tasks)
-            with arguments.within_memory(max_memory):
-                batches = boltzmann_draws(region, *couplings, draws or 0, selection.seed or 0, do, report)
-            listed = Listed(batches, region, draws or 0)
-            progress.clear()
+    with watched() as progress:
+        with progress:
+            wanted = arguments.monomers(monomers)
+            found = tilings(
+                spec.region, random=draws, seed=seed, beta=beta, dimer_beta=dimer_beta, monomers=wanted,
+                distinct=distinct, threads=threads, max_memory_gb=max_memory,
+            )  # fmt: skip
+            needs_a_reason = found.total == 0 and not spec.region.rim.breaks_corners
+            reason = why_no_tatami(spec.region, threads, max_memory) if needs_a_reason else None
+        announce(found, wanted == arguments.FEWEST, reason)
+        if draws and seed is None and found.total != 0:
+            tell(f"Drawing {counted(draws, 'tiling')} with --seed {found.seed}.")
+        elif distinct and found.total:
+            tell("Of those that the region's own symmetries turn into each other, only the first is listed.")
+        # A figure and a terminal get only the first few tilings, so a bar would just be in the way.
+        progress.is_hidden = bool(output) or sys.stdout.isatty()
         if output:
-            draw_tilings(region, listed, output, arrows, "tatami tiling" if selection.beta == inf else "tiling")
+            draw_tilings(found, draws, output, arrows, "tatami tiling" if beta in (None, inf) else "tiling")
         else:
-            print_tilings(region, listed, form, with_n=beta is not None or selection.is_weighted)
-    if distinct and total:
-        listed.tell_distinct()
+            print_tilings(found, draws, form, with_n=beta is not None or bool(dimer_beta))
+    if distinct and found.total:
+        tell_distinct(found)

@@ -1,4 +1,4 @@
-"""A recurrence in words, with its formulas as the OEIS writes them."""
+"""The text that describes a linear recurrence, with its formulas written as the OEIS writes them."""
 
 from collections.abc import Iterable, Sequence
 
@@ -9,7 +9,7 @@ from tatami_cli.support.errors import counted
 
 
 def _sum(terms: Iterable[tuple[int, str]]) -> str:
-    """Of multiples of symbols, where "" stands for 1."""
+    """Format a sum of terms, each given as (integer factor, symbol). An empty symbol stands for 1."""
     text = ""
     for factor, symbol in terms:
         if factor:
@@ -20,16 +20,18 @@ def _sum(terms: Iterable[tuple[int, str]]) -> str:
 
 
 def _power(exponent: int) -> str:
+    """Format x to this power, where x^0 is the empty string."""
     return {0: "", 1: "x"}.get(exponent, f"x^{exponent}")
 
 
 def _polynomial(coefficients: Sequence[int]) -> str:
+    """Format a polynomial in x from its ascending coefficients, in brackets if it has several terms."""
     text = _sum((factor, _power(exponent)) for exponent, factor in enumerate(coefficients))
     return f"({text})" if " " in text else text
 
 
 def generating_function(found: Recurrence, offset: int) -> str:
-    """With the first term at x^offset."""
+    """Format the generating function of a recurrence, shifted so that the sequence's first term goes with x^offset."""
     zeros = next(exponent for exponent, factor in enumerate(found.numerator) if factor)
     factors = [_power(offset + zeros), _polynomial(found.numerator[zeros:])]
     numerator = "*".join(factor for factor in factors if factor not in ("", "1")) or "1"
@@ -37,7 +39,10 @@ def generating_function(found: Recurrence, offset: int) -> str:
 
 
 def describe(found: Recurrence | None, terms: Sequence[int], each: Each, level: int) -> list[str]:
-    """Paragraphs. As in a b-file, n is the value itself, unless the values leave gaps."""
+    """Return the paragraphs that state the recurrence of the sequence g(level), or that say why none was found.
+
+    As in a b-file, the index n is the value of the varied key itself, unless those values leave gaps.
+    """
     if found is None and not any(terms):
         return [f"No recurrence: g({level}) is 0 throughout, which says nothing of later terms."]
     if found is None:

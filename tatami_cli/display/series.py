@@ -1,85 +1,92 @@
-"""The result of `exact --each`: one count for each value of a key."""
+"""The output of `tatami exact --each`, which has one exact count for each value of a key."""
 
-from collections.abc import Iterable
 from typing import Any
 
-from tatami_cli.api.request import Request
 from tatami_cli.display import forms
 from tatami_cli.display.counts import as_document, level_columns, level_rows
 from tatami_cli.display.recurrence import describe
 from tatami_cli.display.streams import emit, tell
-from tatami_cli.exact.recurrence import Recurrence, find_recurrence
+from tatami_cli.exact.recurrence import Recurrence
 from tatami_cli.inputs.each import Each
 from tatami_cli.results.counts import Counts, digits
 from tatami_cli.support.errors import counted, warn
 
 Row = dict[str, Any]
 
+# The OEIS accepts no b-file with a line of more characters than this.
 _LONGEST_BFILE_LINE = 1000
 
 
-def print_series(each: Each, results: Iterable[Counts], request: Request, form: str, recurrence: bool) -> None:
-    """What has been counted is printed, also if a later value fails or is interrupted. CSV and a b-file come as they
-    are counted. Their sequence, and that of the `recurrence`, is the count at the highest N that was asked for."""
-    level = request.job.max_n or 0
-    terms: list[int] = []
-    longest = 0  # of the lines of a b-file
-    kept: list[Row] = []  # for a table its rows, and for JSON its results
-    try:
-        for value, counts in zip(each.values, results, strict=True):
-            term = sum(found.integer or 0 for found in counts.levels if level == found.N)
-            if form == "bfile":
-                emit(line := f"{value} {digits(term)}\n")
-                longest = max(longest, len(line) - 1)
-            elif form == "csv":
-                last = ["monomers"] if request.job.joint else []
-                columns = [each.key, *level_columns(counts), *forms.COUNT_COLUMNS, *last]
-                forms.emit_csv(columns, _rows(each, value, counts), header=not terms)
-            elif form == "json":
-                kept.append(as_document(counts, level_rows(counts, with_zeros=True)))
-            else:
-                kept += _rows(each, value, counts)
-            terms.append(term)
-    finally:
-        if terms:
-            found = find_recurrence(terms) if recurrence else None
-            remarks = describe(found, terms, each, level) if recurrence else []
-            if form == "json":
-                gained = _as_json(found) if recurrence else {}
-                forms.emit_json({"each": each.dotted, "results": kept} | gained)
-            elif form == "table":
-                _print_table(each, kept, request, remarks)
-            else:
-                for remark in remarks:
-                    tell(remark)
-    if form == "bfile" and each.values.step != 1:
-        warn("the indices of this b-file leave gaps, but the OEIS takes only consecutive ones.")
-    if form == "bfile" and request.job.joint and request.job.monomers is None and not request.fewest:
-        tell("Each term is summed over the number of dominoes; --format csv keeps them apart.")
-    if longest > _LONGEST_BFILE_LINE:
-        warn(f"lines have up to {longest:,} characters, but the OEIS takes b-files with {_LONGEST_BFILE_LINE:,}.")
+class SeriesPrinter:
+    """Prints a series of exact counts: CSV and a b-file line by line, and a table or JSON at the end.
 
+    `joint` says whether the counts are split by M, and `monomers` is the number that all the tilings have, if any.
+    `terms` collects the sequence, with one integer for each result.
+    """
 
-def _as_json(found: Recurrence | None) -> dict[str, Any]:
-    """Many readers of JSON round a long integer, so the coefficients also come as text, as the counts do."""
-    exact = found and {part: list(map(digits, getattr(found, part))) for part in ("numerator", "denominator")}
-    return {"recurrence": found and found._asdict(), "recurrence_exact": exact}
+    def __init__(self, each: Each, form: str, joint: bool, monomers: int | None) -> None:
+        self._each, self._form, self._joint, self._monomers = each, form, joint, monomers
+        self.terms: list[int] = []
+        self._kept: list[Row] = []  # These are the rows of a table, or the results of JSON.
+        self._remarks: list[str] = []
+        self._document: dict[str, Any] = {"each": each.dotted, "results": self._kept}
+        self._longest_line = 0
+
+    def add(self, counts: Counts, term: int) -> None:
+        """Print or keep the result for the next value of the series."""
+        value = self._each.values[len(self.terms)]
+        if self._form == "bfile":
+            emit(line := f"{value} {digits(term)}\n")
+            self._longest_line = max(self._longest_line, len(line) - 1)
+        elif self._form == "csv":
+            last = ["monomers"] if self._joint else []
+            columns = [self._each.key, *level_columns(counts), *forms.COUNT_COLUMNS, *last]
+            forms.emit_csv(columns, _rows(self._each, value, counts), header=not self.terms)
+        elif self._form == "json":
+            self._kept.append(as_document(counts, level_rows(counts, with_zeros=True)))
+        else:
+            self._kept += _rows(self._each, value, counts)
+        self.terms.append(term)
+
+    def add_recurrence(self, found: Recurrence | None, level: int) -> None:
+        """Keep the recurrence of g(level) for `finish`. JSON has its coefficients as text, which no reader rounds."""
+        self._remarks = describe(found, self.terms, self._each, level)
+        self._document["recurrence"] = found and {
+            "numerator": list(map(digits, found.numerator)),
+            "denominator": list(map(digits, found.denominator)),
+            "spare_terms": found.spare_terms,
+        }
+
+    def finish(self) -> None:
+        """Print all that has been kept."""
+        if self._form in ("csv", "bfile"):
+            for remark in self._remarks:
+                tell(remark)
+        elif self.terms and self._form == "json":
+            forms.emit_json(self._document)
+        elif self.terms:
+            self._print_table()
+
+    def warn_of_an_unfit_bfile(self) -> None:
+        """Warn if the output is a b-file that the OEIS would not accept."""
+        if self._form == "bfile" and self._each.values.step != 1:
+            warn("the indices of this b-file leave gaps, but the OEIS takes only consecutive ones.")
+        if (longest := self._longest_line) > _LONGEST_BFILE_LINE:
+            warn(f"lines have up to {longest:,} characters, but the OEIS takes b-files with {_LONGEST_BFILE_LINE:,}.")
+
+    def _print_table(self) -> None:
+        by_dimers, remarks = ["monomers", "M"] if self._joint else [], self._remarks
+        if self._monomers is not None:
+            by_dimers, remarks = ["M"], [f"These are the tilings with {counted(self._monomers, 'monomer')}.", *remarks]
+        columns = [self._each.key, "N", *by_dimers, "g"]
+        lines = [["-" if row[column] is None else row[column] for column in columns] for row in self._kept]
+        emit("\n".join([forms.table(columns, lines), *(forms.paragraph(text, whole_words=True) for text in remarks)]))
 
 
 def _rows(each: Each, value: int, counts: Counts) -> list[Row]:
+    """Return the rows of a table or of CSV for one value of the series."""
     cells = counts.region.cells
     return [
         {each.key: value, **row, "monomers": counts.monomers if row.get("M") is None else cells - 2 * row["M"]}
         for row in level_rows(counts, with_zeros=True)
     ]
-
-
-def _print_table(each: Each, rows: list[Row], request: Request, remarks: list[str]) -> None:
-    if request.job.monomers is not None:
-        by_dimers = ["M"]
-        remarks = [f"These are the tilings with {counted(request.job.monomers, 'monomer')}.", *remarks]
-    else:
-        by_dimers = ["monomers", "M"] if request.job.joint else []
-    columns = [each.key, "N", *by_dimers, "g"]
-    lines = [["-" if row[column] is None else row[column] for column in columns] for row in rows]
-    emit("\n".join([forms.table(columns, lines), *(forms.paragraph(text, whole_words=True) for text in remarks)]))

@@ -1,1 +1,1 @@
-"""Counts in whole integers."""
+"""Exact counts of tilings, as integers of any size."""

@@ -1,7 +1,7 @@
-"""Known counts for squares, tori and cylinders. They stand beside a result as checks, and never enter one.
+"""Closed formulas for the number of tatami tilings of squares, tori and cylinders.
 
-Those for the square are from A. Erickson and M. Schurch, "Monomer-dimer tatami tilings of square regions" (2012), as
-given by Kimura and Higuchi.
+They are shown beside a result as checks, and are never used to compute one. Those for the square are from A. Erickson
+and M. Schurch, "Monomer-dimer tatami tilings of square regions" (2012), as quoted by Kimura and Higuchi.
 """
 
 from math import gcd
@@ -10,19 +10,19 @@ from tatami_cli.model.region import Region
 
 
 def square_tatami(side: int) -> int:
-    """g(0)."""
+    """Return g(0) of a square with this side l, which is 2^(l - 1) (3l - 4) + 2."""
     return (3 * side - 4 << side - 1) + 2
 
 
 def square_tatami_by_monomers(side: int, monomers: int) -> int:
-    """t(m): the tatami tilings with that many monomers."""
+    """Return the number of tatami tilings of a square that have exactly so many monomers."""
     if monomers > side or (side - monomers) % 2:
         return 0
     return side << side - 1 if monomers == side else 3 * monomers + 2 << monomers
 
 
 def periodic_tatami(region: Region) -> int | None:
-    """g(0) of a torus, or of a tall cylinder, whose periods are even; None for other regions that wrap.
+    """Return g(0) of a torus or a tall cylinder whose periods are even, and None for other periodic regions.
 
     Their tatami tilings are stripes: every other diagonal carries a staircase, with its dimers all flat or all upright.
     Any other feature would send out rays of forced dimers in both directions, and these would cross behind the region.

@@ -1,4 +1,9 @@
-"""Exact counts of a whole region: pick a method for each island, and multiply their counts."""
+"""The exact count of a whole region.
+
+A region falls into *islands*, which share no edge and no face. Its generating polynomial, the sum of g(N,M) w^N z^M, is
+the product of theirs. Each island is counted by the quicker of two methods: the transfer from cell to cell, which gives
+whole tables, or the sweep by diagonals, which gives only the lowest levels of N.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -16,17 +21,23 @@ from tatami_cli.model.region import Region
 from tatami_cli.results.counts import Counts, IntegerCounts, exact_counts
 from tatami_cli.support.errors import TatamiError
 
-_QUICK_WORK_PER_CELL = 1e5  # up to here a transfer costs no more than the overhead of a sweep by diagonals
+# A transfer with up to so many additions per cell costs no more than the overhead of a sweep by diagonals. Counting by
+# M, a broken face in the frontier, and holes each make such a sweep about `_SLOWDOWN` times slower. Both are rough
+# figures, set by judgement.
+_QUICK_WORK_PER_CELL = 1e5
 _SLOWDOWN = 10  # M, a broken face in the frontier, and holes each make such a sweep about so much slower
-_MOST_WORK = 1e15  # days
-_MOST_LOW_LEVEL = 3  # beyond this N, a transfer is better wherever it fits
-_HOPELESS_WIDTH = 32  # for a transfer; there is then no need to search for a route
+# A transfer with more additions than this would take days, and is not attempted.
+_MOST_WORK = 1e15
+# Above this N, a transfer is preferred wherever it fits in memory. It was set by judgement.
+_MOST_LOW_LEVEL = 3
+# A transfer across a solid square of this side has about 2.41^32 = 10^12 states, so no route is even looked for.
+_HOPELESS_WIDTH = 32
 
 Method = Transfer | LowLevels
 
 
 def methods_for(island: Island, job: Job) -> list[Method]:
-    """Those that may fit, with the quickest first."""
+    """Return the methods that may count an island within the memory limit, quickest first, or refuse the job."""
     methods = _all_methods(island, job)
     if fitting := [method for method in methods if method.memory <= job.memory]:
         return fitting
@@ -36,7 +47,7 @@ def methods_for(island: Island, job: Job) -> list[Method]:
 
 
 def _all_methods(island: Island, job: Job) -> list[Method]:
-    """Diagonals cannot wrap."""
+    """Return the methods that apply to an island, quickest first. Diagonals cannot cross a periodic boundary."""
     methods: list[Method] = [] if job.max_n is None or island.wraps else [LowLevels(island, job, job.max_n)]
     if transfer := hopeful_transfer(island, job, best_route):
         return [transfer, *methods] if beats_diagonals(transfer.work, island, job) else [*methods, transfer]
@@ -44,7 +55,7 @@ def _all_methods(island: Island, job: Job) -> list[Method]:
 
 
 def hopeful_transfer(island: Island, job: Job, route_of: Callable[[Island], Route]) -> Transfer | None:
-    """None if it would never end."""
+    """Return the cell-by-cell transfer for an island, or None if it would take days or more."""
     if solid_side(island.cells) >= _HOPELESS_WIDTH:
         return None
     transfer = Transfer(route_of(island), job)
@@ -52,6 +63,7 @@ def hopeful_transfer(island: Island, job: Job, route_of: Callable[[Island], Rout
 
 
 def beats_diagonals(work_of_transfer: float, island: Island, job: Job) -> bool:
+    """Tell whether a transfer with so many additions is expected to be quicker than a sweep by diagonals."""
     if job.max_n is None or job.max_n > _MOST_LOW_LEVEL:
         return True
     work_per_cell = _QUICK_WORK_PER_CELL
@@ -62,13 +74,15 @@ def beats_diagonals(work_of_transfer: float, island: Island, job: Job) -> bool:
 
 
 def _count_by_any(methods: list[Method]) -> IntegerCounts:
+    """Return the counts from the first of these methods that stays within its limits of memory and time."""
     for method in methods[:-1]:
-        with suppress(TatamiError):  # it has outgrown its limits
+        with suppress(TatamiError):
             return method.count()
     return methods[-1].count()
 
 
 def _product(first: IntegerCounts, second: IntegerCounts, max_n: int | None) -> IntegerCounts:
+    """Return g(N,M) of two independent parts together, which is the convolution of their tables, up to `max_n`."""
     g: Counter[tuple[int, int]] = Counter()
     for (n, m), count in first.items():
         for (other_n, other_m), other in second.items():
@@ -78,12 +92,12 @@ def _product(first: IntegerCounts, second: IntegerCounts, max_n: int | None) -> 
 
 
 def with_broken(g: IntegerCounts, faces: int, max_n: int | None) -> IntegerCounts:
-    """With so many more faces, which no dimer can mend."""
+    """Return a table with N raised by a number of faces that are broken in every tiling, and cut off at `max_n`."""
     return _product(g, {(faces, 0): 1}, max_n)
 
 
 def table_of(region: Region, job: Job) -> IntegerCounts:
-    """It is right only for the tilings with at most `job.monomers`."""
+    """Return g(N,M) of a region. If the job sets `monomers`, entries with more monomers may be missing or wrong."""
     lattice = region.lattice
     if job.monomers is not None:
         job = replace(job, monomers=max(job.monomers - region.placed_monomers, 0))
@@ -105,7 +119,7 @@ def table_of(region: Region, job: Job) -> IntegerCounts:
 
 
 def as_counts(region: Region, g: IntegerCounts, job: Job) -> Counts:
-    """The part of a table that the job asks for."""
+    """Return the result of a job from a table of g(N,M), keeping only the number of monomers that it asks for."""
     if job.monomers is not None:
         dimers = region.dimers_beside(job.monomers)
         g = {(n, m): count for (n, m), count in g.items() if m == dimers}
@@ -113,6 +127,6 @@ def as_counts(region: Region, g: IntegerCounts, job: Job) -> Counts:
 
 
 def count(region: Region, job: Job) -> Counts:
-    """`job.monomers` needs `job.joint`."""
+    """Count the tilings of a region exactly. A job that sets `monomers` must also set `joint`."""
     comes_out_even = job.monomers is None or region.dimers_beside(job.monomers) is not None
     return as_counts(region, table_of(region, job) if comes_out_even else {}, job)

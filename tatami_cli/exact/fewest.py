@@ -1,28 +1,53 @@
-"""The fewest monomers that a tatami tiling of a region has."""
+"""The search for the fewest monomers that a tatami tiling of a region can have."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from tatami_cli.exact.count import table_of
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.least import NO_ROOM_FOR_TATAMI, lack_of_tatami, lacks_tatami
+from tatami_cli.exact.least import lack_of_tatami, lacks_tatami
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import IntegerCounts
-from tatami_cli.support.errors import InputError
+from tatami_cli.support.errors import InputError, TatamiError, counted
 
-# Most rooms need very few, and a count that may leave out the tilings with more is far cheaper than a whole one.
+# The search counts the tilings with at most so many monomers, for each bound in turn, and at last with no bound. Most
+# rooms need very few, and a bounded count is far cheaper than a whole one. The bounds were set by judgement.
 _BOUNDS = (1, 4, 8, None)
+_NO_ROOM = ": four tiles must meet at that many points; move or remove a placed tile"
 
 
-def fewest_monomers(region: Region, job: Job) -> int:
+def for_region(job: Job, region: Region) -> Job:
+    """Return the job for one region. If it asks for the fewest monomers, their number is found and filled in."""
+    return replace(job, monomers=_fewest_monomers(region, job)) if job.fewest else job
+
+
+def why_none(region: Region, job: Job) -> str | None:
+    """Return a sentence that explains why a region has no tatami tiling, or none with the monomers asked for.
+
+    The explanation takes further counts, and is None if those are out of reach.
+    """
+    with suppress(TatamiError):
+        if lacks_tatami(region, job):
+            reason = lack_of_tatami(region) + (_NO_ROOM if region.rim.is_wall else "")
+            return f"{reason[0].upper()}{reason[1:]}."
+        fewest = counted(_fewest_monomers(region, job), "monomer")
+        return f"The fewest that a tatami tiling of it has is {fewest}; --monomers fewest gives those."
+    return None
+
+
+def _fewest_monomers(region: Region, job: Job) -> int:
     if region.placed and lacks_tatami(region, job):
-        raise InputError(lack_of_tatami(region) + NO_ROOM_FOR_TATAMI)
+        raise InputError(lack_of_tatami(region) + _NO_ROOM)
     (fewest,) = fewest_of_each([region.cells], lambda trial: [table_of(region, trial)], job)
     return fewest
 
 
 def fewest_of_each(cells: Sequence[int], tables: Callable[[Job], Iterable[IntegerCounts]], job: Job) -> list[int]:
-    """For regions with so many `cells`, whose `tables` are counted together."""
+    """Return the fewest monomers in a tatami tiling of each of several regions.
+
+    `cells` has the size of each region, and `tables` counts g(N,M) of them all for a given job.
+    """
     for bound in _BOUNDS:
         found = []
         for size, g in zip(cells, tables(replace(job, max_n=0, joint=True, monomers=bound)), strict=True):

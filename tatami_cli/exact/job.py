@@ -1,46 +1,43 @@
-"""What the exact methods are given."""
+"""The description of an exact count, and the messages for one that passes its limits."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from math import ceil, inf
-from typing import TypeVar
 
 from tatami_cli.support import machine
 from tatami_cli.support.errors import InputError, TatamiError
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-Report = Callable[[str, float, float], None]  # what is being done, how much of it, and out of how much
-
-_LOOK_SECONDS = 0.1
-
-
-def silence(*_: object) -> None:
-    """The report that nobody reads."""
+from tatami_cli.support.tasks import Report, silence
 
 
 @dataclass(frozen=True)
 class Job:
+    """What an exact count is to find, and what it may use.
+
+    It finds g(N), or g(N,M) if `joint`, for N up to `max_n`, or for all N if that is None. `memory` is its limit in
+    bytes, and `report` is told of its progress. If `monomers` is set, a method may leave out the tilings that have
+    more. `fewest` asks that `monomers` first be set to the least that a tatami tiling of the region has.
+    """
+
     max_n: int | None
     joint: bool
     threads: int
-    memory: float  # bytes
+    memory: float
     report: Report = silence
-    monomers: int | None = None  # a method may then leave out the tilings with more
+    monomers: int | None = None
+    fewest: bool = False
 
     @property
-    def _fewer_levels(self) -> str:
-        if self.max_n is None:
-            return "count the lowest levels alone with --max-n 1, or "
-        return "lower --max-n, or " if self.max_n else "or "
-
-    @property
-    def way_out(self) -> str:
-        return f"raise --max-memory (up to 75% of the machine's), {self._fewer_levels}estimate with `tatami run`"
+    def _way_out(self) -> str:
+        """The advice that ends the message of a count that was given up."""
+        fewer_levels = {None: "count the lowest levels alone with --max-n 1, ", 0: ""}.get(
+            self.max_n, "lower --max-n, "
+        )
+        return f"raise --max-memory (up to 75% of the machine's), {fewer_levels}or estimate with `tatami run`"
 
     def out_of_reach(self, needed: float, fitting_max_n: int | None = None) -> InputError:
-        """More memory is named as a cure only if this machine has enough of it, and fewer levels only if they fit."""
+        """Return the error that refuses a count which would need so many bytes.
+
+        The message suggests more memory only if this machine has enough, and fewer levels only if `fitting_max_n` fits.
+        """
         levels = "the whole table" if self.max_n is None else f"N <= {self.max_n}"
         cures = [f"give --max-memory {ceil(needed / 1e9)} or more"] if needed <= machine.exact_memory(inf) else []
         cures += [] if fitting_max_n is None else [f"count the lowest levels alone with --max-n {fitting_max_n}"]
@@ -48,30 +45,12 @@ class Job:
         return InputError(f"{levels} of this region is out of reach in {self.memory / 1e9:g} GB of memory; {cure}")
 
     def outgrown(self) -> TatamiError:
-        return TatamiError(f"the exact count outgrew its memory limit of {self.memory / 1e9:g} GB; {self.way_out}")
+        """Return the error for a count that reached its memory limit on the way."""
+        return TatamiError(f"the exact count outgrew its memory limit of {self.memory / 1e9:g} GB; {self._way_out}")
 
     def too_slow(self) -> TatamiError:
+        """Return the error for a sweep by diagonals that was given up because it would take too long."""
         return TatamiError(
             "the exact count is out of reach: its frontier has grown dense, as it does among many pillars or broken "
-            f"faces, and would take longer than {self.memory / 1e9:g} GB allows for; {self.way_out}"
+            f"faces, and would take longer than {self.memory / 1e9:g} GB allows for; {self._way_out}"
         )
-
-
-def side_by_side(
-    work: Callable[[Item], Result], items: Iterable[Item], look: Callable[[], None], cancel: Callable[[], None]
-) -> list[Result]:
-    """Each item on a thread of its own, while this one keeps calling `look`. Ctrl-C or a failure ends them all."""
-    items = list(items)
-    with ThreadPoolExecutor(len(items)) as pool:
-        try:
-            futures = [pool.submit(work, item) for item in items]
-            while True:
-                done, waiting = wait(futures, _LOOK_SECONDS, FIRST_EXCEPTION)
-                for future in done:
-                    future.result()
-                if not waiting:
-                    return [future.result() for future in futures]
-                look()
-        except BaseException:
-            cancel()
-            raise

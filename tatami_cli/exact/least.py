@@ -1,4 +1,4 @@
-"""The least N of a region that has no tatami tiling."""
+"""The search for the least N of a region that has no tatami tiling."""
 
 from dataclasses import replace
 
@@ -10,21 +10,21 @@ from tatami_cli.support import limits, machine
 from tatami_cli.support.choice import cheapest
 from tatami_cli.support.tasks import one_by_one
 
-NO_ROOM_FOR_TATAMI = ": four tiles must meet at so many points; move or remove a placed tile"
-
-_WORK = 5e8  # for each try: seconds, in the units of `tasks`
-_MOST_TRIED = 16  # levels
+# Each attempt may take so many units of work, which is about five seconds. The search only improves a message.
+_WORK = 5e8
+# The search ends at this N. It was set by judgement.
+_MOST_TRIED = 16
 
 
 def lacks_tatami(region: Region, job: Job) -> bool:
-    """Within walls, only placed tiles can bring that about."""
+    """Tell whether a region has no tatami tiling. Within walls, only placed tiles can cause that."""
     if not region.placed:
         return region.rim.breaks_corners
     return not count(region, replace(job, max_n=0, joint=False, monomers=None)).integers
 
 
 def lack_of_tatami(region: Region) -> str:
-    """A clause that says so, with the least N, or else with as much of it as is soon counted."""
+    """Return a clause which says that a region has no tatami tiling, and gives its least N or a lower bound on it."""
     memory, least = machine.exact_memory(limits.EXACT_GB), 1
     start = f"the {'placed tiles leave' if region.placed and region.rim.is_wall else 'region has'} no tatami tiling"
     table = cheapest([whole_table(region, memory)], one_by_one, _WORK)

@@ -1,26 +1,42 @@
-"""Primes, and the way back from residues to integers and from values to polynomials."""
+"""Arithmetic modulo primes, and the way back to integers and polynomials.
 
-from collections.abc import Iterator, Mapping, Sequence
+A count g is found modulo primes p_1, ..., p_k, so that all arithmetic fits in machine words. With P their product, the
+Chinese remainder theorem gives
+
+    g = sum over i of r_i (P / p_i) [(P / p_i)^-1 mod p_i]   (mod P),
+
+where r_i is the residue modulo p_i. This is g itself once P > g. See D. E. Knuth, The Art of Computer Programming,
+volume 2, section 4.3.2.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from math import prod
 from random import Random
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 Key = TypeVar("Key")
+Result = TypeVar("Result")
 
-_WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)  # with these, Miller and Rabin's test is sure below 2^64
+# The kernels that sweep by diagonals are built for primes with this many bits.
+PRIME_BITS = 62
+# A rebuilt integer is accepted if it lies so many bits below the product of the primes. The residue of a larger count
+# would fall that low with a probability of 2^-32.
+SPARE_BITS = 32
+# With these bases, the Miller-Rabin test makes no mistake below 2^64.
+_WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
 
 
 def primes(bits: int) -> Iterator[int]:
-    """Descending from 2^bits."""
+    """Yield the primes that have this many bits, from the largest down."""
     return filter(_is_prime, range(2**bits - 1, 2 ** (bits - 1), -2))
 
 
-def scattered_primes(bits: int) -> Iterator[int]:
-    """Drawn from just below 2^bits, the same each time.
+def scattered_primes(bits: int = PRIME_BITS) -> Iterator[int]:
+    """Yield distinct primes drawn at random from a little below 2^bits. The sequence is the same at every call.
 
-    The largest such primes would not do where a small residue is taken for the count itself. Counts here are often
-    a small multiple of a power of two, and so are their residues modulo a number close to such a power.
+    The largest such primes would not do where a small residue is taken for the count itself. Counts here are often a
+    small multiple of a power of two, and so are their residues modulo a number close to such a power.
     """
     rng, drawn = Random(bits), set()
     while True:
@@ -31,6 +47,7 @@ def scattered_primes(bits: int) -> Iterator[int]:
 
 
 def _is_prime(odd: int) -> bool:
+    """Tell whether an odd number between 37 and 2^64 is prime, by the Miller-Rabin test."""
     twos = ((odd - 1) & (1 - odd)).bit_length() - 1
     for witness in _WITNESSES:
         power = pow(witness, (odd - 1) >> twos, odd)
@@ -39,15 +56,18 @@ def _is_prime(odd: int) -> bool:
     return True
 
 
-@lru_cache(maxsize=1)  # a series rebuilds many counts from the same primes
+@lru_cache(maxsize=1)  # A series rebuilds many counts from the same primes.
 def _units(moduli: tuple[int, ...]) -> list[int]:
-    """For each prime, the number that is 1 modulo it, and 0 modulo the others."""
+    """Return, for each prime, the number that is 1 modulo that prime and 0 modulo all the others."""
     modulus = prod(moduli)
     return [modulus // prime * pow(modulus // prime, -1, prime) for prime in moduli]
 
 
 def rebuild(residues: Sequence[Mapping[Key, int]], moduli: Sequence[int]) -> dict[Key, int]:
-    """The integers that are not 0, by the Chinese remainder theorem. A residue that is missing is 0."""
+    """Return the integers that have these residues, by the Chinese remainder theorem.
+
+    There is one mapping of residues for each modulus. A missing key stands for 0, both in them and in the result.
+    """
     modulus, units = prod(moduli), _units(tuple(moduli))
     integers = {
         key: sum(unit * own.get(key, 0) for unit, own in zip(units, residues, strict=True)) % modulus
@@ -56,22 +76,49 @@ def rebuild(residues: Sequence[Mapping[Key, int]], moduli: Sequence[int]) -> dic
     return {key: integer for key, integer in integers.items() if integer}
 
 
+class Residues(Generic[Result]):
+    """The results of one calculation modulo several primes, to which more primes are added as they are needed.
+
+    Each of the `batches` maps some new primes to their results, and `by_prime` holds all those that have been taken.
+    """
+
+    def __init__(self, batches: Iterator[dict[int, Result]]) -> None:
+        self._batches = batches
+        self.by_prime: dict[int, Result] = {}
+
+    def integers(self, part: Callable[[Result], Mapping[Key, int]]) -> dict[Key, int]:
+        """Return the integers whose residues `part` picks from each result, leaving out those that are 0.
+
+        Primes are added until every integer lies `SPARE_BITS` below their product.
+        """
+        while True:
+            moduli = list(self.by_prime)
+            found = rebuild([part(result) for result in self.by_prime.values()], moduli)
+            if max(found.values(), default=1) << SPARE_BITS < prod(moduli):
+                return found
+            self.by_prime |= next(self._batches)
+
+
 class Interpolation:
-    """A polynomial of unknown degree modulo a prime, found a point at a time (Newton's form)."""
+    """A polynomial of unknown degree modulo a prime, which is fitted to one point after another in Newton's form.
+
+    Its `coefficients` are in ascending powers.
+    """
 
     def __init__(self, prime: int) -> None:
         self._prime = prime
-        self.coefficients: list[int] = []  # by power
-        self._vanishing = [1]  # a polynomial that is zero at every point so far
+        self.coefficients: list[int] = []
+        self._vanishing = [1]  # This polynomial is zero at every point so far.
 
     def _at(self, coefficients: list[int], point: int) -> int:
+        """Return the value of a polynomial at a point, modulo the prime."""
         value = 0
         for coefficient in reversed(coefficients):
             value = (value * point + coefficient) % self._prime
         return value
 
     def add(self, point: int, value: int) -> bool:
-        """Make the polynomial take this value; True if it did so already."""
+        """Make the polynomial take this value at this point, and tell whether it already did."""
         prime, vanishing = self._prime, self._vanishing
         miss = (value - self._at(self.coefficients, point)) % prime
         factor = miss * pow(self._at(vanishing, point), -1, prime)

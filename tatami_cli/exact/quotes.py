@@ -1,4 +1,4 @@
-"""What an exact count would cost, for a request that other methods might answer too."""
+"""Quotes of what an exact count would cost, for requests that other methods might answer too."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ _ADDITIONS_PER_UNIT = 15
 
 
 def whole_table(region: Region, memory: float, joint: bool = False, threads: int = 1) -> Quote[Counts]:
-    """Quote all of g(N), or of g(N,M) if `joint`, within so many bytes of memory."""
+    """Return a quote for counting all of g(N), or of g(N,M) if `joint`, within so many bytes of memory."""
     job, lattice, work = Job(None, joint, threads, memory), region.lattice, 0.0
     for island in {each.identity: each for each in islands(lattice.edges, lattice.faces, lattice.wraps)}.values():
         transfer = hopeful_transfer(island, job, best_route) if work < inf else None
@@ -34,9 +34,10 @@ def whole_table(region: Region, memory: float, joint: bool = False, threads: int
 
 
 def lowest_levels(lattice: Lattice, max_n: int, memory: float) -> Quote[Sequence[int]]:
-    """Quote g(0) to g(max_n) of a region within walls.
+    """Return a quote for counting g(0) to g(max_n) of a region within walls.
 
-    Their cost shows only as the bonds grow, so the quote is 0, and the count gives up when its work is spent.
+    The cost shows only as the bond dimensions grow. So the quoted work is 0, and the count gives up when it has spent
+    the work that it was allowed.
     """
 
     def answer(do: CarryOut, work: float) -> Sequence[int] | None:

@@ -1,6 +1,12 @@
 """The shortest linear recurrence of a sequence of integers, as a rational generating function.
 
-It is found modulo primes, where the numbers stay small, and is then held against every term in whole integers.
+For terms a_n it finds the least L, and polynomials P and Q with Q(0) = 1, deg P < L and deg Q <= L, such that
+
+    Q(x) (a_0 + a_1 x + a_2 x^2 + ...) = P(x)
+
+in every power for which a term is given. The method is that of J. L. Massey, "Shift-register synthesis and BCH
+decoding" (1969). It runs modulo primes, where the numbers stay small, and its result is then checked against every term
+in exact integers.
 """
 
 from collections.abc import Sequence
@@ -8,17 +14,18 @@ from math import prod
 from operator import mul
 from typing import NamedTuple
 
-from tatami_cli.exact.modular import rebuild, scattered_primes
+from tatami_cli.exact.modular import PRIME_BITS, rebuild, scattered_primes
 
+# A recurrence is reported only if so many nonzero terms, beyond those that fix it, agree with it. It was set by
+# judgement.
 LEAST_SPARE_TERMS = 5
-_PRIME_BITS = 62
 
 
 class Recurrence(NamedTuple):
-    """A conjecture: the terms are the coefficients of numerator(x) / denominator(x), with the first at x^0.
+    """A conjectured generating function: term n is the coefficient of x^n in numerator(x) / denominator(x).
 
-    Both are lists of integers in ascending powers and lowest terms, and the denominator starts with 1.
-    `spare_terms` were not needed to fix it, and so confirm it.
+    Both are lists of integer coefficients in ascending powers. They have no common factor, and the denominator starts
+    with 1. `spare_terms` is the number of terms that were not needed to fix the function, and so confirm it.
     """
 
     numerator: list[int]
@@ -27,15 +34,18 @@ class Recurrence(NamedTuple):
 
 
 def find_recurrence(terms: Sequence[int]) -> Recurrence | None:
-    """None unless enough spare terms confirm it. A recurrence that holds after L terms is fixed by the first 2L."""
+    """Return the shortest linear recurrence of the terms, or None if too few spare terms confirm it.
+
+    A recurrence that holds after L terms is fixed by the first 2L, and the others are spare.
+    """
     moduli: list[int] = []
     residues: list[dict[int, int]] = []
     longest = 0
-    for prime in scattered_primes(_PRIME_BITS):
+    for prime in scattered_primes():
         length, coefficients = _berlekamp_massey([term % prime for term in terms], prime)
         if not _confirm(terms[2 * length :], length):
             break
-        if length > longest:  # by chance, the earlier primes had a shorter one
+        if length > longest:  # Modulo the earlier primes, a shorter recurrence held by accident.
             longest, moduli, residues = length, [], []
         if length == longest:
             moduli.append(prime)
@@ -44,23 +54,27 @@ def find_recurrence(terms: Sequence[int]) -> Recurrence | None:
         product = _times(terms, denominator)
         if not any(product[longest:]):
             return Recurrence(_trimmed(product), denominator, len(terms) - 2 * longest)
-        # The roots grow no faster than the terms, which bounds the coefficients. Past that, they are not whole.
-        if prod(moduli) > max(map(abs, terms)) << (longest + _PRIME_BITS):
+        # The roots grow no faster than the terms, which bounds the coefficients. Past that, they are not integers.
+        if prod(moduli) > max(map(abs, terms)) << (longest + PRIME_BITS):
             break
     return None
 
 
 def _confirm(spare: Sequence[int], length: int) -> bool:
-    """Zeros confirm little, since counts by monomers have long runs of them between other terms."""
+    """Tell whether the spare terms are enough to confirm a recurrence of this length.
+
+    Zeros confirm little, since counts at a fixed number of monomers have long runs of them between other terms.
+    """
     if any(spare):
         return sum(map(bool, spare)) >= LEAST_SPARE_TERMS
     return length > 0 and len(spare) >= LEAST_SPARE_TERMS * length
 
 
 def _berlekamp_massey(terms: list[int], prime: int) -> tuple[int, list[int]]:
-    """The least L, and a denominator whose product with the terms has no power from x^L on."""
+    """Return the least L, and a denominator whose product with the series has no power from x^L on, modulo a prime."""
     length, current = 0, [1]
-    earlier, earlier_miss, shift = [1], 1, 1  # as things stood before L last grew, and how many terms ago that was
+    # These hold the denominator and its discrepancy from before L last grew, and how many terms ago that was.
+    earlier, earlier_miss, shift = [1], 1, 1
     for index in range(len(terms)):
         miss = _coefficient(terms, current, index) % prime
         if miss:
@@ -76,20 +90,22 @@ def _berlekamp_massey(terms: list[int], prime: int) -> tuple[int, list[int]]:
 
 
 def _coefficient(terms: Sequence[int], polynomial: list[int], power: int) -> int:
-    """Of x^power, in their product."""
+    """Return the coefficient of x^power in the product of a series and a polynomial."""
     return sum(map(mul, polynomial, reversed(terms[max(0, power + 1 - len(polynomial)) : power + 1])))
 
 
 def _times(terms: Sequence[int], polynomial: list[int]) -> list[int]:
+    """Return the product of a series and a polynomial, to as many terms as the series has."""
     return [_coefficient(terms, polynomial, power) for power in range(len(terms))]
 
 
 def _signed(residues: list[dict[int, int]], moduli: list[int]) -> list[int]:
-    """The polynomial with these residues whose coefficients are nearest to 0."""
+    """Return the polynomial with these residues whose coefficients, of either sign, are nearest to 0."""
     modulus, found = prod(moduli), rebuild(residues, moduli)
     half = modulus // 2
     return [(found.get(power, 0) + half) % modulus - half for power in range(max(found) + 1)]
 
 
 def _trimmed(polynomial: list[int]) -> list[int]:
+    """Return a polynomial without the zero coefficients of its highest powers."""
     return polynomial[: max(power for power, coefficient in enumerate(polynomial) if coefficient) + 1]

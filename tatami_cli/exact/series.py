@@ -4,51 +4,50 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from tatami_cli.api.request import Request
 from tatami_cli.exact.count import as_counts, count
-from tatami_cli.exact.fewest import fewest_of_each
-from tatami_cli.exact.forecast import Forecast
-from tatami_cli.exact.job import Job, Report, silence
+from tatami_cli.exact.fewest import fewest_of_each, for_region
+from tatami_cli.exact.job import Job
 from tatami_cli.exact.strip import Strip
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import Counts, IntegerCounts
 from tatami_cli.support.errors import TatamiError
+from tatami_cli.support.pace import Pace
 
 
-def count_series(regions: Sequence[Region], request: Request, report: Report = silence) -> Iterator[Counts]:
-    """The counts of each region in turn. `report` is told of the whole series."""
-    cells = [region.cells for region in regions]
-    strip = Strip.ending(regions)
-    done = 0
-    if strip and strip.method(request.job):
-        before = len(regions) - len(strip.lengths)
-        forecast = Forecast([*cells[:before], cells[-1]], report)  # a sweep takes about as long as its last count
-        yield from _apart(regions, range(before), request, forecast)
-        done = before
-        with suppress(TatamiError):  # it has outgrown its limits, which the shorter ones alone may not
-            for g, job in _swept(strip, request, forecast.report):
-                yield as_counts(regions[done], g, job)
-                done += 1
-    if done < len(regions):
-        yield from _apart(regions, range(done, len(regions)), request, Forecast(cells[done:], report))
+def count_series(regions: Sequence[Region], cells: Sequence[int], job: Job, pace: Pace) -> Iterator[Counts]:
+    """Yield the counts of each region in turn. `pace` forecasts the time from `cells`, the size of each region."""
+    report = job.report
+    job = replace(job, report=lambda _, done, total: report("counting the series", done, total))
+    strip, done = Strip.ending(regions), 0
+    if strip and strip.method(job):
+        apart = len(regions) - len(strip.lengths)
+        # The sweep is the last part, and takes about as long as its longest region would alone.
+        for place in pace.parts(range(apart + 1), [*cells[:apart], cells[-1]]):
+            if place < apart:
+                yield _counted_alone(regions[place], job)
+                continue
+            done = apart
+            with suppress(TatamiError):  # If the sweep outgrows its limits, single counts may still fit.
+                for g, own_job in _swept(strip, job):
+                    yield as_counts(regions[done], g, own_job)
+                    done += 1
+    for place in pace.parts(range(done, len(regions)), cells[done:]):
+        yield _counted_alone(regions[place], job)
 
 
-def _apart(regions: Sequence[Region], places: range, request: Request, forecast: Forecast) -> Iterator[Counts]:
-    for region in map(regions.__getitem__, places):
-        yield count(region, request.job_for(region, forecast.report))
-        forecast.count_done()
+def _counted_alone(region: Region, job: Job) -> Counts:
+    return count(region, for_region(job, region))
 
 
-def _swept(strip: Strip, request: Request, report: Report) -> Iterator[tuple[IntegerCounts, Job]]:
-    """The table of each length, with the job that picks its part."""
+def _swept(strip: Strip, job: Job) -> Iterator[tuple[IntegerCounts, Job]]:
+    """Sweep a strip, and yield the table of each length with the job that says which part of it is wanted."""
 
     def tables(job: Job) -> Iterator[IntegerCounts]:
         if method := strip.method(job):
             return strip.tables(method, job.max_n)
         raise job.outgrown()
 
-    job = replace(request.job, report=report)
-    if not request.fewest:
+    if not job.fewest:
         return ((g, job) for g in tables(job))
     fewest = fewest_of_each([strip.width * length for length in strip.lengths], tables, job)
     jobs = (replace(job, monomers=monomers) for monomers in fewest)

@@ -1,4 +1,4 @@
-"""Rectangles of one width, counted in one sweep along the longest."""
+"""Exact counts of rectangles that share a width, from one sweep along the longest of them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,12 +19,16 @@ from tatami_cli.results.counts import IntegerCounts
 
 
 def _by_rows(island: Island) -> Route:
+    """Return the route that visits the cells of an island row by row."""
     return Route(island, np.flatnonzero(island.cells))
 
 
 @dataclass(frozen=True)
 class Strip:
-    """It stands upright, since a quarter turn changes no count. The `lengths` ascend, from above the width."""
+    """Rectangles of one `width` and several `lengths`, which ascend and all exceed the width.
+
+    The length is taken to be vertical, since a quarter turn changes no count.
+    """
 
     width: int
     lengths: Sequence[int]
@@ -32,7 +36,7 @@ class Strip:
 
     @classmethod
     def ending(cls, regions: Sequence[Region]) -> "Strip | None":
-        """The strip that the last two or more of these regions are, if there is one."""
+        """Return the strip formed by the last two or more of these regions, or None if they form none."""
         if len(regions) < 2:
             return None
         width, boundary = min(regions[-1].mask.shape), regions[-1].rim
@@ -48,15 +52,15 @@ class Strip:
 
     @cached_property
     def island(self) -> Island:
-        """With a row to spare, so that the longest is cut off like any other."""
+        """The longest rectangle with one extra row, so that every length is cut from it in the same way."""
         lattice = Lattice.of(np.ones((self.lengths[-1] + 1, self.width), bool), self.boundary)
         (island,) = islands(lattice.edges, lattice.faces)
         return island
 
     def method(self, job: Job) -> Transfer | StripLevels | None:
-        """The quickest sweep that may fit; None if it is better to count each length apart."""
+        """Return the quickest sweep that may fit in memory, or None if each length is better counted alone."""
         island = self.island
-        cost_apart = sum(self.lengths) / self.lengths[-1]  # in counts of the longest alone
+        cost_apart = sum(self.lengths) / self.lengths[-1]  # Its unit is the cost of the longest rectangle.
 
         transfer = hopeful_transfer(island, job, _by_rows)
         if transfer and transfer.memory > job.memory:
@@ -70,8 +74,8 @@ class Strip:
         return transfer if transfer and beats_diagonals(transfer.work / cost_apart, island, job) else None
 
     def tables(self, method: Transfer | StripLevels, max_n: int | None) -> Iterator[IntegerCounts]:
-        """One for each length."""
-        corners = 0 if self.boundary.is_wall else 2  # that are always broken, at each end
+        """Yield the table of g(N,M) for each length in turn, as counted by this method."""
+        corners = 0 if self.boundary.is_wall else 2  # At each end, so many corners are always broken.
         if isinstance(method, StripLevels):
             return (with_broken(g, 2 * corners, max_n) for g in method.tables())
         # The corners at the cut are faces along the longer strip's sides, so a transfer has counted them.

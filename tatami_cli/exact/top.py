@@ -1,4 +1,8 @@
-"""The top of the spectrum: g(Nmax), which normalises every estimate, and g(Nmax - 1), which checks it."""
+"""The counts at the largest N: g(Nmax), which normalises every estimate, and g(Nmax - 1), which checks it.
+
+At Nmax every face is broken, so a dimer can lie only on a *loose* edge, which belongs to no face. Such edges form
+corridors one cell wide, and g(Nmax) is the product over the corridors of their numbers of matchings.
+"""
 
 from collections import Counter, defaultdict
 from functools import cached_property, lru_cache
@@ -11,21 +15,27 @@ from tatami_cli.model.islands import Island, islands
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.support.errors import InputError
 
-MOST_WORK = 2e7  # the sum over the corridors' cells of 2^(cells on the frontier)
+# The work of a corridor is the sum over its cells of 2^(cells on the frontier). A region whose corridors need more than
+# this is refused. It was set by judgement.
+_MOST_WORK = 2e7
+# g(Nmax - 1) is only a check, and is left out if it needs more work than this. It was set by judgement.
 _CHECK_WORK = 2e6
 
 Cell = tuple[int, int]
 
 
 class _Corridor:
-    """A connected set of loose edges."""
+    """A connected set of loose edges, which are those that belong to no face."""
 
     def __init__(self, island: Island) -> None:
         self.route: Route = best_route(island)
         self.work = np.exp(min(self.route.ln_work, 100))
 
     def matchings(self, without: frozenset[int] = frozenset()) -> int:
-        """With the sites in `without` left uncovered. A state is the set of cells ahead that are taken."""
+        """Return the number of ways to lay dimers in the corridor that leave the sites in `without` uncovered.
+
+        This is a transfer from cell to cell, whose state is the set of cells ahead that a dimer has taken.
+        """
         turn = self.route.turn
         ahead = defaultdict(list)
         for pair in self.route.island.pairs.tolist():
@@ -50,7 +60,7 @@ class _Corridor:
 
 
 class Top:
-    """At Nmax no face has a dimer, so only loose edges may: g(Nmax) is the number of their matchings."""
+    """The exact counts g(Nmax) and g(Nmax - 1) of a lattice, where Nmax is the largest possible N."""
 
     def __init__(self, lattice: Lattice) -> None:
         self._lattice = lattice
@@ -61,24 +71,26 @@ class Top:
             if island.identity not in shapes:
                 shapes[island.identity] = _Corridor(island)
                 work += shapes[island.identity].work
-            if work > MOST_WORK:
+            if work > _MOST_WORK:
                 raise InputError(
                     "the region's mesh of corridors is too wide to count g(Nmax), which normalises g(N) (the limit is "
-                    f"{MOST_WORK:.0e} steps of a transfer); set run.joint = true, where g(Nmax, 0) = 1 serves"
+                    f"{_MOST_WORK:.0e} steps of a transfer); set run.joint = true, where g(Nmax, 0) = 1 serves"
                 )
             self._placed.append((shapes[island.identity], island))
 
     @cached_property
     def count(self) -> int:
+        """g(Nmax), the number of tilings in which every face is broken."""
         return prod(corridor.count**copies for corridor, copies in Counter(c for c, _ in self._placed).items())
 
     @property
     def ln_count(self) -> float:
+        """The natural logarithm of g(Nmax)."""
         return log(self.count)
 
     @cached_property
     def count_below(self) -> int | None:
-        """g(Nmax - 1), or None if it is too costly: one face has dimers, on edges that lie in no other face."""
+        """g(Nmax - 1), the number of tilings with just one face unbroken, or None if that is too costly to count."""
         homes: dict[Cell, tuple[int, int]] = {}
         for number, (_, island) in enumerate(self._placed):
             for site in np.flatnonzero(island.cells).tolist():
@@ -97,7 +109,7 @@ class Top:
         return total
 
     def _mendings(self) -> list[list[Cell]]:
-        """The cells covered by each way to mend exactly one face: one dimer, or two that face each other."""
+        """List the covered cells for each way to keep just one face unbroken: one dimer, or two parallel ones."""
         ways = []
         for axis, (dy, dx) in enumerate([(0, 1), (1, 0)]):
             rim = self._lattice.faces_along[axis] == 1

@@ -1,4 +1,4 @@
-"""The option `--each table.key=A..B..STEP`."""
+"""The option `--each table.key=A..B..STEP`, which makes a series of regions from one spec."""
 
 import re
 from collections.abc import Sequence
@@ -17,16 +17,22 @@ from tatami_cli.support.errors import InputError, shown
 
 
 class Each(NamedTuple):
+    """A key of a spec in its `dotted` form, such as region.size, and the `values` that it is to take."""
+
     dotted: str
     values: range
 
     @property
     def key(self) -> str:
+        """The name of the key without its table, such as "size"."""
         return self.dotted.rpartition(".")[2]
 
 
 class Regions(Sequence[Region]):
-    """One for each value. They are read when they are asked for, since thousands of long ones would fill the memory."""
+    """The regions of a series, one for each value of the varied key.
+
+    Each is built when it is asked for, since thousands of long ones would fill the memory.
+    """
 
     def __init__(self, source: SpecSource, settings: Sequence[str], each: Each) -> None:
         self._source, self._settings, self._each = source, settings, each
@@ -38,16 +44,17 @@ class Regions(Sequence[Region]):
         return self.spec(place).region
 
     def _empty(self) -> Spec:
-        """A size of 0 leaves no cell, and so one tiling. Many sequences of the OEIS start with it."""
+        """Return the spec of the empty region, which has one tiling. Many sequences of the OEIS start with it."""
         key, spec = self._each.key, self._source.read([*self._settings, f"{self._each.dotted}=1"])
         height, width = spec.region.mask.shape
         mask = np.zeros((height * (key == "width"), width * (key == "height")), bool)
         return replace(spec, region=replace(spec.region, dimensions=spec.region.dimensions | {key: 0}, mask=mask))
 
     def spec(self, place: int) -> Spec:
+        """Return the spec in which the varied key has the value at this place in its range."""
         dotted = self._each.dotted
         if self._each.values[place] == 0 and self._each.key in ("size", "width", "height", "order"):
-            with suppress(InputError):  # which the value itself then explains
+            with suppress(InputError):  # Reading the value 0 itself, below, then gives the message.
                 return self._empty()
         try:
             return self._source.read([*self._settings, f"{dotted}={self._each.values[place]}"])
@@ -60,12 +67,14 @@ class Regions(Sequence[Region]):
             raise InputError(message) from None
 
     def _reads_without_the_value(self) -> bool:
+        """Tell whether the spec is valid when the varied key is left alone, so that an error is due to the value."""
         with suppress(InputError):
             return bool(self._source.read(self._settings))
         return False
 
 
 def parse_each(text: str) -> Each:
+    """Parse the text of --each, such as region.size=2..40..2, and refuse a range that is empty or too long."""
     found = re.fullmatch(r"([^=]+\.[^=]+)=\s*(\d{1,9})\.\.(\d{1,9})(?:\.\.(\d{1,9}))?\s*", text, re.ASCII)
     if not found:
         raise InputError(

@@ -1,12 +1,14 @@
-"""How far a job has come, and how long it may still take.
+"""The forecast of how far a job has come, and how long it may still take.
 
-A job is made of *parts*, such as its regions or its values of J_d, and a part of *rounds* of tasks. The number of parts
-is known. That of the rounds is not, since each follows from the results of the one before.
+A job is made of *parts*, such as its regions or its values of J_d, whose number is known. A part is made of *rounds* of
+tasks, or of *stages* that measure their own progress. The number of those is not known, since each follows from the
+results of the one before.
 """
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import log
 from typing import NamedTuple, TypeVar
 
 Item = TypeVar("Item")
@@ -14,39 +16,66 @@ Item = TypeVar("Item")
 # The rounds to come are expected to take this share of the time of those that are over. Halfway through tables and
 # scans of squares from 20x20 to 64x64, the forecast was then within a factor of about 2. Early on it is too short.
 _LATER_ROUNDS = 0.25
+# The time of a part grows as a power of its size. A power that is measured on short, noisy timings is held between
+# these, which were set by judgement. The least is also the first guess.
+_LEAST_POWER, _MOST_POWER = 1, 8
 
 
 class Outlook(NamedTuple):
-    """The state of a whole job. Its count and its share never fall."""
+    """A forecast for a whole job.
 
-    done: int  # tasks, in all rounds
-    share: float | None  # from 0 to 1, or None if the job's size is unknown
-    seconds_left: float | None  # None until a task has ended
+    `done` counts the finished tasks of all rounds. `share` is the finished fraction of the job, or None if that is
+    unknown. `seconds_left` is None until there is something to judge by.
+    """
+
+    done: int
+    share: float | None
+    seconds_left: float | None
 
 
 @dataclass(eq=False)
 class _Loop:
-    """A loop over parts, with the times at which it and its present part began."""
+    """A loop over the parts of a job. `began` has the time at which each part began, up to the present one."""
 
     parts: int
-    began: float
-    part_began: float
-    done: int = 0
+    sizes: Sequence[int] = ()
+    began: list[float] = field(default_factory=list)
+
+    def before_and_after(self) -> tuple[float, float]:
+        """Return the expected cost of the finished parts and of the later ones, in units of the present part."""
+        done = len(self.began) - 1
+        if not self.sizes:
+            return done, self.parts - done - 1
+        power = self._power(done - 1, (done - 1) // 2) if done else _LEAST_POWER
+        costs = [(size / self.sizes[done]) ** power for size in self.sizes]
+        return sum(costs[:done]), sum(costs[done + 1 :])
+
+    def _power(self, late: int, early: int) -> float:
+        """Return the power p in time ~ size^p, as measured on two finished parts."""
+        slow, quick = (self.began[part + 1] - self.began[part] for part in (late, early))
+        if self.sizes[late] <= self.sizes[early] or not slow > quick > 0:
+            return _LEAST_POWER
+        return min(max(log(slow / quick) / log(self.sizes[late] / self.sizes[early]), _LEAST_POWER), _MOST_POWER)
 
 
 class Pace:
+    """Times the parts and the rounds of a job, and forecasts the rest from them."""
+
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self.is_one_round = False  # A job sets this for a part that hands over all its tasks at once.
         self._clock, self._round_began = clock, clock()
-        self._loops = [_Loop(1, self._round_began, self._round_began)]
+        self._loops = [_Loop(1, began=[self._round_began])]
         self._done_before, self._share = 0, 0.0
 
-    def parts(self, items: Sequence[Item]) -> Iterator[Item]:
-        """Yield the items, each as one of equal parts of the present part."""
-        self._loops.append(loop := _Loop(len(items), self._clock(), self._clock()))
+    def parts(self, items: Sequence[Item], sizes: Sequence[int] = ()) -> Iterator[Item]:
+        """Yield the items of a loop, and time each as one part of the job, or of the part that encloses the loop.
+
+        The parts are expected to take equally long, unless they have `sizes`, such as their numbers of cells.
+        """
+        self._loops.append(loop := _Loop(len(items), [max(size, 1) for size in sizes]))
         try:
-            for loop.done, item in enumerate(items):
-                loop.part_began = self._clock()
+            for item in items:
+                loop.began.append(self._clock())
                 yield item
         finally:
             self._loops.remove(loop)
@@ -57,15 +86,35 @@ class Pace:
     def end_round(self, done: int) -> None:
         self._done_before += done
 
+    def begin_stage(self) -> None:
+        """Start to time a stage that measures its own progress. Outside a loop, its bar starts from 0 again."""
+        self.begin_round()
+        if len(self._loops) == 1:
+            self._share = 0
+
     def outlook(self, done: int, total: int) -> Outlook:
-        """Judge the whole job, when so many of the present round's tasks are done."""
-        now, share = self._clock(), done / total if self.is_one_round else 0
-        left = (now - self._round_began) * (total - done) / (done + 1)
-        left += _LATER_ROUNDS * (self._round_began - self._loops[-1].part_began)
-        for loop in reversed(self._loops):
-            spent = now - loop.part_began
-            for_a_part = (loop.part_began - loop.began) / loop.done if loop.done else spent + left
-            left = max(left, for_a_part - spent) + (loop.parts - loop.done - 1) * for_a_part
-            share = (loop.done + share) / loop.parts
-        self._share, done = max(self._share, share), self._done_before + done
+        """Forecast the whole job, given that `done` of the present round's `total` tasks are finished."""
+        left = (self._clock() - self._round_began) * (total - done) / (done + 1)
+        left += _LATER_ROUNDS * (self._round_began - self._loops[-1].began[-1])
+        left = self._with_other_parts(left, done / total if self.is_one_round else 0)
+        done += self._done_before
         return Outlook(done, self._share or None, left if done else None)
+
+    def outlook_of_stage(self, done: float, total: float) -> Outlook:
+        """Forecast the whole job, given that the present stage has done so much of its `total`, or 0 if unknown."""
+        if not total:
+            return Outlook(int(done), None, None)
+        left = (self._clock() - self._round_began) * (total - done) / done if done else 0
+        left = self._with_other_parts(left, done / total)
+        return Outlook(0, self._share or None, left if self._share else None)
+
+    def _with_other_parts(self, left: float, share: float) -> float:
+        """Return the seconds left of the job, from those of its present part, and update the job's share done."""
+        now = self._clock()
+        for loop in reversed(self._loops):
+            spent, (before, after) = now - loop.began[-1], loop.before_and_after()
+            for_this_part = (loop.began[-1] - loop.began[0]) / before if before else spent + left
+            left = max(left, for_this_part - spent) + after * for_this_part
+            share = (before + share) / (before + 1 + after)
+        self._share = max(self._share, share)
+        return left

@@ -1,13 +1,16 @@
-"""Work other than sampling, such as contractions, done side by side while the caller watches.
+"""The pool of threads that does all work other than sampling, such as contractions and exact counts.
 
-*Work* is counted, and never timed, so that no machine decides otherwise than another. A unit takes about 10 ns.
+A *job* is all that one request asks for. It hands its *tasks* to a pool in rounds, while the calling thread reports the
+progress and watches for a stop. *Work* is counted and never timed, so that every machine makes the same decisions. One
+unit of work takes about 10 ns.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, lru_cache, partial
 from itertools import islice
 from math import inf
 from threading import Event
@@ -17,15 +20,23 @@ from tatami_cli.support import machine
 from tatami_cli.support.errors import TatamiError
 from tatami_cli.support.pace import Item, Outlook, Pace
 
-Stepped = Callable[[], None]  # a task calls it often, and it may raise to end the task
+# A task calls this function after each of its steps. The call raises an exception if the task is to end.
+Stepped = Callable[[], None]
 Work = Callable[[Stepped], Any]
+# This function is told what is being done, how much of it is done, and how much there is in all (0 if unknown).
+Report = Callable[[str, float, float], None]
 Result = TypeVar("Result")
 
-_MEMORY_SHARE = 0.75  # of the machine's, for all that run at once
-_LOOK_SECONDS = 0.1
-_WATCHED_TASKS = 1000  # Only the first of a long queue can have ended, and to look at all would slow the others.
+# The tasks that run at once may together take this share of the usable memory. It was set by judgement.
+_MEMORY_SHARE = 0.75
+# The progress is reported, and a stop is noticed, after at most so many seconds. To a person that seems immediate.
+LOOK_SECONDS = 0.1
+# Only the first tasks of a long queue can have ended, and to watch them all would slow the work. So just this many are
+# watched beyond those that are running. It was set by judgement.
+_WATCHED_TASKS = 1000
 
-_machine_memory = cache(machine.usable_memory)  # it reads many files, and is asked for at every task
+# Finding the machine's memory reads many files, and is needed for every task.
+_machine_memory = cache(machine.usable_memory)
 _memory_limit = ContextVar("memory_limit", default=inf)
 
 
@@ -45,74 +56,103 @@ def memory_limit(most_bytes: float) -> Iterator[None]:
 
 
 class Task(NamedTuple):
-    """The first of several is done by this process. The others may be sent away, so their `do` must be picklable."""
+    """One piece of work, with what is needed to show it and to record its outcome.
 
-    name: str  # for the display
+    `name` and `note` are shown beside the progress bar. `do` does the work, and `enter` records what it returns.
+    `abandon` records that the task was given up, and is None if the job cannot do without it. `memory` is the most
+    bytes that it may take. The first task of a round is done by this process; the others may go to other MPI ranks, so
+    their `do` must be picklable.
+    """
+
+    name: str
     note: str
     do: Work
-    abandon: Callable[[], None] | None = None  # records that it was given up, if one can do without it
-    enter: Callable[[Any], None] | None = None  # records what `do` has returned
-    memory: float = 1  # bytes that it may take
+    abandon: Callable[[], None] | None = None
+    enter: Callable[[Any], None] | None = None
+    memory: float = 1
 
 
-CarryOut = Callable[[Sequence[Task]], None]  # does or abandons each of them, or raises
+# This function does or abandons each of the tasks, or else raises an exception.
+CarryOut = Callable[[Sequence[Task]], None]
+
+
+def silence(*_: object) -> None:
+    """Ignore a report of progress."""
 
 
 def one_by_one(tasks: Sequence[Task]) -> None:
+    """Do the tasks in turn on the calling thread, with no report of progress."""
     for task in tasks:
-        result = task.do(lambda: None)
+        result = task.do(silence)
         if task.enter:
             task.enter(result)
 
 
 class TaskNews(NamedTuple):
-    task: Task  # the first of those that are under way
+    """A report of progress on a round of tasks.
+
+    `task` is the first that is unfinished, and `steps` counts the steps of them all. `done` of the `total` tasks are
+    finished. `outlook` is the forecast for the whole job, and is None in a Monte Carlo run, which makes its own.
+    """
+
+    task: Task
     steps: int
-    done: int  # tasks
+    done: int
     total: int
-    outlook: Outlook | None = None  # of the whole job, unless that is a run
+    outlook: Outlook | None = None
 
 
 class Finished(NamedTuple):
-    results: dict[int, Any]  # by the number of the task
+    """The `results` of the tasks that have just ended, by task number, and the `steps` that all have taken so far."""
+
+    results: dict[int, Any]
     steps: int
 
 
 class Executor(Protocol):
+    """The interface of whatever does tasks in the background: a pool of threads, or the ranks of an MPI job."""
+
     def begin(self, works: Mapping[int, Work], most_at_once: int) -> None: ...
 
     def collect(self, cancel: bool) -> Finished:
-        """What was done since the last call, after a short wait for some. `cancel` first ends all that is not."""
-
-
-class _CancelledError(Exception):
-    pass
+        """Wait briefly, and return the results that have come since the last call. `cancel` ends all other tasks."""
 
 
 class ThreadExecutor:
-    def __init__(self, threads: int) -> None:
-        self._most_at_once = threads
+    """A pool of threads that does tasks. The threads are kept from one round to the next, and end with this object.
+
+    A cancelled task ends by raising InterruptedError at its next step. A compiled kernel may go long without a step, so
+    `interrupt` is called as well, and should make the kernel raise that error.
+    """
+
+    def __init__(self, threads: int, interrupt: Callable[[], None] = lambda: None) -> None:
+        self._most_at_once, self._interrupt = threads, interrupt
+        self._pool_of_size = lru_cache(maxsize=1)(partial(ThreadPoolExecutor, initializer=machine.limit_blas_here))
 
     def begin(self, works: Mapping[int, Work], most_at_once: int) -> None:
         self._cancelled, self._steps = Event(), 0
-        pool = ThreadPoolExecutor(min(self._most_at_once, most_at_once), initializer=machine.limit_blas_here)
-        self._futures: dict[Future[Any], int] = {
-            pool.submit(copy_context().run, work, self._stepped): key for key, work in works.items()
-        }
-        pool.shutdown(wait=False)
+        pool = self._pool_of_size(min(self._most_at_once, most_at_once))
+        self._futures: dict[Future[Any], int] = {}
+        try:
+            for key, work in works.items():
+                self._futures[pool.submit(copy_context().run, work, self._stepped)] = key
+        except BaseException:  # Ctrl-C must also end the tasks that have just begun.
+            self.collect(cancel=True)
+            raise
 
     def _stepped(self) -> None:
         self._steps += 1
         if self._cancelled.is_set():
-            raise _CancelledError
+            raise InterruptedError
 
     def collect(self, cancel: bool) -> Finished:
         if cancel:
             self._cancelled.set()
+            self._interrupt()
             self._futures = {future: key for future, key in self._futures.items() if not future.cancel()}
         watched = list(islice(self._futures, self._most_at_once + _WATCHED_TASKS))
-        done, _ = wait(self._futures) if cancel else wait(watched, _LOOK_SECONDS, FIRST_COMPLETED)
-        whole = [future for future in done if not isinstance(future.exception(), _CancelledError)]
+        done, _ = wait(self._futures) if cancel else wait(watched, LOOK_SECONDS, FIRST_COMPLETED)
+        whole = [future for future in done if not (cancel and isinstance(future.exception(), InterruptedError))]
         return Finished({self._futures.pop(future): future.result() for future in whole}, self._steps)
 
 
@@ -121,16 +161,22 @@ class StoppedError(TatamiError):
 
 
 class OnThreads:
-    """Carries out the tasks of a job that is not saved.
+    """Carries out the tasks of a job on a pool of threads, and reports their progress to `watch`.
 
-    After a stop it begins no more of them, and abandons all that are not done. The job then goes on as if its work had
-    run out, and ends with what it has. A task that cannot be abandoned raises StoppedError instead.
+    This serves every job but a Monte Carlo run, which also saves its state. Once `is_stopped` is true, no more tasks
+    are begun, and the unfinished ones are abandoned. The job then goes on as if its allowance of work were spent, and
+    ends with what it has. A task that cannot be abandoned raises StoppedError instead.
     """
 
-    def __init__(self, threads: int, watch: Callable[[TaskNews], None], is_stopped: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        threads: int,
+        watch: Callable[[TaskNews], None] = lambda _: None,
+        is_stopped: Callable[[], bool] = lambda: False,
+    ) -> None:
         self.threads, self._watch, self._is_stopped = threads, watch, is_stopped
         self.pace = Pace()
-        self.was_cut_short = False
+        self.was_cut_short, self._next_report = False, -inf
 
     def __call__(self, tasks: Sequence[Task]) -> None:
         self.pace.begin_round()
@@ -146,18 +192,25 @@ class OnThreads:
         self._watch(news._replace(outlook=self.pace.outlook(news.done, news.total)))
         return not self._is_stopped()
 
+    def report(self, name: str, done: float, total: float) -> None:
+        """Tell the watcher how far a stage of the job has come, where that stage measures its own progress.
+
+        A report that nothing is done begins a stage, and a `total` of 0 means that its size is unknown. Reports may
+        come at any rate, since only about ten a second are passed on.
+        """
+        if not done:
+            self.pace.begin_stage()
+        if (now := time.monotonic()) >= self._next_report:
+            self._next_report = now + LOOK_SECONDS
+            self._watch(TaskNews(Task(name, "", silence), 0, 0, 1, self.pace.outlook_of_stage(done, total)))
+
     def parts(self, items: Sequence[Item]) -> Iterator[Item]:
+        """Yield the items of a loop until the job is stopped, and time each as an equal part of the job."""
         for item in self.pace.parts(items):
             if self._is_stopped():
                 self.was_cut_short = True
                 return
             yield item
-
-
-def on_threads(
-    threads: int, watch: Callable[[TaskNews], None] = lambda _: None, is_stopped: Callable[[], bool] = lambda: False
-) -> OnThreads:
-    return OnThreads(threads, watch, is_stopped)
 
 
 def is_cut_short(do: CarryOut) -> bool:
@@ -184,8 +237,28 @@ def result_if_done(do: CarryOut, name: str, note: str, work: Callable[[Stepped],
     return results[0] if results else None
 
 
+def side_by_side(
+    work: Callable[[Item], Result], items: Iterable[Item], executor: Executor, look: Callable[[], None] = silence
+) -> list[Result]:
+    """Return `work(item)` for each item, in their order, and call `look` while waiting for them.
+
+    Ctrl-C, or an exception from `work` or from `look`, ends them all and is raised here.
+    """
+    results: dict[int, Result] = {}
+
+    def task(number: int, item: Item) -> Task:
+        return Task("", "", lambda _: work(item), enter=partial(results.__setitem__, number))
+
+    def go_on(_: TaskNews) -> bool:
+        look()
+        return True
+
+    carry_out([task(*each) for each in enumerate(items)], executor, go_on)
+    return [results[number] for number in range(len(results))]
+
+
 def carry_out(tasks: Sequence[Task], executor: Executor, go_on: Callable[[TaskNews], bool]) -> list[Task]:
-    """Do the tasks until `go_on` says no, and return those that were then left undone."""
+    """Do the tasks on an executor until `go_on` returns False, and return those that were then unfinished."""
     undone = dict(enumerate(tasks))
 
     def collect(cancel: bool) -> int:

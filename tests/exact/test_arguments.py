@@ -8,8 +8,6 @@ from hypothesis import given, settings
 from known import brute_force, drawn, integers, regions
 
 from tatami_cli import InputError, Region, count_each, count_exactly, thermo, tilings
-from tatami_cli.api.arguments import Caller
-from tatami_cli.api.request import Selection
 
 
 @settings(max_examples=20)
@@ -63,12 +61,13 @@ def test_a_command_names_the_cause(tatami, command, cause):
     assert cause in failed.err and "--set:" not in failed.err and not failed.out
 
 
-@pytest.mark.parametrize(("slip", "found"), [({"seed": 1}, 6), ({"random": 0}, 0), ({"random": 2, "seed": 2**64}, 2)])
-def test_python_warns_of_a_harmless_slip_that_the_command_refuses(slip, found):
-    with pytest.warns(UserWarning, match=list(slip)[-1]):
-        assert len(list(tilings(Region.square(2), **slip))) == found
-    with pytest.raises(InputError, match=f"--{list(slip)[-1]}"):
-        Selection.checked(Caller.COMMAND, **{"random": None, "seed": None, "distinct": False} | slip)
+@pytest.mark.parametrize("slip", [{"seed": 1}, {"random": 0}, {"random": 2, "seed": 2**64}, {"beta": 1}])
+def test_python_refuses_what_the_command_refuses(tatami, slip):
+    with pytest.raises(InputError, match=list(slip)[-1]) as refusal:
+        tilings(Region.square(2), **slip)
+    options = [f"--{name}={value}" for name, value in slip.items()] + ["--all"] * ("random" not in slip)
+    said = " ".join(tatami("tilings", "2x2", *options, code=2).err.split())
+    assert str(refusal.value) in said.replace("--", "").replace("dimer-beta", "dimer_beta")
 
 
 @pytest.mark.parametrize("function", [count_exactly, tilings])

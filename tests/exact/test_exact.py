@@ -19,7 +19,7 @@ from tatami_cli.exact.by_cells.transfer import Transfer
 from tatami_cli.exact.by_diagonals import effort, sweeps
 from tatami_cli.exact.by_diagonals.low_levels import LowLevels
 from tatami_cli.exact.by_diagonals.operators import Score
-from tatami_cli.exact.by_diagonals.sweeps import cheapest, solid_side
+from tatami_cli.exact.by_diagonals.sweeps import cheapest_direction, solid_side
 from tatami_cli.exact.closed_forms import square_tatami, square_tatami_by_monomers
 from tatami_cli.exact.count import methods_for
 from tatami_cli.exact.job import Job
@@ -141,7 +141,7 @@ def test_the_cheaper_direction_is_chosen():
     cheap, dear = sorted(candidates, key=work)
     assert work(dear) > 1.5 * work(cheap)
     for order in ([cheap, dear], [dear, cheap]):
-        assert cheapest(order, Score(0), Budget(10**9), lambda _: None) is cheap
+        assert cheapest_direction(order, Score(0), Budget(10**9), lambda _: None) is cheap
 
 
 @given(regions())

@@ -10,10 +10,7 @@ from hypothesis import strategies as st
 from known import DATA
 
 from tatami_cli import InputError, Recurrence, Region, count_each, recurrence
-from tatami_cli.api.request import Request
 from tatami_cli.display.recurrence import describe
-from tatami_cli.display.series import print_series
-from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import scattered_primes
 from tatami_cli.inputs.each import Each
 from tatami_cli.inputs.result import parse_results
@@ -69,11 +66,8 @@ def test_the_command(tatami):
     assert agree(table.partition("G.f.: ")[2].partition(".")[0], published)
 
 
-def test_json_says_null_for_too_few_terms(capsys):
-    rooms = [Region.rectangle(2, length) for length in range(1, 9)]
-    request = Request(Job(0, False, 1, 1e9), fewest=False)
-    print_series(Each("region.height", range(1, 9)), count_each(rooms, max_n=0), request, "json", recurrence=True)
-    assert json.loads(capsys.readouterr().out)["recurrence"] is None
+def test_json_says_null_for_too_few_terms(tatami):
+    assert tatami.json("exact", "2x1", "--each", "region.height=1..8", "--recurrence")["recurrence"] is None
 
 
 def test_integers_of_any_length_are_printed_whole(tatami):
@@ -82,8 +76,8 @@ def test_integers_of_any_length_are_printed_whole(tatami):
     for _ in range(21000):
         first, second = second, first + second
     saved = tatami(*each, "--format", "json").out
-    exact = json.loads(saved, parse_int=str)["recurrence_exact"]
-    assert exact == {"numerator": [digits(first), digits(second - first)], "denominator": ["1", "-1", "-1"]}
+    exact = json.loads(saved)["recurrence"]
+    assert (exact["numerator"], exact["denominator"]) == ([digits(first), digits(second - first)], ["1", "-1", "-1"])
     assert parse_results(saved)[0].headline.integer == first
     assert digits(first) in tatami(*each).out.partition("G.f.")[2]
     assert "the OEIS takes" in tatami(*each, "--format", "bfile").err

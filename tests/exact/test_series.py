@@ -15,10 +15,10 @@ from tatami_cli.exact.by_cells import transfer
 from tatami_cli.exact.by_cells.transfer import Transfer
 from tatami_cli.exact.by_diagonals.strip_levels import StripLevels
 from tatami_cli.exact.count import as_counts
-from tatami_cli.exact.forecast import Forecast
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.strip import Strip
 from tatami_cli.model.boundary import BOUNDARIES
+from tatami_cli.support.pace import Pace
 
 
 @cache
@@ -105,16 +105,16 @@ def test_a_sweep_that_outgrows_its_memory_leaves_the_rest_to_single_counts(monke
 
 @pytest.mark.parametrize("power", [1, 2.5])
 def test_the_time_left_is_that_of_the_whole_series(power):
-    cells, now, reports = [size**2 for size in range(1, 41)], [0.0], []
-    seconds = [size**power for size in cells]
-    forecast = Forecast(cells, lambda *report: reports.append(report), lambda: now[0])
-    for each in seconds[:10]:
-        now[0] += each
-        forecast.count_done()
-    now[0] += seconds[10] / 2
-    forecast.report("counting", 1, 2)
-    assert len({task for task, _, _ in reports}) == 1
-    assert reports[-1][1:] == pytest.approx((now[0], sum(seconds)))
+    cells, now = [size**2 for size in range(1, 41)], 0.0
+    seconds, pace = [size**power for size in cells], Pace(lambda: now)
+    parts = pace.parts(seconds, cells)
+    for _ in range(10):
+        now += next(parts)
+    present = next(parts)
+    pace.begin_stage()
+    now += present / 2
+    outlook = pace.outlook_of_stage(1, 2)
+    assert (outlook.share, outlook.seconds_left) == pytest.approx((now / sum(seconds), sum(seconds) - now))
 
 
 def test_a_b_file(tatami):

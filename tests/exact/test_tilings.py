@@ -18,7 +18,7 @@ from known import tilings as every_tiling
 from scipy import stats
 
 from tatami_cli import InputError, Region, tilings
-from tatami_cli.exact.by_diagonals.tilings import Tilings
+from tatami_cli.exact.by_diagonals.tilings import NumberedTilings
 from tatami_cli.exact.closed_forms import square_tatami, square_tatami_by_monomers
 from tatami_cli.exact.job import Job
 
@@ -98,9 +98,7 @@ def test_the_monomers_of_a_large_square_follow_the_closed_form():
 
 
 def test_numbers_beyond_one_prime():
-    strip = Region.rectangle(
-        300, 1
-    )  # with 2^208 tilings; a cell far from the ends is alone with the probability 5^-1/2
+    strip = Region.rectangle(300, 1)  # It has 2^208 tilings. Far from its ends, 5^-1/2 of the cells are monomers.
     draws = [each.rows[0] for each in tilings(strip, random=2000, seed=1)]
     assert not any(row.replace("<>", "").strip("o") for row in draws)
     alone = np.mean([[mark == "o" for mark in row[10:-10]] for row in draws], axis=0)
@@ -172,9 +170,18 @@ def test_distinct_tilings_are_counted_also_past_those_shown(tatami):
 
 
 def test_a_list_reports_its_progress():
-    reports, numbered = [], Tilings(Region.square(4), Job(0, False, 1, 1e9))
-    list(numbered.all(distinct=True, report=lambda _, done, total: reports.append((done, total))))
+    reports = []
+    job = Job(0, False, 1, 1e9, lambda _, done, total: reports.append((done, total)))
+    numbered = NumberedTilings(Region.square(4), job)
+    reports.clear()
+    list(numbered.all(distinct=True))
     assert len(reports) > 2 and reports == sorted(set(reports)) and {total for _, total in reports} == {66}
+
+
+def test_the_iterator_tells_its_total_and_the_seed_that_repeats_it():
+    found = tilings(Region.square(4), random=3)
+    assert found.total == square_tatami(4)
+    assert list(found) == list(tilings(Region.square(4), random=3, seed=found.seed))
 
 
 def test_very_many_monomers():

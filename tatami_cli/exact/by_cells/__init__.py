@@ -1,1 +1,1 @@
-"""Whole tables of narrow regions, by a transfer from cell to cell."""
+"""Whole tables of g(N,M) for narrow regions, by a transfer matrix that adds one cell at a time."""

@@ -1,1 +1,1 @@
-"""The lowest levels of wide regions, and their tilings, by sweeps along the diagonals."""
+"""The lowest levels g(N) of wide regions, and their tatami tilings, by sweeps along the diagonals."""

@@ -7,21 +7,25 @@ from math import ceil
 
 from tatami_cli.exact.by_diagonals import sweeps
 from tatami_cli.exact.by_diagonals.operators import Score
-from tatami_cli.exact.job import Item, Job, Result, side_by_side
-from tatami_cli.exact.modular import scattered_primes
+from tatami_cli.exact.job import Job
+from tatami_cli.exact.modular import Result, scattered_primes
 from tatami_cli.model.diagonals import Diagonals, directions
 from tatami_cli.native.frontiers import Budget
 from tatami_cli.support.arrays import Grid
+from tatami_cli.support.pace import Item
+from tatami_cli.support.tasks import ThreadExecutor, side_by_side
 
 
 class Effort:
+    """Runs the sweeps of one exact count on threads, within one memory budget, and reports their progress."""
+
     def __init__(self, job: Job) -> None:
         self._job, self.budget = job, Budget(int(job.memory))
         self._done, self._threads = 0.0, 1
 
     @contextmanager
     def explained(self) -> Iterator[None]:
-        """Turns the limits that a sweep may meet into messages with the way out."""
+        """Turn the failure of a sweep, for lack of memory or of time, into an error that tells the user what to do."""
         try:
             yield
         except MemoryError:
@@ -30,45 +34,48 @@ class Effort:
             raise self._job.too_slow() from None
 
     def advanced(self, cost: float) -> None:
-        """The bar follows the time, in which a few sweeps side by side take as long as one."""
+        """Record that a sweep has made a step of this cost. Sweeps that run side by side count as one."""
         self._done += cost / self._threads
 
     def modulo_primes(
         self, work: Callable[[int], Result], cost: float, expected: int, at_once: int
-    ) -> Iterator[tuple[list[int], list[Result]]]:
-        """The primes so far and the work's result for each, batch after batch, until the caller has enough.
+    ) -> Iterator[dict[int, Result]]:
+        """Yield `work(prime)` by prime for endless batches of primes, of which `at_once` run side by side.
 
-        `cost` is that of one prime. If a batch does not fit in memory, it is halved.
+        `cost` is that of one prime, and `expected` the number of primes that will probably be needed. A batch that does
+        not fit in memory is halved.
         """
-        supply = scattered_primes(sweeps.PRIME_BITS)
-        primes: list[int] = []
-        results: list[Result] = []
+        supply, missing = scattered_primes(), expected
         while True:
-            missing = expected - len(primes)
             batch = list(islice(supply, min(at_once, missing) if missing > 0 else at_once))
             try:
-                results += self._run(work, batch, cost * max(1, ceil(missing / at_once)), "counting by diagonals")
+                results = self._run(work, batch, cost * max(1, ceil(missing / at_once)), "counting by diagonals")
             except MemoryError:
                 if len(batch) == 1:
                     raise
                 at_once = len(batch) // 2
                 continue
-            primes += batch
-            yield primes, results
+            missing -= len(batch)
+            yield dict(zip(batch, results, strict=True))
 
-    def _run(self, work: Callable[[Item], Result], items: Sequence[Item], cost_left: float, task: str) -> list[Result]:
-        """Each item on a thread of its own. `cost_left` is what is expected of the task, these items included."""
+    def _run(self, work: Callable[[Item], Result], items: Sequence[Item], cost_left: float, name: str) -> list[Result]:
+        """Do each item on a thread of its own. `cost_left` is what remains of the stage, these items included."""
         total, self._threads, self.budget.cancelled = self._done + cost_left, len(items), False
-        return side_by_side(
-            work, items, lambda: self._job.report(task, self._done, max(total, self._done)), self._cancel
-        )
+
+        def look() -> None:
+            self._job.report(name, self._done, max(total, self._done))
+
+        look()
+        return side_by_side(work, items, ThreadExecutor(len(items), self._cancel), look)
 
     def _cancel(self) -> None:
         self.budget.cancelled = True
 
     def cheapest_direction(self, cells: Grid, faces: Grid, limit: Score) -> Diagonals:
+        """Return whichever of the two directions of diagonals takes less work to sweep, as found by trying both."""
+
         def race(candidates: list[Diagonals]) -> Diagonals:
-            return sweeps.cheapest(candidates, limit, self.budget, self.advanced)
+            return sweeps.cheapest_direction(candidates, limit, self.budget, self.advanced)
 
         candidates = directions(cells, faces)
         cost = sum(float(sweeps.step_costs(each).sum()) for each in candidates)

@@ -1,35 +1,53 @@
-"""The lowest levels of large regions, by sweeps along the diagonals.
+"""The counts g(N) at low N of large regions, by sweeps along the diagonals.
 
-Few tilings have a low N, so the frontier is a matrix product with small bonds. It is cut to its exact size modulo a
-prime, and nothing is approximated. Primes are added until every count lies far below their product.
+The *frontier* gives the number of partial tilings for each choice of the tiles t1, t2, ... on one diagonal (see
+model/diagonals.py). It is held as a matrix product state,
+
+    F(t1, t2, ...) = A1[t1] A2[t2] ...,
+
+to which each step applies a matrix product operator. Few tilings have a low N, so the bond dimensions are small.
+Gaussian elimination modulo a prime reduces each bond to its exact rank, and nothing is approximated. Primes are added
+until every count lies far below their product.
 """
 
 from collections.abc import Iterator
+from operator import itemgetter
 from random import Random
 
 from tatami_cli.exact.by_diagonals import sweeps
 from tatami_cli.exact.by_diagonals.effort import Effort
 from tatami_cli.exact.by_diagonals.operators import Score
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.modular import Interpolation, rebuild
+from tatami_cli.exact.modular import Interpolation, Residues
 from tatami_cli.model.diagonals import Diagonals
 from tatami_cli.model.islands import Island
 from tatami_cli.native.frontiers import Sweep
 from tatami_cli.results.counts import IntegerCounts
 
-_MOST_COUNTED_MONOMERS = 8  # beyond, the whole row of M by interpolation is cheaper than a count in the frontier
-_SPARE_POINTS = 2  # a polynomial is taken as found when so many further random points lie on it
-_MEMORY_MARGIN = 16  # the true need is up to so many times the low guess
+# Up to so many monomers are counted in the frontier itself. For more, it is cheaper to find all M at once by
+# interpolation in the weight of a dimer. It was set by judgement.
+_MOST_COUNTED_MONOMERS = 8
+# A polynomial is accepted when so many further random points lie on it. A wrong one passes each such test with a
+# probability of its degree over the prime.
+_SPARE_POINTS = 2
+# A sweep needs up to about so many times the low estimate of `least_memory`, which limits how many run at once. It was
+# set by judgement.
+_MEMORY_MARGIN = 16
 
-ByScore = dict[tuple[int, int], int]  # by broken faces and monomers
+# This maps a pair (broken faces, monomers) to a count or its residue.
+ByScore = dict[tuple[int, int], int]
 
 
 class LowLevels:
-    """A sweep of this class gives one table. That of a strip gives several, so they are kept in lists."""
+    """The count of one island for N up to `max_n`, by sweeps along the diagonals.
+
+    `memory` is a low estimate of the bytes needed. One island gives one table, but the subclass for strips gives
+    several, so tables are kept in lists.
+    """
 
     def __init__(self, island: Island, job: Job, max_n: int) -> None:
         self._island, self._job = island, job
-        self._cells = [int(island.cells.sum())]  # for each table
+        self._cells = [int(island.cells.sum())]  # This has the number of cells for each table.
         few_monomers = job.monomers is not None and job.monomers <= _MOST_COUNTED_MONOMERS
         self._limit = Score(min(max_n, int(island.faces.sum())), job.monomers if few_monomers else None)
         self._interpolates = job.joint and not few_monomers
@@ -39,26 +57,21 @@ class LowLevels:
         )
 
     def count(self) -> IntegerCounts:
+        """Return the table of g(N,M) of the island."""
         (whole,) = self.tables()
         return whole
 
     def tables(self) -> Iterator[IntegerCounts]:
-        """Each as soon as there are enough primes for it."""
+        """Yield each table of g(N,M) as soon as enough primes have been swept to determine it."""
         at_once = max(1, min(self._job.threads, int(self._job.memory / self.memory / _MEMORY_MARGIN)))
         self._effort = Effort(self._job)
         with self._effort.explained():
             self._diagonals = self._direction()
             expected_points = self._diagonals.widest // 2 + _SPARE_POINTS if self._interpolates else 1
             cost = self._cost_of_sweep() * expected_points
-            batches = self._effort.modulo_primes(self._residues, cost, self._expected_primes(), at_once)
-            moduli, residues = next(batches)
+            residues = Residues(self._effort.modulo_primes(self._residues, cost, self._expected_primes(), at_once))
             for table in range(len(self._cells)):
-                while True:
-                    counts = rebuild([own[table] for own in residues], moduli)
-                    if sweeps.is_whole(max(counts.values(), default=0), moduli):
-                        break
-                    moduli, residues = next(batches)
-                yield counts
+                yield residues.integers(itemgetter(table))
 
     def _direction(self) -> Diagonals:
         first_half, _ = sweeps.halves(self._limit)
@@ -71,12 +84,15 @@ class LowLevels:
         return sweeps.cost_of_count(self._diagonals, self._limit)
 
     def _sweep(self, sweep: Sweep) -> list[ByScore]:
+        """Sweep once, and return the residues of each table by broken faces and monomers."""
         return [sweeps.count_modulo(self._diagonals, sweep, self._limit, self._effort.advanced)]
 
     def _evaluate(self, prime: int, dimer_weight: int) -> list[ByScore]:
+        """Return the residues of each table modulo a prime, when every dimer has this weight."""
         return self._sweep(Sweep(prime, dimer_weight, self._effort.budget))
 
     def _residues(self, prime: int) -> list[IntegerCounts]:
+        """Return each table of g(N,M) modulo a prime."""
         if self._interpolates:
             return self._interpolate(prime)
         tables = self._evaluate(prime, 1)
@@ -88,6 +104,7 @@ class LowLevels:
         ]
 
     def _interpolate(self, prime: int) -> list[IntegerCounts]:
+        """Return each table of g(N,M) modulo a prime, from sweeps at several random weights of a dimer."""
         tables = [_ByDimers(prime, cells // 2, self._limit.broken) for cells in self._cells]
         for point in Random(prime).sample(range(1, prime), max(self._cells) // 2 + 1):
             for table, values in zip(tables, self._evaluate(prime, pow(point, -1, prime)), strict=True):
@@ -99,8 +116,11 @@ class LowLevels:
 
 
 class _ByDimers:
-    """With a weight 1/t on each dimer, t^(most dimers) times a level's count is a polynomial in t. Its degree is low,
-    since a tiling with few broken faces has few monomers."""
+    """Recovers g(N,M) modulo a prime, from sums over the tilings at several weights of a dimer.
+
+    If each dimer weighs 1/t, then t^most_dimers times the sum at one N is a polynomial in t. Its degree is low, since a
+    tiling with few broken faces has few monomers.
+    """
 
     def __init__(self, prime: int, most_dimers: int, max_n: int) -> None:
         self._prime, self._most_dimers, self._confirmed = prime, most_dimers, 0
@@ -111,6 +131,7 @@ class _ByDimers:
         return self._confirmed == _SPARE_POINTS
 
     def add(self, point: int, values: ByScore) -> None:
+        """Take in the sums at each N that a sweep gave with the weight 1/point on each dimer."""
         scale = pow(point, self._most_dimers, self._prime)
         foreseen = [each.add(point, values.get((n, 0), 0) * scale) for n, each in enumerate(self._polynomials)]
         self._confirmed = self._confirmed + 1 if all(foreseen) else 0

@@ -1,4 +1,4 @@
-"""The lowest levels of a strip at many lengths, from one sweep along the diagonals.
+"""The counts g(N) at low N of a strip at many lengths, from one sweep along the diagonals.
 
 A strip that is one row longer has one more step in the middle, and the same steps at both ends. So the frontier from
 the far end is made just once, and is joined to the frontier from the near end after each step.
@@ -15,14 +15,18 @@ from tatami_cli.model.diagonals import Diagonals
 from tatami_cli.model.islands import Island
 from tatami_cli.native.frontiers import Sweep
 
-_SLOWDOWN = 2  # since each step is followed by a joining
-_NARROW_GROWTH = 3  # a strip of width w gains about 1 + 3/w times as many digits a row as a very wide one
+# This sweep takes at least so many times as long as a single count, since each step is followed by a joining.
+_SLOWDOWN = 2
+# With each row, the count of a strip of width w gains about 1 + _NARROW_GROWTH / w times as many digits as that of a
+# very wide one. This rough figure only plans the number of primes, and was set by judgement.
+_NARROW_GROWTH = 3
 
 
 class StripLevels(LowLevels):
-    """`island` is an upright rectangle of this width. The `lengths` ascend, from above the width to at most its own.
+    """The counts for N up to `max_n` of rectangles of one width and several lengths, from one sweep by diagonals.
 
-    `slowdown` estimates the cost, in counts of the longest alone.
+    `island` is an upright rectangle of this width. The `lengths` ascend, exceed the width, and are at most the height
+    of the island. `slowdown` estimates the cost, in units of a count of the longest rectangle alone.
     """
 
     def __init__(self, island: Island, job: Job, max_n: int, width: int, lengths: Sequence[int]) -> None:
@@ -32,7 +36,7 @@ class StripLevels(LowLevels):
         self._cells = [width * length for length in lengths]
         self.memory = sweeps.least_memory(width, self._limit, None)
         # A single count meets in the middle, with half of the broken faces in each frontier. Here both have them all,
-        # which is dear. These are as measured.
+        # which is costly. These factors were measured.
         self.slowdown = {0: _SLOWDOWN, 1: max(_SLOWDOWN, width**2 / 10)}.get(self._limit.broken, inf)
 
     def _direction(self) -> Diagonals:
@@ -45,7 +49,10 @@ class StripLevels(LowLevels):
         return float(sweeps.step_costs(self._diagonals).sum())
 
     def _sweep(self, sweep: Sweep) -> list[ByScore]:
-        """Step d lays the cells with x + y = d, so a strip's far end begins with step `length - 1`."""
+        """Sweep once, and return the residues for each length by broken faces and monomers.
+
+        Step d lays the cells with x + y = d, so a strip's far end begins with step `length - 1`.
+        """
         diagonals, limit, advanced = self._diagonals, self._limit, self._effort.advanced
         backwards = sweeps.frontiers(diagonals, sweep, limit, advanced, backwards=True)
         far_end = next(islice(backwards, len(diagonals) - self._height, None))

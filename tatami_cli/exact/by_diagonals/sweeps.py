@@ -1,51 +1,51 @@
-"""Sweeps by diagonals modulo one prime, and the choice of their direction."""
+"""Sweeps by diagonals modulo one prime, the estimates of their cost, and the choice of their direction."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import ceil, comb, log2, prod
+from math import ceil, comb, log2
 
 import numpy as np
 
 from tatami_cli.exact.by_diagonals import operators
 from tatami_cli.exact.by_diagonals.operators import Score
-from tatami_cli.exact.modular import scattered_primes
+from tatami_cli.exact.modular import PRIME_BITS, SPARE_BITS, scattered_primes
 from tatami_cli.model.diagonals import Diagonals
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.native.frontiers import Budget, Frontier, Sweep
 from tatami_cli.support.arrays import Floats, Grid
 
-PRIME_BITS = 62  # the kernels are built for primes of this length
-SPARE_BITS = 32  # a count that outgrew the product of the primes would have to fall, by chance, this far below it
-
+# An entry of a sparse matrix holds a column and a residue, of 8 bytes each.
 _ENTRY_BYTES = 16
-_MEETING_COST = 2  # of a step between two frontiers, in steps of one
+
 
 # Among many pillars the frontier fills in, and its time then grows much faster than its memory. A sweep is given up if
-# a column takes this much work, and at that pace the rest would take about a quarter of an hour for each GB allowed.
+# one column takes over `_DENSE_WORK`, and at that pace the rest would take over `_WORK_PER_BYTE` for each byte allowed,
+# which is about a quarter of an hour for each GB. They were set by judgement.
 _DENSE_WORK, _WORK_PER_BYTE = 3e7, 150
 
-Advanced = Callable[[float], None]  # is told the cost of each step that is done
+# This function is told the cost of each step when that step is done.
+Advanced = Callable[[float], None]
 
 
 class TooSlowError(Exception):
+    """A sweep has been given up, because it would take more work than is allowed."""
+
     pass
 
 
-def is_whole(rebuilt: int, moduli: list[int]) -> bool:
-    """May the integer that was rebuilt from its residues be taken for the count itself?"""
-    return max(rebuilt, 1) << SPARE_BITS < prod(moduli)
-
-
 def step_costs(diagonals: Diagonals) -> Floats:
-    """Up to a factor: each column has a matrix whose entries grow in number with the length of the diagonal."""
+    """Return the relative cost of each step, which is the square of its number of columns.
+
+    Each column has a matrix, whose number of entries grows with the length of the diagonal.
+    """
     return np.diff(diagonals.starts).astype(float) ** 2
 
 
 def frontiers(
     diagonals: Diagonals, sweep: Sweep, limit: Score, advanced: Advanced, backwards: bool = False
 ) -> Iterator[Frontier]:
-    """The frontier before each step, and then the last one. They keep only the tilings within `limit`."""
+    """Yield the frontier before each step of a sweep, and then the final one. They keep only tilings within `limit`."""
     frontier, costs, columns_left = sweep.start(), step_costs(diagonals), len(diagonals.columns)
     yield frontier
     for index in reversed(range(len(diagonals))) if backwards else range(len(diagonals)):
@@ -60,62 +60,74 @@ def frontiers(
 
 
 def halves(limit: Score) -> tuple[Score, Score]:
-    """What the frontiers from the two ends must keep. The second has -1 broken faces if it is not needed.
+    """Return the limits for the two frontiers, one from each end, that together count all tilings within `limit`.
 
-    Go through the steps of a tiling with more than K broken faces. In just one of them their number passes K. There
-    are then at most K before that step, and at most N - K - 1 after it. So K and K - 1 reach N = 2K, and K and K reach
-    N = 2K + 1.
+    Go through the steps of a tiling with more than K broken faces. In just one of them their number passes K. There are
+    then at most K before that step, and at most N - K - 1 after it. So K and K - 1 reach N = 2K, and K and K reach N =
+    2K + 1. The second limit has -1 broken faces if that frontier is not needed.
     """
     before = limit.broken // 2
     return limit._replace(broken=before), limit._replace(broken=limit.broken - before - 1)
 
 
 def cost_of_count(diagonals: Diagonals, limit: Score) -> float:
-    return float(step_costs(diagonals).sum()) * (2 + _MEETING_COST if limit.broken else 1)
+    """Return the cost of `count_modulo`, in the units of `step_costs`.
+
+    With broken faces it goes through each step three times: backwards, forwards, and to join the two frontiers.
+    """
+    return float(step_costs(diagonals).sum()) * (3 if limit.broken else 1)
 
 
 def count_modulo(diagonals: Diagonals, sweep: Sweep, limit: Score, advanced: Advanced) -> dict[tuple[int, int], int]:
-    """By broken faces and monomers, a number that is congruent to the sum of the tilings' weights."""
+    """Return the summed weights of the tilings within `limit`, by broken faces and monomers.
+
+    Each sum is right modulo the sweep's prime, but may be larger than that prime.
+    """
     first_half, second_half = halves(limit)
     ahead = list(frontiers(diagonals, sweep, second_half, advanced, backwards=True))[:-1] if limit.broken else []
-    counts: Counter[int] = Counter()  # by the index of the score, which is the same in all three limits
+    counts: Counter[int] = Counter()
     for index, frontier in enumerate(frontiers(diagonals, sweep, first_half, advanced)):
         if ahead:
             step = diagonals.step(index)
             counts.update(sweep.meet(frontier, operators.meeting(step, first_half, limit, second_half), ahead.pop()))
-            advanced(_MEETING_COST * len(step) ** 2)
+            advanced(len(step) ** 2)
     counts.update(frontier.totals())
     scores = limit.scores()
     return {scores[index]: count for index, count in counts.items()}
 
 
 @dataclass
-class _Runner:
+class _Trial:
+    """A sweep in one direction that is under way, while the directions are being compared."""
+
     diagonals: Diagonals
     sweep: Sweep
     frontiers: Iterator[Frontier]
 
 
-def cheapest(candidates: list[Diagonals], limit: Score, budget: Budget, advanced: Advanced) -> Diagonals:
-    """A race, in which the direction that has done the least work takes the next step. So a hopeless one costs no more
-    than the winner does."""
-    runners = []
+def cheapest_direction(candidates: list[Diagonals], limit: Score, budget: Budget, advanced: Advanced) -> Diagonals:
+    """Return the direction of diagonals that takes the least work to sweep.
+
+    The directions race, and the one that has done the least work takes the next step. So a hopeless one costs no more
+    than the winner does.
+    """
+    trials = []
     for diagonals in candidates:
-        sweep = Sweep(next(scattered_primes(PRIME_BITS)), 1, budget)
-        runners.append(_Runner(diagonals, sweep, frontiers(diagonals, sweep, limit, advanced)))
+        sweep = Sweep(next(scattered_primes()), 1, budget)
+        trials.append(_Trial(diagonals, sweep, frontiers(diagonals, sweep, limit, advanced)))
     del sweep
-    while len(runners) > 1:
-        runners.sort(key=lambda runner: runner.sweep.work)
+    while len(trials) > 1:
+        trials.sort(key=lambda trial: trial.sweep.work)
         try:
-            if next(runners[0].frontiers, None) is None:
+            if next(trials[0].frontiers, None) is None:
                 break
         except (MemoryError, TooSlowError):
-            del runners[0]
-    return runners[0].diagonals
+            del trials[0]
+    return trials[0].diagonals
 
 
 def solid_side(cells: Grid) -> int:
-    """The side of the largest square of cells."""
+    """Return the side of the largest square that consists wholly of cells."""
     side, jump, corners = 1, 1, cells
     while jump:
         larger = corners[jump:] & corners[:-jump]
@@ -129,10 +141,11 @@ def solid_side(cells: Grid) -> int:
 
 
 def least_memory(side: int, limit: Score, stored: Score | None) -> float:
-    """A low guess of the bytes that a sweep needs in a region that holds a square of this side, so as to refuse only
-    what is plainly out of reach. `stored` is the limit of frontiers that are all kept.
+    """Return a low estimate of the bytes that a sweep needs in a region that holds a square of this side.
 
-    A square's widest frontier has over side^2 entries, and each broken face may lie in any of its columns.
+    The estimate is low so that only what is plainly out of reach is refused. `stored` is the limit of the frontiers
+    that are all kept in memory, if any are. A square's widest frontier has over side^2 entries, and each broken face
+    may lie in any of its columns.
     """
 
     def entries(limit: Score) -> int:
@@ -142,8 +155,10 @@ def least_memory(side: int, limit: Score, stored: Score | None) -> float:
 
 
 def expected_primes(diagonals: Diagonals, broken: int) -> int:
-    """Roughly, to plan the work by. Tatami tilings double with every four cells of a wall,
-    and a broken face may lie at any cell."""
+    """Estimate how many primes a count with so many broken faces will need, in order to plan its work.
+
+    The number of tatami tilings doubles with every four cells of a wall, and a broken face may lie at any cell.
+    """
     walls = Lattice(diagonals.cells, diagonals.faces).walls
     bits = walls / 4 + (broken + 1 / 2) * log2(diagonals.cells.sum())
     return ceil((bits + SPARE_BITS) / PRIME_BITS)

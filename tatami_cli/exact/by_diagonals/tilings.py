@@ -1,9 +1,11 @@
-"""The tatami tilings of a region, numbered from 0: to list them all, or to draw one exactly at random.
+"""The tatami tilings of a region, numbered from 0, so as to list them all or to draw one uniformly at random.
 
-The frontiers of a sweep from the far end count the ways to finish any partial tiling. So the tiling with a given number
-can be found a tile at a time: go through the choices in order, and skip as many numbers as each has ways.
+The frontiers of a sweep from the far end count the ways to finish any partial tiling. So the tiling with the number r
+can be found a tile at a time: go through the choices in order, and take the first whose number of ways W exceeds r,
+subtracting W from r for each choice that is passed over. This is known as unranking.
 """
 
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice, repeat
@@ -16,8 +18,8 @@ from tatami_cli.exact.by_diagonals import operators, sweeps
 from tatami_cli.exact.by_diagonals.effort import Effort
 from tatami_cli.exact.by_diagonals.operators import Score
 from tatami_cli.exact.count import count
-from tatami_cli.exact.job import Job, Report, silence
-from tatami_cli.exact.modular import rebuild
+from tatami_cli.exact.job import Job
+from tatami_cli.exact.modular import Residues
 from tatami_cli.model.diagonals import Diagonals, Tile
 from tatami_cli.model.lattice import Lattice, mirror_image
 from tatami_cli.model.region import Region
@@ -26,14 +28,20 @@ from tatami_cli.support import limits
 from tatami_cli.support.arrays import Flags, Grid
 from tatami_cli.support.errors import InputError
 
-_BATCH_ENTRIES = 3e7  # of frontiers, that one batch goes through: a fraction of a second
+# One batch of tilings goes through at most so many entries of frontiers, which takes a fraction of a second.
+_BATCH_ENTRIES = 3e7
+# One batch of tilings holds at most so many sites in all, which keeps its arrays small. It was set by judgement.
 _BATCH_SITES = 2**18
-SYMMETRIES = 8  # of a square
-_ENDLESS = 10**15  # so long a list has no end to report
+# A square has so many rotations and reflections.
+SYMMETRIES = 8
 
 
-class Tilings:
-    """With `job.monomers`, only those that have so many. A batch of them is bool[tiling, 2, y, x] on the lattice."""
+class NumberedTilings:
+    """The tatami tilings of a region in a fixed order, or only those with `job.monomers` monomers.
+
+    `total` is their number. They are yielded in batches, which are Boolean arrays of dimers with the axes [tiling,
+    direction, y, x].
+    """
 
     def __init__(self, region: Region, job: Job) -> None:
         free_monomers = None if job.monomers is None else job.monomers - region.placed_monomers
@@ -60,17 +68,18 @@ class Tilings:
             self._number(self._diagonals, effort)
 
     def _number(self, diagonals: Diagonals, effort: Effort) -> None:
+        """Sweep from the far end modulo enough primes, to find `total` and to prepare the numbering."""
+
         def sweep_back(prime: int) -> list[Frontier]:
             sweep = Sweep(prime, 1, effort.budget)
             return list(sweeps.frontiers(diagonals, sweep, self._limit, effort.advanced, backwards=True))
 
         cost, expected = float(sweeps.step_costs(diagonals).sum()), sweeps.expected_primes(diagonals, 0)
-        # The frontiers are stored by prime, and by step from the last.
-        for moduli, stored in effort.modulo_primes(sweep_back, cost, expected, min(self._job.threads, expected)):
-            self.total = rebuild([own[-1].totals() for own in stored], moduli).get(self._limit.monomers or 0, 0)
-            if sweeps.is_whole(self.total, moduli):
-                break
-        self._moduli = moduli
+        # The result for each prime is the list of its frontiers, from the last step to the first.
+        residues = Residues(effort.modulo_primes(sweep_back, cost, expected, min(self._job.threads, expected)))
+        wanted = self._limit.monomers or 0
+        self.total = residues.integers(lambda own: {wanted: own[-1].totals().get(wanted, 0)}).get(wanted, 0)
+        self._moduli, stored = list(residues.by_prime), residues.by_prime.values()
 
         steps = [operators.advancing(step, self._limit) for step in diagonals]
         ahead = [[own[-2 - index] for own in stored] for index in range(len(diagonals))]
@@ -80,11 +89,14 @@ class Tilings:
         entries = sum(frontier.entries + 1 for own in stored for frontier in own)
         self._largest_batch = max(1, min(int(_BATCH_ENTRIES / entries), _BATCH_SITES // diagonals.cells.size))
 
-    def _tiles(self, numbers: Iterable[int], wanted: int, report: Report) -> Iterator[NDArray[np.uint8]]:
-        """[tiling, column of the sweep], in batches that start small so that the first tilings come at once."""
+    def _tiles(self, numbers: Iterable[int], wanted: int) -> Iterator[NDArray[np.uint8]]:
+        """Yield the tilings that have the first `wanted` of these numbers, as arrays of tiles [tiling, column].
+
+        The batches start small, so that the first tilings come at once.
+        """
         numbers, size, done = iter(numbers), 1, 0
         while batch := list(islice(numbers, min(size, wanted - done))):
-            report("going through the tilings", done, wanted if wanted < _ENDLESS else 0)
+            self._job.report("going through the tilings", done, wanted if wanted < sys.maxsize else 0)
             done += len(batch)
             digits = np.zeros((len(batch), len(self._moduli)), np.uint64)
             for place, prime in enumerate(self._moduli):
@@ -93,50 +105,62 @@ class Tilings:
             yield self._numbering.tiles(digits)
             size = min(4 * size, self._largest_batch)
 
-    def all(self, distinct: bool = False, report: Report = silence) -> Iterator[Grid]:
-        """`distinct` keeps the first of each set that the region's symmetries turn into each other."""
+    def all(self, distinct: bool = False) -> Iterator[Grid]:
+        """Yield all the tilings in batches, in their fixed order.
+
+        `distinct` keeps only the first of each set that the symmetries of the region turn into each other.
+        """
         if not self._lattice.area:
             yield from self._the_placed_one(self.total)
             return
-        for tiles in self._tiles(range(self.total), self.total, report):
+        for tiles in self._tiles(range(self.total), self.total):
             dimers = _as_dimers(self._diagonals, tiles)
             if distinct:
                 dimers = dimers[_is_first_of_its_images(self._lattice, self._diagonals, dimers, tiles)]
             yield self._as_given(dimers)
 
-    def at_random(self, draws: int, seed: int, report: Report = silence) -> Iterator[Grid]:
-        """With replacement. Only `getrandbits` is used, whose stream Python keeps the same from version to version."""
+    def at_random(self, draws: int, seed: int) -> Iterator[Grid]:
+        """Yield batches of tilings that are drawn uniformly and with replacement, `draws` in all.
+
+        Only `getrandbits` is used, whose stream Python keeps the same from version to version.
+        """
         if not self._lattice.area:
             yield from self._the_placed_one(draws * self.total)
             return
         rng = Random(seed)
         tries = iter(lambda: rng.getrandbits(self.total.bit_length()), None)
         numbers = (number for number in tries if number < self.total)
-        for tiles in self._tiles(numbers, draws if self.total else 0, report):
+        for tiles in self._tiles(numbers, draws if self.total else 0):
             yield self._as_given(_as_dimers(self._diagonals, tiles))
 
     def _the_placed_one(self, times: int) -> Iterator[Grid]:
-        """Of a region without a free cell, which has no diagonal to sweep."""
+        """Yield, so many times, the only tiling of a region whose tiles are all placed beforehand."""
         return repeat(np.zeros((1, *self._lattice.edges.shape), bool), times)
 
     def _as_given(self, dimers: Grid) -> Grid:
+        """Mirror a batch of dimers back, if the sweep went over the mirror image of the region."""
         return mirror_image(dimers) if self._diagonals.mirrored else dimers
 
 
 def _as_dimers(diagonals: Diagonals, tiles: NDArray[np.uint8]) -> Grid:
+    """Convert tiles with the axes [tiling, column of the sweep] into dimers with the axes [tiling, direction, y, x]."""
     grids = np.zeros((len(tiles), diagonals.cells.size), np.uint8)
     grids[:, diagonals.places] = tiles
     return np.stack([grids == Tile.EAST, grids == Tile.SOUTH], axis=1).reshape(len(tiles), 2, *diagonals.cells.shape)
 
 
 def _is_first_of_its_images(lattice: Lattice, diagonals: Diagonals, dimers: Grid, tiles: NDArray[np.uint8]) -> Flags:
-    """The numbers of the tilings follow the alphabetical order of their tiles. A symmetry keeps the placed tiles."""
+    """Tell for each tiling whether none of its rotations and reflections comes before it in the list.
+
+    The list is in the lexicographic order of the tiles. Only those symmetries count that keep both the region and its
+    placed tiles.
+    """
     all_cells, placed = lattice.with_placed(np.zeros_like(lattice.edges))
     cells = np.array([lattice.cells, all_cells])
     if diagonals.mirrored:
         cells, placed = cells[..., ::-1], mirror_image(placed)
     first, image, moved, moved_placed = np.ones(len(tiles), bool), dimers, cells, placed
-    for turn in range(SYMMETRIES - 1):  # mirroring in an axis and in a diagonal, by turns, goes through them all
+    for turn in range(SYMMETRIES - 1):  # Reflections in an axis and in a diagonal, by turns, reach every symmetry.
         if turn % 2:
             image, moved, moved_placed = _transposed(image), moved.swapaxes(1, 2), _transposed(moved_placed)
         else:
@@ -149,4 +173,5 @@ def _is_first_of_its_images(lattice: Lattice, diagonals: Diagonals, dimers: Grid
 
 
 def _transposed(dimers: Grid) -> Grid:
+    """Return the dimers reflected in the main diagonal, which swaps x with y and horizontal with vertical."""
     return dimers[..., ::-1, :, :].swapaxes(-1, -2)
