@@ -12,7 +12,7 @@ import tatami_cli
 from tatami_cli import Region
 from tatami_cli.api.tilings import boltzmann_draws
 from tatami_cli.contraction import Corrected, Draws
-from tatami_cli.exact.by_diagonals.tilings import Tilings
+from tatami_cli.exact.by_diagonals.tilings import NumberedTilings
 from tatami_cli.exact.job import Job
 from tatami_cli.model.diagonals import narrowest
 from tatami_cli.support.tasks import one_by_one
@@ -63,7 +63,7 @@ def test_a_hall_shows_both_phases_in_the_shares_of_its_exact_list():
     """In one phase the dimers' arrows nearly cancel, and in the other they add up. No local move leads between them."""
     hall = drawn(*(["#" * 32] * 7 + ["#######.#######.#######.########"]) * 2, *["#" * 32] * 8)
     signs, draws = 1 - 2 * (np.indices(hall.lattice.cells.shape).sum(axis=0) % 2), 3000
-    numbered = Tilings(hall, Job(0, False, 1, 1e9)).at_random(draws, 1)
+    numbered = NumberedTilings(hall, Job(0, False, 1, 1e9)).at_random(draws, 1)
     exact, contracted = (
         np.mean(np.hypot(*(np.concatenate(list(batches)) * signs).sum(axis=(2, 3)).T) > 0.35 * hall.cells / 2)
         for batches in (numbered, boltzmann_draws(hall, inf, 0, draws, 1, one_by_one))

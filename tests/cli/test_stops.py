@@ -13,17 +13,17 @@ from math import inf, log
 
 import numpy as np
 import pytest
+from tatami_cli.api.scans import UNFINISHED, scan_regions
 
 from tatami_cli import Region, count_exactly, thermo
 from tatami_cli.__main__ import tatami as group
 from tatami_cli.api.contract import contract_table
-from tatami_cli.api.scans import UNFINISHED, scan_regions
 from tatami_cli.contraction.levels import Levels
 from tatami_cli.display.progress import Progress
 from tatami_cli.display.thermo import print_thermo
 from tatami_cli.support.errors import Interrupted
 from tatami_cli.support.pace import Pace
-from tatami_cli.support.tasks import OnThreads, StoppedError, Task, on_threads, result_of
+from tatami_cli.support.tasks import OnThreads, StoppedError, Task, result_of
 
 
 class StoppedAfter(OnThreads):
@@ -148,7 +148,7 @@ def test_the_values_of_a_stopped_region_are_within_their_bounds(capsys, tasks):
 
 
 def test_after_a_stop_a_task_is_abandoned_or_else_ends_the_job():
-    do, log = on_threads(1, is_stopped=lambda: True), []
+    do, log = OnThreads(1, is_stopped=lambda: True), []
     do([Task("", "", log.append, abandon=lambda: log.append("abandoned"))])
     with pytest.raises(StoppedError):
         result_of(do, "", "", log.append)

@@ -15,7 +15,7 @@ from tatami_cli.contraction.differences import derivative
 from tatami_cli.contraction.mixture import Mixture, Sweeps
 from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.uncut import Uncut
-from tatami_cli.exact.by_diagonals.tilings import Tilings
+from tatami_cli.exact.by_diagonals.tilings import NumberedTilings
 from tatami_cli.exact.job import Job
 from tatami_cli.model.lattice import MARGIN
 
@@ -54,7 +54,7 @@ def test_a_map_from_draws_adds_up_to_the_true_dimers_and_energy():
 def test_draws_of_notched_walls_are_like_the_uniform_ones():
     region = region_of("notched")
     drawn = np.mean([each.rows[13][37] == "<" for each in tatami_cli.tilings(region, random=400, beta=40, seed=1)])
-    numbered = np.concatenate(list(Tilings(region, Job(0, False, 1, 1e9)).at_random(400, 1)))
+    numbered = np.concatenate(list(NumberedTilings(region, Job(0, False, 1, 1e9)).at_random(400, 1)))
     uniform = numbered[:, 0, 13 + MARGIN, 37 + MARGIN].mean()
     assert uniform < 0.15 and abs(drawn - uniform) < 0.07
 
