@@ -116,7 +116,7 @@ cdef class Sweep:
         return frontier
 
     def advance(self, Frontier old, list operators):
-        """Return the frontier one step on. `operators` has one for each column, and a last one that adds up the score."""
+        """Return the frontier one step on. There is an operator for each column, and a last one for the score."""
         cdef Frontier new = Frontier(sum((<Operator>each).has_new for each in checked(operators, old)), self.budget)
         cdef Columns columns = Columns(operators)
         with nogil:
@@ -204,7 +204,7 @@ cdef class Sweep:
 
     cdef int multiply(self, const Matrix* left, const Matrix* right, int bits, int64_t columns,
                       Matrix* product) except -1 nogil:
-        """Set `product` to left @ right for each tile. The columns of `left` and `product` are `bond << bits | tile`."""
+        """Set `product` to left @ right for each tile. Columns of `left` and `product` are `bond << bits | tile`."""
         cdef RowSum total
         self.start_sum(&total, columns << bits)
         cdef int64_t row, k, term, bond, tile
@@ -238,7 +238,7 @@ cdef class Sweep:
         return 0
 
     cdef int apply(self, Frontier old, Columns columns, Frontier new) except -1 nogil:
-        """Apply a step to `old` from left to right, keeping at each bond only states that are independent on the left."""
+        """Apply a step to `old` from left to right, keeping only the bond states that are independent on the left."""
         cdef int64_t column, old_site = 0, site = 0
         cdef int bits
         self.start_carry()

@@ -44,7 +44,8 @@ class Tilings(Iterator[Tiling]):
         self, region: Region, batches: Iterator[Grid], seed: int | None, numbered: NumberedTilings | None = None
     ) -> None:
         self.region, self.seed, self.batches = region, seed, self._counted(batches)
-        self.total, self.monomers = (numbered.total, numbered.monomers) if numbered else (None, None)
+        self.total = numbered.total if numbered else None
+        self.monomers = numbered.monomers if numbered else None
         self._one_by_one = chain.from_iterable(map(partial(in_letters, region), self.batches))
         self._passed, self._has_ended = 0, False
 
