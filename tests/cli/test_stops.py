@@ -22,7 +22,7 @@ from tatami_cli.display.progress import Progress
 from tatami_cli.display.thermo import print_thermo
 from tatami_cli.support.errors import Interrupted
 from tatami_cli.support.pace import Pace
-from tatami_cli.support.tasks import OnThreads, StoppedError, Task, on_threads, result_of
+from tatami_cli.support.tasks import OnThreads, StoppedError, Task, result_of
 
 
 class StoppedAfter(OnThreads):
@@ -158,7 +158,7 @@ def test_the_values_of_a_stopped_region_are_within_their_bounds(capsys, stop_aft
 
 
 def test_after_a_stop_a_task_is_abandoned_or_else_ends_the_job():
-    do, log = on_threads(1, is_stopped=lambda: True), []
+    do, log = OnThreads(1, is_stopped=lambda: True), []
     do([Task("", "", log.append, abandon=lambda: log.append("abandoned"))])
     with pytest.raises(StoppedError):
         result_of(do, "", "", log.append)
