@@ -1,6 +1,7 @@
-# Every kernel that gains from wide vectors. Each .pyx beside this file is this same source, compiled for another
-# instruction set. The parts are included, not imported, so that the compiler can inline across them; each one starts
-# by naming what it needs from those before it.
+# This file gathers every kernel that gains from wide vector instructions. The files portable.pyx, avx2.pyx and
+# avx512.pyx each include it, and are compiled for different instruction sets. The parts are included instead of
+# imported, so that the compiler can inline across them. The head of each part names what it uses from the parts before
+# it.
 
 cimport cython
 from libc.math cimport atan2, fabs, hypot, log, sqrt  # no-cython-lint

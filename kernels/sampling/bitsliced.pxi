@@ -1,70 +1,86 @@
-# The bit-sliced sampler: every bit of a word belongs to another replica.
+# This is the bit-sliced (multi-spin coded) sampler, in which every bit of a word belongs to a different replica.
 #
-# Lane `512 * pack + 8 * bit + element` is that bit of that element of the pack, which is the order in which
-# `transpose` leaves the lanes' numbers.
+# A sweep visits the cells in a fixed update order, and makes the moves of moves.pxi in all replicas at once. The
+# replicas can have different couplings, since those enter only through the probabilities of the demons.
 #
-# Needs from words.pxi: word, transpose, add_eight, aligned_zeros, address, flat_void, the sizes of a pack.
-# From random.pxi: Generator, its streams, fill_random. From sampler.pxi: Sampler. From demons.pxi: Odds and the draws.
-# From moves.pxi: Site, Place, retile, rotate. From flips.pxi: Stairs, flip_staircases. From steps.pxi: all.
+# Lane `512 * pack + 8 * bit + element` is that bit of that element of the pack. This is the order in which `transpose`
+# leaves the lanes' numbers.
+#
+# This file uses words.pxi, random.pxi, steps.pxi, demons.pxi, moves.pxi and flips.pxi, and Sampler from sampler.pxi.
 
 cdef enum:
-    STRETCH = 8  # sites of a tour: `add_eight` counts that many at once, and the demons are renewed after as many
-    FLIP_PERIOD = 4  # sweeps
+    # Sites are visited in stretches of this length. `add_eight` counts one stretch at once, and the demons are renewed
+    # after each.
+    STRETCH = 8
+    # Staircases are flipped once in this many sweeps.
+    FLIP_PERIOD = 4
 
-cdef struct Tour:
-    # Sites, in the order in which a sweep visits them.
+cdef struct UpdateOrder:
+    # These are the sites, in the order in which a sweep visits them.
     const int32_t* sites
-    Py_ssize_t length  # a multiple of STRETCH
-    Py_ssize_t blacks  # in the tour of the cells, so many come first
+    # Their number is padded to a multiple of STRETCH.
+    Py_ssize_t length
+    # In the update order of the cells, this many black ones come first.
+    Py_ssize_t blacks
 
 
 cdef enum Counted:
     MENDED_FACES
     DIMERS
-    ARROWS_EAST  # dimers to the right of a black cell, and white cells with none to their right
+    # This counts the black cells with a dimer to their right, and the white cells without one, which gives Px plus the
+    # number of white cells. ARROWS_SOUTH does the same for Py.
+    ARROWS_EAST
     ARROWS_SOUTH
 
 
-cdef inline void count_planes(const Site* grid, Chart chart, bint wraps, Tour tour, Counted what,
+cdef inline void count_planes(const Site* grid, StepTable step_table, bint wraps, UpdateOrder order, Counted what,
                               word* planes) noexcept nogil:
-    """In each lane, over a tour."""
+    """Count `what` over the sites of an update order, and leave each lane's count in the bit planes `planes`."""
     cdef word bits[STRETCH]
     cdef const Site* here
     cdef Steps step
     cdef Py_ssize_t stretch, i
     cdef int depth = 3
-    while tour.length >> depth:
+    while order.length >> depth:
         depth += 1
     for i in range(PLANES):
         planes[i] = splat(0)
-    for stretch in range(tour.length // STRETCH):
+    for stretch in range(order.length // STRETCH):
         for i in range(STRETCH):
-            here = grid + tour.sites[stretch * STRETCH + i]
+            here = grid + order.sites[stretch * STRETCH + i]
             if what == ARROWS_EAST or what == ARROWS_SOUTH:
                 bits[i] = here.right if what == ARROWS_EAST else here.down
-                bits[i] ^= splat(-<uint64_t>(stretch * STRETCH + i >= tour.blacks))
+                bits[i] ^= splat(-<uint64_t>(stretch * STRETCH + i >= order.blacks))
             else:
                 bits[i] = here.right | here.down
                 if what == MENDED_FACES:
-                    step = steps_at(chart, tour.sites[stretch * STRETCH + i], wraps)
+                    step = steps_at(step_table, order.sites[stretch * STRETCH + i], wraps)
                     bits[i] |= here[step.right].down | here[step.down].right
         add_eight(planes, depth, bits)
 
 
 @cython.final
 cdef class BitslicedSampler(Sampler):
+    """This sampler updates hundreds of tilings at once, each in one bit position of the CPU's vector words."""
+
     cdef Py_ssize_t packs
-    cdef Py_ssize_t span  # of a slice: its sites, and the spare one
-    cdef object grid_array, number_array, place_array, tours
-    cdef Site* grid  # by slice and site
-    cdef uint64_t* numbers  # by lane: odds on the way in, counts on the way out
+    # One slice of the grid has this many entries: its sites, and a spare one.
+    cdef Py_ssize_t span
+    cdef object grid_array, number_array, place_array, order_arrays
+    # This holds the tilings, by slice and site.
+    cdef Site* grid
+    # For each lane, this carries the demons' probabilities into a sweep, and the counts of faces and dimers out of it.
+    cdef uint64_t* numbers
     cdef uint64_t[::1] face_mask
-    cdef Place* places  # by kind
-    cdef uint8_t[::1] kinds  # by site
-    cdef uint64_t[:, ::1] odds  # by slot
-    cdef Tour cells, faces, corridors
+    # Cells with the same surroundings are of one kind. `places` describes each kind, and `kinds` gives each site's.
+    cdef Place* places
+    cdef uint8_t[::1] kinds
+    # These are the rows of `odds_by_temperature`, with a column for each slot.
+    cdef uint64_t[:, ::1] odds
+    cdef UpdateOrder cells, faces, corridors
     cdef object stair_arrays
-    cdef Stairs stairs  # none, unless they are given
+    # There are no staircases to flip until `flip_along` gives some.
+    cdef Stairs stairs
 
     def __init__(self, lattice, shape, joint, chains, seeds):
         self.packs = (chains * shape[0] * shape[1] + PACK_LANES - 1) // PACK_LANES
@@ -80,23 +96,24 @@ cdef class BitslicedSampler(Sampler):
         places, kinds = np.unique(surroundings, axis=0, return_inverse=True)
         self.place_array, self.kinds = -places.astype(np.uint64, order="C"), kinds.ravel().astype(np.uint8)
         self.places = <Place*>address(self.place_array)
-        self.tours = []
-        # Black cells and then white ones, so that a new dimer is not lifted at once by its other cell.
+        self.order_arrays = []
+        # All black cells come before the white ones, so that a new dimer is not lifted at once from its other cell.
         sites = np.flatnonzero(lattice.cells)
-        self.cells = self.tour(sites[np.argsort(np.add(*np.divmod(sites, self.stride)) & 1, kind="stable")])
+        self.cells = self.update_order(sites[np.argsort(np.add(*np.divmod(sites, self.stride)) & 1, kind="stable")])
         self.cells.blacks = np.count_nonzero(np.add(*np.divmod(sites, self.stride)) % 2 == 0)
-        self.faces = self.tour(np.flatnonzero(lattice.faces))
-        self.corridors = self.tour(np.flatnonzero(lattice.loose_edges.any(0)))
+        self.faces = self.update_order(np.flatnonzero(lattice.faces))
+        self.corridors = self.update_order(np.flatnonzero(lattice.loose_edges.any(0)))
 
-    cdef Tour tour(self, sites):
+    cdef UpdateOrder update_order(self, sites):
+        """Return the update order that visits these sites, padded with an idle site to whole stretches."""
         # At the spare site, and at (2, 1) in the margin, no move changes anything and no dimer is counted.
         idle = self.sites if self.wraps else 2 * self.stride + 1
-        tour = np.pad(sites, (0, -len(sites) & (STRETCH - 1)), constant_values=idle).astype(np.int32)
-        self.tours.append(tour)
-        return Tour(<int32_t*>address(tour), len(tour), 0)
+        order = np.pad(sites, (0, -len(sites) & (STRETCH - 1)), constant_values=idle).astype(np.int32)
+        self.order_arrays.append(order)
+        return UpdateOrder(<int32_t*>address(order), len(order), 0)
 
     def flip_along(self, staircases):
-        """From now on, also flip these Staircases. That changes M, so it is not for a joint run."""
+        """Make later sweeps flip these Staircases too. A flip changes M, so a joint run raises ValueError."""
         if self.joint:
             raise ValueError("a joint run cannot flip staircases")
         edges, starts, end_cells = self.stair_arrays = [np.ascontiguousarray(part, np.int32) for part in staircases]
@@ -115,12 +132,14 @@ cdef class BitslicedSampler(Sampler):
         cdef int32_t* n_in = &self.n_in[0]
         cdef int32_t* m_in = &self.m_in[0]
         cdef int32_t n_max = self.n_max
-        for part in range(3 if self.joint else 2):  # the rows of `odds_by_temperature`, from slots to lanes
+        # Hand the probabilities of each slot to the lane that is now in it.
+        for part in range(3 if self.joint else 2):
             odds = &self.odds[part, 0]
             by_lane = numbers + part * self.packs * PACK_LANES
             for slot in range(slots):
                 by_lane[lane_in[slot]] = odds[slot]
-        fill_random(self.stream, <uint64_t*>self.coins, 1)  # picks the cell of the lazy move
+        # This random number picks the cell of the lazy move.
+        fill_random(self.stream, <uint64_t*>self.uniforms, 1)
         sweep_slices(self)
         for slot in range(slots):
             n_in[slot] = n_max - <int32_t>numbers[lane_in[slot]]
@@ -129,7 +148,7 @@ cdef class BitslicedSampler(Sampler):
                 m_in[slot] = numbers[lane_in[slot]] >> PLANES
 
     cdef inline void sweep_slice(self, Py_ssize_t part, bint joint, bint wraps) noexcept nogil:
-        """One word's worth of lanes: turn their odds into bit planes, move, and turn their counts back."""
+        """Sweep the lanes of one word, and leave their counts of mended faces and of dimers in `numbers`."""
         cdef Py_ssize_t pack = part * ELEMENTS // PACK_ELEMENTS, element = part * ELEMENTS % PACK_ELEMENTS, i, k
         cdef uint64_t* numbers = self.numbers + pack * PACK_LANES + element
         cdef Site* grid = self.grid + part * self.span
@@ -144,16 +163,16 @@ cdef class BitslicedSampler(Sampler):
         cdef Generator g = load_generator(stream)
         self.make_moves(grid, &g, &odds, joint, wraps)
         if not joint and self.clock % FLIP_PERIOD == 0:
-            flip_staircases(grid, self.chart, self.stairs, &g)
+            flip_staircases(grid, self.step_table, self.stairs, &g)
         store_generator(stream, g)
 
-        count_planes(grid, self.chart, wraps, self.faces, MENDED_FACES, planes)
-        count_planes(grid, self.chart, wraps, Tour(self.cells.sites, self.cells.length if joint else 0, 0), DIMERS,
-                     planes + PLANES)
+        count_planes(grid, self.step_table, wraps, self.faces, MENDED_FACES, planes)
+        cdef UpdateOrder counted_cells = UpdateOrder(self.cells.sites, self.cells.length if joint else 0, 0)
+        count_planes(grid, self.step_table, wraps, counted_cells, DIMERS, planes + PLANES)
         self.write_counts(part, planes)
 
     cdef inline void write_counts(self, Py_ssize_t part, word* planes) noexcept nogil:
-        """Two counts in bit planes become the halves of each lane's number."""
+        """Turn two counts from bit planes into the low and the high half of each lane's entry in `numbers`."""
         cdef Py_ssize_t pack = part * ELEMENTS // PACK_ELEMENTS, element = part * ELEMENTS % PACK_ELEMENTS, i
         transpose(planes)
         for i in range(64):
@@ -170,11 +189,11 @@ cdef class BitslicedSampler(Sampler):
     cdef inline void make_moves(self, Site* grid, Generator* g, const Odds* odds, bint joint,
                                 bint wraps) noexcept nogil:
         cdef Py_ssize_t stretch, i, site
-        cdef Chart chart = self.chart
+        cdef StepTable step_table = self.step_table
         cdef const uint64_t* face = &self.face_mask[0]
         cdef const uint8_t* kinds = &self.kinds[0]
         cdef const Place* places = self.places
-        cdef Tour cells = self.cells, faces = self.faces, corridors = self.corridors
+        cdef UpdateOrder cells = self.cells, faces = self.faces, corridors = self.corridors
         cdef const Credit* credit = &odds.credit if joint else NULL
         cdef Demon demons[DEMONS]
         draw_units(demons, g, odds)
@@ -185,23 +204,23 @@ cdef class BitslicedSampler(Sampler):
                 draw_dimers(demons, g, odds)
             for i in range(STRETCH):
                 site = cells.sites[stretch * STRETCH + i]
-                retile(grid + site, places + kinds[site], steps_at(chart, site, wraps), demons + <size_t>i % DEMONS,
-                       credit, NULL)
+                retile(grid + site, places + kinds[site], steps_at(step_table, site, wraps),
+                       demons + <size_t>i % DEMONS, credit, NULL)
 
-        # Move (c) pays only near full packing, where there is no monomer to pivot on.
+        # Move (c) is worth its cost only near full packing, where there is no monomer for a dimer to trade places with.
         if joint:
             for i in range(faces.length):
                 site = faces.sites[i]
-                rotate(grid + site, face + site, steps_at(chart, site, wraps), demons + <size_t>i % DEMONS)
+                rotate(grid + site, face + site, steps_at(step_table, site, wraps), demons + <size_t>i % DEMONS)
 
         # Where no face is at stake the demons decide nothing, and the moves above would run in a fixed cycle. Lazy
         # moves in the corridors and at one random cell break every such cycle.
         for i in range(corridors.length + 1):
-            site = corridors.sites[i] if i < corridors.length else cells.sites[self.coins[0] % cells.length]
-            retile(grid + site, places + kinds[site], steps_at(chart, site, wraps), demons, credit, g)
+            site = corridors.sites[i] if i < corridors.length else cells.sites[self.uniforms[0] % cells.length]
+            retile(grid + site, places + kinds[site], steps_at(step_table, site, wraps), demons, credit, g)
 
     cdef uint64_t* first_element(self, Py_ssize_t lane) noexcept nogil:
-        """Of the words that hold a lane; that of edge e, 2 x site + axis, lies e words further."""
+        """Return the address of the element that holds a lane's first edge. Edge e = 2 site + axis lies e words on."""
         cdef Py_ssize_t element = lane // PACK_LANES * PACK_ELEMENTS + lane % PACK_ELEMENTS
         return <uint64_t*>(self.grid + element // ELEMENTS * self.span) + element % ELEMENTS
 
@@ -216,7 +235,7 @@ cdef class BitslicedSampler(Sampler):
         return tiling
 
     def lay(self, slots, tilings):
-        """Put other tilings, bool[tiling, 2, y, x], into these slots. The next sweep counts their N."""
+        """Replace the tilings in these slots by `tilings`, which is bool[tiling, 2, y, x]. The next sweep counts N."""
         if tilings.shape != (len(slots), *self.lattice.edges.shape) or not self.lattice.admits(tilings):
             raise ValueError("the tilings do not fit the region")
         cdef const uint8_t[:, :, ::1] dimers = np.ascontiguousarray(tilings, np.uint8).reshape(-1, 2, self.sites)
@@ -231,7 +250,7 @@ cdef class BitslicedSampler(Sampler):
                     elements[edge * ELEMENTS] |= <uint64_t>dimers[tiling, edge & 1, edge >> 1] << bit
 
     def dimers(self):
-        """A bit of `[element, axis, y, x]` is set where its lane has a dimer."""
+        """Return all tilings, packed so that each bit of `[element, axis, y, x]` marks a dimer of its lane."""
         return self.grid_array.transpose(0, 3, 2, 1).reshape(-1, 2, *self.lattice.cells.shape).copy()
 
     def set_dimers(self, dimers):
@@ -239,7 +258,7 @@ cdef class BitslicedSampler(Sampler):
 
 
 cdef flat_void sweep_slices(BitslicedSampler sampler) noexcept nogil:
-    # Flattened, each branch is one piece of code in which `joint` and `wraps` are constants.
+    # Once inlined, each branch is a separate piece of code in which `joint` and `wraps` are constants.
     cdef Py_ssize_t part
     for part in range(sampler.packs * PACK_ELEMENTS // ELEMENTS):
         if sampler.joint and sampler.wraps:
@@ -258,6 +277,6 @@ cdef flat_void count_arrows(BitslicedSampler sampler) noexcept nogil:
     cdef Py_ssize_t part
     for part in range(sampler.packs * PACK_ELEMENTS // ELEMENTS):
         grid = sampler.grid + part * sampler.span
-        count_planes(grid, sampler.chart, sampler.wraps, sampler.cells, ARROWS_EAST, planes)
-        count_planes(grid, sampler.chart, sampler.wraps, sampler.cells, ARROWS_SOUTH, planes + PLANES)
+        count_planes(grid, sampler.step_table, sampler.wraps, sampler.cells, ARROWS_EAST, planes)
+        count_planes(grid, sampler.step_table, sampler.wraps, sampler.cells, ARROWS_SOUTH, planes + PLANES)
         sampler.write_counts(part, planes)

@@ -1,21 +1,36 @@
-# Histograms by temperature, in little memory.
+# This file keeps a histogram of N or M for each temperature, in little memory.
 #
-# Needs from words.pxi: address.
+# From words.pxi it uses address.
 
 cdef extern from *:
     bint unlikely(bint condition) nogil
 
 cdef enum:
-    BAND_PER_ROOT = 6  # the standard deviation of N or M is under the root of its range
+    # A ring has at least this many bins per square root of the range of its observable. The standard deviation of N or
+    # M is below that root, so a ring spans at least six standard deviations. The width affects only the speed.
+    BAND_PER_ROOT = 6
 
 cdef struct Bin:
     int64_t value, count
 
 
+cdef int64_t ring_width(top) except -1:
+    return 1 << int(min(top, BAND_PER_ROOT * top ** 0.5)).bit_length()
+
+
+def histogram_bytes(top):
+    """Return the bytes in which a sampler keeps one temperature's histogram of the values from 0 to `top`."""
+    return ring_width(top) * sizeof(Bin)
+
+
 @cython.final
 cdef class BandCounter:
-    """Counts values from 0 to `top` for each row. A row stays within a narrow band, wherever that lies, so it gets a
-    ring of bins; the rare value that finds its bin in use moves the tenant to a list."""
+    """A BandCounter keeps a histogram of the values from 0 to `top` for each of its rows.
+
+    The values of one row stay within a narrow band, wherever that lies, so each row gets a short ring of bins, indexed
+    by the value modulo the ring's width. In the rare case that a value finds its bin in use by another, the old value
+    and its count are moved to the list `evicted`.
+    """
 
     cdef object bins_array
     cdef Bin* bins
@@ -24,15 +39,16 @@ cdef class BandCounter:
 
     def __init__(self, rows, top):
         self.top = top
-        self.width = 1 << int(min(top, BAND_PER_ROOT * top ** 0.5)).bit_length()
+        self.width = ring_width(top)
         self.bins_array = np.zeros((rows * self.width, 2), np.int64)
         self.bins = <Bin*>address(self.bins_array)
         self.evicted = []
 
-    cdef void evict(self, Bin* tenant) noexcept with gil:
-        self.evicted.append(((tenant - self.bins) // self.width * (self.top + 1) + tenant.value, tenant.count))
+    cdef void evict(self, Bin* occupant) noexcept with gil:
+        self.evicted.append(((occupant - self.bins) // self.width * (self.top + 1) + occupant.value, occupant.count))
 
     cdef inline void add_each(self, const int32_t* values, Py_ssize_t rows) noexcept nogil:
+        """Count one value in each row."""
         cdef Py_ssize_t row, width = self.width
         cdef Bin* ring = self.bins
         cdef Bin* found
@@ -46,7 +62,7 @@ cdef class BandCounter:
             ring += width
 
     def drain(self):
-        """Keys `row * (top + 1) + value`, which may repeat, and their counts. Counting starts afresh."""
+        """Return the counts so far, and reset them. The keys are `row * (top + 1) + value`, and may repeat."""
         used = np.flatnonzero(self.bins_array[:, 1])
         found = self.bins_array[used]
         found[:, 0] += used // self.width * (self.top + 1)

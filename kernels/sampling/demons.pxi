@@ -1,24 +1,33 @@
-# Demons (Creutz 1983) are the only way by which the couplings act on a tiling of the bit-sliced sampler.
+# The couplings act on the tilings of the bit-sliced sampler only through demons (Creutz, Phys. Rev. Lett. 50, 1411,
+# 1983).
 #
-# A demon holds 0 to 3 units of N and, in a joint run, 0 or 1 dimer, and has the Boltzmann weight of what it holds:
-# exp(-beta * (units - credit * dimer) - J_d * dimer). Moves trade between tiling and demon, and conserve the sums.
-# Drawing the demon anew from its weight is then the heat bath that brings the tiling to its own Boltzmann weight.
+# A demon is a small reservoir that holds 0 to 3 *units* of N and, in a joint run, 0 or 1 dimer. Its Boltzmann weight is
 #
-# Needs from words.pxi: word, choose, PLANES. From random.pxi: Generator, toss, COINS.
+#     exp(-beta * (units - credit * dimer) - J_d * dimer),
+#
+# where the credit is a fixed whole number that `Credit` explains. Moves trade units and dimers between a tiling and a
+# demon, and conserve their sums. Drawing the demon anew from its weight then acts as a heat bath, which brings the
+# tiling to its own Boltzmann distribution.
+#
+# This file uses word, choose and PLANES from words.pxi; and Generator, draw_biased_bits and BITS_AT_ONCE from
+# random.pxi.
 
 cdef enum:
-    DEMONS = COINS  # take turns, so that a move need not wait for the one before it
+    # Each lane has this many demons. They take turns, so that a move need not wait for the one before it.
+    DEMONS = BITS_AT_ONCE
 
 cdef struct Demon:
     word ones, twos, dimer
 
 cdef struct Credit:
-    # The dimer that a demon holds counts as mending a + b faces. Where the couplings compete, the dimers that come and
-    # go nearly all mend the same number; with that credit they need no luck from the rest of the demon.
+    # A dimer that the demon holds counts as mending a + b faces. Where the two couplings compete, nearly all dimers
+    # that come and go mend the same number of faces. With that number as the credit, such moves need none of the
+    # demon's units, and so are seldom refused.
     word a, b
 
 cdef struct Odds:
-    # Each lane's probabilities, as bit planes: that a demon has each of its bits set, and that it climbs when renewed.
+    # These are each lane's probabilities, as bit planes: that a demon has each of its bits set, and that it climbs when
+    # it is renewed.
     word ones[PLANES]
     word twos[PLANES]
     word climb[PLANES]
@@ -28,9 +37,13 @@ cdef struct Odds:
 
 
 cdef object odds_by_temperature(betas, dimer_betas):
-    """uint64[3, temperature], whose bits are the fields of `Odds` in their order. The last row is for joint runs only."""
+    """Return the demons' probabilities as uint64[3, temperature], whose bits are the fields of `Odds` in their order.
+
+    Only a joint run uses the last row, which holds the credit.
+    """
     faces = np.arange(3)
-    credit = abs(dimer_betas - np.outer(faces, betas)).argmin(0)  # so that the demon's dimer costs next to nothing
+    # The credit is chosen so that the demon's dimer costs as little as possible.
+    credit = abs(dimer_betas - np.outer(faces, betas)).argmin(0)
     ones, twos, dimer = probability_of_set_bit(np.array([betas, 2 * betas, dimer_betas - credit * betas]))
     climb = np.exp(-abs(betas))
     credit_bits = np.array([0b00, 0b01, 0b11], np.uint64)[credit]
@@ -38,34 +51,42 @@ cdef object odds_by_temperature(betas, dimer_betas):
 
 
 cdef object probability_of_set_bit(cost):
-    """1 / (1 + exp(cost)), in a form that cannot overflow."""
+    """Return 1 / (1 + exp(cost)), computed in a form that cannot overflow."""
     return (1 - np.tanh(cost / 2)) / 2
 
 
 cdef object two_thresholds(low, high):
-    """Two probabilities in fixed point, as the two halves of a uint64."""
+    """Pack two probabilities, in fixed point, into the low and the high half of a uint64."""
     low, high = np.minimum(np.rint(np.array([low, high]) * 2.0 ** PLANES), 2.0 ** PLANES - 1).astype(np.uint64)
     return low | high << np.uint64(PLANES)
 
 
 cdef inline void draw_units(Demon* demons, Generator* g, const Odds* odds) noexcept nogil:
-    """The weight exp(-beta * (ones + 2 * twos)) factorises, so the two bits are independent coins."""
+    """Draw the units of all demons afresh from their Boltzmann distribution.
+
+    The weight exp(-beta * (ones + 2 * twos)) factorises, so the two bits are drawn independently.
+    """
     cdef word ones[DEMONS]
     cdef word twos[DEMONS]
     cdef int i
-    toss(g, odds.ones, ones)
-    toss(g, odds.twos, twos)
+    draw_biased_bits(g, odds.ones, ones)
+    draw_biased_bits(g, odds.twos, twos)
     for i in range(DEMONS):
         demons[i].ones, demons[i].twos = ones[i], twos[i]
 
 
 cdef inline void renew_units(Demon* demons, Generator* g, const Odds* odds) noexcept nogil:
-    """Stirs as well as `draw_units`, with half the coins. Counted from its likeliest state, a demon climbs by one,
-    modulo 4, with the probability exp(-|beta|), and else falls to 0. That keeps each state that much rarer than the last."""
+    """Randomise the units of all demons, with half as many random bits as `draw_units` needs.
+
+    Counted from its likeliest state, a demon climbs by one, modulo 4, with the probability exp(-|beta|), and otherwise
+    falls to 0. Each state then stays rarer than the one before it by that factor, so the Boltzmann distribution is
+    kept.
+    """
     cdef word climbs[DEMONS]
-    cdef word likeliest = odds.ones[PLANES - 1]  # 0 where beta is positive, and 3 elsewhere
+    # The likeliest state has 0 units where beta is positive, and 3 elsewhere.
+    cdef word likeliest = odds.ones[PLANES - 1]
     cdef int i
-    toss(g, odds.climb, climbs)
+    draw_biased_bits(g, odds.climb, climbs)
     for i in range(DEMONS):
         demons[i].twos = likeliest ^ climbs[i] & (demons[i].twos ^ demons[i].ones)
         demons[i].ones = choose(climbs[i], ~demons[i].ones, likeliest)
@@ -74,6 +95,6 @@ cdef inline void renew_units(Demon* demons, Generator* g, const Odds* odds) noex
 cdef inline void draw_dimers(Demon* demons, Generator* g, const Odds* odds) noexcept nogil:
     cdef word dimers[DEMONS]
     cdef int i
-    toss(g, odds.dimer, dimers)
+    draw_biased_bits(g, odds.dimer, dimers)
     for i in range(DEMONS):
         demons[i].dimer = dimers[i]

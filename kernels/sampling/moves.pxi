@@ -1,29 +1,38 @@
-# The moves of the bit-sliced sampler, made in all lanes at once.
+# These are the local moves of the bit-sliced sampler, which it makes in all lanes at once. They are lettered as in
+# paper.pxi, and demons.pxi explains the demons.
 #
-# A move permutes the states of tiling and demon that have the same N + units - credit * dimer and the same M + dimer.
-# All such states weigh the same, whatever the couplings, so the move keeps the distribution and needs no random number.
+# A move permutes those states of tiling and demon that have the same N + units - credit * dimer and the same M + dimer.
+# All such states have the same weight, whatever the couplings, so the move keeps the distribution and needs no random
+# number.
 #
-# Each word holds one bit for each lane, so a condition is a mask, and `choose(mask, yes, no)` is an if. A tile mends 0,
-# 1 or 2 faces; that number is held as two bits, a + b. A move goes in three steps:
-#   charge  lift the tile. N rises by the faces that it mended, and the demon's units fall by as many, perhaps below 0
-#   allows  which tiles would mend so many faces that the units come back to between 0 and 3? The lifted one always does
-#   refund  lay the next such tile, and hand the demon the faces that it mends
-# These tiles form a cycle that is the same from whichever of them one starts, so the move is a permutation.
+# Each word holds one bit for each lane, so a condition is a mask, and `choose(mask, yes, no)` is an if. A tile *mends*
+# a face if the face would be broken without it. It mends 0, 1 or 2 faces, and that number is held as the sum of two
+# bits, a + b. A move has three steps:
 #
-# Needs from words.pxi: word and its logic. From random.pxi: Generator, random_word. From demons.pxi: Demon, Credit.
-# From steps.pxi: Steps.
+#   1. `charge` lifts the tile. N rises by the faces that it mended, and the demon's units fall by as many, perhaps
+#      below 0.
+#   2. `allows` finds the tiles that would mend enough faces to bring the units back to between 0 and 3. The lifted
+#      tile is always one of them.
+#   3. The next such tile is laid, and `refund` gives the demon a unit for each face that it mends.
+#
+# The allowed tiles form a cycle that is the same from whichever of them one starts, so the move is a permutation.
+#
+# This file uses word and its logic from words.pxi; Generator and random_word from random.pxi; Demon and Credit from
+# demons.pxi; and Steps from steps.pxi.
 
 cdef struct Site:
-    word right, down  # a dimer joins this cell to the next one
+    # A bit is set where a dimer joins this cell to the one on its right, or to the one below it.
+    word right, down
 
 cdef struct Place:
-    # All ones for each face and each edge that the region has around a cell.
+    # Each field is all ones if the region has that face or edge beside the cell, and else 0.
     uint64_t nw, ne, se, sw, north, east, south, west
 
 cdef struct Balance:
-    # The units of a demon that has been charged for a lifted tile, from -2 to 3.
-    word ones, twos  # modulo 4
-    word allows_none, allows_one, allows_two  # mending that many faces would bring it back to between 0 and 3
+    # A demon that has been charged for a lifted tile has from -2 to 3 units. These two bits hold them modulo 4.
+    word ones, twos
+    # These are set if mending no face, one face or two would bring the units back to between 0 and 3.
+    word allows_none, allows_one, allows_two
 
 
 cdef inline Balance charge(const Demon* demon, word a, word b) noexcept nogil:
@@ -47,11 +56,11 @@ cdef inline word allows(Balance balance, word a, word b) noexcept nogil:
 
 cdef inline void retile(Site* here, const Place* place, Steps step, Demon* demon, const Credit* credit,
                         Generator* g) noexcept nogil:
-    """Moves (a) and (b): lift the tile on a cell, and lay the next one that fits and that the demon allows, in the
-    cycle north, east, south, west, monomer.
+    """Make moves (a) and (b) at one cell: lift its tile, and lay the next one that fits and that the demon allows.
 
-    Only a joint run has a `credit`, and there a monomer counts as mending that many faces, since it leaves its dimer
-    with the demon. With a generator the move is lazy: a random half of the lanes keep their tile.
+    The tiles are tried in the cycle north, east, south, west, monomer. Only a joint run has a `credit`. There a monomer
+    counts as mending that many faces, since it leaves its dimer with the demon. If a generator `g` is given, the move
+    is lazy, which means that a random half of the lanes keep their tile.
     """
     cdef Site* above = here + step.up
     cdef Site* below = here + step.down
@@ -60,7 +69,7 @@ cdef inline void retile(Site* here, const Place* place, Steps step, Demon* demon
     cdef word north = above.down, east = here.right, south = here.down, west = left.right
     cdef word alone = unless(north, west, ~(south | east))
 
-    # The corner faces that only this cell's tile can mend.
+    # Find the faces at the cell's corners that only this cell's tile can mend.
     cdef word nw = unless(above[step.left].right, above[step.left].down, splat(place.nw))
     cdef word ne = unless(above.right, above[step.right].down, splat(place.ne))
     cdef word se = unless(right.down, below.right, splat(place.se))
@@ -110,12 +119,12 @@ cdef inline void retile(Site* here, const Place* place, Steps step, Demon* demon
 
 
 cdef inline void rotate(Site* here, const uint64_t* face, Steps step, Demon* demon) noexcept nogil:
-    """Move (c): turn two dimers that lie side by side on a face, if the demon allows. It is its own inverse."""
+    """Make move (c), which is its own inverse: turn two dimers that lie side by side on a face, if the demon allows."""
     cdef Site* below = here + step.down
     cdef Site* right = here + step.right
     cdef word flat = here.right & below.right, upright = here.down & right.down
 
-    # The neighbouring faces that only these dimers can mend.
+    # Find the neighbouring faces that only these dimers can mend.
     cdef word north = ~here[step.up].right & face[step.up], south = ~here[step.two_down].right & face[step.down]
     cdef word west = ~here[step.left].down & face[step.left], east = ~here[step.two_right].down & face[step.right]
     cdef word a = choose(flat, north, west), b = choose(flat, south, east)

@@ -1,20 +1,27 @@
-# What is measured of a tiling beside N and M: the powers of its polarisation (Px, Py), which is the sum of its dimers
-# as arrows from black cells to white ones. They are added up by level, so as to reweight like the histograms.
+# This file adds up the moments of a tiling's polarisation (Px, Py), which is the order parameter.
 #
-# Needs nothing.
+# The polarisation is the sum of the dimers, each taken as an arrow from its black cell to its white one. With P^2 =
+# Px^2 + Py^2, the moments are P^2, P^4 and (Px Py)^2. They are summed for each level N, so that they can be reweighted
+# to any beta, as the histograms are.
+#
+# This file uses nothing from the other parts.
 
 cdef extern from *:
     ctypedef unsigned long long uint128 "unsigned __int128"
 
 cdef enum:
-    MEASURE_PERIOD = 16  # sweeps; the polarisation takes longer than that to change, wherever it is of interest
+    # The polarisation is measured once in this many sweeps. Wherever it is of interest, it changes more slowly.
+    MEASURE_PERIOD = 16
     MOMENTS = 3
-    SQUARE_UNITS = 4096  # in the largest Px^2 + Py^2, for the sums by temperature; these only watch how a run mixes
+    # The sums of P^2 by temperature count the largest possible P^2 as this many units. They need no more precision,
+    # since they serve only to watch how well a run mixes.
+    SQUARE_UNITS = 4096
 
-MOMENT_NAMES = ["P2", "P4", "PxPy2"]  # as in SUMS, and in the order of `add_moments`
+# These are the names that the moments have in SUMS, in the order in which `add_moments` fills them.
+MOMENT_NAMES = ["P2", "P4", "PxPy2"]
 
 cdef struct Wide:
-    # A fourth power alone can pass 64 bits.
+    # This is a sum of 128 bits, since even a single fourth power can exceed 64.
     uint64_t low, high
 
 cdef struct LevelSums:

@@ -1,6 +1,17 @@
-# The method of Kimura and Higuchi, move for move. A tiling is a byte for each site, which points to its partner.
+# This is the sampler of Kimura and Higuchi (arXiv:1509.05983), move for move.
 #
-# Needs from words.pxi: flat_void, aligned_zeros, address. From random.pxi: fill_random. From sampler.pxi: Sampler.
+# A step picks an edge at random, and proposes the one move that fits the tiles at its two ends:
+#
+#   (a) a dimer splits into two monomers, or two monomers join;
+#   (b) a dimer and a monomer trade places;
+#   (c) two dimers that lie side by side turn by a right angle.
+#
+# A move that changes N by dN and M by dM is accepted with the probability min(1, exp(-beta dN - J_d dM)). A sweep is as
+# many steps as there are edges. A tiling is stored as one byte for each site, which gives the *way* (the direction) to
+# the other cell of its dimer.
+#
+# This file uses flat_void, aligned_zeros and address from words.pxi; fill_random from random.pxi; and Sampler from
+# sampler.pxi.
 
 cdef enum:
     MONOMER = 0
@@ -8,17 +19,23 @@ cdef enum:
     DOWN = 2
     LEFT = 4
     UP = 8
-    WAYS = 16  # all sums of those
-    MOST_CHANGE = 2  # of N, in one move
-    BATCH = 512  # random numbers drawn at a time
+    # Every sum of those four directions is below this.
+    WAYS = 16
+    # One move changes N by at most this much.
+    MOST_CHANGE = 2
+    # Random numbers are drawn this many at a time.
+    BATCH = 512
 
 cdef struct Board:
     uint8_t* partner
     const uint8_t* is_face
-    const int64_t* steps  # by zone and way
-    const uint8_t* zones  # by site
+    # By zone and way, this is the step to the neighbouring site.
+    const int64_t* steps
+    # This gives the zone of each site.
+    const uint8_t* zones
     Py_ssize_t stride
-    bint wraps  # if not, the steps of one zone serve everywhere
+    # Unless the region wraps round, the steps of one zone serve everywhere.
+    bint wraps
 
 
 cdef inline int opposite(int way) noexcept nogil:
@@ -30,12 +47,13 @@ cdef inline Py_ssize_t beside(Board board, Py_ssize_t site, int way) noexcept no
 
 
 cdef inline int is_broken(Board board, Py_ssize_t face) noexcept nogil:
+    """Return 1 if this site is the top left cell of a face that holds no dimer, and else 0."""
     cdef Py_ssize_t across = beside(board, face, RIGHT | DOWN) if board.wraps else face + board.stride + 1
     return board.is_face[face] & ((board.partner[face] & (RIGHT | DOWN) | board.partner[across] & (LEFT | UP)) == 0)
 
 
 cdef inline int broken_beside(Board board, Py_ssize_t site, int way) noexcept nogil:
-    """How many of the two faces along an edge are broken."""
+    """Return how many of the two faces along an edge are broken."""
     site = beside(board, site, way & (LEFT | UP))
     return is_broken(board, site) + is_broken(board, beside(board, site, UP if way & (RIGHT | LEFT) else LEFT))
 
@@ -45,53 +63,54 @@ cdef inline void join(Board board, Py_ssize_t site, int way) noexcept nogil:
 
 
 cdef inline int lay(Board board, Py_ssize_t site, int way) noexcept nogil:
-    """Lay a dimer; like `lift`, returns the change in N."""
+    """Lay a dimer on an edge, and return the change in N."""
     cdef int mended = broken_beside(board, site, way)
     join(board, site, way)
     return -mended
 
 
 cdef inline int lift(Board board, Py_ssize_t site, int way) noexcept nogil:
+    """Split a dimer into two monomers, and return the change in N."""
     board.partner[site] = board.partner[beside(board, site, way)] = MONOMER
     return broken_beside(board, site, way)
 
 
-cdef inline void try_edge(Board board, Py_ssize_t site, int way, uint64_t coin, const uint64_t* accept,
+cdef inline void try_edge(Board board, Py_ssize_t site, int way, uint64_t uniform, const uint64_t* accept,
                           int32_t* n, int32_t* m) noexcept nogil:
-    """The move that fits an edge, kept if `coin < accept[3 * dN + dM]`.
+    """Propose the move that fits an edge, and accept it if the random number `uniform` is below `accept[3 dN + dM]`.
 
     Each move is undone from as many edges as propose it, so the Metropolis test keeps the distribution.
     """
     cdef Py_ssize_t other = beside(board, site, way), pivot
     cdef int here = board.partner[site], there = board.partner[other], change
-    if here == way:  # (a): a dimer splits
+    if here == way:  # Move (a) splits the dimer.
         change = lift(board, site, way)
-        if coin < accept[3 * change - 1]:
+        if uniform < accept[3 * change - 1]:
             n[0] += change
             m[0] -= 1
         else:
             board.partner[site], board.partner[other] = here, there
-    elif here | there == MONOMER:  # (a): two monomers join
+    elif here | there == MONOMER:  # Move (a) joins the two monomers.
         change = -broken_beside(board, site, way)
-        if coin < accept[3 * change + 1]:
+        if uniform < accept[3 * change + 1]:
             join(board, site, way)
             n[0] += change
             m[0] += 1
-    elif here == MONOMER or there == MONOMER:  # (b): a dimer and a monomer trade places
+    elif here == MONOMER or there == MONOMER:  # Move (b) lets a dimer and a monomer trade places.
         pivot = site if here else other
         change = lift(board, pivot, here | there)
         change += lay(board, site, way)
-        if coin < accept[3 * change]:
+        if uniform < accept[3 * change]:
             n[0] += change
         else:
             board.partner[site] = board.partner[other] = MONOMER
             join(board, pivot, here | there)
-    elif here == there:  # (c): two dimers side by side turn
+    elif here == there:  # Move (c) turns two dimers that lie side by side.
         change = lift(board, site, here)
         change += lift(board, other, here)
         change += lay(board, site, way)
         change += lay(board, beside(board, site, here), way)
-        if coin < accept[3 * change]:
+        if uniform < accept[3 * change]:
             n[0] += change
         else:
             join(board, site, here)
@@ -105,12 +124,14 @@ cdef inline Board with_wraps(Board board, bint wraps) noexcept nogil:
 
 cdef flat_void try_edges(Board board, const int32_t* edges, uint64_t edge_count, const uint64_t* randoms,
                          Py_ssize_t tries, const uint64_t* accept, int32_t* n, int32_t* m) noexcept nogil:
-    """The upper half of a random number picks the edge, and the lower half is its coin."""
-    cdef int32_t edge, own_n = n[0], own_m = m[0]  # in registers
+    """Make one step for each random number, whose upper half picks the edge, and whose lower half decides the test."""
+    # Local copies of N and M can stay in registers.
+    cdef int32_t edge, own_n = n[0], own_m = m[0]
     cdef Py_ssize_t i
     for i in range(tries):
         edge = edges[(randoms[i] >> 32) * edge_count >> 32]
-        if board.wraps:  # flattened, each branch is one piece of code in which that is a constant
+        # Once inlined, each branch is a separate piece of code in which `wraps` is a constant.
+        if board.wraps:
             try_edge(with_wraps(board, True), edge >> 2, edge & 3, <uint32_t>randoms[i], accept, &own_n, &own_m)
         else:
             try_edge(with_wraps(board, False), edge >> 2, edge & 3, <uint32_t>randoms[i], accept, &own_n, &own_m)
@@ -119,12 +140,18 @@ cdef flat_void try_edges(Board board, const int32_t* edges, uint64_t edge_count,
 
 @cython.final
 cdef class PaperSampler(Sampler):
-    cdef uint8_t[:, ::1] partners  # by lane and site
+    """This sampler makes the paper's Metropolis moves on one tiling at a time."""
+
+    # By lane and site, this is the way to the other cell of the dimer, or MONOMER.
+    cdef uint8_t[:, ::1] partners
     cdef const uint8_t[::1] is_face
-    cdef int32_t[::1] edges  # 4 * site + RIGHT or DOWN
-    cdef int64_t[::1] blacks  # sites
+    # Each edge is stored as 4 * site + way, where the way is RIGHT or DOWN.
+    cdef int32_t[::1] edges
+    # These are the sites of the black cells of the chessboard.
+    cdef int64_t[::1] blacks
     cdef uint64_t[:, ::1] accept
-    cdef int64_t[:, ::1] steps  # by zone and way
+    # By zone and way, this is the step to the neighbouring site.
+    cdef int64_t[:, ::1] steps
     cdef object batch_array
     cdef uint64_t* batch
 
@@ -143,6 +170,7 @@ cdef class PaperSampler(Sampler):
         self.n_in[:] = self.n_max
 
     def set_couplings(self, betas, dimer_betas):
+        """Tabulate the probability of accepting each change (dN, dM) at each temperature, in units of 2^-32."""
         d_n, d_m = np.mgrid[-MOST_CHANGE:MOST_CHANGE + 1, -1:2].reshape(2, -1)
         cost = np.maximum(np.outer(betas, d_n) + np.outer(dimer_betas, d_m), 0)
         self.accept = np.rint(np.exp(-cost) * 2.0 ** 32).astype(np.uint64)
@@ -153,12 +181,13 @@ cdef class PaperSampler(Sampler):
         cdef const uint64_t* accept
         cdef int32_t n, m
         cdef Board board
-        board.is_face, board.zones, board.stride = &self.is_face[0], self.chart.zones, self.stride
+        board.is_face, board.zones, board.stride = &self.is_face[0], self.step_table.zones, self.stride
         board.wraps = self.wraps
-        board.steps = &self.steps[0 if self.wraps else board.zones[2 * self.stride + 2], 0]  # (2, 2) is far from a seam
+        # The site (2, 2) is far from any seam, so its zone has the ordinary steps.
+        board.steps = &self.steps[0 if self.wraps else board.zones[2 * self.stride + 2], 0]
         for slot in range(self.slots):
             board.partner = &self.partners[self.lane_in[slot], 0]
-            accept = &self.accept[slot % self.temperatures, 3 * MOST_CHANGE + 1]
+            accept = &self.accept[slot % self.ladder_size, 3 * MOST_CHANGE + 1]
             n, m = self.n_in[slot], self.m_in[slot]
             left = edge_count
             if not self.n_max and edge_count:
@@ -189,7 +218,7 @@ cdef class PaperSampler(Sampler):
         return np.array([partner == RIGHT, partner == DOWN])
 
     def dimers(self):
-        """Bit `lane % 8` of `[lane // 8, axis, y, x]` is set where the lane has a dimer."""
+        """Return all tilings, packed so that bit `lane % 8` of `[lane // 8, axis, y, x]` marks a dimer of that lane."""
         return np.packbits([self.lane_tiling(lane) for lane in range(self.slots)], axis=0, bitorder="little")
 
     def set_dimers(self, dimers):

@@ -1,15 +1,21 @@
-# Random words. A stream is eight SFC64 generators side by side, stored as uint64[4][8].
+# This file makes random words, and random bits that have a different probability in each lane.
 #
-# Needs from words.pxi: word and its logic, the sizes of a pack, aligned_zeros, address.
+# The generator is Chris Doty-Humphrey's SFC64, the same as NumPy's. A *stream* is eight such generators side by side,
+# one for each element of a pack. It is stored as uint64[4][8], by word of the state and then by generator.
+#
+# From words.pxi this file uses word and its logic, the sizes of a pack, aligned_zeros and address.
 
 cdef struct Generator:
     word a, b, c, counter
 
 cdef enum:
-    COINS = 4  # that are tossed together
+    # One call of `draw_biased_bits` draws this many bits in each lane.
+    BITS_AT_ONCE = 4
     STREAM_SIZE = 4 * PACK_ELEMENTS
-    EARLY_PLANES = 8  # after these, one coin in 256 still spins
-    SURE_PLANES = 7  # of the 8 or so coins of a word that then spin, some nearly always needs this many more
+    # Every bit goes through this many binary digits of its probability, after which one in 256 is still undecided.
+    EARLY_PLANES = 8
+    # About 8 bits of a 512-lane word are then undecided, and one of them nearly always needs this many more digits.
+    SURE_PLANES = 7
 
 
 cdef inline Generator load_generator(const uint64_t* stream) noexcept nogil:
@@ -34,7 +40,10 @@ cdef inline word random_word(Generator* g) noexcept nogil:
 
 
 cdef inline word random_word_where(Generator* g, word wanted) noexcept nogil:
-    """A random word for which only the wanted elements advance, so that none depends on its neighbours' needs."""
+    """Return a random word, and advance only the generators of the `wanted` elements.
+
+    This keeps each element's random numbers independent of how many its neighbours need.
+    """
     cdef Generator old = g[0]
     cdef word out = random_word(g)
     g.a, g.b = choose(wanted, g.a, old.a), choose(wanted, g.b, old.b)
@@ -42,57 +51,62 @@ cdef inline word random_word_where(Generator* g, word wanted) noexcept nogil:
     return out
 
 
-cdef inline word any_coin(const word* coins) noexcept nogil:
-    cdef word found = coins[0]
+cdef inline word any_undecided(const word* undecided) noexcept nogil:
+    cdef word found = undecided[0]
     cdef int i
-    for i in range(1, COINS):
-        found |= coins[i]
+    for i in range(1, BITS_AT_ONCE):
+        found |= undecided[i]
     return found
 
 
-cdef inline void finish_coins(Generator* g, const word* probability, word* sides, word* spinning, int sure) noexcept nogil:
-    """Finish the first coin of each lane that outlasted the early planes. `sure` planes are taken without asking
-    whether any lane needs them, for such a branch is hard to predict."""
-    cdef word waiting = any_coin(spinning), late = waiting, side = splat(0), turn
+cdef inline void finish_bits(Generator* g, const word* probability, word* bits, word* undecided,
+                             int sure) noexcept nogil:
+    """Decide, in each lane, the first of the bits that the early planes have left undecided.
+
+    The first `sure` planes are gone through without asking whether any lane still needs them, since the CPU would
+    predict that branch badly.
+    """
+    cdef word waiting = any_undecided(undecided), late = waiting, value = splat(0), turn
     cdef int i, k = PLANES - EARLY_PLANES
     for i in range(sure):
         k -= 1
-        side = choose(late, probability[k], side)
+        value = choose(late, probability[k], value)
         late &= random_word(g)
     while k and any_bit(late):
         k -= 1
-        side = choose(late, probability[k], side)
+        value = choose(late, probability[k], value)
         late &= random_word_where(g, nonzero_elements(late))
-    for i in range(COINS):
-        turn = waiting & spinning[i]
-        sides[i] = choose(turn, side & ~late, sides[i])
-        spinning[i] ^= turn
+    for i in range(BITS_AT_ONCE):
+        turn = waiting & undecided[i]
+        bits[i] = choose(turn, value & ~late, bits[i])
+        undecided[i] ^= turn
         waiting ^= turn
 
 
-cdef inline void toss(Generator* g, const word* probability, word* sides) noexcept nogil:
-    """Toss `COINS` alike in each lane; `probability[k]` is bit k of their probability.
+cdef inline void draw_biased_bits(Generator* g, const word* probability, word* bits) noexcept nogil:
+    """Draw `BITS_AT_ONCE` independent bits in each lane, each of which is 1 with that lane's probability p.
 
-    A coin goes down the bits of its probability, and stops at each with probability 1/2. So the bit at which it stops is 1
-    with just that probability.
+    `probability[k]` is the plane of bit k of p, in fixed point. A draw goes down the binary digits of p, stops at each
+    with the probability 1/2, and returns the digit at which it stops. It stops at digit j with the probability 2^-j, so
+    it returns 1 with the probability p.
     """
-    cdef word spinning[COINS]
+    cdef word undecided[BITS_AT_ONCE]
     cdef int i, k
-    for i in range(COINS):
-        sides[i], spinning[i] = splat(0), ~splat(0)
+    for i in range(BITS_AT_ONCE):
+        bits[i], undecided[i] = splat(0), ~splat(0)
     for k in range(1, EARLY_PLANES + 1):
-        for i in range(COINS):
-            sides[i] = choose(spinning[i], probability[PLANES - k], sides[i])
-            spinning[i] &= random_word(g)
+        for i in range(BITS_AT_ONCE):
+            bits[i] = choose(undecided[i], probability[PLANES - k], bits[i])
+            undecided[i] &= random_word(g)
 
-    # Few lanes have two coins left, so one round of random words mostly serves them all.
-    finish_coins(g, probability, sides, spinning, SURE_PLANES)
-    while any_bit(any_coin(spinning)):
-        finish_coins(g, probability, sides, spinning, 0)
+    # Few lanes have two undecided bits left, so one round of random words usually decides them all.
+    finish_bits(g, probability, bits, undecided, SURE_PLANES)
+    while any_bit(any_undecided(undecided)):
+        finish_bits(g, probability, bits, undecided, 0)
 
 
 cdef flat_void fill_random(uint64_t* stream, uint64_t* out, Py_ssize_t count) noexcept nogil:
-    """Write `count` random numbers, rounded up to a multiple of eight."""
+    """Write `count` random 64-bit numbers to `out`, rounding the count up to a multiple of eight."""
     cdef Generator g
     cdef Py_ssize_t part, row
     for part in range(PACK_ELEMENTS // ELEMENTS):
@@ -103,7 +117,7 @@ cdef flat_void fill_random(uint64_t* stream, uint64_t* out, Py_ssize_t count) no
 
 
 cdef object new_streams(seeds, Py_ssize_t count):
-    """`count` streams, each generator seeded by NumPy from its own child of the SeedSequence `seeds`."""
+    """Return `count` streams, whose generators NumPy seeds from separate children of the SeedSequence `seeds`."""
     states = [np.random.SFC64(child).state["state"]["state"] for child in seeds.spawn(count * PACK_ELEMENTS)]
     streams = aligned_zeros((count, 4, PACK_ELEMENTS))
     streams[:] = np.reshape(states, (count, PACK_ELEMENTS, 4)).transpose(0, 2, 1)
@@ -111,7 +125,7 @@ cdef object new_streams(seeds, Py_ssize_t count):
 
 
 def random_numbers(seeds, Py_ssize_t rows):
-    """The first rows of a stream, so that it can be held against NumPy's SFC64."""
+    """Return the first numbers of a stream, by row and generator, so that tests can compare them with NumPy's SFC64."""
     stream, out = new_streams(seeds, 1), aligned_zeros((rows, PACK_ELEMENTS))
     fill_random(<uint64_t*>address(stream), <uint64_t*>address(out), out.size)
     return out

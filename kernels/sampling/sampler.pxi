@@ -1,69 +1,90 @@
-# What the two samplers share: the loop of sweep, exchange and tally.
+# This file holds what the two samplers share: the loop that sweeps the tilings, exchanges replicas and counts visits.
 #
-# Needs from words.pxi: aligned_zeros, address. From random.pxi: new_streams, fill_random. From counter.pxi:
-# BandCounter. From exchange.pxi: Pairing, decide_swaps, apply_swaps. From observables.pxi: all. From steps.pxi: all.
+# A replica at the couplings (beta, J_d) visits a tiling with N broken faces and M dimers in proportion to its weight
+# exp(-beta N - J_d M). Both the sweeps and the exchanges keep these distributions.
+#
+# It uses aligned_zeros and address from words.pxi; new_streams and fill_random from random.pxi; BandCounter from
+# counter.pxi; and all of exchange.pxi, observables.pxi and steps.pxi.
 
 cdef enum:
-    BETA = 0  # the two axes of the ladder, as in Axis
+    # These are the two axes of the ladder, with the values that they have in Axis.
+    BETA = 0
     J_D = 1
 
 cdef enum:
+    # A round trip leads from the turning temperature to the highest beta and back. A replica is unlabelled until it
+    # first reaches the turning temperature. From then on it heads for the end that it did not visit last.
     UNLABELLED = 0
-    HEADING_COLD = 1  # the replica has been at the turning temperature since it was last at the highest beta
+    HEADING_COLD = 1
     HEADING_HOT = 2
 
 
 cdef class Sampler:
-    """Some independent chains of one ladder. A subclass holds a tiling in each lane, and knows how to sweep them.
+    """A Sampler runs independent chains of one ladder. Its subclass holds a tiling in each lane, and sweeps them.
 
-    `lattice` has the grids `cells` and `faces`; a site is an index into them. `shape` is that of the ladder:
-    its betas, and its values of J_d, which are the `columns`. Slot `chain * temperatures + temperature` holds the tiling of one lane.
-    A tiling never moves; an exchange swaps the lanes of two slots, together with their N and M.
+    `lattice` has the grids `cells` and `faces`, and a *site* is a flat index into them. `shape` gives the ladder's
+    number of betas and its number of values of J_d, which is also called `columns`.
+
+    Each temperature of each chain has a *slot*, numbered `chain * ladder_size + temperature`, which holds one lane. A
+    tiling never leaves its lane. An exchange swaps the lanes of two slots, together with their N and M.
     """
 
     cdef readonly object lattice
     cdef bint joint, wraps, has_order
-    cdef Chart chart
-    cdef Py_ssize_t chains, temperatures, columns, slots, stride, sites, n_max, m_max, turning_slot
-    cdef readonly int64_t clock  # sweeps so far
+    cdef StepTable step_table
+    cdef Py_ssize_t chains, ladder_size, columns, slots, stride, sites, n_max, m_max, turning_slot
+    # This counts the sweeps made so far.
+    cdef readonly int64_t clock
     cdef int64_t lowest, round_trips, placed_px, placed_py
-    cdef object streams, lowest_tiling, coin_array
+    cdef object streams, lowest_tiling, uniform_array
     cdef uint64_t* stream
-    cdef uint32_t* coins
-    cdef int32_t[::1] lane_in, n_in, m_in, swap, scratch  # by slot
-    cdef int32_t[::1] heading  # by lane
-    cdef int32_t[:, :, ::1] paired  # by axis, parity of the sweep, and slot: a mask, -1 or 0
-    cdef float[:, ::1] gap  # by axis and slot: the step to the next coupling
-    cdef float[::1] gain  # by slot: the logarithm of the probability of its exchange
-    cdef uint64_t[:, ::1] accepted  # by axis and slot
-    cdef uint64_t[::1] visits  # by level
-    cdef uint64_t[::1] n_sums  # by slot
-    cdef int32_t[::1] px_in, py_in  # by slot, just after `polarise`
-    cdef uint64_t[::1] square_sums  # by slot
+    cdef uint32_t* uniforms
+    # These have an entry for each slot: its lane, that lane's N and M, and room for the exchanges to work in.
+    cdef int32_t[::1] lane_in, n_in, m_in, swap, scratch
+    # For each lane, this says where its replica is heading on its round trip.
+    cdef int32_t[::1] heading
+    # By axis, parity of the sweep and slot, this is -1 if the slot tries an exchange with the next one, and else 0.
+    cdef int32_t[:, :, ::1] paired
+    # By axis and slot, this is the step to the next coupling.
+    cdef float[:, ::1] gap
+    # For each slot, this is the logarithm of the probability of its exchange.
+    cdef float[::1] ln_probability
+    # By axis and slot, this counts the accepted exchanges.
+    cdef uint64_t[:, ::1] accepted
+    # This counts the visits to each level (N, M).
+    cdef uint64_t[::1] visits
+    # For each slot, this is the sum of N over the sweeps.
+    cdef uint64_t[::1] n_sums
+    # These hold each slot's polarisation, as `polarise` last found it.
+    cdef int32_t[::1] px_in, py_in
+    # For each slot, this is the sum of Px^2 + Py^2 over the measurements, times `square_scale`.
+    cdef uint64_t[::1] square_sums
     cdef double square_scale
-    cdef uint64_t[:, ::1] level_sums  # the LevelSums of each N; a joint run measures none
+    # This holds the LevelSums of each N. A joint run measures none.
+    cdef uint64_t[:, ::1] level_sums
     cdef BandCounter n_counter, m_counter
 
     def __init__(self, lattice, shape, bint joint, Py_ssize_t chains, seeds, Py_ssize_t streams):
         self.lattice, self.joint, self.chains = lattice, joint, chains
-        self.temperatures, self.columns = shape[0] * shape[1], shape[1]
-        self.slots = chains * self.temperatures
+        self.ladder_size, self.columns = shape[0] * shape[1], shape[1]
+        self.slots = chains * self.ladder_size
         self.stride, self.sites = lattice.cells.shape[1], lattice.cells.size
         self.wraps, self.has_order = lattice.wraps, lattice.has_two_colours and not joint
-        self.chart = Chart(<Steps*>address(lattice.steps.by_zone), <uint8_t*>address(lattice.steps.zones), self.stride)
+        steps = lattice.steps
+        self.step_table = StepTable(<Steps*>address(steps.by_zone), <uint8_t*>address(steps.zones), self.stride)
         self.n_max, self.m_max = lattice.faces.sum(), lattice.cells.sum() // 2 if joint else 0
         self.streams = new_streams(seeds, streams)
         self.stream = <uint64_t*>address(self.streams)
-        self.coin_array = aligned_zeros(self.slots // 2 + 2 * PACK_ELEMENTS)
-        self.coins = <uint32_t*>address(self.coin_array)
+        self.uniform_array = aligned_zeros(self.slots // 2 + 2 * PACK_ELEMENTS)
+        self.uniforms = <uint32_t*>address(self.uniform_array)
 
-        # Slots past the last are never paired; they spare the exchange loops a bound.
+        # The arrays go on past the last slot, so that the exchange loops need no bound. Those entries are never paired.
         self.lane_in = np.arange(self.slots + self.columns, dtype=np.int32)
         self.n_in, self.m_in, self.swap, self.scratch, self.heading = np.zeros((5, len(self.lane_in)), np.int32)
         place = np.tile(np.indices(shape).reshape(2, -1), chains)
         self.paired = -np.array([[(place[axis] % 2 == parity) & (place[axis] + 1 < shape[axis])
                                   for parity in (0, 1)] for axis in Axis], np.int32)
-        self.gain = np.zeros(self.slots, np.float32)
+        self.ln_probability = np.zeros(self.slots, np.float32)
         self.accepted = np.zeros((2, self.slots), np.uint64)
         self.n_sums, self.square_sums = np.zeros((2, self.slots), np.uint64)
         self.placed_px, self.placed_py = lattice.placed_arrows
@@ -71,27 +92,31 @@ cdef class Sampler:
         self.px_in, self.py_in = np.zeros((2, self.slots), np.int32)
         self.level_sums = np.zeros((1 if joint else self.n_max + 1, sizeof(LevelSums) // 8), np.uint64)
         self.visits = np.zeros((self.n_max + 1) * (self.m_max + 1), np.uint64)
-        self.n_counter, self.m_counter = BandCounter(self.temperatures, self.n_max), BandCounter(self.temperatures, self.m_max)
+        self.n_counter = BandCounter(self.ladder_size, self.n_max)
+        self.m_counter = BandCounter(self.ladder_size, self.m_max)
         self.lowest, self.lowest_tiling = self.n_max, np.zeros((2, *lattice.cells.shape), bool)
 
     cdef void sweep(self) noexcept nogil:
-        """Update the tiling in every slot, and set `n_in` and `m_in`."""
+        """Make one sweep of the tiling in every slot, and store its new N and M in `n_in` and `m_in`."""
 
     cdef void polarise(self) noexcept nogil:
-        """Set `px_in` and `py_in`."""
+        """Compute the polarisation of the tiling in every slot, and store it in `px_in` and `py_in`."""
 
-    def set_ladder(self, betas, dimer_betas, Py_ssize_t turning_temperature=0):
-        """Give the temperatures their couplings. The tilings stay. Round trips start from `betas[turning_temperature]`."""
-        if not 0 <= turning_temperature < len(betas):
+    def set_ladder(self, betas, dimer_betas, Py_ssize_t turning_index=0):
+        """Set the couplings of the ladder, and keep the tilings. Round trips start from `betas[turning_index]`."""
+        if not 0 <= turning_index < len(betas):
             raise ValueError("the turning temperature is not on the ladder")
-        self.turning_slot = turning_temperature * self.columns
+        self.turning_slot = turning_index * self.columns
         couplings = np.array(np.meshgrid(betas, dimer_betas, indexing="ij"))
         gaps = [np.diff(couplings[axis], axis=axis, append=0).ravel() for axis in Axis]
         self.gap = np.tile(gaps, self.chains).astype(np.float32)
-        self.set_couplings(*couplings.reshape(2, self.temperatures))
+        self.set_couplings(*couplings.reshape(2, self.ladder_size))
 
     def advance(self, int64_t sweeps, bint tally):
-        """The method itself. Other threads run meanwhile."""
+        """Make this many sweeps, each followed by replica exchange, and count the visits if `tally` is true.
+
+        The GIL is released meanwhile, so other threads can run.
+        """
         with nogil:
             while sweeps:
                 self.sweep()
@@ -108,12 +133,12 @@ cdef class Sampler:
                 sweeps -= 1
 
     cdef void exchange(self, int axis, Py_ssize_t stride, const int32_t* energy) noexcept nogil:
-        # Even and odd pairs take strict turns, which sends replicas along the ladder instead of to and fro.
+        # Even and odd pairs take strict turns, so a replica tends to keep its direction along the ladder.
         cdef Pairing pairs
         pairs.slots, pairs.stride = self.slots, stride
         pairs.paired, pairs.gap = &self.paired[axis, self.clock & 1, 0], &self.gap[axis, 0]
-        fill_random(self.stream, <uint64_t*>self.coins, (self.slots + 1) // 2)
-        decide_swaps(pairs, energy, self.coins, &self.gain[0], &self.swap[0], &self.accepted[axis, 0])
+        fill_random(self.stream, <uint64_t*>self.uniforms, (self.slots + 1) // 2)
+        decide_swaps(pairs, energy, self.uniforms, &self.ln_probability[0], &self.swap[0], &self.accepted[axis, 0])
         apply_swaps(pairs, &self.swap[0], &self.lane_in[0], &self.scratch[0])
         apply_swaps(pairs, &self.swap[0], &self.n_in[0], &self.scratch[0])
         if self.joint:
@@ -124,14 +149,15 @@ cdef class Sampler:
         cdef int32_t* heading
         for chain in range(self.chains):
             for column in range(self.columns):
-                heading = &self.heading[self.lane_in[chain * self.temperatures + self.turning_slot + column]]
+                heading = &self.heading[self.lane_in[chain * self.ladder_size + self.turning_slot + column]]
                 self.round_trips += heading[0] == HEADING_HOT
                 heading[0] = HEADING_COLD
-                heading = &self.heading[self.lane_in[(chain + 1) * self.temperatures - 1 - column]]
+                heading = &self.heading[self.lane_in[(chain + 1) * self.ladder_size - 1 - column]]
                 if heading[0] != UNLABELLED:
                     heading[0] = HEADING_HOT
 
     cdef void keep_lowest(self) noexcept nogil:
+        """Keep a copy of any tiling whose N is lower than all before it."""
         cdef Py_ssize_t slot
         cdef int32_t least = self.lowest
         cdef const int32_t* n_in = &self.n_in[0]
@@ -142,6 +168,7 @@ cdef class Sampler:
                 self.lowest, self.lowest_tiling = least, self.tiling(np.argmin(self.n_in[:self.slots]))
 
     cdef void measure(self) noexcept nogil:
+        """Add the moments of each slot's polarisation to the sums of its level N."""
         cdef Py_ssize_t slot
         cdef int64_t px, py
         cdef LevelSums* by_level = <LevelSums*>&self.level_sums[0, 0]
@@ -152,6 +179,7 @@ cdef class Sampler:
             self.square_sums[slot] += <int64_t>(self.square_scale * (px * px + py * py))
 
     cdef void tally(self) noexcept nogil:
+        """Count one visit of each slot to its present level."""
         cdef Py_ssize_t chain, slot, slots = self.slots, row = self.m_max + 1
         cdef const int32_t* n_in = &self.n_in[0]
         cdef const int32_t* m_in = &self.m_in[0]
@@ -163,22 +191,23 @@ cdef class Sampler:
             for slot in range(slots):
                 visits[n_in[slot] * row + m_in[slot]] += 1
         for chain in range(self.chains):
-            self.n_counter.add_each(n_in + chain * self.temperatures, self.temperatures)
+            self.n_counter.add_each(n_in + chain * self.ladder_size, self.ladder_size)
             if self.joint:
-                self.m_counter.add_each(m_in + chain * self.temperatures, self.temperatures)
+                self.m_counter.add_each(m_in + chain * self.ladder_size, self.ladder_size)
 
     def drain(self):
-        """The Tally of all sweeps since the last call."""
+        """Return the Tally of all sweeps since the last call, and reset the counters."""
         by_temperature = {Axis.BETA: self.n_counter.drain(), Axis.J_D: self.m_counter.drain()}
         by_level = np.asarray(self.visits)
-        if not self.joint:  # the histograms by temperature have all that it takes
+        if not self.joint:
+            # The visits by level follow from the histograms by temperature, so `tally` has not counted them.
             np.add.at(by_level, by_temperature[Axis.BETA].keys % (self.n_max + 1), by_temperature[Axis.BETA].visits)
         levels = np.flatnonzero(by_level)
         visits, by_level[levels] = by_level[levels], 0
         sums = {
             "visits": visits,
-            "integrals": np.array(self.n_sums).reshape(self.chains, self.temperatures),
-            "accepted": np.reshape(self.accepted, (len(Axis), self.chains, self.temperatures)).sum(axis=1),
+            "integrals": np.array(self.n_sums).reshape(self.chains, self.ladder_size),
+            "accepted": np.reshape(self.accepted, (len(Axis), self.chains, self.ladder_size)).sum(axis=1),
             "round_trips": np.uint64(self.round_trips),
         }
         if not self.joint:
@@ -194,7 +223,7 @@ cdef class Sampler:
         return Tally(levels, by_temperature, sums)
 
     def tiling(self, Py_ssize_t slot):
-        """The tiling in a slot, as bool[2, y, x]: a dimer to the right of a cell, and one below it."""
+        """Return the tiling in a slot as bool[2, y, x]. Plane 0 marks dimers to the right of a cell, and 1 below it."""
         return self.lane_tiling(self.lane_in[slot])
 
     def checkpoint(self):
@@ -209,7 +238,10 @@ cdef class Sampler:
         )
 
     def restore(self, checkpoint):
-        """The moves check nothing, so a checkpoint that no run could have left is refused here."""
+        """Continue from a checkpoint, or raise ValueError if no run could have left it.
+
+        The moves check nothing, so this is where an impossible state has to be refused.
+        """
         for name, ours in vars(self.checkpoint()).items():
             theirs = getattr(checkpoint, name)
             if (theirs.shape, theirs.dtype) != (ours.shape, ours.dtype):

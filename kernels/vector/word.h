@@ -11,7 +11,7 @@
 
 typedef uint64_t word __attribute__((vector_size(8 * ELEMENTS), may_alias));
 
-/* The return type of a function into which all that it calls is inlined; Cython has no other place for an attribute. */
+/* A function with this return type has all of its calls inlined. Cython has no other place for such an attribute. */
 #define flat_void __attribute__((flatten)) void
 
 static inline word splat(uint64_t x) { return (word){0} | x; }

@@ -1,9 +1,13 @@
-# Vector words, and the arithmetic of numbers that are spread over their bits.
+# This file defines vector words, and the arithmetic of bit-sliced numbers (multi-spin coding).
 #
-# A lane is one bit position. A pack is 512 lanes, eight 64-bit elements, on every CPU; where words are narrower, it
-# is worked on a slice at a time. No element ever looks at another, so the width of a word cannot change a result.
+# A *word* is one vector of 64-bit *elements*. A *lane* is one bit position in it, and belongs to one replica. A *bit
+# plane* is a word that holds the same binary digit of each lane's number, so that logical operations on planes do
+# arithmetic in all lanes at once.
 #
-# Needs word.h alone.
+# A *pack* is 512 lanes, or eight elements, on every CPU. Where words are narrower than that, a pack is worked on one
+# word-wide *slice* at a time. No element ever depends on another, so the width of a word cannot change a result.
+#
+# This file uses only word.h.
 
 cdef extern from "vector/word.h" nogil:
     ctypedef uint64_t word
@@ -13,10 +17,13 @@ cdef extern from "vector/word.h" nogil:
     word nonzero_elements(word x)
     word choose(word mask, word yes, word no)
     word majority(word a, word b, word c)
-    word borrow_of(word a, word b, word c)  # in a - b - c
+    # This is the borrow that the subtraction a - b - c of three bits needs.
+    word borrow_of(word a, word b, word c)
     word or_not(word a, word b)
-    word pass_on(word start, word token, word stop)  # start | token & ~stop
-    word unless(word a, word b, word mask)  # mask & ~(a | b)
+    # This is start | token & ~stop.
+    word pass_on(word start, word token, word stop)
+    # This is mask & ~(a | b).
+    word unless(word a, word b, word mask)
     word none_of(word a, word b, word c)
     word all_of(word a, word b, word c)
     bint any_bit(word x)
@@ -26,19 +33,20 @@ cdef extern from "vector/word.h" nogil:
 cdef enum:
     PACK_ELEMENTS = 8
     PACK_LANES = 512
-    PLANES = 32  # bits in a count or a threshold
+    # A count, or a probability in fixed point, has this many bits.
+    PLANES = 32
 
 LANES = PACK_LANES
 
 
 def runnable_paths():
-    """The vector paths that this CPU can run, slowest first."""
+    """Return the names of the instruction sets for which this CPU can run the kernels, slowest first."""
     runs = {"portable": True, "avx2": cpu_has_avx2(), "avx512": cpu_has_avx512()}
     return [path for path in runs if runs[path]]
 
 
 cdef object aligned_zeros(shape):
-    """An array of uint64 on which words can be laid."""
+    """Return a zeroed array of uint64 that starts on a 64-byte boundary, as vector words require."""
     size = int(np.prod(shape))
     spare = np.zeros(size + PACK_ELEMENTS, np.uint64)
     start = -spare.ctypes.data % 64 // 8
@@ -46,13 +54,14 @@ cdef object aligned_zeros(shape):
 
 
 cdef void* address(array) except? NULL:
-    """Where a C-ordered array starts. The caller keeps the array alive."""
+    """Return the address of a C-ordered array's data. The caller must keep the array alive."""
     if not array.flags.c_contiguous:
         raise ValueError("the array is not contiguous")
     return <void*><size_t>array.ctypes.data
 
 
 cdef inline void swap_squares(word* rows, int side, uint64_t left) noexcept nogil:
+    """Do one step of `transpose`: swap the off-diagonal squares of bits that have this side, picked by `left`."""
     cdef int square, r
     cdef word moved
     for square in range(32 // side):
@@ -63,7 +72,7 @@ cdef inline void swap_squares(word* rows, int side, uint64_t left) noexcept nogi
 
 
 cdef flat_void transpose(word* rows) noexcept nogil:
-    """Mirror the 64x64 bits of each element: numbers by lane become bit planes, and back."""
+    """Transpose the 64x64 bits of each element of 64 words, which turns numbers by lane into bit planes, or back."""
     swap_squares(rows, 32, 0x00000000ffffffffULL)
     swap_squares(rows, 16, 0x0000ffff0000ffffULL)
     swap_squares(rows, 8, 0x00ff00ff00ff00ffULL)

@@ -1,4 +1,8 @@
-"""The compiled kernels, on the fastest vector path that this CPU runs, or the one named by TATAMI_SIMD."""
+"""This package loads the compiled kernels, which it exports as `kernels`.
+
+They are built once for each set of vector instructions, and each build is called a *path*. The fastest path that this
+CPU can run is loaded, unless the environment variable TATAMI_SIMD names another.
+"""
 
 import os
 from importlib import import_module

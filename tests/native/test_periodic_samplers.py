@@ -1,4 +1,4 @@
-"""The kernels on tori and cylinders, against tilings that are listed by brute force."""
+"""These tests compare the samplers on tori and cylinders with tilings that are listed by brute force."""
 
 from collections import Counter
 from importlib import import_module
@@ -23,8 +23,9 @@ def matchings(edges):
 
 
 def broken_faces_by_tiling(width, height, boundary):
-    """Keyed by the bytes of bool[2, y, x]."""
-    rows = height if boundary == "torus" else height - 1  # that have one below them
+    """Return N of every tiling, keyed by the bytes of its array bool[2, y, x]."""
+    # This many rows have another row below them.
+    rows = height if boundary == "torus" else height - 1
     edges = [((y, x), (y, (x + 1) % width)) for y in range(height) for x in range(width)]
     edges += [((y, x), ((y + 1) % height, x)) for y in range(rows) for x in range(width)]
     faces = [
@@ -42,7 +43,7 @@ def broken_faces_by_tiling(width, height, boundary):
 
 
 def all_lanes(sampler):
-    """bool[lane, 2, y, x], without the margin."""
+    """Return the tilings of all lanes as bool[lane, 2, y, x], without the margin."""
     words = sampler.checkpoint().dimers[(..., *sampler.lattice.box)]
     bits = np.arange(8 * words.itemsize, dtype=words.dtype).reshape(-1, 1, 1, 1, 1)
     return (words >> bits & 1).astype(bool).reshape(-1, *words.shape[1:])
@@ -56,7 +57,8 @@ def p_value(seen, broken, beta, dimer_beta):
     expected = np.exp([-beta * n - dimer_beta * sum(key) for key, n in broken.items()])
     expected *= observed.sum() / expected.sum()
     order = np.argsort(expected)
-    _, bins = np.unique(np.cumsum(expected[order]) // 10, return_inverse=True)  # the rare ones share theirs
+    # Rare tilings share a bin, so that the chi-squared test applies.
+    _, bins = np.unique(np.cumsum(expected[order]) // 10, return_inverse=True)
     return stats.chisquare(np.bincount(bins, observed[order]), np.bincount(bins, expected[order])).pvalue
 
 

@@ -1,4 +1,4 @@
-"""The kernels: do they sample the right distribution, and the same one everywhere?"""
+"""The sampling kernels must sample the Boltzmann distribution, and give the same samples on every CPU."""
 
 from collections import Counter
 from dataclasses import replace
@@ -10,6 +10,7 @@ from known import boltzmann_p_value, drawn, reference
 
 from tatami_cli import Region
 from tatami_cli.model.staircases import Staircases
+from tatami_cli.montecarlo.workers.groups import new_bitsliced
 from tatami_cli.native import PATHS, kernels
 
 SAMPLERS = ["PaperSampler", "BitslicedSampler"]
@@ -35,15 +36,15 @@ def new_sampler(name, region, betas, dimer_betas, chains, module=kernels):
 
 
 def observe(name, region, betas, dimer_betas):
-    """For each temperature, how often each tiling occurs, in samples that are far apart."""
-    temperatures, chains = len(betas) * len(dimer_betas), 170
+    """Return for each temperature how often each tiling occurs, in samples that are far apart."""
+    ladder_size, chains = len(betas) * len(dimer_betas), 170
     sampler = new_sampler(name, region, betas, dimer_betas, chains)
-    seen = [Counter() for _ in range(temperatures)]
+    seen = [Counter() for _ in range(ladder_size)]
     sampler.advance(100, False)
     for _ in range(40):
         sampler.advance(30, False)
-        for slot in range(chains * temperatures):
-            seen[slot % temperatures][sampler.tiling(slot).tobytes()] += 1
+        for slot in range(chains * ladder_size):
+            seen[slot % ladder_size][sampler.tiling(slot).tobytes()] += 1
     return seen
 
 
@@ -123,7 +124,7 @@ def has_the_most_monomers(region, tiling):
     return not region.lattice.broken(tiling).any() and region.mask.sum() - 2 * tiling.sum() == len(region.mask)
 
 
-def test_rare_coins_have_their_probability():
+def test_rare_random_bits_have_their_probability():
     # At this beta only the bits of a threshold beyond the early planes are set.
     sampler = new_sampler("BitslicedSampler", Region.square(2), [-11.0], [0.0], 512)
     sampler.advance(100_000, True)
@@ -138,13 +139,13 @@ def test_the_streams_are_numpys_sfc64(path):
     assert np.array_equal(ours.T, theirs)
 
 
-@pytest.mark.parametrize(("temperatures", "columns", "chains"), [(48, 1, 10), (300, 1, 1), (700, 1, 1), (9, 7, 3)])
+@pytest.mark.parametrize(("rows", "columns", "chains"), [(48, 1, 10), (300, 1, 1), (700, 1, 1), (9, 7, 3)])
 @pytest.mark.parametrize("name", [*SAMPLERS, "flipping"])
-def test_every_vector_path_continues_every_other_bit_for_bit(name, temperatures, columns, chains):
+def test_every_vector_path_continues_every_other_bit_for_bit(name, rows, columns, chains):
     arguments = (
         name,
         drawn("####..##", "########", "####..##"),
-        np.linspace(-6, 9, temperatures),
+        np.linspace(-6, 9, rows),
         np.arange(columns) / 2,
         chains,
     )
@@ -194,3 +195,34 @@ def test_an_impossible_checkpoint_never_reaches_the_moves(name):
     for key, fault in [("dimers", "overlap"), ("lane_in_slot", "one replica")]:
         with pytest.raises(ValueError, match=fault):
             sampler.restore(replace(sampler.checkpoint(), **{key: np.ones_like(getattr(sampler.checkpoint(), key))}))
+
+
+SHAPES = {
+    "hole": drawn("######", "##.###", "######", "#####."),
+    "open": drawn("#####", "##.##", "####.", boundary="open"),
+    "torus": Region.rectangle(5, 4, boundary="torus"),
+    "cylinder": Region.rectangle(4, 5, boundary="cylinder"),
+}
+
+
+def broken_faces(sampler, slots):
+    tilings = np.array([sampler.tiling(slot) for slot in range(slots)])
+    return sampler.lattice.broken(tilings).sum(axis=(1, 2))
+
+
+@pytest.mark.parametrize("joint", [False, True], ids=["plain", "joint"])
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("kind", [kernels.PaperSampler, new_bitsliced], ids=["paper", "bitsliced"])
+def test_the_counts_and_the_moves_see_the_broken_faces_that_the_lattice_sees(kind, shape, joint):
+    # At beta = 40 no sweep can raise N, and at beta = -40 none can lower it, unless a move misjudges a face.
+    chains = 128
+    sampler = kind(SHAPES[shape].lattice, (1, 1), joint, chains, np.random.SeedSequence(1))
+    for beta in [40.0, -40.0] * 3:
+        sampler.set_ladder(np.array([beta]), np.zeros(1))
+        history = [broken_faces(sampler, chains)]
+        for _ in range(6):
+            sampler.advance(1, True)
+            history.append(broken_faces(sampler, chains))
+            assert np.array_equal(sampler.drain().sums["integrals"].ravel(), history[-1])
+        changes = np.diff(history, axis=0) * np.sign(beta)
+        assert changes.max() == 0 > changes.min()
