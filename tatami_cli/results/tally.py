@@ -1,4 +1,4 @@
-"""What a sampler hands out: the tally of its latest sweeps, and its checkpoint."""
+"""A sampler hands out two records: the tally of its latest sweeps, and a checkpoint from which it can continue."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from tatami_cli.support.arrays import Grid, Integers, Visits
 
 
 class SparseHistogram(NamedTuple):
-    """Only the keys that were seen, each with its visits. A key may repeat."""
+    """A sparse histogram lists only the keys that were seen, each with its number of visits. A key may repeat."""
 
     keys: Integers
     visits: Visits
@@ -22,14 +22,17 @@ class SparseHistogram(NamedTuple):
 
     @classmethod
     def total(cls, parts: Iterable["SparseHistogram"]) -> "SparseHistogram":
-        """With ascending keys, each once."""
+        """Return the sum of these histograms, with each key listed once, in ascending order."""
         keys, visits = (np.concatenate(column) for column in zip(*parts, strict=True))
         order = np.argsort(keys, kind="stable")
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         return cls(keys[order][starts], np.add.reduceat(visits[order], starts))
 
     def plus(self, other: "SparseHistogram") -> "SparseHistogram":
-        """For one that is a `total` already. Few keys are new once a run is under way, so little needs sorting."""
+        """Return the sum of this histogram and another. The keys of this one must be distinct and ascending.
+
+        Few keys are new once a run is under way, so this sorts far less often than `total` would.
+        """
         places = np.searchsorted(self.keys, other.keys)
         known = np.append(self.keys, -1)[places] == other.keys
         visits = self.visits.copy()
@@ -40,24 +43,34 @@ class SparseHistogram(NamedTuple):
 
 @dataclass(frozen=True)
 class Tally:
-    """All that one group of chains has counted since it was last asked. `Histograms` describes the keys."""
+    """A tally holds what one group of chains has counted since it was last asked. `Histograms` explains the keys."""
 
-    levels: Integers  # the keys of those that were seen, ascending
-    by_temperature: dict[int, SparseHistogram]  # for each Axis, of its observable
-    sums: dict[str, Visits]  # named as in SUMS, with no axis of segments; those by chain are still [chain, temperature]
+    # These are the keys of the levels that were visited, in ascending order.
+    levels: Integers
+    # For each Axis, this holds every temperature's histogram of its observable, N or M.
+    by_temperature: dict[int, SparseHistogram]
+    # These are named as in SUMS, but have no axis of segments. The sums by chain still have the axes [chain,
+    # temperature].
+    sums: dict[str, Visits]
 
 
 @dataclass(eq=False)
 class Checkpoint:
-    """All that the future of one group depends on, in arrays that are the same on every CPU.
+    """A checkpoint holds the whole state of one group of chains, in arrays that are the same on every CPU.
 
-    A tiling stays in its *lane* for good. A *slot* is one temperature of one chain, and an exchange swaps two slots' lanes.
+    A tiling stays in its *lane* of the sampler for good. A *slot* is one temperature of one chain, and a replica
+    exchange swaps the lanes of two slots.
     """
 
-    dimers: NDArray[Any]  # [lanes as bits, 2, y, x]
-    streams: NDArray[np.uint64]  # [stream, word of the state, generator]
+    # These are the tilings, with the axes [element, 2, y, x]. Each bit of an element belongs to one lane.
+    dimers: NDArray[Any]
+    # These are the states of the random generators, with the axes [stream, word of the state, generator].
+    streams: NDArray[np.uint64]
     lane_in_slot: NDArray[np.int32]
-    heading: NDArray[np.int32]  # [lane]: the end of the ladder for which its replica is bound
-    clock: Integers  # [1]: sweeps so far
-    lowest_n: Integers  # [1]: the lowest N met
-    lowest_tiling: Grid  # a tiling with that N
+    # For each lane, this says towards which end of the ladder its replica is heading on its round trip.
+    heading: NDArray[np.int32]
+    # The single entry of this array is the number of sweeps made so far.
+    clock: Integers
+    # The single entry of `lowest_n` is the lowest N met so far, and `lowest_tiling` is a tiling that has it.
+    lowest_n: Integers
+    lowest_tiling: Grid

@@ -23,12 +23,13 @@ def ranks(count):
 
 
 def in_a_shell(script):
-    """Two ranks, each of which runs the script with the command in "$@"."""
+    """Return a launcher of two ranks, each of which runs this shell script with the command in "$@"."""
     return [*ranks(2), "sh", "-c", f"rank={RANK}; {script}", "sh"]
 
 
 def test_any_number_of_ranks_gives_the_same_file(tatami):
-    settings = {"region_size": 4, "run_chains": 110, "run_mcs": 20}  # four groups, the last one short
+    # These chains make four groups, of which the last is short.
+    settings = {"region_size": 4, "run_chains": 110, "run_mcs": 20}
     tatami("run", "spec.toml", **settings)
     for count in (1, 3):
         tatami("run", "spec.toml", "-o", f"{count}.h5", launcher=ranks(count), run_blocks=8, **settings)

@@ -1,4 +1,4 @@
-"""The histograms and counters of one stage of a run."""
+"""This module holds the histograms and counters that one stage of a run has accumulated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,10 @@ from tatami_cli.support.arrays import Floats, Integers, Visits
 
 
 class Ranges(NamedTuple):
-    """N and M are below these. Unless the run is joint, M is not counted, and stands as 0. An Axis indexes it."""
+    """N takes the values from 0 to `n` - 1, and M those from 0 to `m` - 1. The pair can be indexed by an Axis.
+
+    A run that is not joint does not count M. It has `m` = 1, and records every M as 0.
+    """
 
     n: int
     m: int
@@ -32,12 +35,15 @@ class Ranges(NamedTuple):
 
     @property
     def top(self) -> int:
-        """The key of the level (Nmax, 0), which normalises the counts."""
+        """Return the key of the level (Nmax, 0), whose only tiling, that of all monomers, normalises the counts."""
         return (self.n - 1) * self.m
 
 
-class RungHistograms(NamedTuple):
-    """One entry for each value of an observable that a temperature has seen, ascending by temperature and then by value."""
+class TemperatureHistograms(NamedTuple):
+    """The three arrays say how often each temperature has visited each value of an observable, N or M.
+
+    They have one entry for each pair that occurred, sorted by the index of the temperature and then by the value.
+    """
 
     temperatures: Integers
     values: Integers
@@ -45,7 +51,7 @@ class RungHistograms(NamedTuple):
 
 
 class Moments(NamedTuple):
-    """Of an observable, [temperature]."""
+    """The two arrays hold the mean and the standard deviation of an observable at each temperature."""
 
     mean: Floats
     std: Floats
@@ -53,18 +59,26 @@ class Moments(NamedTuple):
 
 @dataclass(eq=False)
 class Histograms:
-    """Only what was seen is kept. A level has the key `N * ranges.m + M`, and a temperature's value `temperature * range + value`."""
+    """This record holds the visits and the other sums of one stage of a run, for the levels that were seen.
+
+    A level (N, M) has the key `N * ranges.m + M`. In the histograms by temperature, a value of N or M has the key
+    `temperature * range + value`, where the range is that of the observable.
+    """
 
     plan: Plan
     ranges: Ranges
-    sweeps: int  # done so far, of the plan
-    levels: Integers  # their keys, ascending
-    by_temperature: dict[Axis, SparseHistogram]  # of N, and in a joint run of M, over all segments
-    sums: dict[str, Visits]  # see SUMS
+    # This many sweeps of the plan are done.
+    sweeps: int
+    # These are the keys of the levels that were seen, in ascending order.
+    levels: Integers
+    # These are each temperature's histograms of N, and in a joint run of M, summed over all segments.
+    by_temperature: dict[Axis, SparseHistogram]
+    # SUMS describes each of these arrays.
+    sums: dict[str, Visits]
 
     @classmethod
-    def empty(cls, plan: Plan, ranges: Ranges, temperatures: int, chains: int, joint: bool) -> "Histograms":
-        sizes = len(plan.ends), 0, temperatures, chains
+    def empty(cls, plan: Plan, ranges: Ranges, ladder_size: int, chains: int, joint: bool) -> "Histograms":
+        sizes = len(plan.ends), 0, ladder_size, chains
         sums = {name: np.zeros(kind.shape(*sizes), np.uint64) for name, kind in kept_sums(joint).items()}
         return cls(plan, ranges, 0, np.zeros(0, np.int64), {axis: SparseHistogram.empty() for axis in Axis}, sums)
 
@@ -73,7 +87,7 @@ class Histograms:
         return int(self.sums["integrals"].shape[1])
 
     @property
-    def temperatures(self) -> int:
+    def ladder_size(self) -> int:
         return int(self.sums["accepted"].shape[1])
 
     @property
@@ -86,16 +100,16 @@ class Histograms:
 
     @property
     def segment_sweeps(self) -> Integers:
-        """The length of each segment of the whole blocks."""
+        """Return the number of sweeps in each segment of the blocks that are complete."""
         return np.diff(self.plan.ends, prepend=0)[: self.whole_blocks * self.plan.segments]
 
     @property
     def segment_end(self) -> int:
-        """The sweep at which the current segment ends."""
+        """Return the sweep at which the current segment ends."""
         return int(self.plan.ends[np.searchsorted(self.plan.ends, self.sweeps, "right")])
 
     def add(self, tallies: Sequence[Tally], ladder: Ladder) -> None:
-        """Take in the tally of each group, which runs up to sweep `self.sweeps` and lies within one segment."""
+        """Add the tally of each group of chains. The tallies must end at `self.sweeps`, and lie within one segment."""
         segment = np.searchsorted(self.plan.ends, self.sweeps)
         self._make_room(np.concatenate([tally.levels for tally in tallies]))
         for axis, tally in product(Axis, tallies):
@@ -112,6 +126,7 @@ class Histograms:
                 total += np.sum(parts, axis=0, dtype=np.uint64)
 
     def _make_room(self, keys: Integers) -> None:
+        """Insert zero counts for those of these levels that have not been seen before."""
         if (new := np.unique(keys[~np.isin(keys, self.levels)])).size:
             places = np.searchsorted(self.levels, new)
             self.levels = np.insert(self.levels, places, new)
@@ -119,7 +134,10 @@ class Histograms:
                 self.sums[name] = np.insert(self.sums[name], places, 0, axis=1)
 
     def replan(self, plan: Plan) -> None:
-        """Regroup for a plan that covers the sweeps so far, and each of whose segments is made of whole old ones."""
+        """Switch to another plan, and merge the sums into its segments.
+
+        The new plan must cover the sweeps made so far, and each of its segments must consist of whole old ones.
+        """
         new_segments, self.plan = np.searchsorted(plan.ends[:-1], self.plan.ends), plan
         for name in (name for name in self.sums if SUMS[name].has_segments):
             old, new = self.sums[name], np.zeros((len(plan.ends), *self.sums[name].shape[1:]), np.uint64)
@@ -127,20 +145,26 @@ class Histograms:
                 new[segment] = SUMS[name].added(new[segment], row)
             self.sums[name] = new
 
-    def of_temperatures(self, axis: Axis) -> RungHistograms:
+    def of_temperatures(self, axis: Axis) -> TemperatureHistograms:
+        """Return each temperature's histogram of the observable of this axis, which is N for beta and M for J_d."""
         keys, visits = self.by_temperature[axis]
         temperatures, values = np.divmod(keys, self.ranges[axis])
-        return RungHistograms(temperatures, values, visits)
+        return TemperatureHistograms(temperatures, values, visits)
 
     def moments(self, axis: Axis) -> Moments:
+        """Return the mean and the standard deviation, at each temperature, of the observable of this axis."""
         temperatures, values, visits = self.of_temperatures(axis)
         shares = visits / (self.sweeps * self.chains)
-        mean = np.bincount(temperatures, shares * values, self.temperatures).astype(float)
-        variance = np.bincount(temperatures, shares * (values - mean[temperatures]) ** 2, self.temperatures)
+        mean = np.bincount(temperatures, shares * values, self.ladder_size).astype(float)
+        variance = np.bincount(temperatures, shares * (values - mean[temperatures]) ** 2, self.ladder_size)
         return Moments(mean, np.sqrt(variance))
 
     def attempts(self, ladder: Ladder, first_sweep: int) -> Visits:
-        """[axis, temperature]: exchanges tried with the next temperature. Even pairs have their turn on the run's even sweeps."""
+        """Return how many exchanges each temperature has tried with the next one, with the axes [axis, temperature].
+
+        Even pairs try on the run's even sweeps, and odd pairs on its odd ones. `first_sweep` is the number of sweeps
+        that the run had made before this stage.
+        """
         places = np.indices(ladder.shape).reshape(len(Axis), -1)
         goes_first = places % 2 == first_sweep % 2
         has_next = places + 1 < np.array(ladder.shape)[:, None]

@@ -1,4 +1,4 @@
-"""The couplings at which replicas run."""
+"""The ladder is the set of couplings at which the replicas of a run are sampled."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,16 +9,20 @@ from numpy.typing import NDArray
 from tatami_cli.model.couplings import DISORDERED_BETA, Axis
 from tatami_cli.support.arrays import Floats, Integers
 
-_WIDEST_GAP = 2  # in beta; a temperature at an absurd coupling must not outweigh all the others
-_MEAN_WEIGHT = 16  # fine enough to follow the gaps, and small enough that sums over a run fit in 64 bits
+# In the integral over beta, a wider gap counts as only this wide, so that one temperature at an extreme coupling cannot
+# outweigh all the others. The value is set by judgement.
+_WIDEST_GAP = 2
+# The integer weights of that integral have about this mean. It is set by judgement, to be large enough to follow the
+# gaps, and small enough that sums over a run fit into 64 bits.
+_MEAN_WEIGHT = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
-    """A grid of ascending couplings, at which a tiling weighs exp(-beta N - J_d M).
+    """A ladder is a grid of ascending couplings beta and J_d, at which a tiling has the weight exp(-beta N - J_d M).
 
-    Temperature `j * len(dimer_betas) + k` has beta = `betas[j]` and J_d = `dimer_betas[k]`. A run for g(N) has the single
-    J_d = 0.
+    Each point of the grid is called a *temperature*. The one with the index `j * len(dimer_betas) + k` has beta =
+    `betas[j]` and J_d = `dimer_betas[k]`. A run for g(N) has the single value J_d = 0.
     """
 
     betas: Floats
@@ -37,35 +41,37 @@ class Ladder:
 
     @property
     def couplings(self) -> Floats:
-        """[temperature, axis]"""
+        """Return beta and J_d of every temperature, as an array with the axes [temperature, axis]."""
         return np.stack(np.meshgrid(self.betas, self.dimer_betas, indexing="ij"), axis=-1).reshape(-1, 2)
 
     def line(self, axis: Axis) -> Integers:
-        """The temperatures along an axis at which the other coupling is nearest to 0."""
+        """Return the indices of the temperatures along one axis, at the value of the other coupling nearest to 0."""
         nearest = int(abs(self.along(axis.other)).argmin())
         return np.moveaxis(np.arange(self.size).reshape(self.shape), axis, 0)[:, nearest]
 
     def nearest_temperature(self, beta: float) -> int:
+        """Return the index of the temperature that is nearest to this beta and to J_d = 0."""
         return int(self.line(Axis.BETA)[abs(self.betas - beta).argmin()])
 
     @cached_property
-    def cold_temperatures(self) -> NDArray[np.uint64]:
-        """[temperature]: 1 for those beyond disorder."""
+    def cold_weights(self) -> NDArray[np.uint64]:
+        """Return a weight for each temperature, which is 1 if its beta is above DISORDERED_BETA, and otherwise 0."""
         return (self.couplings[:, Axis.BETA] > DISORDERED_BETA).astype(np.uint64)
 
     @cached_property
     def integration_weights(self) -> NDArray[np.uint64]:
-        """[temperature]: the trapezoid rule for the integral of N d(beta), scaled to small integers so that sums are exact.
+        """Return the weight of each temperature in the trapezoid rule for the integral of N over beta.
 
-        As d(ln Z) = -<N> d(beta), that integral drifts and fluctuates as the estimate of ln g(0) does, and it needs no
-        solver.
+        The weights are scaled to small integers, so that sums of them are exact. Since d(ln Z) = -<N> d(beta), the
+        integral drifts and fluctuates as the estimate of ln g(0) does, and it can be watched without reweighting.
         """
         gaps = np.minimum(np.diff(self.betas, prepend=self.betas[0], append=self.betas[-1]), _WIDEST_GAP)
-        widths = gaps[1:] + gaps[:-1] + 1e-12  # not 0 for a single temperature
+        # The tiny term keeps the width of a ladder with a single beta above 0.
+        widths = gaps[1:] + gaps[:-1] + 1e-12
         return np.repeat(np.ceil(_MEAN_WEIGHT * widths / widths.mean()), len(self.dimer_betas)).astype(np.uint64)
 
 
 def name_temperature(couplings: Floats) -> str:
-    """For messages."""
+    """Return the couplings (beta, J_d) as text for a message, leaving out J_d if it is 0."""
     beta, dimer_beta = couplings
     return f"beta = {beta:.4g}, J_d = {dimer_beta:.4g}" if dimer_beta else f"beta = {beta:.4g}"

@@ -1,4 +1,4 @@
-"""How the sweeps of a stage are divided into blocks and segments."""
+"""A plan divides the sweeps of one stage of a run into blocks, and each block into segments."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,13 +7,15 @@ import numpy as np
 
 from tatami_cli.support.arrays import Integers
 
+# A block starts with this many segments, so a run can grow in steps of at most a quarter. It is set by judgement.
 FEWEST_SEGMENTS = 4
-MOST_SEGMENTS = 2 * FEWEST_SEGMENTS - 1  # one more, and pairs of them merge
+# A block that would get one segment more than this merges its segments in pairs instead.
+MOST_SEGMENTS = 2 * FEWEST_SEGMENTS - 1
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`blocks` blocks of `mcs` sweeps, each kept as `segments` segments.
+    """A plan has `blocks` blocks of `mcs` Monte Carlo sweeps, and keeps each block as `segments` separate segments.
 
     The scatter between blocks gives the error bars. Segments show how far correlations reach, and let a run grow in
     small steps while it keeps its number of blocks.
@@ -33,11 +35,17 @@ class Plan:
 
     @cached_property
     def ends(self) -> Integers:
-        """The sweep at which each segment ends. Multiplying `mcs` by a whole number only removes ends."""
+        """Return the sweep at which each segment ends.
+
+        If `mcs` is multiplied by a whole number, the new ends within the old length are all among the old ends.
+        """
         return np.arange(1, self.blocks * self.segments + 1) * self.mcs // self.segments
 
     def grown(self, factor: float) -> "Plan":
-        """At least so many times as long: blocks of 4, 5, 6 and 7 segments, and then of 4 that are twice as long."""
+        """Return a plan with the same number of blocks that is at least `factor` times as long.
+
+        Blocks grow from 4 segments to 5, 6 and 7, and then to 4 segments that are twice as long.
+        """
         length, segments = self.mcs // self.segments, self.segments
         while length * segments < self.mcs * factor:
             if segments < MOST_SEGMENTS:

@@ -1,4 +1,7 @@
-"""All that a run adds up, by name. A sum that is listed here is merged, regrouped and stored like any other."""
+"""This module lists by name all the sums that a run accumulates.
+
+A sum that is added to SUMS is merged over groups, regrouped into segments and stored with no further code.
+"""
 
 from collections.abc import Callable
 from enum import Enum, auto
@@ -12,57 +15,77 @@ from tatami_cli.support.arrays import Floats, Visits
 
 
 class By(Enum):
-    """The axes of a sum."""
+    """This says which axes the array of a sum has."""
 
-    LEVEL = auto()  # [segment, level], over all temperatures and chains
-    CHAIN = auto()  # [segment, chain], over the temperatures
-    PAIR = auto()  # [axis, temperature]: a temperature and the next along that axis, over all segments and chains
+    # The axes are [segment, level], and the sum runs over all temperatures and chains.
+    LEVEL = auto()
+    # The axes are [segment, chain], and the sum runs over the temperatures.
+    CHAIN = auto()
+    # The axes are [axis, temperature], for the pair of a temperature and the next one along that axis of the ladder.
+    # The sum runs over all segments and chains.
+    PAIR = auto()
+    # The sum is a single number.
     NOTHING = auto()
 
 
 class Sum(NamedTuple):
+    """A Sum describes one quantity that a run accumulates: its axes, its width and its place in the run's file."""
+
     by: By
-    path: str  # in a run's file: a dataset, or for a single number an attribute
-    weights: Callable[[Ladder], Visits] | None = None  # [temperature], for a sum by chain
-    is_wide: bool = False  # it has a last axis of two words, the low one first
+    # This names the dataset in the run's file, or the attribute if the sum is a single number.
+    path: str
+    # For a sum by chain, this function gives the weight of each temperature of a ladder.
+    weights: Callable[[Ladder], Visits] | None = None
+    # A wide sum has 128 bits, held in a last axis of two 64-bit words, the low one first.
+    is_wide: bool = False
     in_joint_runs: bool = True
-    since: int = 1  # the first file format that has it
-    counted_by: str | None = None  # for a moment, the sum by which it is divided
+    # This is the first file format that stores the sum.
+    since: int = 1
+    # For a moment, this names the count of measurements by which it is divided to give a mean.
+    counted_by: str | None = None
 
     @property
     def has_segments(self) -> bool:
         return self.by in (By.LEVEL, By.CHAIN)
 
-    def shape(self, segments: int, levels: int, temperatures: int, chains: int) -> tuple[int, ...]:
-        shapes = {By.LEVEL: (segments, levels), By.CHAIN: (segments, chains), By.PAIR: (len(Axis), temperatures)}
+    def shape(self, segments: int, levels: int, ladder_size: int, chains: int) -> tuple[int, ...]:
+        """Return the shape of this sum's array, given how many segments, levels, temperatures and chains there are."""
+        shapes = {By.LEVEL: (segments, levels), By.CHAIN: (segments, chains), By.PAIR: (len(Axis), ladder_size)}
         return shapes.get(self.by, ()) + ((2,) if self.is_wide else ())
 
     def added(self, first: Visits, second: Visits) -> Visits:
+        """Return the sum of two arrays of this kind, carrying from the low word to the high one if they are wide."""
         total = first + second
         if self.is_wide:
             total[..., 1] += total[..., 0] < first[..., 0]
         return total
 
     def as_floats(self, sums: Visits) -> Floats:
+        """Convert an array of this kind to floating point, joining the two words of a wide sum."""
         return sums @ np.array([1, 2.0**64]) if self.is_wide else sums.astype(float)
 
 
 def _moment(name: str, counted_by: str, since: int) -> dict[str, Sum]:
-    """A sum over the visits that `counted_by` counts. One that is added later needs a count of its own, since a file
-    that is older than it starts both from 0."""
+    """Return the entries of SUMS for one moment of the polarisation, and for the count of its measurements.
+
+    A moment that is added in a later format needs a count of its own, since an older file starts both from 0.
+    """
     return {
         counted_by: Sum(By.LEVEL, f"moments/{counted_by}", in_joint_runs=False, since=since),
         name: Sum(By.LEVEL, f"moments/{name}", is_wide=True, in_joint_runs=False, since=since, counted_by=counted_by),
     }
 
 
-SUMS = {  # named as a sampler's `drain` names them
+# The names are those that a sampler's `drain` uses.
+SUMS = {
     "visits": Sum(By.LEVEL, "histograms/by_block"),
-    "integrals": Sum(By.CHAIN, "diagnostics/chain_integrals", lambda ladder: ladder.integration_weights),  # of N
+    # This is each chain's integral of N over beta.
+    "integrals": Sum(By.CHAIN, "diagnostics/chain_integrals", lambda ladder: ladder.integration_weights),
     "accepted": Sum(By.PAIR, "exchange/accepted"),
     "round_trips": Sum(By.NOTHING, "round_trips"),
+    # This is each chain's squared polarisation, summed over its cold temperatures.
     "cold_order": Sum(
-        By.CHAIN, "diagnostics/chain_order", lambda ladder: ladder.cold_temperatures, in_joint_runs=False, since=3
+        By.CHAIN, "diagnostics/chain_order", lambda ladder: ladder.cold_weights, in_joint_runs=False, since=3
     ),
     **_moment("P2", "measured", since=3),
     **_moment("P4", "measured", since=3),
@@ -71,4 +94,5 @@ SUMS = {  # named as a sampler's `drain` names them
 
 
 def kept_sums(joint: bool) -> dict[str, Sum]:
+    """Return the sums that a run keeps. A joint run, which counts M as well as N, does not measure the polarisation."""
     return {name: kind for name, kind in SUMS.items() if kind.in_joint_runs or not joint}

@@ -1,6 +1,8 @@
-"""What a run's sampling will cost, as far as its spec tells. All else that it does is measured against that.
+"""This module predicts from a run's spec what its sampling will cost, and so sets the budgets for its other work.
 
-Work is in the units of `tasks`. The figures cannot bias a result, but they do change what a seed gives.
+Work is counted in the units of `support.tasks`. The numbers here cannot bias a result, but they do change which samples
+a seed gives. The *headline* is the count of the lowest level, usually g(0). An *anchor* is a value of ln Z from a
+contraction, to which the estimate is held.
 """
 
 from itertools import count, takewhile
@@ -9,35 +11,57 @@ from math import floor, log, sqrt
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.montecarlo.records.ladder import Ladder
 from tatami_cli.montecarlo.records.spec import ResolvedSpec
-from tatami_cli.montecarlo.workers.groups import PACK_LANES
+from tatami_cli.native import kernels
 
-# Timed on squares from 10x10 to 128x128, by the scripts in scripts/benchmarks/.
-_WORK_OF_A_CELL = {"bitsliced": 3.5 / PACK_LANES, "paper": 2.6}  # in one sweep of one replica
-_VISITS = 3  # that each level needs, times 1 / error^2, with its correlations and the unevenness of the ladder
-_LEVELS_PER_HEADLINE = 200  # it takes as long as so many, unless a very cold anchor holds it
-_MIXING_SWEEPS = 0.2  # times cells^1.5: what a run takes before its diagnostics are content
+# The next four numbers come from timing squares from 10x10 to 128x128 with the scripts in scripts/benchmarks/.
+# This is the work that each sampler spends on one cell in one sweep of one replica.
+_WORK_OF_A_CELL = {"bitsliced": 3.5 / kernels.LANES, "paper": 2.6}
+# A level needs this many visits divided by the square of the wanted error. That allows for correlations, and for the
+# unevenness of the ladder.
+_VISITS = 3
+# The headline takes as long to reach a given error as this many other levels, unless a very cold anchor holds it.
+_LEVELS_PER_HEADLINE = 200
+# A run needs this many sweeps, times the number of cells to the power 1.5, before it passes its tests of mixing.
+_MIXING_SWEEPS = 0.2
 
-_COLDER = 1.25  # beyond `cold_beta`; there the lowest level is about two thirds of Z
-_TRIFLE, _SAFETY_WORK = 2e6, 2e8  # far less than the start of the program; and a few seconds, for each safeguard
-RETRY_GROWTH = 4  # of the work, before what it was too little for is tried again; failures then add up to little
+# A very cold anchor lies this far above `cold_beta`, where the lowest level makes up about two thirds of Z.
+_COLDER = 1.25
+# This much work takes far less time than starting the program, so references may always use it.
+_NEGLIGIBLE_WORK = 2e6
+# Each check of a run may always use this much work, which takes a few seconds. Both floors are set by judgement.
+_SAFETY_WORK = 2e8
+# A calculation that ran out of work is tried again once its budget has grown by this factor. The failed attempts then
+# add up to at most a third of the last budget.
+RETRY_GROWTH = 4
 
 
 def cold_beta(lattice: Lattice) -> float:
-    """At which about one face is broken, rounded down to a half. By exact counts of squares and rings, a lone broken
-    face has a place for every three cells, and 3.5 for each unit of wall that is not a corridor's."""
+    """Return the beta at which a typical tiling has about one broken face, rounded down to a multiple of 1/2.
+
+    That beta is the logarithm of the number of places for a lone broken face. Exact counts of squares and rings show
+    one place for every three cells, and 3.5 for each unit of wall that does not belong to a corridor.
+    """
     return floor(2 * log(lattice.area / 3 + 3.5 * min(lattice.walls, 8 * sqrt(lattice.area)))) / 2
 
 
 def cold_betas(lattice: Lattice, spacing: float, warmest: float) -> list[float]:
-    """From `cold_beta` down, so many standard deviations of N apart. Broken faces are nearly independent in the cold,
-    so from there std(N) grows as exp(-beta / 2)."""
+    """Return descending betas from `cold_beta` to `warmest`, spaced by `spacing` standard deviations of N.
+
+    Broken faces are nearly independent at low temperature, so std(N) grows as exp(-beta / 2) from about 1 at
+    `cold_beta`. The list always includes `cold_beta` itself.
+    """
     coldest = cold_beta(lattice)
     betas = (round(coldest - 2 * log(1 + step * spacing / 2), 2) for step in count())
     return list(takewhile(lambda beta: beta >= min(warmest, coldest), betas))
 
 
 class Costs:
-    """`error` is that which is asked for, or which `mcs` can give."""
+    """This estimates the work of a run's sampling, and derives from it the budgets for references and checks.
+
+    `error` is the error of ln g that the spec asks for, or that its fixed number of sweeps can give. `for_a_level` is
+    the work of sampling one level to that error. `work_for_references` is the budget for exact counts and contractions,
+    and `coldest_anchor` is the highest beta at which an anchor is wanted.
+    """
 
     def __init__(self, spec: ResolvedSpec, ladder: Ladder) -> None:
         cells, levels, replicas = spec.region.lattice.area, spec.ranges.n, spec.chains * ladder.size
@@ -46,12 +70,14 @@ class Costs:
             sqrt(_VISITS * levels / (spec.mcs * spec.blocks * replicas)) if spec.mcs else spec.target_error or 1
         )
         self.for_a_level = _VISITS / self.error**2 / replicas * self._sweep_work
-        # With a given length, mixing counts as much as the levels, so that the ladder is the same for any length.
+        # If the length is fixed, mixing counts as much as all levels together, so that the ladder does not depend on
+        # the length.
         self._for_mixing = levels * self.for_a_level if spec.mcs else _MIXING_SWEEPS * cells**1.5 * self._sweep_work
         self._work = max(levels * self.for_a_level, self._for_mixing)
-        # References may cost about what they save a run with a target. They save a run of a given length nothing.
-        self.work_for_references = max(self._work / (2 if spec.mcs else 1), _TRIFLE)
-        # Where a run would wait on its headline, a colder anchor makes that four times as cheap.
+        # References may cost about as much as they save a run with a target error. They save a run of fixed length no
+        # time, so it gives them half as much.
+        self.work_for_references = max(self._work / (2 if spec.mcs else 1), _NEGLIGIBLE_WORK)
+        # If the headline would take longest, a colder anchor is used, which cuts the headline's work to a quarter.
         self._for_the_headline = 0 if spec.mcs else _LEVELS_PER_HEADLINE * self.for_a_level
         self.coldest_anchor = cold_beta(spec.region.lattice)
         if spec.anchored and self._for_the_headline > max(self._for_mixing, _SAFETY_WORK):
@@ -59,10 +85,14 @@ class Costs:
             self._for_the_headline /= 4
 
     def cold_share(self, sampled_levels: int) -> float:
-        """Of the work of a run that samples so many levels: the part that goes into mixing and the headline."""
+        """Return the share of a run's work that goes into mixing and the headline, if it samples this many levels."""
         cold = self._for_mixing + self._for_the_headline
         return cold / (cold + sampled_levels * self.for_a_level)
 
     def work_for_a_check(self, sweeps: int = 0) -> float:
-        """As much as the sampling, of which so many sweeps are done."""
+        """Return the work that one check of a run may take, which is as much as the sampling, but at least a few
+        seconds.
+
+        The sampling counts as its predicted work, or as that of the `sweeps` already made if that is more.
+        """
         return max(self._work, sweeps * self._sweep_work, _SAFETY_WORK)

@@ -1,4 +1,9 @@
-"""Signs of bad mixing, as numbers. `standards` says how large they may be."""
+"""This module measures signs that a run mixes badly. The module `checks.standards` says how large they may be.
+
+Each chain gives two time series, with one value for each segment. One is its integral of N over beta. The other is its
+order parameter at the cold temperatures, which tells phases apart that have the same N. A *normal deviate* is the
+number of standard deviations at which a Gaussian would be as improbable as what was observed.
+"""
 
 from math import sqrt
 from typing import NamedTuple
@@ -8,23 +13,32 @@ import numpy as np
 from tatami_cli.montecarlo.records.histograms import Histograms
 from tatami_cli.support.arrays import Floats
 
-_LEAST_SEGMENTS = 8  # fewer tell nothing of drift
-_MOST_LATE_CORRELATION = 0.8  # beyond, correcting for it would excuse any drift
-_EARLY_PARTS = [16, 4, 2]  # the first sixteenth, quarter and half are each held against the late half
-_TINY = 1e-12  # of the variance, so that a series which has frozen gives no NaN
+# A series with fewer segments than this, which is two blocks of a new plan, is too short to show a drift.
+_LEAST_SEGMENTS = 8
+# The test of drift allows for a correlation between segments of at most this much, since allowing for more would excuse
+# any drift. The value is set by judgement.
+_MOST_LATE_CORRELATION = 0.8
+# The first sixteenth, the first quarter and the first half of a series are each compared with its last half.
+_EARLY_PARTS = [16, 4, 2]
+# This share of a series' variance is added to that of its parts, so that a series which has frozen gives no NaN.
+_TINY = 1e-12
 
 
 class Mixing(NamedTuple):
-    """From two series for each chain, segment by segment: its integral of N d(beta), and its order parameter at the
-    cold temperatures, which tells phases apart that N does not. Drift and disagreement are those of the worse."""
+    """Four numbers show how badly a run mixes. The drift and the disagreement are those of the worse series."""
 
-    drift: float  # of an early stretch from the late half, as a normal deviate
-    correlation: float  # of N, between neighbouring segments
-    disagreement: float  # between the chains, as a normal deviate
+    # This is how far an early stretch of the run lies from its last half, as a normal deviate.
+    drift: float
+    # This is the correlation of the integral of N between neighbouring segments.
+    correlation: float
+    # This is how much more the chains differ than their own scatter explains, as a normal deviate.
+    disagreement: float
+    # This is the correlation of the order parameter between neighbouring segments, or that of N if it is not measured.
     order_correlation: float = 0
 
 
 def mixing_of(histograms: Histograms) -> Mixing:
+    """Return the drift, the correlations and the disagreement between chains that a stage's complete blocks show."""
     sums, sweeps = histograms.sums, histograms.segment_sweeps
     of_n = of_order = _mixing(sums["integrals"][: len(sweeps)] / sweeps[:, None], histograms.plan.segments)
     if "measured" in sums and (measured := sums["measured"][: len(sweeps)].sum(axis=1)).all():
@@ -34,7 +48,7 @@ def mixing_of(histograms: Histograms) -> Mixing:
 
 
 def _mixing(series: Floats, segments_per_block: int) -> Mixing:
-    """[segment, chain]"""
+    """Return the signs of bad mixing in one series, which has the axes [segment, chain] and is centred in place."""
     if len(series) < _LEAST_SEGMENTS or np.ptp(series) == 0:
         return Mixing(0, 0, 0)
     series -= series.mean()
@@ -43,39 +57,51 @@ def _mixing(series: Floats, segments_per_block: int) -> Mixing:
 
 
 def correlation(series: Floats) -> float:
-    """Between neighbours along the first axis."""
+    """Return the correlation coefficient between neighbouring entries along the first axis of a series."""
     series = series - series.mean()
     return float((series[1:] * series[:-1]).mean() / (series.var() + 1e-300))
 
 
 def correlation_time(between_segments: float) -> float:
-    """In segments: the time tau of a decay exp(-t / tau) that would correlate their means so much."""
+    """Return the correlation time tau, in segments, that explains this correlation between neighbouring segments.
+
+    If the autocorrelation decays as exp(-t / tau), the means of neighbouring segments have the correlation d^2 / (2 (1
+    / tau - d)), where d = 1 - exp(-1 / tau). That equation is solved for tau by interpolation.
+    """
     tau = np.geomspace(1e-3, 1e3, 200)
     decayed = -np.expm1(-1 / tau)
     return float(np.interp(between_segments, decayed**2 / (2 * (1 / tau - decayed)), tau))
 
 
 def as_normal(t: float, freedom: int) -> float:
-    """Student's t as the normal deviate that is as rare (Wallace's approximation)."""
+    """Convert Student's t to the normal deviate that is equally improbable, by Wallace's approximation."""
     return (8 * freedom + 1) / (8 * freedom + 3) * sqrt(freedom * np.log1p(t * t / freedom))
 
 
 def between_groups(values: Floats) -> float:
-    """The F test of the groups' means against the scatter within them, as a normal deviate. [member, group]"""
+    """Return how significantly the means of some groups differ, given the scatter within them, as a normal deviate.
+
+    This is the F test of a one-way analysis of variance. `values` has the axes [member, group].
+    """
     members, groups = values.shape
     spread = values.var(axis=0, ddof=1).mean() + _TINY * values.var() + 1e-300
     f = members * values.mean(axis=0).var(ddof=1) / spread
-    # Paulson: the cube root of a mean square with n degrees of freedom is nearly normal, with the variance 2 / (9 n).
+    # Paulson's approximation takes the cube root of a mean square with n degrees of freedom to be normal, with the
+    # variance 2 / (9 n).
     between, within = 2 / 9 / (groups - 1), 2 / 9 / (groups * (members - 1))
     return float(((1 - within) * f ** (1 / 3) - (1 - between)) / sqrt(between + within * f ** (2 / 3)))
 
 
 def _drift(series: Floats) -> float:
-    """The late half gives the yardstick, so that a bad start cannot hide itself by widening it."""
+    """Return how far the mean of an early part of a series lies from that of its last half, as a normal deviate.
+
+    The series has the axes [segment, chain]. Its noise is estimated from the last half alone, so that a bad start
+    cannot hide itself by inflating that estimate.
+    """
     segments, chains = series.shape
     late = series[segments // 2 :]
     memory = np.clip(correlation(late), 0, _MOST_LATE_CORRELATION)
-    # What one segment adds to the variance of a long mean, if correlations fall geometrically.
+    # This is what one segment adds to the variance of a long mean, if correlations fall geometrically.
     variance = (late.var(ddof=1) + _TINY * series.var()) * (1 + memory) / (1 - memory)
     worst = max(
         abs(series[:early].mean() - late.mean()) / sqrt(variance / chains * (1 / early + 1 / len(late)))

@@ -1,6 +1,12 @@
-"""Finding a ladder: a first guess from the region's size, and then a better one from each pilot round.
+"""This module chooses a run's ladder: it guesses one from the region's size, and improves it after each pilot round.
 
-The number of temperatures never changes. A round moves the two ends of an axis, and spaces the temperatures between them anew.
+The rate of replica exchange between two neighbouring couplings depends on their distance times the standard deviation
+of the observable, which is N along beta and M along J_d. Equal rates therefore need a density of temperatures
+
+    density(beta) ~ std(N),
+
+which the pilot round measures. The number of temperatures never changes. A round moves the two ends of an axis, and
+spaces the temperatures between them anew.
 """
 
 from enum import Enum
@@ -14,141 +20,168 @@ from tatami_cli.montecarlo.records.ladder import Ladder
 from tatami_cli.montecarlo.records.references import References
 from tatami_cli.montecarlo.records.spec import ResolvedSpec, Spec
 from tatami_cli.montecarlo.sampling.costs import Costs, cold_beta
-from tatami_cli.montecarlo.workers.groups import PACK_LANES
+from tatami_cli.native import kernels
 from tatami_cli.support import limits
 from tatami_cli.support.arrays import Flags, Floats
 
-_DECIMALS = 6  # of a tuned coupling, so that it does not depend on how a CPU rounds
+# A tuned coupling is rounded to this many decimals, so that it does not depend on how a CPU rounds.
+_DECIMALS = 6
 
-# The spread of N or M, and so the number of temperatures that an axis needs, grows as the root of its range. With these
-# factors the widest step is about 1.5 standard deviations; a run for g(N) has more, to place where N is slow.
+# The spread of N or M grows as the square root of its range, and so does the number of temperatures that an axis needs.
+# An axis gets the first number times that root, plus the second. These values make the widest step about 1.5 standard
+# deviations. A run for g(N) gets more than a joint run, to place where N changes slowly.
 _TEMPERATURES_PER_ROOT, _SPARE_TEMPERATURES = 3, 4
 _JOINT_TEMPERATURES_PER_ROOT, _JOINT_SPARE_TEMPERATURES = 2.2, 6
-_WIDEST_STEP = 1.5  # in standard deviations of N; about 30% of such exchanges succeed
-_CHECKING_STEP = 2.7  # where samples only check a contraction; 6% succeed, and no level is seen much less than others
-_SHARE_WITH_PROPOSALS = (
-    0.15  # of the spare temperatures that would go there; a hall then has about a sixth of its temperatures there
-)
+# A step in beta times std(N) should be at most this. About 30% of the exchanges across such a step succeed.
+_WIDEST_STEP = 1.5
+# Steps may be this wide where the samples only check levels that a contraction has given. About 6% of the exchanges
+# then succeed, and still no level is visited much less often than the others.
+_CHECKING_STEP = 2.7
+# The range of beta that needs independence proposals gets only this share of the spare temperatures that it would
+# otherwise get. A region with pillars then has about a sixth of its temperatures there.
+_SHARE_WITH_PROPOSALS = 0.15
 
-# The ends. These are set by judgement: they decide how soon a ladder settles, and the checks judge what comes of it.
-_END_SHARE = 0.5  # of its time that an end spends at its extreme level
-_SURE_END_SHARE = 0.85  # where the extreme level is not known, and one beyond it must not stay hidden
-_END_DAMPING = 0.7  # an end makes only this much of the move that a short, noisy round suggests
-_LONGEST_END_MOVE = 1  # in a round, which changes the excess by a factor of e
-_LEAST_EXCESS = 1e-3  # for an end that never left its extreme level
-_NEAREST_END = 0.5  # so that a ladder has both signs
-_FARTHEST_END = 6  # beyond ln(area^2), which is where a defect with that many places freezes out
-# Placed tiles may leave a lowest level with a handful of tilings, a *needle*, which replicas would take very long to
-# find. So their ladder ends this far beyond `cold_beta`, where an ordinary lowest level holds most of Z.
-_FARTHEST_WITH_NEEDLES = 1.5
+# The remaining numbers are set by judgement. They decide how soon a ladder settles, and the run's checks judge the
+# result.
 
-# A ladder is kept if it is this close to the one that its round suggests. The noise of a short round is about as large.
-_END_TOLERANCE = 0.3
-_STEP_TOLERANCE = 1.3  # its widest step, in those of the suggested ladder
-
-_POINTS_PER_TEMPERATURE = 16  # of the grid on which the density of temperatures is integrated
+# An end of the ladder should spend this share of its time at the extreme level, the highest or the lowest.
+_END_SHARE = 0.5
+# The share is larger if the extreme level is not known, so that a level beyond those seen cannot stay hidden.
+_SURE_END_SHARE = 0.85
+# An end makes only this fraction of the move that a short, noisy round suggests.
+_END_DAMPING = 0.7
+# One round moves an end by at most this much, which changes its mean number of defects by a factor of e.
+_LONGEST_END_MOVE = 1
+# This is added to the mean number of defects, so that it has a logarithm even if an end never left its extreme level.
+_FEWEST_DEFECTS = 1e-3
+# Each end stays at least this far from 0, so that a ladder has couplings of both signs.
+_NEAREST_END = 0.5
+# An end goes at most this far beyond ln(area^2), the coupling at which a defect with area^2 places freezes out.
+_FARTHEST_END = 6
+# Placed tiles may leave a lowest level with only a handful of tilings, which replicas would take very long to find.
+# The ladder then ends at most this far above `cold_beta`, where an ordinary lowest level makes up most of Z.
+_FARTHEST_WITH_PLACED_TILES = 1.5
+# This is about the relative noise of a short round. A ladder is kept unless the round would move an end this far, which
+# changes its number of defects by about this fraction, or the widest step is too wide by this fraction.
+_TOLERANCE = 0.3
+# The density of temperatures is integrated on a grid with this many points for each temperature.
+_POINTS_PER_TEMPERATURE = 16
 
 
 class _End(Enum):
-    HOT = 0  # the lowest coupling, where N or M is largest; the value is its index along the axis
+    """This names an end of an axis of the ladder. The value is that end's index along the axis."""
+
+    # The hot end has the lowest coupling, at which N or M is largest.
+    HOT = 0
     COLD = -1
 
 
 def first_ladder(spec: Spec) -> Ladder:
-    """The axes that the spec gives, and even steps for the others.
+    """Return the ladder of the first pilot round: the couplings that the spec gives, or else evenly spaced guesses.
 
     A lone defect has about as many places as there are cells, so it freezes out at a coupling near ln(cells). At the
-    hot end of beta only the rim's dimers are left, whose places number the root of that.
+    hot end of beta, only the dimers along the rim are left, and their places number about the square root of that.
     """
     ln_area = _ln_area(spec)
     guessed_ends = {Axis.BETA: (-ln_area / 2 - 2, ln_area + 1), Axis.J_D: (-ln_area - 2, ln_area + 2)}
     axes = []
-    for axis, temperatures in zip(Axis, _ladder_shape(spec), strict=True):
+    for axis, count in zip(Axis, _ladder_shape(spec), strict=True):
         given = spec.along(axis).couplings
-        axes.append(np.array(given) if given else np.linspace(*guessed_ends[axis], temperatures).round(_DECIMALS))
+        axes.append(np.array(given) if given else np.linspace(*guessed_ends[axis], count).round(_DECIMALS))
     return Ladder(*axes)
 
 
 def _ln_area(spec: Spec) -> float:
-    """In dimers; and not 0 for a single cell."""
+    """Return the logarithm of the region's area, counted in dimers. Two are added, to keep it positive for one cell."""
     return log(spec.region.lattice.m_max + 2)
 
 
 def _ladder_shape(spec: Spec) -> tuple[int, int]:
-    """The temperatures along beta and along J_d."""
-    lattice, given_betas, given_dimer_betas = spec.region.lattice, spec.ladder.replicas, spec.dimer_ladder.replicas
+    """Return the number of betas and the number of values of J_d that the ladder is to have."""
+    lattice, given_rows, given_columns = spec.region.lattice, spec.ladder.replicas, spec.dimer_ladder.replicas
     if not spec.joint:
-        return given_betas or _filling_packs(_TEMPERATURES_PER_ROOT * sqrt(lattice.n_max) + _SPARE_TEMPERATURES), 1
-    betas = given_betas or ceil(_JOINT_TEMPERATURES_PER_ROOT * sqrt(lattice.n_max) + _JOINT_SPARE_TEMPERATURES)
-    room = limits.REPLICAS // given_betas if given_betas else isqrt(limits.REPLICAS)
-    dimer_betas = given_dimer_betas or min(
+        return given_rows or _filling_packs(_TEMPERATURES_PER_ROOT * sqrt(lattice.n_max) + _SPARE_TEMPERATURES), 1
+    rows = given_rows or ceil(_JOINT_TEMPERATURES_PER_ROOT * sqrt(lattice.n_max) + _JOINT_SPARE_TEMPERATURES)
+    room = limits.REPLICAS // given_rows if given_rows else isqrt(limits.REPLICAS)
+    columns = given_columns or min(
         room, ceil(_JOINT_TEMPERATURES_PER_ROOT * sqrt(lattice.m_max) + _JOINT_SPARE_TEMPERATURES)
     )
-    return given_betas or min(_filling_packs(betas * dimer_betas), limits.REPLICAS) // dimer_betas, dimer_betas
+    return given_rows or min(_filling_packs(rows * columns), limits.REPLICAS) // columns, columns
 
 
-def _filling_packs(temperatures: float) -> int:
-    """Rounded up so that whole chains fill whole packs, since an idle lane costs as much as a busy one."""
-    return 2 ** ceil(log2(temperatures)) if temperatures <= PACK_LANES else PACK_LANES * ceil(temperatures / PACK_LANES)
+def _filling_packs(count: float) -> int:
+    """Round a number of temperatures up, so that whole chains fill the 512 lanes of the bit-sliced sampler.
+
+    An idle lane costs as much time as a busy one.
+    """
+    return 2 ** ceil(log2(count)) if count <= kernels.LANES else kernels.LANES * ceil(count / kernels.LANES)
 
 
 def retune(
-    spec: ResolvedSpec, ladder: Ladder, pilot: Histograms, known: References, offered: float = inf
+    spec: ResolvedSpec, ladder: Ladder, pilot: Histograms, known: References, warmest_served: float = inf
 ) -> Ladder | None:
-    """A better ladder, or None if this one is good. The levels that are `known` need not be sampled.
-    Replicas beyond the beta `offered` get proposals."""
+    """Return a better ladder, based on the histograms of a pilot round, or None if the present one is good enough.
+
+    The levels that `known` gives need not be sampled. Replicas whose beta is above `warmest_served` get independence
+    proposals.
+    """
     better, costs = {}, Costs(spec, ladder)
     for axis in (axis for axis in Axis if not spec.along(axis).couplings):
         old = ladder.along(axis)
         hot, cold = (_better_end(spec, ladder, pilot, axis, end, known.lowest_n) for end in _End)
         if not spec.joint:
             if spec.region.placed:
-                cold = min(cold, cold_beta(spec.region.lattice) + _FARTHEST_WITH_NEEDLES)
-            cold = max(cold, costs.coldest_anchor + _END_TOLERANCE)  # a ln Z beyond the ladder is of no use
+                cold = min(cold, cold_beta(spec.region.lattice) + _FARTHEST_WITH_PLACED_TILES)
+            # The ladder must reach past the coldest anchor, since a value of ln Z beyond its end is of no use.
+            cold = max(cold, costs.coldest_anchor + _TOLERANCE)
         grid = np.linspace(hot, cold, _POINTS_PER_TEMPERATURE * len(old))
-        # Across a grid of two couplings, the worst line counts.
+        # In a ladder of two couplings, the largest value across the other coupling counts.
         mean, std = (np.interp(grid, old, each.reshape(ladder.shape).max(axis.other)) for each in pilot.moments(axis))
-        # An exchange succeeds according to std x step, so a density of temperatures in proportion to std gives equal rates.
+        # The rate of exchange depends on std x step, so a density in proportion to std gives equal rates.
         density = np.maximum(std, 1)
         if not spec.joint:
             sampled = np.setdiff1d(np.arange(spec.ranges.n - 1), known.levels.n)
             is_sampled = np.searchsorted(sampled, mean + std, "right") > np.searchsorted(sampled, mean - std)
             cold_share = costs.cold_share(len(sampled))
             density = _with_spare_temperatures(
-                grid, std, is_sampled | (not known.levels.n.size), len(old), cold_share, offered
+                grid, std, is_sampled | (not known.levels.n.size), len(old), cold_share, warmest_served
             )
-        length = np.cumsum(density) - density[0]  # the temperatures lie at equal steps of this
+        # The new temperatures lie at equal steps of this integral of the density.
+        length = np.cumsum(density) - density[0]
         widest_step = np.diff(np.interp(old, grid, length)).max() / (length[-1] / (len(old) - 1))
-        if max(abs(hot - old[0]), abs(cold - old[-1])) >= _END_TOLERANCE or widest_step >= _STEP_TOLERANCE:
+        if max(abs(hot - old[0]), abs(cold - old[-1])) >= _TOLERANCE or widest_step >= 1 + _TOLERANCE:
             better[axis] = np.interp(np.linspace(0, length[-1], len(old)), length, grid).round(_DECIMALS)
     return Ladder(*(better.get(axis, ladder.along(axis)) for axis in Axis)) if better else None
 
 
 def _with_spare_temperatures(
-    betas: Floats, std: Floats, is_sampled: Flags, temperatures: int, cold_share: float, offered: float
+    betas: Floats, std: Floats, is_sampled: Flags, count: int, cold_share: float, warmest_served: float
 ) -> Floats:
-    """The density of temperatures, up to a factor: enough for exchanges everywhere, and the rest where they lower the errors.
+    """Return the density of temperatures at each of these betas, up to a factor, for a ladder of `count` of them.
 
-    As dN / d(beta) = -var(N), a density of var(N) visits all levels alike. The cold side needs more, since N is slow
-    there. What the levels that are known would have had goes to it too. But all replicas that need proposals share them,
-    so each one more lengthens the correlation time, and few go there.
+    Every beta gets enough for replica exchange to work, and the spare temperatures go where they lower the errors most.
+    Since d<N> / d(beta) = -var(N), a density in proportion to var(N) visits all levels equally often. The cold side
+    needs more, because N changes slowly there, and it also gets what the known levels would have had. But the replicas
+    that need independence proposals have to share them, and each further one lengthens the correlation time, so few
+    spare temperatures go there.
     """
     is_cold = betas >= DISORDERED_BETA
     density = np.maximum(np.where(is_sampled | is_cold, std, std * _WIDEST_STEP / _CHECKING_STEP), 1)
-    # A step spans (integral of the density) / (temperatures - 1), and where nothing is added, the density is std. So those
+    # A step spans (integral of the density) / (count - 1), and where nothing is added, the density is std. So those
     # steps stay within _WIDEST_STEP as long as the density, summed over the grid, stays within this capacity.
-    capacity = _WIDEST_STEP * (temperatures - 1) / (betas[1] - betas[0])
-    even, cold = std**2 * is_sampled + 1e-9, is_cold * np.where(betas > offered, _SHARE_WITH_PROPOSALS, 1) + 1e-9
+    capacity = _WIDEST_STEP * (count - 1) / (betas[1] - betas[0])
+    even, cold = std**2 * is_sampled + 1e-9, is_cold * np.where(betas > warmest_served, _SHARE_WITH_PROPOSALS, 1) + 1e-9
     wanted = capacity * ((1 - cold_share) * even / even.sum() + cold_share * cold / cold.sum())
     extra = np.maximum(wanted - density, 1e-9)
     return density + np.clip((capacity - density.sum()) / extra.sum(), 0, 1) * extra
 
 
 def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: _End, lowest_n: int | None) -> float:
-    """The coupling at which an end would spend the wanted share of its time at the extreme level.
+    """Return a new coupling for one end of an axis, so that it spends nearer the wanted share of time at its extreme.
 
-    Near an end, defects are independent. Their mean number, the *excess*, falls as exp(-|coupling|), and the share of
-    the time without any is exp(-excess). So ln(excess / wanted excess) is how far to move outwards.
+    Near an end, a tiling differs from the extreme level by a few independent defects. Their mean number falls as
+    exp(-|coupling|), and the share of the time without any is exp(-mean number). So the end should move outwards by
+    ln(mean number / wanted mean number). The move is damped and limited, since a pilot round is noisy.
     """
     seen = pilot.of_temperatures(axis)
     lowest_n = spec.region.rim.lowest_n if lowest_n is None else lowest_n
@@ -159,11 +192,11 @@ def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: 
         extreme, wanted_share = seen.values.max() if end is _End.HOT else seen.values.min(), _SURE_END_SHARE
     own = seen.temperatures == ladder.line(axis)[end.value]
     distance, shares = abs(seen.values[own] - extreme), seen.visits[own] / seen.visits[own].sum()
-    # Two estimates of the excess. The first is too high while a replica is stuck, and the second until the extreme
-    # level has been seen.
-    excess = min(float(shares @ distance), -log(shares[distance == 0].sum() + 1e-300))
+    # Take the lower of two estimates of the mean number of defects. The first is too high while a replica is stuck, and
+    # the second is too high until the extreme level has been seen.
+    defects = min(float(shares @ distance), -log(shares[distance == 0].sum() + 1e-300))
 
-    outwards = _END_DAMPING * log((excess + _LEAST_EXCESS) / -log(wanted_share))
+    outwards = _END_DAMPING * log((defects + _FEWEST_DEFECTS) / -log(wanted_share))
     reach = abs(ladder.along(axis)[end.value]) + np.clip(outwards, -_LONGEST_END_MOVE, _LONGEST_END_MOVE)
     reach = np.clip(reach, _NEAREST_END, 2 * _ln_area(spec) + _FARTHEST_END)
     return float(-reach if end is _End.HOT else reach)

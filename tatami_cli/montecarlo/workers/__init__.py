@@ -1,1 +1,1 @@
-"""Who makes the sweeps: groups of chains, on threads or MPI ranks. They decide nothing."""
+"""The workers sweep groups of chains, on threads or on MPI ranks. The run loop makes every decision for them."""

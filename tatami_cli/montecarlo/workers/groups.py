@@ -1,6 +1,10 @@
-"""Chains are sampled in groups. A group owns its random streams, so it does not matter which worker runs it."""
+"""This module divides the chains of a run into groups, and makes the sampler of each group.
 
-from math import ceil, sqrt
+A *chain* is one independent copy of the whole ladder of replicas. Each group has its own random streams, so the result
+does not depend on which thread or MPI rank runs it.
+"""
+
+from math import ceil
 
 import numpy as np
 
@@ -17,24 +21,29 @@ from tatami_cli.results.tally import Checkpoint
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import TatamiError
 
-PACK_LANES = kernels.LANES
-
-# What a run holds in memory, in bytes.
-_PYTHON = 1e8  # the interpreter and its libraries
-_PER_GROUP = 50_000  # its arrays by slot, and its streams
-_PER_BAND = 140  # a temperature's ring has about 9 sqrt(range) bins, of 16 bytes
-_PER_CHECKPOINTED_SITE = 3 / 4  # two bits for each lane, held three times over while the file is built
-_PER_STORED_NUMBER = 32  # 8 bytes, held four times over while it is saved or reweighted
-_SEEN_SHARE_OF_M = 1 / 3  # of the pairs (N, M), the rest have no tiling
+# These numbers serve only to estimate a run's memory, so that one which cannot fit is refused before it starts.
+# The interpreter and its libraries take about this many bytes. It is a round figure, set by judgement.
+_PYTHON = 1e8
+# A group's random streams and its arrays by slot take about this many bytes, which is also a round figure.
+_PER_GROUP = 50_000
+# A checkpoint has two bits for each site of each lane, and is held three times over while the file is built.
+_PER_CHECKPOINTED_SITE = 3 / 4
+# A number in a histogram has 8 bytes, and is held four times over while it is saved or reweighted.
+_PER_STORED_NUMBER = 32
+# About this share of the pairs (N, M) have any tiling, so that a joint run can visit them. It is set by judgement.
+_SEEN_SHARE_OF_M = 1 / 3
 
 
 def chains_per_group(spec: Spec, ladder: Ladder) -> int:
-    """As many as fit into one pack of the bit-sliced sampler."""
-    return max(1, PACK_LANES // ladder.size) if spec.sampler == "bitsliced" else 1
+    """Return the number of chains in a full group.
+
+    The bit-sliced sampler takes as many as fit into its 512 lanes, and at least one. The paper's sampler takes one.
+    """
+    return max(1, kernels.LANES // ladder.size) if spec.sampler == "bitsliced" else 1
 
 
 def group_sizes(spec: ResolvedSpec, ladder: Ladder) -> list[int]:
-    """The number of chains in each group."""
+    """Return the number of chains in each group."""
     size = chains_per_group(spec, ladder)
     return [min(size, spec.chains - first) for first in range(0, spec.chains, size)]
 
@@ -46,6 +55,7 @@ def group_seeds(spec: ResolvedSpec, index: int) -> np.random.SeedSequence:
 def new_bitsliced(
     lattice: Lattice, shape: tuple[int, int], joint: bool, chains: int, seeds: np.random.SeedSequence
 ) -> "kernels.BitslicedSampler":
+    """Return a bit-sliced sampler, which also flips staircases of dimers unless it counts M as well as N."""
     sampler = kernels.BitslicedSampler(lattice, shape, joint, chains, seeds)
     if not joint:
         sampler.flip_along(Staircases.of(lattice))
@@ -53,6 +63,7 @@ def new_bitsliced(
 
 
 def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "kernels.Sampler":
+    """Return a fresh sampler for the group with this index, set to the couplings of the ladder."""
     kind = new_bitsliced if spec.sampler == "bitsliced" else kernels.PaperSampler
     sampler = kind(spec.region.lattice, ladder.shape, spec.joint, chains, group_seeds(spec, index))
     set_ladder(sampler, spec, ladder)
@@ -60,20 +71,26 @@ def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "k
 
 
 def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> None:
-    turning_temperature = 0
+    """Give a sampler the couplings of the ladder, and the temperature at which its round trips start.
+
+    Round trips start at the hot end, unless the spec has `short_trips`. They then start at the last beta below both
+    DISORDERED_BETA and half of the highest beta, since a tiling forgets its past there already.
+    """
+    turning_index = 0
     if spec.short_trips:
-        turning_temperature = max(0, int(np.searchsorted(ladder.betas, min(DISORDERED_BETA, ladder.betas[-1] / 2))) - 1)
-    group.set_ladder(ladder.betas, ladder.dimer_betas, turning_temperature)
+        turning_index = max(0, int(np.searchsorted(ladder.betas, min(DISORDERED_BETA, ladder.betas[-1] / 2))) - 1)
+    group.set_ladder(ladder.betas, ladder.dimer_betas, turning_index)
 
 
 def present_tiling(run: Run, temperature: int) -> Grid:
-    """That of the first chain, as the checkpoint has it."""
+    """Return the tiling that the first chain has at the temperature with this index, in the run's checkpoint."""
     group = new_group(run.spec, run.ladder, 0, group_sizes(run.spec, run.ladder)[0])
     restore(group, run.checkpoints[0])
     return group.tiling(temperature)
 
 
 def restore(group: "kernels.Sampler", checkpoint: Checkpoint) -> None:
+    """Load a checkpoint into a sampler, or raise an error that tells the user that it is damaged."""
     try:
         group.restore(checkpoint)
     except ValueError as error:
@@ -85,16 +102,19 @@ def damaged_checkpoint(fault: str) -> TatamiError:
 
 
 def memory_needed(spec: ResolvedSpec, ladder: Ladder, ranks: int) -> float:
-    """About the most bytes that the first MPI rank needs, which also holds the histograms and builds the file."""
+    """Estimate the peak memory of a run, in bytes, on the process that needs most.
+
+    That is the first MPI rank, which holds the histograms and builds the file as well as sampling its own groups.
+    """
     sites, sizes, ranges = spec.region.lattice.cells.size, group_sizes(spec, ladder), spec.ranges
     if spec.sampler == "bitsliced":
-        lanes = ceil(sizes[0] * ladder.size / PACK_LANES) * PACK_LANES
+        lanes = ceil(sizes[0] * ladder.size / kernels.LANES) * kernels.LANES
         tilings = lanes * sites * 2 / 8
     else:
         lanes = ladder.size
         tilings = lanes * sites
     words = sum(1 + kind.is_wide for kind in kept_sums(spec.joint).values() if kind.by is By.LEVEL)
-    counters = 8 * words * ranges.levels + _PER_BAND * ladder.size * (sqrt(ranges.n) + sqrt(ranges.m))
+    counters = 8 * words * ranges.levels + ladder.size * sum(kernels.histogram_bytes(size - 1) for size in ranges)
     own_groups = ceil(len(sizes) / ranks) * (tilings + counters + _PER_GROUP)
     checkpoints = len(sizes) * lanes * sites * _PER_CHECKPOINTED_SITE
 

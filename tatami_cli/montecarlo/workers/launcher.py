@@ -1,4 +1,7 @@
-"""Is this process one rank of an MPI run? Without a sign of a launcher, MPI is never imported."""
+"""This module finds out whether this process is one rank of an MPI run, and if so connects it to the others.
+
+MPI is imported only if the environment shows signs of a launcher such as mpiexec, or if TATAMI_MPI is 1.
+"""
 
 import os
 import socket
@@ -13,15 +16,18 @@ from tatami_cli.support.errors import InputError, counted, shown, warn
 
 SEPARATE_JOBS = "for independent jobs under one launcher, set TATAMI_MPI=0"
 
+# Most launchers announce the number of ranks in one of these environment variables.
 _SIZE_VARIABLES = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE"]
-_SIZELESS_LAUNCHERS = ["PMI_PORT", "PALS_RANKID"]  # Hydra with -pmi-port, and Cray's
-# These tell only the ranks on this node.
+# Hydra with -pmi-port, and Cray's launcher, set one of these variables but do not announce the number of ranks.
+_SIZELESS_LAUNCHERS = ["PMI_PORT", "PALS_RANKID"]
+# These variables give only the number of ranks on this node.
 _LOCAL_SIZE_VARIABLES = [
     "MPI_LOCALNRANKS",
     "PALS_LOCAL_SIZE",
     "OMPI_COMM_WORLD_LOCAL_SIZE",
     "MV2_COMM_WORLD_LOCAL_SIZE",
 ]
+# A rank waits this long for the others before it says what it is waiting for. The time is set by judgement.
 _SILENT_SECONDS = 5
 _SPEAK_IF_LATE = f"""
 import select, signal, sys
@@ -29,17 +35,21 @@ signal.signal(signal.SIGINT, signal.SIG_DFL)
 select.select([0], [], [], {_SILENT_SECONDS})[0] or print(sys.argv[1], file=sys.stderr)
 """
 
-World = Any  # a communicator of mpi4py, which is an extra
+# This stands for a communicator of mpi4py, which is an optional dependency.
+World = Any
 
 
 def _announced_ranks() -> int:
-    """The size of the world, or 0 if no launcher has told it."""
+    """Return the number of ranks that the launcher has announced, or 0 if none has."""
     under_pmix = machine.number_in("SLURM_STEP_NUM_TASKS") if "PMIX_RANK" in os.environ else 0
     return machine.number_in(*_SIZE_VARIABLES) or under_pmix
 
 
 def join_world() -> World | None:
-    """The communicator, if there are several ranks. Those on one node share its memory, also as independent jobs."""
+    """Return the MPI communicator if this process is one of several ranks of one run, and otherwise None.
+
+    The memory of a node is also divided among the ranks on it, even if they are independent jobs.
+    """
     choice = os.environ.get("TATAMI_MPI", "").strip()
     if choice not in ("", "0", "1"):
         raise InputError(f"TATAMI_MPI must be 0 (independent jobs) or 1 (one run over MPI), not {shown(choice)}")
@@ -75,21 +85,28 @@ def _connect() -> World:
         from mpi4py import MPI
         from mpi4py.util import pkl5
 
-        world = pkl5.Intracomm(MPI.COMM_WORLD)  # whose messages may pass 2 GiB
+        # This kind of communicator can send messages larger than 2 GiB.
+        world = pkl5.Intracomm(MPI.COMM_WORLD)
         world.Barrier()
     return world
 
 
 @contextmanager
 def _explaining_the_wait() -> Iterator[None]:
-    """MPI holds up all of Python's threads while it starts, so it takes another process to say why nothing happens."""
+    """Tell the user that this rank is waiting for the others, if the enclosed block takes more than a few seconds.
+
+    MPI blocks all of Python's threads while it starts, so a second process has to print the message.
+    """
     message = f"Waiting for the other MPI ranks, each of which must start this same `tatami run`; {SEPARATE_JOBS}."
     with subprocess.Popen([sys.executable, "-IS", "-c", _SPEAK_IF_LATE, message], stdin=subprocess.PIPE):
         yield
 
 
 def warn_of_binding() -> None:
-    """Open MPI pins each rank to one core, whatever the batch system has set aside for it."""
+    """Warn if this process can use fewer cores than Slurm has granted it.
+
+    By default Open MPI binds each rank to one core, whatever the batch system has set aside for it.
+    """
     granted, usable = machine.number_in("SLURM_CPUS_PER_TASK"), machine.usable_cores()
     if usable < granted:
         warn(

@@ -1,4 +1,8 @@
-"""Groups spread over MPI ranks. Rank 0 runs the one run loop and owns the file; the others carry out its orders."""
+"""This module spreads the groups of chains over MPI ranks.
+
+Rank 0 runs the run loop and owns the file. It broadcasts each call of a `Workers` method as an instruction, which every
+rank carries out on its own threads.
+"""
 
 import json
 import os
@@ -15,7 +19,7 @@ from typing import Any, NamedTuple
 from tatami_cli.montecarlo.records.ladder import Ladder
 from tatami_cli.montecarlo.records.spec import Spec
 from tatami_cli.montecarlo.workers.launcher import SEPARATE_JOBS, World
-from tatami_cli.montecarlo.workers.proposals import Draws
+from tatami_cli.montecarlo.workers.proposals import Proposer
 from tatami_cli.montecarlo.workers.threads import Share, ThreadWorkers
 from tatami_cli.results.tally import Checkpoint, Tally
 from tatami_cli.support import machine
@@ -25,27 +29,33 @@ from tatami_cli.support.tasks import Finished, Work
 
 
 @dataclass(frozen=True)
-class Request:
-    """What one rank was told to do."""
+class RankRequest:
+    """This records the run that one rank was started with, so that ranks with different runs can be refused."""
 
-    output: Path  # absolute
+    # This is the absolute path of the run's file.
+    output: Path
     overwrite: bool
-    words: tuple[str, ...]  # the spec's name and the --set options, as typed
-    spec: str | None  # as it was read; None if this rank could not read it
+    # These are the spec's file name and the --set options, as the user typed them.
+    words: tuple[str, ...]
+    # This is the spec as JSON, or None if this rank could not read it.
+    spec: str | None
 
     @classmethod
     def of(
         cls, read: Callable[[], Spec], spec_path: Path, settings: tuple[str, ...], output: Path, overwrite: bool
-    ) -> "Request":
+    ) -> "RankRequest":
         spec = None
-        is_stream = spec_path.exists() and not spec_path.is_file()  # which can be read only once, and by rank 0
+        # A pipe can be read only once, so it is left to rank 0.
+        is_stream = spec_path.exists() and not spec_path.is_file()
         if not is_stream:
             with suppress(TatamiError), warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # rank 0 will read it again, and say what there is to say
+                # Rank 0 will read the spec again, and report any warnings and errors then.
+                warnings.simplefilter("ignore")
                 spec = json.dumps(read().as_sections())
         return cls(Path(os.path.realpath(output)), overwrite, (str(spec_path), *settings), spec)
 
-    def differs_from(self, first: "Request") -> str | None:
+    def differs_from(self, first: "RankRequest") -> str | None:
+        """Return a phrase that says how this rank's run differs from that of rank 0, or None if they agree."""
         if self.output != first.output:
             return f"writes {self.output}, and rank 0 {first.output}"
         # Only rank 0 needs to see the spec, so one that the others cannot read is judged by its name.
@@ -53,25 +63,28 @@ class Request:
         return None if same_spec and self.overwrite == first.overwrite else "has another spec or options than rank 0"
 
 
-class Order(NamedTuple):
-    """A method of `Workers`, for each rank to call on its own threads."""
+class Instruction(NamedTuple):
+    """An instruction names a method of `Workers` that every rank is to call on its own threads."""
 
     method: str
-    arguments: tuple[object, ...] | None  # None if each rank gets its own
+    # This is None if each rank is sent its own arguments separately.
+    arguments: tuple[object, ...] | None
 
 
 class MpiWorkers:
-    def __init__(self, world: World, threads: int | None, signals: Signals, request: Request) -> None:
+    """MpiWorkers run the groups of chains, and other tasks, on the threads of several MPI ranks."""
+
+    def __init__(self, world: World, threads: int | None, signals: Signals, request: RankRequest) -> None:
         self._world, self.ranks, self.signals = world, world.size, signals
         place = socket.gethostname(), machine.allowed_cpus()
         sharing_the_cores = world.allgather(place).count(place)
         self.own_threads = threads or machine.usable_cores(sharing_the_cores)
         self.threads: int = world.allreduce(self.own_threads)
         self._own = ThreadWorkers(self.own_threads, signals)
-        self._dealt: list[tuple[object, ...]] | None = None
-        self._requests: list[Request] = world.gather(request)
+        self._requests: list[RankRequest] = world.gather(request)
 
     def require_one_run(self) -> None:
+        """Raise InputError unless all ranks were started with the same spec, options and output file."""
         for rank, request in enumerate(self._requests):
             if difference := request.differs_from(self._requests[0]):
                 raise InputError(
@@ -79,48 +92,52 @@ class MpiWorkers:
                 )
 
     def serve(self) -> bool:
-        """Carry out the orders of the first rank until it is done. False at once, for that rank itself."""
-        order = None
-        while self._world.rank and (order is None or order.method != "close"):
-            order = self._world.bcast(None)
-            self._carry_out(order)
-        return order is not None
+        """Carry out the instructions of rank 0 until the run ends, and return True. Rank 0 returns False at once."""
+        instruction = None
+        while self._world.rank and (instruction is None or instruction.method != "close"):
+            instruction = self._world.bcast(None)
+            self._carry_out(instruction)
+        return instruction is not None
 
     def _give(self, method: str, *arguments: object) -> list[Any]:
-        """The answers, by rank."""
-        self._world.bcast(order := Order(method, arguments))
-        return self._carry_out(order)
+        """Call a method with the same arguments on every rank, and return the answers in the order of the ranks."""
+        self._world.bcast(instruction := Instruction(method, arguments))
+        return self._carry_out(instruction)
 
-    def _carry_out(self, order: Order) -> list[Any]:
+    def _carry_out(self, instruction: Instruction, dealt: list[tuple[object, ...]] | None = None) -> list[Any]:
+        """Carry out an instruction on this rank, and gather the answers at rank 0. Any error aborts all ranks."""
         try:
-            return self._world.gather(self._own_answer(order))
+            return self._world.gather(self._own_answer(instruction, dealt))
         except BaseException as error:
-            # The other ranks would wait for this one for ever.
+            # Without the abort, the other ranks would wait for this one for ever.
             cause = error if isinstance(error, TatamiError) else repr(error)
             print(f"Error: on MPI rank {self._world.rank}: {cause}", file=sys.stderr, flush=True)
             self._world.Abort(1)
             raise
 
     def _deal(self, method: str, arguments: list[tuple[object, ...]]) -> None:
-        """`arguments` is by rank."""
-        self._dealt = arguments
-        self._world.bcast(order := Order(method, None))
-        self._carry_out(order)
+        """Call a method on every rank, with the entry of `arguments` that belongs to that rank."""
+        self._world.bcast(instruction := Instruction(method, None))
+        self._carry_out(instruction, arguments)
 
-    def _own_answer(self, order: Order) -> object:
-        arguments = order.arguments
+    def _own_answer(self, instruction: Instruction, dealt: list[tuple[object, ...]] | None) -> object:
+        """Call the method on this rank's threads. Only rank 0 has `dealt`, the separate arguments of all ranks."""
+        arguments = instruction.arguments
         if arguments is None:
-            dealt, self._dealt = self._dealt, None
-            received = self._world.scatter(dealt and [(), *dealt[1:]])  # those of the first rank need no pickling
+            # Rank 0 keeps its own arguments out of the message, which saves pickling them.
+            received = self._world.scatter(dealt and [(), *dealt[1:]])
             arguments = dealt[0] if dealt else received
-        answer = getattr(self._own, order.method)(*arguments)
-        return self.signals.caught if order.method == "advance" else answer
+        answer = getattr(self._own, instruction.method)(*arguments)
+        return self.signals.caught if instruction.method == "advance" else answer
 
     def start(self, share: Share) -> None:
         self._deal("start", [(own,) for own in share.split(self.ranks)])
 
     def begin(self, works: Mapping[int, Work], most_at_once: int) -> None:
-        """For all that is known here, the ranks share one machine's memory."""
+        """Share these tasks out among the ranks, and start them.
+
+        The limit `most_at_once` holds for all ranks together, since they may be sharing the memory of one machine.
+        """
         busy, numbered = min(self.ranks, most_at_once), list(works.items())
         shares = [dict(numbered[rank::busy] if rank < busy else []) for rank in range(self.ranks)]
         self._deal("begin", [(own, most_at_once // busy) for own in shares])
@@ -133,11 +150,11 @@ class MpiWorkers:
     def set_ladder(self, ladder: Ladder) -> None:
         self._give("set_ladder", ladder)
 
-    def set_proposal_distributions(self, sources: Sequence[Draws]) -> None:
-        self._give("set_proposal_distributions", sources)
+    def set_proposal_distributions(self, proposers: Sequence[Proposer]) -> None:
+        self._give("set_proposal_distributions", proposers)
 
     def advance(self, sweeps: int, tally: bool) -> None:
-        """A signal to any rank stops the run."""
+        """Make this many sweeps on every rank. If any rank has caught a signal, note it, so that the run stops."""
         self.signals.note(max(self._give("advance", sweeps, tally)))
 
     def drain(self) -> list[Tally]:

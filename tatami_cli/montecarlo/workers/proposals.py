@@ -1,8 +1,13 @@
-"""The move between phases: a tiling that is drawn from a contraction is offered in place of a replica's own.
+"""Independence proposals let a cold replica jump between ordered phases that local moves do not connect.
 
-If x is drawn with the probability q(x), and has the Boltzmann weight p(x), the proposal is taken with the probability
-min(1, w(drawn) / w(own)), where w = p / q. That is Metropolis and Hastings's test, so it keeps the distribution
-however rough the contraction is. A rough one only has fewer of its proposals taken.
+The method is that of Hastings (Biometrika 57, 97, 1970). A whole tiling y is drawn from a tensor contraction, with a
+probability q(y) that is known exactly, and is proposed in place of the replica's own tiling x. With the Boltzmann
+weight p(x) = exp(-beta N(x)) and the importance weight w = p / q, the proposal is accepted with the probability
+
+    min(1, w(y) / w(x)).
+
+This keeps the Boltzmann distribution however rough the contraction is. A rough one only has fewer of its proposals
+accepted.
 """
 
 from collections.abc import Sequence
@@ -11,113 +16,145 @@ from typing import Protocol
 
 import numpy as np
 
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.montecarlo.workers.groups import group_sizes
 from tatami_cli.native import kernels
 from tatami_cli.support.arrays import Floats, Grid, Integers
 
+# A contraction draws this many tilings at once.
 BATCH = kernels.DRAWN_TOGETHER
 
-_WARM_REACH = 0.25  # in beta, of the warmest source: half of the usual step between two there
-_ENTRIES_PER_UPDATE = 450  # of the frontiers, that a draw gets through while a sweep updates a cell; as timed
-_RENEWALS_TO_SETTLE = 5  # for each replica; by then the phases of the surveyed halls had their true shares
+# The warmest proposal distribution also serves replicas whose beta is lower than its own by up to this much. That is
+# half of the usual step between two distributions there.
+_WARM_REACH = 0.25
+# A draw gets through this many entries of the boundary MPS in the time that a sweep takes for one cell. The ratio was
+# found by timing both.
+_ENTRIES_PER_UPDATE = 450
+# The warm-up lasts until each cold replica has accepted about this many proposals. In a survey of regions with pillars,
+# the phases had reached their true shares by then.
+_RENEWALS_TO_SETTLE = 5
 
 
-class Draws(Protocol):
-    """A source of whole tilings, with probabilities that are known exactly."""
+class Proposer(Protocol):
+    """A proposer is a proposal distribution: it draws whole tilings, with probabilities that are known exactly."""
 
+    # The distribution approximates the Boltzmann distribution at this beta.
     beta: float
-    entries: int  # that a draw has to get through
+    # One draw has to get through this many entries of the boundary MPS, which measures its cost.
+    entries: int
 
-    def draw(self, rng: np.random.BitGenerator) -> tuple[Grid, Floats]: ...
+    def draw(self, rng: np.random.BitGenerator) -> tuple[Grid, Floats]:
+        """Return a batch of tilings, with the axes [tiling, 2, y, x], and ln q of each."""
 
-    def ln_probabilities(self, tilings: Grid) -> Floats: ...
+    def ln_probabilities(self, tilings: Grid) -> Floats:
+        """Return ln q of each of these tilings, where q is the probability of drawing it."""
 
 
-def ln_weights(lattice: Lattice, tilings: Grid, betas: Floats | float, ln_probabilities: Floats) -> Floats:
-    """ln w"""
-    return -betas * lattice.broken(tilings).sum(axis=(-2, -1)) - ln_probabilities
+def ln_importance_weights(lattice: Lattice, tilings: Grid, betas: Floats | float, ln_probabilities: Floats) -> Floats:
+    """Return ln(p / q) of each tiling, from its Boltzmann weight p and the probability q of drawing it.
+
+    `betas` is one beta for all tilings, or one for each. Only runs at J_d = 0 make proposals, so M plays no part.
+    """
+    n = lattice.broken(tilings).sum(axis=(-2, -1))
+    return Couplings(betas).ln_weights(n, np.zeros_like(n)) - ln_probabilities  # type: ignore[arg-type]
 
 
 def period(entries: Sequence[float], lattice: Lattice) -> int:
-    """The sweeps between two batches of proposals from sources of these sizes, so that they take about two thirds of the
-    time: where they are needed at all, the run waits on them. A proposal costs two draws."""
+    """Return the number of sweeps between two batches of proposals, given the `entries` of each proposer.
+
+    A proposal costs as much as two draws, since q of the replica's own tiling is needed too. The period gives the
+    proposals about two thirds of the time, because a run that needs them at all is limited by them.
+    """
     return ceil(BATCH * (1 + sum(entries) / len(entries) / _ENTRIES_PER_UPDATE / lattice.area))
 
 
 def warmest_served(run: Run) -> float:
-    """The beta beyond which replicas get proposals; inf if none does."""
-    return min((source.beta - _WARM_REACH for source in run.phases.distributions), default=inf)
+    """Return the beta above which the run's replicas get independence proposals, or inf if none do."""
+    return min((proposer.beta - _WARM_REACH for proposer in run.phases.distributions), default=inf)
 
 
 def renewal_time(run: Run) -> float:
-    """The mean sweeps between two proposals that a cold replica takes, by the source that is slowest; 0 with no proposals.
+    """Return the mean number of sweeps between two accepted proposals of a cold replica, or 0 if the run makes none.
 
-    Where only proposals lead from one phase to another, that is the correlation time of the lowest levels. A run that is
-    shorter shows no correlation at all, so it is worked out, and not measured.
+    The time is that of the slowest proposal distribution. Where only proposals lead from one phase to another, it is
+    the correlation time of the lowest levels. It is calculated instead of measured, because a run that is shorter than
+    this shows no correlation at all.
     """
-    if not (sources := run.phases.distributions):
+    if not (proposers := run.phases.distributions):
         return 0
-    nearest = _nearest_source(run.ladder.betas, [source.beta for source in sources])
-    slots = np.bincount(nearest + 1, minlength=len(sources) + 1)[1:] * group_sizes(run.spec, run.ladder)[0]
-    turn = len(sources) * period([source.entries for source in sources], run.spec.region.lattice)
-    return float(turn * max(np.maximum(slots / BATCH, 1) / [source.acceptance for source in sources]))
+    nearest = _nearest_proposer(run.ladder.betas, [proposer.beta for proposer in proposers])
+    slots = np.bincount(nearest + 1, minlength=len(proposers) + 1)[1:] * group_sizes(run.spec, run.ladder)[0]
+    turn = len(proposers) * period([proposer.entries for proposer in proposers], run.spec.region.lattice)
+    return float(turn * max(np.maximum(slots / BATCH, 1) / [proposer.acceptance for proposer in proposers]))
 
 
 def sweeps_to_settle(run: Run) -> float:
-    """Until proposals have filled the cold temperatures, the share of a phase drifts too slowly to be seen."""
+    """Return how many sweeps of warm-up the proposals need to give each ordered phase its true share of the replicas.
+
+    Until then those shares drift, but too slowly for the test of drift to see it.
+    """
     return _RENEWALS_TO_SETTLE * renewal_time(run)
 
 
-def _nearest_source(betas: Floats, source_betas: Sequence[float]) -> Integers:
-    """The index of the source that serves each of these beta, or -1 for none."""
-    return np.where(betas > source_betas[0] - _WARM_REACH, abs(betas[:, None] - source_betas).argmin(axis=1), -1)
+def _nearest_proposer(betas: Floats, proposer_betas: Sequence[float]) -> Integers:
+    """Return for each beta the index of the nearest of the ascending `proposer_betas`, or -1 if it is too warm."""
+    return np.where(betas > proposer_betas[0] - _WARM_REACH, abs(betas[:, None] - proposer_betas).argmin(axis=1), -1)
 
 
-def acceptance(lattice: Lattice, draws: Draws) -> float:
-    """The share of a source's proposals that would be taken. Its draws, each by its weight, stand in for the replicas."""
+def acceptance(lattice: Lattice, proposer: Proposer) -> float:
+    """Estimate the share of a proposer's tilings that a replica at the same beta would accept.
+
+    The proposer's own draws, each counted with its importance weight, stand in for the replica's tilings.
+    """
     rng = np.random.SFC64(0)
-    tilings, ln_probabilities = map(np.concatenate, zip(*(draws.draw(rng) for _ in range(8)), strict=True))
-    ln_w = ln_weights(lattice, tilings, draws.beta, ln_probabilities)
+    tilings, ln_probabilities = map(np.concatenate, zip(*(proposer.draw(rng) for _ in range(8)), strict=True))
+    ln_w = ln_importance_weights(lattice, tilings, proposer.beta, ln_probabilities)
     weights = np.exp(ln_w - ln_w.max())
     return round(float(np.minimum.outer(weights, weights).mean() / weights.mean()), 3)
 
 
-def proposal(
-    sampler: "kernels.BitslicedSampler", slots: Integers, betas: Floats, draws: Draws, seeds: np.random.SeedSequence
+def propose(
+    sampler: "kernels.BitslicedSampler",
+    slots: Integers,
+    betas: Floats,
+    proposer: Proposer,
+    seeds: np.random.SeedSequence,
 ) -> None:
-    """To a batch of these slots, picked at random. `betas` is by slot."""
+    """Make an independence proposal to each of a random batch of these slots. `betas` gives the beta of every slot."""
     rng, lattice = np.random.SFC64(seeds), sampler.lattice
     slots = slots[np.argsort(rng.random_raw(len(slots)))[:BATCH]]
     own = np.array([sampler.tiling(slot) for slot in slots])
-    drawn, ln_probabilities = draws.draw(rng)
-    gains = ln_weights(lattice, drawn[: len(slots)], betas[slots], ln_probabilities[: len(slots)])
-    gains -= ln_weights(lattice, own, betas[slots], draws.ln_probabilities(own))
-    taken = np.log((rng.random_raw(len(slots)) + 0.5) / 2.0**64) < gains
-    sampler.lay(slots[taken], drawn[: len(slots)][taken])
+    drawn, ln_probabilities = proposer.draw(rng)
+    ln_ratios = ln_importance_weights(lattice, drawn[: len(slots)], betas[slots], ln_probabilities[: len(slots)])
+    ln_ratios -= ln_importance_weights(lattice, own, betas[slots], proposer.ln_probabilities(own))
+    accepted = np.log((rng.random_raw(len(slots)) + 0.5) / 2.0**64) < ln_ratios
+    sampler.lay(slots[accepted], drawn[: len(slots)][accepted])
 
 
 def advance_with_proposals(
     sampler: "kernels.BitslicedSampler",
     betas: Floats,
-    sources: Sequence[Draws],
+    proposers: Sequence[Proposer],
     seeds: np.random.SeedSequence,
     sweeps: int,
     tally: bool,
 ) -> None:
-    """The sources take turns, and each serves the slots that are nearest to it. All cold slots need
-    proposals, since exchanges sort the phases by their N, and so would keep one of them away from any single temperature.
+    """Make this many sweeps, with a batch of independence proposals at regular intervals between them.
 
-    The sampler's clock seeds each batch, so a checkpoint needs to know nothing of proposals.
+    The proposers take turns, and each serves the slots whose beta is nearest to its own. All cold slots need proposals,
+    since replica exchange sorts the phases by their N, and so could keep a phase away from any single temperature.
+
+    Each batch is seeded from the sampler's count of sweeps, so a checkpoint needs to store nothing about proposals.
     """
-    every, end = period([source.entries for source in sources], sampler.lattice), sampler.clock + sweeps
-    source_betas = sorted({source.beta for source in sources})
-    nearest = _nearest_source(betas, source_betas)
+    every, end = period([proposer.entries for proposer in proposers], sampler.lattice), sampler.clock + sweeps
+    proposer_betas = sorted({proposer.beta for proposer in proposers})
+    nearest = _nearest_proposer(betas, proposer_betas)
     while sampler.clock < end:
         turn, since = divmod(sampler.clock, every)
-        source = sources[turn % len(sources)]
-        if not since and (slots := np.flatnonzero(nearest == source_betas.index(source.beta))).size:
+        proposer = proposers[turn % len(proposers)]
+        if not since and (slots := np.flatnonzero(nearest == proposer_betas.index(proposer.beta))).size:
             own_seeds = np.random.SeedSequence(seeds.entropy, spawn_key=(*seeds.spawn_key, 0, turn))
-            proposal(sampler, slots, betas, source, own_seeds)
+            propose(sampler, slots, betas, proposer, own_seeds)
         sampler.advance(min(every - since, end - sampler.clock), tally)

@@ -1,4 +1,7 @@
-"""Who runs the groups of chains: here the threads of one process, and in `mpi` several such processes."""
+"""This module says what the run loop needs of its workers, and provides workers that are threads of one process.
+
+The module `mpi` joins several such processes.
+"""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +13,7 @@ import numpy as np
 from tatami_cli.montecarlo.records.ladder import Ladder
 from tatami_cli.montecarlo.records.spec import ResolvedSpec
 from tatami_cli.montecarlo.workers.groups import group_seeds, group_sizes, new_group, restore, set_ladder
-from tatami_cli.montecarlo.workers.proposals import Draws, advance_with_proposals
+from tatami_cli.montecarlo.workers.proposals import Proposer, advance_with_proposals
 from tatami_cli.native import kernels
 from tatami_cli.results.tally import Checkpoint, Tally
 from tatami_cli.support.machine import limit_blas_here
@@ -20,7 +23,7 @@ from tatami_cli.support.tasks import Executor, ThreadExecutor
 
 @dataclass(frozen=True)
 class Share:
-    """Some consecutive groups of a run, and their checkpoints unless the run is new."""
+    """A share is a range of consecutive groups of a run, with their checkpoints. A new run has no checkpoints."""
 
     spec: ResolvedSpec
     ladder: Ladder
@@ -28,34 +31,45 @@ class Share:
     checkpoints: list[Checkpoint]
 
     def split(self, parts: int) -> list["Share"]:
+        """Divide the groups into this many shares of nearly equal size."""
         cuts = [slice(len(self.groups) * i // parts, len(self.groups) * (i + 1) // parts) for i in range(parts)]
         return [Share(self.spec, self.ladder, self.groups[cut], self.checkpoints[cut]) for cut in cuts]
 
 
 class Workers(Executor, Protocol):
-    """What the run loop asks of them. Lists are by group."""
+    """The run loop samples through this interface, whether its workers are threads or MPI ranks."""
 
     ranks: int
-    threads: int  # over all ranks
-    own_threads: int  # of this process
+    # `threads` counts the threads of all ranks together, and `own_threads` those of this process.
+    threads: int
+    own_threads: int
     signals: Signals
 
-    def start(self, share: Share) -> None: ...
+    def start(self, share: Share) -> None:
+        """Make a sampler for each group of the share, and restore its checkpoint if it has one."""
 
-    def set_ladder(self, ladder: Ladder) -> None: ...
+    def set_ladder(self, ladder: Ladder) -> None:
+        """Give every group the couplings of this ladder, and keep its tilings."""
 
-    def set_proposal_distributions(self, sources: Sequence[Draws]) -> None: ...
+    def set_proposal_distributions(self, proposers: Sequence[Proposer]) -> None:
+        """Make later sweeps include independence proposals, which are drawn from these distributions."""
 
-    def advance(self, sweeps: int, tally: bool) -> None: ...
+    def advance(self, sweeps: int, tally: bool) -> None:
+        """Make this many sweeps in every group, and count the visits if `tally` is true."""
 
-    def drain(self) -> list[Tally]: ...
+    def drain(self) -> list[Tally]:
+        """Return what each group has counted since the last call, and reset its counters."""
 
-    def checkpoints(self) -> list[Checkpoint]: ...
+    def checkpoints(self) -> list[Checkpoint]:
+        """Return the present state of each group."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """End the threads, and release any other ranks."""
 
 
 class ThreadWorkers(ThreadExecutor):
+    """ThreadWorkers run the groups of chains, and other tasks, on the threads of this process."""
+
     def __init__(self, threads: int, signals: Signals) -> None:
         super().__init__(threads)
         self.ranks = 1
@@ -65,9 +79,10 @@ class ThreadWorkers(ThreadExecutor):
 
     def start(self, share: Share) -> None:
         self._spec, self._ladder, sizes = share.spec, share.ladder, group_sizes(share.spec, share.ladder)
-        self._chains, self._sources = {index: sizes[index] for index in share.groups}, list[Draws]()
+        self._chains, self._proposers = {index: sizes[index] for index in share.groups}, list[Proposer]()
         self._groups = [new_group(share.spec, share.ladder, *group) for group in self._chains.items()]
-        for group, checkpoint in zip(self._groups, share.checkpoints, strict=False):  # a new run has none
+        # A new run has no checkpoints, and then nothing is restored.
+        for group, checkpoint in zip(self._groups, share.checkpoints, strict=False):
             restore(group, checkpoint)
 
     def set_ladder(self, ladder: Ladder) -> None:
@@ -75,14 +90,14 @@ class ThreadWorkers(ThreadExecutor):
         for group in self._groups:
             set_ladder(group, self._spec, ladder)
 
-    def set_proposal_distributions(self, sources: Sequence[Draws]) -> None:
-        self._sources = list(sources)
+    def set_proposal_distributions(self, proposers: Sequence[Proposer]) -> None:
+        self._proposers = list(proposers)
 
     def advance(self, sweeps: int, tally: bool) -> None:
         def advance_one(index: int, group: "kernels.Sampler") -> None:
-            if self._sources and isinstance(group, kernels.BitslicedSampler):
+            if self._proposers and isinstance(group, kernels.BitslicedSampler):
                 betas = np.tile(self._ladder.betas, self._chains[index])
-                advance_with_proposals(group, betas, self._sources, group_seeds(self._spec, index), sweeps, tally)
+                advance_with_proposals(group, betas, self._proposers, group_seeds(self._spec, index), sweeps, tally)
             else:
                 group.advance(sweeps, tally)
 
