@@ -39,7 +39,7 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
     from tatami_cli.display.streams import tell
     from tatami_cli.inputs.source import read_spec
     from tatami_cli.montecarlo.workers.launcher import join_world, warn_of_binding
-    from tatami_cli.montecarlo.workers.mpi import MpiWorkers, Request
+    from tatami_cli.montecarlo.workers.mpi import MpiWorkers, RankRequest
     from tatami_cli.montecarlo.workers.threads import ThreadWorkers
     from tatami_cli.runs.course import conduct
     from tatami_cli.support.errors import Interrupted
@@ -50,7 +50,7 @@ def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads
     world, signals = join_world(), Signals()
     with signals.catching():
         read = partial(read_spec, spec_path, settings)
-        request = Request.of(read, spec_path, settings, path, overwrite) if world else None
+        request = RankRequest.of(read, spec_path, settings, path, overwrite) if world else None
         ranks = MpiWorkers(world, threads, signals, request) if world and request else None
         if ranks and ranks.serve():
             return

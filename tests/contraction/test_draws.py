@@ -11,7 +11,7 @@ from tatami_cli import Region, count_exactly
 from tatami_cli.contraction import draws as module
 from tatami_cli.contraction.draws import BATCH, Draws
 from tatami_cli.model.diagonals import Diagonals
-from tatami_cli.montecarlo.workers.proposals import ln_weights, proposal
+from tatami_cli.montecarlo.workers.proposals import ln_importance_weights, propose
 from tatami_cli.native import PATHS, kernels
 
 
@@ -36,7 +36,7 @@ def test_proposals_alone_give_the_boltzmann_weights_though_they_are_drawn_at_ano
     sampler = kernels.BitslicedSampler(region.lattice, (1, 1), False, BATCH, np.random.SeedSequence(1))
     seen, untested, rng = Counter(), Counter(), np.random.SFC64(2)
     for turn, seeds in enumerate(np.random.SeedSequence(3).spawn(1200), 1):
-        proposal(sampler, slots, np.full(BATCH, beta), draws, seeds)
+        propose(sampler, slots, np.full(BATCH, beta), draws, seeds)
         if turn % 8 == 0:
             seen.update(sampler.tiling(slot).tobytes() for slot in slots)
             untested.update(tiling.tobytes() for tiling in draws.draw(rng)[0])
@@ -53,7 +53,7 @@ def test_the_probabilities_are_exact_however_rough_the_contraction_is(boundary, 
         assert region.lattice.admits(tilings) and np.array_equal(
             draws.ln_probabilities(tilings[:5]), ln_probabilities[:5]
         )
-        ln_w += ln_weights(region.lattice, tilings, beta, ln_probabilities).tolist()
+        ln_w += ln_importance_weights(region.lattice, tilings, beta, ln_probabilities).tolist()
     ratios = np.exp(
         np.array(ln_w) - ln_z(count_exactly(region), beta)
     )  # their mean is 1 just if the probabilities are true
