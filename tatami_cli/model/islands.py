@@ -1,4 +1,4 @@
-"""A region cut into islands: connected parts, whose tilings do not depend on each other."""
+"""The connected components of a region, called islands. Their tilings are independent, so their counts multiply."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,12 +12,15 @@ from tatami_cli.support.arrays import Grid, Integers
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    """Connected edges [2, y, x] and the faces along them, with one empty site on every side; or a whole lattice that
-    wraps."""
+    """One connected component: its edges [2, y, x] and the faces [y, x] along them.
+
+    The grids have one empty site on every side. A periodic lattice is a single island, and keeps its own grids.
+    """
 
     edges: Grid
     faces: Grid
-    corner: tuple[int, int]  # where [0, 0] lies in the whole lattice
+    # The island's site [0, 0] lies at this (y, x) of the whole lattice.
+    corner: tuple[int, int]
     wraps: bool = False
 
     @cached_property
@@ -25,39 +28,49 @@ class Island:
         return covered(self.edges)
 
     def _sites_beside(self, down: int, right: int) -> Integers:
+        """Return for each site [y, x] the flat index of the site that lies `down` and `right` of it."""
         return beside(np.arange(self.faces.size).reshape(self.faces.shape), down, right)
 
     @cached_property
     def pairs(self) -> Integers:
-        """[edge, end]: sites."""
+        """Return the two sites that each edge joins, as flat indices in an array [edge, end]."""
         _, first = np.nonzero(self.edges.reshape(2, -1))
         return np.c_[first, np.array([self._sites_beside(0, 1), self._sites_beside(1, 0)])[self.edges]]
 
     @cached_property
     def faces_of_pairs(self) -> Integers:
-        """[edge, side]: the sites of its faces, or -1."""
+        """Return the sites of the two faces beside each edge, in an array [edge, side], with -1
+        where there is no face.
+        """
         sites = np.c_[self.pairs[:, 0], np.array([self._sites_beside(-1, 0), self._sites_beside(0, -1)])[self.edges]]
         return np.where(self.faces.ravel()[sites], sites, -1)
 
     @property
     def is_torus(self) -> bool:
-        """Nothing else is without a margin."""
+        """Tell whether the island is a torus, which alone has no margin and so has every edge of its grid."""
         return bool(self.edges.all())
 
     @property
     def has_holes(self) -> bool:
-        """By Euler's formula: are there more independent loops of edges than those around 2x2 windows?"""
+        """Tell whether the island surrounds a hole.
+
+        By Euler's formula, it then has more independent loops of edges than 2x2 windows.
+        """
         right, down = self.edges
         windows = (right & down & beside(right, 1, 0) & beside(down, 0, 1)).sum()
         return bool(self.edges.sum() - self.cells.sum() + 1 > windows)
 
     @property
     def identity(self) -> tuple[object, ...]:
+        """Return a key that is equal for islands with the same edges and faces, wherever they lie."""
         return self.faces.shape, self.edges.tobytes(), self.faces.tobytes()
 
 
 def _components(edges: Grid) -> Integers:
-    """A label for each site. Whole runs of a row are merged at once, which makes solid regions quick."""
+    """Label each site [y, x] by its connected component, by union-find.
+
+    Each unbroken stretch of a row is one node, which makes solid regions quick.
+    """
     run = np.cumsum(~beside(edges[0], 0, -1)).reshape(edges[0].shape) - 1
     parent = list(range(run[-1, -1] + 1))
 
@@ -76,10 +89,11 @@ def _components(edges: Grid) -> Integers:
 
 
 def islands(edges: Grid, faces: Grid, wraps: bool = False) -> Iterator[Island]:
-    """The connected parts of a set of edges. Cells without an edge, and faces without one, belong to none."""
+    """Yield the connected components of a set of edges. A cell or a face without an edge belongs to none."""
     if not edges.any():
         return
-    if wraps:  # only a solid rectangle does
+    # Only a solid rectangle can be periodic, and that is connected.
+    if wraps:
         yield Island(edges, faces, (0, 0), wraps)
         return
     axis, y, x = np.nonzero(edges)

@@ -1,4 +1,4 @@
-"""The dual lattice of a region, in the form that the samplers and the exact counters work on."""
+"""A region as arrays of cells, edges and faces, which is the form that all the methods work on."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,46 +12,50 @@ from tatami_cli.model.placed import Placed
 from tatami_cli.model.steps import Steps
 from tatami_cli.support.arrays import Grid
 
-MARGIN = 3  # empty cells on every side that does not wrap, so that no move needs to test for the edge of the grid
+# Every side that is not periodic gets this many empty cells, so that no Monte Carlo move can reach off the grid.
+MARGIN = 3
 
 
 def beside(grid: NDArray[Any], down: int, right: int) -> NDArray[Any]:
-    """At each site, the value of the site that lies `down` and `right` of it."""
+    """Shift a grid [..., y, x] cyclically, so that each site gets the value that lies `down` and `right` of it."""
     return np.roll(grid, (-down, -right), axis=(-2, -1))
 
 
 def covered(dimers: Grid) -> Grid:
-    """The cells at either end of dimers, or edges, [2, y, x]."""
+    """Return the cells [y, x] that lie at either end of these dimers or edges [2, y, x]."""
     right, down = dimers
     cells: Grid = right | down | beside(right, 0, -1) | beside(down, -1, 0)
     return cells
 
 
 def _cells_in_windows(cells: Grid) -> NDArray[Any]:
-    """Of each 2x2 window, by its upper left site."""
+    """Count the cells in each 2x2 window. The count stands at the window's upper left site."""
     return np.add.reduce([beside(cells, down, right) for down in (0, 1) for right in (0, 1)], dtype=np.int8)
 
 
 def mirror_image(dimers: Grid) -> Grid:
-    """Of tilings [..., 2, y, x], with left and right changing places."""
+    """Return the tilings [..., 2, y, x] with left and right exchanged."""
     right, down = dimers[..., 0, :, ::-1], dimers[..., 1, :, ::-1]
     return np.stack([beside(right, 0, 1), down], axis=-3)
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Grids of one shape, indexed [y, x]. A face, a 2x2 window that counts towards N, is named by its upper left cell.
+    """The free cells and the faces of a region, as boolean grids [y, x] of one shape.
 
+    A *face* is a 2x2 window that counts towards N, and it is stored at its upper left cell. It is *broken* if it holds
+    no dimer, so that four tiles meet at its centre, and *mended* otherwise. A *site* is the flat index y * width + x.
     Edges and tilings are bool[2, y, x]: the edge or dimer to the right of a cell, and the one below it.
     A periodic axis has no margin, so `beside` leads from its last cell to its first, across the *seam*.
 
-    To the methods, a placed tile is a hole whose corners count. So `cells`, `area` and every tiling have only what is
-    free, and the `faces` are those of the whole region that no placed dimer has mended.
+    The methods treat a placed tile as a hole whose corners count. So `cells`, `area` and every tiling hold only free
+    cells, and the `faces` are those of the whole region that no placed dimer has mended.
     """
 
     cells: Grid
     faces: Grid
-    periodic: tuple[bool, bool] = (False, False)  # along y and x
+    # These say whether the y axis and the x axis are periodic.
+    periodic: tuple[bool, bool] = (False, False)
     placed: Placed | None = None
 
     @classmethod
@@ -65,21 +69,22 @@ class Lattice:
         return cls(cells & ~placed.cells, whole.broken(placed.dimers), boundary.periodic, placed)
 
     def with_placed(self, dimers: Grid) -> tuple[Grid, Grid]:
-        """All cells of the region, and all dimers of these tilings [..., 2, y, x]."""
+        """Add the placed tiles: return all cells of the region, and all dimers of these tilings [..., 2, y, x]."""
         return (self.cells | self.placed.cells, dimers | self.placed.dimers) if self.placed else (self.cells, dimers)
 
     @cached_property
     def has_cut_faces(self) -> bool:
-        """Some faces reach beyond the free cells, as along an open rim or a placed tile."""
+        """Tell whether any face reaches beyond the free cells, as at an open boundary or beside a placed tile."""
         return bool((_cells_in_windows(self.cells)[self.faces] < 4).any())
 
     @property
     def is_walled_rectangle(self) -> bool:
+        """Tell whether the free cells fill a rectangle, and no face reaches beyond them."""
         return bool(self.cells[self.box].all()) and not self.has_cut_faces
 
     @property
     def placed_arrows(self) -> tuple[int, int]:
-        """The sum (x, y) of the placed dimers, as arrows from black cells to white ones."""
+        """Return the vector sum (x, y) of the placed dimers, each an arrow from its black cell to its white one."""
         if not self.placed:
             return 0, 0
         signs = 1 - 2 * (np.indices(self.cells.shape).sum(axis=0) % 2)
@@ -91,13 +96,13 @@ class Lattice:
 
     @property
     def box(self) -> tuple[slice, slice]:
-        """Where the region's mask lies."""
+        """Return the slices of rows and columns that hold the region's mask, without the margin."""
         rows, columns = (slice(0, None) if wraps else slice(MARGIN, -MARGIN) for wraps in self.periodic)
         return rows, columns
 
     @property
     def has_two_colours(self) -> bool:
-        """As a chessboard has. With an odd period, cells of one colour would meet at the seam."""
+        """Tell whether the lattice is bipartite, like a chessboard. It is, unless a period is odd."""
         return not any(wraps and length % 2 for wraps, length in zip(self.periodic, self.cells.shape, strict=True))
 
     @cached_property
@@ -106,51 +111,61 @@ class Lattice:
 
     @cached_property
     def n_max(self) -> int:
+        """Return the number of faces, which is N for the tiling that has only monomers."""
         return int(self.faces.sum())
 
     @cached_property
     def area(self) -> int:
+        """Count the free cells."""
         return int(self.cells.sum())
 
     @property
     def m_max(self) -> int:
-        """A bound on the number of dimers."""
+        """Return an upper bound on the number of dimers, which is half the number of free cells."""
         return self.area // 2
 
     @cached_property
     def edges(self) -> Grid:
+        """Return where a dimer can lie, as [2, y, x]: to the right of a cell, and below it."""
         return np.array([self.cells & beside(self.cells, 0, 1), self.cells & beside(self.cells, 1, 0)])
 
     @property
     def walls(self) -> int:
-        """The length of the region's boundary."""
+        """Return the perimeter of the free cells: the number of their sides that have no free neighbour."""
         return int(4 * self.cells.sum() - 2 * self.edges.sum())
 
     @property
     def surroundings(self) -> Grid:
-        """[8, y, x]: a site's faces to the nw, ne, se and sw, and its edges to the north, east, south and west."""
+        """Return which four faces and four edges each site has around it, as an array [8, y, x].
+
+        The faces to the northwest, northeast, southeast and southwest come first, and then the edges to the north,
+        east, south and west.
+        """
         right, down = self.edges
         faces = [beside(self.faces, *step) for step in [(-1, -1), (-1, 0), (0, 0), (0, -1)]]
         return np.array([*faces, beside(down, -1, 0), right, down, beside(right, 0, -1)])
 
     @cached_property
     def faces_along(self) -> NDArray[np.int8]:
-        """How many faces each edge lies in."""
+        """Count the faces that each edge lies in, from 0 to 2, in an array [2, y, x]."""
         faces = self.faces.astype(np.int8)
         return np.array([faces + beside(faces, -1, 0), faces + beside(faces, 0, -1)]) * self.edges
 
     @property
     def loose_edges(self) -> Grid:
-        """The edges in no face, such as those of a corridor: a dimer there leaves N as it is."""
+        """Return the edges that lie in no face, such as those of a corridor. A dimer there does not change N."""
         return self.edges & (self.faces_along == 0)
 
     def broken(self, tiling: Grid) -> Grid:
-        """The faces at which four tiles meet, in tilings [..., 2, y, x]."""
+        """Return the faces [..., y, x] at which four tiles meet, for the tilings [..., 2, y, x]."""
         right, down = np.moveaxis(tiling, -3, 0)
         return self.faces & ~(right | down | beside(right, 1, 0) | beside(down, 0, 1))
 
     def admits(self, dimers: NDArray[Any]) -> bool:
-        """Do dimers [..., 2, y, x] lie on edges, and never overlap? Each bit of an integer may be another tiling."""
+        """Tell whether these dimers [..., 2, y, x] all lie on edges and never overlap.
+
+        The array may hold integers, in which each bit belongs to another tiling.
+        """
         right, down = dimers[..., 0, :, :], dimers[..., 1, :, :]
         left, up = beside(right, 0, -1), beside(down, -1, 0)
         overlaps = right & down | left & up | (right | down) & (left | up)

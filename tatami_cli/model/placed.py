@@ -1,4 +1,4 @@
-"""Tiles that lie in a region before the others do, and the marks in which tiles are written."""
+"""Tiles that the user places in advance, and the characters, called marks, in which masks and tilings are written."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import InputError
 
-Marks = NDArray[np.uint8]  # [..., y, x], in ASCII
+# An array of marks has one ASCII code for each cell, with the axes [..., y, x].
+Marks = NDArray[np.uint8]
 
 FREE, NO_CELL, MONOMER = b"#.o"
-LEFT, RIGHT, TOP, BOTTOM = b"<>^v"  # the halves of a flat domino, and of an upright one
+# These mark the halves of a flat domino, and those of an upright one.
+LEFT, RIGHT, TOP, BOTTOM = b"<>^v"
 TILE_MARKS = "o<>^v"
 
-# For each half: the step to its other half, that half's mark, and the step in words.
+# This gives, for each half of a domino, the step (y, x) to its other half, that half's mark, and the step in words.
 _OTHER_HALF = {
     LEFT: ((0, 1), RIGHT, "to its right"),
     RIGHT: ((0, -1), LEFT, "to its left"),
@@ -24,10 +26,13 @@ _OTHER_HALF = {
 
 
 class Placed(NamedTuple):
-    """Placed tiles belong to every tiling."""
+    """The tiles that are fixed in advance, and so belong to every tiling of the region.
 
-    cells: Grid  # that they cover
-    dimers: Grid  # [2, y, x], as in a tiling
+    `cells` [y, x] has all the cells that they cover, and `dimers` [2, y, x] has the dominoes among them.
+    """
+
+    cells: Grid
+    dimers: Grid
 
     @classmethod
     def of(cls, marks: Marks) -> "Placed":
@@ -35,7 +40,7 @@ class Placed(NamedTuple):
 
     @property
     def m(self) -> int:
-        """The number of dimers."""
+        """Count the placed dimers."""
         return int(self.dimers.sum())
 
     @property
@@ -60,13 +65,13 @@ def free_marks(cells: Grid) -> Marks:
 
 
 def as_marks(rows: list[str]) -> Marks:
-    """From lines of ASCII, which may differ in length."""
+    """Turn lines of ASCII into an array of marks [y, x]. Short lines are filled with blanks."""
     width = max(map(len, rows), default=0)
     return np.frombuffer("".join(row.ljust(width) for row in rows).encode(), np.uint8).reshape(len(rows), width)
 
 
 def require_whole_tiles(marks: Marks, first_line: int = 1, first_column: int = 1) -> None:
-    """The message names the first half of a domino that lacks its other half."""
+    """Refuse marks in which half a domino lacks its other half, and name the line and column of the first."""
     padded, lone = np.pad(marks, 1), np.zeros(marks.shape, bool)
     for half, ((down, right), other, _) in _OTHER_HALF.items():
         lone |= (marks == half) & (np.roll(padded, (-down, -right), (0, 1))[1:-1, 1:-1] != other)

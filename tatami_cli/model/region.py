@@ -21,13 +21,14 @@ from tatami_cli.support.errors import InputError, counted, shown
 
 
 class Perimeter(NamedTuple):
-    """The p of ln g = C p + D."""
+    """The perimeter p in the fit ln g = C p + D, with a short formula that says how it was measured."""
 
     length: int
     definition: str
 
 
 def require_box(width: int, height: int) -> None:
+    """Refuse a region whose bounding box has more cells than the limit."""
     if width * height > limits.CELLS:
         raise InputError(
             f"the region spans {shown(width)} x {shown(height)} cells, past the limit of {limits.CELLS:,} "
@@ -36,6 +37,7 @@ def require_box(width: int, height: int) -> None:
 
 
 def require_shape_for(boundary: str, shape: str) -> None:
+    """Refuse a periodic boundary on any shape but a square or a rectangle."""
     if BOUNDARIES[boundary].wraps and shape not in ("square", "rectangle"):
         raise InputError(
             f'only a square or a rectangle can be a {boundary}; shape "{shape}" takes the boundary "wall" or "open"'
@@ -43,33 +45,37 @@ def require_shape_for(boundary: str, shape: str) -> None:
 
 
 def whole_number(name: str, value: int, least: int = 1) -> int:
+    """Return the argument as an int, and refuse it by its `name` unless it is a whole number from `least` up."""
     if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {shown(value)}")
     return int(value)
 
 
 def as_grid(mask: ArrayLike) -> Grid:
+    """Turn a user's two-dimensional array of 0 and 1 into a boolean grid, and refuse anything else."""
     try:
         grid: NDArray[Any] = np.asarray(np.ma.filled(np.ma.asarray(mask), 0))
     except (ValueError, np.ma.MaskError):
         raise InputError("the rows of a mask must have one length") from None
     if grid.ndim != 2 or grid.dtype.kind not in "biuf" or not ((grid == 0) | (grid == 1)).all():
         raise InputError("a mask must be a two-dimensional array of 0 and 1, or of booleans")
-    return np.where(grid, True, False)  # Pillow's True is the byte 255, but equal regions must have equal bytes
+    # Pillow stores True as the byte 255, but equal regions must have equal bytes.
+    return np.where(grid, True, False)
 
 
 def box_around(mask: Grid) -> tuple[slice, slice]:
-    """The smallest that holds all its cells, of which there must be one."""
+    """Return the slices of rows and columns of the bounding box of a mask, which must have at least one cell."""
     rows, columns = np.flatnonzero(mask.any(1)), np.flatnonzero(mask.any(0))
     return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
 
 
 def border(mask: Grid) -> Flags:
-    """Return the outermost positions of a mask."""
+    """Return the values on the four outer sides of a grid, as one flat array."""
     return np.r_[mask[0], mask[-1], mask[:, 0], mask[:, -1]]
 
 
 def cropped(mask: Grid) -> Grid:
+    """Return the part of a mask that lies in the bounding box of its cells."""
     return mask[box_around(mask)]
 
 
@@ -86,8 +92,10 @@ class Region:
     mask: Grid
     boundary: str
     label: str | None
-    notes: tuple[str, ...] = ()  # on how its mask was read, for the commands to show
-    placed: Placed | None = None  # tiles on some cells of the mask
+    # These sentences say how the mask was read, and the commands show them.
+    notes: tuple[str, ...] = ()
+    # These tiles are fixed in advance on some cells of the mask.
+    placed: Placed | None = None
 
     def __post_init__(self) -> None:
         if self.boundary not in list(BOUNDARIES):
@@ -115,6 +123,7 @@ class Region:
 
     @classmethod
     def aztec(cls, order: int, *, boundary: str = "wall", label: str | None = None) -> "Region":
+        """Make the Aztec diamond of this order, whose longest rows have 2 * order cells."""
         order = whole_number("order", order)
         require_box(2 * order, 2 * order)
         distance = abs(np.arange(2 * order) + 0.5 - order)
@@ -122,14 +131,16 @@ class Region:
 
     @classmethod
     def plane(cls) -> "Region":
-        """The infinite lattice, for `thermo` and `transition`. It counts as one cell, so its values are for each."""
+        """Make the infinite lattice, for `thermo` and `transition`. It counts as one cell, so its
+        results are per cell.
+        """
         return cls("plane", {}, np.ones((1, 1), bool), "wall", None)
 
     @classmethod
     def from_mask(cls, mask: ArrayLike, *, boundary: str = "wall", label: str | None = None) -> "Region":
-        """From a two-dimensional array, true or 1 for a cell. Empty rows and columns around it are dropped.
+        """Make a region from a two-dimensional array that has True or 1 for each cell.
 
-        What a `numpy.ma` array masks is no cell.
+        Empty rows and columns around the cells are dropped. A masked entry of a `numpy.ma` array is no cell.
         """
         grid = as_grid(mask)
         if not grid.any():
@@ -171,6 +182,7 @@ class Region:
 
     @classmethod
     def from_marks(cls, marks: Marks, boundary: str, label: str | None) -> "Region":
+        """Make a region from the characters [y, x] of a parsed mask, with any tiles that they place."""
         cells = Placed.of(marks).cells | (marks == FREE)
         region = cls.from_mask(cells, boundary=boundary, label=label)
         if (marks[cells] == MONOMER).all():
@@ -193,7 +205,7 @@ class Region:
 
     @property
     def placed_dimers(self) -> int:
-        """The methods count only the others."""
+        """Count the dimers that are placed in advance. They belong to M, but the methods count only the free dimers."""
         return self.placed.m if self.placed else 0
 
     @property
@@ -202,13 +214,15 @@ class Region:
 
     @property
     def m_max(self) -> int:
-        """A bound on M."""
+        """Return an upper bound on the number M of dimers, including the placed ones."""
         return self.lattice.m_max + self.placed_dimers
 
     @property
     def rim(self) -> Boundary:
-        """With even periods, a brick wall fits around the region, and that is a tatami tiling. Placed tiles may leave
-        none."""
+        """Return the boundary condition, with its `lowest_n` corrected for this region.
+
+        With even periods, a brick-wall pattern fits, so N = 0 occurs. With placed tiles, the lowest N is not known.
+        """
         rim = BOUNDARIES[self.boundary]
         if self.placed:
             return rim._replace(lowest_n=None)
@@ -220,12 +234,12 @@ class Region:
 
     @property
     def is_contractible(self) -> bool:
-        """A sweep by diagonals cannot cross a seam."""
+        """Tell whether the tensor contraction can handle this region. It cannot cross a periodic boundary."""
         return not self.rim.wraps
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """Equal for the same cells, placed tiles and boundary, however they were described."""
+        """Return a key that is equal for the same cells, placed tiles and boundary, however they were described."""
         return self.mask.shape, self._marks.tobytes(), self.boundary
 
     def beside(self, other: "Region") -> str:
@@ -237,17 +251,18 @@ class Region:
 
     @property
     def is_solid(self) -> bool:
-        """A rectangle of free cells."""
+        """Tell whether the region is a full rectangle, without holes or placed tiles."""
         return bool(self.mask.all()) and not self.placed
 
     @property
     def walled_square(self) -> int | None:
-        """The side, if this is a region for which the closed forms hold."""
+        """Return the side if the region is a full square with walls, for which closed forms are known, or else None."""
         height, width = self.mask.shape
         return height if height == width and self.rim.is_wall and self.is_solid else None
 
     @property
     def family(self) -> str:
+        """Return the name under which `tatami scaling` fits regions together: the label, or else shape and boundary."""
         height, width = self.mask.shape
         common = gcd(height, width)
         ratio = f"{min(height, width) // common}:{max(height, width) // common}"
@@ -256,14 +271,18 @@ class Region:
 
     @cached_property
     def perimeter(self) -> Perimeter:
-        """As the paper has it for its shapes, and the true one for a mask."""
+        """Return the perimeter for scaling fits: 4 * order for an Aztec diamond, as in the paper, and else the true
+        length.
+        """
         if self.shape == "aztec":
             return Perimeter(4 * self.dimensions["order"], "4*order")
         walls = Lattice.of(self.mask, self.rim).walls
         return Perimeter(walls, "perimeter" if self.shape == "mask" else "2*(width+height)")
 
     def dimers_beside(self, monomers: int) -> int | None:
-        """The M of a tiling with so many monomers; None if the cells cannot come out even."""
+        """Return the number M of dimers in a tiling with this many monomers, or None if parity or
+        size rules that out.
+        """
         dimers, odd = divmod(self.cells - monomers, 2)
         return None if odd or not self.placed_dimers <= dimers <= self.m_max else dimers
 
@@ -273,10 +292,11 @@ class Region:
         return np.where(self.placed.cells, marks_of(*self.placed), marks) if self.placed else marks
 
     def lines(self) -> list[str]:
+        """Return the mask as rows of text, with # for a free cell, . for none, and the marks of any placed tiles."""
         return [row.tobytes().decode() for row in self._marks]
 
     def as_section(self) -> dict[str, Any]:
-        """The [region] section of a spec that gives this region."""
+        """Return the keys and values of the [region] section of a spec that describes this region."""
         if self.is_plane:
             return {"shape": self.shape}
         mask = {"mask": "\n".join(self.lines())} if self.shape == "mask" else {}

@@ -15,16 +15,22 @@ import numpy as np
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.support.arrays import Integers
 
+# This is the axis of an edge that leads down.
 _DOWN = 1
+# A dimer can shift along a staircase only if that has a second edge.
 _FEWEST_EDGES = 2
 _NO_ENDS = (-1, -1)
 
-_Found = tuple[list[Integers], list[tuple[int, int]]]  # the edges of each staircase, and its end cells
+# This holds the edges of each staircase, and the two end cells of each.
+_Found = tuple[list[Integers], list[tuple[int, int]]]
 
 
 def _walks(lattice: Lattice, columns: int, length: int) -> Iterator[tuple[Integers, Integers]]:
-    """The cells and the `length` edges of the walks that go sideways and down in turn, across any seam. They start
-    from the first so many `columns` of the top row, to the east and then to the west."""
+    """Yield the cells and the edges of zigzag walks of `length` edges, which go sideways and down in turn.
+
+    One walk starts from each of the first `columns` cells of the top row. Those that head east come first, and then
+    those that head west. They cross any periodic boundary.
+    """
     height, width = lattice.cells.shape
     turns = np.arange(length + 1)
     y, down = (lattice.box[0].start + turns // 2) % height, turns[:-1] % 2
@@ -34,26 +40,39 @@ def _walks(lattice: Lattice, columns: int, length: int) -> Iterator[tuple[Intege
 
 
 def _closed(torus: Lattice) -> _Found:
-    """Each diagonal closes, and has one beside it. If there is just one, its staircase passes every cell twice."""
+    """Return the staircases of a torus, which are closed loops between two neighbouring diagonals.
+
+    If the torus has only one diagonal, the loop would pass every cell twice, so none is returned.
+    """
     diagonals = gcd(*torus.cells.shape)
     staircases = [edges for _, edges in _walks(torus, diagonals, 2 * lcm(*torus.cells.shape)) if diagonals > 1]
     return staircases, [_NO_ENDS] * len(staircases)
 
 
 def _winding(cylinder: Lattice) -> _Found:
+    """Return the staircases of a cylinder, which wind around it from the top wall to the bottom one."""
     height, width = cylinder.cells[cylinder.box].shape
     walks = list(_walks(cylinder, width, 2 * height - 1)) if height > 1 else []
     return [edges for _, edges in walks], [(cells[0], cells[-1]) for cells, _ in walks]
 
 
 class Staircases(NamedTuple):
-    edges: Integers  # each as 2 x site + axis, one staircase after another
-    starts: Integers  # of each staircase among them, and then the end
-    end_cells: Integers  # [staircase, first or last], as sites; -1 for one that is closed
+    """All the staircases of a lattice, in the flat arrays that the compiled samplers read."""
+
+    # Each edge is stored as 2 * site + axis, one staircase after another.
+    edges: Integers
+    # Each staircase starts at this index of `edges`. A last entry marks the end.
+    starts: Integers
+    # These are the sites of the two end cells, as [staircase, end]. A closed staircase has -1 for both.
+    end_cells: Integers
 
     @classmethod
     def of(cls, lattice: Lattice) -> "Staircases":
-        """One that ends at a face, as at an open rim or a placed tile, is left out: that would break or mend."""
+        """Find the staircases of a lattice along which dimers can shift without changing N.
+
+        One that ends at a face, as at an open boundary or a placed tile, is left out, since a shift could break that
+        face.
+        """
         if lattice.wraps:
             return cls._joined(*(_closed if all(lattice.periodic) else _winding)(lattice))
         stride = lattice.cells.shape[1]

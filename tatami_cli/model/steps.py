@@ -1,4 +1,4 @@
-"""How the samplers get from a site to its neighbours, also across a seam, where two sides of a region are joined."""
+"""The offsets by which the samplers get from a site to its neighbours, also across a periodic boundary."""
 
 from typing import NamedTuple
 
@@ -7,24 +7,29 @@ from numpy.typing import NDArray
 
 from tatami_cli.support.arrays import Integers
 
-_DISTANCES = [-2, -1, 1, 2]  # as far as a move looks
+# A local move looks at the rows and columns at these distances.
+_DISTANCES = [-2, -1, 1, 2]
 
 
 def _along(length: int) -> tuple[Integers, Integers]:
-    """The different sets of steps on a ring of places, and which of them each place has."""
+    """Return the distinct sets of offsets to the neighbours on a ring of this length, and which set each place has."""
     places = np.arange(length)[:, None]
     steps, zones = np.unique((places + _DISTANCES) % length - places, axis=0, return_inverse=True)
     return steps, zones.ravel()
 
 
 class Steps(NamedTuple):
-    """A step is what to add to a site. The sites of a *zone* have the same steps; most lie in the one far from a seam.
+    """The offsets to add to a site's flat index to reach the rows and columns near it.
 
-    After the last site comes a spare one, which is its own neighbour. It stands in for the margin that a torus lacks.
+    Sites that have the same offsets form a *zone*. Most sites lie in one zone, far from any periodic boundary. After
+    the last site comes a spare one, which is its own neighbour, and stands in for the margin that a torus lacks.
     """
 
-    by_zone: Integers  # [zone, 8]: to the row at each of the distances, and then to the column
-    zones: NDArray[np.uint8]  # by site
+    # The offsets have the axes [zone, 8]. Four lead to the rows at the distances -2, -1, 1 and 2, and four to the
+    # columns.
+    by_zone: Integers
+    # This is the zone of each site.
+    zones: NDArray[np.uint8]
 
     @classmethod
     def of(cls, height: int, width: int) -> "Steps":

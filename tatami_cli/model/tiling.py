@@ -1,4 +1,4 @@
-"""A tiling in letters, and unrolled for a picture."""
+"""Two forms in which a tiling is shown: as rows of characters, and laid out in the plane for a picture."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,10 @@ from tatami_cli.support.arrays import Grid
 
 
 class Tiling(NamedTuple):
-    """In `rows`, <> is a flat domino, ^ over v an upright one, o a monomer, and . no cell."""
+    """One tiling as text, with its number of monomers.
+
+    In `rows`, <> is a flat domino, ^ over v is an upright one, o is a monomer, and . is no cell.
+    """
 
     rows: list[str]
     monomers: int
@@ -21,13 +24,17 @@ class Tiling(NamedTuple):
 
 
 class Unrolled(NamedTuple):
-    """A tiling in the plane, with a margin on every side. A dimer across a seam sticks out to the right or below, and
-    leaves a notch on the other side. So each tile and each point is there once."""
+    """A tiling laid out in the plane for drawing, with a margin on every side.
+
+    A dimer across a periodic boundary sticks out to the right or below, and leaves a notch on the other side. So each
+    tile and each broken face appears once.
+    """
 
     cells: Grid
     dimers: Grid
     broken: Grid
-    placed: Grid  # the cells of the tiles that were placed in advance
+    # These are the cells of the tiles that were placed in advance.
+    placed: Grid
 
     @classmethod
     def of(cls, region: Region, dimers: Grid) -> "Unrolled":
@@ -41,19 +48,19 @@ class Unrolled(NamedTuple):
 
 
 def unrolled_shape(region: Region) -> tuple[int, int]:
-    """The height and the width that its unrolled tilings may take."""
+    """Return the height and width that a drawn tiling may need, which is one cell more in each periodic direction."""
     height, width = np.add(region.mask.shape, region.rim.periodic).tolist()
     return height, width
 
 
 def letters(region: Region, dimers: Grid) -> Marks:
-    """From the dimers [..., 2, y, x] on the region's lattice."""
+    """Return the marks [..., y, x] of the tilings whose dimers [..., 2, y, x] lie on the region's lattice."""
     rows, columns = region.lattice.box
     return marks_of(*region.lattice.with_placed(dimers))[..., rows, columns]
 
 
 def in_letters(region: Region, batch: Grid) -> list[Tiling]:
-    """From the dimers [tiling, 2, y, x]."""
+    """Turn a batch of dimers [tiling, 2, y, x] on the region's lattice into tilings as text."""
     codes = np.ascontiguousarray(letters(region, batch))
     rows = codes.view(f"S{codes.shape[-1]}")[..., 0].astype(str).tolist()
     return list(map(Tiling, rows, (codes == MONOMER).sum(axis=(1, 2)).tolist()))

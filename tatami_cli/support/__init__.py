@@ -1,1 +1,1 @@
-"""What any part may use: errors, limits, files, the machine, and the tasks that share its cores."""
+"""Helpers that any part of the package may use: errors, limits, files, the machine, and the pool of tasks."""

@@ -1,4 +1,4 @@
-"""Names for the kinds of array. A comment such as [temperature, level] gives an array's axes."""
+"""Names for the types of array. Throughout the package, brackets such as [temperature, level] list an array's axes."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
-Visits = NDArray[np.uint64]  # how often something was seen
+Visits = NDArray[np.uint64]  # A histogram counts its visits in this type.
 Flags = NDArray[np.bool_]
-Grid = NDArray[np.bool_]  # [..., y, x]
+Grid = NDArray[np.bool_]  # Its last two axes are y and x.

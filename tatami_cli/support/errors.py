@@ -1,4 +1,4 @@
-"""Failures that are explained in one message, each with its exit code; and doubts, which let the work go on."""
+"""The errors, each with one message and an exit code, and the warnings, which let the work go on."""
 
 import warnings
 
@@ -6,7 +6,7 @@ JOINT_CURE = "count anew with --set run.joint=true, into another file"
 
 
 class TatamiError(Exception):
-    """The job failed: a full disk, a damaged file, data from which no count follows."""
+    """The job failed, for example on a full disk, a damaged file, or data from which no count follows."""
 
     exit_code = 1
 
@@ -18,10 +18,14 @@ class InputError(TatamiError, ValueError):
 
 
 class UnreadableRunError(TatamiError):
-    """A file is not a whole run. The cure depends on whether it was to be read or written."""
+    """A file does not hold a readable run.
+
+    The `fault` is kept apart from the advice, since a caller that meant to write the file gives other advice.
+    """
 
     def __init__(self, fault: str, cure: str) -> None:
-        super().__init__(fault, cure)  # pickling calls the class with these, as when a pool of processes passes it on
+        # Pickling calls the class with these arguments, as when a pool of processes passes the error on.
+        super().__init__(fault, cure)
         self.fault = fault
 
     def __str__(self) -> str:
@@ -29,33 +33,35 @@ class UnreadableRunError(TatamiError):
 
 
 class ChangedFileError(TatamiError):
-    """Another writer has changed a run's file, so no later save may replace it either."""
+    """Another process has changed a run's file, so this process must not save over it, now or later."""
 
 
 class Interrupted(BaseException):
-    """Ctrl-C has been dealt with, and the user has been told. All that is left is to die of it."""
+    """The user pressed Ctrl-C, and the work has stopped and said so. The command now only has to
+    exit by that signal.
+    """
 
 
 class TatamiWarning(UserWarning):
-    """The input or the machine may not be what the user thinks."""
+    """The category of warnings that the input or the machine may not be what the user thinks."""
 
 
 def warn(message: str) -> None:
-    """An ordinary Python warning, which the commands print as one line."""
+    """Issue a `TatamiWarning` through Python's warnings. The commands print it as one line."""
     warnings.warn(message, TatamiWarning, stacklevel=2)
 
 
 def shown(value: object, most: int = 60) -> str:
-    """A user's value, short enough for a message."""
+    """Format a user's value for a message, cut to at most `most` characters."""
     if isinstance(value, int) and abs(value) > 10**most:
         return "a number of very many digits"
     try:
         text = str(value).lower() if isinstance(value, bool) else repr(value)
-    except ValueError:  # Python will not print an integer of over 4,300 digits
+    except ValueError:  # Python will not print an integer of over 4,300 digits.
         return "a value with very many digits"
     return text if len(text) <= most else text[: most - 3] + "..."
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as "1 thread" or "2 threads"."""
+    """Return a number with its noun in the singular or the plural, such as "1 thread" or "2 threads"."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

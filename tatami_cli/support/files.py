@@ -1,4 +1,4 @@
-"""The one way to write a file: whole or not at all, whatever a kill, a full disk or a second writer does."""
+"""Atomic writing: a file is replaced whole or not at all, whatever a kill, a full disk or a second writer does."""
 
 import errno
 import os
@@ -12,8 +12,10 @@ from pathlib import Path
 
 from tatami_cli.support.errors import InputError, TatamiError
 
-_TOKEN_BYTES = 4  # of the random part of a temporary file's name
-_LONGEST_NAME = 240  # bytes; a file's name has at most 255, and ours add to the user's
+# A temporary file has this many random bytes in its name, so that two writers do not collide.
+_TOKEN_BYTES = 4
+# A file's name may have 255 bytes. This leaves room for what `hidden_beside` adds to the user's name.
+_LONGEST_NAME = 240
 _FAULTS_OF_THE_NAME = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.ELOOP, errno.ENAMETOOLONG)
 
 
@@ -34,7 +36,9 @@ def write_whole(path: Path, content: bytes, *, before_replacing: Callable[[], No
 
 
 def file_to_write(name: str | os.PathLike[str]) -> Path:
-    """Return the name as a path. That would drop a last slash, so a name that says it is a folder is refused."""
+    """Return the name of an output file as a Path. Refuse a folder's name such as "out/", whose
+    slash Path would drop.
+    """
     if os.fspath(name).rpartition(os.sep)[2] in ("", ".", ".."):
         raise InputError(f"{os.fspath(name)!r} names a folder; give the name of a file in it")
     return Path(name)
@@ -54,7 +58,7 @@ def require_writable(path: Path) -> None:
 
 
 def hidden_beside(target: Path, suffix: str) -> Path:
-    """Return the path .NAME.suffix in the folder of `target`."""
+    """Return the path .NAME.suffix in the folder of `target`. A very long NAME is replaced by its checksum."""
     name = os.fsencode(target.name)
     stem = target.name if len(name) <= _LONGEST_NAME else f"{zlib.crc32(name):08x}"
     return target.with_name(f".{stem}.{suffix}")
@@ -71,6 +75,7 @@ def remove_temporaries(target: Path) -> None:
 
 
 def _is_special(path: Path) -> bool:
+    """Tell whether the path exists and is no regular file, but for example a pipe or a device."""
     try:
         return not stat.S_ISREG(path.stat().st_mode)
     except FileNotFoundError:
@@ -109,7 +114,8 @@ def _copy_rights(old: Path, new: Path) -> None:
 
 
 def _sync_folder(folder: Path) -> None:
-    with suppress(OSError):  # Not every file system can.
+    """Flush a folder to the disk, so that a rename in it survives a power cut."""
+    with suppress(OSError):  # Not every file system can flush a folder.
         handle = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(handle)

@@ -18,33 +18,37 @@ from tatami_cli.support.errors import InputError, TatamiError
 OWN_CGROUPS = Path("/proc/self/cgroup")
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 
-_EXACT_SHARE = 0.75  # of the memory, since exact counting knows its own needs only roughly
-_SLURM_MEGABYTE = 2**20
-_STACK_BYTES = 4 * 2**20  # of a thread; the kernels do not recurse, and keep their arrays on the heap
-_THREAD_BYTES = 64 * 2**20  # of `ulimit -v`, for a thread's stack, its BLAS buffer and some work
-_M_ARENA_MAX = -8  # from glibc's malloc.h
-# The address space, in bytes, that each must find free. It covers the library's own OpenBLAS, the buffer that this
-# takes at its first product, and for NumPy also h5py. The wheels for Linux were seen to need about 170 and 125 MiB.
+# Exact counting may use this share of the memory, since it knows its needs only roughly. It was set by judgement.
+_EXACT_SHARE = 0.75
+_MIB = 2**20
+# A thread's stack gets this size, by judgement. The kernels do not recurse, and keep their arrays on the heap.
+_STACK_BYTES = 4 * 2**20
+# A thread is reckoned to need this much of `ulimit -v`, by judgement, for its stack, its BLAS buffer and some work.
+_THREAD_BYTES = 64 * 2**20
+# This is the code of mallopt's limit on the number of heaps, from glibc's malloc.h.
+_M_ARENA_MAX = -8
+# A library needs this many bytes of free address space to load. That covers its own OpenBLAS, the buffer for its first
+# matrix product, and for NumPy also h5py. The wheels for Linux were seen to need about 170 and 125 MiB.
 _ROOM_TO_LOAD = {"numpy": 172 * 2**20, "scipy": 160 * 2**20}
 
 _ranks_on_this_node = 1
 
 
 def number_in(*variables: str) -> int:
-    """The largest in these environment variables, or 0."""
+    """Return the largest whole number that any of these environment variables holds, or 0 if none holds one."""
     values = [os.environ.get(name, "") for name in variables]
     return max((int(value) for value in values if value.isdecimal()), default=0)
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:
-    """The folder of our control group, and those of all that enclose it: a limit on any of them binds us."""
+    """Yield the folders of this process's control group and of all that enclose it, since the limits of each apply."""
     try:
         lines = OWN_CGROUPS.read_text().splitlines()
     except (OSError, ValueError):
         lines = ["0::/"]
     for line in lines:
         _, controllers, group = line.split(":", 2)
-        if not controllers:  # version 2 has one tree for all controllers
+        if not controllers:  # Version 2 has one tree for all controllers.
             mounts = {CGROUP_ROOT}
         elif controller in controllers.split(","):
             mounts = {CGROUP_ROOT / controllers, CGROUP_ROOT / controller}
@@ -56,7 +60,7 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
 
 
 def _cgroup_numbers(controller: str, *files: str) -> Iterator[list[int]]:
-    """From each enclosing group, the numbers in these files. Both "max" and -1 mean that there is no limit."""
+    """Yield the numbers in these files for each enclosing control group that sets a limit. "max" and -1 set none."""
     for folder in _cgroup_folders(controller):
         with suppress(OSError, ValueError):
             numbers = [int(word) for file in files for word in (folder / file).read_text().split()]
@@ -65,29 +69,33 @@ def _cgroup_numbers(controller: str, *files: str) -> Iterator[list[int]]:
 
 
 def allowed_cpus() -> frozenset[int]:
-    """The CPUs to which this process is bound."""
+    """Return the numbers of the CPUs on which this process may run."""
     return frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
 
 
 def _own_memory_limits() -> list[int]:
-    """`ulimit -v` and `ulimit -d`, which each process has to itself."""
+    """Return the limits in bytes that `ulimit -v` and `ulimit -d` put on this process alone, if there are any."""
     caps = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     return [cap for cap in caps if cap != resource.RLIM_INFINITY]
 
 
 def _node_memory() -> int:
-    """For all of the job's processes here. Past memory.high they are throttled, and Slurm may kill past its grant."""
+    """Return the bytes of memory that all the job's processes on this node may use together.
+
+    Soft limits count too: past memory.high a process is throttled, and past its grant Slurm may kill it.
+    """
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     for file in ("memory.max", "memory.high", "memory.limit_in_bytes"):
         limits += [numbers[0] for numbers in _cgroup_numbers("memory", file)]
     cpus = number_in("SLURM_CPUS_ON_NODE", "SLURM_CPUS_PER_TASK")
     grants = [number_in("SLURM_MEM_PER_NODE"), number_in("SLURM_MEM_PER_CPU") * cpus]
-    return min(limits + [grant * _SLURM_MEGABYTE for grant in grants if grant])
+    return min(limits + [grant * _MIB for grant in grants if grant])
 
 
 def _is_in_slurms_shell() -> bool:
-    """Whether this was started from the shell of `srun --pty bash`, whose other tasks had no input and have left.
+    """Tell whether this process was started from the interactive shell of `srun --pty bash`.
 
+    That step's other tasks had no input and have left, so they take no share of the node.
     The tasks of a further srun inherit that shell's variables, but not its terminal.
     """
     if "SLURM_PTY_PORT" not in os.environ:
@@ -109,7 +117,10 @@ def _slurm_tasks() -> int:
 
 
 def usable_cores(ranks: int = 1) -> int:
-    """As many as there is room to run threads on, for one of so many ranks that are bound to the same cores."""
+    """Return how many threads this process should run, within the limits of its CPUs, control group, memory and Slurm.
+
+    `ranks` is the number of MPI ranks that share the same cores.
+    """
     quotas = [*_cgroup_numbers("cpu", "cpu.max"), *_cgroup_numbers("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
     limits = [len(allowed_cpus()), *(ceil(quota[0] / quota[-1]) for quota in quotas)]
     cores = min(limits + [ceil(cap / _THREAD_BYTES) for cap in _own_memory_limits()]) // ranks
@@ -119,7 +130,7 @@ def usable_cores(ranks: int = 1) -> int:
 
 
 def share_memory(ranks: int) -> None:
-    """From here on, this process is one of so many that have equal parts of the node's memory."""
+    """Record that this many MPI ranks share the node, so that `usable_memory` gives each an equal part from now on."""
     global _ranks_on_this_node
     _ranks_on_this_node = max(1, ranks)
 
@@ -129,11 +140,12 @@ def _sharing_the_node() -> int:
 
 
 def usable_memory() -> int:
-    """In bytes."""
+    """Return the bytes of memory that this process may use."""
     return min([_node_memory() // _sharing_the_node(), *_own_memory_limits()])
 
 
 def require_memory(needed: float, job: str, cure: str) -> None:
+    """Refuse a `job` that needs more bytes than this process may use, and advise the `cure`."""
     if needed > usable_memory():
         where = "here"
         if _sharing_the_node() > 1:
@@ -146,7 +158,7 @@ def require_memory(needed: float, job: str, cure: str) -> None:
 
 
 def exact_memory(gigabytes: float) -> float:
-    """The bytes that exact counting may use, when it was allowed so many GB."""
+    """Return the bytes that exact counting may use: the user's limit in GB, capped by a share of the usable memory."""
     if not gigabytes > 0:
         raise InputError(f"the memory limit must be a positive number of GB, not {gigabytes}")
     return min(gigabytes * 1e9, _EXACT_SHARE * usable_memory())
@@ -160,7 +172,7 @@ def _too_little_room(library: str) -> TatamiError:
 
 
 class _RoomCheck:
-    """A finder of modules that finds none, but stops the import of one for which the memory limit leaves no room."""
+    """An import hook that stops NumPy or SciPy from loading if the memory limit leaves no room for it."""
 
     def find_spec(self, name: str, *_: object) -> None:
         if name in _ROOM_TO_LOAD:
@@ -188,19 +200,19 @@ def careful_imports() -> Iterator[None]:
 
 @contextmanager
 def thrifty_threads() -> Iterator[None]:
-    """Threads reserve little memory, and one that still cannot start is explained. This changes the whole process.
+    """Make new threads reserve little memory, and explain it if one still cannot start. This changes the whole process.
 
-    Left alone, each reserves a stack as large as `ulimit -s`, and glibc gives it a heap of 64 MB. Both count towards
+    By default, each reserves a stack as large as `ulimit -s`, and glibc gives it a heap of 64 MB. Both count towards
     `ulimit -v`, though they are hardly used.
     """
     threading.stack_size(_STACK_BYTES)
     if _own_memory_limits():
-        with suppress(AttributeError):  # another C library
+        with suppress(AttributeError):  # A C library other than glibc may lack mallopt.
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     try:
         yield
     except RuntimeError as error:
-        if "can't start new thread" not in str(error):  # Python has no class for it
+        if "can't start new thread" not in str(error):  # Python has no class for this error.
             raise
         raise TatamiError(
             "the system will not start another thread; use fewer --threads, or raise the limit on memory (ulimit -v) "
@@ -208,13 +220,15 @@ def thrifty_threads() -> Iterator[None]:
         ) from None
 
 
-# By threadpoolctl's name for each kind of BLAS, the variable in which a user can give it a number of threads.
+# This maps threadpoolctl's name for each kind of BLAS to the environment variable that sets its number of threads.
 _VARIABLE_OF_BLAS = {"openblas": "OPENBLAS_NUM_THREADS", "mkl": "MKL_NUM_THREADS", "blis": "BLIS_NUM_THREADS"}
 BLAS_VARIABLES = (*_VARIABLE_OF_BLAS.values(), "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 _blas_lock = threading.Lock()
-_blas_callers: list[int] = []  # the thread of each `one_blas_thread` that is under way
-_limited_blas: dict[str, tuple[Any, int]] = {}  # by file, each library with the number of threads that it had before
+# This lists the thread of each call of `one_blas_thread` that is under way.
+_blas_callers: list[int] = []
+# This maps the file of each limited BLAS to its controller, and to the number of threads that it had before.
+_limited_blas: dict[str, tuple[Any, int]] = {}
 
 
 def limit_blas_here() -> None:
@@ -234,7 +248,8 @@ def one_blas_thread() -> Iterator[None]:
     Its threads gain little here, and they fight our own and the other jobs of a loop. Only the libraries that are
     loaded are reached, so enter this again after importing SciPy. Calls may overlap, and the last one lifts the limit.
     """
-    if all(os.environ.get(name) for name in _VARIABLE_OF_BLAS.values()):  # as in the command
+    # The command sets all these variables as it starts, so it needs nothing more.
+    if all(os.environ.get(name) for name in _VARIABLE_OF_BLAS.values()):
         yield
         return
     from threadpoolctl import ThreadpoolController
@@ -253,6 +268,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def _lift_blas_limit(caller: int) -> None:
+    """End one call of `one_blas_thread`, and restore the numbers of threads as far as no other call needs the limit."""
     with _blas_lock:
         _blas_callers.remove(caller)
         if caller in _blas_callers:

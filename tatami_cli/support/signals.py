@@ -1,4 +1,4 @@
-"""Signals ask a run to save and stop; they never break into it."""
+"""The handling of signals during a run. A signal is only noted, so that the run can save and stop at a safe point."""
 
 import signal
 import threading
@@ -6,21 +6,29 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-# From a terminal; and what batch systems send before they kill, or when the CPU time runs out.
+# A terminal sends the first two. Batch systems send the others before they kill a job, or when its CPU time runs out.
 _STOPPING = [signal.SIGINT, signal.SIGHUP, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU]
 
 
 @dataclass
 class Signals:
-    caught: int = 0  # the first one's number
+    """A record of whether a signal has asked the run to stop."""
+
+    # This is the number of the first signal that came, or 0 if none has.
+    caught: int = 0
 
     def note(self, number: int, _frame: object = None) -> None:
         self.caught = self.caught or number
 
     @contextmanager
     def catching(self) -> Iterator[None]:
+        """Note the stopping signals within this block, and restore their handlers afterwards.
+
+        Outside the main thread this does nothing, since Python allows no handlers there.
+        """
         wanted = list(_STOPPING) if threading.current_thread() is threading.main_thread() else []
-        if wanted and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # `nohup` means just that
+        # Under `nohup`, a hangup must stay ignored.
+        if wanted and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
             wanted.remove(signal.SIGHUP)
         before = {number: signal.signal(number, self.note) for number in wanted}
         try:

@@ -1,4 +1,4 @@
-"""What the machine proposals, on made-up control groups and builds."""
+"""The cores and memory that a process may use, tested on made-up control groups and builds."""
 
 import os
 import pty
@@ -87,7 +87,7 @@ def test_the_shell_of_srun_has_its_whole_grant_and_the_tasks_that_it_starts_do_n
     slurm = {"SLURM_MEM_PER_NODE": "320", "SLURM_STEP_TASKS_PER_NODE": "16", "SLURM_PTY_PORT": "40405"}
     ours, theirs = pty.openpty()
     take = f"import fcntl, termios; fcntl.ioctl({theirs}, termios.TIOCSCTTY, 0); " * has_the_terminal
-    words = [sys.executable, "-c", take + "from tatami_cli import machine; print(machine.usable_memory())"]
+    words = [sys.executable, "-c", take + "from tatami_cli.support import machine; print(machine.usable_memory())"]
     memory = subprocess.check_output(words, env=os.environ | slurm, start_new_session=True, pass_fds=[theirs])
     os.close(ours)
     os.close(theirs)
@@ -131,7 +131,7 @@ def test_by_default_there_are_fewer_threads_in_little_memory(monkeypatch, tmp_pa
 
 
 def test_a_thread_that_finds_too_little_memory_is_explained():
-    code = "from tatami_cli import __main__, machine; machine._STACK_BYTES = 2**32; __main__.main()"
+    code = "import tatami_cli.__main__ as m, tatami_cli.support.machine as s; s._STACK_BYTES = 2**32; m.main()"
     words = [*under_ulimit(2000000, 8192), sys.executable, "-c", code, "exact", "30x30", "--max-n", "0"]
     done = subprocess.run(words, capture_output=True, text=True)
     assert done.returncode == 1 and "Traceback" not in done.stderr

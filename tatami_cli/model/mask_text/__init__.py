@@ -1,1 +1,1 @@
-"""The one parser of masks as text, for files, specs and `Region.from_rows`. It refuses what has two readings."""
+"""The parser of masks as text, for files, specs and `Region.from_rows`. It refuses a text that is ambiguous."""

@@ -1,4 +1,4 @@
-"""A first line that holds only marks may still be no row of the region: a table's header, or the region's size."""
+"""The check that a mask's first line is a row of cells, and not a table's header or the region's size in 0s and 1s."""
 
 import re
 
@@ -7,7 +7,9 @@ from tatami_cli.support.errors import InputError, shown
 
 
 def check_first_line(lines: Lines, last: int) -> None:
-    """Refuse a first line that has two readings. `last` is the number of the text's last line, which may be blank."""
+    """Refuse a first line that may be a header or a size. `last` is the number of the text's last
+    line, blank or not.
+    """
     (first, line), *others = lines.items()
     if not others:
         return
@@ -29,7 +31,10 @@ def _fields(line: str) -> list[str]:
 
 
 def _may_number_the_columns(line: str, rows: list[str]) -> bool:
-    """pandas numbers the columns from 0, and by default the rows too. A 2 would be refused anyway."""
+    """Tell whether a first line may be the column numbers 0 and 1, as pandas writes them above a narrow table.
+
+    A wider table needs no check, since its header has a 2, which is no mark.
+    """
     if _fields(line) == ["0", "1"]:
         return all(len(_fields(row)) <= 2 + (line[0] == " ") for row in rows)
     return _fields(line) in (["", "0"], ["", "0", "1"]) and (
@@ -38,7 +43,7 @@ def _may_number_the_columns(line: str, rows: list[str]) -> bool:
 
 
 def _may_be_the_size(line: str, rows: list[str], heights: range) -> bool:
-    """Sizes such as 10, 11 and 100 are made of the same digits as a picture."""
+    """Tell whether a first line such as 10 or 11 11 may state the height or the width of the rows below it."""
     if not re.fullmatch(r" *1[01]{0,6}( +1[01]{0,6})?", line):
         return False
     widths = max(map(len, rows)), max(len(row.split()) for row in rows)

@@ -1,4 +1,4 @@
-"""What stands for a cell, and what for none."""
+"""The characters and values that stand for a cell, or for no cell, in a mask."""
 
 import re
 from functools import lru_cache
@@ -12,12 +12,14 @@ HELP = (
     "a mask holds only #, x or 1 for a cell and ., 0 or a blank for none, without a title or header; "
     "a placed tile is o, <> or ^ over v, with one mark in each cell"
 )
-MOST_POSITIONS = 4 * limits.CELLS  # This includes the empty margin.
+# A mask may have this many positions, including its empty margin. The factor was set by judgement.
+MOST_POSITIONS = 4 * limits.CELLS
 
 Lines = dict[int, str]  # This holds the lines that are not blank, by their numbers.
 
 
 def require_positions(height: int, width: int) -> None:
+    """Refuse a mask that is too large even with an allowance for its empty margin."""
     if height * width > MOST_POSITIONS:
         raise InputError(f"the mask is past the limit of {limits.CELLS:,} cells (1024 x 1024); make it smaller")
 

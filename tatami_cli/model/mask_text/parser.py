@@ -15,6 +15,7 @@ from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import InputError, shown
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", ",": "commas"}  # A comma comes last, as it may be a decimal one.
+# A text may have this many blank lines beyond the tallest region. It was set by judgement.
 _SPARE_LINES = 1000
 
 
@@ -77,6 +78,7 @@ def _numbered_lines(text: str) -> Lines:
 
 
 def _require_no_look_alike(lines: Lines) -> None:
+    """Refuse characters that only look like marks: any outside ASCII, and a capital O among numbers."""
     has_numbers = any(re.search("1|true", line, re.IGNORECASE) for line in lines.values())
     for number, line in lines.items():
         if stray := re.search(r"[^\0-\x7f]", line):
@@ -96,11 +98,12 @@ def _require_no_blank_line(lines: list[str], first: int) -> None:
 
 
 def _split_at(separator: str, lines: Lines) -> dict[int, list[str]]:
+    """Split each line into its values, as CSV with this separator."""
     require_positions(len(lines), max(line.count(separator) for line in lines.values()) + 1)
     try:
         rows = {n: next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for n, line in lines.items()}
     except csv.Error as error:
-        raise InputError(f"it is no sound CSV ({error}); {HELP}") from None
+        raise InputError(f"it is not valid CSV ({error}); {HELP}") from None
     widest = max(map(len, rows.values()))
     for number, row in rows.items():
         if len(row) < widest and lines[number].startswith(" ") and row[0]:
@@ -109,12 +112,14 @@ def _split_at(separator: str, lines: Lines) -> dict[int, list[str]]:
 
 
 def _picture_marks(line: str, number: int) -> str:
+    """Return the marks of a line that has one character for each cell."""
     if stray := re.search("[^#xX10. oO<>^vV]", line):
         raise InputError(f"line {number} has {shown(stray[0])} in {shown(line, 40)}; {HELP}")
     return line.lower()
 
 
 def _grid_marks(values: list[str], number: int, separators: str) -> str:
+    """Return the marks of a row that has one value, such as 1.0 or TRUE, for each cell."""
     marks = "".join(map(mark_of, values))
     if "?" in marks:
         value = shown(values[marks.index("?")], 40)
@@ -123,7 +128,7 @@ def _grid_marks(values: list[str], number: int, separators: str) -> str:
 
 
 def _require_one_mark(rows: Lines) -> None:
-    """Two kinds of mark mean a title or a header, such as the `# x` above the numbers of numpy.savetxt."""
+    """Refuse a mask that marks its cells in two ways. That points to a header, such as the `# x` of numpy.savetxt."""
     first_use = {mark: next((number for number, row in rows.items() if mark in row), 0) for mark in CELL_MARKS}
     used = sorted((number, mark) for mark, number in first_use.items() if number)
     if len(used) > 1:

@@ -1,4 +1,4 @@
-"""The two meanings of a space: it separates the numbers of a grid, and it stands for an empty cell."""
+"""The two meanings of a space in a mask: it may separate the numbers of a grid, or stand for an empty cell."""
 
 import re
 from math import gcd
@@ -8,7 +8,7 @@ from tatami_cli.support.errors import InputError
 
 
 def spaces_separate(lines: Lines) -> bool:
-    """Tell a grid of numbers with spaces between them from a picture, and refuse what could be either."""
+    """Tell whether the spaces in a mask separate values, and are not empty cells. Refuse it if they could be either."""
     text = "\n".join(lines.values()).lower()
     if re.search(r"\de[-+\d]|true", text):
         return True
@@ -50,7 +50,7 @@ def split_at_spaces(lines: Lines) -> dict[int, list[str]]:
 
 
 def _in_columns(lines: Lines) -> dict[int, list[str]] | None:
-    """Put each value in the column in which it is seen, if all are flush left or right in columns of one width."""
+    """Split the lines into columns of one width, with "" for a gap. Return None if the values do not line up so."""
     found = {number: list(re.finditer(r"\S+", line)) for number, line in lines.items()}
     widest = max(len(value[0]) for row in found.values() for value in row)
     for edge in (re.Match.start, re.Match.end):
