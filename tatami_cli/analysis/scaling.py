@@ -102,7 +102,7 @@ def _families(results: Results, level: int | None, min_p: int) -> list[Family]:
     """Where several results count one region, the most precise stands for it."""
     rivals: dict[str, dict[object, list[Point]]] = defaultdict(lambda: defaultdict(list))
     for source, counts in results.found:
-        if counts.region.boundary == "torus":
+        if counts.region.rim.is_torus:
             results.leave_out(source, "a torus has no boundary whose length could be fitted; use `tatami transition`")
         elif found := counts.headline if level is None else counts.level(N=level):
             family = counts.region.family

@@ -50,7 +50,7 @@ def _size(result: Result) -> int:
 
 def _require_square_torus(result: Result) -> None:
     region = result.counts.region
-    if region.boundary != "torus" or len(set(region.mask.shape)) > 1:
+    if not region.rim.is_torus or len(set(region.mask.shape)) > 1:
         raise InputError(
             f"{result.source} holds no square torus ({region}); run squares with --set region.boundary=torus"
         )
