@@ -30,22 +30,28 @@ from tatami_cli.support.arrays import Grid
 Colour = tuple[int, ...]
 
 WHITE, BLACK = (255, 255, 255), (0, 0, 0)
-LEAST_CONTRAST = 60  # in some channel
+# Any two colours of a plan differ by this much in some channel.
+LEAST_CONTRAST = 60
 OUTCOMES = ["right", "right after advice", "refused", "in a circle", "wrong"]
 
 
 class Look(NamedTuple):
+    """The colours of a painted plan, and the sizes of its cells and lines in pixels.
+
+    With `outlines`, only the floor's cells have lines. A `line` of None paints none.
+    """
+
     floor: Colour
     ground: Colour
     line: Colour | None
-    width: float  # of a cell
+    width: float
     height: float
     thickness: int = 1
-    outlines: bool = False  # only the floor's cells have lines
+    outlines: bool = False
 
 
 def random_plan(random: Generator) -> Grid:
-    """A rectangle, a single row, a room with bays and pillars, or scattered cells."""
+    """Return a random mask: a rectangle, a single row, a room with bays and pillars, or scattered cells."""
     height, width = random.integers(3, 15, 2)
     kind = random.choice(["rectangle", "row", "room", "scattered"], p=[0.1, 0.05, 0.65, 0.2])
     plan = np.ones((1, width + 2) if kind == "row" else (height, width), bool)
@@ -58,6 +64,7 @@ def random_plan(random: Generator) -> Grid:
 
 
 def colour(random: Generator, *others: Colour) -> Colour:
+    """Return a random colour that clearly differs from the others."""
     found = [WHITE, BLACK, tuple(map(int, random.integers(256, size=3)))][random.choice(3, p=[0.2, 0.15, 0.65])]
     clear = all(abs(np.subtract(found, other)).max() >= LEAST_CONTRAST for other in others)
     return found if clear else colour(random, *others)
@@ -72,7 +79,9 @@ def random_look(random: Generator) -> Look:
 
 
 def paint(plan: Grid, look: Look, margin: int = 0, page: Colour | None = None) -> Image.Image:
-    """`margin` is in pixels. Like every style, this notes the floor's colour in the image's `info`."""
+    """Paint a plan with a margin of so many pixels. Like every style, this notes the floor's colour in the image's
+    `info`.
+    """
     ys, xs = (
         (margin + np.arange(cells + 1) * size).round().astype(int).tolist()
         for cells, size in zip(plan.shape, (look.height, look.width), strict=True)
@@ -102,7 +111,7 @@ def outlined(plan: Grid, random: Generator) -> Image.Image:
 
 
 def two_colours(plan: Grid, random: Generator) -> Image.Image:
-    """The lines have the floor's colour, or the ground's."""
+    """Paint a plan whose lines have the colour of the floor or of the ground."""
     look = random_look(random)
     return paint(np.pad(plan, 1), look._replace(line=look[random.integers(2)]), random.choice([0, 11]))
 
@@ -113,7 +122,7 @@ def transparent(plan: Grid, random: Generator) -> Image.Image:
 
 
 def cropped(plan: Grid, random: Generator) -> Image.Image:
-    """Through the cells of the margin."""
+    """Paint a plan, and crop the picture through the cells of its margin."""
     look = random_look(random)
     image = paint(np.pad(plan, 2), look)
     left, top, right, bottom = random.integers(0, 1.5 * look.width, 4)
@@ -121,7 +130,7 @@ def cropped(plan: Grid, random: Generator) -> Image.Image:
 
 
 def spreadsheet(plan: Grid, random: Generator) -> Image.Image:
-    """With its headers and a toolbar, in light or dark mode."""
+    """Paint a screenshot of a spreadsheet, with its headers and a toolbar, in light or dark mode."""
     modes = [(WHITE, (218,) * 3, (235,) * 3, BLACK), ((30,) * 3, (75,) * 3, (50,) * 3, WHITE)]
     ground, line, frame, ink = modes[random.random() < 0.3]
     height = int(random.integers(18, 30))
@@ -129,7 +138,7 @@ def spreadsheet(plan: Grid, random: Generator) -> Image.Image:
     cells = np.pad(plan, random.integers(1, 6, (2, 2)))
     fill = colour(random, ground, line)
     sheet = paint(cells, Look(fill, ground, line, width, height))
-    if random.random() < 0.4:  # a fill hides the lines, as in Excel
+    if random.random() < 0.4:  # A fill hides the lines, as in Excel.
         sheet.paste(fill, mask=paint(cells, Look(WHITE, BLACK, WHITE, width, height, outlines=True)).convert("1"))
     left, top = int(random.integers(24, 45)), int(random.integers(70, 110))
     image = Image.new("RGB", (left + sheet.width - random.integers(width // 2), top + sheet.height + 25), frame)
@@ -148,7 +157,7 @@ def spreadsheet(plan: Grid, random: Generator) -> Image.Image:
 
 
 def figure(plan: Grid, random: Generator) -> Image.Image:
-    """From matplotlib, with axes and a title."""
+    """Draw a plan with matplotlib, with axes and a title."""
     drawing = Figure(figsize=(4, 3.5), dpi=random.integers(80, 130))
     panel, cells = drawing.add_subplot(title="Floor plan"), np.pad(plan, 1)
     colours = random.choice(["Greys", "viridis", "Blues"])
@@ -175,7 +184,7 @@ LINED: list[Style] = [graph_paper, grid_on_a_page, outlined, two_colours, transp
 
 
 def saved(image: Image.Image, random: Generator) -> bytes:
-    """Sometimes resized with smoothing, and in any of the usual formats."""
+    """Return the bytes of an image in one of the usual formats, sometimes after resizing it with smoothing."""
     if random.random() < 0.35:
         scale = random.uniform(0.8, 1.6)
         smoothing = random.choice([Image.Resampling.BILINEAR, Image.Resampling.BICUBIC, Image.Resampling.LANCZOS])
@@ -199,7 +208,9 @@ def following(advice: str, options: MaskOptions, plan: Grid, floor: Colour, has_
         return options._replace(invert=None)
     if "leave it out" in advice:
         return options._replace(cell_size=None)
-    if has_lines and (size := re.search(r"(?:for a grid|by those), set region.cell_size = ([\d.]+)", advice)):
+    if has_lines and (
+        size := re.search(r"(?:for a grid|by those|graph paper), set region.cell_size = ([\d.]+)", advice)
+    ):
         return options._replace(cell_size=float(size[1]))
     height, width = plan.shape
     if size := re.search(rf"cell_size = ([\d.]+), which makes it {width}x{height}\b", advice):

@@ -1,1 +1,1 @@
-"""What people type and save: specs, masks and earlier results."""
+"""The readers of what users type and save: specs, masks and earlier results."""

@@ -1,4 +1,4 @@
-"""The values of `--beta` and `--dimer-beta`."""
+"""The parsing and checking of the couplings that a user gives, as in `--beta` and `--dimer-beta`."""
 
 from decimal import Decimal
 from math import inf
@@ -13,7 +13,7 @@ from tatami_cli.support.errors import InputError, shown
 
 
 def parse_betas(text: str, option: str = "--beta") -> Floats:
-    """LO:HI:STEP, with both ends, or B1,B2,..."""
+    """Return the couplings of a list B1,B2,... or of a range LO:HI:STEP, which includes both ends."""
     numbers = [as_decimal(part) for part in text.split(":" if ":" in text else ",")]
     values = [number for number in numbers if number is not None]
     if len(values) < len(numbers) or (":" in text and len(values) != 3):
@@ -24,7 +24,9 @@ def parse_betas(text: str, option: str = "--beta") -> Floats:
 
 
 def _range(given: str, low: Decimal, high: Decimal, step: Decimal) -> list[Decimal]:
-    """In decimal arithmetic, so that 0.1 three times is 0.3."""
+    """Return the values from `low` to `high`, both included. Decimal arithmetic makes three steps
+    of 0.1 exactly 0.3.
+    """
     span = high - low
     # Julia and MATLAB put the step in the middle. Read our way, their range has one step or a broken last one.
     if step > high > 0 and step > low and (step >= span or (span < step * limits.BETA_VALUES and span % step)):
@@ -41,6 +43,7 @@ def _range(given: str, low: Decimal, high: Decimal, step: Decimal) -> list[Decim
 
 
 def checked_couplings(name: str, values: ArrayLike) -> Floats:
+    """Return one or more couplings as a flat array, and refuse any that is no number or is past the limit."""
     try:
         couplings = np.array(values, float, ndmin=1)
     except (TypeError, ValueError):
@@ -51,6 +54,7 @@ def checked_couplings(name: str, values: ArrayLike) -> Floats:
 
 
 def one_coupling(name: str, value: float, may_be_infinite: bool = False) -> float:
+    """Return a single checked coupling. With `may_be_infinite`, inf and "inf" are accepted too."""
     if may_be_infinite and isinstance(value, float | str) and value in (inf, "inf"):
         return inf
     coupling, *others = checked_couplings(name, value).tolist()

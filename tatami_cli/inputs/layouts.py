@@ -1,4 +1,4 @@
-"""The lines of JSON that `tatami tilings --format jsonl` prints."""
+"""The reader of saved tilings, in the lines of JSON that `tatami tilings --format jsonl` prints."""
 
 import io
 import json
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.inputs.text import text_of
+from tatami_cli.model.boundary import WALL
 from tatami_cli.model.lattice import MARGIN
 from tatami_cli.model.placed import FREE, Placed, as_marks, free_marks, require_whole_tiles
 from tatami_cli.model.region import Region, box_around
@@ -16,12 +17,15 @@ from tatami_cli.support import limits
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import InputError
 
+# The JSON of one tiling may have this many characters. The factor was set by judgement.
 _LONGEST_LINE = 16 * limits.CELLS
 
 
 class Layout(NamedTuple):
+    """One tiling that was read from a file: its region, and its free dimers [2, y, x] on that region's lattice."""
+
     region: Region
-    dimers: Grid  # on its lattice
+    dimers: Grid
 
 
 def are_layouts(start: bytes) -> bool:
@@ -30,7 +34,9 @@ def are_layouts(start: bytes) -> bool:
 
 
 def lines_of(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
-    """Yield the JSON of each tiling, with the number of its first line. They come one by one, as a list may not end."""
+    """Yield the number of the first line of each tiling, and its JSON. The stream is read lazily,
+    as it may never end.
+    """
     text = io.TextIOWrapper(stream, json.detect_encoding(stream.peek()), errors="replace")
     lines = enumerate(iter(lambda: text.readline(_LONGEST_LINE).replace("\ufeff", ""), ""), 1)
     for number, line in lines:
@@ -45,6 +51,7 @@ def lines_of(stream: io.BufferedReader) -> Iterator[tuple[int, str]]:
 
 
 def parse_layout(number: int, line: str) -> Layout:
+    """Return the tiling in one line of JSON. `number` is the line's number, which an error names."""
     try:
         return layout_of(json.loads(line))
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
@@ -53,7 +60,8 @@ def parse_layout(number: int, line: str) -> Layout:
 
 
 def layout_of(line: dict[str, object]) -> Layout:
-    rows, boundary = line["rows"], str(line.get("boundary", "wall"))
+    """Return the tiling that a decoded line of JSON describes by its "rows", "boundary" and "placed"."""
+    rows, boundary = line["rows"], str(line.get("boundary", WALL.name))
     if not isinstance(rows, list) or not all(re.fullmatch("[.o<>^v]+", row) for row in rows):
         raise TypeError
     marks = as_marks(rows)

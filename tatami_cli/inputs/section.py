@@ -1,4 +1,4 @@
-"""One section of a spec (a TOML table): its values, checked, with messages that say where a fault stands."""
+"""Checked access to the values of one section of a spec, with messages that say where a wrong value stands."""
 
 import math
 import re
@@ -11,28 +11,35 @@ from typing import Any
 from tatami_cli.inputs.text import LEGACY_ENCODING, UNREADABLE
 from tatami_cli.support.errors import InputError, shown, warn
 
-Locate = Callable[[str], str]  # from a dotted key to the place where it was given
+# Such a function takes a dotted key, such as run.seed, and returns where it was given, such as "a.toml, line 4".
+Locate = Callable[[str], str]
 
 _NUMBER = r"[-+]?(\d[\d_]{0,40}\.?\d{0,40}|\.\d{1,40})(e[-+]?\d{1,3})?"
-_EXACT_FLOATS = 2**53  # From here on, a float stands for several whole numbers.
-_FOR_EVER = 1e12  # seconds
+# From this size on, one float stands for several whole numbers.
+_EXACT_FLOATS = 2**53
+# A longer time is cut to this many seconds, which no run will reach.
+_FOR_EVER = 1e12
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def plain_key(key: object) -> str:
+    """Return a key in its standard spelling, in lower case and with _ for -."""
     return str(key).strip().lower().replace("-", "_")
 
 
 def nearest(word: str, choices: Collection[str]) -> str:
+    """Return advice for a misspelt word: the closest of the choices, or the whole list if none is close."""
     close = get_close_matches(word[:100], choices, 1)
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(choices)}"
 
 
 class Section:
-    """Each getter returns None for a key that was left out."""
+    """One TOML table of a spec. Each getter checks the value of a key, and returns None if the key was left out."""
 
     def __init__(self, name: str, content: object, keys: Mapping[str, Collection[str]], locate: Locate) -> None:
-        """`keys` has the valid keys of every section, by its dotted name."""
+        """Take a table, and refuse unknown or repeated keys. `keys` maps each section's dotted name
+        to its valid keys.
+        """
         self._name, self._keys, self._locate = name, keys, locate
         if not isinstance(content, Mapping):
             raise InputError(f"{locate(name)}: {name} must be a table; start it with a line [{name}]")
@@ -54,7 +61,7 @@ class Section:
         return f"{self._name}.{key}".lstrip(".")
 
     def named(self, key: str) -> str:
-        """The key and its place, with which a message starts."""
+        """Return the start of a message about a key, such as "a.toml, line 4: run.seed"."""
         return f"{self._locate(self._dotted(key))}: {self._dotted(key)}"
 
     def fault(self, key: str, complaint: str) -> InputError:
@@ -97,7 +104,7 @@ class Section:
         return self._real(key, self._content[key], least, most) if key in self else None
 
     def share(self, key: str, least: float, most: float) -> float | None:
-        """A number that may also be written in per cent."""
+        """Return a fraction, which may be written as a number such as 0.05 or in per cent such as "5%"."""
         value = self._content.get(key)
         if not (isinstance(value, str) and value.strip().endswith("%")):
             return self.real(key, least, most)
@@ -107,6 +114,7 @@ class Section:
         return float(number / 100)
 
     def reals(self, key: str, bound: float, most: int) -> tuple[float, ...] | None:
+        """Return a list of 1 to `most` numbers, none of which exceeds `bound` in magnitude."""
         if key not in self:
             return None
         values = self._content[key]
@@ -116,6 +124,7 @@ class Section:
         return tuple(self._real(key, value, -bound, bound) for value in values)
 
     def seconds(self, key: str) -> float | None:
+        """Return a time in seconds, which may be written as a number or with a unit, such as "10m"."""
         if key not in self:
             return None
         value = self._content[key]
@@ -149,7 +158,7 @@ class Section:
 
 
 def as_decimal(value: object) -> Decimal | None:
-    """A finite number, quoted or not, without loss of digits."""
+    """Return a number, or a string that holds one, as an exact Decimal. Return None if it is no finite number."""
     if isinstance(value, str):
         text = value.strip().lower().replace("\u2212", "-")
         return Decimal(text.replace("_", "")) if re.fullmatch(_NUMBER, text, re.ASCII) else None

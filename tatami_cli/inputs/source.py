@@ -1,4 +1,4 @@
-"""What a command is given as SPEC: a spec's file, a mask's file, or a shape such as 10x10."""
+"""The reader of a command's SPEC argument, which may be a spec's file, a mask's file, or a shape such as 10x10."""
 
 import os
 import re
@@ -17,7 +17,8 @@ from tatami_cli.support.errors import InputError
 
 _RECTANGLE = re.compile(r"(\d{1,12})[x\u00d7](\d{1,12})", re.IGNORECASE | re.ASCII)
 _AZTEC = re.compile(r"aztec-(\d{1,12})", re.IGNORECASE | re.ASCII)
-_TOML_LINE = re.compile(r"^[^#\n]*(\[\s*[\"']?[a-z]|(?<!^sep)=)", re.IGNORECASE | re.MULTILINE)  # in no mask
+# A line that matches this is TOML, since no mask has a table's header or an assignment.
+_TOML_LINE = re.compile(r"^[^#\n]*(\[\s*[\"']?[a-z]|(?<!^sep)=)", re.IGNORECASE | re.MULTILINE)
 _IN_MATS = (
     "a cell is half a mat, about 0.9 m wide, so a room of 4.5 mats is 3x3, one of 6 mats or 3.6 by 2.7 m is 4x3, "
     "and one of 8 mats is 4x4"
@@ -25,12 +26,17 @@ _IN_MATS = (
 
 
 class SpecSource:
-    """A file is read once, since it may be a pipe. A file comes before a shape of its name, but no folder does."""
+    """A command's SPEC argument, from which specs with different `--set` options can be made.
+
+    A file is read only once, since it may be a pipe. If a file has the name of a shape, such as 10x10, the file is
+    meant. A folder of that name is ignored.
+    """
 
     def __init__(self, path: Path, data: bytes | None = None) -> None:
-        """`data` is the file's content, if that has been read."""
+        """Read the file or recognise the shape. Pass the file's content as `data` if it has already been read."""
         self._path = path
-        self._text: str | None = None  # of a spec
+        # This is the TOML, if the argument is a spec's file.
+        self._text: str | None = None
         self._region: dict[str, Any] = {} if data is not None else _shape(path)
         if not (self._region or data is not None or os.path.lexists(path) or path.suffix[1:2].isalpha()):
             hint = f"; {_IN_MATS}" if str(path)[0].isdigit() else ""
@@ -57,6 +63,7 @@ class SpecSource:
         self._region = {"shape": "mask", "mask": MaskFile(self._path, data)}
 
     def read(self, settings: Sequence[str], may_be_the_plane: bool = False) -> Spec:
+        """Return the spec, with these `--set` options applied."""
         if self._text is not None:
             spec = spec_from_text(self._text, self._path, settings)
         else:
@@ -66,7 +73,9 @@ class SpecSource:
         return replace(spec, sources=(self._path, *spec.sources))
 
     def _region_for(self, settings: Sequence[str]) -> dict[str, Any]:
-        """10x10 is a square, unless one of its sides is set."""
+        """Return the [region] section of a shape or a mask. A square becomes a rectangle if `--set`
+        changes one side.
+        """
         sets_a_side = any(re.match(r"\s*region\s*\.\s*(width|height)", text, re.IGNORECASE) for text in settings)
         if self._region["shape"] == "square" and sets_a_side:
             return {"shape": "rectangle", "width": self._region["size"], "height": self._region["size"]}
@@ -74,7 +83,9 @@ class SpecSource:
 
 
 def _shape(path: Path) -> dict[str, Any]:
-    """Return the [region] of the shape that this names. It is empty if there is none, or if a file has that name."""
+    """Return the [region] section for a name such as 10x10. It is empty if the name is no shape, or
+    is that of a file.
+    """
     name = str(path)
     if os.path.lexists(name) and not os.path.isdir(name):  # noqa: PTH112
         return {}
@@ -93,7 +104,10 @@ def _shape(path: Path) -> dict[str, Any]:
 
 
 def names_a_region(path: Path) -> bool:
-    """For a command that also takes results: a run's file, or JSON. It leaves all that is unclear to their readers."""
+    """Tell whether an argument is a shape, a spec or a mask, and not a saved result in HDF5 or JSON.
+
+    An unclear argument counts as a result, so that the reader of results reports what is wrong with it.
+    """
     if _shape(path):
         return True
     if path.suffix.lower() in (".h5", ".hdf5", ".json") or not os.path.isfile(path):  # noqa: PTH113

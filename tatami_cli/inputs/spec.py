@@ -1,4 +1,4 @@
-"""From the sections of a spec to a Spec."""
+"""The checks that turn the sections [region], [ladder] and [run] into a `Spec`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from tatami_cli.inputs.mask import MaskOptions, read_mask
 from tatami_cli.inputs.section import Locate, Section
 from tatami_cli.inputs.text import read_bytes
-from tatami_cli.model.boundary import BOUNDARIES, LEAST_PERIOD
+from tatami_cli.model.boundary import BOUNDARIES, LEAST_PERIOD, WALL
 from tatami_cli.model.region import Region, require_shape_for
 from tatami_cli.montecarlo.records.spec import RUN_KEYS, AxisSpec, Spec
 from tatami_cli.support import limits
@@ -31,20 +31,26 @@ KEYS = {
     "ladder.dimers": ["delta_beta", "replicas", "betas"],
     "run": RUN_KEYS,
 }
+# A run aims at this relative error, unless its spec gives `mcs` or `target_error`.
 DEFAULT_TARGET = 0.01
+# A ladder that is tuned needs at least its two ends.
 _FEWEST_TUNED_TEMPERATURES = 2
-_ODD_TARGET = 1  # an error as large as the count itself was surely meant in per cent
+# A target this large is an error as large as the count itself, so it was probably meant in per cent.
+_ODD_TARGET = 1
 
 
 class MaskFile(NamedTuple):
-    """Stands for `region.mask` where a command was given a mask's file in place of a spec."""
+    """The value of `region.mask` when a command was given a mask's file in place of a spec."""
 
     path: Path
     data: bytes
 
 
 def parse_spec(sections: Mapping[str, Any], locate: Locate, folder: Path | None = None) -> Spec:
-    """A mask's `file` is found relative to `folder`; without one, the mask must be inline."""
+    """Check the sections of a spec, and return it.
+
+    The path in `region.file` is relative to `folder`. Without a folder, the spec may name no file.
+    """
     top = Section("", sections, KEYS, locate)
     if "region" not in top:
         raise top.fault("region", 'is missing; add the lines [region], shape = "square" and size = 10, say')
@@ -90,14 +96,14 @@ def _target_error(run: Section) -> float | None:
 
 
 def _region(section: Section, folder: Path | None) -> tuple[Region, Path | None]:
-    """The region, and the file that its mask came from, if any."""
+    """Return the region that a [region] section describes, and the file that its mask came from, if there is one."""
     shape = section.choice("shape", SHAPE_KEYS)
     if shape is None:
         raise section.fault("shape", f"is missing; use one of {', '.join(SHAPE_KEYS)}")
     wanted = SHAPE_KEYS[shape]
     if shape == "plane":
-        for key in (key for key in KEYS["region"] if key in section and key != "shape"):
-            raise section.fault(key, 'does not apply to shape "plane"; remove it')
+        if others := [key for key in KEYS["region"] if key in section and key != "shape"]:
+            raise section.fault(others[0], 'does not apply to shape "plane"; remove it')
         return Region.plane(), None
     takes = "either mask or file" if shape == "mask" else " and ".join(wanted)
     for key in SIZE_KEYS if shape == "mask" else SIZE_KEYS + MASK_KEYS:
@@ -106,7 +112,7 @@ def _region(section: Section, folder: Path | None) -> tuple[Region, Path | None]
     given = [key for key in wanted if key in section]
     if len(given) != (1 if shape == "mask" else len(wanted)):
         raise section.fault("shape", f'is "{shape}", which takes {takes}')
-    boundary, label = section.choice("boundary", BOUNDARIES) or "wall", section.text("label")
+    boundary, label = section.choice("boundary", BOUNDARIES) or WALL.name, section.text("label")
     try:
         require_shape_for(boundary, shape)
     except InputError as error:
@@ -145,6 +151,7 @@ def _masked_region(
 
 
 def _axis(section: Section) -> AxisSpec:
+    """Return what [ladder] or [ladder.dimers] fixes: the couplings, only their number, or nothing."""
     betas = section.reals("betas", limits.COUPLING, limits.REPLICAS)
     step = section.real("delta_beta", 1e-9, limits.COUPLING)
     replicas = section.integer("replicas", 1 if step else _FEWEST_TUNED_TEMPERATURES, limits.REPLICAS)

@@ -1,4 +1,4 @@
-"""A spec's TOML file, with the `--set` options laid over it."""
+"""The reader of a spec's TOML file, and of the `--set` options that override it."""
 
 import re
 from collections.abc import Sequence
@@ -27,7 +27,8 @@ _RIVALS = {
     "shape": SIZE_KEYS + MASK_KEYS,
 }
 _TEXT_KEYS = ("label", "file", "mask")
-_SLIPS = [  # what a line that is no TOML may hold, and the cure
+# These are common mistakes in a line that is not valid TOML, each as a pattern with its advice.
+_SLIPS = [
     (UNREADABLE, f"it has {LEGACY_ENCODING}"),
     ("[\u2018\u2019\u201c\u201d\u201e]", 'it has curly quotes; use straight ones, "like this"'),
     ("[\u2212\u2013\u2014]", "it has a dash for a minus sign; use -"),
@@ -49,7 +50,10 @@ def spec_from_text(text: str, path: Path, settings: Sequence[str]) -> Spec:
 
 
 def spec_from_sections(sections: dict[str, Any], path: Path, settings: Sequence[str], text: str = "") -> Spec:
-    """`text`, if they came from one, lets a message name its line."""
+    """Apply the `--set` options to the sections, and return the checked spec.
+
+    `text` is the TOML that the sections came from, if any. It lets a message name the line of a wrong key.
+    """
     overrides = _parse_settings(settings)
     for dotted, value in overrides.items():
         _apply(sections, dotted, value, set(overrides))
@@ -86,6 +90,7 @@ def _parse_settings(settings: Sequence[str]) -> dict[str, Any]:
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:
+    """Split one `--set table.key=value` into its dotted key and its value."""
     key, equals, text = setting.partition("=")
     names = [plain_key(name) for name in key.split(".")]
     if names[0] not in KEYS[""] and (meant := _with_its_table(".".join(names))):
@@ -101,7 +106,7 @@ def _parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def _with_its_table(key: str) -> str | None:
-    """The dotted key for one that lacks its table, or that has it without the dot, and may be misspelt too."""
+    """Guess the dotted key that was meant by one such as "seed" or "run_seed". Return None if no key is close."""
     valid = [f"{table}.{name}" for table, names in KEYS.items() for name in names if table]
     ends = {dotted.partition(".")[2]: dotted for dotted in valid} | {dotted: dotted for dotted in valid}
     close = get_close_matches(key[:100], ends, 1)
@@ -109,6 +114,7 @@ def _with_its_table(key: str) -> str | None:
 
 
 def _apply(sections: dict[str, Any], dotted: str, value: Any, all_set: set[str]) -> None:
+    """Set one dotted key in the sections, and remove the keys that it replaces, unless `--set` gives those too."""
     *path, key = dotted.split(".")
     section = sections
     for name in path:
@@ -125,6 +131,7 @@ def _apply(sections: dict[str, Any], dotted: str, value: Any, all_set: set[str])
 
 
 def _line_of(dotted: str, text: str) -> int | None:
+    """Return the number of the line on which a dotted key stands in the TOML, or None if it is not found."""
     section = ""
     for number, line in enumerate(text.split("\n"), 1):
         if header := re.match(r"\s*\[([\w. -]+)\]", line):

@@ -1,4 +1,4 @@
-"""The one reader of text files, whatever program saved them."""
+"""The reading and decoding of text files, whatever program saved them."""
 
 import json
 import re
@@ -6,10 +6,12 @@ from pathlib import Path
 
 from tatami_cli.support.errors import InputError
 
-UNREADABLE = "\ufffd"  # stands for bytes of a legacy code page, which are harmless in a comment
+# Decoding puts this character for each byte of a legacy code page. Such bytes are harmless in a comment.
+UNREADABLE = "\ufffd"
 LEGACY_ENCODING = "letters in a legacy encoding, such as Shift JIS or Windows-1252; save the file as UTF-8"
 
-_BINARY_KINDS = [  # by the bytes with which they start
+# These patterns tell the common kinds of binary file by their first bytes, so that a refusal can name the kind.
+_BINARY_KINDS = [
     (rb"\x89HDF", "HDF5, like a run's file; `tatami reweight` gives its counts"),
     (rb"PK\x03\x04.{26}[ -~]{1,200}\.npy", "a NumPy archive (.npz); save the one array with numpy.save"),
     (rb"PK\x03\x04|\xd0\xcf\x11\xe0", "a spreadsheet or another archive; save the sheet as CSV"),
@@ -18,7 +20,8 @@ _BINARY_KINDS = [  # by the bytes with which they start
     (rb"%PDF", "a PDF; save a plan as PNG"),
     (rb"\x1f\x8b", "compressed; unpack it first"),
 ]
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")  # in no text, and in nearly all binary data
+# These control characters occur in nearly all binary data, and in no text.
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 class NotTextError(InputError):
@@ -26,12 +29,12 @@ class NotTextError(InputError):
 
 
 def text_of(data: bytes) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32."""
+    """Decode bytes in UTF-8, UTF-16 or UTF-32, whichever they are, and drop any byte order mark."""
     return data.decode(json.detect_encoding(data), errors="replace").replace("\ufeff", "")
 
 
 def decode(data: bytes) -> str:
-    """Return the text of a file with plain line ends, or say what else the file is."""
+    """Return the text of a file with Unix line ends. Refuse a binary file, and name its kind if that is known."""
     for start, kind in _BINARY_KINDS:
         if re.match(start, data, re.DOTALL):
             raise InputError(f"this is not a text file, but {kind}")
@@ -42,7 +45,7 @@ def decode(data: bytes) -> str:
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
-    """The messages of its errors leave it to the caller to name the file."""
+    """Return the content of a file, and refuse one that is unreadable or too large. The caller adds the file's name."""
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)

@@ -224,6 +224,34 @@ def test_no_key_hides_a_wall_down_the_middle_of_a_room(line, wall, width):
         assert "paint a wall as cells of the ground" in refusal(image, **options)
 
 
+def room_with_a_wall(size, wall, width, cells, line=BLACK, floor=GREEN):
+    """Paint a room of 5x4 cells with lines of 2 pixels, and redraw one line as a wall along so many cells."""
+    image = paint(np.pad(np.ones((4, 5), bool), 1), Look(floor, WHITE, line, size, size, thickness=2))
+    left, top, bottom = round(3 * size), round(size), round((1 + cells) * size)
+    ImageDraw.Draw(image).rectangle((left, top, left + width - 1, bottom), wall)
+    return image
+
+
+@pytest.mark.parametrize("size", [20, 36, 24.4])
+@pytest.mark.parametrize("cells", [1, 4])
+@pytest.mark.parametrize(("wall", "width"), [(BLACK, 3), ((200, 0, 0), 1), ((0, 0, 120), 2)])
+def test_a_wall_that_differs_little_from_the_lines_is_refused(size, cells, wall, width):
+    for options in ({}, {"cell_size": size}):
+        assert "paint a wall as cells of the ground" in refusal(room_with_a_wall(size, wall, width, cells), **options)
+
+
+def test_a_thin_dark_wall_with_the_ink_of_the_pale_lines_is_refused():
+    image = room_with_a_wall(20, (200, 200, 100), 2, 2, line=(100, 100, 50), floor=(200, 200, 100))
+    ImageDraw.Draw(image).line([(60, 20), (60, 60)], BLACK)
+    assert "paint a wall as cells of the ground" in refusal(image)
+
+
+@pytest.mark.parametrize("smoothing", [Image.Resampling.NEAREST, Image.Resampling.BILINEAR, Image.Resampling.LANCZOS])
+def test_lines_that_resizing_has_made_uneven_are_no_walls(smoothing):
+    image = paint(np.pad(ROOM, 1), GRID._replace(thickness=2))
+    assert read(image.resize((round(1.13 * image.width), round(1.13 * image.height)), smoothing)) == ROOM.tolist()
+
+
 def test_a_wall_as_cells_of_the_ground_parts_two_rooms():
     rooms = read(paint(np.pad(np.array([[1, 1, 0, 1, 1]] * 3, bool), 1), GRID))
     assert count_exactly(Region.from_mask(rooms)).headline.integer == 169

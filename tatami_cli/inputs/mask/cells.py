@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,40 @@ from tatami_cli.inputs.mask.picture import Pixels, strongest_channel
 from tatami_cli.inputs.mask.ruling import Ruling
 from tatami_cli.support.arrays import Floats, Grid, Integers
 
-VISIBLE = 10  # the least step of colour, out of 255, that is no noise
+# A step of colour above this is no noise.
+VISIBLE = 10
 
-_PROBES = 5  # along each side of a cell; their median is its colour
-_STRAY = 48  # the step by which a pixel of a mark differs from its cell; JPEG's ripples stay below it
-_MOST_STRAYS = 0.02  # of a blank cell
-_ODD_INK = 0.4  # A wall differs from the usual line by this share of its ink, beside the noise.
-_INK_NOISE = 3  # JPEG moves the colour of a cell by up to so many steps, which adds up over its width.
+# A cell's colour is the median of a square of sample pixels, with this many along each side.
+_PROBES = 5
+# A pixel is a stray, as in lettering, if it differs from its cell's colour by more than this. JPEG's ripples are less.
+_STRAY = 48
+# A cell is blank if at most this share of its pixels are strays.
+_MOST_STRAYS = 0.02
+# A line is odd if it differs from the usual one by this many times the median of such differences, plus the ink of
+# this fraction of a pixel, which smooth resizing can gain or lose. On plans from scripts/surveys/paint_plans.py,
+# smaller values refused more that had no wall, and larger ones missed more walls.
+_SCATTERS, _RESIZING_ERROR = 4, 0.25
+# A line is heavy if it differs from the usual one by this share of its ink, plus the most that noise can add.
+_HEAVY_INK = 0.4
+# JPEG moves the colour of a cell by up to this many steps, which may add up over the cell's width.
+_INK_NOISE = 3
+
+
+class OddLines(NamedTuple):
+    """Counts for each line of a grid, the vertical ones first, of the sides of cells that lie along it.
+
+    Of the `sides` that were compared, the `odd` ones differ from the usual side by more than the picture's own noise.
+    The `heavy` ones among those differ by more than resizing or compression could explain.
+    """
+
+    sides: Integers
+    odd: Integers
+    heavy: Integers
+
+    @property
+    def walls(self) -> int:
+        """Count the heavy sides on lines that are not heavy throughout, as every fifth line of graph paper is."""
+        return int(self.heavy[self.heavy < self.sides].sum())
 
 
 def distance(first: Floats, second: Floats) -> Floats:
@@ -25,23 +53,31 @@ def distance(first: Floats, second: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Cells:
+    """A picture that is cut into cells by a ruling along each axis, with what can be measured in and between them."""
+
     pixels: Pixels
     rows: Ruling
     columns: Ruling
 
     @cached_property
+    def transposed(self) -> "Cells":
+        """Return the picture with x and y exchanged, so that the code for vertical lines serves horizontal ones too."""
+        return Cells(self.pixels.swapaxes(0, 1), self.columns, self.rows)
+
+    @cached_property
     def colours(self) -> Floats:
-        """[y, x, channel]"""
+        """Return the median colour of each cell, as an array [y, x, channel]."""
         ys, xs = _probes(self.rows), _probes(self.columns)
         return np.median(self.pixels[ys[:, None, :, None], xs[None, :, None, :]], axis=(2, 3))
 
     @cached_property
     def whole(self) -> Grid:
+        """Return the cells that the picture's border does not cut."""
         return self.rows.whole[:, None] & self.columns.whole
 
     @cached_property
     def strays(self) -> Floats:
-        """[y, x]: the share of a cell that has another colour."""
+        """Return for each cell [y, x] the share of its pixels that clearly differ from its colour."""
         (ys, heights), (xs, widths) = _sampled(self.rows), _sampled(self.columns)
         expected = self.colours.astype(np.int16).repeat(heights, axis=0).repeat(widths, axis=1)
         stray = strongest_channel(abs(self.pixels[ys].take(xs, axis=1) - expected)) > _STRAY
@@ -49,95 +85,103 @@ class Cells:
 
     @cached_property
     def blank(self) -> Grid:
+        """Return the cells that have one colour, without lettering or other marks."""
         return self.strays <= _MOST_STRAYS
 
     @cached_property
-    def upright_lines(self) -> Floats:
-        """[y, x]: how strong a line is to the left of a cell. There is one more, to the right of the last."""
-        return _lines(self.pixels, self.colours, self.rows, self.columns)
+    def lines(self) -> Floats:
+        """Return the strength of the vertical line to the left of each cell [y, x], and to the right of the last.
 
-    @cached_property
-    def flat_lines(self) -> Floats:
-        """[y, x]: likewise above a cell."""
-        return _lines(self.pixels.swapaxes(0, 1), self.colours.swapaxes(0, 1), self.columns, self.rows).T
+        The strength is how far the line's colour lies outside the range between its two cells, so a blurred edge has
+        none.
+        """
+        ys, heights = _sampled(self.rows)
+        strips = _means(self.pixels[ys], heights)
+        sides = np.pad(self.colours, [(0, 0), (1, 1), (0, 0)], mode="edge")
+        least, most = np.minimum(sides[:, :-1], sides[:, 1:]), np.maximum(sides[:, :-1], sides[:, 1:])
+        # Each line is looked for in the gap between two cells' samples. Every second stretch is such a gap.
+        firsts = np.r_[0, np.c_[self.columns.starts, self.columns.stops - 1].ravel()]
+        below = least - np.minimum.reduceat(strips, firsts, axis=1)[:, ::2]
+        above = np.maximum.reduceat(strips, firsts, axis=1)[:, ::2] - most
+        return strongest_channel(np.maximum(below, above))
 
-    def odd_lines(self, alike: Grid) -> tuple[int, int]:
-        """Count the sides between these cells whose ink is unlike the usual one; and those of them that are surely
-        walls, since their line is usual elsewhere, unlike every fifth line of graph paper."""
-        turned = self.pixels.swapaxes(0, 1), self.colours.swapaxes(0, 1), self.columns, self.rows
-        inks = [_ink(self.pixels, self.colours, self.rows, self.columns), _ink(*turned)]
+    def odd_lines(self, alike: Grid) -> OddLines:
+        """Compare each side between two of these cells with the usual such side, in width and in colour."""
+        looks = [_looks(self), _looks(self.transposed)]
         pairs = [grid[:, :-1] & grid[:, 1:] for grid in (alike, alike.T)]
-        found = np.concatenate([ink[where] for ink, where in zip(inks, pairs, strict=True)])
-        if not found.size:
-            return 0, 0
+        found = np.concatenate([look[where] for look, where in zip(looks, pairs, strict=True)])
+        found = found if found.size else np.zeros((1, found.shape[-1]))
         usual = np.median(found, axis=0)
-        most = _ODD_INK * abs(usual).max() + _INK_NOISE * max(self.rows.pitch, self.columns.pitch)
-        odd = [where & (distance(ink, usual) > most) for ink, where in zip(inks, pairs, strict=True)]
-        walls = [each & (where & ~each).any(axis=0) for each, where in zip(odd, pairs, strict=True)]
-        return sum(map(np.count_nonzero, odd)), sum(map(np.count_nonzero, walls))
+        heavy = _HEAVY_INK * abs(usual).max() + _INK_NOISE * max(self.rows.pitch, self.columns.pitch)
+        noise = min(heavy, 2 * VISIBLE + _RESIZING_ERROR * usual[-1] + _SCATTERS * np.median(distance(found, usual)))
+        counts = []
+        for look, where in zip(looks, pairs, strict=True):
+            # Where neither this side nor the usual one shows a line, a difference in ink is only noise.
+            steps = distance(look, usual) * (where & (np.maximum(look[..., -1], usual[-1]) > VISIBLE))
+            counts.append(np.sum([where, steps > noise, steps > heavy], axis=1))
+        return OddLines(*np.hstack(counts))
 
     @cached_property
     def boxed(self) -> Grid:
-        """Whole, and set off on all four sides by a line or by another colour."""
-        beside = _set_off(self.upright_lines, self.colours)
-        return self.whole & beside & _set_off(self.flat_lines.T, self.colours.swapaxes(0, 1)).T
+        """Return the whole cells that a line or a change of colour sets off on all four sides."""
+        return self.whole & _set_off(self) & _set_off(self.transposed).T
 
     @cached_property
     def ruled(self) -> Grid:
-        """Blank, boxed, and parted from a like neighbour by nothing but a line: the evidence of a grid."""
-        sound, ruled = self.boxed & self.blank, np.zeros_like(self.boxed)
-        for cells, colours, lines, found in [
-            (sound, self.colours, self.upright_lines, ruled),
-            (sound.T, self.colours.swapaxes(0, 1), self.flat_lines.T, ruled.T),
-        ]:
-            parted = lines[:, 1:-1] > np.maximum(VISIBLE, 2 * distance(colours[:, :-1], colours[:, 1:]))
-            pairs = parted & cells[:, :-1] & cells[:, 1:]
-            found[:, :-1] |= pairs
-            found[:, 1:] |= pairs
-        return ruled
+        """Return the cells that are evidence of a grid: blank, boxed, and parted by a line from a neighbour of like
+        colour.
+        """
+        sound = self.boxed & self.blank
+        return _parted(self, sound) | _parted(self.transposed, sound.T).T
 
 
 def _probes(ruling: Ruling) -> Integers:
-    """[cell, probe]"""
+    """Return the positions of the pixels at which each cell's colour is sampled, as an array [cell, sample]."""
     widths = ruling.stops - ruling.starts
     count = min(_PROBES, widths.max(initial=1))
     return (ruling.starts[:, None] + widths[:, None] * (np.arange(count) + 0.5) / count).astype(int)
 
 
 def _sampled(ruling: Ruling) -> tuple[Integers, Integers]:
-    """The pixels from which the cells take their colours, and how many each has."""
+    """Return the positions of the inner pixels of all cells along an axis, and how many of them each cell has."""
     spans = [np.arange(start, stop) for start, stop in zip(ruling.starts, ruling.stops, strict=True)]
     return np.concatenate(spans), ruling.stops - ruling.starts
 
 
 def _means(values: Pixels | Grid | Floats, counts: Integers) -> Floats:
-    """Over runs of so many rows."""
+    """Average the rows of an array in consecutive groups, whose sizes are `counts`."""
     return np.array([run.mean(axis=0, dtype=np.float32) for run in np.split(values, counts.cumsum()[:-1])])
 
 
-def _lines(pixels: Pixels, colours: Floats, rows: Ruling, columns: Ruling) -> Floats:
-    """A line is a colour that no blend of its neighbours would give, so a soft edge is none."""
-    ys, heights = _sampled(rows)
-    strips = _means(pixels[ys], heights)
-    sides = np.pad(colours, [(0, 0), (1, 1), (0, 0)], mode="edge")
-    least, most = np.minimum(sides[:, :-1], sides[:, 1:]), np.maximum(sides[:, :-1], sides[:, 1:])
-    # Each line is looked for in the gap between two cells' samples. Every second stretch is such a gap.
-    firsts = np.r_[0, np.c_[columns.starts, columns.stops - 1].ravel()]
-    below = least - np.minimum.reduceat(strips, firsts, axis=1)[:, ::2]
-    above = np.maximum.reduceat(strips, firsts, axis=1)[:, ::2] - most
-    return strongest_channel(np.maximum(below, above))
+def _looks(cells: Cells) -> Floats:
+    """Describe the line to the right of each cell but the last, as [y, x, measure]: its ink, and then its strength.
+
+    The ink of each channel is the line's difference in colour from the cells, summed across its width. Blurring leaves
+    it unchanged. The strength tells a thin dark line from a wide pale one that has the same ink.
+    """
+    ys, heights = _sampled(cells.rows)
+    sums = _means(cells.pixels[ys], heights).cumsum(axis=1, dtype=float)
+    # Only the gap between the samples of two cells is summed, since their insides would add nothing but noise.
+    before, last = cells.columns.stops[:-1] - 1, cells.columns.starts[1:]
+    ink = (
+        sums[:, last] - sums[:, before] - (last - before)[:, None] * (cells.colours[:, :-1] + cells.colours[:, 1:]) / 2
+    )
+    return np.dstack([ink, cells.lines[:, 1:-1]])
 
 
-def _ink(pixels: Pixels, colours: Floats, rows: Ruling, columns: Ruling) -> Floats:
-    """Return, by [y, x, channel], the strength times the width of the line to the right of a cell."""
-    (ys, heights), middles = _sampled(rows), (columns.starts + columns.stops) // 2
-    sums = np.add.reduceat(_means(pixels[ys], heights), middles, axis=1)[:, :-1]
-    return sums - np.diff(middles)[:, None] * (colours[:, :-1] + colours[:, 1:]) / 2
+def _set_off(cells: Cells) -> Grid:
+    """Return the cells that have a line or a change of colour both to their left and to their right.
 
-
-def _set_off(lines: Floats, colours: Floats) -> Grid:
-    """To the left and to the right. The picture's border will do, if it was cropped inside the last line."""
-    sides = lines > VISIBLE
-    sides[:, 1:-1] |= distance(colours[:, :-1], colours[:, 1:]) > VISIBLE
+    The picture's border counts as a line if the picture was cropped inside its outermost line.
+    """
+    sides = cells.lines > VISIBLE
+    sides[:, 1:-1] |= distance(cells.colours[:, :-1], cells.colours[:, 1:]) > VISIBLE
     sides[:, [0, -1]] |= ~sides[:, [0, -1]].any(axis=0)
     return sides[:, :-1] & sides[:, 1:]
+
+
+def _parted(cells: Cells, among: Grid) -> Grid:
+    """Return those of these cells that a vertical line parts from another of them with nearly the same colour."""
+    has_line = cells.lines[:, 1:-1] > np.maximum(VISIBLE, 2 * distance(cells.colours[:, :-1], cells.colours[:, 1:]))
+    sides = np.pad(has_line & among[:, :-1] & among[:, 1:], [(0, 0), (1, 1)])
+    return sides[:, :-1] | sides[:, 1:]

@@ -1,14 +1,14 @@
-"""A mask's file of any kind, told by its content and not by its name."""
+"""The reader of a mask's file of any kind. The kind is told from the content, and not from the name."""
 
 import io
 import re
 import warnings
 from tokenize import TokenError
+from typing import NamedTuple
 
 import numpy as np
 
 from tatami_cli.inputs.mask.image import parse_image
-from tatami_cli.inputs.mask.options import MaskOptions
 from tatami_cli.inputs.text import LEGACY_ENCODING, UNREADABLE, NotTextError, decode
 from tatami_cli.model.mask_text.marks import HELP, require_positions
 from tatami_cli.model.mask_text.parser import parse_mask
@@ -18,11 +18,23 @@ from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import InputError
 
 _ARRAY = b"\x93NUMPY"
-_ROOM_SHARE = 0.25  # A gap that takes this share of a mask may be a room between walls, and not a pillar.
+# An enclosed gap that takes this share of a mask may be a room between walls, and not a pillar. It was set by
+# judgement.
+_ROOM_SHARE = 0.25
+
+
+class MaskOptions(NamedTuple):
+    """These keys of [region] settle how an ambiguous mask is read. None stands for a key that was left out."""
+
+    cell_size: float | None = None
+    invert: bool | None = None
 
 
 def is_array_or_image(data: bytes) -> bool:
-    """Whatever is no text is left to Pillow, and so are PBM, PGM and PPM, which may be text."""
+    """Tell whether a file is a NumPy array or may be an image.
+
+    Any binary file of an unknown kind may be an image, and so may the text forms of PBM, PGM and PPM.
+    """
     try:
         return data.startswith(_ARRAY) or bool(re.match(r"P[1-6]\s", decode(data)))
     except NotTextError:
@@ -32,7 +44,7 @@ def is_array_or_image(data: bytes) -> bool:
 def read_mask(content: bytes | str, options: MaskOptions) -> tuple[Marks, tuple[str, ...]]:
     """Return the marks of a file's bytes, or of the text in a spec, and for an image a note on what was found."""
     if isinstance(content, bytes) and not content.startswith(_ARRAY) and is_array_or_image(content):
-        floor, note = parse_image(content, options)
+        floor, note = parse_image(content, options.cell_size, options.invert)
         return free_marks(floor), (note,)
     if options.cell_size:
         raise InputError("region.cell_size is only for an image; remove it")
@@ -52,7 +64,7 @@ def read_mask(content: bytes | str, options: MaskOptions) -> tuple[Marks, tuple[
 
 
 def _require_our_convention(marks: Marks) -> None:
-    """A file may have been made for another program, which draws the walls with #, or the floor with o."""
+    """Refuse a mask that seems made for another program, which draws the walls with # or the floor with o."""
     gaps, monomers = marks == NO_CELL, marks == MONOMER
     if (monomers[1:, 1:] & monomers[1:, :-1] & monomers[:-1, 1:] & monomers[:-1, :-1]).any():
         raise InputError(
@@ -67,11 +79,11 @@ def _require_our_convention(marks: Marks) -> None:
 
 
 def _parse_array(data: bytes) -> Grid:
-    """Its size and its type are judged by its header. So an array of objects, which is pickled code, is never run."""
+    """Load a .npy file, after checking the size and type in its header. Pickled objects are never loaded."""
     stream, npy = io.BytesIO(data), np.lib.format
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a header from Python 2
+            warnings.simplefilter("ignore")  # NumPy warns of a header that Python 2 wrote.
             read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
             shape, _, dtype = read_header(stream)
             if len(shape) != 2 or dtype.kind not in "biuf":

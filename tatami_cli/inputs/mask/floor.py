@@ -1,4 +1,4 @@
-"""Which cells of a picture are the floor. A sheet has two colours: the floor's, and the ground's."""
+"""The decision which cells of a picture are the floor. The sheet has two colours, the floor's and the ground's."""
 
 from itertools import product
 from typing import NamedTuple
@@ -7,30 +7,40 @@ import numpy as np
 
 from tatami_cli.inputs.mask.cells import VISIBLE, Cells, distance
 from tatami_cli.inputs.mask.sheet import grown, ruled_sheet, touching
+from tatami_cli.inputs.mask.tones import TONE_TOLERANCE
 from tatami_cli.model.region import border, box_around, cropped
 from tatami_cli.support.arrays import Floats, Grid
 from tatami_cli.support.errors import InputError
 
-_TOLERANCE = 0.15  # of the contrast, by which a cell may differ from its colour
-_MOST_MARKED = 0.3  # the share of a cell that lettering may cover
-_PAGE_SHARE = 0.9  # of the cells around the sheet, which have the page's colour
-_PAPER = 240  # no channel of white paper is darker
+# Lettering may cover this share of a cell. With more, the cell counts as partly painted.
+_MOST_MARKED = 0.3
+# A colour is that of the page if this share of the cells around the sheet have it.
+_PAGE_SHARE = 0.9
+# White paper has at least this value in every channel.
+_PAPER = 240
+# These weights of red, green and blue give the lightness, as in ITU-R BT.601.
 _LUMA = (0.299, 0.587, 0.114)
-_MISSING_LINE = 0.25  # of a strong one
-_LARGEST_PILLAR = 4  # cells
-_VIRIDIS_ZERO = np.array([68, 1, 84])  # matplotlib paints a 0 in this purple.
+# A line counts as missing if it is invisible, and has less than this share of the strength of a strong one.
+_MISSING_LINE = 0.25
+# A patch of up to this many cells may be a pillar, and a larger one is a room.
+_LARGEST_PILLAR = 4
+# By default, matplotlib paints a 0 in this purple.
+_VIRIDIS_ZERO = np.array([68, 1, 84])
 _CURE = "paint whole cells in one colour on another, and crop away all else"
-_OF_THIRDS = f"{_CURE}; leave a pillar unpainted, and paint a hearth as floor"
 
 
 class Floor(NamedTuple):
-    mask: Grid  # This has a place for every cell of the picture.
+    """The cells that are floor, as a mask [y, x] over all cells of the picture, and the colour that they have."""
+
+    mask: Grid
     colour: Floats
 
 
 class Paint(NamedTuple):
+    """One of the sheet's two colours, the cells of the whole picture that have it, and whether grid lines part them."""
+
     colour: Floats
-    cells: Grid  # of the whole picture
+    cells: Grid
     has_lines: bool
 
 
@@ -49,30 +59,37 @@ def is_surely_floor(dark: Grid, colour: Floats) -> bool:
 
 
 def which_colour(usual: Floats, other: Floats) -> str:
-    cure = f"set region.invert = false for {hex_colour(usual)}, or true for {hex_colour(other)}"
-    return f"either colour could be the floor; {cure}"
+    """Return the message that asks the user which of two colours is the floor."""
+    return (
+        f"either colour could be the floor; set region.invert = false for {hex_colour(usual)}, or true for "
+        f"{hex_colour(other)}"
+    )
 
 
 def floor_without_lines(cells: Cells, invert: bool) -> Floor:
-    """The floor is the darker colour, as in a picture with one pixel for each cell."""
+    """Return the floor of a picture without grid lines. It has the darker colour, or with `invert` the lighter one."""
     if not cells.whole.any():
         raise InputError("the picture holds no whole cell")
-    sheet = np.ones_like(cells.blank)
     if not cells.blank.all():
         raise InputError(f"the cell {_place(cells, ~cells.blank)} is not of one colour")
-    colours = _colours(cells, sheet)
+    colours = _colours(cells, cells.blank)
     if len(colours) == 1 and (invert or is_paper(colours[0])):
         raise InputError("no cell is painted")
-    floor = _painted(cells, colours, sheet)[invert]
+    floor = _painted(cells, colours, cells.blank)[invert]
     if (cut := floor & ~cells.whole).any():
         raise InputError(f"the picture's border cuts the cell {_place(cells, cut)}")
     return Floor(floor, colours[invert])
 
 
 def floor_of_grid(cells: Cells, invert: bool | None) -> Floor:
+    """Return the floor of a picture with grid lines, which is the colour that the other surrounds.
+
+    If that is unclear, the picture is refused until `invert` is given: False confirms the likelier colour, and True
+    takes the other.
+    """
     sheet = ruled_sheet(cells)
     colours = _colours(cells, sheet)
-    if len(colours) == 1:  # the other colour shows no lines
+    if len(colours) == 1:  # The other colour may hide the lines, and so lie outside the sheet.
         colours = _colours(cells, sheet | (touching(sheet) & cells.blank))
     if len(colours) == 1:
         return Floor(_outlined(cells, sheet, invert), colours[0])
@@ -81,7 +98,7 @@ def floor_of_grid(cells: Cells, invert: bool | None) -> Floor:
     paints = [Paint(*each, _has_lines(cells, each[1] & sheet)) for each in zip(colours, painted, strict=True)]
     wide, two_coloured = sheet, painted[0] | painted[1]
     for paint in paints:
-        if not paint.has_lines:  # so it may go on beyond the last of them
+        if not paint.has_lines:  # This colour may then go on beyond the last line.
             wide = grown(wide, paint.cells, two_coloured & cells.blank)
     lighter, sure = _is_floor_lighter(cells, sheet, wide, grown(wide, ~cells.boxed, two_coloured), *paints)
     if invert is None and not sure:
@@ -94,7 +111,7 @@ def floor_of_grid(cells: Cells, invert: bool | None) -> Floor:
     paint = paints[lighter ^ bool(invert)]
 
     if _fills_page(paint, wide) or (_fills_page(paint, sheet) and invert):
-        floor = paint.cells & sheet  # only the lines tell it from the page
+        floor = paint.cells & sheet  # Only the lines tell the floor from the page.
     else:
         floor = paint.cells & wide
         if (cut := paint.cells & (touching(floor) & ~wide | floor & ~cells.whole)).any():
@@ -107,13 +124,14 @@ def floor_of_grid(cells: Cells, invert: bool | None) -> Floor:
 
 
 def _place(cells: Cells, where: Grid) -> str:
+    """Say for a message at which pixel the first of these cells lies."""
     y, x = np.argwhere(where)[0]
     row, column = cells.rows, cells.columns
     return f"at the pixel x = {(column.starts[x] + column.stops[x]) // 2}, y = {(row.starts[y] + row.stops[y]) // 2}"
 
 
 def _colours(cells: Cells, where: Grid) -> list[Floats]:
-    """The one or two that these cells have, with the darker first."""
+    """Return the one or two main colours of these cells, with the darker first."""
     found = cells.colours[where]
     first = found[distance(found, np.median(found, axis=0)).argmin()]
     steps = distance(found, first)
@@ -123,7 +141,7 @@ def _colours(cells: Cells, where: Grid) -> list[Floats]:
 
 
 def _lightness(colour: Floats) -> float:
-    """What is transparent is lighter than white."""
+    """Return how light a colour is, for sorting. Transparency counts as lighter than white."""
     return float(colour[:3] @ _LUMA - colour[3:].sum() / 255)
 
 
@@ -132,22 +150,27 @@ def is_paper(colour: Floats) -> bool:
 
 
 def _painted(cells: Cells, colours: list[Floats], sheet: Grid) -> list[Grid]:
-    """The cells of each colour. Those of the sheet must all have one, and those beyond it must match closely."""
+    """Return the cells of each colour, and refuse a sheet that has a third colour or a partly painted cell.
+
+    A cell outside the sheet is included only if it matches the colour closely.
+    """
     contrast = float(distance(colours[0], colours[-1]))
-    tolerance = np.where(sheet, max(VISIBLE, _TOLERANCE * contrast), VISIBLE)
+    tolerance = np.where(sheet, max(VISIBLE, TONE_TOLERANCE * contrast), VISIBLE)
     steps = np.array([distance(cells.colours, colour) for colour in colours])
     if (mixed := sheet & (cells.strays > _MOST_MARKED)).any():
         raise InputError(f"the cell {_place(cells, mixed)} is only partly painted; {_CURE}")
     if (third := sheet & (steps.min(axis=0) > tolerance)).any():
-        raise InputError(f"its cells have more than two colours, as {_place(cells, third)}; {_OF_THIRDS}")
+        raise InputError(
+            f"its cells have more than two colours, as {_place(cells, third)}; {_CURE}; leave a pillar unpainted, and "
+            "paint a hearth as floor"
+        )
     return [(steps.argmin(axis=0) == index) & (step <= tolerance) for index, step in enumerate(steps)]
 
 
 def _has_lines(cells: Cells, part: Grid) -> bool:
-    """Lines part all neighbours of one colour, or none. Anything else is not the grid that it seemed to be."""
-    ways = [(cells.upright_lines[:, 1:-1], part[:, :-1] & part[:, 1:])]
-    ways += [(cells.flat_lines[1:-1].T, (part[:-1] & part[1:]).T)]
-    strengths = np.concatenate([lines[pairs] for lines, pairs in ways])
+    """Tell whether grid lines part the neighbouring cells of this part. Refuse it if only some are parted."""
+    ways = [(cells, part), (cells.transposed, part.T)]
+    strengths = np.concatenate([way.lines[:, 1:-1][grid[:, :-1] & grid[:, 1:]] for way, grid in ways])
     if not strengths.size:
         return False
     strong = np.quantile(strengths, 0.9)
@@ -157,6 +180,7 @@ def _has_lines(cells: Cells, part: Grid) -> bool:
 
 
 def _outlined(cells: Cells, sheet: Grid, invert: bool | None) -> Grid:
+    """Return the floor of a picture whose cells are only outlined, once `invert` has confirmed that reading."""
     if (marked := sheet & ~cells.blank).any():
         raise InputError(f"no cell is painted, and marks are not read, such as {_place(cells, marked)}; {_CURE}")
     if invert is None:
@@ -168,6 +192,7 @@ def _outlined(cells: Cells, sheet: Grid, invert: bool | None) -> Grid:
 
 
 def _fills_page(paint: Paint, sheet: Grid) -> bool:
+    """Tell whether the page around the sheet has this colour."""
     return not border(sheet).any() and bool(paint.cells[touching(sheet)].mean() >= _PAGE_SHARE)
 
 
@@ -195,5 +220,5 @@ def _is_floor_lighter(
 
 
 def _is_room(part: Grid) -> bool:
-    """Tell a room from a pillar, or from a few of them."""
+    """Tell whether these cells are a room, and not just one pillar or several scattered ones."""
     return bool(part.sum() > _LARGEST_PILLAR and ((part[1:] & part[:-1]).any() or (part[:, 1:] & part[:, :-1]).any()))

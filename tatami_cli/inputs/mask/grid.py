@@ -1,4 +1,4 @@
-"""Finding a picture's grid: guess the size of a cell from its edges, and keep the guess that its lines bear out."""
+"""The search for a picture's grid: guess sizes of cell from its edges, and keep the guess that its lines bear out."""
 
 from itertools import product
 
@@ -15,11 +15,16 @@ from tatami_cli.inputs.mask.ruling import (
 )
 from tatami_cli.support.errors import InputError
 
-_LEAST_INSIDE, _BLUR = 0.62, 2  # the share of the pitch that lines must leave, but for so many pixels
-_RIVAL_AREA = 0.5  # a finer grid wins if it covers so much of the largest
-_LEAST_AREA = 0.003  # of the picture
-_MOST_MISFIT = 0.28  # of a cell that was given, by which edges may miss its sides
-_SQUARE = 0.05  # the share by which the sides of a square cell may differ
+# The lines must leave this share of the pitch free, with an allowance of this many pixels for blur.
+_LEAST_INSIDE, _BLUR = 0.62, 2
+# A finer grid wins if it covers at least this share of the area that the most extensive grid covers.
+_RIVAL_AREA = 0.5
+# A grid must cover this share of the picture.
+_LEAST_AREA = 0.003
+# With a given size of cell, edges may miss the sides of the cells by this share of the size.
+_MOST_MISFIT = 0.28
+# The sides of a square cell may differ by this share.
+_SQUARE = 0.05
 
 
 def is_square(height: float, width: float) -> bool:
@@ -27,6 +32,7 @@ def is_square(height: float, width: float) -> bool:
 
 
 def find_grid(pixels: Pixels, cell_size: float | None) -> Cells | None:
+    """Return the cells between a picture's grid lines, or None if it shows no grid. `cell_size` fixes the pitch."""
     if min(pixels.shape[:2]) < LEAST_PITCH or not LEAST_PITCH <= (cell_size or LEAST_PITCH) <= max(pixels.shape):
         return None
     down, across = edge_profile(pixels.swapaxes(0, 1)), edge_profile(pixels)
@@ -47,6 +53,7 @@ def find_grid(pixels: Pixels, cell_size: float | None) -> Cells | None:
 
 
 def _has_room(ruling: Ruling) -> bool:
+    """Tell whether a ruling has a whole cell, and lines that are thin enough to be those of a grid."""
     return bool(ruling.whole.any()) and ruling.inside + _BLUR >= _LEAST_INSIDE * ruling.pitch
 
 
@@ -55,14 +62,14 @@ def _ruled_area(cells: Cells) -> float:
 
 
 def _merit(cells: Cells) -> tuple[int, bool, float]:
-    """The most cells, then square ones, then the thinnest lines."""
+    """Return the key that ranks grids: the most cells win, then square cells, and then the thinnest lines."""
     rows, columns = cells.rows, cells.columns
     thinness = rows.inside / rows.pitch + columns.inside / columns.pitch
     return cells.ruled.sum(), is_square(rows.pitch, columns.pitch), thinness
 
 
 def lay_grid(pixels: Pixels, cell_size: float) -> Cells:
-    """Over a picture that has no lines."""
+    """Lay cells of a given size over a picture without grid lines, and refuse it if edges run through the cells."""
     if cell_size > max(pixels.shape):
         raise InputError("the picture holds no whole cell")
     rulings = [rule(edge_profile(turned), cell_size) for turned in (pixels.swapaxes(0, 1), pixels)]

@@ -1,4 +1,4 @@
-"""Masks as images: by the cells of their grid, by a given size of cell, or with one pixel for each cell."""
+"""The three ways to read an image as a mask: by its grid lines, by a given size of cell, or one pixel to a cell."""
 
 from contextlib import suppress
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from tatami_cli.inputs.mask.cells import VISIBLE, Cells, distance
 from tatami_cli.inputs.mask.floor import (
+    Floor,
     floor_of_grid,
     floor_without_lines,
     hex_colour,
@@ -14,9 +15,9 @@ from tatami_cli.inputs.mask.floor import (
     which_colour,
 )
 from tatami_cli.inputs.mask.grid import find_grid, is_square, lay_grid
-from tatami_cli.inputs.mask.options import MaskOptions
 from tatami_cli.inputs.mask.picture import Picture, decode_picture
 from tatami_cli.inputs.mask.tones import (
+    LEAST_WALL,
     dark_pixels,
     darker_half,
     fitting_size,
@@ -28,31 +29,37 @@ from tatami_cli.model.region import cropped
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import InputError
 
-_LEAST_RULED = 0.1  # A smaller share of ruled cells may come about by chance.
+# A picture may have a grid if more than this share of its cells lie between lines. Fewer may do so by accident.
+_LEAST_RULED = 0.1
 
-# Equal rooms with walls between them look like a grid.
-_FEW_CELLS = 4  # A floor of so few may be rooms, however thin its lines.
-_FEW_ROOMS = 12  # So few are no grid, if their lines could be walls.
-_THINNEST_WALL = 3  # This is in pixels.
-_THICKEST_LINE = 0.3  # This is a share of the pitch.
+# Equal rooms with walls between them look like a grid. A floor of this few cells may be rooms, however thin its lines.
+_FEW_CELLS = 4
+# This few cells are taken for rooms if their lines are thick enough to be walls.
+_FEW_ROOMS = 12
+# A line that is wider than this share of the pitch is a wall.
+_THICKEST_LINE = 0.3
+
+_NO_WALLS = "lines stand out in its floor, but walls are not read; paint a wall as cells of the ground"
 
 Reading = tuple[Grid, str]  # This is the floor, and a note on how the image was understood.
 
 
-def parse_image(data: bytes, options: MaskOptions) -> Reading:
+def parse_image(data: bytes, cell_size: float | None, invert: bool | None) -> Reading:
+    """Return the floor [y, x] that an image's file shows, and a sentence that says how it was read."""
     picture = decode_picture(data)
-    if options.cell_size is None:
-        return _as_it_looks(picture, options)
-    if options.cell_size > 1:
-        return _by_size(picture, options.cell_size, options)
+    if cell_size is None:
+        return _as_it_looks(picture, invert)
+    if cell_size > 1:
+        return _by_size(picture, cell_size, invert)
     try:
         dark = dark_pixels(picture.brightness)
     except InputError as error:
         raise InputError(f"{error}; draw the cells black on white") from None
-    return _by_pixels(picture, dark, options.invert)
+    return _by_pixels(picture, dark, invert)
 
 
-def _as_it_looks(picture: Picture, options: MaskOptions) -> Reading:
+def _as_it_looks(picture: Picture, invert: bool | None) -> Reading:
+    """Read a picture for which no size of cell was given: by its grid if it has one, and else pixel by pixel."""
     grid = find_grid(picture.pixels, None)
     if grid and (_is_rooms(picture, grid) or (grid.ruled.sum() <= _FEW_ROOMS and _fault(grid))):
         grid = None  # Its lines are walls, or some letters.
@@ -60,11 +67,11 @@ def _as_it_looks(picture: Picture, options: MaskOptions) -> Reading:
         dark = dark_pixels(picture.brightness)
     except InputError as error:
         if grid:
-            return _by_grid(picture, grid, options)
-        raise InputError(f"{error}, and no grid was found; {_advice(picture, options.invert)}") from None
+            return _by_grid(picture, grid, None, invert)
+        raise InputError(f"{error}, and no grid was found; {_advice(picture, invert)}") from None
 
     if grid and looks_enlarged(dark):
-        return _by_grid(picture, grid, options)
+        return _by_grid(picture, grid, None, invert)
     if dark.all():
         raise InputError(
             "it is dark all over; if its ground was transparent, save it as PNG, and if all of it is floor, set "
@@ -76,12 +83,15 @@ def _as_it_looks(picture: Picture, options: MaskOptions) -> Reading:
             "or 1 if each pixel is a cell"
         )
     if may_be_enlarged(dark):
-        advice = _advice(picture, options.invert)
-        raise InputError(f"it may be an enlarged drawing; {advice}; if each pixel is a cell, set region.cell_size to 1")
-    return _by_pixels(picture, dark, options.invert)
+        raise InputError(
+            f"it may be an enlarged drawing; {_advice(picture, invert)}; if each pixel is a cell, set "
+            "region.cell_size to 1"
+        )
+    return _by_pixels(picture, dark, invert)
 
 
 def _fault(grid: Cells) -> InputError | None:
+    """Return the error that reading the floor by this grid would raise, or None if it can be read."""
     try:
         floor_of_grid(grid, False)
     except InputError as error:
@@ -90,23 +100,24 @@ def _fault(grid: Cells) -> InputError | None:
 
 
 def _wall_thickness(picture: Picture, grid: Cells) -> float | None:
-    """If the lines may be walls between rooms, one cell thick, in a picture that has no grid."""
+    """Return the width of the lines in pixels if they may be walls, one cell thick, and no grid.
+    Otherwise return None.
+    """
     if not is_nearly_two_toned(picture.brightness):
         return None
     size = fitting_size(darker_half(picture.brightness))
     line = max(ruling.pitch - ruling.inside for ruling in (grid.rows, grid.columns))
-    return size if _THINNEST_WALL <= size <= line + 1 else None
+    return size if LEAST_WALL <= size <= line + 1 else None
 
 
 def _is_rooms(picture: Picture, grid: Cells) -> bool:
+    """Tell whether what looks like a grid is more likely a set of equal rooms with walls between them."""
     wall = _wall_thickness(picture, grid)
-    if wall is None:
-        return False
-    return bool(grid.ruled.sum() <= _FEW_ROOMS or wall > _THICKEST_LINE * grid.columns.pitch or _fault(grid))
+    return bool(wall and (grid.ruled.sum() <= _FEW_ROOMS or wall > _THICKEST_LINE * grid.columns.pitch or _fault(grid)))
 
 
 def _colour_question(picture: Picture, dark: Grid, invert: bool | None) -> str | None:
-    """Ask which colour is the floor, unless that is plain. `dark` may be in pixels, or in cells."""
+    """Return a message that asks which colour is the floor, or None if that is clear. `dark` holds pixels or cells."""
     if invert is not None or dark.all():
         return None
     half = darker_half(picture.brightness)
@@ -115,7 +126,9 @@ def _colour_question(picture: Picture, dark: Grid, invert: bool | None) -> str |
 
 
 def _advice(picture: Picture, invert: bool | None) -> str:
-    """Say how to set the size of a cell. No picture without lines shows it, since each cell could be split again."""
+    """Return advice on how to set the size of a cell. A picture without lines cannot show it, as any cell could be
+    split.
+    """
     floor, is_two_toned = darker_half(picture.brightness), is_nearly_two_toned(picture.brightness)
     if is_two_toned and (question := _colour_question(picture, floor, invert)):
         return f"it needs region.cell_size, but first, {question}"
@@ -129,8 +142,10 @@ def _advice(picture: Picture, invert: bool | None) -> str:
         return advice
     if size == 1 or not _can_be_read(picture, size, bool(invert)):
         return "no size of cell fits it, so crop it to the plan, set region.cell_size, or draw it with grid lines"
-    cells = f"{round(width / size)}x{round(height / size)}"
-    return f"{advice}; the largest that fits is region.cell_size = {size:g}, which makes it {cells}"
+    return (
+        f"{advice}; the largest that fits is region.cell_size = {size:g}, which makes it "
+        f"{round(width / size)}x{round(height / size)}"
+    )
 
 
 def _can_be_read(picture: Picture, size: float, invert: bool) -> bool:
@@ -147,43 +162,64 @@ def _by_pixels(picture: Picture, dark: Grid, invert: bool | None) -> Reading:
     return dark ^ bool(invert), f"Each {'light' if invert else 'dark'} pixel of the image is one cell."
 
 
-def _by_size(picture: Picture, size: float, options: MaskOptions) -> Reading:
+def _by_size(picture: Picture, size: float, invert: bool | None) -> Reading:
+    """Read a picture with a given size of cell: by its grid lines if they have that pitch, and else by colour alone."""
     grid = find_grid(picture.pixels, size)
     fault = _fault(grid) if grid else None  # The lines may be those of larger squares.
     if grid and not fault:
-        return _by_grid(picture, grid, options)
+        return _by_grid(picture, grid, size, invert)
     try:
-        floor = floor_without_lines(lay_grid(picture.pixels, size), bool(options.invert))
+        floor = floor_without_lines(lay_grid(picture.pixels, size), bool(invert))
     except InputError as error:
-        own = find_grid(picture.pixels, None)
-        cure = "leave it out, to use the picture's grid" if own else _advice(picture, options.invert)
+        cure = (
+            "leave it out, to use the picture's grid" if find_grid(picture.pixels, None) else _advice(picture, invert)
+        )
         raise fault or InputError(f"with cells of {size:g} pixels, {error}; {cure}") from None
-    if question := _colour_question(picture, floor.mask, options.invert):
+    if question := _colour_question(picture, floor.mask, invert):
         raise InputError(question)
     return floor.mask, f"The image has cells of {size:g} pixels, and the floor is {hex_colour(floor.colour)}."
 
 
-def _by_grid(picture: Picture, grid: Cells, options: MaskOptions) -> Reading:
-    floor = floor_of_grid(grid, options.invert)
+def _by_grid(picture: Picture, grid: Cells, cell_size: float | None, invert: bool | None) -> Reading:
+    """Read a picture by its grid lines, and refuse it if some lines may be walls or its cells may be whole mats."""
+    floor = floor_of_grid(grid, invert)
     height, width = grid.rows.pitch, grid.columns.pitch
-    as_a_grid = f"set region.cell_size = {width:.3g}"
     is_floor = distance(grid.colours, floor.colour) <= VISIBLE
-    heavy, walls = grid.odd_lines(floor.mask | (grid.ruled & is_floor))
-    outer, outer_walls = grid.odd_lines(grid.ruled & ~is_floor)
-    if (walls and is_paper(floor.colour)) or outer_walls > floor.mask.sum():
-        raise InputError("it seems to be drawn by its walls, and those are not read; paint the floor in a colour")
-    may_be_graph_paper = outer and not walls
-    if heavy and not (may_be_graph_paper and options.cell_size):
-        hint = f", or if they are only those of graph paper, {as_a_grid}" if may_be_graph_paper else ""
-        raise InputError(
-            f"lines stand out in its floor, but walls are not read; paint a wall as cells of the ground{hint}"
-        )
+    _require_no_walls(grid, floor, is_floor, bool(cell_size))
     size = f"{round(width, 1):g}" + ("" if is_square(height, width) else f" by {round(height, 1):g}")
     if is_square(2 * min(height, width), max(height, width)):
         raise InputError(f"its cells of {size} pixels may be whole mats, of two cells each; draw square cells")
     few = floor.mask.sum() <= _FEW_CELLS and not (grid.ruled & ~is_floor).any()
-    if not options.cell_size and (few or _wall_thickness(picture, grid)):
+    if not cell_size and (few or _wall_thickness(picture, grid)):
         raise InputError(
-            f"its lines may be a grid, or walls; for a grid, {as_a_grid}; for walls, set it to their width"
+            f"its lines may be a grid, or walls; for a grid, set region.cell_size = {width:.3g}; for walls, set it "
+            "to their width"
         )
     return floor.mask, f"The image has a grid with cells of {size} pixels, and the floor is {hex_colour(floor.colour)}."
+
+
+def _require_no_walls(grid: Cells, floor: Floor, is_floor: Grid, size_is_given: bool) -> None:
+    """Refuse a picture in which a line between two cells of the floor differs from the others in width or colour.
+
+    A line that changes along its length is always a wall. Resizing without smoothing widens whole lines by a pixel,
+    which is accepted if the lines in the ground show it too. If they do not, or if the lines are the heavier ones of
+    graph paper, the picture is ambiguous, and the user settles that by giving the size of a cell.
+    """
+    inner, outer = grid.odd_lines(floor.mask | (grid.ruled & is_floor)), grid.odd_lines(grid.ruled & ~is_floor)
+    if (inner.walls and is_paper(floor.colour)) or outer.walls > floor.mask.sum():
+        raise InputError("it seems to be drawn by its walls, and those are not read; paint the floor in a colour")
+    odd, odd_in_ground = inner.odd > 0, 2 * outer.odd > outer.sides
+    is_even = (inner.odd == inner.sides)[odd].all()
+    # With a whole number of pixels to a cell, resizing treats every line alike.
+    drift = max(abs(each.pitch - round(each.pitch)) * len(each.whole) for each in (grid.rows, grid.columns))
+    may_be_resized = drift > 1 and not inner.heavy.any()
+    if not odd.any() or (is_even and may_be_resized and odd_in_ground.sum() > 1):
+        return
+    goes_on = (odd_in_ground | (outer.sides == 0))[odd].all() and (odd_in_ground.any() or may_be_resized)
+    if not (is_even and (goes_on or (may_be_resized and odd.sum() > 1))):
+        raise InputError(f"{_NO_WALLS}, or if it has no wall, draw all lines alike and save it as PNG")
+    if not size_is_given:
+        raise InputError(
+            f"{_NO_WALLS}, or if they come from resizing or are only those of graph paper, set region.cell_size = "
+            f"{grid.columns.pitch:.3g}"
+        )

@@ -1,11 +1,11 @@
-"""From an image's file to its pixels. This is the only code that knows Pillow."""
+"""The decoding of an image's file into pixels. No other module of the reader uses Pillow."""
 
 import io
 import re
 import struct
 import warnings
 from functools import reduce
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,28 +14,32 @@ from tatami_cli.support import limits
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.errors import InputError
 
-if TYPE_CHECKING:
-    from PIL.Image import Image
-
-Pixels = NDArray[np.uint8]  # [y, x, channel]: red, green and blue on a white page, and the opacity if that varies
+# Pixels have the axes [y, x, channel]. The channels are red, green and blue as seen on a white page, and then the
+# opacity if that varies.
+Pixels = NDArray[np.uint8]
 
 _FORMATS = ["PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP", "PPM"]
-_MOST_PIXELS = 8 * limits.CELLS  # a screenshot at 4K fits
+# An image may have this many pixels, which is enough for a screenshot at 4K.
+_MOST_PIXELS = 8 * limits.CELLS
 _TOO_LARGE = (
     f"the image is past the limit of {limits.CELLS:,} cells (1024 x 1024), or of {_MOST_PIXELS:,} pixels; "
     "crop it, or scale it down"
 )
-_TIFF_BITS, _TIFF_PHOTOMETRIC, _BLACK_IS_ZERO = 258, 262, 1
+# This is the code by which a TIFF says that 0 stands for black.
+_BLACK_IS_ZERO = 1
 _SAVE_AGAIN = "save it again as PNG, with 8 bits for each channel"
 
 
 class Picture(NamedTuple):
     pixels: Pixels
-    brightness: Floats  # [y, x], from 0 for black to 1 for white
+    # The brightness [y, x] runs from 0 for black to 1 for white.
+    brightness: Floats
 
 
 def strongest_channel(steps: NDArray[Any]) -> NDArray[Any]:
-    """The greatest along the last axis. `max` takes ten times as long over so short an axis."""
+    """Return the maximum over the last axis, the colour channels. NumPy's `max` is ten times slower on so short an
+    axis.
+    """
     return reduce(np.maximum, np.moveaxis(steps, -1, 0))
 
 
@@ -71,17 +75,27 @@ def decode_picture(data: bytes) -> Picture:
 
 
 def _has_unclear_tones(image: Any) -> bool:
-    """Pillow does not scale every depth, nor the transparent tone of a PNG that has other than 8 bits."""
+    """Tell whether Pillow would give wrong tones for this image.
+
+    Pillow does not rescale every bit depth, nor the transparent tone of a PNG that has other than 8 bits.
+    """
     if image.format == "PNG":
         return "transparency" in image.info and image.mode in ("L", "RGB") and image.tile[0][3] != image.mode
     if image.format == "TIFF" and image.mode.startswith("I"):
-        tags = image.tag_v2
-        return image.mode == "I" or (tags.get(_TIFF_BITS), tags.get(_TIFF_PHOTOMETRIC)) != ((16,), _BLACK_IS_ZERO)
+        tags = image.tag_v2.named()
+        return (
+            image.mode == "I"
+            or tags.get("BitsPerSample") != (16,)
+            or tags.get("PhotometricInterpretation") != _BLACK_IS_ZERO
+        )
     return bool(image.mode == "F")
 
 
 def _require_raster_of_its_size(image: Any, data: bytes) -> None:
-    """The header of a PBM, PGM or PPM is often typed, and Pillow drops whatever it does not ask for."""
+    """Refuse a PBM, PGM or PPM whose data do not match the size in its header.
+
+    Such a header is often typed by hand, and Pillow drops any surplus pixels in silence.
+    """
     (width, height), start, is_bits = image.size, image.tile[0][2], image.mode == "1"
     raster, row = data[start:], width * len(image.getbands())
     if data[1:2] in b"123":
@@ -99,11 +113,14 @@ def _require_raster_of_its_size(image: Any, data: bytes) -> None:
         )
 
 
-def _on_white(image: "Image") -> Picture:
-    """What is transparent shows a white page."""
+def _on_white(image: Any) -> Picture:
+    """Return the pixels and the brightness of an image as it looks on a white page, which shows where it is
+    transparent.
+    """
     from PIL import Image
 
-    if image.mode.startswith("I"):  # 16 bits, which a conversion would clip
+    # This mode has 16 bits, which Pillow's conversion would clip to 8.
+    if image.mode.startswith("I"):
         values = np.asarray(image)
         brightness = np.where(values == image.info.get("transparency"), 1, values / (2**16 - 1)).clip(0, 1)
         return Picture((255 * brightness).round().astype(np.uint8)[..., None].repeat(3, axis=-1), brightness)

@@ -1,4 +1,8 @@
-"""Where the cells of a picture lie along one axis. Its edges repeat from cell to cell, and none lies inside a cell."""
+"""The search for the grid lines of a picture along one axis.
+
+An *edge* here is a change of colour between neighbouring pixels. The edges of a grid repeat with its pitch, and none
+lies inside a cell.
+"""
 
 from typing import NamedTuple
 
@@ -7,32 +11,47 @@ import numpy as np
 from tatami_cli.inputs.mask.picture import Pixels, strongest_channel
 from tatami_cli.support.arrays import Flags, Floats, Integers
 
-LEAST_PITCH = 4  # pixels from line to line
+# Grid lines must be at least this many pixels apart.
+LEAST_PITCH = 4
 
-_ROWS_AVERAGED = 4  # along an edge, which so stands out of noise and lettering
-_NOISE, _FULL_EDGE = 2, 100  # steps of colour, out of 255; the cap lets faint lines count beside a black wall
-# So many peaks above each share of the strongest. Weak ones may come from faint lines, but also from lettering.
+# So many rows are averaged before edges are sought, so that a line stands out of noise and lettering.
+_ROWS_AVERAGED = 4
+# A step of colour counts above the first value, and up to the second. The cap lets faint lines count beside a black
+# wall.
+_NOISE, _FULL_EDGE = 2, 100
+# Each pair (share, count) tries as pitches the first `count` peaks of the autocorrelation that exceed this share of the
+# strongest. Weak peaks may come from faint lines, but also from lettering.
 _GUESSES = [(0.15, 2), (0.4, 1), (0.6, 1), (0.8, 1), (0.99, 1)]
+# Only this many of the strongest edges are used, which bounds the time.
 _MOST_EDGES = 1500
-_QUIET = 0.3  # of the strongest edge, which the inside of a cell stays below
-_FAINTEST_LINE = 0.1  # of the strongest edge
+# The inside of a cell has no edge above this share of the strongest.
+_QUIET = 0.3
+# A grid line is taken to have at least this share of the strongest edge.
+_FAINTEST_LINE = 0.1
+# The positions of edges within a cell are resolved to this many bins per pixel.
 _BINS_TO_A_PIXEL = 2
-_SAMPLED = 0.7  # of a cell's inside, which keeps clear of soft edges
-_WHOLE, _SLIVER = 0.75, 3  # the share of its inside that a whole cell shows, and the pixels that any must show
+# A cell's colour is taken from this central share of its inside, which keeps clear of blurred edges.
+_SAMPLED = 0.7
+# A cell is whole if the picture shows this share of its inside, and is dropped if it shows fewer pixels than this.
+_WHOLE, _SLIVER = 0.75, 3
 
 
 class Ruling(NamedTuple):
-    """All in pixels."""
+    """The positions of a picture's cells along one axis, in pixels.
+
+    `pitch` is the distance from line to line, and `inside` is the pitch less the line's width. The arrays have one
+    entry for each cell. Its colour is sampled from `starts` up to `stops`, and it is `whole` unless the border cuts it.
+    """
 
     pitch: float
-    inside: float  # what is left of the pitch without the line
-    starts: Integers  # [cell]; its colour is taken from start to stop
+    inside: float
+    starts: Integers
     stops: Integers
-    whole: Flags  # [cell]; not cut by the picture's border
+    whole: Flags
 
 
 def edge_profile(pixels: Pixels) -> Floats:
-    """[x]: how much of an edge there is between the columns x and x + 1."""
+    """Return for each x how much the colour changes between the pixel columns x and x + 1, summed over the height."""
     filled = np.pad(pixels, [(0, -len(pixels) % _ROWS_AVERAGED), (0, 0), (0, 0)])
     strips = filled.reshape(-1, _ROWS_AVERAGED, *pixels.shape[1:]).sum(axis=1, dtype=np.int16)
     steps = strongest_channel(abs(np.diff(strips, axis=1))) / _ROWS_AVERAGED
@@ -40,10 +59,11 @@ def edge_profile(pixels: Pixels) -> Floats:
 
 
 def likely_pitches(profile: Floats) -> list[float]:
-    """The shortest distances at which the edges repeat: the first peaks of their autocorrelation."""
+    """Return candidates for the pitch of the grid, from the first peaks of the autocorrelation of the edges."""
     if len(profile) < 2 * LEAST_PITCH:
         return []
-    edges = np.convolve(np.sqrt(profile), [1, 2, 1], "same")  # a pitch that is not whole moves lines by a pixel
+    # The edges are smoothed, since a pitch that is no whole number moves lines by a pixel.
+    edges = np.convolve(np.sqrt(profile), [1, 2, 1], "same")
     edges = (edges - np.median(edges)).clip(0)
     repeats = np.fft.irfft(abs(np.fft.rfft(edges, 2 * len(edges))) ** 2)[: len(edges)]
     lags = np.arange(LEAST_PITCH, len(edges) - 1)
@@ -54,15 +74,18 @@ def likely_pitches(profile: Floats) -> list[float]:
 
 
 def sharpest_pitch(profile: Floats, near: float) -> float:
-    """The pitch, within a pixel, at which the edges of all cells fall together best."""
-    steps = min(_MOST_EDGES, int(2 * len(profile) / near) + 2)  # each moves the last line by half a pixel
+    """Refine a guess of the pitch: return the value within a pixel of it at which the edges of all
+    cells coincide best.
+    """
+    # Each step moves the last line by half a pixel.
+    steps = min(_MOST_EDGES, int(2 * len(profile) / near) + 2)
     pitches = near + np.linspace(-1, 1, 2 * steps + 1)
     sharpness = (_folded(profile, pitches, int(_BINS_TO_A_PIXEL * near)) ** 2).sum(axis=1)
     return float(pitches[sharpness.argmax()])
 
 
 def _folded(profile: Floats, pitches: Floats, bins: int) -> Floats:
-    """[pitch, bin]: the edges of all cells, laid over one."""
+    """Return a histogram [pitch, bin] of the positions of the edges modulo each pitch, weighted by their strength."""
     edges = np.flatnonzero(profile)
     edges = edges[profile[edges].argsort()[-_MOST_EDGES:]]
     before, beyond = np.divmod((edges + 1) * bins / pitches[:, None], 1)
@@ -72,18 +95,23 @@ def _folded(profile: Floats, pitches: Floats, bins: int) -> Floats:
         for share in (1 - beyond, beyond)
     )
     folded = lower + np.roll(upper, 1, axis=1)
-    return 2 * folded + np.roll(folded, 1, axis=1) + np.roll(folded, -1, axis=1)  # an edge is a pixel wide
+    # The histogram is smoothed, since an edge is a pixel wide.
+    return 2 * folded + np.roll(folded, 1, axis=1) + np.roll(folded, -1, axis=1)
 
 
 def rule_by_lines(profile: Floats, pitch: float) -> Ruling:
-    """A toolbar's edge may outweigh faint lines, so also try with no edge counting for more than a usual line."""
+    """Place cells of this pitch between the grid lines.
+
+    The edge of a toolbar may outweigh faint lines. So this also tries with every edge capped at the strength of a usual
+    line, and keeps the placement that leaves the cells wider.
+    """
     usual = np.sort(profile)[-max(1, int(len(profile) / pitch))]
     levelled = profile.clip(max=max(usual, _FAINTEST_LINE * profile.max()))
     return max(rule(profile, pitch), rule(levelled, pitch), key=lambda ruling: ruling.inside)
 
 
 def rule(profile: Floats, pitch: float) -> Ruling:
-    """The inside of a cell is the longest stretch that is free of edges."""
+    """Place cells of this pitch along an axis, so that their inside is the longest stretch that is free of edges."""
     length = len(profile) + 1
     bins = int(_BINS_TO_A_PIXEL * min(pitch, length))
     folded = _folded(profile, np.array([pitch]), bins)[0]

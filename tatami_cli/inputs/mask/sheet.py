@@ -1,4 +1,4 @@
-"""The sheet is the rectangle of a picture that its grid covers. Around it lies the page, or a program's window."""
+"""The search for the *sheet*: the rectangle of a picture that its grid covers, within a page or a program's window."""
 
 import numpy as np
 
@@ -6,22 +6,26 @@ from tatami_cli.inputs.mask.cells import VISIBLE, Cells, distance
 from tatami_cli.model.region import box_around
 from tatami_cli.support.arrays import Grid
 
-_LETTERED_SHARE = 0.3  # of the cells of a header
+# A row or a column is a header if more than this share of its cells have lettering.
+_LETTERED_SHARE = 0.3
 
 
 def _rectangle(cells: Grid) -> Grid:
+    """Return the filled bounding box of these cells."""
     filled = np.zeros_like(cells)
     filled[box_around(cells)] = True
     return filled
 
 
 def touching(cells: Grid) -> Grid:
-    """Those that touch them, by a side or a corner."""
+    """Return the cells that are not among these, but touch one of them by a side or a corner."""
     return np.lib.stride_tricks.sliding_window_view(np.pad(cells, 1), (3, 3)).any(axis=(2, 3)) & ~cells
 
 
 def ruled_sheet(cells: Cells) -> Grid:
-    """The rectangle of the ruled cells, and of any islands that have their colour."""
+    """Return the rectangle that holds the cells between grid lines, and any lone cells of their colour, without
+    headers.
+    """
     usual = np.median(cells.colours[cells.ruled], axis=0)
     islands = cells.boxed & (distance(cells.colours, usual) <= VISIBLE) & cells.blank
     inside = cells.ruled | islands
@@ -31,13 +35,16 @@ def ruled_sheet(cells: Cells) -> Grid:
 
 
 def _headers(cells: Cells, sheet: Grid) -> Grid:
-    """Outer rows and columns that number the others: they have lettering, or a colour of their own beside some."""
+    """Return the outer rows and columns of the sheet that are headers, like those of a spreadsheet.
+
+    A header has lettering, or has a colour of its own and lettering next to it.
+    """
     headers = np.zeros_like(sheet)
     for turns in range(4):
         turned, marked, specked = (np.rot90(grid, turns) for grid in (sheet, ~cells.blank, cells.strays > 0))
         colours = np.rot90(cells.colours, turns)
         rows, columns = box_around(turned)
-        last, within = rows.stop - 1, colours[rows, columns][:-2, 1:-1]  # a header may be two cells wide
+        last, within = rows.stop - 1, colours[rows, columns][:-2, 1:-1]  # A header may be two cells wide.
         is_apart = within.size and (distance(within, np.median(colours[last, columns], axis=0)) > VISIBLE).all()
         lettered = (specked[last - 1 : last + 2] if is_apart else marked[[last]])[:, columns].any(axis=0)
         np.rot90(headers, turns)[last, columns] |= lettered.mean() > _LETTERED_SHARE
@@ -45,11 +52,14 @@ def _headers(cells: Cells, sheet: Grid) -> Grid:
 
 
 def grown(sheet: Grid, wanted: Grid, sound: Grid) -> Grid:
-    """By whole rows and columns, each of which has a `wanted` cell and only `sound` ones."""
+    """Return the sheet extended by whole rows and columns, as long as each has a `wanted` cell and
+    only `sound` ones.
+    """
     sheet, size = sheet.copy(), 0
     while size < (size := sheet.sum()):
         for turns in range(4):
-            turned, is_wanted, is_sound = (np.rot90(grid, turns) for grid in (sheet, wanted, sound))  # views
+            # The turned grids are views, so writing to `turned` extends the sheet.
+            turned, is_wanted, is_sound = (np.rot90(grid, turns) for grid in (sheet, wanted, sound))
             rows, columns = box_around(turned)
             for y in range(rows.stop, len(turned)):
                 if not (is_sound[y, columns].all() and is_wanted[y, columns].any()):

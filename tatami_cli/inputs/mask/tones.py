@@ -1,4 +1,4 @@
-"""A picture without lines: its dark pixels, and the size of a cell that would fit them."""
+"""The analysis of a picture without grid lines: which pixels are dark, and what size of cell would fit them."""
 
 from math import gcd
 
@@ -8,19 +8,26 @@ from tatami_cli.model.region import cropped
 from tatami_cli.support.arrays import Floats, Grid, Integers
 from tatami_cli.support.errors import InputError
 
-# Brightness runs from 0 for black to 1 for white.
-_DARK, _LIGHT = 0.55, 0.6  # the darker tone must lie below the first, and the lighter one above the second
+# On a scale from 0 for black to 1 for white, the darker tone must lie below the first value, and the lighter one above
+# the second. The two must differ by the least contrast.
+_DARK, _LIGHT = 0.55, 0.6
 _LEAST_CONTRAST = 0.25
-_TOLERANCE = 0.15  # of the contrast, by which a pixel may differ from its tone
+# A pixel or a cell may differ from its tone by this share of the contrast between the two tones.
+TONE_TOLERANCE = 0.15
 
 # A drawing looks enlarged if nearly all of it lies in bands of so many equal rows, and of so many equal columns.
 _BAND_PIXELS, _BANDED_SHARE, _LEAST_ENLARGED_SIDE = 4, 0.8, 24
 
-_LEAST_BROKEN_SIZE = 5  # below it, some size that is not whole fits any edges to a pixel
-_SLACK, _MOST_SLACK = 0.1, 2.5  # by which rounding moves edges: as a share of a cell, and in pixels
-_WIDEST_EDGE = 4  # pixels
+# A fractional size of cell must be at least this many pixels. Below that, some such size fits any edges to a pixel.
+_LEAST_BROKEN_SIZE = 5
+# Rounding may move an edge by this share of a cell, but by no more than this many pixels.
+_SLACK, _MOST_SLACK = 0.1, 2.5
+# Noise may spread one edge over this many rows of pixels.
+_WIDEST_EDGE = 4
+# A picture is nearly two-toned if less than this share of its pixels have neither tone.
 _MOST_SOFT_PIXELS = 0.08
-_LEAST_WALL = 3  # pixels; an edge that is shorter is a speck, or a rounded corner
+# A wall is at least this many pixels long and thick. Anything smaller is a speck, a rounded corner or a line.
+LEAST_WALL = 3
 
 
 def dark_pixels(brightness: Floats) -> Grid:
@@ -33,7 +40,7 @@ def dark_pixels(brightness: Floats) -> Grid:
         return np.ones(brightness.shape, bool)
     if contrast < _LEAST_CONTRAST or darkest > _DARK or lightest < _LIGHT:
         raise InputError("the image is not clearly two-toned: it has no clear dark and light")
-    between = np.minimum(brightness - darkest, lightest - brightness) > _TOLERANCE * contrast
+    between = np.minimum(brightness - darkest, lightest - brightness) > TONE_TOLERANCE * contrast
     if between.any():
         y, x = np.argwhere(between)[0] + 1
         raise InputError(f"the image is not clearly two-toned: the pixel in row {y}, column {x} lies in between")
@@ -41,11 +48,14 @@ def dark_pixels(brightness: Floats) -> Grid:
 
 
 def darker_half(brightness: Floats) -> Grid:
+    """Return the pixels that are no brighter than the midpoint between the darkest and the lightest."""
     return brightness <= (brightness.min() + brightness.max()) / 2
 
 
 def _edges(mask: Grid, least: int = 1) -> Integers:
-    """The rows that differ from the one before in so many places, with the start and the end."""
+    """Return the indices of the rows that differ from the row above in at least `least` pixels, and
+    0 and the height.
+    """
     return np.r_[0, np.flatnonzero((mask[1:] != mask[:-1]).sum(axis=1) >= least) + 1, len(mask)]
 
 
@@ -70,18 +80,21 @@ def is_nearly_two_toned(brightness: Floats) -> bool:
     if dark.all():
         return False
     low, high = np.median(brightness[dark]), np.median(brightness[~dark])
-    return bool((abs(brightness - np.where(dark, low, high)) > _TOLERANCE * (high - low)).mean() < _MOST_SOFT_PIXELS)
+    return bool(
+        (abs(brightness - np.where(dark, low, high)) > TONE_TOLERANCE * (high - low)).mean() < _MOST_SOFT_PIXELS
+    )
 
 
 def _whole_size(mask: Grid) -> int:
+    """Return the largest whole number of pixels that divides the position of every edge."""
     return gcd(*_edges(mask), *_edges(mask.T))
 
 
 def fitting_size(mask: Grid) -> float:
-    """The largest cell on whose sides all the edges lie, but for rounding; 1 if there is none."""
+    """Return the largest size of cell, in pixels, whose grid holds all the edges up to rounding, or 1 if none does."""
     mask = cropped(mask)
     whole, longest = _whole_size(mask), max(mask.shape)
-    if whole >= _LEAST_WALL:
+    if whole >= LEAST_WALL:
         return whole
     walls = [_walls(grid) for grid in (mask, mask.T)]
     narrowest = np.concatenate([np.diff(places) for places in walls]).min(initial=longest)
@@ -95,12 +108,14 @@ def fitting_size(mask: Grid) -> float:
 
 
 def _walls(mask: Grid) -> Floats:
-    """The longer edges. Noise may spread one over neighbouring rows."""
-    edges = _edges(mask, _LEAST_WALL)
+    """Return the positions of the long horizontal edges. One that noise has spread over a few rows counts once."""
+    edges = _edges(mask, LEAST_WALL)
     runs = np.split(edges, np.flatnonzero(np.diff(edges) > 1) + 1)
     return np.concatenate([run if len(run) > _WIDEST_EDGE else [run.mean()] for run in runs])
 
 
 def _spread(places: Floats, sizes: Floats) -> Floats:
-    """[size]: how far apart the places lie, once each is moved back by whole cells."""
+    """Return for each size of cell how far these positions scatter, in pixels, about the lines of a
+    grid of that size.
+    """
     return np.ptp((places + sizes[:, None] / 2) % sizes[:, None], axis=1)
