@@ -1,1 +1,1 @@
-"""A run: the three methods at work together. `course` has the order of its steps."""
+"""A run uses exact counting, contraction and Monte Carlo sampling together. `course` has the order of its steps."""

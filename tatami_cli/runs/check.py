@@ -1,4 +1,4 @@
-"""The last step of a run: its cold end is held against a second method, which is sought if the table has none."""
+"""The last step of a run checks its lowest levels against a second method, which it runs if it has to."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -23,19 +23,21 @@ from tatami_cli.runs.session import Session
 from tatami_cli.support.choice import cheapest
 from tatami_cli.support.tasks import Task
 
-_MOST_RESTARTS = 2  # the first brings proposals, and the second finer ones
+# A run starts again at most so often. The first restart brings independence proposals, and the second finer ones.
+_MOST_RESTARTS = 2
 
 
 def check(session: Session) -> bool:
-    """False if the run must start again."""
+    """Find a second method for the lowest levels if the run needs one. Return False if the run must start again."""
     run, region, references = session.run, session.run.spec.region, session.run.references
     if run.spec.check and not references.is_checked and cold_end.needs_check(run) and not cold_end.has_exact_count(run):
         work = Costs(run.spec, run.ladder).work_for_a_check(run.discarded + run.histograms.sweeps)
         if region.is_contractible:
             _count_or_contract(session, work)
-        if not (region.rim.is_wall and not region.placed) and not _has_a_check(run):
+        if (region.placed or not region.rim.is_wall) and not _has_a_check(run):
             _count_the_whole_table(session, work)
-    references.is_checked = run.spec.check  # the search is over, whatever it has found
+    # The search for a check is over, whatever it has found.
+    references.is_checked = run.spec.check
     if run.finished or not run.spec.target_error:
         return True
     return not must_start_again(run, provisional([run], threads=session.workers.own_threads).counts)
@@ -46,8 +48,11 @@ def _has_a_check(run: Run) -> bool:
 
 
 def must_start_again(run: Run, counts: Counts) -> bool:
-    """It must if a second method contradicts samples that show no fault of their own. More of the same would not cure
-    that, but proposals of whole tilings may. They may also cure a drift from one phase to another that has no end."""
+    """Return whether the run should discard its samples, and start again with independence proposals.
+
+    It should if a second method contradicts samples that show no fault of their own, since more of the same samples
+    would not cure that. It should also if the samples never stop drifting, as they may from one phase to another.
+    """
     kinds = {type(warning) for warning in counts.warnings}
     may_restart = run.spec.check and run.spec.has_global_moves and run.phases.restarts < _MOST_RESTARTS
     is_contradicted = Contradiction in kinds and CuredByTime not in kinds
@@ -56,8 +61,11 @@ def must_start_again(run: Run, counts: Counts) -> bool:
 
 
 def _count_or_contract(session: Session, work: float) -> None:
-    """The exact g(0) is the better check. Else ln Z serves, at a beta where the lowest level holds much of Z. It
-    comes from a contraction, or from draws if that has no bound."""
+    """Add to the run's references an exact count of the lowest level, or failing that a cold ln Z.
+
+    That ln Z is taken at a beta where the lowest level holds much of Z. It comes from a contraction, or from random
+    draws if the contraction gives no bound.
+    """
     run, references = session.run, session.run.references
     count_lowest(session, work if run.phases.one_may_be_missed else work / RETRY_GROWTH**2, levels=1)
     first_beta = cold_end.first_cold_beta(run)
@@ -83,11 +91,15 @@ def _count_or_contract(session: Session, work: float) -> None:
 
 
 def _give_up(references: References) -> None:
+    """Record that the search for a check is over, so that a resumed run does not begin it again."""
     references.is_checked = True
 
 
 def _count_the_whole_table(session: Session, work: float) -> None:
-    """Around a seam or within an open rim, that is the only exact count, unless g(0) has a closed form."""
+    """Check the run by the exact count of all levels, if that is within `work`, or by a closed form of g(0).
+
+    On a torus or a cylinder, and with an open boundary, the lowest levels cannot be counted exactly by themselves.
+    """
     run, region, references = session.run, session.run.spec.region, session.run.references
     if region.rim.wraps and (known := periodic_tatami(region)):
         references.counts[0] = known
@@ -95,9 +107,10 @@ def _count_the_whole_table(session: Session, work: float) -> None:
     do = partial(session.carry_out, give_up=partial(_give_up, references))
     if table := cheapest([whole_table(region, most_bytes())], do, work):
         assert table.N is not None and table.integers
-        beta, lowest_seen = float(run.ladder.betas[-1]), run.histograms.levels[0] // run.histograms.ranges.m
+        beta, lowest_seen = float(run.ladder.betas[-1]), run.lowest_n_seen
         if table.N[0] == lowest_seen == 0 or region.placed:
             references.counts = dict.fromkeys(range(table.N[0]), 0) | {int(table.N[0]): table.integers[0]}
-        elif table.N[0] == lowest_seen:  # else it stays unchecked, since no ln Z need show that it has missed a level
+        elif table.N[0] == lowest_seen:
+            # A run that has missed the lowest level stays unchecked, since its ln Z might agree all the same.
             ln_z = float(np.logaddexp.reduce(table.ln_g - beta * table.N))
             references.anchors.append(Anchor(beta, ln_z, 1e-13 * (1 + abs(ln_z))))

@@ -1,4 +1,4 @@
-"""Counts that are known without sampling, made to fit an estimate."""
+"""Prepare the counts that a user gives with --anchor or --compare, and refuse those that do not fit the run."""
 
 from tatami_cli.model.region import Region
 from tatami_cli.montecarlo.records.spec import Spec
@@ -15,7 +15,7 @@ def _require_same_tilings(exact: Counts, region: Region, name: str) -> None:
 
 
 def as_anchor(exact: Counts, spec: Spec, name: str) -> Counts:
-    """`exact`, as g(N)."""
+    """Return the exact counts as g(N), fit to constrain the estimate of a run. Messages call them `name`."""
     if exact.integers is None:
         raise InputError(f"{name} holds estimates; --anchor takes the JSON of `tatami exact`")
     _require_same_tilings(exact, spec.region, name)
@@ -25,7 +25,7 @@ def as_anchor(exact: Counts, spec: Spec, name: str) -> Counts:
 
 
 def comparable(exact: Counts, estimate: Counts, name: str) -> Counts:
-    """`exact`, split by the same numbers as `estimate`."""
+    """Return the known counts, summed so that they are indexed as the estimate is: by N, by M, or by both."""
     if exact.integers is None and not exact.is_unsampled_table:
         raise InputError(f"{name} holds estimates; --compare takes the JSON of `tatami exact` or `tatami contract`")
     _require_same_tilings(exact, estimate.region, name)

@@ -1,7 +1,7 @@
-"""The course of a run. Starting, resuming and extending are all this one path.
+"""The sequence of a run's steps. A run that starts, one that resumes and one that is extended all take this same path.
 
-Each step reads from the run's record what is left to do, so it does not matter where the run was interrupted. None
-looks at the clock, so the seed and the chains fix every decision.
+Each step reads from the run's record what is left to do, so it does not matter where the run was interrupted. No step
+looks at the clock, so the seed and the number of chains fix every decision.
 """
 
 import os
@@ -28,18 +28,28 @@ _SUFFIXES_OF_OTHER_FILES = {".csv", ".tsv", ".txt", ".dat", ".json", ".toml", ".
 
 
 def _take_the_steps(session: Session) -> None:
-    """A signal or `max_time` ends any step by an exception, and the session then saves the run."""
-    find_references(session)  # what can be known without sampling: exact counts, ln Z, and most levels
+    """Take all the remaining steps of a run.
+
+    A signal or `max_time` ends any step by an exception, and the session then saves the run.
+    """
+    # Exact counts, ln Z and most levels can be found without sampling.
+    find_references(session)
     while True:
-        tune(session)  # find the ladder and any moves between phases, and warm up
-        if sample(session) and check(session):  # measure; then hold the lowest levels against a second method
+        # Choose the ladder and any moves between phases, and reach equilibrium.
+        tune(session)
+        # Measure, and then check the lowest levels against a second method.
+        if sample(session) and check(session):
             session.run.stage = Stage.FINISHED
             return
-        start_again(session.run)  # only a run with a target does so, at most twice: see `must_start_again`
+        # Only a run with a target error gets here, and at most twice: see `must_start_again`.
+        start_again(session.run)
 
 
 def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: Observer) -> tuple[Run, bool]:
-    """Bring the run in `path` as far as the spec asks. Returns it, and whether it had been finished already."""
+    """Start or resume the run in `path`, and take it as far as the spec asks.
+
+    Return the run, and whether it had already been finished before this call.
+    """
     if not spec.region.lattice.area:
         raise InputError("every cell has a placed tile, so there is nothing to sample; use `tatami exact`")
     deadline = time.monotonic() + (spec.max_time or inf)
@@ -48,9 +58,10 @@ def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: 
         old = run.spec
         if run.checkpoints:
             carry_on(run, spec)
-        lacks_its_check = spec.check and not run.references.is_checked  # as in all finished files of release 1.1
+        lacks_its_check = spec.check and not run.references.is_checked
         if run.finished and not (lacks_its_check and _may_be_checked(file)):
-            if old.region.as_section() != spec.region.as_section():  # a new label, say
+            # The same region may have been given a new label.
+            if old.region.as_section() != spec.region.as_section():
                 file.save(replace(run, spec=replace(run.spec, check=old.check)))
             return run, True
         require_writable(file.path)
@@ -62,7 +73,7 @@ def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: 
 
 
 def _may_be_checked(file: storage.RunFile) -> bool:
-    """Whether a finished run could be saved again, which needs the rights to its file and to its folder."""
+    """Return whether a finished run can be saved again with its check, and warn if its file or folder is read-only."""
     with suppress(InputError):
         require_writable(file.path)
         if os.access(file.path.parent, os.W_OK):

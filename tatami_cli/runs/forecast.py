@@ -1,4 +1,7 @@
-"""How long a run with a `target_error` must be, as far as its whole blocks tell."""
+"""Predict from a run's whole blocks how many sweeps it needs to meet its `target_error`.
+
+The constants below were set by judgement.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -8,35 +11,44 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.montecarlo.checks.standards import shortfall
+from tatami_cli.montecarlo.checks.support import Provisional
 from tatami_cli.montecarlo.records.plan import Plan
 from tatami_cli.montecarlo.records.run import Run
-from tatami_cli.runs.estimate import Provisional, provisional
+from tatami_cli.runs.estimate import provisional
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.errors import TatamiError
 
-_SLACK = 2  # times the target
-_MOST_WAITING = 2  # times the sweeps of all the rest, that a run may take to sample a count which it knows exactly
+# Unless it is the headline, the lowest sampled level may have so many times the target error.
+_SLACK = 2
+# A run spends at most so many times all its other sweeps on sampling a lowest level whose exact count it knows.
+_MOST_WAITING = 2
 
 
-class Forecast(NamedTuple):
+class RunForecast(NamedTuple):
+    """A run's present estimate, and the number of sweeps that its measurement will need in all.
+
+    `found` is None if the samples give no estimate yet. `sweeps` is infinite while no error can be stated for the
+    lowest level, and `obstacle` then says why.
+    """
+
     found: Provisional | None
-    sweeps: float  # that the measurement needs; infinite while its lowest level has no error
-    obstacle: str = ""  # why it has none
+    sweeps: float
+    obstacle: str = ""
 
 
-def forecast(run: Run, threads: int) -> Forecast:
+def forecast(run: Run, threads: int) -> RunForecast:
+    """Reweight the run's whole blocks, and predict from their errors how long its measurement must be."""
     try:
         found, sweeps = provisional([run], threads=threads), run.whole_blocks * run.histograms.plan.mcs
     except TatamiError as error:
-        return Forecast(None, inf if run.spec.target_error else run.planned_sweeps, str(error))
+        return RunForecast(None, inf if run.spec.target_error else run.planned_sweeps, str(error))
     if run.finished or not run.spec.target_error or run.spec.ranges.levels == 1:
-        return Forecast(found, run.planned_sweeps)
+        return RunForecast(found, run.planned_sweeps)
     by_n = found.counts.marginal("N")
     assert by_n.N is not None
     if found.pool.gap or run.whole_blocks < 2:
-        return Forecast(found, inf, found.counts.warnings[0].message)
-    # The lowest level that is left to the samples leads the others. Unless it is the headline, it is one of those
-    # lowest levels that may miss the target by a little.
+        return RunForecast(found, inf, found.counts.warnings[0].message)
+    # The leading level is the lowest that is left to the samples, and the slowest to converge.
     is_aimed_at = found.aimed_n <= by_n.N
     leading = int(by_n.N[np.argmax(is_aimed_at & (by_n.methods == "sampled"))])
     slack = 1 if leading == found.lowest_n else _SLACK
@@ -45,13 +57,16 @@ def forecast(run: Run, threads: int) -> Forecast:
     of_the_leading, of_the_rest = shortfall(run, run.spec.target_error, slack, by_segment, errors, found.counts)
     is_unaffordable = sweeps * of_the_leading > _MOST_WAITING * (sweeps * of_the_rest + run.discarded)
     if found.may_count_the_lowest and is_unaffordable:
-        return Forecast(found, sweeps * of_the_rest)
-    return Forecast(found, sweeps * max(of_the_leading, of_the_rest))
+        return RunForecast(found, sweeps * of_the_rest)
+    return RunForecast(found, sweeps * max(of_the_leading, of_the_rest))
 
 
 def _by_segment(run: Run, n: int, threads: int) -> Floats:
-    """The ln g(n) that each segment alone gives, [block, segment]. If each of k segments is taken for a block, k - 1
-    times the replicates scatter as k separate estimates would."""
+    """Return values that scatter as the ln g(n) from each segment alone would, with the axes [block, segment].
+
+    Each of the k segments is treated as a block of the jackknife. The replicates, times k - 1, then scatter as k
+    separate estimates would.
+    """
     plan = run.histograms.plan
     finer = replace(run.histograms, plan=Plan(plan.blocks * plan.segments, plan.mcs // plan.segments, segments=1))
     held = provisional([replace(run, histograms=finer)], threads=threads).held

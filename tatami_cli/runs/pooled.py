@@ -1,9 +1,8 @@
-"""Many results at once, as `scaling` and the figures take them: runs of one region are pooled."""
+"""Gather many results, as `scaling` and the figures need them, and pool the runs that belong to one region."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 
-from tatami_cli.montecarlo.checks.support import as_saved
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.named import Result, Results
@@ -14,18 +13,20 @@ from tatami_cli.support.errors import InputError, TatamiError
 def pooled(
     files: Iterable[tuple[str, Run | list[Counts] | TatamiError]], by_family: bool = False, relative: bool = False
 ) -> Results:
-    """From each file's name and content. One that gives no count yet is left out, so that it does not hide the rest.
+    """Return the counts from these files, each given by its name and its content, with the runs of one region pooled.
 
-    `by_family` keeps runs apart that have different labels. `relative` takes counts that are known only up to a factor.
+    A file that gives no count yet is left out with a warning, so that it does not hide the rest. `by_family` keeps runs
+    with different labels apart. `relative` accepts counts that are known only up to a common factor.
     """
     results, runs = Results(), defaultdict(list)
     for name, content in files:
         if isinstance(content, Run):
-            content.checkpoints.clear()  # many of them are large, and of no use here
+            # The checkpoints of many runs would take much memory, and are not needed here.
+            content.checkpoints.clear()
             region = content.spec.region
             runs[region.identity, content.spec.joint, region.family if by_family else ""].append(content)
         elif isinstance(content, list):
-            results.found += [Result(name, as_saved(counts)) for counts in content]
+            results.found += [Result(name, counts) for counts in content]
         else:
             results.leave_out(name, content)
     for group in runs.values():

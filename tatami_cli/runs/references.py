@@ -1,4 +1,7 @@
-"""The first step of a run: the table of all that can be known without sampling, within one limit of work."""
+"""The first step of a run finds, within a limit of work, the values that can be known without sampling.
+
+The constants below were set by judgement. They trade time against precision, and cannot bias a result.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -19,22 +22,34 @@ from tatami_cli.results.counts import logarithms
 from tatami_cli.runs.session import Session
 from tatami_cli.support.choice import cheapest
 
-COARSEST_BOUND = 0.1  # of a value that is kept; a missed phase that matters weighs more
+# A ln Z with a larger bound than this is not kept. A missed phase that matters would change ln Z by more.
+COARSEST_BOUND = 0.1
 
-_MOST_COUNTED = 8  # levels; placed tiles may leave the first few empty
-_COUNTING_IF_PLACED = 4  # times the work of the references; nothing else can give a needle
-_FEWEST_LEVELS = 100  # of a region whose hot levels are always contracted; a smaller one is soon sampled
-_HOT_WORK = 2000  # that those may take, in multiples of the least for one contraction
-_HOT_TOLERANCE_IF_PLACED = 2e-3  # placed tiles make contractions four times as costly, and this makes up for that
-_COSTLY_BETA = 4.75  # beyond it, anchors cost the most, and serve only the lowest hundredth of the levels
-# The bounds that are asked for, in shares of the run's error: of a cold level, whose real error is several times less;
-# of an anchor; and of the coldest, whose whole bound the headline takes over.
+# At most so many of the lowest levels are counted exactly. Placed tiles may leave the first few of them empty.
+_MOST_COUNTED = 8
+# With placed tiles, exact counts may take so many times the work of the references, since nothing else can give a
+# needle.
+_COUNTING_IF_PLACED = 4
+# A region with at least so many levels has its hot ones contracted. A smaller region is soon sampled.
+_FEWEST_LEVELS = 100
+# The hot levels may take so many times the work of the cheapest contraction.
+_HOT_WORK = 2000
+# With placed tiles, the hot levels get this wider tolerance, since contractions are then four times as costly.
+_HOT_TOLERANCE_IF_PLACED = 2e-3
+# Beyond this beta, anchors cost the most and serve only the lowest hundredth of the levels, so only the coldest are
+# taken.
+_COSTLY_BETA = 4.75
+# These are the bounds that are asked for, as fractions of the run's error. The first is for a cold level, whose real
+# error is several times less than its bound. The second is for an anchor. The third is for the coldest anchor, whose
+# whole bound enters the error of the headline.
 _FOR_A_LEVEL, _FOR_AN_ANCHOR, _FOR_THE_HEADLINE = 0.8, 0.32, 0.12
 
 
 def find_references(session: Session) -> None:
-    """The exact counts come first, then the anchors, and then the levels. It is done again if the run is extended so
-    far that it wants, or can afford, a better table."""
+    """Find the exact counts of the lowest levels, then the anchors, and then the contracted levels.
+
+    A resumed run repeats this step only if it has been extended so far that it needs, or can afford, better values.
+    """
     run, region, lattice = session.run, session.run.spec.region, session.run.spec.region.lattice
     if run.finished or not run.spec.anchored:
         return
@@ -51,15 +66,17 @@ def find_references(session: Session) -> None:
     has_levels = lattice.n_max >= _FEWEST_LEVELS and hottest < 0 and (run.spec.target_error or work >= hot_work / 2)
     wanted = _wanted_anchors(lattice, costs, DISORDERED_BETA if has_levels else hottest, coldest)
     anchors, levels = contractor.ln_z(wanted), NO_LEVELS
-    if has_levels:  # which bring the hot anchors with them
-        # The cold levels may take the work that sampling them would. That buys some only at a fine target.
+    # The contractions for the levels also give the hot anchors.
+    if has_levels:
+        # Contracting the cold levels may take as much work as sampling them would. That suffices only at a fine target.
         cold_work = min(contractor.work_left, first_hot_level(region) * costs.for_a_level)
         is_fine = cold_work > lattice.area * contractor.least_work and coldest > cold_beta(lattice) - 1
         hot_tolerance = _HOT_TOLERANCE_IF_PLACED if region.placed else HOT_TOLERANCE
         tolerances = np.full(lattice.n_max + 1, min(tolerance, hot_tolerance))
         tolerances[: first_hot_level(region)] = tolerance if is_fine else inf
         contractor.work_left += hot_work
-        spare = (lattice.n_max - _FEWEST_LEVELS) // 60  # the hardest few levels would cost more than all the others
+        # So many of the hardest levels may be left out, since they would cost more than all the others.
+        spare = (lattice.n_max - _FEWEST_LEVELS) // 60
         counts = logarithms(known.counts | {lattice.n_max: top_of(lattice).count})
         found = find_levels(contractor, tolerances, counts, spare, cold_work)
         anchors, levels = [*anchors, *found.anchors], found.within(max(tolerance, hot_tolerance))
@@ -68,8 +85,11 @@ def find_references(session: Session) -> None:
 
 
 def _wanted_anchors(lattice: Lattice, costs: Costs, hottest: float, coldest: float) -> dict[float, float]:
-    """Their tolerances, by beta. Between anchors that lie as close as their histograms are wide, a sampled level has
-    little more than the noise of its own visits."""
+    """Return the tolerance of each anchor that the run wants, by its beta.
+
+    The anchors lie about as far apart as their histograms are wide. A sampled level between two of them then has little
+    more error than the noise of its own visits.
+    """
     last, *cold = cold_betas(lattice, KNOT_STDS, DISORDERED_BETA)
     hot = np.arange(-last / 2, min(DISORDERED_BETA, last), 1 / 2).tolist()
     betas = [*hot, *(beta for beta in cold if beta <= _COSTLY_BETA), last]
@@ -79,8 +99,10 @@ def _wanted_anchors(lattice: Lattice, costs: Costs, hottest: float, coldest: flo
 
 
 def count_lowest(session: Session, work: float, levels: int) -> None:
-    """So many of the lowest levels that have tilings, or as many as are cheap. A try that has failed needs far more
-    work to go again."""
+    """Count exactly the lowest `levels` levels that have tilings, or as many of them as `work` allows.
+
+    After a try has failed, the next is made only when several times as much work is allowed.
+    """
     region, references = session.run.spec.region, session.run.references
 
     def has_enough() -> bool:

@@ -1,4 +1,4 @@
-"""Going on with a stored run: a changed setting is applied, or refused by name."""
+"""Apply a new spec to a stored run. Each changed setting is either applied, or refused by name."""
 
 from dataclasses import replace
 
@@ -8,11 +8,12 @@ from tatami_cli.montecarlo.records.spec import AxisSpec, Spec
 from tatami_cli.support.errors import InputError
 
 _FIXED_KEYS = ["joint", "sampler", "warmup", "seed", "chains"]
-_RESOLVED_KEYS = ["seed", "chains"]  # left out, these are taken from the file
+# If the new spec leaves these keys out, they are taken from the file.
+_RESOLVED_KEYS = ["seed", "chains"]
 
 
 def carry_on(run: Run, spec: Spec) -> None:
-    """Give the run the new spec, and any longer plan that follows from it."""
+    """Give a stored run the new spec, and reopen its measurement if the spec asks for more. Refuse a conflict."""
     old = run.spec
     if conflict := _other_run(old, spec) or _other_length(run, spec):
         raise InputError(
@@ -34,7 +35,7 @@ def carry_on(run: Run, spec: Spec) -> None:
 
 
 def _other_run(old: Spec, new: Spec) -> str | None:
-    """What would make the samples so far those of another run, if anything."""
+    """Describe the setting by which the new spec asks for a different run than the stored one, or return None."""
     if old.region.identity != new.region.identity:
         asked = new.region.as_section()
         key = next(key for key, value in old.region.as_section().items() if asked.get(key) != value)
@@ -56,7 +57,10 @@ def _described(axis: AxisSpec) -> str:
 
 
 def _other_length(run: Run, new: Spec) -> str | None:
-    """An extension that is under way may be cut short, so that a slip of the hand does not bind the run for ever."""
+    """Describe why the run cannot take the length that the new spec asks for, or return None if it can.
+
+    An extension that is under way may be cut short, so that a mistyped length does not bind the run for ever.
+    """
     if bool(run.spec.mcs) != bool(new.mcs):
         return "run.mcs and run.target_error cannot take each other's place"
     if not run.measured:

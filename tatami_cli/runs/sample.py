@@ -1,19 +1,20 @@
-"""The third step of a run: the samples that count. Its blocks grow until they are long enough."""
+"""The third step of a run takes the samples that count. Its blocks grow until they are long enough."""
 
 from math import inf
 
 from tatami_cli.montecarlo.checks.standards import MOST_GROWTH, equilibration_limit
+from tatami_cli.montecarlo.checks.support import Provisional
 from tatami_cli.montecarlo.records.plan import Plan
 from tatami_cli.runs.check import must_start_again
-from tatami_cli.runs.estimate import Provisional
 from tatami_cli.runs.forecast import forecast
 from tatami_cli.runs.session import Session
 from tatami_cli.support.errors import TatamiError, warn
 
 
 def sample(session: Session) -> bool:
-    """For `blocks` times `mcs` sweeps, or until `standards.shortfall` finds that the target is met. False if the run
-    must start again instead."""
+    """Sample for `blocks` times `mcs` sweeps, or until the target error is met. Return False if the run must start
+    again.
+    """
     run = session.run
     session.complete_the_plan()
     # An extension to a larger `mcs` merges blocks. That cannot be undone, so it goes in steps that each leave a result.
@@ -40,8 +41,11 @@ def sample(session: Session) -> bool:
 
 
 def _tell_what_is_out_of_reach(found: Provisional, has_counted: bool) -> None:
-    """Say now, and not only at the end, if the lowest levels can be neither sampled nor counted. Unless the run
-    `has_counted` at its start, its check may still show that placed tiles leave nothing below what it has seen."""
+    """Warn now, and not only at the end of the run, if the lowest levels can be neither sampled nor counted.
+
+    `has_counted` says that the run tried exact counts at its start. If it did not, its final check may still show that
+    placed tiles leave no level below those that it has seen.
+    """
     first = found.lowest_n if found.lowest_n is not None else len(found.taken.counts)
     may_hide_a_needle = has_counted and found.counts.region.placed
     is_sure = found.lowest_n is not None or found.aimed_n > found.pool.lowest_n or may_hide_a_needle

@@ -1,6 +1,7 @@
-"""One invocation of a run: it does the sweeps and tasks that the steps ask for, and saves the file as it goes.
+"""One invocation of a run does the sweeps and the tasks that its steps ask for, and saves the file as it goes.
 
-The clock decides when to look up, when to save and when to stop, and never what is sampled.
+The clock decides when to show progress, when to save and when to stop, but never what is sampled. So the constants
+below change no sample. They were set by judgement.
 """
 
 import os
@@ -13,34 +14,45 @@ from tatami_cli.exact.top import top_of
 from tatami_cli.montecarlo.records.run import Run, Stage
 from tatami_cli.montecarlo.workers.groups import damaged_checkpoint, group_sizes, memory_needed
 from tatami_cli.montecarlo.workers.threads import Share, Workers
-from tatami_cli.runs.forecast import Forecast
+from tatami_cli.runs.forecast import RunForecast
 from tatami_cli.support import machine
 from tatami_cli.support.errors import ChangedFileError, InputError, TatamiError, warn
 from tatami_cli.support.tasks import Task, TaskNews, carry_out
 
-# These are for the user's comfort, and change no sample.
-_STRIDE_SECONDS = 0.1  # between two looks at signals, the clock and the display
-_GRACE_SECONDS = 1  # by which a task may outlast `max_time`, so that even the shortest one lets small tasks finish
-_SAVE_SECONDS = 60  # of work that a kill may cost
-_MOST_SAVING_SHARE = 0.015  # of the time; a large run saves itself more seldom
-_RETRY_SECONDS = 1  # after which a failed save is tried once more
+# Sweeps are made in strides of about this length, between which signals, the clock and the display are attended to.
+_STRIDE_SECONDS = 0.1
+# A task may outlast `max_time` by this much, so that even the shortest `max_time` lets small tasks finish.
+_GRACE_SECONDS = 1
+# A run is saved this often, so a kill costs at most about this much work.
+_SAVE_SECONDS = 60
+# Saving may take this fraction of the time, so a large run is saved less often.
+_MOST_SAVING_SHARE = 0.015
+# A save that has failed is tried once more after this pause.
+_RETRY_SECONDS = 1
 
-Observer = Callable[[Run, Forecast | TaskNews | None], None]
+Observer = Callable[[Run, RunForecast | TaskNews | None], None]
 
 
 class _StoppedError(Exception):
-    """A signal has come, or `max_time` is over."""
+    """This exception ends the present step when a signal has come or `max_time` is over."""
 
 
 class Session:
+    """A context in which a run's steps are carried out. Entering it starts the workers, and leaving it saves the run.
+
+    `deadline` is the time, on the monotonic clock, at which `max_time` ends. `observe` is told of the progress.
+    """
+
     def __init__(self, run: Run, file: storage.RunFile, workers: Workers, deadline: float, observe: Observer) -> None:
         self.run, self.workers, self._file, self._deadline, self._observe = run, workers, file, deadline, observe
         self._save_seconds = _given_save_seconds()
-        self._last_save_took: float | None = None  # seconds; None before the first save, and after one that failed
+        # This is in seconds. It is None before the first save, and after one that failed.
+        self._last_save_took: float | None = None
         self._cpu_mark = time.process_time()
-        self._stride = 1  # sweeps
-        self._tally_waits = False
-        self._has_got_on = False  # `max_time` waits for that, or a run in short turns might never end
+        self._stride_sweeps = 1
+        self._has_pending_tally = False
+        # `max_time` stops a run only after it has made progress, or a run in short turns might never end.
+        self._has_progressed = False
 
     def __enter__(self) -> "Session":
         spec, ladder = self.run.spec, self.run.ladder
@@ -50,54 +62,59 @@ class Session:
             cure="use fewer chains, replicas or blocks, or a smaller region",
         )
         if not spec.joint:
-            top_of(spec.region.lattice)  # refuses a region that could never be normalised
+            # This refuses a region whose counts could never be normalised.
+            top_of(spec.region.lattice)
         groups = range(len(group_sizes(spec, ladder)))
         if self.run.checkpoints and len(self.run.checkpoints) != len(groups):
             raise damaged_checkpoint("it has another number of chains")
         self.workers.start(Share(spec, ladder, groups, self.run.checkpoints))
-        self._save(is_first=True)  # a file that cannot be written should fail now, not in a minute
+        # A file that cannot be written should fail now, and not in a minute.
+        self._save(is_first=True)
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
-        """The run is saved also if a step has failed, unless it was the saving that failed."""
+        """Save the run, even if a step has failed, unless it was saving that failed. A requested stop is no error."""
         if self._next_save < inf and (kind is None or issubclass(kind, Exception)):
             self._save()
             self._observe(self.run, None)
         return kind is _StoppedError
 
-    def complete_the_plan(self, forecast: Forecast | None = None) -> None:
+    def complete_the_plan(self, forecast: RunForecast | None = None) -> None:
         """Sweep until the histograms are as long as they are planned to be."""
         while (histograms := self.run.histograms).sweeps < histograms.plan.sweeps:
             if self._must_stop():
                 raise _StoppedError
             self._observe(self.run, forecast)
-            end = histograms.segment_end  # a stride never passes it
-            sweeps, began = min(self._stride, end - histograms.sweeps), time.monotonic()
-            self._tally_waits = self.run.stage is not Stage.WARM_UP
-            self.workers.advance(sweeps, self._tally_waits)
-            seconds = (
-                time.monotonic() - began + 1e-6
-            )  # overheads make a short stride seem slow, so it is never overrated
-            self._stride = max(1, int(sweeps / seconds * _STRIDE_SECONDS))
+            # A stride never passes the end of a segment.
+            end = histograms.segment_end
+            sweeps, began = min(self._stride_sweeps, end - histograms.sweeps), time.monotonic()
+            self._has_pending_tally = self.run.stage is not Stage.WARM_UP
+            self.workers.advance(sweeps, self._has_pending_tally)
+            # Overheads make a short stride seem slow, so the speed is never overrated.
+            seconds = time.monotonic() - began + 1e-6
+            self._stride_sweeps = max(1, int(sweeps / seconds * _STRIDE_SECONDS))
             histograms.sweeps += sweeps
             if histograms.sweeps == end:
                 self._collect()
-            self._get_on()
+            self._note_progress()
 
     def carry_out(self, tasks: Sequence[Task], give_up: Callable[[], None] = lambda: None) -> None:
-        """Tasks that have had the whole of `max_time` are given up, since they would be cut short every time. One that
-        cannot be given up is always waited for, and is no progress, since the file does not keep what it makes.
+        """Carry out tasks such as contractions on the workers, and stop the run if a signal or `max_time` cuts them
+        short.
 
-        `give_up` is called if they are given up, before the run is saved and stopped.
+        Tasks that have had the whole of `max_time` are given up for good, since they would be cut short every time.
+        `give_up` is then called, before the run is saved and stopped. A task that cannot be given up is always waited
+        for. It does not count as progress, since the file does not keep what it makes.
         """
         if not tasks:
             return
-        if not self._has_got_on:  # loading and planning must not use up the grace
+        # Loading and planning must not use up the time of grace.
+        if not self._has_progressed:
             self._deadline = max(self._deadline, time.monotonic())
         undone = list(tasks) if self._must_stop() else carry_out(tasks, self.workers, self._may_go_on)
         if tasks[0].abandon and len(undone) < len(tasks):
-            self._get_on()
-        elif undone and not (self._has_got_on or self.workers.signals.caught):
+            self._note_progress()
+        elif undone and not (self._has_progressed or self.workers.signals.caught):
             warn(f"run.max_time is too short for {undone[0].name} ({undone[0].note}), so the run goes without it.")
             for task in undone:
                 assert task.abandon
@@ -107,29 +124,39 @@ class Session:
             raise _StoppedError
 
     def _may_go_on(self, news: TaskNews) -> bool:
+        """Show the progress of a task, save the run if that is due, and return whether the task may continue."""
         self._observe(self.run, news)
-        self.workers.advance(0, tally=False)  # to hear of a signal to another rank
+        # Under MPI, this brings the news of a signal that another rank has received.
+        self.workers.advance(0, tally=False)
         if news.done and news.task.abandon:
-            self._get_on()
+            self._note_progress()
         return not self._must_stop(_GRACE_SECONDS if news.task.abandon else inf)
 
     def _must_stop(self, grace: float = inf) -> bool:
-        is_late = time.monotonic() >= self._deadline + (0 if self._has_got_on else grace)
+        """Return whether a signal has come or `max_time` is over. A run that has made no progress gets `grace` more
+        seconds.
+        """
+        is_late = time.monotonic() >= self._deadline + (0 if self._has_progressed else grace)
         return bool(self.workers.signals.caught) or is_late
 
-    def _get_on(self) -> None:
-        self._has_got_on = True
+    def _note_progress(self) -> None:
+        """Note that the run has made progress, and save it if a save is due."""
+        self._has_progressed = True
         if time.monotonic() >= self._next_save:
             self._save(may_fail=self._last_save_took is not None)
 
     def _collect(self) -> None:
-        tallies = self.workers.drain()  # this also resets the counters of exchanges, which a warm-up moves too
-        if self._tally_waits:
+        """Move the workers' tallies into the run's histograms, or discard them during a warm-up."""
+        # This also resets the counters of exchanges, which advance during a warm-up too.
+        tallies = self.workers.drain()
+        if self._has_pending_tally:
             self.run.histograms.add(tallies, self.run.ladder)
-        self._tally_waits = False
+        self._has_pending_tally = False
 
     def _save(self, is_first: bool = False, may_fail: bool = False) -> None:
-        """Save the run, and plan the next save. One that `may_fail` leaves its work to that one, with a warning."""
+        """Save the run, and schedule the next save. If this save `may_fail` and does, warn and leave its work to the
+        next.
+        """
         began, run, self._next_save = time.monotonic(), self.run, inf
         self._collect()
         run.checkpoints = self.workers.checkpoints()
@@ -156,7 +183,7 @@ class Session:
         self._next_save = time.monotonic() + (pause if self._save_seconds is None else self._save_seconds)
 
     def _write(self) -> None:
-        """Try twice, since the last save of a run has no next one to make up for it."""
+        """Write the run's file, and try again once if that fails, since no later save makes up for a run's last one."""
         try:
             self._file.save(self.run)
         except TatamiError:

@@ -1,4 +1,4 @@
-"""How far a run has come, and how it is doing."""
+"""Summarise how far a run has come and how healthy it is, for `tatami status`."""
 
 from dataclasses import dataclass
 from math import inf
@@ -7,6 +7,7 @@ import numpy as np
 
 from tatami_cli.model.couplings import Axis
 from tatami_cli.model.region import Region
+from tatami_cli.montecarlo.checks import support
 from tatami_cli.montecarlo.records.run import Run, Stage
 from tatami_cli.results.counts import Level
 from tatami_cli.results.warnings import Code, ResultWarning
@@ -14,12 +15,13 @@ from tatami_cli.runs.estimate import warnings_without_a_count
 from tatami_cli.runs.forecast import forecast
 from tatami_cli.support import machine
 
-_NEARLY_DONE = 0.99  # so that only a finished run shows 100%
+# An unfinished run shows at most this progress, so that only a finished one shows 100%.
+_NEARLY_DONE = 0.99
 
 
 @dataclass(frozen=True)
 class Details:
-    """For people. None does not apply to the run."""
+    """The settings and the diagnostics of a run that `tatami status` shows. None marks one that does not apply."""
 
     sampler: str
     seed: int
@@ -43,12 +45,15 @@ class Details:
 
 @dataclass(frozen=True)
 class Status:
-    """Small, so that a thousand of them fit where a thousand runs would not."""
+    """A summary of a run, which is so small that a thousand fit in memory where their runs would not.
+
+    `progress` is the fraction of the measurement that is done, from 0 to 1.
+    """
 
     name: str
     region: Region
     stage: Stage
-    progress: float  # of the measurement, from 0 to 1
+    progress: float
     headline: Level | None
     warnings: tuple[ResultWarning, ...]
     details: Details
@@ -59,10 +64,11 @@ class Status:
 
 
 def status_of(run: Run) -> Status:
+    """Summarise a run, and reweight its whole blocks for a first headline and its warnings."""
     headline, cold_check, warnings, needed = None, None, [], inf if run.spec.target_error else run.planned_sweeps
     if run.whole_blocks:
         provisional, needed, obstacle = forecast(run, machine.usable_cores())
-        if counts := provisional and provisional.given:
+        if counts := provisional and support.given(provisional):
             headline, cold_check = counts.headline, counts.cold_check
         found = counts.warnings if counts else warnings_without_a_count(run, obstacle)
         warnings = [warning for warning in found if warning.code != Code.UNFINISHED]

@@ -1,4 +1,4 @@
-"""The second step of a run: pilot rounds that tune the ladder and show equilibrium, and any warm-up that is given."""
+"""The second step of a run tunes the ladder and reaches equilibrium, in pilot rounds and in any warm-up."""
 
 import secrets
 
@@ -16,11 +16,15 @@ from tatami_cli.runs.phases import arrange_proposals
 from tatami_cli.runs.session import Session
 from tatami_cli.support import limits
 
-_FIRST_ROUND = Plan.of(blocks=4, mcs=16)  # 16 segments are about the fewest that show a drift
+# The first pilot round has 16 segments, which are about the fewest that can show a drift.
+_FIRST_ROUND = Plan.of(blocks=4, mcs=16)
 
-_SEED_BITS = 48  # a JSON reader that knows only doubles still reads such a seed exactly
-_SHORTEST_SEGMENT = 8  # sweeps, in a run with a target; a shorter one costs more to collect than to sample
-_PILOT_SWEEPS = 2048  # that a round may always take: the sixth, by which a ladder has mostly stopped moving
+# A drawn seed has so many bits, so that a JSON reader which knows only doubles still reads it exactly.
+_SEED_BITS = 48
+# In a run with a target, a segment has at least so many sweeps. A shorter one costs more to collect than to sample.
+_SHORTEST_SEGMENT = 8
+# A pilot round may always take so many sweeps. That is the sixth round, by which a ladder has mostly stopped changing.
+_PILOT_SWEEPS = 2048
 
 
 def drawn_seed() -> int:
@@ -28,6 +32,7 @@ def drawn_seed() -> int:
 
 
 def new_run(spec: Spec, threads: int) -> Run:
+    """Return a run that has made no sweep yet, with its seed, its number of chains and its first ladder chosen."""
     ladder = first_ladder(spec)
     seed = drawn_seed() if spec.seed is None else spec.seed
     chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
@@ -35,7 +40,8 @@ def new_run(spec: Spec, threads: int) -> Run:
     anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
     short_trips = not spec.joint and spec.ranges.n > 1 and not spec.ladder.couplings
     run = Run(spec.resolved(seed, chains, anchors, short_trips), ladder, Stage.TUNING, histograms)
-    if spec.ranges.levels == 1 and spec.target_error:  # Its one count is exact, so a single sweep fills its file.
+    # The count of a region with one level is exact, so a single sweep is enough.
+    if spec.ranges.levels == 1 and spec.target_error:
         _begin(run, Stage.MEASURING, Plan(blocks=1, mcs=1, segments=1))
     elif all(spec.along(axis).couplings for axis in Axis):
         if spec.warmup is None:
@@ -46,16 +52,21 @@ def new_run(spec: Spec, threads: int) -> Run:
 
 
 def tune(session: Session) -> None:
-    """Each round is twice as long as the last, until one keeps its ladder and shows no drift, or they grow too long."""
+    """Make pilot rounds until one keeps its ladder and shows equilibrium, and then make any warm-up that the spec
+    gives.
+
+    Each round is twice as long as the last. The rounds also end if they grow too long.
+    """
     run = session.run
     arrange_proposals(session)
     while run.in_pilot:
         session.complete_the_plan()
         next_round = Plan.of(_FIRST_ROUND.blocks, 2 * run.histograms.plan.mcs)
-        # The ladder of a run with `mcs` must be the same for any length, and so for any table.
+        # A run with `mcs` must get the same ladder at any length, so it ignores the references, which depend on that.
         known = run.references if run.spec.target_error and run.spec.anchored else References()
         if next_round.sweeps > _longest_round(run.spec):
-            _leave_pilot(run)  # the diagnostics will judge the run
+            # If the run is not yet in equilibrium, its warnings will say so.
+            _leave_pilot(run)
         elif better := retune(run.spec, run.ladder, run.histograms, known, proposals.warmest_served(run)):
             run.ladder = better
             session.workers.set_ladder(better)
@@ -70,21 +81,25 @@ def tune(session: Session) -> None:
 
 
 def start_again(run: Run) -> None:
-    """The samples are discarded, and the pilot rounds go on, with proposals or with better ones."""
+    """Discard the run's samples and return it to pilot rounds, which will bring proposals, or finer ones."""
     run.phases.restarts += 1
     run.references.is_checked = False
     _begin(run, Stage.SETTLING, Plan.of(_FIRST_ROUND.blocks, run.histograms.plan.mcs))
 
 
 def _begin(run: Run, stage: Stage, plan: Plan) -> None:
-    """Discard the histograms. The tilings stay."""
+    """Begin a stage with empty histograms. The replicas keep their tilings."""
     run.discarded += run.histograms.sweeps
     run.stage = stage
     run.histograms = Histograms.empty(plan, run.spec.ranges, run.ladder.size, run.spec.chains, run.spec.joint)
 
 
 def _longest_round(spec: Spec) -> int:
-    """All rounds together stay within the limit. After the first few, none is longer than four blocks of `mcs`."""
+    """Return the most sweeps that a pilot round may take.
+
+    All rounds together stay within the equilibration limit. In a run with `mcs`, no round after the first few is longer
+    than four blocks.
+    """
     longest = equilibration_limit(spec) // 2
     return min(longest, max(_PILOT_SWEEPS, _FIRST_ROUND.blocks * spec.mcs)) if spec.mcs else longest
 
@@ -97,7 +112,7 @@ def _leave_pilot(run: Run) -> None:
 
 
 def _begin_measuring(run: Run) -> None:
-    """A run with a target starts with about as many sweeps as it took to reach equilibrium."""
+    """Begin the measurement. A run with a target starts with about as many sweeps as its last pilot round had."""
     sweeps = min(run.histograms.sweeps, equilibration_limit(run.spec))
     segment = max(_SHORTEST_SEGMENT, sweeps // (FEWEST_SEGMENTS * run.spec.blocks))
     _begin(run, Stage.MEASURING, Plan.of(run.spec.blocks, run.spec.mcs or FEWEST_SEGMENTS * segment))

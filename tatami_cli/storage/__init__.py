@@ -1,4 +1,4 @@
-"""A run's file: the only code that knows HDF5. docs/file-format.md describes its layout."""
+"""Read and write the files of runs. Only this package knows HDF5, and docs/file-format.md describes the layout."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

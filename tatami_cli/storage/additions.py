@@ -1,4 +1,4 @@
-"""Telling whether a user has put data of their own into a run's file, which every save must then keep."""
+"""Detect data that a user has added to a run's file, which every save must then keep."""
 
 import io
 from pathlib import Path, PurePosixPath
@@ -6,18 +6,19 @@ from pathlib import Path, PurePosixPath
 import h5py
 
 from tatami_cli.montecarlo.records.run import Run
-from tatami_cli.storage.earlier import EARLIER_DATASETS
 from tatami_cli.storage.saving import parts_of
+from tatami_cli.storage.upgrade import retired_datasets
 
 
 def with_additions(path: Path, run: Run) -> bytes | None:
-    """Return the content of the run's file if it has any group, dataset, link, attribute or user block of a user's."""
+    """Return the bytes of the run's file if a user has added a group, dataset, link, attribute or user block, or else
+    None.
+    """
     parts, content = parts_of(run), path.read_bytes()
     datasets = {name for name, array in parts.items() if array.ndim}
     attributes = parts.keys() - datasets
     with h5py.File(io.BytesIO(content), "r") as file:
-        if file.attrs["format_version"] < 4:
-            datasets |= EARLIER_DATASETS
+        datasets |= retired_datasets(file)
         kinds = {str(group): h5py.Group for name in datasets for group in PurePosixPath(name).parents}
         kinds |= dict.fromkeys(datasets, h5py.Dataset)
 

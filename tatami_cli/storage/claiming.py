@@ -1,15 +1,14 @@
-"""One writer for each run's file.
+"""Make sure that a run's file has only one writer.
 
 A lock turns a second run away before it starts. The system drops the lock of a process that dies, so it is never stale.
-It is held on a file of its own, which leaves the lock of the HDF5 file to readers. Not every file system has locks,
-and other programs do not ask for ours. So each save also makes sure that the file is still as this run left it.
+It is held on a separate file, which leaves the lock of the HDF5 file to readers. Not every file system has locks, and
+other programs do not ask for ours. So each save also makes sure that the file is still as this run left it.
 """
 
 import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from functools import partial
 from pathlib import Path
 
 from tatami_cli.montecarlo.records.run import Run
@@ -19,21 +18,26 @@ from tatami_cli.storage.saving import SIGNS_OF_DAMAGE, image_of
 from tatami_cli.support.errors import ChangedFileError, InputError, TatamiError, UnreadableRunError, warn
 from tatami_cli.support.files import cannot_write, hidden_beside, remove_temporaries, write_whole
 
-_SHARED_MODE = 0o666  # A lock's file that a killed run leaves behind must not be in another user's way.
-_CHUNK_BYTES = 2**20
+# Anyone may write the lock file, so that one which a killed run leaves behind is not in another user's way.
+_SHARED_MODE = 0o666
 
 
 class RunFile:
-    """The file that a name led to when it was claimed. No later change of a link or of the working folder moves it."""
+    """The file that a run writes. Its name is resolved once, so a later change of a link or of the working folder has
+    no effect.
+    """
 
     def __init__(self, name: Path) -> None:
         self.name, self.path = name, Path(os.path.realpath(name))
-        self.lock_failure: str | None = None  # why the file could not be locked, until the user has been told
-        self._replaceable: set[bytes] = set()  # the digests of what this run has found in the file, or written to it
-        self._annotated: bytes | None = None  # the file as it was found, if a user has added to it
+        # This says why the file could not be locked, until the user has been told.
+        self.lock_failure: str | None = None
+        # These are the hashes of the contents that this run has found in the file, or written to it.
+        self._replaceable: set[bytes] = set()
+        # This is the content of the file as it was found, if a user has added data to it.
+        self._annotated: bytes | None = None
 
     def take_over(self, overwrite: bool) -> Run | None:
-        """Return the run that is stored here. There is none in a new file, or in one that is to be overwritten."""
+        """Return the run that the file holds, or None if there is no file yet or it is to be overwritten."""
         if not (found := self._digest()):
             return None
         self._replaceable = {found}
@@ -48,7 +52,7 @@ class RunFile:
         return run
 
     def save(self, run: Run) -> None:
-        """Replace the file with this run, and with whatever a user had added to it."""
+        """Replace the file by one that holds this run, together with whatever a user had added to it."""
         with self._keeping_additions() if self._annotated else nullcontext():
             image = image_of(run, self._annotated)
         digest = hashlib.sha256(image).digest()
@@ -60,13 +64,14 @@ class RunFile:
             warn(f"{self.name} cannot be locked ({cause}); if a second run writes it, one of the two will stop.")
 
     def save_beside(self, run: Run) -> Path:
-        """Save the run under a new name, which `*.h5` does not match, and return that."""
+        """Save the run beside its file, under a new name that `*.h5` does not match, and return that path."""
         path = self.path.with_suffix(f".rescued-{os.urandom(4).hex()}")
         write_whole(path, image_of(run, self._annotated))
         return path
 
     @contextmanager
     def _keeping_additions(self) -> Iterator[None]:
+        """Turn an error of HDF5, while a user's additions are read or copied, into a message for the user."""
         try:
             yield
         except SIGNS_OF_DAMAGE as error:
@@ -80,11 +85,11 @@ class RunFile:
             raise ChangedFileError(f"another run or program has changed {self.name}, so it is left as it is")
 
     def _digest(self) -> bytes | None:
-        """Return a hash of the file's content, if there is a file. Its times would also change with a mere `touch`."""
+        """Return a hash of the file's content, or None if there is no file. A mere `touch` does not change it."""
         digest = hashlib.sha256()
         try:
             with self.path.open("rb") as stream:
-                for chunk in iter(partial(stream.read, _CHUNK_BYTES), b""):
+                for chunk in iter(stream.read1, b""):
                     digest.update(chunk)
         except FileNotFoundError:
             return None
@@ -95,7 +100,10 @@ class RunFile:
 
 @contextmanager
 def claim(name: Path) -> Iterator[RunFile]:
-    """Hold the file's lock, if one can be had. A finished run in a read-only folder needs none."""
+    """Lock a run's file for the length of the context, and refuse if another run holds the lock.
+
+    If no lock can be had at all, go on without one. A finished run in a read-only folder needs none.
+    """
     from filelock import FileLock, Timeout  # Commands that only read should not wait for this import.
 
     file = RunFile(name)

@@ -1,4 +1,4 @@
-"""Reading one part of a file. Nothing in it is trusted: a ValueError says what is wrong."""
+"""Read single datasets and attributes of an HDF5 file. Nothing is trusted, and a ValueError says what is wrong."""
 
 from decimal import Decimal
 from math import prod
@@ -11,16 +11,22 @@ from numpy.typing import NDArray
 from tatami_cli.storage.saving import crc32
 from tatami_cli.support import machine
 
-_SMALL_BYTES = 2**20  # reading so much is quicker than asking whether it fits
+# A dataset of up to this size is read without asking whether it fits in memory, since asking would take longer.
+_SMALL_BYTES = 2**20
 
 
 def require(sound: object, fault: str) -> None:
+    """Raise a ValueError with the message `fault` unless `sound` is true."""
     if not sound:
         raise ValueError(fault)
 
 
 def read(file: h5py.File, name: str, kinds: str, *shape: int | None) -> NDArray[Any]:
-    """A dataset of one of NumPy's `kinds` of type, and of this shape, if one is given; None is any length."""
+    """Read a dataset, and verify its type, its shape and its checksum.
+
+    `kinds` lists the allowed kinds of NumPy type, such as "f" or "biu". In `shape`, None allows any length. If no shape
+    is given, any is allowed.
+    """
     dataset = file[name]
     fits = not shape or (
         dataset.ndim == len(shape) and all(a in (None, b) for a, b in zip(shape, dataset.shape, strict=True))
@@ -36,11 +42,13 @@ def read(file: h5py.File, name: str, kinds: str, *shape: int | None) -> NDArray[
 
 
 def read_count(file: h5py.File, name: str) -> int:
+    """Read an attribute of the file that must be a whole number, 0 or more."""
     value = file.attrs[name]
     require(isinstance(value, np.integer) and value >= 0, f"{name} is not a count")
     return int(value)
 
 
 def whole_number(text: bytes) -> int:
-    require(text.isdigit(), "an exact count is no number")
+    """Parse an exact count from its decimal digits, of which it may have more than `int` accepts."""
+    require(text.isdigit(), "an exact count is not a whole number")
     return int(Decimal(text.decode()))

@@ -1,8 +1,12 @@
-"""From an open file to a run. Nothing in it is trusted: a ValueError says which part does not fit the others."""
+"""Read the parts of a run from an open file, as the present format lays them out.
+
+Nothing in the file is trusted, and a ValueError says which part does not fit the others.
+"""
 
 import json
 import warnings
-from dataclasses import fields, replace
+from collections.abc import Collection
+from dataclasses import fields
 
 import h5py
 import numpy as np
@@ -21,18 +25,18 @@ from tatami_cli.results.anchor import Anchor
 from tatami_cli.results.bounded import Bounded
 from tatami_cli.results.tally import Checkpoint, SparseHistogram
 from tatami_cli.storage.datasets import read, read_count, require, whole_number
-from tatami_cli.storage.earlier import read_earlier
 from tatami_cli.support import limits
 from tatami_cli.support.arrays import Visits
 from tatami_cli.support.errors import TatamiWarning
 
-_MOST_SWEEPS = 2**60  # so that no sum of them overflows
+# A file that claims so many sweeps is refused, so that no sum of sweeps overflows.
+_MOST_SWEEPS = 2**60
 
 
-def read_run(file: h5py.File, name: str) -> Run:
-    spec = _read_spec(file)
+def read_samples(file: h5py.File, name: str, spec: ResolvedSpec, absent: Collection[str]) -> Run:
+    """Read a run without its references and its phases. The sums that are named in `absent` start from 0."""
     ladder, stage = _read_ladder(file, spec), Stage(file.attrs["stage"].decode())
-    histograms = _read_histograms(file, spec, ladder, stage)
+    histograms = _read_histograms(file, spec, ladder, stage, absent)
     discarded = read_count(file, "discarded_sweeps")
     require(
         (histograms.sums["accepted"] <= histograms.attempts(ladder, discarded)).all(), "the exchanges do not add up"
@@ -40,24 +44,20 @@ def read_run(file: h5py.File, name: str) -> Run:
     checkpoints = [_read_checkpoint(file, spec, group) for group in range(len(file["checkpoint"]))]
     require(checkpoints, "there is no checkpoint")
     revision, cpu_seconds = read_count(file, "sampler_revision"), float(file.attrs["cpu_seconds"])
-    known = read_earlier(file, spec, stage) if file.attrs["format_version"] < 4 else None
-    references, phases = known or (_read_references(file, spec), _read_phases(file))
-    return Run(spec, ladder, stage, histograms, discarded, checkpoints, revision, cpu_seconds, name, references, phases)
+    return Run(spec, ladder, stage, histograms, discarded, checkpoints, revision, cpu_seconds, name)
 
 
-def _read_spec(file: h5py.File) -> ResolvedSpec:
+def read_spec(file: h5py.File, short_trips: bool) -> ResolvedSpec:
+    """Read the run's spec, and verify that its region has the stored mask."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", TatamiWarning)  # whoever wrote the spec has been told
+        # The user saw any warnings about the spec when the run began.
+        warnings.simplefilter("ignore", TatamiWarning)
         spec = parse_spec(json.loads(read(file, "spec", "S", 1)[0]), lambda _: "spec")
     seed, chains = spec.seed, spec.chains
     if seed is None or chains is None:
         raise ValueError("the spec lacks its seed or chains")
     require(np.array_equal(read(file, "region/mask", "u"), spec.region.mask), "the mask is not that of the spec")
-    if file.attrs["format_version"] < 3:
-        spec = replace(spec, check=False)
-    if file.attrs["format_version"] == 1:
-        return spec.resolved(seed, chains, anchors=False, short_trips=False)
-    return spec.resolved(seed, chains, bool(spec.anchors), bool(read_count(file, "short_trips")))
+    return spec.resolved(seed, chains, bool(spec.anchors), short_trips)
 
 
 def _read_ladder(file: h5py.File, spec: ResolvedSpec) -> Ladder:
@@ -69,7 +69,9 @@ def _read_ladder(file: h5py.File, spec: ResolvedSpec) -> Ladder:
     return ladder
 
 
-def _read_histograms(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, stage: Stage) -> Histograms:
+def _read_histograms(
+    file: h5py.File, spec: ResolvedSpec, ladder: Ladder, stage: Stage, absent: Collection[str]
+) -> Histograms:
     n = read(file, "histograms/N", "i", None)
     m = read(file, "histograms/M", "i", len(n))
     levels = np.ravel_multi_index((n, m), spec.ranges)
@@ -81,9 +83,10 @@ def _read_histograms(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, stage:
     require(sound and (stage is not Stage.FINISHED or sweeps == plan.sweeps), "the sweeps do not add up")
 
     tallied = 0 if stage is Stage.WARM_UP else sweeps
-    sizes = len(n), ladder.size, spec.chains
-    kinds = kept_sums(spec.joint)
-    sums = {name: _read_sum(file, kind, plan, kind.shape(blocks * segments, *sizes)) for name, kind in kinds.items()}
+    sums: dict[str, Visits] = {}
+    for name, kind in kept_sums(spec.joint).items():
+        shape = kind.shape(blocks * segments, len(n), ladder.size, spec.chains)
+        sums[name] = np.zeros(shape, np.uint64) if name in absent else _read_sum(file, kind, plan, shape)
     expected = np.diff(np.minimum(plan.ends, tallied), prepend=0) * spec.chains * ladder.size
     require(sums["visits"].sum(axis=1).tolist() == expected.tolist(), "the histograms do not add up")
     by_temperature = {axis: _read_by_temperature(file, spec, ladder, axis, tallied) for axis in Axis}
@@ -91,8 +94,6 @@ def _read_histograms(file: h5py.File, spec: ResolvedSpec, ladder: Ladder, stage:
 
 
 def _read_sum(file: h5py.File, kind: Sum, plan: Plan, shape: tuple[int, ...]) -> Visits:
-    if file.attrs["format_version"] < kind.since:
-        return np.zeros(shape, np.uint64)
     if not shape:
         return np.array(read_count(file, kind.path), np.uint64)
     stored = (plan.blocks, plan.segments, *shape[1:]) if kind.has_segments else shape
@@ -102,9 +103,9 @@ def _read_sum(file: h5py.File, kind: Sum, plan: Plan, shape: tuple[int, ...]) ->
 def _read_by_temperature(
     file: h5py.File, spec: ResolvedSpec, ladder: Ladder, axis: Axis, sweeps: int
 ) -> SparseHistogram:
-    temperatures, values, visits = (
-        read(file, f"histograms/{axis.observable}_by_replica", "u", None, 3).astype(np.int64).T
-    )
+    """Read the histogram of N, or of M, at each temperature, and verify that it has the samples of so many sweeps."""
+    name = f"histograms/{axis.observable}_by_replica"
+    temperatures, values, visits = read(file, name, "u", None, 3).astype(np.int64).T
     keys = np.ravel_multi_index((temperatures, values), (ladder.size, spec.ranges[axis]))
     samples = sweeps * spec.chains if axis in spec.axes else 0
     sound = (np.diff(keys) > 0).all() and (visits > 0).all()
@@ -113,13 +114,16 @@ def _read_by_temperature(
     return SparseHistogram(keys, visits.astype(np.uint64))
 
 
-def _read_references(file: h5py.File, spec: ResolvedSpec) -> References:
+def read_references(file: h5py.File, spec: ResolvedSpec) -> References:
     counts = dict(enumerate(map(whole_number, read(file, "references/counts", "S", 1)[0].split())))
     anchors, levels = (read(file, f"references/{name}", "f", None, 3) for name in ("anchors", "levels"))
     notes, search = read(file, "references/notes", "f", None, None), read(file, "references/search", "f", 4)
     sound = np.isfinite([*anchors.flat, *levels.flat]).all() and not np.isnan([*notes.flat, *search]).any()
     n, ln_g, bounds = levels.T
-    require(sound and (np.diff([-1, *n, spec.ranges.n]) >= 1).all() and (bounds > 0).all(), "a reference is no number")
+    require(
+        sound and (np.diff([-1, *n, spec.ranges.n]) >= 1).all() and (bounds > 0).all(),
+        "a reference value is out of range",
+    )
     tolerance, work, counting_work, is_checked = search.tolist()
     return References(
         counts, [Anchor(*row) for row in anchors.tolist()], Bounded(n.astype(np.int64), ln_g, bounds),
@@ -127,22 +131,25 @@ def _read_references(file: h5py.File, spec: ResolvedSpec) -> References:
     )  # fmt: skip
 
 
-def _read_phases(file: h5py.File) -> Phases:
-    divide, probe_work = read(file, "phases/probe", "f", 2).tolist()
+def read_phases(file: h5py.File) -> Phases:
+    separation, test_work = read(file, "phases/probe", "f", 2).tolist()
     rows = read(file, "phases/sources", "f", None, len(ProposalDistribution._fields))
-    require(np.isfinite([probe_work, *rows.flat]).all() and (rows >= 0).all(), "a source of proposals is no number")
+    require(np.isfinite([test_work, *rows.flat]).all() and (rows >= 0).all(), "a proposal distribution is not finite")
     tried = [
         ProposalDistribution(beta, int(restarts), int(cutoff_exponent), *rest)
         for beta, restarts, cutoff_exponent, *rest in rows.tolist()
     ]
-    return Phases(None if np.isnan(divide) else divide, probe_work, tried, read(file, "phases/restarts", "u", 1).item())
+    return Phases(
+        None if np.isnan(separation) else separation, test_work, tried, read(file, "phases/restarts", "u", 1).item()
+    )
 
 
 def _read_checkpoint(file: h5py.File, spec: ResolvedSpec, group: int) -> Checkpoint:
-    """The sampler checks the rest as it takes it up."""
+    """Read the state of one group of chains, and verify its lowest tiling. The sampler verifies the rest."""
     checkpoint = Checkpoint(*(read(file, f"checkpoint/{group}/{field.name}", "biu") for field in fields(Checkpoint)))
     lattice, tiling = spec.region.lattice, checkpoint.lowest_tiling
     valid = tiling.shape == lattice.edges.shape and tiling.dtype.kind == "b" and lattice.admits(tiling)
     require(valid and checkpoint.lowest_n.tolist() == [lattice.broken(tiling).sum()], "the stored tiling is wrong")
-    require(checkpoint.streams.all(), "a random stream is zeroed")  # a sound word is 0 once in 2^64 times
+    # A word of a sound random stream is 0 only once in 2^64 times.
+    require(checkpoint.streams.all(), "a random stream is zeroed")
     return checkpoint

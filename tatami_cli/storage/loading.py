@@ -1,4 +1,4 @@
-"""Opening a run's file, and telling a damaged one from one that cannot be read just now."""
+"""Open a run's file or a saved result, and tell a damaged file from one that cannot be read just now."""
 
 import errno
 import io
@@ -16,21 +16,23 @@ import numpy as np
 from tatami_cli.inputs.result import UnfinishedResultError, read_results
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.results.counts import Counts
-from tatami_cli.storage.layout import read_run
-from tatami_cli.storage.saving import FORMAT, FORMAT_VERSION, SIGNS_OF_DAMAGE
+from tatami_cli.storage.saving import FORMAT, SIGNS_OF_DAMAGE
 from tatami_cli.storage.signature import is_hdf5
+from tatami_cli.storage.upgrade import read_run, upgraded_result
 from tatami_cli.support import machine
 from tatami_cli.support.errors import InputError, TatamiError, UnreadableRunError
 
-_STALE_PAUSES = [0, 0.05, 0.2, 1]  # seconds, before each further try
+# A file that has gone stale on NFS is opened again after each of these pauses, in seconds. They were set by judgement.
+_STALE_PAUSES = [0, 0.05, 0.2, 1]
 
 
 class _Watched:
-    """An open file that remembers a failure of the system, which HDF5 would pass on as one of its own."""
+    """A wrapper of an open file that remembers any error of the operating system, which HDF5 would report as damage."""
 
     def __init__(self, stream: io.BufferedReader) -> None:
         self._stream = stream
-        # Not the error itself: its traceback would keep HDF5's handles alive, and h5py then crashes at exit.
+        # Only the error's arguments are kept. Its traceback would keep HDF5's handles alive, and h5py would crash at
+        # exit.
         self._failed_with: tuple[Any, ...] | None = None
 
     @property
@@ -69,7 +71,10 @@ def load(path: Path, name: str | None = None) -> Run:
 
 
 def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
-    """Return what is in a run's file, or in JSON from `reweight` or `exact`."""
+    """Return the run in an HDF5 file, or the counts in a JSON file from `reweight` or `exact`.
+
+    For the JSON of a command that was stopped early, the error is returned and not raised, so that it can be left out.
+    """
     with _as_a_file(path) as file:
         try:
             return load(file, str(path))
@@ -77,7 +82,7 @@ def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
             if is_hdf5(file):
                 raise
         try:
-            return read_results(file)
+            return list(map(upgraded_result, read_results(file)))
         except InputError as error:
             fault = str(error).removeprefix(f"{file}: ")
             if isinstance(error, UnfinishedResultError):
@@ -86,13 +91,13 @@ def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
 
 
 def named_result(source: Counts | str | os.PathLike[str]) -> tuple[str, Run | list[Counts] | UnfinishedResultError]:
-    """Return a result with its name, as `pooled` takes it."""
+    """Return a name for messages and the content of a result, which is given as counts or as the path of a file."""
     return (repr(source), [source]) if isinstance(source, Counts) else (str(source), load_result(Path(source)))
 
 
 @contextmanager
 def _as_a_file(path: Path) -> Iterator[Path]:
-    """Copy what comes through a pipe to a temporary file, since HDF5 is not read from front to back."""
+    """Yield a path that allows random access, which HDF5 needs. The content of a pipe is copied to a temporary file."""
     try:
         is_a_pipe = path.is_fifo()
     except OSError:  # Opening it will say why.
@@ -111,18 +116,15 @@ def _as_a_file(path: Path) -> Iterator[Path]:
 
 
 def _load_once(path: Path, name: str) -> Run:
+    """Read the run in a file, and turn each kind of failure into its own message. Errors of the system pass through."""
     foreign = UnreadableRunError(f"{name} is not a file of `tatami run`", "give the .h5 file that it wrote")
-    with path.open("rb") as stream:  # one open file throughout, for a running job may replace the path at any time
+    # The file is opened only once, since a running job may replace it at any time.
+    with path.open("rb") as stream:
         watched = _Watched(stream)
         try:
             with h5py.File(watched, "r") as file:
                 if str(file.attrs.get("format")) != str(np.bytes_(FORMAT)):
                     raise watched.failure or foreign
-                if file.attrs["format_version"] > FORMAT_VERSION:
-                    raise TatamiError(
-                        f"{name} has format version {file.attrs['format_version']}, and this tatami reads up to "
-                        f"{FORMAT_VERSION}; install a newer tatami"
-                    )
                 return read_run(file, name)
         except MemoryError as error:
             raise TatamiError(f"{name} is too large to load ({error}); use a machine with more memory") from None

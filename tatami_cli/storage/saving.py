@@ -1,4 +1,4 @@
-"""From a run to its file.
+"""Write a run as an HDF5 file.
 
 Every part has a checksum. That is why strings have a fixed length: HDF5 keeps the other kind in an unchecked heap.
 """
@@ -23,13 +23,14 @@ from tatami_cli.support.files import write_whole
 from tatami_cli.support.version import __version__
 
 FORMAT = b"tatami run"
-_LAYOUT_VERSION = 4  # of all but the sums, which name their own
+# This is the last format in which anything but the sums changed. Each sum names the format that introduced it.
+_LAYOUT_VERSION = 4
 FORMAT_VERSION = max(_LAYOUT_VERSION, *(kind.since for kind in SUMS.values()))
-SIGNS_OF_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError)  # from h5py
+# h5py may raise any of these on a damaged file.
+SIGNS_OF_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError)
 
-_WORTH_COMPRESSING = 512  # numbers
-# HDF5's own checksum, Fletcher-32, passes a stretch that the disk has zeroed. The histograms would then not add up;
-# these datasets have nothing to be held against, so they get a second checksum.
+# HDF5's own checksum, Fletcher-32, passes a stretch that the disk has zeroed. Zeroed histograms would not add up, but
+# the datasets of these groups cannot be checked against anything else, so they get a second checksum.
 _UNCHECKED = ("checkpoint", "diagnostics", "exchange", "ladder", "moments", "phases", "references")
 
 
@@ -38,15 +39,16 @@ def crc32(array: NDArray[Any]) -> int:
 
 
 def save(run: Run, path: Path) -> None:
-    """Write the run alone, whatever is there. A run that is under way saves itself through its `RunFile`."""
+    """Write the run to `path`, and replace whatever is there. A run that is under way uses its `RunFile` instead."""
     write_whole(path, image_of(run))
 
 
 def image_of(run: Run, annotated: bytes | None = None) -> bytes:
-    """Return the content of the run's file. Given an earlier content, only the run's own parts of that are renewed.
+    """Return the bytes of the run's file. If `annotated` has an earlier content, only the run's own parts of it are
+    replaced.
 
-    It is built in memory, so that a full disk is an ordinary error in `write_whole`. File.in_memory would not do: under
-    HDF5 1.14 its image has a wrong checksum, and never opens.
+    The file is built in memory, so that a full disk is an ordinary error in `write_whole`. `h5py.File.in_memory` would
+    not do: under HDF5 1.14 its image has a wrong checksum, and never opens.
     """
     image, parts = io.BytesIO(annotated or b""), parts_of(run)
     with h5py.File(image, "r+" if annotated else "w", libver=("v110", "v110")) as file:
@@ -57,7 +59,7 @@ def image_of(run: Run, annotated: bytes | None = None) -> bytes:
             if not array.ndim:
                 file.attrs[name] = array
                 continue
-            packed = name.startswith(("histograms", "moments", "region")) and array.size > _WORTH_COMPRESSING
+            packed = name.startswith(("histograms", "moments", "region")) and array.size > 0
             filters = {"compression": "gzip", "compression_opts": 1, "shuffle": True} if packed else {}
             dataset = file.create_dataset(name, data=array, fletcher32=array.size > 0, **filters)
             for key, (value, dtype) in labels.get(name, {}).items():
@@ -68,7 +70,7 @@ def image_of(run: Run, annotated: bytes | None = None) -> bytes:
 
 
 def _is_taken(file: h5py.File, name: str) -> bool:
-    """Whether a user's dataset has the name of this part's group, as it may in a format that lacked that group."""
+    """Return whether a user's dataset has the name of the group in which the run must store this part."""
     return "/" in name and isinstance(file.get(name.partition("/")[0]), h5py.Dataset)
 
 
@@ -128,7 +130,7 @@ def _datasets(run: Run) -> dict[str, NDArray[Any]]:
         "references/notes": np.array(references.notes, float).reshape(
             len(references.notes), -1 if references.notes else 0
         ),
-        "phases/probe": np.array([np.nan if phases.divide is None else phases.divide, phases.probe_work]),
+        "phases/probe": np.array([np.nan if phases.separation is None else phases.separation, phases.test_work]),
         "phases/sources": np.array(phases.tried, float).reshape(-1, len(ProposalDistribution._fields)),
         "phases/restarts": np.array([phases.restarts], np.uint64),
     }

@@ -117,7 +117,7 @@ def test_blocks_that_are_short_beside_the_proposals_give_no_sampled_count(sample
 
 
 def test_an_anchor_below_an_exact_count_is_not_used(sample):
-    """Release 1.3 stored such anchors."""
+    """Such an anchor comes from a contraction that has dropped a phase."""
     run = storage.load(sample(SQUARE, mcs=1000))
     run.references.anchors = [*run.references.anchors[:-1], Anchor(float(run.ladder.betas[-1]), log(13314) - 3, 1e-4)]
     counts = estimate([run])

@@ -28,7 +28,7 @@ def test_anchors_lower_the_errors_and_most_levels_meet_the_target(sample):
     *warm, coldest = held.anchors
     for anchor in warm:
         assert ln_z(held, anchor.beta) == pytest.approx(anchor.ln_z, abs=1e-9)
-    # Beside the exact g(1), the coldest holds the headline alone, which keeps its sampled share of Z.
+    # Where g(1) is exact, the coldest anchor constrains only g(0), which keeps its sampled share of that Z.
     assert held.ln_g[0] - coldest.ln_z == pytest.approx(free.ln_g[0] - ln_z(free, coldest.beta), abs=1e-9)
 
 
@@ -53,13 +53,22 @@ def test_anchored_errors_have_the_size_of_the_real_scatter(sample):
 
 
 def test_the_errors_include_those_of_the_anchors(sample):
-    sampled = storage.load(sample(SQUARE, mcs=1000))
-    anchor = estimate([sampled]).anchors[-1]
-    for bound, used in [(1e-4, True), (0.02, False)]:
-        sampled.references.anchors = [anchor._replace(ln_z_err=bound)]
-        counts = estimate([sampled])
-        spread = jackknife_error(np.logaddexp.reduce(counts.replicates - anchor.beta * counts.N, axis=1))
-        assert bool(counts.anchors) == used and (bound / 3 < spread <= 1.01 * bound or not used)
+    """An anchor's bound adds to each level's error, in squares, just as much as that level could be moved by it."""
+    sampled, bound = storage.load(sample(SQUARE, mcs=1000)), 1e-4
+    anchor, sampled.references.counts = estimate([sampled]).anchors[-1], {}
+
+    def held_to(shift, ln_z_err):
+        sampled.references.anchors = [anchor._replace(ln_z=anchor.ln_z + shift, ln_z_err=ln_z_err)]
+        return estimate([sampled])
+
+    precise, shifted, bounded = held_to(0, 1e-12), held_to(bound, 1e-12), held_to(0, bound)
+    added = np.sqrt(bounded.ln_g_err**2 - precise.ln_g_err**2)
+    assert bounded.anchors and added == pytest.approx(shifted.ln_g - precise.ln_g, abs=1e-4 * bound)
+    assert ln_z(precise, anchor.beta, precise.ln_g + added) - anchor.ln_z == pytest.approx(bound, rel=1e-4)
+    # The replicates carry the bound as a wave in N, a part of which cancels in the sum for ln Z.
+    spread = jackknife_error(np.logaddexp.reduce(bounded.replicates - anchor.beta * bounded.N, axis=1))
+    assert 0.6 * bound < spread <= bound
+    assert not held_to(0, 0.02).anchors
 
 
 def test_a_wrong_anchor_is_noticed(sample):

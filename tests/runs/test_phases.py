@@ -12,7 +12,7 @@ from known import DATA, HALLS, codes, drawn, ln_z
 from scripts.surveys.kill_runs import contents
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage
 from tatami_cli.montecarlo.records.ladder import Ladder
-from tatami_cli.montecarlo.sampling import probe
+from tatami_cli.montecarlo.sampling import ergodicity
 from tatami_cli.montecarlo.sampling.costs import Costs
 from tatami_cli.montecarlo.workers import groups, threads
 from tatami_cli.montecarlo.workers.threads import ThreadWorkers
@@ -30,22 +30,24 @@ def off(counts):
 
 
 @pytest.fixture
-def no_probe(monkeypatch):
-    monkeypatch.setattr(probe, "divide", lambda *_: 0.0)
+def no_ergodicity_test(monkeypatch):
+    monkeypatch.setattr(ergodicity, "separation", lambda *_: 0.0)
 
 
-def test_the_probe_tells_a_hall_from_a_square():
+def test_the_ergodicity_test_tells_a_hall_from_a_square():
     hall, square = (
-        phases.probe_for_phases(region.lattice, 1, inf, lambda: None)
+        phases.measure_separation(region.lattice, 1, inf, lambda: None)
         for region in (SMALL_HALL, Region.rectangle(32, 24))
     )
     assert hall > 6 and square < 3
 
 
-def test_a_run_that_misses_a_phase_is_found_out_also_in_a_file_of_release_1_1(sample, no_probe):
+def test_a_missed_phase_is_found_out_also_in_a_file_of_format_2(sample, no_ergodicity_test, monkeypatch):
+    monkeypatch.setattr("tatami_cli.runs.check.count_lowest", lambda *_, **__: None)  # A contraction must suffice.
     path = sample(HALL, chains=2, mcs=2000, anchors=False)
     counts = provisional([storage.load(path)]).counts
-    assert off(counts) < -5 and counts.cold_check and "anchor_check" in codes(counts) and not reweight(path).headline
+    assert off(counts) < -5 and counts.cold_check == "contraction"
+    assert "from ln Z at beta" in dict(counts.warnings)["anchor_check"] and not reweight(path).headline
 
     with h5py.File(path, "r+") as file:
         file.attrs.update(format_version=2, sampler_revision=2)
@@ -57,20 +59,20 @@ def test_a_run_that_misses_a_phase_is_found_out_also_in_a_file_of_release_1_1(sa
 
 
 @pytest.mark.slow
-def test_a_run_with_a_target_starts_again_with_proposals_and_gets_the_hall_right(sample, no_probe):
+def test_a_run_with_a_target_starts_again_with_proposals_and_gets_the_hall_right(sample, no_ergodicity_test):
     path = sample(HALL, chains=2, target_error=0.08)
     counts, found = reweight(path), storage.load(path).phases
-    assert found.restarts == 1 and found.sources and not counts.warnings and abs(off(counts)) < 4
+    assert found.restarts == 1 and found.distributions and not counts.warnings and abs(off(counts)) < 4
     for known in HALLS["50x40"]["ln_Z"]:
         error = jackknife_error([ln_z(counts, known["beta"], ln_g) for ln_g in counts.replicates])
         assert abs(ln_z(counts, known["beta"]) - known["ln_Z"]) < 4 * error < 0.4
 
 
 def test_a_hall_by_the_default_route(sample):
-    """The probe sees its phases, and proposals give the right count."""
+    """The ergodicity test sees its phases, and proposals give the right count."""
     path = sample(SMALL_HALL, chains=4, target_error=0.05)
     counts, found = reweight(path), storage.load(path).phases
-    assert found.are_divided and found.are_joined and not found.restarts and not counts.warnings
+    assert found.are_separated and found.are_joined and not found.restarts and not counts.warnings
     exact = count_exactly(SMALL_HALL, max_n=0).ln_g[0]
     assert abs(counts.headline.ln_g - exact) < 4 * counts.headline.ln_g_err <= 0.2
 
@@ -86,16 +88,16 @@ def test_a_run_that_its_check_contradicts_starts_again_with_proposals(sample, mo
     def biased(group, spec, ladder):
         set_ladder(group, spec, Ladder(ladder.betas + state["bias"] * (ladder.betas > 3), ladder.dimer_betas))
 
-    def mended_by_proposals(workers, sources):
-        set_proposal_distributions(workers, sources)
-        state["bias"] *= not sources
+    def mended_by_proposals(workers, distributions):
+        set_proposal_distributions(workers, distributions)
+        state["bias"] *= not distributions
         workers.set_ladder(workers._ladder)
 
     monkeypatch.setattr(threads, "set_ladder", biased)
     monkeypatch.setattr(ThreadWorkers, "set_proposal_distributions", mended_by_proposals)
     path = sample(Region.square(10), target_error=0.02)
     counts, found = reweight(path), storage.load(path).phases
-    assert found.restarts == 1 and found.sources and not counts.warnings and abs(counts.checks[-1].sigmas) < 4
+    assert found.restarts == 1 and found.distributions and not counts.warnings and abs(counts.checks[-1].sigmas) < 4
 
 
 def test_proposals_are_the_same_for_any_threads_ranks_and_interruptions(tatami, sample):
@@ -108,9 +110,8 @@ def test_proposals_are_the_same_for_any_threads_ranks_and_interruptions(tatami, 
     tatami("run", "hall.txt", "--threads", 2, run_blocks=5, **settings)
     tatami("run", "hall.txt", launcher=[mpiexec, "-n", "2"], **settings)
     ours, theirs = contents(whole), contents(tatami.folder / "hall.h5")
-    assert all(
-        name.startswith(("references/", "phases/probe")) for name in ours if ours[name] != theirs[name]
-    )  # they follow the length
+    depend_on_the_length = ("references/", "phases/probe")
+    assert all(name.startswith(depend_on_the_length) for name in ours if ours[name] != theirs[name])
 
 
 @pytest.mark.parametrize(
@@ -154,7 +155,7 @@ def test_a_run_says_so_where_no_check_is_within_reach_but_not_where_none_is_want
 
 def test_where_phases_never_meet_a_blunt_contraction_is_no_sufficient_check(sample):
     sampled = storage.load(sample(Region.square(6, boundary="open"), mcs=500))
-    sampled.phases.divide = 10
+    sampled.phases.separation = 10
     assert not estimate([sampled]).warnings
     sampled.references.anchors = [anchor._replace(ln_z_err=0.1) for anchor in sampled.references.anchors]
     counts = estimate([sampled])
@@ -210,9 +211,11 @@ def test_max_time_ends_a_long_contraction_and_the_run_still_gets_on(sample, monk
     monkeypatch.setattr("tatami_cli.runs.session._GRACE_SECONDS", 0)
     monkeypatch.setattr(phases, "_FEWEST_CELLS", 10**6)
     region, settings = Region.square(48), {"target_error": 0.003, "max_time": 1e-3, "ladder": {"betas": [5, 6, 7]}}
-    with pytest.warns(UserWarning, match="max_time is too short"):
+    with pytest.warns(UserWarning, match="max_time is too short for counting"):
         path = sample(region, **settings)
-        for _ in range(12):
-            run(region, path, **settings)
-    stopped = storage.load(path)
-    assert not stopped.references.anchors and stopped.discarded + stopped.histograms.sweeps
+    with pytest.warns(UserWarning, match="max_time is too short for contracting"):
+        run(region, path, **settings)
+    given_up = storage.load(path).references.notes
+    stopped = storage.load(run(region, path, **settings))
+    assert given_up and stopped.references.notes == given_up and not stopped.references.anchors
+    assert stopped.discarded + stopped.histograms.sweeps > 0

@@ -62,10 +62,10 @@ def test_a_mistyped_extension_leaves_a_result_and_can_be_cut_short(sample):
     assert run(SQUARE, path, target_error=0.02).read_bytes() == before
 
     path = run(SQUARE, sample(SQUARE, **BASE), **BASE | {"blocks": 1000, "max_time": 1e-9})
-    cut_short, unbroken = (
-        contents(each) for each in (run(SQUARE, path, **BASE | {"blocks": 20}), sample(SQUARE, **BASE | {"blocks": 20}))
-    )
-    assert all(name.startswith("references/") for name in unbroken if cut_short[name] != unbroken[name])
+    cut_short = contents(run(SQUARE, path, **BASE | {"blocks": 20}))
+    unbroken = contents(sample(SQUARE, **BASE | {"blocks": 20}))
+    # The only trace of the longer request is the record of the work that it allowed the contractions.
+    assert cut_short | {"references/search": None} == unbroken | {"references/search": None}
 
 
 def test_a_lower_target_extends_and_keeps_the_blocks(sample):

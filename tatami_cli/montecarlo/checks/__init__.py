@@ -1,1 +1,1 @@
-"""Can a run be trusted? Every warning about its samples is made here."""
+"""The checks of a run's samples. They make all its warnings, and decide which of its values are given."""

@@ -1,4 +1,6 @@
-"""Has a second method looked at a run's cold end? A sampler cannot see a phase that it never visits."""
+"""Decide whether a second method has checked a run's lowest levels. A sampler cannot notice a phase that it never
+visits.
+"""
 
 from collections.abc import Iterator, Sequence
 from math import inf
@@ -11,14 +13,18 @@ from tatami_cli.montecarlo.reweighting.combine import COLD_SHARE
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.warnings import Code, MissedPhase, ResultWarning
 
-_BLUNTEST = 5  # standard errors; an exact count lets a bias of that size pass too
-_FROZEN_BETA = 25  # no region within the limits has anything but its lowest level there
+# Where a phase may be missed, a ln Z is a check only if its bound is within so many standard errors of the samples. A
+# comparison with an exact count lets a bias of about that size pass too.
+_BLUNTEST = 5
+# At this beta, every region within the limits of size is in its lowest level.
+_FROZEN_BETA = 25
 
 
 def aimed_n(run: Run) -> int:
-    """The lowest level that the ladder reaches with ease: with those below it, it holds COLD_SHARE of the coldest temperature.
+    """Return the lowest N that the ladder reaches with ease.
 
-    A lower one would cost far more than all the others, since only its rare visits tell of it.
+    That level and those below it hold COLD_SHARE of the samples of the coldest temperature. A lower level would cost
+    far more than all the others, since it is visited so rarely.
     """
     temperatures, values, visits = run.histograms.of_temperatures(Axis.BETA)
     coldest = temperatures == run.ladder.line(Axis.BETA)[-1]
@@ -27,13 +33,12 @@ def aimed_n(run: Run) -> int:
 
 
 def _checked_n(run: Run) -> int:
-    """The lowest level that the samples answer for. Below it, placed tiles may leave needles."""
-    lowest_seen = int(run.histograms.levels[0] // run.histograms.ranges.m)
-    return aimed_n(run) if run.spec.region.placed and not run.spec.joint else lowest_seen
+    """Return the lowest N whose count the samples must get right. Below it, placed tiles may leave needles."""
+    return aimed_n(run) if run.spec.may_have_needles else run.lowest_n_seen
 
 
 def needs_check(run: Run) -> bool:
-    """A run needs a check once its blocks are all whole, if they give a count of the lowest levels."""
+    """Return whether the run has completed all its blocks, and has a sampled count of its lowest level to check."""
     histograms = run.histograms
     if run.whole_blocks < histograms.plan.blocks or histograms.ranges.n == 1:
         return False
@@ -41,7 +46,7 @@ def needs_check(run: Run) -> bool:
 
 
 def first_cold_beta(run: Run) -> float | None:
-    """From here on, ln Z says much about the lowest level. None if the ladder does not go so far."""
+    """Return the least beta of the ladder at which ln Z tests the lowest level, or None if the ladder is too warm."""
     temperatures, values, visits = run.histograms.of_temperatures(Axis.BETA)
     lowest = values <= _checked_n(run)
     shares = (
@@ -52,12 +57,14 @@ def first_cold_beta(run: Run) -> float | None:
 
 
 def has_exact_count(run: Run) -> bool:
-    """Does it have the exact count of the lowest level that its samples answer for?"""
+    """Return whether the run has the exact count of the lowest level that its samples must get right."""
     return bool(run.references.counts.get(_checked_n(run)))
 
 
 def has_cold_ln_z(run: Run, bound: float = inf) -> bool:
-    """Does it have a ln Z with at most this bound, at a beta of its ladder at which that tells of the lowest level?"""
+    """Return whether the run has a ln Z within `bound`, at a beta of its ladder that is cold enough to test the lowest
+    level.
+    """
     first, last = first_cold_beta(run), run.ladder.betas[-1]
     return first is not None and any(
         first <= each.beta <= last and each.ln_z_err <= bound for each in run.references.anchors
@@ -65,35 +72,43 @@ def has_cold_ln_z(run: Run, bound: float = inf) -> bool:
 
 
 def _has_the_cold_end(counts: Counts) -> bool:
-    """Do the counts reach the lowest level that the samples answer for? With placed tiles, needles may lie below it."""
+    """Return whether the counts reach the lowest level that the samples must get right.
+
+    With placed tiles that level may lie above a needle, and the counts then have no headline.
+    """
     return bool(counts.headline or (counts.region.placed and counts.is_normalised))
 
 
 def method(runs: Sequence[Run], counts: Counts) -> str | None:
-    """The second method that has checked the lowest levels. Where the samples may lack a phase, a ln Z serves only if
-    its bound is within a few of their standard errors."""
+    """Name the method that has checked the lowest levels, "exact" or "contraction", or return None if none has.
+
+    Where the samples may lack a phase, a ln Z serves only if its bound is within a few of their standard errors.
+    """
     checked = [run for run in runs if run.spec.check and run.whole_blocks]
     by_n = counts.marginal("N")
     assert by_n.N is not None
     errors = by_n.ln_g_err[by_n.methods == "sampled"]
-    if not _has_the_cold_end(counts) or np.isnan(by_n.ln_g_err[0]):  # there is nothing to compare
+    # Without a sampled value and its error, there is nothing to compare.
+    if not _has_the_cold_end(counts) or np.isnan(by_n.ln_g_err[0]):
         return None
     if any(map(has_exact_count, checked)):
         return "exact"
     error = float(errors[0]) if errors.size else inf
     if not any(has_cold_ln_z(run, _BLUNTEST * error if run.phases.one_may_be_missed else inf) for run in checked):
         return None
-    return "contraction" if counts.region.is_contractible else "exact"  # whose ln Z is the sum of an exact table
+    # The ln Z of a region that cannot be contracted is the sum of an exact table.
+    return "contraction" if counts.region.is_contractible else "exact"
 
 
 def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
+    """Yield a warning if the lowest levels should have been checked by a second method, and have not been."""
     finished = [run for run in runs if run.finished and run.spec.check]
     may_lack_a_phase = [run for run in runs if run.whole_blocks and run.phases.one_may_be_missed]
     wanting = may_lack_a_phase + [run for run in finished if _has_the_cold_end(counts) and needs_check(run)]
     if not wanting or method(runs, counts):
         return
     cause, cure = "No second method was within reach to check the count", "a longer run may spend more on one"
-    if any(run.phases.are_divided and not run.phases.tried for run in wanting):
+    if any(run.phases.are_separated and not run.phases.tried for run in wanting):
         cause = "The cold tilings fall into phases that this run had no move between, and no exact count checks it"
         cure = "start a new run of g(N) with the default sampler"
     elif all(first_cold_beta(run) is None for run in wanting):

@@ -1,4 +1,7 @@
-"""Do the samples cover all that the counts rest on?"""
+"""Warn where the samples are too thin: at the ends of the range of N, between two temperatures, or in too few blocks.
+
+The constants below were set by judgement.
+"""
 
 from collections.abc import Iterator
 
@@ -7,19 +10,27 @@ import numpy as np
 from tatami_cli.model.couplings import Axis
 from tatami_cli.montecarlo.checks.standards import LEAST_BLOCKS, LONGER, RARE_SIGMAS
 from tatami_cli.montecarlo.records.ladder import name_temperature
-from tatami_cli.montecarlo.reweighting.jackknife import Sampled
+from tatami_cli.montecarlo.reweighting.jackknife import Reweighted
 from tatami_cli.montecarlo.reweighting.pool import Pool
 from tatami_cli.montecarlo.sampling.mixing import as_normal
 from tatami_cli.results.counts import CheckKind, Counts
 from tatami_cli.results.warnings import Code, CuredByTime, ResultWarning
 from tatami_cli.support.arrays import Floats, Integers
 
+# An overlap between two histograms, or a level at either end, needs so many effective samples.
 _LEAST_SAMPLES = 20
-_LEAST_SHARE_OF_BLOCKS = 0.6  # in which an end must be seen, or its error bar rests on a few lucky ones
+# A level at either end must be seen in this fraction of the blocks, or its error bar rests on a few lucky ones.
+_LEAST_SHARE_OF_BLOCKS = 0.6
 
 
-def judge(pool: Pool, sampled: Sampled, counts: Counts, contracted: Integers, waits: bool) -> Iterator[ResultWarning]:
-    """`contracted` has the N that a contraction has found. With `waits`, the lowest count is left to samples."""
+def judge(
+    pool: Pool, sampled: Reweighted, counts: Counts, contracted: Integers, waits: bool
+) -> Iterator[ResultWarning]:
+    """Yield a warning for each way in which the samples fail to cover the levels.
+
+    `contracted` has the N at which a contraction has found tilings. `waits` says that the count of the lowest level is
+    left to the samples, which must then visit it often.
+    """
     yield from _judge_reach(pool)
     if counts.headline and contracted.size and contracted[0] < pool.lowest_n:
         yield CuredByTime(
@@ -36,17 +47,19 @@ def judge(pool: Pool, sampled: Sampled, counts: Counts, contracted: Integers, wa
                 f"{check.name} is {off:.0f} standard errors from its exact value; "
                 "start a new run with a longer warm-up and longer blocks.",
             )
-    if (link := sampled.weakest_link).samples < _LEAST_SAMPLES and pool.ranges.levels > 1:
+    if pool.ranges.levels == 1:
+        return
+    if (link := sampled.weakest_overlap).samples < _LEAST_SAMPLES:
         yield CuredByTime(
             Code.WEAK_OVERLAP,
             f"The histograms at {name_temperature(link.lower)} and {name_temperature(link.upper)} share only about "
             f"{link.samples:.0f} samples; run longer, or start a new run with temperatures between them.",
         )
-    if pool.ranges.levels > 1:
-        yield from _judge_evenness(pool, sampled.ln_g, sampled.visits, waits)
+    yield from _judge_evenness(pool, sampled.ln_g, sampled.visits, waits)
 
 
 def lowest_is_unsure(pool: Pool) -> ResultWarning:
+    """Return the warning that there may be tilings below the lowest N that was seen."""
     return ResultWarning(
         Code.ZERO_NOT_VISITED,
         f"N = {pool.lowest_n} is the lowest level that was seen, but a lower one may have gone unseen, so there is no "
@@ -55,6 +68,7 @@ def lowest_is_unsure(pool: Pool) -> ResultWarning:
 
 
 def needle_is_lacking(n: int) -> ResultWarning:
+    """Return the warning that the level n has too few tilings to be sampled reliably."""
     return ResultWarning(
         Code.ZERO_NOT_VISITED,
         f"N = {n} has too few tilings for the samples to find them reliably, so it has no count unless that is exact; "
@@ -63,6 +77,7 @@ def needle_is_lacking(n: int) -> ResultWarning:
 
 
 def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
+    """Warn if a gap between the histograms cuts off some levels, or if the lowest level was never visited."""
     if pool.gap:
         yield ResultWarning(
             Code.GAP,
@@ -79,26 +94,31 @@ def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
 
 
 def _judge_sides(pool: Pool) -> Iterator[ResultWarning]:
-    """A sum over M is made of the levels that are common at J_d = 0, and one over N of those at beta = 0."""
+    """Warn if a joint run's ladder does not include zero in the range of each coupling.
+
+    The sum over M is dominated by the levels that are common at J_d = 0, and the sum over N by those at beta = 0.
+    """
     for axis, sums in [(Axis.J_D, "M"), (Axis.BETA, "N")]:
         lowest, highest = pool.span[axis]
         if lowest > 0 or highest < 0:
             yield ResultWarning(
                 Code.ONE_SIDED,
-                f"The connected couplings {axis.coupling} all have one sign, so the sums over {sums} that may "
+                f"The usable temperatures all have {axis.coupling} of one sign, so the sums over {sums} that may "
                 f"lack their largest terms are withheld; "
                 f"start a new run whose [{axis.section}] reaches {axis.coupling} = 0, or is left out.",
             )
 
 
-def _effective_number(weights: Floats) -> float:
-    """How many equal weights are as good as these (Kish)."""
-    return float(weights.sum() ** 2 / (weights**2).sum())
+def effective_number(weights: Floats) -> Floats:
+    """Return Kish's effective sample size along the first axis: how many equal weights are as good as these."""
+    return weights.sum(axis=0) ** 2 / (weights**2).sum(axis=0)
 
 
 def _judge_evenness(pool: Pool, ln_g: Floats, visits: Floats, waits: bool) -> Iterator[ResultWarning]:
-    visits = visits[visits.any(axis=1)]  # a run that lies wholly beyond a gap leaves empty blocks
-    blocks = _effective_number(visits.sum(axis=1))
+    """Warn if there are too few blocks, or if the top level or the lowest one was visited too rarely."""
+    # A run that lies wholly beyond a gap leaves empty blocks.
+    visits = visits[visits.any(axis=1)]
+    blocks = float(effective_number(visits.sum(axis=1)))
     if round(blocks) < LEAST_BLOCKS:
         yield ResultWarning(
             Code.FEW_BLOCKS,
@@ -118,8 +138,9 @@ def _judge_evenness(pool: Pool, ln_g: Floats, visits: Floats, waits: bool) -> It
 
 
 def _is_rare(ln_g: Floats, visits: Floats, levels: Integers, least_blocks: float) -> bool:
-    """Does the sum of these levels' counts rest on few visits, or on few blocks?"""
+    """Return whether the total count of these levels rests on too few visits, or on too few blocks."""
     g, seen = np.exp(ln_g[levels] - ln_g[levels].max()), visits[:, levels].sum(axis=0)
-    samples = g.sum() ** 2 / (g**2 / seen).sum()  # their effective number, as each visit weighs g / seen
+    # This is the effective number of visits, since each has the weight g / seen.
+    samples = g.sum() ** 2 / (g**2 / seen).sum()
     by_block = visits[:, levels] @ (g / seen) / visits.sum(axis=1)
-    return bool(samples < _LEAST_SAMPLES or _effective_number(by_block) < least_blocks)
+    return bool(samples < _LEAST_SAMPLES or effective_number(by_block) < least_blocks)

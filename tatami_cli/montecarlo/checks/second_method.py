@@ -1,5 +1,6 @@
-"""Do the samples contradict what is known without them? That is asked of all of it, whether it holds the estimate or
-not: each ln Z and each level from a contraction, and each exact count.
+"""Test the samples against every value that is known without them.
+
+That includes each ln Z and each level from a contraction, and each exact count, whether or not the estimate uses it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -8,37 +9,54 @@ from math import log
 
 import numpy as np
 
-from tatami_cli.montecarlo.checks.standards import LEAST_ERROR, MOST_SIGMAS
+from tatami_cli.montecarlo.checks.standards import MOST_SIGMAS
+from tatami_cli.montecarlo.records.phases import PHASE_SIGMAS
 from tatami_cli.montecarlo.records.references import References
-from tatami_cli.montecarlo.reweighting.combine import Estimate, Pin, anchor_pin, level_pin
+from tatami_cli.montecarlo.reweighting.combine import (
+    LEAST_ERROR,
+    Constraint,
+    Estimate,
+    anchor_constraint,
+    level_constraint,
+)
 from tatami_cli.montecarlo.sampling.mixing import as_normal
 from tatami_cli.results.bounded import Bounded
 from tatami_cli.results.replicates import jackknife_error
 from tatami_cli.results.warnings import Code, Contradiction
 
-# The headline is what users publish, and has few tests. As a normal deviate: 4.5 standard errors from 16 blocks, which
-# a healthy run passes once in 2,000 times.
-_HEADLINE_SIGMAS = 3.5
-# Each of thousands of contracted levels is a test, which a healthy one fails once in 10^9 times. That needs an error
-# that is nearly normal, and so about a hundred visits.
-_LEVEL_SIGMAS, _COARSEST_ERROR = 6.1, 0.1
+# Each of thousands of contracted levels is a test. A healthy one exceeds this normal deviate once in 10^9 times.
+_LEVEL_SIGMAS = 6.1
+# A level is tested only if its standard error is below this. It then has about a hundred visits, and a nearly normal
+# error.
+_COARSEST_ERROR = 0.1
 
 
 def judge(free: Estimate, held: Estimate, known: References, given: Mapping[int, float]) -> Iterator[Contradiction]:
-    """`free` is normalised at the top level alone. `given` has ln g of the levels that the user has counted."""
+    """Yield a warning that names the worst contradiction between the samples and the known values, if there is any.
+
+    `free` is the sampled estimate, normalised at the top level alone, and `held` is that estimate after its correction
+    by the known values. `given` has ln g of the levels that the user has counted.
+    """
     exact = {n: log(count) for n, count in known.higher_counts.items() if n in free.n} | dict(given)
-    with np.errstate(all="ignore"):  # a replicate may lack a level, or the top
-        pins = [anchor_pin(free, anchor) for anchor in known.anchors]
-        pins += [level_pin(free, n, exact[n]) for n in sorted(exact, reverse=True)[:64]]
-        # The samples measure each from the top level, and far more sharply from the one before it.
-        tests = [(pin, MOST_SIGMAS) for pin in [*pins, *(_step(*pair) for pair in pairwise(pins))]]
-        coldest = [anchor_pin(held, anchor) for anchor in known.anchors[-1:]]
+    # A replicate may lack a level, even the top one.
+    with np.errstate(all="ignore"):
+        constraints = [anchor_constraint(free, anchor) for anchor in known.anchors]
+        constraints += [level_constraint(free, n, exact[n]) for n in sorted(exact, reverse=True)[:64]]
+        # The samples measure each value relative to the top level, and far more precisely relative to its neighbour.
+        tests = [
+            (constraint, MOST_SIGMAS)
+            for constraint in [*constraints, *(_step(*pair) for pair in pairwise(constraints))]
+        ]
+        # The headline is what users publish, and it has few tests, so its threshold is the strictest.
+        coldest = [anchor_constraint(held, anchor) for anchor in known.anchors[-1:]]
         if known.lowest_n is not None and held.n[0] == known.lowest_n:
-            coldest = [level_pin(held, known.lowest_n, log(known.counts[known.lowest_n]))]
-        tests += [(pin, _HEADLINE_SIGMAS) for pin in coldest]
-        tests += [(pin, _LEVEL_SIGMAS) for pin in _worst_level(held, known.levels)]
+            coldest = [level_constraint(held, known.lowest_n, log(known.counts[known.lowest_n]))]
+        tests += [(constraint, PHASE_SIGMAS) for constraint in coldest]
+        tests += [(constraint, _LEVEL_SIGMAS) for constraint in _worst_level(held, known.levels)]
         failed = [
-            (off, pin.name) for pin, most in tests if as_normal(off := _off(pin), len(pin.scatter) - 1 or 1) > most
+            (off, constraint.name)
+            for constraint, most in tests
+            if as_normal(off := _off(constraint), len(constraint.scatter) - 1 or 1) > most
         ]
     if failed:
         off, name = max(failed)
@@ -49,21 +67,25 @@ def judge(free: Estimate, held: Estimate, known: References, given: Mapping[int,
         )
 
 
-def _step(before: Pin, pin: Pin) -> Pin:
-    name, miss = f"the step from {before.name} to {pin.name}", pin.miss - before.miss
-    return pin._replace(name=name, miss=miss, bound=pin.bound + before.bound, scatter=pin.scatter - before.scatter)
+def _step(before: Constraint, constraint: Constraint) -> Constraint:
+    """Return the difference between two known values as a constraint of its own."""
+    name, miss = f"the step from {before.name} to {constraint.name}", constraint.miss - before.miss
+    return constraint._replace(
+        name=name, miss=miss, bound=constraint.bound + before.bound, scatter=constraint.scatter - before.scatter
+    )
 
 
-def _worst_level(held: Estimate, contracted: Bounded) -> list[Pin]:
+def _worst_level(held: Estimate, contracted: Bounded) -> list[Constraint]:
+    """Return the contracted level that is the most standard errors from the samples, if any can be tested."""
     contracted = contracted.where(np.isin(contracted.n, held.n))
     index = np.searchsorted(held.n, contracted.n)
     errors = jackknife_error(held.replicates[:, index])
     is_fit = (errors > LEAST_ERROR) & (errors < _COARSEST_ERROR)
     off = np.where(is_fit, (abs(contracted.ln_g - held.ln_g[index]) - contracted.bound) / errors, -np.inf)
-    return [level_pin(held, *(column[off.argmax()] for column in contracted))] if is_fit.any() else []
+    return [level_constraint(held, *(column[off.argmax()] for column in contracted))] if is_fit.any() else []
 
 
-def _off(pin: Pin) -> float:
-    """Beyond its bound, in standard errors."""
-    error = float(jackknife_error(pin.scatter))
-    return max(0, abs(pin.miss) - pin.bound) / error if error > LEAST_ERROR else 0
+def _off(constraint: Constraint) -> float:
+    """Return by how many standard errors the estimate misses a known value, beyond that value's bound."""
+    error = float(jackknife_error(constraint.scatter))
+    return max(0, abs(constraint.miss) - constraint.bound) / error if error > LEAST_ERROR else 0

@@ -1,5 +1,8 @@
-"""When a run is warm, when it is long enough, and when it has met its target. `run`, `status` and the warnings all ask
-here. Each test alarms about once in 10,000 healthy runs; scripts/surveys/calibrate.py counts how often they do.
+"""The criteria for when a run is in equilibrium, when it is long enough, and when it has met its target error.
+
+`run`, `status` and the warnings all use these same criteria. Each statistical test is meant to give a false alarm about
+once in 10,000 healthy runs, and scripts/surveys/calibrate.py counts how often they do. A constant whose comment gives
+no other reason was set by judgement.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,49 +15,74 @@ from tatami_cli.model.couplings import Axis
 from tatami_cli.montecarlo.records.histograms import Histograms
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.montecarlo.records.spec import Spec
+from tatami_cli.montecarlo.reweighting.combine import LEAST_ERROR
 from tatami_cli.montecarlo.sampling.mixing import as_normal, correlation_time, mixing_of
 from tatami_cli.montecarlo.workers.proposals import renewal_time
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.warnings import Code, CuredByTime, ResultWarning
 from tatami_cli.support.arrays import Floats
 
+# A warning comes if neighbouring temperatures accept a smaller fraction of their exchanges than this.
 LEAST_EXCHANGE = 0.02
+# With fewer blocks than this, the error bars are themselves too uncertain.
 LEAST_BLOCKS = 8
-LEAST_ERROR = 1e-11  # below, a value was not sampled, but given
-RARE_SIGMAS, MOST_SIGMAS = 3.7, 4.5  # normal deviates: the alarm of a single test, and of the worst of a few dozen
+# A single test gives an alarm beyond this normal deviate, which noise exceeds once in 10,000 times.
+RARE_SIGMAS = 3.7
+# The worst of a few dozen tests gives an alarm beyond this normal deviate, which is about as rare.
+MOST_SIGMAS = 4.5
 LONGER = "double run.mcs, or halve run.target_error, and run again"
 
-# Long enough. The headline rests on the coldest temperatures, whose tilings hardly change, and are renewed by round trips.
+# A run needs so many round trips, since they renew the tilings of the coldest temperatures, which hardly change
+# otherwise.
 _LEAST_ROUND_TRIPS = 32
+# If round trips start near beta = 2, a run also needs one for every so many replicas.
 _REPLICAS_PER_SHORT_TRIP = 4
-_MOST_CORRELATION = 0.35  # between neighbouring segments; the error bar is then about 12% too small
-_MOST_HEADLINE_CORRELATION = 0.25  # the same for the headline, whose error bar is then about 4% too small
-_ORDER_TIMES_PER_BLOCK = 3  # the order parameter is slower than N; its error bar is then at most 17% too small
-_SHORTEST_BLOCK = 16  # sweeps; the many quick replicas of a joint run would hide that its slow ones need that much
+# Neighbouring segments may be correlated this much. An error bar is then about 12% too small.
+_MOST_CORRELATION = 0.35
+# For the headline they may be correlated only this much. Its error bar is then about 4% too small.
+_MOST_HEADLINE_CORRELATION = 0.25
+# A block must last so many correlation times of the order parameter, which is slower than N. The error bar of the order
+# parameter is then at most 17% too small.
+_ORDER_TIMES_PER_BLOCK = 3
+# A block needs so many sweeps. In a joint run, the many quick replicas would hide that the slow ones need them.
+_SHORTEST_BLOCK = 16
 
-# Warm. That is stricter on drift, since another round is cheap, and milder on the rest, since a round is short.
+# A pilot round shows equilibrium if its drift (as a normal deviate) and the correlation of its segments are below the
+# first two of these, and it has made this fraction of the round trips. That is stricter on drift than the warnings are,
+# since another round is cheap, and milder on the rest, since a round is short.
 _WARM_DRIFT, _WARM_CORRELATION, _WARM_SHARE_OF_TRIPS = 3, 0.5, 1 / 4
 
-# On target.
-_SLOW_TIMES_PER_BLOCK = 8  # of the order parameter or of the proposals; error bars are then at most 7% too small
-_AIM = 0.85  # of the target, for the error that decides; the stated one then seldom misses the target
-_SHARE_OF_LEVELS = 0.99  # that must meet it
+# A run with a target goes on until a block lasts so many correlation times of the order parameter, and of the
+# proposals. Its error bars are then at most 7% too small.
+_SLOW_TIMES_PER_BLOCK = 8
+# A run aims at this fraction of its target error, so that the error which it states seldom misses the target.
+_AIM = 0.85
+# This fraction of the levels must meet the target.
+_SHARE_OF_LEVELS = 0.99
+# A run grows by this factor if it shows a fault that more samples would cure.
 _GROWTH_IF_UNHEALTHY = 1.5
-MOST_GROWTH = 2  # in one step, since an early error is itself uncertain
+# A run grows by at most this factor in one step, since an early error is itself uncertain.
+MOST_GROWTH = 2
 
-# Equilibrium takes a number of sweeps that grows as the area. This is several times what a tuned ladder needs.
+# The time to reach equilibrium grows as the area. So many sweeps for each cell are several times what a tuned ladder
+# needs.
 _SWEEPS_PER_CELL = 128
-_SPARE_CELLS = 64  # for the smallest regions
-_LIMITS_WITH_WARNING = 4  # after so many times that limit, a run waits only for its target, and keeps its warnings
+# So many cells are added to the area in that limit, so that the smallest regions get enough sweeps.
+_SPARE_CELLS = 64
+# After so many times that limit, a run waits only for its target error, and keeps any warnings.
+_LIMITS_WITH_WARNING = 4
 
 
 def equilibration_limit(spec: Spec) -> int:
-    """Sweeps after which it is no use to wait for a sign of equilibrium."""
+    """Return the number of sweeps after which it is no use to wait any longer for a sign of equilibrium."""
     return _SWEEPS_PER_CELL * (2 * spec.region.lattice.m_max + _SPARE_CELLS)
 
 
 def _trips_needed(run: Run) -> int:
-    """Proposals renew the cold tilings far sooner than trips, which hardly get from one phase to another."""
+    """Return the number of round trips that the run needs.
+
+    It needs none if independence proposals connect its phases, since those renew the cold tilings far sooner.
+    """
     if run.phases.are_joined:
         return 0
     replicas = run.spec.chains * run.ladder.size
@@ -62,46 +90,60 @@ def _trips_needed(run: Run) -> int:
 
 
 def is_warm(run: Run) -> bool:
-    """Replicas have been to the cold end and back, and the pilot round shows no trend and little memory."""
+    """Return whether a pilot round shows equilibrium: enough round trips, no drift, and little autocorrelation."""
     mixing = mixing_of(run.histograms)
     travelled = run.histograms.round_trips >= _WARM_SHARE_OF_TRIPS * _trips_needed(run)
     return travelled and mixing.drift < _WARM_DRIFT and mixing.correlation < _WARM_CORRELATION
 
 
 def drifts_without_end(run: Run) -> bool:
+    """Return whether the samples still drift after more sweeps than equilibration should ever take."""
     return run.histograms.sweeps > equilibration_limit(run.spec) and mixing_of(run.histograms).drift > MOST_SIGMAS
 
 
 def growth_for_the_headline(by_segment: Floats, target: float) -> float:
-    """How many times as long a run should be, from what each segment alone gives, [block, segment].
+    """Return the factor by which a run must grow for its leading level to meet the target error.
 
-    A run that stopped as soon as its stated error was low enough would pick out errors that are low by luck. That error
-    comes from the scatter between blocks. So the one that decides comes from the scatter within them, which is
-    independent of it. Where segments correlate, they scatter less than their mean does, so that is allowed for.
+    `by_segment` has the ln g that each segment alone gives, with the axes [block, segment].
+
+    A run that stopped as soon as its stated error was low enough would favour errors that are low by luck. The stated
+    error comes from the scatter between blocks. So the decision uses the scatter within blocks, which is independent of
+    that. Correlated segments scatter less than the error of their mean implies, and this is corrected for.
     """
     halved_squares = [
         np.mean((by_segment[:, lag:] - by_segment[:, :-lag]) ** 2) / 2 for lag in range(1, by_segment.shape[1])
     ]
-    likeness = 1 - halved_squares[0] / (np.mean(halved_squares[1:]) + 1e-300)  # of neighbours, also from within blocks
+    # This estimates the correlation of neighbouring segments, also from within the blocks alone.
+    likeness = 1 - halved_squares[0] / (np.mean(halved_squares[1:]) + 1e-300)
     memory = np.clip(likeness, 0, _MOST_HEADLINE_CORRELATION)
     variance = by_segment.var(axis=1, ddof=1).mean() / by_segment.size * (1 + memory) / (1 - memory) ** 2
-    is_too_short = likeness > _MOST_HEADLINE_CORRELATION and variance > 0  # even the scatter between blocks is too low
+    # With so much correlation, even the scatter between the blocks is too low.
+    is_too_short = likeness > _MOST_HEADLINE_CORRELATION and variance > 0
     return max(float(variance) / (_AIM * target) ** 2, _GROWTH_IF_UNHEALTHY * is_too_short)
 
 
 class Shortfall(NamedTuple):
-    """How many times as long a run's whole blocks should be; 1 or less if they meet the target."""
+    """The factors by which a run must grow to meet its target error. A factor of 1 or less means that it has met it.
 
-    of_the_leading: float  # the lowest level that is left to the samples
-    of_the_rest: float  # the other levels, and the signs of health
+    `of_the_leading` is the factor for the leading level, which is the lowest that is left to the samples. `of_the_rest`
+    is the factor for the other levels, and for the tests of good mixing.
+    """
+
+    of_the_leading: float
+    of_the_rest: float
 
 
 def shortfall(
     run: Run, target: float, slack: float, leading_by_segment: Callable[[], Floats], stated: Floats, counts: Counts
 ) -> Shortfall:
-    """`stated` has the errors of the levels that the run aims at, by N. The lowest of them that is sampled may have
-    `slack` times the target, and `leading_by_segment` gives its value from each segment alone."""
-    stated = np.nan_to_num(stated, nan=1)  # for a level that only one block has seen
+    """Return the factors by which a run must grow to meet its target error and to pass its tests of mixing.
+
+    `stated` has the errors of the levels that the run aims at, in the order of N. The lowest of them that is sampled is
+    the leading level. Its error may be `slack` times the target, and `leading_by_segment` gives its ln g from each
+    segment alone.
+    """
+    # A level that only one block has seen has no error, and counts as far from the target.
+    stated = np.nan_to_num(stated, nan=1)
     # An error falls as 1 / sqrt(sweeps). The rare pairs (N, M) of a joint run would never get there.
     leading = float(stated[np.argmax(stated > 0)] / slack / target) ** 2
     rest = 0 if run.spec.joint else float(np.sort(stated)[ceil(_SHARE_OF_LEVELS * len(stated)) - 1] / target) ** 2
@@ -111,14 +153,18 @@ def shortfall(
     mixing, plan = mixing_of(run.histograms), run.histograms.plan
     unhealthy = any(isinstance(warning, CuredByTime) for warning in counts.warnings)
     unhealthy |= mixing.correlation > _MOST_CORRELATION
-    slowest = max(correlation_time(mixing.order_correlation) / plan.segments, renewal_time(run) / plan.mcs)  # in blocks
+    # This is the longest correlation time, in units of a block.
+    slowest = max(correlation_time(mixing.order_correlation) / plan.segments, renewal_time(run) / plan.mcs)
     if leading < MOST_GROWTH:
         leading = max(leading, growth_for_the_headline(leading_by_segment(), slack * target))
     return Shortfall(leading, max(rest, _SLOW_TIMES_PER_BLOCK * slowest, _GROWTH_IF_UNHEALTHY if unhealthy else 0))
 
 
 def judge(run: Run, deviations: Floats | None) -> Iterator[ResultWarning]:
-    """The faults of one run's sampling. If it is pooled, its blocks have these `deviations` from the headline."""
+    """Yield a warning for each fault in the sampling of one run.
+
+    If the run is pooled with others, `deviations` says how far each of its blocks alone is from the pooled headline.
+    """
     if deviations is not None and len(deviations) >= LEAST_BLOCKS and np.isfinite(deviations).all():
         error = deviations.std(ddof=1) / sqrt(len(deviations))
         if error > LEAST_ERROR and as_normal(off := abs(deviations.mean()) / error, len(deviations) - 1) > MOST_SIGMAS:
@@ -138,8 +184,10 @@ def judge(run: Run, deviations: Floats | None) -> Iterator[ResultWarning]:
 
 
 def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
+    """Warn if some neighbouring temperatures hardly exchange replicas, or if there were too few round trips."""
     for axis in Axis:
-        rates = np.nan_to_num(run.exchange_rates(axis), nan=1).max(axis=1)  # one open way across a gap is enough
+        # On a grid of couplings, one pair that exchanges well across a gap is enough.
+        rates = np.nan_to_num(run.exchange_rates(axis), nan=1).max(axis=1)
         if rates.size and rates.min() < LEAST_EXCHANGE:
             gap, couplings = rates.argmin(), run.ladder.along(axis)
             yield ResultWarning(
@@ -156,6 +204,10 @@ def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
 
 
 def _judge_mixing(histograms: Histograms, renewal: float) -> Iterator[ResultWarning]:
+    """Warn of drift, of blocks that are short beside the correlation time, and of chains that disagree.
+
+    `renewal` is the mean number of sweeps between two proposals that a cold replica accepts, or 0 if there are none.
+    """
     mixing, plan = mixing_of(histograms), histograms.plan
     if mixing.drift > MOST_SIGMAS:
         yield CuredByTime(
@@ -163,7 +215,8 @@ def _judge_mixing(histograms: Histograms, renewal: float) -> Iterator[ResultWarn
             f"The early blocks drift from the late ones by {mixing.drift:.0f} standard errors; "
             "start a new run with a longer run.warmup, or without it.",
         )
-    noise = 1 / sqrt(len(histograms.segment_sweeps) * histograms.chains)  # of a correlation from so many values
+    # This is the standard error of a correlation that is measured from so many values.
+    noise = 1 / sqrt(len(histograms.segment_sweeps) * histograms.chains)
     surely = max(correlation_time(mixing.order_correlation - RARE_SIGMAS * noise), renewal / plan.mcs * plan.segments)
     is_correlated = mixing.correlation > max(_MOST_CORRELATION, RARE_SIGMAS * noise)
     if is_correlated or _ORDER_TIMES_PER_BLOCK * surely > plan.segments or plan.mcs < _SHORTEST_BLOCK:

@@ -1,9 +1,13 @@
-"""The one place that decides which values of a run are given. All others are withheld.
+"""Decide which values of a run its samples support. Only those are given, and all others are withheld.
 
-A warning says what is wrong with the samples, and `_SPOILS` says which levels that spoils. Exact and contracted levels
-owe nothing to the samples, and always stand. Every level that is withheld, or that lies just beyond those that were
-seen, gets a ceiling. A later sum over levels, as in a marginal or in `thermo`, is given only if it could do without
-those.
+A warning says what is wrong with the samples, and `_SPOILS` says which levels that fault spoils. Exact and contracted
+levels owe nothing to the samples, and always stand.
+
+Every level that is withheld, or that lies just beyond those that were seen, gets a ceiling, which is an upper estimate
+of its ln g. A later sum over levels, as in a marginal or in `thermo`, is given only if those ceilings are negligible in
+it.
+
+A needle is a low level whose few tilings are so unlike all others that replicas hardly find them.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,7 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.model.couplings import DISORDERED_BETA, Axis
+from tatami_cli.montecarlo.checks.coverage import effective_number
 from tatami_cli.montecarlo.records.references import References
+from tatami_cli.montecarlo.reweighting.combine import Estimate
+from tatami_cli.montecarlo.reweighting.jackknife import level_means
+from tatami_cli.montecarlo.reweighting.pool import Pool
 from tatami_cli.results.ceilings import Ceilings
 from tatami_cli.results.counts import Counts, exact_level
 from tatami_cli.results.replicates import BLOCKS_FOR_BOUNDS, replicates_of_bounds
@@ -23,66 +31,101 @@ from tatami_cli.results.warnings import Code, MissedPhase, ResultWarning
 from tatami_cli.support.arrays import Flags, Floats, Integers
 
 
-class _Spoilt(Enum):
-    """The sampled levels that a fault spoils. The value ends the warning."""
+class Spoilt(Enum):
+    """The sampled levels that a fault spoils. Each value is the sentence that is added to the fault's warning."""
 
     ALL = "All sampled values are withheld."
     COLD = "The sampled values of the cold levels are withheld."
     ROUGH = "The values that rest on those few samples are withheld."
 
 
-_SPOILS: dict[str, _Spoilt] = {
+_SPOILS: dict[str, Spoilt] = {
     **dict.fromkeys(
-        [Code.DRIFT, Code.SHORT_BLOCKS, Code.FEW_BLOCKS, Code.CHAINS_DISAGREE, Code.RUNS_DISAGREE], _Spoilt.ALL
+        [Code.DRIFT, Code.SHORT_BLOCKS, Code.FEW_BLOCKS, Code.CHAINS_DISAGREE, Code.RUNS_DISAGREE], Spoilt.ALL
     ),
-    **dict.fromkeys([Code.TOP_CHECK, Code.ANCHOR_CHECK], _Spoilt.ALL),
-    **dict.fromkeys([Code.FEW_ROUND_TRIPS, Code.LOW_EXCHANGE], _Spoilt.COLD),
-    **dict.fromkeys([Code.WEAK_OVERLAP, Code.RARE_END], _Spoilt.ROUGH),
+    **dict.fromkeys([Code.TOP_CHECK, Code.ANCHOR_CHECK], Spoilt.ALL),
+    **dict.fromkeys([Code.FEW_ROUND_TRIPS, Code.LOW_EXCHANGE], Spoilt.COLD),
+    **dict.fromkeys([Code.WEAK_OVERLAP, Code.RARE_END], Spoilt.ROUGH),
 }
 
-# These were set with scripts/surveys/poor_runs.py.
-_ROUGH_ERROR = 0.15  # of ln g; whatever rests on the 20 samples that bring a warning has a larger one
-_FEWEST_BLOCKS = 3  # in which a level must be seen, as an effective number, for its error to mean something
-_UNSEEN_VISITS = 5  # that a level may have been due, and yet have had none; visits come in clusters
-_LN_MARGIN = 3  # by which a spoilt ln g may be too low; a missed phase has cost that much
-_NEEDLE_RATIO = 100  # times the cells; a lower level with so many times fewer tilings would be a needle
+# This constant and the next four were set with scripts/surveys/poor_runs.py. After a warning of too few samples, a ln g
+# with a larger standard error than this is withheld. Any value that rests on the 20 samples that bring the warning has
+# one.
+_ROUGH_ERROR = 0.15
+# A level must be seen in this effective number of blocks for its error to mean something.
+_FEWEST_BLOCKS = 3
+# A level may have been due so many visits and yet have had none, since visits come in clusters.
+_UNSEEN_VISITS = 5
+# A spoilt ln g may be too low by this much, which is what a missed phase has been seen to cost.
+_LN_MARGIN = 3
+# From one low level to the next, a count grows by less than this times the number of cells, unless the lower is a
+# needle.
+_NEEDLE_RATIO = 100
 
 
 class Seen(NamedTuple):
-    """The levels that the samples have met."""
+    """The levels that the samples have visited, with their N, their M and their sampled ln g.
+
+    `visits` has the axes [block, level].
+    """
 
     n: Integers
     m: Integers
-    ln_g: Floats  # by the samples
-    visits: Floats  # [block, level]
+    ln_g: Floats
+    visits: Floats
 
 
-def spoilt_by(warning: ResultWarning) -> _Spoilt | None:
-    return _Spoilt.COLD if isinstance(warning, MissedPhase) else _SPOILS.get(warning.code)
+class Provisional(NamedTuple):
+    """An estimate before anything is withheld. A run uses it to decide how to go on; users see only `given` of it.
+
+    `held` is the sampled ln g(N) after its correction by the known values; its replicates carry no bounds. `taken` has
+    the known values that the estimate may use, and `counted` has all exact counts, also those that it may not use.
+    `lowest_n` is the lowest N that has tilings, or None if that is not sure. `aimed_n` is the lowest N whose count is
+    left to the samples.
+    """
+
+    counts: Counts
+    held: Estimate
+    pool: Pool
+    seen: Seen
+    taken: References
+    counted: Mapping[int, int]
+    lowest_n: int | None
+    aimed_n: int
+
+    @property
+    def may_count_the_lowest(self) -> bool:
+        """Return whether an exact count may replace the sampled lowest level, which placed tiles can make slow."""
+        return bool(self.counts.region.placed) and self.taken.lowest_n is not None and self.counts.M is None
+
+
+def spoilt_by(warning: ResultWarning) -> Spoilt | None:
+    """Return which sampled levels the fault behind this warning spoils, or None if it spoils none."""
+    return Spoilt.COLD if isinstance(warning, MissedPhase) else _SPOILS.get(warning.code)
 
 
 def spoils_a_pool(warnings: Sequence[ResultWarning]) -> bool:
-    """Would a run with these faults of its own spoil the sound runs that it is pooled with?"""
-    return any(spoilt_by(warning) in (_Spoilt.ALL, _Spoilt.COLD) for warning in warnings)
+    """Return whether a run with these warnings would spoil the sound runs that it is pooled with."""
+    return any(spoilt_by(warning) in (Spoilt.ALL, Spoilt.COLD) for warning in warnings)
 
 
 def ceilings_beyond(seen: Seen, counts: Counts) -> Ceilings:
-    """The ceilings of the unseen neighbours of the levels that were seen.
+    """Return ceilings on ln g for the levels that were never visited, but lie next to one that was.
 
-    A level is visited g E times on average, where E is the denominator of the histogram equations. So one that was
-    never visited has g below a few / E. As ln E is convex, a straight line through two neighbours stays below it.
-    Failing a second neighbour, its slope is at least that of the steepest coupling.
+    A level is visited g D times on average, where D is the WHAM denominator. So a level that was never visited has g
+    below a few / D. Since ln D is convex, a straight line through two neighbouring levels stays below it. Where there
+    is only one neighbour, the slope of ln D is limited by the most extreme coupling of the ladder.
     """
     assert counts.sampled is not None
     region, corner = counts.region, np.array([seen.n.min(), seen.m.min()]) - 2
-    ln_e = np.full(np.array([seen.n.max(), seen.m.max()]) + 3 - corner, np.nan)
-    ln_e[seen.n - corner[0], seen.m - corner[1]] = np.log(seen.visits.sum(axis=0)) - seen.ln_g
-    least = np.full(ln_e.shape, np.nan)
+    ln_d = np.full(np.array([seen.n.max(), seen.m.max()]) + 3 - corner, np.nan)
+    ln_d[seen.n - corner[0], seen.m - corner[1]] = np.log(seen.visits.sum(axis=0)) - seen.ln_g
+    least = np.full(ln_d.shape, np.nan)
     for axis in [Axis.BETA] if counts.M is None else Axis:
         for step, steepest in [(1, -counts.sampled[axis, 1]), (-1, counts.sampled[axis, 0])]:
-            beside, further = np.roll(ln_e, step, axis), np.roll(ln_e, 2 * step, axis)
+            beside, further = np.roll(ln_d, step, axis), np.roll(ln_d, 2 * step, axis)
             least = np.fmax(least, beside + np.fmax(beside - further, steepest))
-    places = np.argwhere(np.isnan(ln_e) & ~np.isnan(least))
+    places = np.argwhere(np.isnan(ln_d) & ~np.isnan(least))
     (n, m), ln_g = (places + corner).T, log(_UNSEEN_VISITS) - least[tuple(places.T)]
     is_possible = (n >= 0) & (n <= region.lattice.n_max) & (ln_g >= (0 if counts.is_normalised else -inf))
     if counts.M is not None:  # A dimer mends at most two faces.
@@ -92,10 +135,11 @@ def ceilings_beyond(seen: Seen, counts: Counts) -> Ceilings:
 
 
 def has_seen_the_lowest(seen: Seen, counts: Counts, counted: Mapping[int, int]) -> bool:
-    """Is the lowest level that was seen surely the lowest? It is if all below it were `counted` and have no tiling.
+    """Return whether the lowest level that the samples have seen is surely the region's lowest.
 
-    It is also if a lower one would have been seen as well, with a single tiling or with far fewer than such a level
-    ever has. But placed tiles may leave a needle that no replica finds, however much it weighs.
+    It is if `counted`, the exact counts, show that no level below it has a tiling. It is also if a lower level would
+    have been seen too, even with a single tiling or with far fewer than such a level ever has. That second argument
+    fails with placed tiles, which may leave a needle that no replica finds, however much it weighs.
     """
     if all(counted.get(n) == 0 for n in range(seen.n[0])):
         return True
@@ -110,7 +154,7 @@ def _may_hide_a_needle(counts: Counts) -> bool:
 
 
 def _ceilings_of_needles(seen: Seen, counts: Counts, counted: Mapping[int, int], lowest_n: int | None) -> Ceilings:
-    """The ceilings of the low levels that the samples cannot speak for: those that were `counted`, and any needle."""
+    """Return ceilings for the low levels that the estimate lacks: those counted exactly, and a possible needle."""
     ln_g = {n: log(count) for n, count in counted.items() if count and n not in np.asarray(counts.N)}
     if lowest_n is None and _may_hide_a_needle(counts) and seen.n[0]:
         ln_g.setdefault(seen.n[0] - 1, seen.ln_g[seen.n == seen.n[0]].max() - log(_NEEDLE_RATIO * counts.region.cells))
@@ -118,33 +162,37 @@ def _ceilings_of_needles(seen: Seen, counts: Counts, counted: Mapping[int, int],
     return Ceilings(n, np.full(len(n), seen.m[0]), np.array([ln_g[each] for each in n], float))
 
 
-def given(
-    counts: Counts,
-    seen: Seen,
-    known: References,
-    counted: Mapping[int, int],
-    lowest_n: int | None,
-    samples_the_lowest: bool,
-) -> Counts:
-    """The part of an estimate that its run supports.
+def given(found: Provisional) -> Counts:
+    """Return the part of an estimate that its samples support, which is all that users ever see of it."""
+    counts = _supported_levels(found)
+    if counts.left_out == [] and counts.headline:  # Exact counts have made up for what the ladder lacks.
+        counts = replace(counts, warnings=tuple(each for each in counts.warnings if each.code != Code.ZERO_NOT_VISITED))
+    return _with_level_means(counts, found)
 
-    `known` has the values that may stand in for spoilt ones, and `counted` all exact counts, also those that may not.
-    `lowest_n` is the lowest level, if that is sure. Its exact count takes the place of the sampled one, unless the run
-    `samples_the_lowest` and supports it.
-    """
+
+def _samples_the_lowest(found: Provisional) -> bool:
+    """Return whether the lowest level keeps its sampled count even if its exact count is known."""
+    target = min(member.run.spec.target_error or inf for member in found.pool.members)
+    is_off_target = found.counts.finished and not found.counts.ln_g_err[0] <= target
+    return found.aimed_n == found.lowest_n and not (found.may_count_the_lowest and is_off_target)
+
+
+def _supported_levels(found: Provisional) -> Counts:
+    """Drop the levels that are spoilt or seldom seen, put known values in their place, and give the rest ceilings."""
+    counts, seen, known, lowest_n = found.counts, found.seen, found.taken, found.lowest_n
     assert counts.N is not None
     kinds = set(map(spoilt_by, counts.warnings))
     m = np.zeros_like(counts.N) if counts.M is None else counts.M
     is_sampled = counts.methods == "sampled"
-    is_spoilt = is_sampled & _is_spoilt(counts, kinds)
+    is_spoilt = is_sampled & is_spoilt_by(counts, kinds)
     visits, blocks = _visits_and_blocks(counts.N, m, seen)
     is_given = ~is_spoilt & ~(is_sampled & (np.isnan(counts.ln_g_err) | (blocks < _FEWEST_BLOCKS)))
     takes_known = counts.M is None and counts.is_normalised
-    if takes_known and not samples_the_lowest and known.lowest_n == counts.N[0]:
+    if takes_known and not _samples_the_lowest(found) and known.lowest_n == counts.N[0]:
         is_given[0] = not is_sampled[0]
     ln_margins = np.where(is_spoilt, _LN_MARGIN, np.log1p(_UNSEEN_VISITS / visits))
     ceilings = Ceilings(counts.N, m, counts.ln_g + ln_margins).where(~is_given).plus(ceilings_beyond(seen, counts))
-    ceilings = ceilings.plus(_ceilings_of_needles(seen, counts, counted, lowest_n))
+    ceilings = ceilings.plus(_ceilings_of_needles(seen, counts, found.counted, lowest_n))
 
     kept = counts.only(is_given)
     if takes_known:
@@ -167,48 +215,46 @@ def given(
         for check in counts.checks
     ]
     free = counts.free_headline
-    is_free_sound = stands and free and free.ln_g_err and (_Spoilt.ROUGH not in kinds or free.ln_g_err < _ROUGH_ERROR)
+    is_free_sound = stands and free and free.ln_g_err and (Spoilt.ROUGH not in kinds or free.ln_g_err < _ROUGH_ERROR)
     return replace(kept, headline=headline, checks=tuple(checks), free_headline=free if is_free_sound else None)
 
 
-def is_order_spoilt(counts: Counts) -> Flags:
-    """Flag the levels whose means of the order parameter are spoilt. Those are sampled even at a contracted level."""
-    return _is_spoilt(counts, set(map(spoilt_by, counts.warnings)) - {_Spoilt.ROUGH})
+def _with_level_means(counts: Counts, found: Provisional) -> Counts:
+    """Add the means of the order parameter at each level, with NaN where the samples do not support them.
+
+    These means come from the samples even at a level whose count is exact or contracted.
+    """
+    is_spoilt = is_spoilt_by(counts, set(map(spoilt_by, counts.warnings)) - {Spoilt.ROUGH})
+    has_too_few_blocks = len(counts.require_replicates()) != len(found.held.replicates)
+    means = {} if is_spoilt.all() or has_too_few_blocks else level_means(found.pool, counts.N)
+    return replace(counts, level_means={name: np.where(is_spoilt, np.nan, own) for name, own in means.items()})
 
 
-def as_saved(counts: Counts) -> Counts:
-    """The supported part of a run's saved result. Releases up to 1.3 wrote spoilt values beside their warnings."""
-    if counts.integers is not None or counts.replicates is not None or counts.ceilings is not None:
-        return counts
-    kinds = {_Spoilt.ALL if warning.code == Code.ONE_SIDED else spoilt_by(warning) for warning in counts.warnings}
-    kept = counts.only((counts.methods != "sampled") | ~_is_spoilt(counts, kinds)) if counts.ln_g.size else counts
-    return replace(kept, headline=counts.headline and kept.level(N=counts.headline.N))
-
-
-def _is_spoilt(counts: Counts, kinds: set[_Spoilt | None]) -> Flags:
+def is_spoilt_by(counts: Counts, kinds: set[Spoilt | None]) -> Flags:
+    """Flag the levels whose sampled values are spoilt by these kinds of fault."""
     assert counts.N is not None
-    is_spoilt = np.full(len(counts.N), _Spoilt.ALL in kinds)
-    if _Spoilt.COLD in kinds:
+    is_spoilt = np.full(len(counts.N), Spoilt.ALL in kinds)
+    if Spoilt.COLD in kinds:
         # Up to DISORDERED_BETA, a tiling soon forgets its past, so the levels that are common there are sound.
         likeliest = counts.N[np.argmax(counts.ln_g - DISORDERED_BETA * counts.N)]
         is_spoilt |= likeliest >= counts.N
-    if _Spoilt.ROUGH in kinds:
+    if Spoilt.ROUGH in kinds:
         is_spoilt |= ~(counts.ln_g_err < _ROUGH_ERROR)
     return is_spoilt
 
 
 def _visits_and_blocks(n: Integers, m: Integers, seen: Seen) -> tuple[Floats, Floats]:
-    """The visits to each of these levels, and the effective number of blocks that they came in, as Kish defines it.
+    """Return the visits to each of these levels, and the effective number of blocks in which they came.
 
-    A level that was never seen gets those of a neighbour. It is exact or contracted, so they do not matter.
+    A level that was never seen gets the figures of a neighbour. It is exact or contracted, so they do not matter.
     """
     stride = seen.m.max() + 1
     visits = seen.visits[:, np.searchsorted(seen.n * stride + seen.m, n * stride + m).clip(max=len(seen.n) - 1)]
-    return visits.sum(axis=0), visits.sum(axis=0) ** 2 / (visits**2).sum(axis=0)
+    return visits.sum(axis=0), effective_number(visits)
 
 
 def _with_known_levels(counts: Counts, known: References) -> Counts:
-    """Add the exact and the contracted levels that it lacks."""
+    """Return the counts together with the exact and the contracted levels that they lack."""
     assert counts.N is not None and counts.replicates is not None
     exact = {n: count for n, count in known.counts.items() if count and n not in counts.N}
     contracted = known.levels.where(~np.isin(known.levels.n, [*counts.N, *known.counts]))
@@ -229,20 +275,24 @@ def _with_known_levels(counts: Counts, known: References) -> Counts:
 
 
 def _ceilings_beside_known(counts: Counts, seen: Seen) -> Ceilings:
-    """The ceilings beside the levels that are known but were never seen. From one level to the next, a count grows at
-    most by the places that a broken face can have, unless the first is a needle."""
+    """Return ceilings for the neighbours of the levels that are known but were never visited.
+
+    From one level to the next, a count grows at most by the number of places for a broken face, unless the first is a
+    needle.
+    """
     assert counts.N is not None
     is_unseen = ~np.isin(counts.N, seen.n)
     n = np.concatenate([counts.N[is_unseen] - 1, counts.N[is_unseen] + 1])
     ln_g = np.tile(counts.ln_g[is_unseen], 2) + log(_NEEDLE_RATIO * counts.region.cells)
-    if counts.region.placed:  # above a needle, only the nearest level that was seen tells anything
+    # Above a needle, only the nearest level that was seen limits the count.
+    if counts.region.placed:
         ln_g = np.where(n < seen.n[0], np.maximum(ln_g, seen.ln_g[0]), ln_g)
     return Ceilings(n, 0 * n, ln_g).where((n >= 0) & (n <= counts.region.lattice.n_max))
 
 
 def _saying_what_is_withheld(warnings: Sequence[ResultWarning]) -> list[ResultWarning]:
-    """The first warning of each kind of fault gains a sentence that says so."""
-    said, saying = set[_Spoilt | None]([None]), []
+    """Return the warnings, with a sentence on what is withheld added to the first of each kind of fault."""
+    said, saying = set[Spoilt | None]([None]), []
     for warning in warnings:
         kind = spoilt_by(warning)
         saying.append(

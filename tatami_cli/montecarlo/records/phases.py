@@ -1,46 +1,66 @@
-"""What a run has learnt of the phases of its cold tilings, and how it gets from one to another."""
+"""A run's record of the phases of its cold tilings, and of the proposals that carry replicas between them."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-_SURE_DIVIDE = 3.5  # as a normal deviate, which noise passes once in 4,000 times
+# A normal deviate above this is taken as the sign of a phase that the samples may miss, both in the ergodicity test and
+# in the check of the headline. Noise alone exceeds it once in 4,000 trials, or once in 2,000 if either sign counts.
+PHASE_SIGMAS = 3.5
+# A proposal distribution is used if this fraction of its proposals is accepted. The value was set by judgement.
 _USEFUL_ACCEPTANCE = 0.2
 
 
 class ProposalDistribution(NamedTuple):
-    """A contraction from which tilings are drawn, to be offered to the replicas."""
+    """The settings of a contraction from which whole tilings are drawn, as independence proposals for the replicas.
+
+    `restarts` is the number of times that the run had started again when the contraction was made. `entries` is the
+    size of its boundary MPS, or 0 if it cost too much. `acceptance` is the probability that one of its draws is
+    accepted in place of another.
+    """
 
     beta: float
-    restarts: int  # of the run, when it was made
+    restarts: int
     cutoff_exponent: int
-    entries: float = 0  # of its frontiers; 0 if none was within reach
-    acceptance: float = 0  # of one of its draws in place of another
+    entries: float = 0
+    acceptance: float = 0
 
 
 @dataclass
 class Phases:
-    divide: float | None = None  # how surely the probe saw tilings keep to their phase, as a normal deviate
-    probe_work: float = 0  # that the last probe was allowed; it was given up if there is no `divide`
+    """What a run has found out about phases that local moves do not connect.
+
+    `separation` is the result of the ergodicity test, as a normal deviate, or None if no test was completed.
+    `test_work` is the work that the last test was allowed. `tried` has every proposal distribution that was attempted,
+    and `restarts` counts how often the measurement began again after it had failed its check.
+    """
+
+    separation: float | None = None
+    test_work: float = 0
     tried: list[ProposalDistribution] = field(default_factory=list)
-    restarts: int = 0  # of the measurement, after it had failed its check
+    restarts: int = 0
 
     @property
-    def are_divided(self) -> bool:
-        """There are several, and local moves hardly turn them into each other."""
-        return (self.divide or 0) > _SURE_DIVIDE
+    def are_separated(self) -> bool:
+        """Return whether the ergodicity test has found phases that local moves hardly turn into each other."""
+        return (self.separation or 0) > PHASE_SIGMAS
 
     @property
     def distributions(self) -> list[ProposalDistribution]:
-        """The finest at each beta, of those that are of use, from warm to cold."""
-        useful = [source for source in sorted(self.tried) if source.acceptance >= _USEFUL_ACCEPTANCE]
-        return list({source.beta: source for source in useful}.values())
+        """Return the proposal distributions in use, from warm to cold: at each beta, the latest that is accepted often
+        enough.
+        """
+        useful = [each for each in sorted(self.tried) if each.acceptance >= _USEFUL_ACCEPTANCE]
+        return list({each.beta: each for each in useful}.values())
 
     @property
     def are_joined(self) -> bool:
-        """Proposals reach all the way to the cold end."""
-        return bool(self.distributions) and self.distributions[-1].beta == max(source.beta for source in self.tried)
+        """Return whether usable proposals reach the coldest beta that was tried, and so connect the phases."""
+        return bool(self.distributions) and self.distributions[-1].beta == max(each.beta for each in self.tried)
 
     @property
     def one_may_be_missed(self) -> bool:
-        """The probe has seen several, or was out of reach, and no proposals lead from one to another."""
-        return (self.are_divided or (self.divide is None and self.probe_work > 0)) and not self.are_joined
+        """Return whether the samples may lack a phase.
+
+        They may if the ergodicity test found separate phases or cost too much, and no proposals connect the phases.
+        """
+        return (self.are_separated or (self.separation is None and self.test_work > 0)) and not self.are_joined

@@ -1,4 +1,4 @@
-"""A run: all that its file holds."""
+"""The record of one Monte Carlo run, which is all that its file holds."""
 
 from dataclasses import dataclass, field
 from enum import Enum
@@ -20,32 +20,45 @@ RESUMABLE_REVISIONS = range(1, SAMPLER_REVISION + 1)
 
 
 class Stage(Enum):
-    """In the order in which a run passes through them. It skips those that its spec leaves no need for."""
+    """The stages of a run, in the order in which it passes through them. It skips those that its spec does not need."""
 
-    TUNING = "tuning"  # a pilot round on a ladder that has just moved
-    SETTLING = "settling"  # a pilot round on a ladder that has not, in wait for evidence of equilibrium
-    WARM_UP = "warm-up"  # of the length that the spec gives; nothing is tallied
+    # The run is in a pilot round, on a ladder that has just been changed.
+    TUNING = "tuning"
+    # The run is in a pilot round on an unchanged ladder, and waits for a sign of equilibrium.
+    SETTLING = "settling"
+    # The run makes the warm-up sweeps that its spec asks for, and records nothing.
+    WARM_UP = "warm-up"
     MEASURING = "measuring"
     FINISHED = "finished"
 
 
 @dataclass(eq=False)
 class Run:
+    """The whole state of a Monte Carlo run, from which it can be reweighted or resumed.
+
+    `histograms` has the samples of the present stage alone, and `discarded` counts the sweeps before that stage.
+    `checkpoints` has the state of each group of chains. `revision` is that of the sampler which started the run, and
+    messages call the run `name`.
+    """
+
     spec: ResolvedSpec
     ladder: Ladder
     stage: Stage
-    histograms: Histograms  # of the present stage alone
-    discarded: int = 0  # sweeps before they began
-    checkpoints: list[Checkpoint] = field(default_factory=list)  # by group of chains
+    histograms: Histograms
+    discarded: int = 0
+    checkpoints: list[Checkpoint] = field(default_factory=list)
     revision: int = SAMPLER_REVISION
     cpu_seconds: float = 0.0
-    name: str = "the run"  # for messages
+    name: str = "the run"
     references: References = field(default_factory=References)
     phases: Phases = field(default_factory=Phases)
 
     @property
     def may_begin_proposals(self) -> bool:
-        """Samples that were begun without them go on without them, or they would drift."""
+        """Return whether independence proposals may be switched on now.
+
+        A measurement that began without them goes on without them, or its samples would drift.
+        """
         return self.spec.has_global_moves and not (self.measured and self.histograms.sweeps)
 
     @property
@@ -58,33 +71,45 @@ class Run:
 
     @property
     def measured(self) -> bool:
-        """Do the histograms hold samples that count?"""
+        """Return whether the histograms belong to the measurement, and not to a pilot round or a warm-up."""
         return self.stage in (Stage.MEASURING, Stage.FINISHED)
 
     @property
     def planned_sweeps(self) -> int:
-        """Of this stage. The blocks of an extended run reach the spec's length in steps."""
+        """Return the number of sweeps that the present stage will have when it ends.
+
+        For a measurement with `mcs`, that is the length in the spec, which the blocks of an extended run reach only in
+        steps.
+        """
         if self.measured and self.spec.mcs:
             return self.spec.blocks * self.spec.mcs
         return self.histograms.plan.sweeps
 
     @property
     def whole_blocks(self) -> int:
-        """Measured blocks that are complete."""
+        """Return the number of blocks of the measurement that are complete."""
         return self.histograms.whole_blocks if self.measured else 0
 
     def exchange_rates(self, axis: Axis) -> Floats:
-        """[gap along the axis, temperature across it]; NaN for a pair that has not had its turn."""
+        """Return the accepted fraction of the exchanges between neighbouring temperatures along one coupling.
+
+        The axes are [gap along that coupling, value of the other coupling]. A pair that has not yet been tried has NaN.
+        """
         with np.errstate(invalid="ignore"):
             rates = self.histograms.sums["accepted"][axis] / self.histograms.attempts(self.ladder, self.discarded)[axis]
         return np.moveaxis(rates.reshape(self.ladder.shape), axis, 0)[:-1]
 
     @property
     def lowest_n(self) -> int | None:
-        """If it is known without sampling."""
+        """Return the lowest N that has tilings, or None if that is not known without sampling."""
         known = self.spec.region.rim.lowest_n
         return self.references.lowest_n if known is None else known
 
+    @property
+    def lowest_n_seen(self) -> int:
+        """Return the lowest N in the histograms."""
+        return int(self.histograms.levels[0] // self.histograms.ranges.m)
+
     def lowest_tiling(self) -> Grid:
-        """A tiling at the lowest N that any chain has met."""
+        """Return a tiling with the lowest N that any chain has met."""
         return min(self.checkpoints, key=lambda checkpoint: checkpoint.lowest_n.item()).lowest_tiling

@@ -1,4 +1,4 @@
-"""What to count, and how: as it was asked for, and as a run has resolved it."""
+"""The settings of a Monte Carlo run: as the user gave them, and as a run that has started has completed them."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,12 +26,13 @@ RUN_KEYS = [
 
 @dataclass(frozen=True)
 class AxisSpec:
-    """What the spec says of beta, or of J_d. Without `couplings` the axis is tuned."""
+    """The settings of the ladder along one coupling, beta or J_d. If `couplings` is None, the run tunes them."""
 
     couplings: tuple[float, ...] | None = None
     replicas: int | None = None
 
     def as_section(self) -> dict[str, Any]:
+        """Return these settings as the keys of a spec's [ladder] section."""
         if self.couplings:
             return {"betas": list(self.couplings)}
         return {"replicas": self.replicas} if self.replicas else {}
@@ -39,7 +40,10 @@ class AxisSpec:
 
 @dataclass(frozen=True)
 class Spec:
-    """A request. docs/reference.md explains the keys; None stands for one that was left out."""
+    """The settings of a run, as the user gave them. docs/reference.md explains each key.
+
+    None stands for a key that was left out. `sources` has the files that the settings were read from.
+    """
 
     region: Region
     ladder: AxisSpec = AxisSpec()
@@ -55,9 +59,10 @@ class Spec:
     check: bool = True
     target_error: float | None = None
     max_time: float | None = None
-    sources: tuple[Path, ...] = ()  # the files that it was read from
+    sources: tuple[Path, ...] = ()
 
     def require_not_a_source(self, output: Path, cure: str) -> None:
+        """Refuse an output file that would overwrite the spec or its mask. The message ends with `cure`."""
         for source in self.sources:
             if source.exists() and output.exists() and output.samefile(source):
                 is_mask = source is self.sources[-1] and self.region.shape == "mask" and source.suffix != ".toml"
@@ -65,26 +70,40 @@ class Spec:
                 raise InputError(f"{output} is {what}; {cure}")
 
     def along(self, axis: Axis) -> AxisSpec:
+        """Return the settings of the ladder along one coupling. Unless the run is joint, J_d has the single value 0."""
         if axis is Axis.BETA:
             return self.ladder
         return self.dimer_ladder if self.joint else AxisSpec(couplings=(0.0,))
 
     @property
     def axes(self) -> list[Axis]:
-        """Those whose observable is counted."""
+        """Return the axes whose observable the run counts: that of N, and in a joint run also that of M."""
         return list(Axis) if self.joint else [Axis.BETA]
 
     @property
     def has_global_moves(self) -> bool:
-        """Flips and proposals. They change M, and are no part of the published method."""
+        """Return whether the run may use staircase flips and independence proposals.
+
+        Joint runs do not, since these moves change M. Nor does the paper's sampler, which keeps to the published
+        method.
+        """
         return self.sampler == "bitsliced" and not self.joint
+
+    @property
+    def may_have_needles(self) -> bool:
+        """Return whether the run sets aside any low level that its ladder hardly reaches, as a possible needle.
+
+        A needle is a level whose few tilings are so unlike all others that replicas seldom find them, and then keep
+        them for long. Only placed tiles make one.
+        """
+        return bool(self.region.placed) and not self.joint
 
     @property
     def ranges(self) -> Ranges:
         return Ranges.of(self.region.lattice, self.joint)
 
     def as_sections(self) -> dict[str, Any]:
-        """The spec in the form in which it is read."""
+        """Return the settings as the nested dictionaries that a spec's file would give."""
         ladder = self.ladder.as_section()
         if self.joint:
             ladder["dimers"] = self.dimer_ladder.as_section()
@@ -92,6 +111,7 @@ class Spec:
         return {"region": self.region.as_section(), "ladder": ladder, "run": run}
 
     def resolved(self, seed: int, chains: int, anchors: bool, short_trips: bool) -> "ResolvedSpec":
+        """Return these settings, completed by the choices that a run makes once as it starts."""
         settings: dict[str, Any] = vars(self) | {"seed": seed, "chains": chains, "anchors": anchors}
         settings["short_trips"] = short_trips
         return ResolvedSpec(**settings)
@@ -99,17 +119,21 @@ class Spec:
 
 @dataclass(frozen=True)
 class ResolvedSpec(Spec):
-    """The spec of a run that has started, which has settled for good what a request may leave open."""
+    """The settings of a run that has started, and so has fixed its seed, its chains and its use of anchors."""
 
     seed: int = field(kw_only=True)
     chains: int = field(kw_only=True)
     anchors: bool = field(kw_only=True)
-    # Round trips start from beta = 2, and not from the hot end. Most of a full trip is spent in crossing the hot side,
-    # where nothing is slow, and which contractions check far better. So this holds for g(N) on a tuned ladder,
-    # unless an earlier release began to count full ones. Short trips come sooner, so more of them are asked for.
+    # If this is true, round trips are counted from near beta = 2, and not from the hot end. Most of a full trip is
+    # spent on the hot side, where nothing is slow, and which contractions check far better. A new run of g(N) on a
+    # tuned ladder counts short trips. They come sooner, so more of them are asked for.
     short_trips: bool = field(kw_only=True)
 
     @property
     def anchored(self) -> bool:
-        """A joint run has no use for anchors, and neither has a region with a single level. One that wraps has none."""
+        """Return whether the run constrains its estimate by values of ln Z from contractions.
+
+        A joint run has no use for them, nor has a region with a single level. A torus or a cylinder cannot be
+        contracted.
+        """
         return self.anchors and not self.joint and self.ranges.n > 1 and self.region.is_contractible

@@ -1,1 +1,1 @@
-"""From histograms to ln g(N): the equations, and what holds their solution."""
+"""Histogram reweighting turns the samples of one or more runs into ln g(N), and corrects that by known values."""

@@ -1,4 +1,4 @@
-"""Which temperatures a chain of overlapping histograms ties to the top level. Only their samples can be normalised."""
+"""Find the temperatures that overlapping histograms connect to the top level. Only their samples can be normalised."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from tatami_cli.support.arrays import Flags, Floats, Integers
 
 
 class Boxes(NamedTuple):
-    """The rectangle of levels that each temperature has seen. All arrays are [temperature, axis]."""
+    """The rectangle of levels, in N and M, that each temperature has visited. All arrays are [temperature, axis]."""
 
     couplings: Floats
     lowest: Integers
@@ -20,7 +20,7 @@ class Boxes(NamedTuple):
 
     @classmethod
     def of(cls, runs: list[Run]) -> "Boxes":
-        """The temperatures of one run after another."""
+        """Collect the rectangles of all temperatures of these runs, one run after another."""
         lowest, highest = [], []
         for run in runs:
             low, high = np.zeros((2, run.ladder.size, len(Axis)), np.int64)
@@ -34,25 +34,29 @@ class Boxes(NamedTuple):
         return cls(np.concatenate(couplings), np.concatenate(lowest), np.concatenate(highest))
 
     def reach(self, ranges: Ranges, start: int) -> tuple[Flags, Flags]:
-        """The temperatures, and the levels by key, that are reached from the level `start` over boxes that touch."""
-        levels, tied = np.zeros(ranges, bool), np.zeros(len(self.couplings), bool)
+        """Flag the temperatures, and the levels by their keys, that overlapping rectangles connect to the level
+        `start`.
+        """
+        levels, connected = np.zeros(ranges, bool), np.zeros(len(self.couplings), bool)
         levels.flat[start] = True
         lowest, highest = self.lowest.tolist(), self.highest.tolist()
-        waiting = np.lexsort((self.lowest[:, Axis.J_D], -self.highest[:, Axis.BETA]))  # nearest to the top first
+        # Those nearest to the top level come first, so that few passes are needed.
+        waiting = np.lexsort((self.lowest[:, Axis.J_D], -self.highest[:, Axis.BETA]))
         while True:
             for temperature in waiting.tolist():
                 (n_low, m_low), (n_high, m_high) = lowest[temperature], highest[temperature]
                 box = levels[n_low : n_high + 1, m_low : m_high + 1]
                 if box.any():
-                    box[:] = tied[temperature] = True
-            if not tied[waiting].any():
-                return tied, levels.ravel()
-            waiting = waiting[~tied[waiting]]
+                    box[:] = connected[temperature] = True
+            if not connected[waiting].any():
+                return connected, levels.ravel()
+            waiting = waiting[~connected[waiting]]
 
-    def describe_gap(self, tied: Flags) -> str:
+    def describe_gap(self, connected: Flags) -> str:
+        """Name, for a message, the two temperatures between which the chain of overlaps breaks."""
         lowest_n, highest_n = self.lowest[:, Axis.BETA], self.highest[:, Axis.BETA]
-        beyond = np.flatnonzero(~tied)[highest_n[~tied].argmax()]
-        within = np.flatnonzero(tied)[abs(self.couplings[tied] - self.couplings[beyond]).sum(axis=1).argmin()]
+        beyond = np.flatnonzero(~connected)[highest_n[~connected].argmax()]
+        within = np.flatnonzero(connected)[abs(self.couplings[connected] - self.couplings[beyond]).sum(axis=1).argmin()]
         near, far = (
             f"{name_temperature(self.couplings[temperature])} (N = {lowest_n[temperature]} to {highest_n[temperature]})"
             for temperature in (within, beyond)

@@ -1,4 +1,7 @@
-"""The whole blocks of one or more runs, cut down to what is tied to the top level, and laid out for the solver."""
+"""Pool the whole blocks of one or more runs, keep the part that is connected to the top level, and lay it out for WHAM.
+
+The constants below were set by judgement.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,17 +14,21 @@ import numpy as np
 from tatami_cli.model.couplings import Axis
 from tatami_cli.montecarlo.records.histograms import Ranges
 from tatami_cli.montecarlo.records.run import Run
+from tatami_cli.montecarlo.records.spec import ResolvedSpec
 from tatami_cli.montecarlo.records.sums import SUMS
 from tatami_cli.montecarlo.reweighting.overlap import Boxes
 from tatami_cli.montecarlo.reweighting.wham import Blocks, Ensembles
 from tatami_cli.support.arrays import Flags, Floats, Integers
 from tatami_cli.support.errors import InputError, TatamiError
 
-_BATCH_ENSEMBLES = 2048  # the solver's time grows with the cube of this
-_POOLED_BLOCKS = 64  # more would cost memory, and hardly sharpen the error bars
+# More ensembles than this are solved in batches if they can be, since the solver's time grows as their cube.
+_BATCH_ENSEMBLES = 2048
+# A pool's jackknife merges its blocks down to so many. More would cost memory, and hardly improve the error bars.
+_POOLED_BLOCKS = 64
 
 
 def require_poolable(runs: Sequence[Run]) -> None:
+    """Refuse runs that count different things, or that share a seed and so are not independent."""
     for run in runs[1:]:
         names = f"{runs[0].name} and {run.name}"
         if run.spec.region.identity != runs[0].spec.region.identity:
@@ -38,31 +45,47 @@ def require_poolable(runs: Sequence[Run]) -> None:
 
 
 class Member(NamedTuple):
+    """One run of a pool.
+
+    `connected` flags its temperatures that overlapping histograms connect to the top level. `rows` gives, for each of
+    its whole blocks, the row of the jackknife that leaves that block out.
+    """
+
     run: Run
-    tied: Flags  # [temperature]
-    rows: Integers  # [whole block]: the row of the jackknife that leaves it out
+    connected: Flags
+    rows: Integers
 
     @property
     def couplings(self) -> Floats:
-        """[tied temperature, axis]"""
-        return self.run.ladder.couplings[self.tied]
+        """Return the couplings of the connected temperatures, with the axes [temperature, axis]."""
+        return self.run.ladder.couplings[self.connected]
 
     @property
     def samples(self) -> int:
-        """Of each temperature, in one block."""
+        """Return the number of samples that each temperature takes in one block."""
         return self.run.histograms.plan.mcs * self.run.histograms.chains
 
 
 @dataclass(frozen=True)
 class Pool:
+    """The runs that are reweighted together, and the levels that their histograms connect.
+
+    `keys` identifies the connected levels, as N * ranges.m + M, and `top_key` the level that normalises them. If some
+    temperatures are not connected, `gap` says for a message where the chain of overlaps breaks.
+    """
+
     members: list[Member]
-    keys: Integers  # of the tied levels
-    gap: str | None  # where the chain of overlaps ends, if some samples lie beyond
-    top_key: int  # of the level to which the others are tied
+    keys: Integers
+    gap: str | None
+    top_key: int
 
     @classmethod
     def of(cls, runs: Sequence[Run], relative: bool = False) -> "Pool":
-        """`relative` makes do with the commonest level of the hottest temperature, if the top level was never seen."""
+        """Pool the whole blocks of these runs, or raise an error that says why they give no count.
+
+        With `relative`, runs that never saw the top level are normalised at the commonest level of their hottest
+        temperature.
+        """
         if not (runs := [run for run in runs if run.whole_blocks]):
             raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
         ranges = runs[0].spec.ranges
@@ -78,17 +101,21 @@ class Pool:
             top_key = int(histograms.levels[(by_level * (histograms.levels // ranges.m == commonest_n)).argmax()])
         boxes = Boxes.of(runs)
         temperatures, levels = boxes.reach(ranges, top_key)
-        tied = np.split(temperatures, np.cumsum([run.ladder.size for run in runs])[:-1])
+        connected = np.split(temperatures, np.cumsum([run.ladder.size for run in runs])[:-1])
         gap = None if temperatures.all() else boxes.describe_gap(temperatures)
-        pool = cls(list(map(Member, runs, tied, _rows(runs))), keys[levels[keys]], gap, top_key)
-        expected = sum(len(each.rows) * each.samples * int(each.tied.sum()) for each in pool.members)
-        if gap and (
-            len(pool.keys) == 1 or pool.sums(pool.members).sum() != expected
-        ):  # a loose temperature was there too
+        pool = cls(list(map(Member, runs, connected, _rows(runs))), keys[levels[keys]], gap, top_key)
+        expected = sum(len(each.rows) * each.samples * int(each.connected.sum()) for each in pool.members)
+        # More visits than expected mean that a temperature beyond the gap has also visited the connected levels.
+        if gap and (len(pool.keys) == 1 or pool.sums(pool.members).sum() != expected):
             raise TatamiError(
                 f"no count follows, because {gap}; start a new run with more temperatures there, or without [ladder]"
             )
         return pool
+
+    @property
+    def spec(self) -> ResolvedSpec:
+        """Return the spec of the first run, whose region and `joint` all the runs share."""
+        return self.members[0].run.spec
 
     @property
     def ranges(self) -> Ranges:
@@ -96,41 +123,43 @@ class Pool:
 
     @cached_property
     def levels(self) -> Integers:
-        """[level, axis]: N and M."""
+        """Return N and M of each connected level, with the axes [level, axis]."""
         return np.stack(np.divmod(self.keys, self.ranges.m), axis=1)
 
     @property
     def span(self) -> Floats:
-        """[axis, (lowest, highest)], of the tied couplings."""
+        """Return the lowest and the highest value of each coupling among the connected temperatures, as [axis, end]."""
         couplings = np.concatenate([member.couplings for member in self.members])
         return np.stack([couplings.min(axis=0), couplings.max(axis=0)], axis=1)
 
     @property
     def lowest_n(self) -> int:
+        """Return the lowest N among the connected levels."""
         return int(self.levels[0, Axis.BETA])
 
     @property
     def has_the_lowest(self) -> bool:
-        """Its lowest level gives the headline."""
+        """Return whether the lowest connected level is taken to be the region's lowest, and so gives the headline."""
         known = self.known_lowest_n
         return self.is_normalised and (not self.gap if known is None else self.lowest_n == known)
 
     @property
     def known_lowest_n(self) -> int | None:
+        """Return the lowest N that has tilings, if any of the runs knows that without sampling."""
         return next((each.run.lowest_n for each in self.members if each.run.lowest_n is not None), None)
 
     @property
     def top(self) -> int:
-        """The index of the level that normalises the others."""
+        """Return the index of the level that normalises the others."""
         return int(np.searchsorted(self.keys, self.top_key))
 
     @property
     def is_normalised(self) -> bool:
-        """Else its g is known only up to a factor."""
+        """Return whether the top level was visited. If it was not, g is known only up to a common factor."""
         return self.top_key == self.ranges.top
 
     def sums(self, members: list[Member], name: str = "visits") -> Floats:
-        """[row, level]: what the jackknife leaves out of one of the sums of these runs."""
+        """Return the part of the named sum of these runs that each row of the jackknife leaves out, as [row, level]."""
         total = np.zeros((self.members[-1].rows[-1] + 1, len(self.keys)))
         for run, _, rows in members:
             histograms, segments = run.histograms, run.histograms.plan.segments
@@ -141,6 +170,7 @@ class Pool:
         return total
 
     def blocks(self, members: list[Member], ensembles: Ensembles) -> Blocks:
+        """Return the samples and the visits of these runs that each row of the jackknife leaves out."""
         visits, place = self.sums(members), {tuple(own): k for k, own in enumerate(ensembles.couplings.tolist())}
         samples = np.zeros((len(visits), len(place)))
         for member in members:
@@ -149,7 +179,10 @@ class Pool:
         return Blocks(samples, visits)
 
     def batches(self) -> list[list[Member]]:
-        """The runs that enter one set of equations: all, unless very many ladders differ and each gives a count."""
+        """Divide the runs into batches, each of which gets its own WHAM equations.
+
+        There is one batch, unless the runs have very many different temperatures and each run gives a count by itself.
+        """
         if len(self.members) == 1 or not all(_stands_alone(member.run) for member in self.members):
             return [self.members]
         batches: list[list[Member]] = [[]]
@@ -181,20 +214,25 @@ def _top_not_visited(ranges: Ranges) -> TatamiError:
 
 
 def _stands_alone(run: Run) -> bool:
+    """Return whether a run has two whole blocks, and all its temperatures are connected to the top level."""
     return run.whole_blocks > 1 and bool(Boxes.of([run]).reach(run.spec.ranges, run.spec.ranges.top)[0].all())
 
 
 def _rows(runs: list[Run]) -> list[Integers]:
-    """Of very many blocks, neighbours share a row, so that the scatter between runs still counts."""
+    """Assign each whole block of each run to a row of the jackknife.
+
+    If there are very many blocks, consecutive ones share a row, so that the scatter between runs still enters the
+    errors.
+    """
     blocks = [run.whole_blocks for run in runs]
     rows = 1 + np.arange(sum(blocks)) * max(*blocks, min(sum(blocks), _POOLED_BLOCKS)) // sum(blocks)
     return np.split(rows, np.cumsum(blocks)[:-1])
 
 
 def ensembles_of(members: list[Member]) -> Ensembles:
-    """Temperatures with the same couplings make one ensemble. They come in the order of their mean N, from the top down."""
+    """Merge the temperatures that have the same couplings into ensembles, and order those by falling mean N."""
     couplings, first = np.unique(np.concatenate([each.couplings for each in members]), axis=0, return_index=True)
-    moments = [np.array([run.histograms.moments(axis) for axis in Axis]).T[tied] for run, tied, _ in members]
+    moments = [np.array([run.histograms.moments(axis) for axis in Axis]).T[connected] for run, connected, _ in members]
     mean, std = np.concatenate(moments)[first].swapaxes(0, 1)
     order = np.argsort(-mean[:, Axis.BETA], kind="stable")
     return Ensembles(couplings[order], mean[order], std[order])

@@ -1,17 +1,23 @@
-"""The maximum-likelihood equations of histogram reweighting (WHAM), in log space, by Newton's method.
+"""Solve the equations of the weighted histogram analysis method (WHAM), in log space, by Newton's method.
 
-An ensemble k has the couplings c_k, n_k samples, and a free energy f_k = -ln Z_k. With the histogram H pooled over all
-of them, the count of a level x = (N, M) is, up to a common factor,
+The equations are those of Ferrenberg and Swendsen, Phys. Rev. Lett. 63, 1195 (1989), and of Kumar, Bouzida, Swendsen,
+Kollman and Rosenberg, J. Comput. Chem. 13, 1011 (1992). Solving them by minimising a convex function follows Zhu and
+Hummer, J. Comput. Chem. 33, 453 (2012).
+
+An ensemble k has the couplings c_k = (beta, J_d), n_k samples, and a free energy f_k = -ln Z_k. With the histogram H
+summed over all ensembles, the count of a level x = (N, M) is, up to a common factor,
 
     g(x) = H(x) / D(x),        D(x) = sum_k n_k exp(f_k - c_k . x).
 
-D is the level's *exposure*: the visits that one of its tilings can expect. Term k of D, over D, is the ensemble's
-*share* s_k(x). The free energies minimise the convex loss, which is minus the log-likelihood,
+The WHAM denominator D(x) is the number of visits that one tiling of the level can expect. Term k of D, divided by D, is
+the ensemble's share s_k(x) of the level. The free energies minimise the loss, which is minus the log-likelihood,
 
     L(f) = sum_x H(x) ln D(x) - sum_k n_k f_k.
 
-Its gradient is sum_x H(x) s_k(x) - n_k, so at the minimum each ensemble is credited with just its own samples. Its
-Hessian is the graph Laplacian of the *overlaps* O_kl = sum_x H(x) s_k(x) s_l(x).
+The gradient of L is sum_x H(x) s_k(x) - n_k, so at the minimum each ensemble is credited with just its own number of
+samples. The Hessian is the graph Laplacian of the overlaps O_kl = sum_x H(x) s_k(x) s_l(x).
+
+The constants below were set by judgement. They govern the speed and the rounding of the solver, and not the solution.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,23 +32,37 @@ from tatami_cli.support.arrays import Floats, Integers
 from tatami_cli.support.errors import TatamiError
 from tatami_cli.support.machine import limit_blas_here, one_blas_thread
 
-_MOST_STEPS = 100  # with those that are halved and tried again
-_LONGEST_STEP = 20  # in f; the quadratic model means nothing beyond
-_LAST_STEP = 1e-4  # what a step leaves of the error is about its square
-_LARGEST_F = 1e10  # beyond, a double cannot resolve such a step
-_ROUNDING = 1e-13  # of the loss's terms, by which a good step may seem to raise it
-_NEGLIGIBLE = -30  # the logarithm of a share that could not move any count or error
-_PATCH_LEVELS, _PATCH_WIDTH = 1024, 32  # the size of a patch, and its most values of M
+# The solver gives up after so many Newton steps, counting those that are halved and tried again.
+_MOST_STEPS = 100
+# No step changes a free energy by more than this, since the quadratic model means nothing so far out.
+_LONGEST_STEP = 20
+# A step shorter than this is the last. The error that it leaves is about its square.
+_LAST_STEP = 1e-4
+# A larger free energy is refused, since a double could hardly resolve the last step.
+_LARGEST_F = 1e10
+# Rounding may make a good step seem to raise the loss, by this fraction of the size of its terms.
+_ROUNDING = 1e-13
+# A share whose logarithm is below this cannot move any count or error, and is not computed.
+_NEGLIGIBLE = -30
+# Levels are handled in patches of this many values of N by as many of M, or in strips of the same area.
+_PATCH_SIDE = 32
 
-_LEAST_SHARE = 1e-8  # of an ensemble's samples, that a patch of a large grid must hold to count in its overlaps
-_LARGE_GRID = 1000  # ensembles
-_MOST_THREADS = 8  # each holds a patch in memory
+# On a large grid, a patch adds to an ensemble's overlaps only if it holds this fraction of its samples.
+_LEAST_SHARE = 1e-8
+# With more ensembles than this, the solver uses threads and treats the Hessian as a band matrix.
+_LARGE_GRID = 1000
+# The solver uses at most so many threads, since each holds a patch in memory.
+_MOST_THREADS = 8
 
 Result = TypeVar("Result")
 
 
 class Ensembles(NamedTuple):
-    """All [ensemble, axis]. The moments of N and M give only the first guess."""
+    """The couplings of each ensemble, with the mean and the standard deviation of N and M in its samples.
+
+    Each array has the axes [ensemble, axis]. The mean and the standard deviation serve only for the solver's first
+    guess.
+    """
 
     couplings: Floats
     mean: Floats
@@ -50,14 +70,17 @@ class Ensembles(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """What the jackknife leaves out in each row. Row 0 is empty, so it gives the estimate from all samples."""
+    """The data that each row of the jackknife leaves out. Row 0 leaves out nothing, and so gives the estimate itself.
 
-    samples: Floats  # [row, ensemble]
-    visits: Floats  # [row, level]
+    `samples` counts them by [row, ensemble], and `visits` counts them by [row, level].
+    """
+
+    samples: Floats
+    visits: Floats
 
 
-class Link(NamedTuple):
-    """Two ensembles, by their couplings, and the samples that they share."""
+class Overlap(NamedTuple):
+    """The number of samples that two ensembles have in common, with the lower and the upper of their couplings."""
 
     samples: float
     lower: Floats
@@ -65,16 +88,23 @@ class Link(NamedTuple):
 
 
 class _Patch(NamedTuple):
-    """Levels that lie close together, so that few ensembles have a share in them."""
+    """A group of levels that lie close together, with the few ensembles that have a share in them.
+
+    `shares` is s_k(x) with the axes [ensemble, level], and `ln_denominator` is ln D(x) for each level.
+    """
 
     levels: Integers
     ensembles: Integers
-    shares: Floats  # [ensemble, level]
-    ln_exposure: Floats  # [level]
+    shares: Floats
+    ln_denominator: Floats
 
 
 def _cheapest_tree(size: int, costs_from: Callable[[int], Floats]) -> Iterator[tuple[int, int, float]]:
-    """Prim's method on a complete graph, too large to store. Each branch has an old node, a new one, and its cost."""
+    """Yield the edges of the minimum spanning tree of a complete graph, by Prim's algorithm.
+
+    `costs_from` gives the costs of one node's edges, since the whole graph is too large to store. An edge is yielded as
+    the node that was in the tree already, the new node, and the cost.
+    """
     best, parent, outside, node = np.full(size, np.inf), np.zeros(size, int), np.ones(size, bool), 0
     for _ in range(size - 1):
         outside[node], best[node] = False, np.inf
@@ -86,11 +116,14 @@ def _cheapest_tree(size: int, costs_from: Callable[[int], Floats]) -> Iterator[t
 
 
 def _first_guess(ensembles: Ensembles) -> Floats:
-    """Integrate df = x . dc from each ensemble to a similar one, with x where their histograms cross."""
+    """Guess the free energies by thermodynamic integration, df = x . dc, from each ensemble to a similar one.
+
+    For each step, x is taken where the two histograms cross.
+    """
     couplings, mean, std = ensembles.couplings, ensembles.mean, ensembles.std + 1e-12
 
     def unlikeness(k: int) -> Floats:
-        """About the squared distance between two histograms, in standard deviations."""
+        """Estimate the squared distance from histogram k to each other one, in standard deviations."""
         return abs((couplings - couplings[k]) * (mean - mean[k])) @ np.ones(len(Axis))
 
     f = np.zeros(len(couplings))
@@ -101,22 +134,26 @@ def _first_guess(ensembles: Ensembles) -> Floats:
 
 
 def _patches_of(levels: Integers) -> list[Integers]:
-    """Indices of the levels, by rectangles in N and M."""
+    """Divide the levels into rectangles in N and M, and return the indices of the levels in each."""
     n, m = levels[:, Axis.BETA], levels[:, Axis.J_D]
-    width = min(int(np.ptp(m)) + 1, _PATCH_WIDTH)
-    rectangle = n // (_PATCH_LEVELS // width) * (m.max() + 1) + m // width
+    width = min(int(np.ptp(m)) + 1, _PATCH_SIDE)
+    rectangle = n // (_PATCH_SIDE**2 // width) * (m.max() + 1) + m // width
     order = np.argsort(rectangle, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(rectangle[order])) + 1)
 
 
 def _solver(overlaps: Floats) -> Callable[[Floats], Floats]:
-    """Of the linear equations of their Laplacian, without its first row and column."""
+    """Return a function that solves linear equations whose matrix is the graph Laplacian of these overlaps.
+
+    The first row and column are left out, since the first free energy is held fixed.
+    """
     links = overlaps[1:, 1:]
     # Subtracting the diagonal from the sums of whole rows would round a weak link away.
     degrees = [row[:own].sum() + row[own + 1 :].sum() for own, row in enumerate(overlaps)][1:]
     if len(overlaps) <= _LARGE_GRID:
         return np.linalg.inv(np.where(np.eye(len(links)), degrees, -links)).dot
-    from scipy.linalg import cho_solve_banded, cholesky_banded  # loading them would add a third to a small run
+    # SciPy is imported only here, since loading it would add a third to the time of a small run.
+    from scipy.linalg import cho_solve_banded, cholesky_banded
 
     band = np.zeros((len(links), 1 + max(own - np.argmax(row > 0) for own, row in enumerate(links))))
     for own, row in enumerate(band):
@@ -126,9 +163,12 @@ def _solver(overlaps: Floats) -> Callable[[Floats], Floats]:
     return partial(cho_solve_banded, (factor, True), check_finite=False)
 
 
-class Solution:
-    """The free energies that fit all the blocks together. `levels` is [level, axis]. Ensembles overlap only if their
-    N do, so the Hessian is a band if they come in the order of that."""
+class WhamSolution:
+    """The free energies that solve the WHAM equations for all blocks together, found as the object is made.
+
+    `levels` has N and M, with the axes [level, axis]. The ensembles should come in the order of their mean N. Only
+    neighbours then overlap, and the Hessian is a band matrix.
+    """
 
     def __init__(self, ensembles: Ensembles, levels: Integers, blocks: Blocks, threads: int = 1) -> None:
         self._couplings, self._levels = ensembles.couplings, levels.astype(float)
@@ -140,7 +180,9 @@ class Solution:
         self._solve()
 
     def _patch(self, f: Floats, indices: Integers) -> _Patch:
-        # Over the whole rectangle, by how much can an ensemble lead the one that is ahead at the centre?
+        """Compute the shares and the denominators of the levels with these indices, at the free energies f."""
+        # An ensemble is left out if, all over the rectangle, its term is negligible beside that of the ensemble which
+        # leads at the centre.
         couplings, offsets, levels = self._couplings, f + self._ln_samples, self._levels[indices]
         low, high = levels.min(axis=0), levels.max(axis=0)
         at_centre = offsets - couplings @ ((low + high) / 2)
@@ -151,20 +193,20 @@ class Solution:
         terms = np.column_stack([-couplings[near], offsets[near]]) @ np.vstack([levels.T, np.ones(len(levels))])
         peak = terms.max(axis=0)
         terms -= peak
-        np.exp(np.maximum(terms, 4 * _NEGLIGIBLE, out=terms), out=terms)  # subnormal numbers are slow
+        np.exp(np.maximum(terms, 4 * _NEGLIGIBLE, out=terms), out=terms)  # Subnormal numbers would be slow.
         total = terms.sum(axis=0)
         terms /= total
         return _Patch(indices, near, terms, peak + np.log(total))
 
     def _over_patches(self, f: Floats, work: Callable[[_Patch], Result]) -> Iterator[Result]:
-        """In order, and a few at a time, since all together would not fit in memory."""
+        """Apply `work` to each patch in order, a few at a time, since all together would not fit in memory."""
         with ThreadPoolExecutor(self._threads, initializer=limit_blas_here) as pool:
             for first in range(0, len(self._patch_levels), self._threads):
                 some = self._patch_levels[first : first + self._threads]
                 yield from (pool.map if len(some) > 1 else map)(lambda indices: work(self._patch(f, indices)), some)
 
     def _survey(self, f: Floats) -> tuple[float, Floats]:
-        """The loss at f, and the samples that each ensemble is credited with. It also renews the overlaps."""
+        """Return the loss at f and the samples that each ensemble is credited with, and update the overlaps."""
 
         def sums_in(patch: _Patch) -> tuple[float, Integers, Floats, Integers, Floats]:
             visits = self.visits[patch.levels]
@@ -172,7 +214,7 @@ class Solution:
             kept = credited > self._is_large * _LEAST_SHARE * self._samples[patch.ensembles]
             weighted, near = patch.shares[kept] * np.sqrt(visits), patch.ensembles[kept]
             entries = (len(f) * near[:, None] + near).ravel()
-            return visits @ patch.ln_exposure, patch.ensembles, credited, entries, (weighted @ weighted.T).ravel()
+            return visits @ patch.ln_denominator, patch.ensembles, credited, entries, (weighted @ weighted.T).ravel()
 
         loss, credited, self._overlaps = -float(self._samples @ f), np.zeros(len(f)), np.zeros((len(f), len(f)))
         for own_loss, ensembles, samples, entries, overlaps in self._over_patches(f, sums_in):
@@ -182,11 +224,14 @@ class Solution:
         return loss, credited
 
     def _newton_step(self, uncredited: Floats) -> Floats:
-        """The change of f that credits the ensembles with so many more samples: [ensemble], or [ensemble, case]."""
+        """Return the change of the free energies that would credit each ensemble with so many more samples.
+
+        `uncredited` has the axes [ensemble], or [ensemble, case] to solve several cases at once.
+        """
         return np.insert(self._solver(uncredited[1:]), 0, 0, axis=0)
 
     def _solve(self) -> None:
-        """A step that does not lower the loss is halved, and tried again."""
+        """Take Newton steps until the free energies converge. A step that raises the loss is halved and retried."""
         loss, step = np.inf, np.zeros(len(self._f))
         for _ in range(_MOST_STEPS):
             new_loss, credited = self._survey(self._f + step)
@@ -196,7 +241,8 @@ class Solution:
             self._f, loss = self._f + step, new_loss
             try:
                 self._solver = _solver(self._overlaps)
-            except np.linalg.LinAlgError:  # the overlaps fall apart
+            # The ensembles fall into groups that do not overlap.
+            except np.linalg.LinAlgError:
                 break
             step = self._newton_step(self._samples - credited)
             if not np.isfinite(size := abs(step).max()):
@@ -210,11 +256,15 @@ class Solution:
             "other; run longer, or start a new run with closer temperatures or without [ladder]"
         )
 
-    def ln_exposures(self, blocks: Blocks, top: int) -> Floats:
-        """[row, level]: ln D without each row of the blocks, by one Newton step from the solution. The count of the
-        level `top` is then 1."""
-        kept = 1 - blocks.samples / self._samples  # [row, ensemble]
-        credited, ln_exposures = np.zeros(kept.shape), np.empty(blocks.visits.shape)
+    def ln_denominators(self, blocks: Blocks, top: int) -> Floats:
+        """Return ln D for each row of the jackknife and each level, with the axes [row, level].
+
+        Each row is solved again without its block, by one Newton step from the full solution. Its scale is chosen so
+        that the level with the index `top` has the count 1.
+        """
+        # This is the fraction of each ensemble's samples that each row keeps.
+        kept = 1 - blocks.samples / self._samples
+        credited, ln_denominators = np.zeros(kept.shape), np.empty(blocks.visits.shape)
 
         def credit(patch: _Patch) -> tuple[Integers, Floats]:
             rest = self.visits[patch.levels] - blocks.visits[:, patch.levels]
@@ -227,20 +277,22 @@ class Solution:
         steps = self._newton_step((kept * (self._samples - credited)).T).T / shrunk.clip(1e-9)[:, None]
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            for levels, ensembles, shares, ln_exposure in self._over_patches(self._f, lambda patch: patch):
-                ln_exposures[:, levels] = (
-                    ln_exposure + np.log(kept[:, ensembles] @ shares) + steps[:, ensembles] @ shares
+            for levels, ensembles, shares, ln_denominator in self._over_patches(self._f, lambda patch: patch):
+                ln_denominators[:, levels] = (
+                    ln_denominator + np.log(kept[:, ensembles] @ shares) + steps[:, ensembles] @ shares
                 )
-            ln_exposures += (np.log(self.visits[top] - blocks.visits[:, top]) - ln_exposures[:, top])[:, None]
-        ln_exposures[shrunk <= 0] = -np.inf  # no sample is left
-        return ln_exposures
+            ln_denominators += (np.log(self.visits[top] - blocks.visits[:, top]) - ln_denominators[:, top])[:, None]
+        # These rows leave out every sample.
+        ln_denominators[shrunk <= 0] = -np.inf
+        return ln_denominators
 
-    def weakest_link(self) -> Link:
-        """Of the strongest tree of overlaps; infinitely strong if there is only one ensemble.
+    def weakest_overlap(self) -> Overlap:
+        """Return the bottleneck of the overlaps: the weakest edge of the strongest tree that connects all ensembles.
 
-        An overlap is set against that of each ensemble with itself, since others on the same levels dilute both alike.
+        With a single ensemble, that overlap is infinite. Each overlap is divided by the overlaps of its two ensembles
+        with themselves, since further ensembles on the same levels would dilute all three alike.
         """
         scale = np.sqrt(self._samples / np.maximum(self._overlaps.diagonal(), 1e-300))
         tree = list(_cheapest_tree(len(scale), lambda k: -self._overlaps[k] * scale[k] * scale))
         old, new, cost = max(reversed(tree), key=lambda branch: branch[-1], default=(0, 0, -np.inf))
-        return Link(-cost, *sorted(self._couplings[[old, new]], key=tuple))
+        return Overlap(-cost, *sorted(self._couplings[[old, new]], key=tuple))

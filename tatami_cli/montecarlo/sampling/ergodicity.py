@@ -1,0 +1,40 @@
+"""Test whether a region's cold tilings fall into phases that local moves hardly turn into each other.
+
+Each of some parent tilings is copied into several replicas, which then evolve independently at one beta just inside the
+ordered range. If there is one phase, the copies of one parent soon differ in their mean N as much as any two replicas
+do. If there are several, the copies stay in their parent's phase. Fisher's analysis of variance tells the two cases
+apart, by
+
+    F = (mean square of N between the parents) / (mean square among the copies of one parent).
+
+The test sees only phases that differ in N, and only those can bias g(N).
+"""
+
+import numpy as np
+
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.montecarlo.sampling.mixing import between_groups
+from tatami_cli.montecarlo.workers.groups import new_bitsliced
+from tatami_cli.native import kernels
+from tatami_cli.support.arrays import Grid
+from tatami_cli.support.tasks import Stepped
+
+# The test runs at this beta for so many sweeps. Both come from trials on squares, discs, rings and halls of 30 to 64
+# cells across: regions with one phase forgot their parents within a third of the sweeps, and those with two never did.
+TEST_BETA, _SWEEPS = 4.5, 1500
+
+
+def separation(lattice: Lattice, parents: Grid, seed: int, stepped: Stepped) -> float:
+    """Run the ergodicity test from these parent tilings, and return its F statistic as a normal deviate.
+
+    A large value means that the copies stay in their parents' phases.
+    """
+    sampler = new_bitsliced(lattice, (1, 1), False, kernels.LANES, np.random.SeedSequence(seed, spawn_key=(0, 1, 1)))
+    sampler.set_ladder(np.array([TEST_BETA]), np.zeros(1))
+    for slots in np.arange(kernels.LANES).reshape(-1, len(parents)):
+        sampler.lay(slots, parents)
+    # The sweeps come in strides, between which a signal can stop the test.
+    for done in range(0, _SWEEPS, 100):
+        sampler.advance(100, tally=3 * done >= _SWEEPS)
+        stepped()
+    return between_groups(sampler.drain().sums["integrals"].reshape(-1, len(parents)).astype(float))
