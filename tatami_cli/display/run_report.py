@@ -12,7 +12,7 @@ from tatami_cli.display.region import show_region
 from tatami_cli.display.streams import print_warnings, tell
 from tatami_cli.montecarlo.checks.support import spoils_a_pool
 from tatami_cli.montecarlo.records.run import Run
-from tatami_cli.runs.forecast import Forecast
+from tatami_cli.runs.forecast import RunForecast
 from tatami_cli.support.errors import counted
 from tatami_cli.support.tasks import TaskNews
 
@@ -25,7 +25,7 @@ class RunDisplay(Progress):
     def __enter__(self) -> "RunDisplay":
         return self
 
-    def update(self, run: Run, forecast: Forecast | TaskNews | None) -> None:
+    def update(self, run: Run, forecast: RunForecast | TaskNews | None) -> None:
         if not self._introduced:
             self._introduce(run)
         if run.phases.restarts > self._restarts:
