@@ -1,1 +1,1 @@
-"""Tables, progress and figures: the only code that knows rich and matplotlib."""
+"""This package shows results, as text and as figures. No other part imports rich or matplotlib."""

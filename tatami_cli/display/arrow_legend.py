@@ -1,4 +1,4 @@
-"""The legend of a sheet whose dimers are coloured by arrow: a dimer of each colour, with its arrow drawn on it."""
+"""This module lays out the legend for dimers that are coloured by arrow: a dimer of each colour, with its arrow."""
 
 from typing import NamedTuple
 
@@ -8,33 +8,44 @@ from tatami_cli.support.arrays import Floats
 
 CAPTION = "arrows lead from black cells to white"
 
-# In the legend's own cells, which grow with the sheet so that it can still be read. Outlines point to the right.
+# A letter is about this wide, as a share of the size of its font.
+LETTER_WIDTH = 0.58
+
+# The outlines point to the right. All lengths are in the legend's own cells, and were set by eye.
 _DIMER = np.array([(-1, -0.5), (1, -0.5), (1, 0.5), (-1, 0.5)])
 _ARROW = np.array([(-0.7, -0.1), (0.2, -0.1), (0.2, -0.3), (0.75, 0), (0.2, 0.3), (0.2, 0.1), (-0.7, 0.1)])
-_PITCH, _WIDTH = 3, 14
-_MIDDLE, _BASELINE, _FONT_SIZE = 1.8, 3.8, 0.7  # the first two are below the tilings
+# Each dimer stands in a square of the side _PITCH, and the caption stands below those.
+_PITCH, _FONT_SIZE = 3, 0.7
+# The legend's cell is at least this share of a cell of the tilings. It grows with a large sheet, so that it can still
+# be read, and the sheet is then so many of them across.
 _LEAST_UNIT, _UNITS_IN_A_SHEET = 0.5, 24
 
 
 class Legend(NamedTuple):
-    """Places are (x, y), in the cells of the sheet."""
+    """A legend has `shapes`, which are outlines with their colours, and a caption.
 
-    unit: float  # the side of its own cells
-    shapes: list[tuple[Floats, str]]  # outlines, and their fills
+    Places are (x, y), in the cells of the tilings. `unit` is the side of the legend's own cells, and `sheet_size` is
+    the size of the whole picture with the legend.
+    """
+
+    unit: float
+    shapes: list[tuple[Floats, str]]
     caption_at: tuple[float, float]
-    sheet_size: tuple[float, float]  # with the legend
+    sheet_size: tuple[float, float]
 
     @classmethod
     def below(cls, width: float, height: float, fills: dict[tuple[int, int], str]) -> "Legend":
-        """For tilings that take up this room. `fills` is by arrow."""
+        """Lay out the legend below tilings that take up this width and height. `fills` has the colour of each arrow
+        (x, y)."""
         unit = max(_LEAST_UNIT, max(width, height) / _UNITS_IN_A_SHEET)
         shapes = []
         for index, ((x, y), fill) in enumerate(fills.items()):
             turn = unit * np.array([(x, y), (-y, x)])
-            centre = unit * (1 + _PITCH * index), height + unit * _MIDDLE
+            centre = unit * (1 + _PITCH * index), height + unit * _PITCH / 2
             shapes += [(_DIMER @ turn + centre, fill), (_ARROW @ turn + centre, "#ffffff")]
-        baseline = height + unit * _BASELINE
-        return cls(unit, shapes, (0, baseline), (max(width, unit * _WIDTH), baseline + unit * _FONT_SIZE / 4))
+        baseline = height + unit * (_PITCH + _FONT_SIZE)
+        caption_width = unit * _FONT_SIZE * LETTER_WIDTH * len(CAPTION)
+        return cls(unit, shapes, (0, baseline), (max(width, caption_width), baseline + unit * _FONT_SIZE / 4))
 
     @property
     def font_size(self) -> float:

@@ -1,4 +1,4 @@
-"""Tilings as a picture. One sheet of shapes is written as SVG, which needs no extra, or handed to matplotlib."""
+"""This module draws tilings as a sheet of shapes, which it writes as SVG by itself, or hands to matplotlib."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from tatami_cli.display.arrow_legend import CAPTION, Legend
+from tatami_cli.display.arrow_legend import CAPTION, LETTER_WIDTH, Legend
 from tatami_cli.display.figures import style
 from tatami_cli.display.streams import printable
 from tatami_cli.model.lattice import MARGIN, covered
@@ -22,91 +22,107 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Kind(NamedTuple):
+class TileKind(NamedTuple):
+    """A kind of tile has the name of its class in SVG, its size in cells, and its colour."""
+
     name: str
     width: int
     height: int
     fill: str
 
 
-# Light, middle and dark, so that they can also be told apart in grey.
-FLAT, UPRIGHT, SQUARE = Kind("flat", 2, 1, "#efe6c0"), Kind("upright", 1, 2, "#93ad7e"), Kind("square", 1, 1, "#2a76ab")
-# By arrow (x, y), in the palette of Okabe and Ito: flat dimers are warm and upright ones cool, one light and one dark.
+# The colours are light, middle and dark, so that they can also be told apart in grey.
+FLAT, UPRIGHT, SQUARE = (
+    TileKind("flat", 2, 1, "#efe6c0"),
+    TileKind("upright", 1, 2, "#93ad7e"),
+    TileKind("square", 1, 1, "#2a76ab"),
+)
+# Each arrow (x, y) has a colour of Okabe and Ito. Flat dimers are warm and upright ones cool, one light and one dark.
 ARROWS = {
-    (1, 0): Kind("right", 2, 1, "#f0e442"),
-    (-1, 0): Kind("left", 2, 1, "#e69f00"),
-    (0, -1): Kind("up", 1, 2, "#56b4e9"),
-    (0, 1): Kind("down", 1, 2, "#0072b2"),
+    (1, 0): TileKind("right", 2, 1, "#f0e442"),
+    (-1, 0): TileKind("left", 2, 1, "#e69f00"),
+    (0, -1): TileKind("up", 1, 2, "#56b4e9"),
+    (0, 1): TileKind("down", 1, 2, "#0072b2"),
 }
 _NO_ARROW = SQUARE._replace(fill="#ffffff")
 _PLACED = {kind: kind._replace(name=f"placed-{kind.name}", fill=style.PLACED) for kind in (FLAT, UPRIGHT, SQUARE)}
-_FREE = Kind("free", 1, 1, "#ffffff")  # a cell that is still to be tiled
+_FREE = TileKind("free", 1, 1, "#ffffff")  # This is a cell that is still to be tiled.
 _INK, _HATCH = "#2b2b2b", "#8c8c8c"
 
-# In cells.
-_LINE, _DOT_RADIUS, _DOT_RIM = 0.07, 0.22, 0.05
-_GAP, _BORDER = 1, 0.5
-_LABEL_FONT, _LEAST_LABEL_FONT = 0.55, 0.4  # in a large region, the first grows with the region
-_SIDE_PER_LABEL_FONT, _LETTER_WIDTH = 30, 0.58  # the second is in units of the font's size
-
-_CELL_PIXELS, _SVG_FONT = 24, 16
+# The sizes were set by eye. These are in cells: the width of a line, the radius of a dot, and the gap between two
+# tilings. Half a gap surrounds the sheet.
+_LINE, _DOT_RADIUS, _GAP = 0.07, 0.22, 1
+# The font of a label has the first size, in cells, and shrinks as far as the second to fit below a narrow region. In a
+# large region both grow, so that its longer side is at most so many times the font.
+_LABEL_FONT, _LEAST_LABEL_FONT, _SIDE_PER_LABEL_FONT = 0.55, 0.4, 30
+# A cell has this side in SVG. In a figure its side lies between two limits, unless the whole would pass _MOST_INCHES.
+_CELL_PIXELS = 24
 _LEAST_CELL_INCHES, _MOST_CELL_INCHES, _MOST_INCHES = 0.025, 0.3, 20
 _POINTS_PER_INCH = 72
 
 
-def _tiles(tiling: Unrolled, arrows: bool) -> dict[Kind, Grid]:
-    """Their upper left cells."""
+def _tiles(tiling: Unrolled, arrows: bool) -> dict[TileKind, Grid]:
+    """Return a grid for each kind of tile, which flags the upper left cell of each such tile."""
     tiles = dict(zip(_PLACED, [*tiling.dimers, tiling.cells & ~covered(tiling.dimers)], strict=True))
     placed = {_PLACED[kind]: own & tiling.placed for kind, own in tiles.items() if tiling.placed.any()}
     free = {kind: own & ~tiling.placed for kind, own in tiles.items()}
     return (_by_arrow(*free.values()) if arrows else free) | placed
 
 
-def _by_arrow(flat: Grid, upright: Grid, alone: Grid) -> dict[Kind, Grid]:
-    """An arrow leads from a dimer's black cell to its white one."""
+def _by_arrow(flat: Grid, upright: Grid, alone: Grid) -> dict[TileKind, Grid]:
+    """Sort the dimers by the direction of their arrows, which lead from the black cell of a chessboard to the white
+    one."""
     black = (np.indices(flat.shape) - MARGIN).sum(axis=0) % 2 == 0
     dimers = {(1, 0): flat & black, (-1, 0): flat & ~black, (0, 1): upright & black, (0, -1): upright & ~black}
     return {kind: dimers[arrow] for arrow, kind in ARROWS.items()} | {_NO_ARROW: alone}
 
 
 def _label(region: Region, number: int, tiling: Grid) -> str:
-    """With its whole mats and half mats, which are the dimers and the monomers."""
+    """Return the label of a tiling: its number, and how many whole mats (dimers) and half mats (monomers) it has."""
     dimers, free = int(tiling.sum()), int(region.lattice.cells.sum())
     return f"{number}: {dimers} whole, {free - 2 * dimers} half" + (" + placed" if region.placed else "")
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Places are [shape, (y, x)], in cells."""
+    """A sheet holds the shapes of a picture of tilings. Its arrays are [shape, (y, x)], in cells.
+
+    `tiles` has the upper left corners of each kind of tile. `holes` are the positions with no cell, which are
+    hatched so that they do not look like tiles. `dots` are the points where four tiles meet. Each of the `labels`
+    has the x and y at which its baseline starts, and its text, which is set in `font_size`.
+    """
 
     title: str
     width: float
     height: float
-    tiles: dict[Kind, Integers]  # their upper left corners
-    holes: Integers  # positions that have no cell; they are hatched, or they would look like tiles
-    dots: Integers  # points at which four tiles meet
+    tiles: dict[TileKind, Integers]
+    holes: Integers
+    dots: Integers
     legend: Legend | None
-    labels: list[tuple[float, float, str]]  # x and y of the start of each one's baseline, and its text
-    font_size: float  # of the labels
+    labels: list[tuple[float, float, str]]
+    font_size: float
 
     @classmethod
     def of_region(cls, region: Region, title: str) -> "Sheet":
-        """With no tiles but those that are placed."""
+        """Return the sheet of a bare region, which shows no tiles except those that are placed."""
         sheet = cls.of(region, [np.zeros_like(region.lattice.edges)], title)
         tiles = {_FREE if kind == SQUARE else kind: places for kind, places in sheet.tiles.items()}
         placed = np.pad(region.placed.cells if region.placed else np.zeros_like(region.mask), 1)
-        is_sure = [placed[y : y + 2, x : x + 2].all() for y, x in sheet.dots.tolist()]  # whatever else is laid
+        # Only where all four cells are placed do four tiles meet, whatever else is laid.
+        is_sure = [placed[y : y + 2, x : x + 2].all() for y, x in sheet.dots.tolist()]
         return replace(sheet, tiles=tiles, dots=sheet.dots[np.flatnonzero(is_sure)])
 
     @classmethod
     def of(
         cls, region: Region, tilings: Sequence[Grid], title: str, arrows: bool = False, numbers: Sequence[int] = ()
     ) -> "Sheet":
-        """In rows and columns, about as wide as high. With `arrows`, each dimer has the colour of its arrow. With
-        `numbers`, each tiling has a label below it."""
+        """Return a sheet with the tilings in rows and columns, about as wide as high.
+
+        With `arrows`, each dimer has the colour of its arrow. With `numbers`, each tiling has a label below it.
+        """
         unrolled, (rows, width) = [Unrolled.of(region, each) for each in tilings], unrolled_shape(region)
         texts = [_label(region, *each) for each in zip(numbers, tilings, strict=False)]
-        letters = _LETTER_WIDTH * max(map(len, texts), default=0)
+        letters = LETTER_WIDTH * max(map(len, texts), default=0)
         font = max(_LABEL_FONT, max(rows, width) / _SIDE_PER_LABEL_FONT)
         font = max(min(font, width / letters), font * _LEAST_LABEL_FONT / _LABEL_FONT) if texts else 0
         height, width = rows + ceil(font) + _GAP, max(width, ceil(font * letters - 1e-9)) + _GAP
@@ -134,14 +150,15 @@ class Sheet:
         )
 
     def hatching(self) -> list[tuple[float, float, float, float]]:
-        """Lines x1, y1, x2, y2, three to a position, which join up across a hole."""
+        """Return the lines (x1, y1, x2, y2) that hatch the holes. Each missing cell has three, which join those of
+        its neighbours."""
         strokes = [(0, 0.5, 0.5, 0), (0, 1, 1, 0), (0.5, 1, 1, 0.5)]
         return [(x + x1, y + y1, x + x2, y + y2) for y, x in self.holes.tolist() for x1, y1, x2, y2 in strokes]
 
     def as_svg(self) -> str:
-        width, height = self.width + 2 * _BORDER, self.height + 2 * _BORDER
+        width, height = self.width + _GAP, self.height + _GAP
         lines = [
-            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{-_BORDER} {-_BORDER} {width:g} {height:g}" '
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{-_GAP / 2} {-_GAP / 2} {width:g} {height:g}" '
             f'width="{width * _CELL_PIXELS:g}" height="{height * _CELL_PIXELS:g}">',
             f"<title>{escape(self.title)}</title>",
         ]
@@ -153,7 +170,7 @@ class Sheet:
                 f'<rect x="{x}" y="{y}" width="{kind.width}" height="{kind.height}"/>' for y, x in places.tolist()
             ]
             lines.append("</g>")
-        dot = f'r="{_DOT_RADIUS}" fill="{style.RED}" stroke="white" stroke-width="{_DOT_RIM}"'
+        dot = f'r="{_DOT_RADIUS}" fill="{style.RED}" stroke="white" stroke-width="{_LINE}"'
         lines += [f'<circle cx="{x}" cy="{y}" {dot}/>' for y, x in self.dots.tolist()]
         lines += [_svg_text(*label, self.font_size) for label in self.labels]
         if legend := self.legend:
@@ -167,13 +184,13 @@ class Sheet:
     def as_figure(self) -> "Figure":
         from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
 
-        size = np.array([self.width, self.height]) + 2 * _BORDER
+        size = np.array([self.width, self.height]) + _GAP
         cell_inches = np.clip(style.COLUMN_INCHES / size[0], _LEAST_CELL_INCHES, _MOST_CELL_INCHES)
         cell_inches = min(cell_inches, _MOST_INCHES / size.max())
         figure = style.new_figure(np.maximum(size * cell_inches, _LEAST_CELL_INCHES))
         points = cell_inches * _POINTS_PER_INCH
         panel = figure.add_axes((0, 0, 1, 1))
-        panel.set(xlim=(-_BORDER, self.width + _BORDER), ylim=(self.height + _BORDER, -_BORDER))
+        panel.set(xlim=(-_GAP / 2, self.width + _GAP / 2), ylim=(self.height + _GAP / 2, -_GAP / 2))
         panel.set_axis_off()
         strokes = list(np.reshape(self.hatching(), (-1, 2, 2)))
         panel.add_collection(LineCollection(strokes, colors=_HATCH, linewidths=_LINE * points))
@@ -192,7 +209,7 @@ class Sheet:
                 offsets=self.dots[:, ::-1],
                 offset_transform=panel.transData,
             )
-            dots.set(facecolor=style.RED, edgecolor="white", linewidth=_DOT_RIM * points)
+            dots.set(facecolor=style.RED, edgecolor="white", linewidth=_LINE * points)
             panel.add_collection(dots)
         for label in self.labels:
             panel.text(*label, fontsize=self.font_size * points)
@@ -205,9 +222,10 @@ class Sheet:
 
 
 def _svg_text(x: float, y: float, text: str, size: float) -> str:
-    """It is scaled as a whole, since browsers enlarge a font that they think tiny."""
-    place = f"translate({x:g} {y:g}) scale({size / _SVG_FONT:g})"
-    return f'<text transform="{place}" font-family="sans-serif" font-size="{_SVG_FONT}">{text}</text>'
+    """Return the SVG element of a text. A font of ordinary size is scaled down, since browsers enlarge one that is
+    tiny."""
+    place = f"translate({x:g} {y:g}) scale({size / _CELL_PIXELS:g})"
+    return f'<text transform="{place}" font-family="sans-serif" font-size="{_CELL_PIXELS}">{text}</text>'
 
 
 def require_drawable(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Numbers as text, and the three forms of output."""
+"""This module writes numbers, paragraphs and tables for people, and CSV and JSON for programs."""
 
 import csv
 import io
@@ -6,39 +6,32 @@ import json
 import shutil
 import sys
 import textwrap
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from math import exp, floor, isfinite, isnan, log, log10
-from typing import Any
+from math import exp, floor, isfinite, isnan, log10
 
 from rich.cells import cell_len
 from rich.console import Console, JustifyMethod
-from rich.table import Table
+from rich.table import Table as RichTable
 from rich.text import Text
 
 from tatami_cli.display.streams import emit, printable
-from tatami_cli.results.counts import Level, digits
+from tatami_cli.results.counts import Level, digits, scientific
+from tatami_cli.results.tables import Table
 
-COUNT_COLUMNS = ["ln_g", "ln_g_err", "g"]
-
-_COLUMNS, _PADDING = 80, 2
+# Text for people fits the customary width of a terminal, and rich sets this many spaces between columns.
+COLUMNS, _PADDING = 80, 2
+# A value that has no error to set its length gets this many decimals. It was set by judgement.
 _EXACT_DECIMALS = 8
-_LN_10 = log(10)
-
-
-def scientific(ln_value: float, decimals: int) -> tuple[str, int]:
-    power = floor(ln_value / _LN_10)
-    mantissa, _, carry = f"{exp(ln_value - power * _LN_10):.{decimals}e}".partition("e")
-    return mantissa, power + int(carry)
 
 
 def decimals_for(error: float) -> int:
-    """Enough to show two digits of an error."""
+    """Return the number of decimals that shows two digits of an error."""
     return min(12, max(0, 1 - floor(log10(error))))
 
 
 def _fixed(value: float, decimals: int) -> str:
-    """Write so many decimals, and no minus sign before a zero."""
+    """Write a value with this many decimals, and with no minus sign before a zero."""
     return f"{round(float(value), decimals) + 0.0:.{decimals}f}"
 
 
@@ -49,7 +42,7 @@ def with_error(value: float, error: float | None) -> str:
 
 
 def in_brackets(value: float, error: float, most_decimals: int = _EXACT_DECIMALS) -> str:
-    """0.5312(14) stands for 0.5312 +- 0.0014. An error that is too small to show is left out."""
+    """Write a value and its error as 0.5312(14), for 0.5312 +- 0.0014. An error too small to show is left out."""
     if isnan(value):
         return "-"
     if not isfinite(error):
@@ -61,7 +54,7 @@ def in_brackets(value: float, error: float, most_decimals: int = _EXACT_DECIMALS
 
 
 def count_text(level: Level) -> str:
-    """A count for people: 13,314, or (1.329 +- 0.011)e4."""
+    """Write a count for people, as 13,314 if it is exact, or else as (1.329 +- 0.011)e4."""
     if level.integer is not None:
         return f"{level.integer:,}" if level.integer < 10**30 else digits(level.integer)
     if level.ln_g_err == 0 and level.ln_g < 25:
@@ -79,13 +72,6 @@ def count_text(level: Level) -> str:
 
 def headline_text(level: Level) -> str:
     return f"g({level.N}) = {count_text(level)}" + (f"  [{level.ln_g_err:.2%}]" if level.ln_g_err else "")
-
-
-def level_row(level: Level) -> dict[str, Any]:
-    """The columns of JSON and CSV."""
-    place = {name: value for name, value in (("N", level.N), ("M", level.M)) if value is not None}
-    g = "{}e{}".format(*scientific(level.ln_g, 15)) if level.integer is None else digits(level.integer)
-    return {**place, "ln_g": level.ln_g, "ln_g_err": level.ln_g_err, "g": g}
 
 
 def duration(seconds: float) -> str:
@@ -106,7 +92,8 @@ def emit_json(document: object) -> None:
 
 @contextmanager
 def _integers_of_any_length() -> Iterator[None]:
-    """Python's limit on digits, which came in 3.10.7, guards against input. These integers are our own."""
+    """Lift Python's limit on the digits of an integer while JSON is written. The limit came in 3.10.7, and guards
+    against hostile input, which our own results are not."""
     if most := getattr(sys, "get_int_max_str_digits", lambda: 0)():
         sys.set_int_max_str_digits(0)
     try:
@@ -116,7 +103,9 @@ def _integers_of_any_length() -> Iterator[None]:
             sys.set_int_max_str_digits(most)
 
 
-def emit_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]], header: bool = True) -> None:
+def emit_csv(table: Table, header: bool = True) -> None:
+    """Print a dict of columns as CSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+
     def cell(value: object) -> object:
         if not isinstance(value, str):
             return str(value).lower() if isinstance(value, bool) else value
@@ -126,24 +115,29 @@ def emit_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]], header: 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     if header:
-        writer.writerow(columns)
-    writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
+        writer.writerow(table)
+    writer.writerows(map(cell, row) for row in zip(*table.values(), strict=True))
     emit(text.getvalue())
 
 
 def columns() -> int:
-    """The width of what is printed for people."""
-    return max(_COLUMNS, shutil.get_terminal_size().columns) if sys.stdout and sys.stdout.isatty() else _COLUMNS
+    """Return the width, in characters, that text for people may take."""
+    return max(COLUMNS, shutil.get_terminal_size().columns) if sys.stdout and sys.stdout.isatty() else COLUMNS
 
 
 def paragraph(text: str, whole_words: bool = False) -> str:
-    """With `whole_words`, a number that is longer than a line stays in one piece, so that it can be copied."""
+    """Wrap a text to the width of the terminal. With `whole_words`, a number longer than a line stays in one piece,
+    so that it can be copied."""
     return textwrap.fill(printable(text), columns(), break_on_hyphens=False, break_long_words=not whole_words) + "\n"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: Collection[int] = ()) -> str:
-    """Columns are right-aligned but for those in `left`. Those that do not fit go into a further table below, which
-    repeats the first column. A value that is too long even then is folded, so that no digit is lost."""
+    """Lay out rows as a table for people. Columns are aligned to the right, except those whose indices are in
+    `left`.
+
+    Columns that do not fit go into a further table below, which repeats the first column. A value that is too long
+    even then is folded, so that no digit is lost.
+    """
     cells = [[printable(str(value)) for value in row] + [""] * (len(header) - len(row)) for row in [header, *rows]]
     widths = [max(cell_len(row[index]) for row in cells) for index in range(len(header))]
     parts = [[0]]
@@ -154,7 +148,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]], left: Collect
 
     text = io.StringIO()
     for part in parts:
-        grid = Table(box=None, pad_edge=False, show_header=any(header))
+        grid = RichTable(box=None, pad_edge=False, show_header=any(header))
         for index in part:
             justify: JustifyMethod = "left" if index in left else "right"
             grid.add_column(Text(cells[0][index]), justify=justify, overflow="fold")

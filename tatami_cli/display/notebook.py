@@ -1,13 +1,12 @@
-"""Each figure of the commands as a matplotlib `Figure`."""
+"""This module gives each figure of the commands to a Python user, as a matplotlib `Figure`."""
 
 from collections.abc import Collection, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tatami_cli import storage
-from tatami_cli.analysis.scaling import Study
 from tatami_cli.api.caller import spelt
+from tatami_cli.api.diagnostics import exchange_rates, ladder_histograms
 from tatami_cli.api.saved import read_all
 from tatami_cli.api.scaling import scaling
 from tatami_cli.api.thermo import smoothed
@@ -19,6 +18,7 @@ from tatami_cli.model.tiling import Tiling
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.local import LocalMeans
 from tatami_cli.results.quantities import MAP_PANELS, QUANTITIES
+from tatami_cli.results.scaling import Scaling
 from tatami_cli.results.thermo import Thermodynamics
 from tatami_cli.results.transition import PlaneTransitions, Transition
 from tatami_cli.support.errors import InputError, shown, warn
@@ -30,11 +30,12 @@ _KINDS = ("dos", "heatmap", "scaling", "histograms", "exchange")
 
 
 def figure(*results: Any, kind: str | None = None, panels: Sequence[str] = ()) -> "Figure":
-    """The figure that a command would draw. A notebook shows it, and its axes and its size are yours to change.
+    """Return the figure that a command would draw. A notebook shows it, and you may change its axes and its size.
 
-    It takes what `thermo`, `local_means`, `transition` or `tilings` has returned, or a `Region`; a region before some
-    tilings marks its placed tiles. `panels` are as `--panel` has them. For `Counts` and the files of results, `kind` is
-    "dos", "heatmap" or "scaling"; for a run's file it may also be "histograms" or "exchange".
+    Give it what `thermo`, `local_means`, `transition`, `scaling` or `tilings` has returned, or a `Region`. A region
+    before some tilings marks its placed tiles in them. `panels` takes the names that `--panel` does. For `Counts`
+    and the files of results, `kind` is "dos", "heatmap" or "scaling"; for a run's file it may also be "histograms"
+    or "exchange".
     """
     figures.require_drawable(Path("figure.png"))
     given = [each for result in results for each in (result if _is_a_list(result) else [result])]
@@ -63,7 +64,7 @@ def _drawn(given: list[Any], kind: str | None, panels: Sequence[str]) -> "Figure
             return figures.phase_boundary(line)
         case [Transition() as transition]:
             return figures.transition(transition, transition.sides)
-        case [Study() as fits]:
+        case [Scaling() as fits]:
             return figures.scaling(fits)
         case [Region() as region]:
             region.require_finite()
@@ -85,7 +86,12 @@ def _of_counts(given: list[Any], kind: str | None) -> "Figure":
     if kind in ("histograms", "exchange"):
         if len(given) > 1 or isinstance(given[0], Counts):
             raise InputError(f"{spelt('kind')} {kind} shows one run; give one file")
-        return getattr(figures, kind)(storage.load(Path(given[0])))
+        path = Path(given[0])
+        return (
+            figures.exchange(exchange_rates(path))
+            if kind == "exchange"
+            else figures.histograms(ladder_histograms(path))
+        )
     if kind == "scaling":
         return figures.scaling(scaling(*given))
     results = read_all("figure", given)

@@ -1,14 +1,13 @@
-"""The result of `draw`: a region, or some tilings of one, on the terminal or in a file."""
+"""This module shows the result of `draw`: a region, or some of its tilings, on the terminal or in a file."""
 
-from collections.abc import Sequence
 from math import inf
 from pathlib import Path
 
+from tatami_cli.api.draw import Subject
 from tatami_cli.display import drawing, forms, tiling
-from tatami_cli.display.region import titled
 from tatami_cli.display.streams import emit, printable, tell
 from tatami_cli.model.region import Region
-from tatami_cli.support.arrays import Grid
+from tatami_cli.results.tables import titled
 from tatami_cli.support.errors import InputError
 from tatami_cli.support.files import write_whole
 
@@ -18,7 +17,8 @@ def is_text(output: Path | None) -> bool:
 
 
 def _write_text(path: Path, text: str, overwrite: bool) -> None:
-    """Keep a file whose text differs, since a mask is there to be edited."""
+    """Write a text file. Without `overwrite`, refuse to replace another text, since the user may have edited that
+    mask."""
     if overwrite or not path.is_file():
         write_whole(path, text.encode())
         return
@@ -27,8 +27,28 @@ def _write_text(path: Path, text: str, overwrite: bool) -> None:
             raise InputError(f"{path} holds another text, and is kept; add --overwrite, or name another file with -o")
 
 
-def draw_region(region: Region, output: Path | None, overwrite: bool) -> None:
-    """As text it is a mask, to which one can add placed tiles."""
+def require_picture(output: Path | None, overwrite: bool) -> None:
+    """Refuse, before anything is read, a file that cannot take a picture."""
+    if output and output.suffix.lower() not in (".svg", ".png", ".pdf", ".txt"):
+        raise InputError(f"{output} must end in .svg, .png, .pdf or .txt")
+    if overwrite and not output:
+        raise InputError("--overwrite is for the file of -o; name one, or leave it out")
+    if output and not is_text(output):
+        drawing.require_drawable(output)
+
+
+def draw(subject: Subject, output: Path | None, overwrite: bool, arrows: bool) -> None:
+    """Draw a region or its tilings into the file `output`, or on the terminal if there is none."""
+    if not subject.tilings:
+        _draw_region(subject.region, output, overwrite)
+        return
+    _draw_tilings(subject, output, overwrite, arrows)
+    if output and subject.where:
+        tell(tiling.caption(subject.region, subject.tilings[0]) + subject.where)
+
+
+def _draw_region(region: Region, output: Path | None, overwrite: bool) -> None:
+    """Draw a bare region. As text it is a mask, to which the user can add placed tiles."""
     mask = "".join(line + "\n" for line in region.lines())
     if not output:
         emit(mask)
@@ -40,11 +60,8 @@ def draw_region(region: Region, output: Path | None, overwrite: bool) -> None:
         tell(line)
 
 
-def draw_given(
-    region: Region, tilings: Sequence[Grid], output: Path | None, overwrite: bool, arrows: bool,
-    numbers: Sequence[int] = (), where: str = "",
-) -> None:  # fmt: skip
-    """`numbers` are their places in a list, and `where` ends their captions."""
+def _draw_tilings(subject: Subject, output: Path | None, overwrite: bool, arrows: bool) -> None:
+    region, tilings, numbers, where = subject
     if arrows and not region.lattice.has_two_colours:
         raise InputError(
             f"--arrows needs the colours of a chessboard, and the {region} has an odd period; leave it out"

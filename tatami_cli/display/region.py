@@ -1,16 +1,14 @@
-"""A region as it was understood, so that a misread mask is seen."""
+"""This module echoes a region as it was understood, so that the user notices a mask that was misread."""
 
 from math import ceil
 
 from tatami_cli.display.streams import tell
 from tatami_cli.model.region import Region
 
-_PICTURE = 48, 78  # the most lines and columns
-_THUMBNAIL = 16, 40  # of a larger mask, so that it does not push a warning off the screen
-
-
-def titled(region: Region) -> str:
-    return f"{region} ({region.label})" if region.label else str(region)
+# A mask is echoed whole if it has at most so many lines and columns. A larger one is reduced to the second size, so
+# that it does not push a warning off the screen. Both were set by judgement.
+_PICTURE = 48, 78
+_THUMBNAIL = 16, 40
 
 
 def show_region(region: Region) -> None:

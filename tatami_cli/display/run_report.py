@@ -1,16 +1,15 @@
-"""What `tatami run` says while it runs, and when it stops."""
+"""This module writes what `tatami run` says while it runs, and when it stops."""
 
 import shlex
 import signal
 from pathlib import Path
 
-from tatami_cli.api.run import Verdict
+from tatami_cli.api.run import Verdict, headline_so_far
 from tatami_cli.display.counts import cold_check_text
 from tatami_cli.display.forms import duration, headline_text
 from tatami_cli.display.progress import Progress
 from tatami_cli.display.region import show_region
 from tatami_cli.display.streams import print_warnings, tell
-from tatami_cli.montecarlo.checks.support import spoils_a_pool
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.runs.forecast import Forecast
 from tatami_cli.support.errors import counted
@@ -18,6 +17,8 @@ from tatami_cli.support.tasks import TaskNews
 
 
 class RunDisplay(Progress):
+    """This display introduces a run, and then shows its progress and its present estimate on standard error."""
+
     def __init__(self, threads: int) -> None:
         super().__init__()
         self._threads, self._introduced, self._restarts = threads, False, 0
@@ -37,10 +38,10 @@ class RunDisplay(Progress):
             self.show("tuning and warm-up", 0, None, f"{run.discarded + run.histograms.sweeps:,} sweeps")
         elif not run.finished:
             total: float | None = max(run.planned_sweeps, forecast.sweeps if forecast else 0)
-            if run.measured and run.spec.target_error and not forecast:  # its first plan says nothing of its end
+            # A run that aims at an error has no known length until the first forecast is made.
+            if run.measured and run.spec.target_error and not forecast:
                 total = None
-            counts = forecast and forecast.found and forecast.found.counts
-            headline = counts.headline if counts and not spoils_a_pool(counts.warnings) else None
+            headline = forecast and headline_so_far(forecast)
             so_far = headline_text(headline) if headline else f"{run.histograms.sweeps:,} sweeps"
             self.show(run.stage.value, run.histograms.sweeps, total, so_far)
 

@@ -1,4 +1,4 @@
-"""Results go to standard output and all else to standard error. A stream that is gone never costs a run."""
+"""Results go to standard output, and all else to standard error. A closed standard error never stops a run."""
 
 import io
 import os
@@ -16,13 +16,13 @@ _ASCII = str.maketrans("─░│●" + "┌┐└┘├┤┬┴┼╴╵╶╷
 
 
 class _CheckedOutput(io.TextIOWrapper):
-    """Standard output that is flushed at each write, so that a failure is that of the command."""
+    """This standard output is flushed at each write, so that a write that fails makes the command fail."""
 
     def write(self, text: str) -> int:
         try:
             super().write(text)
             self.flush()
-            os.close(os.dup(self.fileno()))  # NFS reports a full disk only when a descriptor is closed
+            os.close(os.dup(self.fileno()))  # NFS reports a full disk only when a descriptor is closed.
         except OSError as error:
             with suppress(OSError):
                 self.close()  # Else Python would try the rest again as it exits.
@@ -33,6 +33,8 @@ class _CheckedOutput(io.TextIOWrapper):
 
 
 class _Closed(io.TextIOBase):
+    """This stands in for a standard output that was closed at the start, and makes any write an error."""
+
     encoding = "utf-8"
 
     def write(self, text: str) -> int:
@@ -40,13 +42,14 @@ class _Closed(io.TextIOBase):
 
 
 def take_over_streams() -> None:
-    """From here on, exit code 0 means that all output was written, and a warning is one plain line."""
+    """Set up the streams of a command, so that exit code 0 means that all output was written, and each warning is
+    one plain line."""
     if sys.stdout is None:
         sys.stdout = _Closed()
     elif sys.__stdout__ and sys.stdout is sys.__stdout__:
         descriptor = sys.__stdout__.fileno()
-        os.set_blocking(descriptor, True)  # Another program may have left the pipe otherwise.
-        # A buffer retries a short write, whose rest Python's own stream drops under PYTHONUNBUFFERED.
+        os.set_blocking(descriptor, True)  # Another program may have left the pipe non-blocking.
+        # A buffer finishes a write that was cut short. Under PYTHONUNBUFFERED, Python's own stream drops the rest.
         buffer = os.fdopen(descriptor, "wb", closefd=False)
         sys.stdout = _CheckedOutput(buffer, sys.__stdout__.encoding, "backslashreplace")
     told: set[str] = set()
@@ -61,11 +64,12 @@ def take_over_streams() -> None:
 
 
 def printable(text: str) -> str:
-    """A user's text, with what could steer a terminal or break XML spelt out."""
+    """Return a user's text with escapes in place of the characters that could steer a terminal or break XML."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def tell(line: str) -> None:
+    """Print a line to standard error, and ignore any failure to write it."""
     with suppress(OSError, ValueError, AttributeError):
         sys.stderr.write(printable(line) + "\n")
         sys.stderr.flush()
@@ -77,6 +81,7 @@ def print_warnings(messages: Iterable[str]) -> None:
 
 
 def emit(text: str) -> None:
+    """Write text to standard output. Lines of boxes become ASCII if the encoding is not Unicode."""
     if not sys.stdout.encoding.lower().startswith("utf"):
         text = text.translate(_ASCII)
     sys.stdout.write(text)

@@ -1,19 +1,20 @@
-"""A tiling as text."""
+"""This module draws a tiling as text, in outlines or in letters."""
 
 from collections.abc import Sequence
 from itertools import zip_longest
 
 import numpy as np
 
-from tatami_cli.display.region import titled
 from tatami_cli.model.lattice import MARGIN, beside
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import Unrolled, in_letters, unrolled_shape
+from tatami_cli.results.tables import titled
 from tatami_cli.support.arrays import Grid
 
 LETTERS = "<> is a flat domino, ^ over v an upright one, and o a monomer"
 
-_JOINTS = np.array(list(" ╴╶─╵┘└┴╷┐┌┬│┤├┼"))  # by the lines that leave a point: 1 left, 2 right, 4 up, 8 down
+# The index of a joint adds up the lines that leave its point: 1 for left, 2 for right, 4 for up and 8 for down.
+_JOINTS = np.array(list(" ╴╶─╵┘└┴╷┐┌┬│┤├┼"))
 _GAP = "  "
 
 
@@ -27,14 +28,15 @@ def _has_shading(region: Region) -> bool:
 
 
 def fits_in_lines(region: Region, columns: float) -> bool:
-    """Is there room to draw the tiles' outlines?"""
+    """Tell whether the outlines of the tiles fit into lines of so many columns."""
     return (3 if _has_shading(region) else 2) * unrolled_shape(region)[1] + 1 <= columns
 
 
 def _outlines(region: Region, tiling: Grid) -> list[str]:
-    """Each point stands at the lower right corner of a cell, which is also where that cell's face lies.
+    """Return the lines of text that draw the outlines of the tiles, with a dot where four tiles meet.
 
-    Cells have no inside then. Where holes or placed tiles are to be shaded, they are drawn larger.
+    Each character of a joint stands for the lower right corner of a cell, and cells have no inside. If holes or
+    placed tiles are to be shaded, the cells are drawn larger.
     """
     cells, dimers, broken, placed = Unrolled.of(region, tiling)
     shown = tuple(slice(MARGIN - 1, MARGIN + length) for length in unrolled_shape(region))
@@ -47,7 +49,7 @@ def _outlines(region: Region, tiling: Grid) -> list[str]:
     if not _has_shading(region):
         return ["".join(row.ravel())[:-1] for row in np.stack([points, links], axis=-1)[shown]]
 
-    hole = beside(np.pad(~region.mask, MARGIN), 1, 1)  # the position to the lower right of a point
+    hole = beside(np.pad(~region.mask, MARGIN), 1, 1)  # This looks at the lower right of each point.
     above, before = beside(hole, -1, 0), beside(hole, 0, -1)
     points[hole & above & before & beside(hole, -1, -1)] = links[hole & above] = "░"
     sides, insides = np.where(downward, "│", np.where(hole & before, "░", " ")), np.where(hole, "░", " ")
@@ -58,7 +60,8 @@ def _outlines(region: Region, tiling: Grid) -> list[str]:
 
 
 def as_lines(region: Region, tiling: Grid, columns: float) -> list[str]:
-    """In outlines if they fit, and otherwise in letters: in strips, one below the other, if need be."""
+    """Return a tiling as lines of text: in outlines if they fit, and else in letters. A tiling too wide even then is
+    cut into strips, which stand one below the other."""
     if fits_in_lines(region, columns):
         return _outlines(region, tiling)
     rows, width = in_letters(region, tiling[None])[0].rows, int(columns)
@@ -71,4 +74,5 @@ def side_by_side(pictures: Sequence[list[str]]) -> str:
 
 
 def how_many_fit(picture: list[str], columns: int) -> int:
+    """Return how many pictures of this size fit side by side in so many columns."""
     return max(1, (columns + len(_GAP)) // (len(picture[0]) + len(_GAP)))

@@ -1,4 +1,4 @@
-"""JSON saved from `reweight`, `contract` or `exact`."""
+"""This module reads the JSON that `reweight`, `contract` or `exact` has printed, and rebuilds the counts."""
 
 import json
 from dataclasses import replace
@@ -12,17 +12,22 @@ from tatami_cli.inputs.spec import KEYS, parse_spec
 from tatami_cli.inputs.text import read_text
 from tatami_cli.results.bounded import Bounded
 from tatami_cli.results.ceilings import Ceilings
-from tatami_cli.results.counts import Counts, contracted_counts, exact_counts, exact_level
+from tatami_cli.results.contracted import contracted_counts
+from tatami_cli.results.counts import Counts, exact_level
+from tatami_cli.results.exact import exact_counts
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import ResultWarning
 from tatami_cli.support import limits
 from tatami_cli.support.errors import InputError, shown
 
+# A double holds every whole number below this exactly, and no level or ln g comes near it.
 _LARGEST_NUMBER = 1e15
+# Python refuses to read an integer of more digits than this.
 _MOST_DIGITS = 4300
 
 
 class UnfinishedResultError(InputError):
-    """What `>` leaves of a command that failed, or that is still at work."""
+    """The file is empty or cut short, as happens when the command that writes it has failed or is still at work."""
 
 
 def read_result(path: Path) -> Counts:
@@ -33,7 +38,7 @@ def read_result(path: Path) -> Counts:
 
 
 def read_results(path: Path) -> list[Counts]:
-    """Several, if they come from `exact --each`."""
+    """Return all counts in a JSON file. There are several if it comes from `exact --each`."""
     try:
         return parse_results(read_text(path, limits.RESULT_BYTES))
     except InputError as error:
@@ -64,7 +69,8 @@ def parse_results(text: str) -> list[Counts]:
 
 
 def _integer(text: str) -> int | float:
-    """Only the coefficients of a recurrence are rightly too long for Python, and those are not read."""
+    """Read an integer of the JSON. One too long for Python becomes a float; only the unused coefficients of a
+    recurrence can be so long."""
     return int(text) if len(text) < _MOST_DIGITS else float(text)
 
 
@@ -80,7 +86,7 @@ def _number(owner: dict[str, Any], key: str) -> float:
 
 
 def _whole(owner: dict[str, Any], key: str, most: float = _LARGEST_NUMBER) -> int:
-    """Also from 3.0, as other programs may write it."""
+    """Return the whole number under a key. Accept 3.0 for 3, since other programs may write it so."""
     value = _number(owner, key)
     if value != int(value) or not 0 <= value <= most:
         raise _unfit(key, value, f"a whole number from 0 to {most:,.0f}")
@@ -104,14 +110,15 @@ def _is_in_digits(row: dict[str, Any]) -> bool:
 
 
 def _exact_count(row: dict[str, Any]) -> int:
-    if not _is_in_digits(row):  # a bare number may have been rounded on its way
+    if not _is_in_digits(row):  # Another program may have rounded a number that is not in quotes.
         raise _unfit("g", row["g"], "a whole number in quotes")
     return int(Decimal(row["g"]))
 
 
 def _counts(document: dict[str, Any]) -> Counts:
+    """Build exact, contracted or sampled counts from one JSON object, according to what it holds."""
     section = _object(document, "region")
-    known = {key: value for key, value in section.items() if key in KEYS["region"]}  # later releases may add keys
+    known = {key: value for key, value in section.items() if key in KEYS["region"]}  # A later release may add keys.
     region = parse_spec({"region": known}, lambda _: "its region").region
     n_max, m_max = region.lattice.n_max, region.m_max
     rows = [row for row in _objects(document, "rows") if row.get("g") != "0"]
@@ -140,9 +147,9 @@ def _counts(document: dict[str, Any]) -> Counts:
         for first, last in document.get("left_out", [[0, n_max]]):
             empty[int(first) : int(last) + 1] = False
         levels, tolerance = Bounded(n, ln_g, bounds), _number(document, "tolerance")
-        counts = contracted_counts(region, levels, tolerance, integers, np.setdiff1d(np.flatnonzero(empty), n).tolist())
-        return replace(counts, warnings=warnings)
-    counts = Counts(
+        table = contracted_counts(region, levels, tolerance, integers, np.setdiff1d(np.flatnonzero(empty), n).tolist())
+        return replace(table, warnings=warnings)
+    counts = SampledCounts(
         region,
         N=n,
         M=None,
@@ -153,7 +160,7 @@ def _counts(document: dict[str, Any]) -> Counts:
         warnings=warnings,
         contracted=np.array([row.get("method") == "contraction" for row in rows], bool),
     )
-    if "left_out" in document:  # Nothing more is known of those levels.
+    if "left_out" in document:  # The file does not say how large those counts may be, so their ceilings are infinite.
         lacking = np.array([int(first) for first, _ in document["left_out"]], np.int64)
         counts = replace(counts, ceilings=Ceilings(lacking, 0 * lacking, np.full(len(lacking), np.inf)))
     if not document["headline"]:

@@ -1,1 +1,1 @@
-"""What the methods give: one type for each kind of result, and the warnings that go with them."""
+"""This package has one type for each kind of result, with its CSV, its JSON and its warnings."""

@@ -1,17 +1,17 @@
-"""ln Z at one coupling, known without sampling."""
+"""An anchor is a value of ln Z that is known without sampling, and to which sampled counts can be fitted."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 
 class Anchor(NamedTuple):
-    """ln Z(beta) = ln sum_N g(N) exp(-beta N), from a contraction."""
+    """This is ln Z(beta) = ln sum_N g(N) exp(-beta N) from a contraction. `ln_z_err` is a bound on its error."""
 
     beta: float
     ln_z: float
-    ln_z_err: float  # a bound
+    ln_z_err: float
 
 
 def sharpest(anchors: Iterable[Anchor]) -> list[Anchor]:
-    """From hot to cold: at each beta, the one with the least bound."""
+    """Return one anchor for each beta, the one with the least bound, in order from hot to cold."""
     return sorted({each.beta: each for each in sorted(anchors, key=lambda each: -each.ln_z_err)}.values())

@@ -1,4 +1,4 @@
-"""Levels of g(N) that come with bounds, as contractions give them."""
+"""A contraction gives levels of g(N) with bounds on their errors; this module holds their record."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from tatami_cli.support.arrays import Flags, Floats, Integers
 
 
 class Bounded(NamedTuple):
-    """Some levels, ascending, each with a bound on the error of its ln g."""
+    """The arrays hold some levels N in ascending order, the ln g of each, and a bound on its error."""
 
     n: Integers
     ln_g: Floats

@@ -1,4 +1,4 @@
-"""The most that the levels can hold which a run's counts lack, and the rule for sums that lack them."""
+"""A ceiling is an upper estimate of a count that a run does not give. Ceilings decide whether a sum can be trusted."""
 
 from typing import NamedTuple
 
@@ -7,14 +7,16 @@ from numpy.typing import ArrayLike
 
 from tatami_cli.support.arrays import Flags, Floats, Integers
 
-# A ceiling is mostly five times the truth or more, so what is really lacking is then a small part of the error.
+# A value is given if the missing levels, at their ceilings, would shift it by at most this many standard errors. A
+# ceiling is mostly five times the true count or more, so the true shift is then a small part of the error.
 _MOST_ERRORS = 2
 
 
 class Ceilings(NamedTuple):
-    """Upper estimates of ln g, for the levels that were withheld, and for those just beyond the ones that were seen.
+    """Ceilings are upper estimates of ln g at the levels that a run withholds, and just beyond the ones that
+    it saw.
 
-    N or M is 0 throughout where the counts are not split by it.
+    N or M is 0 throughout if the counts are not split by it.
     """
 
     n: Integers
@@ -29,5 +31,6 @@ class Ceilings(NamedTuple):
 
 
 def is_whole(shift: ArrayLike, error: ArrayLike) -> Flags:
-    """May a sum or a mean be given? It may if it has an error, beside which the ceilings would hardly shift it."""
+    """Tell whether a sum or a mean may be given: it must have an error, and the `shift` that the missing levels
+    could cause must not be much larger."""
     return np.abs(shift) <= _MOST_ERRORS * np.asarray(error)

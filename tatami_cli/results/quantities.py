@@ -1,4 +1,4 @@
-"""The quantities that `thermo` and `map` give, by their keys. `--help` lists them, so this file does without NumPy."""
+"""This module names the quantities of `thermo` and `map`. It must not load NumPy, since `--help` lists them."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,17 @@ from tatami_cli.support.errors import JOINT_CURE
 
 
 class Quantity(NamedTuple):
-    label: str  # of its axis in a figure
-    per_cell: bool = True  # it grows with the region, so the table and the figure divide it by the cells
-    usual_panel: bool = True  # it is drawn unless `--panel` asks for others
-    needs: str = ""  # what a result must be to have it, if not all do
+    """This record says how a thermodynamic quantity is shown.
+
+    `label` names its axis in a figure. If it is `per_cell`, it grows with the region, and tables and figures divide
+    it by the number of cells. A `usual_panel` is drawn unless `--panel` asks for others. If some results lack the
+    quantity, `needs` says which kind has it.
+    """
+
+    label: str
+    per_cell: bool = True
+    usual_panel: bool = True
+    needs: str = ""
 
 
 def _measured(label: str) -> Quantity:
@@ -18,7 +25,8 @@ def _measured(label: str) -> Quantity:
 
 
 _NORMALISED = "a run whose ladder reaches the top level"
-OBSERVABLES = {  # these are measured, and do not follow from g
+# These quantities are measured on the tilings, and do not follow from g.
+OBSERVABLES = {
     "order": _measured(r"order $\langle p^2 \rangle$"),
     "binder": _measured("Binder ratio"),
     "stripes": _measured(r"stripes $\langle (4 p_x p_y)^2 \rangle$"),
@@ -40,7 +48,8 @@ QUANTITIES = {
     **OF_THE_PLANE,
 }
 
-MAP_PANELS = {  # of `map`, with the labels of their colour bars
+# These are the panels of `map`, with the labels of their colour bars.
+MAP_PANELS = {
     "monomer": "probability of a monomer",
     "direction": "flat less upright dominoes",
     "broken": "probability that four tiles meet",

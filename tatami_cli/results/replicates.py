@@ -1,31 +1,40 @@
-"""Jackknife replicates: the errors that they give, and the waves by which they carry a contraction's bounds."""
+"""Errors by the jackknife, and replicates that carry the bounds of a contraction through the same formula.
+
+A replicate x_i is an estimate that was made with block i of the n blocks of samples left out. The squared standard
+error is (n - 1) / n sum_i (x_i - mean x)^2. See B. Efron, "The Jackknife, the Bootstrap and Other Resampling Plans"
+(1982).
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tatami_cli.support.arrays import Floats, Integers
 
-BLOCKS_FOR_BOUNDS = 4  # enough for a wave of any phase
-_LEAST_ERROR = 1e-12  # of ln g; a smaller scatter is rounding
+# Four replicates, a quarter of a turn apart, give a wave the same variance at any phase.
+BLOCKS_FOR_BOUNDS = 4
+# A scatter of ln g below this is rounding in double precision, and no measured error. It was set by judgement.
+_LEAST_ERROR = 1e-12
 
 
 def jackknife_error(replicates: ArrayLike) -> Floats:
-    """The standard error of any quantity, from its values in the jackknife replicates, which run along axis 0.
+    """Return the standard error of any quantity from its values in the jackknife replicates, which run along axis 0.
 
-    It is NaN where a replicate is not finite, as for a level that was seen in only one block.
+    The error is NaN where a replicate is not finite, as for a level that was seen in only one block.
     """
     values = np.asarray(replicates, float)
     if len(values) < 2:
         return np.full(values.shape[1:], np.nan)
-    with np.errstate(
-        invalid="ignore"
-    ):  # the variance of an estimate from n blocks is n - 1 times that of its replicates
+    # The variance of an estimate from n blocks is n - 1 times that of its replicates.
+    with np.errstate(invalid="ignore"):
         error: Floats = np.sqrt((len(values) - 1) * (values - values[0]).var(axis=0))
     return error
 
 
 def level_errors(replicates: Floats, known: ArrayLike) -> Floats:
-    """0 only for a level that is `known`: otherwise, blocks that are all alike have not measured anything."""
+    """Return the standard error of ln g at each level, and 0 where the level is `known` exactly.
+
+    Any other level whose replicates are all alike gets NaN, since its blocks have not measured an error.
+    """
     errors = jackknife_error(replicates)
     return np.where(known, 0, np.where(errors < _LEAST_ERROR, np.nan, errors))
 
@@ -33,11 +42,12 @@ def level_errors(replicates: Floats, known: ArrayLike) -> Floats:
 def replicates_of_bounds(
     n: Integers, bounds: Floats | float, n_max: int, blocks: int, sampled: Floats | None = None
 ) -> Floats:
-    """[block, level]: changes of ln g whose jackknife errors are the bounds.
+    """Return artificial changes of ln g, as an array [block, level], whose jackknife errors equal the given bounds.
 
-    A contraction's error may change its sign within about one std(N), and an energy or a heat would feel just that. So
-    these are waves whose phase turns by a radian over the standard deviation that independent faces would have.
-    They are made orthogonal to the scatter of any `sampled` replicates, so that the two errors add in squares.
+    A contraction's error may change its sign within about one standard deviation of N, and an energy or a specific
+    heat would feel just that. So the changes are waves in N, whose phase turns by a radian over the standard
+    deviation that N would have if all points were independent. They are made orthogonal to the scatter of any
+    `sampled` replicates, so that the two errors add in squares.
     """
     phases = 2 * np.sqrt(n_max) * np.arcsin(np.sqrt(n / max(n_max, 1)))
     waves = np.cos(phases + 2 * np.pi * np.arange(blocks)[:, None] / blocks)

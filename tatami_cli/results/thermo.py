@@ -1,4 +1,4 @@
-"""What g(N) says about the model at finite beta."""
+"""The result of `thermo`: the energy, the specific heat and other averages of the model against beta."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,12 +9,16 @@ import numpy as np
 from tatami_cli.model.region import Region
 from tatami_cli.results.named import Result
 from tatami_cli.results.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
-from tatami_cli.results.warnings import Code, ResultWarning, sampled_warning
+from tatami_cli.results.tables import Record, Table, as_table, titled, warning_records, with_nulls
+from tatami_cli.results.warnings import STOPPED, Code, ResultWarning, sampled_warning
 from tatami_cli.support.arrays import Flags, Floats
+
+_QUANTITY_COLUMNS = [name + end for name in QUANTITIES for end in ("", "_err")]
 
 
 class Peak(NamedTuple):
-    """The highest maximum of the specific heat at positive beta."""
+    """The peak is the highest maximum of the specific heat at positive beta: its place and its height, with their
+    errors."""
 
     beta: float
     beta_err: float
@@ -28,34 +32,39 @@ class Value(NamedTuple):
 
 
 class Row(NamedTuple):
-    """At one beta, with bounds."""
+    """A row holds the totals at one beta, each with a bound on its error.
+
+    `variance` is that of N, and `others` has further quantities by their keys. If the row `is_sampled`, some of its
+    values come from random draws, and have five standard errors in place of a bound.
+    """
 
     beta: float
     ln_Z: Value
     energy: Value
-    variance: Value  # of N
+    variance: Value
     dimers: Value
-    others: Mapping[str, Value] = {}  # by the keys of further quantities
-    is_sampled: bool = False  # some of its values come from draws, and have five standard errors for a bound
+    others: Mapping[str, Value] = {}
+    is_sampled: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Thermodynamics:
-    """Totals for one region, as arrays by `beta`. Each has its standard error beside it, as in `heat_err`.
+    """The thermodynamic totals of one region are arrays over `beta`. Each has its error, as in `heat_err`.
 
-    ln_Z     ln sum g(N, M) exp(-beta N - J_d M), where J_d is `dimer_beta`
-    energy   the mean of N
-    heat     beta^2 var(N)
-    entropy  ln Z + beta energy + J_d dimers
-    dimers   the mean of M; None for counts that are not joint
+    ln_Z     This is ln sum g(N, M) exp(-beta N - J_d M), where J_d is `dimer_beta`.
+    energy   This is the mean of N.
+    heat     This is the specific heat, beta^2 var(N).
+    entropy  This is ln Z + beta energy + J_d dimers.
+    dimers   This is the mean of M. It is None for counts that are not split by M.
     order, binder, stripes
-             of the polarisation: <p2>, 1 - <p2^2> / (2 <p2>^2) and <(4 px py)^2>; None unless a run measured them
-    peak     that of `heat`, with `beta`, `heat` and their errors; None if the data do not show one
+             These are <p^2>, 1 - <p^4> / (2 <p^2>^2) and <(4 px py)^2> of the polarisation p. They are None unless they
+             were measured.
+    peak     This is the peak of `heat`, with `beta`, `heat` and their errors. It is None if the data show none.
     columns, correlation_length, correlation_length_min
-             of the plane alone, and else None; the last is a lower bound, given where the length has not converged
+             Only the plane has these. The last is a lower bound, which is given where the length has not converged.
 
-    ln_Z and entropy are NaN for a run whose ladder does not reach the top level. If `has_bounds`, the values come from
-    no run, and their errors are bounds.
+    ln_Z and entropy are NaN for a run whose ladder does not reach the top level. The errors are standard errors; but
+    if `has_bounds` is true, the values come from no run, and their errors are bounds.
     """
 
     region: Region
@@ -74,17 +83,17 @@ class Thermodynamics:
     dimers_err: Floats | None
     peak: Peak | None
     warnings: tuple[ResultWarning, ...]
-    _observables: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)  # with their errors
+    _observables: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
     has_bounds: bool = False
-    source: Result | None = (
-        None  # These are the counts that it was summed from, if it is the thermodynamics of a result.
-    )
+    # These are the counts that the values were summed from, if they come from counts.
+    source: Result | None = None
 
     @classmethod
     def of_rows(
         cls, region: Region, dimer_beta: float, rows: Sequence[Row], tolerance: float, peak: Peak | None = None
     ) -> "Thermodynamics":
-        """A value that has no bound is left out, and a ln Z that misses the tolerance is warned of."""
+        """Build the result from one row for each beta. A value that has no bound becomes NaN, and a ln Z whose bound
+        passes the tolerance gets a warning."""
 
         def columns(values: Sequence[Value]) -> Floats:
             both = np.array(values).T
@@ -120,7 +129,7 @@ class Thermodynamics:
 
     @property
     def quantities(self) -> list[str]:
-        """The keys of those that this result has."""
+        """This list has the key of each quantity for which the result has at least one value."""
         return [
             name for name in QUANTITIES if (values := getattr(self, name)) is not None and not np.isnan(values).all()
         ]
@@ -129,24 +138,92 @@ class Thermodynamics:
         return getattr(self, quantity), getattr(self, f"{quantity}_err")
 
     def as_shown(self, quantity: str) -> tuple[Floats, Floats]:
-        """With its error, as the table and the figure have it."""
+        """Return a quantity and its error as tables and figures show them, which is per cell if it grows with the
+        region."""
         values, errors = self.with_error(quantity)
         return (values / self.cells, errors / self.cells) if QUANTITIES[quantity].per_cell else (values, errors)
 
+    @property
+    def finished_rows(self) -> list[int]:
+        """This list has the index of each beta, except those that an interrupted command has left without a value."""
+        is_cut_short = self.has_bounds and any(warning.code == Code.UNFINISHED for warning in self.warnings)
+        return np.flatnonzero(np.isfinite(self.ln_Z) | (not is_cut_short)).tolist()
+
+    def rows(self) -> list[Record]:
+        """Return one row of totals for each beta, with None for a value that is lacking.
+
+        Only a result that knows M has the key `dimers`, and only the plane has the keys of its own quantities.
+        """
+        absent = [name for name in ["dimers", *OF_THE_PLANE] if getattr(self, name) is None]
+        arrays = {
+            key: getattr(self, key) for key in ["beta", *_QUANTITY_COLUMNS] if key.removesuffix("_err") not in absent
+        }
+        arrays["dimer_beta"] = np.full(len(self.beta), self.dimer_beta)
+        return [
+            _numbers({key: np.nan if values is None else values[row] for key, values in arrays.items()})
+            for row in self.finished_rows
+        ]
+
+    def table(self) -> Table:
+        """Return the columns of the CSV by name, with one entry for each beta."""
+        return Scan([self]).table()
+
+    def document(self) -> Record:
+        """Return this result's entry in the JSON of `thermo`."""
+        return {
+            "region": self.region.as_section(),
+            "cells": self.cells,
+            "dimer_beta": self.dimer_beta,
+            "warnings": warning_records(self.warnings),
+            "rows": self.rows(),
+            "peak": self.peak and _numbers(self.peak._asdict()),
+        }
+
 
 class Scan(list[Thermodynamics]):
-    """The result of `thermo`: a list with one `Thermodynamics` for each region and J_d.
+    """The result of `thermo` is this list, with one `Thermodynamics` for each region and J_d.
 
-    Its own `warnings` name the files that were left out, and say if the command was stopped.
+    The list's own `warnings` name the files that were left out, and say if the command was stopped.
     """
 
     def __init__(self, found: Iterable[Thermodynamics] = (), warnings: tuple[ResultWarning, ...] = ()) -> None:
         super().__init__(found)
         self.warnings = warnings
 
+    def named_warnings(self) -> list[ResultWarning]:
+        """Return the warnings of all results, and that of a stop. Among several results, each names its region."""
+        has_two_couplings, named = len({found.dimer_beta for found in self}) > 1, []
+        for found in self:
+            name = str(found.region) + (f" at J_d = {found.dimer_beta:g}" if has_two_couplings else "")
+            own = [warning for warning in found.warnings if warning not in self.warnings]
+            named += [warning.about(name) if len(self) > 1 else warning for warning in own]
+        return named + [STOPPED] * (STOPPED in self.warnings)
+
+    def table(self) -> Table:
+        """Return the columns of the CSV by name, with one entry for each region, J_d and beta."""
+        rows = []
+        for found in self:
+            peak = {f"peak_{key}": value for key, value in found.peak._asdict().items()} if found.peak else {}
+            shared = {"region": titled(found.region), "cells": found.cells} | _numbers(peak)
+            rows += [shared | row for row in found.rows()]
+        present = [key for key in _QUANTITY_COLUMNS if not rows or any(key in row for row in rows)]
+        return as_table(
+            rows, ["region", "cells", "beta", *present, "dimer_beta", *(f"peak_{key}" for key in Peak._fields)]
+        )
+
+    def document(self) -> Record:
+        """Return what the command prints with `--format json`."""
+        return {"regions": [found.document() for found in self], "warnings": warning_records(self.warnings)}
+
+
+def _numbers(values: Mapping[str, float]) -> Record:
+    """Return the values as plain floats, with 0.0 in place of -0.0, and None in place of one that is not finite."""
+    return with_nulls({key: float(value) + 0.0 for key, value in values.items()})
+
 
 def _unconverged(betas: Floats, is_missed: Flags, lacks: dict[str, Flags], tolerance: float) -> Iterator[ResultWarning]:
-    """Warns of the rows whose ln Z misses the tolerance, and of those that reach it but lack another value."""
+    """Yield warnings for the rows whose ln Z misses the tolerance, and for those that reach it but lack another
+    value."""
     if is_missed.any():
         yield ResultWarning(
             Code.UNCONVERGED,
@@ -162,5 +239,6 @@ def _unconverged(betas: Floats, is_missed: Flags, lacks: dict[str, Flags], toler
 
 
 def _where(betas: Floats) -> str:
+    """Name one beta, or the range of several, for a warning."""
     span = f"{len(betas)} values of beta from {betas.min():g} to " if len(betas) > 1 else "beta = "
     return f"{span}{betas.max():g}"

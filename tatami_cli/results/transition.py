@@ -6,24 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tatami_cli.results.replicates import jackknife_error
+from tatami_cli.results.tables import Record, Table, as_table, warning_records, with_nulls
 from tatami_cli.results.warnings import ResultWarning
 from tatami_cli.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Of one torus. The arrays are [row, beta]: row 0 is from all blocks, and each of the others leaves one out."""
+    """The curves are the Binder ratio and the order parameter of one square torus against beta.
+
+    Both are arrays [row, beta]. Row 0 comes from all blocks of samples, and each further row leaves one block out.
+    `beta` ascends in steps so fine that straight lines may join them.
+    """
 
     size: int
-    beta: Floats  # ascending, in steps so fine that straight lines may join them
+    beta: Floats
     binder: Floats
     order: Floats
 
     @cached_property
     def _scaling(self) -> Floats:
-        """[value or its derivative by beta, row, quantity, beta]"""
+        """This array [value or its derivative by beta, row, quantity, beta] holds the three quantities that `at`
+        interpolates."""
         ln_order = np.log(self.order)
-        with np.errstate(divide="ignore", invalid="ignore"):  # far from the transition, the order need not rise
+        with np.errstate(divide="ignore", invalid="ignore"):  # Far from the transition, the order need not rise.
             values = np.stack([self.binder, ln_order, np.log(self._derivative(ln_order))], axis=1)
             return np.stack([values, self._derivative(values)])
 
@@ -31,15 +38,24 @@ class Curves:
         return np.gradient(values, self.beta, axis=-1, edge_order=2)
 
     def at(self, beta: float) -> tuple[Floats, Floats]:
-        """[row, quantity]: `binder`, ln `order` and ln(d ln `order` / d beta); and their derivatives by beta."""
+        """Return the three quantities of finite-size scaling at one beta, and their derivatives by beta.
+
+        Both arrays are [row, quantity]. The quantities are the Binder ratio, ln(order) and ln(d ln(order) / d beta).
+        """
         cold = int(np.clip(np.searchsorted(self.beta, beta), 1, len(self.beta) - 1))
         share = (beta - self.beta[cold - 1]) / (self.beta[cold] - self.beta[cold - 1])
         values, derivatives = (1 - share) * self._scaling[..., cold - 1] + share * self._scaling[..., cold]
         return values, derivatives
 
+    def with_error(self, name: str) -> Floats:
+        """Return "binder" or "order" as an array [value or standard error, beta]."""
+        rows = getattr(self, name)
+        return np.array([rows[0], jackknife_error(rows[1:])])
+
 
 class Crossing(NamedTuple):
-    """Where the Binder ratios of two neighbouring sides meet, and the exponents that those two alone give there."""
+    """A crossing is where the Binder ratios of two tori of neighbouring sizes meet. Its exponents come from those
+    two alone."""
 
     sizes: tuple[int, int]
     beta: float
@@ -53,7 +69,11 @@ class Crossing(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """Of all sides from `min_size` up, with corrections to scaling that fall as side^-omega, or with none."""
+    """This is one finite-size scaling fit, to all tori whose side is at least `min_size`.
+
+    Its corrections to scaling fall as side^-omega, or there are none if `omega` is None. `weight` is its share in
+    the final values.
+    """
 
     min_size: int
     omega: float | None
@@ -67,19 +87,21 @@ class Fit(NamedTuple):
     eta_err: float
     chi2: float
     dof: int
-    weight: float  # its share in the stated values
+    weight: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transition:
-    """The critical point, from square tori of several sides. Read its `warnings`.
+    """This is the critical point as square tori of several sides give it. Read its `warnings`.
 
-    beta_c, nu, eta  the weighted means of the `fits`; `binder` is the Binder ratio of a large torus at beta_c
-    ..._err          the whole error of each: that of the jackknife and the drift, added in squares
-    ..._drift        the drift alone: how far the fits scatter as small sides are left out, and as omega changes
-    crossings        one for each pair of neighbouring `sizes` that cross
+    beta_c, nu, eta  These are the weighted means of the `fits`.
+    binder           This is the Binder ratio of a large torus at beta_c.
+    ..._drift        This is the scatter of the fits, as small sides are left out and as omega changes.
+    ..._err          This is the whole error: the jackknife error and the drift, added in squares.
+    crossings        There is one for each pair of neighbouring `sizes` whose Binder ratios cross.
+    sides            These are the curves of each torus, from which the figure is drawn.
 
-    A value that the data cannot bear is NaN. So is one that no tested fit bears, or that still moves with the side.
+    A value is NaN if the data do not determine it, if no tested fit supports it, or if it still moves with the side.
     """
 
     sizes: tuple[int, ...]
@@ -98,17 +120,43 @@ class Transition:
     eta_err: float
     eta_drift: float
     warnings: tuple[ResultWarning, ...]
-    sides: tuple[Curves, ...] = ()  # for its figure
+    sides: tuple[Curves, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Transition at beta = {self.beta_c:.4f} +- {self.beta_c_err:.4f}, from the sides {list(self.sizes)}>"
 
+    def _critical_values(self) -> Record:
+        return {name + end: getattr(self, name + end) for name in CRITICAL for end in ("", "_err", "_drift")}
 
-CRITICAL = ("beta_c", "binder", "nu", "eta")  # what a fit finds, in the order of the fields above
+    def table(self) -> Table:
+        """Return the columns of the CSV by name. The column `kind` tells the result from the crossings and the fits."""
+        rows = [{"kind": "result", "min_size": self.sizes[0], "max_size": self.sizes[-1]} | self._critical_values()]
+        for crossing in self.crossings:
+            small, large = crossing.sizes
+            place = {"beta_c": crossing.beta, "beta_c_err": crossing.beta_err}
+            rows.append({"kind": "crossing", "min_size": small, "max_size": large} | place | crossing._asdict())
+        rows += [{"kind": "fit", "max_size": self.sizes[-1]} | fit._asdict() for fit in self.fits]
+        columns = ["kind", "min_size", "max_size", *Fit._fields[1:], *(f"{name}_drift" for name in CRITICAL)]
+        return as_table(list(map(with_nulls, rows)), columns)
+
+    def document(self) -> Record:
+        """Return what the command prints with `--format json`."""
+        return {
+            "sizes": self.sizes,
+            "crossings": [with_nulls(crossing._asdict()) for crossing in self.crossings],
+            "fits": [with_nulls(fit._asdict()) for fit in self.fits],
+            **with_nulls(self._critical_values()),
+            "warnings": warning_records(self.warnings),
+        }
+
+
+# A fit finds these values, in the order of the fields above.
+CRITICAL = ("beta_c", "binder", "nu", "eta")
 
 
 class PlanePoint(NamedTuple):
-    """Where the infinite lattice orders in stripes, at one J_d. A value that the data cannot bear is NaN."""
+    """This is the critical point at which the infinite lattice orders in stripes, at one J_d. A value that the data
+    do not determine is NaN."""
 
     dimer_beta: float
     beta_c: float
@@ -123,7 +171,19 @@ class PlanePoint(NamedTuple):
 
 @dataclass(frozen=True)
 class PlaneTransitions:
-    """One of the `transitions` for each J_d, with `beta_c`, `central_charge`, `nu`, `eta` and their `_err`."""
+    """This is the phase boundary of the infinite lattice. Each J_d has one of the `transitions`, with `beta_c`,
+    `central_charge`, `nu`, `eta` and their `_err`."""
 
     transitions: tuple[PlanePoint, ...]
     warnings: tuple[ResultWarning, ...]
+
+    def _rows(self) -> list[Record]:
+        return [with_nulls(point._asdict()) for point in self.transitions]
+
+    def table(self) -> Table:
+        """Return the columns of the CSV by name, with one entry for each J_d."""
+        return as_table(self._rows(), PlanePoint._fields)
+
+    def document(self) -> Record:
+        """Return what the command prints with `--format json`."""
+        return {"transitions": self._rows(), "warnings": warning_records(self.warnings)}

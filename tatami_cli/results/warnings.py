@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 
 class Code(str, Enum):
-    """What a warning is about. Users' scripts test for these strings, so none is ever renamed."""
+    """A code says what a warning is about. Users' scripts test for these strings, so none is ever renamed."""
 
     __str__, __repr__ = str.__str__, str.__repr__
 
-    ZERO_NOT_VISITED = (
-        "zero_not_visited"  # The lowest level was not seen, or the lowest that was seen is not sure to be it.
-    )
+    ZERO_NOT_VISITED = "zero_not_visited"  # The lowest level was not seen, or is not sure to be the lowest.
     GAP = "gap"  # Two neighbouring histograms do not overlap.
     ONE_SIDED = "one_sided"  # All values of one coupling in a grid have the same sign.
     WEAK_OVERLAP = "weak_overlap"  # Two histograms that the result rests on hardly overlap.
@@ -37,12 +35,13 @@ class Code(str, Enum):
 
 
 class ResultWarning(NamedTuple):
-    """A warning: a stable code, and one sentence that ends in the cure."""
+    """A warning about a result has a stable code, and a message that ends by saying what to do."""
 
     code: str  # This is a `Code`, unless it was read from the file of a later release.
     message: str
 
     def about(self, source: str) -> "ResultWarning":
+        """Return the same warning with the name of a file or a region before its message."""
         return self._replace(message=f"{source}: {self.message}")
 
 
@@ -60,12 +59,12 @@ def sampled_warning(where: str) -> ResultWarning:
 
 
 class CuredByTime(ResultWarning):
-    """A warning that more samples of the same run would end."""
+    """This kind of warning would end if the same run took more samples."""
 
 
 class Contradiction(ResultWarning):
-    """A warning that the samples differ from what is known without them."""
+    """This kind of warning says that the samples differ from what is known without them."""
 
 
 class MissedPhase(ResultWarning):
-    """A warning that the cold tilings fall into phases, of which the samples may lack one."""
+    """This kind of warning says that the cold tilings fall into phases, of which the samples may lack one."""

@@ -56,12 +56,17 @@ def test_a_label_from_right_to_left_is_warned_of():
 
 
 def test_the_api_keeps_blas_to_one_thread_while_it_works(monkeypatch):
-    def threads(*_):
+    def threads():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
     for name in machine.BLAS_VARIABLES:
         monkeypatch.delenv(name, raising=False)
-    monkeypatch.setattr("tatami_cli.api.contract_table", threads)
+    seen = []
+
+    def levels():
+        seen.append(threads())
+        yield 0
+
     with threadpool_limits(2, "blas"):
-        assert tatami_cli.contract(Region.square(4)) == {1}
-        assert threads() == {2}
+        tatami_cli.scaling(count_exactly(Region.square(2)), levels=levels())
+        assert seen == [{1}] and threads() == {2}

@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 from known import DATA, cells_of, drawn, meeting_points
 
-from tatami_cli import Region, count_exactly, reweight, storage, thermo
+from tatami_cli import Region, count_exactly, figure, reweight, storage, thermo
 from tatami_cli.analysis.scaling import study
 from tatami_cli.display import drawing, figures, forms, tiling
 from tatami_cli.model.couplings import Axis
@@ -32,22 +32,26 @@ COMMANDS = ["run", "reweight", "status", "exact", "scaling", "plot", "draw", "th
 def test_json_csv_and_table_tell_the_same(tatami):
     result = tatami.json("reweight", RUN, "--strict")
     assert result["region"] == {"shape": "square", "size": 4, "boundary": "wall"}
-    assert result["headline"].pop("method") == "sampled" and result["left_out"] == []
-    assert [row.pop("method") for row in result["rows"]] == ["sampled"] * 9 + ["exact"]
+    assert result["headline"]["method"] == "sampled" and result["left_out"] == []
+    assert [row["method"] for row in result["rows"]] == ["sampled"] * 9 + ["exact"]
     assert result["finished"] is True and result["warnings"] == [] and result["headline"] == result["rows"][0]
     assert [row["ln_g"] for row in result["rows"]] == reweight(RUN).ln_g.tolist()
     assert all(log(float(row["g"])) == pytest.approx(row["ln_g"], abs=1e-14) for row in result["rows"])
     lines = list(csv.reader(io.StringIO(tatami("reweight", RUN, "--format", "csv").out)))
-    assert lines == [["N", "ln_g", "ln_g_err", "g"], *([str(v) for v in row.values()] for row in result["rows"])]
+    assert lines == [
+        ["N", "ln_g", "ln_g_err", "g", "method"],
+        *([str(v) for v in row.values()] for row in result["rows"]),
+    ]
     table = tatami("reweight", RUN).out
     assert re.search(r"g\(Nmax-1\) .* 12 ", table) and re.search(r"closed form .* 66 ", table)
+    assert "10 levels: 9 sampled, 0 contracted and 1 counted exactly" in table
     assert table.splitlines()[-1].startswith("Tatami tilings: g(0) = (6.")
 
 
 def test_a_long_table_stays_readable_and_counts_pass_the_range_of_a_double(tatami):
     strip = {"region_shape": "rectangle", "region_width": 2, "region_height": 700}
     assert "of 700 levels are shown" in tatami("exact", "spec.toml", **strip).out
-    assert Decimal(forms.level_row(Level(0, None, 5000.0, 0.1))["g"]).ln() == pytest.approx(5000, abs=1e-11)
+    assert Decimal(Level(0, None, 5000.0, 0.1).g_text).ln() == pytest.approx(5000, abs=1e-11)
     assert forms.count_text(Level(0, None, log(13294), 0.0031)) == "(1.3294 +- 0.0041)e4"
     assert forms.count_text(Level(0, None, log(999.9), 0.037)) == "(1.000 +- 0.037)e3"
     assert forms.count_text(Level(0, None, log(99.99), None)) == "1.0e2 +- ?"
@@ -183,9 +187,9 @@ def test_the_data_behind_each_figure(sample):
     assert heat.lines[0].get_ydata() == pytest.approx(found.heat / 16)
     assert heat.lines[1].get_xydata().tolist() == [[found.peak.beta, found.peak.heat / 16]]
 
-    means = figures.histograms(run).axes[0].lines[0].get_ydata()
+    means = figure(RUN, kind="histograms").axes[0].lines[0].get_ydata()
     assert means == pytest.approx(run.histograms.moments(Axis.BETA).mean)
-    rates = figures.exchange(run).axes[0].lines[0].get_ydata()
+    rates = figure(RUN, kind="exchange").axes[0].lines[0].get_ydata()
     assert rates == pytest.approx(run.histograms.sums["accepted"][0, :-1] / (3 * 16 * 200 / 2))
 
     joint = reweight(sample(Region.square(4), joint=True, chains=2, mcs=300))

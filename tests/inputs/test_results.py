@@ -6,12 +6,11 @@ import pytest
 from known import DATA
 
 from tatami_cli import InputError, Region, count_exactly, reweight
-from tatami_cli.display.counts import as_document, level_rows
 from tatami_cli.inputs.result import parse_results
 
 
 def saved(counts):
-    return json.dumps(as_document(counts, level_rows(counts, with_zeros=False)))
+    return json.dumps(counts.document())
 
 
 def test_whole_numbers_may_be_written_as_floats():

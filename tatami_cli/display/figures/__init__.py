@@ -1,4 +1,4 @@
-"""Figures fit for one column of a journal. matplotlib is an extra, so it is imported only when one is drawn."""
+"""These figures fit one column of a journal. matplotlib is an extra, so it is imported only when one is drawn."""
 
 from tatami_cli.display.figures.counts import dos, heatmap, of_counts
 from tatami_cli.display.figures.maps import local_map

@@ -1,4 +1,4 @@
-"""Local means, as maps of the region."""
+"""This module draws local probabilities as maps of the region."""
 
 from collections.abc import Sequence
 from math import inf
@@ -16,16 +16,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SHADE = "#b5b5b5"  # of holes
-_MAP_INCHES, _MOST_INCHES = 2.3, 6  # the width of a map beside its colour bar, and its greatest height
-_WIDE = 2  # the ratio of width to height from which the maps stand one above another
+_HOLE_COLOUR = "#b5b5b5"
+# These were set by eye. They are the width of a map beside its colour bar, its greatest height, and the ratio of width
+# to height from which maps stand one above another.
+_MAP_INCHES, _MOST_INCHES, _WIDE = 2.3, 6, 2
+# A colour scale spans at least this much probability, so that a map of zeros does not show its rounding errors.
 _LEAST_RANGE = 1e-9
 _PLACED: dict[str, Any] = {"facecolor": "white", "edgecolor": "black", "hatch": "xxxxxx"}
 
 
 @styled()
 def local_map(found: LocalMeans, chosen: Sequence[str] = ()) -> "Figure":
-    """Panels that are `chosen` have no title, since a paper gives them a caption."""
+    """Draw one map for each of the usual quantities, or of those `chosen`. A figure of chosen panels has no title,
+    since a paper gives it a caption."""
     from matplotlib.patches import Patch
 
     # The tatami tilings have no point at which four tiles meet.
@@ -49,10 +52,7 @@ def local_map(found: LocalMeans, chosen: Sequence[str] = ()) -> "Figure":
 
 def _values(found: LocalMeans, name: str) -> Floats:
     mask = found.region.mask
-    if name == "direction":  # the probability that a cell lies under a flat dimer, less that for an upright one
-        east, south = np.nan_to_num(found.east), np.nan_to_num(found.south)
-        return np.where(mask, east + np.roll(east, 1, axis=1) - south - np.roll(south, 1, axis=0), np.nan)
-    if name == "broken":  # only at the points that lie within the region
+    if name == "broken":  # Only the points that lie within the region are shown.
         is_within = np.pad(mask[1:, 1:] & mask[1:, :-1] & mask[:-1, 1:], (0, 1))
         return np.where(is_within, found.broken, np.nan)
     return getattr(found, name)
@@ -64,7 +64,7 @@ def _draw(panel: "Axes", found: LocalMeans, name: str) -> Any:
 
     mask, values = found.region.mask, _values(found, name)
     free = mask & ~found.region.placed.cells if found.region.placed else mask
-    # A placed tile is sure, and would take the whole scale from the others.
+    # Only free cells set the colour scale, since a placed tile has probability 1 and would stretch it.
     is_seen = free
     if name == "broken":  # A point is seen if any of its four cells is free.
         is_seen = sliding_window_view(np.pad(free, (0, 1)), (2, 2)).sum(axis=(2, 3)) > 0
@@ -72,8 +72,11 @@ def _draw(panel: "Axes", found: LocalMeans, name: str) -> Any:
     colours, least = ("RdBu_r", -most) if name == "direction" else ("viridis", 0)
     extent = (-0.5, mask.shape[1] - 0.5, mask.shape[0] - 0.5, -0.5)
     if found.region.shape == "mask":
-        panel.imshow(np.where(mask, np.nan, 1), cmap=ListedColormap([_SHADE]), extent=extent, interpolation="none")
-    shifted = tuple(np.add(extent, 0.5 * (name == "broken")))  # those belong to the cells' lower right corners
+        panel.imshow(
+            np.where(mask, np.nan, 1), cmap=ListedColormap([_HOLE_COLOUR]), extent=extent, interpolation="none"
+        )
+    # The points where four tiles meet lie at the lower right corners of the cells.
+    shifted = tuple(np.add(extent, 0.5 * (name == "broken")))
     image = panel.imshow(values, colours, extent=shifted, interpolation="none", vmin=least, vmax=most)
     outlines = np.concatenate([_outline(mask), _outline(mask & ~free)])
     # Placed tiles are hatched, since any colour could be taken for one of the scale.
@@ -88,7 +91,7 @@ def _draw(panel: "Axes", found: LocalMeans, name: str) -> Any:
 
 
 def _outline(cells: Grid) -> Floats:
-    """[segment, end, (x, y)]"""
+    """Return the edges that surround these cells, as an array [segment, end, (x, y)]."""
     across = np.argwhere(np.diff(cells, axis=0, prepend=False, append=False))[:, None, ::-1]
     down = np.argwhere(np.diff(cells, axis=1, prepend=False, append=False))[:, None, ::-1]
     return np.concatenate([np.add(across, [(0, 0), (1, 0)]), np.add(down, [(0, 0), (0, 1)])]) - 0.5

@@ -1,21 +1,29 @@
-"""ln g against the boundary length."""
+"""This module draws ln g against the length of the boundary, with the fits and their residuals."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tatami_cli.analysis.scaling import SQUARE_SLOPE, Family, Study
 from tatami_cli.display import forms
-from tatami_cli.display.figures.style import legend_below, look, panels, plain, styled
+from tatami_cli.display.figures.style import (
+    CURVE_POINTS,
+    LOW_INCHES,
+    MAIN_INCHES,
+    legend_below,
+    look,
+    panels,
+    plain,
+    styled,
+)
+from tatami_cli.results.scaling import SQUARE_SLOPE, Scaling, ScalingFamily
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFINITIONS = {"2*(width+height)": "$2(l_1 + l_2)$", "4*order": r"$4 \times$ order", "perimeter": "perimeter"}
-_CURVE_POINTS = 100
 
 
-def _label(family: Family, with_level: bool) -> str:
+def _label(family: ScalingFamily, with_level: bool) -> str:
     name = plain(family.title) + (f", g({family.level})" if with_level else "")
     if not family.line:
         return name
@@ -24,20 +32,20 @@ def _label(family: Family, with_level: bool) -> str:
 
 
 @styled()
-def scaling(study: Study) -> "Figure":
+def scaling(found: Scaling) -> "Figure":
     from matplotlib.lines import Line2D
 
-    points = [point for family in study.families for point in family.points]
+    points = [point for family in found.families for point in family.points]
     levels = {point.level.N for point in points}
-    figure, (upper, lower) = panels("", 2.0, 1.0)
+    figure, (upper, lower) = panels("", MAIN_INCHES, LOW_INCHES)
     handles = []
-    for index, family in enumerate(study.families):
+    for index, family in enumerate(found.families):
         colour, _, marker = look(index)
         p, ln_g, errors = np.array([(x.p, x.level.ln_g, x.level.ln_g_err or 0) for x in family.points]).T
         style = {"fmt": marker, "color": colour, "markerfacecolor": "none", "elinewidth": 0.6}
         handles.append(upper.errorbar(p, ln_g, errors, **style))
         if line := family.line:
-            fine = np.linspace(p[0], p[-1], _CURVE_POINTS)
+            fine = np.linspace(p[0], p[-1], CURVE_POINTS)
             upper.plot(fine, line.at(fine), color=colour, linewidth=0.6)
             lower.errorbar(p, ln_g - line.at(p), errors, **style)
             if family.with_log:
@@ -53,5 +61,5 @@ def scaling(study: Study) -> "Figure":
     lower.axhline(0, color="grey", linewidth=0.6)
     meanings = dict.fromkeys(_DEFINITIONS[point.region.perimeter.definition] for point in points)
     lower.set(xlabel=f"boundary length $p$ = {', or '.join(meanings)}", ylabel="residual from\n$Cp + D$")
-    legend_below(figure, handles, [_label(family, len(study.levels) > 1) for family in study.families], 1)
+    legend_below(figure, handles, [_label(family, len(found.levels) > 1) for family in found.families], 1)
     return figure

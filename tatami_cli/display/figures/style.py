@@ -1,4 +1,4 @@
-"""What all figures share: their size, their type, and how curves are told apart without colour."""
+"""This module holds what all figures share: their size, their fonts, and how curves differ even without colour."""
 
 import io
 import textwrap
@@ -17,17 +17,24 @@ from tatami_cli.support.files import write_whole
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
 
-PLACED = "#a8432a"  # a tile that was placed in advance is red-brown, as a hearth is
-COLUMN_INCHES = 3.4
+# A tile that was placed in advance is red-brown, as a hearth is.
+PLACED = "#a8432a"
 N_LABEL = "$N$, points where four tiles meet"
-# The palette of Okabe and Ito, which colour-blind readers can tell apart.
-BLUE, RED, *_ = _COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9"]
-_DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]  # of another number than the colours and the markers
+# This is the palette of Okabe and Ito, which colour-blind readers can tell apart.
+BLUE, RED, *_ = COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9"]
+# The colours, the dashes and the markers differ in number, so that their combinations take long to repeat.
+_DASHES = ["-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5))]
 _MARKERS = "osD^v<>P"
-_MARGIN_INCHES = 0.65
-_DOTS_PER_INCH = 300
-_MOST_CHARACTERS = 58  # of a user's text
-_LEGEND_CHARACTERS = 52  # in a line that fits the column
+
+# Journals commonly ask for this width of a column, and for this resolution.
+COLUMN_INCHES, DOTS_PER_INCH = 3.4, 300
+# The other sizes were set by eye. These are the heights of a main, a second and a low panel, and of the room that the
+# title and the axis take.
+MAIN_INCHES, SECOND_INCHES, LOW_INCHES, _MARGIN_INCHES = 2.0, 1.6, 1.0, 0.65
+# A curve looks smooth with so many points, and its markers can be told apart if there are at most so many.
+CURVE_POINTS, MOST_MARKERS = 100, 50
+# A line of so many characters fits the column. A user's label is cut to it, and the text of a legend is wrapped to it.
+_LINE_CHARACTERS = 52
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -59,7 +66,8 @@ class Look(NamedTuple):
 
 
 def look(index: int) -> Look:
-    return Look(_COLOURS[index % len(_COLOURS)], _DASHES[index % len(_DASHES)], _MARKERS[index % len(_MARKERS)])
+    """Return the colour, the dashes and the marker of the curve with this index."""
+    return Look(COLOURS[index % len(COLOURS)], _DASHES[index % len(_DASHES)], _MARKERS[index % len(_MARKERS)])
 
 
 def require_drawable(path: Path) -> None:
@@ -71,11 +79,12 @@ def require_drawable(path: Path) -> None:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Also a decorator, as `@styled()`."""
+    """Apply our settings of matplotlib while a figure is made. Use it in a `with`, or as the decorator `@styled()`."""
     from matplotlib import rc_context, rcParams
     from matplotlib.font_manager import fontManager
 
-    installed = fontManager.get_font_names()  # matplotlib would log a line for each text and each font that it lacks
+    # Only installed fonts are named, since matplotlib logs a line for each text and each font that it lacks.
+    installed = fontManager.get_font_names()
     families = dict.fromkeys([*rcParams["font.family"], *(name for name in _FURTHER_FONTS if name in installed)])
     with rc_context(_SETTINGS | {"font.family": list(families)}):
         try:
@@ -95,7 +104,7 @@ def new_figure(inches: Any, layout: Any = None) -> "Figure":
 
 
 def panels(title: str, *heights: float, share_x: bool = True) -> tuple["Figure", Any]:
-    """One above the other; `heights` are in inches."""
+    """Return a new figure and its panels, which stand one above the other and have these `heights` in inches."""
     figure = new_figure((COLUMN_INCHES, _MARGIN_INCHES + sum(heights)), "constrained")
     axes = figure.subplots(len(heights), sharex=share_x, height_ratios=heights, squeeze=False)[:, 0]
     axes[0].set_title(title, wrap=True)
@@ -104,8 +113,9 @@ def panels(title: str, *heights: float, share_x: bool = True) -> tuple["Figure",
 
 
 def legend_below(figure: "Figure", handles: Sequence[Any], labels: Sequence[str], most_columns: int) -> None:
-    """In as many columns as fit. The figure grows by its height, so that the panels keep theirs."""
-    wrapped = [textwrap.fill(label, _LEGEND_CHARACTERS, break_long_words=False) for label in labels]
+    """Put a legend below a figure, in as many columns as fit. The figure grows, so that the panels keep their
+    heights."""
+    wrapped = [textwrap.fill(label, _LINE_CHARACTERS, break_long_words=False) for label in labels]
     for columns in range(most_columns, 0, -1):
         legend = figure.legend(handles, wrapped, loc="outside lower center", ncols=columns, columnspacing=1.2)
         inches = legend.get_window_extent().transformed(figure.dpi_scale_trans.inverted())
@@ -116,9 +126,11 @@ def legend_below(figure: "Figure", handles: Sequence[Any], labels: Sequence[str]
 
 
 def plain(text: str) -> str:
-    """A user's text, which matplotlib must not take for mathematics, nor hide for its leading underscore.
+    """Escape a user's text, so that matplotlib neither takes it for mathematics nor hides it for a leading
+    underscore.
 
-    Keep formulas out of its line, which would then be set in one font alone, whatever characters that lacks.
+    Do not put a formula in the same line. matplotlib would then set the line in one font, whatever characters that
+    lacks.
     """
     text = printable(text)
     if any(unicodedata.bidirectional(character) in ("R", "AL") for character in text):
@@ -126,17 +138,18 @@ def plain(text: str) -> str:
             "The label has a script that runs from right to left, and matplotlib may reverse its letters or the sizes "
             "beside it; check the figure, or change region.label."
         )
-    text = text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 3] + "..."
+    text = text if len(text) <= _LINE_CHARACTERS else text[: _LINE_CHARACTERS - 3] + "..."
     return ("\u200a" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def named(region: Region) -> str:
+    """Return a short name of a region for a title or a legend, after the user's label if it has one."""
     name = str(region).replace("x", "\u00d7", 1).replace("Aztec diamond of order", "Aztec").replace(" boundary", "")
     return f"{plain(region.label)}, {name}" if region.label else name
 
 
 def _overhangs(figure: "Figure") -> bool:
-    """Is there a text that is too wide for the figure, and cannot be wrapped?"""
+    """Tell whether a text that cannot be wrapped sticks out at the side of the figure."""
     if not (layout := figure.get_layout_engine()):
         return False
     layout.execute(figure)
@@ -145,9 +158,9 @@ def _overhangs(figure: "Figure") -> bool:
 
 
 def save(figure: "Figure", path: Path) -> None:
-    """A figure is rather made wider than cut off."""
+    """Write a figure in the format that its file's suffix names. If a text sticks out, widen the figure to hold it."""
     image = io.BytesIO()
     with styled():
         edges = "tight" if _overhangs(figure) else None
-        figure.savefig(image, format=path.suffix.lower()[1:], dpi=_DOTS_PER_INCH, bbox_inches=edges)
+        figure.savefig(image, format=path.suffix.lower()[1:], dpi=DOTS_PER_INCH, bbox_inches=edges)
     write_whole(path, image.getvalue())

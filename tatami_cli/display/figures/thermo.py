@@ -1,11 +1,24 @@
-"""Energy, specific heat and entropy against beta."""
+"""This module draws the energy, the specific heat and the other thermodynamic quantities against the couplings."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tatami_cli.display.figures.style import COLUMN_INCHES, Look, legend_below, look, named, new_figure, panels, styled
+from tatami_cli.display.figures.style import (
+    COLUMN_INCHES,
+    LOW_INCHES,
+    MAIN_INCHES,
+    MOST_MARKERS,
+    SECOND_INCHES,
+    Look,
+    legend_below,
+    look,
+    named,
+    new_figure,
+    panels,
+    styled,
+)
 from tatami_cli.model.region import Region
 from tatami_cli.results.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
 from tatami_cli.results.thermo import Thermodynamics
@@ -17,23 +30,24 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEY = "bands: standard errors\n" + r"markers: peaks at $\beta > 0$"
-_PANEL_INCHES, _HEAT_INCHES, _LONE_PANEL_INCHES = 1.0, 1.6, 1.9
-_MOST_DOTS = 50
-_PHASES = "phases"  # a panel that is no quantity
-_UNKNOWN = "0.6"  # the grey of a pair of couplings that has no value
+# This panel shows the phases of the plane, and is not one of the quantities.
+_PHASES = "phases"
+# This grey marks a pair of couplings that has no value.
+_UNKNOWN = "0.6"
 
 
 @styled()
 def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Figure":
-    """Panels that are `chosen` have no title, since a paper gives them a caption."""
+    """Draw one panel for each of the usual quantities, or of those `chosen`. A figure of chosen panels has no title,
+    since a paper gives it a caption."""
     from matplotlib.lines import Line2D
 
     names = _panel_names(regions, chosen)
     if len({found.dimer_beta for found in regions}) > 1:
         return _over_two_couplings(regions, names, is_titled=not chosen)
-    heights = [_HEAT_INCHES if name == "heat" else _PANEL_INCHES for name in names]
+    heights = [SECOND_INCHES if name == "heat" else LOW_INCHES for name in names]
     key = "bands: errors" if any(found.has_bounds for found in regions) else _KEY
-    figure, axes = panels("" if chosen else key, *(heights if len(names) > 1 else [_LONE_PANEL_INCHES]))
+    figure, axes = panels("" if chosen else key, *(heights if len(names) > 1 else [MAIN_INCHES]))
     drawn = [found for found in regions if set(names) & set(found.quantities)]
     for name, panel in zip(names, axes, strict=True):
         for index, found in enumerate(drawn):
@@ -59,7 +73,7 @@ def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str], is_
     groups = _by_region(regions)
     if is_titled and any(found.region.is_plane for found in regions):
         names = [_PHASES, *names]
-    figure = new_figure((COLUMN_INCHES * len(groups), 0.5 + _LONE_PANEL_INCHES * len(names)), "constrained")
+    figure = new_figure((COLUMN_INCHES * len(groups), 0.5 + MAIN_INCHES * len(names)), "constrained")
     axes = figure.subplots(len(names), len(groups), sharex="col", squeeze=False)
     for group, column in zip(groups, axes.T, strict=True):
         region, betas = group[0].region, np.unique(np.concatenate([found.beta for found in group]))
@@ -81,7 +95,8 @@ def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str], is_
 
 
 def _by_region(regions: Sequence[Thermodynamics]) -> list[list[Thermodynamics]]:
-    """Group the results of each region, by ascending J_d. A J_d that comes again begins the group of another source."""
+    """Group the results by region, each group in order of J_d. If a region has one J_d twice, the second begins a
+    new group."""
     groups: list[dict[float, Thermodynamics]] = []
     for found in regions:
         own = (group for group in groups if next(iter(group.values())).region.identity == found.region.identity)
@@ -124,7 +139,8 @@ def _draw_map(panel: "Axes", group: Sequence[Thermodynamics], name: str, betas: 
 
 
 def _orders(group: Sequence[Thermodynamics], betas: Floats) -> dict[str, Floats]:
-    """Return the two kinds of order as `_on_grid` does, each from 0 to 1. Perfect stripes have <p^2> = 1/2."""
+    """Return the order in stripes and in columns, each scaled from 0 to 1, as arrays [value or error, J_d, beta].
+    Perfect stripes have <p^2> = 1/2."""
     return {"stripes": 2 * _on_grid(group, "order", betas), "columns": _on_grid(group, "columns", betas)}
 
 
@@ -158,13 +174,15 @@ def _needs_of_a_region(region: Region, name: str) -> str:
 
 
 def _needs(found: Thermodynamics, name: str) -> str:
+    """Say what the user would need in order to get a quantity that this result lacks."""
     if found.has_bounds:
         return _needs_of_a_region(found.region, name) or "a value that has converged; try other couplings"
     return QUANTITIES[name].needs or "a beta that the data support"
 
 
 def _panel_names(regions: Sequence[Thermodynamics], chosen: Sequence[str]) -> list[str]:
-    """A J_d that lacks a value only leaves a gap, of which the result's own warning tells."""
+    """Return the quantities to draw. Refuse a chosen one that no result has, and warn if a region lacks it at every
+    J_d."""
     at_hand = {name for found in regions for name in found.quantities}
     for name in chosen:
         if name not in at_hand:
@@ -179,7 +197,7 @@ def _panel_names(regions: Sequence[Thermodynamics], chosen: Sequence[str]) -> li
 
 
 def _marks_its_peak(found: Thermodynamics, names: Sequence[str]) -> bool:
-    """A result that is known only at the beta given has a dot at each of those instead."""
+    """Tell whether the peak of the specific heat gets a marker. A contracted result has a dot at each beta instead."""
     return "heat" in names and not found.has_bounds
 
 
@@ -190,7 +208,7 @@ def _draw_curve(panel: "Axes", found: Thermodynamics, name: str, own: Look) -> N
     panel.fill_between(betas, least, values + errors, color=own.color, alpha=0.3, linewidth=0)
     if len(betas) == 1:  # A band would have no width.
         panel.vlines(betas, least, values + errors, color=own.color)
-    marker = "." if len(values) == 1 or (found.has_bounds and len(values) <= _MOST_DOTS) else ""
+    marker = "." if len(values) == 1 or (found.has_bounds and len(values) <= MOST_MARKERS) else ""
     panel.plot(betas, values, color=own.color, linestyle=own.linestyle, marker=marker, markersize=3)
     if _marks_its_peak(found, [name]) and (peak := found.peak) and found.beta.min() <= peak.beta <= found.beta.max():
         panel.errorbar(

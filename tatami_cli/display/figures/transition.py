@@ -1,12 +1,12 @@
-"""The crossing of the Binder ratios, and the collapse of the curves of all sides onto one."""
+"""This module draws the crossing of the Binder ratios of tori, their collapse onto one curve, and the phase
+boundary."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tatami_cli.analysis.canonical import with_error
-from tatami_cli.display.figures.style import BLUE, Look, legend_below, look, panels, styled
+from tatami_cli.display.figures.style import BLUE, MAIN_INCHES, SECOND_INCHES, Look, legend_below, look, panels, styled
 from tatami_cli.display.forms import in_brackets
 from tatami_cli.results.quantities import QUANTITIES
 from tatami_cli.results.transition import Curves, PlaneTransitions, Transition
@@ -17,32 +17,34 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_CROSSING_INCHES, _COLLAPSE_INCHES = 2.1, 1.6
-_ORDER_FOLDS = 0.5  # the collapse reaches as far to each side as ln(order) would change by this much, along its tangent
-_MARGIN = 0.2  # beside the outermost crossings, as a share of the distance between them
+# The collapse reaches as far to each side of beta_c as ln(order) would change by _ORDER_FOLDS along its tangent. The
+# panel of the crossings has a _MARGIN beside the outermost, as a share of their distance. Both were set by judgement.
+_ORDER_FOLDS, _MARGIN = 0.5, 0.2
 _CAVEATS: dict[str, str] = {
     Code.UNSETTLED: "not settled: some values still move with the side",
-    Code.NO_FIT: "the data bear no fit",
+    Code.NO_FIT: "the data support no fit",
 }
 
 
 @styled()
 def transition(found: Transition, sides: Sequence[Curves]) -> "Figure":
-    """Without beta_c and both exponents it has only the crossings. Its title carries the result's caveats."""
+    """Draw the crossings of the Binder ratios; and, if beta_c and both exponents are known, the collapse of the
+    curves of all sides. The title carries the result's caveats."""
     collapses_known = np.isfinite([found.beta_c, found.nu, found.eta]).all()
     beta_c, nu, eta = (in_brackets(getattr(found, x), getattr(found, f"{x}_err")) for x in ("beta_c", "nu", "eta"))
     title = rf"$\beta_c$ = {beta_c},  $\nu$ = {nu},  $\eta$ = {eta}" if found.fits else ""
     caveats = dict.fromkeys(_CAVEATS.get(warning.code, "the runs have warnings") for warning in found.warnings)
-    heights = [_CROSSING_INCHES, *[_COLLAPSE_INCHES] * (2 if collapses_known else 0)]
+    heights = [MAIN_INCHES, *[SECOND_INCHES] * (2 if collapses_known else 0)]
     figure, (crossing, *collapses) = panels("\n".join(filter(None, [title, *caveats])), *heights, share_x=False)
 
     places = [each.beta for each in found.crossings]
     centre = found.beta_c if collapses_known else places[-1]
-    reach = _ORDER_FOLDS / np.exp(sides[-1].at(centre)[0][0, -1])  # of beta, for the largest side
+    # The collapse covers this range of beta for the largest side.
+    reach = _ORDER_FOLDS / np.exp(sides[-1].at(centre)[0][0, -1])
     margin = np.fmax(reach, _MARGIN * np.ptp([centre, *places]))
     for index, side in enumerate(sides):
         near = (min(centre, *places) - margin <= side.beta) & (side.beta <= max(centre, *places) + margin)
-        _draw_curve(crossing, side.beta[near], side.binder[:, near], look(index))
+        _draw_curve(crossing, side.beta[near], side.with_error("binder")[:, near], look(index))
     curves = list(crossing.lines)
     marks = crossing.plot(places, [each.binder for each in found.crossings], "ko", markerfacecolor="white")
     crossing.set(xlabel=r"$\beta$", ylabel=QUANTITIES["binder"].label)
@@ -57,8 +59,8 @@ def _draw_collapses(found: Transition, sides: Sequence[Curves], reach: float, bi
     for index, side in enumerate(sides):
         scaled = (side.beta - found.beta_c) * side.size ** (1 / found.nu)
         near = abs(scaled) <= reach * sides[-1].size ** (1 / found.nu)
-        _draw_curve(binder, scaled[near], side.binder[:, near], look(index))
-        _draw_curve(order, scaled[near], side.order[:, near] * side.size**found.eta, look(index))
+        _draw_curve(binder, scaled[near], side.with_error("binder")[:, near], look(index))
+        _draw_curve(order, scaled[near], side.with_error("order")[:, near] * side.size**found.eta, look(index))
     scaled_beta = r"$(\beta - \beta_c)\, L^{1/\nu}$"
     binder.set(xlabel=scaled_beta, ylabel=QUANTITIES["binder"].label)
     order.set(xlabel=scaled_beta, ylabel=QUANTITIES["order"].label + r" $L^\eta$")
@@ -66,8 +68,9 @@ def _draw_collapses(found: Transition, sides: Sequence[Curves], reach: float, bi
 
 @styled()
 def phase_boundary(found: PlaneTransitions) -> "Figure":
-    """A point at which the order does not scale has an open marker."""
-    figure, (panel,) = panels("", _CROSSING_INCHES)
+    """Draw beta_c of the infinite lattice against J_d. A point where no critical scaling was seen has an open
+    marker."""
+    figure, (panel,) = panels("", MAIN_INCHES)
     points = sorted(found.transitions)
     dimer_betas, betas, errors, charges = np.array(points).T[:4]
     panel.plot(dimer_betas, betas, color=BLUE)
@@ -83,7 +86,7 @@ def phase_boundary(found: PlaneTransitions) -> "Figure":
     return figure
 
 
-def _draw_curve(panel: "Axes", x: Floats, rows: Floats, own: Look) -> None:
-    values, errors = with_error(rows)
+def _draw_curve(panel: "Axes", x: Floats, with_error: Floats, own: Look) -> None:
+    values, errors = with_error
     panel.fill_between(x, values - errors, values + errors, color=own.color, alpha=0.3, linewidth=0)
     panel.plot(x, values, color=own.color, linestyle=own.linestyle)
