@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.results.ceilings import is_whole
+from tatami_cli.results.contracted import ContractedCounts
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.replicates import jackknife_error
 from tatami_cli.support.arrays import Floats
@@ -53,9 +54,13 @@ class Canonical:
         self._ratios, self._dimers = np.array(ratios), np.array(dimers)
         self._shaky = np.add.reduceat(within_n * ~(counts.ln_g_err <= _SHAKY_ERROR), starts)
         self._errors = np.add.reduceat(within_n * counts.ln_g_err, starts)
-        gaps = counts.left_out if counts.is_unsampled_table else []
+        gaps = counts.left_out if isinstance(counts, ContractedCounts) else []
         self._beside_gaps = np.isin(n, [end for first, last in gaps for end in (first - 1, last + 1)])
-        self._is_table, self._ceilings, self._dimer_beta = counts.is_unsampled_table, counts.ceilings, dimer_beta
+        self._is_table, self._ceilings, self._dimer_beta = (
+            isinstance(counts, ContractedCounts),
+            counts.ceilings,
+            dimer_beta,
+        )
         self._is_normalised = counts.is_normalised
         # Placed tiles or J_d can leave a level below the lowest that is given so light that it takes over far out.
         lacks_lower = counts.ceilings is not None and (counts.ceilings.n < n[0]).any()

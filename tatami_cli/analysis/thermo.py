@@ -8,6 +8,7 @@ from tatami_cli.analysis.canonical import Averages, Canonical, with_error
 from tatami_cli.analysis.order import observables
 from tatami_cli.analysis.peak import find_peak
 from tatami_cli.model.couplings import Axis
+from tatami_cli.results.contracted import ContractedCounts
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.named import Result
 from tatami_cli.results.thermo import Peak, Thermodynamics
@@ -31,7 +32,7 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
     if betas is None:
         betas = _default_betas(counts, canonical, peak)
     is_given = np.array([canonical.is_supported(beta) for beta in betas])
-    if counts.is_unsampled_table and not is_given.any():
+    if isinstance(counts, ContractedCounts) and not is_given.any():
         raise InputError(
             f"{result.source} leaves out levels that count at beta = {betas[0]:g}"
             f"{' and all the others' if len(betas) > 1 else ''}; give the region itself, or a table from "
@@ -39,7 +40,7 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
         )
     if not is_given.all():
         warnings.append(_about_the_withheld(counts, betas[~is_given], dimer_beta))
-    if higher_at is not None and not counts.is_unsampled_table:
+    if higher_at is not None and not isinstance(counts, ContractedCounts):
         message = (
             f"The specific heat may have its highest peak near beta = {higher_at:.3g}, which rests on levels that the "
             "run does not give, so the peak is withheld; run longer, or start a new run whose ladder reaches there."
@@ -80,7 +81,7 @@ def _observables(canonical: Canonical, betas: Floats, is_given: Flags, cells: in
 
 def _whole(result: Result, dimer_beta: float) -> Counts:
     source, counts = result
-    cut = counts.max_n is not None and counts.max_n < counts.region.lattice.n_max
+    cut = counts.is_cut
     if cut or counts.N is None or not counts.N.size:
         raise InputError(
             f"{source} holds only a part of the table, and a sum over N needs all of it; count without --max-n, or "
@@ -115,7 +116,7 @@ def _about_the_withheld(counts: Counts, betas: Floats, dimer_beta: float) -> Res
         where = f"{len(betas)} values of beta, between {betas.min():g} and {betas.max():g},"
     cause, cure = "the run does not give", "run longer, or start a new run whose ladder reaches there"
     low, high = (dimer_beta, dimer_beta) if counts.sampled is None else counts.sampled[Axis.J_D]
-    if counts.is_unsampled_table:
+    if isinstance(counts, ContractedCounts):
         cause, cure = "the contraction left out", "or give the region itself"
     elif not low <= dimer_beta <= high:
         cure = f"or start a new run whose [ladder.dimers] reaches J_d = {dimer_beta:g}"

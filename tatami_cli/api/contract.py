@@ -14,7 +14,8 @@ from tatami_cli.exact.top import top_of
 from tatami_cli.model.couplings import DISORDERED_BETA
 from tatami_cli.model.region import Region
 from tatami_cli.results.bounded import Bounded
-from tatami_cli.results.counts import Counts, contracted_counts, logarithms
+from tatami_cli.results.contracted import ContractedCounts, contracted_counts
+from tatami_cli.results.counts import Counts, logarithms
 from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support import limits, machine
 from tatami_cli.support.arrays import Floats
@@ -39,7 +40,7 @@ _COUNTED_BESIDE_PLACED = 4  # levels, at most
 @one_blas_thread()
 def contract(
     region: Region, tolerance: float | None = None, *, whole: bool = False, threads: int | None = None
-) -> Counts:
+) -> ContractedCounts:
     """Return g(N) with no sampling, at the levels whose ln g can be bounded to `tolerance`. Read its `warnings`.
 
     As a rule those are the highest nine tenths, to 1e-4. With `whole` it goes on to every level, to 0.01 by default.
@@ -65,14 +66,14 @@ def contract(
     return replace(table, finished=False, warnings=(*table.warnings, _UNFINISHED)) if do.was_cut_short else table
 
 
-def _hot_levels(contractor: Contractor, tolerance: float, do: CarryOut, work: float) -> Counts:
+def _hot_levels(contractor: Contractor, tolerance: float, do: CarryOut, work: float) -> ContractedCounts:
     region, contractor.work_left = contractor.region, work
     tolerances = np.where(np.arange(region.lattice.n_max + 1) >= first_hot_level(region), tolerance, inf)
     table = _contracted(contractor, tolerances, tolerance, top_counts(region))
     return replace(table, empty_levels=frozenset(), headline=table.level(N=0))
 
 
-def _whole_table(contractor: Contractor, tolerance: float, do: CarryOut, work: float) -> Counts:
+def _whole_table(contractor: Contractor, tolerance: float, do: CarryOut, work: float) -> ContractedCounts:
     region, lattice, contractor.work_left = contractor.region, contractor.region.lattice, work
     counts = top_counts(region)
     # Beside placed tiles, g(0) may be far below the curve of the other levels, so the next ones are counted too.
@@ -97,7 +98,9 @@ def top_counts(region: Region) -> dict[int, int]:
     return {}
 
 
-def _contracted(contractor: Contractor, tolerances: Floats, tolerance: float, counts: dict[int, int]) -> Counts:
+def _contracted(
+    contractor: Contractor, tolerances: Floats, tolerance: float, counts: dict[int, int]
+) -> ContractedCounts:
     """Return all levels that come within the tolerance, also those that were not asked for."""
     levels, region = find_levels(contractor, tolerances, logarithms(counts)), contractor.region
     is_checked = levels.bound_at_the_end <= _BLUNTEST_CHECK
@@ -110,7 +113,7 @@ def _contracted(contractor: Contractor, tolerances: Floats, tolerance: float, co
     return replace(table, anchors=anchors, cold_check="exact" if is_checked else None)
 
 
-def _as_contracted(tolerance: float, table: Counts) -> Counts:
+def _as_contracted(tolerance: float, table: Counts) -> ContractedCounts:
     """Give an exact table the form of a contracted one, so that the result's form does not depend on the method."""
     region = table.region
     assert table.N is not None and table.integers
@@ -119,7 +122,7 @@ def _as_contracted(tolerance: float, table: Counts) -> Counts:
     return contracted_counts(region, Bounded(table.N, table.ln_g, table.ln_g_err), tolerance, integers, empty)
 
 
-def _incomplete(table: Counts, was_short: bool) -> ResultWarning:
+def _incomplete(table: ContractedCounts, was_short: bool) -> ResultWarning:
     missing = counted(sum(last - first + 1 for first, last in table.left_out), "level")
     cause = "double precision cannot bring them to the tolerance, or cannot show that they have no tiling"
     if was_short:

@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 from tatami_cli.api import arguments
 from tatami_cli.inputs.spec import parse_spec
 from tatami_cli.model.region import Region
+from tatami_cli.montecarlo.checks.support import spoils_a_pool
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.montecarlo.workers.threads import ThreadWorkers
-from tatami_cli.results.counts import Counts
+from tatami_cli.results.counts import Level
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import ResultWarning
 from tatami_cli.runs.course import conduct
 from tatami_cli.runs.estimate import estimate, warnings_without_a_count
+from tatami_cli.runs.forecast import Forecast
 from tatami_cli.support.errors import TatamiError
 from tatami_cli.support.files import file_to_write
 from tatami_cli.support.machine import one_blas_thread
@@ -56,7 +59,7 @@ def run(
 class Verdict(NamedTuple):
     """What a finished run has found, for its last lines on the terminal."""
 
-    counts: Counts | None  # This is None if the run gives none, or if they would take long to solve for.
+    counts: SampledCounts | None  # This is None if the run gives none, or if they would take long to solve for.
     warnings: tuple[ResultWarning, ...]
     gives_counts: bool = True
 
@@ -69,3 +72,9 @@ def verdict_on(finished: Run) -> Verdict:
     except TatamiError as error:
         return Verdict(None, tuple(warnings_without_a_count(finished, str(error))), gives_counts=False)
     return Verdict(counts, counts.warnings)
+
+
+def headline_so_far(forecast: Forecast) -> Level | None:
+    """Return the count at the lowest N of a run that is still going on, or None if its warnings put that in doubt."""
+    counts = forecast.found and forecast.found.counts
+    return counts.headline if counts and not spoils_a_pool(counts.warnings) else None

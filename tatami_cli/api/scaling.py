@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 
-from tatami_cli.analysis.scaling import Study, study
+from tatami_cli.analysis.scaling import study
 from tatami_cli.api import arguments
 from tatami_cli.api.saved import Saved, read_all
+from tatami_cli.results.scaling import Scaling
 from tatami_cli.support.machine import one_blas_thread
 
 
 @one_blas_thread()
-def scaling(*results: Saved, levels: Iterable[int] = (), min_p: int = 0) -> Study:
+def scaling(*results: Saved, levels: Iterable[int] = (), min_p: int = 0) -> Scaling:
     """Fit ln g = C p + D to each family of regions, where p is the length of the boundary.
 
     The results are `Counts`, or the files of runs or of counts. Runs of one region are pooled. The count at the lowest

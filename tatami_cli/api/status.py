@@ -4,17 +4,10 @@ from pathlib import Path
 
 from tatami_cli import storage
 from tatami_cli.api.saved import FileName, require_file_names
-from tatami_cli.runs.status import Status, status_of
+from tatami_cli.results.status import Statuses
+from tatami_cli.runs.status import status_of
 from tatami_cli.support.errors import TatamiError, warn
 from tatami_cli.support.machine import one_blas_thread
-
-
-class Statuses(list[Status]):
-    """One `Status` for each file that could be read. `failures` has the error of each of the others."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.failures: list[TatamiError] = []
 
 
 @one_blas_thread()

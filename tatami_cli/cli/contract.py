@@ -29,7 +29,7 @@ def contract(
     """
     from tatami_cli.api.contract import contract
     from tatami_cli.cli.stopping import stoppable
-    from tatami_cli.display.counts import print_counts
+    from tatami_cli.display.show import show
     from tatami_cli.inputs.source import read_spec
     from tatami_cli.support.errors import InputError
 
@@ -39,4 +39,4 @@ def contract(
     with stoppable() as progress:
         with progress:
             counts = contract(spec.region, tolerance, whole=whole, threads=threads)
-        print_counts(counts, form)
+        show(counts, form)

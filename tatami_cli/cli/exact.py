@@ -59,16 +59,16 @@ def exact(
     """
     from tatami_cli.api.request import Request
     from tatami_cli.cli.stopping import unwinding_on_sigterm
-    from tatami_cli.display.counts import print_counts
     from tatami_cli.display.progress import Progress
     from tatami_cli.display.region import show_region
     from tatami_cli.display.series import print_series
+    from tatami_cli.display.show import show
     from tatami_cli.display.tilings import tell_why_none
     from tatami_cli.exact.count import count
     from tatami_cli.exact.series import count_series
     from tatami_cli.inputs.each import Regions, parse_each
     from tatami_cli.inputs.source import SpecSource
-    from tatami_cli.results.counts import Counts
+    from tatami_cli.results.exact import ExactCounts
     from tatami_cli.support.errors import InputError
 
     if series is None and (recurrence or form == "bfile"):
@@ -88,7 +88,7 @@ def exact(
             show_region(spec.region)
         with Progress() as progress:
             counts = count(spec.region, request.job_for(spec.region, progress.show))
-        print_counts(counts, form)
+        show(counts, form)
         if not counts.headline and (spec.region.placed or (form == "table" and counts.monomers is not None)):
             tell_why_none(spec.region, request.job)
         return
@@ -97,7 +97,7 @@ def exact(
     regions = Regions(source, settings, each)
     request = requested(regions.spec(-1).joint and form != "bfile")
 
-    def results() -> Iterator[Counts]:
+    def results() -> Iterator[ExactCounts]:
         with Progress() as progress:
             for counts in count_series(regions, request, progress.show):
                 if counts.region.shape == "mask":

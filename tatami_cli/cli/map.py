@@ -57,7 +57,8 @@ def map_(
     from tatami_cli.api.maps import local_means
     from tatami_cli.cli.stopping import watched
     from tatami_cli.display import figures, notebook
-    from tatami_cli.display.maps import print_map, save_arrays
+    from tatami_cli.display.maps import save_arrays
+    from tatami_cli.display.show import show
     from tatami_cli.inputs.source import read_spec
     from tatami_cli.support.errors import InputError
 
@@ -73,7 +74,7 @@ def map_(
         spec.require_not_a_source(output, "name the figure otherwise")
     with watched():
         found = local_means(spec.region, beta, dimer_beta, tolerance, threads=threads)
-    print_map(found, form, with_picture=not output)
+    show(found, form, is_drawn=bool(output))
     if figure:
         figures.save(notebook.figure(found, panels=panels), figure)
     elif output:

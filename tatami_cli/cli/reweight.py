@@ -37,9 +37,9 @@ def reweight(
       tatami reweight seed-1.h5 seed-2.h5 --format csv > counts.csv
     """
     from tatami_cli.api.reweight import reweight
-    from tatami_cli.display.counts import print_counts
+    from tatami_cli.display.show import show
 
     counts = reweight(*paths, anchors=not no_anchors, anchor=anchor, compare=compare, marginal=marginal)
-    print_counts(counts, form)
+    show(counts, form)
     if strict and counts.warnings:
         raise click.exceptions.Exit(WARNED)

@@ -28,11 +28,11 @@ def scaling(paths: tuple[Path, ...], levels: tuple[int, ...], min_p: int, form: 
     from tatami_cli.api.scaling import scaling
     from tatami_cli.display import figures
     from tatami_cli.display.notebook import figure
-    from tatami_cli.display.scaling import print_study
+    from tatami_cli.display.show import show
 
     if output:
         figures.require_drawable(output)
     found = scaling(*paths, levels=levels, min_p=min_p)
-    print_study(found, form)
+    show(found, form)
     if output:
         figures.save(figure(found), output)

@@ -21,11 +21,11 @@ def status(paths: tuple[Path, ...], form: str, check: bool) -> None:
       tatami status *.h5
     """
     from tatami_cli.api.status import status
-    from tatami_cli.display.status import print_statuses
+    from tatami_cli.display.show import show
 
     found = status(*paths)
     if found:
-        print_statuses(found, form, detailed=len(paths) == 1)
+        show(found, form)
     unfinished = check and not all(each.finished for each in found)
     exit_codes = [error.exit_code for error in found.failures]
     raise click.exceptions.Exit(min(exit_codes, default=WARNED if unfinished else 0))

@@ -71,7 +71,7 @@ def thermo(
     from tatami_cli.cli.stopping import save_unless_stopped, stoppable
     from tatami_cli.display import figures
     from tatami_cli.display.notebook import figure
-    from tatami_cli.display.thermo import print_thermo
+    from tatami_cli.display.show import show
     from tatami_cli.support.errors import InputError
 
     betas = joined_couplings(beta, "--beta") if beta else None
@@ -90,6 +90,6 @@ def thermo(
         try:
             is_drawn = save_unless_stopped(found.warnings, lambda: figure(found, panels=panels), output)
         finally:  # A figure that fails must not cost the values.
-            print_thermo(found, form, is_drawn)
+            show(found, form, is_drawn)
     if strict and (found.warnings or any(each.warnings for each in found)):
         raise click.exceptions.Exit(WARNED)

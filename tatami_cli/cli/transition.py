@@ -46,7 +46,7 @@ def transition(
     from tatami_cli.cli.stopping import save_unless_stopped, stoppable
     from tatami_cli.display import figures
     from tatami_cli.display.notebook import figure
-    from tatami_cli.display.transition import print_transition
+    from tatami_cli.display.show import show
 
     if output:
         figures.require_drawable(output)
@@ -56,7 +56,7 @@ def transition(
     with stoppable() as progress:
         with progress:
             found = transition(*sources, min_size=min_size, **options)
-        print_transition(found, form)
+        show(found, form)
         save_unless_stopped(found.warnings, lambda: figure(found), output)
     if strict and found.warnings:
         raise click.exceptions.Exit(WARNED)

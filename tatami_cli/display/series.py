@@ -5,12 +5,13 @@ from typing import Any
 
 from tatami_cli.api.request import Request
 from tatami_cli.display import forms
-from tatami_cli.display.counts import as_document, level_columns, level_rows
 from tatami_cli.display.recurrence import describe
 from tatami_cli.display.streams import emit, tell
 from tatami_cli.exact.recurrence import Recurrence, find_recurrence
 from tatami_cli.inputs.each import Each
-from tatami_cli.results.counts import Counts, digits
+from tatami_cli.results.counts import digits
+from tatami_cli.results.exact import ExactCounts
+from tatami_cli.results.tables import as_table
 from tatami_cli.support.errors import counted, warn
 
 Row = dict[str, Any]
@@ -18,7 +19,7 @@ Row = dict[str, Any]
 _LONGEST_BFILE_LINE = 1000
 
 
-def print_series(each: Each, results: Iterable[Counts], request: Request, form: str, recurrence: bool) -> None:
+def print_series(each: Each, results: Iterable[ExactCounts], request: Request, form: str, recurrence: bool) -> None:
     """What has been counted is printed, also if a later value fails or is interrupted. CSV and a b-file come as they
     are counted. Their sequence, and that of the `recurrence`, is the count at the highest N that was asked for."""
     level = request.job.max_n or 0
@@ -33,10 +34,10 @@ def print_series(each: Each, results: Iterable[Counts], request: Request, form: 
                 longest = max(longest, len(line) - 1)
             elif form == "csv":
                 last = ["monomers"] if request.job.joint else []
-                columns = [each.key, *level_columns(counts), *forms.COUNT_COLUMNS, *last]
-                forms.emit_csv(columns, _rows(each, value, counts), header=not terms)
+                columns = [each.key, *counts.column_names(), *last]
+                forms.emit_csv(as_table(_rows(each, value, counts), columns), header=not terms)
             elif form == "json":
-                kept.append(as_document(counts, level_rows(counts, with_zeros=True)))
+                kept.append(counts.document() | {"rows": counts.rows_with_zeros()})
             else:
                 kept += _rows(each, value, counts)
             terms.append(term)
@@ -66,11 +67,11 @@ def _as_json(found: Recurrence | None) -> dict[str, Any]:
     return {"recurrence": found and found._asdict(), "recurrence_exact": exact}
 
 
-def _rows(each: Each, value: int, counts: Counts) -> list[Row]:
+def _rows(each: Each, value: int, counts: ExactCounts) -> list[Row]:
     cells = counts.region.cells
     return [
         {each.key: value, **row, "monomers": counts.monomers if row.get("M") is None else cells - 2 * row["M"]}
-        for row in level_rows(counts, with_zeros=True)
+        for row in counts.rows_with_zeros()
     ]
 
 

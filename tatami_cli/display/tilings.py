@@ -10,7 +10,6 @@ from pathlib import Path
 
 from tatami_cli.display import drawing, forms, tiling
 from tatami_cli.display.progress import Progress
-from tatami_cli.display.region import titled
 from tatami_cli.display.streams import emit, print_warnings, tell
 from tatami_cli.exact.by_diagonals.tilings import SYMMETRIES
 from tatami_cli.exact.fewest import fewest_monomers
@@ -19,6 +18,7 @@ from tatami_cli.exact.least import NO_ROOM_FOR_TATAMI, lack_of_tatami, lacks_tat
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import in_letters
 from tatami_cli.results.counts import digits
+from tatami_cli.results.tables import titled
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import TatamiError, counted
 

@@ -13,7 +13,8 @@ from tatami_cli.exact.by_diagonals.sweeps import solid_side
 from tatami_cli.exact.job import Job
 from tatami_cli.model.islands import Island, islands
 from tatami_cli.model.region import Region
-from tatami_cli.results.counts import Counts, IntegerCounts, exact_counts
+from tatami_cli.results.counts import IntegerCounts
+from tatami_cli.results.exact import ExactCounts, exact_counts
 from tatami_cli.support.errors import TatamiError
 
 _QUICK_WORK_PER_CELL = 1e5  # up to here a transfer costs no more than the overhead of a sweep by diagonals
@@ -104,7 +105,7 @@ def table_of(region: Region, job: Job) -> IntegerCounts:
     return g
 
 
-def as_counts(region: Region, g: IntegerCounts, job: Job) -> Counts:
+def as_counts(region: Region, g: IntegerCounts, job: Job) -> ExactCounts:
     """The part of a table that the job asks for."""
     if job.monomers is not None:
         dimers = region.dimers_beside(job.monomers)
@@ -112,7 +113,7 @@ def as_counts(region: Region, g: IntegerCounts, job: Job) -> Counts:
     return exact_counts(region, g, job.joint, job.max_n, job.monomers)
 
 
-def count(region: Region, job: Job) -> Counts:
+def count(region: Region, job: Job) -> ExactCounts:
     """`job.monomers` needs `job.joint`."""
     comes_out_even = job.monomers is None or region.dimers_beside(job.monomers) is not None
     return as_counts(region, table_of(region, job) if comes_out_even else {}, job)

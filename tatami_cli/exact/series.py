@@ -11,11 +11,12 @@ from tatami_cli.exact.forecast import Forecast
 from tatami_cli.exact.job import Job, Report, silence
 from tatami_cli.exact.strip import Strip
 from tatami_cli.model.region import Region
-from tatami_cli.results.counts import Counts, IntegerCounts
+from tatami_cli.results.counts import IntegerCounts
+from tatami_cli.results.exact import ExactCounts
 from tatami_cli.support.errors import TatamiError
 
 
-def count_series(regions: Sequence[Region], request: Request, report: Report = silence) -> Iterator[Counts]:
+def count_series(regions: Sequence[Region], request: Request, report: Report = silence) -> Iterator[ExactCounts]:
     """The counts of each region in turn. `report` is told of the whole series."""
     cells = [region.cells for region in regions]
     strip = Strip.ending(regions)
@@ -33,7 +34,7 @@ def count_series(regions: Sequence[Region], request: Request, report: Report = s
         yield from _apart(regions, range(done, len(regions)), request, Forecast(cells[done:], report))
 
 
-def _apart(regions: Sequence[Region], places: range, request: Request, forecast: Forecast) -> Iterator[Counts]:
+def _apart(regions: Sequence[Region], places: range, request: Request, forecast: Forecast) -> Iterator[ExactCounts]:
     for region in map(regions.__getitem__, places):
         yield count(region, request.job_for(region, forecast.report))
         forecast.count_done()

@@ -2,7 +2,9 @@
 
 from tatami_cli.model.region import Region
 from tatami_cli.montecarlo.records.spec import Spec
+from tatami_cli.results.contracted import ContractedCounts
 from tatami_cli.results.counts import Counts
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.support.errors import InputError
 
 
@@ -26,10 +28,10 @@ def as_anchor(exact: Counts, spec: Spec, name: str) -> Counts:
 
 def comparable(exact: Counts, estimate: Counts, name: str) -> Counts:
     """`exact`, split by the same numbers as `estimate`."""
-    if exact.integers is None and not exact.is_unsampled_table:
+    if isinstance(exact, SampledCounts):
         raise InputError(f"{name} holds estimates; --compare takes the JSON of `tatami exact` or `tatami contract`")
     _require_same_tilings(exact, estimate.region, name)
-    if exact.is_unsampled_table and estimate.M is not None:
+    if isinstance(exact, ContractedCounts) and estimate.M is not None:
         raise InputError(f"{name} is not split by M; add --marginal N")
     if estimate.M is None:
         return exact.marginal("N")

@@ -21,6 +21,7 @@ from tatami_cli.results.anchor import sharpest
 from tatami_cli.results.bounded import NO_LEVELS
 from tatami_cli.results.counts import Check, CheckKind, Counts, exact_level
 from tatami_cli.results.replicates import level_errors, replicates_of_bounds
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support import machine
 from tatami_cli.support.arrays import Floats, Integers
@@ -30,7 +31,7 @@ from tatami_cli.support.errors import InputError, TatamiError
 class Provisional(NamedTuple):
     """An estimate before anything is withheld. It is for deciding how a run goes on, and never for its users."""
 
-    counts: Counts
+    counts: SampledCounts
     held: Estimate  # by N, from the samples, and without the bounds in its replicates
     pool: Pool
     seen: support.Seen
@@ -45,7 +46,7 @@ class Provisional(NamedTuple):
         return bool(self.counts.region.placed) and self.taken.lowest_n is not None and self.counts.M is None
 
     @property
-    def given(self) -> Counts:
+    def given(self) -> SampledCounts:
         """The part of it that the samples support."""
         target = min(member.run.spec.target_error or inf for member in self.pool.members)
         is_off_target = self.counts.finished and not self.counts.ln_g_err[0] <= target
@@ -63,7 +64,7 @@ class Provisional(NamedTuple):
 
 def estimate(
     runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None, relative: bool = False, threads: int = 0
-) -> Counts:
+) -> SampledCounts:
     """The counts that independent runs of one region support. A spoilt run is left out beside sound ones.
 
     The estimate takes what the runs found without sampling, unless `anchors` is false, and any `exact` g(N). With
@@ -164,7 +165,9 @@ def warnings_without_a_count(run: Run, obstacle: str) -> list[ResultWarning]:
     return [ResultWarning(Code.NO_COUNT, obstacle)]
 
 
-def _combined(pool: Pool, alone: Counts, taken: References, given: dict[int, float]) -> tuple[Counts, Estimate]:
+def _combined(
+    pool: Pool, alone: SampledCounts, taken: References, given: dict[int, float]
+) -> tuple[SampledCounts, Estimate]:
     """Each level by its best method; and the samples as they are held. The exact g(0) is left out, so that it stays a
     check of the headline."""
     free = _by_n(alone)
@@ -198,7 +201,7 @@ def _references(pool: Pool, runs: Sequence[Run]) -> References:
     return best.without_dropped_phases()
 
 
-def _by_n(counts: Counts) -> Estimate:
+def _by_n(counts: SampledCounts) -> Estimate:
     summed = counts.marginal("N")
     assert summed.N is not None
     return Estimate(summed.N, summed.ln_g, summed.require_replicates(), np.zeros(len(summed.N)))
@@ -212,19 +215,21 @@ def _given_ln_g(pool: Pool, exact: Counts) -> dict[int, float]:
     return {n: level.ln_g for n, level in found.items() if level}
 
 
-def _as_counts(pool: Pool, n: Integers, ln_g: Floats, replicates: Floats, exact: Sequence[int] = ()) -> Counts:
+def _as_counts(pool: Pool, n: Integers, ln_g: Floats, replicates: Floats, exact: Sequence[int] = ()) -> SampledCounts:
     """`exact` has the N that are known, beside the top."""
     spec = pool.members[0].run.spec
     m = pool.levels[:, Axis.J_D] + spec.region.placed_dimers if spec.joint else None
     known = np.arange(len(n)) == pool.top if spec.joint else np.isin(n, [pool.top_key, *exact])
-    counts = Counts(spec.region, n, m, ln_g, level_errors(replicates, known), replicates=replicates, sampled=pool.span)
+    counts = SampledCounts(
+        spec.region, n, m, ln_g, level_errors(replicates, known), replicates=replicates, sampled=pool.span
+    )
     if not pool.is_normalised:
         return replace(counts, is_normalised=False)
     counts = replace(counts, headline=counts.level(N=pool.lowest_n) if pool.has_the_lowest else None)
     return replace(counts, checks=tuple(_checks(counts)))
 
 
-def _checks(counts: Counts) -> Iterator[Check]:
+def _checks(counts: SampledCounts) -> Iterator[Check]:
     lattice = counts.region.lattice
     if counts.M is None:
         if known := top_of(lattice).count_below:

@@ -1,61 +1,18 @@
 """How far a run has come, and how it is doing."""
 
-from dataclasses import dataclass
 from math import inf
 
 import numpy as np
 
 from tatami_cli.model.couplings import Axis
-from tatami_cli.model.region import Region
 from tatami_cli.montecarlo.records.run import Run, Stage
-from tatami_cli.results.counts import Level
-from tatami_cli.results.warnings import Code, ResultWarning
+from tatami_cli.results.status import Details, Status
+from tatami_cli.results.warnings import Code
 from tatami_cli.runs.estimate import warnings_without_a_count
 from tatami_cli.runs.forecast import forecast
 from tatami_cli.support import machine
 
 _NEARLY_DONE = 0.99  # so that only a finished run shows 100%
-
-
-@dataclass(frozen=True)
-class Details:
-    """For people. None does not apply to the run."""
-
-    sampler: str
-    seed: int
-    chains: int
-    replicas: int
-    beta_min: float
-    beta_max: float
-    target_error: float | None
-    blocks: int
-    whole_blocks: int
-    mcs: int | None
-    wanted_mcs: int | None
-    discarded_sweeps: int
-    anchors: int
-    round_trips: int
-    least_exchange_rate: float | None
-    cpu_seconds: float
-    cold_check: str | None
-    sources_of_offers: int
-
-
-@dataclass(frozen=True)
-class Status:
-    """Small, so that a thousand of them fit where a thousand runs would not."""
-
-    name: str
-    region: Region
-    stage: Stage
-    progress: float  # of the measurement, from 0 to 1
-    headline: Level | None
-    warnings: tuple[ResultWarning, ...]
-    details: Details
-
-    @property
-    def finished(self) -> bool:
-        return self.stage is Stage.FINISHED
 
 
 def status_of(run: Run) -> Status:
@@ -69,7 +26,9 @@ def status_of(run: Run) -> Status:
     progress = float(run.finished)
     if run.stage is Stage.MEASURING:
         progress = min(run.histograms.sweeps / max(needed, run.planned_sweeps), _NEARLY_DONE)
-    return Status(run.name, run.spec.region, run.stage, progress, headline, tuple(warnings), _details(run, cold_check))
+    return Status(
+        run.name, run.spec.region, run.stage.value, progress, headline, tuple(warnings), _details(run, cold_check)
+    )
 
 
 def _details(run: Run, cold_check: str | None) -> Details:

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from dataclasses import replace
 from decimal import Decimal
 
 import h5py
@@ -15,7 +14,8 @@ from scipy.special import softmax
 
 from tatami_cli import InputError, Region, count_exactly, jackknife_error, reweight, thermo
 from tatami_cli.results.ceilings import Ceilings
-from tatami_cli.results.counts import exact_counts
+from tatami_cli.results.exact import exact_counts
+from tatami_cli.results.sampled import SampledCounts
 
 MONOMER_DIMER = 0.662798972833746  # ln Z for each cell of the infinite lattice at beta = 0; arXiv:1504.01565
 QUANTITIES = ["ln_Z", "energy", "heat", "entropy", "dimers"]
@@ -83,7 +83,8 @@ def test_a_peak_is_withheld_if_a_higher_one_may_lie_among_levels_that_are_lackin
     lowest = Ceilings(counts.N, counts.M, counts.ln_g).where(counts.N == 0)
     replicates = counts.ln_g + 1e-3 * np.random.default_rng(1).normal(size=(16, len(counts.N)))
     assert thermo(counts, dimer_beta=15)[0].peak.beta == pytest.approx(27.37, abs=0.005)
-    (found,) = thermo(replace(counts, replicates=replicates, ceilings=lowest), beta=7, dimer_beta=15)
+    arrays = counts.region, counts.N, counts.M, counts.ln_g, counts.ln_g_err
+    (found,) = thermo(SampledCounts(*arrays, replicates=replicates, ceilings=lowest), beta=7, dimer_beta=15)
     assert found.peak is None and "highest peak near beta = 27." in dict(found.warnings)["unseen_levels"]
 
 

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 from known import DATA
 
-from tatami_cli import Counts, InputError, Region, TatamiError, count_exactly, figure, run, thermo, transition
-from tatami_cli.display.transition import print_transition
+from tatami_cli import InputError, Region, TatamiError, count_exactly, figure, run, thermo, transition
+from tatami_cli.display.show import show
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.transition import CRITICAL
 
 TRUTH = {"beta_c": 1.5, "binder": 0.4, "nu": 0.8, "eta": 0.3}
@@ -39,7 +40,7 @@ def made_counts(size, blocks=16):
     p2 = size ** -TRUTH["eta"] * (size**2 / 2) ** 2
     means = {"P2": p2 * growing(0.1), "P4": 2 * (1 - TRUTH["binder"]) * p2**2 * growing(0.18), "PxPy2": growing(0)}
     ln_g = TRUTH["beta_c"] * n - (n / size) ** 2 / 2
-    return Counts(
+    return SampledCounts(
         torus(size), n - n[0], None, ln_g, np.full(len(n), 1e-3), replicates=np.tile(ln_g, (blocks, 1)),
         sampled=np.array([[1.5 - 1 / size, 1.5 + 2 / size], [0, 0]]), is_normalised=False,
         level_means={name: rows(values) for name, values in means.items()},
@@ -78,12 +79,12 @@ def test_the_command(tatami, runs):
 
 def test_the_table_and_csv_hold_the_result(capsys):
     found = transition(*map(made_counts, [16, 32, 64]))
-    print_transition(found, "csv")
+    show(found, "csv")
     result, *others = csv.DictReader(capsys.readouterr().out.splitlines())
     assert (float(result["nu"]), float(result["nu_err"])) == (found.nu, found.nu_err)
     assert [row["kind"] + row["min_size"] for row in others[:3]] == ["crossing16", "crossing32", "fit16"]
     assert [float(row["beta_c"]) for row in others] == pytest.approx([1.5] * len(others), abs=1e-3)
-    print_transition(found, "table")
+    show(found, "table")
     name, eta, *_ = capsys.readouterr().out.splitlines()[-1].split()
     assert name == "eta" and float(eta) == pytest.approx(found.eta, abs=found.eta_err / 10)
 
@@ -138,12 +139,12 @@ def test_small_tori_give_their_crossings_and_nothing_unphysical(tatami, sample, 
     for row in [found, *found["crossings"], *found["fits"]]:
         assert all(row[name] is None or row[name] > row[f"{name}_err"] for name in ("nu", "eta", "binder"))
     assert found["beta_c"] is None or 2 < found["beta_c"] < 4.5
-    assert re.search("the data bear no fit|not settled", (tatami.folder / "small.svg").read_text())
+    assert re.search("the data support no fit|not settled", (tatami.folder / "small.svg").read_text())
 
 
 def test_a_value_that_is_withheld_leaves_the_others_in_the_table_and_the_figure(capsys):
     found = replace(transition(*map(made_counts, [16, 32, 64])), nu=np.nan, nu_err=np.nan, nu_drift=np.nan)
-    print_transition(found, "table")
+    show(found, "table")
     *_, nu, eta = capsys.readouterr().out.splitlines()
     assert nu.split() == ["nu", "-", "(not", "settled)"] and "+-" in eta
     assert len(figure(found).axes) == 1

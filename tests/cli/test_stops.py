@@ -13,14 +13,14 @@ from math import inf, log
 
 import numpy as np
 import pytest
+from tatami_cli.api.scans import UNFINISHED, scan_regions
 
 from tatami_cli import Region, count_exactly, thermo
 from tatami_cli.__main__ import tatami as group
 from tatami_cli.api.contract import contract_table
-from tatami_cli.api.scans import UNFINISHED, scan_regions
 from tatami_cli.contraction.levels import Levels
 from tatami_cli.display.progress import Progress
-from tatami_cli.display.thermo import print_thermo
+from tatami_cli.display.show import show
 from tatami_cli.support.errors import Interrupted
 from tatami_cli.support.pace import Pace
 from tatami_cli.support.tasks import OnThreads, StoppedError, Task, on_threads, result_of
@@ -133,7 +133,7 @@ def test_a_whole_table_that_is_stopped_at_once_has_its_exact_levels():
 def test_the_values_of_a_stopped_region_are_within_their_bounds(capsys, tasks):
     small, large, betas = Region.square(3), Region.square(16), np.array([0.0, 1.0])
     do = StoppedAfter(tasks)
-    print_thermo(scan_regions([small, large, small], betas, [0.0, 1.0], None, do), [UNFINISHED], "csv")
+    show(scan_regions([small, large, small], betas, [0.0, 1.0], None, do), [UNFINISHED], "csv")
     printed = capsys.readouterr()
     rows = list(csv.DictReader(io.StringIO(printed.out)))
     assert do.was_cut_short and printed.out.startswith("region,") and printed.err.count("was stopped") == 1

@@ -83,7 +83,7 @@ def test_at_a_fine_target_the_table_is_whole_and_samples_replace_only_what_they_
 def test_the_rows_name_their_methods(tatami, path):
     rows = tatami.json("reweight", path)["rows"]
     assert [row["method"] for row in rows] == list(reweight(path).methods) and rows[1]["g"] == str(TABLE[1, None])
-    assert tatami("reweight", path, "--format", "csv").out.splitlines()[0] == "N,ln_g,ln_g_err,g"
+    assert tatami("reweight", path, "--format", "csv").out.splitlines()[0] == "N,ln_g,ln_g_err,g,method"
 
 
 def test_a_contracted_level_below_the_lowest_that_was_sampled_gets_a_warning(sample):

@@ -10,7 +10,8 @@ from tatami_cli.montecarlo.records.ladder import name_temperature
 from tatami_cli.montecarlo.reweighting.jackknife import Sampled
 from tatami_cli.montecarlo.reweighting.pool import Pool
 from tatami_cli.montecarlo.sampling.mixing import as_normal
-from tatami_cli.results.counts import CheckKind, Counts
+from tatami_cli.results.counts import CheckKind
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import Code, CuredByTime, ResultWarning
 from tatami_cli.support.arrays import Floats, Integers
 
@@ -18,7 +19,9 @@ _LEAST_SAMPLES = 20
 _LEAST_SHARE_OF_BLOCKS = 0.6  # in which an end must be seen, or its error bar rests on a few lucky ones
 
 
-def judge(pool: Pool, sampled: Sampled, counts: Counts, contracted: Integers, waits: bool) -> Iterator[ResultWarning]:
+def judge(
+    pool: Pool, sampled: Sampled, counts: SampledCounts, contracted: Integers, waits: bool
+) -> Iterator[ResultWarning]:
     """`contracted` has the N that a contraction has found. With `waits`, the lowest count is left to samples."""
     yield from _judge_reach(pool)
     if counts.headline and contracted.size and contracted[0] < pool.lowest_n:

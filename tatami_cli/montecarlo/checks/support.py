@@ -19,6 +19,7 @@ from tatami_cli.montecarlo.records.references import References
 from tatami_cli.results.ceilings import Ceilings
 from tatami_cli.results.counts import Counts, exact_level
 from tatami_cli.results.replicates import BLOCKS_FOR_BOUNDS, replicates_of_bounds
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import Code, MissedPhase, ResultWarning
 from tatami_cli.support.arrays import Flags, Floats, Integers
 
@@ -66,7 +67,7 @@ def spoils_a_pool(warnings: Sequence[ResultWarning]) -> bool:
     return any(spoilt_by(warning) in (_Spoilt.ALL, _Spoilt.COLD) for warning in warnings)
 
 
-def ceilings_beyond(seen: Seen, counts: Counts) -> Ceilings:
+def ceilings_beyond(seen: Seen, counts: SampledCounts) -> Ceilings:
     """The ceilings of the unseen neighbours of the levels that were seen.
 
     A level is visited g E times on average, where E is the denominator of the histogram equations. So one that was
@@ -91,7 +92,7 @@ def ceilings_beyond(seen: Seen, counts: Counts) -> Ceilings:
     return Ceilings(n, m, ln_g).where(is_possible)
 
 
-def has_seen_the_lowest(seen: Seen, counts: Counts, counted: Mapping[int, int]) -> bool:
+def has_seen_the_lowest(seen: Seen, counts: SampledCounts, counted: Mapping[int, int]) -> bool:
     """Is the lowest level that was seen surely the lowest? It is if all below it were `counted` and have no tiling.
 
     It is also if a lower one would have been seen as well, with a single tiling or with far fewer than such a level
@@ -105,11 +106,13 @@ def has_seen_the_lowest(seen: Seen, counts: Counts, counted: Mapping[int, int]) 
     return bool(ln_ratio > log(_NEEDLE_RATIO * counts.region.cells)) and not _may_hide_a_needle(counts)
 
 
-def _may_hide_a_needle(counts: Counts) -> bool:
+def _may_hide_a_needle(counts: SampledCounts) -> bool:
     return bool(counts.region.placed) and counts.region.rim.is_wall
 
 
-def _ceilings_of_needles(seen: Seen, counts: Counts, counted: Mapping[int, int], lowest_n: int | None) -> Ceilings:
+def _ceilings_of_needles(
+    seen: Seen, counts: SampledCounts, counted: Mapping[int, int], lowest_n: int | None
+) -> Ceilings:
     """The ceilings of the low levels that the samples cannot speak for: those that were `counted`, and any needle."""
     ln_g = {n: log(count) for n, count in counted.items() if count and n not in np.asarray(counts.N)}
     if lowest_n is None and _may_hide_a_needle(counts) and seen.n[0]:
@@ -119,13 +122,13 @@ def _ceilings_of_needles(seen: Seen, counts: Counts, counted: Mapping[int, int],
 
 
 def given(
-    counts: Counts,
+    counts: SampledCounts,
     seen: Seen,
     known: References,
     counted: Mapping[int, int],
     lowest_n: int | None,
     samples_the_lowest: bool,
-) -> Counts:
+) -> SampledCounts:
     """The part of an estimate that its run supports.
 
     `known` has the values that may stand in for spoilt ones, and `counted` all exact counts, also those that may not.
@@ -171,21 +174,21 @@ def given(
     return replace(kept, headline=headline, checks=tuple(checks), free_headline=free if is_free_sound else None)
 
 
-def is_order_spoilt(counts: Counts) -> Flags:
+def is_order_spoilt(counts: SampledCounts) -> Flags:
     """Flag the levels whose means of the order parameter are spoilt. Those are sampled even at a contracted level."""
     return _is_spoilt(counts, set(map(spoilt_by, counts.warnings)) - {_Spoilt.ROUGH})
 
 
 def as_saved(counts: Counts) -> Counts:
     """The supported part of a run's saved result. Releases up to 1.3 wrote spoilt values beside their warnings."""
-    if counts.integers is not None or counts.replicates is not None or counts.ceilings is not None:
+    if not isinstance(counts, SampledCounts) or counts.replicates is not None or counts.ceilings is not None:
         return counts
     kinds = {_Spoilt.ALL if warning.code == Code.ONE_SIDED else spoilt_by(warning) for warning in counts.warnings}
     kept = counts.only((counts.methods != "sampled") | ~_is_spoilt(counts, kinds)) if counts.ln_g.size else counts
     return replace(kept, headline=counts.headline and kept.level(N=counts.headline.N))
 
 
-def _is_spoilt(counts: Counts, kinds: set[_Spoilt | None]) -> Flags:
+def _is_spoilt(counts: SampledCounts, kinds: set[_Spoilt | None]) -> Flags:
     assert counts.N is not None
     is_spoilt = np.full(len(counts.N), _Spoilt.ALL in kinds)
     if _Spoilt.COLD in kinds:
@@ -207,7 +210,7 @@ def _visits_and_blocks(n: Integers, m: Integers, seen: Seen) -> tuple[Floats, Fl
     return visits.sum(axis=0), visits.sum(axis=0) ** 2 / (visits**2).sum(axis=0)
 
 
-def _with_known_levels(counts: Counts, known: References) -> Counts:
+def _with_known_levels(counts: SampledCounts, known: References) -> SampledCounts:
     """Add the exact and the contracted levels that it lacks."""
     assert counts.N is not None and counts.replicates is not None
     exact = {n: count for n, count in known.counts.items() if count and n not in counts.N}
@@ -228,7 +231,7 @@ def _with_known_levels(counts: Counts, known: References) -> Counts:
     return whole.only(np.argsort(n))
 
 
-def _ceilings_beside_known(counts: Counts, seen: Seen) -> Ceilings:
+def _ceilings_beside_known(counts: SampledCounts, seen: Seen) -> Ceilings:
     """The ceilings beside the levels that are known but were never seen. From one level to the next, a count grows at
     most by the places that a broken face can have, unless the first is a needle."""
     assert counts.N is not None
