@@ -12,7 +12,7 @@ from tatami_cli.exact.recurrence import Recurrence, find_recurrence
 from tatami_cli.exact.series import count_series
 from tatami_cli.inputs.each import Regions
 from tatami_cli.model.region import Region
-from tatami_cli.results.counts import Counts
+from tatami_cli.results.exact import ExactCounts
 from tatami_cli.support import limits
 from tatami_cli.support.errors import InputError, shown
 
@@ -25,7 +25,7 @@ def count_exactly(
     monomers: int | Literal["fewest"] | None = None,
     threads: int | None = None,
     max_memory_gb: float = limits.EXACT_GB,
-) -> Counts:
+) -> ExactCounts:
     """Return the exact g(N) of a region, or g(N,M) if `joint`, for all N or for N <= `max_n`.
 
     With `monomers`, only the tilings that have so many are counted, and the counts are split by M. "fewest" stands for
@@ -43,7 +43,7 @@ def count_each(
     monomers: int | Literal["fewest"] | None = None,
     threads: int | None = None,
     max_memory_gb: float = limits.EXACT_GB,
-) -> Iterator[Counts]:
+) -> Iterator[ExactCounts]:
     """Return an iterator over the exact counts of each region, with the same keywords as `count_exactly`.
 
     Rectangles of one width and ascending lengths are counted together, in one sweep.
@@ -56,7 +56,7 @@ def count_each(
     return count_series(listed, [arguments.finite_region(region).cells for region in listed], job, do.pace)
 
 
-def term_of(counts: Counts) -> int:
+def term_of(counts: ExactCounts) -> int:
     """Return the term that an exact result adds to a sequence: g(max_n), or g(0) of a whole table, summed over M."""
     wanted = counts.max_n or 0
     return sum(level.integer or 0 for level in counts.levels if wanted == level.N)

@@ -61,9 +61,9 @@ def exact(
     from tatami_cli.api import arguments
     from tatami_cli.api import exact as api
     from tatami_cli.cli.stopping import unwinding_on_sigterm, watched
-    from tatami_cli.display.counts import print_counts
     from tatami_cli.display.region import show_region
     from tatami_cli.display.series import SeriesPrinter
+    from tatami_cli.display.show import show
     from tatami_cli.display.streams import tell
     from tatami_cli.inputs.each import Regions, parse_each
     from tatami_cli.inputs.source import SpecSource
@@ -86,7 +86,7 @@ def exact(
             counts = api.count_exactly(
                 spec.region, max_n=max_n, joint=spec.joint, monomers=wanted, threads=threads, max_memory_gb=max_memory
             )
-        print_counts(counts, form)
+        show(counts, form)
         if not counts.headline and (spec.region.placed or (form == "table" and wanted is not None)):
             with watched():
                 reason = api.why_no_tatami(spec.region, threads, max_memory)

@@ -3,12 +3,13 @@
 from typing import Any
 
 from tatami_cli.display import forms
-from tatami_cli.display.counts import as_document, level_columns, level_rows
 from tatami_cli.display.recurrence import describe
 from tatami_cli.display.streams import emit, tell
 from tatami_cli.exact.recurrence import Recurrence
 from tatami_cli.inputs.each import Each
-from tatami_cli.results.counts import Counts, digits
+from tatami_cli.results.counts import digits
+from tatami_cli.results.exact import ExactCounts
+from tatami_cli.results.tables import as_table
 from tatami_cli.support.errors import counted, warn
 
 Row = dict[str, Any]
@@ -32,7 +33,7 @@ class SeriesPrinter:
         self._document: dict[str, Any] = {"each": each.dotted, "results": self._kept}
         self._longest_line = 0
 
-    def add(self, counts: Counts, term: int) -> None:
+    def add(self, counts: ExactCounts, term: int) -> None:
         """Print or keep the result for the next value of the series."""
         value = self._each.values[len(self.terms)]
         if self._form == "bfile":
@@ -40,10 +41,10 @@ class SeriesPrinter:
             self._longest_line = max(self._longest_line, len(line) - 1)
         elif self._form == "csv":
             last = ["monomers"] if self._joint else []
-            columns = [self._each.key, *level_columns(counts), *forms.COUNT_COLUMNS, *last]
-            forms.emit_csv(columns, _rows(self._each, value, counts), header=not self.terms)
+            columns = [self._each.key, *counts.column_names(), *last]
+            forms.emit_csv(as_table(_rows(self._each, value, counts), columns), header=not self.terms)
         elif self._form == "json":
-            self._kept.append(as_document(counts, level_rows(counts, with_zeros=True)))
+            self._kept.append(counts.document() | {"rows": counts.rows_with_zeros()})
         else:
             self._kept += _rows(self._each, value, counts)
         self.terms.append(term)
@@ -83,10 +84,10 @@ class SeriesPrinter:
         emit("\n".join([forms.table(columns, lines), *(forms.paragraph(text, whole_words=True) for text in remarks)]))
 
 
-def _rows(each: Each, value: int, counts: Counts) -> list[Row]:
+def _rows(each: Each, value: int, counts: ExactCounts) -> list[Row]:
     """Return the rows of a table or of CSV for one value of the series."""
     cells = counts.region.cells
     return [
         {each.key: value, **row, "monomers": counts.monomers if row.get("M") is None else cells - 2 * row["M"]}
-        for row in level_rows(counts, with_zeros=True)
+        for row in counts.rows_with_zeros()
     ]

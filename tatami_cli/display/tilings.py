@@ -8,11 +8,11 @@ from pathlib import Path
 
 from tatami_cli.api.tilings import Tilings
 from tatami_cli.display import drawing, forms, tiling
-from tatami_cli.display.region import titled
 from tatami_cli.display.streams import emit, print_warnings, tell
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import in_letters
 from tatami_cli.results.counts import digits
+from tatami_cli.results.tables import titled
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import TatamiError, counted
 

@@ -18,7 +18,8 @@ from tatami_cli.exact.by_diagonals.sweeps import solid_side
 from tatami_cli.exact.job import Job
 from tatami_cli.model.islands import Island, islands
 from tatami_cli.model.region import Region
-from tatami_cli.results.counts import Counts, IntegerCounts, exact_counts
+from tatami_cli.results.counts import IntegerCounts
+from tatami_cli.results.exact import ExactCounts, exact_counts
 from tatami_cli.support.errors import TatamiError
 
 # A transfer with up to so many additions per cell costs no more than the overhead of a sweep by diagonals. Counting by
@@ -118,7 +119,7 @@ def table_of(region: Region, job: Job) -> IntegerCounts:
     return g
 
 
-def as_counts(region: Region, g: IntegerCounts, job: Job) -> Counts:
+def as_counts(region: Region, g: IntegerCounts, job: Job) -> ExactCounts:
     """Return the result of a job from a table of g(N,M), keeping only the number of monomers that it asks for."""
     if job.monomers is not None:
         dimers = region.dimers_beside(job.monomers)
@@ -126,7 +127,7 @@ def as_counts(region: Region, g: IntegerCounts, job: Job) -> Counts:
     return exact_counts(region, g, job.joint, job.max_n, job.monomers)
 
 
-def count(region: Region, job: Job) -> Counts:
+def count(region: Region, job: Job) -> ExactCounts:
     """Count the tilings of a region exactly. A job that sets `monomers` must also set `joint`."""
     comes_out_even = job.monomers is None or region.dimers_beside(job.monomers) is not None
     return as_counts(region, table_of(region, job) if comes_out_even else {}, job)

@@ -9,12 +9,13 @@ from tatami_cli.exact.fewest import fewest_of_each, for_region
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.strip import Strip
 from tatami_cli.model.region import Region
-from tatami_cli.results.counts import Counts, IntegerCounts
+from tatami_cli.results.counts import IntegerCounts
+from tatami_cli.results.exact import ExactCounts
 from tatami_cli.support.errors import TatamiError
 from tatami_cli.support.pace import Pace
 
 
-def count_series(regions: Sequence[Region], cells: Sequence[int], job: Job, pace: Pace) -> Iterator[Counts]:
+def count_series(regions: Sequence[Region], cells: Sequence[int], job: Job, pace: Pace) -> Iterator[ExactCounts]:
     """Yield the counts of each region in turn. `pace` forecasts the time from `cells`, the size of each region."""
     report = job.report
     job = replace(job, report=lambda _, done, total: report("counting the series", done, total))
@@ -35,7 +36,7 @@ def count_series(regions: Sequence[Region], cells: Sequence[int], job: Job, pace
         yield _counted_alone(regions[place], job)
 
 
-def _counted_alone(region: Region, job: Job) -> Counts:
+def _counted_alone(region: Region, job: Job) -> ExactCounts:
     return count(region, for_region(job, region))
 
 

@@ -20,6 +20,7 @@ from tatami_cli.results.anchor import sharpest
 from tatami_cli.results.bounded import NO_LEVELS
 from tatami_cli.results.counts import Check, CheckKind, Counts, exact_level
 from tatami_cli.results.replicates import level_errors, replicates_of_bounds
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support import machine
 from tatami_cli.support.arrays import Floats, Integers
@@ -28,7 +29,7 @@ from tatami_cli.support.errors import InputError, TatamiError
 
 def estimate(
     runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None, relative: bool = False, threads: int = 0
-) -> Counts:
+) -> SampledCounts:
     """Return the counts that independent runs of one region support. A spoilt run is left out if sound ones suffice.
 
     Unless `anchors` is false, the estimate uses the values that the runs found without sampling. It also uses any
@@ -146,7 +147,9 @@ def warnings_without_a_count(run: Run, obstacle: str) -> list[ResultWarning]:
     return [ResultWarning(Code.NO_COUNT, obstacle)]
 
 
-def _combined(pool: Pool, alone: Counts, taken: References, given: dict[int, float]) -> tuple[Counts, Estimate]:
+def _combined(
+    pool: Pool, alone: SampledCounts, taken: References, given: dict[int, float]
+) -> tuple[SampledCounts, Estimate]:
     """Return the counts with each level from its best method, and the sampled estimate as the known values correct it.
 
     The exact count of the lowest level is not used, so that it remains a check of the headline.
@@ -187,7 +190,7 @@ def _references(pool: Pool, runs: Sequence[Run]) -> References:
     return best.without_dropped_phases()
 
 
-def _by_n(counts: Counts) -> Estimate:
+def _by_n(counts: SampledCounts) -> Estimate:
     """Return the counts, summed over M, as an estimate that has no bounds yet."""
     summed = counts.marginal("N")
     assert summed.N is not None
@@ -202,7 +205,7 @@ def _given_ln_g(pool: Pool, exact: Counts) -> dict[int, float]:
     return {n: level.ln_g for n, level in found.items() if level}
 
 
-def _as_counts(pool: Pool, n: Integers, ln_g: Floats, replicates: Floats, exact: Sequence[int] = ()) -> Counts:
+def _as_counts(pool: Pool, n: Integers, ln_g: Floats, replicates: Floats, exact: Sequence[int] = ()) -> SampledCounts:
     """Wrap ln g and its replicates as counts, with their errors, their headline and their comparisons with closed
     forms.
 
@@ -211,14 +214,16 @@ def _as_counts(pool: Pool, n: Integers, ln_g: Floats, replicates: Floats, exact:
     spec = pool.spec
     m = pool.levels[:, Axis.J_D] + spec.region.placed_dimers if spec.joint else None
     known = np.arange(len(n)) == pool.top if spec.joint else np.isin(n, [pool.top_key, *exact])
-    counts = Counts(spec.region, n, m, ln_g, level_errors(replicates, known), replicates=replicates, sampled=pool.span)
+    counts = SampledCounts(
+        spec.region, n, m, ln_g, level_errors(replicates, known), replicates=replicates, sampled=pool.span
+    )
     if not pool.is_normalised:
         return replace(counts, is_normalised=False)
     counts = replace(counts, headline=counts.level(N=pool.lowest_n) if pool.has_the_lowest else None)
     return replace(counts, checks=tuple(_checks(counts)))
 
 
-def _checks(counts: Counts) -> Iterator[Check]:
+def _checks(counts: SampledCounts) -> Iterator[Check]:
     """Yield comparisons with the counts that have closed forms: the level below the top, and g(0) of a square with
     walls.
     """

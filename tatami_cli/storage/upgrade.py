@@ -19,6 +19,7 @@ from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.montecarlo.records.sums import SUMS
 from tatami_cli.results.anchor import Anchor, sharpest
 from tatami_cli.results.counts import Counts
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import Code
 from tatami_cli.storage.datasets import read, read_count, require, whole_number
 from tatami_cli.storage.layout import read_phases, read_references, read_samples, read_spec
@@ -62,7 +63,7 @@ def retired_datasets(file: h5py.File) -> set[str]:
 
 def upgraded_result(counts: Counts) -> Counts:
     """Remove from a saved result the values that its warnings spoil. The JSON of releases up to 1.3 still has them."""
-    if counts.integers is not None or counts.replicates is not None or counts.ceilings is not None:
+    if not isinstance(counts, SampledCounts) or counts.replicates is not None or counts.ceilings is not None:
         return counts
     kinds = {Spoilt.ALL if warning.code == Code.ONE_SIDED else spoilt_by(warning) for warning in counts.warnings}
     kept = counts.only((counts.methods != "sampled") | ~is_spoilt_by(counts, kinds)) if counts.ln_g.size else counts

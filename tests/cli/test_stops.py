@@ -19,7 +19,7 @@ from tatami_cli import Region, contract, count_exactly, thermo
 from tatami_cli.__main__ import tatami as group
 from tatami_cli.contraction.levels import Levels
 from tatami_cli.display.progress import Progress
-from tatami_cli.display.thermo import print_thermo
+from tatami_cli.display.show import show
 from tatami_cli.support.errors import Interrupted
 from tatami_cli.support.pace import Pace
 from tatami_cli.support.tasks import OnThreads, StoppedError, Task, result_of
@@ -142,7 +142,7 @@ def test_a_whole_table_that_is_stopped_at_once_has_its_exact_levels(stop_after):
 def test_the_values_of_a_stopped_region_are_within_their_bounds(capsys, stop_after, tasks):
     small, large, betas = Region.square(3), Region.square(16), np.array([0.0, 1.0])
     stop_after(tasks)
-    print_thermo(thermo(small, large, small, beta=betas, dimer_beta=[0, 1]), "csv")
+    show(thermo(small, large, small, beta=betas, dimer_beta=[0, 1]), "csv")
     printed = capsys.readouterr()
     rows = list(csv.DictReader(io.StringIO(printed.out)))
     assert printed.out.startswith("region,") and printed.err.count("was stopped") == 1

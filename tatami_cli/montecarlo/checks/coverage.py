@@ -13,7 +13,8 @@ from tatami_cli.montecarlo.records.ladder import name_temperature
 from tatami_cli.montecarlo.reweighting.jackknife import Reweighted
 from tatami_cli.montecarlo.reweighting.pool import Pool
 from tatami_cli.montecarlo.sampling.mixing import as_normal
-from tatami_cli.results.counts import CheckKind, Counts
+from tatami_cli.results.counts import CheckKind
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import Code, CuredByTime, ResultWarning
 from tatami_cli.support.arrays import Floats, Integers
 
@@ -24,7 +25,7 @@ _LEAST_SHARE_OF_BLOCKS = 0.6
 
 
 def judge(
-    pool: Pool, sampled: Reweighted, counts: Counts, contracted: Integers, waits: bool
+    pool: Pool, sampled: Reweighted, counts: SampledCounts, contracted: Integers, waits: bool
 ) -> Iterator[ResultWarning]:
     """Yield a warning for each way in which the samples fail to cover the levels.
 

@@ -25,8 +25,9 @@ from tatami_cli.montecarlo.reweighting.combine import Estimate
 from tatami_cli.montecarlo.reweighting.jackknife import level_means
 from tatami_cli.montecarlo.reweighting.pool import Pool
 from tatami_cli.results.ceilings import Ceilings
-from tatami_cli.results.counts import Counts, exact_level
+from tatami_cli.results.counts import exact_level
 from tatami_cli.results.replicates import BLOCKS_FOR_BOUNDS, replicates_of_bounds
+from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import Code, MissedPhase, ResultWarning
 from tatami_cli.support.arrays import Flags, Floats, Integers
 
@@ -84,7 +85,7 @@ class Provisional(NamedTuple):
     left to the samples.
     """
 
-    counts: Counts
+    counts: SampledCounts
     held: Estimate
     pool: Pool
     seen: Seen
@@ -109,7 +110,7 @@ def spoils_a_pool(warnings: Sequence[ResultWarning]) -> bool:
     return any(spoilt_by(warning) in (Spoilt.ALL, Spoilt.COLD) for warning in warnings)
 
 
-def ceilings_beyond(seen: Seen, counts: Counts) -> Ceilings:
+def ceilings_beyond(seen: Seen, counts: SampledCounts) -> Ceilings:
     """Return ceilings on ln g for the levels that were never visited, but lie next to one that was.
 
     A level is visited g D times on average, where D is the WHAM denominator. So a level that was never visited has g
@@ -134,7 +135,7 @@ def ceilings_beyond(seen: Seen, counts: Counts) -> Ceilings:
     return Ceilings(n, m, ln_g).where(is_possible)
 
 
-def has_seen_the_lowest(seen: Seen, counts: Counts, counted: Mapping[int, int]) -> bool:
+def has_seen_the_lowest(seen: Seen, counts: SampledCounts, counted: Mapping[int, int]) -> bool:
     """Return whether the lowest level that the samples have seen is surely the region's lowest.
 
     It is if `counted`, the exact counts, show that no level below it has a tiling. It is also if a lower level would
@@ -149,11 +150,13 @@ def has_seen_the_lowest(seen: Seen, counts: Counts, counted: Mapping[int, int]) 
     return bool(ln_ratio > log(_NEEDLE_RATIO * counts.region.cells)) and not _may_hide_a_needle(counts)
 
 
-def _may_hide_a_needle(counts: Counts) -> bool:
+def _may_hide_a_needle(counts: SampledCounts) -> bool:
     return bool(counts.region.placed) and counts.region.rim.is_wall
 
 
-def _ceilings_of_needles(seen: Seen, counts: Counts, counted: Mapping[int, int], lowest_n: int | None) -> Ceilings:
+def _ceilings_of_needles(
+    seen: Seen, counts: SampledCounts, counted: Mapping[int, int], lowest_n: int | None
+) -> Ceilings:
     """Return ceilings for the low levels that the estimate lacks: those counted exactly, and a possible needle."""
     ln_g = {n: log(count) for n, count in counted.items() if count and n not in np.asarray(counts.N)}
     if lowest_n is None and _may_hide_a_needle(counts) and seen.n[0]:
@@ -162,7 +165,7 @@ def _ceilings_of_needles(seen: Seen, counts: Counts, counted: Mapping[int, int],
     return Ceilings(n, np.full(len(n), seen.m[0]), np.array([ln_g[each] for each in n], float))
 
 
-def given(found: Provisional) -> Counts:
+def given(found: Provisional) -> SampledCounts:
     """Return the part of an estimate that its samples support, which is all that users ever see of it."""
     counts = _supported_levels(found)
     if counts.left_out == [] and counts.headline:  # Exact counts have made up for what the ladder lacks.
@@ -177,7 +180,7 @@ def _samples_the_lowest(found: Provisional) -> bool:
     return found.aimed_n == found.lowest_n and not (found.may_count_the_lowest and is_off_target)
 
 
-def _supported_levels(found: Provisional) -> Counts:
+def _supported_levels(found: Provisional) -> SampledCounts:
     """Drop the levels that are spoilt or seldom seen, put known values in their place, and give the rest ceilings."""
     counts, seen, known, lowest_n = found.counts, found.seen, found.taken, found.lowest_n
     assert counts.N is not None
@@ -219,7 +222,7 @@ def _supported_levels(found: Provisional) -> Counts:
     return replace(kept, headline=headline, checks=tuple(checks), free_headline=free if is_free_sound else None)
 
 
-def _with_level_means(counts: Counts, found: Provisional) -> Counts:
+def _with_level_means(counts: SampledCounts, found: Provisional) -> SampledCounts:
     """Add the means of the order parameter at each level, with NaN where the samples do not support them.
 
     These means come from the samples even at a level whose count is exact or contracted.
@@ -230,7 +233,7 @@ def _with_level_means(counts: Counts, found: Provisional) -> Counts:
     return replace(counts, level_means={name: np.where(is_spoilt, np.nan, own) for name, own in means.items()})
 
 
-def is_spoilt_by(counts: Counts, kinds: set[Spoilt | None]) -> Flags:
+def is_spoilt_by(counts: SampledCounts, kinds: set[Spoilt | None]) -> Flags:
     """Flag the levels whose sampled values are spoilt by these kinds of fault."""
     assert counts.N is not None
     is_spoilt = np.full(len(counts.N), Spoilt.ALL in kinds)
@@ -253,7 +256,7 @@ def _visits_and_blocks(n: Integers, m: Integers, seen: Seen) -> tuple[Floats, Fl
     return visits.sum(axis=0), effective_number(visits)
 
 
-def _with_known_levels(counts: Counts, known: References) -> Counts:
+def _with_known_levels(counts: SampledCounts, known: References) -> SampledCounts:
     """Return the counts together with the exact and the contracted levels that they lack."""
     assert counts.N is not None and counts.replicates is not None
     exact = {n: count for n, count in known.counts.items() if count and n not in counts.N}
@@ -274,7 +277,7 @@ def _with_known_levels(counts: Counts, known: References) -> Counts:
     return whole.only(np.argsort(n))
 
 
-def _ceilings_beside_known(counts: Counts, seen: Seen) -> Ceilings:
+def _ceilings_beside_known(counts: SampledCounts, seen: Seen) -> Ceilings:
     """Return ceilings for the neighbours of the levels that are known but were never visited.
 
     From one level to the next, a count grows at most by the number of places for a broken face, unless the first is a
