@@ -1,126 +1,105 @@
-"""The values for each cell that a frontier gives when it meets the one from the far end.
+"""The free energy and the expectation values, for each cell of the infinite lattice, that one boundary MPS gives.
 
-That one is the same frontier turned by half a turn, with its two kinds of site changing places: the cell that sends a
-dimer in the one takes it in the other. As in a finite region, ln Z is a bridge less an overlap, so that its error is of
-second order. The local means are of first order.
+The MPS of the far half-plane is that of the near one turned by 180 degrees, with its sublattices exchanged, since a
+cell that sends a dimer in the one receives it in the other. The two are joined in two kinds of channel: directly, which
+gives their overlap <far|near>, and with one more diagonal T between them. Then
+
+    ln Z for one diagonal  =  ln <far| T |near>  -  ln <far|near>.
+
+This is stationary at the fixed point, so its error is of second order in that of the MPS. The errors of the
+expectation values are of first order.
+
+A new observable is a field or a property of `Measured`. It gets an error once its name is in `ESTIMATED`.
 """
 
-from collections.abc import Sequence
 from math import inf, log, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse.linalg import LinearOperator, eigs
 
-from tatami_cli.model.diagonals import Link, Tile
+from tatami_cli.model.diagonals import Tile
 from tatami_cli.model.tensors import Bulk
-from tatami_cli.plane.frontier import Frontier, Pattern, as_matrix, extended, turned
+from tatami_cli.plane.boundary_mps import BoundaryMPS, Pattern, transposed
+from tatami_cli.plane.channel import Channel
 from tatami_cli.support.arrays import Floats
 
-_PRECISION, _MOST_RESTARTS = 1e-13, 300
-NO_ORDER = 1e-3  # an amplitude below this is a fluid's
-_LARGEST_DENSE = 12  # ARPACK cannot take the smallest matrices
+# A state counts as a fluid if the amplitude of its order is below this, which was set by judgement.
+NO_ORDER = 1e-3
 
-Column = tuple[Floats, Floats]  # the near site, and the far one
+ORDER_PARAMETERS = ("order", "stripes", "columns")
+ESTIMATED = ("ln_z", "energy", "dimers", *ORDER_PARAMETERS)
 
 
 class Measured(NamedTuple):
-    states: int
+    """The values that one boundary MPS gives, with no errors.
+
+    `ln_z`, `energy` (the broken faces) and `dimers` are for each cell. `px` and `py` are the polarisation, and
+    `columns` is the columnar order. `length` is the correlation length along the diagonal, in lattice spacings, and
+    `entanglement` is the entropy between the two halves of the diagonal.
+    """
+
+    bond_dimension: int
     ln_z: float
     energy: float
     dimers: float
-    px: float  # the polarisation
+    px: float
     py: float
     columns: float
-    length: float  # of correlations along the frontier, in lattice spacings
-    entanglement: float  # the entropy of half the frontier
+    length: float
+    entanglement: float
 
     @property
     def order(self) -> float:
-        """By symmetry px and py have one size. In the cold they come to that very slowly, but their sum is right."""
+        """The square of the polarisation, px^2 + py^2, with |px| and |py| each replaced by their mean.
+
+        The two are equal by symmetry. At large beta the iteration makes them so only slowly, but their sum is right.
+        """
         return (abs(self.px) + abs(self.py)) ** 2 / 2
 
     @property
     def stripes(self) -> float:
+        """The stripe order (4 px py)^2, which is 1 for perfect stripes."""
         return (2 * self.order) ** 2
 
     @property
-    def has_turned(self) -> bool:
-        """Its stripes lie along the frontier. They are as good a state, but `length` is then in another direction."""
+    def has_stripes_along_the_mps(self) -> bool:
+        """Whether the stripes run along the diagonal of the MPS, and not across it.
+
+        Such a state is equally good, but its correlation length is measured in another direction.
+        """
         return self.px * self.py > NO_ORDER**2
 
     @property
     def amplitude(self) -> float:
-        """Of whichever order there is, from 0 to 1."""
+        """The amplitude of the stripe order or of the columnar order, whichever is larger. It lies between 0 and 1."""
         return max(sqrt(2 * self.order), self.columns)
 
 
-def _leading(
-    weights: Floats, period: Sequence[Column], count: int = 1, mirrored: bool = False
-) -> tuple[Floats, Floats]:
-    """Of a period of columns: the sizes of its largest eigenvalues, and the environment that belongs to the first."""
-    matrix, shape = as_matrix(weights, mirrored), (len(Link), *period[0][0].shape[1:])
-    sides = [(turned(near), turned(far)) for near, far in period[::-1]] if mirrored else period
+def channels(mps: BoundaryMPS, mpo: Floats, diagonals_between: int) -> list[Channel]:
+    """Return the channels in which this `mpo` joins the MPS to that of the far half-plane, 0 or 1 diagonals apart.
 
-    def apply(vector: NDArray[Any]) -> NDArray[Any]:
-        environment = vector.reshape(shape)
-        for near, far in sides:
-            environment = extended(environment, near, matrix, far)
-        return environment.ravel()
-
-    size = int(np.prod(shape))
-    if size <= _LARGEST_DENSE:
-        values, vectors = np.linalg.eig(np.transpose([apply(unit) for unit in np.eye(size)]))
-    else:
-        start, operator = np.random.default_rng(0).random(size), LinearOperator((size, size), apply, dtype=float)
-        values, vectors = eigs(operator, count, v0=start, tol=_PRECISION, maxiter=_MOST_RESTARTS)
-    order = np.argsort(-abs(values))
-    first = vectors[:, order[0]]
-    return abs(values[order]), (first / first[abs(first).argmax()]).real.reshape(shape)
+    Stripes have one channel for each sublattice. Columns have a single channel, whose period holds both.
+    """
+    near, far = mps.a_l, transposed(mps.a_l[::-1])
+    if mps.pattern is Pattern.COLUMNS:
+        return [Channel(mpo, list(zip(near, far[::-1] if diagonals_between else far, strict=True)))]
+    return [Channel(mpo, [column]) for column in zip(near, far if diagonals_between else far[::-1], strict=True)]
 
 
-def _shares_of_moves(weights: Floats, period: Sequence[Column]) -> tuple[list[Floats], float]:
-    """For each column of the period, [link, sent tile, taken tile, onward link]; and the period's eigenvalue."""
-    (values, left), (_, right) = _leading(weights, period), _leading(weights, period, mirrored=True)
-    rights = [right]
-    for near, far in period[:0:-1]:
-        rights.append(extended(rights[-1], turned(near), as_matrix(weights, mirrored=True), turned(far)))
-    found = []
-    for (near, far), right in zip(period, rights[::-1], strict=True):
-        shares = weights * np.tensordot(left[:, None] @ near, far[:, None] @ right, ([2, 3], [2, 3]))
-        found.append(shares / shares.sum())
-        left = extended(left, near, as_matrix(weights), far)
-    return found, float(values[0])
+def measure(mps: BoundaryMPS, bulk: Bulk) -> Measured:
+    """Return ln Z and the expectation values of a boundary MPS. Raise ArpackError if its channels cannot be solved."""
+    overlaps = channels(mps, bulk.overlap, 0)
+    by_channel, eigenvalues = zip(*(each.probabilities() for each in channels(mps, bulk.bridge, 1)), strict=True)
+    spectra, (left, *_) = zip(*(each.leading(2) for each in overlaps), strict=True)
+    ln_z = sum(log(value / spectrum[0]) for value, spectrum in zip(eigenvalues, spectra, strict=True)) / 2
 
+    probabilities = np.concatenate(by_channel)  # The first axis is the sublattice of the near cell.
+    tiles = probabilities.sum(axis=(1, 3, 4))
+    east, south = (tiles[0] - tiles[1])[[Tile.EAST, Tile.SOUTH]].tolist()
+    px, py, columns = (0.0, 0.0, abs(east)) if mps.pattern is Pattern.COLUMNS else (east, south, 0.0)
+    energy, dimers = float(np.sum(probabilities * bulk.is_broken)) / 2, 1 - float(tiles[:, Tile.NONE].mean())
 
-def _entanglement(weights: Floats, period: Sequence[Column], left: Floats) -> float:
-    """Between the halves of the diagonal, with the near frontier on one side and the far one on the other. Unlike the
-    entropy of one frontier alone, it does not depend on how a tile's weight is shared between the two."""
-    _, right = _leading(weights, period, mirrored=True)
-    shares = np.linalg.eigvals((left @ turned(right)).sum(axis=0))
-    shares /= shares.sum()
-    return -float(np.sum(shares * np.log(abs(shares) + 1e-300)).real)
-
-
-def measure(frontier: Frontier, bulk: Bulk) -> Measured:
-    """Raises ArpackError for a frontier that has gone astray."""
-    near, far = frontier.sites, turned(frontier.sites[::-1])
-    if frontier.pattern is Pattern.COLUMNS:
-        bridges, overlaps = [[(near[0], far[1]), (near[1], far[0])]], [[(near[0], far[0]), (near[1], far[1])]]
-    else:
-        bridges, overlaps = [[(near[0], far[0])], [(near[1], far[1])]], [[(near[0], far[1])], [(near[1], far[0])]]
-    by_period, of_bridges = zip(*(_shares_of_moves(bulk.bridge, period) for period in bridges), strict=True)
-    spectra, (left, *_) = zip(*(_leading(bulk.overlap, period, 2) for period in overlaps), strict=True)
-    ln_z = sum(log(bridge / overlap[0]) for bridge, overlap in zip(of_bridges, spectra, strict=True)) / 2
-
-    shares = np.concatenate(by_period)  # by the kind of the cell that sends
-    sent = shares.sum(axis=(1, 3, 4))
-    east, south = (sent[0] - sent[1])[[Tile.EAST, Tile.SOUTH]].tolist()
-    px, py, columns = (0.0, 0.0, abs(east)) if frontier.pattern is Pattern.COLUMNS else (east, south, 0.0)
-
-    ratio = max(second / first for first, second, *_ in spectra) if frontier.states > 1 else 0
-    length = 0 if not ratio else sqrt(2) * len(overlaps[0]) / -log(ratio) if ratio < 1 else inf
-    entanglement = _entanglement(bulk.overlap, overlaps[0], left)
-    energy, dimers = float(np.sum(shares * bulk.is_broken)) / 2, 1 - float(sent[:, Tile.NONE].mean())
-    return Measured(frontier.states, ln_z + bulk.ln_factor, energy, dimers, px, py, columns, length, entanglement)
+    ratio = max(second / first for first, second, *_ in spectra) if mps.bond_dimension > 1 else 0
+    length = 0 if not ratio else sqrt(2) * len(overlaps[0].period) / -log(ratio) if ratio < 1 else inf
+    entanglement = overlaps[0].entanglement(left)
+    return Measured(mps.bond_dimension, ln_z + bulk.ln_factor, energy, dimers, px, py, columns, length, entanglement)

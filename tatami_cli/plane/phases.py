@@ -1,4 +1,9 @@
-"""One phase at given couplings, with ever more states; and the choice among the phases that compete."""
+"""The phases of the infinite lattice at given couplings, and the rules that choose among them.
+
+The power method finds the fixed point nearest to its start, which may be only metastable. So it starts from an ordered
+state, and also from the fluid unless that order melts at once. Each start is followed to ever larger bond dimensions,
+and after each of them the `_RULES` at the end of this module narrow the field.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,141 +14,194 @@ from math import inf
 import numpy as np
 from scipy.sparse.linalg import ArpackError
 
+from tatami_cli.model.couplings import Couplings
+from tatami_cli.model.diagonals import Tile
 from tatami_cli.model.tensors import Bulk
-from tatami_cli.plane.frontier import Frontier, Pattern
+from tatami_cli.plane.boundary_mps import BoundaryMPS, Pattern
 from tatami_cli.plane.measure import NO_ORDER, Measured, measure
-from tatami_cli.plane.relaxation import UNKNOWN, Relaxation, relaxation_of
+from tatami_cli.plane.relaxation import SAFETY_FACTOR, UNKNOWN_RELAXATION, Relaxation, relaxation_of
 from tatami_cli.support.tasks import Stepped
 
-STATES = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
-SETTLED = 1e-8  # the change in a step, at which a frontier has settled
-_UNSETTLED = 3e-3  # and that beyond which it is of no use
-_USUAL_STEPS = 30  # Every error allows for a mode that takes this many steps to fade.
-_FIRST_CHANGE = 1e-5  # with the first few states, which only lead the way
+# A phase is solved at these bond dimensions in turn. Every second one doubles.
+BOND_DIMENSIONS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 
-# The weights of the tiles NONE, SOUTH and EAST on the two kinds of site. These stripes cross the frontier.
-_ORDERED = {Pattern.STRIPES: [[1, 0, 1], [1, 1, 0]], Pattern.COLUMNS: [[0, 0, 1], [1, 0, 0]]}
-_FLUID = [[1, 0, 0], [1, 0, 0]]
-_ENDLESS = 1e6  # a correlation length that no pure state has with so few states
-_SAME_PHASE, _SURE_LEAD = 0.02, 3  # in the amplitude; and in the errors of ln Z
+# The numbers below were set by judgement.
+# An MPS has converged when a step moves it by less than this.
+CONVERGED = 1e-8
+# The bond dimensions 1 and 2 only prepare the start, so their iteration ends at this change in a step.
+_PREPARED = 1e-5
+# An MPS that stalls at a larger change than this is of no use.
+_UNUSABLE = 3e-3
+# Every error allows for a mode of the iteration that takes this many steps to decay.
+_USUAL_DECAY_STEPS = 30
+# No pure phase has so long a correlation length at these bond dimensions.
+_ENDLESS_LENGTH = 1e6
+# Two starts have reached the same phase if their order amplitudes differ by less than this.
+_SAME_AMPLITUDE = 0.02
+
+# A start is a product state with these tiles on its two sublattices. The stripes run across the diagonal of the MPS.
+_FLUID_START = [[Tile.NONE], [Tile.NONE]]
+_ORDERED_STARTS = {
+    Pattern.STRIPES: [[Tile.NONE, Tile.EAST], [Tile.NONE, Tile.SOUTH]],
+    Pattern.COLUMNS: [[Tile.EAST], [Tile.NONE]],
+}
 
 
 @contextmanager
-def _may_go_astray() -> Iterator[None]:
-    """Ends the block in silence if the linear algebra fails, as it does on a frontier that has gone astray."""
+def _unless_it_diverges() -> Iterator[None]:
+    """Leave the block in silence if the linear algebra fails, as it does on an MPS whose iteration has diverged."""
     with np.errstate(all="ignore"), suppress(ArpackError, np.linalg.LinAlgError, ValueError):
         yield
 
 
 @dataclass(frozen=True)
-class Solution:
-    """A frontier that looks settled."""
+class FixedPoint:
+    """A boundary MPS that seems to have converged at one bond dimension, with the values that it gives."""
 
-    frontier: Frontier
+    mps: BoundaryMPS
     measured: Measured
     bulk: Bulk
     stepped: Stepped
 
     @property
     def allowance(self) -> float:
-        """How far the fixed point may be, unless the frontier has a slow mode."""
-        return _USUAL_STEPS * max(self.frontier.change, SETTLED)
+        """How far the MPS may be from the true fixed point, provided that the iteration has no slow mode."""
+        return _USUAL_DECAY_STEPS * max(self.mps.change, CONVERGED)
 
     @cached_property
     def relaxation(self) -> Relaxation:
-        with _may_go_astray():
-            return relaxation_of(self.frontier, self.bulk, self.allowance, self.stepped)
-        return UNKNOWN
+        """The slowest mode of the iteration at this MPS. Finding it takes further steps, so it is found on demand."""
+        with _unless_it_diverges():
+            return relaxation_of(self.mps, self.bulk, self.allowance, self.stepped)
+        return UNKNOWN_RELAXATION
 
 
-def settled(
-    start: Frontier, beta: float, dimer_beta: float, states: int, stepped: Stepped, change: float = SETTLED
-) -> Solution | None:
-    """From a frontier at couplings nearby, or with fewer states. None if it goes astray."""
-    bulk = Bulk.at(beta, dimer_beta)
-    frontier = start.with_weights(bulk.step)
-    with _may_go_astray():
-        frontier.grow(states)
-        frontier.settle(change, stepped)
-        if frontier.change < _UNSETTLED and np.isfinite(measured := measure(frontier, bulk)).all():
-            return Solution(frontier, measured, bulk, stepped)
+def fixed_point(
+    start: BoundaryMPS, couplings: Couplings, bond_dimension: int, stepped: Stepped, change: float = CONVERGED
+) -> FixedPoint | None:
+    """Converge a copy of `start` at these couplings and this bond dimension. Return None if the iteration fails.
+
+    The start may come from couplings nearby, or from a smaller bond dimension.
+    """
+    bulk = Bulk.at(*couplings)
+    mps = start.with_mpo(bulk.step)
+    with _unless_it_diverges():
+        mps.grow(bond_dimension)
+        mps.converge(change, stepped)
+        if mps.change < _UNUSABLE and np.isfinite(measured := measure(mps, bulk)).all():
+            return FixedPoint(mps, measured, bulk, stepped)
     return None
 
 
 class Phase:
-    """What one start leads to."""
+    """The fixed points to which one start leads, as the bond dimension grows.
 
-    def __init__(self, beta: float, dimer_beta: float, is_ordered: bool, stepped: Stepped) -> None:
-        """Parallel dimers attract each other at negative beta, and that alone can make columns."""
-        self._couplings, self._stepped = (beta, dimer_beta), stepped
-        pattern = Pattern.COLUMNS if beta < 0 and is_ordered else Pattern.STRIPES
-        bulk = Bulk.at(*self._couplings)
-        self._start = Frontier(pattern, np.array(_ORDERED[pattern] if is_ordered else _FLUID), bulk.step)
-        self.first_solutions: list[Solution] = []  # They only lead the way, and are too rough to give an error.
-        self.solutions: list[Solution] = []
-        for states in (1, 2):
-            with _may_go_astray():
-                start = self._start.with_weights(bulk.step)
-                start.grow(states)
-                start.settle(_FIRST_CHANGE, stepped)
+    `fixed_points` ascend in bond dimension. `preparations` are those of the bond dimensions 1 and 2, which are too
+    rough to give an error.
+    """
+
+    def __init__(self, couplings: Couplings, is_ordered: bool, stepped: Stepped) -> None:
+        """Prepare a start from the fluid or from an ordered state.
+
+        The ordered state is one of stripes, or one of columns at negative beta, where parallel dimers attract.
+        """
+        self.couplings, self._stepped, bulk = couplings, stepped, Bulk.at(*couplings)
+        pattern = Pattern.COLUMNS if couplings.beta < 0 and is_ordered else Pattern.STRIPES
+        tiles = _ORDERED_STARTS[pattern] if is_ordered else _FLUID_START
+        self._start = BoundaryMPS(pattern, np.array([np.isin(list(Tile), each) for each in tiles], float), bulk.step)
+        self.preparations: list[FixedPoint] = []
+        self.fixed_points: list[FixedPoint] = []
+        for bond_dimension in (1, 2):
+            with _unless_it_diverges():
+                start = self._start.with_mpo(bulk.step)
+                start.grow(bond_dimension)
+                start.converge(_PREPARED, stepped)
                 self._start = start
-                self.first_solutions.append(Solution(start, measure(start, bulk), bulk, stepped))
+                self.preparations.append(FixedPoint(start, measure(start, bulk), bulk, stepped))
 
-    def refine(self, states: int, change: float = SETTLED) -> None:
-        """If these states lead nowhere, the next try starts from the last good frontier."""
-        start = self.solutions[-1].frontier if self.solutions else self._start
-        if found := settled(start, *self._couplings, states, self._stepped, change):
-            self.solutions = [*self.solutions, found]  # a new list, so that a copy keeps its own
+    def refine(self, bond_dimension: int, change: float = CONVERGED) -> None:
+        """Add the fixed point of this bond dimension, starting from the last one. If the iteration fails, add none."""
+        start = self.fixed_points[-1].mps if self.fixed_points else self._start
+        if found := fixed_point(start, self.couplings, bond_dimension, self._stepped, change):
+            # The list is made anew, so that a shallow copy of this phase keeps the fixed points that it had.
+            self.fixed_points = [*self.fixed_points, found]
 
     @property
     def last(self) -> Measured:
-        return self.solutions[-1].measured
+        """The values at the largest bond dimension that has converged."""
+        return self.fixed_points[-1].measured
 
     @property
-    def is_a_mixture(self) -> bool:
-        """A fluid that is unstable may become the sum of the ordered states, whose correlations never end."""
-        return bool(self.solutions) and self.last.length > _ENDLESS
+    def is_fluid(self) -> bool:
+        """Whether this start has converged to a state that has no order."""
+        return bool(self.fixed_points) and self.last.amplitude < NO_ORDER
 
-    def error(self, quantity: str) -> float:
-        """Returns the error from the last two changes with the number of states.
+    def truncation_error(self, quantity: str) -> float:
+        """Return the error that the finite bond dimension causes in a quantity, from its last two changes.
 
-        Where the states matter most, each change is two thirds of the one before. A local mean does not converge
-        steadily, so its last change may be small by chance.
+        Where convergence is slowest, each change is two thirds of the one before, so all the rest add up to twice the
+        last. An expectation value converges less steadily than ln Z, and its last change may be small by accident, so
+        the change before that counts for more. With fewer than three fixed points the error is inf.
         """
-        if len(self.solutions) < 3:
+        if len(self.fixed_points) < 3:
             return inf
-        earlier, latest = abs(np.diff([getattr(each.measured, quantity) for each in self.solutions[-3:]]))
-        return float(3 * latest + earlier / (10 if quantity == "ln_z" else 2))
-
-    def outweighs(self, other: "Phase") -> bool:
-        """It surely has the larger Z."""
-        errors = self.error("ln_z") + other.error("ln_z")
-        return errors < inf and self.last.ln_z - other.last.ln_z > _SURE_LEAD * errors
-
-    def is_like(self, other: "Phase") -> bool:
-        return (
-            bool(self.solutions and other.solutions) and abs(self.last.amplitude - other.last.amplitude) < _SAME_PHASE
-        )
+        earlier, latest = abs(np.diff([getattr(each.measured, quantity) for each in self.fixed_points[-3:]]))
+        return float(SAFETY_FACTOR * latest + earlier / (10 if quantity == "ln_z" else 2))
 
 
-def competing(beta: float, dimer_beta: float, most_states: int, stepped: Stepped) -> Iterator[list[Phase]]:
-    """With ever more states: the phases that may still be the right one, with that of the largest Z first.
+def competing(couplings: Couplings, most_bond_dimension: int, stepped: Stepped) -> Iterator[list[Phase]]:
+    """Yield, after each bond dimension, the phases that may still be the stable one, with the largest ln Z first.
 
-    An order that melts leaves no doubt. One that holds may be only metastable, so the fluid is tried beside it.
+    Nothing is yielded until some start has converged.
     """
-    phases = [Phase(beta, dimer_beta, True, stepped)]
-    for done, states in enumerate(each for each in STATES if each <= most_states):
+    phases = [Phase(couplings, True, stepped)]
+    for bond_dimension in (each for each in BOND_DIMENSIONS if each <= most_bond_dimension):
         for phase in phases:
-            phase.refine(states)
-        if not done and not (phases[0].solutions and phases[0].last.amplitude < NO_ORDER):
-            phases.append(Phase(beta, dimer_beta, False, stepped))
-            phases[-1].refine(states)
-        if len(phases) > 1 and phases[0].is_like(phases[1]):
-            phases = [min(phases, key=lambda phase: phase.last.has_turned)]
-        phases = [phase for phase in phases if not phase.is_a_mixture] or phases
-        best, *rivals = sorted(phases, key=lambda phase: -phase.last.ln_z if phase.solutions else inf)
-        # A start that has failed several times, while another has held, is no phase at these couplings.
-        rivals = [each for each in rivals if not best.outweighs(each) and len(each.solutions) + 3 > len(best.solutions)]
-        phases = [best, *rivals]
-        if best.solutions:
-            yield [phase for phase in phases if phase.solutions]
+            phase.refine(bond_dimension)
+        # An order that melts at once leaves only the fluid. One that holds may be metastable, so try the fluid too.
+        if bond_dimension == BOND_DIMENSIONS[0] and not phases[0].is_fluid:
+            phases.append(Phase(couplings, False, stepped))
+            phases[-1].refine(bond_dimension)
+        for rule in _RULES:
+            phases = rule(phases)
+        if phases[0].fixed_points:
+            yield [phase for phase in phases if phase.fixed_points]
+
+
+def _merge_equal_phases(phases: list[Phase]) -> list[Phase]:
+    """Keep only one of two starts that have reached the same phase, preferring one whose stripes cross the MPS."""
+    amplitudes = [phase.last.amplitude for phase in phases if phase.fixed_points]
+    are_equal = len(amplitudes) > 1 and np.ptp(amplitudes) < _SAME_AMPLITUDE
+    return [min(phases, key=lambda phase: phase.last.has_stripes_along_the_mps)] if are_equal else phases
+
+
+def _drop_mixtures(phases: list[Phase]) -> list[Phase]:
+    """Drop each state that is a sum of several ordered ones, unless no other is left.
+
+    An unstable fluid can turn into such a sum. It shows no order, but its correlation length is endless.
+    """
+    return [phase for phase in phases if not (phase.fixed_points and phase.last.length > _ENDLESS_LENGTH)] or phases
+
+
+def _rank_by_ln_z(phases: list[Phase]) -> list[Phase]:
+    """Put the phase with the largest ln Z first, and any start that has not yet converged last."""
+    return sorted(phases, key=lambda phase: -phase.last.ln_z if phase.fixed_points else inf)
+
+
+def _drop_metastable_phases(phases: list[Phase]) -> list[Phase]:
+    """Drop each phase whose ln Z lies below that of the first by several times the errors of both."""
+
+    def is_metastable(rival: Phase) -> bool:
+        errors = phases[0].truncation_error("ln_z") + rival.truncation_error("ln_z")
+        return errors < inf and phases[0].last.ln_z - rival.last.ln_z > SAFETY_FACTOR * errors
+
+    return [phase for phase in phases if not is_metastable(phase)]
+
+
+def _drop_failing_starts(phases: list[Phase]) -> list[Phase]:
+    """Drop each start that has failed to converge three more times than the first phase has, since it is no phase."""
+    return [phase for phase in phases if len(phase.fixed_points) + 3 > len(phases[0].fixed_points)]
+
+
+# The rules are applied in this order. The last two rely on the ranking.
+_RULES = (_merge_equal_phases, _drop_mixtures, _rank_by_ln_z, _drop_metastable_phases, _drop_failing_starts)

@@ -1,12 +1,12 @@
-"""How far the values of a frontier may lag behind those of the fixed point that it is heading for.
+"""Bounds on how far the values of a boundary MPS lag behind those of the fixed point that it is heading for.
 
-A small change in a step does not show that the fixed point is near. In the cold, and where long rods of dimers form,
-the transfer operator is nearly a permutation, and any frontier looks settled. So the frontier is nudged, and watched.
-If it soon forgets the nudge, it has no slow mode. Otherwise the rate at which the nudge fades gives
+A small change in a step does not show that the fixed point is near. At large beta, and where long rods of dimers form,
+the transfer operator is nearly a permutation, and any MPS looks converged. So a copy of the MPS is perturbed, and both
+are iterated. If the perturbation soon dies away, there is no slow mode. Otherwise its rate of decay gives
 
-    the distance to the fixed point  =  the frontier's own drift in a step / that rate,
+    the distance to the fixed point  =  the drift of the unperturbed MPS in a step / that rate,
 
-and what is left of a larger nudge shows how much each value moves over such a distance.
+and what is left of a larger perturbation shows how much each value moves over such a distance.
 """
 
 from math import inf, log, nan
@@ -16,74 +16,96 @@ from typing import NamedTuple
 import numpy as np
 
 from tatami_cli.model.tensors import Bulk
-from tatami_cli.plane.frontier import Frontier
-from tatami_cli.plane.measure import measure
+from tatami_cli.plane.boundary_mps import BoundaryMPS
+from tatami_cli.plane.measure import ESTIMATED, measure
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.tasks import Stepped
 
-_QUANTITIES = ("ln_z", "energy", "dimers", "order", "stripes", "columns")
+# Throughout the plane, a bound is this many times the change that was seen. `scripts/studies/plane.py errors` holds
+# the bounds against twice the bond dimension.
+SAFETY_FACTOR = 3
 
-# A rotation among the tiles, as [kind, tile, tile]. It has no symmetry, so that it moves every kind of order.
+# The perturbation is this generator of rotations among the tiles, with the axes [sublattice, tile, tile]. Its entries
+# are arbitrary, but have no symmetry, so that it moves every kind of order.
 _ROTATION = np.multiply.outer([1, 0.6], [[0, 0.7, -1], [-0.7, 0, -0.5], [1, 0.5, 0]])
-# A nudge fades at a rate of its own square even where nothing else moves, so the one that gives the rate is tiny.
-_TINY_NUDGE, _LARGE_NUDGE = 1e-5, 0.02
-_LEAST_RATE = 1e-9  # A slower rate is lost in that square, and in rounding.
-_FORGOTTEN = 0.1  # A nudge is forgotten when this share of it is left. The slow modes that are known keep far more.
-_STEPS, _ROUNDS = 8, 4  # Where there is a slow mode, the fast ones are gone before the last round.
-_MARGIN = 3  # The other errors of the plane also state three times what was seen.
-_LARGEST_LAG = 0.1  # The values lie between 0 and 1, so a nudge cannot be extrapolated much further.
+
+# The numbers below were set by judgement, and `scripts/studies/plane.py extremes` tests them.
+# The rate is measured with a tiny perturbation, since even a frozen mode decays as fast as the perturbation's square.
+_TINY_PERTURBATION = 1e-5
+# A slower rate than this cannot be told from that square, or from rounding.
+_LEAST_RATE = 1e-9
+# The derivatives of the values along the slow mode are measured with a perturbation of this size.
+_LARGE_PERTURBATION = 0.02
+# A perturbation has died away when this share of it is left. The slow modes that are known keep far more.
+_DIED_AWAY = 0.1
+# The decay is followed for so many rounds of so many steps. The fast modes are gone before the last round.
+_ROUNDS, _STEPS = 4, 8
+# A larger lag than this gives no bound. The values lie between 0 and 1, so no extrapolation reaches much further.
+_LARGEST_LAG = 0.1
 
 
 class Relaxation(NamedTuple):
-    rate: float  # by which a nudge fades in a step; this is not positive if it grows, or fades too slowly to be seen
-    lags: dict[str, float]  # bounds on how far the values are from those of the fixed point; inf if there is none
+    """The slowest mode of the iteration, and the errors that it causes.
+
+    `rate` is the decay of a perturbation in one step. It is inf if there is no slow mode, and it is not positive if the
+    perturbation grows, or decays too slowly to be seen. `lags` has, for each quantity, a bound on the distance from its
+    value at the fixed point, or inf if there is none.
+    """
+
+    rate: float
+    lags: dict[str, float]
 
 
-_NO_LAGS = dict.fromkeys(_QUANTITIES, 0.0)
-UNKNOWN = Relaxation(nan, dict.fromkeys(_QUANTITIES, inf))
+_NO_LAGS = dict.fromkeys(ESTIMATED, 0.0)
+UNKNOWN_RELAXATION = Relaxation(nan, dict.fromkeys(ESTIMATED, inf))
 
 
-def relaxation_of(frontier: Frontier, bulk: Bulk, allowance: float, stepped: Stepped) -> Relaxation:
-    """Watches copies of the frontier. A distance within the `allowance` is part of every error, and makes no lag."""
-    pair = [frontier.with_mixed_tiles(size * _ROTATION) for size in (0, _TINY_NUDGE)]
-    own, nudged = (each.density_matrices for each in pair)
-    places, gaps = [own], [np.linalg.norm(nudged - own)]
+def relaxation_of(mps: BoundaryMPS, bulk: Bulk, allowance: float, stepped: Stepped) -> Relaxation:
+    """Look for a slow mode by iterating copies of the MPS, and return its rate and the lags of the values.
+
+    A distance to the fixed point within the `allowance` is already part of every error, and so gives no lag.
+    """
+    pair = [mps.perturbed(size * _ROTATION) for size in (0, _TINY_PERTURBATION)]
+    own, perturbed = (each.density_matrices for each in pair)
+    path, gaps = [own], [np.linalg.norm(perturbed - own)]
     for _ in range(_ROUNDS):
-        own, nudged = _after_a_round(pair, stepped)
-        places.append(own)
-        gaps.append(np.linalg.norm(nudged - own))
-        if gaps[-1] < _FORGOTTEN * gaps[0]:
+        own, perturbed = _after_a_round(pair, stepped)
+        path.append(own)
+        gaps.append(np.linalg.norm(perturbed - own))
+        if gaps[-1] < _DIED_AWAY * gaps[0]:
             return Relaxation(inf, _NO_LAGS)
     rate = log(gaps[-2] / gaps[-1]) / _STEPS - _LEAST_RATE
 
-    # The drift may belong to a slower mode than the nudge does, and then it is itself slower to fade.
-    drift, slowing = (np.linalg.norm(np.diff(places, order, axis=0)[-1]) / _STEPS**order for order in (1, 2))
+    # The drift may belong to a slower mode than the perturbation does, and then it decays more slowly itself.
+    drift, slowing = (np.linalg.norm(np.diff(path, order, axis=0)[-1]) / _STEPS**order for order in (1, 2))
     slowest = np.fmin(rate, slowing / drift)
-    distance = drift / slowest if drift < slowest else 1  # No two frontiers are much further apart.
-    if _MARGIN * distance < allowance:
+    distance = drift / slowest if drift < slowest else 1  # No two density matrices are much further apart than 1.
+    if SAFETY_FACTOR * distance < allowance:
         return Relaxation(rate, _NO_LAGS)
 
-    # The steps climb ln Z, so their drift is its slope, and only a rise can lie ahead.
-    slopes, curvatures = _derivatives(frontier, bulk, stepped)
+    # The first quantity is ln Z. The steps climb it, so their drift is its slope, and only a rise can lie ahead.
+    slopes, curvatures = _derivatives(mps, bulk, stepped)
     slopes[0], curvatures[0] = drift, max(curvatures[0], 0)
-    lags = _MARGIN * (abs(slopes) * distance + abs(curvatures) * distance**2 / 2)
-    return Relaxation(rate, dict(zip(_QUANTITIES, np.where(lags < _LARGEST_LAG, lags, inf).tolist(), strict=True)))
+    lags = SAFETY_FACTOR * (abs(slopes) * distance + abs(curvatures) * distance**2 / 2)
+    return Relaxation(rate, dict(zip(ESTIMATED, np.where(lags < _LARGEST_LAG, lags, inf).tolist(), strict=True)))
 
 
-def _derivatives(frontier: Frontier, bulk: Bulk, stepped: Stepped) -> tuple[Floats, Floats]:
-    """Returns the first and the second derivatives of the _QUANTITIES along the part of a nudge that lasts."""
-    nudged = [frontier.with_mixed_tiles(sign * _LARGE_NUDGE * _ROTATION) for sign in (-1, 0, 1)]
+def _derivatives(mps: BoundaryMPS, bulk: Bulk, stepped: Stepped) -> tuple[Floats, Floats]:
+    """Return the first and the second derivative of each estimated quantity along the slow mode.
+
+    The slow mode is that part of a perturbation which is left after some steps.
+    """
+    copies = [mps.perturbed(sign * _LARGE_PERTURBATION * _ROTATION) for sign in (-1, 0, 1)]
     for _ in range(_ROUNDS // 2):
-        places = _after_a_round(nudged, stepped)
-    reach = np.linalg.norm(places[2] - places[0]) / 2
-    below, middle, above = (np.array(attrgetter(*_QUANTITIES)(measure(each, bulk))) for each in nudged)
+        matrices = _after_a_round(copies, stepped)
+    reach = np.linalg.norm(matrices[2] - matrices[0]) / 2
+    below, middle, above = (np.array(attrgetter(*ESTIMATED)(measure(each, bulk))) for each in copies)
     return (above - below) / (2 * reach), (above - 2 * middle + below) / reach**2
 
 
-def _after_a_round(frontiers: list[Frontier], stepped: Stepped) -> list[Floats]:
-    """Takes a round of plain steps with each frontier, and returns their density matrices."""
-    for frontier in frontiers:
-        for _ in range(_STEPS):
-            frontier.step()
+def _after_a_round(copies: list[BoundaryMPS], stepped: Stepped) -> list[Floats]:
+    """Advance each MPS by one round of steps, with no acceleration, and return their density matrices."""
+    for mps in copies:
+        mps.advance(_STEPS)
         stepped()
-    return [frontier.density_matrices for frontier in frontiers]
+    return [mps.density_matrices for mps in copies]

@@ -1,7 +1,13 @@
-"""The transition of the infinite lattice into stripes: first the range of beta in which it scales, and then the fit.
+"""The transition of the infinite lattice into stripes, at each J_d.
 
-How near a point is to the transition shows in its *fading*, -d ln(amplitude) / d ln(correlation length) as states are
-added. That is 0 deep in the ordered phase, eta / 2 at beta_c, and more beyond. Where it jumps, nothing scales.
+A bisection first finds the window of beta in which finite-entanglement scaling holds. It is guided by the decay of the
+order as the bond dimension grows,
+
+    decay  =  -d ln(amplitude of the order) / d ln(correlation length),
+
+which is 0 deep in the ordered phase, eta / 2 at beta_c, and larger on the warm side. The window is then solved at many
+bond dimensions, and `finite_entanglement` fits the scaling forms. Where the decay jumps, nothing scales, and beta_c is
+only bracketed.
 """
 
 from collections.abc import Sequence
@@ -10,126 +16,142 @@ from math import inf, log, nan
 
 import numpy as np
 
-from tatami_cli.plane.collapse import LEAST_POINTS, LEAST_SIZES, Point, collapse
+from tatami_cli.model.couplings import Couplings
+from tatami_cli.plane.finite_entanglement import CollapsePoint, are_enough, collapse
 from tatami_cli.plane.measure import NO_ORDER
-from tatami_cli.plane.phases import STATES, Phase, competing, settled
+from tatami_cli.plane.phases import BOND_DIMENSIONS, Phase, competing, fixed_point
 from tatami_cli.results.transition import PlanePoint, PlaneTransitions
 from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.machine import one_blas_thread
 from tatami_cli.support.tasks import CarryOut, Stepped, Task, result_of
 
-FITTED_STATES = (12, 16, 20, 26, 32, 40, 50, 64)
+# The numbers below were set by judgement.
+# By default the fit uses these bond dimensions, which are about evenly spaced in their logarithm.
+FITTED_BOND_DIMENSIONS = (12, 16, 20, 26, 32, 40, 50, 64)
+# The search measures the decay between half this bond dimension and the whole of it.
+_SEARCH_BOND_DIMENSION = 24
+# The decay has these values at the cold end and at the warm end of the window. At beta_c it is about 0.13.
+_COLDEST_DECAY, _WARMEST_DECAY = 0.03, 0.14
+# The search starts from this beta, which is surely ordered once half of any positive J_d has been added to it.
+_SURELY_ORDERED = 5
+# A window of beta that is narrower than this counts as a jump.
+_NARROWEST_WINDOW = 1e-3
+# The search ends when the window is this many times as wide as the bracket of its warm end.
+_WINDOW_PER_BRACKET = 10
+# The window is solved at so many betas. They crowd towards its warm end, near beta_c, by this power.
+_BETAS, _CROWDING = 7, 1.5
+# A point is iterated until a step moves it by the first of these. If it stalls, it still serves up to the second.
+_CHANGE, _ROUGHEST_CHANGE = 1e-6, 3e-5
+# A fitted value is withheld unless its relative error is below this.
+_MOST_RELATIVE_ERROR = 0.5
 
-_SEARCHING_STATES = 12, 24
-_COLDEST_FADING, _WARMEST_FADING = 0.03, 0.14  # at the ends of the range
-_SURELY_ORDERED = 5  # this beta is, with half of any positive J_d added
-_NARROWEST_RANGE, _RANGE_PER_BRACKET = 1e-3, 10
-_BETAS, _CROWDING = 7, 1.5  # in the range; they crowd towards its warm end by this power
-_CHANGE, _ROUGHEST_CHANGE = 1e-6, 3e-5  # at which a frontier has settled; and at which it may still serve
-_MOST_RELATIVE_ERROR = 0.5  # of a value that is stated
 
-
-@one_blas_thread()  # SciPy brings a BLAS of its own
+@one_blas_thread()  # SciPy loads a BLAS of its own, which the caller's limit on threads has not seen.
 def plane_transitions(
-    dimer_betas: Sequence[float], do: CarryOut, states: Sequence[int] = FITTED_STATES
+    dimer_betas: Sequence[float], do: CarryOut, bond_dimensions: Sequence[int] = FITTED_BOND_DIMENSIONS
 ) -> PlaneTransitions:
-    found, warnings = [], []
-    for dimer_beta in dimer_betas:
-        point, cause = _transition(dimer_beta, states, do)
-        found.append(point)
-        if cause:
-            warnings.append(ResultWarning(Code.UNCONVERGED, f"At J_d = {dimer_beta:g}, {cause}."))
-    return PlaneTransitions(tuple(found), tuple(warnings))
+    """Return beta_c, the central charge and the exponents at each J_d, with a warning wherever some are withheld."""
+    found = [_transition(dimer_beta, bond_dimensions, do) for dimer_beta in dimer_betas]
+    warnings = [
+        ResultWarning(Code.UNCONVERGED, f"At J_d = {at.dimer_beta:g}, {cause}.") for at, cause in found if cause
+    ]
+    return PlaneTransitions(tuple(at for at, _ in found), tuple(warnings))
 
 
-def _transition(dimer_beta: float, states: Sequence[int], do: CarryOut) -> tuple[PlanePoint, str]:
-    """With the reason for any values that are lacking."""
+def _transition(dimer_beta: float, bond_dimensions: Sequence[int], do: CarryOut) -> tuple[PlanePoint, str]:
+    """Return the transition at one J_d, and the reason why some of its values are withheld, or "" if none is."""
     note = f"J_d = {dimer_beta:g}"
-    warm, cold = result_of(do, "searching", note, partial(_scaling_range, dimer_beta))
-    if cold - warm > _NARROWEST_RANGE:
-        points: list[Point] = []
-        betas = warm + (cold - warm) * np.linspace(1, 0, _BETAS) ** _CROWDING
-        do(
-            [
-                Task("solving", note, partial(_points, betas, dimer_beta, own), enter=points.extend)
-                for own in states[::-1]
-            ]
-        )
-        if len(points) >= LEAST_POINTS and len({point.states for point in points}) >= LEAST_SIZES:
+    warm, cold = result_of(do, "searching", note, partial(_scaling_window, dimer_beta))
+    if cold - warm > _NARROWEST_WINDOW:
+        points: list[CollapsePoint] = []
+        solve = partial(_points, warm + (cold - warm) * np.linspace(1, 0, _BETAS) ** _CROWDING, dimer_beta)
+        do([Task("solving", note, partial(solve, each), enter=points.extend) for each in bond_dimensions[::-1]])
+        if are_enough(points):
             values, errors = collapse(sorted(points))
             if errors[0] < cold - warm > abs(values[0] - warm):
                 is_known = errors < _MOST_RELATIVE_ERROR * values
                 stated = np.where(is_known[:, None], np.column_stack([values, errors]), nan).ravel().tolist()
                 lacking = ", ".join(np.array(PlanePoint._fields[1::2])[~is_known])
                 return PlanePoint(dimer_beta, *stated), lacking and f"the data do not determine {lacking}"
-    # The order that holds with few states may melt with more, so the error is as wide as the range, or as a step of it.
-    beta_c, error = (warm + cold) / 2, max(cold - warm, _NARROWEST_RANGE)
-    cause = "too few points scale, as at a jump or where frontiers do not settle; "
+    # An order that holds in the search may melt at a larger bond dimension, so the error is the window's whole width.
+    beta_c, error = (warm + cold) / 2, max(cold - warm, _NARROWEST_WINDOW)
+    cause = "too few points follow the scaling forms, as at a jump or where the boundary MPS does not converge; "
     if result_of(do, "checking", note, partial(_orders_between, beta_c - error, beta_c + error, dimer_beta)):
         cause += "beta_c is only where the order appears, and has no exponents"
     else:
         cause += (
-            f"the order appears near beta = {beta_c:.2f}, but more states do not confirm that, so no value is given; "
-            "look there with `tatami thermo plane`"
+            f"the order appears near beta = {beta_c:.2f}, but a larger bond dimension does not confirm that, so no "
+            "value is given; look there with `tatami thermo plane`"
         )
         beta_c = error = nan
     return PlanePoint(dimer_beta, beta_c, error, *[nan] * 6), cause
 
 
 def _orders_between(warm: float, cold: float, dimer_beta: float, stepped: Stepped) -> bool:
-    """Returns whether, with twice the states of the search, the order melts at one beta and holds at the other."""
-    fewer, more = _SEARCHING_STATES
-    fading = partial(_fading, dimer_beta=dimer_beta, states=(2 * fewer, 2 * more), stepped=stepped)
-    return fading(warm) > _WARMEST_FADING and fading(cold) < _COLDEST_FADING
+    """Return whether the order melts at the `warm` beta and holds at the `cold` one.
 
-
-def _fading(beta: float, dimer_beta: float, states: tuple[int, int], stepped: Stepped) -> float:
-    """Returns how fast the order falls between two numbers of states: -d ln(amplitude) / d ln(correlation length).
-
-    It is inf in the fluid, and NaN if the frontiers do not settle or do not grow.
+    This check uses twice the bond dimension of the search.
     """
-    fewer, more = states
+    decay = partial(_decay_of_order, bond_dimension=2 * _SEARCH_BOND_DIMENSION, stepped=stepped)
+    return decay(Couplings(warm, dimer_beta)) > _WARMEST_DECAY and decay(Couplings(cold, dimer_beta)) < _COLDEST_DECAY
+
+
+def _decay_of_order(couplings: Couplings, bond_dimension: int, stepped: Stepped) -> float:
+    """Return how fast the order falls as the bond dimension grows: -d ln(amplitude) / d ln(correlation length).
+
+    The derivative is taken between half this bond dimension and the whole of it. It is eta / 2 at beta_c, inf in the
+    fluid, and NaN if the boundary MPS does not converge or does not grow.
+    """
     phases: list[Phase] = []
-    for phases in competing(beta, dimer_beta, more, stepped):
-        if len(phases) == 1 and phases[0].last.amplitude < NO_ORDER:
-            return inf
-    found = [each.measured for each in phases[0].solutions] if phases else []
-    if not found:
+    for phases in competing(couplings, bond_dimension, stepped):
+        if len(phases) == 1 and phases[0].is_fluid:
+            break
+    if not phases:
         return nan
-    if found[-1].amplitude < NO_ORDER:
+    if phases[0].is_fluid:
         return inf
-    before, last = min(found, key=lambda each: abs(each.states - fewer)), found[-1]
-    if last.states <= before.states:
+    found = [each.measured for each in phases[0].fixed_points]
+    before, last = min(found, key=lambda each: abs(each.bond_dimension - bond_dimension / 2)), found[-1]
+    if last.bond_dimension <= before.bond_dimension:
         return nan
     if not (last.length > before.length > 0 and before.amplitude > NO_ORDER):
         return 0
     return log(before.amplitude / last.amplitude) / log(last.length / before.length)
 
 
-def _scaling_range(dimer_beta: float, stepped: Stepped) -> tuple[float, float]:
-    """By bisection for its two ends at once. Where the fading jumps, they close in on the same beta."""
-    fading = cache(partial(_fading, dimer_beta=dimer_beta, states=_SEARCHING_STATES, stepped=stepped))
+def _scaling_window(dimer_beta: float, stepped: Stepped) -> tuple[float, float]:
+    """Return the warm and the cold end of the range of beta in which the scaling forms should hold.
+
+    Both ends are found by bisection on the decay of the order. Where that jumps, they close in on the same beta.
+    """
+    decay = cache(lambda beta: _decay_of_order(Couplings(beta, dimer_beta), _SEARCH_BOND_DIMENSION, stepped))
     warm_end = cold_end = 0.0, _SURELY_ORDERED + max(dimer_beta, 0) / 2
 
     def halved(bracket: tuple[float, float], wanted: float) -> tuple[float, float]:
         middle = sum(bracket) / 2
-        return (middle, bracket[1]) if fading(middle) > wanted else (bracket[0], middle)
+        return (middle, bracket[1]) if decay(middle) > wanted else (bracket[0], middle)
 
-    while _RANGE_PER_BRACKET * (warm_end[1] - warm_end[0]) > cold_end[1] - warm_end[0] > _NARROWEST_RANGE:
-        warm_end, cold_end = halved(warm_end, _WARMEST_FADING), halved(cold_end, _COLDEST_FADING)
+    while _WINDOW_PER_BRACKET * (warm_end[1] - warm_end[0]) > cold_end[1] - warm_end[0] > _NARROWEST_WINDOW:
+        warm_end, cold_end = halved(warm_end, _WARMEST_DECAY), halved(cold_end, _COLDEST_DECAY)
     return sum(warm_end) / 2, cold_end[1]
 
 
-def _points(betas: Floats, dimer_beta: float, states: int, stepped: Stepped) -> list[Point]:
-    """From the coldest beta on, each from the frontier before it. Those that melt or do not settle are left out."""
-    phase, found = Phase(betas[0], dimer_beta, True, stepped), []
-    for fewer in (each for each in STATES if each < states):
-        phase.refine(fewer, _CHANGE)
-    for start in [each.frontier for each in phase.solutions[-1:]]:
-        for beta in betas.tolist():
-            if solution := settled(start, beta, dimer_beta, states, stepped, _CHANGE):
-                start, at = solution.frontier, solution.measured
-                if start.change < _ROUGHEST_CHANGE and at.amplitude > NO_ORDER and not at.has_turned:
-                    found.append(Point(beta, states, at.length, at.amplitude, at.entanglement))
-    return found
+def _points(betas: Floats, dimer_beta: float, bond_dimension: int, stepped: Stepped) -> list[CollapsePoint]:
+    """Solve the striped phase at one bond dimension, and return a point for the fit at each of these betas.
+
+    The betas run from cold to warm, and each starts from the MPS of the one before. A point is left out if its order
+    melts, if its stripes turn to run along the MPS, or if it does not converge.
+    """
+    phase = Phase(Couplings(betas[0], dimer_beta), True, stepped)
+    for smaller in (each for each in BOND_DIMENSIONS if each < bond_dimension):
+        phase.refine(smaller, _CHANGE)
+    if not phase.fixed_points:
+        return []
+    mps, points = phase.fixed_points[-1].mps, []
+    for beta in betas.tolist():
+        if found := fixed_point(mps, Couplings(beta, dimer_beta), bond_dimension, stepped, _CHANGE):
+            mps, at = found.mps, found.measured
+            if mps.change < _ROUGHEST_CHANGE and at.amplitude > NO_ORDER and not at.has_stripes_along_the_mps:
+                points.append(CollapsePoint(beta, bond_dimension, at.length, at.amplitude, at.entanglement))
+    return points

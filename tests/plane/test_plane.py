@@ -1,4 +1,4 @@
-"""The infinite lattice."""
+"""The infinite lattice, against another program, published constants, series and finite regions."""
 
 import json
 from math import exp, inf, isnan, log, pi, sqrt
@@ -9,9 +9,10 @@ from known import DATA, codes
 
 import tatami_cli
 from tatami_cli import Region, thermo
-from tatami_cli.plane import thermo as plane_thermo
-from tatami_cli.plane.collapse import Point, collapse
-from tatami_cli.plane.phases import Phase, competing
+from tatami_cli.model.couplings import Couplings
+from tatami_cli.plane.finite_entanglement import CollapsePoint, collapse
+from tatami_cli.plane.phases import Phase
+from tatami_cli.plane.thermo import plane_thermodynamics, solve
 from tatami_cli.plane.transition import plane_transitions
 from tatami_cli.support.tasks import one_by_one
 
@@ -26,8 +27,8 @@ def at(beta, dimer_beta=0.0, tolerance=None):
     return found
 
 
-def with_few_states(beta, dimer_beta, states):
-    return plane_thermo.solve(beta, dimer_beta, 1e-8, lambda: None, states)
+def up_to(bond_dimension, beta, dimer_beta, tolerance=1e-8):
+    return solve(Couplings(beta, dimer_beta), tolerance, lambda: None, bond_dimension)
 
 
 def is_right_or_withheld(found, truth, within=0.0):
@@ -71,7 +72,7 @@ def test_a_large_square_grows_by_the_plane():
 
 
 def test_a_torus_agrees(sample):
-    """In the ordered phase that takes a far larger one, which scripts/studies/plane.py runs."""
+    """The ordered phase needs a far larger torus, which scripts/studies/plane.py runs."""
     path = sample(Region.square(48, boundary="torus"), ladder={"betas": [1.48, 1.5, 1.52]}, mcs=1500, check=False)
     (sampled,), found = thermo(path, beta=1.5), at(1.5)
     for name, most in [("energy", 1e-4), ("heat", 0.01)]:
@@ -80,8 +81,8 @@ def test_a_torus_agrees(sample):
 
 
 @pytest.mark.parametrize(("beta", "dimer_beta"), [(2.5, 0), (3.2, 0), (-2, -8), (1, -6)])
-def test_errors_hold_against_twice_the_states(beta, dimer_beta):
-    rough, fine = (plane_thermo.solve(beta, dimer_beta, 0, lambda: None, states) for states in (12, 24))
+def test_errors_hold_against_twice_the_bond_dimension(beta, dimer_beta):
+    rough, fine = (up_to(bond_dimension, beta, dimer_beta, 0) for bond_dimension in (12, 24))
     for ours, better in [
         *zip(rough[1:5], fine[1:5], strict=True),
         *((rough.others[x], fine.others[x]) for x in ORDERS),
@@ -103,10 +104,10 @@ def test_attracting_dimers_form_columns():
 
 def test_of_two_phases_that_hold_the_one_with_the_larger_z_is_taken():
     """Strongly attracting dimers condense from a gas at J_d = beta, where both phases are nearly perfect."""
-    columns, gas = (Phase(-20, -19.98, is_ordered, lambda: None) for is_ordered in (True, False))
-    for states in (4, 6, 8):
-        columns.refine(states)
-        gas.refine(states)
+    columns, gas = (Phase(Couplings(-20, -19.98), is_ordered, lambda: None) for is_ordered in (True, False))
+    for dimension in (4, 6, 8):
+        columns.refine(dimension)
+        gas.refine(dimension)
     assert columns.last.columns > 0.99 and gas.last.columns < 0.01 and gas.last.ln_z > columns.last.ln_z + 1e-3
     found = at(-20, -19.98, 1e-6)
     assert found.columns[0] + found.columns_err[0] < 1e-2 and agrees(found, "ln_Z", gas.last.ln_z, 1e-6)
@@ -137,14 +138,14 @@ def test_the_cold_follows_its_series(beta, dimer_beta):
 
 
 @pytest.mark.parametrize("row", KNOWN["rods"], ids=lambda row: str(row["beta"]))
-def test_frontiers_that_only_look_settled_give_no_wrong_value(row):
-    """Eight states are the fewest that give an error. `scripts/studies/plane.py extremes` goes further."""
-    found = with_few_states(row["beta"], row["dimer_beta"], 8)
+def test_an_mps_that_only_looks_converged_gives_no_wrong_value(row):
+    """Eight is the least bond dimension that gives an error. `scripts/studies/plane.py extremes` uses more."""
+    found = up_to(8, row["beta"], row["dimer_beta"])
     assert is_right_or_withheld(found.dimers, row["dimers"], row["within"])
     assert is_right_or_withheld(found.others["columns"], 0)
 
 
-def test_a_frozen_frontier_keeps_its_ln_z_and_loses_its_means():
+def test_a_frozen_mps_keeps_its_ln_z_and_loses_its_means():
     """Rods cover 0.39 of the cells here, but a step moves perfect columns towards that by only 1e-13."""
     found = at(-60, -60)
     assert agrees(found, "ln_Z", 60) and np.isnan([found.energy, found.dimers, found.columns, found.heat]).all()
@@ -155,14 +156,14 @@ def test_nearly_frozen_columns_have_an_error_that_covers_their_gaps():
     """A gap has two ends of the weight e, and costs the excess d for each row. So it takes (e / d)^2 of a column, and
     var N is e^2 / d^3, all of which lies within one step of beta."""
     end, excess = exp(-22), 100 * exp(-22)
-    found = with_few_states(-44, -44 - excess, 8)
+    found = up_to(8, -44, -44 - excess)
     assert abs(found.dimers.value - (1 - (end / excess) ** 2) / 2) < found.dimers.error < 1e-3
     assert is_right_or_withheld(found.variance, end**2 / excess**3)
 
 
 def test_a_gas_that_is_stuck_below_a_known_part_of_z_gives_no_wrong_value():
-    """Its frontier is a true fixed point. But rods that all lie one way have a larger Z, and 0.13 dimers in a cell."""
-    assert is_right_or_withheld(with_few_states(-33, -33 + exp(-16.5), 8).dimers, 0.13, 0.01)
+    """Its boundary MPS is a true fixed point. But rods that all lie one way have a larger Z, and 0.13 dimers in a cell."""
+    assert is_right_or_withheld(up_to(8, -33, -33 + exp(-16.5)).dimers, 0.13, 0.01)
 
 
 @pytest.mark.parametrize("failing", [1, 2, 3])
@@ -179,28 +180,27 @@ def test_one_failure_of_an_svd_is_outlived(monkeypatch, failing):
     assert agrees(at(0), "ln_Z", KNOWN["published"][0]["value"]) and len(calls) > failing
 
 
-def test_a_row_that_misses_its_tolerance_says_so(monkeypatch):
-    monkeypatch.setattr(plane_thermo, "competing", lambda *given: competing(*given[:2], 12, given[3]))
-    found = at(2.88)
+def test_a_row_that_misses_its_tolerance_says_so():
+    (found,) = plane_thermodynamics(np.array([2.88]), [0], None, one_by_one, most_bond_dimension=12)
     assert codes(found) == {"unconverged"} and found.ln_Z_err[0] > 1e-8
     assert agrees(found, "order", 0)
 
 
 def test_the_collapse_finds_the_exponents_that_were_put_in():
     rng, points = np.random.default_rng(1), []
-    for states in (12, 16, 20, 26, 32, 40, 50, 64):
+    for dimension in (12, 16, 20, 26, 32, 40, 50, 64):
         off = 1e-3 * rng.standard_normal(2)
         for beta in np.linspace(2.0, 2.02, 7):
-            length = states**1.3 / (1 + 3 * (beta - 2) * states)
+            length = dimension**1.3 / (1 + 3 * (beta - 2) * dimension)
             x = (beta - 2.001) * length ** (1 / 0.9)
             amplitude = length**-0.15 * np.exp(0.2 * x - 0.02 * x**2 + off[0])
-            points.append(Point(beta, states, length, amplitude, 0.7 / 6 * log(length) - 0.1 * x + off[1]))
+            points.append(CollapsePoint(beta, dimension, length, amplitude, 0.7 / 6 * log(length) - 0.1 * x + off[1]))
     values, errors = collapse(points)
     assert (abs(values - [2.001, 0.7, 0.9, 0.3]) < 3 * errors).all() and (errors < [1e-3, 0.05, 0.1, 0.02]).all()
 
 
 def test_a_rough_transition_agrees_with_the_tori(monkeypatch):
-    monkeypatch.setattr("tatami_cli.plane.transition._SEARCHING_STATES", (8, 16))
+    monkeypatch.setattr("tatami_cli.plane.transition._SEARCH_BOND_DIMENSION", 16)
     monkeypatch.setattr("tatami_cli.plane.transition._SURELY_ORDERED", 3.1)
     (point,) = plane_transitions([0], one_by_one, (8, 12, 14, 16, 20, 26)).transitions
     assert abs(point.beta_c - 2.884) < 2 * np.hypot(point.beta_c_err, 0.003) < 0.08
@@ -223,7 +223,7 @@ def test_the_line_of_transitions_as_it_is_printed(monkeypatch, tmp_path):
 
     from tatami_cli.cli.transition import transition
 
-    monkeypatch.setattr("tatami_cli.plane.transition._fading", lambda beta, **_: inf if beta < 3 else 0)
+    monkeypatch.setattr("tatami_cli.plane.transition._decay_of_order", lambda at, *_, **__: inf if at.beta < 3 else 0)
     arguments = ["plane", "--dimer-beta", "-1,0", "--format", "json", "-o", str(tmp_path / "line.png")]
     document = json.loads(CliRunner().invoke(transition, arguments, catch_exceptions=False).stdout)
     assert [each["dimer_beta"] for each in document["transitions"]] == [-1, 0]
@@ -232,11 +232,11 @@ def test_the_line_of_transitions_as_it_is_printed(monkeypatch, tmp_path):
     assert "as at a jump" in document["warnings"][0]["message"] and (tmp_path / "line.png").exists()
 
 
-@pytest.mark.parametrize("with_more_states", [inf, 0, np.nan], ids=["melts", "holds", "does not settle"])
-def test_a_bracket_that_more_states_do_not_confirm_is_withheld(monkeypatch, with_more_states):
-    def fading(beta, states, **_):
-        return with_more_states if states[1] > 24 else inf if beta < 3 else 0
+@pytest.mark.parametrize("confirming_decay", [inf, 0, np.nan], ids=["melts", "holds", "does not settle"])
+def test_a_bracket_that_a_larger_bond_dimension_does_not_confirm_is_withheld(monkeypatch, confirming_decay):
+    def decay(couplings, bond_dimension, stepped):
+        return confirming_decay if bond_dimension > 24 else inf if couplings.beta < 3 else 0
 
-    monkeypatch.setattr("tatami_cli.plane.transition._fading", fading)
+    monkeypatch.setattr("tatami_cli.plane.transition._decay_of_order", decay)
     found = tatami_cli.transition(PLANE, threads=1)
     assert np.isnan(found.transitions[0][1:]).all() and "near beta = 3.00" in found.warnings[0].message

@@ -1,0 +1,84 @@
+"""The channel between two boundary MPS, from which all expectation values on the infinite lattice are taken.
+
+One boundary MPS sums the half-plane before a diagonal, and another the half-plane after it. With an MPO between them,
+the whole lattice is an endless row of columns, each of which has one tensor of all three. The product of the columns
+of one period is the channel's transfer matrix T. With its leading eigenvalue t and its eigenvectors <L| and |R>,
+
+    the weight of the whole row    =  t for each period
+    the mean of a local operator   =  <L| T with the operator put in |R> / <L| T |R>
+    the correlation length         =  the period / ln(t / |the second eigenvalue|).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigs
+
+from tatami_cli.model.diagonals import Link
+from tatami_cli.plane.boundary_mps import as_matrix, extended, transposed
+from tatami_cli.support.arrays import Floats
+
+# ARPACK is asked for this relative precision, and gives up after so many restarts. Both were set by judgement.
+_PRECISION, _MOST_RESTARTS = 1e-13, 300
+# ARPACK cannot take the smallest matrices, so those of bond dimension 1 and 2, up to this size, are diagonalised whole.
+_LARGEST_DENSE = 12
+
+
+class Channel(NamedTuple):
+    """An endless row of one `mpo` tensor between two boundary MPS.
+
+    The `period` has a pair for each column, until they repeat: the site of the near MPS, and that of the far one.
+    """
+
+    mpo: Floats
+    period: Sequence[tuple[Floats, Floats]]
+
+    def leading(self, count: int = 1, mirrored: bool = False) -> tuple[Floats, Floats]:
+        """Return the moduli of the transfer matrix's largest eigenvalues, and its leading left eigenvector.
+
+        At least `count` moduli are given, the largest first. If `mirrored`, the eigenvector is the right one.
+        """
+        matrix, shape = as_matrix(self.mpo, mirrored), (len(Link), *self.period[0][0].shape[1:])
+        columns = [(transposed(near), transposed(far)) for near, far in self.period[::-1]] if mirrored else self.period
+
+        def apply(vector: Floats) -> Floats:
+            environment = vector.reshape(shape)
+            for near, far in columns:
+                environment = extended(environment, near, matrix, far)
+            return environment.ravel()
+
+        size = int(np.prod(shape))
+        if size <= _LARGEST_DENSE:
+            values, vectors = np.linalg.eig(np.transpose([apply(unit) for unit in np.eye(size)]))
+        else:
+            start, operator = np.random.default_rng(0).random(size), LinearOperator((size, size), apply, dtype=float)
+            values, vectors = eigs(operator, count, v0=start, tol=_PRECISION, maxiter=_MOST_RESTARTS)
+        order = np.argsort(-abs(values))
+        first = vectors[:, order[0]]
+        return abs(values[order]), (first / first[abs(first).argmax()]).real.reshape(shape)
+
+    def probabilities(self) -> tuple[list[Floats], float]:
+        """Return the probabilities of the local configurations in each column, and the leading eigenvalue.
+
+        Each column's array has the axes of the MPO tensor: [left MPO bond, near tile, far tile, right MPO bond].
+        """
+        (values, left), rights = self.leading(), [self.leading(mirrored=True)[1]]
+        for near, far in self.period[:0:-1]:
+            rights.append(extended(rights[-1], transposed(near), as_matrix(self.mpo, mirrored=True), transposed(far)))
+        found = []
+        for (near, far), right in zip(self.period, rights[::-1], strict=True):
+            weights = self.mpo * np.tensordot(left[:, None] @ near, far[:, None] @ right, ([2, 3], [2, 3]))
+            found.append(weights / weights.sum())
+            left = extended(left, near, as_matrix(self.mpo), far)
+        return found, float(values[0])
+
+    def entanglement(self, left: Floats) -> float:
+        """Return the entanglement entropy between the two halves of the row, given the leading `left` eigenvector.
+
+        The reduced density matrix has the near MPS as its ket, and the far one as its bra. Unlike the entropy of one
+        MPS alone, this does not depend on how the weight of a tile is shared between the two.
+        """
+        spectrum = np.linalg.eigvals((left @ transposed(self.leading(mirrored=True)[1])).sum(axis=0))
+        spectrum /= spectrum.sum()
+        return -float(np.sum(spectrum * np.log(abs(spectrum) + 1e-300)).real)

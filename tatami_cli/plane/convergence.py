@@ -1,0 +1,106 @@
+"""The stable phase at given couplings, converged to a tolerance, and its values with their errors.
+
+The error of a value has three parts: its change with the bond dimension, its distance from the value of any rival phase
+that could not be ruled out, and its lag behind the fixed point of the iteration. The functions here take a list of
+`phases`, in which the stable one comes first and its rivals follow.
+"""
+
+from collections.abc import Sequence
+from copy import copy
+from math import exp, hypot, inf, log
+
+from tatami_cli.model.couplings import Couplings
+from tatami_cli.plane.measure import NO_ORDER
+from tatami_cli.plane.phases import CONVERGED, Phase, competing
+from tatami_cli.plane.relaxation import SAFETY_FACTOR
+from tatami_cli.results.thermo import Value
+from tatami_cli.support.tasks import Stepped
+
+# The numbers below were set by judgement.
+# Rounding changes ln Z by less than this share of 1 + |ln Z|.
+_ROUNDING = 1e-12
+# An order may yet melt if, from one bond dimension to the next, the correlation length grows by more than the first
+# of these factors while the amplitude falls below the second.
+_GROWING_LENGTH, _FALLING_AMPLITUDE = 1.2, 0.995
+
+
+def converged_phases(couplings: Couplings, tolerance: float, most_bond_dimension: int, stepped: Stepped) -> list[Phase]:
+    """Raise the bond dimension until ln Z meets the tolerance, and return the stable phase followed by its rivals.
+
+    If the tolerance is out of reach, the phases are those that gave ln Z its least error. The list is empty if ln Z has
+    no error at all, or lies below a known lower bound, which shows that the MPS is stuck in a wrong phase.
+    """
+    phases: list[Phase] = []
+    for latest in competing(couplings, most_bond_dimension, stepped):
+        # A larger bond dimension may converge less well, and then the earlier result stands.
+        if not phases or _reducible_error(latest, "ln_z") <= _reducible_error(phases, "ln_z"):
+            phases = list(map(copy, latest))
+        if _reducible_error(phases, "ln_z") <= tolerance:
+            break
+    if not phases:
+        return []
+    ln_z, error = estimate(phases, "ln_z")
+    return [] if error == inf or ln_z + _rounding(ln_z) < _least_ln_z(*couplings) else phases
+
+
+def _rounding(ln_z: float) -> float:
+    return _ROUNDING * (1 + abs(ln_z))
+
+
+def _least_ln_z(beta: float, dimer_beta: float) -> float:
+    """Return a lower bound on ln Z for each cell, from the larger of two families of tilings that can be summed.
+
+    One family is the perfect stripes. In the other, all dimers lie flat within fixed pairs of columns. Each such pair
+    is an Ising chain, whose rows hold either two monomers or a dimer.
+    """
+    monomers, rods, ends = exp(-2 * beta), exp(-beta - dimer_beta), exp(-beta - dimer_beta / 2)
+    return max(-dimer_beta / 2, log((monomers + rods) / 2 + hypot((monomers - rods) / 2, ends)) / 2)
+
+
+def _reducible_error(phases: Sequence[Phase], quantity: str) -> float:
+    """Return that part of a quantity's error which a larger bond dimension may lower. It covers the rivals' values."""
+    best, *rivals = phases
+    value, distance = getattr(best.last, quantity), best.fixed_points[-1].allowance
+    floor = _rounding(value) + distance**2 if quantity == "ln_z" else distance
+    if quantity == "ln_z":  # A rival matters here only as far as its ln Z may be the larger.
+        gaps = [each.last.ln_z + error - value for each in rivals if (error := each.truncation_error(quantity)) < inf]
+    else:
+        gaps = [abs(getattr(each.last, quantity) - value) for each in rivals]
+    return max([best.truncation_error(quantity), *gaps]) + floor
+
+
+def estimate(phases: Sequence[Phase], quantity: str) -> Value:
+    """Return a quantity of the stable phase with its whole error, which allows for an MPS that only looks converged."""
+    lag = phases[0].fixed_points[-1].relaxation.lags[quantity]
+    return Value(getattr(phases[0].last, quantity), _reducible_error(phases, quantity) + lag)
+
+
+def estimate_order(phases: Sequence[Phase], quantity: str) -> Value:
+    """Return an order parameter of the stable phase, with an error that reaches to zero if the order may yet melt.
+
+    A small bond dimension favours order. So an order that still falls, while the correlation length grows, may vanish.
+    """
+    value, error = estimate(phases, quantity)
+    before, last = (each.measured for each in phases[0].fixed_points[-2:])
+    is_falling = NO_ORDER < last.amplitude < _FALLING_AMPLITUDE * before.amplitude
+    return Value(value, max(error, value) if is_falling and last.length > _GROWING_LENGTH * before.length else error)
+
+
+def estimate_length(phases: Sequence[Phase]) -> dict[str, Value]:
+    """Return the `correlation_length` if it has converged, or else the lower bound `correlation_length_min`, if any.
+
+    The length converges far more slowly than the other values, so its error comes from its change since half the bond
+    dimension. At a critical point it grows as a power of the bond dimension, and that error exceeds the length itself.
+    The lower bound is then the longest length that a converged MPS has shown.
+    """
+    best, *rivals = phases
+    found = [each for each in [*best.preparations, *best.fixed_points] if not each.measured.has_stripes_along_the_mps]
+    if not found:
+        return {}
+    last = found[-1].measured
+    rougher = [0, *(each.measured.length for each in found if 2 * each.mps.bond_dimension <= last.bond_dimension)][-1]
+    error = SAFETY_FACTOR * max(abs(other - last.length) for other in (rougher, *(each.last.length for each in rivals)))
+    if error < last.length:
+        return {"correlation_length": Value(last.length, error)}
+    longest = max((each.measured.length for each in found if each.mps.change < CONVERGED), default=0)
+    return {"correlation_length_min": Value(longest, 0)} if longest else {}
