@@ -17,6 +17,7 @@ import tatami_cli as tatami
 from scripts.harness import ROOT, markdown, show
 from tatami_cli.display import figures
 from tatami_cli.display.forms import in_brackets
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.plane.phases import Phase
 from tatami_cli.plane.thermo import solve
 from tatami_cli.plane.transition import plane_transitions
@@ -58,10 +59,10 @@ def heat() -> None:
 
 def slopes(beta: float, states: list[int]) -> tuple[float, float]:
     """Near close packing: against ln(correlation length), 6 x the entanglement and -ln(columns)."""
-    phase = Phase(beta, -24, True, lambda: None)
+    phase = Phase(Couplings(beta, -24), True, lambda: None)
     for each in [4, 6, *states]:
         phase.refine(each, 1e-6)
-    found = [each.measured for each in phase.solutions[2:] if each.frontier.change < 1e-4]
+    found = [each.measured for each in phase.fixed_points[2:] if each.mps.change < 1e-4]
     ln_lengths = [log(each.length) for each in found]
     values = [(6 * each.entanglement, -log(each.columns + 1e-300)) for each in found]
     return tuple(np.polyfit(ln_lengths, values, 1)[0])
@@ -94,7 +95,7 @@ def errors() -> None:
     print(markdown(["beta", "J_d", "states", *names], []), end="")
     repulsive = [(beta, 0) for beta in (1, 2, 2.5, 2.8, 2.9, 3, 3.1, 3.5, 5)]
     for beta, dimer_beta in [*repulsive, (2, -1), (1, -6), (3, -6), (6, 6), (-2, -5), (-2, -8), (-4, -4.5)]:
-        rows = {states: solve(beta, dimer_beta, 0, lambda: None, states) for states in (12, 24, 48)}
+        rows = {states: solve(Couplings(beta, dimer_beta), 0, lambda: None, states) for states in (12, 24, 48)}
         values = {states: [*row[1:5], *row.others.values()][: len(names)] for states, row in rows.items()}
         for states in (12, 24):
             pairs = zip(values[states], values[2 * states], strict=True)
@@ -131,7 +132,7 @@ def extremes(states: int = 12) -> None:
     """
     rods = [(beta, beta - x * exp(beta / 2)) for beta in (-46, -35, -26, -19, -14) for x in (-40, -2, 0.3, 2, 8, 300)]
     points = [*rods, *product((-50, -9, -2.5, 1, 6.5, 9, 13, 19, 45), (-50, -9, 0, 11, 38))]
-    rows = {point: solve(*point, 1e-8, lambda: None, states) for point in points}
+    rows = {point: solve(Couplings(*point), 1e-8, lambda: None, states) for point in points}
     wrong = {one for one, two in permutations(rows, 2) if is_below_the_tangent(rows[one], rows[two], two[1] - one[1])}
     for beta, dimer_beta in rods:
         row, (ln_z, dimers), end = rows[beta, dimer_beta], long_rods(beta, dimer_beta), exp(beta / 2)
