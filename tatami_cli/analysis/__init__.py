@@ -1,1 +1,11 @@
-"""What follows from the counts: thermodynamics and scaling."""
+"""What follows from counts and from contracted values: thermodynamics, the transition of tori, and scaling.
+
+canonical, order          take averages at a given beta from g(N) or g(N,M)
+thermo                    answers `tatami thermo` for a result
+peak_from_counts          finds the peak of the specific heat where the counts give it at any beta
+peak_by_interpolation     finds that peak where only some betas have been contracted
+finite_size_curves        turns runs of tori into curves of the order against beta
+finite_size_fit           makes one fit of finite-size scaling to those curves
+finite_size_transition    combines such fits, and answers `tatami transition` for tori
+scaling                   answers `tatami scaling`: how ln g grows with the length of the boundary
+"""

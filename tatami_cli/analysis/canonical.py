@@ -1,4 +1,12 @@
-"""Averages at a given beta, from g(N) and from each of its replicates."""
+"""Canonical averages at a given beta, from the counts g(N) or g(N,M) and from their jackknife replicates.
+
+A level is one value of N, the number of broken faces. With M dimers at the coupling J_d,
+
+    Z  =  the sum of g(N,M) exp(-beta N - J_d M),
+
+and each average is a sum over the same terms. An array that has "rows" holds the estimate in row 0, and one jackknife
+replicate in each further row.
+"""
 
 from typing import NamedTuple
 
@@ -9,31 +17,47 @@ from tatami_cli.results.counts import Counts
 from tatami_cli.results.replicates import jackknife_error
 from tatami_cli.support.arrays import Floats
 
-_SHAKY_ERROR = 0.3  # of ln g; such a level was seen so seldom that its neighbours may not have been seen at all
-_MOST_SHAKY_SHARE = 1e-3  # of Z, that may lie in such levels
-_NEGLIGIBLE = 1e-18  # a share of Z
-_TAIL_IN_VARIANCE = 20  # it lies four or five standard deviations out, so it counts so many times its share
-_MOST_UNMEASURED = 0.01  # of Z, that may lie in levels at which the moments were never taken
+# The numbers below were set by judgement.
+# A level is shaky if its ln g has a larger error than this. It was seen so seldom that its neighbours may be unseen.
+_SHAKY_ERROR = 0.3
+# The averages are withheld if shaky levels hold more than this share of Z.
+_MOST_SHAKY_SHARE = 1e-3
+# A level whose share of Z is below this is lost in rounding.
+_NEGLIGIBLE = 1e-18
+# A tail that is lacking lies four or five standard deviations out, so it counts this many times its share in var(N).
+_TAIL_IN_VARIANCE = 20
+# The mean of a moment is withheld if more than this share of Z lies in levels at which it was never measured.
+_MOST_UNMEASURED = 0.01
 
 
 class Averages(NamedTuple):
-    """At one beta. Entry 0 of each array is from the estimate, and the others from its replicates."""
+    """ln Z, the first four cumulants of N and the mean of M, at one beta.
+
+    Entry 0 of each array comes from the estimate, and the others from its jackknife replicates. The `third` cumulant is
+    -d(variance) / d(beta), and the `fourth` is -d(third) / d(beta). `dimers` is 0 if the counts are not split by M.
+    """
 
     ln_z: Floats
-    mean: Floats  # of N
+    mean: Floats
     variance: Floats
-    third: Floats  # its third cumulant, which is -d(variance) / d(beta)
+    third: Floats
     fourth: Floats
-    dimers: Floats  # the mean of M, or 0
+    dimers: Floats
 
 
 def with_error(rows: Floats) -> tuple[Floats, Floats]:
-    """From the estimate and its replicates, if it has any."""
+    """Return the estimate, which is row 0, and its jackknife error from the other rows.
+
+    Exact counts have no other rows, and their error is 0.
+    """
     return rows[0], jackknife_error(rows[1:]) if len(rows) > 1 else np.zeros_like(rows[0])
 
 
 class Canonical:
-    """The weights of the levels of N. Those of a joint table are first summed over M, at the coupling J_d."""
+    """The canonical ensemble that a table of counts gives at one J_d, and at any beta.
+
+    A joint table g(N,M) is first summed over M, so that each N has one weight.
+    """
 
     def __init__(self, counts: Counts, dimer_beta: float) -> None:
         assert counts.N is not None
@@ -43,11 +67,12 @@ class Canonical:
         self.n, self._ln_weights = n.astype(float), np.logaddexp.reduceat(terms, starts)
         within_n = np.exp(terms - np.repeat(self._ln_weights, np.diff(starts, append=len(terms))))
 
-        # Each replicate as its ratio to the estimate, which is near 1 however large the counts are.
+        # Each replicate is kept as its ratio to the estimate, which is near 1 however large the counts are. One
+        # that lacks the top level, which normalises it, has ln g = inf and gives NaN.
         replicates = np.zeros((0, len(terms))) if counts.replicates is None else counts.replicates
         ratios, dimers = [], []
         for ln_g in [counts.ln_g, *replicates]:
-            shares = within_n * np.exp(np.where(ln_g < np.inf, ln_g - counts.ln_g, np.nan))  # inf: it lacks the top
+            shares = within_n * np.exp(np.where(ln_g < np.inf, ln_g - counts.ln_g, np.nan))
             ratios.append(np.add.reduceat(shares, starts))
             dimers.append(np.add.reduceat(shares * m, starts))
         self._ratios, self._dimers = np.array(ratios), np.array(dimers)
@@ -57,24 +82,29 @@ class Canonical:
         self._beside_gaps = np.isin(n, [end for first, last in gaps for end in (first - 1, last + 1)])
         self._is_table, self._ceilings, self._dimer_beta = counts.is_unsampled_table, counts.ceilings, dimer_beta
         self._is_normalised = counts.is_normalised
-        # Placed tiles or J_d can leave a level below the lowest that is given so light that it takes over far out.
+        # A needle is a level with very few tilings, below the lowest one that is given. Placed tiles or J_d can make
+        # one, and it takes over only at a large beta.
         lacks_lower = counts.ceilings is not None and (counts.ceilings.n < n[0]).any()
         self.may_lack_a_needle = bool(lacks_lower and (counts.region.placed or dimer_beta))
         self._level_means = counts.level_means
 
     def _shares(self, beta: float) -> tuple[Floats, float]:
-        """Of each N in Z, and ln Z."""
+        """Return the probability of each N at this beta, and ln Z."""
         terms = self._ln_weights - beta * self.n
         shares = np.exp(terms - terms.max())
         return shares / shares.sum(), float(terms.max() + np.log(shares.sum()))
 
     def is_supported(self, beta: float) -> bool:
-        """May the averages at this beta be given? They may if the levels that are lacking would hardly shift them."""
+        """Return whether the counts support the averages at this beta, so that these may be given.
+
+        They do if the levels that the counts lack would shift the averages by little beside their errors. A contracted
+        table is judged by the weight next to its gaps, and a run by the ceilings of the levels that it lacks.
+        """
         shares, ln_z = self._shares(beta)
         mean = shares @ self.n
         variance = shares @ (self.n - mean) ** 2
         if self._is_table:
-            # Where it is small, the tail in a gap dies within a standard deviation of the level beside it.
+            # If the level beside a gap is unlikely, the tail within the gap dies away within one standard deviation.
             lacking = shares @ self._beside_gaps * (1 + np.sqrt(variance)) * _TAIL_IN_VARIANCE
             return bool(lacking <= shares @ self._errors)
         if self._ceilings is None:
@@ -92,40 +122,45 @@ class Canonical:
 
     @property
     def freezing_beta(self) -> float:
-        """From here on, the lowest N is the likeliest."""
+        """The beta beyond which the lowest N is the likeliest level."""
         crossings = (self._ln_weights[1:] - self._ln_weights[0]) / (self.n[1:] - self.n[0])
         return float(crossings.max(initial=-np.inf))
 
     def mean(self, beta: float) -> float:
-        """Of N, by the estimate alone."""
+        """Return the mean of N at this beta, from the estimate alone and so with no error."""
         return float(self._shares(beta)[0] @ self.n)
 
     def heat(self, beta: float) -> float:
-        """By the estimate alone."""
+        """Return the specific heat beta^2 var(N), from the estimate alone and so with no error."""
         shares, _ = self._shares(beta)
         return beta**2 * float(shares @ (self.n - shares @ self.n) ** 2)
 
     def moments(self, beta: float) -> dict[str, Floats]:
-        """The mean of each, by the estimate and its replicates. NaN where too little was measured."""
+        """Return the canonical mean of each moment of the polarisation that a run measured, by its name.
+
+        Each array holds the estimate and then its replicates. An entry is NaN if too much of Z lies in levels at which
+        the moment was never measured.
+        """
         shares, found = self._shares(beta)[0], {}
         own = np.flatnonzero(shares > _NEGLIGIBLE)
         for name, all_means in self._level_means.items():
             means = all_means[:, own]
             is_measured = np.isfinite(means)
             weights = self._ratios[:, own] * shares[own] * is_measured[0]
-            # At a rare level, a replicate that lacks the only measurements makes do with them.
+            # At a rare level, a replicate may lack all measurements, and then it uses the estimate's mean.
             sums = (weights * np.nan_to_num(np.where(is_measured, means, means[0]))).sum(axis=1)
             found[name] = sums / np.where(is_measured @ shares[own] > 1 - _MOST_UNMEASURED, weights.sum(axis=1), np.nan)
         return found
 
     def averages(self, beta: float) -> Averages:
+        """Return ln Z, the cumulants of N and the mean of M at this beta, for the estimate and for each replicate."""
         shares, ln_z = self._shares(beta)
-        centre = shares @ self.n  # moments about it lose no digits
+        centre = shares @ self.n  # Moments about the mean lose no digits.
         offsets, powers = self.n - centre, [shares]
         for _ in range(4):
             powers.append(powers[-1] * offsets)
         total, *sums = np.array(powers) @ self._ratios.T
-        with np.errstate(divide="ignore", invalid="ignore"):  # a replicate may lack the only level that counts
+        with np.errstate(divide="ignore", invalid="ignore"):  # A replicate may lack the only level that counts.
             m1, m2, m3, m4 = np.array(sums) / total
             variance = m2 - m1**2
             third = m3 - 3 * m1 * m2 + 2 * m1**3

@@ -1,4 +1,8 @@
-"""How ln g grows with the boundary length p, for each family of regions."""
+"""The growth of ln g with the length p of a region's boundary, for each family of regions.
+
+Two forms are fitted by least squares: ln g = C p + D, and ln g = C p + D + E ln p. The points are not weighted by their
+errors, since weights would hand the fit to the smallest regions.
+"""
 
 import re
 from collections import defaultdict
@@ -69,27 +73,33 @@ class Study:
 
 
 def _design(p: Floats, terms: int) -> Floats:
-    """[point, term]"""
+    """Return the design matrix of a fit, with a row for each point, and the first so many columns of (p, 1, ln p)."""
     return np.stack([p, np.ones_like(p), np.log(p)][:terms], axis=-1)
 
 
 def _fit(points: list[Point], terms: int) -> Fit | None:
+    """Fit the first so many terms of ln g = C p + D + E ln p. Return None if the points have too few different p."""
     if len({point.p for point in points}) < terms:
         return None
     p, ln_g, errors = np.array([(point.p, point.level.ln_g, point.level.ln_g_err) for point in points], float).T
     design = _design(p, terms)
-    weights = np.linalg.pinv(design)  # [term, point]: each term is a weighted sum of the points
+    weights = np.linalg.pinv(design)  # Each row has the weights with which the points make one coefficient.
     values, freedom = weights @ ln_g, len(points) - terms
     variance = ((ln_g - design @ values) ** 2).sum() / freedom if freedom else np.nan
     return Fit(values, np.sqrt(variance * (weights**2).sum(axis=1)), np.sqrt(weights**2 @ errors**2))
 
 
 def _imprecision(point: Point) -> tuple[bool, float]:
+    """Return a key that sorts exact counts first, and the others by their errors."""
     return point.level.integer is None, inf if point.level.ln_g_err is None else point.level.ln_g_err
 
 
 def study(results: Results, levels: Sequence[int], min_p: int) -> Study:
-    """Of the headline, if no level is named."""
+    """Fit ln g against the boundary length p, for each family of regions and each of these levels N.
+
+    If no level is named, each result gives its headline, the count of its lowest level. Regions with p below `min_p`
+    are listed, but not fitted.
+    """
     results.required()
     wanted: list[int | None] = [*dict.fromkeys(levels)] or [None]
     families = [family for level in wanted for family in _families(results, level, min_p)]
@@ -99,7 +109,11 @@ def study(results: Results, levels: Sequence[int], min_p: int) -> Study:
 
 
 def _families(results: Results, level: int | None, min_p: int) -> list[Family]:
-    """Where several results count one region, the most precise stands for it."""
+    """Group the results into families of regions, and fit the counts of one level in each family.
+
+    Where several results count the same region, the most precise stands for it. A result that cannot serve is noted in
+    `results` as left out.
+    """
     rivals: dict[str, dict[object, list[Point]]] = defaultdict(lambda: defaultdict(list))
     for source, counts in results.found:
         if counts.region.boundary == "torus":

@@ -1,4 +1,4 @@
-"""Energy, specific heat, entropy and order against beta, with their errors and the peak of the specific heat."""
+"""The energy, specific heat, entropy and order that a table of counts gives against beta, with their errors."""
 
 from math import ceil, floor, log
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from tatami_cli.analysis.canonical import Averages, Canonical, with_error
 from tatami_cli.analysis.order import observables
-from tatami_cli.analysis.peak import find_peak
+from tatami_cli.analysis.peak_from_counts import FARTHEST_BETA, find_peak
 from tatami_cli.model.couplings import Axis
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.named import Result
@@ -15,15 +15,20 @@ from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support.arrays import Flags, Floats
 from tatami_cli.support.errors import JOINT_CURE, InputError
 
-_STEP = 0.25  # of beta, unless it is given
-_BEYOND_FREEZING = 2  # how far an exact table is shown past the beta at which its last defect goes
-_WIDEST_BETA = 25  # of a ladder, that is shown
-_MOST_STEPS = 200  # a wider range takes longer ones
-_FINER_STEPS, _FEWEST_STEPS = [0.25, 0.1, 0.05, 0.02, 0.01], 8
+# These numbers shape the default grid of beta, and were set by judgement.
+# The first of these steps is the usual one. The finer ones serve a narrow ladder.
+_STEPS = [0.25, 0.1, 0.05, 0.02, 0.01]
+# A narrow ladder is divided into at least so many steps, and a wide range into at most so many.
+_FEWEST_STEPS, _MOST_STEPS = 8, 200
+# The grid of a table reaches this far past the beta at which its last broken face goes.
+_BEYOND_FREEZING = 2
 
 
 def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> Thermodynamics:
-    """Without `betas`, over the range that the data support."""
+    """Return the thermodynamics of a result at these betas, or by default over the range that its counts support.
+
+    At a beta that the counts do not support, the values are NaN, and a warning says why.
+    """
     counts = _whole(result, dimer_beta)
     canonical = Canonical(counts, dimer_beta)
     warnings = list(counts.warnings)
@@ -46,8 +51,9 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
         )
         warnings.append(ResultWarning(Code.UNSEEN_LEVELS, message))
 
-    at = Averages(*np.array([canonical.averages(beta) for beta in betas]).transpose(1, 2, 0))  # each [row, beta]
-    at = Averages(*np.where(is_given, at, np.nan))  # no bound would hold for the others
+    # Each field has the axes [estimate or replicate, beta].
+    at = Averages(*np.array([canonical.averages(beta) for beta in betas]).transpose(1, 2, 0))
+    at = Averages(*np.where(is_given, at, np.nan))  # No error would hold at the other betas.
     if not counts.is_normalised:
         at = at._replace(ln_z=at.ln_z * np.nan)
     ln_z, ln_z_err = with_error(at.ln_z)
@@ -63,9 +69,10 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
 
 
 def _observables(canonical: Canonical, betas: Floats, is_given: Flags, cells: int) -> dict[str, tuple[Floats, Floats]]:
-    with np.errstate(divide="ignore", invalid="ignore"):  # the tiling of monomers alone has no Binder ratio
+    """Return each order parameter that a run measured, as its values and its errors at these betas."""
+    with np.errstate(divide="ignore", invalid="ignore"):  # The tiling of monomers alone has no Binder ratio.
         by_beta = [canonical.moments(beta) for beta in betas]
-        means = {name: np.array([moments[name] for moments in by_beta]).T for name in by_beta[0]}  # each [row, beta]
+        means = {name: np.array([moments[name] for moments in by_beta]).T for name in by_beta[0]}
         found = {
             name: with_error(np.where(is_given, rows, np.nan))
             for name, rows in (observables(means, cells) if means else {}).items()
@@ -79,6 +86,7 @@ def _observables(canonical: Canonical, betas: Floats, is_given: Flags, cells: in
 
 
 def _whole(result: Result, dimer_beta: float) -> Counts:
+    """Return the counts of a result, or raise InputError if they cannot give thermodynamics at this J_d."""
     source, counts = result
     cut = counts.max_n is not None and counts.max_n < counts.region.lattice.n_max
     if cut or counts.N is None or not counts.N.size:
@@ -94,22 +102,28 @@ def _whole(result: Result, dimer_beta: float) -> Counts:
 
 
 def _default_betas(counts: Counts, canonical: Canonical, peak: Peak | None) -> Floats:
+    """Return round values of beta over the range that is worth showing, and that the counts support.
+
+    For a run, that is the range of its ladder. For a table, it spans the betas at which the highest and the lowest
+    level take over, which grow as ln(cells).
+    """
     if counts.sampled is None:
         ln_cells = log(counts.region.cells)
         low, high = -ln_cells / 2 - _BEYOND_FREEZING, ln_cells + _BEYOND_FREEZING
-        if peak and peak.beta > high:  # as J_d can make it
+        if peak and peak.beta > high:  # J_d can move the peak far out.
             high = peak.beta + _BEYOND_FREEZING
     else:
-        low, high = np.clip(counts.sampled[Axis.BETA], -_WIDEST_BETA, _WIDEST_BETA)
-    step = _STEP * max(1, ceil((high - low) / _STEP / _MOST_STEPS))
-    if not counts.is_normalised:  # a narrow ladder is meant for a close look
-        step = next((each for each in _FINER_STEPS if high - low >= _FEWEST_STEPS * each), _FINER_STEPS[-1])
+        low, high = np.clip(counts.sampled[Axis.BETA], -FARTHEST_BETA, FARTHEST_BETA)
+    step = _STEPS[0] * max(1, ceil((high - low) / _STEPS[0] / _MOST_STEPS))
+    if not counts.is_normalised:  # A narrow ladder is meant for a close look.
+        step = next((each for each in _STEPS if high - low >= _FEWEST_STEPS * each), _STEPS[-1])
     steps = (np.arange(ceil(low / step - 1e-9), floor(high / step + 1e-9) + 1) * step).round(9)
     supported = [beta for beta in steps if canonical.is_supported(beta)]
     return np.array(supported or [(low + high) / 2])
 
 
 def _about_the_withheld(counts: Counts, betas: Floats, dimer_beta: float) -> ResultWarning:
+    """Return the warning that the values at these betas are withheld, with its cause and its cure."""
     where = f"beta = {betas[0]:g}"
     if len(betas) > 1:
         where = f"{len(betas)} values of beta, between {betas.min():g} and {betas.max():g},"

@@ -27,8 +27,8 @@ _GROWING_LENGTH, _FALLING_AMPLITUDE = 1.2, 0.995
 def converged_phases(couplings: Couplings, tolerance: float, most_bond_dimension: int, stepped: Stepped) -> list[Phase]:
     """Raise the bond dimension until ln Z meets the tolerance, and return the stable phase followed by its rivals.
 
-    If the tolerance is out of reach, the phases are those that gave ln Z its least error. The list is empty if ln Z has
-    no error at all, or lies below a known lower bound, which shows that the MPS is stuck in a wrong phase.
+    If the tolerance is out of reach, the phases are those that gave ln Z its least error. The list is empty if that
+    error is infinite, or if ln Z is below a known lower bound, which shows that the MPS is stuck in a wrong phase.
     """
     phases: list[Phase] = []
     for latest in competing(couplings, most_bond_dimension, stepped):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from tatami_cli import TatamiError
-from tatami_cli.analysis.transition import find_transition
-from tatami_cli.analysis.transition_fit import solve
+from tatami_cli.analysis.finite_size_fit import solve
+from tatami_cli.analysis.finite_size_transition import find_transition
 from tatami_cli.results.transition import CRITICAL, Curves
 
 ISING = {"beta_c": 0.4407, "binder": 0.41, "nu": 1.0, "eta": 0.25}

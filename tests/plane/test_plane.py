@@ -213,7 +213,7 @@ def test_the_commands(tatami):
     assert "infinite plane" in tatami("thermo", "plane", "4x4", "--beta", "0,1", "-o", "a.svg").out
     for command in [["run"], ["exact"], ["contract"], ["map", "--beta", 1], ["tilings", "--all"], ["draw"]]:
         assert tatami(*command, "plane", code=2).err.count("\n") == 1
-    assert "`plane` alone" in tatami("transition", "8x8", code=2).err
+    assert "the plane alone" in tatami("transition", "8x8", code=2).err
     with pytest.raises(tatami_cli.InputError, match="only `thermo` and `transition`"):
         tatami_cli.count_exactly(PLANE)
 

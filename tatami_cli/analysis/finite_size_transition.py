@@ -1,10 +1,11 @@
-"""The critical point and its exponents, from the curves of square tori.
+"""The critical point and its exponents, by finite-size scaling of square tori.
 
-Nobody knows beforehand from which side on scaling holds, nor how fast its corrections fall. So there is a fit for each
-choice of both, and the stated values are their mean, weighted by Akaike's criterion. Their scatter is the *drift*.
+Nobody knows beforehand from which side on scaling holds, nor how fast its corrections fall. So `finite_size_fit` makes
+a fit for each choice of both, and the stated values are the mean of the fits, weighted by Akaike's information
+criterion. Their scatter is called the drift, and is added to the statistical error in squares.
 
-That error holds only if the form of the fits is right, and if they extrapolate little. So no value is given unless
-a fit with degrees of freedom describes the data, and each is withheld while it still moves among the largest sides.
+That error holds only if the form of the fits is right, and if they extrapolate little. So no value is given unless a
+fit with degrees of freedom describes the data, and each value is withheld while it still moves among the largest sides.
 """
 
 from collections.abc import Sequence
@@ -13,23 +14,35 @@ from itertools import pairwise
 import numpy as np
 
 from tatami_cli.analysis.canonical import with_error
-from tatami_cli.analysis.transition_curves import LEAST_SIDES
-from tatami_cli.analysis.transition_fit import Solution, shared_range, solve
+from tatami_cli.analysis.finite_size_curves import LEAST_SIDES
+from tatami_cli.analysis.finite_size_fit import FiniteSizeFit, shared_range, solve
 from tatami_cli.results.transition import CRITICAL, Crossing, Curves, Fit, Transition
 from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support.arrays import Flags, Floats
 from tatami_cli.support.errors import TatamiError
 
-OMEGAS = (None, 2.0, 1.0, 0.5)  # the exponents of the corrections that are tried
-_LEAST_BINDER = 0.1  # below it both tori are disordered, and their ratios cross by chance
-_CLEAR_SIGMAS = 2  # by which two Binder ratios must differ on each side of their crossing
+# The numbers below were set by judgement.
+# The fits try these exponents of the corrections to scaling. None stands for a fit with no corrections.
+OMEGAS = (None, 2.0, 1.0, 0.5)
+# Below this Binder ratio both tori are disordered, and their ratios cross only by accident.
+_LEAST_BINDER = 0.1
+# On each side of a crossing, the two Binder ratios must differ by this many standard errors.
+_CLEAR_SIGMAS = 2
+# A value has settled if it moves by less than this many standard errors among the largest sides.
 _SETTLED_SIGMAS = 3
-_LEAST_P_VALUE = 0.01  # of the chi^2 of a fit that describes the data
-_MOST_VALUES = np.array([np.inf, 0.5, 2, 2])  # of beta_c, U, 1 / nu and eta
+# A fit describes the data if the p-value of its chi^2 is at least this.
+_LEAST_P_VALUE = 0.01
+
+# No transition in two dimensions has larger values of beta_c, U, 1 / nu and eta than these.
+_MOST_VALUES = np.array([np.inf, 0.5, 2, 2])
 
 
 def find_transition(sides: Sequence[Curves], warnings: Sequence[ResultWarning] = ()) -> Transition:
-    """`sides` ascend. `warnings` are those of their runs. What the data cannot bear is NaN, and warned of."""
+    """Return the critical point and the crossings of the Binder ratios, from the curves of tori in ascending order.
+
+    The `warnings` of the runs are passed on. A value that the data do not determine is NaN, and is warned of. Raise
+    TatamiError if no two neighbouring sides cross.
+    """
     sizes, pairs, faults = tuple(side.size for side in sides), {}, []
     for small, large in pairwise(sides):
         try:
@@ -50,9 +63,13 @@ def find_transition(sides: Sequence[Curves], warnings: Sequence[ResultWarning] =
 
 
 def _fitted(
-    sides: Sequence[Curves], last_pair: Solution
+    sides: Sequence[Curves], last_pair: FiniteSizeFit
 ) -> tuple[tuple[Fit, ...], dict[str, float], list[ResultWarning]]:
-    """The fits, the stated values by their names, and what is doubtful about those."""
+    """Make every fit, and return the fits, their weighted means by the names of the fields, and any warning.
+
+    `last_pair` is the crossing of the two largest sides, from which the fits start. Raise TatamiError if the fits give
+    no values that can be trusted.
+    """
     low, high = shared_range(sides)
     if low >= high:
         raise TatamiError(_beyond_ladders(sides, last_pair.values[0]))
@@ -77,9 +94,12 @@ def _fitted(
     return rows, stated, [_unsettled(moves, sides[-LEAST_SIDES].size, sides[-1].size)] if moves.any() else []
 
 
-def _require_a_tested_fit(fits: Sequence[Solution]) -> None:
-    """A fit with no degree of freedom meets any data, and so cannot show that its form is right."""
-    from scipy.special import chdtrc  # SciPy is slow to load
+def _require_a_tested_fit(fits: Sequence[FiniteSizeFit]) -> None:
+    """Raise TatamiError unless some fit with degrees of freedom describes the data.
+
+    A fit with none meets any data, and so cannot show that its form is right.
+    """
+    from scipy.special import chdtrc  # SciPy is slow to load.
 
     best = max((fit for fit in fits if fit.dof), key=lambda fit: (chdtrc(fit.dof, fit.chi2), -fit.chi2 / fit.dof))
     if chdtrc(best.dof, best.chi2) < _LEAST_P_VALUE:
@@ -91,36 +111,46 @@ def _require_a_tested_fit(fits: Sequence[Solution]) -> None:
 
 
 def _is_physical(values: Floats, errors: Floats) -> Flags:
-    """For each of beta_c, U, 1 / nu and eta: it is positive, clearly so, and possible in two dimensions."""
+    """Return, for each of beta_c, U, 1 / nu and eta, whether it is clearly positive and possible in two dimensions."""
     return (values > errors) & (values - errors < _MOST_VALUES)
 
 
-def _physical(solution: Solution) -> dict[str, float]:
-    return _stated(*np.where(_is_physical(solution.values, solution.errors), solution[:2], np.nan))
+def _physical(fit: FiniteSizeFit) -> dict[str, float]:
+    """Return the values and the errors of a fit by the names of the fields, with NaN for any that is unphysical."""
+    return _stated(*np.where(_is_physical(fit.values, fit.errors), fit[:2], np.nan))
 
 
 def _stated(values: Floats, *errors: Floats) -> dict[str, float]:
-    """By the names of the fields. Fits are linear in 1 / nu, which here becomes nu."""
+    """Return the values, and then their errors and any drifts, by the names of the result's fields.
+
+    The fits find 1 / nu, which here becomes nu.
+    """
     beta_c, binder, inverse_nu, eta = values
     scale = np.array([1, 1, inverse_nu**-2, 1])
     rows = zip(["", "_err", "_drift"], [[beta_c, binder, 1 / inverse_nu, eta], *(scale * errors)], strict=False)
     return {name + end: float(value) for end, row in rows for name, value in zip(CRITICAL, row, strict=True)}
 
 
-def _crossing(sizes: tuple[int, int], pair: Solution) -> Crossing:
+def _crossing(sizes: tuple[int, int], pair: FiniteSizeFit) -> Crossing:
     stated = _physical(pair)
     return Crossing(sizes, **{name.replace("beta_c", "beta"): value for name, value in stated.items()})
 
 
-def _akaike_weights(fits: Sequence[Solution]) -> Floats:
-    """A further parameter, or a datum that is left out, must lower chi^2 by 2 to be worth as much."""
+def _akaike_weights(fits: Sequence[FiniteSizeFit]) -> Floats:
+    """Return the weight of each fit by Akaike's information criterion. The weights add up to 1.
+
+    A fit with one more parameter, or with one datum fewer, must have a chi^2 that is lower by 2 to weigh as much.
+    """
     scores = np.array([fit.dof - fit.chi2 / 2 for fit in fits])
     return np.exp(scores - np.logaddexp.reduce(scores))
 
 
 def _near_crossing(small: Curves, large: Curves) -> float:
-    """The larger torus has the lower ratio on the hot side, and the higher on the cold one. Noise makes further
-    crossings where the two are alike, so take the one that best divides the first kind of beta from the second."""
+    """Return a beta near the crossing of the Binder ratios of two tori, or raise TatamiError if none is clear.
+
+    The larger torus has the lower ratio on the hot side, and the higher on the cold side. Noise makes further crossings
+    where the two are alike, so the one is taken that best divides the hot betas from the cold.
+    """
     low, high = shared_range([small, large])
     names = f"the sides {small.size} and {large.size}"
     betas = large.beta[(low <= large.beta) & (large.beta <= high)]
@@ -143,6 +173,7 @@ def _near_crossing(small: Curves, large: Curves) -> float:
 
 
 def _beyond_ladders(sides: Sequence[Curves], beta_c: float) -> str:
+    """Return the message that beta_c lies outside a ladder. It names the torus whose ladder misses it by most."""
     side = max(sides, key=lambda side: max(side.beta[0] - beta_c, beta_c - side.beta[-1]))
     return (
         f"beta_c seems to lie near {beta_c:.4g}, but the ladder of side {side.size} spans only {side.beta[0]:.4g} to "
@@ -150,14 +181,19 @@ def _beyond_ladders(sides: Sequence[Curves], beta_c: float) -> str:
     )
 
 
-def _still_moving(three: Solution, two: Solution, stated: Floats) -> Flags:
-    """A value has settled if the largest three sides give it without any correction, and so do the largest two."""
-    # The second fit has a part of the data of the first, so the variance of their difference is that of the variances.
+def _still_moving(three: FiniteSizeFit, two: FiniteSizeFit, stated: Floats) -> Flags:
+    """Return, for each of beta_c, U, 1 / nu and eta, whether its stated value has not yet settled.
+
+    `three` and `two` are the fits of the largest three and the largest two sides, with no corrections to scaling. A
+    value has settled if the first agrees both with the second and with the stated value.
+    """
+    # One fit has a subset of the data of the other, so their difference has the difference of their variances.
     step_errors = np.sqrt(np.maximum(two.errors**2 - three.errors**2, three.errors**2))
     return np.maximum(abs(two.values - three.values), abs(stated - three.values)) > _SETTLED_SIGMAS * step_errors
 
 
 def _unsettled(moves: Flags, smaller: int, largest: int) -> ResultWarning:
+    """Return the warning that names the values which still move between the largest sides."""
     names = ", ".join(name for name, moving in zip(CRITICAL, moves, strict=True) if moving)
     return ResultWarning(
         Code.UNSETTLED,

@@ -1,4 +1,9 @@
-"""The peak of the specific heat, between the beta at which a region has been contracted."""
+"""The peak of the specific heat of a region that has been contracted at only some betas.
+
+A quartic through the highest value and two on each side of it gives the peak. Its error has three parts: the change to
+polynomials through fewer points, the bounds of the values themselves, and any narrower peak that may hide between them.
+Such a peak would show in the energy, which falls by the integral of var(N) over beta.
+"""
 
 from collections.abc import Sequence
 
@@ -9,20 +14,25 @@ from tatami_cli.model.region import Region
 from tatami_cli.results.thermo import Peak, Row
 from tatami_cli.support.arrays import Floats
 
-_MARGIN = 3  # of an error, over the change that one more pair of rows makes, as for the steps of a derivative
-_ROUGHEST = 0.05  # of the height; rows that leave it less sure do not resolve the peak
-_MILD_DIMER_BETA = 1  # up to here, the stripes order at one peak, as at J_d = 0
-_LAST_PEAK = 5  # of beta; the surveyed halls change their phase before it
-_SMOOTH = 1.2  # times the variance at its ends, which the mean over a step passes only if it hides a peak
+# The error of the interpolation is this many times its change with fewer rows, as for the derivatives of a contraction.
+_SAFETY_FACTOR = 3
+# In the halls that were surveyed, every change of phase comes before this beta.
+_LAST_PEAK = 5
+# The numbers below were set by judgement.
+# The peak is withheld if the relative error of its height is larger than this.
+_MOST_RELATIVE_ERROR = 0.05
+# Up to this |J_d| the stripes order at a single peak, as they do at J_d = 0.
+_MILD_DIMER_BETA = 1
+# A step in beta hides a peak if the mean of var(N) over it is this many times the larger of the values at its ends.
+_HIDDEN_PEAK_RATIO = 1.2
 
 
 def peak_between(rows: Sequence[Row], region: Region, dimer_beta: float) -> Peak | None:
-    """Interpolate the highest heat at positive beta with two rows on each side. None if they do not resolve it.
+    """Return the highest peak of the heat at positive beta, interpolated between these rows of contracted values.
 
-    A strong J_d or a placed tile can make a higher peak at any beta, so there is none for those. Other walls than a
-    rectangle's can make a second one between two ordered phases, so the rows must go past that.
-
-    A narrower peak could hide between two rows. But the energy falls by the integral of var(N), so it would show there.
+    The result is None if the rows do not resolve the peak, or if a higher one may lie elsewhere. A strong J_d or a
+    placed tile can make a higher peak at any beta. Walls other than a rectangle's can make a second peak between two
+    ordered phases, so there the rows must reach past that.
     """
     rows = sorted({row.beta: row for row in rows if row.beta > 0}.values())
     betas = np.array([row.beta for row in rows])
@@ -34,8 +44,10 @@ def peak_between(rows: Sequence[Row], region: Region, dimer_beta: float) -> Peak
         return None
     if not region.lattice.is_walled_rectangle:
         energies, errors = np.array([row.energy for row in rows]).T
-        least_means = (-np.diff(energies) - errors[1:] - errors[:-1]) / np.diff(betas)  # of var(N), between two rows
-        if betas[-1] < _LAST_PEAK or (least_means > _SMOOTH * np.maximum(variances[1:], variances[:-1])).any():
+        # These are lower bounds on the mean of var(N) between each row and the next.
+        least_means = (-np.diff(energies) - errors[1:] - errors[:-1]) / np.diff(betas)
+        hides_a_peak = least_means > _HIDDEN_PEAK_RATIO * np.maximum(variances[1:], variances[:-1])
+        if betas[-1] < _LAST_PEAK or hides_a_peak.any():
             return None
     wide, near = slice(top - 2, top + 3), slice(top - 1, top + 2)
     grid = np.linspace(betas[top - 1], betas[top + 1], 2001)
@@ -49,12 +61,12 @@ def peak_between(rows: Sequence[Row], region: Region, dimer_beta: float) -> Peak
     before, after = rows[top - 1].energy, rows[top + 1].energy
     fall = np.sum((fine / grid**2)[1:] + (fine / grid**2)[:-1]) / 2 * (grid[1] - grid[0])
     hidden = max(abs(before.value - after.value - fall) - before.error - after.error, 0) / fall
-    errors = _MARGIN * (abs(fine - np.array(rougher)).max(axis=0) + hidden * fine) + from_bounds
+    errors = _SAFETY_FACTOR * (abs(fine - np.array(rougher)).max(axis=0) + hidden * fine) + from_bounds
     # The true peak lies where the upper edge of this band passes the highest point of its lower edge.
     possible = np.flatnonzero(fine + errors >= (fine - errors).max())
     height, place = fine.max(), grid[fine.argmax()]
     height_err = max((fine + errors).max() - height, height - (fine - errors).max())
-    if height_err > _ROUGHEST * height:
+    if height_err > _MOST_RELATIVE_ERROR * height:
         return None
     return Peak(
         float(place), float(abs(grid[possible] - place).max() + grid[1] - grid[0]), float(height), float(height_err)

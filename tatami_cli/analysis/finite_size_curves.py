@@ -1,4 +1,4 @@
-"""From the results of runs to the curves of each torus, or to the reason why they cannot serve."""
+"""The input of finite-size scaling: which runs of tori can serve, and their order and Binder ratio against beta."""
 
 from itertools import pairwise
 
@@ -7,21 +7,29 @@ import numpy as np
 from tatami_cli.analysis.canonical import Canonical
 from tatami_cli.analysis.order import observables
 from tatami_cli.model.couplings import Axis
-from tatami_cli.montecarlo.checks.standards import LEAST_BLOCKS
-from tatami_cli.montecarlo.checks.support import spoils_a_pool
+from tatami_cli.results.faults import spoils_a_pool
 from tatami_cli.results.named import Result, Results
+from tatami_cli.results.replicates import LEAST_BLOCKS
 from tatami_cli.results.transition import Curves
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.errors import InputError, TatamiError
 
+# A fit with corrections to scaling has as many parameters as this many sides have data.
 LEAST_SIDES = 3
-_WIDEST_BETAS = 0, 8  # that are looked at; every torus is ordered long before their end
-_STEP = 0.05  # of beta, times std(N). No average changes much within 1 / std(N).
+# The numbers below were set by judgement.
+# Only this range of beta is looked at. Every torus is ordered long before its end.
+_WIDEST_BETAS = 0, 8
+# A step of the grid is this many times 1 / std(N), within which no average changes much.
+_STEP = 0.05
+# The grid has at least this many steps.
 _LEAST_STEPS = 40
 
 
 def chosen_tori(results: Results, min_size: int) -> Results:
-    """Those from `min_size` up, in ascending order."""
+    """Return the results of the tori whose sides are at least `min_size`, in ascending order of side.
+
+    Raise an error unless they are sound runs of square tori, with three or more different even sides.
+    """
     for result in results.required():
         _require_square_torus(result)
     chosen = sorted((result for result in results.found if _size(result) >= min_size), key=_size)
@@ -57,6 +65,7 @@ def _require_square_torus(result: Result) -> None:
 
 
 def _require_order(result: Result) -> None:
+    """Raise an error unless this run has measured the order parameter well enough for the fit."""
     source, counts = result
     if _size(result) % 2:
         raise InputError(f"{source} has the odd side {_size(result)}, on which the order does not fit; use even sides")
@@ -74,7 +83,10 @@ def _require_order(result: Result) -> None:
 
 
 def curves_of(result: Result) -> Curves:
-    """Within the ladder, and as far as the order was measured in every replicate."""
+    """Return the Binder ratio and the order of one torus on a fine grid of beta.
+
+    The grid covers that part of the run's ladder in which every jackknife replicate has measured the order.
+    """
     source, counts = result
     assert counts.sampled is not None
     canonical = Canonical(counts, 0)
@@ -92,9 +104,12 @@ def curves_of(result: Result) -> Curves:
 
 
 def _fine_betas(canonical: Canonical, low: float, high: float) -> Floats:
-    """Equal steps of the integral of std(N) d(beta), where the frozen cold end counts as if std(N) were 1."""
+    """Return betas from `low` to `high` that lie closest where N fluctuates most.
+
+    They are equally spaced in the integral of std(N) d(beta). At the frozen cold end, std(N) counts as 1.
+    """
     coarse = np.linspace(low, high, 4 * _LEAST_STEPS)
-    falls = -np.diff([canonical.mean(beta) for beta in coarse])  # each is var(N) times the step
+    falls = -np.diff([canonical.mean(beta) for beta in coarse])  # Each fall is var(N) times the step.
     lengths = np.append(0, np.sqrt(np.maximum(falls, np.diff(coarse)) * np.diff(coarse)).cumsum())
     steps = max(_LEAST_STEPS, round(lengths[-1] / _STEP))
     return np.unique(np.interp(np.linspace(0, lengths[-1], steps + 1), lengths, coarse))
