@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tatami_cli.analysis.canonical import Canonical
-from tatami_cli.analysis.peak import find_peak
-from tatami_cli.analysis.peak_of_rows import peak_between
+from tatami_cli.analysis.peak_by_interpolation import peak_between
+from tatami_cli.analysis.peak_from_counts import find_peak
 from tatami_cli.analysis.thermo import thermodynamics
 from tatami_cli.api import arguments
 from tatami_cli.api.caller import spelt

@@ -6,8 +6,8 @@ from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
-from tatami_cli.analysis.transition import find_transition
-from tatami_cli.analysis.transition_curves import chosen_tori, curves_of
+from tatami_cli.analysis.finite_size_curves import chosen_tori, curves_of
+from tatami_cli.analysis.finite_size_transition import find_transition
 from tatami_cli.api import arguments
 from tatami_cli.api.caller import spelt
 from tatami_cli.api.couplings import require_contractible
