@@ -10,8 +10,8 @@ from tatami_cli.display.forms import duration, headline_text
 from tatami_cli.display.progress import Progress
 from tatami_cli.display.region import show_region
 from tatami_cli.display.streams import print_warnings, tell
-from tatami_cli.montecarlo.checks.support import spoils_a_pool
 from tatami_cli.montecarlo.records.run import Run
+from tatami_cli.results.faults import spoils_a_pool
 from tatami_cli.runs.forecast import Forecast
 from tatami_cli.support.errors import counted
 from tatami_cli.support.tasks import TaskNews

@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from tatami_cli.support.arrays import Floats, Integers
 
+# With fewer blocks than this, the error bars are themselves too uncertain.
+LEAST_BLOCKS = 8
 BLOCKS_FOR_BOUNDS = 4  # enough for a wave of any phase
 _LEAST_ERROR = 1e-12  # of ln g; a smaller scatter is rounding
 

@@ -20,6 +20,7 @@ from tatami_cli.montecarlo.reweighting.pool import Pool, require_poolable
 from tatami_cli.results.anchor import sharpest
 from tatami_cli.results.bounded import NO_LEVELS
 from tatami_cli.results.counts import Check, CheckKind, Counts, exact_level
+from tatami_cli.results.faults import spoils_a_pool, spoilt_by
 from tatami_cli.results.replicates import level_errors, replicates_of_bounds
 from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support import machine
@@ -71,7 +72,7 @@ def estimate(
     """
     require_poolable(runs)
     faults = {run: list(standards.judge(run, None)) for run in runs} if len(runs) > 1 else {}
-    spoilt = [run for run, own in faults.items() if support.spoils_a_pool(own)]
+    spoilt = [run for run, own in faults.items() if spoils_a_pool(own)]
     if not any(run.whole_blocks for run in runs if run not in spoilt):
         spoilt = []
     try:
@@ -80,7 +81,7 @@ def estimate(
         if not spoilt:
             raise
         return provisional(runs, anchors, exact, relative, threads).given  # The sound runs give no count alone.
-    causes = [(run.name, next(filter(support.spoilt_by, faults[run])).message) for run in spoilt]
+    causes = [(run.name, next(filter(spoilt_by, faults[run])).message) for run in spoilt]
     left_out = [ResultWarning(Code.NO_COUNT, f"{name} is left out of the pool. {cause}") for name, cause in causes]
     return replace(counts, warnings=(*left_out, *counts.warnings), finished=all(run.finished for run in runs))
 

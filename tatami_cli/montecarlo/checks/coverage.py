@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from tatami_cli.model.couplings import Axis
-from tatami_cli.montecarlo.checks.standards import LEAST_BLOCKS, LONGER, RARE_SIGMAS
+from tatami_cli.montecarlo.checks.standards import LONGER, RARE_SIGMAS
 from tatami_cli.montecarlo.records.ladder import name_temperature
 from tatami_cli.montecarlo.reweighting.jackknife import Sampled
 from tatami_cli.montecarlo.reweighting.pool import Pool
 from tatami_cli.montecarlo.sampling.mixing import as_normal
 from tatami_cli.results.counts import CheckKind, Counts
+from tatami_cli.results.replicates import LEAST_BLOCKS
 from tatami_cli.results.warnings import Code, CuredByTime, ResultWarning
 from tatami_cli.support.arrays import Floats, Integers
 

@@ -15,11 +15,11 @@ from tatami_cli.montecarlo.records.spec import Spec
 from tatami_cli.montecarlo.sampling.mixing import as_normal, correlation_time, mixing_of
 from tatami_cli.montecarlo.workers.proposals import renewal_time
 from tatami_cli.results.counts import Counts
+from tatami_cli.results.replicates import LEAST_BLOCKS
 from tatami_cli.results.warnings import Code, CuredByTime, ResultWarning
 from tatami_cli.support.arrays import Floats
 
 LEAST_EXCHANGE = 0.02
-LEAST_BLOCKS = 8
 LEAST_ERROR = 1e-11  # below, a value was not sampled, but given
 RARE_SIGMAS, MOST_SIGMAS = 3.7, 4.5  # normal deviates: the alarm of a single test, and of the worst of a few dozen
 LONGER = "double run.mcs, or halve run.target_error, and run again"

@@ -1,6 +1,6 @@
 """The one place that decides which values of a run are given. All others are withheld.
 
-A warning says what is wrong with the samples, and `_SPOILS` says which levels that spoils. Exact and contracted levels
+A warning says what is wrong with the samples, and `faults` says which levels that spoils. Exact and contracted levels
 owe nothing to the samples, and always stand. Every level that is withheld, or that lies just beyond those that were
 seen, gets a ceiling. A later sum over levels, as in a marginal or in `thermo`, is given only if it could do without
 those.
@@ -8,7 +8,6 @@ those.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from enum import Enum
 from math import inf, log
 from typing import NamedTuple
 
@@ -18,27 +17,10 @@ from tatami_cli.model.couplings import DISORDERED_BETA, Axis
 from tatami_cli.montecarlo.records.references import References
 from tatami_cli.results.ceilings import Ceilings
 from tatami_cli.results.counts import Counts, exact_level
+from tatami_cli.results.faults import Spoilt, spoilt_by
 from tatami_cli.results.replicates import BLOCKS_FOR_BOUNDS, replicates_of_bounds
-from tatami_cli.results.warnings import Code, MissedPhase, ResultWarning
+from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support.arrays import Flags, Floats, Integers
-
-
-class _Spoilt(Enum):
-    """The sampled levels that a fault spoils. The value ends the warning."""
-
-    ALL = "All sampled values are withheld."
-    COLD = "The sampled values of the cold levels are withheld."
-    ROUGH = "The values that rest on those few samples are withheld."
-
-
-_SPOILS: dict[str, _Spoilt] = {
-    **dict.fromkeys(
-        [Code.DRIFT, Code.SHORT_BLOCKS, Code.FEW_BLOCKS, Code.CHAINS_DISAGREE, Code.RUNS_DISAGREE], _Spoilt.ALL
-    ),
-    **dict.fromkeys([Code.TOP_CHECK, Code.ANCHOR_CHECK], _Spoilt.ALL),
-    **dict.fromkeys([Code.FEW_ROUND_TRIPS, Code.LOW_EXCHANGE], _Spoilt.COLD),
-    **dict.fromkeys([Code.WEAK_OVERLAP, Code.RARE_END], _Spoilt.ROUGH),
-}
 
 # These were set with scripts/surveys/poor_runs.py.
 _ROUGH_ERROR = 0.15  # of ln g; whatever rests on the 20 samples that bring a warning has a larger one
@@ -55,15 +37,6 @@ class Seen(NamedTuple):
     m: Integers
     ln_g: Floats  # by the samples
     visits: Floats  # [block, level]
-
-
-def spoilt_by(warning: ResultWarning) -> _Spoilt | None:
-    return _Spoilt.COLD if isinstance(warning, MissedPhase) else _SPOILS.get(warning.code)
-
-
-def spoils_a_pool(warnings: Sequence[ResultWarning]) -> bool:
-    """Would a run with these faults of its own spoil the sound runs that it is pooled with?"""
-    return any(spoilt_by(warning) in (_Spoilt.ALL, _Spoilt.COLD) for warning in warnings)
 
 
 def ceilings_beyond(seen: Seen, counts: Counts) -> Ceilings:
@@ -167,32 +140,32 @@ def given(
         for check in counts.checks
     ]
     free = counts.free_headline
-    is_free_sound = stands and free and free.ln_g_err and (_Spoilt.ROUGH not in kinds or free.ln_g_err < _ROUGH_ERROR)
+    is_free_sound = stands and free and free.ln_g_err and (Spoilt.ROUGH not in kinds or free.ln_g_err < _ROUGH_ERROR)
     return replace(kept, headline=headline, checks=tuple(checks), free_headline=free if is_free_sound else None)
 
 
 def is_order_spoilt(counts: Counts) -> Flags:
     """Flag the levels whose means of the order parameter are spoilt. Those are sampled even at a contracted level."""
-    return _is_spoilt(counts, set(map(spoilt_by, counts.warnings)) - {_Spoilt.ROUGH})
+    return _is_spoilt(counts, set(map(spoilt_by, counts.warnings)) - {Spoilt.ROUGH})
 
 
 def as_saved(counts: Counts) -> Counts:
     """The supported part of a run's saved result. Releases up to 1.3 wrote spoilt values beside their warnings."""
     if counts.integers is not None or counts.replicates is not None or counts.ceilings is not None:
         return counts
-    kinds = {_Spoilt.ALL if warning.code == Code.ONE_SIDED else spoilt_by(warning) for warning in counts.warnings}
+    kinds = {Spoilt.ALL if warning.code == Code.ONE_SIDED else spoilt_by(warning) for warning in counts.warnings}
     kept = counts.only((counts.methods != "sampled") | ~_is_spoilt(counts, kinds)) if counts.ln_g.size else counts
     return replace(kept, headline=counts.headline and kept.level(N=counts.headline.N))
 
 
-def _is_spoilt(counts: Counts, kinds: set[_Spoilt | None]) -> Flags:
+def _is_spoilt(counts: Counts, kinds: set[Spoilt | None]) -> Flags:
     assert counts.N is not None
-    is_spoilt = np.full(len(counts.N), _Spoilt.ALL in kinds)
-    if _Spoilt.COLD in kinds:
+    is_spoilt = np.full(len(counts.N), Spoilt.ALL in kinds)
+    if Spoilt.COLD in kinds:
         # Up to DISORDERED_BETA, a tiling soon forgets its past, so the levels that are common there are sound.
         likeliest = counts.N[np.argmax(counts.ln_g - DISORDERED_BETA * counts.N)]
         is_spoilt |= likeliest >= counts.N
-    if _Spoilt.ROUGH in kinds:
+    if Spoilt.ROUGH in kinds:
         is_spoilt |= ~(counts.ln_g_err < _ROUGH_ERROR)
     return is_spoilt
 
@@ -242,7 +215,7 @@ def _ceilings_beside_known(counts: Counts, seen: Seen) -> Ceilings:
 
 def _saying_what_is_withheld(warnings: Sequence[ResultWarning]) -> list[ResultWarning]:
     """The first warning of each kind of fault gains a sentence that says so."""
-    said, saying = set[_Spoilt | None]([None]), []
+    said, saying = set[Spoilt | None]([None]), []
     for warning in warnings:
         kind = spoilt_by(warning)
         saying.append(
