@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from tatami_cli.api import arguments
 from tatami_cli.inputs.spec import parse_spec
 from tatami_cli.model.region import Region
-from tatami_cli.montecarlo.checks.support import spoils_a_pool
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.montecarlo.workers.threads import ThreadWorkers
 from tatami_cli.results.counts import Level
+from tatami_cli.results.faults import spoils_a_pool
 from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import ResultWarning
 from tatami_cli.runs.course import conduct

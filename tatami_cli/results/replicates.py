@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from tatami_cli.support.arrays import Floats, Integers
 
+# With fewer blocks than this, the error bars are themselves too uncertain.
+LEAST_BLOCKS = 8
 # Four replicates, a quarter of a turn apart, give a wave the same variance at any phase.
 BLOCKS_FOR_BOUNDS = 4
 # A scatter of ln g below this is rounding in double precision, and no measured error. It was set by judgement.

@@ -12,13 +12,14 @@ import h5py
 import numpy as np
 
 from tatami_cli.contraction import levels_from
-from tatami_cli.montecarlo.checks.support import Spoilt, is_spoilt_by, spoilt_by
+from tatami_cli.montecarlo.checks.support import is_spoilt_by
 from tatami_cli.montecarlo.records.phases import Phases, ProposalDistribution
 from tatami_cli.montecarlo.records.references import References
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.montecarlo.records.sums import SUMS
 from tatami_cli.results.anchor import Anchor, sharpest
 from tatami_cli.results.counts import Counts
+from tatami_cli.results.faults import Spoilt, spoilt_by
 from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import Code
 from tatami_cli.storage.datasets import read, read_count, require, whole_number

@@ -19,13 +19,12 @@ from tatami_cli.montecarlo.reweighting.combine import LEAST_ERROR
 from tatami_cli.montecarlo.sampling.mixing import as_normal, correlation_time, mixing_of
 from tatami_cli.montecarlo.workers.proposals import renewal_time
 from tatami_cli.results.counts import Counts
+from tatami_cli.results.replicates import LEAST_BLOCKS
 from tatami_cli.results.warnings import Code, CuredByTime, ResultWarning
 from tatami_cli.support.arrays import Floats
 
 # A warning comes if neighbouring temperatures accept a smaller fraction of their exchanges than this.
 LEAST_EXCHANGE = 0.02
-# With fewer blocks than this, the error bars are themselves too uncertain.
-LEAST_BLOCKS = 8
 # A single test gives an alarm beyond this normal deviate, which noise exceeds once in 10,000 times.
 RARE_SIGMAS = 3.7
 # The worst of a few dozen tests gives an alarm beyond this normal deviate, which is about as rare.

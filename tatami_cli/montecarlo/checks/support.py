@@ -1,6 +1,6 @@
 """Decide which values of a run its samples support. Only those are given, and all others are withheld.
 
-A warning says what is wrong with the samples, and `_SPOILS` says which levels that fault spoils. Exact and contracted
+A warning says what is wrong with the samples, and `results.faults` says which levels that fault spoils. Exact and contracted
 levels owe nothing to the samples, and always stand.
 
 Every level that is withheld, or that lies just beyond those that were seen, gets a ceiling, which is an upper estimate
@@ -12,7 +12,6 @@ A needle is a low level whose few tilings are so unlike all others that replicas
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from enum import Enum
 from math import inf, log
 from typing import NamedTuple
 
@@ -26,28 +25,11 @@ from tatami_cli.montecarlo.reweighting.jackknife import level_means
 from tatami_cli.montecarlo.reweighting.pool import Pool
 from tatami_cli.results.ceilings import Ceilings
 from tatami_cli.results.counts import exact_level
+from tatami_cli.results.faults import Spoilt, spoilt_by
 from tatami_cli.results.replicates import BLOCKS_FOR_BOUNDS, replicates_of_bounds
 from tatami_cli.results.sampled import SampledCounts
-from tatami_cli.results.warnings import Code, MissedPhase, ResultWarning
+from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support.arrays import Flags, Floats, Integers
-
-
-class Spoilt(Enum):
-    """The sampled levels that a fault spoils. Each value is the sentence that is added to the fault's warning."""
-
-    ALL = "All sampled values are withheld."
-    COLD = "The sampled values of the cold levels are withheld."
-    ROUGH = "The values that rest on those few samples are withheld."
-
-
-_SPOILS: dict[str, Spoilt] = {
-    **dict.fromkeys(
-        [Code.DRIFT, Code.SHORT_BLOCKS, Code.FEW_BLOCKS, Code.CHAINS_DISAGREE, Code.RUNS_DISAGREE], Spoilt.ALL
-    ),
-    **dict.fromkeys([Code.TOP_CHECK, Code.ANCHOR_CHECK], Spoilt.ALL),
-    **dict.fromkeys([Code.FEW_ROUND_TRIPS, Code.LOW_EXCHANGE], Spoilt.COLD),
-    **dict.fromkeys([Code.WEAK_OVERLAP, Code.RARE_END], Spoilt.ROUGH),
-}
 
 # This constant and the next four were set with scripts/surveys/poor_runs.py. After a warning of too few samples, a ln g
 # with a larger standard error than this is withheld. Any value that rests on the 20 samples that bring the warning has
@@ -98,16 +80,6 @@ class Provisional(NamedTuple):
     def may_count_the_lowest(self) -> bool:
         """Return whether an exact count may replace the sampled lowest level, which placed tiles can make slow."""
         return bool(self.counts.region.placed) and self.taken.lowest_n is not None and self.counts.M is None
-
-
-def spoilt_by(warning: ResultWarning) -> Spoilt | None:
-    """Return which sampled levels the fault behind this warning spoils, or None if it spoils none."""
-    return Spoilt.COLD if isinstance(warning, MissedPhase) else _SPOILS.get(warning.code)
-
-
-def spoils_a_pool(warnings: Sequence[ResultWarning]) -> bool:
-    """Return whether a run with these warnings would spoil the sound runs that it is pooled with."""
-    return any(spoilt_by(warning) in (Spoilt.ALL, Spoilt.COLD) for warning in warnings)
 
 
 def ceilings_beyond(seen: Seen, counts: SampledCounts) -> Ceilings:
