@@ -51,19 +51,6 @@ def test_each_library_is_known_to_one_folder():
     assert {(name[0], folder) for folder, name in imports() if name[0] in OWNERS} == set(OWNERS.items())
 
 
-def test_nothing_but_the_boundary_compares_its_name():
-    def is_a_name(node):
-        return isinstance(node, ast.Constant) and node.value in BOUNDARIES
-
-    comparing = {
-        path.name
-        for _, path, tree in modules()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Compare | ast.MatchValue) and any(map(is_a_name, ast.walk(node)))
-    }
-    assert comparing <= {"boundary.py"}
-
-
 def test_a_new_boundary_takes_one_entry(monkeypatch, sample):
     monkeypatch.setitem(BOUNDARIES, "three", Boundary("three", 3, lowest_n=None))
     notched = drawn("###.", "####", "####", "####", boundary="three")

@@ -33,6 +33,7 @@ from tatami_cli.contraction import Contractor, sampled_totals
 from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.uncut import Uncut
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
+from tatami_cli.model.couplings import Couplings
 
 KNOWN = json.loads((ROOT / "tests/data/dropped.json").read_text())
 KINDS = ["known", "notched", "slanting", "open", "holes", "placed", "wide notched", "wide slanting"]
@@ -157,7 +158,9 @@ class Hunt:
         found = Contractor(case.region, 5 * WORK, dimer_beta=case.dimer_beta).ln_z({case.beta: case.tolerance})
         what, value, error = "ln Z", *(found[0][1:] if found else (np.nan, np.inf))
         if error > 0.1:
-            drawn = sampled_totals(case.region.lattice, case.beta, case.dimer_beta, case.tolerance, WORK, lambda: None)
+            drawn = sampled_totals(
+                case.region.lattice, Couplings(case.beta, case.dimer_beta), case.tolerance, WORK, lambda: None
+            )
             what, value, error = "ln Z by draws", *(drawn.ln_z if drawn else (np.nan, np.inf))
         return self._enter(kind, what, case, abs(value - truth["ln_Z"]) / (error + ROUNDING * abs(truth["ln_Z"])))
 

@@ -70,14 +70,16 @@ def contract(
 
 
 def _hot_levels(contractor: Contractor, tolerance: float, do: CarryOut, work: float) -> ContractedCounts:
-    region, contractor.work_left = contractor.region, work
+    region = contractor.region
+    contractor.limit_to(work)
     tolerances = np.where(np.arange(region.lattice.n_max + 1) >= first_hot_level(region), tolerance, inf)
     table = _contracted(contractor, tolerances, tolerance, top_counts(region))
     return replace(table, empty_levels=frozenset(), headline=table.level(N=0))
 
 
 def _whole_table(contractor: Contractor, tolerance: float, do: CarryOut, work: float) -> ContractedCounts:
-    region, lattice, contractor.work_left = contractor.region, contractor.region.lattice, work
+    region, lattice = contractor.region, contractor.region.lattice
+    contractor.limit_to(work)
     counts = top_counts(region)
     # Beside placed tiles, g(0) may be far below the curve of the other levels, so the next ones are counted too.
     for last in range(_COUNTED_BESIDE_PLACED if region.placed else 1) if region.rim.is_wall else []:

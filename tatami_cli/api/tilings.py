@@ -1,7 +1,6 @@
 """The function behind `tatami tilings`, which lists tatami tilings or draws tilings at random."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import chain, repeat
 from math import inf
@@ -13,21 +12,22 @@ from tatami_cli.api import arguments
 from tatami_cli.api.caller import spelt
 from tatami_cli.api.couplings import WORK, ln_tatami_count, require_contractible
 from tatami_cli.api.request import checked_job
-from tatami_cli.contraction import Contractor, Corrected, TooCostlyError, exact_draws
+from tatami_cli.contraction import WeightedTilings, weighted_tilings
 from tatami_cli.exact.by_diagonals.tilings import SYMMETRIES, NumberedTilings
 from tatami_cli.exact.fewest import for_region
 from tatami_cli.exact.job import Job
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import Tiling, in_letters
 from tatami_cli.runs.tune import drawn_seed
 from tatami_cli.support import limits
 from tatami_cli.support.arrays import Grid
-from tatami_cli.support.errors import InputError, TatamiError, warn
+from tatami_cli.support.errors import InputError, warn
 from tatami_cli.support.machine import one_blas_thread
-from tatami_cli.support.tasks import CarryOut, Report, result_of, silence
+from tatami_cli.support.tasks import OnThreads, Report
 
-_TOLERANCE = 0.02  # of the ln Z to which the draws are held; their own mean is no sharper
-_MOST_REPEATS = 0.01  # of the tilings
+# A warning comes if more than this share of the weighted draws repeat the one before. It was set by judgement.
+_MOST_REPEATS = 0.01
 # To count the distinct tilings, a list of at most this length is gone through unseen. It was set by judgement.
 _MOST_TO_GO_THROUGH = 100_000
 
@@ -102,7 +102,7 @@ def tilings(
     if monomers is not None:
         raise InputError(f"{spelt('monomers')} picks among the tatami tilings, with no weights; leave it out")
     with one_blas_thread(), arguments.within_memory(max_memory_gb):
-        return Tilings(region, boltzmann_draws(region, *couplings, draws, seed, do, do.report), seed)
+        return Tilings(region, _by_weight(region, couplings, draws, seed, do), seed)
 
 
 def _checked_draws(random: int | None, seed: int | None, distinct: bool) -> tuple[int, int | None]:
@@ -129,54 +129,26 @@ def _numbered(region: Region, job: Job) -> NumberedTilings:
     return NumberedTilings(region, job if region.rim.breaks_corners else for_region(job, region))
 
 
-def boltzmann_draws(
-    region: Region, beta: float, dimer_beta: float, draws: int, seed: int, do: CarryOut, report: Report = silence
-) -> Iterator[Grid]:
-    """Batches [tiling, 2, y, x], of so many tilings in all. What cannot be drawn is refused before the first."""
-    require_contractible(region, [beta], [dimer_beta])
-    lattice, rng = region.lattice, np.random.default_rng(seed)
-    if beta == inf:
+def _by_weight(region: Region, couplings: Couplings, draws: int, seed: int, do: OnThreads) -> Iterator[Grid]:
+    """Return batches of so many tilings in all, drawn by their Boltzmann weights.
+
+    A request that cannot be met is refused here, before the first batch.
+    """
+    require_contractible(region, [couplings.beta], [couplings.dimer_beta])
+    if couplings.beta == inf:
         ln_tatami_count(region, do)
-    if not lattice.area:
-        return repeat(lattice.edges[None], draws)
-    if exact := exact_draws(lattice, beta, dimer_beta, rng):
-        return _first(exact, draws, report)
-    return _with_a_look_at_repeats(_corrected(region, beta, dimer_beta, rng, do), draws, report)
+    if not region.lattice.area:
+        return repeat(region.lattice.edges[None], draws)
+    return _first(weighted_tilings(region, couplings, np.random.default_rng(seed), do, WORK), draws, do.report)
 
 
-def _corrected(region: Region, beta: float, dimer_beta: float, rng: np.random.Generator, do: CarryOut) -> Corrected:
-    contractor = Contractor(region, WORK, do, dimer_beta=dimer_beta)
-    ln_z = contractor.ln_z({beta: _TOLERANCE})
-    with suppress(TooCostlyError):
-        if ln_z and ln_z[0].ln_z_err <= _TOLERANCE:
-            cutoff_exponent = contractor.cutoff_exponent_of_draws(beta)
-            prepare = partial(Corrected.found, region.lattice, ln_z[0], cutoff_exponent, dimer_beta, rng, WORK)
-            return result_of(do, "contracting", "for the draws", prepare)
-    try:
-        prepare = partial(Corrected.from_all_corners, region.lattice, beta, dimer_beta, rng, WORK)
-        corrected = result_of(do, "contracting", "from all corners", prepare)
-    except TooCostlyError:
-        raise TatamiError(
-            f"no contraction of the {region} that is within reach gives draws by their weights at these couplings; "
-            "try couplings nearer to 0, or see a tiling with `tatami run` and `tatami draw --beta`"
-        ) from None
-    warn(
-        "sampled: No contraction can be bounded at these couplings, so the tilings come from sweeps from all four "
-        "corners, and no value of Z has checked them."
-    )
-    return corrected
-
-
-def _first(batches: Iterator[Grid], draws: int, report: Report) -> Iterator[Grid]:
-    done = 0
+def _first(endless: WeightedTilings, draws: int, report: Report) -> Iterator[Grid]:
+    """Yield batches until they hold so many tilings, and then warn if many of those were repeats."""
+    done, batches = 0, iter(endless)
     while done < draws:
         report("drawing", done, draws)
         if len(batch := next(batches)[: draws - done]):
             done += len(batch)
             yield batch
-
-
-def _with_a_look_at_repeats(corrected: Corrected, draws: int, report: Report) -> Iterator[Grid]:
-    yield from _first(iter(corrected), draws, report)
-    if corrected.repeats > max(_MOST_REPEATS * draws, 3):
-        warn(f"About {corrected.repeats:,} tilings repeat the one before, so the draws are not all independent.")
+    if endless.repeats > max(_MOST_REPEATS * draws, 3):
+        warn(f"About {endless.repeats:,} tilings repeat the one before, so the draws are not all independent.")

@@ -26,7 +26,8 @@ def transition(plane: Region, /, *, dimer_beta: ArrayLike = 0.0, threads: int | 
 def transition(*results: Saved, min_size: int = 0) -> Transition: ...
 @one_blas_thread()
 def transition(*results: Any, min_size: int = 0, dimer_beta: ArrayLike = 0.0, threads: int | None = None) -> Any:
-    """Return the critical beta and the exponents: of `Region.plane()` for each `dimer_beta`, or from runs of square tori.
+    """Return the critical beta and the exponents: of `Region.plane()` for each `dimer_beta`, or from runs of square
+    tori.
 
     Tori need three or more even sides. Runs of one side are pooled, and sides below `min_size` are left out. Read the
     `warnings`.

@@ -1,8 +1,13 @@
-"""The tensor network of a region: the steps of a sweep from either end, and the ways in which two frontiers meet.
+"""The tensor network of a finite region: one matrix product operator (MPO) for each diagonal of cells.
 
-The sweep from the far end is the same sweep, of the region turned by half a turn. So a region with that symmetry needs
-only one. A site of the frontier from the near end tells which dimer its cell *sends*, to the south or the east. One
-from the far end tells which dimer its cell *takes*, from the north or the west.
+With T(d) the MPO of the diagonal d, which is built from the tensors of `model.tensors`,
+
+    Z = exp(ln_factor) T(last) ... T(1) T(0).
+
+A *sweep* applies these in turn to a boundary matrix product state (MPS), and one of them is a *step*. The *near* sweep
+starts at the upper left corner. The *far* sweep is the same sweep of the region turned by half a turn, so a region with
+that symmetry needs only one. A site of the near MPS tells which dimer its cell *sends*, to the south or the east. A
+site of the far MPS tells which dimer its cell *takes*, from the north or the west.
 """
 
 from collections.abc import Iterator
@@ -11,29 +16,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.model.couplings import weight_of_monomers
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.diagonals import Diagonals, narrowest
 from tatami_cli.model.lattice import Lattice, beside
-from tatami_cli.model.tensors import HAS_NEW, HAS_OLD, KINDS, Numbers, bridge_moves, column_weights, overlap_weights
+from tatami_cli.model.tensors import HAS_NEW, HAS_OLD, KINDS, Numbers, column_weights, overlap_weights, window_moves
 from tatami_cli.support.arrays import Flags, Grid, Integers
 
-_THIN_GAS = -3  # the logarithm of a dimer's weight, alone or in a stack, below which dimers hardly meet
+# Dimers hardly meet if the logarithm of a dimer's weight, alone or in a stack, is below this. It was set by judgement.
+_THIN_GAS = -3
 
 
 class Step(NamedTuple):
-    """A matrix product operator, by column."""
+    """The matrix product operator of one diagonal.
 
-    weights: Numbers  # [column, (link, old tile, new tile, onward link)]
+    `weights` has the axes [column, (link, old tile, new tile, onward link)]. `has_old` and `has_new` tell for each
+    column whether the boundary MPS has a site there, before the step and after it.
+    """
+
+    weights: Numbers
     has_old: Flags
     has_new: Flags
 
 
-def ln_lead(lattice: Lattice, beta: float, dimer_beta: float) -> float:
-    """The logarithm of the *lead*: how far a tiling lies behind if it has a defect that the others must have later.
+def ln_lead(lattice: Lattice, couplings: Couplings) -> float:
+    """Return the logarithm of the *lead*: the Boltzmann factor of a defect that the region's shape may force.
 
-    Nothing is forced in a walled rectangle, or in a thin gas of dimers. Other walls can force monomers, and only an
-    open rim or a placed tile can force a face to break.
+    A partial tiling that has such a defect early weighs less than the others by that factor, until they must have it
+    too, so a truncation may discard it wrongly. Nothing is forced in a walled rectangle, or in a thin gas of dimers.
+    Other walls can force monomers, and only an open rim or a placed tile can force a face to break.
     """
+    beta, dimer_beta = couplings
     is_thin = max(beta, 2 * beta) - dimer_beta < _THIN_GAS
     of_a_face = abs(beta) if lattice.has_cut_faces or beta < 0 else 0
     return 0 if lattice.is_walled_rectangle or is_thin else of_a_face + abs(dimer_beta) / 2
@@ -42,6 +54,7 @@ def ln_lead(lattice: Lattice, beta: float, dimer_beta: float) -> float:
 def steps_of(
     diagonals: Diagonals, broken_weight: complex, monomer_weight: float = 1, backwards: bool = False
 ) -> Iterator[Step]:
+    """Yield the matrix product operator of each diagonal, from the first to the last, or else `backwards`."""
     weights = column_weights(broken_weight, monomer_weight, backwards).reshape(len(KINDS), -1)
     has_old, has_new = (HAS_NEW, HAS_OLD) if backwards else (HAS_OLD, HAS_NEW)
     for kinds in list(diagonals)[:: -1 if backwards else 1]:
@@ -49,7 +62,10 @@ def steps_of(
 
 
 class Network:
-    """Each step belongs to one diagonal of cells, and to the faces that are centred on it."""
+    """The tensor network of one region at one J_d, for sweeps from both of its ends.
+
+    Each step of a sweep belongs to one diagonal of cells, and to the faces that are centred on that diagonal.
+    """
 
     def __init__(self, lattice: Lattice, dimer_beta: float = 0, near: Diagonals | None = None) -> None:
         self.lattice, self.dimer_beta, self.near = lattice, dimer_beta, near or narrowest(lattice)
@@ -57,6 +73,7 @@ class Network:
         turned_cells, turned_faces = cells[::-1, ::-1], beside(faces[::-1, ::-1], 1, 1)
         self.is_symmetric = np.array_equal(cells, turned_cells) and np.array_equal(faces, turned_faces)
         self.far = self.near if self.is_symmetric else Diagonals.of(turned_cells, turned_faces)
+        self.monomer_weight = Couplings(0, dimer_beta).monomer_weight
         self._sends = cells & (beside(cells, 1, 0) | beside(cells, 0, 1))
         self._takes = cells & (beside(cells, -1, 0) | beside(cells, 0, -1))
 
@@ -65,7 +82,7 @@ class Network:
 
     @cached_property
     def other_way(self) -> "Network":
-        """The network along the other diagonals. It is this very one if the region is its own mirror image."""
+        """The same region's network along the other diagonals, or this network if the region is its own mirror image."""
         other = Diagonals.of(self.lattice.cells, self.lattice.faces, not self.near.mirrored)
         is_alike = any(
             np.array_equal(other.cells, own.cells) and np.array_equal(other.faces, own.faces)
@@ -75,41 +92,48 @@ class Network:
 
     @property
     def columns(self) -> int:
-        """That a contraction has to sweep."""
+        """The number of MPO tensors that one contraction has to apply, in its sweeps from both ends."""
         return len(self.near.columns) * (1 if self.is_symmetric else 2)
 
     @property
     def ln_factor(self) -> float:
-        """What its weights lack of Z."""
+        """The term that turns the logarithm of the network's value into ln Z.
+
+        It arises because the tensors weigh monomers in place of dimers, and leave out the dimers that are placed in
+        advance.
+        """
         placed_dimers = self.lattice.placed.m if self.lattice.placed else 0
         return -self.dimer_beta * (self.lattice.area / 2 + placed_dimers)
 
     def steps(self, diagonals: Diagonals, broken_weight: complex) -> Iterator[Step]:
-        """Of the `near` or the `far` sweep."""
-        return steps_of(diagonals, broken_weight, weight_of_monomers(self.dimer_beta))
+        """Yield the matrix product operators of one sweep. `diagonals` is this network's `near` or its `far`."""
+        return steps_of(diagonals, broken_weight, self.monomer_weight)
 
     def overlaps(self, broken_weight: complex) -> Iterator[Step]:
-        """For each step, what joins the near frontier that has taken it to the far one that has come up to it."""
+        """Yield for each step the MPO that joins the near boundary MPS after that step to the far one just beyond it."""
         weights = overlap_weights().astype(type(broken_weight)).reshape(1, -1)
         for has_old, has_new in self._overlap_columns:
             yield Step(weights.repeat(len(has_old), axis=0), has_old, has_new)
 
-    def bridges(self, broken_weight: complex) -> Iterator[Step]:
-        """Each step, in the form that joins the frontiers which have come up to it from both ends."""
+    def windows(self, broken_weight: complex) -> Iterator[Step]:
+        """Yield for each diagonal the MPO T of the expectation value <far| T |near>.
+
+        The two boundary MPS lie on either side of the diagonal, and each column of T is a window of 2x2 cells.
+        """
         by_face = np.array([[1, 1], [1, broken_weight]])
-        by_cell = np.array([[1, 1], [1, weight_of_monomers(self.dimer_beta)]])
-        weights = np.einsum("fe,cu,eu...->fc...", by_face, by_cell, bridge_moves()).reshape(4, -1)
-        flags = self._bridge_flags.reshape(4, -1)
-        for has_old, has_new, is_face, is_cell in (flags[:, sites] for sites in self.bridge_sites):
+        by_cell = np.array([[1, 1], [1, self.monomer_weight]])
+        weights = np.einsum("fe,cu,eu...->fc...", by_face, by_cell, window_moves()).reshape(4, -1)
+        flags = self._window_flags.reshape(4, -1)
+        for has_old, has_new, is_face, is_cell in (flags[:, sites] for sites in self.window_sites):
             yield Step(weights[2 * is_face + is_cell], has_old, has_new)
 
     @cached_property
-    def bridge_sites(self) -> list[Integers]:
-        """For each step, the lower left sites of its windows."""
-        return self._sites_by_step(self._bridge_flags)
+    def window_sites(self) -> list[Integers]:
+        """For each diagonal, this list has the flat indices of the lower left cells of its 2x2 windows."""
+        return self._sites_by_step(self._window_flags)
 
     @cached_property
-    def _bridge_flags(self) -> Grid:
+    def _window_flags(self) -> Grid:
         sends, faces = beside(np.array([self._sends, self.near.faces]), -1, 0)
         return np.array([sends, beside(self._takes, 0, 1), faces, self.near.cells])
 
@@ -119,11 +143,16 @@ class Network:
         return [flags.reshape(2, -1)[:, sites] for sites in self._sites_by_step(flags)]
 
     def _sites_by_step(self, flags: Grid) -> list[Integers]:
-        """Of the columns that have one of the flags [flag, y, x], or a link to end."""
+        """Return for each diagonal the flat indices of the columns that its MPO needs, from left to right.
+
+        A column is needed if it has one of the `flags`, whose axes are [flag, y, x], or if it ends the MPO bond of one
+        that has.
+        """
         is_used = np.logical_or.reduce(flags)
         y, x = np.nonzero(is_used | beside(is_used, 1, -1))
         order = np.lexsort((x, x + y))
         y, x, stride = y[order], x[order], flags.shape[2]
-        own = np.add(*np.divmod(self.near.places[self.near.starts[:-1]], stride))  # the diagonal of each step
+        # This is x + y on the diagonal of each step.
+        own = np.add(*np.divmod(self.near.places[self.near.starts[:-1]], stride))
         starts, ends = (np.searchsorted(x + y, own, side) for side in ("left", "right"))
         return [y[start:end] * stride + x[start:end] for start, end in zip(starts, ends, strict=True)]

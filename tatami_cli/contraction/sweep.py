@@ -1,22 +1,24 @@
-"""One contraction: ln Z at a real or complex beta, by sweeps along the diagonals with a weight exp(-beta) on a broken
-face.
+"""One contraction by boundary MPS, which gives ln Z at a real or complex beta.
 
-After each step T, the frontier F is cut: each of its bonds drops its least states, up to `cutoff` of its squared
-length in all. What that costs ln Z depends on the frontier B that comes from the other end:
+The method is that of Verstraete and Cirac (arXiv:cond-mat/0407066). A matrix product state F, the boundary MPS, holds
+the weight of everything before a diagonal. Each step applies the transfer operator T of the next diagonal, with the
+weight exp(-beta) on a broken face, and then truncates F. Each bond discards at most the share `cutoff` of the squared
+norm. What a truncation costs ln Z depends on the boundary MPS B that comes from the other end:
 
     loss of step d = ln <B| T |F(d)> - ln <B| F(d + 1)>.
 
 Z is <B|F> at any diagonal, but for the losses of F before it and those of B beyond it. Adding them back leaves an error
-of second order: what both sweeps have dropped.
+of second order, which is made of what both sweeps have discarded.
 """
 
 import cmath
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from enum import IntEnum
 from itertools import islice
 from math import exp, fsum, hypot, inf, isfinite, pi
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -28,35 +30,47 @@ from tatami_cli.native import kernels
 from tatami_cli.support.arrays import Complexes, Flags, Integers
 from tatami_cli.support.tasks import Stepped, usable_memory
 
-LEAST_BOND = 4  # the kernel works in blocks of so many states
-MILD_DIMER_BETA = 0.5  # up to here, a contraction behaves as at J_d = 0
-GLANCE = 1.0  # the cutoff at which no bond grows
+# Every bond dimension is a multiple of this, since the kernel works in blocks of that size.
+LEAST_BOND = 4
+# This cutoff lets a truncation discard anything, so every bond dimension stays at its least.
+LEAST_BOND_CUTOFF = 1.0
+# Double precision resolves no finer cutoff than this.
+FINEST_CUTOFF = 1e-15
+# Up to this |J_d|, a contraction behaves as it does at J_d = 0. The value was set by judgement.
+MILD_DIMER_BETA = 0.5
 
-# Work is counted as the sum of the cubes of all bonds, with a little for each column and each step.
+# The work of a step is the sum of the cubes of its bond dimensions, and these overheads for each column and for the
+# step itself. They and the factors below are rough estimates, in the units of `support.tasks`.
 _COLUMN_WORK, _STEP_WORK = 700, 10_000
+# Arithmetic in each kind of number takes so many times as long as in double precision.
 _WORK_BY_KIND: dict[type, float] = {np.float32: 0.6, np.float64: 1.0, np.complex128: 3.0}
-_WORK_AHEAD = 0.4  # for each column to come, at least this part of what one takes now
+# Each column still to come is expected to take at least this share of what one takes now. It was set by judgement.
+_WORK_AHEAD = 0.4
 
+# Single precision is used only at this cutoff or a coarser one, and only if a diagonal has more than so many columns.
+# Both limits were set by judgement.
 _FINEST_CUTOFF_IN_SINGLES, _WIDEST_IN_DOUBLES = 9e-7, 24
-
-# Beyond so many bytes, a sweep rounds its frontiers to single precision. That enters ln Z only at second order.
+# Once a sweep has stored so many bytes, it rounds each further boundary MPS to single precision. That enters ln Z only
+# at second order. The size was set by judgement.
 _MOST_BYTES_IN_DOUBLES = 4e7
-_MEMORY_SHARE, _MOST_BYTES = 0.4, 6e9  # of the machine's, for frontiers; docs/reference.md states these limits
+# The stored boundary MPS may take this share of the machine's memory, and at most so many bytes. These limits are a
+# choice, which docs/reference.md states.
+_MEMORY_SHARE, _MOST_BYTES = 0.4, 6e9
 
 
 class TooCostlyError(Exception):
-    """A sweep is given up as soon as it is seen to need more work or memory than it may have."""
+    """A sweep raises this error as soon as it is seen to need more work or memory than it is allowed."""
 
 
-class Point(NamedTuple):
-    """The coupling beta + i theta."""
+class ComplexBeta(NamedTuple):
+    """A point beta + i theta in the complex plane of the inverse temperature."""
 
     beta: float
     theta: float = 0.0
 
     @property
     def is_complex(self) -> bool:
-        """Else the weight of a broken face is real, which makes a sweep three times as quick."""
+        """Tell whether the weight of a broken face is complex, which makes a sweep three times as slow."""
         return 0 < self.theta < pi
 
     @property
@@ -65,82 +79,123 @@ class Point(NamedTuple):
 
 
 class Way(IntEnum):
-    """How a trial gets at Z."""
+    """The route by which a trial estimates Z.
 
-    NARROWEST = 0  # by sweeps along the shorter diagonals
-    OTHER = 1  # by sweeps along the other diagonals
-    DRAWS = 2  # by draws from all four corners; see `looks`
+    NARROWEST sweeps along the shorter diagonals of the region, and OTHER along the other ones. DRAWS is importance
+    sampling from all four corners, as `ln_z.looks` describes.
+    """
+
+    NARROWEST = 0
+    OTHER = 1
+    DRAWS = 2
 
 
 class Trial(NamedTuple):
-    """One contraction, at beta + i theta. Its fields are all numbers, so that a run can store it as a row."""
+    """The result of one contraction at beta + i theta, with one cutoff.
+
+    A run stores a trial as a row of numbers, so the order of the fields is a part of the file format.
+
+    `work` is what the contraction took, or what it was allowed if that was too little. `ln_size` and `phase` are the
+    real and imaginary parts of ln Z. `losses` sums the sizes of the truncations' first-order effects on ln Z, up to the
+    diagonal where that sum is least; it is inf if the contraction failed. `discarded` is the discarded weight of all
+    truncations together. `error` is the standard error of `ln_size`, if that comes from draws.
+    """
 
     beta: float
     theta: float
     cutoff: float
-    work: float  # that it took; or that it was allowed, if that was too little
-    ln_size: float = 0  # of Z
+    work: float
+    ln_size: float = 0
     phase: float = 0
-    losses: float = inf  # their sizes, summed on the way to the diagonal where that is least; inf if it has failed
-    dropped: float = inf  # the shares of the frontiers' squared lengths, summed over all cuts
+    losses: float = inf
+    discarded: float = inf
     way: float = Way.NARROWEST
-    error: float = inf  # the standard error of `ln_size`, if that comes from draws
+    error: float = inf
 
     @property
-    def point(self) -> Point:
-        return Point(self.beta, self.theta)
+    def point(self) -> ComplexBeta:
+        return ComplexBeta(self.beta, self.theta)
 
     @property
     def is_done(self) -> bool:
-        """Else it was given up, for want of work or memory."""
-        return self.dropped < inf
+        """Tell whether the contraction ran to its end, and was not given up for want of work or memory."""
+        return self.discarded < inf
 
     def distance_to(self, other: "Trial") -> float:
-        """The size of the difference between the two values of ln Z, which may be complex."""
+        """Return the absolute difference between the two trials' values of ln Z, which may be complex."""
         return hypot(self.ln_size - other.ln_size, (self.phase - other.phase + pi) % (2 * pi) - pi)
 
 
-class Frontier(NamedTuple):
-    bonds: Integers  # their dimensions, with those at the two ends
-    sites: Numbers  # one after another
+class BoundaryMPS(NamedTuple):
+    """A boundary matrix product state, in the form that the kernel takes.
 
-    def of_kind(self, kind: type) -> "Frontier":
-        return Frontier(self.bonds, self.sites.astype(kind, copy=False))
+    `bonds` has the bond dimensions, with those at the two ends. `sites` is a flat array of the site tensors, one after
+    another, each with the axes [left bond, tile, right bond].
+    """
+
+    bonds: Integers
+    sites: Numbers
+
+    def of_kind(self, kind: type) -> "BoundaryMPS":
+        return BoundaryMPS(self.bonds, self.sites.astype(kind, copy=False))
 
 
-def least_work(network: Network, point: Point) -> float:
-    """Of a contraction in which no bond grows, as on the hot side."""
+def least_work(network: Network, point: ComplexBeta) -> float:
+    """Return the work of the cheapest contraction, in which no bond dimension grows, as at high temperature."""
     of_a_column = (_COLUMN_WORK + LEAST_BOND**3) * _WORK_BY_KIND[np.complex128 if point.is_complex else np.float64]
     return network.columns * of_a_column + len(network) * (1 if network.is_symmetric else 2) * _STEP_WORK
 
 
 def stored_bytes(network: Network, bond: float = LEAST_BOND) -> float:
-    """By a contraction whose bonds all have this size."""
+    """Return the bytes that a contraction stores if all its bonds have this dimension."""
     return network.columns // 2 * len(Tile) * bond**2 * np.float32().itemsize
 
 
 def most_bytes() -> float:
+    """Return the bytes that the boundary MPS of one contraction may take on this machine."""
     return min(_MEMORY_SHARE * usable_memory(), _MOST_BYTES)
 
 
+class _Attempt(Protocol):
+    @property
+    def work(self) -> float: ...
+
+
+Cutoff = TypeVar("Cutoff")
+Attempt = TypeVar("Attempt", bound=_Attempt)
+
+
+def refinements(
+    attempt: Callable[[Cutoff, float], Attempt], cutoffs: Iterable[Cutoff], work: float
+) -> Iterator[Attempt]:
+    """Yield `attempt(cutoff, work left)` for each cutoff in turn, until one of them raises TooCostlyError.
+
+    The attempts share the `work`: each is allowed what those before it have left.
+    """
+    with suppress(TooCostlyError):
+        for cutoff in cutoffs:
+            yield (found := attempt(cutoff, work))
+            work -= found.work
+
+
 class Sweeper:
-    """Makes the sweeps of one contraction, within its limits of work and memory."""
+    """A sweeper advances the boundary MPS of one contraction, and holds it to its limits of work and memory."""
 
     def __init__(
         self, kind: type, cutoff: float, columns: int, stepped: Stepped, most_work: float = inf,
         most_stored: float = inf, stride: int = LEAST_BOND,
     ) -> None:  # fmt: skip
         self.kind, self.kernel = kind, kernels.Contraction(cutoff, stride, kind)
-        self.start = Frontier(np.array([stride]), np.zeros(0, kind))
+        self.start = BoundaryMPS(np.array([stride]), np.zeros(0, kind))
         self._columns_left, self._stepped = columns, stepped
         self._most_work, self._most_stored = most_work, most_stored
         self.work = self._stored = 0.0
 
-    def sweep(self, steps: Iterable[Step], frontier: Frontier | None = None) -> Iterator[tuple[Frontier, complex]]:
-        """The frontier after each step, with the logarithm of the factor by which it has grown."""
+    def sweep(self, steps: Iterable[Step], mps: BoundaryMPS | None = None) -> Iterator[tuple[BoundaryMPS, complex]]:
+        """Yield the normalised boundary MPS after each step, with the logarithm of the factor by which it grew."""
         for step in steps:
-            (bonds, sites), ln_factor = self.kernel.advance(*self._as_wanted(frontier or self.start, step))
-            frontier, columns = Frontier(bonds, sites), len(step.weights)
+            (bonds, sites), ln_factor = self.kernel.advance(*self._as_wanted(mps or self.start, step))
+            mps, columns = BoundaryMPS(bonds, sites), len(step.weights)
             work = (int(np.sum(bonds[1:] ** 3)) + _COLUMN_WORK * columns) * _WORK_BY_KIND[self.kind] + _STEP_WORK
             self.work += work
             self._columns_left -= columns
@@ -148,80 +203,97 @@ class Sweeper:
                 raise TooCostlyError
             self._stepped()
             if self.kind is np.float64 and self._stored > _MOST_BYTES_IN_DOUBLES:
-                frontier = frontier.of_kind(np.float32)
-            yield frontier, ln_factor
+                mps = mps.of_kind(np.float32)
+            yield mps, ln_factor
 
-    def meet(self, near: Frontier, step: Step, far: Frontier) -> complex:
-        """ln <far| step |near>. The far frontier is one of the turned region, so its sites are in the reverse order."""
+    def meet(self, near: BoundaryMPS, step: Step, far: BoundaryMPS) -> complex:
+        """Return ln <far| step |near>, the logarithm of an MPO's expectation value between two boundary MPS.
+
+        The far MPS belongs to the region turned by half a turn, so its sites are in the reverse order.
+        """
         sites = kernels.reversed_sites(*far.of_kind(self.kind))
         return self.kernel.meet(*self._as_wanted(near, step), (far.bonds[::-1].copy(), sites))
 
-    def _as_wanted(self, frontier: Frontier, step: Step) -> tuple[Frontier, Numbers, Flags, Flags]:
-        return frontier.of_kind(self.kind), step.weights.astype(self.kind, copy=False), step.has_old, step.has_new
+    def _as_wanted(self, mps: BoundaryMPS, step: Step) -> tuple[BoundaryMPS, Numbers, Flags, Flags]:
+        return mps.of_kind(self.kind), step.weights.astype(self.kind, copy=False), step.has_old, step.has_new
 
-    def kept(self, frontier: Frontier) -> Frontier:
-        """Counts it against the memory."""
-        self._stored += frontier.sites.nbytes
+    def kept(self, mps: BoundaryMPS) -> BoundaryMPS:
+        """Count this boundary MPS against the limit of memory, and return it."""
+        self._stored += mps.sites.nbytes
         if self._stored > self._most_stored:
             raise TooCostlyError
-        return frontier
+        return mps
 
 
 def _small_phases(logarithms: Complexes) -> Complexes:
+    """Return these complex logarithms with their imaginary parts brought between -pi and pi."""
     return logarithms.real + 1j * ((logarithms.imag + pi) % (2 * pi) - pi)
 
 
 class _Meetings:
-    """The logarithms that the sweeps find, by step."""
+    """The logarithms that the near boundary MPS F and the far one B give at each step of a contraction.
+
+    The two growths are those of their norms. `expectations` has ln <B|T|F>, with T the step's transfer operator.
+    `overlaps` has ln <B|F> before each step, and after the last.
+    """
 
     def __init__(self, steps: int) -> None:
         self.far_growth, self.near_growth = np.zeros((2, steps), complex)
-        self.bridges = np.zeros(steps, complex)  # <B|T|F>
-        self.overlaps = np.zeros(steps + 1, complex)  # <B|F>, before each step and after the last
+        self.expectations = np.zeros(steps, complex)
+        self.overlaps = np.zeros(steps + 1, complex)
 
     def mirror(self) -> None:
-        """Fill in the first half from the second, as a symmetric region allows."""
-        half = len(self.bridges) // 2
-        self.near_growth[:half], self.bridges[:half] = self.far_growth[::-1][:half], self.bridges[::-1][:half]
+        """Fill in the first half of the steps from the second, for a region that a half turn leaves the same."""
+        half = len(self.expectations) // 2
+        self.near_growth[:half], self.expectations[:half] = self.far_growth[::-1][:half], self.expectations[::-1][:half]
         self.overlaps[: half + 1] = self.overlaps[::-1][: half + 1].copy()
         self.far_growth = self.near_growth[::-1]
 
 
 def _sweep_and_meet(network: Network, sweeper: Sweeper, weight: complex) -> _Meetings:
-    """The far frontiers are kept, and the near one meets them as it goes. In a symmetric region, the first half of one
-    sweep serves as the far frontiers, and its second half as the near one."""
+    """Sweep from both ends of the region, and join the two boundary MPS at every diagonal.
+
+    The far MPS are stored, and the near one meets them as it advances. In a region that a half turn leaves the same,
+    the first half of one sweep serves as the far MPS, and its second half as the near one.
+    """
     steps, found, meet = len(network), _Meetings(len(network)), sweeper.meet
-    first = steps // 2 if network.is_symmetric else 0  # the step at which they first meet
+    # The two boundary MPS first meet at this step.
+    first = steps // 2 if network.is_symmetric else 0
     waiting = [sweeper.start]
-    for frontier, ln_growth in sweeper.sweep(islice(network.steps(network.far, weight), first or steps - 1)):
+    for mps, ln_growth in sweeper.sweep(islice(network.steps(network.far, weight), first or steps - 1)):
         found.far_growth[-len(waiting)] = ln_growth
-        waiting.append(sweeper.kept(frontier))
+        waiting.append(sweeper.kept(mps))
     near = waiting[first]
-    if len(waiting) > steps - first:  # the two halves end between the same two steps
+    # In this case, the two halves of the sweep end between the same two steps.
+    if len(waiting) > steps - first:
         overlap = next(islice(network.overlaps(weight), first - 1, None))
         found.overlaps[first] = meet(near, overlap, waiting.pop())
 
     advances = sweeper.sweep(islice(network.steps(network.near, weight), first, None), near)
-    joints = enumerate(zip(network.bridges(weight), network.overlaps(weight), strict=True))
-    for index, (bridge, overlap) in islice(joints, first, None):
+    joints = enumerate(zip(network.windows(weight), network.overlaps(weight), strict=True))
+    for index, (windows, overlap) in islice(joints, first, None):
         far = waiting.pop()
-        found.bridges[index] = meet(near, bridge, far)
+        found.expectations[index] = meet(near, windows, far)
         near, found.near_growth[index] = next(advances)
         found.overlaps[index + 1] = meet(near, overlap, far)
     if network.is_symmetric:
         found.mirror()
     else:
-        found.far_growth[0] = found.bridges[0]  # the last step leaves a number, and has nothing to cut
+        # The last step leaves a number, so it has nothing to truncate.
+        found.far_growth[0] = found.expectations[0]
     return found
 
 
-def _glance(network: Network, sweeper: Sweeper, weight: complex) -> float:
-    """ln |Z| by one sweep. In a symmetric region, its first half serves for the second."""
+def _sweep_once(network: Network, sweeper: Sweeper, weight: complex) -> float:
+    """Return ln |Z| from a single sweep, with no correction for its truncations.
+
+    In a region that a half turn leaves the same, the first half of the sweep serves for the second as well.
+    """
     steps = len(network)
     half = (steps + 1) // 2 if network.is_symmetric and steps > 1 else steps
     ends, ln_growths = deque([sweeper.start], maxlen=2), []
-    for frontier, ln_growth in sweeper.sweep(islice(network.steps(network.near, weight), half)):
-        ends.append(frontier)
+    for mps, ln_growth in sweeper.sweep(islice(network.steps(network.near, weight), half)):
+        ends.append(mps)
         ln_growths.append(ln_growth.real)
     if half == steps:
         return fsum(ln_growths)
@@ -229,9 +301,12 @@ def _glance(network: Network, sweeper: Sweeper, weight: complex) -> float:
     return fsum(ln_growths + ln_growths[: steps - half]) + sweeper.meet(ends[-1], overlap, ends[-1 - steps % 2]).real
 
 
-def _kind_of_number(network: Network, point: Point, cutoff: float) -> type:
-    """Single precision is nearly twice as quick. It is enough where the cuts drop far more than it rounds away: at a
-    coarse cutoff, in the cold, where bonds are large."""
+def _kind_of_number(network: Network, point: ComplexBeta, cutoff: float) -> type:
+    """Return the NumPy type of number in which a contraction is done.
+
+    Single precision is nearly twice as quick. It is enough where the truncations discard far more than it rounds away:
+    at a coarse cutoff and a low temperature, where bond dimensions are large.
+    """
     if point.is_complex:
         return np.complex128
     is_cold = (
@@ -245,28 +320,35 @@ def _kind_of_number(network: Network, point: Point, cutoff: float) -> type:
 def contract(
     network: Network, beta: float, theta: float, cutoff: float, most_work: float, most_stored: float, stepped: Stepped
 ) -> Trial:
-    """`stepped` is called after each step, and may raise to end the work.
+    """Contract the network once, at beta + i theta and with this cutoff, and return the result.
 
-    A *glance* is one sweep with the least bonds. It has no bound, but tells the size of Z even where so many terms
-    cancel that no cutoff converges.
+    `stepped` is called after each step, and may raise to end the work. At LEAST_BOND_CUTOFF only one sweep is made,
+    with the least bond dimension. That gives no bound, but it tells the size of Z even where so many terms cancel that
+    no cutoff converges.
     """
-    weight = Point(beta, theta).broken_weight
+    weight = ComplexBeta(beta, theta).broken_weight
     sweeper = Sweeper(
-        _kind_of_number(network, Point(beta, theta), cutoff), cutoff, network.columns, stepped, most_work, most_stored
+        _kind_of_number(network, ComplexBeta(beta, theta), cutoff),
+        cutoff,
+        network.columns,
+        stepped,
+        most_work,
+        most_stored,
     )
     try:
-        if cutoff == GLANCE:
-            ln_size = _glance(network, sweeper, weight)
-            return Trial(beta, theta, cutoff, sweeper.work, ln_size if isfinite(ln_size) else -inf, dropped=1)
+        if cutoff == LEAST_BOND_CUTOFF:
+            ln_size = _sweep_once(network, sweeper, weight)
+            return Trial(beta, theta, cutoff, sweeper.work, ln_size if isfinite(ln_size) else -inf, discarded=1)
         found = _sweep_and_meet(network, sweeper, weight)
     except TooCostlyError:
         return Trial(beta, theta, cutoff, most_work)
-    if not all(np.isfinite(each).all() for each in vars(found).values()):  # F and B have nothing left in common
-        return Trial(beta, theta, cutoff, sweeper.work, dropped=sweeper.kernel.dropped)
-    near_losses = _small_phases(found.bridges - found.near_growth - found.overlaps[1:])
-    far_losses = _small_phases(found.bridges - found.far_growth - found.overlaps[:-1])
+    # A logarithm is not finite if the two boundary MPS have no state left in common.
+    if not all(np.isfinite(each).all() for each in vars(found).values()):
+        return Trial(beta, theta, cutoff, sweeper.work, discarded=sweeper.kernel.dropped)
+    near_losses = _small_phases(found.expectations - found.near_growth - found.overlaps[1:])
+    far_losses = _small_phases(found.expectations - found.far_growth - found.overlaps[:-1])
     terms = np.append(found.near_growth, near_losses)
     # Z may be read off at any diagonal, so the losses that count are those on the way to the best one.
     before, beyond = np.cumsum([0, *abs(near_losses)]), np.cumsum([0, *abs(far_losses[::-1])])[::-1]
-    losses, dropped = float((before + beyond).min()), sweeper.kernel.dropped * (2 if network.is_symmetric else 1)
-    return Trial(beta, theta, cutoff, sweeper.work, fsum(terms.real), fsum(terms.imag) % (2 * pi), losses, dropped)
+    losses, discarded = float((before + beyond).min()), sweeper.kernel.dropped * (2 if network.is_symmetric else 1)
+    return Trial(beta, theta, cutoff, sweeper.work, fsum(terms.real), fsum(terms.imag) % (2 * pi), losses, discarded)

@@ -49,10 +49,6 @@ class Couplings(NamedTuple):
         return -np.where(n > 0, self.beta, 0) * n - self.dimer_beta * m
 
 
-def weight_of_monomers(dimer_beta: float) -> float:
-    return Couplings(0, dimer_beta).monomer_weight
-
-
 class Axis(IntEnum):
     """One of the two couplings, with the observable that it weighs. Its value is its index in `Couplings`."""
 

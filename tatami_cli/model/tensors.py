@@ -1,32 +1,40 @@
-"""The Boltzmann weights as the tensors of a transfer operator, which carries the region on from diagonal to diagonal.
+"""The Boltzmann weights as a matrix product operator (MPO), which carries a region on from one diagonal to the next.
 
-Finite regions and the infinite lattice are contracted from these same tensors. `diagonals` says what a column, a tile
-and a link are.
+Each column of a diagonal has one tensor
+
+    W[link, old tile, new tile, onward link] = exp(-beta)^b exp(J_d / 2)^m,
+
+where b is 1 if the column completes a broken face, and m is 1 if its cell is a monomer. W is 0 where tiles clash. The
+tiles are the physical indices, and the links are the MPO bonds to the columns on the left and on the right; `diagonals`
+defines both. Finite regions and the infinite lattice are contracted from these same tensors.
 """
 
 from functools import cache
 from itertools import product
-from math import exp
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.model.couplings import weight_of_monomers
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.diagonals import Column, Link, Tile, moves_of
 from tatami_cli.support.arrays import Floats
 
-Numbers = NDArray[Any]  # real or complex
+# An array of this type is real or complex.
+Numbers = NDArray[Any]
 
 KINDS = [Column(kind) for kind in range(2 ** len(Column))]
 HAS_OLD = np.array([column.has_old for column in KINDS])
 HAS_NEW = np.array([column.has_new for column in KINDS])
-_SHAPE = len(Link), len(Tile), len(Tile), len(Link)  # of a column's weights
+_SHAPE = len(Link), len(Tile), len(Tile), len(Link)
 
 
 @cache
 def moves_by_kind(backwards: bool = False) -> Floats:
-    """[faces broken, monomers, kind of column, link, old tile, new tile, onward link]; a move has 0 or 1 of each."""
+    """Return an array that is 1 for each move that a column allows, and 0 elsewhere.
+
+    Its axes are [broken faces (0 or 1), monomers (0 or 1), kind of column, link, old tile, new tile, onward link].
+    """
     moves = np.zeros((2, 2, len(KINDS), *_SHAPE))
     for column in KINDS:
         for move in moves_of(column, backwards):
@@ -35,14 +43,18 @@ def moves_by_kind(backwards: bool = False) -> Floats:
 
 
 def column_weights(broken_weight: complex, monomer_weight: float = 1, backwards: bool = False) -> Numbers:
-    """[kind of column, link, old tile, new tile, onward link]"""
+    """Return the MPO tensor of each kind of column, with the axes [kind, link, old tile, new tile, onward link]."""
     moves = moves_by_kind(backwards)
     sound, broken = moves[:, 0] + monomer_weight * moves[:, 1]
     return sound + broken_weight * broken
 
 
 def overlap_weights() -> Floats:
-    """A column has a cell and the one below it. The link tells whether a dimer comes to that from the west."""
+    """Return the MPO tensor that joins two boundary MPS which come from opposite ends to neighbouring diagonals.
+
+    It is 1 where their dimers agree, and its axes are [link, sent tile, taken tile, onward link]. A column has a cell
+    and the one below it. The link tells whether a dimer comes to the lower cell from the west.
+    """
     weights = np.zeros(_SHAPE)
     for link, sent, taken in product((Link.CLEAR, Link.TAKEN), Tile, Tile):
         if (sent is Tile.SOUTH) == (taken is Tile.SOUTH) and (link is Link.TAKEN) == (taken is Tile.EAST):
@@ -51,11 +63,12 @@ def overlap_weights() -> Floats:
 
 
 @cache
-def bridge_moves() -> Floats:
-    """[the window is empty, its lower left cell is uncovered, link, sent tile, taken tile, onward link]
+def window_moves() -> Floats:
+    """Return 1 for each allowed filling of a 2x2 window that lies between two boundary MPS, and 0 elsewhere.
 
-    A column is a 2x2 window, whose upper left cell sends and whose lower right one takes. The links tell whether its
-    other two cells, at the lower left and at the upper right, are covered.
+    The axes are [the window has no dimer, its lower left cell is uncovered, link, sent tile, taken tile, onward link].
+    The upper left cell belongs to one MPS and may send a dimer. The lower right cell belongs to the other and may take
+    one. The links tell whether the cells at the lower left and at the upper right are covered.
     """
     moves = np.zeros((2, 2, *_SHAPE))
     for link, sent, taken in product((Link.CLEAR, Link.TAKEN), Tile, Tile):
@@ -68,17 +81,24 @@ def bridge_moves() -> Floats:
 
 
 class Bulk(NamedTuple):
-    """The weights of a column far from any wall, each [link, old tile, new tile, onward link]."""
+    """The MPO tensors of a column far from any wall, each with the axes [link, old tile, new tile, onward link].
+
+    `step` advances a boundary MPS by one diagonal. `overlap` joins two that lie on neighbouring diagonals. `bridge`
+    joins two that have one diagonal between them, and so gives expectation values on that diagonal. `is_broken` is 1
+    for those entries of `bridge` in which four tiles meet. `ln_factor` must be added to ln Z for each cell, since the
+    tensors weigh monomers in place of dimers.
+    """
 
     step: Floats
     overlap: Floats
     bridge: Floats
-    is_broken: Floats  # 1 for the moves of the bridge in which four tiles meet
-    ln_factor: float  # what these weights lack of Z, for each cell
+    is_broken: Floats
+    ln_factor: float
 
     @classmethod
     def at(cls, beta: float, dimer_beta: float) -> "Bulk":
-        broken, monomer, moves = exp(-beta), weight_of_monomers(dimer_beta), bridge_moves()
+        couplings, moves = Couplings(beta, dimer_beta), window_moves()
+        broken, monomer = couplings.broken_weight, couplings.monomer_weight
         bridge = np.einsum("e,u,eu...->...", [1, broken], [1, monomer], moves)
         step = column_weights(broken, monomer)[~Column(0)]
         return cls(step, overlap_weights(), bridge, moves[1].sum(axis=0), -dimer_beta / 2)

@@ -6,9 +6,10 @@ from math import ceil
 
 import numpy as np
 
-from tatami_cli.contraction import DRAWING_WORK, Contractor, Sampled, most_bytes, sampled_totals
+from tatami_cli.contraction import DRAWING_WORK, Contractor, SampledTotals, most_bytes, sampled_totals
 from tatami_cli.exact.closed_forms import periodic_tatami
 from tatami_cli.exact.quotes import whole_table
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.montecarlo.checks import cold_end
 from tatami_cli.montecarlo.checks.standards import drifts_without_end
 from tatami_cli.montecarlo.records.references import References
@@ -81,12 +82,14 @@ def _count_or_contract(session: Session, work: float) -> None:
             [*references.anchors, *(each for each in anchors if each.ln_z_err <= COARSEST_BOUND)]
         )
 
-    def enter_drawn(drawn: Sampled | None) -> None:
+    def enter_drawn(drawn: SampledTotals | None) -> None:
         enter([Anchor(beta, *drawn.ln_z)] if drawn else [])
 
     enter(contractor.ln_z({beta: tolerance}))
     if not _has_a_check(run):
-        draw = partial(sampled_totals, run.spec.region.lattice, beta, 0, 0.9 * COARSEST_BOUND, max(work, DRAWING_WORK))
+        draw = partial(
+            sampled_totals, run.spec.region.lattice, Couplings(beta), 0.9 * COARSEST_BOUND, max(work, DRAWING_WORK)
+        )
         session.carry_out([Task("checking", "by draws", draw, partial(_give_up, references), enter_drawn)])
 
 

@@ -74,7 +74,7 @@ def find_references(session: Session) -> None:
         hot_tolerance = _HOT_TOLERANCE_IF_PLACED if region.placed else HOT_TOLERANCE
         tolerances = np.full(lattice.n_max + 1, min(tolerance, hot_tolerance))
         tolerances[: first_hot_level(region)] = tolerance if is_fine else inf
-        contractor.work_left += hot_work
+        contractor.allow(hot_work)
         # So many of the hardest levels may be left out, since they would cost more than all the others.
         spare = (lattice.n_max - _FEWEST_LEVELS) // 60
         counts = logarithms(known.counts | {lattice.n_max: top_of(lattice).count})

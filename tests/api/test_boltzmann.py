@@ -11,9 +11,11 @@ from known import boltzmann_p_value, drawn
 import tatami_cli
 from tatami_cli import Region
 from tatami_cli.api.tilings import boltzmann_draws
-from tatami_cli.contraction import Corrected, Draws
+from tatami_cli.contraction import Draws
+from tatami_cli.contraction.tilings import Corrected
 from tatami_cli.exact.by_diagonals.tilings import NumberedTilings
 from tatami_cli.exact.job import Job
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.diagonals import narrowest
 from tatami_cli.support.tasks import one_by_one
 
@@ -43,7 +45,7 @@ def test_the_draws_of_a_wrong_contraction_are_corrected():
     raw = Counter(tiling.tobytes() for _ in range(300) for tiling in rough.draw(rng.bit_generator)[0])
     assert boltzmann_p_value(raw, region, beta, dimer_beta) < 1e-9
     seen = Counter()
-    for batch in Corrected(region.lattice, rough, beta, dimer_beta, rng, lambda: None):
+    for batch in Corrected(region.lattice, rough, Couplings(beta, dimer_beta), rng, lambda: None):
         seen.update(tiling.tobytes() for tiling in batch)
         if seen.total() > 30_000:
             break
@@ -52,7 +54,7 @@ def test_the_draws_of_a_wrong_contraction_are_corrected():
 
 def test_the_coarsest_cuts_still_give_the_mean_of_n():
     region, rng, n = Region.square(16), np.random.default_rng(1), []
-    for batch in Corrected(region.lattice, Draws(narrowest(region.lattice), 3.5, 1), 3.5, 0, rng, lambda: None):
+    for batch in Corrected(region.lattice, Draws(narrowest(region.lattice), 3.5, 1), Couplings(3.5), rng, lambda: None):
         n += region.lattice.broken(batch).sum(axis=(1, 2)).tolist()
         if len(n) > 4000:
             break

@@ -152,15 +152,15 @@ def test_the_aztec_diamond_has_the_edges_of_kasteleyn_and_an_arctic_circle():
 
 def test_what_does_not_converge_is_warned_of(monkeypatch):
     monkeypatch.setattr("tatami_cli.api.maps.WORK", 1e4)
-    monkeypatch.setattr("tatami_cli.contraction.maps.DRAWING_WORK", 1e4)
+    monkeypatch.setattr("tatami_cli.contraction.means.maps.DRAWING_WORK", 1e4)
     with pytest.raises(tatami_cli.TatamiError, match="does not converge"):
         local_means(Region.square(24), 3.5)
     monkeypatch.undo()
     found = local_means(Region.square(14), 1, tolerance=1e-8)
     assert codes(found) == {"unconverged"} and found.error > 1e-8
     monkeypatch.setattr("tatami_cli.api.thermo.WORK", 1e7)
-    monkeypatch.setattr("tatami_cli.contraction.thermo._WORK_PER_ROW", 0)
-    monkeypatch.setattr("tatami_cli.contraction.thermo.DRAWING_WORK", 1e4)
+    monkeypatch.setattr("tatami_cli.contraction.means.thermo._WORK_PER_ROW", 0)
+    monkeypatch.setattr("tatami_cli.contraction.means.thermo.DRAWING_WORK", 1e4)
     assert codes(thermo(Region.square(24), beta=3.5, tolerance=1e-8)[0]) == {"unconverged"}
 
 

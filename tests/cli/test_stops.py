@@ -17,7 +17,7 @@ from known import forbid_exact_tables
 
 from tatami_cli import Region, contract, count_exactly, thermo
 from tatami_cli.__main__ import tatami as group
-from tatami_cli.contraction.levels import Levels
+from tatami_cli.contraction.contours.levels import Levels
 from tatami_cli.display.progress import Progress
 from tatami_cli.display.show import show
 from tatami_cli.support.errors import Interrupted

@@ -12,7 +12,7 @@ from known import LARGE, LARGE_NAMES, large, ln_z
 from tatami_cli import Region, count_exactly
 from tatami_cli.contraction import Contractor, sweep
 from tatami_cli.contraction.network import Network
-from tatami_cli.contraction.sweep import GLANCE, Way
+from tatami_cli.contraction.sweep import LEAST_BOND_CUTOFF, Way
 from tatami_cli.native import PATHS
 
 
@@ -59,7 +59,7 @@ def test_a_complex_beta_gives_the_size_and_the_phase(region, theta):
 @pytest.mark.parametrize("shape", [(2, 9), (2, 10), (1, 1), (1, 6)])
 def test_a_glance_is_exact_where_the_least_bonds_are_enough(shape):
     region = Region.rectangle(*shape)
-    assert contract(region, 1, GLANCE, 2.0).ln_size == pytest.approx(contract(region, 1, 1e-14, 2.0).ln_size)
+    assert contract(region, 1, LEAST_BOND_CUTOFF, 2.0).ln_size == pytest.approx(contract(region, 1, 1e-14, 2.0).ln_size)
 
 
 @pytest.mark.parametrize("name", LARGE_NAMES)
@@ -112,7 +112,7 @@ def open_hall():
 )
 def test_a_value_is_right_where_both_sweeps_drop_a_phase_at_a_coarse_cutoff(region, max_n, beta):
     exact, rough = ln_z(count_exactly(region, max_n=max_n), beta), contract(region, beta, 1e-4)
-    assert abs(rough.ln_size - exact) > max(rough.dropped, rough.losses)
+    assert abs(rough.ln_size - exact) > max(rough.discarded, rough.losses)
     (anchor,) = Contractor(region).ln_z({beta: 1e-3})
     assert abs(anchor.ln_z - exact) - 1e-5 <= anchor.ln_z_err <= 1e-3
 
@@ -131,7 +131,7 @@ def test_a_contractor_keeps_to_its_work_and_repeats_no_trial(monkeypatch):
     warm, cold = short.ln_z(wanted)
     assert warm.ln_z_err <= 1e-6 < cold.ln_z_err and short.was_short
     assert sum(trial.work for trial in trials if trial.way == Way.NARROWEST) <= 2e7
-    monkeypatch.setattr("tatami_cli.contraction.ledger.contract", None)
+    monkeypatch.setattr("tatami_cli.contraction.ln_z.ledger.contract", None)
     assert Contractor(region, 2e7, trials=[tuple(trial) for trial in trials]).ln_z(wanted) == [warm, cold]
 
 

@@ -8,8 +8,8 @@ import pytest
 from known import boltzmann_p_value, drawn, ln_z
 
 from tatami_cli import Region, count_exactly
-from tatami_cli.contraction import draws as module
-from tatami_cli.contraction.draws import BATCH, Draws
+from tatami_cli.contraction.draws import from_a_sweep as module
+from tatami_cli.contraction.draws.from_a_sweep import BATCH, Draws
 from tatami_cli.model.diagonals import Diagonals
 from tatami_cli.montecarlo.workers.proposals import ln_importance_weights, propose
 from tatami_cli.native import PATHS, kernels

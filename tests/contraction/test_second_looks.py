@@ -10,13 +10,17 @@ from known import DATA, codes, ln_z
 
 import tatami_cli
 from tatami_cli import Region, count_exactly, local_means, thermo
-from tatami_cli.contraction import Contractor, Corrected, looks, sampled_probabilities, sampled_totals
-from tatami_cli.contraction.differences import derivative
-from tatami_cli.contraction.mixture import Mixture, Sweeps
+from tatami_cli.contraction import Contractor, sampled_totals
+from tatami_cli.contraction.draws.mixture import Mixture, Sweeps
+from tatami_cli.contraction.draws.sampled import sampled_probabilities
+from tatami_cli.contraction.ln_z import looks
+from tatami_cli.contraction.means.differences import derivative
 from tatami_cli.contraction.network import Network
+from tatami_cli.contraction.tilings import Corrected
 from tatami_cli.contraction.uncut import Uncut
 from tatami_cli.exact.by_diagonals.tilings import NumberedTilings
 from tatami_cli.exact.job import Job
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.lattice import MARGIN
 
 DROPPED = json.loads((DATA / "dropped.json").read_text())
@@ -61,10 +65,10 @@ def test_draws_of_notched_walls_are_like_the_uniform_ones():
 
 def test_a_diamond_gets_its_ln_z_and_both_kinds_of_stripes_from_draws():
     region = Region.aztec(28)
-    drawn = sampled_totals(region.lattice, 40, 0, 0.1, 1e9, lambda: None)
+    drawn = sampled_totals(region.lattice, Couplings(40, 0), 0.1, 1e9, lambda: None)
     assert abs(drawn.ln_z[0] - count_exactly(region, max_n=0, threads=1).ln_g[0]) <= drawn.ln_z[1] <= 0.1
-    rough = Mixture(region.lattice, 40, 0, [Sweeps(region.lattice, 40, 0, 4, lambda: None)])
-    corrected = Corrected(region.lattice, rough, 40, 0, np.random.default_rng(1), lambda: None)
+    rough = Mixture(region.lattice, Couplings(40, 0), [Sweeps(region.lattice, Couplings(40, 0), 4, lambda: None)])
+    corrected = Corrected(region.lattice, rough, Couplings(40, 0), np.random.default_rng(1), lambda: None)
     signs = 1 - 2 * (np.indices(region.lattice.cells.shape).sum(axis=0) % 2)
     slants = np.concatenate([(batch * signs).sum(axis=(2, 3)).prod(axis=1) for batch in islice(corrected, 20)])
     assert abs(np.mean(slants > 0) - 0.5) < 0.13 and len(slants) > 200  # A mirror turns one kind into the other.
@@ -73,16 +77,16 @@ def test_a_diamond_gets_its_ln_z_and_both_kinds_of_stripes_from_draws():
 def test_the_errors_of_draws_are_five_standard_errors():
     """Each of many probabilities is a test of z, against the sum with nothing cut."""
     lattice = Region.from_rows(["####.####", "#########", "###o#####", *["#########"] * 5], boundary="open").lattice
-    grids, error = sampled_probabilities(lattice, 2.5, -1, 1, 1e9, lambda: None)
+    grids, error = sampled_probabilities(lattice, Couplings(2.5, -1), 1, 1e9, lambda: None)
     exact = Uncut(network := Network(lattice, -1), 2.5).probabilities()
     assert not network.near.mirrored and error / 5 < abs(grids - exact).max() < error < 0.07
 
 
 def test_no_ln_z_is_kept_below_an_exact_count(monkeypatch):
     monkeypatch.setattr(looks, "has_passed", lambda _: True)
-    monkeypatch.setattr(looks, "excess_over_draws", lambda *_: 0)
+    monkeypatch.setattr(looks, "distance_from_draws", lambda *_: 0)
     region, truth = region_of("mirrored, and half is dropped"), DROPPED["mirrored, and half is dropped"]["ln_Z"]
-    monkeypatch.setattr("tatami_cli.contraction.bound.Bound.from_losses", lambda *_: 0)
+    monkeypatch.setattr("tatami_cli.contraction.ln_z.bound.Bound.from_losses", lambda *_: 0)
     blind, held = Contractor(region), Contractor(region)
     held.hold_to({0: truth})
     assert blind.ln_z({40: 0.05})[0].ln_z < truth - 0.5

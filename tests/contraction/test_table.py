@@ -9,7 +9,8 @@ from known import DATA, LARGE, codes, drawn, forbid_exact_tables, reference
 
 from tatami_cli import InputError, Region, contract, count_exactly, reweight, thermo
 from tatami_cli.api import contract as table
-from tatami_cli.contraction import Contractor, find_levels, looks
+from tatami_cli.contraction import Contractor, find_levels
+from tatami_cli.contraction.ln_z import looks
 
 NOT_SMOOTH = json.loads((DATA / "not-smooth.json").read_text())
 Y, X = np.mgrid[:23, :7]
@@ -102,7 +103,7 @@ def test_a_whole_table_to_a_fine_tolerance(no_exact_table):
 def test_the_exact_lowest_level_shows_a_dropped_phase(monkeypatch):
     """Were the draws to see nothing, the cold nodes would lack half of Z."""
     monkeypatch.setattr(looks, "has_passed", lambda _: True)
-    monkeypatch.setattr(looks, "excess_over_draws", lambda *_: 0)
+    monkeypatch.setattr(looks, "distance_from_draws", lambda *_: 0)
     region, known = Region.aztec(24), {n: log(int(LARGE["aztec-24"]["g"][str(n)])) for n in (0, 1)}
     tolerances = np.full(region.lattice.n_max + 1, 0.1)
     unchecked, checked = (find_levels(Contractor(region), tolerances, ends) for ends in ({}, {0: known[0]}))
@@ -121,7 +122,7 @@ def test_a_level_that_has_no_tiling_has_no_row_and_no_warning(tatami):
 
 
 def test_what_is_out_of_reach_is_left_out_and_explained(monkeypatch, no_exact_table):
-    monkeypatch.setattr(table, "_LEAST_WHOLE_WORK", 1e8)
+    monkeypatch.setattr(table, "WORK", 1e8)
     monkeypatch.setattr(table, "_WHOLE_WORK_PER_CELL", 0)
     found = contract(Region.square(24), 1e-4, whole=True)
     assert codes(found) == {"incomplete"} and "too much time" in found.warnings[0].message

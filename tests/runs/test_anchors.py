@@ -11,7 +11,8 @@ import pytest
 from known import DATA, codes, deviations, ln_z, reference
 
 from tatami_cli import Region, count_exactly, jackknife_error, reweight, run, storage
-from tatami_cli.contraction import ledger, sweep
+from tatami_cli.contraction import sweep
+from tatami_cli.contraction.ln_z import ledger
 from tatami_cli.montecarlo.workers import groups
 from tatami_cli.runs.estimate import estimate
 

@@ -114,7 +114,7 @@ class NumberedTilings:
             yield from self._the_placed_one(self.total)
             return
         for tiles in self._tiles(range(self.total), self.total):
-            dimers = _as_dimers(self._diagonals, tiles)
+            dimers = self._diagonals.dimers(tiles)
             if distinct:
                 dimers = dimers[_is_first_of_its_images(self._lattice, self._diagonals, dimers, tiles)]
             yield self._as_given(dimers)
@@ -131,7 +131,7 @@ class NumberedTilings:
         tries = iter(lambda: rng.getrandbits(self.total.bit_length()), None)
         numbers = (number for number in tries if number < self.total)
         for tiles in self._tiles(numbers, draws if self.total else 0):
-            yield self._as_given(_as_dimers(self._diagonals, tiles))
+            yield self._as_given(self._diagonals.dimers(tiles))
 
     def _the_placed_one(self, times: int) -> Iterator[Grid]:
         """Yield, so many times, the only tiling of a region whose tiles are all placed beforehand."""
@@ -140,13 +140,6 @@ class NumberedTilings:
     def _as_given(self, dimers: Grid) -> Grid:
         """Mirror a batch of dimers back, if the sweep went over the mirror image of the region."""
         return mirror_image(dimers) if self._diagonals.mirrored else dimers
-
-
-def _as_dimers(diagonals: Diagonals, tiles: NDArray[np.uint8]) -> Grid:
-    """Convert tiles with the axes [tiling, column of the sweep] into dimers with the axes [tiling, direction, y, x]."""
-    grids = np.zeros((len(tiles), diagonals.cells.size), np.uint8)
-    grids[:, diagonals.places] = tiles
-    return np.stack([grids == Tile.EAST, grids == Tile.SOUTH], axis=1).reshape(len(tiles), 2, *diagonals.cells.shape)
 
 
 def _is_first_of_its_images(lattice: Lattice, diagonals: Diagonals, dimers: Grid, tiles: NDArray[np.uint8]) -> Flags:

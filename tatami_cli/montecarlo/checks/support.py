@@ -1,7 +1,7 @@
 """Decide which values of a run its samples support. Only those are given, and all others are withheld.
 
-A warning says what is wrong with the samples, and `results.faults` says which levels that fault spoils. Exact and contracted
-levels owe nothing to the samples, and always stand.
+A warning says what is wrong with the samples, and `results.faults` says which levels that fault spoils. Exact and
+contracted levels owe nothing to the samples, and always stand.
 
 Every level that is withheld, or that lies just beyond those that were seen, gets a ceiling, which is an upper estimate
 of its ln g. A later sum over levels, as in a marginal or in `thermo`, is given only if those ceilings are negligible in

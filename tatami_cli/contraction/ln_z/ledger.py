@@ -1,4 +1,4 @@
-"""The trials that have been made of one network, so that none is made twice, not even by a run that is resumed."""
+"""The record of all contractions of one network, so that none is made twice, not even by a run that is resumed."""
 
 from bisect import insort
 from collections import defaultdict
@@ -7,53 +7,66 @@ from functools import partial
 from itertools import starmap
 from typing import NamedTuple
 
-from tatami_cli.contraction import looks
+from tatami_cli.contraction.ln_z import looks
 from tatami_cli.contraction.network import Network
-from tatami_cli.contraction.sweep import Point, Trial, Way, contract, most_bytes, stored_bytes
+from tatami_cli.contraction.sweep import ComplexBeta, Trial, Way, contract, most_bytes, stored_bytes
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.support.tasks import CarryOut, Stepped, Task
 
 
-class Request(NamedTuple):
-    work: float  # as foreseen
-    point: Point
+class TrialRequest(NamedTuple):
+    """A contraction that is wanted: the work that it is expected to take, its beta, its cutoff and its route."""
+
+    work: float
+    point: ComplexBeta
     cutoff: float
     way: Way = Way.NARROWEST
 
     def given_up(self, work: float) -> Trial:
+        """Return the trial which records that this contraction could not be done with so much work."""
         return Trial(*self.point, self.cutoff, work, way=self.way)
 
 
 class Ledger:
+    """A ledger carries out the contractions that are requested, and answers from its record where it can."""
+
     def __init__(self, network: Network, carry_out: CarryOut, kept: list[tuple[float, ...]]) -> None:
-        """New trials are added to the list `kept`, in an order of their own."""
+        """Start from the earlier trials in the list `kept`. New trials are inserted into it in sorted order."""
         self._network, self._carry_out, self._kept = network, carry_out, kept
         kept[:] = starmap(Trial, kept)  # The rows of earlier releases lack the last fields.
-        self._earlier: dict[tuple[Point, float, float], list[Trial]] = defaultdict(list)  # by point, cutoff and way
+        # The key is a trial's point, its cutoff and its way.
+        self._earlier: dict[tuple[ComplexBeta, float, float], list[Trial]] = defaultdict(list)
         for trial in starmap(Trial, kept):
             self._earlier[trial.point, trial.cutoff, trial.way].append(trial)
 
-    def do(self, shares: Mapping[Request, float], dimer_beta_of_looks: float) -> list[Trial]:
-        """Return the trial of each request. Those that are new are carried out, each within its share of the work."""
+    def do(self, shares: Mapping[TrialRequest, float], dimer_beta_of_looks: float) -> list[Trial]:
+        """Return the result of each requested contraction.
+
+        New ones are carried out, each within its share of the work.
+        """
         new = [each for each in sorted(shares.items(), reverse=True) if not self._recalled(*each)]
         self._carry_out([self._task(request, share, dimer_beta_of_looks) for request, share in new])
         return [self._recalled(request, share) or request.given_up(share) for request, share in shares.items()]
 
-    def _recalled(self, request: Request, share: float) -> Trial | None:
-        """What failed with as much work fails again, even if it was later done with more. Else a resumed run would have
-        more work left than the unbroken one."""
+    def _recalled(self, request: TrialRequest, share: float) -> Trial | None:
+        """Return the recorded result of this request, or None if it has to be carried out.
+
+        A request that once failed with as much work fails again, even if it was later done with more. Otherwise a
+        resumed run would have more work left than an unbroken one.
+        """
         earlier = self._earlier[request[1:]]
         if any(not trial.is_done and trial.work >= share for trial in earlier):
             return request.given_up(share)
         return next((trial for trial in earlier if trial.is_done), None)
 
-    def _task(self, request: Request, share: float, dimer_beta_of_looks: float) -> Task:
+    def _task(self, request: TrialRequest, share: float, dimer_beta_of_looks: float) -> Task:
         def enter(trial: Trial) -> None:
             self._earlier[request[1:]].append(trial)
             insort(self._kept, trial)
 
         beta, network = request.point.beta, self._network.other_way if request.way is Way.OTHER else self._network
         if request.way is Way.DRAWS:
-            do = partial(looks.take_look, network.lattice, beta, dimer_beta_of_looks, request.cutoff, share)
+            do = partial(looks.take_look, network.lattice, Couplings(beta, dimer_beta_of_looks), request.cutoff, share)
         else:
             do = partial(_contract, network, request, share, most_bytes())
         bond = 2 * (request.work / network.columns) ** (1 / 3)
@@ -61,5 +74,5 @@ class Ledger:
         return Task("contracting", f"beta = {beta:.3g}", do, partial(enter, request.given_up(share)), enter, memory)
 
 
-def _contract(network: Network, request: Request, work: float, memory: float, stepped: Stepped) -> Trial:
+def _contract(network: Network, request: TrialRequest, work: float, memory: float, stepped: Stepped) -> Trial:
     return contract(network, *request.point, request.cutoff, work, memory, stepped)._replace(way=request.way)

@@ -11,21 +11,29 @@ from math import inf, nan
 
 import numpy as np
 
-from tatami_cli.contraction.contractor import Contractor
-from tatami_cli.contraction.differences import Derivative, derivative
-from tatami_cli.contraction.sampled import DRAWING_WORK, ROUGH_ERROR, Sampled, sampled_totals
+from tatami_cli.contraction.draws.sampled import DRAWING_WORK, ROUGH_ERROR, SampledTotals, sampled_totals
+from tatami_cli.contraction.ln_z.contractor import Contractor
+from tatami_cli.contraction.means.differences import Derivative, derivative
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.region import Region
 from tatami_cli.results.thermo import Row, Value
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.choice import Quote
 from tatami_cli.support.tasks import CarryOut, Task, in_parts
 
+# Unless a comment says otherwise, the numbers below were set by judgement.
+
+# Each beta of a scan adds so much to the work that its contractions may take.
 _WORK_PER_ROW = 3e9
-_LONGEST_STEP, _SHORTEST_FIRST_STEP, _SHORTEST_STEP = 0.25, 0.05, 0.001  # of a coupling
-_BETA_REACH, _DIMER_REACH = 3, 2  # steps to either side
+# The first step of the differences in beta is fitted to the gaps of the scan, by the first two of these lengths. No
+# step of either coupling is halved below the third.
+_LONGEST_STEP, _SHORTEST_FIRST_STEP, _SHORTEST_STEP = 0.25, 0.05, 0.001
+# The central differences in beta, and those in J_d, go so many steps to either side.
+_BETA_REACH, _DIMER_REACH = 3, 2
+# This is the first step of the differences in J_d.
 _DIMER_STEP = 0.1
-# The share of the heat that its step may cost is so many times the tolerance. So is the bound of a ln Z that serves
-# only for the dimers.
+# The finite step may give a derivative a relative error of so many times the tolerance. A ln Z that serves only for the
+# number of dimers may be so many times rougher than the tolerance, too.
 _LOOSER = 10
 
 # A row of a small region takes about so many times the work of its least contraction, and a whole J_d takes so much
@@ -36,7 +44,10 @@ _CONTRACTIONS_PER_ROW, _WORK_BESIDE_ROWS = 10, 1e7
 def rows_by_differences(
     region: Region, betas: Floats, dimer_betas: Sequence[float], tolerance: float
 ) -> Quote[list[list[Row]]]:
-    """Quote the rows at these beta, for each J_d. The work that the answer is allowed is that for one J_d."""
+    """Quote the cost of the thermodynamics at these beta and each J_d, from finite differences of contracted ln Z.
+
+    The work that the quote's answer is given applies to each J_d on its own.
+    """
 
     def answer(do: CarryOut, work: float) -> list[list[Row]]:
         work += _WORK_PER_ROW * len(betas)
@@ -47,7 +58,10 @@ def rows_by_differences(
 
 
 class _Surface:
-    """ln Z around one J_d. Rows share their contractions wherever their steps meet."""
+    """The values of ln Z around one J_d, and the thermodynamics that follow from their differences.
+
+    Rows at different beta share their contractions wherever their steps meet.
+    """
 
     def __init__(self, region: Region, dimer_beta: float, tolerance: float, work: float, do: CarryOut) -> None:
         self._region, self._dimer_beta, self._tolerance, self._do = region, dimer_beta, tolerance, do
@@ -56,9 +70,11 @@ class _Surface:
         self._contractor.require_memory()
 
     def rows(self, betas: Floats) -> list[Row]:
+        """Return ln Z, the mean and variance of N and the mean number of dimers at each beta, with their errors."""
         gap = max(np.diff(np.unique(betas)).min(initial=1), _SHORTEST_STEP)
         step = gap / np.ceil(gap / _LONGEST_STEP - 1e-9) * np.ceil(_SHORTEST_FIRST_STEP / gap - 1e-9)
-        # ln Z comes first, so that a stop leaves it. With it go the outermost steps, whose looks speak for the others.
+        # ln Z comes first, so that a stop leaves it. With it go the outermost beta, whose tests by draws cover the
+        # rest.
         ends = [betas.min() - _BETA_REACH * step, betas.max() + _BETA_REACH * step]
         centres = self._ln_z(self._contractor, np.append(betas, ends), self._tolerance)[: len(betas)]
         by_beta = self._derivatives(betas, self._along_beta, step, orders=(1, 2))
@@ -74,7 +90,7 @@ class _Surface:
 
     @staticmethod
     def _ln_z(contractor: Contractor, betas: Floats, tolerance: float) -> Floats:
-        """ln Z at these beta, as an array [..., value or bound]."""
+        """Return ln Z at these beta, in an array whose added last axis holds the value and its bound."""
         wanted = betas.round(12).ravel().tolist()
         found = {each.beta: (each.ln_z, each.ln_z_err) for each in contractor.ln_z(dict.fromkeys(wanted, tolerance))}
         return np.reshape([found.get(beta, (nan, inf)) for beta in wanted], (*betas.shape, 2))
@@ -93,9 +109,10 @@ class _Surface:
     def _derivatives(
         self, betas: Floats, lines_at: Callable[[Floats, float], Floats], step: float, orders: Sequence[int]
     ) -> dict[float, list[Derivative]]:
-        """The derivatives along one coupling, by beta. `lines_at` gives ln Z around each, [beta, step, value or bound].
+        """Return for each beta the derivatives of ln Z along one coupling, in the given `orders`.
 
-        A step is halved as long as it is the main source of the error of the highest derivative.
+        `lines_at` gives ln Z around each beta, with the axes [beta, step, value or bound]. The step is halved as long
+        as it is the main source of the error of the highest derivative.
         """
         best: dict[float, list[Derivative]] = {}
         wanting = betas.tolist()
@@ -112,10 +129,11 @@ class _Surface:
         return best
 
     def _with_draws(self, rows: list[Row]) -> list[Row]:
-        """Where the contractions leave a row without a value, or with a rough ln Z, each value of it takes the sharper
-        of the two methods."""
+        """Estimate by draws the rows that lack a value or have a rough ln Z, and keep the sharper of each pair of
+        values.
+        """
 
-        def enter(index: int, drawn: Sampled | None) -> None:
+        def enter(index: int, drawn: SampledTotals | None) -> None:
             row = rows[index]
             own = [row.ln_Z, row.energy, row.variance, row.dimers]
             best = [Value(*new) if new[1] < old.error else old for old, new in zip(own, drawn or own, strict=True)]
@@ -125,7 +143,8 @@ class _Surface:
         lattice, tasks = self._region.lattice, []
         for index, row in enumerate(rows):
             if row.ln_Z.error > max(ROUGH_ERROR, self._tolerance) or max(row.variance.error, row.dimers.error) == inf:
-                draw = partial(sampled_totals, lattice, row.beta, self._dimer_beta, self._tolerance, DRAWING_WORK)
+                couplings = Couplings(row.beta, self._dimer_beta)
+                draw = partial(sampled_totals, lattice, couplings, self._tolerance, DRAWING_WORK)
                 tasks.append(Task("drawing", f"beta = {row.beta:g}", draw, lambda: None, partial(enter, index)))
         self._do(tasks)
         return rows

@@ -1,4 +1,4 @@
-"""What is known of each level of a region, as circles add to it."""
+"""What is known of ln g(N) at each level of a region, as one contour after another adds to it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,16 +13,23 @@ from tatami_cli.support.arrays import Flags, Floats, Integers
 
 @dataclass(frozen=True)
 class Levels:
-    """Arrays by N, from 0 to the top."""
+    """ln g(N) and its error bound, as arrays by N from 0 to the highest level.
 
-    ln_g: Floats  # -inf for a level that has no tiling, and NaN for one of which nothing is known
-    bound: Floats  # on the error of that
-    anchors: Sequence[Anchor]  # ln Z at real beta, from hot to cold
-    bound_at_the_end: float = np.inf  # within which they were seen to lead to the exact g(0)
+    `ln_g` is -inf for a level that has no tiling, and NaN for one of which nothing is known. `anchors` has ln Z at real
+    beta, from hot to cold. `bound_at_the_end` is the bound within which those were seen to lead to the exact ln g(0).
+    """
+
+    ln_g: Floats
+    bound: Floats
+    anchors: Sequence[Anchor]
+    bound_at_the_end: float = np.inf
 
     @classmethod
     def unknown(cls, region: Region, ln_counts: Mapping[int, float], anchors: Sequence[Anchor]) -> "Levels":
-        """But for those that are counted. A dimer mends at most two faces, so there is no tiling far below."""
+        """Return a table that knows only the exact counts that are given, and the levels too low to have a tiling.
+
+        A dimer mends at most two faces, so no tiling has fewer than Nmax - 2 Mmax broken ones.
+        """
         lattice = region.lattice
         levels = cls(np.full(lattice.n_max + 1, np.nan), np.full(lattice.n_max + 1, np.inf), anchors)
         known = dict.fromkeys(range(lattice.n_max - 2 * lattice.m_max), -np.inf) | dict(ln_counts)
@@ -30,20 +37,24 @@ class Levels:
         return levels
 
     def within(self, tolerance: float | Floats) -> Bounded:
-        """The levels that have tilings, and a bound of at most this."""
+        """Return the levels that have tilings, and whose ln g has a bound of at most this tolerance."""
         n = np.flatnonzero((self.bound <= tolerance) & (self.ln_g > -np.inf) & (self.bound < np.inf))
         return Bounded(n, self.ln_g[n], self.bound[n])
 
     def wanting(self, tolerances: Floats) -> Flags:
+        """Tell for each level whether its bound still exceeds its tolerance."""
         return self.bound > tolerances
 
     def fall_back_on(self, earlier: Bounded, tolerances: Floats) -> None:
-        """For the levels that miss their tolerance now."""
+        """Restore the earlier ln g and bound of each level that now misses its tolerance."""
         n, ln_g, bound = earlier.where(self.wanting(tolerances)[earlier.n])
         self.ln_g[n], self.bound[n] = ln_g, bound
 
     def enter(self, beta: float, ln_z: float, n: Integers, probabilities: Floats, errors: Floats) -> None:
-        """From the probabilities of some levels at one beta. A level whose count is surely below 1 has no tiling."""
+        """Turn the probabilities of some levels at one beta into ln g(N), and keep each that has a better bound.
+
+        A level whose count is surely below 1 is recorded as having no tiling.
+        """
         within = (n >= 0) & (n < len(self.ln_g))
         n, probabilities, errors = n[within], probabilities[within], errors[within]
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,0 +1,147 @@
+"""The values of ln Z that are interpolated, called nodes: where they lie, how sharp they are, and their check by g(0)."""
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from math import ceil, inf
+
+import numpy as np
+
+from tatami_cli.contraction.contours.curve import TRUSTED, ChangeOfVariable, Curve
+from tatami_cli.contraction.ln_z.contractor import Contractor
+from tatami_cli.contraction.sweep import ComplexBeta
+from tatami_cli.model.couplings import ORDERED_BETA
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.support.arrays import Floats
+
+# The numbers below were set by judgement, and scripts/surveys/contract.py tests the bounds that result.
+
+# The nodes first lie so far apart in the variable t, and halving brings them no closer than the second distance.
+_FIRST_SPACING, _LEAST_SPACING = 0.22, 0.04
+# So many nodes lie beyond each end of the curve, and so many gaps on either side of a level are halved together.
+_REACH = 2
+# As a first guess, a level amplifies the errors of its nodes by this factor.
+_AMPLIFICATION = 5
+# Below this variance of N and this tolerance, a level amplifies them more, since the curve is taken further from the
+# real axis, by polynomials of a higher degree.
+_WIDE_VARIANCE, _COARSE_TOLERANCE = 30, 0.01
+# A node that halves a gap is used only within so many times its tolerance, since a rougher one would do only harm.
+_MOST_MISS_IN_A_GAP = 10
+# Beyond this beta, a contraction discards the same states as one at beta = inf would.
+_DEEP_BETA = 5
+# At this beta, Z equals g(0) to every digit.
+_FROZEN = ComplexBeta(50.0)
+
+
+class Nodes:
+    """The set of contracted values of ln Z that is interpolated for one region, as it is extended and sharpened.
+
+    `bound_at_the_end` is the bound within which the contractions were seen to lead to the exact ln g(0). `distrusts`
+    counts how often nodes have lost their bounds, and with them the levels that they gave.
+    """
+
+    def __init__(self, contractor: Contractor, ln_counts: Mapping[int, float], given: Sequence[Anchor] = ()) -> None:
+        """Start from the exact counts, and from any `given` values of ln Z, which are never sharpened."""
+        self.contractor, self.ln_counts, self.given = contractor, ln_counts, given
+        self._variable = ChangeOfVariable(contractor.region)
+        contractor.hold_to(ln_counts)
+        self.tolerances: dict[ComplexBeta, float] = {}
+        # These are the nodes that were laid at equal steps of t.
+        self._grid: list[ComplexBeta] = []
+        self.curve = Curve(self._variable, [])
+        self.bound_at_the_end = inf
+        self.distrusts = 0
+        self.ask({})
+
+    @property
+    def anchors(self) -> list[Anchor]:
+        """The values of ln Z at the nodes with a real beta, from hot to cold."""
+        return [self._variable.anchor(node) for node in self.curve.nodes[::-1] if node.point and not node.point.theta]
+
+    @property
+    def even_betas(self) -> list[float]:
+        """The real beta of the evenly spaced nodes, without those that were added to halve a gap."""
+        return [anchor.beta for anchor in self.anchors if self.given or ComplexBeta(anchor.beta) in self._grid]
+
+    def lay(self, tolerances: Floats, into_the_cold: bool) -> None:
+        """Contract ln Z on an even grid: roughly at first, and then as sharply as the levels near each node need.
+
+        `tolerances` is an array by N. Unless it goes `into_the_cold`, the grid of a walled region stops at
+        ORDERED_BETA.
+        """
+        variable, n_max = self._variable, len(tolerances) - 1
+        last = variable.cold_end if variable.cold_end > -inf else variable.t(variable.coldest)
+        steps = ceil(-last / _FIRST_SPACING)
+        t = [last * step / steps for step in range(-_REACH, steps + _REACH + 1) if 0 != step != steps]
+        if not into_the_cold and self.contractor.region.rim.is_wall:
+            t = [each for each in t if each > variable.t(ORDERED_BETA)]
+        self._grid = [variable.point(each) for each in t]
+        self.ask(dict.fromkeys(self._grid, inf))
+        if not self.curve.is_usable:
+            return
+        betas = np.array([anchor.beta for anchor in self.anchors[::-1]])
+        t_of_means = [last, *variable.t(betas), 0]
+        means, variances = np.transpose([(0, 0), *map(self.curve.mean_and_variance, betas), (n_max, 0)])
+        means = np.maximum.accumulate(np.clip(means, 0, n_max))
+        needs = {}
+        for own, point in zip(t, self._grid, strict=True):
+            lowest, highest = np.interp(own + np.array([-1, 1]) * _FIRST_SPACING, t_of_means, means).round().astype(int)
+            tolerance = tolerances[max(lowest - 1, 0) : highest + 2].min()
+            narrowness = _WIDE_VARIANCE / max(np.interp(own, t_of_means, variances), _WIDE_VARIANCE)
+            needs[point] = tolerance / _AMPLIFICATION / max(narrowness * (_COARSE_TOLERANCE / tolerance) ** (1 / 4), 1)
+        # A node beyond the levels that are wanted would be costly if it were sharp, and harmful if it were rough.
+        self._grid = [point for point in self._grid if needs[point] < inf]
+        self.ask(needs)
+
+    def ask(self, tolerances: Mapping[ComplexBeta, float]) -> bool:
+        """Contract new or sharper nodes to these tolerances, rebuild the curve, and tell whether it has changed."""
+        for point, tolerance in tolerances.items():
+            self.tolerances[point] = min(tolerance, self.tolerances.get(point, inf))
+        self.contractor.sharpen(self.tolerances)
+        before, nodes = self.curve.nodes, self._variable.ends(self.ln_counts)
+        nodes += [self._variable.node(ComplexBeta(beta), ln_z, bound) for beta, ln_z, bound in self.given]
+        for point, tolerance in self.tolerances.items():
+            ln_z, bound = self.contractor.value(point)
+            if bound < TRUSTED if point in self._grid else bound < _MOST_MISS_IN_A_GAP * tolerance < inf:
+                nodes.append(self._variable.node(point, ln_z.real, bound))
+        self.curve = Curve(self._variable, nodes)
+        if suspect := self._missing_the_cold_end():
+            self.contractor.distrust(suspect)
+            self.distrusts += 1
+            self.ask({})
+        return self.curve.nodes != before
+
+    def _missing_the_cold_end(self) -> ComplexBeta | None:
+        """Return a contraction's point if its ln Z does not lead to the exact g(0), which shows that it has lost a
+        phase.
+
+        The other nodes are extrapolated to beta = inf. Unless that gives g(0) sharply and rightly, g(0) is contracted
+        to the same tolerance as they were, and compared. Return None if nothing is wrong.
+        """
+        others = Curve(self._variable, [node for node in self.curve.nodes if node.t != self._variable.cold_end])
+        self.bound_at_the_end = inf
+        if not self._variable.ends_at(self.ln_counts) or not others.is_usable:
+            return None
+        nearest = others.nodes[abs(others.t - self._variable.cold_end).argmin()].point
+        if not nearest or nearest.beta < ORDERED_BETA:
+            return None
+        (ln_z,), (bound,) = others.at(_FROZEN.beta, np.zeros(1))
+        misses = abs(ln_z.real - self.ln_counts[0]) > bound
+        if misses and nearest.beta >= _DEEP_BETA:
+            return nearest
+        if misses or bound > _AMPLIFICATION * self.tolerances[nearest]:
+            self.contractor.sharpen({_FROZEN: self.tolerances[nearest]})
+            ln_z, bound = self.contractor.value(_FROZEN)
+        self.bound_at_the_end = bound
+        return _FROZEN if abs(ln_z.real - self.ln_counts[0]) > bound else None
+
+    def halving(self, beta: float) -> list[ComplexBeta]:
+        """Return new nodes that halve the gap in which this beta lies and those around it, unless it is short already.
+
+        A gap that is longer than those of the grid stays as it is, since its nodes were too costly or were not wanted.
+        """
+        t, gaps = self.curve.t, np.diff(self.curve.t)
+        own = min(max(bisect_left(t, self._variable.t(beta)), 1), len(gaps)) - 1
+        is_alike = (gaps > 0.75 * gaps[own]) & (gaps < 1.25 * max(gaps[own], _FIRST_SPACING))
+        middles = (t[1:] - gaps / 2)[(abs(np.arange(len(gaps)) - own) <= _REACH) & is_alike]
+        is_an_end = np.isclose(middles, 0, atol=1e-3) | np.isclose(middles, self._variable.cold_end, atol=1e-3)
+        return list(map(self._variable.point, middles[~is_an_end])) if gaps[own] > 2 * _LEAST_SPACING else []

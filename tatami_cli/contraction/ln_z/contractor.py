@@ -1,0 +1,347 @@
+"""ln Z at many values of beta, each to a tolerance of its own, within one limit of work.
+
+Each beta is contracted with a coarse cutoff first, and then with finer ones until its bound is low enough. That bound
+stands only if three tests agree with it: the draws of `looks`, the same contraction along the other diagonals, and any
+exact counts that are at hand. Where one of them disagrees, the cutoff is refined.
+
+The contractions come in rounds. A round follows from the rounds before it alone, so it does not matter in which order
+its tasks are done. A caller that has kept the trials can ask again, and the `ledger` then replays them at no cost. That
+is how an interrupted run resumes.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from math import floor, inf, isfinite, log10, nan
+
+import numpy as np
+
+from tatami_cli.contraction.ln_z import looks
+from tatami_cli.contraction.ln_z.bound import Bound
+from tatami_cli.contraction.ln_z.ledger import Ledger, TrialRequest
+from tatami_cli.contraction.network import Network
+from tatami_cli.contraction.sweep import (
+    FINEST_CUTOFF,
+    LEAST_BOND_CUTOFF,
+    ComplexBeta,
+    Trial,
+    Way,
+    least_work,
+    most_bytes,
+    stored_bytes,
+)
+from tatami_cli.model.couplings import ORDERING_BETA
+from tatami_cli.model.region import Region
+from tatami_cli.results.anchor import Anchor
+from tatami_cli.support.errors import InputError
+from tatami_cli.support.tasks import CarryOut, is_cut_short, one_by_one
+
+# Unless a comment says otherwise, the numbers below were set by judgement.
+
+# The first contraction at a real beta, and the first at a complex one, have these cutoffs.
+_FIRST_CUTOFF, _FIRST_COMPLEX_CUTOFF = 3e-4, 5e-3
+# Cutoffs are rounded to so many values in a decade, so that a second request finds the trials of the first.
+_CUTOFFS_PER_DECADE = 6
+# A refinement aims at this share of the tolerance, since a near miss would cost more than the margin does.
+_AIM = 0.8
+# As a rule, the truncation at one column discards this share of the weight that the cutoff allows.
+_DISCARDED_PER_CUTOFF = 0.7
+# The losses predict the next error poorly, so on their account one refinement lowers the cutoff by at most this factor.
+_LONGEST_LEAP = 0.03
+# The work beyond that of the least bond dimension grows about as the cutoff to minus this power.
+_WORK_POWER = 0.5
+# A round is begun only if so many times the work that it is expected to take is left.
+_WORK_MARGIN = 1.5
+# A bound is at least so many times the difference between the values of ln Z along the two directions of diagonals.
+_GAP_MARGIN = 2
+# The contraction along the other diagonals may take so many times the work of the first. It mostly takes about the
+# same.
+_OTHER_WAY_WORK = 100
+
+
+class Contractor:
+    """A contractor gives ln Z of one region at one J_d, with error bounds, within an allowance of work.
+
+    `work_left` is what remains of the allowance, and only the contractor's own methods change it. `was_short` tells
+    whether anything that was asked has lacked work or memory.
+    """
+
+    def __init__(
+        self, region: Region, work: float = inf, carry_out: CarryOut = one_by_one,
+        trials: list[tuple[float, ...]] | None = None, dimer_beta: float = 0,
+    ) -> None:  # fmt: skip
+        """Allow so much `work`, in the units of `support.tasks`.
+
+        Contractions that are in the list `trials` are not made again, and new ones are inserted into it in sorted
+        order.
+        """
+        if not region.is_contractible:
+            raise InputError(f"a {region.boundary} cannot be contracted; use `tatami run`, or `tatami exact`")
+        self.region, self.network = region, Network(region.lattice, dimer_beta)
+        self.work_left, self._carry_out, self._bound = work, carry_out, Bound(self.network)
+        self._ledger = Ledger(self.network, carry_out, [] if trials is None else trials)
+        self._tried: dict[ComplexBeta, list[Trial]] = defaultdict(list)
+        # These trials along the other diagonals are keyed by their point and their cutoff.
+        self._other_way: dict[tuple[ComplexBeta, float], Trial] = {}
+        self._looks = looks.Looks(region.lattice, dimer_beta)
+        self._ln_counts: dict[int, float] = {}
+        self._rough_ln_sizes: dict[ComplexBeta, float] = {}
+        self.was_short = False
+
+    def allow(self, work: float) -> None:
+        """Add so much to the work that further contractions may take."""
+        self.work_left += work
+
+    def limit_to(self, work: float) -> None:
+        """Let further contractions take no more than so much work in all."""
+        self.work_left = min(self.work_left, work)
+
+    def nearby(self, dimer_beta: float, work: float) -> "Contractor":
+        """Return a contractor of the same region at a slightly different J_d, which shares this one's tests by draws."""
+        other = Contractor(self.region, work, self._carry_out, dimer_beta=dimer_beta)
+        other._looks = self._looks
+        return other
+
+    def hold_to(self, ln_counts: Mapping[int, float]) -> None:
+        """Reject from now on any ln Z that is less than these exact ln g(N) alone would give at J_d = 0."""
+        self._ln_counts |= ln_counts
+
+    @property
+    def least_work(self) -> float:
+        """The work of the cheapest contraction of this region, in which no bond dimension grows."""
+        return least_work(self.network, ComplexBeta(0))
+
+    @property
+    def is_stopped(self) -> bool:
+        return is_cut_short(self._carry_out)
+
+    def require_memory(self) -> None:
+        """Refuse a region whose cheapest contraction would not fit into the memory that it may take."""
+        if (least := stored_bytes(self.network)) > most_bytes():
+            raise InputError(
+                f"a contraction of this region needs {least / 1e9:.2g} GB or more, and may take "
+                f"{most_bytes() / 1e9:.2g} GB here; use a machine with more memory, or `tatami run`"
+            )
+
+    def ln_z(self, tolerances: Mapping[float, float]) -> list[Anchor]:
+        """Return ln Z with its error bound at each beta of `tolerances`, from hot to cold.
+
+        A beta at which no bound was found is left out. A bound may be above its tolerance, as when the work ran out.
+        """
+        self.sharpen({ComplexBeta(beta): tolerance for beta, tolerance in tolerances.items()})
+        found = [(beta, *self.value(ComplexBeta(beta))) for beta in sorted(tolerances)]
+        return [Anchor(beta, ln_z.real, bound) for beta, ln_z, bound in found if bound < inf]
+
+    def value(self, point: ComplexBeta) -> tuple[complex, float]:
+        """Return ln Z and its error bound from the best contraction so far at this point, or (0, inf) if it has none."""
+        best = min(self._tried[point], key=self._whole_bound, default=None)
+        return (
+            (complex(best.ln_size + self.network.ln_factor, best.phase), self._whole_bound(best)) if best else (0, inf)
+        )
+
+    def cutoff_exponent_of_draws(self, beta: float) -> int:
+        """Return -log10 of a cutoff at which draws were seen to miss no part of Z. ln Z must have a bound at this beta."""
+        look = self._looks.speaking_for(beta)
+        assert look
+        return round(-log10(look.cutoff))
+
+    def distrust(self, point: ComplexBeta) -> None:
+        """Record that ln Z at this point has failed a check, so that nearby values of a like cutoff lose their bounds."""
+        self._looks.distrust(point.beta, min(self._tried[point], key=self._whole_bound).cutoff)
+
+    def falls(self, points: Iterable[ComplexBeta]) -> dict[ComplexBeta, float]:
+        """Return a rough ln |Z(beta + i theta) / Z(beta)| at each point, from contractions at the least bond dimension.
+
+        A point is left out if they give no number. They take little work, and no g(N) can be bounded without them, so
+        they may exceed the allowance.
+        """
+        wanted = list(points)
+        new = {*wanted, *(ComplexBeta(point.beta) for point in wanted)} - set(self._rough_ln_sizes)
+        done = self._do({TrialRequest(least_work(self.network, point), point, LEAST_BOND_CUTOFF): inf for point in new})
+        self._spend(sum(trial.work for trial in done if trial.is_done))
+        self._rough_ln_sizes |= {trial.point: trial.ln_size for trial in done if trial.is_done}
+        falls = {
+            point: self._rough_ln_sizes.get(point, nan) - self._rough_ln_sizes.get(ComplexBeta(point.beta), nan)
+            for point in wanted
+        }
+        return {point: min(fall, 0) for point, fall in falls.items() if isfinite(fall)}
+
+    def sharpen(self, tolerances: Mapping[ComplexBeta, float]) -> None:
+        """Refine the cutoff at each point until the bound of ln Z meets its tolerance, as far as the work allows."""
+        while self._look(tolerances) or self._refine(tolerances) or self._cross(tolerances) or self._check(tolerances):
+            pass
+
+    def _own_bound(self, trial: Trial) -> float:
+        """Return the bound on a trial's ln Z from its own sweeps, or inf if the tests by draws demand a finer cutoff."""
+        coarsest = self._looks.coarsest_cutoff(trial.beta)
+        return (
+            self._bound.of(trial, coarsest == inf) + self._from_amplification(trial)
+            if trial.cutoff <= coarsest
+            else inf
+        )
+
+    def _from_amplification(self, trial: Trial) -> float:
+        """Return the term of a trial's bound that allows for amplified errors.
+
+        It is measured against the latest trial at the same point that has discarded clearly more, and is 0 if there is
+        none.
+        """
+        coarser = [
+            each for each in self._tried[trial.point] if each.discarded > 2 * trial.discarded and each.losses < inf
+        ]
+        is_calm = self._looks.coarsest_cutoff(trial.beta) == inf
+        return self._bound.from_amplification(trial, coarser[-1], is_calm) if coarser else 0
+
+    def _gap(self, trial: Trial) -> float | None:
+        """Return the bound that follows from a trial's difference to the same contraction along the other diagonals.
+
+        Return None if that contraction has not been made yet.
+        """
+        if self.network.other_way is self.network:
+            return 0
+        if (other := self._other_way.get((trial.point, trial.cutoff))) is None:
+            return None
+        return _GAP_MARGIN * trial.distance_to(other) if other.losses < inf else inf
+
+    def _whole_bound(self, trial: Trial) -> float:
+        """Return the bound on a trial's ln Z after all tests, which is inf until the other diagonals are contracted."""
+        gap = self._gap(trial)
+        return inf if gap is None else max(self._own_bound(trial), gap)
+
+    def _look(self, points: Iterable[ComplexBeta]) -> bool:
+        """Make a first test by draws at the strongest beta of each sign that no test covers yet. Tell if there was one.
+
+        Such a look costs a few times what the contraction before it did, and is not counted against the allowance of
+        work.
+        """
+        betas = [point.beta for point in points if any(trial.is_done for trial in self._tried[point])]
+        unseen = [beta for beta in betas if not self._looks.speaking_for(beta)]
+        ends = {max(unseen), min(unseen)} if unseen and min(unseen) < 0 < max(unseen) else sorted(unseen, key=abs)[-1:]
+        requests = [TrialRequest(self.least_work, ComplexBeta(beta), looks.CUTOFFS[0], Way.DRAWS) for beta in ends]
+        return bool(self._do(dict.fromkeys(requests, inf)))
+
+    def _refine(self, tolerances: Mapping[ComplexBeta, float]) -> bool:
+        """Make the cheapest finer contractions that the remaining work pays for, and tell whether there were any.
+
+        Each may take a share of that work in proportion to its expected cost.
+        """
+        requests = {request for each in tolerances.items() if (request := self._next_request(*each))}
+        chosen, total = [], 1.0
+        for request in sorted(requests):
+            if _WORK_MARGIN * (total + request.work) < self.work_left:
+                chosen.append(request)
+                total += request.work
+        shares = {
+            request: self.work_left * request.work / total / (looks.TRIALS_PER_LOOK if request.way is Way.DRAWS else 1)
+            for request in chosen
+        }
+        done = self._do(shares)
+        self.was_short |= len(chosen) < len(requests) or not all(trial.is_done for trial in done)
+        self._spend(sum(min(trial.work, share) for trial, share in zip(done, shares.values(), strict=True)))
+        return bool(done)
+
+    def _cross(self, tolerances: Mapping[ComplexBeta, float]) -> bool:
+        """Repeat the best contraction at each point along the other diagonals, and tell whether any still needed that.
+
+        This about doubles the cost of a value, and is not counted against the allowance of work.
+        """
+        bests = [min(self._tried[point], key=self._hoped_bound) for point in tolerances if self._tried[point]]
+        wanting = [trial for trial in bests if self._gap(trial) is None and self._own_bound(trial) < inf]
+        requests = [TrialRequest(trial.work, trial.point, trial.cutoff, Way.OTHER) for trial in wanting]
+        return bool(self._do({request: _OTHER_WAY_WORK * request.work for request in requests}))
+
+    def _hoped_bound(self, trial: Trial) -> float:
+        """Return the bound that a trial's ln Z has, or will have if the contraction along the other diagonals agrees."""
+        return max(self._own_bound(trial), self._gap(trial) or 0)
+
+    def _check(self, points: Iterable[ComplexBeta]) -> bool:
+        """Distrust the first ln Z that the draws or the exact counts contradict, and tell whether there was one."""
+        for point in points:
+            (ln_z, bound), look = self.value(point), self._looks.speaking_for(point.beta)
+            if point.theta or bound == inf:
+                continue
+            least = np.logaddexp.reduce([-inf, *(ln_g - point.beta * n for n, ln_g in self._ln_counts.items())])
+            is_drawn_here = look and (look.beta, self._looks.dimer_beta) == (point.beta, self.network.dimer_beta)
+            if least - ln_z.real > bound or (
+                look and is_drawn_here and looks.distance_from_draws(look, ln_z.real) > bound
+            ):
+                self.distrust(point)
+                return True
+        return False
+
+    def _next_request(self, point: ComplexBeta, tolerance: float) -> TrialRequest | None:
+        """Return the next contraction or test by draws that would bring ln Z at this point towards its tolerance.
+
+        Return None if the tolerance is met, or if nothing more can help.
+        """
+        done = [trial for trial in self._tried[point] if trial.is_done]
+        cutoff = _FIRST_COMPLEX_CUTOFF if point.is_complex else _FIRST_CUTOFF
+        if not done:
+            return self._request(point, cutoff)
+        if (best := min(map(self._hoped_bound, done))) <= tolerance and best < inf:
+            return None
+        look, coarsest = self._looks.speaking_for(point.beta), self._looks.coarsest_cutoff(point.beta)
+        if look and not looks.has_passed(look):
+            # A value that may be as rough as it likes is not worth a finer look.
+            is_worth_it = look.is_done and tolerance < inf
+            finer = next((each for each in looks.CUTOFFS if each < look.cutoff and is_worth_it), None)
+            growth = (look.cutoff / (finer or 1)) ** (_WORK_POWER / 2)
+            return (
+                TrialRequest(looks.TRIALS_PER_LOOK * look.work * growth, look.point, finer, Way.DRAWS)
+                if finer
+                else None
+            )
+        last, aim = done[-1], _AIM * tolerance
+        discarded = self._bound.from_discarded(last)
+        losses = self._bound.from_losses(last, coarsest == inf) + self._from_amplification(last)
+        losses = max(losses, (self._gap(last) or 0) - discarded)
+        if discarded + losses < self._bound.from_rounding(last) and last.cutoff <= coarsest:
+            return None
+        # Bond dimensions grow in blocks, so the truncations may have discarded far less than they were allowed to.
+        effective = min(last.cutoff, last.discarded / len(self.network.near.columns) / _DISCARDED_PER_CUTOFF)
+        for_discarded = effective * aim / (discarded + 1e-300)
+        for_losses = effective * max(max(aim - discarded, aim / 2) / (losses + 1e-300), _LONGEST_LEAP)
+        finer = (
+            min(for_discarded, for_losses, effective / 2) if max(discarded + losses, 1e-300) > aim else last.cutoff / 2
+        )
+        cutoff = min(coarsest, max(finer, FINEST_CUTOFF) if last.cutoff > 1.01 * FINEST_CUTOFF else 0)
+        return self._request(point, cutoff) if cutoff >= FINEST_CUTOFF else None
+
+    def _request(self, point: ComplexBeta, cutoff: float) -> TrialRequest:
+        """Return the request for a contraction at about this cutoff, with its work forecast from the last at this
+        point.
+        """
+        cutoff = _rounded(cutoff)
+        foreseen = least = least_work(self.network, point)
+        for trial in self._tried[point][-1:]:
+            # In the disordered phase the least bond dimension is mostly more than enough. In the ordered one all bonds
+            # grow.
+            growing = trial.work if point.beta > ORDERING_BETA else max(trial.work - least, 0)
+            # Where errors are amplified, a coarse trial tells nothing of the work at the cutoff that the draws ask for.
+            foreseen = 2 * least + growing * (trial.cutoff / cutoff) ** _WORK_POWER
+            look = self._looks.speaking_for(point.beta)
+            if look and look.cutoff < trial.cutoff and self._looks.coarsest_cutoff(point.beta) < inf:
+                foreseen = min(foreseen, 2 * least + look.work * (look.cutoff / cutoff) ** _WORK_POWER)
+            # A trial that was given up is made again only with much more work.
+            if not trial.is_done:
+                foreseen = inf if trial.work > self.work_left / 4 else 2 * trial.work
+        return TrialRequest(foreseen, point, cutoff)
+
+    def _spend(self, work: float) -> None:
+        if self.work_left < inf:
+            self.work_left -= work
+
+    def _do(self, shares: Mapping[TrialRequest, float]) -> list[Trial]:
+        """Carry out each request within its share of the work, unless its result is known, and record the results."""
+        done = self._ledger.do(shares, self._looks.dimer_beta)
+        for trial in done:
+            if trial.way == Way.DRAWS:
+                self._looks.enter(trial)
+            elif trial.way == Way.OTHER:
+                self._other_way[trial.point, trial.cutoff] = trial
+            elif trial.cutoff != LEAST_BOND_CUTOFF:
+                self._tried[trial.point].append(trial)
+        return done
+
+
+def _rounded(cutoff: float) -> float:
+    return 10 ** (floor(_CUTOFFS_PER_DECADE * log10(cutoff) + 1e-9) / _CUTOFFS_PER_DECADE)

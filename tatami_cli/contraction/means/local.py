@@ -1,0 +1,259 @@
+"""The probability of each monomer, dimer and broken face, as an expectation value between two boundary MPS.
+
+With F and B the boundary MPS on either side of a diagonal, and T the operator of that diagonal,
+
+    probability of an event = <B| T with only that event |F> / <B| T |F>.
+
+Unlike the error of ln Z, that of a probability is of first order in what the truncations have discarded. It is judged
+by how far the probabilities have moved since a cutoff that discarded far more, by how far they lie from those of the
+sweep along the other diagonals, and by how much of Z the truncations are seen to have lost. The cutoff must also be one
+that the test by draws in `ln_z.looks` allows.
+"""
+
+from collections.abc import Iterator
+from itertools import accumulate, islice, repeat, takewhile
+from math import inf, isfinite, log
+from operator import truediv
+from typing import NamedTuple
+
+import numpy as np
+
+from tatami_cli.contraction.draws.mixture import Corner
+from tatami_cli.contraction.ln_z.looks import (
+    CUTOFFS,
+    TRIALS_PER_LOOK,
+    coarsest_cutoff_after,
+    distance_from_draws,
+    look_until_passed,
+)
+from tatami_cli.contraction.network import Network, Step
+from tatami_cli.contraction.sweep import FINEST_CUTOFF, BoundaryMPS, Sweeper, most_bytes, refinements
+from tatami_cli.contraction.uncut import Uncut
+from tatami_cli.model.couplings import Couplings
+from tatami_cli.model.diagonals import Diagonals, Link, Tile
+from tatami_cli.model.lattice import Lattice, beside
+from tatami_cli.model.tensors import window_moves
+from tatami_cli.support.arrays import Flags, Floats
+from tatami_cli.support.tasks import Stepped
+
+# The numbers below were set by judgement, and scripts/surveys/hunt.py tests the bounds that result.
+
+# Rounding changes a probability from the exact sweep by less than this.
+_ROUNDING = 1e-10
+# A discarded weight below this is only rounding.
+_NOTHING_DISCARDED = 1e-12
+# Each contraction has a cutoff so many times finer than the one before it.
+_LEAP = 10
+# The bound is so many times the largest change that is seen in any probability.
+_MARGIN = 2.5
+# No bound is finer than this, since a truncation works with squares, and cannot keep a state of much smaller norm.
+_FINEST_ERROR = 1e-7
+
+
+class Probabilities(NamedTuple):
+    """The probability of each local event on the lattice, with one error for them all.
+
+    `grids` has the axes [event, y, x], and the events are a monomer, a dimer to the east, a dimer to the south and a
+    broken face. `error` is a bound, which is 1 if nothing is known, or five standard errors if the values are sampled.
+    """
+
+    grids: Floats
+    error: float
+    is_sampled: bool = False
+
+
+class _Try(NamedTuple):
+    """The local probabilities from one contraction, with what is needed to judge their error.
+
+    `spread` is the largest difference between values that should be equal: ln Z at neighbouring diagonals, or one
+    dimer's probability as seen from its two cells. `discarded` is the discarded weight of all truncations.
+    """
+
+    grids: Floats
+    ln_z: float
+    spread: float
+    discarded: float
+    cutoff: float
+    work: float
+
+
+def probabilities(
+    lattice: Lattice, couplings: Couplings, tolerance: float, ln_z: float | None, work: float, stepped: Stepped
+) -> Probabilities | None:
+    """Contract the local probabilities as near to the tolerance as the work allows. Return None if they get no bound.
+
+    `ln_z` is the exact value, if that is known, and shows whether the truncations have kept all phases.
+    """
+    network, beta = Network(lattice, couplings.dimer_beta), couplings.beta
+    if Uncut.fits(network, beta):
+        return Probabilities(_as_given(network, Uncut(network, beta).probabilities()), _ROUNDING)
+    if not (look := look_until_passed(lattice, couplings, work / TRIALS_PER_LOOK, stepped)):
+        return None
+    safe_cutoff = coarsest_cutoff_after(look)
+    first_cutoff = min(max(_LEAP * tolerance**2, _LEAP**2 * FINEST_CUTOFF), CUTOFFS[0], _LEAP * safe_cutoff)
+    earlier, judged, crossed = list[_Try](), list[tuple[float, _Try]](), [Probabilities(np.zeros(0), 1)]
+    for found in _tries(network, beta, first_cutoff, work, stepped):
+        coarser = [
+            each
+            for each in earlier
+            if each.discarded >= _LEAP / 2 * found.discarded or found.discarded < _NOTHING_DISCARDED
+        ]
+        moved = abs(found.grids - coarser[-1].grids).max() if coarser and found.cutoff <= safe_cutoff else 1
+        lost = distance_from_draws(look, found.ln_z) if ln_z is None else abs(found.ln_z - ln_z)
+        error = float(np.clip(_MARGIN * max(moved, found.spread, lost), _FINEST_ERROR, 1))
+        earlier.append(found)
+        judged.append((error, found))
+        # Only now is the contraction along the other diagonals worth its cost.
+        if error <= max(tolerance, _FINEST_ERROR):
+            crossed.append(_crossed(network, beta, *judged.pop(), work, stepped))
+            if crossed[-1].error <= max(tolerance, _FINEST_ERROR):
+                return crossed[-1]
+    if judged and (rough := min(judged, key=lambda each: each[0]))[0] < 1:
+        crossed.append(_crossed(network, beta, *rough, work, stepped))
+    best = min(crossed, key=lambda each: each.error)
+    return best if best.error < 1 else None
+
+
+def _crossed(network: Network, beta: float, error: float, found: _Try, work: float, stepped: Stepped) -> Probabilities:
+    """Return a contraction's probabilities, with the error widened by their difference along the other diagonals.
+
+    A region that is its own mirror image needs no second contraction: its probabilities are compared with their own
+    mirror image.
+    """
+    grids, other = _as_given(network, found.grids), network.other_way
+    if other is network:
+        lattice, mirrored = network.lattice, Corner(mirrored=True, flipped=False).diagonals(network.lattice)
+        is_left_right = np.array_equal(mirrored.cells, lattice.cells) and np.array_equal(mirrored.faces, lattice.faces)
+        across = _mirror_image(grids) if is_left_right else _transposed(_mirror_image(_transposed(grids)))
+    elif (again := next(_tries(other, beta, found.cutoff, work, stepped), None)) and again.cutoff == found.cutoff:
+        across = _as_given(other, again.grids)
+    else:
+        return Probabilities(grids, 1)
+    return Probabilities(grids, min(max(error, _MARGIN * float(abs(grids - across).max())), 1))
+
+
+def _tries(network: Network, beta: float, first_cutoff: float, work: float, stepped: Stepped) -> Iterator[_Try]:
+    """Yield the local probabilities at ever finer cutoffs, until the work or the precision runs out."""
+
+    def attempt(cutoff: float, left: float) -> _Try:
+        with np.errstate(all="ignore"):
+            return _try(network, beta, cutoff, left, stepped)
+
+    falling = accumulate(repeat(_LEAP), truediv, initial=first_cutoff)
+    cutoffs = takewhile(lambda cutoff: cutoff >= FINEST_CUTOFF / 2, falling)
+    return (found for found in refinements(attempt, cutoffs, work) if isfinite(found.spread))
+
+
+def _as_given(network: Network, grids: Floats) -> Floats:
+    """Turn grids of the region as it is swept into those of the region as it was given."""
+    return _mirror_image(grids) if network.near.mirrored else grids
+
+
+def _mirror_image(grids: Floats) -> Floats:
+    """Return grids of probabilities with left and right exchanged.
+
+    A dimer to the east and a face are indexed by a cell on their left, so their grids also shift by one cell.
+    """
+    monomer, east, south, broken = grids[..., ::-1]
+    return np.array([monomer, beside(east, 0, 1), south, beside(broken, 0, 1)])
+
+
+def _transposed(grids: Floats) -> Floats:
+    return grids[[0, 2, 1, 3]].swapaxes(1, 2)
+
+
+def _boundaries(
+    network: Network, diagonals: Diagonals, broken_weight: float, sweeper: Sweeper
+) -> Iterator[tuple[BoundaryMPS, float]]:
+    """Yield the normalised boundary MPS before each step of a sweep, with the logarithm of its true norm."""
+    ln_size = 0.0
+    yield sweeper.start, ln_size
+    for mps, ln_growth in sweeper.sweep(islice(network.steps(diagonals, broken_weight), len(network) - 1)):
+        ln_size += ln_growth.real
+        yield mps, ln_size
+
+
+def _try(network: Network, beta: float, cutoff: float, work: float, stepped: Stepped) -> _Try:
+    """Contract the local probabilities with one cutoff, or raise TooCostlyError.
+
+    The result is not finite if the two boundary MPS have no state left in common.
+    """
+    broken_weight = Couplings(beta).broken_weight
+    sweeper = Sweeper(np.float64, cutoff, network.columns, stepped, work, most_bytes())
+    far_ones = [
+        (sweeper.kept(mps), ln_size) for mps, ln_size in _boundaries(network, network.far, broken_weight, sweeper)
+    ]
+    near_ones = far_ones if network.is_symmetric else _boundaries(network, network.near, broken_weight, sweeper)
+    shape, moves = network.near.cells.shape, window_moves()
+    shares, ln_z = np.zeros((shape[0] * shape[1], *moves.shape[2:])), []
+    meetings = zip(near_ones, network.windows(broken_weight), far_ones[::-1], network.window_sites, strict=True)
+    for (near, ln_near), windows, (far, ln_far), sites in meetings:
+        shares[sites], ln_expectation = _shares_of_moves(near, windows, far)
+        ln_z.append(ln_near + ln_expectation + ln_far + network.ln_factor)
+
+    # A window is named here by its lower left site. Its upper left cell sends, and its lower right one takes.
+    sent, taken = (shares.sum(axis=axes).T.reshape(-1, *shape) for axes in [(1, 3, 4), (1, 2, 4)])
+    by_outcome = np.tensordot(moves, shares, ([2, 3, 4, 5], [1, 2, 3, 4])).reshape(2, 2, *shape)
+    as_sent = beside(sent[[Tile.EAST, Tile.SOUTH]], 1, 0)
+    as_taken = np.array([taken[Tile.EAST], beside(taken[Tile.SOUTH], 1, -1)])
+    monomer = by_outcome[:, 1].sum(axis=0) * network.near.cells
+    broken = beside(by_outcome[1].sum(axis=0), 1, 0) * network.near.faces
+    grids = np.array([monomer, *(as_sent + as_taken) / 2, broken]).clip(0, 1)
+    spread = np.append(abs(as_sent - as_taken), abs(np.diff(ln_z))).max()
+    return _Try(grids, ln_z[len(ln_z) // 2], float(spread), sweeper.kernel.dropped, cutoff, sweeper.work)
+
+
+def _sites(mps: BoundaryMPS, has_site: Flags, backwards: bool) -> list[Floats]:
+    """Return the tensor of a boundary MPS at each column, with the axes [left bond, tile, right bond].
+
+    A column where the MPS has no site gets an identity, which passes its bond on.
+    """
+    bonds, flat = mps.bonds.tolist(), mps.sites.astype(float, copy=False)
+    ends = np.cumsum(len(Tile) * mps.bonds[:-1] * mps.bonds[1:])
+    own = [site.reshape(left, len(Tile), -1) for site, left in zip(np.split(flat, ends)[:-1], bonds, strict=False)]
+    waiting, bond = (own, bonds[-1]) if backwards else (own[::-1], bonds[0])
+    sites = []
+    for has in has_site.tolist():
+        if has:
+            sites.append(np.ascontiguousarray(waiting.pop().T) if backwards else waiting.pop())
+        else:
+            sites.append(np.eye(bond)[:, None, :] * (np.arange(len(Tile)) == Tile.NONE)[:, None])
+        bond = sites[-1].shape[2]
+    return sites
+
+
+def _shares_of_moves(near: BoundaryMPS, windows: Step, far: BoundaryMPS) -> tuple[Floats, float]:
+    """Return the share that each entry of each MPO tensor has in <far| MPO |near>, and the logarithm of that value.
+
+    The shares have the axes [column, link, sent tile, taken tile, onward link].
+    """
+    pairs = len(Link) * len(Tile)
+    sending, taking = _sites(near, windows.has_old, False), _sites(far, windows.has_new, True)
+    # The weights get the axes [column, (link, sent tile), (taken tile, onward link)].
+    weights = windows.weights.reshape(-1, pairs, pairs)
+
+    # The left environment of a column includes its site of the near MPS. Its axes are [(link, sent tile), (far bond,
+    # near bond)].
+    lefts, ln_size = [], 0.0
+    left = np.zeros((len(Link), 1, len(taking[0]), len(sending[0])))
+    left[Link.CLEAR, 0, 0, 0] = 1
+    for sends, own, takes in zip(sending, weights, taking, strict=True):
+        lefts.append((left @ sends.transpose(1, 0, 2)).reshape(pairs, -1))
+        joined = (own.T @ lefts[-1]).reshape(len(Tile), len(Link), len(takes), -1)
+        left = (takes.transpose(1, 2, 0)[:, None] @ joined).sum(axis=0)[:, None]
+        left /= (size := abs(left).max())
+        ln_size += log(size) if size > 0 else -inf
+
+    shares = np.zeros(weights.shape)
+    right = np.zeros((len(Link), *left.shape[2:]))
+    right[Link.CLEAR, 0, 0] = 1
+    for index in reversed(range(len(weights))):
+        sends, takes = sending[index], taking[index]
+        with_taken = (takes.transpose(1, 0, 2)[:, None] @ right).reshape(pairs, -1)
+        shares[index] = lefts[index] @ with_taken.T
+        joined = (weights[index] @ with_taken).reshape(len(Link), len(Tile), len(takes), -1)
+        right = (joined @ sends.transpose(1, 2, 0)).sum(axis=1)
+        right /= abs(right).max()
+    shares *= weights
+    shares /= shares.sum(axis=(1, 2), keepdims=True)
+    return shares.reshape(-1, *window_moves().shape[2:]), ln_size + float(np.log(abs(left[Link.CLEAR, 0, 0, 0])))

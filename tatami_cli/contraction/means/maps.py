@@ -1,0 +1,31 @@
+"""The two methods for the local probabilities of a region: boundary MPS that meet, and importance sampling."""
+
+from functools import partial
+
+from tatami_cli.contraction.draws.sampled import DRAWING_WORK, sampled_probabilities
+from tatami_cli.contraction.means.local import Probabilities, probabilities
+from tatami_cli.model.couplings import Couplings
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.support.choice import Quote
+from tatami_cli.support.tasks import CarryOut, result_of
+
+
+def local_probabilities(
+    lattice: Lattice, couplings: Couplings, tolerance: float, ln_z: float | None
+) -> list[Quote[Probabilities]]:
+    """Quote the cost of the probabilities of monomers, dimers and broken faces, by contraction and by draws.
+
+    The contraction is quoted as the cheaper, since draws need the same sweeps and more. `ln_z` is the exact value, if
+    that is known, and checks the contraction.
+    """
+    note = f"beta = {couplings.beta:g}"
+
+    def contracted(do: CarryOut, work: float) -> Probabilities | None:
+        return result_of(do, "contracting", note, partial(probabilities, lattice, couplings, tolerance, ln_z, work))
+
+    def drawn(do: CarryOut, _work: float) -> Probabilities | None:
+        draw = partial(sampled_probabilities, lattice, couplings, tolerance, DRAWING_WORK)
+        found = result_of(do, "drawing", note, draw)
+        return Probabilities(*found, is_sampled=True) if found and found[1] < 1 else None
+
+    return [Quote(0, contracted), Quote(DRAWING_WORK, drawn)]
