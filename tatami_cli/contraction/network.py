@@ -82,7 +82,9 @@ class Network:
 
     @cached_property
     def other_way(self) -> "Network":
-        """The same region's network along the other diagonals, or this network if the region is its own mirror image."""
+        """The same region's network along the other diagonals, or this network if the region is its own
+        mirror image.
+        """
         other = Diagonals.of(self.lattice.cells, self.lattice.faces, not self.near.mirrored)
         is_alike = any(
             np.array_equal(other.cells, own.cells) and np.array_equal(other.faces, own.faces)
@@ -110,7 +112,9 @@ class Network:
         return steps_of(diagonals, broken_weight, self.monomer_weight)
 
     def overlaps(self, broken_weight: complex) -> Iterator[Step]:
-        """Yield for each step the MPO that joins the near boundary MPS after that step to the far one just beyond it."""
+        """Yield for each step the MPO that joins the near boundary MPS after that step to the far one just
+        beyond it.
+        """
         weights = overlap_weights().astype(type(broken_weight)).reshape(1, -1)
         for has_old, has_new in self._overlap_columns:
             yield Step(weights.repeat(len(has_old), axis=0), has_old, has_new)

@@ -25,6 +25,7 @@ def _measured(label: str) -> Quantity:
 
 
 _NORMALISED = "a run whose ladder reaches the top level"
+_KNOWS_M = f"a result that is split by M; {JOINT_CURE}"
 # These quantities are measured on the tilings, and do not follow from g.
 OBSERVABLES = {
     "order": _measured(r"order $\langle p^2 \rangle$"),
@@ -43,7 +44,8 @@ QUANTITIES = {
     "energy": Quantity(r"energy $\langle N \rangle$"),
     "heat": Quantity(r"specific heat $\beta^2\,\mathrm{var}\,N$"),
     "entropy": Quantity("entropy", needs=_NORMALISED),
-    "dimers": Quantity(r"dominoes $\langle M \rangle$", needs=f"a result that is split by M; {JOINT_CURE}"),
+    "dimers": Quantity(r"dominoes $\langle M \rangle$", needs=_KNOWS_M),
+    "dimer_variance": Quantity(r"compressibility $\mathrm{var}\,M$", usual_panel=False, needs=_KNOWS_M),
     **OBSERVABLES,
     **OF_THE_PLANE,
 }

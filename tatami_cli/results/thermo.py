@@ -8,7 +8,7 @@ import numpy as np
 
 from tatami_cli.model.region import Region
 from tatami_cli.results.named import Result
-from tatami_cli.results.quantities import OBSERVABLES, OF_THE_PLANE, QUANTITIES
+from tatami_cli.results.quantities import OF_THE_PLANE, QUANTITIES
 from tatami_cli.results.tables import Record, Table, as_table, titled, warning_records, with_nulls
 from tatami_cli.results.warnings import STOPPED, Code, ResultWarning, sampled_warning
 from tatami_cli.support.arrays import Flags, Floats
@@ -120,7 +120,7 @@ class Thermodynamics:
 
     def __getattr__(self, name: str) -> Floats | None:
         key = name.removesuffix("_err")
-        if key not in OBSERVABLES | OF_THE_PLANE:
+        if key not in QUANTITIES:
             raise AttributeError(f"'Thermodynamics' object has no attribute {name!r}")
         return self._observables[key][key != name] if key in self._observables else None
 
@@ -154,7 +154,7 @@ class Thermodynamics:
 
         Only a result that knows M has the key `dimers`, and only the plane has the keys of its own quantities.
         """
-        absent = [name for name in ["dimers", *OF_THE_PLANE] if getattr(self, name) is None]
+        absent = [name for name in ["dimers", "dimer_variance", *OF_THE_PLANE] if getattr(self, name) is None]
         arrays = {
             key: getattr(self, key) for key in ["beta", *_QUANTITY_COLUMNS] if key.removesuffix("_err") not in absent
         }

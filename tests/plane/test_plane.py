@@ -162,7 +162,9 @@ def test_nearly_frozen_columns_have_an_error_that_covers_their_gaps():
 
 
 def test_a_gas_that_is_stuck_below_a_known_part_of_z_gives_no_wrong_value():
-    """Its boundary MPS is a true fixed point. But rods that all lie one way have a larger Z, and 0.13 dimers in a cell."""
+    """Its boundary MPS is a true fixed point. But rods that all lie one way have a larger Z, and 0.13 dimers
+    in a cell.
+    """
     assert is_right_or_withheld(up_to(8, -33, -33 + exp(-16.5)).dimers, 0.13, 0.01)
 
 

@@ -97,7 +97,9 @@ class ChangeOfVariable:
         return Anchor(node.point.beta, node.f + float(self.trend(node.point.beta)), node.bound)
 
     def ends_at(self, ln_counts: Mapping[int, float]) -> bool:
-        """Tell whether these exact counts have a g(0) that fixes ln Z at beta = inf, the cold end of the interpolation."""
+        """Tell whether these exact counts have a g(0) that fixes ln Z at beta = inf, the cold end of the
+        interpolation.
+        """
         return bool(self._cold) and 0 in ln_counts
 
     def ends(self, ln_counts: Mapping[int, float]) -> list[Node]:

@@ -54,7 +54,9 @@ def contract_contours(contractor: Contractor, curve: Curve, levels: Levels, tole
 
 
 def _contour_below(curve: Curve, wanting: Integers) -> tuple[float, Integers]:
-    """Return the beta of a contour that gives the highest of these levels and as many more as it can, and those levels."""
+    """Return the beta of a contour that gives the highest of these levels and as many more as it can, and
+    those levels.
+    """
     hot, cold = curve.variable.hottest, curve.variable.coldest
     for _ in range(_BISECTIONS):
         beta = (hot + cold) / 2

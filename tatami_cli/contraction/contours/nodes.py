@@ -1,4 +1,6 @@
-"""The values of ln Z that are interpolated, called nodes: where they lie, how sharp they are, and their check by g(0)."""
+"""The values of ln Z that are interpolated, called nodes: where they lie, how sharp they are, and their check
+by g(0).
+"""
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence

@@ -62,7 +62,9 @@ class Draws:
         return {name: value for name, value in vars(self).items() if name != "_drawer"}
 
     def draw(self, rng: np.random.BitGenerator) -> tuple[Grid, Floats]:
-        """Return BATCH tilings with the axes [tiling, east or south, y, x], and the logarithms of their probabilities."""
+        """Return BATCH tilings with the axes [tiling, east or south, y, x], and the logarithms of their
+        probabilities.
+        """
         tiles = np.zeros((self._diagonals.cells.size, BATCH), np.uint8)
         random_words = rng.random_raw((len(self._diagonals.columns), BATCH // 2)).view(np.uint32)
         ln_probabilities = self._drawer.trace(tiles, random_words)

@@ -170,7 +170,9 @@ class Mixture:
         return tilings, Weighed(n, m, self._couplings.ln_weights(n, m), ln_probabilities.reshape(len(self._parts), -1))
 
     def draw(self, rng: np.random.BitGenerator) -> tuple[Grid, Floats]:
-        """Return a batch of independent tilings, each from a random sweep, and the logarithms of their probabilities."""
+        """Return a batch of independent tilings, each from a random sweep, and the logarithms of their
+        probabilities.
+        """
         tilings, weighed = self.round(rng, lambda: None)
         picked = np.random.Generator(rng).integers(len(self._parts), size=BATCH) * BATCH + np.arange(BATCH)
         return tilings[picked], np.logaddexp.reduce(weighed.ln_probabilities[:, picked], axis=0) - log(len(self._parts))

@@ -96,7 +96,9 @@ class Contractor:
         self.work_left = min(self.work_left, work)
 
     def nearby(self, dimer_beta: float, work: float) -> "Contractor":
-        """Return a contractor of the same region at a slightly different J_d, which shares this one's tests by draws."""
+        """Return a contractor of the same region at a slightly different J_d, which shares this one's tests
+        by draws.
+        """
         other = Contractor(self.region, work, self._carry_out, dimer_beta=dimer_beta)
         other._looks = self._looks
         return other
@@ -132,20 +134,26 @@ class Contractor:
         return [Anchor(beta, ln_z.real, bound) for beta, ln_z, bound in found if bound < inf]
 
     def value(self, point: ComplexBeta) -> tuple[complex, float]:
-        """Return ln Z and its error bound from the best contraction so far at this point, or (0, inf) if it has none."""
+        """Return ln Z and its error bound from the best contraction so far at this point, or (0, inf) if it
+        has none.
+        """
         best = min(self._tried[point], key=self._whole_bound, default=None)
         return (
             (complex(best.ln_size + self.network.ln_factor, best.phase), self._whole_bound(best)) if best else (0, inf)
         )
 
     def cutoff_exponent_of_draws(self, beta: float) -> int:
-        """Return -log10 of a cutoff at which draws were seen to miss no part of Z. ln Z must have a bound at this beta."""
+        """Return -log10 of a cutoff at which draws were seen to miss no part of Z. ln Z must have a bound at
+        this beta.
+        """
         look = self._looks.speaking_for(beta)
         assert look
         return round(-log10(look.cutoff))
 
     def distrust(self, point: ComplexBeta) -> None:
-        """Record that ln Z at this point has failed a check, so that nearby values of a like cutoff lose their bounds."""
+        """Record that ln Z at this point has failed a check, so that nearby values of a like cutoff lose
+        their bounds.
+        """
         self._looks.distrust(point.beta, min(self._tried[point], key=self._whole_bound).cutoff)
 
     def falls(self, points: Iterable[ComplexBeta]) -> dict[ComplexBeta, float]:
@@ -171,7 +179,9 @@ class Contractor:
             pass
 
     def _own_bound(self, trial: Trial) -> float:
-        """Return the bound on a trial's ln Z from its own sweeps, or inf if the tests by draws demand a finer cutoff."""
+        """Return the bound on a trial's ln Z from its own sweeps, or inf if the tests by draws demand a finer
+        cutoff.
+        """
         coarsest = self._looks.coarsest_cutoff(trial.beta)
         return (
             self._bound.of(trial, coarsest == inf) + self._from_amplification(trial)
@@ -250,7 +260,9 @@ class Contractor:
         return bool(self._do({request: _OTHER_WAY_WORK * request.work for request in requests}))
 
     def _hoped_bound(self, trial: Trial) -> float:
-        """Return the bound that a trial's ln Z has, or will have if the contraction along the other diagonals agrees."""
+        """Return the bound that a trial's ln Z has, or will have if the contraction along the other diagonals
+        agrees.
+        """
         return max(self._own_bound(trial), self._gap(trial) or 0)
 
     def _check(self, points: Iterable[ComplexBeta]) -> bool:
