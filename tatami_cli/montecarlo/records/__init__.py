@@ -1,1 +1,1 @@
-"""What is asked for, what a run holds, and what comes out: values, with no method behind them."""
+"""These records hold what a run was asked for, and all that it has found so far. They contain no method."""

@@ -1,1 +1,1 @@
-"""The third method, replica exchange: its ladder, its cost, and the probe for phases. `workers` makes its sweeps."""
+"""Replica exchange needs a tuned ladder, a measure of its cost and mixing, and a test of its ergodicity."""
