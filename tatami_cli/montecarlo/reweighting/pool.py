@@ -6,7 +6,6 @@ The constants below were set by judgement.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ from tatami_cli.support.errors import InputError, TatamiError
 _BATCH_ENSEMBLES = 2048
 # A pool's jackknife merges its blocks down to so many. More would cost memory, and hardly improve the error bars.
 _POOLED_BLOCKS = 64
+_APART = "reweight each on its own, or make one table of them all with `tatami reweight --summary`"
 
 
 def require_poolable(runs: Sequence[Run]) -> None:
@@ -33,15 +33,17 @@ def require_poolable(runs: Sequence[Run]) -> None:
         names = f"{runs[0].name} and {run.name}"
         if run.spec.region.identity != runs[0].spec.region.identity:
             regions = f"{runs[0].spec.region.beside(run.spec.region)}; {run.spec.region.beside(runs[0].spec.region)}"
-            raise InputError(f"{names} hold different regions ({regions}); reweight each on its own")
+            raise InputError(f"{names} hold different regions ({regions}); {_APART}")
         if run.spec.joint != runs[0].spec.joint:
             raise InputError(f"{names} differ in run.joint; reweight each on its own")
-    for one, other in combinations(runs, 2):
-        if one.spec.seed == other.spec.seed:
+    by_seed: dict[int, Run] = {}
+    for other in runs:
+        if one := by_seed.get(other.spec.seed):
             raise InputError(
                 f"{one.name} and {other.name} share their random streams (seed {one.spec.seed}), so they are not "
                 "independent; leave one out, and give each run its own seed"
             )
+        by_seed[other.spec.seed] = other
 
 
 class Member(NamedTuple):
