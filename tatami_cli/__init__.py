@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tatami_cli.api.run import run as run
     from tatami_cli.api.scaling import scaling as scaling
     from tatami_cli.api.status import status as status
+    from tatami_cli.api.summary import summary as summary
     from tatami_cli.api.thermo import thermo as thermo
     from tatami_cli.api.tilings import tilings as tilings
     from tatami_cli.api.transition import transition as transition
@@ -54,6 +55,7 @@ else:
         "run": "api.run",
         "scaling": "api.scaling",
         "status": "api.status",
+        "summary": "api.summary",
         "thermo": "api.thermo",
         "tilings": "api.tilings",
         "transition": "api.transition",

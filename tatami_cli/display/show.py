@@ -1,16 +1,17 @@
 """The one function that prints a result, as a table for people, as CSV or as JSON. A new format would be added here."""
 
-from tatami_cli.display import counts, forms, maps, scaling, status, thermo, transition
+from tatami_cli.display import counts, forms, maps, scaling, status, summary, thermo, transition
 from tatami_cli.display.streams import emit, print_warnings, tell
 from tatami_cli.results.counts import Counts, EstimatedCounts
 from tatami_cli.results.local import LocalMeans
 from tatami_cli.results.scaling import Scaling
 from tatami_cli.results.status import Statuses
+from tatami_cli.results.summary import Summary
 from tatami_cli.results.thermo import Scan
 from tatami_cli.results.transition import PlaneTransitions, Transition
 from tatami_cli.results.warnings import ResultWarning
 
-Printable = Counts | Scan | LocalMeans | Transition | PlaneTransitions | Scaling | Statuses
+Printable = Counts | Scan | LocalMeans | Transition | PlaneTransitions | Scaling | Statuses | Summary
 
 
 def show(result: Printable, form: str, is_drawn: bool = False) -> None:
@@ -24,6 +25,8 @@ def show(result: Printable, form: str, is_drawn: bool = False) -> None:
         forms.emit_csv(result.table())
         if isinstance(result, EstimatedCounts) and result.left_out:  # CSV has no place to say which levels it lacks.
             tell(counts.left_out_text(result))
+    elif form == "latex" and isinstance(result, Summary):
+        emit(summary.latex(result))
     else:
         _print_for_people(result, is_drawn)
     print_warnings(warning.message for warning in _warnings(result, form))
@@ -47,6 +50,8 @@ def _print_for_people(result: Printable, is_drawn: bool) -> None:
             sections = transition.sections_of_the_plane(result)
         case Scaling():
             sections = scaling.sections(result)
+        case Summary():
+            sections = summary.sections(result)
         case Statuses():
             sections = status.sections(result)
     emit("\n".join(filter(None, sections)))

@@ -52,6 +52,7 @@ ANSWERS = {
     "reweight 4.h5 --no-anchors --compare 4.json": lambda: python.reweight("4.h5", anchors=False, compare="4.json"),
     "reweight 4.h5 --anchor 4.json": lambda: python.reweight("4.h5", anchor="4.json"),
     "reweight joint.h5 --marginal M": lambda: python.reweight("joint.h5", marginal="M"),
+    "reweight 4.h5 5.h5 joint.h5 4.json --summary": lambda: python.summary("4.h5", "5.h5", "joint.h5", "4.json"),
     "status 4.h5 joint.h5": lambda: python.status("4.h5", "joint.h5"),
     "scaling 4.h5 5.h5 --level 1": lambda: python.scaling("4.h5", "5.h5", levels=[1]),
     "thermo 4x4 5.h5 plane --beta 0,1": lambda: python.thermo(SQUARE, "5.h5", PLANE, beta=[0, 1]),
