@@ -15,15 +15,19 @@ from tatami_cli.cli import FILE, format_option, output_option, single_option
 @format_option
 @output_option("Also draw the fits, as PNG, PDF or SVG.", "--plot")
 def scaling(paths: tuple[Path, ...], levels: tuple[int, ...], min_p: int, form: str, output: Path | None) -> None:
-    """Fit the growth of the counts with the boundary.
+    """Fit the growth of the counts, or of ln Z, with the boundary.
 
     It fits ln g = C p + D to each family of regions, where p is the boundary's length.
 
     A result is a run's file, or JSON saved from `reweight` or `exact`. Runs of one region are pooled.
 
+    For JSON saved from `thermo`, it fits ln Z = f cells + C p + D at each pair of couplings. That takes four sizes, or
+    three and the plane.
+
     \b
     Example:
       tatami scaling 8x8.h5 12x12.h5 exact-*.json -o scaling.pdf
+      tatami scaling thermo.json -o wall.pdf
     """
     from tatami_cli.api.scaling import scaling
     from tatami_cli.display import figures

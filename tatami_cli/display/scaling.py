@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from tatami_cli.display import forms
-from tatami_cli.results.scaling import LOG_TERMS, SQUARE_SLOPE, Scaling, ScalingFamily, ScalingFit
+from tatami_cli.results.scaling import LOG_TERMS, SQUARE_SLOPE, Scaling, ScalingFamily, ScalingFit, family_title
+from tatami_cli.results.walls import WallFit, WallScaling
 
 _FORMS = ["1: C p + D", "2: C p + D + E ln p"]
 
@@ -11,6 +12,30 @@ _FORMS = ["1: C p + D", "2: C p + D + E ln p"]
 def sections(found: Scaling) -> Iterator[str]:
     for family in found.families:
         yield from _of_a_family(family)
+
+
+def sections_of_walls(found: WallScaling) -> Iterator[str]:
+    for curve in found.curves:
+        yield from _of_a_wall(curve)
+    yield forms.paragraph("The brackets hold the errors of the last digits, which cover the drift with size.")
+
+
+def _of_a_wall(curve: list[WallFit]) -> Iterator[str]:
+    regions = [point.region for fit in curve for point in fit.points]
+    definitions = " or ".join(dict.fromkeys(region.perimeter.definition for region in regions))
+    yield forms.paragraph(
+        f"Family {family_title(regions[0], curve[0].family)} at J_d = {curve[0].dimer_beta:g}: "
+        f"ln Z = f cells + C p + D, with p = {definitions}."
+    )
+    rows = [
+        [
+            f"{fit.beta:g}",
+            *(forms.in_brackets(*term) if term else "-" for term in (fit.bulk, fit.C, fit.D)),
+            *(["plane" if fit.has_the_plane else "fit", f"{fit.fitted[-1].p} to {fit.fitted[0].p}"] if fit.C else []),
+        ]
+        for fit in curve
+    ]
+    yield forms.table(["beta", "f", "C", "D", "f from", "p"], rows)
 
 
 def _of_a_family(family: ScalingFamily) -> Iterator[str]:

@@ -23,6 +23,14 @@ def design_matrix(p: Floats, terms: int) -> Floats:
     return np.stack([p, np.ones_like(p), np.log(p)][:terms], axis=-1)
 
 
+def family_title(member: Region, name: str) -> str:
+    """Return the name of a region's family in words for people, such as "squares" for "1:1"."""
+    if member.label:
+        return name
+    kind, rest = re.split(r"(?=[ ,]|$)", name, maxsplit=1)
+    return {"1:1": "squares", "aztec": "Aztec diamonds", "mask": "masks"}.get(kind, f"{kind} rectangles") + rest
+
+
 @dataclass(frozen=True)
 class ScalingPoint:
     """A point is the count of one region. `source` names the files that it came from."""
@@ -75,11 +83,7 @@ class ScalingFamily:
 
     @property
     def title(self) -> str:
-        """The title is the family's name in words for people, such as "squares" for "1:1"."""
-        if self.points[0].region.label:
-            return self.name
-        kind, rest = re.split(r"(?=[ ,]|$)", self.name, maxsplit=1)
-        return {"1:1": "squares", "aztec": "Aztec diamonds", "mask": "masks"}.get(kind, f"{kind} rectangles") + rest
+        return family_title(self.points[0].region, self.name)
 
     def residuals(self, point: ScalingPoint) -> list[float | None]:
         """Return how far a point's ln g lies above each of the two fits, with None for a fit that is lacking."""

@@ -15,7 +15,9 @@ from tatami_cli.display.figures.style import (
     plain,
     styled,
 )
+from tatami_cli.display.figures.walls import walls
 from tatami_cli.results.scaling import SQUARE_SLOPE, Scaling, ScalingFamily
+from tatami_cli.results.walls import WallScaling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,8 +33,12 @@ def _label(family: ScalingFamily, with_level: bool) -> str:
     return f"{name}: C = {c}, D = {d}"
 
 
+def scaling(found: Scaling | WallScaling) -> "Figure":
+    return walls(found) if isinstance(found, WallScaling) else _of_counts(found)
+
+
 @styled()
-def scaling(found: Scaling) -> "Figure":
+def _of_counts(found: Scaling) -> "Figure":
     from matplotlib.lines import Line2D
 
     points = [point for family in found.families for point in family.points]

@@ -1,0 +1,106 @@
+"""The free energy of a wall, from ln Z of regions of one shape and several sizes.
+
+For a region with so many cells and a boundary of the length p,
+
+    ln Z = f cells + C p + D + rest.
+
+In the fluid the rest dies within some correlation lengths. In the stripes and at the transition it fades far more
+slowly, or grows as ln p, as it does for the tatami tilings. So small regions only spoil a fit, and the equation is
+solved for just as many of the largest as it has unknowns. It is then solved again with one more region and a term
+E ln p. How far that moves a value is its drift with size.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tatami_cli.results.thermo import Value
+from tatami_cli.results.walls import LnZ, LnZCurve, WallFit, WallScaling
+from tatami_cli.results.warnings import Code, ResultWarning
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.errors import TatamiError, counted
+
+# Each further region of a fit has about this fraction of the last one's p. Closer sizes would magnify the errors of
+# ln Z, and smaller ones the rest. It was set by judgement.
+_SIZE_RATIO = 0.75
+# An error has so many times the drift, since the rest is not exactly a logarithm. It was set by judgement.
+_MARGIN = 2
+# Couplings that agree to so many decimals are the same, whether a list or a range has made them.
+_DECIMALS = 10
+
+
+def study_walls(curves: Sequence[LnZCurve], min_p: int, left_out: Sequence[ResultWarning] = ()) -> WallScaling:
+    """Fit each family of regions at each pair of couplings. Regions with p below `min_p` are listed, but not fitted.
+
+    Where several results have the same region and couplings, the most precise stands for it.
+    """
+    planes: dict[tuple[float, float], LnZ] = {}
+    families: dict[tuple[str, float, float], dict[object, LnZ]] = defaultdict(dict)
+    tori = {}
+    for point in sorted((point for curve in curves for point in curve.points), key=lambda point: abs(point.error)):
+        couplings = round(point.dimer_beta, _DECIMALS) + 0.0, round(point.beta, _DECIMALS) + 0.0
+        if point.region.is_plane:
+            planes.setdefault(couplings, point)
+        elif point.region.rim.is_torus:
+            tori[str(point.region)] = f"The {point.region} is left out, since it has no wall; use `tatami transition`."
+        else:
+            families[(point.region.family, *couplings)].setdefault(point.region.identity, point)
+    if not families:
+        raise TatamiError("there is nothing to fit, since these results have no ln Z of a region with a boundary")
+    fits = [
+        _fit(family, beta, dimer_beta, list(points.values()), planes.get((dimer_beta, beta)), min_p)
+        for (family, dimer_beta, beta), points in sorted(families.items())
+    ]
+    warnings = [warning for curve in curves for warning in curve.warnings]
+    warnings += [*left_out, *(ResultWarning(Code.NO_COUNT, message) for message in tori.values())]
+    for family, lacking in Counter(fit.family for fit in fits if not fit.C).items():
+        warnings.append(
+            ResultWarning(
+                Code.NO_FIT,
+                f"The family {family} has no fit at {counted(lacking, 'pair')} of couplings. To see the drift with size, "
+                "a fit needs ln Z of four regions that grow in both directions, or of three and the plane; add those.",
+            )
+        )
+    return WallScaling(fits, warnings)
+
+
+def _fit(family: str, beta: float, dimer_beta: float, points: list[LnZ], plane: LnZ | None, min_p: int) -> WallFit:
+    points = sorted(points, key=lambda point: point.p)
+    unfitted = WallFit(family, beta, dimer_beta, points, [], plane is not None)
+    needed = 3 if plane else 4
+    chosen = _largest([point for point in points if point.p >= min_p], needed)
+    if len(chosen) < needed:
+        return unfitted
+    cells, p, ln_z, errors = np.array([(each.region.cells, each.p, each.value, each.error) for each in chosen]).T
+    # Each row of the design is one equation for f, C, D and E. The plane gives the first, which has f alone.
+    design = np.column_stack([cells, p, np.ones(needed), np.log(p)])
+    # The cells of strips of one width are linear in p, so their wall cannot be told from their bulk.
+    if np.linalg.matrix_rank(design[:3, :3]) < 3:
+        return unfitted
+    if plane:
+        design, ln_z, errors = np.vstack([[1, 0, 0, 0], design]), np.r_[plane.value, ln_z], np.r_[plane.error, errors]
+    bulk, c, d = _solve(design, ln_z, abs(errors))
+    return replace(unfitted, fitted=chosen, bulk=Value(plane.value, plane.error) if plane else bulk, C=c, D=d)
+
+
+def _largest(points: list[LnZ], most: int) -> list[LnZ]:
+    """Choose the largest of these points, which ascend in p, and then others that are well spaced below it."""
+    by_p = {point.p: point for point in points}
+    chosen = [by_p.pop(points[-1].p)] if points else []
+    while by_p and len(chosen) < most:
+        wanted = _SIZE_RATIO * chosen[-1].p
+        chosen.append(by_p.pop(min(by_p, key=lambda p: abs(p - wanted))))
+    return sorted(chosen, key=lambda point: -point.p)
+
+
+def _solve(design: Floats, ln_z: Floats, errors: Floats) -> list[Value]:
+    """Return f, C and D from the first three equations.
+
+    Each error has the drift, and the most that the errors of ln Z can move the solution of all four.
+    """
+    values = np.linalg.solve(design[:3, :3], ln_z[:3])
+    weights = np.linalg.inv(design)[:3]
+    drifts = abs(weights @ ln_z - values)
+    return list(map(Value, values.tolist(), (_MARGIN * drifts + abs(weights) @ errors).tolist()))

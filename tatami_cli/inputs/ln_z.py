@@ -1,0 +1,42 @@
+"""This module takes ln Z from the JSON that `thermo` has printed. It reads no other quantity."""
+
+from typing import Any
+
+from tatami_cli.inputs.result import region_in
+from tatami_cli.model.region import Region
+from tatami_cli.results.walls import LnZ, LnZCurve
+from tatami_cli.results.warnings import ResultWarning
+from tatami_cli.support.errors import InputError, shown
+
+# No coupling or ln Z within the limits comes near this.
+_LARGEST_NUMBER = 1e18
+
+
+def is_of_thermo(document: dict[str, Any]) -> bool:
+    return "regions" in document
+
+
+def curves_in(document: dict[str, Any]) -> list[LnZCurve]:
+    """Return ln Z of each region and J_d in the JSON of `thermo`.
+
+    A value that was withheld is passed over, and so is close packing, which no finite region has.
+    """
+    curves = []
+    for entry in document["regions"]:
+        region = Region.plane() if entry["region"]["shape"] == "plane" else region_in(entry)
+        given = [
+            row for row in entry["rows"] if None not in (row["ln_Z"], row["ln_Z_err"]) and row["dimer_beta"] != "-inf"
+        ]
+        points = [
+            LnZ(region, *(_number(row, key) for key in ("beta", "dimer_beta", "ln_Z", "ln_Z_err"))) for row in given
+        ]
+        warnings = [ResultWarning(str(each["code"]), str(each["message"])) for each in entry["warnings"]]
+        curves.append(LnZCurve(points, [warning.about(str(region)) for warning in warnings]))
+    return curves
+
+
+def _number(row: dict[str, Any], key: str) -> float:
+    value = row[key]
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST_NUMBER:
+        raise InputError(f'"{key}" must be a number below {_LARGEST_NUMBER:g}, not {shown(value)}')
+    return float(value)
