@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tatami_cli.api.maps import local_means as local_means
     from tatami_cli.api.reweight import reweight as reweight
     from tatami_cli.api.run import run as run
+    from tatami_cli.api.saved import load as load
     from tatami_cli.api.scaling import scaling as scaling
     from tatami_cli.api.status import status as status
     from tatami_cli.api.summary import summary as summary
@@ -49,6 +50,7 @@ else:
         "count_exactly": "api.exact",
         "figure": "display.notebook",
         "jackknife_error": "results.replicates",
+        "load": "api.saved",
         "local_means": "api.maps",
         "recurrence": "api.exact",
         "reweight": "api.reweight",

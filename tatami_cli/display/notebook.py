@@ -21,6 +21,7 @@ from tatami_cli.results.quantities import MAP_PANELS, QUANTITIES
 from tatami_cli.results.scaling import Scaling
 from tatami_cli.results.thermo import Thermodynamics
 from tatami_cli.results.transition import PlaneTransitions, Transition
+from tatami_cli.results.walls import WallScaling
 from tatami_cli.support.errors import InputError, shown, warn
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def _drawn(given: list[Any], kind: str | None, panels: Sequence[str]) -> "Figure
             return figures.phase_boundary(line)
         case [Transition() as transition]:
             return figures.transition(transition, transition.sides)
-        case [Scaling() as fits]:
+        case [Scaling() | WallScaling() as fits]:
             return figures.scaling(fits)
         case [Region() as region]:
             region.require_finite()

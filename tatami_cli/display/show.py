@@ -9,9 +9,10 @@ from tatami_cli.results.status import Statuses
 from tatami_cli.results.summary import Summary
 from tatami_cli.results.thermo import Scan
 from tatami_cli.results.transition import PlaneTransitions, Transition
+from tatami_cli.results.walls import WallScaling
 from tatami_cli.results.warnings import ResultWarning
 
-Printable = Counts | Scan | LocalMeans | Transition | PlaneTransitions | Scaling | Statuses | Summary
+Printable = Counts | Scan | LocalMeans | Transition | PlaneTransitions | Scaling | Statuses | Summary | WallScaling
 
 
 def show(result: Printable, form: str, is_drawn: bool = False) -> None:
@@ -50,6 +51,8 @@ def _print_for_people(result: Printable, is_drawn: bool) -> None:
             sections = transition.sections_of_the_plane(result)
         case Scaling():
             sections = scaling.sections(result)
+        case WallScaling():
+            sections = scaling.sections_of_walls(result)
         case Summary():
             sections = summary.sections(result)
         case Statuses():

@@ -1,6 +1,7 @@
 """This module reads the JSON that `reweight`, `contract` or `exact` has printed, and rebuilds the counts."""
 
 import json
+from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
@@ -10,12 +11,15 @@ import numpy as np
 
 from tatami_cli.inputs.spec import KEYS, parse_spec
 from tatami_cli.inputs.text import read_text
+from tatami_cli.model.region import Region
+from tatami_cli.results.anchor import Anchor
 from tatami_cli.results.bounded import Bounded
 from tatami_cli.results.ceilings import Ceilings
 from tatami_cli.results.contracted import contracted_counts
-from tatami_cli.results.counts import Counts, exact_level
+from tatami_cli.results.counts import Counts, Level, exact_level
 from tatami_cli.results.exact import exact_counts
 from tatami_cli.results.sampled import SampledCounts
+from tatami_cli.results.saved import SavedJointCounts
 from tatami_cli.results.warnings import ResultWarning
 from tatami_cli.support import limits
 from tatami_cli.support.errors import InputError, shown
@@ -25,9 +29,31 @@ _LARGEST_NUMBER = 1e15
 # Python refuses to read an integer of more digits than this.
 _MOST_DIGITS = 4300
 
+# Such a function builds the counts that a decoded JSON object holds.
+Builder = Callable[[dict[str, Any]], list[Counts]]
+
 
 class UnfinishedResultError(InputError):
     """The file is empty or cut short, as happens when the command that writes it has failed or is still at work."""
+
+
+def counts_in(document: dict[str, Any]) -> list[Counts]:
+    """Build the counts that an analysis needs. Of a joint run, those are its sums over M."""
+    return list(map(_counts, _entries(document)))
+
+
+def whole_counts_in(document: dict[str, Any]) -> list[Counts]:
+    """Build the counts as they were saved, with all that the JSON says of them."""
+    return list(map(_whole_counts, _entries(document)))
+
+
+def _entries(document: dict[str, Any]) -> list[dict[str, Any]]:
+    if "regions" in document:
+        raise InputError("it holds the results of `thermo`, which are no counts; only `scaling` takes those")
+    if "each" not in document:
+        return [document]
+    # A sequence may start with the empty region, of which there is nothing more to say.
+    return [each for each in _objects(document, "results") if 0 not in _object(each, "region").values()]
 
 
 def read_result(path: Path) -> Counts:
@@ -37,15 +63,15 @@ def read_result(path: Path) -> Counts:
     return results[0]
 
 
-def read_results(path: Path) -> list[Counts]:
+def read_results(path: Path, build: Builder = counts_in) -> list[Counts]:
     """Return all counts in a JSON file. There are several if it comes from `exact --each`."""
     try:
-        return parse_results(read_text(path, limits.RESULT_BYTES))
+        return parse_results(read_text(path, limits.RESULT_BYTES), build)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
 
 
-def parse_results(text: str) -> list[Counts]:
+def parse_results(text: str, build: Builder = counts_in) -> list[Counts]:
     if not text.strip():
         raise UnfinishedResultError("the file is empty")
     if text.startswith('{"') and text.count("{") > text.count("}") and not text.endswith("}\n"):
@@ -54,10 +80,7 @@ def parse_results(text: str) -> list[Counts]:
         document = json.loads(text, parse_int=_integer)
         if not isinstance(document, dict):
             raise ValueError("it is no JSON object")
-        if "each" not in document:
-            return [_counts(document)]
-        # A sequence may start with the empty region, of which there is nothing more to say.
-        return [_counts(each) for each in _objects(document, "results") if 0 not in _object(each, "region").values()]
+        return build(document)
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else str(error)[:200]
         if isinstance(error, json.JSONDecodeError):
@@ -115,11 +138,15 @@ def _exact_count(row: dict[str, Any]) -> int:
     return int(Decimal(row["g"]))
 
 
-def _counts(document: dict[str, Any]) -> Counts:
-    """Build exact, contracted or sampled counts from one JSON object, according to what it holds."""
+def region_in(document: dict[str, Any]) -> Region:
     section = _object(document, "region")
     known = {key: value for key, value in section.items() if key in KEYS["region"]}  # A later release may add keys.
-    region = parse_spec({"region": known}, lambda _: "its region").region
+    return parse_spec({"region": known}, lambda _: "its region").region
+
+
+def _counts(document: dict[str, Any]) -> Counts:
+    """Build exact, contracted or sampled counts from one JSON object, according to what it holds."""
+    region = region_in(document)
     n_max, m_max = region.lattice.n_max, region.m_max
     rows = [row for row in _objects(document, "rows") if row.get("g") != "0"]
     joint = any("M" in row for row in rows)
@@ -169,3 +196,42 @@ def _counts(document: dict[str, Any]) -> Counts:
     is_counted = headline.get("method") == "exact" and _is_in_digits(headline)
     counted = exact_level(_exact_count(headline))._replace(N=_whole(headline, "N")) if is_counted else None
     return replace(counts, headline=counts.level(_whole(headline, "N")) or counted)
+
+
+def _whole_counts(document: dict[str, Any]) -> Counts:
+    """Build the counts of one JSON object, and restore what `_counts` leaves out since no analysis needs it."""
+    rows = _objects(document, "rows")
+    has_n, has_m = (any(key in row for row in rows) for key in "NM")
+    # Of sums over N, everything but the rows is read as it is for g(N).
+    counts = _counts(document | {"rows": [], "headline": None} if has_m and not has_n else document)
+    anchors = _objects(document, "anchors") if "anchors" in document else []
+    counts = replace(
+        counts,
+        finished=bool(document.get("finished", True)),
+        anchors=tuple(Anchor(*(_number(each, key) for key in ("beta", "ln_Z", "ln_Z_err"))) for each in anchors),
+        cold_check=document.get("cold_check"),
+    )
+    if not isinstance(counts, SampledCounts):
+        return counts
+    by_n = [] if has_m and not has_n else _objects(document, "marginal_N") if has_m else rows
+    integers = {_whole(row, "N"): _exact_count(row) for row in by_n if _is_in_digits(row)}
+    counts = replace(counts, some_integers=integers)
+    if headline := document["headline"]:
+        integer = _exact_count(headline) if _is_in_digits(headline) else None
+        level = Level(_whole(headline, "N"), None, _number(headline, "ln_g"), headline["ln_g_err"], integer)
+        counts = replace(counts, headline=level if counts.headline or not has_n else None)
+    if not has_m:
+        return counts
+    table = replace(
+        counts,
+        N=np.array([_whole(row, "N") for row in rows], np.int64) if has_n else None,
+        M=np.array([_whole(row, "M") for row in rows], np.int64),
+        ln_g=np.array([_number(row, "ln_g") for row in rows], float),
+        ln_g_err=np.array([row["ln_g_err"] for row in rows], float),
+        contracted=None,
+        some_integers={},
+    )
+    if has_n:
+        return SavedJointCounts(**vars(table), by_n=counts)
+    lacking = counts.ceilings
+    return replace(table, ceilings=lacking and Ceilings(lacking.m, lacking.n, lacking.ln_g))

@@ -13,7 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from tatami_cli.inputs.result import UnfinishedResultError, read_results
+from tatami_cli.inputs.result import Builder, UnfinishedResultError, counts_in, read_results
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.results.counts import Counts
 from tatami_cli.storage.saving import FORMAT, SIGNS_OF_DAMAGE
@@ -70,7 +70,7 @@ def load(path: Path, name: str | None = None) -> Run:
             time.sleep(pause)
 
 
-def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
+def load_result(path: Path, build: Builder = counts_in) -> Run | list[Counts] | UnfinishedResultError:
     """Return the run in an HDF5 file, or the counts in a JSON file from `reweight` or `exact`.
 
     For the JSON of a command that was stopped early, the error is returned and not raised, so that it can be left out.
@@ -82,7 +82,7 @@ def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
             if is_hdf5(file):
                 raise
         try:
-            return list(map(upgraded_result, read_results(file)))
+            return list(map(upgraded_result, read_results(file, build)))
         except InputError as error:
             fault = str(error).removeprefix(f"{file}: ")
             if isinstance(error, UnfinishedResultError):
