@@ -67,7 +67,7 @@ def _read(results: Sequence[object]) -> tuple[list[LnZCurve], list[tuple[str, Ru
         raise InputError("scaling() takes Counts, the results of thermo(), or the paths of results")
     for result in results:
         if isinstance(result, Thermodynamics):
-            curves.append(_curve_of(result))
+            curves.append(curve_of(result))
         elif isinstance(result, Counts):
             others.append(storage.named_result(result))
         elif isinstance(result, str | PathLike) and (content := storage.load_result(Path(result), counts_or_curves)):
@@ -75,7 +75,7 @@ def _read(results: Sequence[object]) -> tuple[list[LnZCurve], list[tuple[str, Ru
     return curves, others
 
 
-def _curve_of(found: Thermodynamics) -> LnZCurve:
+def curve_of(found: Thermodynamics) -> LnZCurve:
     rows = zip(found.beta.tolist(), found.ln_Z.tolist(), found.ln_Z_err.tolist(), strict=True)
     points = [LnZ(found.region, beta, float(found.dimer_beta), *ln_z) for beta, *ln_z in rows]
     return LnZCurve(

@@ -1,26 +1,63 @@
 """Two forms in which a tiling is shown: as rows of characters, and laid out in the plane for a picture."""
 
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.model.lattice import MARGIN, covered
-from tatami_cli.model.placed import MONOMER, Marks, marks_of
+from tatami_cli.model.boundary import BOUNDARIES, WALL
+from tatami_cli.model.lattice import MARGIN, Lattice, covered
+from tatami_cli.model.placed import LEFT, MONOMER, NO_CELL, TOP, Marks, as_marks, marks_of
 from tatami_cli.model.region import Region
 from tatami_cli.support.arrays import Grid
 
 
-class Tiling(NamedTuple):
-    """One tiling as text, with its number of monomers.
-
-    In `rows`, <> is a flat domino, ^ over v is an upright one, o is a monomer, and . is no cell.
-    """
-
+class _Text(NamedTuple):
     rows: list[str]
     monomers: int
 
+
+class Tiling(_Text):
+    """One tiling as text, with its number of monomers.
+
+    In `rows`, <> is a flat domino, ^ over v is an upright one, o is a monomer, and . is no cell. `monomer`, `east`,
+    `south` and `broken` are boolean grids [y, x], whose means over many tilings are those of `LocalMeans`. They are
+    False where the region has no cell. `boundary` is that of the region, and says which points can be broken.
+    """
+
+    boundary: str
+
+    def __new__(cls, rows: list[str], monomers: int, boundary: str = WALL.name) -> "Tiling":
+        tiling = super().__new__(cls, rows, monomers)
+        tiling.boundary = boundary
+        return tiling
+
     def __str__(self) -> str:
         return "\n".join(self.rows)
+
+    @property
+    def monomer(self) -> Grid:
+        """This grid is true at each cell that is a monomer."""
+        return np.equal(as_marks(self.rows), MONOMER)
+
+    @property
+    def east(self) -> Grid:
+        """This grid is true at each cell that a dimer joins to its right neighbour."""
+        return np.equal(as_marks(self.rows), LEFT)
+
+    @property
+    def south(self) -> Grid:
+        """This grid is true at each cell that a dimer joins to the one below it."""
+        return np.equal(as_marks(self.rows), TOP)
+
+    @property
+    def broken(self) -> Grid:
+        """This grid is true at each cell whose lower right corner counts towards N, since four tiles meet there."""
+        cells = as_marks(self.rows) != NO_CELL
+        lattice = Lattice.of(cells, BOUNDARIES[self.boundary])
+        dimers = np.zeros((2, *lattice.cells.shape), bool)
+        dimers[0][lattice.box], dimers[1][lattice.box] = self.east, self.south
+        return np.logical_and(lattice.broken(dimers)[lattice.box], cells)
 
 
 class Unrolled(NamedTuple):
@@ -63,4 +100,4 @@ def in_letters(region: Region, batch: Grid) -> list[Tiling]:
     """Turn a batch of dimers [tiling, 2, y, x] on the region's lattice into tilings as text."""
     codes = np.ascontiguousarray(letters(region, batch))
     rows = codes.view(f"S{codes.shape[-1]}")[..., 0].astype(str).tolist()
-    return list(map(Tiling, rows, (codes == MONOMER).sum(axis=(1, 2)).tolist()))
+    return list(map(Tiling, rows, (codes == MONOMER).sum(axis=(1, 2)).tolist(), repeat(region.boundary)))

@@ -20,8 +20,9 @@ from tatami_cli.montecarlo.reweighting.wham import Blocks, Ensembles
 from tatami_cli.support.arrays import Flags, Floats, Integers
 from tatami_cli.support.errors import InputError, TatamiError
 
-# More ensembles than this are solved in batches if they can be, since the solver's time grows as their cube.
-_BATCH_ENSEMBLES = 2048
+# More ensembles than this are solved in batches if they can be. The solver's time grows as their cube, and each run's
+# test against the pool as their square. At this size, both take less time than reading the files.
+_BATCH_ENSEMBLES = 256
 # A pool's jackknife merges its blocks down to so many. More would cost memory, and hardly improve the error bars.
 _POOLED_BLOCKS = 64
 _APART = "reweight each on its own, or make one table of them all with `tatami reweight --summary`"

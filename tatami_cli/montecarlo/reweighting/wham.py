@@ -17,6 +17,9 @@ the ensemble's share s_k(x) of the level. The free energies minimise the loss, w
 The gradient of L is sum_x H(x) s_k(x) - n_k, so at the minimum each ensemble is credited with just its own number of
 samples. The Hessian is the graph Laplacian of the overlaps O_kl = sum_x H(x) s_k(x) s_l(x).
 
+If a large grid has more ensembles than there are levels, that Hessian is never formed. The same Newton step follows
+from a smaller Laplacian, whose nodes are the levels, so that time and memory grow only as the number of ensembles.
+
 The constants below were set by judgement. They govern the speed and the rounding of the solver, and not the solution.
 """
 
@@ -55,6 +58,8 @@ _LARGE_GRID = 1000
 _MOST_THREADS = 8
 
 Result = TypeVar("Result")
+# These are the nodes at the far ends of the edges of one node of a graph.
+Ends = Integers | slice
 
 
 class Ensembles(NamedTuple):
@@ -99,35 +104,52 @@ class _Patch(NamedTuple):
     ln_denominator: Floats
 
 
-def _cheapest_tree(size: int, costs_from: Callable[[int], Floats]) -> Iterator[tuple[int, int, float]]:
-    """Yield the edges of the minimum spanning tree of a complete graph, by Prim's algorithm.
+def _neighbours(couplings: Floats) -> Integers:
+    """Return the ensembles before and after each one along each coupling, as an array [ensemble, neighbour].
 
-    `costs_from` gives the costs of one node's edges, since the whole graph is too large to store. An edge is yielded as
-    the node that was in the tree already, the new node, and the cost.
+    An ensemble at the end of the grid stands in for the neighbour that it lacks.
+    """
+    columns = []
+    for order in np.lexsort(couplings.T), np.lexsort(couplings.T[::-1]):
+        columns += [order[(np.argsort(order) + step).clip(0, len(order) - 1)] for step in (-1, 1)]
+    return np.column_stack(columns)
+
+
+def _cheapest_tree(
+    size: int, costs_from: Callable[[int, Ends], Floats], neighbours: Integers | None
+) -> Iterator[tuple[int, int, float]]:
+    """Yield the edges of the minimum spanning tree of a graph, by Prim's algorithm.
+
+    Each node has edges to its `neighbours`, or else to all nodes. `costs_from` gives the costs of one node's edges,
+    since the whole graph is too large to store. An edge is yielded as the node that was in the tree already, the new
+    node, and the cost.
     """
     best, parent, outside, node = np.full(size, np.inf), np.zeros(size, int), np.ones(size, bool), 0
+    nodes = np.arange(size)
     for _ in range(size - 1):
         outside[node], best[node] = False, np.inf
-        costs = costs_from(node)
-        closer = outside & (costs < best)
-        best[closer], parent[closer] = costs[closer], node
+        ends: Ends = slice(None) if neighbours is None else neighbours[node]
+        costs = costs_from(node, ends)
+        is_closer = outside[ends] & (costs < best[ends])
+        closer = nodes[ends][is_closer]
+        best[closer], parent[closer] = costs[is_closer], node
         node = int(best.argmin())
         yield int(parent[node]), node, float(best[node])
 
 
-def _first_guess(ensembles: Ensembles) -> Floats:
+def _first_guess(ensembles: Ensembles, neighbours: Integers | None) -> Floats:
     """Guess the free energies by thermodynamic integration, df = x . dc, from each ensemble to a similar one.
 
     For each step, x is taken where the two histograms cross.
     """
     couplings, mean, std = ensembles.couplings, ensembles.mean, ensembles.std + 1e-12
 
-    def unlikeness(k: int) -> Floats:
-        """Estimate the squared distance from histogram k to each other one, in standard deviations."""
-        return abs((couplings - couplings[k]) * (mean - mean[k])) @ np.ones(len(Axis))
+    def unlikeness(k: int, others: Ends) -> Floats:
+        """Estimate the squared distance from histogram k to each of the others, in standard deviations."""
+        return abs((couplings[others] - couplings[k]) * (mean[others] - mean[k])) @ np.ones(len(Axis))
 
     f = np.zeros(len(couplings))
-    for old, new, _ in _cheapest_tree(len(f), unlikeness):
+    for old, new, _ in _cheapest_tree(len(f), unlikeness, neighbours):
         crossing = (mean[old] * std[new] + mean[new] * std[old]) / (std[old] + std[new])
         f[new] = f[old] + (couplings[new] - couplings[old]) @ crossing
     return f
@@ -163,6 +185,75 @@ def _solver(overlaps: Floats) -> Callable[[Floats], Floats]:
     return partial(cho_solve_banded, (factor, True), check_finite=False)
 
 
+class _HessianByEnsembles:
+    """The Hessian as the Laplacian of the overlaps O_kl, which are summed over the patches of levels."""
+
+    def __init__(self, samples: Floats, _visits: Floats) -> None:
+        self._overlaps = np.zeros((len(samples), len(samples)))
+        self._least_credit = (len(samples) > _LARGE_GRID) * _LEAST_SHARE * samples
+
+    def terms_of(self, patch: _Patch, visits: Floats, credited: Floats) -> tuple[Integers, Floats]:
+        """Return the flat indices and the values of what a patch adds. Several threads may do this at once."""
+        kept = credited > self._least_credit[patch.ensembles]
+        weighted, near = patch.shares[kept] * np.sqrt(visits), patch.ensembles[kept]
+        return (len(self._overlaps) * near[:, None] + near).ravel(), (weighted @ weighted.T).ravel()
+
+    def add(self, entries: Integers, values: Floats) -> None:
+        np.add.at(self._overlaps.ravel(), entries, values)
+
+    def overlaps(self, k: int, others: Ends) -> Floats:
+        return self._overlaps[k, others]
+
+    def own_overlaps(self) -> Floats:
+        return self._overlaps.diagonal()
+
+    def solver(self) -> Callable[[Floats], Floats]:
+        """Return a function that turns a gradient into a Newton step, which leaves the first free energy as it is."""
+        solve = _solver(self._overlaps)
+        return lambda uncredited: np.insert(solve(uncredited[1:]), 0, 0, axis=0)
+
+
+class _HessianByLevels:
+    """The same Hessian, held as the visits J_kx = H(x) s_k(x) with which each level credits each ensemble.
+
+    With c_k = sum_x J_kx, the Hessian is c - J H^-1 J^T. By Woodbury's identity, the step for the gradient r is
+    (r + J y) / c, where y solves (H - J^T c^-1 J) y = J^T (r / c). That matrix is a Laplacian of the levels.
+    """
+
+    def __init__(self, samples: Floats, visits: Floats) -> None:
+        self._visits, self._credits = visits, np.zeros((len(samples), len(visits)))
+
+    def terms_of(self, patch: _Patch, visits: Floats, _credited: Floats) -> tuple[Integers, Floats]:
+        return (len(self._visits) * patch.ensembles[:, None] + patch.levels).ravel(), (patch.shares * visits).ravel()
+
+    def add(self, entries: Integers, values: Floats) -> None:
+        self._credits.ravel()[entries] = values
+
+    def overlaps(self, k: int, others: Ends) -> Floats:
+        return self._credits[others] @ (self._credits[k] / self._visits)
+
+    def own_overlaps(self) -> Floats:
+        squares: Floats = np.einsum("kx,kx,x->k", self._credits, self._credits, 1 / self._visits)
+        return squares
+
+    def solver(self) -> Callable[[Floats], Floats]:
+        credits = self._credits
+        credited = credits.sum(axis=1, keepdims=True)
+        if not credited.all():
+            raise np.linalg.LinAlgError("an ensemble has no share in any level")
+        weighted = credits / np.sqrt(credited)
+        solve = _solver(weighted.T @ weighted)
+
+        def step(uncredited: Floats) -> Floats:
+            # The first ensemble takes up whatever rounding has kept the gradient from adding up to 0.
+            rest = uncredited.reshape(len(credits), -1)[1:]
+            direct = np.vstack([-rest.sum(axis=0), rest]) / credited
+            steps: Floats = direct + credits[:, 1:] @ solve((credits.T @ direct)[1:]) / credited
+            return (steps - steps[0]).reshape(uncredited.shape)
+
+        return step
+
+
 class WhamSolution:
     """The free energies that solve the WHAM equations for all blocks together, found as the object is made.
 
@@ -174,9 +265,12 @@ class WhamSolution:
         self._couplings, self._levels = ensembles.couplings, levels.astype(float)
         self._samples, self.visits = blocks.samples.sum(axis=0), blocks.visits.sum(axis=0)
         self._ln_samples, self._patch_levels = np.log(self._samples), _patches_of(levels)
-        self._is_large = len(self._samples) > _LARGE_GRID
-        self._threads = min(threads, _MOST_THREADS) if self._is_large else 1
-        self._f = _first_guess(ensembles)
+        is_large = len(self._samples) > _LARGE_GRID
+        self._threads = min(threads, _MOST_THREADS) if is_large else 1
+        # A level that only another batch has visited would have no place in the Laplacian of the levels.
+        self._is_dense = is_large and len(self._samples) > len(levels) and self.visits.all()
+        self._neighbours = _neighbours(self._couplings) if self._is_dense else None
+        self._f = _first_guess(ensembles, self._neighbours)
         self._solve()
 
     def _patch(self, f: Floats, indices: Integers) -> _Patch:
@@ -206,21 +300,20 @@ class WhamSolution:
                 yield from (pool.map if len(some) > 1 else map)(lambda indices: work(self._patch(f, indices)), some)
 
     def _survey(self, f: Floats) -> tuple[float, Floats]:
-        """Return the loss at f and the samples that each ensemble is credited with, and update the overlaps."""
+        """Return the loss at f and the samples that each ensemble is credited with, and update the Hessian."""
+        self._hessian = (_HessianByLevels if self._is_dense else _HessianByEnsembles)(self._samples, self.visits)
 
         def sums_in(patch: _Patch) -> tuple[float, Integers, Floats, Integers, Floats]:
             visits = self.visits[patch.levels]
             credited = patch.shares @ visits
-            kept = credited > self._is_large * _LEAST_SHARE * self._samples[patch.ensembles]
-            weighted, near = patch.shares[kept] * np.sqrt(visits), patch.ensembles[kept]
-            entries = (len(f) * near[:, None] + near).ravel()
-            return visits @ patch.ln_denominator, patch.ensembles, credited, entries, (weighted @ weighted.T).ravel()
+            entries, terms = self._hessian.terms_of(patch, visits, credited)
+            return visits @ patch.ln_denominator, patch.ensembles, credited, entries, terms
 
-        loss, credited, self._overlaps = -float(self._samples @ f), np.zeros(len(f)), np.zeros((len(f), len(f)))
-        for own_loss, ensembles, samples, entries, overlaps in self._over_patches(f, sums_in):
+        loss, credited = -float(self._samples @ f), np.zeros(len(f))
+        for own_loss, ensembles, samples, entries, terms in self._over_patches(f, sums_in):
             loss += own_loss
             credited[ensembles] += samples
-            np.add.at(self._overlaps.ravel(), entries, overlaps)
+            self._hessian.add(entries, terms)
         return loss, credited
 
     def _newton_step(self, uncredited: Floats) -> Floats:
@@ -228,7 +321,7 @@ class WhamSolution:
 
         `uncredited` has the axes [ensemble], or [ensemble, case] to solve several cases at once.
         """
-        return np.insert(self._solver(uncredited[1:]), 0, 0, axis=0)
+        return self._solver(uncredited)
 
     def _solve(self) -> None:
         """Take Newton steps until the free energies converge. A step that raises the loss is halved and retried."""
@@ -240,7 +333,7 @@ class WhamSolution:
                 continue
             self._f, loss = self._f + step, new_loss
             try:
-                self._solver = _solver(self._overlaps)
+                self._solver = self._hessian.solver()
             # The ensembles fall into groups that do not overlap.
             except np.linalg.LinAlgError:
                 break
@@ -292,7 +385,11 @@ class WhamSolution:
         With a single ensemble, that overlap is infinite. Each overlap is divided by the overlaps of its two ensembles
         with themselves, since further ensembles on the same levels would dilute all three alike.
         """
-        scale = np.sqrt(self._samples / np.maximum(self._overlaps.diagonal(), 1e-300))
-        tree = list(_cheapest_tree(len(scale), lambda k: -self._overlaps[k] * scale[k] * scale))
+        scale = np.sqrt(self._samples / np.maximum(self._hessian.own_overlaps(), 1e-300))
+
+        def weakness(k: int, others: Ends) -> Floats:
+            return -self._hessian.overlaps(k, others) * scale[k] * scale[others]
+
+        tree = list(_cheapest_tree(len(scale), weakness, self._neighbours))
         old, new, cost = max(reversed(tree), key=lambda branch: branch[-1], default=(0, 0, -np.inf))
         return Overlap(-cost, *sorted(self._couplings[[old, new]], key=tuple))
