@@ -27,17 +27,23 @@ def read(file: h5py.File, name: str, kinds: str, *shape: int | None) -> NDArray[
     `kinds` lists the allowed kinds of NumPy type, such as "f" or "biu". In `shape`, None allows any length. If no shape
     is given, any is allowed.
     """
-    dataset = file[name]
+    # The low-level interface of h5py is used, since the objects of the usual one cost more than a small dataset's data.
+    dataset = h5py.h5d.open(file.id, name.encode())
+    own_shape, dtype = dataset.shape, dataset.dtype
     fits = not shape or (
-        dataset.ndim == len(shape) and all(a in (None, b) for a, b in zip(shape, dataset.shape, strict=True))
+        len(own_shape) == len(shape) and all(a in (None, b) for a, b in zip(shape, own_shape, strict=True))
     )
-    require(fits and dataset.dtype.kind in kinds, f"{name} has the wrong shape or type")
-    size = prod(dataset.shape) * dataset.dtype.itemsize
+    require(fits and dtype.kind in kinds, f"{name} has the wrong shape or type")
+    size = prod(own_shape) * dtype.itemsize
     if size > _SMALL_BYTES and size > machine.usable_memory() / 2:
         raise MemoryError(f"{name} takes {size / 1e9:,.1f} GB")
-    array: NDArray[Any] = dataset[...]
-    if "crc32" in dataset.attrs:
-        require(dataset.attrs["crc32"] == crc32(array), f"{name} has the wrong checksum")
+    array, checksum = np.zeros(own_shape, dtype), np.zeros((), np.int64)
+    dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, array)
+    if h5py.h5a.exists(dataset, b"crc32"):
+        stored = h5py.h5a.open(dataset, b"crc32")
+        require(stored.shape == (), f"{name} has the wrong checksum")  # HDF5 would write past the buffer.
+        stored.read(checksum)
+        require(checksum == crc32(array), f"{name} has the wrong checksum")
     return array
 
 
