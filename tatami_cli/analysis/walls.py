@@ -7,15 +7,21 @@ For a region with so many cells and a boundary of the length p,
 In the fluid the rest dies within some correlation lengths. In the stripes and at the transition it fades far more
 slowly, or grows as ln p, as it does for the tatami tilings. So small regions only spoil a fit, and the equation is
 solved for just as many of the largest as it has unknowns. It is then solved again with one more region and a term
-E ln p. How far that moves a value is its drift with size.
+E ln p. How far that term moves a value is its drift with size.
+
+E changes its sign as the regions outgrow the correlation length, and so may be small by accident. The drift therefore
+takes the largest of three sizes of E: that of these regions, that of the next smaller ones, and in the stripes that of
+the tatami tilings.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from math import log
 
 import numpy as np
 
+from tatami_cli.model.couplings import ORDERING_BETA
 from tatami_cli.results.thermo import Value
 from tatami_cli.results.walls import LnZ, LnZCurve, WallFit, WallScaling
 from tatami_cli.results.warnings import Code, ResultWarning
@@ -27,6 +33,8 @@ from tatami_cli.support.errors import TatamiError, counted
 _SIZE_RATIO = 0.75
 # An error has so many times the drift, since the rest is not exactly a logarithm. It was set by judgement.
 _MARGIN = 2
+# This is E for the tatami tilings of squares, whose closed form grows as p 2^(p / 4).
+_E_OF_STRIPES = 1.0
 # Couplings that agree to so many decimals are the same, whether a list or a range has made them.
 _DECIMALS = 10
 
@@ -59,8 +67,9 @@ def study_walls(curves: Sequence[LnZCurve], min_p: int, left_out: Sequence[Resul
         warnings.append(
             ResultWarning(
                 Code.NO_FIT,
-                f"The family {family} has no fit at {counted(lacking, 'pair')} of couplings. To see the drift with size, "
-                "a fit needs ln Z of four regions that grow in both directions, or of three and the plane; add those.",
+                f"The family {family} has no fit at {counted(lacking, 'pair')} of couplings. To see the drift "
+                "with size, a fit needs ln Z of four regions that grow in both directions, or of three and the plane; "
+                "add those.",
             )
         )
     return WallScaling(fits, warnings)
@@ -70,18 +79,20 @@ def _fit(family: str, beta: float, dimer_beta: float, points: list[LnZ], plane: 
     points = sorted(points, key=lambda point: point.p)
     unfitted = WallFit(family, beta, dimer_beta, points, [], plane is not None)
     needed = 3 if plane else 4
-    chosen = _largest([point for point in points if point.p >= min_p], needed)
+    chosen = _largest([point for point in points if point.p >= min_p], needed + 1)
     if len(chosen) < needed:
         return unfitted
-    cells, p, ln_z, errors = np.array([(each.region.cells, each.p, each.value, each.error) for each in chosen]).T
-    # Each row of the design is one equation for f, C, D and E. The plane gives the first, which has f alone.
-    design = np.column_stack([cells, p, np.ones(needed), np.log(p)])
+    design, ln_z, errors = _equations(plane, chosen[:needed])
     # The cells of strips of one width are linear in p, so their wall cannot be told from their bulk.
-    if np.linalg.matrix_rank(design[:3, :3]) < 3:
+    if np.linalg.matrix_rank([(each.region.cells, each.p, 1) for each in chosen[:3]]) < 3:
         return unfitted
-    if plane:
-        design, ln_z, errors = np.vstack([[1, 0, 0, 0], design]), np.r_[plane.value, ln_z], np.r_[plane.error, errors]
-    bulk, c, d = _solve(design, ln_z, abs(errors))
+    weights = np.linalg.inv(design)
+    sizes_of_e = [abs(weights[3] @ ln_z), _E_OF_STRIPES * (beta > ORDERING_BETA)]
+    if len(chosen) > needed:
+        sizes_of_e.append(_least_e(*_equations(plane, chosen[1:])))
+    values, shifts_by_e = np.linalg.solve(design[:3, :3], np.column_stack([ln_z, design[:, 3]])[:3]).T
+    bounds = _MARGIN * max(sizes_of_e) * abs(shifts_by_e) + abs(weights[:3]) @ errors
+    bulk, c, d = map(Value, values.tolist(), bounds.tolist())
     return replace(unfitted, fitted=chosen, bulk=Value(plane.value, plane.error) if plane else bulk, C=c, D=d)
 
 
@@ -95,12 +106,18 @@ def _largest(points: list[LnZ], most: int) -> list[LnZ]:
     return sorted(chosen, key=lambda point: -point.p)
 
 
-def _solve(design: Floats, ln_z: Floats, errors: Floats) -> list[Value]:
-    """Return f, C and D from the first three equations.
+def _equations(plane: LnZ | None, points: list[LnZ]) -> tuple[Floats, Floats, Floats]:
+    """Return the matrix of four equations for f, C, D and E, their right sides, and the errors of those.
 
-    Each error has the drift, and the most that the errors of ln Z can move the solution of all four.
+    The plane gives the first, which has f alone.
     """
-    values = np.linalg.solve(design[:3, :3], ln_z[:3])
-    weights = np.linalg.inv(design)[:3]
-    drifts = abs(weights @ ln_z - values)
-    return list(map(Value, values.tolist(), (_MARGIN * drifts + abs(weights) @ errors).tolist()))
+    rows = [(1.0, 0.0, 0.0, 0.0, plane.value, plane.error)] if plane else []
+    rows += [(each.region.cells, each.p, 1, log(each.p), each.value, each.error) for each in points]
+    table = np.array(rows)
+    return table[:, :4], table[:, 4], abs(table[:, 5])
+
+
+def _least_e(design: Floats, ln_z: Floats, errors: Floats) -> float:
+    """Return the part of |E| that the errors of ln Z cannot explain."""
+    weights = np.linalg.pinv(design)[3]
+    return float(abs(weights @ ln_z) - abs(weights) @ errors)

@@ -17,8 +17,8 @@ the ensemble's share s_k(x) of the level. The free energies minimise the loss, w
 The gradient of L is sum_x H(x) s_k(x) - n_k, so at the minimum each ensemble is credited with just its own number of
 samples. The Hessian is the graph Laplacian of the overlaps O_kl = sum_x H(x) s_k(x) s_l(x).
 
-If a large grid has more ensembles than there are levels, that Hessian is never formed. The same Newton step follows
-from a smaller Laplacian, whose nodes are the levels, so that time and memory grow only as the number of ensembles.
+If a long ladder of one J_d has more ensembles than there are levels, that Hessian is never formed. The same Newton step
+follows from a smaller Laplacian, whose nodes are the levels. Time and memory then grow only as the ensembles do.
 
 The constants below were set by judgement. They govern the speed and the rounding of the solver, and not the solution.
 """
@@ -104,15 +104,13 @@ class _Patch(NamedTuple):
     ln_denominator: Floats
 
 
-def _neighbours(couplings: Floats) -> Integers:
-    """Return the ensembles before and after each one along each coupling, as an array [ensemble, neighbour].
+def _neighbours(betas: Floats) -> Integers:
+    """Return the next hotter and the next colder ensemble of each one, as an array [ensemble, neighbour].
 
-    An ensemble at the end of the grid stands in for the neighbour that it lacks.
+    An ensemble at an end of the ladder stands in for the neighbour that it lacks.
     """
-    columns = []
-    for order in np.lexsort(couplings.T), np.lexsort(couplings.T[::-1]):
-        columns += [order[(np.argsort(order) + step).clip(0, len(order) - 1)] for step in (-1, 1)]
-    return np.column_stack(columns)
+    order = np.argsort(betas)
+    return order[np.add.outer(np.argsort(order), [-1, 1]).clip(0, len(order) - 1)]
 
 
 def _cheapest_tree(
@@ -269,7 +267,9 @@ class WhamSolution:
         self._threads = min(threads, _MOST_THREADS) if is_large else 1
         # A level that only another batch has visited would have no place in the Laplacian of the levels.
         self._is_dense = is_large and len(self._samples) > len(levels) and self.visits.all()
-        self._neighbours = _neighbours(self._couplings) if self._is_dense else None
+        # On a grid of two couplings, an ensemble may overlap most with one that is not its neighbour.
+        self._is_dense &= not np.ptp(self._couplings[:, Axis.J_D])
+        self._neighbours = _neighbours(self._couplings[:, Axis.BETA]) if self._is_dense else None
         self._f = _first_guess(ensembles, self._neighbours)
         self._solve()
 
