@@ -150,6 +150,7 @@ class Counts:
     ceilings: Ceilings | None = field(default=None, init=False)
     sampled: Floats | None = field(default=None, init=False)
     is_normalised: bool = field(default=True, init=False)
+    pooled_runs: int = field(default=0, init=False)
     level_means: dict[str, Floats] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:

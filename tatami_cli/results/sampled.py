@@ -44,6 +44,7 @@ class SampledCounts(EstimatedCounts):
     ceilings       These are upper estimates of the levels that are not given.
     sampled        This array [coupling, (lowest, highest)] is the range of the couplings that the ladders cover.
     is_normalised  If this is false, ln_g is known only up to a constant, which is enough for most of `thermo`.
+    pooled_runs    The samples come from this many runs. It is 0 if that is not known, as for counts from JSON.
     level_means    Each moment of the order parameter has an array [estimate or replicate, level] of its means.
     compared_with  The user has asked to see these counts beside the estimates. They are split by the same numbers.
     """
@@ -55,6 +56,7 @@ class SampledCounts(EstimatedCounts):
     ceilings: Ceilings | None = None
     sampled: Floats | None = None
     is_normalised: bool = True
+    pooled_runs: int = 0
     level_means: dict[str, Floats] = field(default_factory=dict)
     compared_with: Counts | None = None
 

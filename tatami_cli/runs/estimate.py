@@ -218,6 +218,7 @@ def _as_counts(pool: Pool, n: Integers, ln_g: Floats, replicates: Floats, exact:
     counts = SampledCounts(
         spec.region, n, m, ln_g, level_errors(replicates, known), replicates=replicates, sampled=pool.span
     )
+    counts = replace(counts, pooled_runs=len(pool.members))
     if not pool.is_normalised:
         return replace(counts, is_normalised=False)
     counts = replace(counts, headline=counts.level(N=pool.lowest_n) if pool.has_the_lowest else None)
