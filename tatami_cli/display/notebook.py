@@ -5,18 +5,23 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tatami_cli.analysis.monomer_curve import monomer_curve
 from tatami_cli.api.caller import spelt
 from tatami_cli.api.diagnostics import exchange_rates, ladder_histograms
+from tatami_cli.api.residuals import residuals_of
 from tatami_cli.api.saved import read_all
 from tatami_cli.api.scaling import scaling
 from tatami_cli.api.thermo import smoothed
+from tatami_cli.api.trace import trace
 from tatami_cli.display import figures
 from tatami_cli.display.drawing import Sheet
+from tatami_cli.display.figures.style import remove_titles
 from tatami_cli.inputs.layouts import layout_of
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import Tiling
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.local import LocalMeans
+from tatami_cli.results.named import Results
 from tatami_cli.results.quantities import MAP_PANELS, QUANTITIES
 from tatami_cli.results.scaling import Scaling
 from tatami_cli.results.thermo import Thermodynamics
@@ -26,20 +31,24 @@ from tatami_cli.support.errors import InputError, shown, warn
 if TYPE_CHECKING:
     from tatami_cli.display.figures.style import Figure
 
-_KINDS = ("dos", "heatmap", "scaling", "histograms", "exchange")
+_OF_ONE_RUN = ("histograms", "exchange", "trace")
+_KINDS = ("dos", "heatmap", "monomers", "residuals", "scaling", *_OF_ONE_RUN)
 
 
-def figure(*results: Any, kind: str | None = None, panels: Sequence[str] = ()) -> "Figure":
+def figure(*results: Any, kind: str | None = None, panels: Sequence[str] = (), title: bool = True) -> "Figure":
     """Return the figure that a command would draw. A notebook shows it, and you may change its axes and its size.
 
     Give it what `thermo`, `local_means`, `transition`, `scaling` or `tilings` has returned, or a `Region`. A region
     before some tilings marks its placed tiles in them. `panels` takes the names that `--panel` does. For `Counts`
-    and the files of results, `kind` is "dos", "heatmap" or "scaling"; for a run's file it may also be "histograms"
-    or "exchange".
+    and the files of results, `kind` is "dos", "heatmap", "monomers", "residuals" or "scaling"; for a run's file it may
+    also be "histograms", "exchange" or "trace". `title=False` leaves the title out, for a figure that has a caption.
     """
     figures.require_drawable(Path("figure.png"))
     given = [each for result in results for each in (result if _is_a_list(result) else [result])]
-    return _drawn(given, kind, [panels] if isinstance(panels, str) else panels)
+    drawn = _drawn(given, kind, [panels] if isinstance(panels, str) else panels)
+    if not title:
+        remove_titles(drawn)
+    return drawn
 
 
 def _is_a_list(result: object) -> bool:
@@ -83,22 +92,49 @@ def _require_among(name: str, values: Sequence[str], choices: Collection[str]) -
 
 
 def _of_counts(given: list[Any], kind: str | None) -> "Figure":
-    if kind in ("histograms", "exchange"):
+    if kind in _OF_ONE_RUN:
         if len(given) > 1 or isinstance(given[0], Counts):
             raise InputError(f"{spelt('kind')} {kind} shows one run; give one file")
-        path = Path(given[0])
-        return (
-            figures.exchange(exchange_rates(path))
-            if kind == "exchange"
-            else figures.histograms(ladder_histograms(path))
-        )
+        return _of_one_run(Path(given[0]), kind)
     if kind == "scaling":
         return figures.scaling(scaling(*given))
+    if kind == "residuals":
+        difference = residuals_of(given)
+        _pass_on_warnings(Results([difference.first, difference.second]))
+        return figures.residuals(difference)
     results = read_all("figure", given)
-    found = [result.counts for result in results.required()]
+    found = results.required()
+    _pass_on_warnings(results)
+    match kind or _usual_kind([result.counts for result in found]):
+        case "monomers":
+            return figures.monomers(list(map(monomer_curve, found)))
+        case "heatmap" if len(found) > 1:
+            raise InputError("a heat map shows one result; give the files of one region")
+        case "heatmap":
+            return figures.heatmap(found[0].counts)
+    return figures.dos(found)
+
+
+def _of_one_run(path: Path, kind: str) -> "Figure":
+    if kind == "trace":
+        return figures.trace(trace(path))
+    if kind == "exchange":
+        return figures.exchange(exchange_rates(path))
+    return figures.histograms(ladder_histograms(path))
+
+
+def _pass_on_warnings(results: Results) -> None:
     for warning in results.warnings:
         warn(warning.message)
-    return figures.of_counts(found, kind)
+
+
+def _usual_kind(found: Sequence[Counts]) -> str:
+    """Return the kind of figure that shows most of these counts. A heat map of a single row would be all but blank."""
+    if any(counts.M is None for counts in found):
+        return "dos"
+    if all(counts.N is None or len(set(counts.N.tolist())) == 1 for counts in found):
+        return "monomers"
+    return "heatmap" if len(found) == 1 else "dos"
 
 
 def _of_tilings(tilings: list[Tiling], region: dict[str, object]) -> "Figure":

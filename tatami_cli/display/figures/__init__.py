@@ -1,8 +1,8 @@
 """These figures fit one column of a journal. matplotlib is an extra, so it is imported only when one is drawn."""
 
-from tatami_cli.display.figures.counts import dos, heatmap, of_counts
+from tatami_cli.display.figures.counts import dos, heatmap, monomers, residuals
 from tatami_cli.display.figures.maps import local_map
-from tatami_cli.display.figures.runs import exchange, histograms
+from tatami_cli.display.figures.runs import exchange, histograms, trace
 from tatami_cli.display.figures.scaling import scaling
 from tatami_cli.display.figures.style import require_drawable, save
 from tatami_cli.display.figures.thermo import require_panels_of, thermo
@@ -14,12 +14,14 @@ __all__ = [
     "heatmap",
     "histograms",
     "local_map",
-    "of_counts",
+    "monomers",
     "phase_boundary",
     "require_drawable",
     "require_panels_of",
+    "residuals",
     "save",
     "scaling",
     "thermo",
+    "trace",
     "transition",
 ]

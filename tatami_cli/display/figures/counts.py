@@ -1,12 +1,16 @@
-"""This module draws g(N) as a curve, and g(N,M) as a heat map."""
+"""This module draws counts: g(N) as a curve, g(N,M) as a heat map, t(m), and the residuals between two results."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from tatami_cli.analysis.monomer_curve import MonomerCurve
+from tatami_cli.analysis.residuals import Residuals
 from tatami_cli.display import forms
+from tatami_cli.display.figures.families import by_family, file_of, pooling, unlike
 from tatami_cli.display.figures.style import (
+    BLUE,
     CURVE_POINTS,
     LOW_INCHES,
     MAIN_INCHES,
@@ -14,7 +18,6 @@ from tatami_cli.display.figures.style import (
     N_LABEL,
     RED,
     legend_below,
-    look,
     named,
     panels,
     styled,
@@ -22,36 +25,45 @@ from tatami_cli.display.figures.style import (
 from tatami_cli.results.contracted import ContractedCounts
 from tatami_cli.results.counts import Counts, Level, scientific
 from tatami_cli.results.exact import ExactCounts
+from tatami_cli.results.named import Result
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.errors import JOINT_CURE, InputError, counted
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # A title gives an exact count of up to this many digits in full. It was set by eye.
 _MOST_PLAIN_DIGITS = 9
+# Residuals are drawn over a band of so many standard errors to each side, which should hold 95% of them.
+_BAND_SIGMAS = 2
+_M_LABEL = "$M$, dominoes"
 
 
 def _typeset(level: Level) -> str:
     """Write a count, with its error, as a formula for a title."""
     if level.integer is not None and level.integer < 10**_MOST_PLAIN_DIGITS:
-        return f"$g({level.N}) = {level.integer:,}$".replace(",", r"\,")
+        return f"$g({level.N})={level.integer:,}$".replace(",", r"\,")
     mantissa, power = scientific(level.ln_g, 12)
     number = forms.with_error(float(mantissa), float(mantissa) * (level.ln_g_err or 0)).replace("+-", r"\pm")
     number = f"({number})" if level.ln_g_err else number
-    return rf"$g({level.N}) = {number} \times 10^{{{power}}}$".replace(
-        " ", ""
-    )  # With spaces, the title might be wrapped inside the formula.
+    # With spaces, the title might be wrapped inside the formula.
+    return rf"$g({level.N}) = {number} \times 10^{{{power}}}$".replace(" ", "")
 
 
-def _subject(counts: Counts) -> str:
-    """Name the region, and say which of its tilings were counted if not all were."""
+def _subject(counts: Counts, with_cut: bool = True) -> str:
+    """Name the region. Say which of its tilings were counted if not all were, and how many runs were pooled."""
     parts = [named(counts.region)]
     if counts.monomers is not None:
         parts.append(f"tilings with {counted(counts.monomers, 'monomer')}")
-    if counts.is_cut:
+    if counts.is_cut and with_cut:
         parts.append(f"N\u00a0\u2264\u00a0{counts.max_n}")
-    return ", ".join(parts)
+    return ", ".join(parts) + pooling(counts)
+
+
+def _method(counts: Counts) -> str:
+    """Name the method of counts, to follow their subject. A run is not named, since it is the usual source."""
+    return ", exact" if isinstance(counts, ExactCounts) else ", contracted" * isinstance(counts, ContractedCounts)
 
 
 def _binned(x: Floats, errors: Floats) -> tuple[Floats, Floats]:
@@ -63,71 +75,132 @@ def _binned(x: Floats, errors: Floats) -> tuple[Floats, Floats]:
 
 
 @styled()
-def dos(results: Sequence[Counts]) -> "Figure":
+def dos(results: Sequence[Result]) -> "Figure":
     """Draw ln g(N), with its errors in a panel below. Regions of different sizes are scaled, so that they can be
     compared."""
-    results = [counts.marginal("N") for counts in results]
-    first, scaled = results[0], len({counts.region.lattice.n_max for counts in results}) > 1
-    title = ""
-    if len(results) == 1:
-        title = _subject(first) + (f"\n{_typeset(first.headline)}" if first.headline else "")
-    estimated = not all(isinstance(counts, ExactCounts) for counts in results)
-    several = len(results) > 1
+    curves = by_family(results, lambda result: result.counts.region)
+    found = [result.counts.marginal("N") for result, _ in curves]
+    several, scaled = len(found) > 1, len({counts.region.lattice.n_max for counts in found}) > 1
+    title = "" if several else _subject(found[0]) + (f"\n{_typeset(found[0].headline)}" if found[0].headline else "")
+    estimated = any(counts.ln_g_err.any() for counts in found)
     figure, axes = panels(title, *([MAIN_INCHES, LOW_INCHES] if estimated else [MAIN_INCHES]))
 
-    handles, labels = [], []
-    for index, counts in enumerate(results):
+    handles = []
+    for counts, (_, (colour, dashes, marker)) in zip(found, curves, strict=True):
         assert counts.N is not None
-        colour, dashes, marker = look(index)
         cells, n_max = (counts.region.cells, max(1, counts.region.lattice.n_max)) if scaled else (1, 1)
-        x, every = counts.N / n_max, max(1, len(counts.N) // (MOST_MARKERS // (4 if several else 1)))
+        x, every = counts.N / n_max, max(1, len(counts.N) // max(1, MOST_MARKERS // len(found)))
         style = {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": "none", "markevery": every}
-        # The curve is broken where a contraction has left out levels.
-        gaps = 1 + np.flatnonzero((np.diff(counts.N) > 1) & isinstance(counts, ContractedCounts))
+        # The curve is broken where levels are left out.
+        gaps = np.searchsorted(counts.N, [first for first, _ in counts.left_out])
         handles += axes[0].plot(np.insert(x, gaps, np.nan), np.insert(counts.ln_g / cells, gaps, np.nan), **style)
-        labels.append(_subject(counts) + (", exact" if isinstance(counts, ExactCounts) else ""))
         for own in (counts.methods == "sampled", counts.methods == "contraction"):
             if own.any():
-                axes[-1].plot(*_binned(x[own], counts.ln_g_err[own]), color=colour, linestyle=dashes)
-    axes[0].set_ylabel(r"$\ln g(N)$ / cells" if scaled else r"$\ln g(N)$")
-    if any("contraction" in counts.methods for counts in results):
+                at, errors = _binned(x[own], counts.ln_g_err[own])
+                axes[-1].plot(at, errors, color=colour, linestyle=dashes, marker="." * (len(at) == 1))
+    axes[0].set_ylabel(r"$\ln g(N)$ per cell" if scaled else r"$\ln g(N)$")
+    if any("contraction" in counts.methods for counts in found):
         axes[-1].set(ylabel="error or bound\nof " + r"$\ln g(N)$", yscale="log")
     elif estimated:
         axes[-1].set(ylabel="standard error\nof " + r"$\ln g(N)$", ylim=(0, None))
     axes[-1].set_xlabel(r"$N / N_\mathrm{max}$" if scaled else N_LABEL)
     if not scaled:
-        axes[-1].locator_params(axis="x", integer=True)
+        axes[-1].locator_params(axis="x", integer=True, min_n_ticks=1)
     if several:
-        legend_below(figure, handles, labels, 2)
+        labels = [_subject(counts) + _method(counts) for counts in found]
+        legend_below(figure, handles, unlike(labels, [result for result, _ in curves]), 3)
     return figure
-
-
-def of_counts(found: Sequence[Counts], kind: str | None) -> "Figure":
-    """Draw counts as the `kind` asks. By default one joint result becomes a heat map, and anything else curves of ln
-    g(N)."""
-    if kind == "heatmap" and len(found) > 1:
-        raise InputError("a heat map shows one result; give the files of one region")
-    is_one_joint = len(found) == 1 and found[0].M is not None
-    return heatmap(found[0]) if kind == "heatmap" or (is_one_joint and not kind) else dos(found)
 
 
 @styled()
 def heatmap(counts: Counts) -> "Figure":
+    """Draw log10 g(N,M) over the levels that were counted, with the lines on which each domino mends one face or two."""
     if counts.M is None or counts.N is None:
         raise InputError(f"a heat map needs g(N,M), from a run's file or from `exact`; {JOINT_CURE}")
-    figure, (panel,) = panels(_subject(counts), 2.4)
+    figure, (panel,) = panels(_subject(counts), MAIN_INCHES)
     n_max, m_max = counts.region.lattice.n_max, counts.region.m_max
-    log_g = np.full((n_max + 1, m_max + 1), np.nan)
+    top = n_max if counts.max_n is None else min(n_max, counts.max_n)
+    log_g = np.full((top + 1, m_max + 1), np.nan)
     log_g[counts.N, counts.M] = counts.ln_g / np.log(10)
     image = panel.imshow(log_g, origin="lower", aspect="auto", cmap="viridis", interpolation="nearest")
-    blank = "no tiling" if isinstance(counts, ExactCounts) else "not seen"
-    if counts.monomers is not None or counts.is_cut:
+    blank = "no tiling" if isinstance(counts, ExactCounts) else "not given"
+    if counts.monomers is not None:
         blank = "none counted"
     figure.colorbar(image, label=rf"$\log_{{10}} g(N,M)$; white: {blank}")
     m = np.array([counts.region.placed_dimers, m_max])
-    panel.plot(m, n_max - 2 * (m - m[0]), "-", color=RED, label=r"$N_\mathrm{max} - 2M$")
-    panel.plot(m, n_max - (m - m[0]), "--", color="black", label=r"$N_\mathrm{max} - M$")
-    panel.set(xlabel="$M$, dominoes", ylabel=N_LABEL, xlim=(-0.5, m_max + 0.5), ylim=(-0.5, n_max + 0.5))
-    panel.locator_params(integer=True)
-    panel.legend(loc="upper right")
+    lines = panel.plot(m, n_max - 2 * (m - m[0]), "-", color=RED) + panel.plot(m, n_max - (m - m[0]), "k--")
+    panel.set(xlabel=_M_LABEL, ylabel=N_LABEL, xlim=(-0.5, m_max + 0.5), ylim=(-0.5, top + 0.5))
+    panel.locator_params(integer=True, min_n_ticks=1)
+    panel.tick_params(direction="out")
+    legend_below(figure, lines, [r"$N_\mathrm{max} - 2M$", r"$N_\mathrm{max} - M$"], 2)
+    return figure
+
+
+@styled()
+def monomers(found: Sequence[MonomerCurve]) -> "Figure":
+    """Draw the counts against the number of monomers. Squares stand beside their closed form, and a panel below then
+    shows how far the estimates are off."""
+    curves = by_family(found, lambda curve: curve.result.counts.region)
+    is_tatami, several = all(curve.n == 0 for curve in found), len(found) > 1
+    subjects = [
+        _subject(curve.result.counts, with_cut=False)
+        + (", any N" if curve.n is None else f", N\u00a0=\u00a0{curve.n}" * (not is_tatami))
+        for curve, _ in curves
+    ]
+    has_sigmas = any(np.isfinite(curve.sigmas).any() for curve in found)
+    figure, axes = panels("" if several else subjects[0], MAIN_INCHES, *[LOW_INCHES] * has_sigmas)
+    handles, labels, closed_forms = [], [], []
+    for (curve, (colour, dashes, marker)), subject in zip(curves, subjects, strict=True):
+        every, counts = max(1, len(curve.monomers) // MOST_MARKERS), curve.result.counts
+        style = {"color": colour, "marker": marker, "markerfacecolor": "none", "markersize": 5, "markevery": every}
+        handles += axes[0].plot(curve.monomers, curve.ln_g, linestyle=dashes, linewidth=0.6, **style)
+        axes[0].vlines(curve.monomers, curve.ln_g - curve.ln_g_err, curve.ln_g + curve.ln_g_err, color=colour)
+        labels.append(subject + _method(counts) if several else "exact" if counts.integers else "sampled")
+        if np.isfinite(curve.closed_form).any():
+            closed_forms += axes[0].plot(curve.monomers, curve.closed_form, "k.", markersize=2.5, markevery=every)
+        if has_sigmas:
+            axes[1].plot(curve.monomers, curve.sigmas, linestyle="", **style)
+    axes[0].set_ylabel(r"$\ln t(m)$, tatami tilings" if is_tatami else "ln of the number of tilings")
+    if has_sigmas:
+        _frame_residuals(axes[1])
+        axes[1].set_ylabel("off by, in\nstandard errors")
+    axes[-1].set_xlabel("$m$, monomers")
+    axes[-1].locator_params(axis="x", integer=True, min_n_ticks=1, steps=[1, 2, 4, 10])
+    if several or closed_forms:
+        labels = unlike(labels, [curve.result for curve, _ in curves]) + ["closed form"] * bool(closed_forms)
+        legend_below(figure, handles + closed_forms[:1], labels, 3)
+    return figure
+
+
+def _frame_residuals(panel: "Axes") -> None:
+    """Shade the band that should hold most residuals, and give the panel an equal range to each side of zero."""
+    panel.axhspan(-_BAND_SIGMAS, _BAND_SIGMAS, color="0.92", zorder=0)
+    panel.axhline(0, color="grey", linewidth=0.6, zorder=1)
+    reach = 1.15 * max(_BAND_SIGMAS + 1, *abs(panel.dataLim.intervaly))
+    panel.set_ylim(-reach, reach)
+
+
+@styled()
+def residuals(found: Residuals) -> "Figure":
+    """Draw the first result less the second in units of their errors, with other marks where the unit is a bound."""
+    pair = found.first, found.second
+    names = [file_of(result) or f"the {word}" for word, result in zip(("first", "second"), pair, strict=True)]
+    title = f"{named(found.first.counts.region)}\n" + " against ".join(
+        name + pooling(result.counts) for name, result in zip(names, pair, strict=True)
+    )
+    figure, (panel,) = panels(title, MAIN_INCHES)
+    kinds = [(~found.is_sampled, RED, "x", "contracted, in units of the bound")]
+    if found.rms is not None:
+        kinds.insert(0, (found.is_sampled, BLUE, "o", f"sampled, with a root mean square of {found.rms:.2f}"))
+    size = 3 if len(found.sigmas) <= CURVE_POINTS else 1.5
+    for own, colour, marker, label in kinds:
+        if own.any():
+            panel.plot(found.places[own], found.sigmas[own], marker, color=colour, markersize=size, label=label)
+    if found.contradictions:
+        panel.plot([], [], " ", label=f"not drawn: {counted(found.contradictions, 'level')} in plain contradiction")
+    _frame_residuals(panel)
+    unit = "bounds" if found.rms is None else "standard errors"
+    panel.set(xlabel=N_LABEL if found.axis == "N" else _M_LABEL, ylabel=rf"difference in $\ln g$, in {unit}")
+    panel.locator_params(axis="x", integer=True, min_n_ticks=1)
+    legend_below(figure, *panel.get_legend_handles_labels(), 1)
     return figure

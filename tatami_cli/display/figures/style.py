@@ -112,6 +112,19 @@ def panels(title: str, *heights: float, share_x: bool = True) -> tuple["Figure",
     return figure, axes
 
 
+def remove_titles(figure: "Figure") -> None:
+    """Leave out the titles of a figure. Those that tell its columns apart move below them."""
+    titled = [panel for panel in figure.axes if panel.get_title()]
+    for panel in titled:
+        if len(titled) > 1:
+            lowest = panel.get_shared_x_axes().get_siblings(panel)
+            for below in (each for each in lowest if each.get_xlabel()):
+                below.set_xlabel(f"{below.get_xlabel()}\n{panel.get_title()}")
+        panel.set_title("")
+    for text in figure.texts:
+        text.set_text("")
+
+
 def legend_below(figure: "Figure", handles: Sequence[Any], labels: Sequence[str], most_columns: int) -> None:
     """Put a legend below a figure, in as many columns as fit. The figure grows, so that the panels keep their
     heights."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tatami_cli.display.figures.families import by_family, pooling, unlike
 from tatami_cli.display.figures.style import (
     COLUMN_INCHES,
     LOW_INCHES,
@@ -48,24 +49,30 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
     heights = [SECOND_INCHES if name == "heat" else LOW_INCHES for name in names]
     key = "bands: errors" if any(found.has_bounds for found in regions) else _KEY
     figure, axes = panels("" if chosen else key, *(heights if len(names) > 1 else [MAIN_INCHES]))
-    drawn = [found for found in regions if set(names) & set(found.quantities)]
+    drawn = by_family([found for found in regions if set(names) & set(found.quantities)], lambda found: found.region)
     for name, panel in zip(names, axes, strict=True):
-        for index, found in enumerate(drawn):
+        for found, own in drawn:
             if name in found.quantities:
-                _draw_curve(panel, found, name, look(index))
+                _draw_curve(panel, found, name, own)
         panel.set_ylabel(_label(name))
         if QUANTITIES[name].per_cell:
             panel.set_ylim(bottom=min(0, panel.dataLim.y0))
-    joint = any(found.dimers is not None for found in drawn)
-    axes[-1].set_xlabel(r"$\beta$" + (f", at $J_d = {drawn[0].dimer_beta:g}$" if joint else ""))
+    joint = any(found.dimers is not None for found, _ in drawn)
+    axes[-1].set_xlabel(r"$\beta$" + (f", at $J_d = {regions[0].dimer_beta:g}$" if joint else ""))
     handles = [
         Line2D(
             [], [], color=colour, linestyle=dashes, marker=marker if _marks_its_peak(found, names) else "", mfc="white"
         )
-        for found, (colour, dashes, marker) in zip(drawn, map(look, range(len(drawn))), strict=True)
+        for found, (colour, dashes, marker) in drawn
     ]
-    legend_below(figure, handles, [named(found.region) for found in drawn], 2)
+    legend_below(figure, handles, _names([found for found, _ in drawn]), 3)
     return figure
+
+
+def _names(results: Sequence[Thermodynamics]) -> list[str]:
+    """Return a name for each result, no two of which are alike."""
+    names = [named(found.region) + (pooling(found.source.counts) if found.source else "") for found in results]
+    return unlike(names, [found.source for found in results])
 
 
 def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str], is_titled: bool) -> "Figure":
@@ -75,7 +82,7 @@ def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str], is_
         names = [_PHASES, *names]
     figure = new_figure((COLUMN_INCHES * len(groups), 0.5 + MAIN_INCHES * len(names)), "constrained")
     axes = figure.subplots(len(names), len(groups), sharex="col", squeeze=False)
-    for group, column in zip(groups, axes.T, strict=True):
+    for group, title, column in zip(groups, _names([group[0] for group in groups]), axes.T, strict=True):
         region, betas = group[0].region, np.unique(np.concatenate([found.beta for found in group]))
         for name, panel in zip(names, column, strict=True):
             if name == _PHASES and not region.is_plane:
@@ -86,9 +93,9 @@ def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str], is_
                 _draw_map(panel, group, name, betas)
         label = rf"$J_d$, at $\beta = {betas[0]:g}$" if len(betas) == 1 else r"$\beta$"
         if is_titled:
-            next(panel for panel in column if panel.axison).set_title(named(region))
+            next(panel for panel in column if panel.axison).set_title(title, wrap=True)
         elif len(groups) > 1:
-            label += f"\n{named(region)}"
+            label += f"\n{title}"
         column[-1].set_xlabel(label)
     figure.align_ylabels()
     return figure

@@ -1,0 +1,82 @@
+"""How far the counts of one result lie from those of another, level by level, in units of their errors."""
+
+from math import hypot, isclose
+from typing import NamedTuple
+
+import numpy as np
+
+from tatami_cli.results.counts import Counts
+from tatami_cli.results.named import Result
+from tatami_cli.support.arrays import Flags, Floats, Integers
+from tatami_cli.support.errors import InputError
+
+
+class Residuals(NamedTuple):
+    """Residuals are ln g of the `first` result less that of the `second`, over the root of their squared errors.
+
+    `sigmas` has one for each level that both give, and that is not exact in both. `places` has the N of those levels,
+    or their M if `axis` is "M". Where neither count `is_sampled`, the unit is a contraction's bound, and no standard
+    error. At `contradictions` further levels two exact counts differ, or one result has tilings where none exist.
+    """
+
+    first: Result
+    second: Result
+    axis: str
+    places: Integers
+    sigmas: Floats
+    is_sampled: Flags
+    contradictions: int
+
+    @property
+    def rms(self) -> float | None:
+        """This is the root mean square of the residuals of the sampled levels, or None if there are none."""
+        return float(np.sqrt(np.mean(self.sigmas[self.is_sampled] ** 2))) if self.is_sampled.any() else None
+
+
+def residuals(first: Result, second: Result) -> Residuals:
+    """Set two results of one region against each other, as if they were independent.
+
+    If only one is split by both N and M, it is summed over the number that the other lacks.
+    """
+    _require_same_tilings(first, second)
+    shared = [name for name in first.counts.split_by if name in second.counts.split_by]
+    if not shared:
+        raise InputError("one of these results goes by N and the other by M; give two that are split alike")
+    one, other = (counts if len(shared) == 2 else counts.marginal(shared[0]) for _, counts in (first, second))
+    sampled = _sampled_places(one) | _sampled_places(other)
+    rows, contradictions = [], _impossible(one, other) + _impossible(other, one)
+    for place, ours in one.by_place.items():
+        if (theirs := other.by_place.get(place)) is None or ours.ln_g_err is None or theirs.ln_g_err is None:
+            continue
+        if error := hypot(ours.ln_g_err, theirs.ln_g_err):
+            rows.append((getattr(ours, shared[0]), (ours.ln_g - theirs.ln_g) / error, place in sampled))
+        else:
+            contradictions += not isclose(ours.ln_g, theirs.ln_g, abs_tol=1e-9)
+    if not rows:
+        raise InputError(
+            f"{first.source} and {second.source} share no level that has an error, so there are no residuals; give "
+            "a run or a contraction as one of them"
+        )
+    places, sigmas, is_sampled = map(np.array, zip(*rows, strict=True))
+    return Residuals(first, second, shared[0], places, sigmas, is_sampled, contradictions)
+
+
+def _require_same_tilings(first: Result, second: Result) -> None:
+    one, other = first.counts.region, second.counts.region
+    if one.identity != other.identity:
+        raise InputError(
+            f"{first.source} and {second.source} hold different regions ({one.beside(other)}; {other.beside(one)}); "
+            "residuals need two results of one region"
+        )
+    for source, counts in (first, second):
+        if counts.monomers is not None:
+            raise InputError(f"{source} holds only a part of the tilings; count without --monomers")
+
+
+def _sampled_places(counts: Counts) -> set[tuple[int | None, int | None]]:
+    return {place for place, method in zip(counts.by_place, counts.methods, strict=True) if method == "sampled"}
+
+
+def _impossible(counts: Counts, other: Counts) -> int:
+    """Count the levels of `counts` at which the `other` result knows that there is no tiling."""
+    return sum(known.integer == 0 for known in map(other.known_at, counts.levels) if known)

@@ -1,0 +1,48 @@
+"""`tatami plot --kind trace`: how the chains of a run have moved in time."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tatami_cli import storage
+from tatami_cli.model.region import Region
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.errors import TatamiError
+
+# A run's file holds the order parameter in whole multiples of one over this number, as docs/file-format.md says.
+_ORDER_UNITS = 4096
+
+
+class Trace(NamedTuple):
+    """A trace has the means of each chain of a run over each segment of its blocks, as arrays [segment, chain].
+
+    `n` is N, averaged over the ladder with weights that follow its gaps in beta. `order` is p^2, averaged over the
+    cold temperatures. It is NaN in a segment that did not measure it, and None if none did. The middles of the segments
+    lie at `sweeps`, which are counted from the start of the run's present `stage`.
+    """
+
+    region: Region
+    stage: str
+    sweeps: Floats
+    n: Floats
+    order: Floats | None
+
+
+def trace(path: Path) -> Trace:
+    """Return the time series that a run's file holds, as far as their segments are complete."""
+    run = storage.load(path)
+    histograms, ladder, sums = run.histograms, run.ladder, run.histograms.sums
+    ends = histograms.plan.ends[histograms.plan.ends <= histograms.sweeps]
+    if not ends.size:
+        raise TatamiError(f"{run.name} has too few samples for a trace; let `tatami run` go on")
+    lengths = np.diff(ends, prepend=0)
+    n = sums["integrals"][: len(ends)] / (lengths[:, None] * float(ladder.integration_weights.sum()))
+    order = None
+    if "measured" in sums:
+        # Each replica of each chain is measured equally often.
+        each = sums["measured"][: len(ends)].sum(axis=1) / (histograms.chains * ladder.size)
+        if (cold := each * ladder.cold_weights.sum()).any():
+            order = sums["cold_order"][: len(ends)] / (_ORDER_UNITS * np.where(cold, cold, np.nan)[:, None])
+    stage = "measurement" if run.measured else "pilot round" if run.in_pilot else "warm-up"
+    return Trace(run.spec.region, stage, ends - lengths / 2, n, order)

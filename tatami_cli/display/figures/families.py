@@ -1,0 +1,84 @@
+"""This module tells the curves of several results apart: by their order, their colours and their labels."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from tatami_cli.display.figures.style import COLOURS, Look, look, plain
+from tatami_cli.model.region import Region
+from tatami_cli.results.counts import Counts
+from tatami_cli.results.named import Result
+
+_Curve = TypeVar("_Curve")
+
+# Ordered curves take the colours of viridis from this place to its dark end, since its yellow is faint on white.
+_LIGHTEST = 0.8
+# Beside other families, a family's colour goes from this share of white to this share of black. Both were set by eye.
+_MOST_WHITE, _MOST_BLACK = 0.5, 0.5
+_BLACK = "#000000"
+# A long path is cut to its last so many characters, since the files of one job differ at the end. Two then fit a line.
+_NAME_CHARACTERS = 20
+
+
+def ordered_looks(count: int) -> list[Look]:
+    """Return the looks of so many curves that have an order. They go from light to dark, which also shows in grey."""
+    from matplotlib import colormaps
+    from matplotlib.colors import to_hex
+
+    places = np.linspace(0, _LIGHTEST, count)[::-1]
+    return [look(index)._replace(color=to_hex(colormaps["viridis"](place))) for index, place in enumerate(places)]
+
+
+def _shades(colour: str, count: int) -> list[str]:
+    """Return so many shades of a colour, from light to dark."""
+    from matplotlib.colors import to_hex, to_rgb
+
+    own, shares = np.array(to_rgb(colour)), np.linspace(_MOST_WHITE, -_MOST_BLACK, count) if count > 1 else [0.0]
+    return [to_hex(tuple(own + share * (1 - own if share > 0 else own))) for share in shares]
+
+
+def by_family(curves: Sequence[_Curve], region_of: Callable[[_Curve], Region]) -> list[tuple[_Curve, Look]]:
+    """Sort curves by family and then by size, and give each a look whose colour darkens with the size.
+
+    A family is what `tatami scaling` fits together. The plane comes last and is black, as the limit of them all.
+    """
+    families: dict[str, list[_Curve]] = {}
+    for curve in curves:
+        if not region_of(curve).is_plane:
+            families.setdefault(region_of(curve).family, []).append(curve)
+    finite = [curve for own in families.values() for curve in sorted(own, key=lambda each: region_of(each).cells)]
+    hues = [colour for colour in COLOURS if colour != _BLACK]
+    if len({region_of(curve).cells for curve in finite}) == 1:
+        colours = [hues[index % len(hues)] for index in range(len(finite))]
+    elif len(families) == 1:
+        colours = [each.color for each in ordered_looks(len(finite))]
+    else:
+        sizes = enumerate(map(len, families.values()))
+        colours = [shade for index, size in sizes for shade in _shades(hues[index % len(hues)], size)]
+    planes = [curve for curve in curves if region_of(curve).is_plane]
+    coloured = enumerate(zip(finite + planes, colours + [_BLACK] * len(planes), strict=True))
+    return [(curve, look(index)._replace(color=colour)) for index, (curve, colour) in coloured]
+
+
+def pooling(counts: Counts) -> str:
+    """Return the words that follow the name of counts from several runs, or an empty text for any others."""
+    return f", {counts.pooled_runs}\u00a0runs\u00a0pooled" if counts.pooled_runs > 1 else ""
+
+
+def file_of(result: Result | None) -> str:
+    """Return the name of the files of a result, fit for a figure. It is empty for counts that came from no file."""
+    if result is None or result.source == repr(result.counts):
+        return ""
+    return plain(result.source if len(result.source) <= _NAME_CHARACTERS else f"...{result.source[-_NAME_CHARACTERS:]}")
+
+
+def unlike(labels: Sequence[str], results: Sequence[Result | None]) -> list[str]:
+    """Make the labels of results differ. Those that are alike gain the names of their files, or else a number."""
+
+    def with_details(texts: Sequence[str], details: Sequence[str]) -> list[str]:
+        uses = Counter(texts)
+        return [f"{text} ({own})" if uses[text] > 1 and own else text for text, own in zip(texts, details, strict=True)]
+
+    return with_details(with_details(labels, list(map(file_of, results))), [str(n + 1) for n in range(len(labels))])
