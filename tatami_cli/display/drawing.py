@@ -1,4 +1,4 @@
-"""This module draws tilings as a sheet of shapes, which it writes as SVG by itself, or hands to matplotlib."""
+"""This module draws tilings as a sheet of shapes, which it writes as SVG, hands to matplotlib, or paints."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,10 @@ from tatami_cli.support.arrays import Grid, Integers
 from tatami_cli.support.files import write_whole
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from tatami_cli.display.raster import Raster
 
 
 class TileKind(NamedTuple):
@@ -59,6 +62,8 @@ _LABEL_FONT, _LEAST_LABEL_FONT, _SIDE_PER_LABEL_FONT = 0.55, 0.4, 30
 _CELL_PIXELS = 24
 _LEAST_CELL_INCHES, _MOST_CELL_INCHES, _MOST_INCHES = 0.025, 0.3, 20
 _POINTS_PER_INCH = 72
+# matplotlib was measured to draw about so many shapes in a second. A sheet with more is painted as a raster.
+_MOST_POLYGONS = 50_000
 
 
 def _tiles(tiling: Unrolled, arrows: bool) -> dict[TileKind, Grid]:
@@ -109,8 +114,8 @@ class Sheet:
         tiles = {_FREE if kind == SQUARE else kind: places for kind, places in sheet.tiles.items()}
         placed = np.pad(region.placed.cells if region.placed else np.zeros_like(region.mask), 1)
         # Only where all four cells are placed do four tiles meet, whatever else is laid.
-        is_sure = [placed[y : y + 2, x : x + 2].all() for y, x in sheet.dots.tolist()]
-        return replace(sheet, tiles=tiles, dots=sheet.dots[np.flatnonzero(is_sure)])
+        is_sure = placed[:-1, :-1] & placed[:-1, 1:] & placed[1:, :-1] & placed[1:, 1:]
+        return replace(sheet, tiles=tiles, dots=sheet.dots[is_sure[tuple(sheet.dots.T)]])
 
     @classmethod
     def of(
@@ -127,10 +132,12 @@ class Sheet:
         font = max(min(font, width / letters), font * _LEAST_LABEL_FONT / _LABEL_FONT) if texts else 0
         height, width = rows + ceil(font) + _GAP, max(width, ceil(font * letters - 1e-9)) + _GAP
         columns = min(len(tilings), ceil(sqrt(len(tilings) * height / width)))
-        corners = [np.multiply(divmod(index, columns), (height, width)) - MARGIN for index in range(len(tilings))]
+        corners = (np.transpose(np.divmod(range(len(tilings)), columns)) * (height, width) - MARGIN).astype(np.int32)
 
         def places(grids: Sequence[Grid]) -> Integers:
-            return np.concatenate([np.argwhere(grid) + corner for grid, corner in zip(grids, corners, strict=True)])
+            return np.concatenate(
+                [np.argwhere(grid).astype(np.int32) + corner for grid, corner in zip(grids, corners, strict=True)]
+            )
 
         tiles = [_tiles(each, arrows) for each in unrolled]
         holes = np.pad(~region.mask & (region.shape == "mask"), MARGIN)
@@ -182,7 +189,7 @@ class Sheet:
         return "\n".join([*lines, "</svg>\n"])
 
     def as_figure(self) -> "Figure":
-        from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+        from matplotlib.collections import PolyCollection
 
         size = np.array([self.width, self.height]) + _GAP
         cell_inches = np.clip(style.COLUMN_INCHES / size[0], _LEAST_CELL_INCHES, _MOST_CELL_INCHES)
@@ -192,25 +199,12 @@ class Sheet:
         panel = figure.add_axes((0, 0, 1, 1))
         panel.set(xlim=(-_GAP / 2, self.width + _GAP / 2), ylim=(self.height + _GAP / 2, -_GAP / 2))
         panel.set_axis_off()
-        strokes = list(np.reshape(self.hatching(), (-1, 2, 2)))
-        panel.add_collection(LineCollection(strokes, colors=_HATCH, linewidths=_LINE * points))
-        for kind, places in self.tiles.items():
-            outline = np.array([(0, 0), (kind.width, 0), (kind.width, kind.height), (0, kind.height)])
-            corners = places[:, None, ::-1] + outline
-            panel.add_collection(
-                PolyCollection(corners, facecolors=kind.fill, edgecolors=_INK, linewidths=_LINE * points)
-            )
-        if len(self.dots):
-            dots = EllipseCollection(
-                2 * _DOT_RADIUS,
-                2 * _DOT_RADIUS,
-                0,
-                units="xy",
-                offsets=self.dots[:, ::-1],
-                offset_transform=panel.transData,
-            )
-            dots.set(facecolor=style.RED, edgecolor="white", linewidth=_LINE * points)
-            panel.add_collection(dots)
+        if self.is_large:
+            raster = self._raster()
+            pixels = np.asarray(raster.image([], []).convert("RGB"))
+            panel.imshow(pixels, extent=raster.extent, interpolation="none", aspect="auto")
+        else:
+            self._add_polygons(panel, _LINE * points)
         for label in self.labels:
             panel.text(*label, fontsize=self.font_size * points)
         if legend := self.legend:
@@ -219,6 +213,45 @@ class Sheet:
             panel.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors=_INK, linewidths=line))
             panel.text(*legend.caption_at, CAPTION, fontsize=legend.font_size * points)
         return figure
+
+    def _add_polygons(self, panel: "Axes", line_points: float) -> None:
+        from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+
+        strokes = list(np.reshape(self.hatching(), (-1, 2, 2)))
+        panel.add_collection(LineCollection(strokes, colors=_HATCH, linewidths=line_points))
+        for kind, places in self.tiles.items():
+            outline = np.array([(0, 0), (kind.width, 0), (kind.width, kind.height), (0, kind.height)])
+            corners = places[:, None, ::-1] + outline
+            panel.add_collection(PolyCollection(corners, facecolors=kind.fill, edgecolors=_INK, linewidths=line_points))
+        if len(self.dots):
+            across, centres = 2 * _DOT_RADIUS, self.dots[:, ::-1]
+            dots = EllipseCollection(across, across, 0, units="xy", offsets=centres, offset_transform=panel.transData)
+            dots.set(facecolor=style.RED, edgecolor="white", linewidth=line_points)
+            panel.add_collection(dots)
+
+    @property
+    def is_large(self) -> bool:
+        """This is true if the sheet has too many shapes to draw one by one."""
+        return sum(map(len, [*self.tiles.values(), self.holes, self.dots])) > _MOST_POLYGONS
+
+    def _raster(self) -> "Raster":
+        from tatami_cli.display.raster import Raster
+
+        raster = Raster(self.width, self.height, _GAP / 2, _LINE)
+        raster.hatch(self.holes, _HATCH)
+        for kind, places in self.tiles.items():
+            raster.tiles(places, kind.width, kind.height, kind.fill, _INK)
+        raster.dots(self.dots, _DOT_RADIUS, style.RED)
+        return raster
+
+    def as_png(self) -> bytes:
+        """Return the sheet as a raster in a PNG file, without loading matplotlib."""
+        from tatami_cli.display.raster import as_png
+
+        texts = [(*label, self.font_size) for label in self.labels]
+        if legend := self.legend:
+            texts.append((*legend.caption_at, CAPTION, legend.font_size))
+        return as_png(self._raster().image(legend.shapes if legend else [], texts), style.DOTS_PER_INCH)
 
 
 def _svg_text(x: float, y: float, text: str, size: float) -> str:
@@ -236,5 +269,7 @@ def require_drawable(path: Path) -> None:
 def save(sheet: Sheet, path: Path) -> None:
     if path.suffix.lower() == ".svg":
         write_whole(path, sheet.as_svg().encode())
+    elif path.suffix.lower() == ".png" and sheet.is_large:
+        write_whole(path, sheet.as_png())
     else:
         style.save(sheet.as_figure(), path)
