@@ -24,6 +24,10 @@ def _measured(label: str) -> Quantity:
     return Quantity(label, per_cell=False, usual_panel=False, needs=needs)
 
 
+def _of_the_plane(label: str) -> Quantity:
+    return Quantity(label, per_cell=False, usual_panel=False, needs="the plane")
+
+
 _NORMALISED = "a run whose ladder reaches the top level"
 _KNOWS_M = f"a result that is split by M; {JOINT_CURE}"
 # These quantities are measured on the tilings, and do not follow from g.
@@ -33,12 +37,14 @@ OBSERVABLES = {
     "stripes": _measured(r"stripes $\langle (4 p_x p_y)^2 \rangle$"),
 }
 OF_THE_PLANE = {
-    "columns": Quantity("columnar order", per_cell=False, usual_panel=False, needs="the plane"),
-    "correlation_length": Quantity("correlation length", per_cell=False, usual_panel=False, needs="the plane"),
-    "correlation_length_min": Quantity(
-        "least correlation length", per_cell=False, usual_panel=False, needs="the plane"
-    ),
+    "columns": _of_the_plane("columnar order"),
+    "nematic": _of_the_plane("nematic order"),
+    "susceptibility": _of_the_plane("susceptibility"),
+    "correlation_length": _of_the_plane("correlation length"),
+    "correlation_length_min": _of_the_plane("least correlation length"),
 }
+# These are the names of the phases of the plane.
+PHASES = ("fluid", "stripes", "columns", "nematic", "critical")
 QUANTITIES = {
     "ln_Z": Quantity(r"$\ln Z$", usual_panel=False, needs=_NORMALISED),
     "energy": Quantity(r"energy $\langle N \rangle$"),

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf, nan
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tatami_cli.model.region import Region
 from tatami_cli.results.named import Result
@@ -14,6 +16,8 @@ from tatami_cli.results.warnings import STOPPED, Code, ResultWarning, sampled_wa
 from tatami_cli.support.arrays import Flags, Floats
 
 _QUANTITY_COLUMNS = [name + end for name in QUANTITIES for end in ("", "_err")]
+# Each row of the plane has these too. They have no error.
+_LABELS = ("phase", "states")
 
 
 class Peak(NamedTuple):
@@ -31,11 +35,15 @@ class Value(NamedTuple):
     error: float
 
 
+UNKNOWN = Value(nan, inf)
+
+
 class Row(NamedTuple):
     """A row holds the totals at one beta, each with a bound on its error.
 
     `variance` is that of N, and `others` has further quantities by their keys. If the row `is_sampled`, some of its
-    values come from random draws, and have five standard errors in place of a bound.
+    values come from random draws, and have five standard errors in place of a bound. Only the plane has a `phase`
+    and `states`, which is the bond dimension.
     """
 
     beta: float
@@ -45,6 +53,8 @@ class Row(NamedTuple):
     dimers: Value
     others: Mapping[str, Value] = {}
     is_sampled: bool = False
+    phase: str | None = None
+    states: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,12 +66,17 @@ class Thermodynamics:
     heat     This is the specific heat, beta^2 var(N).
     entropy  This is ln Z + beta energy + J_d dimers.
     dimers   This is the mean of M. It is None for counts that are not split by M.
+    dimer_variance
+             This is var(M), the compressibility. It is None wherever `dimers` is.
     order, binder, stripes
              These are <p^2>, 1 - <p^4> / (2 <p^2>^2) and <(4 px py)^2> of the polarisation p. They are None unless they
              were measured.
     peak     This is the peak of `heat`, with `beta`, `heat` and their errors. It is None if the data show none.
-    columns, correlation_length, correlation_length_min
+    columns, nematic, susceptibility, correlation_length, correlation_length_min
              Only the plane has these. The last is a lower bound, which is given where the length has not converged.
+    phase    For the plane, this array has "fluid", "stripes", "columns", "nematic" or "critical" at each beta, or None
+             where the phase is not sure.
+    states   For the plane, this array has the bond dimension that was reached, or None where none converged.
 
     ln_Z and entropy are NaN for a run whose ladder does not reach the top level. The errors are standard errors; but
     if `has_bounds` is true, the values come from no run, and their errors are bounds.
@@ -87,6 +102,8 @@ class Thermodynamics:
     has_bounds: bool = False
     # These are the counts that the values were summed from, if they come from counts.
     source: Result | None = None
+    phase: NDArray[np.object_] | None = None
+    states: NDArray[np.object_] | None = None
 
     @classmethod
     def of_rows(
@@ -102,10 +119,14 @@ class Thermodynamics:
         betas = np.array([row.beta for row in rows])
         ln_z, energy, variance, dimers = map(columns, list(zip(*rows, strict=True))[1:5])
         energy, variance = np.maximum([energy, variance], 0) + 0.0  # The sum turns -0.0 into 0.0.
-        heat, of_dimers = betas**2 * variance, dimers if dimer_beta else np.nan_to_num(dimers)
-        entropy = ln_z[0] + betas * energy[0] + dimer_beta * of_dimers[0]
-        entropy_err = ln_z[1] + abs(betas) * energy[1] + abs(dimer_beta) * of_dimers[1]
-        others = {name: columns([row.others[name] for row in rows]) for name in rows[0].others}
+        heat, of_dimers = betas**2 * variance, np.zeros_like(dimers)
+        if 0 < abs(dimer_beta) < inf:  # At close packing, ln Z leaves out the weight of the dimers.
+            of_dimers = dimer_beta * dimers
+        entropy = ln_z[0] + betas * energy[0] + of_dimers[0]
+        entropy_err = ln_z[1] + abs(betas) * energy[1] + abs(of_dimers[1])
+        names = dict.fromkeys(name for row in rows for name in row.others)
+        others = {name: columns([row.others.get(name, UNKNOWN) for row in rows]) for name in names}
+        labels = {name: np.array([getattr(row, name) for row in rows], object) for name in _LABELS if region.is_plane}
         is_missed = ~(ln_z[1] <= tolerance)
         means = {"energy": energy[0], "heat": heat[0], "dimers": dimers[0]}
         lacks = {name: np.isnan(values) & ~is_missed for name, values in means.items()}
@@ -116,6 +137,7 @@ class Thermodynamics:
             entropy, entropy_err, dimers[0], dimers[1], peak,
             (*warnings, *_unconverged(betas, is_missed, lacks, tolerance)),
             {name: (values, errors) for name, (values, errors) in others.items()}, has_bounds=True,
+            phase=labels.get("phase"), states=labels.get("states"),
         )  # fmt: skip
 
     def __getattr__(self, name: str) -> Floats | None:
@@ -158,9 +180,11 @@ class Thermodynamics:
         arrays = {
             key: getattr(self, key) for key in ["beta", *_QUANTITY_COLUMNS] if key.removesuffix("_err") not in absent
         }
-        arrays["dimer_beta"] = np.full(len(self.beta), self.dimer_beta)
+        labels = {key: values for key in _LABELS if (values := getattr(self, key)) is not None}
         return [
             _numbers({key: np.nan if values is None else values[row] for key, values in arrays.items()})
+            | {"dimer_beta": self.dimer_beta}
+            | {key: values[row] for key, values in labels.items()}
             for row in self.finished_rows
         ]
 
@@ -173,9 +197,9 @@ class Thermodynamics:
         return {
             "region": self.region.as_section(),
             "cells": self.cells,
-            "dimer_beta": self.dimer_beta,
+            "dimer_beta": coupling_in_json(self.dimer_beta),
             "warnings": warning_records(self.warnings),
-            "rows": self.rows(),
+            "rows": [row | {"dimer_beta": coupling_in_json(self.dimer_beta)} for row in self.rows()],
             "peak": self.peak and _numbers(self.peak._asdict()),
         }
 
@@ -207,13 +231,18 @@ class Scan(list[Thermodynamics]):
             shared = {"region": titled(found.region), "cells": found.cells} | _numbers(peak)
             rows += [shared | row for row in found.rows()]
         present = [key for key in _QUANTITY_COLUMNS if not rows or any(key in row for row in rows)]
-        return as_table(
-            rows, ["region", "cells", "beta", *present, "dimer_beta", *(f"peak_{key}" for key in Peak._fields)]
-        )
+        labels = [key for key in _LABELS if any(key in row for row in rows)]
+        peaks = [f"peak_{key}" for key in Peak._fields]
+        return as_table(rows, ["region", "cells", "beta", *present, "dimer_beta", *peaks, *labels])
 
     def document(self) -> Record:
         """Return what the command prints with `--format json`."""
         return {"regions": [found.document() for found in self], "warnings": warning_records(self.warnings)}
+
+
+def coupling_in_json(coupling: float) -> float | str:
+    """Return a coupling as JSON can hold it, which for close packing is the string "-inf"."""
+    return "-inf" if coupling == -inf else coupling
 
 
 def _numbers(values: Mapping[str, float]) -> Record:
