@@ -276,6 +276,8 @@ def test_every_shipped_spec_is_valid():
     specs = {path.relative_to(ROOT / "configs").as_posix(): read_spec(path) for path in ROOT.glob("configs/**/*.toml")}
     assert sum(name.startswith("paper/") for name in specs) == 15 + 13 + 2
     assert (specs["paper/square-128.toml"].mcs, specs["paper/square-128.toml"].ladder.replicas) == (2_000_000, 96)
+    methods = {(spec.sampler, spec.chains, spec.anchors) for name, spec in specs.items() if name.startswith("paper/")}
+    assert methods == {("paper", 1, False)}
 
 
 VALUES = st.recursive(
