@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from tatami_cli.display import forms
-from tatami_cli.results.status import Status, Statuses
+from tatami_cli.results.status import Mixing, Status, Statuses
 
 _PLAIN_WORDS = {
     "anchors": "anchors (contracted values of ln Z)",
@@ -23,7 +23,16 @@ def sections(statuses: Statuses) -> Iterator[str]:
     sources = details["sources_of_offers"]
     details["sources_of_offers"] = f"yes, drawn from contractions ({sources})" if sources else None
     rows = [(_in_words(key), _plain(value)) for key, value in details.items() if value is not None]
-    yield forms.table(["", ""], [*lines[0].items(), *rows], left=[0, 1])
+    yield forms.table(["", ""], [*lines[0].items(), *rows, *_mixing_rows(statuses[0].mixing)], left=[0, 1])
+
+
+def _mixing_rows(mixing: Mixing) -> Iterator[tuple[str, str]]:
+    for name, measured, unit in [
+        ("autocorrelation time of N", mixing.tau_N, " sweeps"),
+        ("autocorrelation time of the order", mixing.tau_order, " sweeps"),
+        ("effective samples", mixing.effective_samples, ""),
+    ]:
+        yield name, forms.with_error(*measured) + unit if measured else "not known"
 
 
 def _in_words(key: str) -> str:

@@ -1,12 +1,45 @@
 """The result of `status`: how far runs have come, and how they are doing."""
 
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import COUNT_COLUMNS, Level
 from tatami_cli.results.tables import Record, Table, as_table, warning_records
 from tatami_cli.results.warnings import ResultWarning
 from tatami_cli.support.errors import TatamiError
+
+
+class Measured(NamedTuple):
+    """A measured value, with its standard error."""
+
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """This record says how soon a run's chains forget their past. A value that is not yet known is None.
+
+    tau_N              This is the integrated autocorrelation time, in sweeps, of a chain's integral of N over beta.
+    tau_order          This is that of a chain's order parameter, summed over its cold temperatures.
+    effective_samples  This is sweeps x chains / (2 x the longer time).
+    round_trips        This counts the round trips along the ladder, of all replicas together.
+    least_exchange     This is the lowest rate of exchange between two neighbouring temperatures.
+    """
+
+    tau_N: Measured | None
+    tau_order: Measured | None
+    effective_samples: Measured | None
+    round_trips: int
+    least_exchange: float | None
+
+    def record(self) -> Record:
+        """Return the values under their keys in CSV and JSON."""
+        record: Record = {}
+        for name in ("tau_N", "tau_order", "effective_samples"):
+            record[name], record[f"{name}_err"] = getattr(self, name) or (None, None)
+        return record | {"round_trips": self.round_trips, "least_exchange": self.least_exchange}
 
 
 @dataclass(frozen=True)
@@ -52,6 +85,7 @@ class Status:
     headline: Level | None
     warnings: tuple[ResultWarning, ...]
     details: Details
+    mixing: Mixing
 
     @property
     def finished(self) -> bool:
@@ -65,13 +99,14 @@ class Status:
     def row(self) -> Record:
         """Return the run's row of the CSV."""
         headline = self.headline.row() if self.headline else dict.fromkeys(["N", *COUNT_COLUMNS])
-        return self._state() | {"region": str(self.region), **headline, "warnings": self.codes}
+        return self._state() | {"region": str(self.region), **headline, "warnings": self.codes} | self.mixing.record()
 
     def document(self) -> Record:
         """Return the run's entry in the JSON."""
         return self._state() | {
             "region": self.region.as_section(),
             "headline": self.headline and self.headline.row(),
+            "mixing": self.mixing.record(),
             "warnings": warning_records(self.warnings),
         }
 

@@ -7,7 +7,8 @@ import numpy as np
 from tatami_cli.model.couplings import Axis
 from tatami_cli.montecarlo.checks import support
 from tatami_cli.montecarlo.records.run import Run, Stage
-from tatami_cli.results.status import Details, Status
+from tatami_cli.montecarlo.sampling.autocorrelation import measures_order, time_of_n, time_of_order
+from tatami_cli.results.status import Details, Measured, Mixing, Status
 from tatami_cli.results.warnings import Code
 from tatami_cli.runs.estimate import warnings_without_a_count
 from tatami_cli.runs.forecast import forecast
@@ -29,15 +30,26 @@ def status_of(run: Run) -> Status:
     progress = float(run.finished)
     if run.stage is Stage.MEASURING:
         progress = min(run.histograms.sweeps / max(needed, run.planned_sweeps), _NEARLY_DONE)
-    return Status(
-        run.name, run.spec.region, run.stage.value, progress, headline, tuple(warnings), _details(run, cold_check)
-    )
+    mixing = _mixing(run)
+    details = _details(run, cold_check, mixing)
+    return Status(run.name, run.spec.region, run.stage.value, progress, headline, tuple(warnings), details, mixing)
 
 
-def _details(run: Run, cold_check: str | None) -> Details:
-    spec, histograms = run.spec, run.histograms
+def _mixing(run: Run) -> Mixing:
+    tau_n, tau_order, samples = time_of_n(run), time_of_order(run), None
+    # A time that is unknown may well be the longer one.
+    if tau_n and (tau_order or not measures_order(run)):
+        longer = max(tau_n, tau_order or tau_n)
+        number = run.whole_blocks * run.histograms.plan.mcs * run.spec.chains / (2 * longer.value)
+        samples = Measured(number, number * longer.error / longer.value)
     rates = np.concatenate([run.exchange_rates(axis).ravel() for axis in Axis])
     rates = rates[~np.isnan(rates)]
+    least_exchange = float(rates.min()) if rates.size and run.stage is not Stage.WARM_UP else None
+    return Mixing(tau_n, tau_order, samples, run.histograms.round_trips, least_exchange)
+
+
+def _details(run: Run, cold_check: str | None, mixing: Mixing) -> Details:
+    spec, histograms = run.spec, run.histograms
     return Details(
         sampler=spec.sampler,
         seed=spec.seed,
@@ -54,7 +66,7 @@ def _details(run: Run, cold_check: str | None) -> Details:
         anchors=len(run.references.anchors) if spec.anchored else 0,
         cold_check=cold_check,
         sources_of_offers=len(run.phases.distributions),
-        round_trips=histograms.round_trips,
-        least_exchange_rate=float(rates.min()) if rates.size and run.stage is not Stage.WARM_UP else None,
+        round_trips=mixing.round_trips,
+        least_exchange_rate=mixing.least_exchange,
         cpu_seconds=run.cpu_seconds,
     )

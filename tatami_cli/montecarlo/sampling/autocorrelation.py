@@ -1,0 +1,100 @@
+"""Estimate a run's integrated autocorrelation times from the sums that its file holds.
+
+The integrated autocorrelation time tau of a series is defined by the variance of its sum over many sweeps,
+
+    var(sum of n values) = 2 tau n var(one value),
+
+so that independent values have tau = 1/2. A run does not keep its series, but it keeps enough for both variances. The
+first follows from each chain's sums over the segments, and from the covariances of nearby segments. The second follows
+from the histograms, since in equilibrium the replicas of a chain are independent of each other at any one time.
+
+The window of segments and the standard error are those of Madras and Sokal, J. Stat. Phys. 50, 109 (1988).
+"""
+
+from math import sqrt
+
+import numpy as np
+
+from tatami_cli.model.couplings import Axis
+from tatami_cli.montecarlo.records.run import Run
+from tatami_cli.montecarlo.records.sums import SUMS
+from tatami_cli.results.status import Measured
+from tatami_cli.support.arrays import Floats
+
+# Covariances are added up over a window of so many correlation times. Madras and Sokal advise at least this many.
+_WINDOW_TIMES = 4
+# A time is unknown if its window would span more than this share of the run, which then cannot show where the
+# correlations end. It is set by judgement.
+_WIDEST_WINDOW = 1 / 8
+# The kernel's sums of the squared polarisation count its largest possible value as so many units.
+_ORDER_UNITS = 4096
+
+
+def time_of_n(run: Run) -> Measured | None:
+    """Return the autocorrelation time, in sweeps, of a chain's integral of N over beta, or None if it is unknown."""
+    if not run.whole_blocks:
+        return None
+    histograms, sweeps = run.histograms, run.histograms.segment_sweeps
+    variance = float(((run.ladder.integration_weights * histograms.moments(Axis.BETA).std) ** 2).sum())
+    return integrated_time(histograms.sums["integrals"][: len(sweeps)].astype(float), sweeps.astype(float), variance)
+
+
+def measures_order(run: Run) -> bool:
+    """Return whether the run has a series of the order parameter at all."""
+    return not run.spec.joint and run.spec.region.lattice.has_two_colours and bool(run.ladder.cold_weights.any())
+
+
+def time_of_order(run: Run) -> Measured | None:
+    """Return the autocorrelation time, in sweeps, of a chain's order parameter, summed over its cold temperatures.
+
+    Return None if it is unknown. So it is if the arrows of the placed dimers do not cancel, because the series leaves
+    them out and the moments, which give its variance, do not.
+    """
+    histograms, segments = run.histograms, len(run.histograms.segment_sweeps)
+    if not run.whole_blocks or not measures_order(run) or any(run.spec.region.lattice.placed_arrows):
+        return None
+    measurements = histograms.sums["measured"][:segments].sum(axis=1) / (histograms.chains * run.ladder.size)
+    # A file from before the order parameter was measured has it in only a part of its segments, or in none.
+    if not measurements.all():
+        return None
+    found = integrated_time(histograms.sums["cold_order"][:segments].astype(float), measurements, _order_variance(run))
+    period = float(histograms.segment_sweeps.sum() / measurements.sum())
+    return found and Measured(period * found.value, period * found.error)
+
+
+def _order_variance(run: Run) -> float:
+    """Return the variance of one value of the order parameter's series, in the units in which the kernel sums it."""
+    histograms = run.histograms
+    temperatures, n, visits = histograms.of_temperatures(Axis.BETA)
+    level = np.searchsorted(histograms.levels, n)
+    measured, p2, p4 = (
+        SUMS[key].as_floats(histograms.sums[key]).sum(axis=0)[level] for key in ("measured", "P2", "P4")
+    )
+    # The mean of a moment at one level holds at every beta, so each temperature weighs those means by its own visits.
+    weights = np.where(measured > 0, visits / np.maximum(measured, 1), 0)
+    total, first, second = (np.bincount(temperatures, weights * each, run.ladder.size) for each in (measured, p2, p4))
+    variances = second / total - (first / total) ** 2
+    return float(variances @ run.ladder.cold_weights) * (_ORDER_UNITS / (run.spec.region.lattice.area / 2) ** 2) ** 2
+
+
+def integrated_time(sums: Floats, lengths: Floats, variance: float) -> Measured | None:
+    """Return the autocorrelation time of a series, in units of its own steps, or None if it is too short to tell.
+
+    `sums` has the series summed over each segment, with the axes [segment, chain]. `lengths` is the number of values in
+    each segment, and `variance` is that of a single value.
+    """
+    segments, chains = sums.shape
+    centred = sums - lengths[:, None] * sums.sum() / (chains * lengths.sum())
+    squares = float((centred**2).mean())
+    if not (variance > 0 and squares > 0):
+        return None
+    # This is the variance that one segment adds to a long sum, in units of the segment's own variance.
+    inefficiency = 1.0
+    for window in range(1, int(_WIDEST_WINDOW * segments) + 1):
+        inefficiency += 2 * float((centred[window:] * centred[:-window]).mean()) / squares
+        if window >= _WINDOW_TIMES * (inefficiency - 1) / 2:
+            share = (2 * window + 1) / sums.size
+            # Subtracting the mean has taken this share away from the sum of the covariances.
+            tau = inefficiency * squares / (1 - share) / float(lengths.mean()) / (2 * variance)
+            return Measured(tau, tau * sqrt(2 * share)) if tau > 0 else None
+    return None
