@@ -8,7 +8,7 @@ import sys
 import textwrap
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from math import exp, floor, isfinite, isnan, log10
+from math import exp, floor, isfinite, isnan, log, log10
 
 from rich.cells import cell_len
 from rich.console import Console, JustifyMethod
@@ -57,7 +57,8 @@ def count_text(level: Level) -> str:
     """Write a count for people, as 13,314 if it is exact, or else as (1.329 +- 0.011)e4."""
     if level.integer is not None:
         return f"{level.integer:,}" if level.integer < 10**30 else digits(level.integer)
-    if level.ln_g_err == 0 and level.ln_g < 25:
+    # A sum of weights at another J_d is exact too, but it is no whole number.
+    if level.ln_g_err == 0 and 0 <= level.ln_g < 25 and abs(log(round(exp(level.ln_g))) - level.ln_g) < 1e-13:
         return f"{round(exp(level.ln_g)):,}"
     mantissa, power = scientific(level.ln_g, 12)
     value = float(mantissa)

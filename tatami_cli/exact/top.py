@@ -5,8 +5,12 @@ corridors one cell wide, and g(Nmax) is the product over the corridors of their 
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Callable
+from decimal import MAX_EMAX, MIN_EMIN, Decimal, localcontext
 from functools import cached_property, lru_cache
 from math import log, prod
+from operator import floordiv, truediv
+from typing import Any
 
 import numpy as np
 
@@ -30,9 +34,12 @@ class _Corridor:
     def __init__(self, island: Island) -> None:
         self.route: Route = best_route(island)
         self.work = np.exp(min(self.route.ln_work, 100))
+        self._totals: dict[tuple[type, Any], Any] = {}
 
-    def matchings(self, without: frozenset[int] = frozenset()) -> int:
+    def matchings(self, without: frozenset[int] = frozenset(), weight: Any = 1) -> Any:
         """Return the number of ways to lay dimers in the corridor that leave the sites in `without` uncovered.
+
+        Each way counts with a factor of `weight` for each of its dimers, and the result is a number of that type.
 
         This is a transfer from cell to cell, whose state is the set of cells ahead that a dimer has taken.
         """
@@ -50,13 +57,16 @@ class _Corridor:
                 if cell not in taken:
                     for partner in ahead[cell]:
                         if partner not in taken:
-                            following[taken | {partner}] += count
+                            following[taken | {partner}] += count * weight
             states = following
         return states[frozenset()]
 
-    @cached_property
-    def count(self) -> int:
-        return self.matchings()
+    def total(self, weight: Any) -> Any:
+        """Return the sum over all matchings, each with a factor of `weight` for each of its dimers."""
+        # A decimal of 1 must not stand in for the integer, which it equals.
+        if (key := (type(weight), weight)) not in self._totals:
+            self._totals[key] = self.matchings(weight=weight)
+        return self._totals[key]
 
 
 class Top:
@@ -81,30 +91,50 @@ class Top:
     @cached_property
     def count(self) -> int:
         """g(Nmax), the number of tilings in which every face is broken."""
-        return prod(corridor.count**copies for corridor, copies in Counter(c for c, _ in self._placed).items())
+        return self._at_the_top(1)
 
-    @property
-    def ln_count(self) -> float:
-        """The natural logarithm of g(Nmax)."""
-        return log(self.count)
+    def ln_count(self, dimer_beta: float = 0) -> float:
+        """Return ln g(Nmax). Each tiling counts with the weight exp(-J_d M), where M includes the placed dimers."""
+        return self._ln_weighted(self._at_the_top, dimer_beta) if dimer_beta else log(self.count)
+
+    def ln_count_below(self, dimer_beta: float) -> float | None:
+        """Return ln g(Nmax - 1) with the weights of `ln_count`, or None if it is 0 or too costly to count."""
+        return self._ln_weighted(self._below_the_top, dimer_beta) if self.count_below else None
+
+    def _ln_weighted(self, total: Callable[[Decimal], Decimal], dimer_beta: float) -> float:
+        """Return the logarithm of a sum over tilings, taken in decimals, since it may pass the range of a double."""
+        with localcontext() as context:
+            context.Emin, context.Emax = MIN_EMIN, MAX_EMAX
+            ln_free = float(Decimal(total(Decimal(-dimer_beta).exp())).ln())
+        return ln_free - dimer_beta * (self._lattice.placed.m if self._lattice.placed else 0)
+
+    def _at_the_top(self, weight: Any) -> Any:
+        copies = Counter(corridor for corridor, _ in self._placed)
+        return prod(corridor.total(weight) ** number for corridor, number in copies.items())
 
     @cached_property
     def count_below(self) -> int | None:
         """g(Nmax - 1), the number of tilings with just one face unbroken, or None if that is too costly to count."""
+        return self._below_the_top(1)
+
+    def _below_the_top(self, weight: Any) -> Any:
         homes: dict[Cell, tuple[int, int]] = {}
         for number, (_, island) in enumerate(self._placed):
             for site in np.flatnonzero(island.cells).tolist():
                 y, x = divmod(site, island.cells.shape[1])
                 homes[y + island.corner[0], x + island.corner[1]] = number, site
-        blockings = Counter(frozenset(homes[c] for c in cells if c in homes) for cells in self._mendings())
+        blockings: dict[frozenset[tuple[int, int]], Any] = defaultdict(int)
+        for cells in self._mendings():
+            blockings[frozenset(homes[c] for c in cells if c in homes)] += weight ** (len(cells) // 2)
         if sum(self._placed[number][0].work for blocked in blockings for number, _ in blocked) > _CHECK_WORK:
             return None
-        total = 0
+        total, at_the_top, divide = 0, self._at_the_top(weight), floordiv if isinstance(weight, int) else truediv
         for blocked, ways in blockings.items():
-            count = self.count
+            count = at_the_top
             for number in {number for number, _ in blocked}:
                 corridor = self._placed[number][0]
-                count = count // corridor.count * corridor.matchings(frozenset(s for n, s in blocked if n == number))
+                without = frozenset(site for home, site in blocked if home == number)
+                count = divide(count, corridor.total(weight)) * corridor.matchings(without, weight)
             total += ways * count
         return total
 

@@ -9,7 +9,7 @@ which have N = 0, keep a weight.
 """
 
 from enum import IntEnum
-from math import exp
+from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,23 @@ ORDERING_BETA = 2.9
 DISORDERED_BETA = 2
 # Beyond this beta, a region lies in one ordered phase or another.
 ORDERED_BETA = ORDERING_BETA + 1
+# Close-packed dimers order in columns below this beta, as Alet and others found (arXiv:cond-mat/0607747). So if J_d
+# lies below it, the lattice has an ordered phase at negative beta too, between J_d and here.
+COLUMNAR_BETA = -1.54
+# Along the phase boundary, exp(beta_c) is proportional to 1 plus so many times the weight of a monomer. That fits what
+# `tatami transition plane` finds to within 0.04 in beta_c, for J_d from -12 to 5.
+_SLOPE_OF_THE_BOUNDARY = 1.14
+
+
+def ordering_shift(dimer_beta: float) -> float:
+    """Return about how much larger the beta at which stripes set in is at this J_d than at J_d = 0."""
+    at_zero, here = np.logaddexp(0, log(_SLOPE_OF_THE_BOUNDARY) + np.array([0, dimer_beta / 2]))
+    return float(here - at_zero)
+
+
+def disordered_beta(dimer_beta: float) -> float:
+    """Return the beta that corresponds to DISORDERED_BETA at this J_d."""
+    return DISORDERED_BETA + ordering_shift(dimer_beta)
 
 
 class Couplings(NamedTuple):

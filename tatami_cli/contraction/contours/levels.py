@@ -23,6 +23,8 @@ class Levels:
     bound: Floats
     anchors: Sequence[Anchor]
     bound_at_the_end: float = np.inf
+    # No tiling has a smaller ln w than this at beta = 0. It is 0 unless J_d is positive.
+    ln_least: float = 0
 
     @classmethod
     def unknown(cls, region: Region, ln_counts: Mapping[int, float], anchors: Sequence[Anchor]) -> "Levels":
@@ -53,12 +55,12 @@ class Levels:
     def enter(self, beta: float, ln_z: float, n: Integers, probabilities: Floats, errors: Floats) -> None:
         """Turn the probabilities of some levels at one beta into ln g(N), and keep each that has a better bound.
 
-        A level whose count is surely below 1 is recorded as having no tiling.
+        A level whose count is surely below that of one tiling is recorded as having no tiling.
         """
         within = (n >= 0) & (n < len(self.ln_g))
         n, probabilities, errors = n[within], probabilities[within], errors[within]
         with np.errstate(divide="ignore", invalid="ignore"):
-            is_empty = np.log(abs(probabilities) + errors) + ln_z + beta * n < np.log(0.5)
+            is_empty = np.log(abs(probabilities) + errors) + ln_z + beta * n < np.log(0.5) + self.ln_least
             ln_g = np.where(is_empty, -np.inf, np.log(probabilities) + ln_z + beta * n)
             bound = np.where(is_empty, 0, np.where(probabilities > errors, -np.log1p(-errors / probabilities), np.inf))
         better = bound < self.bound[n]

@@ -107,7 +107,8 @@ def _invert_and_mend(nodes: Nodes, tails: Tails, tolerances: Floats, spare: int)
     settled, trusted_since = NO_LEVELS, nodes.distrusts
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         levels = Levels.unknown(nodes.contractor.region, nodes.ln_counts, nodes.anchors)
-        levels = replace(levels, bound_at_the_end=nodes.bound_at_the_end)
+        ln_least = -max(nodes.contractor.network.dimer_beta, 0) * nodes.contractor.region.m_max
+        levels = replace(levels, bound_at_the_end=nodes.bound_at_the_end, ln_least=ln_least)
         contours = [around(nodes.curve, beta, tails.around(beta)) for beta in _contour_betas(nodes)]
         for contour in contours:
             levels.enter(contour.beta, contour.ln_z, contour.n, contour.probabilities, contour.errors)

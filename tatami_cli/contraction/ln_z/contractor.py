@@ -104,7 +104,7 @@ class Contractor:
         return other
 
     def hold_to(self, ln_counts: Mapping[int, float]) -> None:
-        """Reject from now on any ln Z that is less than these exact ln g(N) alone would give at J_d = 0."""
+        """Reject from now on any ln Z that is less than these exact ln g(N) alone would give, at this J_d."""
         self._ln_counts |= ln_counts
 
     @property
