@@ -23,7 +23,9 @@ def ladder_histograms(path: Path) -> LadderHistograms:
     seen, temperatures = run.histograms.of_temperatures(Axis.BETA), run.ladder.line(Axis.BETA)
     each_own = (seen.temperatures == temperature for temperature in temperatures)
     found = [VisitShares(seen.values[own], seen.visits[own] / seen.visits[own].sum()) for own in each_own]
-    dimer_beta = float(run.ladder.couplings[temperatures[0], Axis.J_D]) if run.spec.joint else None
+    dimer_beta = (
+        float(run.ladder.couplings[temperatures[0], Axis.J_D]) if run.spec.joint or run.spec.dimer_beta else None
+    )
     return LadderHistograms(run.spec.region, run.ladder.betas, dimer_beta, found)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from tatami_cli.analysis.by_monomers import lowest_row
 from tatami_cli.display import forms
 from tatami_cli.results.contracted import ContractedCounts
-from tatami_cli.results.counts import Check, Counts
+from tatami_cli.results.counts import Check, Counts, at_dimer_beta
 from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.tables import titled
 from tatami_cli.support.errors import counted
@@ -21,7 +21,9 @@ _MOST_STRETCHES = 6
 
 def sections(counts: Counts) -> Iterator[str]:
     """Yield the paragraphs and tables in order. The headline comes last, where it stays on the screen."""
-    yield forms.paragraph(titled(counts.region))
+    yield forms.paragraph(titled(counts.region) + at_dimer_beta(counts.dimer_beta))
+    if counts.dimer_beta:
+        yield forms.paragraph("Here g(N) is a sum of weights: that of exp(-J_d M) over the tilings of the level N.")
     if counts.monomers is not None:
         yield from _with_monomers(counts, counts.monomers)
         return
@@ -49,6 +51,8 @@ def _is_of_tatami(counts: Counts) -> bool:
 
 
 def _headline_name(counts: Counts) -> str:
+    if counts.dimer_beta:
+        return f"Weight of the {'tatami tilings' if _is_of_tatami(counts) else 'lowest level'}{at_dimer_beta(counts.dimer_beta)}"
     return "Tatami tilings" if _is_of_tatami(counts) else "Tilings at the lowest N"
 
 

@@ -11,6 +11,7 @@ from tatami_cli.display.progress import Progress
 from tatami_cli.display.region import show_region
 from tatami_cli.display.streams import print_warnings, tell
 from tatami_cli.montecarlo.records.run import Run
+from tatami_cli.results.counts import at_dimer_beta
 from tatami_cli.runs.forecast import RunForecast
 from tatami_cli.support.errors import counted
 from tatami_cli.support.tasks import TaskNews
@@ -50,8 +51,8 @@ class RunDisplay(Progress):
         show_region(spec.region)
         replicas = "x".join(str(run.ladder.shape[axis]) for axis in spec.axes)
         verb = "Resuming" if run.references.notes or run.discarded + run.histograms.sweeps else "Starting"
-        threads = counted(self._threads, "thread")
-        tell(f"{verb}: seed = {spec.seed}, chains = {spec.chains}, {replicas} replicas, {threads}.")
+        threads, weighted = counted(self._threads, "thread"), at_dimer_beta(spec.dimer_beta)
+        tell(f"{verb}: seed = {spec.seed}, chains = {spec.chains}, {replicas} replicas{weighted}, {threads}.")
 
 
 def report_stop(path: Path, caught_signal: int) -> None:
@@ -64,6 +65,7 @@ def report_end(verdict: Verdict, cpu_seconds: float, path: Path) -> None:
     if (counts := verdict.counts) and counts.headline:
         if counts.cold_check or counts.headline.ln_g_err == 0:
             tell(cold_check_text(counts))
-        tell(headline_text(counts.headline))
+        weighted = f"Sum of the weights{at_dimer_beta(counts.dimer_beta)}: " if counts.dimer_beta else ""
+        tell(weighted + headline_text(counts.headline))
     next_step = f" For the counts: tatami reweight {shlex.quote(str(path))}" if verdict.gives_counts else ""
     tell(f"Finished in {duration(cpu_seconds)} of CPU time.{next_step}")

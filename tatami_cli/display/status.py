@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from tatami_cli.display import forms
+from tatami_cli.results.counts import at_dimer_beta
 from tatami_cli.results.status import Mixing, Status, Statuses
 
 _PLAIN_WORDS = {
@@ -20,6 +21,8 @@ def sections(statuses: Statuses) -> Iterator[str]:
         yield forms.table(list(lines[0]), [list(line.values()) for line in lines], left=range(len(lines[0])))
         return
     details = asdict(statuses[0].details)
+    # The name of the region says the J_d.
+    del details["dimer_beta"]
     sources = details["sources_of_offers"]
     details["sources_of_offers"] = f"yes, drawn from contractions ({sources})" if sources else None
     rows = [(_in_words(key), _plain(value)) for key, value in details.items() if value is not None]
@@ -46,7 +49,7 @@ def _plain(value: object) -> object:
 def _line(status: Status) -> dict[str, str]:
     return {
         "file": status.name,
-        "region": str(status.region),
+        "region": str(status.region) + at_dimer_beta(status.details.dimer_beta),
         "progress": f"measuring {status.progress:.0%}" if status.stage == "measuring" else status.stage,
         "estimate": forms.headline_text(status.headline) if status.headline else "none",
         "health": status.codes or ("good" if status.headline else "too early to say"),

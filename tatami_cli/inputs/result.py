@@ -158,6 +158,7 @@ def _counts(document: dict[str, Any]) -> Counts:
             [np.nan if row["ln_g_err"] is None else abs(_number(row, "ln_g_err")) for row in rows], float
         ),
         warnings=warnings,
+        dimer_beta=float(_number(document, "dimer_beta")) if "dimer_beta" in document else 0.0,
         contracted=np.array([row.get("method") == "contraction" for row in rows], bool),
     )
     if "left_out" in document:  # The file does not say how large those counts may be, so their ceilings are infinite.

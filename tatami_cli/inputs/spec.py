@@ -59,6 +59,10 @@ def parse_spec(sections: Mapping[str, Any], locate: Locate, folder: Path | None 
     joint = bool(run.boolean("joint"))
     if "dimers" in ladder and not joint:
         raise ladder.fault("dimers", "is only for g(N,M); remove it, or set run.joint = true")
+    # The sum turns -0.0 into 0.0.
+    dimer_beta = (run.real("dimer_beta", -limits.CONTRACTED_COUPLING, limits.CONTRACTED_COUPLING) or 0) + 0.0
+    if dimer_beta and joint:
+        raise run.fault("dimer_beta", "does not go with run.joint, which covers every J_d; remove it, or set it to 0")
     if "mcs" in run and "target_error" in run:
         raise run.fault("target_error", "stands in place of run.mcs; remove one of them")
     betas, dimer_betas = _axis(ladder), _axis(ladder.section("dimers"))
@@ -78,6 +82,7 @@ def parse_spec(sections: Mapping[str, Any], locate: Locate, folder: Path | None 
         chains=run.integer("chains", 1, limits.CHAINS),
         sampler=run.choice("sampler", ["bitsliced", "paper"]) or Spec.sampler,
         joint=joint,
+        dimer_beta=dimer_beta,
         anchors=run.boolean("anchors"),
         check=run.boolean("check") is not False,
         target_error=_target_error(run),

@@ -63,6 +63,11 @@ def logarithms(counts: dict[int, int]) -> dict[int, float]:
     return {n: log(count) if count else -inf for n, count in counts.items()}
 
 
+def at_dimer_beta(dimer_beta: float) -> str:
+    """Return the words that follow the name of a region to say its J_d, or none if that is 0."""
+    return f" at J_d = {dimer_beta:g}" if dimer_beta else ""
+
+
 def digits(integer: int) -> str:
     """Write an integer in decimal, even if it has more than the 4,300 digits that `str` allows."""
     return format(Decimal(integer), "f")
@@ -78,6 +83,11 @@ def scientific(ln_value: float, decimals: int) -> tuple[str, int]:
 def exact_level(count: int) -> Level:
     """Return an exactly known count as a `Level` whose N and M are not named."""
     return Level(None, None, log(count) if count else -inf, 0, count)
+
+
+def weighted_level(ln_sum: float) -> Level:
+    """Return an exactly known sum of weights as a `Level` whose N and M are not named. It is no whole number."""
+    return Level(None, None, ln_sum, 0)
 
 
 class CheckKind(Enum):
@@ -127,6 +137,7 @@ class Counts:
     left_out    This lists the first and the last of each stretch of levels that is not given, and may have tilings.
     anchors     These are the values of ln Z from contractions on which the counts rest.
     cold_check  This names the second method that has checked the lowest levels: "exact", "contraction" or None.
+    dimer_beta  This is the J_d of a run. Unless it is 0, each g(N) is the sum over M of g(N,M) exp(-J_d M).
 
     `region`, `finished`, `warnings`, `level`, `marginal`, `table` and `document` are public too, and no other names.
     """
@@ -143,6 +154,7 @@ class Counts:
     warnings: tuple[ResultWarning, ...] = ()
     anchors: tuple[Anchor, ...] = ()
     cold_check: str | None = None
+    dimer_beta: float = 0.0
 
     # An analysis may ask these of any counts. Only `ExactCounts` can set the first two, and `SampledCounts` the others.
     max_n: int | None = field(default=None, init=False)
@@ -153,7 +165,7 @@ class Counts:
     level_means: dict[str, Floats] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
-        return f"<Counts of {len(self.ln_g):,} levels: {self.region}>"
+        return f"<Counts of {len(self.ln_g):,} levels: {self.region}{at_dimer_beta(self.dimer_beta)}>"
 
     @property
     def split_by(self) -> list[str]:
@@ -207,6 +219,15 @@ class Counts:
         if not values.size:
             return summed
         return replace(summed, ln_g=np.logaddexp.reduceat(self.ln_g[order], starts))._finish_sums(order, starts)
+
+    def weighted(self, dimer_beta: float) -> "Counts":
+        """Return the sums over M of g(N,M) exp(-J_d M) of an exact joint table, which a run at that J_d estimates."""
+        assert self.N is not None and self.M is not None and self.integers is not None
+        n, starts = np.unique(self.N, return_index=True)
+        ln_g = np.logaddexp.reduceat(self.ln_g - dimer_beta * self.M, starts) if n.size else self.ln_g
+        return replace(
+            self, N=n, M=None, ln_g=ln_g, ln_g_err=np.zeros(len(n)), headline=None, integers=None, dimer_beta=dimer_beta
+        )
 
     def _finish_sums(self: _Kind, order: Integers, starts: Integers) -> _Kind:
         """Sum the remaining arrays of a marginal, whose N, M and ln_g are already done.
@@ -267,6 +288,7 @@ class Counts:
         return {
             "tatami_version": __version__,
             "region": self.region.as_section(),
+            "dimer_beta": self.dimer_beta,
             "finished": self.finished,
             "exact": self.integers is not None,
             "max_n": self.max_n,

@@ -29,7 +29,7 @@ class VisitShares(NamedTuple):
 
 
 class LadderHistograms(NamedTuple):
-    """A run has one of the `histograms` of N at each of its `betas`. In a joint run they share one `dimer_beta`."""
+    """A run has one of the `histograms` of N at each of its `betas`. They share one `dimer_beta`, if it is set."""
 
     region: Region
     betas: Floats

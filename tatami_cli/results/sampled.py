@@ -44,7 +44,7 @@ class SampledCounts(EstimatedCounts):
     ceilings       These are upper estimates of the levels that are not given.
     sampled        This array [coupling, (lowest, highest)] is the range of the couplings that the ladders cover.
     is_normalised  If this is false, ln_g is known only up to a constant, which is enough for most of `thermo`.
-    level_means    Each moment of the order parameter has an array [estimate or replicate, level] of its means.
+    level_means    Each moment of the order parameter, or of M, has an array [estimate or replicate, level] of means.
     compared_with  The user has asked to see these counts beside the estimates. They are split by the same numbers.
     """
 
@@ -139,12 +139,15 @@ class SampledCounts(EstimatedCounts):
 
     def column_names(self) -> list[str]:
         *first, method = super().column_names()
-        return [*first, *(_COMPARISON_COLUMNS if self.compared_with else []), method]
+        compared = _COMPARISON_COLUMNS if self.compared_with else []
+        return [*first, *compared, *(["dimer_beta"] if self.dimer_beta else []), method]
 
     def rows(self) -> list[Record]:
+        # A table of weighted sums says so in every row, since a CSV has no other place for it.
+        rows = [row | {"dimer_beta": self.dimer_beta} for row in super().rows()] if self.dimer_beta else super().rows()
         if not self.compared_with:
-            return super().rows()
-        return [row | _compared(self.comparison(each)) for row, each in zip(super().rows(), self.levels, strict=True)]
+            return rows
+        return [row | _compared(self.comparison(each)) for row, each in zip(rows, self.levels, strict=True)]
 
     def document(self) -> Record:
         return super().document() | {

@@ -50,6 +50,7 @@ class Details:
     `sources_of_offers` is the number of contractions from which the run draws whole tilings as proposals.
     """
 
+    dimer_beta: float
     sampler: str
     seed: int
     chains: int

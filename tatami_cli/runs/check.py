@@ -16,7 +16,7 @@ from tatami_cli.montecarlo.records.references import References
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.montecarlo.sampling.costs import RETRY_GROWTH, Costs
 from tatami_cli.results.anchor import Anchor
-from tatami_cli.results.counts import Counts, logarithms
+from tatami_cli.results.counts import Counts
 from tatami_cli.results.warnings import Contradiction, CuredByTime
 from tatami_cli.runs.estimate import provisional
 from tatami_cli.runs.references import COARSEST_BOUND, count_lowest
@@ -35,7 +35,9 @@ def check(session: Session) -> bool:
         work = Costs(run.spec, run.ladder).work_for_a_check(run.discarded + run.histograms.sweeps)
         if region.is_contractible:
             _count_or_contract(session, work)
-        if (region.placed or not region.rim.is_wall) and not _has_a_check(run):
+        # At another J_d, the samples alone can seldom show which level is the lowest.
+        lacks_the_lowest = bool(run.spec.dimer_beta) and run.lowest_n is None
+        if (region.placed or not region.rim.is_wall) and (lacks_the_lowest or not _has_a_check(run)):
             _count_the_whole_table(session, work)
     # The search for a check is over, whatever it has found.
     references.is_checked = run.spec.check
@@ -72,9 +74,9 @@ def _count_or_contract(session: Session, work: float) -> None:
     first_beta = cold_end.first_cold_beta(run)
     if first_beta is None or _has_a_check(run):
         return
-    contractor = Contractor(run.spec.region, work, session.carry_out, references.notes)
+    contractor = Contractor(run.spec.region, work, session.carry_out, references.notes, run.spec.dimer_beta)
     beta = min(ceil(2 * first_beta) / 2, float(run.ladder.betas[-1]))
-    contractor.hold_to(logarithms(references.counts))
+    contractor.hold_to(references.exact_ln_g)
     tolerance = min(Costs(run.spec, run.ladder).error, COARSEST_BOUND) / 2
 
     def enter(anchors: Iterable[Anchor]) -> None:
@@ -87,8 +89,9 @@ def _count_or_contract(session: Session, work: float) -> None:
 
     enter(contractor.ln_z({beta: tolerance}))
     if not _has_a_check(run):
+        couplings = Couplings(beta, run.spec.dimer_beta)
         draw = partial(
-            sampled_totals, run.spec.region.lattice, Couplings(beta), 0.9 * COARSEST_BOUND, max(work, DRAWING_WORK)
+            sampled_totals, run.spec.region.lattice, couplings, 0.9 * COARSEST_BOUND, max(work, DRAWING_WORK)
         )
         session.carry_out([Task("checking", "by draws", draw, partial(_give_up, references), enter_drawn)])
 
@@ -104,15 +107,20 @@ def _count_the_whole_table(session: Session, work: float) -> None:
     On a torus or a cylinder, and with an open boundary, the lowest levels cannot be counted exactly by themselves.
     """
     run, region, references = session.run, session.run.spec.region, session.run.references
-    if region.rim.wraps and (known := periodic_tatami(region)):
+    dimer_beta = run.spec.dimer_beta
+    # The tatami tilings of a torus have no monomer, so they all have one weight. Those of a cylinder do not.
+    if region.rim.wraps and (region.rim.is_torus or not dimer_beta) and (known := periodic_tatami(region)):
         references.counts[0] = known
+        references.ln_weights = {0: -dimer_beta * region.m_max} if dimer_beta else {}
         return
     do = partial(session.carry_out, give_up=partial(_give_up, references))
-    if table := cheapest([whole_table(region, most_bytes())], do, work):
+    if table := cheapest([whole_table(region, most_bytes(), joint=bool(dimer_beta))], do, work):
         assert table.N is not None and table.integers
         beta, lowest_seen = float(run.ladder.betas[-1]), run.lowest_n_seen
-        if table.N[0] == lowest_seen == 0 or region.placed:
-            references.counts = dict.fromkeys(range(table.N[0]), 0) | {int(table.N[0]): table.integers[0]}
+        if table.N[0] == lowest_seen == 0 or region.placed or dimer_beta:
+            # The samples of a needle are set aside, so the count goes on to the level that they must get right.
+            references.counts = {}
+            references.enter(table, cold_end.checked_n(run) if dimer_beta else int(table.N[0]), dimer_beta)
         elif table.N[0] == lowest_seen:
             # A run that has missed the lowest level stays unchecked, since its ln Z might agree all the same.
             ln_z = float(np.logaddexp.reduce(table.ln_g - beta * table.N))

@@ -23,7 +23,19 @@ def as_anchor(exact: Counts, spec: Spec, name: str) -> Counts:
     _require_same_tilings(exact, spec.region, name)
     if spec.joint:
         raise InputError("--anchor is for runs of g(N), and this one is joint; use --compare")
-    return exact.marginal("N")
+    return _by_n(exact, spec.dimer_beta, name)
+
+
+def _by_n(exact: Counts, dimer_beta: float, name: str) -> Counts:
+    """Return the known counts summed over M, with the weights of a run at this J_d."""
+    if not dimer_beta:
+        return exact.marginal("N")
+    if exact.M is None and exact.ln_g.size:
+        raise InputError(
+            f"{name} is not split by M, so it cannot be weighted as the run at J_d = {dimer_beta:g} is; count with "
+            "`tatami exact --set run.joint=true --set run.dimer_beta=0`"
+        )
+    return exact if exact.M is None else exact.weighted(dimer_beta)
 
 
 def comparable(exact: Counts, estimate: Counts, name: str) -> Counts:
@@ -34,7 +46,7 @@ def comparable(exact: Counts, estimate: Counts, name: str) -> Counts:
     if isinstance(exact, ContractedCounts) and estimate.M is not None:
         raise InputError(f"{name} is not split by M; add --marginal N")
     if estimate.M is None:
-        return exact.marginal("N")
+        return _by_n(exact, estimate.dimer_beta, name)
     if exact.M is None and exact.integers:
         raise InputError(f"{name} is not split by M; add --marginal N, or count with --set run.joint=true")
     try:

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from math import log
 
 import numpy as np
 
-from tatami_cli.exact.closed_forms import square_tatami
+from tatami_cli.exact.closed_forms import square_tatami, square_tatami_by_monomers
 from tatami_cli.exact.top import top_of
-from tatami_cli.model.couplings import Axis
+from tatami_cli.model.couplings import Axis, disordered_beta
 from tatami_cli.montecarlo.checks import cold_end, coverage, second_method, standards, support
 from tatami_cli.montecarlo.records.references import References
 from tatami_cli.montecarlo.records.run import Run
@@ -18,7 +17,7 @@ from tatami_cli.montecarlo.reweighting.jackknife import solve
 from tatami_cli.montecarlo.reweighting.pool import Pool, require_poolable
 from tatami_cli.results.anchor import sharpest
 from tatami_cli.results.bounded import NO_LEVELS
-from tatami_cli.results.counts import Check, CheckKind, Counts, exact_level
+from tatami_cli.results.counts import Check, CheckKind, Counts, Level, exact_level, logarithms, weighted_level
 from tatami_cli.results.faults import spoils_a_pool, spoilt_by
 from tatami_cli.results.replicates import level_errors, replicates_of_bounds
 from tatami_cli.results.sampled import SampledCounts
@@ -65,10 +64,10 @@ def provisional(
     # Every known value checks the samples, but only those in `taken` may enter the estimate.
     known = _references(pool, runs)
     taken = _references(pool, [run for run in runs if anchors and run.spec.anchored])
-    given, counted = _given_ln_g(pool, exact) if exact else {}, known.counts
+    given, counted = _given_ln_g(pool, exact) if exact else {}, known
 
     sampled = solve(pool, threads or machine.usable_cores())
-    ln_top = 0 if spec.joint else top_of(spec.region.lattice).ln_count
+    ln_top = 0 if spec.joint else top_of(spec.region.lattice).ln_count(spec.dimer_beta)
     n = pool.levels[:, Axis.BETA]
     counts = alone = _as_counts(pool, n, sampled.ln_g + ln_top, sampled.replicates + ln_top)
     seen = support.Seen(n, 0 * n if alone.M is None else alone.M, alone.ln_g, sampled.visits)
@@ -101,7 +100,7 @@ def provisional(
                 seen = seen._replace(ln_g=seen.ln_g + np.interp(seen.n, held.n, held.ln_g - free.ln_g))
         warnings += second_method.judge(free, held, known, given)
         if known.lowest_n is not None and counts.headline:
-            name, count = f"g({known.lowest_n}), counted exactly", exact_level(known.counts[known.lowest_n])
+            name, count = f"g({known.lowest_n}), counted exactly", known.exact_level(known.lowest_n)
             check = Check(CheckKind.EXACT, name, counts.headline, count)
             counts = replace(counts, checks=(*counts.checks[:1], check, *counts.checks[1:]))
     counts = replace(
@@ -111,7 +110,7 @@ def provisional(
         cold_check=cold_end.method(runs, counts),
     )
     if anchors and spec.anchors and not spec.anchored:  # A joint run or a torus has only the count of its check.
-        taken = replace(taken, counts=known.counts)
+        taken = replace(taken, counts=known.counts, ln_weights=known.ln_weights)
     return support.Provisional(counts, held, pool, seen, taken, counted, lowest_n, aimed_n)
 
 
@@ -127,7 +126,7 @@ def _aimed_n(pool: Pool, with_ease: int, lowest_n: int | None, taken: References
 
 
 def _needles(pool: Pool, with_ease: int, known: References) -> list[int]:
-    """Return the N of the needles: the exactly counted levels that placed tiles leave below the ladder's easy reach.
+    """Return the N of the needles: the exactly counted levels that lie below the ladder's easy reach.
 
     Their tilings may be so unlike all others that replicas seldom find them, and then keep them for long. So their
     samples are not used.
@@ -156,8 +155,8 @@ def _combined(
     The exact count of the lowest level is not used, so that it remains a check of the headline.
     """
     free = _by_n(alone)
-    integers = {n: count for n, count in taken.higher_counts.items() if n in free.n}
-    exact = {n: log(count) for n, count in integers.items()} | given
+    counted = {n: ln_g for n, ln_g in taken.higher_ln_g.items() if n in free.n}
+    integers, exact = {n: count for n, count in taken.integers.items() if n in counted}, counted | given
     contracted = taken.levels.where(taken.levels.n > (free.n[0] if alone.headline else 0))
     held, anchors, best, is_contracted = combine(free, taken.anchors, exact, contracted)
     # The bounds are added to the replicates as waves, so that one jackknife error carries both kinds of error.
@@ -187,8 +186,9 @@ def _references(pool: Pool, runs: Sequence[Run]) -> References:
         {n: count for known in all_known for n, count in known.counts.items()},
         sharpest(each for known in all_known for each in known.anchors if hottest <= each.beta <= coldest),
         max((known.levels for known in all_known), key=lambda own: (own.n.size, -own.bound.sum()), default=NO_LEVELS),
+        {n: ln_weight for known in all_known for n, ln_weight in known.ln_weights.items()},
     )
-    return best.without_dropped_phases()
+    return best.without_dropped_phases(disordered_beta(pool.spec.dimer_beta))
 
 
 def _by_n(counts: SampledCounts) -> Estimate:
@@ -216,8 +216,9 @@ def _as_counts(pool: Pool, n: Integers, ln_g: Floats, replicates: Floats, exact:
     m = pool.levels[:, Axis.J_D] + spec.region.placed_dimers if spec.joint else None
     known = np.arange(len(n)) == pool.top if spec.joint else np.isin(n, [pool.top_key, *exact])
     counts = SampledCounts(
-        spec.region, n, m, ln_g, level_errors(replicates, known), replicates=replicates, sampled=pool.span
-    )
+        spec.region, n, m, ln_g, level_errors(replicates, known), replicates=replicates, sampled=pool.span,
+        dimer_beta=spec.dimer_beta,
+    )  # fmt: skip
     if not pool.is_normalised:
         return replace(counts, is_normalised=False)
     counts = replace(counts, headline=counts.level(N=pool.lowest_n) if pool.has_the_lowest else None)
@@ -229,7 +230,10 @@ def _checks(counts: SampledCounts) -> Iterator[Check]:
     walls.
     """
     lattice = counts.region.lattice
-    if counts.M is None:
+    if counts.dimer_beta:
+        if (ln_g := top_of(lattice).ln_count_below(counts.dimer_beta)) is not None:
+            yield Check(CheckKind.BELOW_TOP, "g(Nmax-1)", counts.level(lattice.n_max - 1), weighted_level(ln_g))
+    elif counts.M is None:
         if known := top_of(lattice).count_below:
             yield Check(CheckKind.BELOW_TOP, "g(Nmax-1)", counts.level(lattice.n_max - 1), exact_level(known))
     # The tilings of this level have a single dimer, which mends a single face.
@@ -237,4 +241,13 @@ def _checks(counts: SampledCounts) -> Iterator[Check]:
         m = counts.region.placed_dimers + 1
         yield Check(CheckKind.BELOW_TOP, f"g(Nmax-1, {m})", counts.level(lattice.n_max - 1, m), exact_level(known))
     if side := counts.region.walled_square:
-        yield Check(CheckKind.CLOSED_FORM, "g(0), closed form", counts.headline, exact_level(square_tatami(side)))
+        yield Check(CheckKind.CLOSED_FORM, "g(0), closed form", counts.headline, _of_a_square(side, counts.dimer_beta))
+
+
+def _of_a_square(side: int, dimer_beta: float) -> Level:
+    """Return g(0) of a square with walls from its closed form, which at another J_d is a sum over the monomers."""
+    if not dimer_beta:
+        return exact_level(square_tatami(side))
+    by_dimers = {(side**2 - m) // 2: square_tatami_by_monomers(side, m) for m in range(side % 2, side + 1, 2)}
+    terms = [ln_g - dimer_beta * dimers for dimers, ln_g in logarithms(by_dimers).items()]
+    return weighted_level(float(np.logaddexp.reduce(terms)))

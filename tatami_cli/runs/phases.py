@@ -12,6 +12,7 @@ from math import inf
 import numpy as np
 
 from tatami_cli.contraction import Draws, TooCostlyError
+from tatami_cli.model.couplings import ordering_shift
 from tatami_cli.model.diagonals import Diagonals, narrowest
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.montecarlo.records.phases import ProposalDistribution
@@ -24,7 +25,7 @@ from tatami_cli.support.tasks import Stepped, Task, Work
 # A region with fewer cells gets no ergodicity test. The test saw no phases in halls of under 500 cells, and the check
 # of the lowest levels remains.
 _FEWEST_CELLS = 256
-# Proposals are drawn down to this beta. Each restart of the run adds warmer ones.
+# Proposals are drawn down to this beta at J_d = 0. Each restart of the run adds warmer ones.
 _WARMEST_PROPOSALS = 4.0
 # The cutoff exponents of the proposal distributions lie in this range. A coarser one drops one of a hall's cold phases.
 _COARSEST, _FINEST = 4, 12
@@ -41,7 +42,9 @@ def arrange_proposals(session: Session) -> None:
     if not run.spec.region.is_contractible:
         return
     work = Costs(run.spec, run.ladder).work_for_a_check()
-    reaches_the_cold = not run.spec.ladder.couplings or run.ladder.betas[-1] > ergodicity.TEST_BETA
+    reaches_the_cold = not run.spec.ladder.couplings or run.ladder.betas[-1] > ergodicity.beta_of_the_test(
+        run.spec.dimer_beta
+    )
     may_have_phases = reaches_the_cold and lattice.area >= _FEWEST_CELLS and lattice.n_max > 0
     is_untried = phases.separation is None and work >= RETRY_GROWTH * phases.test_work
 
@@ -49,7 +52,7 @@ def arrange_proposals(session: Session) -> None:
         phases.separation, phases.test_work = separation, work
 
     if may_have_phases and is_untried and (run.spec.check or run.may_begin_proposals):
-        do = partial(measure_separation, lattice, run.spec.seed, work)
+        do = partial(measure_separation, lattice, run.spec.seed, work, dimer_beta=run.spec.dimer_beta)
         session.carry_out(
             [Task("testing ergodicity", "for phases that local moves do not connect", do, partial(enter, None), enter)]
         )
@@ -57,7 +60,9 @@ def arrange_proposals(session: Session) -> None:
         session.workers.set_proposal_distributions(_proposal_distributions(session, work))
 
 
-def measure_separation(lattice: Lattice, seed: int, work: float, stepped: Stepped) -> float | None:
+def measure_separation(
+    lattice: Lattice, seed: int, work: float, stepped: Stepped, dimer_beta: float = 0
+) -> float | None:
     """Draw parent tilings from contractions, and return the result of the ergodicity test, or None if they cost too
     much.
 
@@ -66,10 +71,11 @@ def measure_separation(lattice: Lattice, seed: int, work: float, stepped: Steppe
     """
     rng = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(0, 1, 0)))
     with suppress(TooCostlyError):
-        cold = Draws(narrowest(lattice), cold_beta(lattice), _COARSEST, stepped, work)
-        warm = Draws(narrowest(lattice), _WARMEST_PROPOSALS, _COARSEST - 1, stepped, work)
+        draws = partial(Draws, narrowest(lattice), stepped=stepped, work=work, dimer_beta=dimer_beta)
+        cold = draws(cold_beta(lattice, dimer_beta), _COARSEST)
+        warm = draws(_WARMEST_PROPOSALS + ordering_shift(dimer_beta), _COARSEST - 1)
         parents = np.vstack([each.draw(rng)[0] for each in (cold, cold, cold, warm)])
-        return ergodicity.separation(lattice, parents, seed, stepped)
+        return ergodicity.separation(lattice, parents, seed, stepped, dimer_beta)
     return None
 
 
@@ -79,6 +85,7 @@ def _proposal_distributions(session: Session, work: float) -> list[Draws]:
     Their boundary MPS are too large for the run's file, so a resumed run contracts them again.
     """
     run, phases, lattice = session.run, session.run.phases, session.run.spec.region.lattice
+    dimer_beta = run.spec.dimer_beta
     made: dict[tuple[float, int], list[Draws]] = {}
 
     def enter(distribution: ProposalDistribution, draws: list[Draws] | None = None) -> None:
@@ -92,14 +99,15 @@ def _proposal_distributions(session: Session, work: float) -> list[Draws]:
     if run.may_begin_proposals and (phases.are_separated or phases.restarts):
         # Draws cannot reveal a phase that their contraction has dropped, so each restart asks for a finer cutoff.
         finer = phases.restarts - 1 + phases.are_separated
-        betas = cold_betas(lattice, _PROPOSAL_SPACING, _WARMEST_PROPOSALS - phases.restarts / 2)
+        warmest = _WARMEST_PROPOSALS + ordering_shift(dimer_beta) - phases.restarts / 2
+        betas = cold_betas(lattice, dimer_beta, _PROPOSAL_SPACING, warmest)
         for beta in sorted(set(betas) - {each.beta for each in phases.tried if each.restarts == phases.restarts}):
             first = ProposalDistribution(beta, phases.restarts, _COARSEST + finer)
-            do = partial(_refine, lattice, first, work * RETRY_GROWTH**finer, 1 / len(betas))
+            do = partial(_refine, lattice, dimer_beta, first, work * RETRY_GROWTH**finer, 1 / len(betas))
             prepare(first, do, partial(enter, first))
     for distribution in phases.distributions:
         if (distribution.beta, distribution.cutoff_exponent) not in made:
-            prepare(distribution, partial(_contract_again, lattice, distribution))
+            prepare(distribution, partial(_contract_again, lattice, dimer_beta, distribution))
     return [
         made[distribution.beta, distribution.cutoff_exponent][way]
         for way in (0, 1)
@@ -108,7 +116,12 @@ def _proposal_distributions(session: Session, work: float) -> list[Draws]:
 
 
 def _both_ways(
-    lattice: Lattice, distribution: ProposalDistribution, stepped: Stepped, work: float, share_of_memory: float
+    lattice: Lattice,
+    dimer_beta: float,
+    distribution: ProposalDistribution,
+    stepped: Stepped,
+    work: float,
+    share_of_memory: float,
 ) -> list[Draws]:
     """Contract a proposal distribution along each of the two diagonal directions.
 
@@ -117,19 +130,25 @@ def _both_ways(
     """
     ways = [Diagonals.of(lattice.cells, lattice.faces, mirrored) for mirrored in (False, True)]
     return [
-        Draws(way, distribution.beta, distribution.cutoff_exponent, stepped, work, share_of_memory / 2) for way in ways
+        Draws(way, distribution.beta, distribution.cutoff_exponent, stepped, work, share_of_memory / 2, dimer_beta)
+        for way in ways
     ]
 
 
 def _contract_again(
-    lattice: Lattice, distribution: ProposalDistribution, stepped: Stepped
+    lattice: Lattice, dimer_beta: float, distribution: ProposalDistribution, stepped: Stepped
 ) -> tuple[ProposalDistribution, list[Draws]]:
     """Repeat the contractions of a proposal distribution that the run has recorded, with no limit on their cost."""
-    return distribution, _both_ways(lattice, distribution, stepped, inf, inf)
+    return distribution, _both_ways(lattice, dimer_beta, distribution, stepped, inf, inf)
 
 
 def _refine(
-    lattice: Lattice, distribution: ProposalDistribution, work: float, share_of_memory: float, stepped: Stepped
+    lattice: Lattice,
+    dimer_beta: float,
+    distribution: ProposalDistribution,
+    work: float,
+    share_of_memory: float,
+    stepped: Stepped,
 ) -> tuple[ProposalDistribution, list[Draws] | None]:
     """Lower the cutoff of a proposal distribution until enough of its proposals would be accepted, or the work is
     spent.
@@ -140,11 +159,11 @@ def _refine(
     ways = None
     with suppress(TooCostlyError):
         for cutoff_exponent in range(distribution.cutoff_exponent, _FINEST + 1):
-            ways = _both_ways(
-                lattice, distribution._replace(cutoff_exponent=cutoff_exponent), stepped, work, share_of_memory
-            )
+            finer = distribution._replace(cutoff_exponent=cutoff_exponent)
+            ways = _both_ways(lattice, dimer_beta, finer, stepped, work, share_of_memory)
             work -= max(draws.work for draws in ways)
-            entries, taken = np.mean([(draws.entries, acceptance(lattice, draws)) for draws in ways], axis=0).tolist()
+            each_way = [(draws.entries, acceptance(lattice, draws, dimer_beta)) for draws in ways]
+            entries, taken = np.mean(each_way, axis=0).tolist()
             distribution = distribution._replace(cutoff_exponent=cutoff_exponent, entries=entries, acceptance=taken)
             if distribution.acceptance >= _WANTED_ACCEPTANCE:
                 break

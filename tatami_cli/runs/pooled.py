@@ -13,7 +13,9 @@ from tatami_cli.support.errors import InputError, TatamiError
 def pooled(
     files: Iterable[tuple[str, Run | list[Counts] | TatamiError]], by_family: bool = False, relative: bool = False
 ) -> Results:
-    """Return the counts from these files, each given by its name and its content, with the runs of one region pooled.
+    """Return the counts from these files, each given by its name and its content, with like runs pooled.
+
+    Those are the runs of one region at one J_d.
 
     A file that gives no count yet is left out with a warning, so that it does not hide the rest. `by_family` keeps runs
     with different labels apart. `relative` accepts counts that are known only up to a common factor.
@@ -23,8 +25,10 @@ def pooled(
         if isinstance(content, Run):
             # The checkpoints of many runs would take much memory, and are not needed here.
             content.checkpoints.clear()
-            region = content.spec.region
-            runs[region.identity, content.spec.joint, region.family if by_family else ""].append(content)
+            spec = content.spec
+            runs[spec.region.identity, spec.joint, spec.dimer_beta, spec.region.family if by_family else ""].append(
+                content
+            )
         elif isinstance(content, list):
             results.found += [Result(name, counts) for counts in content]
         else:

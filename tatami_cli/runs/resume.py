@@ -7,7 +7,7 @@ from tatami_cli.montecarlo.records.run import RESUMABLE_REVISIONS, Run, Stage
 from tatami_cli.montecarlo.records.spec import AxisSpec, Spec
 from tatami_cli.support.errors import InputError
 
-_FIXED_KEYS = ["joint", "sampler", "warmup", "seed", "chains"]
+_FIXED_KEYS = ["joint", "dimer_beta", "sampler", "warmup", "seed", "chains"]
 # If the new spec leaves these keys out, they are taken from the file.
 _RESOLVED_KEYS = ["seed", "chains"]
 

@@ -51,6 +51,7 @@ def _mixing(run: Run) -> Mixing:
 def _details(run: Run, cold_check: str | None, mixing: Mixing) -> Details:
     spec, histograms = run.spec, run.histograms
     return Details(
+        dimer_beta=spec.dimer_beta,
         sampler=spec.sampler,
         seed=spec.seed,
         chains=spec.chains,

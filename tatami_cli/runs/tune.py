@@ -2,7 +2,7 @@
 
 import secrets
 
-from tatami_cli.model.couplings import Axis
+from tatami_cli.model.couplings import COLUMNAR_BETA, Axis
 from tatami_cli.montecarlo.checks.standards import equilibration_limit, is_warm
 from tatami_cli.montecarlo.records.histograms import Histograms
 from tatami_cli.montecarlo.records.plan import FEWEST_SEGMENTS, Plan
@@ -39,6 +39,8 @@ def new_run(spec: Spec, threads: int) -> Run:
     histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder.size, chains, spec.joint)
     anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
     short_trips = not spec.joint and spec.ranges.n > 1 and not spec.ladder.couplings
+    # If the dimers order at negative beta too, the hot side is slow, and replicas must cross it.
+    short_trips &= spec.dimer_beta >= COLUMNAR_BETA
     run = Run(spec.resolved(seed, chains, anchors, short_trips), ladder, Stage.TUNING, histograms)
     # The count of a region with one level is exact, so a single sweep is enough.
     if spec.ranges.levels == 1 and spec.target_error:

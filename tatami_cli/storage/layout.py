@@ -127,8 +127,17 @@ def read_references(file: h5py.File, spec: ResolvedSpec) -> References:
     tolerance, work, counting_work, is_checked = search.tolist()
     return References(
         counts, [Anchor(*row) for row in anchors.tolist()], Bounded(n.astype(np.int64), ln_g, bounds),
+        _read_ln_weights(file, counts) if spec.dimer_beta else {},
         tolerance, work, counting_work, bool(is_checked), list(map(tuple, notes.tolist())),
     )  # fmt: skip
+
+
+def _read_ln_weights(file: h5py.File, counts: dict[int, int]) -> dict[int, float]:
+    """Read the mean weights of a run at a J_d other than 0, and verify that each counted level with tilings has one."""
+    n, ln_weights = read(file, "references/ln_weights", "f", None, 2).T
+    levels = [level for level, count in counts.items() if count]
+    require(n.tolist() == levels and np.isfinite(ln_weights).all(), "the weights do not fit the exact counts")
+    return dict(zip(levels, ln_weights.tolist(), strict=True))
 
 
 def read_phases(file: h5py.File) -> Phases:

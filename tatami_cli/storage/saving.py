@@ -24,7 +24,7 @@ from tatami_cli.support.version import __version__
 
 FORMAT = b"tatami run"
 # This is the last format in which anything but the sums changed. Each sum names the format that introduced it.
-_LAYOUT_VERSION = 4
+_LAYOUT_VERSION = 5
 FORMAT_VERSION = max(_LAYOUT_VERSION, *(kind.since for kind in SUMS.values()))
 # h5py may raise any of these on a damaged file.
 SIGNS_OF_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError)
@@ -122,6 +122,7 @@ def _datasets(run: Run) -> dict[str, NDArray[Any]]:
         "references/counts": np.array(
             [" ".join(digits(count) for _, count in sorted(references.counts.items())).encode()]
         ),
+        "references/ln_weights": np.array(sorted(references.ln_weights.items()), float).reshape(-1, 2),
         "references/anchors": np.array(references.anchors, float).reshape(-1, len(Anchor._fields)),
         "references/levels": np.column_stack(references.levels).astype(float),
         "references/search": np.array(

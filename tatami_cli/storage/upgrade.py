@@ -1,6 +1,9 @@
 """Upgrade the files of earlier releases as they are read. No other module tells one format from another.
 
-Format 4 is the present one, which `layout` reads. Format 3 (release 1.2) has the groups `anchors`, `nodes` and
+Format 5 is the present one, which `layout` reads. Format 4 (release 1.3) lacks only what a run at a J_d other than 0
+needs, so `layout` reads it too.
+
+Format 3 (release 1.2) has the groups `anchors`, `nodes` and
 `cold_end` in place of `references` and `phases`. Format 2 (release 1.1) has only `anchors`, and its runs never checked
 their lowest levels. Format 1 (release 1.0) has no anchors, and counts round trips along the whole ladder.
 """

@@ -16,7 +16,7 @@ from tatami_cli.results.warnings import Code, MissedPhase, ResultWarning
 # Where a phase may be missed, a ln Z is a check only if its bound is within so many standard errors of the samples. A
 # comparison with an exact count lets a bias of about that size pass too.
 _BLUNTEST = 5
-# At this beta, every region within the limits of size is in its lowest level.
+# At this beta, times 1 + |J_d|, every region within the limits of size is in its lowest level.
 _FROZEN_BETA = 25
 
 
@@ -32,8 +32,8 @@ def aimed_n(run: Run) -> int:
     return int(values[coldest][np.searchsorted(shares, COLD_SHARE)])
 
 
-def _checked_n(run: Run) -> int:
-    """Return the lowest N whose count the samples must get right. Below it, placed tiles may leave needles."""
+def checked_n(run: Run) -> int:
+    """Return the lowest N whose count the samples must get right. Below it, there may be needles."""
     return aimed_n(run) if run.spec.may_have_needles else run.lowest_n_seen
 
 
@@ -42,23 +42,23 @@ def needs_check(run: Run) -> bool:
     histograms = run.histograms
     if run.whole_blocks < histograms.plan.blocks or histograms.ranges.n == 1:
         return False
-    return bool(run.spec.region.placed) or run.lowest_n in (None, _checked_n(run))
+    return bool(run.spec.region.placed or run.spec.dimer_beta) or run.lowest_n in (None, checked_n(run))
 
 
 def first_cold_beta(run: Run) -> float | None:
     """Return the least beta of the ladder at which ln Z tests the lowest level, or None if the ladder is too warm."""
     temperatures, values, visits = run.histograms.of_temperatures(Axis.BETA)
-    lowest = values <= _checked_n(run)
+    lowest = values <= checked_n(run)
     shares = (
         np.bincount(temperatures[lowest], visits[lowest], run.ladder.size) / run.histograms.sweeps / run.spec.chains
     )
     cold = run.ladder.betas[(shares[run.ladder.line(Axis.BETA)] >= COLD_SHARE) & (run.ladder.betas > 0)]
-    return min(float(cold[0]), _FROZEN_BETA) if cold.size else None
+    return min(float(cold[0]), _FROZEN_BETA * (1 + abs(run.spec.dimer_beta))) if cold.size else None
 
 
 def has_exact_count(run: Run) -> bool:
     """Return whether the run has the exact count of the lowest level that its samples must get right."""
-    return bool(run.references.counts.get(_checked_n(run)))
+    return bool(run.references.counts.get(checked_n(run)))
 
 
 def has_cold_ln_z(run: Run, bound: float = inf) -> bool:
@@ -74,9 +74,9 @@ def has_cold_ln_z(run: Run, bound: float = inf) -> bool:
 def _has_the_cold_end(counts: Counts) -> bool:
     """Return whether the counts reach the lowest level that the samples must get right.
 
-    With placed tiles that level may lie above a needle, and the counts then have no headline.
+    With placed tiles or a J_d, that level may lie above a needle, and the counts then have no headline.
     """
-    return bool(counts.headline or (counts.region.placed and counts.is_normalised))
+    return bool(counts.headline or ((counts.region.placed or counts.dimer_beta) and counts.is_normalised))
 
 
 def method(runs: Sequence[Run], counts: Counts) -> str | None:

@@ -5,7 +5,6 @@ That includes each ln Z and each level from a contraction, and each exact count,
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from math import log
 
 import numpy as np
 
@@ -37,7 +36,7 @@ def judge(free: Estimate, held: Estimate, known: References, given: Mapping[int,
     `free` is the sampled estimate, normalised at the top level alone, and `held` is that estimate after its correction
     by the known values. `given` has ln g of the levels that the user has counted.
     """
-    exact = {n: log(count) for n, count in known.higher_counts.items() if n in free.n} | dict(given)
+    exact = {n: ln_g for n, ln_g in known.higher_ln_g.items() if n in free.n} | dict(given)
     # A replicate may lack a level, even the top one.
     with np.errstate(all="ignore"):
         constraints = [anchor_constraint(free, anchor) for anchor in known.anchors]
@@ -50,7 +49,7 @@ def judge(free: Estimate, held: Estimate, known: References, given: Mapping[int,
         # The headline is what users publish, and it has few tests, so its threshold is the strictest.
         coldest = [anchor_constraint(held, anchor) for anchor in known.anchors[-1:]]
         if known.lowest_n is not None and held.n[0] == known.lowest_n:
-            coldest = [level_constraint(held, known.lowest_n, log(known.counts[known.lowest_n]))]
+            coldest = [level_constraint(held, known.lowest_n, known.exact_ln_g[known.lowest_n])]
         tests += [(constraint, PHASE_SIGMAS) for constraint in coldest]
         tests += [(constraint, _LEVEL_SIGMAS) for constraint in _worst_level(held, known.levels)]
         failed = [

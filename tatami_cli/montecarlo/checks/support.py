@@ -10,21 +10,20 @@ it.
 A needle is a low level whose few tilings are so unlike all others that replicas hardly find them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from math import inf, log
+from math import inf, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.model.couplings import DISORDERED_BETA, Axis
+from tatami_cli.model.couplings import COLUMNAR_BETA, Axis, disordered_beta
 from tatami_cli.montecarlo.checks.coverage import effective_number
 from tatami_cli.montecarlo.records.references import References
 from tatami_cli.montecarlo.reweighting.combine import Estimate
 from tatami_cli.montecarlo.reweighting.jackknife import level_means
 from tatami_cli.montecarlo.reweighting.pool import Pool
 from tatami_cli.results.ceilings import Ceilings
-from tatami_cli.results.counts import exact_level
 from tatami_cli.results.faults import Spoilt, spoilt_by
 from tatami_cli.results.replicates import BLOCKS_FOR_BOUNDS, replicates_of_bounds
 from tatami_cli.results.sampled import SampledCounts
@@ -72,14 +71,14 @@ class Provisional(NamedTuple):
     pool: Pool
     seen: Seen
     taken: References
-    counted: Mapping[int, int]
+    counted: References
     lowest_n: int | None
     aimed_n: int
 
     @property
     def may_count_the_lowest(self) -> bool:
-        """Return whether an exact count may replace the sampled lowest level, which placed tiles can make slow."""
-        return bool(self.counts.region.placed) and self.taken.lowest_n is not None and self.counts.M is None
+        """Return whether an exact count may replace the sampled lowest level, which may be slow as a needle is."""
+        return self.pool.spec.may_have_needles and self.taken.lowest_n is not None
 
 
 def ceilings_beyond(seen: Seen, counts: SampledCounts) -> Ceilings:
@@ -100,37 +99,45 @@ def ceilings_beyond(seen: Seen, counts: SampledCounts) -> Ceilings:
             least = np.fmax(least, beside + np.fmax(beside - further, steepest))
     places = np.argwhere(np.isnan(ln_d) & ~np.isnan(least))
     (n, m), ln_g = (places + corner).T, log(_UNSEEN_VISITS) - least[tuple(places.T)]
-    is_possible = (n >= 0) & (n <= region.lattice.n_max) & (ln_g >= (0 if counts.is_normalised else -inf))
+    # A level that has any tiling weighs at least as much as the lightest tiling could.
+    ln_least = -max(counts.dimer_beta, 0) * region.m_max if counts.is_normalised else -inf
+    is_possible = (n >= 0) & (n <= region.lattice.n_max) & (ln_g >= ln_least)
     if counts.M is not None:  # A dimer mends at most two faces.
         free = m - region.placed_dimers
         is_possible &= (free >= 0) & (free <= region.lattice.m_max) & (n + 2 * free >= region.lattice.n_max)
     return Ceilings(n, m, ln_g).where(is_possible)
 
 
-def has_seen_the_lowest(seen: Seen, counts: SampledCounts, counted: Mapping[int, int]) -> bool:
+def _ln_steepest_step(counts: SampledCounts) -> float:
+    """Return the most by which ln g grows from one low level to the next, unless the lower is a needle.
+
+    At another J_d their numbers of dimers count too. One broken face can add or remove the monomers along a whole wall.
+    """
+    return log(_NEEDLE_RATIO * counts.region.cells) + abs(counts.dimer_beta) * sqrt(counts.region.cells)
+
+
+def has_seen_the_lowest(seen: Seen, counts: SampledCounts, counted: References) -> bool:
     """Return whether the lowest level that the samples have seen is surely the region's lowest.
 
     It is if `counted`, the exact counts, show that no level below it has a tiling. It is also if a lower level would
     have been seen too, even with a single tiling or with far fewer than such a level ever has. That second argument
     fails with placed tiles, which may leave a needle that no replica finds, however much it weighs.
     """
-    if all(counted.get(n) == 0 for n in range(seen.n[0])):
+    if all(counted.counts.get(n) == 0 for n in range(seen.n[0])):
         return True
     ceilings = ceilings_beyond(seen, counts)
     ln_below = ceilings.ln_g[ceilings.n < seen.n[0]].max(initial=-inf)
     ln_ratio = np.logaddexp.reduce(seen.ln_g[seen.n == seen.n[0]]) - ln_below
-    return bool(ln_ratio > log(_NEEDLE_RATIO * counts.region.cells)) and not _may_hide_a_needle(counts)
+    return bool(ln_ratio > _ln_steepest_step(counts)) and not _may_hide_a_needle(counts)
 
 
 def _may_hide_a_needle(counts: SampledCounts) -> bool:
     return bool(counts.region.placed) and counts.region.rim.is_wall
 
 
-def _ceilings_of_needles(
-    seen: Seen, counts: SampledCounts, counted: Mapping[int, int], lowest_n: int | None
-) -> Ceilings:
+def _ceilings_of_needles(seen: Seen, counts: SampledCounts, counted: References, lowest_n: int | None) -> Ceilings:
     """Return ceilings for the low levels that the estimate lacks: those counted exactly, and a possible needle."""
-    ln_g = {n: log(count) for n, count in counted.items() if count and n not in np.asarray(counts.N)}
+    ln_g = {n: own for n, own in counted.exact_ln_g.items() if own > -inf and n not in np.asarray(counts.N)}
     if lowest_n is None and _may_hide_a_needle(counts) and seen.n[0]:
         ln_g.setdefault(seen.n[0] - 1, seen.ln_g[seen.n == seen.n[0]].max() - log(_NEEDLE_RATIO * counts.region.cells))
     n = np.array(list(ln_g) * counts.is_normalised, np.int64)
@@ -183,7 +190,7 @@ def _supported_levels(found: Provisional) -> SampledCounts:
     )
     headline = kept.level(N=lowest_n) if lowest_n is not None and counts.is_normalised else None
     if headline is None and counts.M is not None and lowest_n is not None and lowest_n == known.lowest_n:
-        headline = exact_level(known.counts[lowest_n])._replace(N=lowest_n)
+        headline = known.exact_level(lowest_n)._replace(N=lowest_n)
     stands = headline is not None and counts.headline is not None and bool(headline.ln_g_err)
     checks = [
         check if (at := check.estimate) and kept.level(at.N, at.M) == at else check._replace(estimate=None)
@@ -195,7 +202,7 @@ def _supported_levels(found: Provisional) -> SampledCounts:
 
 
 def _with_level_means(counts: SampledCounts, found: Provisional) -> SampledCounts:
-    """Add the means of the order parameter at each level, with NaN where the samples do not support them.
+    """Add the means of the order parameter, and of M, at each level, with NaN where the samples do not support them.
 
     These means come from the samples even at a level whose count is exact or contracted.
     """
@@ -210,9 +217,10 @@ def is_spoilt_by(counts: SampledCounts, kinds: set[Spoilt | None]) -> Flags:
     assert counts.N is not None
     is_spoilt = np.full(len(counts.N), Spoilt.ALL in kinds)
     if Spoilt.COLD in kinds:
-        # Up to DISORDERED_BETA, a tiling soon forgets its past, so the levels that are common there are sound.
-        likeliest = counts.N[np.argmax(counts.ln_g - DISORDERED_BETA * counts.N)]
-        is_spoilt |= likeliest >= counts.N
+        # In disorder a tiling soon forgets its past, so the levels that are common there are sound. But that is of no
+        # use if an ordered phase lies between them and the top level, which normalises them.
+        likeliest = counts.N[np.argmax(counts.ln_g - disordered_beta(counts.dimer_beta) * counts.N)]
+        is_spoilt |= (likeliest >= counts.N) | (counts.dimer_beta < COLUMNAR_BETA)
     if Spoilt.ROUGH in kinds:
         is_spoilt |= ~(counts.ln_g_err < _ROUGH_ERROR)
     return is_spoilt
@@ -231,10 +239,11 @@ def _visits_and_blocks(n: Integers, m: Integers, seen: Seen) -> tuple[Floats, Fl
 def _with_known_levels(counts: SampledCounts, known: References) -> SampledCounts:
     """Return the counts together with the exact and the contracted levels that they lack."""
     assert counts.N is not None and counts.replicates is not None
-    exact = {n: count for n, count in known.counts.items() if count and n not in counts.N}
+    exact = {n: ln_g for n, ln_g in known.exact_ln_g.items() if ln_g > -inf and n not in counts.N}
+    integers = {n: count for n, count in known.integers.items() if n in exact}
     contracted = known.levels.where(~np.isin(known.levels.n, [*counts.N, *known.counts]))
     n = np.concatenate([counts.N, list(exact), contracted.n]).astype(np.int64)
-    ln_g = np.concatenate([counts.ln_g, [log(count) for count in exact.values()], contracted.ln_g])
+    ln_g = np.concatenate([counts.ln_g, list(exact.values()), contracted.ln_g])
     errors = np.concatenate([counts.ln_g_err, np.zeros(len(exact)), contracted.bound])
     is_sampled = np.isin(n, counts.N[counts.methods == "sampled"])
     blocks = len(counts.replicates) if is_sampled.any() else max(len(counts.replicates), BLOCKS_FOR_BOUNDS)
@@ -243,7 +252,7 @@ def _with_known_levels(counts: SampledCounts, known: References) -> SampledCount
         replicates[:, : len(counts.N)] = counts.replicates
     whole = replace(
         counts, N=n, ln_g=ln_g, ln_g_err=errors, replicates=replicates, contracted=~is_sampled & (errors > 0),
-        some_integers={**counts.some_integers, **exact},
+        some_integers={**counts.some_integers, **integers},
         anchors=counts.anchors if is_sampled.any() else (), exact_levels=counts.exact_levels * bool(is_sampled.any()),
     )  # fmt: skip
     return whole.only(np.argsort(n))
@@ -258,9 +267,9 @@ def _ceilings_beside_known(counts: SampledCounts, seen: Seen) -> Ceilings:
     assert counts.N is not None
     is_unseen = ~np.isin(counts.N, seen.n)
     n = np.concatenate([counts.N[is_unseen] - 1, counts.N[is_unseen] + 1])
-    ln_g = np.tile(counts.ln_g[is_unseen], 2) + log(_NEEDLE_RATIO * counts.region.cells)
+    ln_g = np.tile(counts.ln_g[is_unseen], 2) + _ln_steepest_step(counts)
     # Above a needle, only the nearest level that was seen limits the count.
-    if counts.region.placed:
+    if counts.region.placed or counts.dimer_beta:
         ln_g = np.where(n < seen.n[0], np.maximum(ln_g, seen.ln_g[0]), ln_g)
     return Ceilings(n, 0 * n, ln_g).where((n >= 0) & (n <= counts.region.lattice.n_max))
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.model.couplings import DISORDERED_BETA, Axis
+from tatami_cli.model.couplings import Axis, disordered_beta
 from tatami_cli.support.arrays import Floats, Integers
 
 # In the integral over beta, a wider gap counts as only this wide, so that one temperature at an extreme coupling cannot
@@ -22,7 +22,7 @@ class Ladder:
     """A ladder is a grid of ascending couplings beta and J_d, at which a tiling has the weight exp(-beta N - J_d M).
 
     Each point of the grid is called a *temperature*. The one with the index `j * len(dimer_betas) + k` has beta =
-    `betas[j]` and J_d = `dimer_betas[k]`. A run for g(N) has the single value J_d = 0.
+    `betas[j]` and J_d = `dimer_betas[k]`. A run that is not joint has a single J_d.
     """
 
     betas: Floats
@@ -53,10 +53,15 @@ class Ladder:
         """Return the index of the temperature that is nearest to this beta and to J_d = 0."""
         return int(self.line(Axis.BETA)[abs(self.betas - beta).argmin()])
 
+    @property
+    def disordered_beta(self) -> float:
+        """Return the beta up to which stripes have not set in. A grid of several J_d takes that of J_d = 0."""
+        return disordered_beta(float(self.dimer_betas[0]) if len(self.dimer_betas) == 1 else 0)
+
     @cached_property
     def cold_weights(self) -> NDArray[np.uint64]:
-        """Return a weight for each temperature, which is 1 if its beta is above DISORDERED_BETA, and otherwise 0."""
-        return (self.couplings[:, Axis.BETA] > DISORDERED_BETA).astype(np.uint64)
+        """Return a weight for each temperature, which is 1 if its beta is above `disordered_beta`, and else 0."""
+        return (self.couplings[:, Axis.BETA] > self.disordered_beta).astype(np.uint64)
 
     @cached_property
     def integration_weights(self) -> NDArray[np.uint64]:

@@ -17,6 +17,7 @@ RUN_KEYS = [
     "chains",
     "sampler",
     "joint",
+    "dimer_beta",
     "anchors",
     "check",
     "target_error",
@@ -55,6 +56,7 @@ class Spec:
     chains: int | None = None
     sampler: str = "bitsliced"
     joint: bool = False
+    dimer_beta: float = 0.0
     anchors: bool | None = None
     check: bool = True
     target_error: float | None = None
@@ -70,10 +72,10 @@ class Spec:
                 raise InputError(f"{output} is {what}; {cure}")
 
     def along(self, axis: Axis) -> AxisSpec:
-        """Return the settings of the ladder along one coupling. Unless the run is joint, J_d has the single value 0."""
+        """Return the settings of the ladder along one coupling. Unless the run is joint, J_d has a single value."""
         if axis is Axis.BETA:
             return self.ladder
-        return self.dimer_ladder if self.joint else AxisSpec(couplings=(0.0,))
+        return self.dimer_ladder if self.joint else AxisSpec(couplings=(self.dimer_beta,))
 
     @property
     def axes(self) -> list[Axis]:
@@ -84,7 +86,7 @@ class Spec:
     def has_global_moves(self) -> bool:
         """Return whether the run may use staircase flips and independence proposals.
 
-        Joint runs do not, since these moves change M. Nor does the paper's sampler, which keeps to the published
+        Joint runs do not, since these moves are made for a single J_d. Nor does the paper's sampler, which keeps to the published
         method.
         """
         return self.sampler == "bitsliced" and not self.joint
@@ -94,9 +96,10 @@ class Spec:
         """Return whether the run sets aside any low level that its ladder hardly reaches, as a possible needle.
 
         A needle is a level whose few tilings are so unlike all others that replicas seldom find them, and then keep
-        them for long. Only placed tiles make one.
+        them for long. Placed tiles can make one. So can J_d, if the lowest level needs another number of monomers than
+        the levels above it.
         """
-        return bool(self.region.placed) and not self.joint
+        return bool(self.region.placed or self.dimer_beta) and not self.joint
 
     @property
     def ranges(self) -> Ranges:

@@ -36,6 +36,9 @@ def require_poolable(runs: Sequence[Run]) -> None:
             raise InputError(f"{names} hold different regions ({regions}); reweight each on its own")
         if run.spec.joint != runs[0].spec.joint:
             raise InputError(f"{names} differ in run.joint; reweight each on its own")
+        if run.spec.dimer_beta != runs[0].spec.dimer_beta:
+            couplings = f"{runs[0].spec.dimer_beta} and {run.spec.dimer_beta}"
+            raise InputError(f"{names} differ in run.dimer_beta ({couplings}); reweight each alone, or add --summary")
     for one, other in combinations(runs, 2):
         if one.spec.seed == other.spec.seed:
             raise InputError(
@@ -114,7 +117,7 @@ class Pool:
 
     @property
     def spec(self) -> ResolvedSpec:
-        """Return the spec of the first run, whose region and `joint` all the runs share."""
+        """Return the spec of the first run, whose region, `joint` and `dimer_beta` all the runs share."""
         return self.members[0].run.spec
 
     @property

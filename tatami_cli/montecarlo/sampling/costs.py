@@ -8,6 +8,7 @@ contraction, to which the estimate is held.
 from itertools import count, takewhile
 from math import floor, log, sqrt
 
+from tatami_cli.model.couplings import ordering_shift
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.montecarlo.records.ladder import Ladder
 from tatami_cli.montecarlo.records.spec import ResolvedSpec
@@ -35,22 +36,24 @@ _SAFETY_WORK = 2e8
 RETRY_GROWTH = 4
 
 
-def cold_beta(lattice: Lattice) -> float:
+def cold_beta(lattice: Lattice, dimer_beta: float) -> float:
     """Return the beta at which a typical tiling has about one broken face, rounded down to a multiple of 1/2.
 
     That beta is the logarithm of the number of places for a lone broken face. Exact counts of squares and rings show
-    one place for every three cells, and 3.5 for each unit of wall that does not belong to a corridor.
+    one place for every three cells, and 3.5 for each unit of wall that does not belong to a corridor. At another
+    J_d, that beta is taken to move as the transition does.
     """
-    return floor(2 * log(lattice.area / 3 + 3.5 * min(lattice.walls, 8 * sqrt(lattice.area)))) / 2
+    places = lattice.area / 3 + 3.5 * min(lattice.walls, 8 * sqrt(lattice.area))
+    return floor(2 * (log(places) + ordering_shift(dimer_beta))) / 2
 
 
-def cold_betas(lattice: Lattice, spacing: float, warmest: float) -> list[float]:
+def cold_betas(lattice: Lattice, dimer_beta: float, spacing: float, warmest: float) -> list[float]:
     """Return descending betas from `cold_beta` to `warmest`, spaced by `spacing` standard deviations of N.
 
     Broken faces are nearly independent at low temperature, so std(N) grows as exp(-beta / 2) from about 1 at
     `cold_beta`. The list always includes `cold_beta` itself.
     """
-    coldest = cold_beta(lattice)
+    coldest = cold_beta(lattice, dimer_beta)
     betas = (round(coldest - 2 * log(1 + step * spacing / 2), 2) for step in count())
     return list(takewhile(lambda beta: beta >= min(warmest, coldest), betas))
 
@@ -79,7 +82,7 @@ class Costs:
         self.work_for_references = max(self._work / (2 if spec.mcs else 1), _NEGLIGIBLE_WORK)
         # If the headline would take longest, a colder anchor is used, which cuts the headline's work to a quarter.
         self._for_the_headline = 0 if spec.mcs else _LEVELS_PER_HEADLINE * self.for_a_level
-        self.coldest_anchor = cold_beta(spec.region.lattice)
+        self.coldest_anchor = cold_beta(spec.region.lattice, spec.dimer_beta)
         if spec.anchored and self._for_the_headline > max(self._for_mixing, _SAFETY_WORK):
             self.coldest_anchor += _COLDER
             self._for_the_headline /= 4

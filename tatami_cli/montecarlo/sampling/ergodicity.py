@@ -12,6 +12,7 @@ The test sees only phases that differ in N, and only those can bias g(N).
 
 import numpy as np
 
+from tatami_cli.model.couplings import ordering_shift
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.montecarlo.sampling.mixing import between_groups
 from tatami_cli.montecarlo.workers.groups import new_bitsliced
@@ -21,16 +22,21 @@ from tatami_cli.support.tasks import Stepped
 
 # The test runs at this beta for so many sweeps. Both come from trials on squares, discs, rings and halls of 30 to 64
 # cells across: regions with one phase forgot their parents within a third of the sweeps, and those with two never did.
-TEST_BETA, _SWEEPS = 4.5, 1500
+_TEST_BETA, _SWEEPS = 4.5, 1500
 
 
-def separation(lattice: Lattice, parents: Grid, seed: int, stepped: Stepped) -> float:
+def beta_of_the_test(dimer_beta: float) -> float:
+    """Return the beta at which the test runs at this J_d, which lies equally far inside the ordered range at each."""
+    return _TEST_BETA + ordering_shift(dimer_beta)
+
+
+def separation(lattice: Lattice, parents: Grid, seed: int, stepped: Stepped, dimer_beta: float = 0) -> float:
     """Run the ergodicity test from these parent tilings, and return its F statistic as a normal deviate.
 
     A large value means that the copies stay in their parents' phases.
     """
     sampler = new_bitsliced(lattice, (1, 1), False, kernels.LANES, np.random.SeedSequence(seed, spawn_key=(0, 1, 1)))
-    sampler.set_ladder(np.array([TEST_BETA]), np.zeros(1))
+    sampler.set_ladder(np.array([beta_of_the_test(dimer_beta)]), np.array([float(dimer_beta)]))
     for slots in np.arange(kernels.LANES).reshape(-1, len(parents)):
         sampler.lay(slots, parents)
     # The sweeps come in strides, between which a signal can stop the test.

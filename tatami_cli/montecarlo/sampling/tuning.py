@@ -14,7 +14,7 @@ from math import ceil, inf, isqrt, log, log2, sqrt
 
 import numpy as np
 
-from tatami_cli.model.couplings import DISORDERED_BETA, Axis
+from tatami_cli.model.couplings import Axis
 from tatami_cli.montecarlo.records.histograms import Histograms
 from tatami_cli.montecarlo.records.ladder import Ladder
 from tatami_cli.montecarlo.records.references import References
@@ -60,6 +60,7 @@ _NEAREST_END = 0.5
 _FARTHEST_END = 6
 # Placed tiles may leave a lowest level with only a handful of tilings, which replicas would take very long to find.
 # The ladder then ends at most this far above `cold_beta`, where an ordinary lowest level makes up most of Z.
+# It may go further by |J_d|, which an ordinary lowest level can lose by one dimer more or less.
 _FARTHEST_WITH_PLACED_TILES = 1.5
 # This is about the relative noise of a short round. A ladder is kept unless the round would move an end this far, which
 # changes its number of defects by about this fraction, or the widest step is too wide by this fraction.
@@ -81,9 +82,13 @@ def first_ladder(spec: Spec) -> Ladder:
 
     A lone defect has about as many places as there are cells, so it freezes out at a coupling near ln(cells). At the
     hot end of beta, only the dimers along the rim are left, and their places number about the square root of that.
+
+    A dimer along the rim or on a stack mends one face, so a negative J_d moves the hot end by as much. A positive one
+    pays for the two monomers that come with one or two broken faces, which moves the cold end by up to as much.
     """
     ln_area = _ln_area(spec)
-    guessed_ends = {Axis.BETA: (-ln_area / 2 - 2, ln_area + 1), Axis.J_D: (-ln_area - 2, ln_area + 2)}
+    hot, cold = -ln_area / 2 - 2 + min(spec.dimer_beta, 0), ln_area + 1 + max(spec.dimer_beta, 0)
+    guessed_ends = {Axis.BETA: (hot + max(spec.dimer_beta, 0) / 2, cold), Axis.J_D: (-ln_area - 2, ln_area + 2)}
     axes = []
     for axis, count in zip(Axis, _ladder_shape(spec), strict=True):
         given = spec.along(axis).couplings
@@ -131,7 +136,8 @@ def retune(
         hot, cold = (_better_end(spec, ladder, pilot, axis, end, known.lowest_n) for end in _End)
         if not spec.joint:
             if spec.region.placed:
-                cold = min(cold, cold_beta(spec.region.lattice) + _FARTHEST_WITH_PLACED_TILES)
+                usual = cold_beta(spec.region.lattice, spec.dimer_beta) + abs(spec.dimer_beta)
+                cold = min(cold, usual + _FARTHEST_WITH_PLACED_TILES)
             # The ladder must reach past the coldest anchor, since a value of ln Z beyond its end is of no use.
             cold = max(cold, costs.coldest_anchor + _TOLERANCE)
         grid = np.linspace(hot, cold, _POINTS_PER_TEMPERATURE * len(old))
@@ -144,7 +150,7 @@ def retune(
             is_sampled = np.searchsorted(sampled, mean + std, "right") > np.searchsorted(sampled, mean - std)
             cold_share = costs.cold_share(len(sampled))
             density = _with_spare_temperatures(
-                grid, std, is_sampled | (not known.levels.n.size), len(old), cold_share, warmest_served
+                grid, std, is_sampled | (not known.levels.n.size), ladder, cold_share, warmest_served
             )
         # The new temperatures lie at equal steps of this integral of the density.
         length = np.cumsum(density) - density[0]
@@ -155,9 +161,9 @@ def retune(
 
 
 def _with_spare_temperatures(
-    betas: Floats, std: Floats, is_sampled: Flags, count: int, cold_share: float, warmest_served: float
+    betas: Floats, std: Floats, is_sampled: Flags, ladder: Ladder, cold_share: float, warmest_served: float
 ) -> Floats:
-    """Return the density of temperatures at each of these betas, up to a factor, for a ladder of `count` of them.
+    """Return the density of temperatures at each of these betas, up to a factor, for a ladder as long as this.
 
     Every beta gets enough for replica exchange to work, and the spare temperatures go where they lower the errors most.
     Since d<N> / d(beta) = -var(N), a density in proportion to var(N) visits all levels equally often. The cold side
@@ -165,7 +171,7 @@ def _with_spare_temperatures(
     that need independence proposals have to share them, and each further one lengthens the correlation time, so few
     spare temperatures go there.
     """
-    is_cold = betas >= DISORDERED_BETA
+    is_cold, count = betas >= ladder.disordered_beta, len(ladder.betas)
     density = np.maximum(np.where(is_sampled | is_cold, std, std * _WIDEST_STEP / _CHECKING_STEP), 1)
     # A step spans (integral of the density) / (count - 1), and where nothing is added, the density is std. So those
     # steps stay within _WIDEST_STEP as long as the density, summed over the grid, stays within this capacity.
@@ -197,6 +203,10 @@ def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: 
     defects = min(float(shares @ distance), -log(shares[distance == 0].sum() + 1e-300))
 
     outwards = _END_DAMPING * log((defects + _FEWEST_DEFECTS) / -log(wanted_share))
-    reach = abs(ladder.along(axis)[end.value]) + np.clip(outwards, -_LONGEST_END_MOVE, _LONGEST_END_MOVE)
-    reach = np.clip(reach, _NEAREST_END, 2 * _ln_area(spec) + _FARTHEST_END)
-    return float(-reach if end is _End.HOT else reach)
+    # The ends are measured from the beta at which a lone dimer in the bulk weighs 1, if that is positive.
+    centre, sign = max(spec.dimer_beta, 0) / 2, -1 if end is _End.HOT else 1
+    # The first guess at another J_d may be off by |J_d|, and four rounds should be able to make up for that.
+    longest = max(_LONGEST_END_MOVE, abs(spec.dimer_beta) / 4)
+    reach = sign * (ladder.along(axis)[end.value] - centre) + np.clip(outwards, -longest, longest)
+    reach = np.clip(reach, _NEAREST_END, 2 * _ln_area(spec) + _FARTHEST_END + 2 * abs(spec.dimer_beta))
+    return float(centre + sign * reach)
