@@ -113,15 +113,16 @@ cdef class BitslicedSampler(Sampler):
         return UpdateOrder(<int32_t*>address(order), len(order), 0)
 
     def flip_along(self, staircases):
-        """Make later sweeps flip these Staircases too. A flip changes M, so a joint run raises ValueError."""
+        """Make later sweeps flip these Staircases too. A flip knows only one J_d, so a joint run raises ValueError."""
         if self.joint:
             raise ValueError("a joint run cannot flip staircases")
         edges, starts, end_cells = self.stair_arrays = [np.ascontiguousarray(part, np.int32) for part in staircases]
-        self.stairs = Stairs(<int32_t*>address(edges), <int32_t*>address(starts), <int32_t*>address(end_cells),
-                             len(end_cells))
+        self.stairs.edges, self.stairs.starts = <int32_t*>address(edges), <int32_t*>address(starts)
+        self.stairs.end_cells, self.stairs.count = <int32_t*>address(end_cells), len(end_cells)
 
     def set_couplings(self, betas, dimer_betas):
         self.odds = np.tile(odds_by_temperature(betas, dimer_betas), self.chains)
+        self.stairs.fuller = two_thresholds(probability_of_set_bit(dimer_betas[0]), 0)
 
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t slot, part, slots = self.slots
@@ -133,7 +134,7 @@ cdef class BitslicedSampler(Sampler):
         cdef int32_t* m_in = &self.m_in[0]
         cdef int32_t n_max = self.n_max
         # Hand the probabilities of each slot to the lane that is now in it.
-        for part in range(3 if self.joint else 2):
+        for part in range(3 if self.weighs_dimers else 2):
             odds = &self.odds[part, 0]
             by_lane = numbers + part * self.packs * PACK_LANES
             for slot in range(slots):
@@ -143,31 +144,31 @@ cdef class BitslicedSampler(Sampler):
         sweep_slices(self)
         for slot in range(slots):
             n_in[slot] = n_max - <int32_t>numbers[lane_in[slot]]
-        if self.joint:
+        if self.weighs_dimers:
             for slot in range(slots):
                 m_in[slot] = numbers[lane_in[slot]] >> PLANES
 
-    cdef inline void sweep_slice(self, Py_ssize_t part, bint joint, bint wraps) noexcept nogil:
+    cdef inline void sweep_slice(self, Py_ssize_t part, bint weighs_dimers, bint wraps) noexcept nogil:
         """Sweep the lanes of one word, and leave their counts of mended faces and of dimers in `numbers`."""
         cdef Py_ssize_t pack = part * ELEMENTS // PACK_ELEMENTS, element = part * ELEMENTS % PACK_ELEMENTS, i, k
         cdef uint64_t* numbers = self.numbers + pack * PACK_LANES + element
         cdef Site* grid = self.grid + part * self.span
         cdef Odds odds
         cdef word* planes = <word*>&odds
-        for k in range(3 if joint else 2):
+        for k in range(3 if weighs_dimers else 2):
             for i in range(64):
                 planes[64 * k + i] = (<word*>(numbers + k * self.packs * PACK_LANES + i * PACK_ELEMENTS))[0]
             transpose(planes + 64 * k)
 
         cdef uint64_t* stream = self.stream + (1 + pack) * STREAM_SIZE + element
         cdef Generator g = load_generator(stream)
-        self.make_moves(grid, &g, &odds, joint, wraps)
-        if not joint and self.clock % FLIP_PERIOD == 0:
-            flip_staircases(grid, self.step_table, self.stairs, &g)
+        self.make_moves(grid, &g, &odds, weighs_dimers, wraps)
+        if self.clock % FLIP_PERIOD == 0:
+            flip_staircases(grid, self.step_table, self.stairs, &g, weighs_dimers)
         store_generator(stream, g)
 
         count_planes(grid, self.step_table, wraps, self.faces, MENDED_FACES, planes)
-        cdef UpdateOrder counted_cells = UpdateOrder(self.cells.sites, self.cells.length if joint else 0, 0)
+        cdef UpdateOrder counted_cells = UpdateOrder(self.cells.sites, self.cells.length if weighs_dimers else 0, 0)
         count_planes(grid, self.step_table, wraps, counted_cells, DIMERS, planes + PLANES)
         self.write_counts(part, planes)
 
@@ -186,7 +187,7 @@ cdef class BitslicedSampler(Sampler):
             self.px_in[slot] = <int32_t>self.numbers[self.lane_in[slot]] - whites
             self.py_in[slot] = <int32_t>(self.numbers[self.lane_in[slot]] >> PLANES) - whites
 
-    cdef inline void make_moves(self, Site* grid, Generator* g, const Odds* odds, bint joint,
+    cdef inline void make_moves(self, Site* grid, Generator* g, const Odds* odds, bint weighs_dimers,
                                 bint wraps) noexcept nogil:
         cdef Py_ssize_t stretch, i, site
         cdef StepTable step_table = self.step_table
@@ -194,13 +195,13 @@ cdef class BitslicedSampler(Sampler):
         cdef const uint8_t* kinds = &self.kinds[0]
         cdef const Place* places = self.places
         cdef UpdateOrder cells = self.cells, faces = self.faces, corridors = self.corridors
-        cdef const Credit* credit = &odds.credit if joint else NULL
+        cdef const Credit* credit = &odds.credit if weighs_dimers else NULL
         cdef Demon demons[DEMONS]
         draw_units(demons, g, odds)
         for stretch in range(cells.length // STRETCH):
             if stretch:
                 renew_units(demons, g, odds)
-            if joint:
+            if weighs_dimers:
                 draw_dimers(demons, g, odds)
             for i in range(STRETCH):
                 site = cells.sites[stretch * STRETCH + i]
@@ -208,7 +209,7 @@ cdef class BitslicedSampler(Sampler):
                        demons + <size_t>i % DEMONS, credit, NULL)
 
         # Move (c) is worth its cost only near full packing, where there is no monomer for a dimer to trade places with.
-        if joint:
+        if weighs_dimers:
             for i in range(faces.length):
                 site = faces.sites[i]
                 rotate(grid + site, face + site, steps_at(step_table, site, wraps), demons + <size_t>i % DEMONS)
@@ -258,12 +259,12 @@ cdef class BitslicedSampler(Sampler):
 
 
 cdef flat_void sweep_slices(BitslicedSampler sampler) noexcept nogil:
-    # Once inlined, each branch is a separate piece of code in which `joint` and `wraps` are constants.
+    # Once inlined, each branch is a separate piece of code in which `weighs_dimers` and `wraps` are constants.
     cdef Py_ssize_t part
     for part in range(sampler.packs * PACK_ELEMENTS // ELEMENTS):
-        if sampler.joint and sampler.wraps:
+        if sampler.weighs_dimers and sampler.wraps:
             sampler.sweep_slice(part, True, True)
-        elif sampler.joint:
+        elif sampler.weighs_dimers:
             sampler.sweep_slice(part, True, False)
         elif sampler.wraps:
             sampler.sweep_slice(part, False, True)

@@ -1,7 +1,8 @@
 # The couplings act on the tilings of the bit-sliced sampler only through demons (Creutz, Phys. Rev. Lett. 50, 1411,
 # 1983).
 #
-# A demon is a small reservoir that holds 0 to 3 *units* of N and, in a joint run, 0 or 1 dimer. Its Boltzmann weight is
+# A demon is a small reservoir that holds 0 to 3 *units* of N and, unless J_d is 0 throughout, 0 or 1 dimer. Its
+# Boltzmann weight is
 #
 #     exp(-beta * (units - credit * dimer) - J_d * dimer),
 #
@@ -39,7 +40,7 @@ cdef struct Odds:
 cdef object odds_by_temperature(betas, dimer_betas):
     """Return the demons' probabilities as uint64[3, temperature], whose bits are the fields of `Odds` in their order.
 
-    Only a joint run uses the last row, which holds the credit.
+    The last row holds the credit, which a run at J_d = 0 does not use.
     """
     faces = np.arange(3)
     # The credit is chosen so that the demon's dimer costs as little as possible.

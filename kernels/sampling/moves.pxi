@@ -58,9 +58,9 @@ cdef inline void retile(Site* here, const Place* place, Steps step, Demon* demon
                         Generator* g) noexcept nogil:
     """Make moves (a) and (b) at one cell: lift its tile, and lay the next one that fits and that the demon allows.
 
-    The tiles are tried in the cycle north, east, south, west, monomer. Only a joint run has a `credit`. There a monomer
-    counts as mending that many faces, since it leaves its dimer with the demon. If a generator `g` is given, the move
-    is lazy, which means that a random half of the lanes keep their tile.
+    The tiles are tried in the cycle north, east, south, west, monomer. A run at J_d = 0 has no `credit`. In any other,
+    a monomer counts as mending that many faces, since it leaves its dimer with the demon. If a generator `g` is given,
+    the move is lazy, which means that a random half of the lanes keep their tile.
     """
     cdef Site* above = here + step.up
     cdef Site* below = here + step.down

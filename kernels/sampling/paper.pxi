@@ -174,6 +174,9 @@ cdef class PaperSampler(Sampler):
         d_n, d_m = np.mgrid[-MOST_CHANGE:MOST_CHANGE + 1, -1:2].reshape(2, -1)
         cost = np.maximum(np.outer(betas, d_n) + np.outer(dimer_betas, d_m), 0)
         self.accept = np.rint(np.exp(-cost) * 2.0 ** 32).astype(np.uint64)
+        # At J_d = 0, the exchanges have not kept track of M.
+        if self.dimer_beta:
+            self.recount()
 
     cdef void sweep(self) noexcept nogil:
         cdef Py_ssize_t slot, left, count
@@ -199,7 +202,7 @@ cdef class PaperSampler(Sampler):
                 fill_random(self.stream, self.batch, count)
                 try_edges(board, &self.edges[0], edge_count, self.batch, count, accept, &n, &m)
                 left -= count
-            self.n_in[slot], self.m_in[slot] = n, m if self.joint else 0
+            self.n_in[slot], self.m_in[slot] = n, m
 
     cdef void polarise(self) noexcept nogil:
         cdef Py_ssize_t slot, i
@@ -229,7 +232,11 @@ cdef class PaperSampler(Sampler):
 
     def restore(self, checkpoint):
         Sampler.restore(self, checkpoint)
+        self.recount()
+
+    cdef recount(self):
+        """Count N and M of every tiling afresh. The moves only add their changes to them."""
         for slot in range(self.slots):
             tiling = self.tiling(slot)
             self.n_in[slot] = self.lattice.broken(tiling).sum()
-            self.m_in[slot] = tiling.sum() if self.joint else 0
+            self.m_in[slot] = tiling.sum()

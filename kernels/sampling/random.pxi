@@ -105,6 +105,20 @@ cdef inline void draw_biased_bits(Generator* g, const word* probability, word* b
         finish_bits(g, probability, bits, undecided, 0)
 
 
+cdef inline word biased_word(Generator* g, uint32_t probability, word wanted) noexcept nogil:
+    """Return a bit in each of the `wanted` lanes, which is 1 with one probability that all lanes share.
+
+    The probability is in fixed point, and the draw goes down its digits as in `draw_biased_bits`.
+    """
+    cdef word bits = splat(0)
+    cdef int k = PLANES
+    while k and any_bit(wanted):
+        k -= 1
+        bits = choose(wanted, splat(-<uint64_t>(probability >> k & 1)), bits)
+        wanted &= random_word_where(g, nonzero_elements(wanted))
+    return bits & ~wanted
+
+
 cdef flat_void fill_random(uint64_t* stream, uint64_t* out, Py_ssize_t count) noexcept nogil:
     """Write `count` random 64-bit numbers to `out`, rounding the count up to a multiple of eight."""
     cdef Generator g

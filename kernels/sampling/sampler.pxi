@@ -31,11 +31,15 @@ cdef class Sampler:
 
     cdef readonly object lattice
     cdef bint joint, wraps, has_order
+    # This is false only in a run that is not joint and has J_d = 0, which need not know M.
+    cdef bint weighs_dimers
+    # This is the one J_d of a run that is not joint.
+    cdef readonly double dimer_beta
     cdef StepTable step_table
     cdef Py_ssize_t chains, ladder_size, columns, slots, stride, sites, n_max, m_max, turning_slot
     # This counts the sweeps made so far.
     cdef readonly int64_t clock
-    cdef int64_t lowest, round_trips, placed_px, placed_py
+    cdef int64_t lowest, round_trips, placed_px, placed_py, placed_dimers
     cdef object streams, lowest_tiling, uniform_array
     cdef uint64_t* stream
     cdef uint32_t* uniforms
@@ -62,6 +66,8 @@ cdef class Sampler:
     cdef double square_scale
     # This holds the LevelSums of each N. A joint run measures none.
     cdef uint64_t[:, ::1] level_sums
+    # This holds the DimerSums of each N, in a run at one J_d other than 0.
+    cdef uint64_t[:, ::1] dimer_sums
     cdef BandCounter n_counter, m_counter
 
     def __init__(self, lattice, shape, bint joint, Py_ssize_t chains, seeds, Py_ssize_t streams):
@@ -88,6 +94,8 @@ cdef class Sampler:
         self.accepted = np.zeros((2, self.slots), np.uint64)
         self.n_sums, self.square_sums = np.zeros((2, self.slots), np.uint64)
         self.placed_px, self.placed_py = lattice.placed_arrows
+        self.placed_dimers = lattice.placed.dimers.sum() if lattice.placed else 0
+        self.dimer_sums = np.zeros((1 if joint else self.n_max + 1, sizeof(DimerSums) // 8), np.uint64)
         self.square_scale = SQUARE_UNITS / (lattice.area / 2) ** 2
         self.px_in, self.py_in = np.zeros((2, self.slots), np.int32)
         self.level_sums = np.zeros((1 if joint else self.n_max + 1, sizeof(LevelSums) // 8), np.uint64)
@@ -107,6 +115,8 @@ cdef class Sampler:
         if not 0 <= turning_index < len(betas):
             raise ValueError("the turning temperature is not on the ladder")
         self.turning_slot = turning_index * self.columns
+        self.dimer_beta = 0 if self.joint else dimer_betas[0]
+        self.weighs_dimers = self.joint or self.dimer_beta != 0
         couplings = np.array(np.meshgrid(betas, dimer_betas, indexing="ij"))
         gaps = [np.diff(couplings[axis], axis=axis, append=0).ravel() for axis in Axis]
         self.gap = np.tile(gaps, self.chains).astype(np.float32)
@@ -141,7 +151,7 @@ cdef class Sampler:
         decide_swaps(pairs, energy, self.uniforms, &self.ln_probability[0], &self.swap[0], &self.accepted[axis, 0])
         apply_swaps(pairs, &self.swap[0], &self.lane_in[0], &self.scratch[0])
         apply_swaps(pairs, &self.swap[0], &self.n_in[0], &self.scratch[0])
-        if self.joint:
+        if self.weighs_dimers:
             apply_swaps(pairs, &self.swap[0], &self.m_in[0], &self.scratch[0])
 
     cdef void follow_round_trips(self) noexcept nogil:
@@ -190,6 +200,9 @@ cdef class Sampler:
         if self.joint:
             for slot in range(slots):
                 visits[n_in[slot] * row + m_in[slot]] += 1
+        elif self.weighs_dimers:
+            for slot in range(slots):
+                add_dimers(<DimerSums*>&self.dimer_sums[n_in[slot], 0], m_in[slot] + self.placed_dimers)
         for chain in range(self.chains):
             self.n_counter.add_each(n_in + chain * self.ladder_size, self.ladder_size)
             if self.joint:
@@ -216,6 +229,10 @@ cdef class Sampler:
             sums["measured"] = measured[:, 2 * MOMENTS]
             sums["cold_order"] = np.array(self.square_sums).reshape(self.chains, -1)
             sums |= {name: measured[:, 2 * k:2 * k + 2] for k, name in enumerate(MOMENT_NAMES)}
+        if self.dimer_beta:
+            dimer_sums = np.asarray(self.dimer_sums)[levels]
+            np.asarray(self.dimer_sums)[levels] = 0
+            sums |= {name: dimer_sums[:, 2 * k:2 * k + 2] for k, name in enumerate(DIMER_MOMENT_NAMES)}
         self.n_sums[:] = 0
         self.square_sums[:] = 0
         self.accepted[:, :] = 0

@@ -19,6 +19,7 @@ BOND_STRIDE_OF_DRAWS: int
 class Sampler:
     lattice: Lattice
     clock: int
+    dimer_beta: float
     def __init__(
         self, lattice: Lattice, shape: tuple[int, int], joint: bool, chains: int, seeds: np.random.SeedSequence
     ) -> None: ...

@@ -66,8 +66,8 @@ def p_value(seen, broken, beta, dimer_beta):
 def test_each_tiling_has_its_boltzmann_weight_and_a_small_bias_would_show(size):
     lattice, broken = Region.rectangle(*size[:2], boundary=size[2]).lattice, broken_faces_by_tiling(*size)
     for name, kind in SAMPLERS.items():
-        for beta, dimer_beta in [(1.2, 0.0), (0.5, 0.6)]:
-            sampler, seen = kind(lattice, (1, 1), dimer_beta != 0, 512, np.random.SeedSequence(1)), Counter()
+        for beta, dimer_beta in [(1.2, 0.0), (0.5, 0.6), (1.0, -0.8)]:
+            sampler, seen = kind(lattice, (1, 1), dimer_beta > 0, 512, np.random.SeedSequence(1)), Counter()
             sampler.set_ladder(np.array([beta]), np.array([dimer_beta]))
             for _ in range(40 if name == "bitsliced" else 10):
                 sampler.advance(30, False)
@@ -109,6 +109,23 @@ def test_flips_reach_all_60_tatami_tilings_evenly_where_local_moves_are_frozen(b
         seen.update(tiling.tobytes() for tiling in all_lanes(sampler))
     assert len(seen) == 60 and 120 < min(seen.values()) < max(seen.values()) < 240
     assert not any(lattice.broken(sampler.tiling(slot)).any() for slot in range(512))
+
+
+@pytest.mark.parametrize("dimer_beta", [-0.8, 0.7])
+def test_flips_weigh_the_dimers_where_local_moves_are_frozen(dimer_beta):
+    # Each staircase of a cylinder has an odd number of edges, so every flip changes M.
+    lattice = Region.square(8, boundary="cylinder").lattice
+    y, x = np.indices(lattice.cells.shape)
+    brick_wall = lattice.edges & np.array([(x + y) % 2 == 0, np.zeros_like(x, bool)])
+    sampler, seen = new_bitsliced(lattice, (1, 1), False, 512, np.random.SeedSequence(1)), Counter()
+    sampler.set_ladder(np.array([30.0]), np.array([dimer_beta]))
+    sampler.lay(np.arange(512), np.array([brick_wall] * 512))
+    for _ in range(40):
+        sampler.advance(800, False)
+        seen.update(tiling.tobytes() for tiling in all_lanes(sampler))
+    tatami_tilings = dict.fromkeys(seen, 0)
+    assert len(seen) == 60
+    assert p_value(seen, tatami_tilings, 0, dimer_beta + 0.1) < 1e-5 < p_value(seen, tatami_tilings, 0, dimer_beta)
 
 
 @pytest.mark.parametrize("columns", [1, 3])

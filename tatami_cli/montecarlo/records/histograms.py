@@ -77,9 +77,9 @@ class Histograms:
     sums: dict[str, Visits]
 
     @classmethod
-    def empty(cls, plan: Plan, ranges: Ranges, ladder_size: int, chains: int, joint: bool) -> "Histograms":
-        sizes = len(plan.ends), 0, ladder_size, chains
-        sums = {name: np.zeros(kind.shape(*sizes), np.uint64) for name, kind in kept_sums(joint).items()}
+    def empty(cls, plan: Plan, ranges: Ranges, ladder: Ladder, chains: int, joint: bool) -> "Histograms":
+        sizes = len(plan.ends), 0, ladder.size, chains
+        sums = {name: np.zeros(kind.shape(*sizes), np.uint64) for name, kind in kept_sums(joint, ladder).items()}
         return cls(plan, ranges, 0, np.zeros(0, np.int64), {axis: SparseHistogram.empty() for axis in Axis}, sums)
 
     @property

@@ -39,6 +39,8 @@ class Sum(NamedTuple):
     # A wide sum has 128 bits, held in a last axis of two 64-bit words, the low one first.
     is_wide: bool = False
     in_joint_runs: bool = True
+    # Only a run at one J_d other than 0 keeps such a sum.
+    needs_dimer_beta: bool = False
     # This is the first file format that stores the sum.
     since: int = 1
     # For a moment, this names the count of measurements by which it is divided to give a mean.
@@ -76,6 +78,11 @@ def _moment(name: str, counted_by: str, since: int) -> dict[str, Sum]:
     }
 
 
+def _dimer_moment(name: str) -> Sum:
+    path = f"moments/{name}"
+    return Sum(By.LEVEL, path, is_wide=True, in_joint_runs=False, needs_dimer_beta=True, since=5, counted_by="visits")
+
+
 # The names are those that a sampler's `drain` uses.
 SUMS = {
     "visits": Sum(By.LEVEL, "histograms/by_block"),
@@ -90,9 +97,14 @@ SUMS = {
     **_moment("P2", "measured", since=3),
     **_moment("P4", "measured", since=3),
     **_moment("PxPy2", "measured", since=3),
+    # These are the number of dimers, placed ones included, and its square. They are measured at every visit.
+    "M": _dimer_moment("M"),
+    "M2": _dimer_moment("M2"),
 }
 
 
-def kept_sums(joint: bool) -> dict[str, Sum]:
+def kept_sums(joint: bool, ladder: Ladder) -> dict[str, Sum]:
     """Return the sums that a run keeps. A joint run, which counts M as well as N, does not measure the polarisation."""
-    return {name: kind for name, kind in SUMS.items() if kind.in_joint_runs or not joint}
+    if joint:
+        return {name: kind for name, kind in SUMS.items() if kind.in_joint_runs}
+    return {name: kind for name, kind in SUMS.items() if ladder.dimer_betas.any() or not kind.needs_dimer_beta}

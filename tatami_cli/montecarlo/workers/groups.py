@@ -55,7 +55,7 @@ def group_seeds(spec: ResolvedSpec, index: int) -> np.random.SeedSequence:
 def new_bitsliced(
     lattice: Lattice, shape: tuple[int, int], joint: bool, chains: int, seeds: np.random.SeedSequence
 ) -> "kernels.BitslicedSampler":
-    """Return a bit-sliced sampler, which also flips staircases of dimers unless it counts M as well as N."""
+    """Return a bit-sliced sampler, which also flips staircases of dimers unless its run is joint."""
     sampler = kernels.BitslicedSampler(lattice, shape, joint, chains, seeds)
     if not joint:
         sampler.flip_along(Staircases.of(lattice))
@@ -113,7 +113,7 @@ def memory_needed(spec: ResolvedSpec, ladder: Ladder, ranks: int) -> float:
     else:
         lanes = ladder.size
         tilings = lanes * sites
-    words = sum(1 + kind.is_wide for kind in kept_sums(spec.joint).values() if kind.by is By.LEVEL)
+    words = sum(1 + kind.is_wide for kind in kept_sums(spec.joint, ladder).values() if kind.by is By.LEVEL)
     counters = 8 * words * ranges.levels + ladder.size * sum(kernels.histogram_bytes(size - 1) for size in ranges)
     own_groups = ceil(len(sizes) / ranks) * (tilings + counters + _PER_GROUP)
     checkpoints = len(sizes) * lanes * sites * _PER_CHECKPOINTED_SITE

@@ -2,7 +2,8 @@
 
 The method is that of Hastings (Biometrika 57, 97, 1970). A whole tiling y is drawn from a tensor contraction, with a
 probability q(y) that is known exactly, and is proposed in place of the replica's own tiling x. With the Boltzmann
-weight p(x) = exp(-beta N(x)) and the importance weight w = p / q, the proposal is accepted with the probability
+weight p(x) = exp(-beta N(x) - J_d M(x)) and the importance weight w = p / q, the proposal is accepted with the
+probability
 
     min(1, w(y) / w(x)).
 
@@ -52,13 +53,15 @@ class Proposer(Protocol):
         """Return ln q of each of these tilings, where q is the probability of drawing it."""
 
 
-def ln_importance_weights(lattice: Lattice, tilings: Grid, betas: Floats | float, ln_probabilities: Floats) -> Floats:
+def ln_importance_weights(
+    lattice: Lattice, tilings: Grid, betas: Floats | float, ln_probabilities: Floats, dimer_beta: float = 0
+) -> Floats:
     """Return ln(p / q) of each tiling, from its Boltzmann weight p and the probability q of drawing it.
 
-    `betas` is one beta for all tilings, or one for each. Only runs at J_d = 0 make proposals, so M plays no part.
+    `betas` is one beta for all tilings, or one for each.
     """
-    n = lattice.broken(tilings).sum(axis=(-2, -1))
-    return Couplings(betas).ln_weights(n, np.zeros_like(n)) - ln_probabilities  # type: ignore[arg-type]
+    n, m = lattice.broken(tilings).sum(axis=(-2, -1)), np.count_nonzero(tilings, axis=(-3, -2, -1))
+    return Couplings(betas, dimer_beta).ln_weights(n, m) - ln_probabilities  # type: ignore[arg-type]
 
 
 def period(entries: Sequence[float], lattice: Lattice) -> int:
@@ -103,14 +106,14 @@ def _nearest_proposer(betas: Floats, proposer_betas: Sequence[float]) -> Integer
     return np.where(betas > proposer_betas[0] - _WARM_REACH, abs(betas[:, None] - proposer_betas).argmin(axis=1), -1)
 
 
-def acceptance(lattice: Lattice, proposer: Proposer) -> float:
-    """Estimate the share of a proposer's tilings that a replica at the same beta would accept.
+def acceptance(lattice: Lattice, proposer: Proposer, dimer_beta: float = 0) -> float:
+    """Estimate the share of a proposer's tilings that a replica at the same beta, and at this J_d, would accept.
 
     The proposer's own draws, each counted with its importance weight, stand in for the replica's tilings.
     """
     rng = np.random.SFC64(0)
     tilings, ln_probabilities = map(np.concatenate, zip(*(proposer.draw(rng) for _ in range(8)), strict=True))
-    ln_w = ln_importance_weights(lattice, tilings, proposer.beta, ln_probabilities)
+    ln_w = ln_importance_weights(lattice, tilings, proposer.beta, ln_probabilities, dimer_beta)
     weights = np.exp(ln_w - ln_w.max())
     return round(float(np.minimum.outer(weights, weights).mean() / weights.mean()), 3)
 
@@ -127,10 +130,11 @@ def propose(
     slots = slots[np.argsort(rng.random_raw(len(slots)))[:BATCH]]
     own = np.array([sampler.tiling(slot) for slot in slots])
     drawn, ln_probabilities = proposer.draw(rng)
-    ln_ratios = ln_importance_weights(lattice, drawn[: len(slots)], betas[slots], ln_probabilities[: len(slots)])
-    ln_ratios -= ln_importance_weights(lattice, own, betas[slots], proposer.ln_probabilities(own))
+    drawn, ln_probabilities = drawn[: len(slots)], ln_probabilities[: len(slots)]
+    ln_ratios = ln_importance_weights(lattice, drawn, betas[slots], ln_probabilities, sampler.dimer_beta)
+    ln_ratios -= ln_importance_weights(lattice, own, betas[slots], proposer.ln_probabilities(own), sampler.dimer_beta)
     accepted = np.log((rng.random_raw(len(slots)) + 0.5) / 2.0**64) < ln_ratios
-    sampler.lay(slots[accepted], drawn[: len(slots)][accepted])
+    sampler.lay(slots[accepted], drawn[accepted])
 
 
 def advance_with_proposals(
