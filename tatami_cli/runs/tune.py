@@ -36,7 +36,7 @@ def new_run(spec: Spec, threads: int) -> Run:
     ladder = first_ladder(spec)
     seed = drawn_seed() if spec.seed is None else spec.seed
     chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
-    histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder.size, chains, spec.joint)
+    histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder, chains, spec.joint)
     anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
     short_trips = not spec.joint and spec.ranges.n > 1 and not spec.ladder.couplings
     run = Run(spec.resolved(seed, chains, anchors, short_trips), ladder, Stage.TUNING, histograms)
@@ -91,7 +91,7 @@ def _begin(run: Run, stage: Stage, plan: Plan) -> None:
     """Begin a stage with empty histograms. The replicas keep their tilings."""
     run.discarded += run.histograms.sweeps
     run.stage = stage
-    run.histograms = Histograms.empty(plan, run.spec.ranges, run.ladder.size, run.spec.chains, run.spec.joint)
+    run.histograms = Histograms.empty(plan, run.spec.ranges, run.ladder, run.spec.chains, run.spec.joint)
 
 
 def _longest_round(spec: Spec) -> int:

@@ -84,7 +84,7 @@ def _read_histograms(
 
     tallied = 0 if stage is Stage.WARM_UP else sweeps
     sums: dict[str, Visits] = {}
-    for name, kind in kept_sums(spec.joint).items():
+    for name, kind in kept_sums(spec.joint, ladder).items():
         shape = kind.shape(blocks * segments, len(n), ladder.size, spec.chains)
         sums[name] = np.zeros(shape, np.uint64) if name in absent else _read_sum(file, kind, plan, shape)
     expected = np.diff(np.minimum(plan.ends, tallied), prepend=0) * spec.chains * ladder.size

@@ -100,7 +100,7 @@ def level_means(pool: Pool, n: Integers | None) -> dict[str, Floats]:
     """
     means = {}
     for name, kind in SUMS.items():
-        if kind.counted_by and n is not None and not pool.spec.joint:
+        if kind.counted_by and n is not None and name in pool.members[0].run.histograms.sums:
             sums, counts = pool.sums(pool.members, name), pool.sums(pool.members, kind.counted_by)
             sums, counts = sums.sum(axis=0) - sums, counts.sum(axis=0) - counts
             means[name] = np.full((len(sums), len(n)), np.nan)
