@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from tatami_cli.display import forms
-from tatami_cli.results.status import Status, Statuses
+from tatami_cli.results.counts import at_dimer_beta
+from tatami_cli.results.status import Mixing, Status, Statuses
 
 _PLAIN_WORDS = {
     "anchors": "anchors (contracted values of ln Z)",
@@ -20,10 +21,21 @@ def sections(statuses: Statuses) -> Iterator[str]:
         yield forms.table(list(lines[0]), [list(line.values()) for line in lines], left=range(len(lines[0])))
         return
     details = asdict(statuses[0].details)
+    # The name of the region says the J_d.
+    del details["dimer_beta"]
     sources = details["sources_of_offers"]
     details["sources_of_offers"] = f"yes, drawn from contractions ({sources})" if sources else None
     rows = [(_in_words(key), _plain(value)) for key, value in details.items() if value is not None]
-    yield forms.table(["", ""], [*lines[0].items(), *rows], left=[0, 1])
+    yield forms.table(["", ""], [*lines[0].items(), *rows, *_mixing_rows(statuses[0].mixing)], left=[0, 1])
+
+
+def _mixing_rows(mixing: Mixing) -> Iterator[tuple[str, str]]:
+    for name, measured, unit in [
+        ("autocorrelation time of N", mixing.tau_N, " sweeps"),
+        ("autocorrelation time of the order", mixing.tau_order, " sweeps"),
+        ("effective samples", mixing.effective_samples, ""),
+    ]:
+        yield name, forms.with_error(*measured) + unit if measured else "not known"
 
 
 def _in_words(key: str) -> str:
@@ -37,7 +49,7 @@ def _plain(value: object) -> object:
 def _line(status: Status) -> dict[str, str]:
     return {
         "file": status.name,
-        "region": str(status.region),
+        "region": str(status.region) + at_dimer_beta(status.details.dimer_beta),
         "progress": f"measuring {status.progress:.0%}" if status.stage == "measuring" else status.stage,
         "estimate": forms.headline_text(status.headline) if status.headline else "none",
         "health": status.codes or ("good" if status.headline else "too early to say"),
