@@ -13,7 +13,7 @@ from tatami_cli.cli import (
     strict_option,
     threads_option,
 )
-from tatami_cli.results.quantities import QUANTITIES
+from tatami_cli.results.quantities import THERMO_PANELS
 
 
 @click.command()
@@ -33,8 +33,8 @@ from tatami_cli.results.quantities import QUANTITIES
 @format_option
 @output_option("Draw the curves, as PNG, PDF or SVG.", "--plot")
 @click.option(
-    "--panel", "panels", type=click.Choice(list(QUANTITIES), case_sensitive=False), multiple=True, metavar="NAME",
-    help=f"Draw only this panel, and no title; may be repeated. One of {', '.join(QUANTITIES)}.",
+    "--panel", "panels", type=click.Choice(THERMO_PANELS, case_sensitive=False), multiple=True, metavar="NAME",
+    help=f"Draw only this panel, and no title; may be repeated. One of {', '.join(THERMO_PANELS)}.",
 )  # fmt: skip
 @threads_option
 @strict_option

@@ -55,6 +55,8 @@ QUANTITIES = {
     **OBSERVABLES,
     **OF_THE_PLANE,
 }
+# A figure of `thermo` can also show the phases, which are names and have no error.
+THERMO_PANELS = [*QUANTITIES, "phase"]
 
 # These are the panels of `map`, with the labels of their colour bars.
 MAP_PANELS = {

@@ -27,7 +27,7 @@ _WINDOW_TIMES = 4
 # correlations end. It is set by judgement.
 _WIDEST_WINDOW = 1 / 8
 # The kernel's sums of the squared polarisation count its largest possible value as so many units.
-_ORDER_UNITS = 4096
+ORDER_UNITS = 4096
 
 
 def time_of_n(run: Run) -> Measured | None:
@@ -74,7 +74,7 @@ def _order_variance(run: Run) -> float:
     weights = np.where(measured > 0, visits / np.maximum(measured, 1), 0)
     total, first, second = (np.bincount(temperatures, weights * each, run.ladder.size) for each in (measured, p2, p4))
     variances = second / total - (first / total) ** 2
-    return float(variances @ run.ladder.cold_weights) * (_ORDER_UNITS / (run.spec.region.lattice.area / 2) ** 2) ** 2
+    return float(variances @ run.ladder.cold_weights) * (ORDER_UNITS / (run.spec.region.lattice.area / 2) ** 2) ** 2
 
 
 def integrated_time(sums: Floats, lengths: Floats, variance: float) -> Measured | None:
