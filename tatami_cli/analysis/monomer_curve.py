@@ -34,7 +34,7 @@ def monomer_curve(result: Result) -> MonomerCurve:
         raise InputError(f"{source} has no tiling to draw")
     if counts.M is None:
         raise InputError(
-            f"{source} is not split by M, so it does not know the monomers; give a joint run's own file, or {JOINT_CURE}"
+            f"{source} is not split by M, so it lacks the monomers; give a joint run's own file, or {JOINT_CURE}"
         )
     n, checks, _ = (None, {}, False) if counts.N is None else lowest_row(counts, None)
     given = {level.M: level for level in counts.levels if n == level.N and level.M is not None}

@@ -39,10 +39,11 @@ def residuals(first: Result, second: Result) -> Residuals:
     If only one is split by both N and M, it is summed over the number that the other lacks.
     """
     _require_same_tilings(first, second)
-    shared = [name for name in first.counts.split_by if name in second.counts.split_by]
+    both = _at_one_dimer_beta(first, second), _at_one_dimer_beta(second, first)
+    shared = [name for name in both[0].split_by if name in both[1].split_by]
     if not shared:
         raise InputError("one of these results goes by N and the other by M; give two that are split alike")
-    one, other = (counts if len(shared) == 2 else counts.marginal(shared[0]) for _, counts in (first, second))
+    one, other = (counts if len(shared) == 2 else counts.marginal(shared[0]) for counts in both)
     sampled = _sampled_places(one) | _sampled_places(other)
     rows, contradictions = [], _impossible(one, other) + _impossible(other, one)
     for place, ours in one.by_place.items():
@@ -71,6 +72,19 @@ def _require_same_tilings(first: Result, second: Result) -> None:
     for source, counts in (first, second):
         if counts.monomers is not None:
             raise InputError(f"{source} holds only a part of the tilings; count without --monomers")
+
+
+def _at_one_dimer_beta(result: Result, other: Result) -> Counts:
+    """Return the counts of a result. An exact joint table is weighted as the `other` is, if that is a run at some J_d."""
+    counts, theirs = result.counts, other.counts
+    if theirs.dimer_beta and counts.integers is not None and len(counts.split_by) == 2:
+        return counts.weighted(theirs.dimer_beta)
+    if theirs.dimer_beta not in (0, counts.dimer_beta):
+        raise InputError(
+            f"{other.source} is at J_d = {theirs.dimer_beta:g}, and {result.source} at {counts.dimer_beta:g}; give two "
+            "results of one J_d, or set the run against an exact joint table"
+        )
+    return counts
 
 
 def _sampled_places(counts: Counts) -> set[tuple[int | None, int | None]]:

@@ -7,26 +7,26 @@ import numpy as np
 
 from tatami_cli import storage
 from tatami_cli.model.region import Region
+from tatami_cli.montecarlo.sampling.autocorrelation import ORDER_UNITS, measures_order
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.errors import TatamiError
-
-# A run's file holds the order parameter in whole multiples of one over this number, as docs/file-format.md says.
-_ORDER_UNITS = 4096
 
 
 class Trace(NamedTuple):
     """A trace has the means of each chain of a run over each segment of its blocks, as arrays [segment, chain].
 
     `n` is N, averaged over the ladder with weights that follow its gaps in beta. `order` is p^2, averaged over the
-    cold temperatures. It is NaN in a segment that did not measure it, and None if none did. The middles of the segments
-    lie at `sweeps`, which are counted from the start of the run's present `stage`.
+    temperatures beyond `cold_beta`. It is NaN in a segment that did not measure it, and None if none did. The middles of
+    the segments lie at `sweeps`, which are counted from the start of the run's present `stage`.
     """
 
     region: Region
+    dimer_beta: float
     stage: str
     sweeps: Floats
     n: Floats
     order: Floats | None
+    cold_beta: float
 
 
 def trace(path: Path) -> Trace:
@@ -39,10 +39,10 @@ def trace(path: Path) -> Trace:
     lengths = np.diff(ends, prepend=0)
     n = sums["integrals"][: len(ends)] / (lengths[:, None] * float(ladder.integration_weights.sum()))
     order = None
-    if "measured" in sums:
+    if measures_order(run):
         # Each replica of each chain is measured equally often.
         each = sums["measured"][: len(ends)].sum(axis=1) / (histograms.chains * ladder.size)
         if (cold := each * ladder.cold_weights.sum()).any():
-            order = sums["cold_order"][: len(ends)] / (_ORDER_UNITS * np.where(cold, cold, np.nan)[:, None])
+            order = sums["cold_order"][: len(ends)] / (ORDER_UNITS * np.where(cold, cold, np.nan)[:, None])
     stage = "measurement" if run.measured else "pilot round" if run.in_pilot else "warm-up"
-    return Trace(run.spec.region, stage, ends - lengths / 2, n, order)
+    return Trace(run.spec.region, run.spec.dimer_beta, stage, ends - lengths / 2, n, order, ladder.disordered_beta)

@@ -22,7 +22,7 @@ from tatami_cli.model.tiling import Tiling
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.local import LocalMeans
 from tatami_cli.results.named import Results
-from tatami_cli.results.quantities import MAP_PANELS, QUANTITIES
+from tatami_cli.results.quantities import MAP_PANELS, THERMO_PANELS
 from tatami_cli.results.scaling import Scaling
 from tatami_cli.results.thermo import Thermodynamics
 from tatami_cli.results.transition import PlaneTransitions, Transition
@@ -61,7 +61,7 @@ def _drawn(given: list[Any], kind: str | None, panels: Sequence[str]) -> "Figure
 
     are_counts = are(Counts, str, PathLike)
     _require_among("kind", [kind] if kind else [], _KINDS if are_counts else ())
-    _require_among("panels", panels, QUANTITIES if are(Thermodynamics) else MAP_PANELS if are(LocalMeans) else ())
+    _require_among("panels", panels, THERMO_PANELS if are(Thermodynamics) else MAP_PANELS if are(LocalMeans) else ())
     if are_counts:
         return _of_counts(given, kind)
     if are(Thermodynamics):

@@ -8,7 +8,7 @@ import numpy as np
 from tatami_cli.analysis.monomer_curve import MonomerCurve
 from tatami_cli.analysis.residuals import Residuals
 from tatami_cli.display import forms
-from tatami_cli.display.figures.families import by_family, file_of, pooling, unlike
+from tatami_cli.display.figures.families import at_coupling, by_family, file_of, pooling, unlike
 from tatami_cli.display.figures.style import (
     BLUE,
     CURVE_POINTS,
@@ -52,13 +52,13 @@ def _typeset(level: Level) -> str:
 
 
 def _subject(counts: Counts, with_cut: bool = True) -> str:
-    """Name the region. Say which of its tilings were counted if not all were, and how many runs were pooled."""
+    """Name the region. Say which tilings were counted if not all were, any J_d, and how many runs were pooled."""
     parts = [named(counts.region)]
     if counts.monomers is not None:
         parts.append(f"tilings with {counted(counts.monomers, 'monomer')}")
     if counts.is_cut and with_cut:
         parts.append(f"N\u00a0\u2264\u00a0{counts.max_n}")
-    return ", ".join(parts) + pooling(counts)
+    return ", ".join(parts) + at_coupling(counts.dimer_beta) * bool(counts.dimer_beta) + pooling(counts)
 
 
 def _method(counts: Counts) -> str:
@@ -81,7 +81,9 @@ def dos(results: Sequence[Result]) -> "Figure":
     curves = by_family(results, lambda result: result.counts.region)
     found = [result.counts.marginal("N") for result, _ in curves]
     several, scaled = len(found) > 1, len({counts.region.lattice.n_max for counts in found}) > 1
-    title = "" if several else _subject(found[0]) + (f"\n{_typeset(found[0].headline)}" if found[0].headline else "")
+    title = "" if several else _subject(found[0])
+    if not several and found[0].headline and not found[0].dimer_beta:
+        title += f"\n{_typeset(found[0].headline)}"
     estimated = any(counts.ln_g_err.any() for counts in found)
     figure, axes = panels(title, *([MAIN_INCHES, LOW_INCHES] if estimated else [MAIN_INCHES]))
 
@@ -98,11 +100,13 @@ def dos(results: Sequence[Result]) -> "Figure":
             if own.any():
                 at, errors = _binned(x[own], counts.ln_g_err[own])
                 axes[-1].plot(at, errors, color=colour, linestyle=dashes, marker="." * (len(at) == 1))
-    axes[0].set_ylabel(r"$\ln g(N)$ per cell" if scaled else r"$\ln g(N)$")
+    weighted = r"$\ln \sum_M g(N,M)\, e^{-J_d M}$" if any(counts.dimer_beta for counts in found) else ""
+    axes[0].set_ylabel((weighted or r"$\ln g(N)$") + " per cell" * scaled)
+    of_what = "" if weighted else "\nof " + r"$\ln g(N)$"
     if any("contraction" in counts.methods for counts in found):
-        axes[-1].set(ylabel="error or bound\nof " + r"$\ln g(N)$", yscale="log")
+        axes[-1].set(ylabel="error or bound" + of_what, yscale="log")
     elif estimated:
-        axes[-1].set(ylabel="standard error\nof " + r"$\ln g(N)$", ylim=(0, None))
+        axes[-1].set(ylabel="standard error" + of_what, ylim=(0, None))
     axes[-1].set_xlabel(r"$N / N_\mathrm{max}$" if scaled else N_LABEL)
     if not scaled:
         axes[-1].locator_params(axis="x", integer=True, min_n_ticks=1)
@@ -184,8 +188,9 @@ def _frame_residuals(panel: "Axes") -> None:
 def residuals(found: Residuals) -> "Figure":
     """Draw the first result less the second in units of their errors, with other marks where the unit is a bound."""
     pair = found.first, found.second
+    j_d = found.first.counts.dimer_beta or found.second.counts.dimer_beta
     names = [file_of(result) or f"the {word}" for word, result in zip(("first", "second"), pair, strict=True)]
-    title = f"{named(found.first.counts.region)}\n" + " against ".join(
+    title = f"{named(found.first.counts.region)}{at_coupling(j_d) * bool(j_d)}\n" + " against ".join(
         name + pooling(result.counts) for name, result in zip(names, pair, strict=True)
     )
     figure, (panel,) = panels(title, MAIN_INCHES)

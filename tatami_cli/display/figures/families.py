@@ -62,6 +62,11 @@ def by_family(curves: Sequence[_Curve], region_of: Callable[[_Curve], Region]) -
     return [(curve, look(index)._replace(color=colour)) for index, (curve, colour) in coloured]
 
 
+def at_coupling(dimer_beta: float) -> str:
+    """Return the words that follow a name to say its J_d. They hold no formula, since the name may be a user's label."""
+    return f", J_d\u00a0=\u00a0{dimer_beta:g}".replace("-", "\u2212").replace("inf", "\u221e")
+
+
 def pooling(counts: Counts) -> str:
     """Return the words that follow the name of counts from several runs, or an empty text for any others."""
     return f", {counts.pooled_runs}\u00a0runs\u00a0pooled" if counts.pooled_runs > 1 else ""

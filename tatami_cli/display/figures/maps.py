@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tatami_cli.display.figures.families import at_coupling
 from tatami_cli.display.figures.style import COLUMN_INCHES, legend_below, named, new_figure, styled
 from tatami_cli.results.local import LocalMeans
 from tatami_cli.results.quantities import MAP_PANELS, USUAL_MAP_PANELS
@@ -43,7 +44,7 @@ def local_map(found: LocalMeans, chosen: Sequence[str] = ()) -> "Figure":
     if not chosen:
         # The title has no formula, which would set the whole line in one font, and a user's label as boxes.
         couplings = "tatami tilings" if found.beta == inf else f"\u03b2 = {found.beta:g}"
-        couplings += f", J_d = {found.dimer_beta:g}" if found.dimer_beta else ""
+        couplings += at_coupling(found.dimer_beta) * bool(found.dimer_beta)
         figure.suptitle(f"{named(found.region)}: {couplings}", wrap=True)
     if found.region.placed:
         legend_below(figure, [Patch(linewidth=0.6, **_PLACED)], ["placed tiles"], 1)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tatami_cli.api.trace import Trace
-from tatami_cli.display.figures.families import ordered_looks
+from tatami_cli.display.figures.families import at_coupling, ordered_looks
 from tatami_cli.display.figures.style import (
     BLUE,
     MAIN_INCHES,
@@ -17,7 +17,7 @@ from tatami_cli.display.figures.style import (
     panels,
     styled,
 )
-from tatami_cli.model.couplings import DISORDERED_BETA, Axis
+from tatami_cli.model.couplings import Axis
 from tatami_cli.results.diagnostics import ExchangeRates, LadderHistograms
 from tatami_cli.support.errors import counted
 
@@ -98,9 +98,10 @@ def trace(found: Trace) -> "Figure":
 
     series = {"$N$, mean over the ladder": found.n}
     if found.order is not None:
-        series[rf"order $p^2$, at $\beta > {DISORDERED_BETA}$"] = found.order
+        series[rf"order $p^2$, at $\beta > {found.cold_beta:.3g}$"] = found.order
     chains = found.n.shape[1]
-    figure, axes = panels(named(found.region), *[SECOND_INCHES] * len(series))
+    title = named(found.region) + at_coupling(found.dimer_beta) * bool(found.dimer_beta)
+    figure, axes = panels(title, *[SECOND_INCHES] * len(series))
     for panel, (label, values) in zip(axes, series.items(), strict=True):
         if chains > 1:
             lines = [np.column_stack([found.sweeps, chain]) for chain in values.T]

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tatami_cli.display.figures.families import by_family, pooling, unlike
+from tatami_cli.display.figures.families import at_coupling, by_family, pooling, unlike
+from tatami_cli.display.figures.phases import draw_phase_map, draw_phases_along
 from tatami_cli.display.figures.style import (
+    BLUE,
     COLUMN_INCHES,
     LOW_INCHES,
     MAIN_INCHES,
@@ -14,7 +16,6 @@ from tatami_cli.display.figures.style import (
     SECOND_INCHES,
     Look,
     legend_below,
-    look,
     named,
     new_figure,
     panels,
@@ -28,11 +29,12 @@ from tatami_cli.support.errors import InputError, TatamiError, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 _KEY = "bands: standard errors\n" + r"markers: peaks at $\beta > 0$"
 # This panel shows the phases of the plane, and is not one of the quantities.
-_PHASES = "phases"
+_PHASE = "phase"
 # This grey marks a pair of couplings that has no value.
 _UNKNOWN = "0.6"
 
@@ -44,53 +46,73 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
     from matplotlib.lines import Line2D
 
     names = _panel_names(regions, chosen)
-    if len({found.dimer_beta for found in regions}) > 1:
+    if _is_a_scan(regions):
         return _over_two_couplings(regions, names, is_titled=not chosen)
     heights = [SECOND_INCHES if name == "heat" else LOW_INCHES for name in names]
     key = "bands: errors" if any(found.has_bounds for found in regions) else _KEY
     figure, axes = panels("" if chosen else key, *(heights if len(names) > 1 else [MAIN_INCHES]))
-    drawn = by_family([found for found in regions if set(names) & set(found.quantities)], lambda found: found.region)
+    drawn = by_family([found for found in regions if set(names) & _panels_of(found)], lambda found: found.region)
     for name, panel in zip(names, axes, strict=True):
-        for found, own in drawn:
-            if name in found.quantities:
+        for found, own in (each for each in drawn if name in _panels_of(each[0])):
+            if name == _PHASE:
+                draw_phases_along(panel, [found], found.beta, found.beta)
+            else:
                 _draw_curve(panel, found, name, own)
-        panel.set_ylabel(_label(name))
-        if QUANTITIES[name].per_cell:
-            panel.set_ylim(bottom=min(0, panel.dataLim.y0))
-    joint = any(found.dimers is not None for found, _ in drawn)
-    axes[-1].set_xlabel(r"$\beta$" + (f", at $J_d = {regions[0].dimer_beta:g}$" if joint else ""))
+        if name != _PHASE:
+            panel.set_ylabel(_label(name))
+            if QUANTITIES[name].per_cell:
+                panel.set_ylim(bottom=min(0, panel.dataLim.y0))
+    shown = [found for found, _ in drawn]
+    has_one_j_d = len({found.dimer_beta for found in shown}) == 1
+    is_said = has_one_j_d and any(found.dimer_beta or found.dimers is not None for found in shown)
+    axes[-1].set_xlabel(r"$\beta$" + f", at $J_d = {_number(shown[0].dimer_beta)}$" * is_said)
     handles = [
-        Line2D(
-            [], [], color=colour, linestyle=dashes, marker=marker if _marks_its_peak(found, names) else "", mfc="white"
-        )
+        Line2D([], [], color=colour, linestyle=dashes, marker=marker * _marks_its_peak(found, names), mfc="white")
         for found, (colour, dashes, marker) in drawn
     ]
-    legend_below(figure, handles, _names([found for found, _ in drawn]), 3)
+    if names != [_PHASE]:
+        legend_below(figure, handles, _names(shown, with_j_d=not has_one_j_d), 3)
     return figure
 
 
-def _names(results: Sequence[Thermodynamics]) -> list[str]:
+def _is_a_scan(results: Sequence[Thermodynamics]) -> bool:
+    """Tell whether a region was taken through several J_d. Runs that each have their own J_d are no scan, but curves."""
+    has_own = any(found.source and found.source.counts.dimer_beta for found in results)
+    return not has_own and any(len(group) > 1 for group in _by_region(results))
+
+
+def _number(coupling: float) -> str:
+    return f"{coupling:g}".replace("inf", r"\infty")
+
+
+def _names(results: Sequence[Thermodynamics], with_j_d: bool = False) -> list[str]:
     """Return a name for each result, no two of which are alike."""
-    names = [named(found.region) + (pooling(found.source.counts) if found.source else "") for found in results]
+    names = [
+        named(found.region)
+        + at_coupling(found.dimer_beta) * with_j_d
+        + (pooling(found.source.counts) if found.source else "")
+        for found in results
+    ]
     return unlike(names, [found.source for found in results])
 
 
 def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str], is_titled: bool) -> "Figure":
     """Draw a column for each region: maps of the plane of the couplings, or curves against J_d if there is one beta."""
     groups = _by_region(regions)
-    if is_titled and any(found.region.is_plane for found in regions):
-        names = [_PHASES, *names]
-    figure = new_figure((COLUMN_INCHES * len(groups), 0.5 + MAIN_INCHES * len(names)), "constrained")
+    if is_titled and any(_PHASE in _panels_of(found) for found in regions):
+        names = [_PHASE, *names]
+    height = 0.5 + max(MAIN_INCHES, SECOND_INCHES * len(names))
+    figure = new_figure((COLUMN_INCHES * len(groups), height), "constrained")
     axes = figure.subplots(len(names), len(groups), sharex="col", squeeze=False)
     for group, title, column in zip(groups, _names([group[0] for group in groups]), axes.T, strict=True):
-        region, betas = group[0].region, np.unique(np.concatenate([found.beta for found in group]))
+        betas, places = np.unique(np.concatenate([found.beta for found in group])), _places_of_j_d(group)
         for name, panel in zip(names, column, strict=True):
-            if name == _PHASES and not region.is_plane:
+            if name == _PHASE and not group[0].region.is_plane:
                 panel.set_axis_off()
-            elif len(betas) == 1:
-                _draw_against_dimer_beta(panel, group, name, betas)
-            else:
-                _draw_map(panel, group, name, betas)
+                continue
+            (_draw_against_dimer_beta if len(betas) == 1 else _draw_map)(panel, group, name, betas, places)
+            if np.isinf(group[0].dimer_beta):
+                _mark_close_packing(panel.xaxis if len(betas) == 1 else panel.yaxis, places)
         label = rf"$J_d$, at $\beta = {betas[0]:g}$" if len(betas) == 1 else r"$\beta$"
         if is_titled:
             next(panel for panel in column if panel.axison).set_title(title, wrap=True)
@@ -99,6 +121,19 @@ def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str], is_
         column[-1].set_xlabel(label)
     figure.align_ylabels()
     return figure
+
+
+def _places_of_j_d(group: Sequence[Thermodynamics]) -> Floats:
+    """Return where each J_d lies on its axis. Close packing, at minus infinity, lies one step below the others."""
+    places = np.array([found.dimer_beta for found in group], float)
+    if np.isinf(places[0]):
+        places[0] = places[1] - np.diff(places[1:]).max() if len(places) > 2 else places[-1] - 1
+    return np.nan_to_num(places, neginf=0)
+
+
+def _mark_close_packing(axis: "Axis", places: Floats) -> None:
+    ticks = [tick for tick in axis.get_majorticklocs() if (tick >= places[1:]).any() and tick <= places[-1]]
+    axis.set_ticks([places[0], *ticks], [f"${_number(tick)}$" for tick in (-np.inf, *ticks)])
 
 
 def _by_region(regions: Sequence[Thermodynamics]) -> list[list[Thermodynamics]]:
@@ -113,42 +148,31 @@ def _by_region(regions: Sequence[Thermodynamics]) -> list[list[Thermodynamics]]:
     return [[group[dimer_beta] for dimer_beta in sorted(group)] for group in groups]
 
 
-def _draw_against_dimer_beta(panel: "Axes", group: Sequence[Thermodynamics], name: str, beta: Floats) -> None:
-    dimer_betas = [found.dimer_beta for found in group]
-    curves = _orders(group, beta) if name == _PHASES else {name: _on_grid(group, name, beta)}
-    for index, (label, grid) in enumerate(curves.items()):
-        values, errors = grid[..., 0]
-        colour, dashes, _ = look(index)
-        panel.errorbar(
-            dimer_betas, values, errors, color=colour, linestyle=dashes, marker=".", capsize=1.5, label=label
-        )
-    if name == _PHASES:
-        panel.set(ylabel="degree of order", ylim=(-0.05, 1.2))
-        panel.legend(loc="upper center", ncols=2, borderaxespad=0)
+def _draw_against_dimer_beta(
+    panel: "Axes", group: Sequence[Thermodynamics], name: str, beta: Floats, dimer_betas: Floats
+) -> None:
+    if name == _PHASE:
+        draw_phases_along(panel, group, beta, dimer_betas)
     else:
+        values, errors = _on_grid(group, name, beta)[..., 0]
+        panel.errorbar(dimer_betas, values, errors, color=BLUE, marker=".", capsize=1.5)
         panel.set_ylabel(_label(name))
 
 
-def _draw_map(panel: "Axes", group: Sequence[Thermodynamics], name: str, betas: Floats) -> None:
-    if name == _PHASES:  # No phase has both kinds of order, so one scale can show the two.
-        orders = _orders(group, betas)
-        values = orders["stripes"][0] - orders["columns"][0]
-        scale: dict[str, Any] = {"cmap": "RdBu", "vmin": -1, "vmax": 1}
+def _draw_map(panel: "Axes", group: Sequence[Thermodynamics], name: str, betas: Floats, dimer_betas: Floats) -> None:
+    if name == _PHASE:
+        draw_phase_map(panel, group, betas, dimer_betas)
     else:
-        values, scale = _on_grid(group, name, betas)[0], {"cmap": "viridis"}
-    dimer_betas = [found.dimer_beta for found in group]
-    mesh = panel.pcolormesh(betas, dimer_betas, values, shading="nearest", rasterized=True, **scale)
-    label = "kind and degree of order" if name == _PHASES else _label(name)
-    bar = panel.figure.colorbar(mesh, ax=panel, label=label + "\ngrey: no value" * bool(np.isnan(values).any()))
-    if name == _PHASES:
-        bar.set_ticks([-1, 0, 1], labels=["columns", "fluid", "stripes"])
+        values = _on_grid(group, name, betas)[0]
+        mesh = panel.pcolormesh(betas, dimer_betas, values, cmap="viridis", shading="nearest", rasterized=True)
+        panel.figure.colorbar(mesh, ax=panel, label=_label(name) + "\ngrey: no value" * bool(np.isnan(values).any()))
     panel.set(ylabel="$J_d$", facecolor=_UNKNOWN)
+    panel.tick_params(direction="out")
 
 
-def _orders(group: Sequence[Thermodynamics], betas: Floats) -> dict[str, Floats]:
-    """Return the order in stripes and in columns, each scaled from 0 to 1, as arrays [value or error, J_d, beta].
-    Perfect stripes have <p^2> = 1/2."""
-    return {"stripes": 2 * _on_grid(group, "order", betas), "columns": _on_grid(group, "columns", betas)}
+def _panels_of(found: Thermodynamics) -> set[str]:
+    """Return the panels for which a result has something to show."""
+    return {*found.quantities, *[_PHASE] * (found.phase is not None)}
 
 
 def _label(name: str) -> str:
@@ -177,12 +201,12 @@ def _needs_of_a_region(region: Region, name: str) -> str:
     """Say what source would give a quantity that this region lacks at all couplings; else return an empty text."""
     if name == "binder" or (name in OBSERVABLES and not region.is_plane):
         return "the file of a run, which `tatami run` makes" + ", or the plane" * (name != "binder")
-    return "the plane" if name in OF_THE_PLANE and not region.is_plane else ""
+    return "the plane" if name in (*OF_THE_PLANE, _PHASE) and not region.is_plane else ""
 
 
 def _needs(found: Thermodynamics, name: str) -> str:
     """Say what the user would need in order to get a quantity that this result lacks."""
-    if found.has_bounds:
+    if found.has_bounds or name == _PHASE:
         return _needs_of_a_region(found.region, name) or "a value that has converged; try other couplings"
     return QUANTITIES[name].needs or "a beta that the data support"
 
@@ -190,12 +214,12 @@ def _needs(found: Thermodynamics, name: str) -> str:
 def _panel_names(regions: Sequence[Thermodynamics], chosen: Sequence[str]) -> list[str]:
     """Return the quantities to draw. Refuse a chosen one that no result has, and warn if a region lacks it at every
     J_d."""
-    at_hand = {name for found in regions for name in found.quantities}
+    at_hand = {name for found in regions for name in _panels_of(found)}
     for name in chosen:
         if name not in at_hand:
             raise InputError(f"--panel {name} needs {_needs(regions[0], name)}")
         for first, *others in _by_region(regions):
-            if not any(name in found.quantities for found in (first, *others)):
+            if not any(name in _panels_of(found) for found in (first, *others)):
                 warn(f"The {first.region} has no curve in the panel {name}, which needs {_needs(first, name)}.")
     usual = [name for name, quantity in QUANTITIES.items() if quantity.usual_panel and name in at_hand]
     if not (chosen or usual):
