@@ -8,7 +8,7 @@ import numpy as np
 from tatami_cli.analysis.monomer_curve import MonomerCurve
 from tatami_cli.analysis.residuals import Residuals
 from tatami_cli.display import forms
-from tatami_cli.display.figures.families import at_coupling, by_family, file_of, pooling, unlike
+from tatami_cli.display.figures.families import by_family, file_of, named_at, pooling, unlike
 from tatami_cli.display.figures.style import (
     BLUE,
     CURVE_POINTS,
@@ -18,7 +18,6 @@ from tatami_cli.display.figures.style import (
     N_LABEL,
     RED,
     legend_below,
-    named,
     panels,
     styled,
 )
@@ -53,12 +52,12 @@ def _typeset(level: Level) -> str:
 
 def _subject(counts: Counts, with_cut: bool = True) -> str:
     """Name the region. Say which tilings were counted if not all were, any J_d, and how many runs were pooled."""
-    parts = [named(counts.region)]
+    parts = [named_at(counts.region, counts.dimer_beta)]
     if counts.monomers is not None:
         parts.append(f"tilings with {counted(counts.monomers, 'monomer')}")
     if counts.is_cut and with_cut:
         parts.append(f"N\u00a0\u2264\u00a0{counts.max_n}")
-    return ", ".join(parts) + at_coupling(counts.dimer_beta) * bool(counts.dimer_beta) + pooling(counts)
+    return ", ".join(parts) + pooling(counts)
 
 
 def _method(counts: Counts) -> str:
@@ -190,7 +189,7 @@ def residuals(found: Residuals) -> "Figure":
     pair = found.first, found.second
     j_d = found.first.counts.dimer_beta or found.second.counts.dimer_beta
     names = [file_of(result) or f"the {word}" for word, result in zip(("first", "second"), pair, strict=True)]
-    title = f"{named(found.first.counts.region)}{at_coupling(j_d) * bool(j_d)}\n" + " against ".join(
+    title = f"{named_at(found.first.counts.region, j_d)}\n" + " against ".join(
         name + pooling(result.counts) for name, result in zip(names, pair, strict=True)
     )
     figure, (panel,) = panels(title, MAIN_INCHES)

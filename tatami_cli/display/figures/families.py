@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from tatami_cli.display.figures.style import COLOURS, Look, look, plain
+from tatami_cli.display.figures.style import COLOURS, Look, look, named, plain
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.named import Result
@@ -62,9 +62,18 @@ def by_family(curves: Sequence[_Curve], region_of: Callable[[_Curve], Region]) -
     return [(curve, look(index)._replace(color=colour)) for index, (curve, colour) in coloured]
 
 
-def at_coupling(dimer_beta: float) -> str:
-    """Return the words that follow a name to say its J_d. They hold no formula, since the name may be a user's label."""
-    return f", J_d\u00a0=\u00a0{dimer_beta:g}".replace("-", "\u2212").replace("inf", "\u221e")
+def named_at(region: Region, dimer_beta: float, even_zero: bool = False) -> str:
+    """Return the name of a region, and after it the J_d unless that is 0."""
+    if not (dimer_beta or even_zero):
+        return named(region)
+    if (region.label or "").isascii():
+        return f"{named(region)}, $J_d={as_formula(dimer_beta)}$"
+    # A formula would set the whole line in one font, which may lack the letters of this label.
+    return f"{named(region)}, J_d\u00a0=\u00a0{dimer_beta:g}"
+
+
+def as_formula(coupling: float) -> str:
+    return f"{coupling:g}".replace("inf", r"\infty")
 
 
 def pooling(counts: Counts) -> str:

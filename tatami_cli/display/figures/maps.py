@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tatami_cli.display.figures.families import at_coupling
-from tatami_cli.display.figures.style import COLUMN_INCHES, legend_below, named, new_figure, styled
+from tatami_cli.display.figures.families import named_at
+from tatami_cli.display.figures.style import COLUMN_INCHES, legend_below, new_figure, styled
 from tatami_cli.results.local import LocalMeans
 from tatami_cli.results.quantities import MAP_PANELS, USUAL_MAP_PANELS
 from tatami_cli.support.arrays import Floats, Grid
@@ -42,10 +42,8 @@ def local_map(found: LocalMeans, chosen: Sequence[str] = ()) -> "Figure":
     for name, panel in zip(names, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
         figure.colorbar(_draw(panel, found, name), ax=panel, label=MAP_PANELS[name])
     if not chosen:
-        # The title has no formula, which would set the whole line in one font, and a user's label as boxes.
-        couplings = "tatami tilings" if found.beta == inf else f"\u03b2 = {found.beta:g}"
-        couplings += at_coupling(found.dimer_beta) * bool(found.dimer_beta)
-        figure.suptitle(f"{named(found.region)}: {couplings}", wrap=True)
+        tilings = "tatami tilings" if found.beta == inf else f"\u03b2 = {found.beta:g}"
+        figure.suptitle(f"{named_at(found.region, found.dimer_beta)}, {tilings}", wrap=True, size="medium")
     if found.region.placed:
         legend_below(figure, [Patch(linewidth=0.6, **_PLACED)], ["placed tiles"], 1)
     return figure

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tatami_cli.api.trace import Trace
-from tatami_cli.display.figures.families import at_coupling, ordered_looks
+from tatami_cli.display.figures.families import named_at, ordered_looks
 from tatami_cli.display.figures.style import (
     BLUE,
     MAIN_INCHES,
@@ -100,7 +100,7 @@ def trace(found: Trace) -> "Figure":
     if found.order is not None:
         series[rf"order $p^2$, at $\beta > {found.cold_beta:.3g}$"] = found.order
     chains = found.n.shape[1]
-    title = named(found.region) + at_coupling(found.dimer_beta) * bool(found.dimer_beta)
+    title = named_at(found.region, found.dimer_beta)
     figure, axes = panels(title, *[SECOND_INCHES] * len(series))
     for panel, (label, values) in zip(axes, series.items(), strict=True):
         if chains > 1:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tatami_cli.display.figures.families import at_coupling, by_family, pooling, unlike
+from tatami_cli.display.figures.families import as_formula, by_family, named_at, pooling, unlike
 from tatami_cli.display.figures.phases import draw_phase_map, draw_phases_along
 from tatami_cli.display.figures.style import (
     BLUE,
@@ -16,7 +16,6 @@ from tatami_cli.display.figures.style import (
     SECOND_INCHES,
     Look,
     legend_below,
-    named,
     new_figure,
     panels,
     styled,
@@ -65,7 +64,7 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
     shown = [found for found, _ in drawn]
     has_one_j_d = len({found.dimer_beta for found in shown}) == 1
     is_said = has_one_j_d and any(found.dimer_beta or found.dimers is not None for found in shown)
-    axes[-1].set_xlabel(r"$\beta$" + f", at $J_d = {_number(shown[0].dimer_beta)}$" * is_said)
+    axes[-1].set_xlabel(r"$\beta$" + f", at $J_d = {as_formula(shown[0].dimer_beta)}$" * is_said)
     handles = [
         Line2D([], [], color=colour, linestyle=dashes, marker=marker * _marks_its_peak(found, names), mfc="white")
         for found, (colour, dashes, marker) in drawn
@@ -81,15 +80,10 @@ def _is_a_scan(results: Sequence[Thermodynamics]) -> bool:
     return not has_own and any(len(group) > 1 for group in _by_region(results))
 
 
-def _number(coupling: float) -> str:
-    return f"{coupling:g}".replace("inf", r"\infty")
-
-
 def _names(results: Sequence[Thermodynamics], with_j_d: bool = False) -> list[str]:
     """Return a name for each result, no two of which are alike."""
     names = [
-        named(found.region)
-        + at_coupling(found.dimer_beta) * with_j_d
+        named_at(found.region, found.dimer_beta if with_j_d else 0, even_zero=with_j_d)
         + (pooling(found.source.counts) if found.source else "")
         for found in results
     ]
@@ -133,7 +127,7 @@ def _places_of_j_d(group: Sequence[Thermodynamics]) -> Floats:
 
 def _mark_close_packing(axis: "Axis", places: Floats) -> None:
     ticks = [tick for tick in axis.get_majorticklocs() if (tick >= places[1:]).any() and tick <= places[-1]]
-    axis.set_ticks([places[0], *ticks], [f"${_number(tick)}$" for tick in (-np.inf, *ticks)])
+    axis.set_ticks([places[0], *ticks], [f"${as_formula(tick)}$" for tick in (-np.inf, *ticks)])
 
 
 def _by_region(regions: Sequence[Thermodynamics]) -> list[list[Thermodynamics]]:
