@@ -56,10 +56,10 @@ def scaling(found: Scaling) -> "Figure":
         Line2D([], [], color="grey", linewidth=0.6, linestyle="--", label=r"with $E \ln p$ (below)"),
         *upper.plot(reach, SQUARE_SLOPE * reach, ":", color="black", label=r"$p \ln(2)/4$"),
     ]
-    upper.legend(handles=guides, loc="upper left")
     upper.set_ylabel(rf"$\ln g({min(n or 0 for n in levels)})$" if len(levels) == 1 else r"$\ln g(N)$")
     lower.axhline(0, color="grey", linewidth=0.6)
     meanings = dict.fromkeys(_DEFINITIONS[point.region.perimeter.definition] for point in points)
     lower.set(xlabel=f"boundary length $p$ = {', or '.join(meanings)}", ylabel="residual from\n$Cp + D$")
-    legend_below(figure, handles, [_label(family, len(found.levels) > 1) for family in found.families], 1)
+    labels = [_label(family, len(found.levels) > 1) for family in found.families]
+    legend_below(figure, [*handles, *guides], labels + [str(guide.get_label()) for guide in guides], 1)
     return figure

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tatami_cli.display.figures.style import BLUE, MAIN_INCHES, SECOND_INCHES, Look, legend_below, look, panels, styled
+from tatami_cli.display.figures.families import ordered_looks
+from tatami_cli.display.figures.style import BLUE, MAIN_INCHES, SECOND_INCHES, Look, legend_below, panels, styled
 from tatami_cli.display.forms import in_brackets
 from tatami_cli.results.quantities import QUANTITIES
 from tatami_cli.results.transition import Curves, PlaneTransitions, Transition
@@ -42,9 +43,9 @@ def transition(found: Transition, sides: Sequence[Curves]) -> "Figure":
     # The collapse covers this range of beta for the largest side.
     reach = _ORDER_FOLDS / np.exp(sides[-1].at(centre)[0][0, -1])
     margin = np.fmax(reach, _MARGIN * np.ptp([centre, *places]))
-    for index, side in enumerate(sides):
+    for side, own in zip(sides, ordered_looks(len(sides)), strict=True):
         near = (min(centre, *places) - margin <= side.beta) & (side.beta <= max(centre, *places) + margin)
-        _draw_curve(crossing, side.beta[near], side.with_error("binder")[:, near], look(index))
+        _draw_curve(crossing, side.beta[near], side.with_error("binder")[:, near], own)
     curves = list(crossing.lines)
     marks = crossing.plot(places, [each.binder for each in found.crossings], "ko", markerfacecolor="white")
     crossing.set(xlabel=r"$\beta$", ylabel=QUANTITIES["binder"].label)
@@ -56,11 +57,11 @@ def transition(found: Transition, sides: Sequence[Curves]) -> "Figure":
 
 
 def _draw_collapses(found: Transition, sides: Sequence[Curves], reach: float, binder: "Axes", order: "Axes") -> None:
-    for index, side in enumerate(sides):
+    for side, own in zip(sides, ordered_looks(len(sides)), strict=True):
         scaled = (side.beta - found.beta_c) * side.size ** (1 / found.nu)
         near = abs(scaled) <= reach * sides[-1].size ** (1 / found.nu)
-        _draw_curve(binder, scaled[near], side.with_error("binder")[:, near], look(index))
-        _draw_curve(order, scaled[near], side.with_error("order")[:, near] * side.size**found.eta, look(index))
+        _draw_curve(binder, scaled[near], side.with_error("binder")[:, near], own)
+        _draw_curve(order, scaled[near], side.with_error("order")[:, near] * side.size**found.eta, own)
     scaled_beta = r"$(\beta - \beta_c)\, L^{1/\nu}$"
     binder.set(xlabel=scaled_beta, ylabel=QUANTITIES["binder"].label)
     order.set(xlabel=scaled_beta, ylabel=QUANTITIES["order"].label + r" $L^\eta$")
