@@ -33,7 +33,9 @@ class Raster:
         fitting = _MOST_PIXELS / (max(width, height) + 2 * margin)
         self.scale = float(min(_MOST_CELL_PIXELS, int(fitting)) or fitting)
         self._cell, self._margin = max(1, int(self.scale)), int(np.ceil(self.scale * margin))
-        self._has_lines, self._ink_share = self.scale >= _LEAST_FOR_LINES, line * max(self._cell, _LEAST_FOR_LINES)
+        self._has_lines = self.scale >= _LEAST_FOR_LINES
+        # Without lines, a cell is shaded with the ink of the two that it would have.
+        self._ink_share = line * (self._cell if self._has_lines else 2)
         shape = np.ceil(np.multiply((height, width), self.scale)).astype(int) + 2 * self._margin + 1
         self._pixels = np.full(shape, _WHITE, np.uint8)
         self._palette = np.zeros((_WHITE + 1, 3), np.uint8)

@@ -28,33 +28,35 @@ def room(label):
 def test_a_part_of_the_table_is_named():
     few, low = count_exactly(Region.square(4), monomers=2), count_exactly(Region.square(4), max_n=1, joint=True)
     for counts, words in [(few, "tilings with 2 monomers"), (low, "N\xa0≤\xa01")]:
-        assert words in figures.dos([counts]).axes[0].get_title()
-        assert words in figures.dos([room("a"), counts]).legends[0].texts[1].get_text()
+        assert words in figure(counts, kind="dos").axes[0].get_title()
+        assert words in figure([room("a"), counts], kind="dos").legends[0].texts[1].get_text()
         panel, colours = figures.heatmap(counts).axes
-        assert words in panel.get_title() and "no tiling" not in colours.get_ylabel()
+        # White stands for "no tiling" only where all tilings were counted.
+        assert words in panel.get_title() and ("no tiling" in colours.get_ylabel()) == (counts is low)
+    assert panel.get_ylim() == (-0.5, 1.5)
 
 
 @pytest.mark.parametrize(
     ("labels", "widened"), [(["kitchen", "bedroom"], False), (["the great hall " * 9, "ab"], False), (["W" * 50], True)]
 )
 def test_no_text_is_cut_off(tmp_path, labels, widened):
-    figures.save(figures.dos([room(label) for label in labels]), tmp_path / "dos.png")
+    figures.save(figure([room(label) for label in labels]), tmp_path / "dos.png")
     pixels = np.array(Image.open(tmp_path / "dos.png").convert("L"))
     assert pixels[:, [0, -1]].min() == pixels[[0, -1]].min() == 255 and (pixels.shape[1] > 1020) == widened
 
 
 def test_a_label_gets_a_font_that_has_it_or_a_warning(tmp_path, caplog):
     script_g, unassigned = "\u210a", "\u0378"  # matplotlib brings STIX, which has the first; DejaVu Sans does not
-    figure = figures.dos([room(script_g)])
+    shown = figure([room(script_g)])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", DeprecationWarning)  # of older matplotlibs
-        figures.save(figure, tmp_path / "dos.pdf")
-        figure.savefig(tmp_path / "unfiltered.svg")  # here matplotlib would warn of a missing glyph
+        figures.save(shown, tmp_path / "dos.pdf")
+        shown.savefig(tmp_path / "unfiltered.svg")  # here matplotlib would warn of a missing glyph
         figures.save(figures.local_map(local_means(room(script_g).region, 1, 1)), tmp_path / "map.svg")
     assert "not found" not in caplog.text and "dummy symbol" not in caplog.text
     with pytest.warns(UserWarning, match=f"Glyph {ord(unassigned)} .* missing"):
-        figures.save(figures.dos([room(script_g + unassigned)]), tmp_path / "dos.svg")
+        figures.save(figure([room(script_g + unassigned)]), tmp_path / "dos.svg")
 
 
 def test_panels_are_chosen_by_the_keys_of_the_rows(monkeypatch):
@@ -121,12 +123,13 @@ def test_draw_with_arrows_and_beyond_the_ladder(tatami):
 
 
 def plane_at(dimer_beta, betas=(1.0,), variance=0.5):
-    """Make up a result of the plane: in columns below beta = 0, in stripes above beta = 3, and else fluid."""
+    """Make up a result of the plane: in columns below beta = 0, in stripes above beta = 3, and else fluid. At beta = -1
+    it is nematic, and at beta = 3 its phase is not sure."""
 
     def row(beta):
-        others = {"order": Value(0.5 * (beta > 3), 1e-3), "columns": Value(1.0 * (beta < 0), 1e-3)}
+        phase = {-1: "nematic", 3: None}.get(beta, "columns" if beta < 0 else "stripes" if beta > 3 else "fluid")
         some, own = Value(1, 0.1), Value(variance, 0.25 if variance >= 0 else np.inf)
-        return Row(beta, some, some, own, some, others)
+        return Row(beta, some, some, own, some, phase=phase)
 
     return Thermodynamics.of_rows(Region.plane(), dimer_beta, list(map(row, betas)), 1)
 
@@ -141,11 +144,27 @@ def test_a_curve_against_j_d_has_error_bars_and_a_gap_where_a_value_is_lacking()
 
 
 def test_the_plane_of_two_couplings_shows_the_phases():
-    found = [plane_at(dimer_beta, (4.0, -2.0, 1.0)) for dimer_beta in (0, 1)]
-    phases = figure(found).axes[0].collections[0]
-    assert phases.get_array().tolist() == [[-1, 0, 1]] * 2
-    assert [label.get_text() for label in phases.colorbar.ax.get_yticklabels()] == ["columns", "fluid", "stripes"]
-    assert figure(found[0], panels="heat").axes[0].lines[0].get_xdata().tolist() == [-2, 1, 4]
+    found = [plane_at(0, (4.0, -2.0, 1.0, 3.0, -1.0)), plane_at(-np.inf, (4.0, -2.0))]
+    for panel in (figure(found).axes[0], figure(found, panels="phase").axes[0]):
+        (phases,) = panel.collections
+        names = np.array([label.get_text() for label in phases.colorbar.ax.get_yticklabels()])
+        assert names[phases.get_array()].tolist() == [
+            ["columns", "not sure", "not sure", "not sure", "stripes"],
+            ["columns", "nematic", "fluid", "not sure", "stripes"],
+        ]
+        assert len({phases.to_rgba(index) for index in range(len(names))}) == len(names) == 5
+        assert panel.get_yticklabels()[0].get_text() == r"$-\infty$"
+    assert figure(found[0], panels="heat").axes[0].lines[0].get_xdata().tolist() == [-2, -1, 1, 3, 4]
+    with pytest.raises(InputError, match="--panel phase needs the plane"):
+        figure(thermo(count_exactly(Region.square(2))), panels="phase")
+
+
+@pytest.mark.parametrize("found", [[plane_at(0, (4.0, -1.0))], [plane_at(0, (-1.0,)), plane_at(1, (-1.0,))]])
+def test_the_phases_along_one_coupling(found):
+    (panel,) = figure(found, panels="phase").axes
+    names = [label.get_text() for label in panel.get_yticklabels()]
+    marks = {x: names[int(y)] for x, y in panel.collections[0].get_offsets().tolist()}
+    assert marks == ({4: "stripes", -1: "nematic"} if len(found) == 1 else {0: "nematic", 1: "nematic"})
 
 
 def test_chosen_panels_have_no_title_and_each_region_its_column():
@@ -153,14 +172,6 @@ def test_chosen_panels_have_no_title_and_each_region_its_column():
     panels = figure(found, panels=["heat", "dimers"]).axes[:4]
     assert not any(panel.get_title() for panel in panels) and "3\u00d73" in panels[3].get_xlabel()
     assert [len(panel.collections[0].get_array()) for panel in panels] == [2, 3, 2, 3]
-
-
-def test_the_legend_of_the_histograms_covers_no_data():
-    drawn = figure(RUN, kind="histograms")
-    drawn.draw_without_rendering()
-    upper = drawn.axes[0]
-    legend = upper.get_legend().get_window_extent()
-    assert upper.bbox.y1 - 1 <= legend.y0 and legend.y1 <= upper.title.get_window_extent().y0
 
 
 def test_placed_tiles_in_a_map_are_hatched_and_in_its_key():

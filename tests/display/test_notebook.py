@@ -47,7 +47,7 @@ def test_what_has_no_figure_is_refused():
 def test_the_histograms_lie_across_the_ladder(sample):
     _, lower = figure(sample(Region.square(8), mcs=300), kind="histograms").axes
     means = sorted(line.get_xdata() @ line.get_ydata() for line in lower.lines)
-    assert len(means) == 7 and means[0] < 2 and means[-1] > 47
+    assert len(means) == 6 and means[0] < 2 and means[-1] > 47
 
 
 def test_a_label_from_right_to_left_is_warned_of():

@@ -176,10 +176,10 @@ def test_a_tiling_in_the_terminal(tatami):
 
 def test_the_data_behind_each_figure(sample):
     run, counts = storage.load(RUN), reweight(RUN)
-    upper, lower = figures.dos([counts]).axes
+    upper, lower = figure([counts]).axes
     assert np.array_equal(upper.lines[0].get_xydata(), np.c_[counts.N, counts.ln_g])
     assert np.array_equal(lower.lines[0].get_ydata(), counts.ln_g_err[:-1])  # the top is exact
-    (scaled,) = figures.dos([count_exactly(Region.square(side)) for side in (2, 4)]).axes
+    (scaled,) = figure([count_exactly(Region.square(side)) for side in (2, 4)]).axes
     assert scaled.lines[1].get_xydata()[[0, -1]].ravel() == pytest.approx([0, log(66) / 16, 1, 0])
 
     (found,) = thermo(RUN)

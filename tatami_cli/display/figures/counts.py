@@ -61,8 +61,17 @@ def _subject(counts: Counts, with_cut: bool = True) -> str:
 
 
 def _method(counts: Counts) -> str:
-    """Name the method of counts, to follow their subject. A run is not named, since it is the usual source."""
-    return ", exact" if isinstance(counts, ExactCounts) else ", contracted" * isinstance(counts, ContractedCounts)
+    if isinstance(counts, ExactCounts):
+        return "exact"
+    return "contracted" if isinstance(counts, ContractedCounts) else "Monte Carlo"
+
+
+def _labels(subjects: Sequence[str], results: Sequence[Result]) -> list[str]:
+    """Return the labels of several curves, which name their methods if those differ."""
+    methods = [_method(result.counts) for result in results]
+    if len(set(methods)) > 1:
+        subjects = [f"{subject}, {method}" for subject, method in zip(subjects, methods, strict=True)]
+    return unlike(subjects, results)
 
 
 def _binned(x: Floats, errors: Floats) -> tuple[Floats, Floats]:
@@ -110,8 +119,7 @@ def dos(results: Sequence[Result]) -> "Figure":
     if not scaled:
         axes[-1].locator_params(axis="x", integer=True, min_n_ticks=1)
     if several:
-        labels = [_subject(counts) + _method(counts) for counts in found]
-        legend_below(figure, handles, unlike(labels, [result for result, _ in curves]), 3)
+        legend_below(figure, handles, _labels(list(map(_subject, found)), [result for result, _ in curves]), 3)
     return figure
 
 
@@ -131,11 +139,13 @@ def heatmap(counts: Counts) -> "Figure":
         blank = "none counted"
     figure.colorbar(image, label=rf"$\log_{{10}} g(N,M)$; white: {blank}")
     m = np.array([counts.region.placed_dimers, m_max])
-    lines = panel.plot(m, n_max - 2 * (m - m[0]), "-", color=RED) + panel.plot(m, n_max - (m - m[0]), "k--")
+    panel.plot(m, n_max - 2 * (m - m[0]), "-", color=RED, label=r"$N_\mathrm{max} - 2M$")
+    if n_max - (m[1] - m[0]) <= top:
+        panel.plot(m, n_max - (m - m[0]), "--", color="black", label=r"$N_\mathrm{max} - M$")
     panel.set(xlabel=_M_LABEL, ylabel=N_LABEL, xlim=(-0.5, m_max + 0.5), ylim=(-0.5, top + 0.5))
     panel.locator_params(integer=True, min_n_ticks=1)
     panel.tick_params(direction="out")
-    legend_below(figure, lines, [r"$N_\mathrm{max} - 2M$", r"$N_\mathrm{max} - M$"], 2)
+    legend_below(figure, *panel.get_legend_handles_labels(), 2)
     return figure
 
 
@@ -152,13 +162,12 @@ def monomers(found: Sequence[MonomerCurve]) -> "Figure":
     ]
     has_sigmas = any(np.isfinite(curve.sigmas).any() for curve in found)
     figure, axes = panels("" if several else subjects[0], MAIN_INCHES, *[LOW_INCHES] * has_sigmas)
-    handles, labels, closed_forms = [], [], []
-    for (curve, (colour, dashes, marker)), subject in zip(curves, subjects, strict=True):
-        every, counts = max(1, len(curve.monomers) // MOST_MARKERS), curve.result.counts
+    handles, closed_forms = [], []
+    for curve, (colour, dashes, marker) in curves:
+        every = max(1, len(curve.monomers) // MOST_MARKERS)
         style = {"color": colour, "marker": marker, "markerfacecolor": "none", "markersize": 5, "markevery": every}
         handles += axes[0].plot(curve.monomers, curve.ln_g, linestyle=dashes, linewidth=0.6, **style)
         axes[0].vlines(curve.monomers, curve.ln_g - curve.ln_g_err, curve.ln_g + curve.ln_g_err, color=colour)
-        labels.append(subject + _method(counts) if several else "exact" if counts.integers else "sampled")
         if np.isfinite(curve.closed_form).any():
             closed_forms += axes[0].plot(curve.monomers, curve.closed_form, "k.", markersize=2.5, markevery=every)
         if has_sigmas:
@@ -170,16 +179,17 @@ def monomers(found: Sequence[MonomerCurve]) -> "Figure":
     axes[-1].set_xlabel("$m$, monomers")
     axes[-1].locator_params(axis="x", integer=True, min_n_ticks=1, steps=[1, 2, 4, 10])
     if several or closed_forms:
-        labels = unlike(labels, [curve.result for curve, _ in curves]) + ["closed form"] * bool(closed_forms)
-        legend_below(figure, handles + closed_forms[:1], labels, 3)
+        results = [curve.result for curve, _ in curves]
+        labels = _labels(subjects, results) if several else [_method(results[0].counts)]
+        legend_below(figure, handles + closed_forms[:1], labels + ["closed form"] * bool(closed_forms), 3)
     return figure
 
 
-def _frame_residuals(panel: "Axes") -> None:
+def _frame_residuals(panel: "Axes", band: float = _BAND_SIGMAS) -> None:
     """Shade the band that should hold most residuals, and give the panel an equal range to each side of zero."""
-    panel.axhspan(-_BAND_SIGMAS, _BAND_SIGMAS, color="0.92", zorder=0)
+    panel.axhspan(-band, band, color="0.92", linewidth=0, zorder=0)
     panel.axhline(0, color="grey", linewidth=0.6, zorder=1)
-    reach = 1.15 * max(_BAND_SIGMAS + 1, *abs(panel.dataLim.intervaly))
+    reach = 1.15 * max(band + 1, *abs(panel.dataLim.intervaly))
     panel.set_ylim(-reach, reach)
 
 
@@ -188,7 +198,7 @@ def residuals(found: Residuals) -> "Figure":
     """Draw the first result less the second in units of their errors, with other marks where the unit is a bound."""
     pair = found.first, found.second
     j_d = found.first.counts.dimer_beta or found.second.counts.dimer_beta
-    names = [file_of(result) or f"the {word}" for word, result in zip(("first", "second"), pair, strict=True)]
+    names = [file_of(result) or f"the {word} result" for word, result in zip(("first", "second"), pair, strict=True)]
     title = f"{named_at(found.first.counts.region, j_d)}\n" + " against ".join(
         name + pooling(result.counts) for name, result in zip(names, pair, strict=True)
     )
@@ -202,7 +212,7 @@ def residuals(found: Residuals) -> "Figure":
             panel.plot(found.places[own], found.sigmas[own], marker, color=colour, markersize=size, label=label)
     if found.contradictions:
         panel.plot([], [], " ", label=f"not drawn: {counted(found.contradictions, 'level')} in plain contradiction")
-    _frame_residuals(panel)
+    _frame_residuals(panel, 0 if found.rms is None else _BAND_SIGMAS)
     unit = "bounds" if found.rms is None else "standard errors"
     panel.set(xlabel=N_LABEL if found.axis == "N" else _M_LABEL, ylabel=rf"difference in $\ln g$, in {unit}")
     panel.locator_params(axis="x", integer=True, min_n_ticks=1)

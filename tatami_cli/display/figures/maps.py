@@ -1,5 +1,6 @@
 """This module draws local probabilities as maps of the region."""
 
+import textwrap
 from collections.abc import Sequence
 from math import inf
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,8 @@ _HOLE_COLOUR = "#b5b5b5"
 # These were set by eye. They are the width of a map beside its colour bar, its greatest height, and the ratio of width
 # to height from which maps stand one above another.
 _MAP_INCHES, _MOST_INCHES, _WIDE = 2.3, 6, 2
+# The label of a colour bar has about so many characters in an inch, and is wrapped to the height of its map.
+_CHARACTERS_PER_INCH = 16
 # A colour scale spans at least this much probability, so that a map of zeros does not show its rounding errors.
 _LEAST_RANGE = 1e-9
 _PLACED: dict[str, Any] = {"facecolor": "white", "edgecolor": "black", "hatch": "xxxxxx"}
@@ -40,7 +43,8 @@ def local_map(found: LocalMeans, chosen: Sequence[str] = ()) -> "Figure":
     size = COLUMN_INCHES * columns, (inches + 0.45) * rows + (0 if chosen else 0.25)
     figure = new_figure(size, "compressed")
     for name, panel in zip(names, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
-        figure.colorbar(_draw(panel, found, name), ax=panel, label=MAP_PANELS[name])
+        label = textwrap.fill(MAP_PANELS[name], int(_CHARACTERS_PER_INCH * inches))
+        figure.colorbar(_draw(panel, found, name), ax=panel, label=label)
     if not chosen:
         tilings = "tatami tilings" if found.beta == inf else f"\u03b2 = {found.beta:g}"
         figure.suptitle(f"{named_at(found.region, found.dimer_beta)}, {tilings}", wrap=True, size="medium")

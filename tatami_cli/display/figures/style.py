@@ -162,16 +162,16 @@ def named(region: Region) -> str:
 
 
 def _overhangs(figure: "Figure") -> bool:
-    """Tell whether a text that cannot be wrapped sticks out at the side of the figure."""
+    """Tell whether a text that cannot be wrapped sticks out of the figure."""
     if not (layout := figure.get_layout_engine()):
         return False
     layout.execute(figure)
     drawn = figure.get_tightbbox()
-    return drawn.x0 < 0 or drawn.x1 > figure.get_figwidth()
+    return min(drawn.x0, drawn.y0) < 0 or drawn.x1 > figure.get_figwidth() or drawn.y1 > figure.get_figheight()
 
 
 def save(figure: "Figure", path: Path) -> None:
-    """Write a figure in the format that its file's suffix names. If a text sticks out, widen the figure to hold it."""
+    """Write a figure in the format that its file's suffix names. If a text sticks out, enlarge the figure to hold it."""
     image = io.BytesIO()
     with styled():
         edges = "tight" if _overhangs(figure) else None
