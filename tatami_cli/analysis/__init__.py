@@ -7,5 +7,7 @@ peak_by_interpolation     finds that peak where only some betas have been contra
 finite_size_curves        turns runs of tori into curves of the order against beta
 finite_size_fit           makes one fit of finite-size scaling to those curves
 finite_size_transition    combines such fits, and answers `tatami transition` for tori
+monomer_curve             gives the count against the number of monomers, for its figure
+residuals                 sets one result against another, in units of their errors
 scaling                   answers `tatami scaling`: how ln g grows with the length of the boundary
 """

@@ -75,7 +75,7 @@ def _require_same_tilings(first: Result, second: Result) -> None:
 
 
 def _at_one_dimer_beta(result: Result, other: Result) -> Counts:
-    """Return the counts of a result. An exact joint table is weighted as the `other` is, if that is a run at some J_d."""
+    """Return the counts of a result. An exact joint table gets the weights of the `other`, if that has a J_d."""
     counts, theirs = result.counts, other.counts
     if theirs.dimer_beta and counts.integers is not None and len(counts.split_by) == 2:
         return counts.weighted(theirs.dimer_beta)

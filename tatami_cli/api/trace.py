@@ -16,8 +16,8 @@ class Trace(NamedTuple):
     """A trace has the means of each chain of a run over each segment of its blocks, as arrays [segment, chain].
 
     `n` is N, averaged over the ladder with weights that follow its gaps in beta. `order` is p^2, averaged over the
-    temperatures beyond `cold_beta`. It is NaN in a segment that did not measure it, and None if none did. The middles of
-    the segments lie at `sweeps`, which are counted from the start of the run's present `stage`.
+    temperatures beyond `cold_beta`. It is NaN in a segment that did not measure it, and None if none did. The middles
+    of the segments lie at `sweeps`, which are counted from the start of the run's present `stage`.
     """
 
     region: Region

@@ -31,7 +31,7 @@ def runs(tmp_path_factory):
 
 
 def labels(drawn):
-    return [text.get_text().replace("\xa0", " ") for legend in drawn.legends for text in legend.texts]
+    return [text.get_text().translate({0xA0: " ", 0xD7: "x"}) for legend in drawn.legends for text in legend.texts]
 
 
 def test_the_tatami_tilings_of_an_exact_table_go_by_their_monomers(tatami):
@@ -45,7 +45,7 @@ def test_the_tatami_tilings_of_an_exact_table_go_by_their_monomers(tatami):
     )
     tatami("plot", "t.json", "--no-title", "-o", "t.svg")
     picture = (tatami.folder / "t.svg").read_text(encoding="utf-8")
-    assert "monomers" in picture and "6×6" not in picture
+    assert "monomers" in picture and "6\xd76" not in picture
 
 
 def test_a_joint_run_stands_beside_the_closed_form(runs):
@@ -111,8 +111,8 @@ def test_a_trace_has_the_means_that_the_histograms_and_the_moments_give(sample, 
 def test_a_family_goes_by_size_from_light_to_dark():
     regions = [Region.square(4), Region.aztec(2), Region.square(2), Region.aztec(1), Region.square(3)]
     for chosen, names in [
-        (regions[::2], ["2×2", "3×3", "4×4"]),
-        (regions, ["2×2", "3×3", "4×4", "Aztec 1", "Aztec 2"]),
+        (regions[::2], ["2x2", "3x3", "4x4"]),
+        (regions, ["2x2", "3x3", "4x4", "Aztec 1", "Aztec 2"]),
     ]:
         tables = list(map(count_exactly, chosen))
         for drawn in (figure(tables), figure(thermo(*tables), panels="energy")):
@@ -124,16 +124,19 @@ def test_a_family_goes_by_size_from_light_to_dark():
 def test_pooling_and_j_d_are_said(runs):
     assert "2\xa0runs\xa0pooled" in figure(runs["one"], runs["two"]).axes[0].get_title()
     assert "pooled" not in figure(runs["one"]).axes[0].get_title()
-    assert labels(figure(thermo(runs["one"], runs["two"]), panels="heat")) == ["4×4 square, 2 runs pooled"]
+    assert labels(figure(thermo(runs["one"], runs["two"]), panels="heat")) == ["4x4 square, 2 runs pooled"]
     (weighted, _) = figure(runs["weighted"]).axes
-    assert weighted.get_title() == "4×4 square, $J_d=-1$" and "e^{-J_d M}" in weighted.get_ylabel()
+    assert weighted.get_title() == "4\xd74 square, $J_d=-1$" and "e^{-J_d M}" in weighted.get_ylabel()
 
 
 def test_a_title_can_be_left_out_of_any_figure(runs):
     scans = thermo(Region.square(2), Region.square(3), beta=[0, 1], dimer_beta=[0, 1])
     for drawn in (figure(each, title=False) for each in (runs["one"], local_means(SQUARE, 1), scans)):
         assert not drawn.get_suptitle() and not any(panel.get_title() for panel in drawn.axes)
-    assert [panel.get_xlabel()[-10:] for panel in drawn.axes if panel.get_xlabel()] == ["2×2 square", "3×3 square"]
+    assert [panel.get_xlabel()[-10:] for panel in drawn.axes if panel.get_xlabel()] == [
+        "2\xd72 square",
+        "3\xd73 square",
+    ]
 
 
 def test_no_legend_covers_a_panel_or_repeats_a_label(runs):

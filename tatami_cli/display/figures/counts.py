@@ -125,7 +125,7 @@ def dos(results: Sequence[Result]) -> "Figure":
 
 @styled()
 def heatmap(counts: Counts) -> "Figure":
-    """Draw log10 g(N,M) over the levels that were counted, with the lines on which each domino mends one face or two."""
+    """Draw log10 g(N,M) as far as it was counted, with the lines on which each domino mends one face or two."""
     if counts.M is None or counts.N is None:
         raise InputError(f"a heat map needs g(N,M), from a run's file or from `exact`; {JOINT_CURE}")
     figure, (panel,) = panels(_subject(counts), MAIN_INCHES)
@@ -145,7 +145,8 @@ def heatmap(counts: Counts) -> "Figure":
     panel.set(xlabel=_M_LABEL, ylabel=N_LABEL, xlim=(-0.5, m_max + 0.5), ylim=(-0.5, top + 0.5))
     panel.locator_params(integer=True, min_n_ticks=1)
     panel.tick_params(direction="out")
-    legend_below(figure, *panel.get_legend_handles_labels(), 2)
+    handles, labels = panel.get_legend_handles_labels()
+    legend_below(figure, handles, labels, 2)
     return figure
 
 
@@ -216,5 +217,6 @@ def residuals(found: Residuals) -> "Figure":
     unit = "bounds" if found.rms is None else "standard errors"
     panel.set(xlabel=N_LABEL if found.axis == "N" else _M_LABEL, ylabel=rf"difference in $\ln g$, in {unit}")
     panel.locator_params(axis="x", integer=True, min_n_ticks=1)
-    legend_below(figure, *panel.get_legend_handles_labels(), 1)
+    handles, labels = panel.get_legend_handles_labels()
+    legend_below(figure, handles, labels, 1)
     return figure

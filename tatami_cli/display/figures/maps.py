@@ -22,6 +22,10 @@ _HOLE_COLOUR = "#b5b5b5"
 # These were set by eye. They are the width of a map beside its colour bar, its greatest height, and the ratio of width
 # to height from which maps stand one above another.
 _MAP_INCHES, _MOST_INCHES, _WIDE = 2.3, 6, 2
+# These are the width of a wide map, and the height that an axis or a colour bar takes with its label.
+_WIDE_INCHES, _AXIS_INCHES = 2.95, 0.5
+# A strip that is so many times as long as it is wide has room for only one number across it.
+_THIN = 8
 # The label of a colour bar has about so many characters in an inch, and is wrapped to the height of its map.
 _CHARACTERS_PER_INCH = 16
 # A colour scale spans at least this much probability, so that a map of zeros does not show its rounding errors.
@@ -38,13 +42,16 @@ def local_map(found: LocalMeans, chosen: Sequence[str] = ()) -> "Figure":
     # The tatami tilings have no point at which four tiles meet.
     names = list(dict.fromkeys(chosen)) or [name for name in USUAL_MAP_PANELS if name != "broken" or found.beta < inf]
     height, width = found.region.mask.shape
-    rows, columns = (len(names), 1) if width >= _WIDE * height else (1, len(names))
-    inches = np.clip(_MAP_INCHES * height / width, 1.3, _MOST_INCHES)
-    size = COLUMN_INCHES * columns, (inches + 0.45) * rows + (0 if chosen else 0.25)
-    figure = new_figure(size, "compressed")
+    # Wide maps stand one above another, with their colour bars below them, since one beside them would be too short.
+    is_wide = width >= _WIDE * height
+    rows, columns = (len(names), 1) if is_wide else (1, len(names))
+    inches = min((_WIDE_INCHES if is_wide else _MAP_INCHES) * height / width, _MOST_INCHES)
+    size = COLUMN_INCHES * columns, (inches + _AXIS_INCHES * (1 + is_wide)) * rows + (0 if chosen else 0.25)
+    figure = new_figure(size, "constrained" if is_wide else "compressed")
     for name, panel in zip(names, figure.subplots(rows, columns, squeeze=False).flat, strict=True):
-        label = textwrap.fill(MAP_PANELS[name], int(_CHARACTERS_PER_INCH * inches))
-        figure.colorbar(_draw(panel, found, name), ax=panel, label=label)
+        label = MAP_PANELS[name] if is_wide else textwrap.fill(MAP_PANELS[name], int(_CHARACTERS_PER_INCH * inches))
+        below: dict[str, Any] = {"location": "bottom", "aspect": 40, "fraction": 0.5, "pad": 0.02} if is_wide else {}
+        figure.colorbar(_draw(panel, found, name), ax=panel, label=label, **below)
     if not chosen:
         tilings = "tatami tilings" if found.beta == inf else f"\u03b2 = {found.beta:g}"
         figure.suptitle(f"{named_at(found.region, found.dimer_beta)}, {tilings}", wrap=True, size="medium")
@@ -88,6 +95,9 @@ def _draw(panel: "Axes", found: LocalMeans, name: str) -> Any:
     panel.add_collection(LineCollection(list(outlines), colors="black", linewidths=0.6, clip_on=False))
     panel.set(xlim=extent[:2], ylim=extent[2:], xlabel="$x$", ylabel="$y$")
     panel.locator_params(integer=True, nbins=5, min_n_ticks=1)
+    for axis, across in zip((panel.yaxis, panel.xaxis), mask.shape, strict=True):
+        if _THIN * across < max(mask.shape):
+            axis.set_ticks([0])
     panel.tick_params(direction="out")
     panel.spines[:].set_visible(False)
     return image

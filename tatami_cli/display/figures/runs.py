@@ -8,7 +8,6 @@ from tatami_cli.api.trace import Trace
 from tatami_cli.display.figures.families import named_at, ordered_looks
 from tatami_cli.display.figures.style import (
     BLUE,
-    MAIN_INCHES,
     N_LABEL,
     RED,
     SECOND_INCHES,
@@ -115,5 +114,6 @@ def trace(found: Trace) -> "Figure":
     axes[-1].set(xlabel=f"sweeps of the {found.stage}", xlim=(0, None))
     axes[-1].locator_params(axis="x", nbins=5)
     if chains > 1:
-        legend_below(figure, *axes[0].get_legend_handles_labels(), 2)
+        handles, labels = axes[0].get_legend_handles_labels()
+        legend_below(figure, handles, labels, 2)
     return figure

@@ -171,7 +171,7 @@ def _overhangs(figure: "Figure") -> bool:
 
 
 def save(figure: "Figure", path: Path) -> None:
-    """Write a figure in the format that its file's suffix names. If a text sticks out, enlarge the figure to hold it."""
+    """Write a figure in the format that its file's suffix names. It grows to hold a text that sticks out."""
     image = io.BytesIO()
     with styled():
         edges = "tight" if _overhangs(figure) else None

@@ -1,7 +1,7 @@
 """This module draws the energy, the specific heat and the other thermodynamic quantities against the couplings."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -75,7 +75,7 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
 
 
 def _is_a_scan(results: Sequence[Thermodynamics]) -> bool:
-    """Tell whether a region was taken through several J_d. Runs that each have their own J_d are no scan, but curves."""
+    """Tell whether a region was taken through several J_d. Runs that each have their own J_d are drawn as curves."""
     has_own = any(found.source and found.source.counts.dimer_beta for found in results)
     return not has_own and any(len(group) > 1 for group in _by_region(results))
 
