@@ -76,13 +76,13 @@ def errors() -> Figure:
     figure, (panel,) = style.panels("32\u00d732 square, run to 1%", 2.3)
     panel.plot(free.N[:-1], free.ln_g_err[:-1], color="grey", linewidth=0.7, label="the samples alone")
     for method, colour, label in [
-        ("sampled", style.RED, "sampled, and held"),
+        ("sampled", style.RED, "sampled, with anchors"),
         ("contraction", style.BLUE, "contracted"),
     ]:
         own = held.methods == method
         panel.plot(held.N[own], held.ln_g_err[own], ".", color=colour, markersize=2, label=label)
-    panel.set(xlabel="$N$", ylabel=r"error or bound of $\ln g(N)$", yscale="log")
-    panel.legend(loc="center", bbox_to_anchor=(0.5, 0.6), markerscale=3)
+    panel.set(xlabel=style.N_LABEL, ylabel=r"error or bound of $\ln g(N)$", yscale="log")
+    style.legend_below(figure, *panel.get_legend_handles_labels(), 3)
     return figure
 
 
