@@ -26,7 +26,7 @@ from tatami_cli.results.quantities import MAP_PANELS, THERMO_PANELS
 from tatami_cli.results.scaling import Scaling
 from tatami_cli.results.thermo import Thermodynamics
 from tatami_cli.results.transition import PlaneTransitions, Transition
-from tatami_cli.support.errors import InputError, shown, warn
+from tatami_cli.support.errors import InputError, TatamiError, shown, warn
 
 if TYPE_CHECKING:
     from tatami_cli.display.figures.style import Figure
@@ -105,6 +105,8 @@ def _of_counts(given: list[Any], kind: str | None) -> "Figure":
     results = read_all("figure", given)
     found = results.required()
     _pass_on_warnings(results)
+    if not any(result.counts.ln_g.size for result in found):
+        raise TatamiError(f"there is nothing to draw, since {found[0].source} gives no count above zero")
     match kind or _usual_kind([result.counts for result in found]):
         case "monomers":
             return figures.monomers(list(map(monomer_curve, found)))

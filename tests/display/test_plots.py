@@ -14,7 +14,7 @@ from tatami_cli.api.trace import trace
 from tatami_cli.model.couplings import Axis
 from tatami_cli.montecarlo.records.sums import SUMS
 from tatami_cli.results.named import Result
-from tatami_cli.support.errors import TatamiWarning
+from tatami_cli.support.errors import TatamiError, TatamiWarning
 
 SQUARE = Region.square(4)
 
@@ -56,6 +56,11 @@ def test_a_joint_run_stands_beside_the_closed_form(runs):
     assert lower.lines[0].get_ydata() == pytest.approx(off)
     with pytest.raises(InputError, match="not split by M"):
         figure(runs["one"], kind="monomers")
+
+
+def test_a_result_with_no_tiling_gives_no_blank_figure():
+    with pytest.raises(TatamiError, match="nothing to draw"):
+        figure(count_exactly(Region.square(3), monomers=0, max_n=0))
 
 
 def test_a_row_that_is_not_of_tatami_tilings_says_so():
