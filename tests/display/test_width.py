@@ -6,7 +6,7 @@ from known import DATA
 
 from tatami_cli import Region, count_exactly
 from tatami_cli.display import forms
-from tatami_cli.display.progress import _Task
+from tatami_cli.display.progress import _Stage
 
 LONG = "a-rather-long-name-for-a-run-of-which-there-are-many-in-this-folder"
 
@@ -47,7 +47,7 @@ def test_no_digit_is_lost_in_folding():
 
 
 def test_the_bar_never_runs_backwards_and_still_ends_full():
-    task, shares = _Task("measuring", 0, 0, 0), []
+    task, shares = _Stage("measuring", 0, 0, 0), []
     for done, total in [(91, 100), (100, 180), (135, 180), (140, 215), (215, 215)]:
         task.advance(done, total)
         shares.append(task.share)
