@@ -15,17 +15,12 @@ from tatami_cli.runs.estimate import estimate
 from tatami_cli.support.errors import TatamiError
 
 
-def _dimer_beta(run: Run) -> float:
-    """Return the J_d at which a run's headline is given."""
-    return 0.0
-
-
 def summary_rows(runs: Iterable[Run], anchors: bool) -> list[SummaryRow]:
     """Return one row for each region and J_d, in the order of family and size. Labels keep their families apart."""
     groups = defaultdict(list)
     for run in runs:
         region = run.spec.region
-        groups[region.family, region.cells, region.identity, _dimer_beta(run)].append(run)
+        groups[region.family, region.cells, region.identity, run.spec.dimer_beta].append(run)
     return [_best_row(groups[key], anchors) for key in sorted(groups)]
 
 
@@ -81,7 +76,7 @@ def _row(runs: list[Run], anchors: bool) -> SummaryRow:
         files=tuple(run.name for run in runs),
         warnings=tuple(warnings),
         region=runs[0].spec.region,
-        dimer_beta=_dimer_beta(runs[0]),
+        dimer_beta=runs[0].spec.dimer_beta,
         N=n,
         headline=headline,
         method=method,
@@ -92,7 +87,7 @@ def _row(runs: list[Run], anchors: bool) -> SummaryRow:
 
 def _exact_count(runs: list[Run], n: int | None) -> int | None:
     """Return g(n) as a run has counted it, or as a closed form gives it. At another J_d than 0 it is no check."""
-    if n is None or _dimer_beta(runs[0]):
+    if n is None or runs[0].spec.dimer_beta:
         return None
     region = runs[0].spec.region
     known: list[int | None] = [run.references.counts.get(n) for run in runs]
