@@ -8,9 +8,12 @@ from libc.math cimport atan2, fabs, hypot, log, sqrt  # no-cython-lint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
 from libc.string cimport memcpy, memset  # no-cython-lint
 
+from concurrent.futures import ThreadPoolExecutor  # no-cython-lint
+
 import numpy as np  # no-cython-lint
 
 from tatami_cli.model.couplings import Axis  # no-cython-lint
+from tatami_cli.model.strips import Strips  # no-cython-lint
 from tatami_cli.results.tally import Checkpoint, SparseHistogram, Tally  # no-cython-lint
 
 include "vector/words.pxi"
@@ -25,7 +28,10 @@ include "sampling/paper.pxi"
 include "sampling/demons.pxi"
 include "sampling/moves.pxi"
 include "sampling/flips.pxi"
+include "sampling/tour.pxi"
 include "sampling/bitsliced.pxi"
+include "sampling/team.pxi"
+include "sampling/strips.pxi"
 
 include "exact/transfer.pxi"
 

@@ -6,67 +6,21 @@
 # Lane `512 * pack + 8 * bit + element` is that bit of that element of the pack. This is the order in which `transpose`
 # leaves the lanes' numbers.
 #
-# This file uses words.pxi, random.pxi, steps.pxi, demons.pxi, moves.pxi and flips.pxi, and Sampler from sampler.pxi.
+# This file uses words.pxi, random.pxi, steps.pxi, demons.pxi, moves.pxi, flips.pxi and tour.pxi, and Sampler from
+# sampler.pxi.
 
 cdef enum:
-    # Sites are visited in stretches of this length. `add_eight` counts one stretch at once, and the demons are renewed
-    # after each.
-    STRETCH = 8
     # Staircases are flipped once in this many sweeps.
     FLIP_PERIOD = 4
 
-cdef struct UpdateOrder:
-    # These are the sites, in the order in which a sweep visits them.
-    const int32_t* sites
-    # Their number is padded to a multiple of STRETCH.
-    Py_ssize_t length
-    # In the update order of the cells, this many black ones come first.
-    Py_ssize_t blacks
 
-
-cdef enum Counted:
-    MENDED_FACES
-    DIMERS
-    # This counts the black cells with a dimer to their right, and the white cells without one, which gives Px plus the
-    # number of white cells. ARROWS_SOUTH does the same for Py.
-    ARROWS_EAST
-    ARROWS_SOUTH
-
-
-cdef inline void count_planes(const Site* grid, StepTable step_table, bint wraps, UpdateOrder order, Counted what,
-                              word* planes) noexcept nogil:
-    """Count `what` over the sites of an update order, and leave each lane's count in the bit planes `planes`."""
-    cdef word bits[STRETCH]
-    cdef const Site* here
-    cdef Steps step
-    cdef Py_ssize_t stretch, i
-    cdef int depth = 3
-    while order.length >> depth:
-        depth += 1
-    for i in range(PLANES):
-        planes[i] = splat(0)
-    for stretch in range(order.length // STRETCH):
-        for i in range(STRETCH):
-            here = grid + order.sites[stretch * STRETCH + i]
-            if what == ARROWS_EAST or what == ARROWS_SOUTH:
-                bits[i] = here.right if what == ARROWS_EAST else here.down
-                bits[i] ^= splat(-<uint64_t>(stretch * STRETCH + i >= order.blacks))
-            else:
-                bits[i] = here.right | here.down
-                if what == MENDED_FACES:
-                    step = steps_at(step_table, order.sites[stretch * STRETCH + i], wraps)
-                    bits[i] |= here[step.right].down | here[step.down].right
-        add_eight(planes, depth, bits)
-
-
-@cython.final
 cdef class BitslicedSampler(Sampler):
     """This sampler updates hundreds of tilings at once, each in one bit position of the CPU's vector words."""
 
     cdef Py_ssize_t packs
     # One slice of the grid has this many entries: its sites, and a spare one.
     cdef Py_ssize_t span
-    cdef object grid_array, number_array, place_array, order_arrays
+    cdef object grid_array, number_array, place_array, order_arrays, in_corridor
     # This holds the tilings, by slice and site.
     cdef Site* grid
     # For each lane, this carries the demons' probabilities into a sweep, and the counts of faces and dimers out of it.
@@ -77,7 +31,9 @@ cdef class BitslicedSampler(Sampler):
     cdef uint8_t[::1] kinds
     # These are the rows of `odds_by_temperature`, with a column for each slot.
     cdef uint64_t[:, ::1] odds
-    cdef UpdateOrder cells, faces, corridors
+    cdef Tour tour
+    # A count of arrows exceeds the polarisation by this much, which is the number of white cells and of idle sites.
+    cdef int32_t whites
     cdef object stair_arrays
     # There are no staircases to flip until `flip_along` gives some.
     cdef Stairs stairs
@@ -96,13 +52,22 @@ cdef class BitslicedSampler(Sampler):
         places, kinds = np.unique(surroundings, axis=0, return_inverse=True)
         self.place_array, self.kinds = -places.astype(np.uint64, order="C"), kinds.ravel().astype(np.uint8)
         self.places = <Place*>address(self.place_array)
-        self.order_arrays = []
+        self.order_arrays, self.in_corridor = [], lattice.loose_edges.any(0)
+        self.tour = self.tour_of(np.arange(len(lattice.cells)))
+        self.whites = self.tour.cells.length - self.tour.cells.blacks
+
+    cdef Tour tour_of(self, rows):
+        """Return the tour of the sites in these rows."""
+        lattice, sites = self.lattice, rows[:, None] * self.stride + np.arange(self.stride)
+        is_white = (rows[:, None] + np.arange(self.stride)) % 2 == 1
         # All black cells come before the white ones, so that a new dimer is not lifted at once from its other cell.
-        sites = np.flatnonzero(lattice.cells)
-        self.cells = self.update_order(sites[np.argsort(np.add(*np.divmod(sites, self.stride)) & 1, kind="stable")])
-        self.cells.blacks = np.count_nonzero(np.add(*np.divmod(sites, self.stride)) % 2 == 0)
-        self.faces = self.update_order(np.flatnonzero(lattice.faces))
-        self.corridors = self.update_order(np.flatnonzero(lattice.loose_edges.any(0)))
+        blacks, whites = sites[lattice.cells[rows] & ~is_white], sites[lattice.cells[rows] & is_white]
+        cdef Tour tour
+        tour.cells = self.update_order(np.concatenate([blacks, whites]))
+        tour.cells.blacks = len(blacks)
+        tour.faces = self.update_order(sites[lattice.faces[rows]])
+        tour.corridors = self.update_order(sites[self.in_corridor[rows]])
+        return tour
 
     cdef UpdateOrder update_order(self, sites):
         """Return the update order that visits these sites, padded with an idle site to whole stretches."""
@@ -125,76 +90,110 @@ cdef class BitslicedSampler(Sampler):
         self.stairs.fuller = two_thresholds(probability_of_set_bit(dimer_betas[0]), 0)
 
     cdef void sweep(self) noexcept nogil:
+        self.hand_out_odds()
+        sweep_slices(self)
+        self.take_levels()
+
+    cdef void polarise(self) noexcept nogil:
+        count_arrows(self)
+        self.take_arrows()
+
+    @cython.final
+    cdef void hand_out_odds(self) noexcept nogil:
+        """Begin a sweep: hand the probabilities of each slot to the lane that is now in it."""
         cdef Py_ssize_t slot, part, slots = self.slots
-        cdef uint64_t* numbers = self.numbers
         cdef const int32_t* lane_in = &self.lane_in[0]
         cdef const uint64_t* odds
         cdef uint64_t* by_lane
-        cdef int32_t* n_in = &self.n_in[0]
-        cdef int32_t* m_in = &self.m_in[0]
-        cdef int32_t n_max = self.n_max
-        # Hand the probabilities of each slot to the lane that is now in it.
         for part in range(3 if self.weighs_dimers else 2):
             odds = &self.odds[part, 0]
-            by_lane = numbers + part * self.packs * PACK_LANES
+            by_lane = self.numbers + part * self.packs * PACK_LANES
             for slot in range(slots):
                 by_lane[lane_in[slot]] = odds[slot]
         # This random number picks the cell of the lazy move.
         fill_random(self.stream, <uint64_t*>self.uniforms, 1)
-        sweep_slices(self)
+
+    @cython.final
+    cdef void take_levels(self) noexcept nogil:
+        """Find N and M of each slot from the counts of mended faces and of dimers in `numbers`."""
+        cdef Py_ssize_t slot, slots = self.slots
+        cdef const uint64_t* numbers = self.numbers
+        cdef const int32_t* lane_in = &self.lane_in[0]
+        cdef int32_t* n_in = &self.n_in[0]
+        cdef int32_t* m_in = &self.m_in[0]
+        cdef int32_t n_max = self.n_max
         for slot in range(slots):
             n_in[slot] = n_max - <int32_t>numbers[lane_in[slot]]
         if self.weighs_dimers:
             for slot in range(slots):
                 m_in[slot] = numbers[lane_in[slot]] >> PLANES
 
+    @cython.final
+    cdef void take_arrows(self) noexcept nogil:
+        """Find the polarisation of each slot from the two counts of arrows in `numbers`."""
+        cdef Py_ssize_t slot
+        for slot in range(self.slots):
+            self.px_in[slot] = <int32_t>self.numbers[self.lane_in[slot]] - self.whites
+            self.py_in[slot] = <int32_t>(self.numbers[self.lane_in[slot]] >> PLANES) - self.whites
+
+    @cython.final
     cdef inline void sweep_slice(self, Py_ssize_t part, bint weighs_dimers, bint wraps) noexcept nogil:
         """Sweep the lanes of one word, and leave their counts of mended faces and of dimers in `numbers`."""
-        cdef Py_ssize_t pack = part * ELEMENTS // PACK_ELEMENTS, element = part * ELEMENTS % PACK_ELEMENTS, i, k
-        cdef uint64_t* numbers = self.numbers + pack * PACK_LANES + element
         cdef Site* grid = self.grid + part * self.span
         cdef Odds odds
+        self.read_odds(part, &odds, weighs_dimers)
+
+        cdef Generator g = load_generator(self.stream_of(part))
+        self.make_moves(grid, self.tour, &g, &odds, weighs_dimers, wraps)
+        if self.clock % FLIP_PERIOD == 0:
+            flip_staircases(grid, self.step_table, self.stairs, &g, weighs_dimers)
+        store_generator(self.stream_of(part), g)
+
         cdef word* planes = <word*>&odds
+        cdef UpdateOrder cells = self.tour.cells if weighs_dimers else UpdateOrder(NULL, 0, 0)
+        count_planes(grid, self.step_table, wraps, self.tour.faces, MENDED_FACES, planes)
+        count_planes(grid, self.step_table, wraps, cells, DIMERS, planes + PLANES)
+        self.write_counts(part, planes)
+
+    @cython.final
+    cdef inline uint64_t* stream_of(self, Py_ssize_t part) noexcept nogil:
+        """Return the address of the generators of one slice. Stream 0 belongs to the exchanges."""
+        return self.stream + (1 + part * ELEMENTS // PACK_ELEMENTS) * STREAM_SIZE + part * ELEMENTS % PACK_ELEMENTS
+
+    @cython.final
+    cdef inline uint64_t* numbers_of(self, Py_ssize_t part) noexcept nogil:
+        """Return the address of the first entry in `numbers` that belongs to one slice."""
+        return self.numbers + part * ELEMENTS // PACK_ELEMENTS * PACK_LANES + part * ELEMENTS % PACK_ELEMENTS
+
+    @cython.final
+    cdef inline void read_odds(self, Py_ssize_t part, Odds* odds, bint weighs_dimers) noexcept nogil:
+        """Turn the probabilities of one slice from each lane's entries in `numbers` into bit planes."""
+        cdef const uint64_t* numbers = self.numbers_of(part)
+        cdef word* planes = <word*>odds
+        cdef Py_ssize_t i, k
         for k in range(3 if weighs_dimers else 2):
             for i in range(64):
                 planes[64 * k + i] = (<word*>(numbers + k * self.packs * PACK_LANES + i * PACK_ELEMENTS))[0]
             transpose(planes + 64 * k)
 
-        cdef uint64_t* stream = self.stream + (1 + pack) * STREAM_SIZE + element
-        cdef Generator g = load_generator(stream)
-        self.make_moves(grid, &g, &odds, weighs_dimers, wraps)
-        if self.clock % FLIP_PERIOD == 0:
-            flip_staircases(grid, self.step_table, self.stairs, &g, weighs_dimers)
-        store_generator(stream, g)
-
-        count_planes(grid, self.step_table, wraps, self.faces, MENDED_FACES, planes)
-        cdef UpdateOrder counted_cells = UpdateOrder(self.cells.sites, self.cells.length if weighs_dimers else 0, 0)
-        count_planes(grid, self.step_table, wraps, counted_cells, DIMERS, planes + PLANES)
-        self.write_counts(part, planes)
-
+    @cython.final
     cdef inline void write_counts(self, Py_ssize_t part, word* planes) noexcept nogil:
         """Turn two counts from bit planes into the low and the high half of each lane's entry in `numbers`."""
-        cdef Py_ssize_t pack = part * ELEMENTS // PACK_ELEMENTS, element = part * ELEMENTS % PACK_ELEMENTS, i
+        cdef uint64_t* numbers = self.numbers_of(part)
+        cdef Py_ssize_t i
         transpose(planes)
         for i in range(64):
-            (<word*>(self.numbers + pack * PACK_LANES + element + i * PACK_ELEMENTS))[0] = planes[i]
+            (<word*>(numbers + i * PACK_ELEMENTS))[0] = planes[i]
 
-    cdef void polarise(self) noexcept nogil:
-        cdef Py_ssize_t slot
-        cdef int32_t whites = self.cells.length - self.cells.blacks
-        count_arrows(self)
-        for slot in range(self.slots):
-            self.px_in[slot] = <int32_t>self.numbers[self.lane_in[slot]] - whites
-            self.py_in[slot] = <int32_t>(self.numbers[self.lane_in[slot]] >> PLANES) - whites
-
-    cdef inline void make_moves(self, Site* grid, Generator* g, const Odds* odds, bint weighs_dimers,
+    @cython.final
+    cdef inline void make_moves(self, Site* grid, Tour tour, Generator* g, const Odds* odds, bint weighs_dimers,
                                 bint wraps) noexcept nogil:
         cdef Py_ssize_t stretch, i, site
         cdef StepTable step_table = self.step_table
         cdef const uint64_t* face = &self.face_mask[0]
         cdef const uint8_t* kinds = &self.kinds[0]
         cdef const Place* places = self.places
-        cdef UpdateOrder cells = self.cells, faces = self.faces, corridors = self.corridors
+        cdef UpdateOrder cells = tour.cells, faces = tour.faces, corridors = tour.corridors
         cdef const Credit* credit = &odds.credit if weighs_dimers else NULL
         cdef Demon demons[DEMONS]
         draw_units(demons, g, odds)
@@ -216,7 +215,7 @@ cdef class BitslicedSampler(Sampler):
 
         # Where no face is at stake the demons decide nothing, and the moves above would run in a fixed cycle. Lazy
         # moves in the corridors and at one random cell break every such cycle.
-        for i in range(corridors.length + 1):
+        for i in range(corridors.length + (cells.length > 0)):
             site = corridors.sites[i] if i < corridors.length else cells.sites[self.uniforms[0] % cells.length]
             retile(grid + site, places + kinds[site], steps_at(step_table, site, wraps), demons, credit, g)
 
@@ -278,6 +277,6 @@ cdef flat_void count_arrows(BitslicedSampler sampler) noexcept nogil:
     cdef Py_ssize_t part
     for part in range(sampler.packs * PACK_ELEMENTS // ELEMENTS):
         grid = sampler.grid + part * sampler.span
-        count_planes(grid, sampler.step_table, sampler.wraps, sampler.cells, ARROWS_EAST, planes)
-        count_planes(grid, sampler.step_table, sampler.wraps, sampler.cells, ARROWS_SOUTH, planes + PLANES)
+        count_planes(grid, sampler.step_table, sampler.wraps, sampler.tour.cells, ARROWS_EAST, planes)
+        count_planes(grid, sampler.step_table, sampler.wraps, sampler.tour.cells, ARROWS_SOUTH, planes + PLANES)
         sampler.write_counts(part, planes)

@@ -16,6 +16,8 @@ cdef enum:
     EARLY_PLANES = 8
     # About 8 bits of a 512-lane word are then undecided, and one of them nearly always needs this many more digits.
     SURE_PLANES = 7
+    # A new generator throws away this many numbers, by which time every bit of its seed has reached all of its state.
+    WARM_UP_WORDS = 18
 
 
 cdef inline Generator load_generator(const uint64_t* stream) noexcept nogil:
@@ -37,6 +39,29 @@ cdef inline word random_word(Generator* g) noexcept nogil:
     g.b = g.c + (g.c << 3)
     g.c = (g.c << 24 | g.c >> 40) + out
     return out
+
+
+cdef inline Generator draw_key(uint64_t* stream) noexcept nogil:
+    """Draw a random state from the generators of one slice of a stream, for `branch_generator` to start from."""
+    cdef Generator g = load_generator(stream), key
+    key.a = random_word(&g)
+    key.b = random_word(&g)
+    key.c = random_word(&g)
+    key.counter = random_word(&g)
+    store_generator(stream, g)
+    return key
+
+
+cdef inline Generator branch_generator(Generator key, uint64_t branch) noexcept nogil:
+    """Return the generator with this number, out of many independent ones that follow from one key.
+
+    Their counters start 2^40 apart, so no two of them can reach the same state within that many steps.
+    """
+    cdef int _word
+    key.counter += splat(branch << 40)
+    for _word in range(WARM_UP_WORDS):
+        random_word(&key)
+    return key
 
 
 cdef inline word random_word_where(Generator* g, word wanted) noexcept nogil:

@@ -130,17 +130,27 @@ cdef class Sampler:
         with nogil:
             while sweeps:
                 self.sweep()
-                if tally and self.has_order and self.clock % MEASURE_PERIOD == 0:
-                    self.measure()
-                self.exchange(BETA, self.columns, &self.n_in[0])
-                if self.joint:
-                    self.exchange(J_D, 1, &self.m_in[0])
-                self.follow_round_trips()
-                self.keep_lowest()
-                if tally:
-                    self.tally()
-                self.clock += 1
+                self.finish_sweep(tally)
                 sweeps -= 1
+
+    @cython.final
+    cdef inline bint measures(self, bint tally) noexcept nogil:
+        """Return whether the polarisation is measured after the present sweep."""
+        return tally and self.has_order and self.clock % MEASURE_PERIOD == 0
+
+    @cython.final
+    cdef void finish_sweep(self, bint tally) noexcept nogil:
+        """Do all that follows the moves of a sweep: measure, exchange the replicas, and count their visits."""
+        if self.measures(tally):
+            self.measure()
+        self.exchange(BETA, self.columns, &self.n_in[0])
+        if self.joint:
+            self.exchange(J_D, 1, &self.m_in[0])
+        self.follow_round_trips()
+        self.keep_lowest()
+        if tally:
+            self.tally()
+        self.clock += 1
 
     cdef void exchange(self, int axis, Py_ssize_t stride, const int32_t* energy) noexcept nogil:
         # Even and odd pairs take strict turns, so a replica tends to keep its direction along the ladder.

@@ -94,6 +94,15 @@ cdef inline void add_one(word* planes, int depth, word carry) noexcept nogil:
         planes[k], carry = planes[k] ^ carry, planes[k] & carry
 
 
+cdef inline void add_number(word* total, const word* planes, int depth) noexcept nogil:
+    """Add a number of `depth` planes to each lane's total, which has PLANES planes."""
+    cdef word carry = splat(0)
+    cdef int k
+    for k in range(depth):
+        carry = add_two(total + k, planes[k], carry)
+    add_one(total + depth, PLANES - depth, carry)
+
+
 cdef inline void add_eight(word* planes, int depth, const word* bits) noexcept nogil:
     """Add eight bits to each lane's count, which has `depth` planes."""
     cdef word twos = add_two(planes, bits[0], bits[1])

@@ -6,14 +6,14 @@ another.
 """
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import pairwise, product
 from math import gcd, lcm
 from typing import NamedTuple
 
 import numpy as np
 
 from tatami_cli.model.lattice import Lattice
-from tatami_cli.support.arrays import Integers
+from tatami_cli.support.arrays import Flags, Integers
 
 # This is the axis of an edge that leads down.
 _DOWN = 1
@@ -93,6 +93,25 @@ class Staircases(NamedTuple):
                     staircases.append(2 * site[own] + axis[own])
                     end_cells.append((first[own[0]], last[own[-1]]))
         return cls._joined(staircases, end_cells)
+
+    def in_rounds(self, lattice: Lattice, bands: int) -> list[list[range]]:
+        """Cut the staircases into about this many bands of equal work, and sort the bands into rounds.
+
+        A band is a range of staircases. The bands of one round share no cell. A flip looks only at the edges of its own
+        cells, so threads can flip these bands at the same time.
+        """
+        sites, axes = np.divmod(self.edges, 2)
+        cells = np.column_stack([sites, lattice.steps.other_ends(sites, axes)])
+        cuts = np.unique(np.searchsorted(self.starts, np.arange(bands + 1) * len(self.edges) // bands))
+        rounds: list[tuple[list[range], Flags]] = []
+        for first, end in pairwise(cuts.tolist()):
+            own = cells[self.starts[first] : self.starts[end]]
+            if all(taken[own].any() for _, taken in rounds):
+                rounds.append(([], np.zeros(lattice.cells.size, bool)))
+            members, taken = next(each for each in rounds if not each[1][own].any())
+            members.append(range(first, end))
+            taken[own] = True
+        return [members for members, _ in rounds]
 
     @classmethod
     def _joined(cls, staircases: list[Integers], end_cells: list[tuple[int, int]]) -> "Staircases":

@@ -38,3 +38,8 @@ class Steps(NamedTuple):
         zones = row_zones[:, None] * len(horizontal) + column_zones
         spare = [0] * 2 * len(_DISTANCES)
         return cls(np.array([*by_zone, spare], np.int64), np.append(zones, len(by_zone)).astype(np.uint8))
+
+    def other_ends(self, sites: Integers, axes: Integers) -> Integers:
+        """Return the site at the far end of each edge, which leads to the right (axis 0) or down (axis 1)."""
+        _, _, down, _, _, _, right, _ = self.by_zone.T
+        return sites + np.array([right, down])[axes, self.zones[sites]]

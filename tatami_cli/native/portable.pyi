@@ -36,6 +36,19 @@ class BitslicedSampler(Sampler):
     def flip_along(self, staircases: Staircases) -> None: ...
     def lay(self, slots: Integers, tilings: Grid) -> None: ...
 
+class StripSampler(BitslicedSampler):
+    threads: int
+    def __init__(
+        self,
+        lattice: Lattice,
+        shape: tuple[int, int],
+        joint: bool,
+        chains: int,
+        seeds: np.random.SeedSequence,
+        strips: int,
+    ) -> None: ...
+    def share_among(self, threads: int) -> None: ...
+
 _Numbers = NDArray[Any]  # real or complex
 _Frontier = tuple[Integers, _Numbers]
 

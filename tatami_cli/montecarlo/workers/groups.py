@@ -11,6 +11,7 @@ import numpy as np
 from tatami_cli.model.couplings import DISORDERED_BETA
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.model.staircases import Staircases
+from tatami_cli.model.strips import strip_count
 from tatami_cli.montecarlo.records.ladder import Ladder
 from tatami_cli.montecarlo.records.plan import FEWEST_SEGMENTS, MOST_SEGMENTS
 from tatami_cli.montecarlo.records.run import Run
@@ -56,7 +57,8 @@ def new_bitsliced(
     lattice: Lattice, shape: tuple[int, int], joint: bool, chains: int, seeds: np.random.SeedSequence
 ) -> "kernels.BitslicedSampler":
     """Return a bit-sliced sampler, which also flips staircases of dimers unless its run is joint."""
-    sampler = kernels.BitslicedSampler(lattice, shape, joint, chains, seeds)
+    arguments, strips = (lattice, shape, joint, chains, seeds), strip_count(lattice)
+    sampler = kernels.StripSampler(*arguments, strips) if strips else kernels.BitslicedSampler(*arguments)
     if not joint:
         sampler.flip_along(Staircases.of(lattice))
     return sampler

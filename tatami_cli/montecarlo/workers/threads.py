@@ -81,6 +81,10 @@ class ThreadWorkers(ThreadExecutor):
         self._spec, self._ladder, sizes = share.spec, share.ladder, group_sizes(share.spec, share.ladder)
         self._chains, self._proposers = {index: sizes[index] for index in share.groups}, list[Proposer]()
         self._groups = [new_group(share.spec, share.ladder, *group) for group in self._chains.items()]
+        # The threads that have no group of their own help with the sweeps of the others.
+        for group in self._groups:
+            if isinstance(group, kernels.StripSampler):
+                group.share_among(max(1, self.threads // len(self._groups)))
         # A new run has no checkpoints, and then nothing is restored.
         for group, checkpoint in zip(self._groups, share.checkpoints, strict=False):
             restore(group, checkpoint)
