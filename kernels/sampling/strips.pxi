@@ -44,11 +44,12 @@ cdef class StripSampler(BitslicedSampler):
     # The bands and then the strips are numbered together, as pieces. Each round starts with this piece, and a last
     # entry marks the end.
     cdef int64_t[::1] round_starts
+    cdef Py_ssize_t last_round
     cdef Team team
     cdef object helpers
     cdef readonly Py_ssize_t threads
     # These say how far the present call of `advance` has come.
-    cdef Py_ssize_t open_round
+    cdef Py_ssize_t round_index
     cdef int64_t sweeps_left
     cdef bint tallies
 
@@ -82,7 +83,7 @@ cdef class StripSampler(BitslicedSampler):
         bands = [(band.start, len(band)) for own in rounds_of_bands for band in own]
         sizes = [*map(len, rounds_of_bands), self.strip_count // 2, self.strip_count // 2]
         self.bands, self.round_starts = np.array(bands, np.int64).reshape(-1, 2), np.cumsum([0, *sizes])
-        self.team = Team(self.slices * max(sizes))
+        self.last_round, self.team = len(sizes) - 1, Team(self.slices * max(sizes))
 
     def share_among(self, threads):
         """Let up to this many threads make the later sweeps. Each needs an even and an odd strip to itself."""
@@ -91,8 +92,10 @@ cdef class StripSampler(BitslicedSampler):
 
     def advance(self, int64_t sweeps, bint tally):
         self.sweeps_left, self.tallies = sweeps, tally
-        self.begin_sweep()
-        helping = [self.helpers.submit(self.work, thread) for thread in range(1, self.threads if sweeps else 1)]
+        if self.threads == 1 or not sweeps:
+            return Sampler.advance(self, sweeps, tally)
+        self.open_sweep()
+        helping = [self.helpers.submit(self.work, thread) for thread in range(1, self.threads)]
         self.work(0)
         for helper in helping:
             helper.result()
@@ -110,37 +113,66 @@ cdef class StripSampler(BitslicedSampler):
                 for turn in range(tasks):
                     task = task_to_try(turn, tasks, thread, self.threads)
                     if self.team.claim(task, ticket):
-                        do_task(self, task)
+                        self.do_task(task)
                         if self.team.finish_task():
                             self.end_round()
                             break
 
-    cdef void begin_sweep(self) noexcept nogil:
-        """Open the first round of the next sweep, or send the threads home if no sweep is left."""
-        cdef Py_ssize_t part, rounds = self.round_starts.shape[0] - 1
-        if not self.sweeps_left:
-            self.team.open_round(0)
-            return
-        self.hand_out_odds()
-        for part in range(self.slices):
-            self.read_odds(part, &self.starts[part].odds, self.weighs_dimers)
-            self.starts[part].key = draw_key(self.stream_of(part))
-        self.begin_round(0 if self.clock % FLIP_PERIOD == 0 else rounds - 2)
+    cdef void do_task(self, Py_ssize_t task) noexcept nogil:
+        """Do one task of the open round. The tasks of a slice are numbered in a row, so threads share few slices."""
+        cdef Py_ssize_t first = self.round_starts[self.round_index]
+        cdef Py_ssize_t pieces = self.round_starts[self.round_index + 1] - first
+        update_piece(self, task // pieces, first + task % pieces)
 
-    cdef void begin_round(self, Py_ssize_t index) noexcept nogil:
-        self.open_round = index
+    cdef void open_sweep(self) noexcept nogil:
+        """Open the first round of the next sweep, or send the threads home if no sweep is left."""
+        if self.sweeps_left:
+            self.begin_sweep()
+            self.open_round(0 if self.clock % FLIP_PERIOD == 0 else self.last_round - 1)
+        else:
+            self.team.open_round(0)
+
+    cdef void open_round(self, Py_ssize_t index) noexcept nogil:
+        self.round_index = index
         self.team.open_round(self.slices * (self.round_starts[index + 1] - self.round_starts[index]))
 
     cdef void end_round(self) noexcept nogil:
         """Open the next round. After the last one of a sweep, first exchange the replicas and count their visits."""
-        if self.open_round + 2 < self.round_starts.shape[0]:
-            self.begin_round(self.open_round + 1)
-            return
+        if self.round_index < self.last_round:
+            self.open_round(self.round_index + 1)
+        else:
+            self.find_levels()
+            self.finish_sweep(self.tallies)
+            self.sweeps_left -= 1
+            self.open_sweep()
+
+    cdef void sweep(self) noexcept nogil:
+        """Make the same sweep on a single thread, in the order that suits its cache.
+
+        It finishes one slice before the next, and does each odd strip as soon as the even ones beside it are done.
+        """
+        cdef Py_ssize_t part, band, pair, bands = self.bands.shape[0], pairs = self.strip_count // 2
+        self.begin_sweep()
+        for part in range(self.slices):
+            for band in range(bands if self.clock % FLIP_PERIOD == 0 else 0):
+                update_piece(self, part, band)
+            update_piece(self, part, bands)
+            for pair in range(pairs):
+                if pair + 1 < pairs:
+                    update_piece(self, part, bands + pair + 1)
+                update_piece(self, part, bands + pairs + pair)
+        self.find_levels()
+
+    cdef void begin_sweep(self) noexcept nogil:
+        cdef Py_ssize_t part
+        self.hand_out_odds()
+        for part in range(self.slices):
+            self.read_odds(part, &self.starts[part].odds, self.weighs_dimers)
+            self.starts[part].key = draw_key(self.stream_of(part))
+
+    cdef void find_levels(self) noexcept nogil:
         self.add_up(MENDED_FACES, 1 + self.weighs_dimers)
         self.take_levels()
-        self.finish_sweep(self.tallies)
-        self.sweeps_left -= 1
-        self.begin_sweep()
 
     cdef void polarise(self) noexcept nogil:
         self.add_up(ARROWS_EAST, 2)
@@ -183,11 +215,9 @@ cdef class StripSampler(BitslicedSampler):
         flip_staircases(self.grid + part * self.span, self.step_table, stairs, g, self.weighs_dimers)
 
 
-cdef flat_void do_task(StripSampler sampler, Py_ssize_t task) noexcept nogil:
-    """Do one task of the open round. The tasks of a slice are numbered in a row, so threads share few slices."""
-    cdef Py_ssize_t first = sampler.round_starts[sampler.open_round]
-    cdef Py_ssize_t pieces = sampler.round_starts[sampler.open_round + 1] - first
-    cdef Py_ssize_t part = task // pieces, piece = first + task % pieces, strip = piece - sampler.bands.shape[0]
+cdef flat_void update_piece(StripSampler sampler, Py_ssize_t part, Py_ssize_t piece) noexcept nogil:
+    """Flip one band, or sweep one strip, in one slice."""
+    cdef Py_ssize_t strip = piece - sampler.bands.shape[0]
     cdef Generator g = branch_generator(sampler.starts[part].key, piece)
     if strip < 0:
         sampler.flip_band(part, piece, &g)
