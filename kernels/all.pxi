@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor  # no-cython-lint
 import numpy as np  # no-cython-lint
 
 from tatami_cli.model.couplings import Axis  # no-cython-lint
-from tatami_cli.model.strips import Strips  # no-cython-lint
+from tatami_cli.model.strips import Strips, most_threads  # no-cython-lint
 from tatami_cli.results.tally import Checkpoint, SparseHistogram, Tally  # no-cython-lint
 
 include "vector/words.pxi"

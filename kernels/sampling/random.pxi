@@ -116,12 +116,15 @@ cdef inline void draw_biased_bits(Generator* g, const word* probability, word* b
     it returns 1 with the probability p.
     """
     cdef word undecided[BITS_AT_ONCE]
+    cdef word change
     cdef int i, k
     for i in range(BITS_AT_ONCE):
-        bits[i], undecided[i] = splat(0), ~splat(0)
-    for k in range(1, EARLY_PLANES + 1):
+        bits[i], undecided[i] = probability[PLANES - 1], random_word(g)
+    for k in range(2, EARLY_PLANES + 1):
+        # An undecided bit holds the digit before, so it has to change just where this digit differs from that one.
+        change = probability[PLANES - k] ^ probability[PLANES - k + 1]
         for i in range(BITS_AT_ONCE):
-            bits[i] = choose(undecided[i], probability[PLANES - k], bits[i])
+            bits[i] ^= undecided[i] & change
             undecided[i] &= random_word(g)
 
     # Few lanes have two undecided bits left, so one round of random words usually decides them all.

@@ -86,8 +86,8 @@ cdef class StripSampler(BitslicedSampler):
         self.last_round, self.team = len(sizes) - 1, Team(self.slices * max(sizes))
 
     def share_among(self, threads):
-        """Let up to this many threads make the later sweeps. Each needs an even and an odd strip to itself."""
-        self.threads = min(threads, self.strip_count // 2)
+        """Let up to this many threads make the later sweeps."""
+        self.threads = min(threads, most_threads(self.strip_count))
         self.helpers = ThreadPoolExecutor(self.threads - 1) if self.threads > 1 else None
 
     def advance(self, int64_t sweeps, bint tally):

@@ -25,6 +25,11 @@ def strip_count(lattice: Lattice) -> int:
     return min(lattice.area // _FEWEST_CELLS, rows // _FEWEST_ROWS) // _MULTIPLE * _MULTIPLE
 
 
+def most_threads(strips: int) -> int:
+    """Return how many threads can share a sweep of so many strips. Each needs an even and an odd strip to itself."""
+    return max(1, strips // 2)
+
+
 class Strips(NamedTuple):
     """For each row of a lattice, these name the strip that makes its moves, and the strip that counts its tiles.
 

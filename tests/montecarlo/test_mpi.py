@@ -37,6 +37,16 @@ def test_any_number_of_ranks_gives_the_same_file(tatami):
         assert contents(tatami.folder / f"{count}.h5") == contents(tatami.folder / "spec.h5")
 
 
+def test_a_large_region_gives_the_same_file_on_any_threads_and_ranks(tatami):
+    # This region is swept in four strips, and its chains make two groups.
+    settings = {"region_size": 64, "ladder_replicas": 300, "ladder_delta_beta": 0.001, "run_chains": 2, "run_mcs": 5}
+    settings |= {"run_warmup": 3, "run_anchors": "false", "run_check": "false"}
+    tatami("run", "spec.toml", "--threads", 1, run_blocks=4, **settings)
+    tatami("run", "spec.toml", "-o", "shared.h5", "--threads", 4, run_blocks=2, **settings)
+    tatami("run", "spec.toml", "-o", "shared.h5", "--threads", 2, launcher=ranks(2), run_blocks=4, **settings)
+    assert contents(tatami.folder / "shared.h5") == contents(tatami.folder / "spec.h5")
+
+
 def test_ranks_share_out_the_contractions_and_give_the_same_file(tatami):
     settings = {"region_size": 12, "run_chains": 16, "run_target_error": 0.1}
     tatami("run", "spec.toml", "--threads", 1, **settings)

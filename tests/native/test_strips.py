@@ -3,6 +3,7 @@
 from collections import Counter
 from importlib import import_module
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from test_periodic_samplers import all_lanes, broken_faces_by_tiling, p_value
 from tatami_cli import Region
 from tatami_cli.model.lattice import covered
 from tatami_cli.model.staircases import Staircases
+from tatami_cli.montecarlo.records.ladder import Ladder
+from tatami_cli.montecarlo.workers.groups import default_chains
 from tatami_cli.native import PATHS, kernels
 
 TALL = {
@@ -123,3 +126,12 @@ def test_any_threads_and_vector_paths_continue_each_other_bit_for_bit(name, dime
         state, sums = shared.checkpoint(), shared.drain().sums
         assert all(np.array_equal(getattr(state, key), array) for key, array in vars(alone.checkpoint()).items())
         assert all(np.array_equal(sums[key], array) for key, array in alone.drain().sums.items())
+
+
+@pytest.mark.parametrize(
+    ("side", "mcs", "threads", "ranks", "chains"),
+    [(32, None, 2, 1, 2), (128, None, 2, 1, 1), (128, None, 16, 1, 2), (128, None, 6, 3, 3), (128, 100, 2, 1, 2)],
+)
+def test_a_large_run_with_a_target_spends_its_threads_inside_the_sweeps(side, mcs, threads, ranks, chains):
+    spec = SimpleNamespace(region=Region.square(side), sampler="bitsliced", mcs=mcs)
+    assert default_chains(spec, Ladder(np.arange(512.0), np.zeros(1)), threads, ranks) == chains

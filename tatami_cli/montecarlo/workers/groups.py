@@ -11,7 +11,7 @@ import numpy as np
 from tatami_cli.model.couplings import DISORDERED_BETA
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.model.staircases import Staircases
-from tatami_cli.model.strips import strip_count
+from tatami_cli.model.strips import most_threads, strip_count
 from tatami_cli.montecarlo.records.ladder import Ladder
 from tatami_cli.montecarlo.records.plan import FEWEST_SEGMENTS, MOST_SEGMENTS
 from tatami_cli.montecarlo.records.run import Run
@@ -19,6 +19,7 @@ from tatami_cli.montecarlo.records.spec import ResolvedSpec, Spec
 from tatami_cli.montecarlo.records.sums import By, kept_sums
 from tatami_cli.native import kernels
 from tatami_cli.results.tally import Checkpoint
+from tatami_cli.support import limits
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import TatamiError
 
@@ -43,6 +44,18 @@ def chains_per_group(spec: Spec, ladder: Ladder) -> int:
     return max(1, kernels.LANES // ladder.size) if spec.sampler == "bitsliced" else 1
 
 
+def default_chains(spec: Spec, ladder: Ladder, threads: int, ranks: int) -> int:
+    """Return the number of chains of a run whose spec gives none. `threads` counts those of all MPI ranks together.
+
+    A run of fixed length gets a full group for each thread, which gives it the most samples in its time. A large run
+    with a target error mostly waits for equilibrium, which every chain must reach by itself. So it spends its threads
+    inside the sweeps, and gets further groups only for the threads and ranks that one sweep cannot use.
+    """
+    shares_sweeps = spec.sampler == "bitsliced" and not spec.mcs
+    threads_per_group = most_threads(strip_count(spec.region.lattice)) if shares_sweeps else 1
+    return min(max(ranks, threads // threads_per_group) * chains_per_group(spec, ladder), limits.CHAINS)
+
+
 def group_sizes(spec: ResolvedSpec, ladder: Ladder) -> list[int]:
     """Return the number of chains in each group."""
     size = chains_per_group(spec, ladder)
@@ -56,7 +69,7 @@ def group_seeds(spec: ResolvedSpec, index: int) -> np.random.SeedSequence:
 def new_bitsliced(
     lattice: Lattice, shape: tuple[int, int], joint: bool, chains: int, seeds: np.random.SeedSequence
 ) -> "kernels.BitslicedSampler":
-    """Return a bit-sliced sampler, which also flips staircases of dimers unless its run is joint."""
+    """Return a bit-sliced sampler, which sweeps a large region in strips, and flips staircases unless it is joint."""
     arguments, strips = (lattice, shape, joint, chains, seeds), strip_count(lattice)
     sampler = kernels.StripSampler(*arguments, strips) if strips else kernels.BitslicedSampler(*arguments)
     if not joint:
