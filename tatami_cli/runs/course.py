@@ -54,7 +54,7 @@ def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: 
         raise InputError("every cell has a placed tile, so there is nothing to sample; use `tatami exact`")
     deadline = time.monotonic() + (spec.max_time or inf)
     with storage.claim(path) as file:
-        run = file.take_over(overwrite) or new_run(spec, workers.threads)
+        run = file.take_over(overwrite) or new_run(spec, workers.threads, workers.ranks)
         old = run.spec
         if run.checkpoints:
             carry_on(run, spec)

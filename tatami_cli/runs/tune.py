@@ -11,10 +11,9 @@ from tatami_cli.montecarlo.records.run import Run, Stage
 from tatami_cli.montecarlo.records.spec import Spec
 from tatami_cli.montecarlo.sampling.tuning import first_ladder, retune
 from tatami_cli.montecarlo.workers import proposals
-from tatami_cli.montecarlo.workers.groups import chains_per_group
+from tatami_cli.montecarlo.workers.groups import default_chains
 from tatami_cli.runs.phases import arrange_proposals
 from tatami_cli.runs.session import Session
-from tatami_cli.support import limits
 
 # The first pilot round has 16 segments, which are about the fewest that can show a drift.
 _FIRST_ROUND = Plan.of(blocks=4, mcs=16)
@@ -31,11 +30,11 @@ def drawn_seed() -> int:
     return secrets.randbits(_SEED_BITS)
 
 
-def new_run(spec: Spec, threads: int) -> Run:
+def new_run(spec: Spec, threads: int, ranks: int = 1) -> Run:
     """Return a run that has made no sweep yet, with its seed, its number of chains and its first ladder chosen."""
     ladder = first_ladder(spec)
     seed = drawn_seed() if spec.seed is None else spec.seed
-    chains = spec.chains or min(threads * chains_per_group(spec, ladder), limits.CHAINS)
+    chains = spec.chains or default_chains(spec, ladder, threads, ranks)
     histograms = Histograms.empty(_FIRST_ROUND, spec.ranges, ladder, chains, spec.joint)
     anchors = spec.sampler == "bitsliced" if spec.anchors is None else spec.anchors
     short_trips = not spec.joint and spec.ranges.n > 1 and not spec.ladder.couplings
