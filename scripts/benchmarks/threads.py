@@ -2,7 +2,8 @@
 
 The column `whole` is the time of one thread that sweeps the square without strips. The other columns give the speed
 beside that. The cases take turns, and each figure is the median of its rounds. With --jobs, so many copies of each case
-run at once, as in a shell loop, and their sweeps are added up.
+run at once, as in a shell loop, and their sweeps are added up. A sweep takes at most one thread for
+every two strips: 2 at the side 64, 8 at 128 and 16 at 256.
 """
 
 import argparse

@@ -19,7 +19,7 @@ from tatami_cli.support.arrays import Floats, Integers, Visits
 class Ranges(NamedTuple):
     """N takes the values from 0 to `n` - 1, and M those from 0 to `m` - 1. The pair can be indexed by an Axis.
 
-    A run that is not joint does not count M. It has `m` = 1, and records every M as 0.
+    A run that is not joint keeps no histogram of M. It has `m` = 1, and records every M as 0.
     """
 
     n: int
