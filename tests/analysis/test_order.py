@@ -83,8 +83,8 @@ def test_results_that_have_none_give_null(tatami, sample):
     joint = sample(Region.square(3), joint=True, mcs=100, chains=1)
     assert all(found.order is found.binder_err is None for found in thermo(joint, count_exactly(Region.square(4))))
     header, row, *_ = tatami("thermo", DATA / "format-2.h5", "--format", "csv").out.splitlines()
-    assert header.endswith("peak_heat_err,order,order_err,binder,binder_err,stripes,stripes_err,dimer_beta")
-    assert row.split(",")[-7:-1] == [""] * 6
+    cells = dict(zip(header.split(","), row.split(","), strict=True))
+    assert [cells[name + end] for name in ("order", "binder", "stripes") for end in ("", "_err")] == [""] * 6
 
 
 def test_an_older_file_that_is_extended_gives_the_right_value(tmp_path):

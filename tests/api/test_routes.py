@@ -23,8 +23,9 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("routes")
     for name, region, joint in [("4", SQUARE, False), ("5", Region.square(5), False), ("joint", SQUARE, True)]:
         python.run(region, folder / f"{name}.h5", seed=1, chains=8, mcs=200, joint=joint)
-    for side in (4, 6, 8):
-        python.run(Region.square(side, boundary="torus"), folder / f"t{side}.h5", seed=1, chains=16, mcs=1000)
+    for side in (6, 8, 12):
+        torus, ladder = Region.square(side, boundary="torus"), {"betas": [2 + step / 4 for step in range(11)]}
+        python.run(torus, folder / f"t{side}.h5", ladder=ladder, seed=1, chains=16, mcs=2000)
     return folder
 
 
@@ -59,7 +60,7 @@ ANSWERS = {
     "thermo joint.h5 --dimer-beta 0,1": lambda: python.thermo("joint.h5", dimer_beta=[0, 1]),
     "thermo 12x12 --beta 1": lambda: python.thermo(Region.square(12), beta=1),
     "map 4x4 --beta inf --dimer-beta 1": lambda: python.local_means(SQUARE, inf, 1),
-    "transition t4.h5 t6.h5 t8.h5": lambda: python.transition("t4.h5", "t6.h5", "t8.h5"),
+    "transition t6.h5 t8.h5 t12.h5": lambda: python.transition("t6.h5", "t8.h5", "t12.h5"),
 }
 
 
@@ -114,7 +115,7 @@ REFUSALS = {
     "map 4x4 --beta 1 --set region.boundary=torus": lambda: python.local_means(TORUS, 1),
     "transition 4x4": lambda: python.transition(SQUARE),
     "transition plane --min-size 4": lambda: python.transition(PLANE, min_size=4),
-    "transition t4.h5 t6.h5": lambda: python.transition("t4.h5", "t6.h5"),
+    "transition t6.h5 t8.h5": lambda: python.transition("t6.h5", "t8.h5"),
     "tilings 4x4 --random 0": lambda: python.tilings(SQUARE, random=0),
     "tilings 4x4 --all --seed 1": lambda: python.tilings(SQUARE, seed=1),
     "tilings 4x4 --all --beta 1": lambda: python.tilings(SQUARE, beta=1),

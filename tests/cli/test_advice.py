@@ -48,7 +48,7 @@ CASES = [
     ("contract 16x16 --format json > hot.json", "thermo hot.json --beta 5", "the region itself", "thermo 16x16 --beta 5"),
     (f"{PLAIN_TABLE}; {JOINT_TABLE}", "thermo g.json --dimer-beta 1", "run.joint=true", "thermo joint.json --dimer-beta 1"),
     (f"{PLAIN_TABLE}; {JOINT_TABLE}", "plot g.json --kind heatmap -o a.png", "run.joint=true", "plot joint.json -o a.png"),
-    (PLAIN_TABLE, "thermo g.json --tolerance 0.01", "leave them out", "thermo g.json"),
+    (PLAIN_TABLE, "thermo g.json --tolerance 0.01", "leave it out", "thermo g.json"),
     (f"run 6x6 {NARROW}", "reweight 6x6.h5", "`tatami thermo`", "thermo 6x6.h5"),
     (f"run 6x6 {NARROW}", "reweight 6x6.h5", "without [ladder]", f"run 6x6 {SHORT} --overwrite; reweight 6x6.h5"),
     (f"run 4x4 {SHORT}", f"run 4x4 {SHORT} --set run.seed=2", "--overwrite", f"run 4x4 {SHORT} --set run.seed=2 --overwrite"),

@@ -12,6 +12,7 @@ from known import DATA
 
 from tatami_cli import InputError, Region, TatamiError, count_exactly, thermo, tilings, transition
 from tatami_cli.__main__ import tatami as group
+from tatami_cli.api.caller import Caller, called_by
 from tatami_cli.display import forms
 
 RUN = DATA / "format-1.h5"
@@ -21,7 +22,7 @@ RUN = DATA / "format-1.h5"
 def command(tmp_path, monkeypatch):
     """Run a command line in this process and in an empty folder. Our failures are raised, and not printed."""
     monkeypatch.chdir(tmp_path)
-    return lambda line: CliRunner().invoke(group, line, catch_exceptions=False)
+    return called_by(Caller(is_command=True))(lambda line: CliRunner().invoke(group, line, catch_exceptions=False))
 
 
 def rows_of(done):
@@ -77,7 +78,7 @@ def test_bad_input_is_refused_before_the_work(command, line, cause):
 
 def test_python_checks_as_the_commands_do():
     table = count_exactly(Region.square(3), joint=True)
-    with pytest.raises(InputError, match="tolerance is for a Region"):
+    with pytest.raises(InputError, match="tolerance is for a region"):
         thermo(table, tolerance=1e-3)
     for min_size in (-5, 5):
         with pytest.raises(InputError, match="min_size"):

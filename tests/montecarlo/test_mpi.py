@@ -74,7 +74,8 @@ def test_what_befalls_one_rank_ends_the_job_with_its_checkpoint(tatami, number):
         job.communicate(timeout=120)
     finally:
         job.kill()
-    assert job.returncode and storage.load(path).histograms.sweeps
+    saved = storage.load(path)  # A pilot round may just have ended, and its sweeps are then among the discarded.
+    assert job.returncode and saved.discarded + saved.histograms.sweeps
     assert number == signal.SIGKILL or job.returncode == 128 + number
 
 

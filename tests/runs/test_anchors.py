@@ -94,7 +94,7 @@ def test_the_commands(tatami):
     held, free = tatami.json("reweight", "spec.h5"), tatami.json("reweight", "spec.h5", "--no-anchors")
     assert set(held["anchors"][0]) == {"beta", "ln_Z", "ln_Z_err"} and free["anchors"] == []
     assert held["headline_without_anchors"] | {"method": "sampled"} == free["headline"]
-    assert "anchors (ln Z at beta" in (text := tatami("reweight", "spec.h5").out) and "at Nmax alone: g(0)" in text
+    assert "anchors" in (text := tatami("reweight", "spec.h5").out) and "Without that fit: g(0)" in text
 
     exact = tatami.json("exact", "spec.toml", "--max-n", 1, region_size=10)
     (tatami.folder / "low.json").write_text(json.dumps(exact))
