@@ -76,10 +76,13 @@ cdef list checked(list operators, Frontier old):
 @cython.final
 @cython.no_gc_clear
 cdef class Sweep:
-    """The workspace in which one thread advances frontiers, modulo one prime. Each dimer has the factor `weight`."""
+    """The workspace in which one thread advances frontiers, modulo one prime.
+
+    Each dimer has the factor `weight`, and a flat one also the factor `flat_weight`.
+    """
 
     cdef Field field
-    cdef uint64_t weight
+    cdef uint64_t weights[3]  # The index is a move's `weighted`: 1 for an upright dimer, and 2 for a flat one.
     cdef readonly Budget budget
     cdef int64_t formed  # This counts the entries that have been formed.
     # Row `link * bonds + bond of the old frontier` of the carry gives that pair in terms of the new frontier's bond.
@@ -89,8 +92,9 @@ cdef class Sweep:
     cdef Elimination elimination
     cdef Buffer values, touched
 
-    def __init__(self, uint64_t prime, uint64_t weight, Budget budget):
-        self.field, self.weight, self.budget = field_of(prime), weight, budget
+    def __init__(self, uint64_t prime, uint64_t weight, Budget budget, uint64_t flat_weight=1):
+        self.field, self.budget = field_of(prime), budget
+        self.weights[1], self.weights[2] = weight, times(weight, flat_weight, self.field)
 
     def __dealloc__(self):
         if self.budget is not None:
@@ -193,7 +197,7 @@ cdef class Sweep:
                         if source >= carry.rows:  # At the first column, only the link 0 exists.
                             continue
                         if moves[move].weighted:
-                            factor = times(factor, self.weight, field)
+                            factor = times(factor, self.weights[moves[move].weighted], field)
                         for term in range(carry.starts[source], carry.starts[source + 1]):
                             add_term(&row, carry.entry[term].column << new_bits | moves[move].new,
                                      times(factor, carry.entry[term].value, field), field)

@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import inf
-from numbers import Real
+from numbers import Integral, Real
 from typing import Final, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from tatami_cli.api.caller import caller, spelt
@@ -14,12 +15,17 @@ from tatami_cli.inputs.betas import checked_couplings, one_coupling
 from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.region import Region
 from tatami_cli.model.region import whole_number as checked_whole_number
+from tatami_cli.results.exact import Distinct
 from tatami_cli.support import limits, machine
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.errors import InputError, TatamiError, shown
 from tatami_cli.support.tasks import OnThreads, memory_limit
 
 FEWEST: Final = "fewest"
+MOST: Final = "most"
+
+# This is a number of monomers, or a word for the least or the greatest that a tatami tiling of the region has.
+Monomers = int | Literal["fewest", "most"]
 
 
 def finite_region(region: Region) -> Region:
@@ -83,15 +89,25 @@ def tolerance(value: float | None) -> float | None:
     return float(value)
 
 
-def monomers(value: int | str | None) -> int | Literal["fewest"] | None:
+def distinct(value: object) -> Distinct:
+    if isinstance(value, str) and value == "rotations":
+        return "rotations"
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise InputError(f'distinct must be True, False or "rotations", not {shown(value)}')
+    return bool(value)
+
+
+def monomers(value: int | str | None) -> Monomers | None:
     if not isinstance(value, str):
         return None if value is None else whole_number("monomers", value, least=0)
     if value.strip().lower() == FEWEST:
         return FEWEST
+    if value.strip().lower() == MOST:
+        return MOST
     try:
         number = int(value)
     except ValueError:
-        fault = f'{spelt("monomers")} takes one whole number or "{FEWEST}", not {shown(value)}'
+        fault = f'{spelt("monomers")} takes one whole number, "{FEWEST}" or "{MOST}", not {shown(value)}'
         if re.search(r"\d\s*(\.\.|[-:,])\s*\d", value):
             joint = "`exact --set run.joint=true`" if caller().is_command else "count_exactly(joint=True)"
             fault += f"; for several, write a loop, or count them all at once with {joint}"

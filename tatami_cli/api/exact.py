@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from numbers import Integral
-from typing import Literal
 
 from tatami_cli.api import arguments
 from tatami_cli.api.request import checked_job
-from tatami_cli.exact.count import count
-from tatami_cli.exact.fewest import for_region, why_none
+from tatami_cli.exact.answers import answer, answers
+from tatami_cli.exact.fewest import why_none
 from tatami_cli.exact.recurrence import Recurrence, find_recurrence
-from tatami_cli.exact.series import count_series
 from tatami_cli.inputs.each import Regions
 from tatami_cli.model.region import Region
-from tatami_cli.results.exact import ExactCounts
+from tatami_cli.results.exact import CountsByDirection, Distinct, ExactCounts
 from tatami_cli.support import limits
 from tatami_cli.support.errors import InputError, shown
 
@@ -22,17 +20,22 @@ def count_exactly(
     *,
     max_n: int | None = None,
     joint: bool = False,
-    monomers: int | Literal["fewest"] | None = None,
+    monomers: arguments.Monomers | None = None,
+    distinct: Distinct = False,
+    by_direction: bool = False,
     threads: int | None = None,
     max_memory_gb: float = limits.EXACT_GB,
 ) -> ExactCounts:
     """Return the exact g(N) of a region, or g(N,M) if `joint`, for all N or for N <= `max_n`.
 
-    With `monomers`, only the tilings that have so many are counted, and the counts are split by M. "fewest" stands for
-    the least number that a tatami tiling of the region has.
+    With `monomers`, only the tilings that have so many are counted, and the counts are split by M. "fewest" and "most"
+    stand for the least and the greatest number that a tatami tiling of the region has.
+
+    With `distinct`, tilings count as one if a rotation or a reflection of the region turns them into each other, or
+    with "rotations" only if a rotation does. `by_direction` splits each M into the arrays `flat` and `upright`.
     """
-    job = checked_job(arguments.on_threads(threads), max_memory_gb, monomers, max_n, joint)
-    return count(arguments.finite_region(region), for_region(job, region))
+    job = checked_job(arguments.on_threads(threads), max_memory_gb, monomers, max_n, joint, distinct, by_direction)
+    return answer(arguments.finite_region(region), job)
 
 
 def count_each(
@@ -40,7 +43,9 @@ def count_each(
     *,
     max_n: int | None = None,
     joint: bool = False,
-    monomers: int | Literal["fewest"] | None = None,
+    monomers: arguments.Monomers | None = None,
+    distinct: Distinct = False,
+    by_direction: bool = False,
     threads: int | None = None,
     max_memory_gb: float = limits.EXACT_GB,
 ) -> Iterator[ExactCounts]:
@@ -51,15 +56,20 @@ def count_each(
     if not isinstance(regions, Iterable):
         raise InputError(f"count_each() takes a list of regions, not {shown(regions)}")
     do = arguments.on_threads(threads)
-    job = checked_job(do, max_memory_gb, monomers, max_n, joint)
+    job = checked_job(do, max_memory_gb, monomers, max_n, joint, distinct, by_direction)
     listed = regions if isinstance(regions, Regions) else list(regions)  # Those of --each are too many to hold at once.
-    return count_series(listed, [arguments.finite_region(region).cells for region in listed], job, do.pace)
+    return answers(listed, [arguments.finite_region(region).cells for region in listed], job, do.pace)
 
 
-def term_of(counts: ExactCounts) -> int:
-    """Return the term that an exact result adds to a sequence: g(max_n), or g(0) of a whole table, summed over M."""
+def terms_of(counts: ExactCounts) -> list[int]:
+    """Return the terms that an exact result adds to a sequence: g(max_n), or g(0) of a whole table, summed over M.
+
+    That is one term, unless the counts are by direction. Those give a row of a triangle, by their flat dimers.
+    """
     wanted = counts.max_n or 0
-    return sum(level.integer or 0 for level in counts.levels if wanted == level.N)
+    if isinstance(counts, CountsByDirection):
+        return counts.by_flat(wanted)
+    return [sum(level.integer or 0 for level in counts.levels if wanted == level.N)]
 
 
 def why_no_tatami(region: Region, threads: int | None, max_memory_gb: float | None) -> str | None:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain, repeat
 from math import inf
-from typing import Literal
 
 import numpy as np
 
@@ -13,23 +12,23 @@ from tatami_cli.api.caller import spelt
 from tatami_cli.api.couplings import WORK, ln_tatami_count, require_contractible
 from tatami_cli.api.request import checked_job
 from tatami_cli.contraction import WeightedTilings, weighted_tilings
-from tatami_cli.exact.by_diagonals.tilings import SYMMETRIES, NumberedTilings
+from tatami_cli.exact.by_diagonals.tilings import NumberedTilings
+from tatami_cli.exact.distinct import Burnside, group_of
 from tatami_cli.exact.fewest import for_region
 from tatami_cli.exact.job import Job
 from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import Tiling, in_letters
+from tatami_cli.results.exact import Distinct
 from tatami_cli.runs.tune import drawn_seed
 from tatami_cli.support import limits
 from tatami_cli.support.arrays import Grid
-from tatami_cli.support.errors import InputError, warn
+from tatami_cli.support.errors import InputError, TatamiError, warn
 from tatami_cli.support.machine import one_blas_thread
 from tatami_cli.support.tasks import OnThreads, Report
 
 # A warning comes if more than this share of the weighted draws repeat the one before. It was set by judgement.
 _MOST_REPEATS = 0.01
-# To count the distinct tilings, a list of at most this length is gone through unseen. It was set by judgement.
-_MOST_TO_GO_THROUGH = 100_000
 
 
 class Tilings(Iterator[Tiling]):
@@ -41,33 +40,32 @@ class Tilings(Iterator[Tiling]):
     """
 
     def __init__(
-        self, region: Region, batches: Iterator[Grid], seed: int | None, numbered: NumberedTilings | None = None
+        self,
+        region: Region,
+        batches: Iterator[Grid],
+        seed: int | None,
+        total: int | None = None,
+        job: Job | None = None,
     ) -> None:
-        self.region, self.seed, self.batches = region, seed, self._counted(batches)
-        self.total = numbered.total if numbered else None
-        self.monomers = numbered.monomers if numbered else None
+        self.region, self.seed, self.batches, self.total, self._job = region, seed, batches, total, job
+        self.monomers = job.monomers if job else None
         self._one_by_one = chain.from_iterable(map(partial(in_letters, region), self.batches))
-        self._passed, self._has_ended = 0, False
 
     def __next__(self) -> Tiling:
         return next(self._one_by_one)
 
-    def _counted(self, batches: Iterator[Grid]) -> Iterator[Grid]:
-        for batch in batches:
-            self._passed += len(batch)
-            yield batch
-        self._has_ended = True
-
     def count_distinct(self) -> tuple[int, bool]:
         """Return the length of a list of distinct tilings, and whether that is exact or only a lower bound.
 
-        The length is known only at the list's end. So what remains of a short list is used up to find it.
+        It is exact wherever `count_exactly` can count the distinct tilings.
         """
-        total = self.total or 0
-        if total <= _MOST_TO_GO_THROUGH:
-            for _ in self.batches:
-                pass
-        return (self._passed, True) if self._has_ended else (-(-total // SYMMETRIES), False)
+        if not (self.total and self._job):
+            return 0, self.total == 0
+        level = 0, 0 if self.monomers is None else (self.region.cells - self.monomers) // 2
+        try:
+            return Burnside(self.region, self._job).distinct({level: self.total})[level], True
+        except TatamiError:
+            return -(-self.total // len(group_of(self.region, self._job))), False
 
 
 def tilings(
@@ -77,26 +75,27 @@ def tilings(
     seed: int | None = None,
     beta: float | None = None,
     dimer_beta: float = 0.0,
-    monomers: int | Literal["fewest"] | None = None,
-    distinct: bool = False,
+    monomers: arguments.Monomers | None = None,
+    distinct: Distinct = False,
     threads: int | None = None,
     max_memory_gb: float | None = None,
 ) -> Tilings:
     """Return an iterator over the tatami tilings of a region: all of them in a fixed order, or `random` draws.
 
     The draws are exactly uniform, and with replacement. `distinct` lists only one of each set that the region's own
-    rotations and reflections turn into each other. `monomers` keeps the tilings that have so many, or the "fewest" that
-    any has. With `beta`, the draws are from all tilings, by the weight exp(-beta N - dimer_beta M). `max_memory_gb` is
-    4 by default, or with weights what the machine has.
+    rotations and reflections turn into each other, or with "rotations" its rotations alone. `monomers` keeps the
+    tilings that have so many, or the "fewest" or the "most" that any has. With `beta`, the draws are from all tilings,
+    by the weight exp(-beta N - dimer_beta M). `max_memory_gb` is 4 by default, or with weights what the machine has.
     """
     couplings = arguments.couplings(inf if beta is None else beta, dimer_beta)
     draws, seed = _checked_draws(random, seed, distinct)
     do = arguments.on_threads(threads)
-    job, region = checked_job(do, max_memory_gb, monomers), arguments.finite_region(region)
+    job, region = checked_job(do, max_memory_gb, monomers, distinct=distinct), arguments.finite_region(region)
     if couplings.beta == inf and not couplings.dimer_beta:
-        numbered = _numbered(region, job)
-        batches = numbered.all(distinct) if seed is None else numbered.at_random(draws, seed)
-        return Tilings(region, batches, seed, numbered)
+        job = _for_listing(region, job)
+        numbered = NumberedTilings(region, job)
+        batches = numbered.all(job.distinct) if seed is None else numbered.at_random(draws, seed)
+        return Tilings(region, batches, seed, numbered.total, job)
     if seed is None:
         raise InputError(f"{spelt('beta')} and {spelt('dimer_beta')} weigh the draws of {spelt('random')}; give that")
     if monomers is not None:
@@ -105,7 +104,7 @@ def tilings(
         return Tilings(region, _by_weight(region, couplings, draws, seed, do), seed)
 
 
-def _checked_draws(random: int | None, seed: int | None, distinct: bool) -> tuple[int, int | None]:
+def _checked_draws(random: int | None, seed: int | None, distinct: Distinct) -> tuple[int, int | None]:
     """Return the number of random draws and their seed, which is drawn if need be. A full list has 0 and None."""
     if random is None:
         if seed is not None:
@@ -119,14 +118,15 @@ def _checked_draws(random: int | None, seed: int | None, distinct: bool) -> tupl
     return draws, drawn_seed() if seed is None else arguments.whole_number("seed", seed, least=0, most=limits.SEED)
 
 
-def _numbered(region: Region, job: Job) -> NumberedTilings:
+def _for_listing(region: Region, job: Job) -> Job:
+    """Return the job with its number of monomers filled in, or refuse a region whose tilings cannot be numbered."""
     if region.rim.wraps:
         raise InputError(
             f"the tilings of a {region.boundary} cannot be listed, since they are numbered along diagonals from "
             "wall to wall; count them with `tatami exact --max-n 0`, or see one with `tatami run` and `tatami draw`"
         )
     # An open region has no tatami tiling, and so no least number of monomers to look for.
-    return NumberedTilings(region, job if region.rim.breaks_corners else for_region(job, region))
+    return job if region.rim.breaks_corners else for_region(job, region)
 
 
 def _by_weight(region: Region, couplings: Couplings, draws: int, seed: int, do: OnThreads) -> Iterator[Grid]:

@@ -6,7 +6,7 @@ A command imports what it needs when it is called, so that `--help` never loads 
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import click
 
@@ -56,6 +56,13 @@ def joined_couplings(texts: Iterable[str], option: str) -> "Floats":
     return np.concatenate([parse_betas(text, option) for text in texts])
 
 
+def symmetries_meant(distinct: bool, no_mirrors: bool) -> bool | Literal["rotations"]:
+    """Return the argument `distinct` that the two options stand for."""
+    if no_mirrors and not distinct:
+        raise InputError("--no-mirrors says which symmetries --distinct uses; add --distinct")
+    return "rotations" if no_mirrors else distinct
+
+
 format_option = single_option(
     "--format", "form", type=click.Choice(["table", "csv", "json"], case_sensitive=False), default="table",
     help="A table for people (the default), or every number at full precision.",
@@ -65,7 +72,11 @@ set_option = click.option(
 )
 threads_option = single_option("--threads", type=int, metavar="K", help="By default, one for each usable core.")
 monomers_option = single_option(
-    "--monomers", metavar="m|fewest", help="Only the tilings with m monomers, or the fewest that a tatami tiling has."
+    "--monomers", metavar="m|fewest|most",
+    help="Only the tilings with m monomers, or with the fewest or the most that a tatami tiling has.",
+)  # fmt: skip
+no_mirrors_option = click.option(
+    "--no-mirrors", is_flag=True, help="With --distinct: only rotations count as symmetries."
 )
 dimer_beta_option = single_option(
     "--dimer-beta", type=float, default=0.0, metavar="J", help="Each domino weighs exp(-J)."

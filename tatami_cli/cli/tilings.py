@@ -10,9 +10,11 @@ from tatami_cli.cli import (
     SOURCE,
     dimer_beta_option,
     monomers_option,
+    no_mirrors_option,
     output_option,
     set_option,
     single_option,
+    symmetries_meant,
     threads_option,
 )
 from tatami_cli.cli.draw import arrows_option, require_figure_for_arrows
@@ -28,6 +30,7 @@ from tatami_cli.support import limits
 @single_option("--seed", type=int, metavar="S", help="The seed for --random. By default one is drawn and shown.")
 @monomers_option
 @click.option("--distinct", is_flag=True, help="With --all: leave out rotations and reflections of earlier ones.")
+@no_mirrors_option
 @single_option(
     "--format", "form", type=click.Choice(["table", "jsonl"], case_sensitive=False), default="table",
     help="Pictures for people (the default), or a line of JSON for each tiling.",
@@ -49,6 +52,7 @@ def tilings(
     seed: int | None,
     monomers: str | None,
     distinct: bool,
+    no_mirrors: bool,
     form: str,
     output: Path | None,
     arrows: bool,
@@ -81,6 +85,7 @@ def tilings(
 
     if every == (draws is not None):
         raise InputError("give either --all or --random K")
+    up_to = symmetries_meant(distinct, no_mirrors)
     if output and form == "jsonl":
         raise InputError("-o is for a figure; for JSON in a file, use > FILE")
     if arrows:
@@ -97,20 +102,19 @@ def tilings(
             wanted = arguments.monomers(monomers)
             found = tilings(
                 spec.region, random=draws, seed=seed, beta=beta, dimer_beta=dimer_beta, monomers=wanted,
-                distinct=distinct, threads=threads, max_memory_gb=max_memory,
+                distinct=up_to, threads=threads, max_memory_gb=max_memory,
             )  # fmt: skip
             needs_a_reason = found.total == 0 and not spec.region.rim.breaks_corners
             reason = why_no_tatami(spec.region, threads, max_memory) if needs_a_reason else None
-        announce(found, wanted == arguments.FEWEST, reason)
+            distinct_ones = found.count_distinct()
+        announce(found, wanted, reason)
         if draws and seed is None and found.total != 0:
             tell(f"Drawing {counted(draws, 'tiling')} with --seed {found.seed}.")
         elif distinct and found.total:
-            tell("Of those that the region's own symmetries turn into each other, only the first is listed.")
+            tell_distinct(spec.region, up_to, *distinct_ones)
         # A figure and a terminal get only the first few tilings, so a bar would just be in the way.
         progress.is_hidden = bool(output) or sys.stdout.isatty()
         if output:
             draw_tilings(found, draws, output, arrows, "tatami tiling" if beta in (None, inf) else "tiling")
         else:
             print_tilings(found, draws, form, with_n=beta is not None or bool(dimer_beta))
-    if distinct and found.total:
-        tell_distinct(found)

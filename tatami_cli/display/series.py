@@ -1,12 +1,14 @@
-"""The output of `tatami exact --each`, which has one exact count for each value of a key."""
+"""The output of `tatami exact --each`, which has one exact count for each value of a key, or pair of values."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from tatami_cli.display import forms
+from tatami_cli.display.exact import up_to
 from tatami_cli.display.recurrence import describe
 from tatami_cli.display.streams import emit, tell
 from tatami_cli.exact.recurrence import Recurrence
-from tatami_cli.inputs.each import Each
+from tatami_cli.inputs.each import Each, Values
 from tatami_cli.results.counts import digits
 from tatami_cli.results.exact import ExactCounts
 from tatami_cli.results.tables import as_table
@@ -21,37 +23,41 @@ _LONGEST_BFILE_LINE = 1000
 class SeriesPrinter:
     """Prints a series of exact counts: CSV and a b-file line by line, and a table or JSON at the end.
 
-    `joint` says whether the counts are split by M, and `monomers` is the number that all the tilings have, if any.
-    `terms` collects the sequence, with one integer for each result.
+    `monomers` is the number that all the tilings have, if any. A b-file numbers its terms from `offset`, or by the
+    value of the key if that is None. `terms` collects the sequence.
     """
 
-    def __init__(self, each: Each, form: str, joint: bool, monomers: int | None) -> None:
-        self._each, self._form, self._joint, self._monomers = each, form, joint, monomers
+    def __init__(self, keys: Sequence[Each], form: str, monomers: int | None, offset: int | None = None) -> None:
+        self._keys, self._form, self._monomers, self._offset = keys, form, monomers, offset
         self.terms: list[int] = []
+        self._latest: ExactCounts | None = None
         self._kept: list[Row] = []  # These are the rows of a table, or the results of JSON.
         self._remarks: list[str] = []
-        self._document: dict[str, Any] = {"each": each.dotted, "results": self._kept}
+        dotted = [each.dotted for each in keys]
+        self._document: dict[str, Any] = {"each": dotted if dotted[1:] else dotted[0], "results": self._kept}
         self._longest_line = 0
 
-    def add(self, counts: ExactCounts, term: int) -> None:
-        """Print or keep the result for the next value of the series."""
-        value = self._each.values[len(self.terms)]
+    def add(self, values: Values, counts: ExactCounts, terms: Sequence[int]) -> None:
+        """Print or keep the result for the next values of the keys, which adds these terms to the sequence."""
+        varied = {each.key: value for each, value in zip(self._keys, values, strict=True)}
         if self._form == "bfile":
-            emit(line := f"{value} {digits(term)}\n")
-            self._longest_line = max(self._longest_line, len(line) - 1)
+            first = values[0] if self._offset is None else self._offset + len(self.terms)
+            lines = [f"{index} {digits(term)}" for index, term in enumerate(terms, first)]
+            emit("".join(f"{line}\n" for line in lines))
+            self._longest_line = max([self._longest_line, *map(len, lines)])
         elif self._form == "csv":
-            last = ["monomers"] if self._joint else []
-            columns = [self._each.key, *counts.column_names(), *last]
-            forms.emit_csv(as_table(_rows(self._each, value, counts), columns), header=not self.terms)
+            columns = [*varied, *counts.column_names(), *([] if counts.M is None else ["monomers"])]
+            forms.emit_csv(as_table(_rows(varied, counts), columns), header=self._latest is None)
         elif self._form == "json":
             self._kept.append(counts.document() | {"rows": counts.rows_with_zeros()})
         else:
-            self._kept += _rows(self._each, value, counts)
-        self.terms.append(term)
+            self._kept += _rows(varied, counts)
+        self.terms += terms
+        self._latest = counts
 
     def add_recurrence(self, found: Recurrence | None, level: int) -> None:
         """Keep the recurrence of g(level) for `finish`. JSON has its coefficients as text, which no reader rounds."""
-        self._remarks = describe(found, self.terms, self._each, level)
+        self._remarks = describe(found, self.terms, self._keys[0], level)
         self._document["recurrence"] = found and {
             "numerator": list(map(digits, found.numerator)),
             "denominator": list(map(digits, found.denominator)),
@@ -63,31 +69,35 @@ class SeriesPrinter:
         if self._form in ("csv", "bfile"):
             for remark in self._remarks:
                 tell(remark)
-        elif self.terms and self._form == "json":
+        elif self._latest and self._form == "json":
             forms.emit_json(self._document)
-        elif self.terms:
-            self._print_table()
+        elif self._latest:
+            self._print_table(self._latest)
 
     def warn_of_an_unfit_bfile(self) -> None:
         """Warn if the output is a b-file that the OEIS would not accept."""
-        if self._form == "bfile" and self._each.values.step != 1:
-            warn("the indices of this b-file leave gaps, but the OEIS takes only consecutive ones.")
+        if self._form == "bfile" and self._offset is None and self._keys[0].values.step != 1:
+            warn("the indices of this b-file leave gaps, but the OEIS takes only consecutive ones; add --offset 1.")
         if (longest := self._longest_line) > _LONGEST_BFILE_LINE:
             warn(f"lines have up to {longest:,} characters, but the OEIS takes b-files with {_LONGEST_BFILE_LINE:,}.")
 
-    def _print_table(self) -> None:
-        by_dimers, remarks = ["monomers", "M"] if self._joint else [], self._remarks
+    def _print_table(self, latest: ExactCounts) -> None:
+        places, remarks = latest.place_names(), self._remarks
         if self._monomers is not None:
-            by_dimers, remarks = ["M"], [f"These are the tilings with {counted(self._monomers, 'monomer')}.", *remarks]
-        columns = [self._each.key, "N", *by_dimers, "g"]
+            remarks = [f"These are the tilings with {counted(self._monomers, 'monomer')}.", *remarks]
+        elif latest.M is not None:
+            places = ["N", "monomers", *places[1:]]
+        if latest.distinct:
+            remarks = [f"The tilings are counted {up_to(latest.distinct, latest.region)}.", *remarks]
+        columns = [*(each.key for each in self._keys), *places, "g"]
         lines = [["-" if row[column] is None else row[column] for column in columns] for row in self._kept]
         emit("\n".join([forms.table(columns, lines), *(forms.paragraph(text, whole_words=True) for text in remarks)]))
 
 
-def _rows(each: Each, value: int, counts: ExactCounts) -> list[Row]:
-    """Return the rows of a table or of CSV for one value of the series."""
+def _rows(varied: Row, counts: ExactCounts) -> list[Row]:
+    """Return the rows of a table or of CSV for one region of the series, whose keys have these `varied` values."""
     cells = counts.region.cells
     return [
-        {each.key: value, **row, "monomers": counts.monomers if row.get("M") is None else cells - 2 * row["M"]}
+        {**varied, **row, "monomers": counts.monomers if row.get("M") is None else cells - 2 * row["M"]}
         for row in counts.rows_with_zeros()
     ]

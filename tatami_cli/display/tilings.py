@@ -8,10 +8,12 @@ from pathlib import Path
 
 from tatami_cli.api.tilings import Tilings
 from tatami_cli.display import drawing, forms, tiling
+from tatami_cli.display.exact import up_to
 from tatami_cli.display.streams import emit, print_warnings, tell
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import in_letters
 from tatami_cli.results.counts import digits
+from tatami_cli.results.exact import Distinct
 from tatami_cli.results.tables import titled
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import TatamiError, counted
@@ -45,15 +47,10 @@ def _first(found: Tilings, draws: int | None, most: int, where: str, way_to_all:
         left -= len(batch)
 
 
-def tell_distinct(found: Tilings) -> None:
-    """Say how many tilings are distinct under rotations and reflections, or give a lower bound."""
-    distinct, is_exact = found.count_distinct()
-    if is_exact:
-        which = " that keep the placed tiles where they are" if found.region.placed else ""
-        tell(f"Up to rotations and reflections{which}, that is {counted(distinct, 'distinct tiling')}.")
-    else:
-        cure = "; to count them, send the whole list to a file" if _can_be_finished(found) else ""
-        tell(f"At least {_number(distinct)} are distinct{cure}.")
+def tell_distinct(region: Region, distinct: Distinct, number: int, is_exact: bool) -> None:
+    """Say how many tilings are distinct under the region's symmetries, or give a lower bound."""
+    tilings = f"{'' if is_exact else 'at least '}{_number(number)} distinct tiling{'' if number == 1 else 's'}"
+    tell(f"{up_to(distinct, region).capitalize()}, that is {tilings}. Only the first of each set is listed.")
 
 
 def _number(number: int) -> str:
@@ -61,14 +58,19 @@ def _number(number: int) -> str:
     return f"{number:,}" if number < 10**30 else digits(number)
 
 
-def announce(found: Tilings, fewest: bool, reason_for_none: str | None) -> None:
-    """Say how many tatami tilings the region has, and why if it has none. Draws by weight have no such number."""
+def announce(found: Tilings, wanted: int | str | None, reason_for_none: str | None) -> None:
+    """Say how many tatami tilings the region has, and why if it has none. Draws by weight have no such number.
+
+    `wanted` is the number of monomers that was asked for, or the word for it.
+    """
     region, total, monomers = found.region, found.total, found.monomers
     if total is None:
         return
     kind = "tatami tiling" if total == 1 else "tatami tilings"
     if monomers is not None:
-        kind += f" with {counted(monomers, 'monomer')}" + (", the fewest that it can have" if fewest else "")
+        kind += f" with {counted(monomers, 'monomer')}" + (
+            f", the {wanted} that it can have" if isinstance(wanted, str) else ""
+        )
     if region.rim.breaks_corners:
         tell('An open region has no tatami tilings, since four tiles meet at each corner; use boundary = "wall".')
     else:

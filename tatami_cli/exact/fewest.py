@@ -1,4 +1,4 @@
-"""The search for the fewest monomers that a tatami tiling of a region can have."""
+"""The search for the fewest monomers that a tatami tiling of a region can have, and for the most."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -18,8 +18,17 @@ _NO_ROOM = ": four tiles must meet at that many points; move or remove a placed 
 
 
 def for_region(job: Job, region: Region) -> Job:
-    """Return the job for one region. If it asks for the fewest monomers, their number is found and filled in."""
+    """Return the job for one region. If it asks for the fewest or the most monomers, their number is filled in."""
+    if job.most:
+        return replace(job, monomers=most_monomers(region, table_of(region, replace(job, max_n=0, joint=True))))
     return replace(job, monomers=_fewest_monomers(region, job)) if job.fewest else job
+
+
+def most_monomers(region: Region, g: IntegerCounts) -> int:
+    """Return the most monomers that a tatami tiling has, according to the region's table of g(N,M)."""
+    if not (dimers := [m for n, m in g if n == 0]):
+        raise InputError("the region has no tatami tiling, and so none with the most monomers; give a number of them")
+    return region.cells - 2 * min(dimers)
 
 
 def why_none(region: Region, job: Job) -> str | None:

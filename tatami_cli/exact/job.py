@@ -1,8 +1,10 @@
 """The description of an exact count, and the messages for one that passes its limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, inf
 
+from tatami_cli.model.region import Region
+from tatami_cli.results.exact import Distinct
 from tatami_cli.support import machine
 from tatami_cli.support.errors import InputError, TatamiError
 from tatami_cli.support.tasks import Report, silence
@@ -14,7 +16,8 @@ class Job:
 
     It finds g(N), or g(N,M) if `joint`, for N up to `max_n`, or for all N if that is None. `memory` is its limit in
     bytes, and `report` is told of its progress. If `monomers` is set, a method may leave out the tilings that have
-    more. `fewest` asks that `monomers` first be set to the least that a tatami tiling of the region has.
+    more. `fewest` asks that `monomers` first be set to the least that a tatami tiling of the region has, and `most`
+    asks for the greatest. `distinct` counts up to symmetry, and `by_direction` splits M into flat and upright dimers.
     """
 
     max_n: int | None
@@ -24,14 +27,25 @@ class Job:
     report: Report = silence
     monomers: int | None = None
     fewest: bool = False
+    most: bool = False
+    distinct: Distinct = False
+    by_direction: bool = False
+
+    def of_free_cells(self, region: Region) -> "Job":
+        """Return the job for the cells that the placed tiles leave free, which hold fewer of the monomers."""
+        if self.monomers is None:
+            return self
+        return replace(self, monomers=max(self.monomers - region.placed_monomers, 0))
+
+    @property
+    def fewer_levels(self) -> str:
+        """The advice to count fewer levels, as one clause of a list. It is empty if only one level is counted."""
+        return {None: "count the lowest levels alone with --max-n 1, ", 0: ""}.get(self.max_n, "lower --max-n, ")
 
     @property
     def _way_out(self) -> str:
         """The advice that ends the message of a count that was given up."""
-        fewer_levels = {None: "count the lowest levels alone with --max-n 1, ", 0: ""}.get(
-            self.max_n, "lower --max-n, "
-        )
-        return f"raise --max-memory (up to 75% of the machine's), {fewer_levels}or estimate with `tatami run`"
+        return f"raise --max-memory (up to 75% of the machine's), {self.fewer_levels}or estimate with `tatami run`"
 
     def out_of_reach(self, needed: float, fitting_max_n: int | None = None) -> InputError:
         """Return the error that refuses a count which would need so many bytes.
@@ -47,6 +61,14 @@ class Job:
     def outgrown(self) -> TatamiError:
         """Return the error for a count that reached its memory limit on the way."""
         return TatamiError(f"the exact count outgrew its memory limit of {self.memory / 1e9:g} GB; {self._way_out}")
+
+    def too_many_states(self, subject: str, last_resort: str) -> InputError:
+        """Return the error that refuses a transfer by orbits. `subject` names the tilings that it was to count."""
+        return InputError(
+            f"{subject} are out of reach: their frontier has more states than {self.memory / 1e9:g} GB allows for, as "
+            "happens in a very wide region, around holes, or with many broken faces; raise --max-memory, "
+            f"{self.fewer_levels}or {last_resort}"
+        )
 
     def too_slow(self) -> TatamiError:
         """Return the error for a sweep by diagonals that was given up because it would take too long."""

@@ -1,7 +1,7 @@
-"""The option `--each table.key=A..B..STEP`, which makes a series of regions from one spec."""
+"""The option `--each table.key=A..B..STEP`, which makes a series of regions from one spec. Two make a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -28,49 +28,94 @@ class Each(NamedTuple):
         return self.dotted.rpartition(".")[2]
 
 
+# This holds one value for each of the varied keys.
+Values = tuple[int, ...]
+
+
 class Regions(Sequence[Region]):
-    """The regions of a series, one for each value of the varied key.
+    """The regions of a series, in which the varied `keys` take each of the listed `values` in turn.
 
     Each is built when it is asked for, since thousands of long ones would fill the memory.
     """
 
-    def __init__(self, source: SpecSource, settings: Sequence[str], each: Each) -> None:
-        self._source, self._settings, self._each = source, settings, each
+    def __init__(
+        self, source: SpecSource, settings: Sequence[str], keys: Sequence[Each], values: Sequence[Values]
+    ) -> None:
+        self._source, self._settings, self._keys, self.values = source, settings, keys, values
 
     def __len__(self) -> int:
-        return len(self._each.values)
+        return len(self.values)
 
     def __getitem__(self, place: Any) -> Any:
         return self.spec(place).region
 
-    def _empty(self) -> Spec:
-        """Return the spec of the empty region, which has one tiling. Many sequences of the OEIS start with it."""
-        key, spec = self._each.key, self._source.read([*self._settings, f"{self._each.dotted}=1"])
+    def _read(self, values: Iterable[int]) -> Spec:
+        varied = [f"{each.dotted}={value}" for each, value in zip(self._keys, values, strict=True)]
+        return self._source.read([*self._settings, *varied])
+
+    def _empty(self, values: Values, zeros: set[str]) -> Spec:
+        """Return the spec of the empty region, which has one tiling. Many sequences of the OEIS start with it.
+
+        `zeros` has the names of the sizes that are 0.
+        """
+        spec = self._read(value or 1 for value in values)
         height, width = spec.region.mask.shape
-        mask = np.zeros((height * (key == "width"), width * (key == "height")), bool)
-        return replace(spec, region=replace(spec.region, dimensions=spec.region.dimensions | {key: 0}, mask=mask))
+        mask = np.zeros((height * (zeros == {"width"}), width * (zeros == {"height"})), bool)
+        dimensions = spec.region.dimensions | dict.fromkeys(zeros, 0)
+        return replace(spec, region=replace(spec.region, dimensions=dimensions, mask=mask))
 
     def spec(self, place: int) -> Spec:
-        """Return the spec in which the varied key has the value at this place in its range."""
-        dotted = self._each.dotted
-        if self._each.values[place] == 0 and self._each.key in ("size", "width", "height", "order"):
+        """Return the spec in which the varied keys have the values at this place in the series."""
+        values = self.values[place]
+        zeros = {each.key for each, value in zip(self._keys, values, strict=True) if not value}
+        if zeros and zeros <= {"size", "width", "height", "order"}:
             with suppress(InputError):  # Reading the value 0 itself, below, then gives the message.
-                return self._empty()
+                return self._empty(values, zeros)
         try:
-            return self._source.read([*self._settings, f"{dotted}={self._each.values[place]}"])
+            return self._read(values)
         except InputError as error:
-            # The value was laid over the spec as a setting, so a message would blame --set for it.
-            blamed = f"--set: {dotted} " if self._settings else "--set"
-            message = str(error).replace(blamed, blamed.replace("--set", "--each"), 1)
-            if blamed not in str(error) and self._reads_without_the_value():
-                message = f"the range of --each cannot include {dotted} = {self._each.values[place]}. In {message}"
-            raise InputError(message) from None
+            raise InputError(self._blaming_each(str(error), values)) from None
 
-    def _reads_without_the_value(self) -> bool:
-        """Tell whether the spec is valid when the varied key is left alone, so that an error is due to the value."""
+    def _blaming_each(self, message: str, values: Values) -> str:
+        """Reword an error of the spec. The values were laid over it as settings, so the message may blame --set."""
+        for blamed in (f"--set: {each.dotted} " if self._settings else "--set" for each in self._keys):
+            if blamed in message:
+                return message.replace(blamed, blamed.replace("--set", "--each"), 1)
+        if not self._reads_without_the_values():
+            return message
+        named = " with ".join(f"{each.dotted} = {value}" for each, value in zip(self._keys, values, strict=True))
+        return f"the range of --each cannot include {named}. In {message}"
+
+    def _reads_without_the_values(self) -> bool:
+        """Tell whether the spec is valid when the varied keys are left alone, so that an error is due to a value."""
         with suppress(InputError):
             return bool(self._source.read(self._settings))
         return False
+
+
+def parse_keys(texts: Sequence[str]) -> list[Each]:
+    """Parse the one or two --each of a command."""
+    keys = [parse_each(text) for text in dict.fromkeys(texts)]
+    if len(keys) > 2 or len({each.dotted for each in keys}) < len(keys):
+        raise InputError("--each may be given twice at most, and for two keys, such as region.width and region.height")
+    return keys
+
+
+def runs_of_values(keys: Sequence[Each], by_antidiagonals: bool) -> list[list[Values]]:
+    """List the values that the keys are to take, in runs of which each is counted as one series.
+
+    Two keys make a table, with a run for each value of the first. `by_antidiagonals`, there is one run through all the
+    antidiagonals that the table has whole, in each of which the first key ascends.
+    """
+    if len(keys) == 1:
+        return [[(value,) for value in keys[0].values]]
+    first, second = (each.values for each in keys)
+    whole = min(len(first), len(second))
+    if (pairs := whole * (whole + 1) // 2 if by_antidiagonals else len(first) * len(second)) > limits.EACH_VALUES:
+        raise InputError(f"the two --each make {pairs:,} pairs, past the limit of {limits.EACH_VALUES:,}; shorten one")
+    if by_antidiagonals:
+        return [[(first[k], second[diagonal - k]) for diagonal in range(whole) for k in range(diagonal + 1)]]
+    return [[(one, other) for other in second] for one in first]
 
 
 def parse_each(text: str) -> Each:

@@ -1,18 +1,26 @@
 """Counts of tilings that are known exactly, as whole numbers."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from math import log
+from typing import Literal
 
 import numpy as np
 
 from tatami_cli.model.region import Region
-from tatami_cli.results.counts import Counts, IntegerCounts, Level, exact_level
+from tatami_cli.results.counts import COUNT_COLUMNS, Counts, IntegerCounts, Level, exact_level
 from tatami_cli.results.tables import Record
 from tatami_cli.support.arrays import Integers
+from tatami_cli.support.errors import InputError
 
 # A sequence over sizes needs rows of zeros above a small region's highest N. At most this many are written, since a
 # huge --max-n only means "all". It was set by judgement.
 _MOST_ZEROS = 130
+
+# Tilings count as one if a symmetry turns them into each other: any symmetry if this is True, or only a rotation.
+Distinct = bool | Literal["rotations"]
+# These are whole counts by (N, M, flat dimers).
+SplitCounts = dict[tuple[int, int, int], int]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -20,11 +28,38 @@ class ExactCounts(Counts):
     """Exact counts of tilings have no errors, and `integers` holds them as whole numbers.
 
     If `max_n` is set, only the levels up to that N were counted. If `monomers` is set, only the tilings with that many
-    monomers were.
+    monomers were. If `distinct` is True or "rotations", tilings that such a symmetry turns into each other count once.
     """
 
     max_n: int | None = None
     monomers: int | None = None
+    distinct: Distinct = False
+
+    @property
+    def by_direction(self) -> bool:
+        return False
+
+    @property
+    def is_plain(self) -> bool:
+        """Tell whether these are the g(N) or g(N,M) that an analysis needs, and not distinct or by direction."""
+        return not (self.distinct or self.by_direction)
+
+    def by_level(self) -> IntegerCounts:
+        """Return the whole counts by (N, M)."""
+        g: Counter[tuple[int, int]] = Counter()
+        for level in self.levels:
+            g[level.N or 0, level.M or 0] += level.integer or 0
+        return dict(g)
+
+    def place_names(self) -> list[str]:
+        """Return the names of the columns that say which tilings a row counts."""
+        return self.split_by
+
+    def column_names(self) -> list[str]:
+        return [*self.place_names(), *COUNT_COLUMNS]
+
+    def document(self) -> Record:
+        return super().document() | {"distinct": self.distinct, "by_direction": self.by_direction}
 
     def _finish_sums(self, order: Integers, starts: Integers) -> "ExactCounts":
         integers = tuple(np.add.reduceat(np.array(self.integers, object)[order], starts))
@@ -41,19 +76,87 @@ class ExactCounts(Counts):
         return super().known_at(level) or exact_level(0)
 
     def rows(self) -> list[Record]:
-        return super().rows() if self.monomers is None else self.rows_with_zeros()
+        return self._counted_rows() if self.monomers is None else self.rows_with_zeros()
+
+    def _counted_rows(self) -> list[Record]:
+        return super().rows()
 
     def rows_with_zeros(self) -> list[Record]:
         """Return the rows, with one of g = 0 for each N up to `max_n` that has no tiling, so that none is skipped."""
-        rows = super().rows()
+        rows = self._counted_rows()
         if self.max_n is None:
             return rows
         zero: Record = {"ln_g": None, "ln_g_err": 0.0, "g": "0"}
-        if self.M is not None:
-            zero = {"M": None if self.monomers is None else self.region.dimers_beside(self.monomers)} | zero
+        zero = dict.fromkeys(name for name in self.place_names() if name != "N") | zero
+        if self.M is not None and self.monomers is not None:
+            zero["M"] = self.region.dimers_beside(self.monomers)
         last = min(self.max_n, self.region.lattice.n_max + _MOST_ZEROS)
         missing = set(range(last + 1)) - {row["N"] for row in rows}
         return sorted([*rows, *({"N": n} | zero for n in missing)], key=lambda row: row["N"])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CountsByDirection(ExactCounts):
+    """Exact counts with an entry for each N, M and number of `flat` dimers. The other dimers are `upright`.
+
+    `summed` is the plain g(N,M), from which `level`, `marginal` and `headline` come.
+    """
+
+    flat: Integers
+    upright: Integers
+    summed: ExactCounts
+
+    @property
+    def by_direction(self) -> bool:
+        return True
+
+    def place_names(self) -> list[str]:
+        return ["N", "M", "flat", "upright"]
+
+    def _counted_rows(self) -> list[Record]:
+        entries = zip(self.levels, self.flat.tolist(), self.upright.tolist(), strict=True)
+        return [{"N": at.N, "M": at.M, "flat": flat, "upright": upright} | at.row() for at, flat, upright in entries]
+
+    def level(self, N: int | None = None, M: int | None = None) -> Level | None:
+        return self.summed.level(N, M)
+
+    def marginal(self, keep: str) -> ExactCounts:  # type: ignore[override]
+        return self.summed.marginal(keep)
+
+    def by_flat(self, n: int) -> list[int]:
+        """List the counts at one N by their flat dimers, from the fewest that occur to the most, with any zeros."""
+        g: Counter[int] = Counter()
+        for level, flat in zip(self.levels, self.flat.tolist(), strict=True):
+            if n == level.N:
+                g[flat] += level.integer or 0
+        return [g[flat] for flat in range(min(g), max(g) + 1)] if g else []
+
+
+def not_plain(option: str) -> InputError:
+    """Return the error that keeps the result of `exact` with this option out of any analysis."""
+    return InputError(f"these counts were made with {option}, and so are not the plain g(N); count anew without it")
+
+
+def require_plain(counts: Counts) -> Counts:
+    """Return counts that an analysis may use, and refuse those that are up to symmetry or by direction."""
+    if isinstance(counts, ExactCounts) and not counts.is_plain:
+        raise not_plain("distinct" if counts.distinct else "by_direction")
+    return counts
+
+
+def counts_by_direction(region: Region, g: SplitCounts, max_n: int | None, monomers: int | None) -> CountsByDirection:
+    """Return the result for the whole counts `g`, none of which may be 0."""
+    keys = sorted(g)
+    sums: Counter[tuple[int, int]] = Counter()
+    for key in keys:
+        sums[key[:2]] += g[key]
+    summed = exact_counts(region, sums, True, max_n, monomers)
+    n, m, flat = np.array(keys, np.int64).reshape(-1, 3).T
+    integers = tuple(g[key] for key in keys)
+    return CountsByDirection(
+        region, n, m, np.array([log(count) for count in integers]), np.zeros(len(keys)), summed.headline,
+        integers=integers, max_n=max_n, monomers=monomers, flat=flat, upright=m - flat, summed=summed,
+    )  # fmt: skip
 
 
 def exact_counts(

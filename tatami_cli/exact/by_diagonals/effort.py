@@ -38,18 +38,23 @@ class Effort:
         self._done += cost / self._threads
 
     def modulo_primes(
-        self, work: Callable[[int], Result], cost: float, expected: int, at_once: int
+        self,
+        work: Callable[[int], Result],
+        cost: float,
+        expected: int,
+        at_once: int,
+        name: str = "counting by diagonals",
     ) -> Iterator[dict[int, Result]]:
         """Yield `work(prime)` by prime for endless batches of primes, of which `at_once` run side by side.
 
         `cost` is that of one prime, and `expected` the number of primes that will probably be needed. A batch that does
-        not fit in memory is halved.
+        not fit in memory is halved. `name` is shown with the progress.
         """
         supply, missing = scattered_primes(), expected
         while True:
             batch = list(islice(supply, min(at_once, missing) if missing > 0 else at_once))
             try:
-                results = self._run(work, batch, cost * max(1, ceil(missing / at_once)), "counting by diagonals")
+                results = self._run(work, batch, cost * max(1, ceil(missing / at_once)), name)
             except MemoryError:
                 if len(batch) == 1:
                     raise
@@ -79,6 +84,10 @@ class Effort:
 
         candidates = directions(cells, faces)
         cost = sum(float(sweeps.step_costs(each).sum()) for each in candidates)
-        (winner,) = self._run(race, [candidates], cost, "choosing a direction")
+        return self.beforehand(race, candidates, cost, "choosing a direction")
+
+    def beforehand(self, work: Callable[[Item], Result], item: Item, cost: float, name: str) -> Result:
+        """Return `work(item)`, done as a stage of its own, whose progress does not count towards the next one."""
+        (result,) = self._run(work, [item], cost, name)
         self._done = 0
-        return winner
+        return result

@@ -10,7 +10,7 @@ Gaussian elimination modulo a prime reduces each bond to its exact rank, and not
 until every count lies far below their product.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from operator import itemgetter
 from random import Random
 
@@ -18,7 +18,7 @@ from tatami_cli.exact.by_diagonals import sweeps
 from tatami_cli.exact.by_diagonals.effort import Effort
 from tatami_cli.exact.by_diagonals.operators import Score
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.modular import Interpolation, Residues
+from tatami_cli.exact.modular import Interpolation, Residues, Result
 from tatami_cli.model.diagonals import Diagonals
 from tatami_cli.model.islands import Island
 from tatami_cli.native.frontiers import Sweep
@@ -46,7 +46,7 @@ class LowLevels:
     """
 
     def __init__(self, island: Island, job: Job, max_n: int) -> None:
-        self._island, self._job = island, job
+        self._island, self._job, self._effort = island, job, Effort(job)
         self._cells = [int(island.cells.sum())]  # This has the number of cells for each table.
         few_monomers = job.monomers is not None and job.monomers <= _MOST_COUNTED_MONOMERS
         self._limit = Score(min(max_n, int(island.faces.sum())), job.monomers if few_monomers else None)
@@ -63,15 +63,20 @@ class LowLevels:
 
     def tables(self) -> Iterator[IntegerCounts]:
         """Yield each table of g(N,M) as soon as enough primes have been swept to determine it."""
-        at_once = max(1, min(self._job.threads, int(self._job.memory / self.memory / _MEMORY_MARGIN)))
-        self._effort = Effort(self._job)
         with self._effort.explained():
             self._diagonals = self._direction()
-            expected_points = self._diagonals.widest // 2 + _SPARE_POINTS if self._interpolates else 1
-            cost = self._cost_of_sweep() * expected_points
-            residues = Residues(self._effort.modulo_primes(self._residues, cost, self._expected_primes(), at_once))
+            residues = Residues(self._batches(self._residues))
             for table in range(len(self._cells)):
                 yield residues.integers(itemgetter(table))
+
+    def _batches(self, work: Callable[[int], Result], evaluations: int = 1) -> Iterator[dict[int, Result]]:
+        """Yield `work(prime)` for batches of primes. Each call finds the residues of g(N,M) so many times."""
+        at_once = max(1, min(self._job.threads, int(self._job.memory / self.memory / _MEMORY_MARGIN)))
+        cost = self._cost_of_sweep() * self._expected_points() * evaluations
+        return self._effort.modulo_primes(work, cost, self._expected_primes(), at_once)
+
+    def _expected_points(self) -> int:
+        return self._diagonals.widest // 2 + _SPARE_POINTS if self._interpolates else 1
 
     def _direction(self) -> Diagonals:
         first_half, _ = sweeps.halves(self._limit)
@@ -87,15 +92,15 @@ class LowLevels:
         """Sweep once, and return the residues of each table by broken faces and monomers."""
         return [sweeps.count_modulo(self._diagonals, sweep, self._limit, self._effort.advanced)]
 
-    def _evaluate(self, prime: int, dimer_weight: int) -> list[ByScore]:
-        """Return the residues of each table modulo a prime, when every dimer has this weight."""
-        return self._sweep(Sweep(prime, dimer_weight, self._effort.budget))
+    def _evaluate(self, prime: int, dimer_weight: int, flat_weight: int) -> list[ByScore]:
+        """Return each table modulo a prime, with a weight on every dimer and one more on flat ones."""
+        return self._sweep(Sweep(prime, dimer_weight, self._effort.budget, flat_weight))
 
-    def _residues(self, prime: int) -> list[IntegerCounts]:
-        """Return each table of g(N,M) modulo a prime."""
+    def _residues(self, prime: int, flat_weight: int = 1) -> list[IntegerCounts]:
+        """Return each table of g(N,M) modulo a prime, when every flat dimer has this weight."""
         if self._interpolates:
-            return self._interpolate(prime)
-        tables = self._evaluate(prime, 1)
+            return self._interpolate(prime, flat_weight)
+        tables = self._evaluate(prime, 1, flat_weight)
         if self._limit.monomers is None:
             return tables
         return [
@@ -103,11 +108,11 @@ class LowLevels:
             for cells, table in zip(self._cells, tables, strict=True)
         ]
 
-    def _interpolate(self, prime: int) -> list[IntegerCounts]:
+    def _interpolate(self, prime: int, flat_weight: int) -> list[IntegerCounts]:
         """Return each table of g(N,M) modulo a prime, from sweeps at several random weights of a dimer."""
         tables = [_ByDimers(prime, cells // 2, self._limit.broken) for cells in self._cells]
         for point in Random(prime).sample(range(1, prime), max(self._cells) // 2 + 1):
-            for table, values in zip(tables, self._evaluate(prime, pow(point, -1, prime)), strict=True):
+            for table, values in zip(tables, self._evaluate(prime, pow(point, -1, prime), flat_weight), strict=True):
                 if not table.is_found:
                     table.add(point, values)
             if all(table.is_found for table in tables):

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from tatami_cli.model.diagonals import Column, Link, Tile, moves_of
 from tatami_cli.native.frontiers import Operator
 
-# A move has the left MPO bond, the old and the new tile, the right MPO bond, and whether it takes the weight of a
-# dimer.
+# A move has the left MPO bond, the old and the new tile, the right MPO bond, and the `Tile` that it lays, which
+# picks its weight.
 _MOVE_FIELDS = ("link", "old", "new", "onward", "weighted")
 
 
@@ -68,7 +68,8 @@ def _column_operator(kind: int, limit: Score, backwards: bool) -> Operator:
     for (index, (broken, monomers)), move in product(enumerate(limit.scores()), moves_of(column, backwards)):
         onward = limit.place(broken + move.broken, monomers + move.monomer)
         if onward is not None:
-            moves.append((_link(index, move.link), move.old, move.new, _link(onward, move.onward), move.dimer))
+            laid = move.old if backwards else move.new
+            moves.append((_link(index, move.link), move.old, move.new, _link(onward, move.onward), laid))
     has_sites = (column.has_new, column.has_old) if backwards else (column.has_old, column.has_new)
     return _operator(moves, len(Tile), len(Tile), limit.size * len(Link), *has_sites)
 

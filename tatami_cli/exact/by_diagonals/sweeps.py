@@ -20,9 +20,9 @@ _ENTRY_BYTES = 16
 
 
 # Among many pillars the frontier fills in, and its time then grows much faster than its memory. A sweep is given up if
-# one column takes over `_DENSE_WORK`, and at that pace the rest would take over `_WORK_PER_BYTE` for each byte allowed,
+# one column takes over `_DENSE_WORK`, and at that pace the rest would take over `WORK_PER_BYTE` for each byte allowed,
 # which is about a quarter of an hour for each GB. They were set by judgement.
-_DENSE_WORK, _WORK_PER_BYTE = 3e7, 150
+_DENSE_WORK, WORK_PER_BYTE = 3e7, 150
 
 # This function is told the cost of each step when that step is done.
 Advanced = Callable[[float], None]
@@ -53,7 +53,7 @@ def frontiers(
         frontier = sweep.advance(frontier, operators.advancing(step, limit, backwards))
         columns_left -= len(step)
         work_per_column = (sweep.work - before) / len(step)
-        if work_per_column > _DENSE_WORK and work_per_column * columns_left > _WORK_PER_BYTE * sweep.budget.limit:
+        if work_per_column > _DENSE_WORK and work_per_column * columns_left > WORK_PER_BYTE * sweep.budget.limit:
             raise TooSlowError
         advanced(costs[index])
         yield frontier

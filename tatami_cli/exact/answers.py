@@ -1,0 +1,66 @@
+"""The result of any job: plain counts, counts up to symmetry or counts by direction, of one region or of a series."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from tatami_cli.exact.count import as_counts, count
+from tatami_cli.exact.direction import table_by_direction
+from tatami_cli.exact.distinct import Burnside, require_no_shifts
+from tatami_cli.exact.fewest import for_region, most_monomers
+from tatami_cli.exact.job import Job
+from tatami_cli.exact.series import count_series
+from tatami_cli.model.region import Region
+from tatami_cli.results.exact import ExactCounts, counts_by_direction
+from tatami_cli.support.pace import Pace
+
+
+def answer(region: Region, job: Job) -> ExactCounts:
+    """Return the counts of one region that a job asks for."""
+    if job.distinct:
+        require_no_shifts(region)
+    if job.by_direction:
+        return _by_direction(region, for_region(job, region))
+    first = for_region(_plain_part(job), region)
+    # The plain count refuses a whole table at once. At low N it reaches further than the symmetries do, and may take
+    # long, so those are tried first.
+    burnside = Burnside(region, first) if job.distinct and job.max_n is not None else None
+    return _finished(count(region, first), job, burnside)
+
+
+def answers(regions: Sequence[Region], cells: Sequence[int], job: Job, pace: Pace) -> Iterator[ExactCounts]:
+    """Yield the counts of each region in turn. `pace` forecasts the time from `cells`, the size of each region."""
+    if job.by_direction or not any(cells):  # No sweep along a strip serves these, so each region is counted alone.
+        for place in pace.parts(range(len(regions)), cells):
+            yield answer(regions[place], job)
+        return
+    if job.distinct:
+        require_no_shifts(regions[-1])
+    quiet = replace(job, report=lambda *_: job.report("counting the series", 0, 0))
+    for plain in count_series(regions, cells, _plain_part(job), pace):
+        yield _finished(plain, quiet)
+
+
+def _plain_part(job: Job) -> Job:
+    """Return the job for the plain count. A joint count of N = 0 shows the most monomers itself, with no search."""
+    return replace(job, most=job.most and job.max_n != 0)
+
+
+def _finished(plain: ExactCounts, job: Job, burnside: Burnside | None = None) -> ExactCounts:
+    """Turn the plain counts of a region into those that the job asks for."""
+    region = plain.region
+    if job.most and plain.monomers is None:
+        plain = as_counts(region, plain.by_level(), replace(job, monomers=most_monomers(region, plain.by_level())))
+    if not job.distinct:
+        return plain
+    job, g = replace(job, monomers=plain.monomers), plain.by_level()
+    distinct = (burnside or Burnside(region, job)).distinct(g) if g else {}
+    return replace(as_counts(region, distinct, job), distinct=job.distinct)
+
+
+def _by_direction(region: Region, job: Job) -> ExactCounts:
+    if job.monomers is None:
+        return counts_by_direction(region, table_by_direction(region, job), job.max_n, None)
+    dimers = region.dimers_beside(job.monomers)
+    g = {} if dimers is None else table_by_direction(region, job)
+    wanted = {(n, m, flat): tilings for (n, m, flat), tilings in g.items() if m == dimers}
+    return counts_by_direction(region, wanted, job.max_n, job.monomers)

@@ -1,0 +1,71 @@
+"""The number of tilings up to symmetry, where those that a symmetry of the region turns into each other count once.
+
+By Burnside's lemma it is the mean, over the group G of the region, of the number of tilings that a symmetry keeps:
+
+    distinct(N, M) = (1 / |G|) sum over s in G of kept_s(N, M).
+
+The identity keeps them all, which the plain count gives. The others are counted over their orbits.
+"""
+
+from collections import Counter
+
+from tatami_cli.exact.by_orbits.orders import orders
+from tatami_cli.exact.by_orbits.quotient import Quotient
+from tatami_cli.exact.by_orbits.transfer import TransferByOrbits
+from tatami_cli.exact.job import Job
+from tatami_cli.model.region import Region
+from tatami_cli.model.symmetries import IDENTITY, Symmetry, symmetries
+from tatami_cli.results.counts import IntegerCounts
+from tatami_cli.support.errors import InputError, TatamiError
+
+
+def group_of(region: Region, job: Job) -> list[Symmetry]:
+    """Return the symmetries under which the job counts tilings as one, with the identity first."""
+    return symmetries(region.lattice, mirrors=job.distinct != "rotations") if job.distinct else [IDENTITY]
+
+
+def _classes(group: list[Symmetry]) -> Counter[Symmetry]:
+    """Return one symmetry of each set that must keep equally many tilings, with the size of that set.
+
+    The two quarter turns keep the same tilings. Two reflections of one kind are conjugate if there is a quarter turn.
+    """
+    if not any(each.transposes and each.is_rotation for each in group):
+        return Counter(group)
+    of_kind = {each.kind: each for each in group}
+    return Counter(of_kind[each.kind] for each in group)
+
+
+def require_no_shifts(region: Region) -> None:
+    """Refuse a periodic region, whose group is larger than that of a square."""
+    if region.rim.wraps:
+        raise InputError(
+            f"the distinct tilings of a {region.boundary} cannot be counted, since every shift around it is a symmetry "
+            "too, and only rotations and reflections are handled; leave out --distinct"
+        )
+
+
+class Burnside:
+    """The counts of the tilings that each symmetry of a region keeps. One that is out of reach is refused at once."""
+
+    def __init__(self, region: Region, job: Job) -> None:
+        require_no_shifts(region)
+        _, *others = group = group_of(region, job)
+        self._region, self._job, self._group_size = region, job, len(group)
+        self._transfers: list[tuple[TransferByOrbits, int]] = []
+        candidates = orders(region.lattice) if others else []
+        for symmetry, copies in _classes(others).items():
+            transfer = TransferByOrbits(Quotient.of(region.lattice, symmetry), candidates, job.of_free_cells(region))
+            if not transfer.is_in_reach:
+                raise job.too_many_states(f"the tilings that {symmetry.kind} keeps", "leave out --distinct")
+            self._transfers.append((transfer, copies))
+
+    def distinct(self, plain: IntegerCounts) -> IntegerCounts:
+        """Return the number of distinct tilings at each level of a table of plain counts."""
+        sums, placed = Counter(plain), self._region.placed_dimers if self._job.joint else 0
+        for transfer, copies in self._transfers:
+            for (n, m, _), kept in transfer.count().items():
+                if (n, m + placed) in plain:
+                    sums[n, m + placed] += copies * kept
+        if any(total % self._group_size for total in sums.values()):
+            raise TatamiError("the counts of the symmetries do not add up to whole sets of tilings; please report this")
+        return {level: total // self._group_size for level, total in sums.items()}

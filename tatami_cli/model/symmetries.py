@@ -1,0 +1,65 @@
+"""The rotations and reflections that keep a region and its placed tiles."""
+
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tatami_cli.model.lattice import Lattice, beside
+from tatami_cli.support.arrays import Grid
+
+
+class Symmetry(NamedTuple):
+    """One of the eight symmetries of a square: it may reverse the rows, then the columns, and then exchange the two."""
+
+    reverses_y: bool = False
+    reverses_x: bool = False
+    transposes: bool = False
+
+    @property
+    def is_rotation(self) -> bool:
+        """Tell whether this is a rotation, which an even number of reflections make. The identity is one."""
+        return sum(self) % 2 == 0
+
+    @property
+    def kind(self) -> str:
+        """Name the class of this symmetry among those of a square, in which any two are conjugate."""
+        if self.transposes:
+            return "a quarter turn" if self.is_rotation else "a reflection in a diagonal"
+        return ["the identity", "a reflection in an axis", "a half turn"][sum(self)]
+
+    def of_grid(self, grid: NDArray[Any], down: int = 0, right: int = 0) -> NDArray[Any]:
+        """Return the image of a grid [..., y, x] of things that reach so many cells `down` and `right` of their site.
+
+        Both are 0 for cells, and 1 for faces.
+        """
+        if self.reverses_y:
+            grid = beside(grid[..., ::-1, :], down, 0)
+        if self.reverses_x:
+            grid = beside(grid[..., ::-1], 0, right)
+        return grid.swapaxes(-1, -2) if self.transposes else grid
+
+    def of_edges(self, edges: NDArray[Any]) -> NDArray[Any]:
+        """Return the image of edges or tilings [..., 2, y, x]."""
+        images = [self.of_grid(edges[..., 0, :, :], 0, 1), self.of_grid(edges[..., 1, :, :], 1, 0)]
+        return np.stack(images[::-1] if self.transposes else images, axis=-3)
+
+
+IDENTITY = Symmetry()
+
+
+def symmetries(lattice: Lattice, mirrors: bool = True) -> list[Symmetry]:
+    """Return the group of a region that is not periodic, with the identity first. Without `mirrors` it has rotations.
+
+    A symmetry must turn each placed monomer into a placed monomer, and each placed dimer into a placed dimer.
+    """
+    all_cells, placed = lattice.with_placed(np.zeros_like(lattice.edges))
+    cells: Grid = np.array([lattice.cells, all_cells])
+    return [
+        each
+        for each in map(Symmetry._make, product((False, True), repeat=3))
+        if (mirrors or each.is_rotation)
+        and np.array_equal(each.of_grid(cells), cells)
+        and np.array_equal(each.of_edges(placed), placed)
+    ]
