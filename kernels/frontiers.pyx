@@ -1,5 +1,5 @@
-# The kernels for exact counts by diagonals. Sparse algebra gains nothing from wide vector instructions, so this module
-# is compiled only once.
+# The kernels for exact counts by diagonals and by orbits. Sparse algebra gains nothing from wide vector instructions,
+# so this module is compiled only once.
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t  # no-cython-lint
@@ -12,3 +12,4 @@ include "exact/sparse.pxi"
 include "exact/basis.pxi"
 include "exact/frontier.pxi"
 include "exact/numbering.pxi"
+include "exact/orbits.pxi"

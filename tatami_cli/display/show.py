@@ -1,8 +1,9 @@
 """The one function that prints a result, as a table for people, as CSV or as JSON. A new format would be added here."""
 
-from tatami_cli.display import counts, forms, maps, scaling, status, thermo, transition
+from tatami_cli.display import counts, exact, forms, maps, scaling, status, thermo, transition
 from tatami_cli.display.streams import emit, print_warnings, tell
 from tatami_cli.results.counts import Counts, EstimatedCounts
+from tatami_cli.results.exact import ExactCounts
 from tatami_cli.results.local import LocalMeans
 from tatami_cli.results.scaling import Scaling
 from tatami_cli.results.status import Statuses
@@ -37,6 +38,8 @@ def _print_for_people(result: Printable, is_drawn: bool) -> None:
             return
         case Scan():
             sections = thermo.sections(result)
+        case ExactCounts() if not result.is_plain:
+            sections = exact.sections(result)
         case Counts():
             sections = counts.sections(result)
         case LocalMeans():

@@ -14,7 +14,7 @@ from tatami_cli.results.bounded import Bounded
 from tatami_cli.results.ceilings import Ceilings
 from tatami_cli.results.contracted import contracted_counts
 from tatami_cli.results.counts import Counts, exact_level
-from tatami_cli.results.exact import exact_counts
+from tatami_cli.results.exact import exact_counts, not_plain
 from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.warnings import ResultWarning
 from tatami_cli.support import limits
@@ -117,6 +117,8 @@ def _exact_count(row: dict[str, Any]) -> int:
 
 def _counts(document: dict[str, Any]) -> Counts:
     """Build exact, contracted or sampled counts from one JSON object, according to what it holds."""
+    if document.get("distinct") or document.get("by_direction"):
+        raise not_plain("--distinct" if document.get("distinct") else "--by-direction")
     section = _object(document, "region")
     known = {key: value for key, value in section.items() if key in KEYS["region"]}  # A later release may add keys.
     region = parse_spec({"region": known}, lambda _: "its region").region

@@ -16,6 +16,7 @@ import numpy as np
 from tatami_cli.inputs.result import UnfinishedResultError, read_results
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.results.counts import Counts
+from tatami_cli.results.exact import require_plain
 from tatami_cli.storage.saving import FORMAT, SIGNS_OF_DAMAGE
 from tatami_cli.storage.signature import is_hdf5
 from tatami_cli.storage.upgrade import read_run, upgraded_result
@@ -92,7 +93,9 @@ def load_result(path: Path) -> Run | list[Counts] | UnfinishedResultError:
 
 def named_result(source: Counts | str | os.PathLike[str]) -> tuple[str, Run | list[Counts] | UnfinishedResultError]:
     """Return a name for messages and the content of a result, which is given as counts or as the path of a file."""
-    return (repr(source), [source]) if isinstance(source, Counts) else (str(source), load_result(Path(source)))
+    if isinstance(source, Counts):
+        return repr(source), [require_plain(source)]
+    return str(source), load_result(Path(source))
 
 
 @contextmanager

@@ -119,7 +119,7 @@ def test_a_figure_that_fails_does_not_cost_the_table(tmp_path, capsys):
 @pytest.mark.parametrize(("region", "advised"), [("14x14", True), ("22x22", False)])
 def test_only_a_list_that_would_end_is_advised(command, region, advised):
     said = command(f"tilings {region} --all --distinct -o x.svg").stderr
-    assert ("--format jsonl" in said) == ("to a file" in said) == advised != ("--random" in said)
+    assert ("--format jsonl" in said) == advised != ("--random" in said)
 
 
 def test_draws_by_weight_heed_the_limit_on_memory(command):

@@ -21,9 +21,11 @@ from tatami_cli.exact.count import count
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import Residues
 from tatami_cli.model.diagonals import Diagonals, Tile
-from tatami_cli.model.lattice import Lattice, mirror_image
+from tatami_cli.model.lattice import mirror_image
 from tatami_cli.model.region import Region
+from tatami_cli.model.symmetries import Symmetry, symmetries
 from tatami_cli.native.frontiers import Frontier, Numbering, Sweep
+from tatami_cli.results.exact import Distinct
 from tatami_cli.support import limits
 from tatami_cli.support.arrays import Flags, Grid
 from tatami_cli.support.errors import InputError
@@ -32,8 +34,6 @@ from tatami_cli.support.errors import InputError
 _BATCH_ENTRIES = 3e7
 # One batch of tilings holds at most so many sites in all, which keeps its arrays small. It was set by judgement.
 _BATCH_SITES = 2**18
-# A square has so many rotations and reflections.
-SYMMETRIES = 8
 
 
 class NumberedTilings:
@@ -105,7 +105,7 @@ class NumberedTilings:
             yield self._numbering.tiles(digits)
             size = min(4 * size, self._largest_batch)
 
-    def all(self, distinct: bool = False) -> Iterator[Grid]:
+    def all(self, distinct: Distinct = False) -> Iterator[Grid]:
         """Yield all the tilings in batches, in their fixed order.
 
         `distinct` keeps only the first of each set that the symmetries of the region turn into each other.
@@ -113,11 +113,10 @@ class NumberedTilings:
         if not self._lattice.area:
             yield from self._the_placed_one(self.total)
             return
+        group = symmetries(self._lattice, mirrors=distinct != "rotations")
         for tiles in self._tiles(range(self.total), self.total):
-            dimers = self._diagonals.dimers(tiles)
-            if distinct:
-                dimers = dimers[_is_first_of_its_images(self._lattice, self._diagonals, dimers, tiles)]
-            yield self._as_given(dimers)
+            dimers = self._as_given(self._diagonals.dimers(tiles))
+            yield dimers[_is_first_of_its_images(group, self._diagonals, dimers, tiles)] if distinct else dimers
 
     def at_random(self, draws: int, seed: int) -> Iterator[Grid]:
         """Yield batches of tilings that are drawn uniformly and with replacement, `draws` in all.
@@ -142,29 +141,17 @@ class NumberedTilings:
         return mirror_image(dimers) if self._diagonals.mirrored else dimers
 
 
-def _is_first_of_its_images(lattice: Lattice, diagonals: Diagonals, dimers: Grid, tiles: NDArray[np.uint8]) -> Flags:
-    """Tell for each tiling whether none of its rotations and reflections comes before it in the list.
+def _is_first_of_its_images(
+    group: list[Symmetry], diagonals: Diagonals, as_given: Grid, tiles: NDArray[np.uint8]
+) -> Flags:
+    """Tell for each tiling whether none of its images under a group comes before it in the list.
 
-    The list is in the lexicographic order of the tiles. Only those symmetries count that keep both the region and its
-    placed tiles.
+    The list is in the lexicographic order of the tiles.
     """
-    all_cells, placed = lattice.with_placed(np.zeros_like(lattice.edges))
-    cells = np.array([lattice.cells, all_cells])
-    if diagonals.mirrored:
-        cells, placed = cells[..., ::-1], mirror_image(placed)
-    first, image, moved, moved_placed = np.ones(len(tiles), bool), dimers, cells, placed
-    for turn in range(SYMMETRIES - 1):  # Reflections in an axis and in a diagonal, by turns, reach every symmetry.
-        if turn % 2:
-            image, moved, moved_placed = _transposed(image), moved.swapaxes(1, 2), _transposed(moved_placed)
-        else:
-            image, moved, moved_placed = mirror_image(image), moved[..., ::-1], mirror_image(moved_placed)
-        if np.array_equal(moved, cells) and np.array_equal(moved_placed, placed):
-            east, south = image.reshape(len(tiles), 2, -1)[:, :, diagonals.places].swapaxes(0, 1)
-            difference = (Tile.EAST * east + Tile.SOUTH * south).astype(np.int8) - tiles.astype(np.int8)
-            first &= difference[np.arange(len(tiles)), (difference != 0).argmax(axis=1)] >= 0
+    first = np.ones(len(tiles), bool)
+    for image in (symmetry.of_edges(as_given) for symmetry in group[1:]):
+        swept = mirror_image(image) if diagonals.mirrored else image
+        east, south = swept.reshape(len(tiles), 2, -1)[:, :, diagonals.places].swapaxes(0, 1)
+        difference = (Tile.EAST * east + Tile.SOUTH * south).astype(np.int8) - tiles.astype(np.int8)
+        first &= difference[np.arange(len(tiles)), (difference != 0).argmax(axis=1)] >= 0
     return first
-
-
-def _transposed(dimers: Grid) -> Grid:
-    """Return the dimers reflected in the main diagonal, which swaps x with y and horizontal with vertical."""
-    return dimers[..., ::-1, :, :].swapaxes(-1, -2)
