@@ -16,7 +16,6 @@ import numpy as np
 import tatami_cli as tatami
 from tatami_cli.exact.by_diagonals.directions import LowLevelsByDirection
 from tatami_cli.exact.job import Job
-from tatami_cli.model.islands import Island
 
 Cell = tuple[int, int]
 Tile = frozenset[Cell]
@@ -155,8 +154,7 @@ def faults(region: tatami.Region) -> Iterator[str]:
 
     if region.lattice.edges.any():  # A region this small would never be given to the diagonals.
         top, placed = min(1, max_n) if max_n is not None else 2, cells_and_placed(region)[1]
-        island = Island(region.lattice.edges, region.lattice.faces, (0, 0))
-        swept = LowLevelsByDirection(island, Job(top, True, 1, 1e9), top).split_counts()
+        swept = LowLevelsByDirection(region.lattice, Job(top, True, 1, 1e9), top).split_counts()
         low = {(n, m - dimers(placed), h - flat_dimers(placed)): g for (n, m, h), g in directed.items() if n <= top}
         if swept != low:
             yield "by direction, along the diagonals"

@@ -7,14 +7,13 @@ from tatami_cli.exact.by_orbits.orders import orders
 from tatami_cli.exact.by_orbits.quotient import Quotient
 from tatami_cli.exact.by_orbits.transfer import TransferByOrbits
 from tatami_cli.exact.job import Job
-from tatami_cli.model.islands import Island
 from tatami_cli.model.region import Region
 from tatami_cli.model.symmetries import IDENTITY
 from tatami_cli.results.exact import SplitCounts
 
 # For tatami tilings, the transfer by orbits beats the diagonals up to about so many states for each cell, as was
-# measured on squares of sides 12 to 16. Broken faces slow the diagonals far more, so there it is always tried first.
-_STATES_PER_CELL = 2e4
+# measured on squares of sides 14 to 20. Broken faces slow the diagonals far more, so they get no such limit.
+_STATES_PER_CELL = 1e5
 
 
 def table_by_direction(region: Region, job: Job) -> SplitCounts:
@@ -33,4 +32,4 @@ def _of_free_cells(region: Region, job: Job) -> SplitCounts:
         return transfer.count()
     if max_n is None:
         raise job.too_many_states("the counts by direction", "leave out --by-direction")
-    return LowLevelsByDirection(Island(lattice.edges, lattice.faces, (0, 0)), job, max_n).split_counts()
+    return LowLevelsByDirection(lattice, job, max_n).split_counts()

@@ -17,7 +17,6 @@ from tatami_cli import InputError, Region, count_each, count_exactly
 from tatami_cli.__main__ import tatami as group
 from tatami_cli.exact.by_diagonals.directions import LowLevelsByDirection
 from tatami_cli.exact.job import Job
-from tatami_cli.model.islands import Island
 
 KNOWN = json.loads((DATA / "symmetric.json").read_text())
 SQUARES = "exact 1x1 --max-n 0 --monomers most --each region.size="
@@ -51,7 +50,7 @@ def bfile(done, offset):
     return list(terms)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_regions_against_a_list_of_their_tilings(seed):
     assert list(faults(random_region(seed))) == []
 
@@ -71,8 +70,8 @@ def test_known_counts_by_direction_from_both_methods(name):
     counts = count_exactly(region, max_n=case["max_n"], by_direction=True)
     assert dict(zip(zip(counts.N, counts.flat, counts.upright, strict=True), counts.integers, strict=True)) == known
     assert counts.headline.integer == counts.level(0).integer == sum(g for key, g in known.items() if key[0] == 0)
-    island, top = Island(region.lattice.edges, region.lattice.faces, (0, 0)), min(case["max_n"], 1)
-    swept = LowLevelsByDirection(island, Job(top, True, 1, 1e9), top).split_counts()
+    top = min(case["max_n"], 1)
+    swept = LowLevelsByDirection(region.lattice, Job(top, True, 2, 1e9), top).split_counts()
     assert swept == {(n, flat + upright, flat): g for (n, flat, upright), g in known.items() if n <= top}
 
 

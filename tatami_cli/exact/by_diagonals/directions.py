@@ -1,27 +1,34 @@
 """The counts at low N of a large region by the direction of the dimers, from sweeps along the diagonals.
 
-If each flat dimer has the further weight v, then g(N,M) becomes a polynomial in v, whose coefficient of v^h counts the
-tilings with h flat dimers. It is interpolated from its values at as many points as it may have coefficients.
+If each flat dimer has the further weight v, then g(N,M) becomes a polynomial P(v) of degree M at most, whose
+coefficient of v^h counts the tilings with h flat dimers. It is interpolated from its values at M + 1 points. If a
+symmetry of the region turns flat dimers upright, then P(1/v) = P(v) / v^M, so each sweep gives two of those values.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
 
 from tatami_cli.exact.by_diagonals import sweeps
 from tatami_cli.exact.by_diagonals.low_levels import LowLevels
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import Interpolation, Residues, scattered_primes
 from tatami_cli.model.islands import Island
+from tatami_cli.model.lattice import Lattice
+from tatami_cli.model.symmetries import symmetries
 from tatami_cli.native.frontiers import Sweep
+from tatami_cli.results.counts import IntegerCounts
 from tatami_cli.results.exact import SplitCounts
 from tatami_cli.support.errors import InputError
 
 
 class LowLevelsByDirection(LowLevels):
-    """The count of g(N, M, flat dimers) for N up to `max_n`. Its `island` need not be connected."""
+    """The count of g(N, M, flat dimers) of the free cells of a lattice, for N up to `max_n`."""
 
-    def __init__(self, island: Island, job: Job, max_n: int) -> None:
-        super().__init__(island, job, max_n)
-        self._points = self._cells[0] // 2 + 1
+    def __init__(self, lattice: Lattice, job: Job, max_n: int) -> None:
+        super().__init__(Island(lattice.edges, lattice.faces, (0, 0)), job, max_n)
+        self._is_palindromic = any(each.transposes for each in symmetries(lattice))
+        self._weights = range(2, 3 + self._cells[0] // (4 if self._is_palindromic else 2))
 
     def split_counts(self) -> SplitCounts:
         """Return the table, or refuse it after one sweep if all of them would take too long."""
@@ -29,8 +36,8 @@ class LowLevelsByDirection(LowLevels):
             raise self._job.out_of_reach(self.memory)
         with self._effort.explained():
             self._diagonals = self._direction()
-            self._require_reach(self._points * self._expected_points() * self._expected_primes())
-            return Residues(self._batches(self._split_residues, self._points)).integers(lambda residues: residues)
+            self._require_reach(len(self._weights) * self._expected_points() * self._expected_primes())
+            return Residues(self._prime_by_prime()).integers(lambda residues: residues)
 
     def _require_reach(self, number_of_sweeps: int) -> None:
         sweep = Sweep(next(scattered_primes()), 1, self._effort.budget)
@@ -42,19 +49,26 @@ class LowLevelsByDirection(LowLevels):
                 f"{self._job.fewer_levels}or leave out --by-direction"
             )
 
-    def _split_residues(self, prime: int) -> SplitCounts:
-        """Return the table modulo a prime, from the residues of g(N,M) at the weights v = 1, 2, 3, ..."""
-        weights = range(1, self._points + 1)
-        values: defaultdict[tuple[int, int], dict[int, int]] = defaultdict(dict)
-        for weight in weights:
-            (table,) = self._residues(prime, weight)
-            for level, value in table.items():
-                if value:
-                    values[level][weight] = value
-        residues = {}
-        for (n, m), own in values.items():
-            polynomial = Interpolation(prime)
-            for weight in weights[: m + 1]:
-                polynomial.add(weight, own.get(weight, 0))
-            residues |= {(n, m, flat): residue for flat, residue in enumerate(polynomial.coefficients)}
-        return residues
+    def _prime_by_prime(self) -> Iterator[dict[int, SplitCounts]]:
+        """Yield the table modulo one prime after another. The threads share the weights of each."""
+        cost = self._cost_of_sweep() * self._expected_points() * len(self._weights) / self._at_once
+        for done, prime in enumerate(scattered_primes()):
+            work, left = partial(self._residues, prime), max(1, self._expected_primes() - done)
+            found = self._effort.run(work, self._weights, cost * left, "counting by direction", self._at_once)
+            yield {prime: self._interpolated(prime, [table for (table,) in found])}
+
+    def _interpolated(self, prime: int, tables: list[IntegerCounts]) -> SplitCounts:
+        """Return the table modulo a prime, from the residues of g(N,M) at each weight of a flat dimer."""
+        polynomials = defaultdict[tuple[int, int], Interpolation](lambda: Interpolation(prime))
+        levels = {level for table in tables for level, value in table.items() if value}
+        for weight, table in zip(self._weights, tables, strict=True):
+            inverse = pow(weight, -1, prime)
+            for n, m in levels:
+                polynomials[n, m].add(weight, table.get((n, m), 0))
+                if self._is_palindromic:
+                    polynomials[n, m].add(inverse, table.get((n, m), 0) * pow(inverse, m, prime))
+        return {
+            (n, m, flat): residue
+            for (n, m), polynomial in polynomials.items()
+            for flat, residue in enumerate(polynomial.coefficients)
+        }

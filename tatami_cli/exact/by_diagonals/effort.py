@@ -54,7 +54,7 @@ class Effort:
         while True:
             batch = list(islice(supply, min(at_once, missing) if missing > 0 else at_once))
             try:
-                results = self._run(work, batch, cost * max(1, ceil(missing / at_once)), name)
+                results = self.run(work, batch, cost * max(1, ceil(missing / at_once)), name, len(batch))
             except MemoryError:
                 if len(batch) == 1:
                     raise
@@ -63,15 +63,17 @@ class Effort:
             missing -= len(batch)
             yield dict(zip(batch, results, strict=True))
 
-    def _run(self, work: Callable[[Item], Result], items: Sequence[Item], cost_left: float, name: str) -> list[Result]:
-        """Do each item on a thread of its own. `cost_left` is what remains of the stage, these items included."""
-        total, self._threads, self.budget.cancelled = self._done + cost_left, len(items), False
+    def run(
+        self, work: Callable[[Item], Result], items: Sequence[Item], cost_left: float, name: str, threads: int
+    ) -> list[Result]:
+        """Do the items on so many threads. `cost_left` is what remains of the stage, these items included."""
+        total, self._threads, self.budget.cancelled = self._done + cost_left, threads, False
 
         def look() -> None:
             self._job.report(name, self._done, max(total, self._done))
 
         look()
-        return side_by_side(work, items, ThreadExecutor(len(items), self._cancel), look)
+        return side_by_side(work, items, ThreadExecutor(threads, self._cancel), look)
 
     def _cancel(self) -> None:
         self.budget.cancelled = True
@@ -88,6 +90,6 @@ class Effort:
 
     def beforehand(self, work: Callable[[Item], Result], item: Item, cost: float, name: str) -> Result:
         """Return `work(item)`, done as a stage of its own, whose progress does not count towards the next one."""
-        (result,) = self._run(work, [item], cost, name)
+        (result,) = self.run(work, [item], cost, name, 1)
         self._done = 0
         return result

@@ -10,7 +10,7 @@ Gaussian elimination modulo a prime reduces each bond to its exact rank, and not
 until every count lies far below their product.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from operator import itemgetter
 from random import Random
 
@@ -18,7 +18,7 @@ from tatami_cli.exact.by_diagonals import sweeps
 from tatami_cli.exact.by_diagonals.effort import Effort
 from tatami_cli.exact.by_diagonals.operators import Score
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.modular import Interpolation, Residues, Result
+from tatami_cli.exact.modular import Interpolation, Residues
 from tatami_cli.model.diagonals import Diagonals
 from tatami_cli.model.islands import Island
 from tatami_cli.native.frontiers import Sweep
@@ -65,15 +65,15 @@ class LowLevels:
         """Yield each table of g(N,M) as soon as enough primes have been swept to determine it."""
         with self._effort.explained():
             self._diagonals = self._direction()
-            residues = Residues(self._batches(self._residues))
+            cost, expected = self._cost_of_sweep() * self._expected_points(), self._expected_primes()
+            residues = Residues(self._effort.modulo_primes(self._residues, cost, expected, self._at_once))
             for table in range(len(self._cells)):
                 yield residues.integers(itemgetter(table))
 
-    def _batches(self, work: Callable[[int], Result], evaluations: int = 1) -> Iterator[dict[int, Result]]:
-        """Yield `work(prime)` for batches of primes. Each call finds the residues of g(N,M) so many times."""
-        at_once = max(1, min(self._job.threads, int(self._job.memory / self.memory / _MEMORY_MARGIN)))
-        cost = self._cost_of_sweep() * self._expected_points() * evaluations
-        return self._effort.modulo_primes(work, cost, self._expected_primes(), at_once)
+    @property
+    def _at_once(self) -> int:
+        """The number of sweeps that run side by side."""
+        return max(1, min(self._job.threads, int(self._job.memory / self.memory / _MEMORY_MARGIN)))
 
     def _expected_points(self) -> int:
         return self._diagonals.widest // 2 + _SPARE_POINTS if self._interpolates else 1
