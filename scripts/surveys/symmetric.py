@@ -9,7 +9,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -22,9 +22,8 @@ Tile = frozenset[Cell]
 Tiling = frozenset[Tile]
 Motion = Callable[[int, int], Cell]
 
-# A region with at most so many free cells is counted whole, and one with at most so many up to N = 1.
-WHOLE_CELLS, FIRST_LEVEL_CELLS = 13, 20
-MOST_CELLS = 32
+# A region has at most so many free cells, and is checked up to an N at which it has at most so many tilings.
+MOST_CELLS, MOST_TILINGS = 32, 1000
 
 
 def motions(height: int, width: int) -> list[Motion]:
@@ -67,7 +66,9 @@ def random_region(seed: int) -> tatami.Region:
                         marks[cell] = ">" if marks[first] == "<" else "v"
         if 0 < (marks == "#").sum() <= MOST_CELLS:
             with suppress(tatami.InputError):
-                return tatami.Region.from_rows(map("".join, marks), boundary="open" if rng.random() < 0.15 else "wall")
+                region = tatami.Region.from_rows(map("".join, marks), boundary="open" if seed % 7 == 3 else "wall")
+                if is_short(region, 0):
+                    return region
 
 
 def cells_and_placed(region: tatami.Region) -> tuple[set[Cell], Tiling]:
@@ -99,6 +100,11 @@ def every_tiling(region: tatami.Region, max_n: float) -> Iterator[tuple[int, Til
     return go_on(0, 0, {cell: tile for tile in placed for cell in tile})
 
 
+def is_short(region: tatami.Region, max_n: float) -> bool:
+    """Tell whether the tilings up to this N are few enough to be listed."""
+    return next(islice(every_tiling(region, max_n), MOST_TILINGS, None), None) is None
+
+
 def dimers(tiling: Tiling) -> int:
     return sum(len(tile) == 2 for tile in tiling)
 
@@ -128,8 +134,8 @@ def as_dict(counts: tatami.Counts, *names: str) -> dict[tuple[int, ...], int]:
 
 def faults(region: tatami.Region) -> Iterator[str]:
     """Yield the name of each count of this region that differs from the list of its tilings."""
-    free = region.lattice.area
-    max_n = None if free <= WHOLE_CELLS else int(free <= FIRST_LEVEL_CELLS) + 4 * (region.boundary == "open")
+    tried = [None, 1, 0] if region.rim.is_wall else [None, 6, 4, 0]  # An open rim breaks four corners or more.
+    max_n = next(top for top in tried if is_short(region, np.inf if top is None else top))
     tilings = list(every_tiling(region, np.inf if max_n is None else max_n))
     tatami_dimers = sorted({dimers(tiling) for n, tiling in tilings if n == 0})
     picks = {"most": tatami_dimers[0], "fewest": tatami_dimers[-1]} if tatami_dimers else {}

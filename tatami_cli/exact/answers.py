@@ -12,6 +12,7 @@ from tatami_cli.exact.series import count_series
 from tatami_cli.model.region import Region
 from tatami_cli.results.exact import ExactCounts, counts_by_direction
 from tatami_cli.support.pace import Pace
+from tatami_cli.support.tasks import silence
 
 
 def answer(region: Region, job: Job) -> ExactCounts:
@@ -35,7 +36,7 @@ def answers(regions: Sequence[Region], cells: Sequence[int], job: Job, pace: Pac
         return
     if job.distinct:
         require_no_shifts(regions[-1])
-    quiet = replace(job, report=lambda *_: job.report("counting the series", 0, 0))
+    quiet = replace(job, report=silence)  # The progress is that of the plain series.
     for plain in count_series(regions, cells, _plain_part(job), pace):
         yield _finished(plain, quiet)
 

@@ -1,5 +1,6 @@
 """The exact count of a region by its flat and its upright dimers, and the choice of a method for it."""
 
+from contextlib import suppress
 from math import inf
 
 from tatami_cli.exact.by_diagonals.directions import LowLevelsByDirection
@@ -7,29 +8,35 @@ from tatami_cli.exact.by_orbits.orders import orders
 from tatami_cli.exact.by_orbits.quotient import Quotient
 from tatami_cli.exact.by_orbits.transfer import TransferByOrbits
 from tatami_cli.exact.job import Job
+from tatami_cli.model.lattice import Lattice
 from tatami_cli.model.region import Region
 from tatami_cli.model.symmetries import IDENTITY
 from tatami_cli.results.exact import SplitCounts
+from tatami_cli.support.errors import TatamiError
 
-# For tatami tilings, the transfer by orbits beats the diagonals up to about so many states for each cell, as was
-# measured on squares of sides 14 to 20. Broken faces slow the diagonals far more, so they get no such limit.
+# For N <= 1, the transfer by orbits beats the diagonals up to about so many states for each cell, as was
+# measured on squares of sides 14 to 20. At higher N the diagonals are a hundred times slower.
 _STATES_PER_CELL = 1e5
 
 
 def table_by_direction(region: Region, job: Job) -> SplitCounts:
     """Return g(N, M, flat dimers) with the placed dimers. Entries with more than `job.monomers` may be missing."""
     placed_flat = int(region.placed.dimers[0].sum()) if region.placed else 0
-    g = _of_free_cells(region, job.of_free_cells(region))
+    g = _of_free_cells(region.lattice, job.of_free_cells(region))
     return {(n, m + region.placed_dimers, flat + placed_flat): count for (n, m, flat), count in g.items()}
 
 
-def _of_free_cells(region: Region, job: Job) -> SplitCounts:
-    lattice = region.lattice
-    max_n = job.max_n if lattice.edges.any() and not lattice.wraps else None  # With None, the diagonals do not apply.
-    most_work = _STATES_PER_CELL * lattice.area if max_n == 0 else inf
+def _of_free_cells(lattice: Lattice, job: Job) -> SplitCounts:
+    if job.max_n is None or lattice.wraps or not lattice.edges.any():  # The diagonals do not apply.
+        return _by_orbits(lattice, job, inf)
+    with suppress(TatamiError):
+        return _by_orbits(lattice, job, _STATES_PER_CELL * lattice.area if job.max_n <= 1 else inf)
+    return LowLevelsByDirection(lattice, job, job.max_n).split_counts()
+
+
+def _by_orbits(lattice: Lattice, job: Job, most_work: float) -> SplitCounts:
+    """Count with the transfer over the orbits of the identity, which are the single cells."""
     transfer = TransferByOrbits(Quotient.of(lattice, IDENTITY), orders(lattice), job, most_work)
-    if transfer.is_in_reach:
-        return transfer.count()
-    if max_n is None:
+    if not transfer.is_in_reach:
         raise job.too_many_states("the counts by direction", "leave out --by-direction")
-    return LowLevelsByDirection(lattice, job, max_n).split_counts()
+    return transfer.count()
