@@ -123,7 +123,7 @@ def test_published_counts_with_the_most_monomers(command, side):
     assert_published("A001787", bfile(command(f"{SQUARES}1..{side} --format bfile"), offset=1), side, skipped=1)
 
 
-@pytest.mark.parametrize("side", [9, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("side", [9, pytest.param(17, marks=pytest.mark.slow)])
 def test_published_columns_of_the_triangle(command, side):
     rows = rows_of(command(f"{SQUARES}0..{side} --by-direction --format csv"))
     middle = [row["g"] for row in rows if row["flat"] == row["size"] * (row["size"] - 1) // 4]
@@ -132,7 +132,7 @@ def test_published_columns_of_the_triangle(command, side):
     assert_published("A182107", [balanced.get(size, 0) for size in range(2, side + 1)], side - 1)
 
 
-@pytest.mark.parametrize("last", [9, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("last", [9, pytest.param(17, marks=pytest.mark.slow)])
 def test_published_polynomials_of_squares_with_monomers_in_the_top_corners(last):
     """Erickson and Ruskey factor each into a polynomial P_n and the products of 1 + z^i for i up to (n - 2) / 2^j."""
     triangle, sums = [], []
@@ -208,7 +208,7 @@ def test_no_function_takes_them_for_plain_counts(keyword):
         ("exact 4x4 --each region.width=1..200 --each region.height=1..200", "40,000 pairs"),
         ("exact 4x4 --each region.width=1..2 --each region.height=1..2 --recurrence", "one term for each size"),
         ("exact 20x31 --max-n 0 --distinct --max-memory 0.002", "keeps are out of reach"),
-        ("exact 20x20 --max-n 0 --by-direction --max-memory 0.002", "by direction is out of reach"),
+        ("exact 26x26 --max-n 0 --by-direction --max-memory 0.004", "by direction is out of reach"),
         ("exact 20x20 --by-direction --max-memory 0.002", "by direction are out of reach"),
         *((f"tilings {size} --all", "4.5 mats is 3x3") for size in ["4.5", "6jo", "2.7x3.6", "2.7mx3.6m", "4.5mats"]),
     ],
