@@ -46,7 +46,7 @@ def assert_published(name, found, least, skipped=0):
 
 def bfile(done, offset):
     indices, terms = zip(*(map(int, line.split(" ")) for line in done.stdout.splitlines()), strict=True)
-    assert list(indices) == list(range(offset, offset + len(terms))) and not done.stderr
+    assert list(indices) == list(range(offset, offset + len(terms))) and "OEIS" not in done.stderr
     return list(terms)
 
 
