@@ -17,7 +17,7 @@ from tatami_cli.results.bounded import Bounded
 from tatami_cli.results.ceilings import Ceilings
 from tatami_cli.results.contracted import contracted_counts
 from tatami_cli.results.counts import Counts, Level, exact_level
-from tatami_cli.results.exact import exact_counts
+from tatami_cli.results.exact import exact_counts, not_plain
 from tatami_cli.results.sampled import SampledCounts
 from tatami_cli.results.saved import SavedJointCounts
 from tatami_cli.results.warnings import ResultWarning
@@ -146,6 +146,8 @@ def region_in(document: dict[str, Any]) -> Region:
 
 def _counts(document: dict[str, Any]) -> Counts:
     """Build exact, contracted or sampled counts from one JSON object, according to what it holds."""
+    if document.get("distinct") or document.get("by_direction"):
+        raise not_plain("--distinct" if document.get("distinct") else "--by-direction")
     region = region_in(document)
     n_max, m_max = region.lattice.n_max, region.m_max
     rows = [row for row in _objects(document, "rows") if row.get("g") != "0"]

@@ -38,18 +38,23 @@ class Effort:
         self._done += cost / self._threads
 
     def modulo_primes(
-        self, work: Callable[[int], Result], cost: float, expected: int, at_once: int
+        self,
+        work: Callable[[int], Result],
+        cost: float,
+        expected: int,
+        at_once: int,
+        name: str = "counting by diagonals",
     ) -> Iterator[dict[int, Result]]:
         """Yield `work(prime)` by prime for endless batches of primes, of which `at_once` run side by side.
 
         `cost` is that of one prime, and `expected` the number of primes that will probably be needed. A batch that does
-        not fit in memory is halved.
+        not fit in memory is halved. `name` is shown with the progress.
         """
         supply, missing = scattered_primes(), expected
         while True:
             batch = list(islice(supply, min(at_once, missing) if missing > 0 else at_once))
             try:
-                results = self._run(work, batch, cost * max(1, ceil(missing / at_once)), "counting by diagonals")
+                results = self.run(work, batch, cost * max(1, ceil(missing / at_once)), name, len(batch))
             except MemoryError:
                 if len(batch) == 1:
                     raise
@@ -58,15 +63,17 @@ class Effort:
             missing -= len(batch)
             yield dict(zip(batch, results, strict=True))
 
-    def _run(self, work: Callable[[Item], Result], items: Sequence[Item], cost_left: float, name: str) -> list[Result]:
-        """Do each item on a thread of its own. `cost_left` is what remains of the stage, these items included."""
-        total, self._threads, self.budget.cancelled = self._done + cost_left, len(items), False
+    def run(
+        self, work: Callable[[Item], Result], items: Sequence[Item], cost_left: float, name: str, threads: int
+    ) -> list[Result]:
+        """Do the items on so many threads. `cost_left` is what remains of the stage, these items included."""
+        total, self._threads, self.budget.cancelled = self._done + cost_left, threads, False
 
         def look() -> None:
             self._job.report(name, self._done, max(total, self._done))
 
         look()
-        return side_by_side(work, items, ThreadExecutor(len(items), self._cancel), look)
+        return side_by_side(work, items, ThreadExecutor(threads, self._cancel), look)
 
     def _cancel(self) -> None:
         self.budget.cancelled = True
@@ -79,6 +86,10 @@ class Effort:
 
         candidates = directions(cells, faces)
         cost = sum(float(sweeps.step_costs(each).sum()) for each in candidates)
-        (winner,) = self._run(race, [candidates], cost, "choosing a direction")
+        return self.beforehand(race, candidates, cost, "choosing a direction")
+
+    def beforehand(self, work: Callable[[Item], Result], item: Item, cost: float, name: str) -> Result:
+        """Return `work(item)`, done as a stage of its own, whose progress does not count towards the next one."""
+        (result,) = self.run(work, [item], cost, name, 1)
         self._done = 0
-        return winner
+        return result
