@@ -2,9 +2,11 @@
 #
 # This file uses the matrices of sparse.pxi, and the frontiers and operators of frontier.pxi.
 #
-# Within one step the old tiles are known, so all that is open is the link and the bond of the frontier ahead. A pass
-# from the right finds, at each cut, the ways to finish from each such pair. One from the left chooses the tiles.
+# Within one step the old tiles are known, so all that is open is the link and the bond of the frontier ahead. The
+# tiles are chosen from the left, by the ways to finish from such pairs. Few pairs can be reached, so their ways are
+# found only when they are asked for, and are then remembered until the step is over.
 # A count is held as its residues. To compare it with a number, both are written in the mixed radix of the primes.
+# The counts only fall as tiles are chosen, so fewer and fewer of the primes are needed.
 
 cdef enum:
     LINKS = 3  # An operator's link is `monomers so far in this step * LINKS + link of the geometry`.
@@ -26,11 +28,18 @@ cdef class Numbering:
     cdef Field* fields
     cdef void** frontiers  # These are the frontiers beyond the present step, one for each prime.
     cdef uint64_t[:, ::1] inverses  # Entry [i, j] is the inverse of prime j modulo prime i.
-    cdef uint64_t[:, :, :, ::1] ways  # The ways to finish the tiling have the axes [cut, link, prime, bond].
-    cdef uint8_t[:, ::1] reached  # Entry [cut, link] tells whether that link can occur at that cut.
+    # The ways to finish the tiling have the axes [cut, link, prime, bond]. Only those of this `round` hold.
+    cdef uint64_t[:, :, :, :, ::1] ways  # The last axis has the round and the residue.
+    cdef uint64_t round
+    cdef int64_t monomers_left, needed  # The counts of the present tiling need only so many primes.
+    # The present step leads from [column, link, old tile, new tile] to this link, or has -1 for no move.
+    cdef int32_t[:, :, :, ::1] onward
     cdef uint8_t[::1] old_tiles  # Each column of the present step has one.
-    # These are products of the frontier's sites so far, at the chosen tiles. Their axes are [prime, bond].
-    cdef uint64_t[:, ::1] chosen, trial
+    # These sparse vectors are products of the frontier's sites so far: at the chosen tiles, and with one more on trial.
+    cdef uint64_t[:, :, :, ::1] products  # The axes are [which of the two, prime, entry, bond or residue].
+    cdef int64_t[:, ::1] lengths
+    cdef int64_t[::1] entry_of  # This is the place of a bond among the entries of the vector on trial, if it has one.
+    cdef int chosen
     cdef uint64_t[::1] count
 
     def __init__(self, list steps, list ahead, list primes, int64_t monomers):
@@ -44,9 +53,11 @@ cdef class Numbering:
             self.fields[i] = field_of(prime)
         self.inverses = np.array([[pow(p, -1, q) if p != q else 0 for p in primes] for q in primes], np.uint64)
         cuts = max([len(operators) for operators in steps])
-        self.ways = np.zeros((cuts, self.links, self.primes, self.bonds), np.uint64)
-        self.reached, self.old_tiles = np.zeros((cuts, self.links), np.uint8), np.zeros(cuts, np.uint8)
-        self.chosen, self.trial = np.zeros((2, self.primes, self.bonds), np.uint64)
+        self.ways = np.zeros((cuts, self.links, self.primes, self.bonds, 2), np.uint64)
+        self.onward = np.zeros((cuts, self.links, TILES, TILES), np.int32)
+        self.old_tiles, self.entry_of = np.zeros(cuts, np.uint8), np.zeros(self.bonds, np.int64)
+        self.products = np.zeros((2, self.primes, self.bonds, 2), np.uint64)
+        self.lengths = np.zeros((2, self.primes), np.int64)
         self.count = np.zeros(self.primes, np.uint64)
 
     def tiles(self, uint64_t[:, ::1] numbers):
@@ -59,18 +70,30 @@ cdef class Numbering:
         result = np.zeros((numbers.shape[0], self.column_count + 1), np.uint8)
         cdef uint8_t[:, ::1] tiles = result
         cdef int64_t[::1] monomers_left = np.full(numbers.shape[0], max(self.monomers, 0))
+        cdef int64_t[::1] needed = np.full(numbers.shape[0], self.primes)
         cdef Columns step, last = Columns([])
         cdef int64_t start = 0, last_start = 0, tiling, prime
         for step, frontiers in zip(self.steps, self.ahead):
             for prime in range(self.primes):
                 self.frontiers[prime] = <void*><Frontier?>frontiers[prime]
             with nogil:
+                self.list_moves(step)
                 for tiling in range(numbers.shape[0]):
                     self.hand_on(last, &tiles[tiling, last_start], step)
-                    self.count_ways(step, monomers_left[tiling])
+                    self.round, self.monomers_left, self.needed = self.round + 1, monomers_left[tiling], needed[tiling]
                     monomers_left[tiling] -= self.choose(step, &numbers[tiling, 0], &tiles[tiling, start])
+                    needed[tiling] = self.needed
             last, last_start, start = step, start, start + step.count - 1
         return result[:, :self.column_count]
+
+    cdef void list_moves(self, Columns step) noexcept nogil:
+        cdef int64_t column, m
+        cdef const Move* move
+        memset(&self.onward[0, 0, 0, 0], -1, step.count * self.links * TILES * TILES * sizeof(int32_t))
+        for column in range(step.count - 1):
+            for m in range((<Operator>step.operators[column]).move_count):
+                move = (<Operator>step.operators[column]).moves + m
+                self.onward[column, move.link, move.old, move.new] = move.onward
 
     cdef void hand_on(self, Columns last, const uint8_t* tiles, Columns step) noexcept nogil:
         """Copy the tiles that the last step laid into `old_tiles`, from which this step starts."""
@@ -86,126 +109,101 @@ cdef class Numbering:
     cdef inline const Matrix* site(self, int64_t prime, int64_t site) noexcept nogil:
         return (<Frontier>self.frontiers[prime]).sites + site
 
-    cdef void count_ways(self, Columns step, int64_t monomers_left) noexcept nogil:
-        """Fill `ways` with the number of ways to finish the tiling from each cut of this step, from the right."""
-        cdef int64_t columns = step.count - 1, site = (<Frontier>self.frontiers[0]).site_count - 1
-        cdef int64_t column, link, prime, row, k, m, wanted
-        cdef const Move* move
-        cdef const Matrix* matrix
-        cdef uint64_t* ways
-        cdef const uint64_t* onward
-        cdef bint has_new
-        memset(&self.reached[0, 0], 0, (columns + 1) * self.links)
-        self.reached[0, 0] = True
-        for column in range(columns):
-            for m in range((<Operator>step.operators[column]).move_count):
-                move = (<Operator>step.operators[column]).moves + m
-                if move.old == self.old_tiles[column] and self.reached[column, move.link]:
-                    self.reached[column + 1, move.onward] = True
-
-        for column in range(columns, -1, -1):
-            for link in range(self.links):
-                if self.reached[column, link]:
-                    memset(&self.ways[column, link, 0, 0], 0, self.primes * self.bonds * sizeof(uint64_t))
-        for m in range(self.links // LINKS):  # The last site holds the monomers of all later steps.
-            link, wanted = m * LINKS, monomers_left - m
-            for prime in range(self.primes if self.reached[columns, link] else 0):
-                matrix = self.site(prime, site)
-                for row in range(matrix.rows):
-                    for k in range(matrix.starts[row], matrix.starts[row + 1]):
-                        if matrix.entry[k].column == wanted:
-                            self.ways[columns, link, prime, row] = matrix.entry[k].value
-
-        for column in range(columns - 1, -1, -1):
-            has_new = (<Operator>step.operators[column]).has_new
-            site -= has_new
-            for m in range((<Operator>step.operators[column]).move_count):
-                move = (<Operator>step.operators[column]).moves + m
-                if move.old != self.old_tiles[column] or not self.reached[column, move.link]:
-                    continue
-                for prime in range(self.primes):
-                    ways = &self.ways[column, move.link, prime, 0]
-                    onward = &self.ways[column + 1, move.onward, prime, 0]
-                    if has_new:
-                        add_site_times(self.site(prime, site), move.new, onward, ways, self.fields[prime])
-                    else:
-                        for row in range(self.bonds):
-                            ways[row] = plus(ways[row], onward[row], self.fields[prime])
+    cdef uint64_t ways_from(self, Columns step, int64_t cut, int64_t site, int64_t link, int64_t prime,
+                            int64_t bond) noexcept nogil:
+        """Return the ways to finish the tiling from a link and a bond at one cut of this step, modulo one prime."""
+        cdef uint64_t* known = &self.ways[cut, link, prime, bond, 0]
+        if known[0] == self.round:
+            return known[1]
+        cdef const Matrix* matrix = self.site(prime, site)
+        cdef Field field = self.fields[prime]
+        cdef const int32_t* links = &self.onward[cut, link, self.old_tiles[cut], 0]
+        cdef uint64_t total = 0, onward
+        cdef int64_t k, column
+        if cut == step.count - 1:  # The last site holds the monomers of all later steps.
+            for k in range(matrix.starts[bond], matrix.starts[bond + 1]):
+                if link % LINKS == 0 and matrix.entry[k].column == self.monomers_left - link // LINKS:
+                    total = matrix.entry[k].value
+        elif not (<Operator>step.operators[cut]).has_new:
+            if links[0] >= 0:
+                total = self.ways_from(step, cut + 1, site, links[0], prime, bond)
+        else:
+            for k in range(matrix.starts[bond], matrix.starts[bond + 1]):
+                column = matrix.entry[k].column
+                link = links[column & (1 << TILE_BITS) - 1]
+                if link >= 0:
+                    onward = self.ways_from(step, cut + 1, site + 1, link, prime, column >> TILE_BITS)
+                    if onward:
+                        total = plus(total, times(matrix.entry[k].value, onward, field), field)
+        known[0], known[1] = self.round, total
+        return total
 
     cdef int64_t choose(self, Columns step, uint64_t* number, uint8_t* tiles) except -1 nogil:
         """Choose the tiles of one step for the tiling with this number, and return how many monomers it lays."""
-        cdef int64_t link = 0, site = 0, column, prime, tile
-        cdef const Move* move
-        memset(&self.chosen[0, 0], 0, self.primes * self.bonds * sizeof(uint64_t))
-        for prime in range(self.primes):
-            self.chosen[prime, 0] = 1
+        cdef int64_t link = 0, site = 0, column, prime, tile, onward
+        for prime in range(self.needed):
+            self.products[self.chosen, prime, 0, 0], self.products[self.chosen, prime, 0, 1] = 0, 1
+            self.lengths[self.chosen, prime] = 1
         for column in range(step.count - 1):
             for tile in range(TILES):
-                move = find_move(<Operator>step.operators[column], link, self.old_tiles[column], tile)
-                if move and not (<Operator>step.operators[column]).has_new:
+                onward = self.onward[column, link, self.old_tiles[column], tile]
+                if onward >= 0 and not (<Operator>step.operators[column]).has_new:
                     break
-                if move and self.holds(site, tile, column + 1, move.onward, number):
-                    memcpy(&self.chosen[0, 0], &self.trial[0, 0], self.primes * self.bonds * sizeof(uint64_t))
-                    site += 1
+                if onward >= 0 and self.holds(step, column + 1, site, tile, onward, number):
+                    self.chosen, site = 1 - self.chosen, site + 1
                     break
             else:
                 raise ValueError("there is no tiling with this number")
-            tiles[column], link = tile, move.onward
+            tiles[column], link = tile, onward
         return link // LINKS
 
-    cdef bint holds(self, int64_t site, int tile, int64_t cut, int64_t link, uint64_t* number) noexcept nogil:
+    cdef uint64_t ways_with(self, Columns step, int64_t cut, int64_t site, int64_t tile, int64_t link,
+                            int64_t prime) noexcept nogil:
+        """Put the chosen product times the site at this tile on trial, and return its ways to finish from a link."""
+        cdef const uint64_t* left = &self.products[self.chosen, prime, 0, 0]
+        cdef uint64_t* trial = &self.products[1 - self.chosen, prime, 0, 0]
+        cdef const Matrix* matrix = self.site(prime, site)
+        cdef Field field = self.fields[prime]
+        cdef int64_t length = 0, i, k, bond, entry
+        cdef uint64_t total = 0, onward
+        for i in range(self.lengths[self.chosen, prime]):
+            if not left[2 * i + 1]:
+                continue
+            for k in range(matrix.starts[left[2 * i]], matrix.starts[left[2 * i] + 1]):
+                if matrix.entry[k].column & (1 << TILE_BITS) - 1 == tile:
+                    bond = matrix.entry[k].column >> TILE_BITS
+                    entry = self.entry_of[bond]
+                    if entry >= length or trial[2 * entry] != <uint64_t>bond:
+                        entry, length = length, length + 1
+                        self.entry_of[bond], trial[2 * entry], trial[2 * entry + 1] = entry, bond, 0
+                    onward = times(left[2 * i + 1], matrix.entry[k].value, field)
+                    trial[2 * entry + 1] = plus(trial[2 * entry + 1], onward, field)
+        self.lengths[1 - self.chosen, prime] = length
+        for i in range(length):
+            onward = self.ways_from(step, cut, site + 1, link, prime, trial[2 * i])
+            total = plus(total, times(trial[2 * i + 1], onward, field), field)
+        return total
+
+    cdef bint holds(self, Columns step, int64_t cut, int64_t site, int64_t tile, int64_t link,
+                    uint64_t* number) noexcept nogil:
         """Tell whether `number` is below the count of tilings with this tile. If not, subtract that count from it."""
         cdef int64_t i, j, borrow = 0
         cdef uint64_t* count = &self.count[0]
         cdef uint64_t taken
-        for i in range(self.primes):
-            memset(&self.trial[i, 0], 0, self.bonds * sizeof(uint64_t))
-            count[i] = times_site(&self.chosen[i, 0], self.site(i, site), tile, &self.trial[i, 0],
-                                  &self.ways[cut, link, i, 0], self.fields[i])
+        for i in range(self.needed):
+            count[i] = self.ways_with(step, cut, site, tile, link, i)
             for j in range(i):  # Garner's algorithm turns the residues into mixed-radix digits.
                 count[i] = times(plus(count[i], minus(fold(count[j], self.fields[i]), self.fields[i]), self.fields[i]),
                                  self.inverses[i, j], self.fields[i])
-        for i in range(self.primes - 1, -1, -1):
+        for i in range(self.needed - 1, -1, -1):
             if number[i] != count[i]:
                 if number[i] < count[i]:
+                    while not count[self.needed - 1]:
+                        self.needed -= 1
                     return True
                 break
-        for i in range(self.primes):
+        for i in range(self.needed):
             taken = count[i] + borrow
             borrow = number[i] < taken
             number[i] += borrow * self.fields[i].prime - taken
         return False
-
-
-cdef inline const Move* find_move(Operator operator, int64_t link, int old, int new) noexcept nogil:
-    cdef int64_t m
-    for m in range(operator.move_count):
-        if operator.moves[m].link == link and operator.moves[m].old == old and operator.moves[m].new == new:
-            return operator.moves + m
-    return NULL
-
-
-cdef inline void add_site_times(const Matrix* site, int tile, const uint64_t* right, uint64_t* total,
-                                Field field) noexcept nogil:
-    """Add site[tile] @ right to the vector `total`."""
-    cdef int64_t row, k, column
-    for row in range(site.rows):
-        for k in range(site.starts[row], site.starts[row + 1]):
-            column = site.entry[k].column
-            if column & (1 << TILE_BITS) - 1 == tile and right[column >> TILE_BITS]:
-                total[row] = plus(total[row], times(site.entry[k].value, right[column >> TILE_BITS], field), field)
-
-
-cdef inline uint64_t times_site(const uint64_t* left, const Matrix* site, int tile, uint64_t* product,
-                                const uint64_t* right, Field field) noexcept nogil:
-    """Add left @ site[tile] to the vector `product`, and return left @ site[tile] @ right."""
-    cdef int64_t row, k, bond
-    cdef uint64_t term, total = 0
-    for row in range(site.rows):
-        if left[row]:
-            for k in range(site.starts[row], site.starts[row + 1]):
-                if site.entry[k].column & (1 << TILE_BITS) - 1 == tile:
-                    bond, term = site.entry[k].column >> TILE_BITS, times(left[row], site.entry[k].value, field)
-                    product[bond] = plus(product[bond], term, field)
-                    total = plus(total, times(term, right[bond], field), field)
-    return total

@@ -6,39 +6,42 @@ whole tables, or the sweep by diagonals, which gives only the lowest levels of N
 """
 
 from collections import Counter
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
 from tatami_cli.exact.by_cells.route import Route, best_route
 from tatami_cli.exact.by_cells.transfer import Transfer
+from tatami_cli.exact.by_diagonals.cost import work_by_diagonals
 from tatami_cli.exact.by_diagonals.low_levels import LowLevels
 from tatami_cli.exact.by_diagonals.sweeps import solid_side
 from tatami_cli.exact.job import Job
-from tatami_cli.model.islands import Island, islands
+from tatami_cli.model.islands import Island, distinct_islands
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import IntegerCounts
 from tatami_cli.results.exact import ExactCounts, exact_counts
+from tatami_cli.support.arrays import Grid
+from tatami_cli.support.choice import Answer, Quote, cheapest
 from tatami_cli.support.errors import TatamiError
+from tatami_cli.support.tasks import CarryOut, one_by_one
 
-# A transfer with up to so many additions per cell costs no more than the overhead of a sweep by diagonals. Counting by
-# M, a broken face in the frontier, and holes each make such a sweep about `_SLOWDOWN` times slower. Both are rough
-# figures, set by judgement.
-_QUICK_WORK_PER_CELL = 1e5
-_SLOWDOWN = 10  # M, a broken face in the frontier, and holes each make such a sweep about so much slower
-# A transfer with more additions than this would take days, and is not attempted.
-_MOST_WORK = 1e15
-# Above this N, a transfer is preferred wherever it fits in memory. It was set by judgement.
-_MOST_LOW_LEVEL = 3
+# A transfer with more units of work than this would take days, and is not attempted.
+_MOST_WORK = 5e13
 # A transfer across a solid square of this side has about 2.41^32 = 10^12 states, so no route is even looked for.
 _HOPELESS_WIDTH = 32
 
-Method = Transfer | LowLevels
+
+class Method(NamedTuple):
+    """One way to count an island, with the estimates of its work and of its bytes of memory."""
+
+    work: float
+    memory: float
+    table: Callable[[], IntegerCounts]
 
 
 def methods_for(island: Island, job: Job) -> list[Method]:
-    """Return the methods that may count an island within the memory limit, quickest first, or refuse the job."""
+    """Return the methods that may count an island within the memory limit, or refuse the job."""
     methods = _all_methods(island, job)
     if fitting := [method for method in methods if method.memory <= job.memory]:
         return fitting
@@ -48,38 +51,50 @@ def methods_for(island: Island, job: Job) -> list[Method]:
 
 
 def _all_methods(island: Island, job: Job) -> list[Method]:
-    """Return the methods that apply to an island, quickest first. Diagonals cannot cross a periodic boundary."""
-    methods: list[Method] = [] if job.max_n is None or island.wraps else [LowLevels(island, job, job.max_n)]
+    """Return the methods that apply to an island. Diagonals cannot cross a periodic boundary."""
+    methods = []
+    if job.max_n is not None and not island.wraps:
+        levels = LowLevels(island, job, job.max_n)
+        methods.append(Method(work_by_diagonals(island, job, job.max_n), levels.memory, levels.count))
     if transfer := hopeful_transfer(island, job, best_route):
-        return [transfer, *methods] if beats_diagonals(transfer.work, island, job) else [*methods, transfer]
+        methods.append(Method(transfer.work, transfer.memory, transfer.count))
     return methods
+
+
+def is_too_wide(cells: Grid) -> bool:
+    """Tell whether a transfer from cell to cell across these cells is plainly out of reach."""
+    return solid_side(cells) >= _HOPELESS_WIDTH
 
 
 def hopeful_transfer(island: Island, job: Job, route_of: Callable[[Island], Route]) -> Transfer | None:
     """Return the cell-by-cell transfer for an island, or None if it would take days or more."""
-    if solid_side(island.cells) >= _HOPELESS_WIDTH:
+    if is_too_wide(island.cells):
         return None
     transfer = Transfer(route_of(island), job)
     return transfer if transfer.work < _MOST_WORK else None
 
 
-def beats_diagonals(work_of_transfer: float, island: Island, job: Job) -> bool:
-    """Tell whether a transfer with so many additions is expected to be quicker than a sweep by diagonals."""
-    if job.max_n is None or job.max_n > _MOST_LOW_LEVEL:
-        return True
-    work_per_cell = _QUICK_WORK_PER_CELL
-    for applies in (job.joint, job.max_n > 1, island.has_holes):
-        if applies:
-            work_per_cell *= _SLOWDOWN
-    return work_of_transfer < work_per_cell * int(island.cells.sum())
+def by_the_quickest(methods: Iterable[tuple[float, Callable[[], Answer]]]) -> Answer:
+    """Return the answer of the method with the least work that stays within its limits of memory and time.
 
+    If none does, the error of the last one is raised.
+    """
+    errors: list[TatamiError] = []
 
-def _count_by_any(methods: list[Method]) -> IntegerCounts:
-    """Return the counts from the first of these methods that stays within its limits of memory and time."""
-    for method in methods[:-1]:
-        with suppress(TatamiError):
-            return method.count()
-    return methods[-1].count()
+    def quote(work: float, method: Callable[[], Answer]) -> Quote[Answer]:
+        def answer(_do: CarryOut, _most_work: float) -> Answer | None:
+            try:
+                return method()
+            except TatamiError as error:
+                error.__context__ = None  # This and the traceback would hold on to the method's memory.
+                errors.append(error.with_traceback(None))
+                return None
+
+        return Quote(work, answer)
+
+    if (found := cheapest([quote(*method) for method in methods], one_by_one, inf)) is None:
+        raise errors[-1]
+    return found
 
 
 def _product(first: IntegerCounts, second: IntegerCounts, max_n: int | None) -> IntegerCounts:
@@ -102,19 +117,14 @@ def table_of(region: Region, job: Job) -> IntegerCounts:
     lattice = region.lattice
     if job.monomers is not None:
         job = replace(job, monomers=max(job.monomers - region.placed_monomers, 0))
-    methods: dict[object, list[Method]] = {}
-    copies: Counter[object] = Counter()
-    always_broken = lattice.n_max
-    for island in islands(lattice.edges, lattice.faces, lattice.wraps):
-        if island.identity not in methods:
-            methods[island.identity] = methods_for(island, job)
-        copies[island.identity] += 1
-        always_broken -= int(island.faces.sum())
+    parts = distinct_islands(lattice)
+    methods = [methods_for(island, job) for island, _ in parts]
+    always_broken = lattice.n_max - sum(int(island.faces.sum()) * copies for island, copies in parts)
 
     g = with_broken({(0, region.placed_dimers if job.joint else 0): 1}, always_broken, job.max_n)
-    for identity, candidates in methods.items():
-        factor = _count_by_any(candidates)
-        for _ in range(copies[identity]):
+    for (_, copies), candidates in zip(parts, methods, strict=True):
+        factor = by_the_quickest((method.work, method.table) for method in candidates)
+        for _ in range(copies):
             g = _product(g, factor, job.max_n)
     return g
 

@@ -9,9 +9,10 @@ where r_i is the residue modulo p_i. This is g itself once P > g. See D. E. Knut
 volume 2, section 4.3.2.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from math import prod
+from operator import mul
 from random import Random
 from typing import Generic, TypeVar
 
@@ -56,23 +57,27 @@ def _is_prime(odd: int) -> bool:
     return True
 
 
-@lru_cache(maxsize=1)  # A series rebuilds many counts from the same primes.
-def _units(moduli: tuple[int, ...]) -> list[int]:
-    """Return, for each prime, the number that is 1 modulo that prime and 0 modulo all the others."""
+@lru_cache(maxsize=1)  # A table or a series rebuilds many counts from the same primes.
+def _units(moduli: tuple[int, ...]) -> tuple[list[int], int]:
+    """Return, for each prime, the number that is 1 modulo that prime and 0 modulo the others; and their product."""
     modulus = prod(moduli)
-    return [modulus // prime * pow(modulus // prime, -1, prime) for prime in moduli]
+    return [(others := modulus // prime) * pow(others, -1, prime) for prime in moduli], modulus
+
+
+def from_residues(residues: Iterable[int], moduli: tuple[int, ...]) -> int:
+    """Return the least integer that has these residues, by the Chinese remainder theorem."""
+    units, modulus = _units(moduli)
+    total: int = sum(map(mul, units, residues))
+    return total % modulus
 
 
 def rebuild(residues: Sequence[Mapping[Key, int]], moduli: Sequence[int]) -> dict[Key, int]:
-    """Return the integers that have these residues, by the Chinese remainder theorem.
+    """Return the integers that have these residues, of which there is one mapping for each modulus.
 
-    There is one mapping of residues for each modulus. A missing key stands for 0, both in them and in the result.
+    A missing key stands for 0, both in them and in the result.
     """
-    modulus, units = prod(moduli), _units(tuple(moduli))
-    integers = {
-        key: sum(unit * own.get(key, 0) for unit, own in zip(units, residues, strict=True)) % modulus
-        for key in set().union(*residues)
-    }
+    keys = set().union(*residues)
+    integers = {key: from_residues((own.get(key, 0) for own in residues), tuple(moduli)) for key in keys}
     return {key: integer for key, integer in integers.items() if integer}
 
 

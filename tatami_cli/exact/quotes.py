@@ -9,23 +9,20 @@ from tatami_cli.exact.by_cells.route import best_route
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 from tatami_cli.exact.count import count, hopeful_transfer
 from tatami_cli.exact.job import Job
-from tatami_cli.model.islands import islands
+from tatami_cli.model.islands import distinct_islands
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import Counts
 from tatami_cli.support.choice import Quote
 from tatami_cli.support.tasks import CarryOut, Stepped, result_if_done
 
-# A transfer from cell to cell makes so many additions in one unit of work, as timed on squares of up to 12x12.
-_ADDITIONS_PER_UNIT = 15
-
 
 def whole_table(region: Region, memory: float, joint: bool = False, threads: int = 1) -> Quote[Counts]:
     """Return a quote for counting all of g(N), or of g(N,M) if `joint`, within so many bytes of memory."""
     job, lattice, work = Job(None, joint, threads, memory), region.lattice, 0.0
-    for island in {each.identity: each for each in islands(lattice.edges, lattice.faces, lattice.wraps)}.values():
+    for island, _ in distinct_islands(lattice):
         transfer = hopeful_transfer(island, job, best_route) if work < inf else None
-        work += transfer.work / _ADDITIONS_PER_UNIT if transfer and transfer.memory <= memory / 2 else inf
+        work += transfer.work if transfer and transfer.memory <= memory / 2 else inf
 
     def count_all(stepped: Stepped) -> Counts:
         return count(region, replace(job, report=lambda *_: stepped()))

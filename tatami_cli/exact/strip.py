@@ -3,19 +3,23 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 
 import numpy as np
 
 from tatami_cli.exact.by_cells.route import Route
 from tatami_cli.exact.by_cells.transfer import Transfer
+from tatami_cli.exact.by_diagonals.cost import work_by_diagonals
 from tatami_cli.exact.by_diagonals.strip_levels import StripLevels
-from tatami_cli.exact.count import beats_diagonals, hopeful_transfer, with_broken
+from tatami_cli.exact.count import hopeful_transfer, with_broken
 from tatami_cli.exact.job import Job
 from tatami_cli.model.boundary import Boundary
 from tatami_cli.model.islands import Island, islands
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import IntegerCounts
+from tatami_cli.support.choice import Quote, cheapest
+from tatami_cli.support.tasks import one_by_one
 
 
 def _by_rows(island: Island) -> Route:
@@ -59,19 +63,18 @@ class Strip:
 
     def method(self, job: Job) -> Transfer | StripLevels | None:
         """Return the quickest sweep that may fit in memory, or None if each length is better counted alone."""
-        island = self.island
-        cost_apart = sum(self.lengths) / self.lengths[-1]  # Its unit is the cost of the longest rectangle.
+        island, work_apart = self.island, inf
 
-        transfer = hopeful_transfer(island, job, _by_rows)
-        if transfer and transfer.memory > job.memory:
-            transfer = None
-        if transfer and beats_diagonals(transfer.work, island, job):
-            return transfer
+        def quote(sweep: Transfer | StripLevels, work: float) -> Quote[Transfer | StripLevels]:
+            return Quote(work if sweep.memory <= job.memory else inf, lambda *_: sweep)
+
+        quotes = [quote(transfer, transfer.work)] if (transfer := hopeful_transfer(island, job, _by_rows)) else []
         if job.max_n is not None:
+            of_the_longest = work_by_diagonals(island, job, job.max_n)
             levels = StripLevels(island, job, job.max_n, self.width, self.lengths)
-            if levels.memory <= job.memory and levels.slowdown < cost_apart:
-                return levels
-        return transfer if transfer and beats_diagonals(transfer.work / cost_apart, island, job) else None
+            quotes.append(quote(levels, levels.slowdown * of_the_longest))
+            work_apart = of_the_longest * sum(self.lengths) / self.lengths[-1]
+        return cheapest(quotes, one_by_one, work_apart)
 
     def tables(self, method: Transfer | StripLevels, max_n: int | None) -> Iterator[IntegerCounts]:
         """Yield the table of g(N,M) for each length in turn, as counted by this method."""

@@ -1,12 +1,14 @@
 """The connected components of a region, called islands. Their tilings are independent, so their counts multiply."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import log2
 
 import numpy as np
 
-from tatami_cli.model.lattice import beside, covered
+from tatami_cli.model.lattice import Lattice, beside, covered
 from tatami_cli.support.arrays import Grid, Integers
 
 
@@ -61,6 +63,18 @@ class Island:
         return bool(self.edges.sum() - self.cells.sum() + 1 > windows)
 
     @property
+    def walls(self) -> int:
+        """Return the perimeter: the number of sides of cells that are no edge."""
+        return int(4 * self.cells.sum() - 2 * self.edges.sum())
+
+    def expected_bits(self, max_n: int) -> float:
+        """Estimate the binary logarithm of the number of tilings that have at most `max_n` broken faces.
+
+        The number of tatami tilings doubles with every four cells of a wall, and a broken face may lie at any cell.
+        """
+        return self.walls / 4 + (max_n + 1 / 2) * log2(self.cells.sum())
+
+    @property
     def identity(self) -> tuple[object, ...]:
         """Return a key that is equal for islands with the same edges and faces, wherever they lie."""
         return self.faces.shape, self.edges.tobytes(), self.faces.tobytes()
@@ -105,3 +119,11 @@ def islands(edges: Grid, faces: Grid, wraps: bool = False) -> Iterator[Island]:
         own[axis[part], y[part] - top, x[part] - left] = True
         along = own[0] | own[1] | beside(own[0], 1, 0) | beside(own[1], 0, 1)
         yield Island(own, faces[top : top + own.shape[1], left : left + own.shape[2]] & along, (top, left))
+
+
+def distinct_islands(lattice: Lattice) -> list[tuple[Island, int]]:
+    """Return one island of each shape in a lattice, with the number of its copies."""
+    by_shape = defaultdict(list)
+    for island in islands(lattice.edges, lattice.faces, lattice.wraps):
+        by_shape[island.identity].append(island)
+    return [(alike[0], len(alike)) for alike in by_shape.values()]

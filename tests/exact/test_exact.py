@@ -232,7 +232,8 @@ def test_a_narrow_plan_with_pillars_is_counted_cell_by_cell():
     y, x = np.indices((40, 12))
     lattice = Region.from_mask((x % 3 != 1) | (y % 3 != 1)).lattice
     (island,) = islands(lattice.edges, lattice.faces)
-    assert isinstance(methods_for(island, Job(3, False, 1, 4e9))[0], Transfer)
+    quickest = min(methods_for(island, Job(3, False, 1, 4e9)), key=lambda method: method.work)
+    assert isinstance(quickest.table.__self__, Transfer)
 
 
 def test_one_method_stands_in_for_the_other(monkeypatch):

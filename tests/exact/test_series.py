@@ -57,7 +57,7 @@ def test_either_sweep_equals_each_length_apart(width, extras, boundary, max_n, j
         assert integers(as_counts(Region.rectangle(width, length, boundary=boundary), g, job)) == expected
 
 
-@pytest.mark.parametrize(("width", "max_n", "method"), [(3, 2, Transfer), (12, 0, StripLevels), (8, 1, StripLevels)])
+@pytest.mark.parametrize(("width", "max_n", "method"), [(3, 2, Transfer), (12, 0, StripLevels), (8, 1, Transfer)])
 def test_only_the_lengths_up_to_the_width_are_counted_apart(monkeypatch, width, max_n, method):
     regions = [Region.rectangle(length, width) for length in range(2, 100, 7)]
     assert isinstance(Strip.ending(regions).method(Job(max_n, False, 1, 1e9)), method)
@@ -67,6 +67,10 @@ def test_only_the_lengths_up_to_the_width_are_counted_apart(monkeypatch, width, 
     assert singles == [region for region in regions if region.mask.shape[1] <= width]
     assert [counts.region for counts in found] == regions
     assert found[-1].integers == count_exactly(regions[-1], max_n=max_n).integers
+
+
+def test_many_lengths_of_a_wide_strip_take_one_sweep_by_diagonals():
+    assert isinstance(Strip(16, range(17, 200), BOUNDARIES["wall"]).method(Job(1, False, 1, 4e9)), StripLevels)
 
 
 def test_a_few_lengths_of_a_wide_strip_are_quicker_apart():
@@ -82,12 +86,13 @@ def test_what_is_no_strip_is_counted_apart():
         count_each(tall)
 
 
-def test_a_sweep_in_several_passes(monkeypatch):
-    monkeypatch.setattr(transfer, "_THRIFTY_BYTES", 0)
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_sweep_in_several_passes(monkeypatch, threads):
+    monkeypatch.setattr(transfer, "_ROW_LENGTH", 1)
     fibonacci = [1, 2]
     while len(fibonacci) < 100:
         fibonacci.append(fibonacci[-1] + fibonacci[-2])
-    found = count_each([Region.rectangle(1, length) for length in range(1, 101)], threads=1)
+    found = count_each([Region.rectangle(1, length) for length in range(1, 101)], threads=threads)
     assert [counts.headline.integer for counts in found] == fibonacci
 
 

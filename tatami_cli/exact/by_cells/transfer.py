@@ -1,164 +1,51 @@
-"""Whole tables of g(N,M), by a transfer matrix that adds one cell at a time.
+"""Whole tables of g(N,M), from the polynomials of a transfer that adds one cell at a time (see plan.py).
 
-Each state s of the frontier (see route.py) carries a polynomial F_s(w, z), whose coefficient of w^N z^M counts the
-partial tilings that end in s with N broken faces and M dimers. A visit to a cell lays no dimer, or one to a neighbour
-ahead. Each such *move* leads from s to some s', and
-
-    F'_s' = sum over the moves from s to s' of w^dN z^dM F_s,
-
-where dN counts the faces that the move leaves broken for good, and dM the dimer. After the last cell one state is left,
-and its coefficients are g(N,M). They are computed modulo enough primes to hold a rigorous bound on the count.
+Their coefficients are computed modulo enough primes to hold a rigorous bound on the count. A *pass* goes along the
+route modulo a few of those primes. So it needs little memory, and along a strip it stays in the processor's cache.
 """
 
-from collections import defaultdict
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from enum import Enum, auto
-from itertools import islice
-from math import ceil, inf, prod
-from typing import NamedTuple
+from functools import partial
+from itertools import accumulate, islice
+from math import ceil, log
+from threading import Event
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tatami_cli.exact.by_cells.cost import Size
+from tatami_cli.exact.by_cells.moments import totals
+from tatami_cli.exact.by_cells.plan import BYTES_TO_PLAN_A_STATE, Counted, Plan
 from tatami_cli.exact.by_cells.route import Route
 from tatami_cli.exact.job import Job
-from tatami_cli.exact.modular import primes, rebuild
+from tatami_cli.exact.modular import from_residues, primes
+from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.islands import Island
 from tatami_cli.native import kernels
 from tatami_cli.results.counts import IntegerCounts
-from tatami_cli.support.arrays import Floats
-from tatami_cli.support.tasks import Executor, ThreadExecutor, side_by_side
+from tatami_cli.support.tasks import ThreadExecutor, side_by_side
 
-# A state of the frontier is one machine word, with a bit for each of its cells and faces.
-_STATE_BITS = np.iinfo(np.uint64).bits
-# A visit adds up to four cells and four faces to the frontier before it drops any.
-_BITS_OF_A_VISIT = 8
 _RESIDUE_BYTES = np.dtype(np.uint32).itemsize
 # With primes of this many bits, the sum of two residues still fits in a uint32.
 _PRIME_BITS = 31
 # Each of the six million largest primes below 2^31 is above 2 to this power.
 _BITS_OF_A_PRIME = 30.9
-# Listing and sorting the moves of a step in NumPy takes so many bytes for each state, and as long as so many additions.
-# Both were measured.
-_BYTES_TO_PLAN_A_STATE, _WORK_TO_PLAN_A_STATE = 250, 200
-# Estimates of ln(states) are capped here, only so that a hopeless one does not overflow.
-_MOST_LN_STATES = 200
-# On a torus, ln(states) is at most this share of the usual estimate, plus so much for each broken face that is allowed.
-# Both were measured on tori of sides 6 to 10.
-_FIRST_ROW_SHARE, _LN_STATES_PER_BROKEN = 0.68, 1.5
-# A pass takes as many primes as fit in so many bytes, or one for each thread if that is more. A larger pass would save
-# only the repeated listing of the moves. It was set by judgement.
-_THRIFTY_BYTES = 1e9
-# A step is shared among threads only if it fills at least so many numbers. It was set by judgement.
-_WORTH_THREADS = 200_000
+# A pass takes enough primes to make a row of a polynomial about so many numbers long. Shorter rows spend most of their
+# time on bookkeeping, and longer ones only take more memory. It was set by judgement.
+_ROW_LENGTH = 512
+# The steps that are kept between passes may take this share of the memory limit. It was set by judgement.
+_PLAN_SHARE = 1 / 8
+# In each pass a move takes so many units of work, a sum so many for each of its rows, and so many for each residue.
+# They were timed on strips from 4 to 12 wide.
+_WORK_PER_MOVE, _WORK_PER_ROW, _WORK_PER_RESIDUE = 1, 4, 0.025
 
-# This holds the residues of one table. Its axes are the prime, the number of dimers or monomers, and N.
-_Table = NDArray[np.uint32]
+# One pass finds these at one stop: the powers (of z, of w) of each term, and their residues as [term, prime].
+_Terms = tuple[NDArray[np.int32], NDArray[np.uint32]]
 
 
-@dataclass(frozen=True)
-class Visit:
-    """What the visit to one cell does, in terms of the bits of the frontier's state.
-
-    `taken` is the cell's own bit, or 0 if no earlier cell is its neighbour. `dimers` has a pair for each neighbour
-    ahead: its bit, and the bits of the faces that a dimer to it would mend. `finished` lists the faces that no later
-    dimer can mend. After the visit, `ahead` has the bits of the cells that may be taken, and `unfinished` lists the
-    faces that a later dimer could still mend.
-    """
-
-    taken: int
-    dimers: list[tuple[int, int]]
-    finished: list[int]
-    ahead: int
-    unfinished: list[int]
-
-
-def _visits(route: Route) -> Iterator[Visit]:
-    """Yield the visit to each cell of a route. A cell or a face has a bit only while it is on the frontier."""
-    island = route.island
-    edges, finishing = defaultdict(list), defaultdict(list)
-    for turn, pair, faces in zip(
-        route.decided.tolist(), island.pairs.tolist(), island.faces_of_pairs.tolist(), strict=True
-    ):
-        edges[turn].append((sum(pair), [face for face in faces if face >= 0]))
-    for face, last in zip(route.face_lives.sites.tolist(), route.face_lives.last.tolist(), strict=True):
-        finishing[last].append(face)
-
-    spare = [1 << bit for bit in reversed(range(_STATE_BITS))]
-    cell_bit: dict[int, int] = defaultdict(spare.pop)
-    face_bit: dict[int, int] = defaultdict(spare.pop)
-    for turn, site in enumerate(route.sites.tolist()):
-        dimers = [(cell_bit[ends - site], sum(face_bit[face] for face in faces)) for ends, faces in edges.pop(turn, [])]
-        taken, finished = cell_bit.pop(site, 0), [face_bit.pop(face) for face in finishing.pop(turn, [])]
-        spare += filter(None, [taken, *finished])
-        yield Visit(taken, dimers, finished, sum(cell_bit.values()), list(face_bit.values()))
-
-
-class _States(NamedTuple):
-    """The states of a frontier.
-
-    The `bits` of each mark the cells ahead that are taken, and the unfinished faces that are mended. `least_n` is the
-    least N with which each is reached.
-    """
-
-    bits: NDArray[np.uint64]
-    least_n: NDArray[np.int32]
-
-
-class _Counted(Enum):
-    """What a state's polynomial counts besides N. Counting monomers keeps it short when only a few are wanted."""
-
-    NOTHING = auto()
-    DIMERS = auto()
-    MONOMERS = auto()
-
-
-def _step(states: _States, visit: Visit, top_n: int, counted: _Counted) -> tuple[_States, NDArray[np.int32]]:
-    """Return the states after a visit, and the moves that lead to them, as rows (from, to, dM, dN).
-
-    States that can be reached only with N above `top_n` are left out.
-    """
-    old = states.bits
-    sources, targets = [np.arange(len(old))], [old]  # The moves that lay no dimer come first.
-    for partner, mended in visit.dimers:
-        sources.append(np.flatnonzero(old & np.uint64(visit.taken | partner) == 0))
-        targets.append(old[sources[-1]] | np.uint64(partner | mended))
-    source, target = np.concatenate(sources), np.concatenate(targets)
-    d_m, d_n = np.zeros((2, len(source)), np.int32)
-    if counted is _Counted.DIMERS:
-        d_m[len(old) :] = 1
-    elif counted is _Counted.MONOMERS:
-        d_m[: len(old)] = old & np.uint64(visit.taken) == 0
-    for face in visit.finished:
-        d_n += target & np.uint64(face) == 0
-    target &= ~np.uint64(visit.taken + sum(visit.finished))
-    least = states.least_n[source] + d_n
-
-    kept = np.flatnonzero(least <= top_n)
-    kept = kept[np.argsort(target[kept], kind="stable")]
-    target = target[kept]
-    is_new = np.ones(len(target), bool)
-    is_new[1:] = target[1:] != target[:-1]
-    moves = np.stack([source[kept], np.cumsum(is_new) - 1, d_m[kept], d_n[kept]], axis=1, dtype=np.int32)
-    return _States(target[is_new], np.minimum.reduceat(least[kept], np.flatnonzero(is_new))), moves
-
-
-def _closing(states: _States, ahead: int, faces: list[int], top_n: int) -> NDArray[np.int32]:
-    """Return the moves that end the region at this frontier, and sum its states into one.
-
-    No dimer may reach the cells `ahead`, and those of the `faces` that are not yet mended stay broken.
-    """
-    moves = np.zeros((len(states.bits), 4), np.int32)
-    source, _, _, d_n = moves.T
-    source[:] = np.arange(len(moves))
-    for face in faces:
-        d_n += states.bits & np.uint64(face) == 0
-    return moves[(states.bits & np.uint64(ahead) == 0) & (states.least_n + d_n <= top_n)]
-
-
-def _prime_count(island: Island) -> int:
-    """Return a number of primes whose product is sure to exceed the number of tilings of an island.
+def _most_bits(island: Island) -> float:
+    """Return an upper bound on the binary logarithm of the number of tilings of an island.
 
     A tiling is fixed by the partner, or the lack of one, of each cell of one colour of the chessboard. Where an odd
     period makes a colour meet itself, the cells along the seam are needed as well.
@@ -168,45 +55,46 @@ def _prime_count(island: Island) -> int:
     first, second = island.pairs.T
     at_seam = np.zeros(len(degree), bool)
     at_seam[first[colour[first] == colour[second]]] = True
-    return ceil(min(float(np.log2(degree[(colour == c) | at_seam] + 1).sum()) for c in (0, 1)) / _BITS_OF_A_PRIME)
+    return min(float(np.log2(degree[(colour == c) | at_seam] + 1).sum()) for c in (0, 1))
 
 
-def _ln_states(route: Route, top_n: int) -> Floats:
-    """Estimate the logarithm of the number of frontier states after each turn, for N up to `top_n`.
-
-    A torus must remember its first row beside the frontier, and with few broken faces between them, the one all but
-    fixes the other. Elsewhere a low `top_n` saves far less.
-    """
-    most: float = _MOST_LN_STATES
-    if route.island.is_torus:
-        most = min(most, _FIRST_ROW_SHARE * route.ln_states.max() + _LN_STATES_PER_BROKEN * top_n)
-    return np.minimum(route.ln_states, most)
+def _primes_for(bits: float) -> int:
+    """Return a number of primes whose product exceeds 2^bits, with one bit to spare for the rounding of `bits`."""
+    return ceil((max(bits, 0) + 1) / _BITS_OF_A_PRIME)
 
 
 class Transfer:
     """The count of one island by a transfer matrix along a route.
 
-    `memory`, in bytes, and `work`, in additions, are estimates that are made before any counting.
+    `memory`, in bytes, and `work`, in the units of support/tasks.py, are estimates that are made before any counting.
     """
 
     def __init__(self, route: Route, job: Job) -> None:
-        self._route, self._job = route, job
-        cells, faces = len(route.sites), int(route.island.faces.sum())
-        self._top_n = faces if job.max_n is None else min(job.max_n, faces)
+        self._route, self._job, island = route, job, route.island
+        cells, self._faces = len(route.sites), int(island.faces.sum())
+        self._top_n = self._faces if job.max_n is None else min(job.max_n, self._faces)
         if job.monomers is not None and job.monomers < cells // 2:
-            self._counted, self._top_m = _Counted.MONOMERS, job.monomers
+            self._counted, self._top_m = Counted.MONOMERS, job.monomers
         else:
-            self._counted, self._top_m = (_Counted.DIMERS, cells // 2) if job.joint else (_Counted.NOTHING, 0)
-        self._primes = _prime_count(route.island)
+            self._counted, self._top_m = (Counted.DIMERS, cells // 2) if job.joint else (Counted.NOTHING, 0)
+        self._most_bits = _most_bits(island)
 
-        finished = np.cumsum(np.bincount(route.face_lives.last, minlength=cells))
-        terms = (np.minimum(finished, self._top_n) + 1) * (np.minimum(np.arange(1, cells + 1), self._top_m) + 1)
-        states = np.exp(_ln_states(route, self._top_n))
-        self._bytes_per_prime = 2 * _RESIDUE_BYTES * float((states * terms).max())  # Two steps are held.
-        self.memory = self._bytes_per_prime + _BYTES_TO_PLAN_A_STATE * float(states.max())
-        self.work = float((states * (terms * self._primes + _WORK_TO_PLAN_A_STATE)).sum())
-        if route.widths.sum(axis=1).max() + _BITS_OF_A_VISIT > _STATE_BITS:
-            self.memory = inf
+        size = Size(route, self._top_n)
+        lengths = np.minimum(np.cumsum(np.bincount(route.face_lives.last, minlength=cells)), self._top_n) + 1
+        rows = np.minimum(np.arange(1, cells + 1) // 2, self._top_m) + 1
+        self._bytes_per_prime = _RESIDUE_BYTES * float((size.states * rows * lengths).max())
+        self.memory = self._bytes_per_prime + size.bytes_to_plan
+        moduli = _primes_for(min(self._most_bits, island.expected_bits(self._top_n)))
+        passes = ceil(moduli / self._primes_of_a_pass)
+        self.work = (
+            size.work_to_plan * (1 if size.bytes_to_keep < _PLAN_SHARE * job.memory else passes)
+            + _WORK_PER_MOVE * (passes + 1) * size.moves
+            + float((size.sums * rows * (_WORK_PER_ROW * passes + _WORK_PER_RESIDUE * moduli * lengths)).sum())
+        )
+
+    @property
+    def _primes_of_a_pass(self) -> int:
+        return max(1, int(min(_ROW_LENGTH / (self._top_n + 1), self._job.memory / 4 / self._bytes_per_prime)))
 
     def count(self) -> IntegerCounts:
         """Return the table of g(N,M) of the whole island."""
@@ -216,77 +104,77 @@ class Transfer:
     def count_parts(self, stops: Sequence[int], walled: bool) -> Iterator[IntegerCounts]:
         """Yield the table of g(N,M) of the first so many cells of the route, for each of the ascending `stops`.
 
-        A face that lies across the cut counts towards N, unless the cut is `walled`.
+        A face that lies across the cut counts towards N, unless the cut is `walled`. Each table is yielded as soon as
+        the passes have had enough primes for it.
         """
-        moduli = list(islice(primes(_PRIME_BITS), self._primes))
-        at_once = max(self._job.threads, _THRIFTY_BYTES // self._bytes_per_prime)
-        at_once = max(1, min(at_once, self._job.memory / 2 // self._bytes_per_prime))
-        batches = np.array_split(np.array(moduli, np.uint32), ceil(len(moduli) / at_once))
-        executor = ThreadExecutor(self._job.threads)
-        *earlier, last = (
-            self._pass(batch, stops, walled, executor, done, len(batches)) for done, batch in enumerate(batches)
-        )
-        # The results of the earlier passes are kept, so that the last pass can yield each table as it gets there.
-        for cells, *residues in zip(stops, *self._kept(earlier), last, strict=True):
-            yield self._rebuilt(np.concatenate(residues), moduli, cells)
+        job, top_n = self._job, self._top_n if self._top_n < self._faces else None
+        self._visited = self._to_visit = 0
+        plan = Plan(self._route, top_n, self._counted, _PLAN_SHARE * job.memory, self._report, stops, walled)
+        needed = list(accumulate(map(_primes_for, self._bits(plan, len(stops))), max))
+        moduli = list(islice(primes(_PRIME_BITS), needed[-1]))
+        rounds = ceil(len(moduli) / job.threads / self._primes_of_a_pass)
+        share = ceil(len(moduli) / job.threads / rounds)
+        batches = [moduli[start : start + share] for start in range(0, len(moduli), share)]
 
-    def _kept(self, passes: list[Iterator[_Table]]) -> list[list[_Table]]:
-        """Run these passes to their ends and return their tables, which may take half of the memory limit."""
-        kept: list[list[_Table]] = [[] for _ in passes]
-        room = self._job.memory / 2
-        for own, totals in zip(kept, passes, strict=True):
-            for total in totals:
-                own.append(total)
-                room -= total.nbytes
-                if room < 0:
-                    raise self._job.outgrown()
-        return kept
+        found: list[list[_Terms]] = [[] for _ in stops]
+        at_once = max(1, min(job.threads, int(job.memory / 2 / ((share - 1) * self._bytes_per_prime + self.memory))))
+        self._to_visit, self._is_cancelled = len(batches) * stops[-1], Event()
+        executor, passes, done, held = ThreadExecutor(at_once, self._is_cancelled.set), 0, 0, 0
+        while done < len(stops):
+            self._is_cancelled.clear()
+            one_pass = partial(self._pass, plan, done, (job.memory * (1 - _PLAN_SHARE) - held) / at_once)
+            for results in side_by_side(one_pass, batches[passes : passes + at_once], executor, self._report):
+                for own, terms in zip(found[done:], results, strict=True):
+                    own.append((own[0][0] if own else terms[0], terms[1]))
+                    held += terms[1].nbytes
+            passes += at_once
+            ready = bisect_right(needed, passes * share)
+            for stop in range(done, ready):
+                yield self._rebuilt(found[stop], moduli[: needed[stop]], stops[stop])
+                held -= sum(residues.nbytes for _, residues in found[stop])
+                found[stop].clear()
+            done = ready
 
-    def _rebuilt(self, totals: _Table, moduli: list[int], cells: int) -> IntegerCounts:
-        """Return the integers g(N,M) of so many cells, from their residues modulo all the primes."""
-        m, n = np.nonzero(totals.any(axis=0))
-        dimers = (cells - m) // 2 if self._counted is _Counted.MONOMERS else m
-        levels = list(zip(n.tolist(), dimers.tolist(), strict=True))
-        return rebuild([dict(zip(levels, own, strict=True)) for own in totals[:, m, n].tolist()], moduli)
+    def _report(self) -> None:
+        self._job.report("counting cell by cell", self._visited, self._to_visit)
 
-    def _pass(
-        self,
-        moduli: NDArray[np.uint32],
-        stops: Sequence[int],
-        walled: bool,
-        executor: Executor,
-        done: int,
-        passes: int,
-    ) -> Iterator[_Table]:
-        """Go along the route once, modulo some of the primes, and yield the residues of the table at each stop.
+    def _pass(self, plan: Plan, skipped: int, room: float, moduli: list[int]) -> list[_Terms]:
+        """Go along the route modulo these primes, in `room` bytes, and return the terms at all but the first stops."""
+        found, visited = [], 0
+        try:
+            polynomials = kernels.Polynomials(moduli, self._top_m, self._top_n, int(room))
+            for steps, cells, closing in plan:
+                if self._is_cancelled.is_set():
+                    raise InterruptedError
+                polynomials.advance(steps)
+                self._visited, visited = self._visited + cells - visited, cells
+                if closing and (skipped := skipped - 1) < 0:
+                    found.append(polynomials.closed(closing))
+                    room -= found[-1][1].nbytes
+                if BYTES_TO_PLAN_A_STATE * steps[-1].targets > room:
+                    raise MemoryError
+        except MemoryError:
+            raise self._job.outgrown() from None
+        return found
 
-        `done` of the `passes` are over, which matters only for the report of progress.
+    def _bits(self, plan: Plan, stops: int) -> list[float]:
+        """Return for each stop an upper bound on the binary logarithm of its counts.
+
+        For any beta >= 0, the tilings with N <= K number at most Z(beta) exp(beta K). Along a strip this is far lower
+        than the number of all tilings. It is not worth listing the steps once more for it, though.
         """
-        job, cells, wanted = self._job, stops[-1], set(stops)
-        states = _States(np.zeros(1, np.uint64), np.zeros(1, np.int32))
-        new = np.ones((len(moduli), 1, 1, 1), np.uint32)  # Its axes are prime, state, M and N.
-        buffers = [np.zeros(0, np.uint32)] * 2  # Fresh memory for each step would cost more than the step.
-        for turn, visit in enumerate(islice(_visits(self._route), cells)):
-            job.report("counting cell by cell", done * cells + turn, passes * cells)
-            states, moves = _step(states, visit, self._top_n, self._counted)
-            m_terms = min(new.shape[2] + 1, self._top_m + 1)
-            n_terms = min(new.shape[3] + len(visit.finished), self._top_n + 1)
-            shape = len(moduli), len(states.bits), m_terms, n_terms
-            size = prod(shape)
-            if _RESIDUE_BYTES * (size + new.size) + _BYTES_TO_PLAN_A_STATE * len(states.bits) > job.memory:
-                raise job.outgrown()
-            if buffers[turn % 2].size < size:
-                buffers[turn % 2] = np.empty(size + size // 8, np.uint32)
-            old, new = new, buffers[turn % 2][:size].reshape(shape)
-            if size < _WORTH_THREADS:
-                kernels.transfer_step(old, new, moves, moduli)
-            else:
-                share = ceil(len(moduli) / job.threads)
-                cuts = [slice(start, start + share) for start in range(0, len(moduli), share)]
-                shares = [(old[cut], new[cut], moves, moduli[cut]) for cut in cuts]
-                side_by_side(lambda arguments: kernels.transfer_step(*arguments), shares, executor)
-            if turn + 1 in wanted:
-                faces = [] if walled else visit.unfinished
-                total = np.zeros((len(moduli), 1, m_terms, min(n_terms + len(faces), self._top_n + 1)), np.uint32)
-                kernels.transfer_step(new, total, _closing(states, visit.ahead, faces, self._top_n), moduli)
-                yield total[:, 0]
+        bits = np.full(stops, self._most_bits)
+        if plan.is_kept and _primes_for(self._most_bits) > 1:
+            for beta in {0.0, log(self._faces / self._top_n) if self._top_n else 0.0}:
+                ln_z = np.array([each.ln_z for each in totals(plan, Couplings(beta), self._report)])
+                bits = np.minimum(bits, (ln_z + beta * self._top_n) / log(2))
+        return list(bits)
+
+    def _rebuilt(self, found: list[_Terms], moduli: list[int], cells: int) -> IntegerCounts:
+        """Return the integers g(N,M) of so many cells, from what the passes have found."""
+        residues = np.hstack([own for _, own in found])[:, : len(moduli)]
+        g = {}
+        for (m, n), own in zip(found[0][0].tolist(), residues, strict=True):
+            if count := from_residues(own.tolist(), tuple(moduli)):
+                g[n, (cells - m) // 2 if self._counted is Counted.MONOMERS else m] = count
+        return g

@@ -3,24 +3,30 @@
 The frontiers of a sweep from the far end count the ways to finish any partial tiling. So the tiling with the number r
 can be found a tile at a time: go through the choices in order, and take the first whose number of ways W exceeds r,
 subtracting W from r for each choice that is passed over. This is known as unranking.
+
+Along a narrow region, by_cells/numbering.py finds the same tilings more quickly.
 """
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice, repeat
+from itertools import accumulate, islice, repeat
+from operator import mul
 from random import Random
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tatami_cli.exact.by_cells.numbering import CellNumbering
 from tatami_cli.exact.by_diagonals import operators, sweeps
+from tatami_cli.exact.by_diagonals.cost import work_by_diagonals
 from tatami_cli.exact.by_diagonals.effort import Effort
 from tatami_cli.exact.by_diagonals.operators import Score
-from tatami_cli.exact.count import count
+from tatami_cli.exact.count import by_the_quickest, count
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.modular import Residues
 from tatami_cli.model.diagonals import Diagonals, Tile
+from tatami_cli.model.islands import Island
 from tatami_cli.model.lattice import Lattice, mirror_image
 from tatami_cli.model.region import Region
 from tatami_cli.native.frontiers import Frontier, Numbering, Sweep
@@ -32,6 +38,9 @@ from tatami_cli.support.errors import InputError
 _BATCH_ENTRIES = 3e7
 # One batch of tilings holds at most so many sites in all, which keeps its arrays small. It was set by judgement.
 _BATCH_SITES = 2**18
+# Along a strip, a batch has so many tilings. Their ways to finish are found anew for each batch, which takes as long as
+# a few dozen tilings do.
+_BATCH_BY_CELLS = 256
 # A square has so many rotations and reflections.
 SYMMETRIES = 8
 
@@ -65,10 +74,22 @@ class NumberedTilings:
         effort = Effort(job)
         with effort.explained():
             self._diagonals = effort.cheapest_direction(region.lattice.cells, region.lattice.faces, Score(0))
-            self._number(self._diagonals, effort)
+        by_cells = CellNumbering(self._diagonals, job, free_monomers)
+        whole = Island(region.lattice.edges, region.lattice.faces, (0, 0))
+        work = work_by_diagonals(whole, replace(job, joint=job.monomers is not None), 0) if whole.walls else 0
+        self.total = by_the_quickest(
+            [(work, lambda: self._number_by_diagonals(effort)), (by_cells.work, lambda: self._number_by(by_cells))]
+        )
 
-    def _number(self, diagonals: Diagonals, effort: Effort) -> None:
-        """Sweep from the far end modulo enough primes, to find `total` and to prepare the numbering."""
+    def _number_by(self, by_cells: CellNumbering) -> int:
+        """Prepare the numbering by a transfer from cell to cell, and return the number of tilings."""
+        self._tiles_of: Callable[[Sequence[int]], NDArray[np.uint8]] = by_cells.tiles
+        self._largest_batch = _BATCH_BY_CELLS
+        return by_cells.count()
+
+    def _number_by_diagonals(self, effort: Effort) -> int:
+        """Prepare the numbering by sweeps from the far end modulo enough primes, and return the number of tilings."""
+        diagonals = self._diagonals
 
         def sweep_back(prime: int) -> list[Frontier]:
             sweep = Sweep(prime, 1, effort.budget)
@@ -78,16 +99,30 @@ class NumberedTilings:
         # The result for each prime is the list of its frontiers, from the last step to the first.
         residues = Residues(effort.modulo_primes(sweep_back, cost, expected, min(self._job.threads, expected)))
         wanted = self._limit.monomers or 0
-        self.total = residues.integers(lambda own: {wanted: own[-1].totals().get(wanted, 0)}).get(wanted, 0)
-        self._moduli, stored = list(residues.by_prime), residues.by_prime.values()
-
+        with effort.explained():
+            total = residues.integers(lambda own: {wanted: own[-1].totals().get(wanted, 0)}).get(wanted, 0)
+        # No number of ways exceeds the total, so the primes that only confirmed it are of no further use.
+        moduli = list(residues.by_prime)[: 1 + sum(each <= total for each in accumulate(residues.by_prime, mul))]
+        stored = [residues.by_prime[prime] for prime in moduli]
         steps = [operators.advancing(step, self._limit) for step in diagonals]
         ahead = [[own[-2 - index] for own in stored] for index in range(len(diagonals))]
-        self._numbering = Numbering(
-            steps, ahead, self._moduli, -1 if self._limit.monomers is None else self._limit.monomers
-        )
+        numbering = Numbering(steps, ahead, moduli, -1 if self._limit.monomers is None else self._limit.monomers)
+
+        def tiles_of(numbers: Sequence[int]) -> NDArray[np.uint8]:
+            digits = np.zeros((len(numbers), len(moduli)), np.uint64)
+            for place, prime in enumerate(moduli):
+                digits[:, place] = [number % prime for number in numbers]
+                numbers = [number // prime for number in numbers]
+            return numbering.tiles(digits)
+
         entries = sum(frontier.entries + 1 for own in stored for frontier in own)
-        self._largest_batch = max(1, min(int(_BATCH_ENTRIES / entries), _BATCH_SITES // diagonals.cells.size))
+        self._tiles_of, self._largest_batch = tiles_of, max(1, min(int(_BATCH_ENTRIES / entries), self._most_at_once))
+        return total
+
+    @property
+    def _most_at_once(self) -> int:
+        """The number of tilings that are turned into dimers together."""
+        return max(1, _BATCH_SITES // self._diagonals.cells.size)
 
     def _tiles(self, numbers: Iterable[int], wanted: int) -> Iterator[NDArray[np.uint8]]:
         """Yield the tilings that have the first `wanted` of these numbers, as arrays of tiles [tiling, column].
@@ -98,11 +133,7 @@ class NumberedTilings:
         while batch := list(islice(numbers, min(size, wanted - done))):
             self._job.report("going through the tilings", done, wanted if wanted < sys.maxsize else 0)
             done += len(batch)
-            digits = np.zeros((len(batch), len(self._moduli)), np.uint64)
-            for place, prime in enumerate(self._moduli):
-                digits[:, place] = [number % prime for number in batch]
-                batch = [number // prime for number in batch]
-            yield self._numbering.tiles(digits)
+            yield from np.split(self._tiles_of(batch), range(self._most_at_once, len(batch), self._most_at_once))
             size = min(4 * size, self._largest_batch)
 
     def all(self, distinct: bool = False) -> Iterator[Grid]:
