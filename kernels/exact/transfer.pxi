@@ -6,6 +6,19 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.math cimport exp2, floor, frexp, ldexp
 from libc.stdlib cimport free, malloc, realloc
 
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void* address) noexcept nogil
+    int leading_zeros "__builtin_clzll"(uint64_t word) noexcept nogil
+
+cdef enum:
+    # Blocks of memory come in four sizes for each power of two, so that a spare one is soon used again.
+    SIZE_BITS = 2
+    SIZES = 256
+    # The polynomials lie scattered in memory, so the first cache lines of each are fetched some moves before its sum.
+    MOVES_AHEAD = 4
+    LINES_AHEAD = 32
+    LINE_BYTES = 64
+
 
 cdef packed struct CellMove:
     int32_t source
@@ -20,11 +33,21 @@ cdef class CellStep:
     cdef readonly object moves
     cdef readonly int64_t sources, targets, size
     cdef const CellMove* move
+    cdef uint8_t[::1] is_last_use  # This marks the last of the moves that start from one state.
+    cdef int64_t[::1] unused  # No move starts from these states.
 
     def __init__(self, moves, int64_t sources):
         cdef const CellMove[::1] view = moves
         self.moves, self.sources, self.targets, self.size = moves, sources, moves["is_last"].sum(), len(moves)
-        self.move = &view[0] if self.size else NULL
+        self.move, self.is_last_use = &view[0] if self.size else NULL, np.zeros(self.size, np.uint8)
+        is_unused = np.ones(sources, np.uint8)
+        cdef uint8_t[::1] is_fresh = is_unused
+        cdef int64_t i
+        for i in range(self.size - 1, -1, -1):
+            if not 0 <= view[i].source < sources:
+                raise ValueError("a move starts from no state")
+            self.is_last_use[i], is_fresh[view[i].source] = is_fresh[view[i].source], False
+        self.unused = np.flatnonzero(is_unused)
 
 
 cdef int64_t most_states(tuple steps, int64_t states) except -1:
@@ -53,6 +76,7 @@ cdef struct PolynomialRow:  # This holds the coefficients of one power of z, for
 cdef struct Polynomial:  # Its rows and their residues follow it in the same block of memory.
     int64_t size
     int32_t users, rows
+    Polynomial* next_spare
 
 cdef struct Shifted:  # This stands for z^m w^n times a polynomial.
     Polynomial* polynomial
@@ -61,6 +85,20 @@ cdef struct Shifted:  # This stands for z^m w^n times a polynomial.
 
 cdef inline PolynomialRow* rows_of(Polynomial* polynomial) noexcept nogil:
     return <PolynomialRow*>(polynomial + 1)
+
+
+cdef inline void fetch(Polynomial* polynomial) noexcept nogil:
+    cdef int64_t line
+    for line in range(min(polynomial.size // LINE_BYTES + 1, LINES_AHEAD)):
+        prefetch(<char*>polynomial + line * LINE_BYTES)
+
+
+cdef inline int size_class(int64_t* size) noexcept nogil:
+    """Round a size up to that of a block, and return the number of that size."""
+    cdef int shift = 63 - SIZE_BITS - leading_zeros(size[0] - 1)
+    cdef int64_t units = (size[0] - 1 >> shift) + 1
+    size[0] = units << shift
+    return (shift << SIZE_BITS) + units
 
 
 cdef inline PolynomialRow spanning(PolynomialRow a, PolynomialRow b) noexcept nogil:
@@ -81,12 +119,13 @@ cdef class Polynomials:
 
     cdef Shifted* old
     cdef Shifted* new
-    cdef int64_t states, made, primes, top_m, top_n, room
+    cdef int64_t states, made, primes, top_m, top_n, most_bytes, used_bytes, spare_bytes
+    cdef Polynomial* spares[SIZES]  # Each size has a linked list of its unused blocks.
     cdef Polynomial nothing  # This has no rows.
     cdef uint32_t[::1] moduli  # The primes are repeated, so that one loop adds many coefficients.
 
     def __init__(self, primes, int top_m, int top_n, int64_t most_bytes):
-        self.primes, self.top_m, self.top_n, self.room = len(primes), top_m, top_n, most_bytes
+        self.primes, self.top_m, self.top_n, self.most_bytes = len(primes), top_m, top_n, most_bytes
         self.moduli = np.tile(np.array(primes, np.uint32), -(-1024 // len(primes)))
         resize_states(<void**>&self.old, sizeof(Shifted))
         cdef Polynomial* one = self.allocate(1, 1)
@@ -101,23 +140,22 @@ cdef class Polynomials:
         cdef int64_t state
         for state in range(self.states):
             self.release(self.old[state])
+        self.free_spares()
         free(self.old)
         free(self.new)
 
     def advance(self, tuple steps):
         """Take the polynomials through these steps. After an error, the object is of no further use."""
-        cdef int64_t most = most_states(steps, self.states), count = len(steps), i, state
+        cdef int64_t most = most_states(steps, self.states), count = len(steps), i, k
         cdef void** items = <void**>PySequence_Fast_ITEMS(steps)
         resize_states(<void**>&self.old, most * sizeof(Shifted))
         resize_states(<void**>&self.new, most * sizeof(Shifted))
         with nogil:
             for i in range(count):
-                # Each move holds its source, so that a polynomial is freed as soon as its last move is made.
-                self.hold_sources(<CellStep>items[i])
-                for state in range(self.states):
-                    self.release(self.old[state])
                 self.states = 0
-                self.make_moves(<CellStep>items[i])
+                for k in range((<CellStep>items[i]).unused.shape[0]):
+                    self.release(self.old[(<CellStep>items[i]).unused[k]])
+                self.make_moves(<CellStep>items[i], True)
                 self.old, self.new, self.states = self.new, self.old, self.made
 
     def closed(self, CellStep closing):
@@ -127,8 +165,7 @@ cdef class Polynomials:
         """
         resize_states(<void**>&self.new, (most_states((closing,), self.states) + 1) * sizeof(Shifted))
         self.new[0] = Shifted(&self.nothing, 0, 0)
-        self.hold_sources(closing)
-        self.make_moves(closing)
+        self.make_moves(closing, False)
         cdef Shifted total = self.new[0]
         cdef PolynomialRow row
         cdef int64_t m, n, terms = 0
@@ -152,47 +189,73 @@ cdef class Polynomials:
     cdef Polynomial* allocate(self, int64_t rows, int64_t terms) noexcept nogil:
         """Return a block for a polynomial with so many rows and terms, or NULL if there is no room."""
         cdef int64_t size = sizeof(Polynomial) + rows * sizeof(PolynomialRow) + terms * self.primes * sizeof(uint32_t)
-        cdef Polynomial* polynomial = <Polynomial*>malloc(size) if size <= self.room else NULL
+        cdef Polynomial** spares = self.spares + size_class(&size)
+        cdef Polynomial* polynomial = spares[0]
+        if polynomial:
+            spares[0] = polynomial.next_spare
+            self.spare_bytes -= size
+            prefetch(spares[0])
+        else:
+            # Polynomials grow, so the spares of the smaller sizes would pile up.
+            if self.spare_bytes > min(self.used_bytes // 2, self.most_bytes - self.used_bytes - size):
+                self.free_spares()
+            polynomial = <Polynomial*>malloc(size) if self.used_bytes + size <= self.most_bytes else NULL
         if polynomial:
             polynomial.size, polynomial.users, polynomial.rows = size, 1, rows
-            self.room -= size
+            self.used_bytes += size
         return polynomial
 
     cdef inline void release(self, Shifted term) noexcept nogil:
-        term.polynomial.users -= 1
-        if not term.polynomial.users:
-            self.room += term.polynomial.size
-            free(term.polynomial)
+        cdef Polynomial* polynomial = term.polynomial
+        cdef Polynomial** spares
+        polynomial.users -= 1
+        if not polynomial.users:
+            spares = self.spares + size_class(&polynomial.size)
+            polynomial.next_spare, spares[0] = spares[0], polynomial
+            self.used_bytes -= polynomial.size
+            self.spare_bytes += polynomial.size
 
-    cdef void hold_sources(self, CellStep step) noexcept nogil:
-        cdef int64_t i
-        for i in range(step.size):
-            self.old[step.move[i].source].polynomial.users += 1
+    cdef void free_spares(self) noexcept nogil:
+        cdef Polynomial* spare
+        cdef int size
+        for size in range(SIZES):
+            while self.spares[size]:
+                spare, self.spares[size] = self.spares[size], self.spares[size].next_spare
+                free(spare)
+        self.spare_bytes = 0
 
-    cdef int make_moves(self, CellStep step) except -1 nogil:
-        """Fill `new` with the sums that the moves make, and let go of the source of each move."""
-        cdef int64_t i, later
+    cdef int make_moves(self, CellStep step, bint uses_up) except -1 nogil:
+        """Fill `new` with the sums that the moves make. If it `uses_up` the old states, each goes at its last move."""
+        cdef int64_t i, k
         cdef Shifted term, total
-        cdef bint is_first = True
+        cdef bint is_first = True, is_spent
         self.made = 0
         for i in range(step.size):
-            term = self.old[step.move[i].source]
+            if i + 2 * MOVES_AHEAD < step.size:
+                prefetch(self.old[step.move[i + 2 * MOVES_AHEAD].source].polynomial)
+                if not (step.move[i + MOVES_AHEAD].is_last and step.move[i + MOVES_AHEAD - 1].is_last):
+                    fetch(self.old[step.move[i + MOVES_AHEAD].source].polynomial)
+            term, is_spent = self.old[step.move[i].source], uses_up and step.is_last_use[i]
             term.m += step.move[i].d_m
             term.n += step.move[i].d_n
             if is_first:
+                if not is_spent:
+                    term.polynomial.users += 1
                 self.new[self.made] = term
                 self.made += 1
             else:
                 total = self.sum(self.new[self.made - 1], term)
                 if not total.polynomial:
-                    for later in range(i, step.size):
-                        self.release(self.old[step.move[later].source])
-                    for later in range(self.made):
-                        self.release(self.new[later])
+                    for k in range(i, step.size):
+                        if uses_up and step.is_last_use[k]:
+                            self.release(self.old[step.move[k].source])
+                    for k in range(self.made):
+                        self.release(self.new[k])
                     raise MemoryError
                 self.release(self.new[self.made - 1])
-                self.release(term)
                 self.new[self.made - 1] = total
+                if is_spent:
+                    self.release(term)
             is_first = step.move[i].is_last
         return 0
 

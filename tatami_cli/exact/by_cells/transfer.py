@@ -32,13 +32,15 @@ _PRIME_BITS = 31
 # Each of the six million largest primes below 2^31 is above 2 to this power.
 _BITS_OF_A_PRIME = 30.9
 # A pass takes enough primes to make a row of a polynomial about so many numbers long. Shorter rows spend most of their
-# time on bookkeeping, and longer ones only take more memory. It was set by judgement.
-_ROW_LENGTH = 512
+# time on bookkeeping, and longer ones only take more memory. It was timed on 12x12 and 13x13.
+_ROW_LENGTH = 1024
 # The steps that are kept between passes may take this share of the memory limit. It was set by judgement.
 _PLAN_SHARE = 1 / 8
 # In each pass a move takes so many units of work, a sum so many for each of its rows, and so many for each residue.
 # They were timed on strips from 4 to 12 wide.
-_WORK_PER_MOVE, _WORK_PER_ROW, _WORK_PER_RESIDUE = 1, 4, 0.025
+_WORK_PER_MOVE, _WORK_PER_ROW, _WORK_PER_RESIDUE = 1, 4, 0.015
+# Polynomials of more bytes than this do not fit in the cache, and each residue then takes so many units of work.
+_CACHE_BYTES, _WORK_PER_UNCACHED_RESIDUE = 3e7, 0.07
 
 # One pass finds these at one stop: the powers (of z, of w) of each term, and their residues as [term, prime].
 _Terms = tuple[NDArray[np.int32], NDArray[np.uint32]]
@@ -86,10 +88,12 @@ class Transfer:
         self.memory = self._bytes_per_prime + size.bytes_to_plan
         moduli = _primes_for(min(self._most_bits, island.expected_bits(self._top_n)))
         passes = ceil(moduli / self._primes_of_a_pass)
+        is_cached = self._bytes_per_prime * moduli / passes < _CACHE_BYTES
+        per_term = moduli * (_WORK_PER_RESIDUE if is_cached else _WORK_PER_UNCACHED_RESIDUE)
         self.work = (
             size.work_to_plan * (1 if size.bytes_to_keep < _PLAN_SHARE * job.memory else passes)
             + _WORK_PER_MOVE * (passes + 1) * size.moves
-            + float((size.sums * rows * (_WORK_PER_ROW * passes + _WORK_PER_RESIDUE * moduli * lengths)).sum())
+            + float((size.sums * rows * (_WORK_PER_ROW * passes + per_term * lengths)).sum())
         )
 
     @property
