@@ -17,6 +17,7 @@ from tatami_cli.api.couplings import TOLERANCE, WORK, require_contractible
 from tatami_cli.api.saved import Saved, read_all
 from tatami_cli.contraction import most_bytes, rows_by_differences
 from tatami_cli.exact.quotes import whole_table
+from tatami_cli.exact.thermo import rows_by_transfer
 from tatami_cli.model.region import Region
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.named import Results
@@ -85,7 +86,7 @@ def smoothed(found: Thermodynamics) -> Thermodynamics:
 def _of_a_region(
     region: Region, betas: Floats, dimer_betas: Sequence[float], tolerance: float | None, do: OnThreads
 ) -> list[Thermodynamics]:
-    """Return the thermodynamics at each J_d, from the exact joint table or from contractions, whichever costs less."""
+    """Return the thermodynamics at each J_d, from the exact joint table, a transfer or contractions: the cheapest."""
     do.pace.is_one_round = region.is_plane
     if region.is_plane:
         from tatami_cli.plane.thermo import plane_thermodynamics  # SciPy is slow to load.
@@ -107,9 +108,10 @@ def _of_a_region(
         return max(row.ln_Z.error for row in rows) / wanted if rows and is_whole else inf
 
     exact = whole_table(region, most_bytes(), joint=True).then(from_the_table)
+    transferred = rows_by_transfer(region, betas, dimer_betas, most_bytes()).then(with_peaks)
     contracted = rows_by_differences(region, betas, dimer_betas, wanted).then(with_peaks)
     # However many couplings a scan has, it is never refused for its work.
-    curves = cheapest([exact, replace(contracted, work=min(contracted.work, WORK))], do, WORK, miss) or []
+    curves = cheapest([exact, transferred, replace(contracted, work=min(contracted.work, WORK))], do, WORK, miss) or []
     if not do.was_cut_short and not any(row.ln_Z.error < inf for rows, _ in curves for row in rows):
         raise TatamiError(
             f"no contraction of the {region} that is within reach converges at these couplings; try couplings nearer "

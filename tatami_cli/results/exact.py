@@ -51,7 +51,7 @@ class ExactCounts(Counts):
         zero: Record = {"ln_g": None, "ln_g_err": 0.0, "g": "0"}
         if self.M is not None:
             zero = {"M": None if self.monomers is None else self.region.dimers_beside(self.monomers)} | zero
-        last = min(self.max_n, self.region.lattice.n_max + _MOST_ZEROS)
+        last = self.max_n if self.max_n <= _MOST_ZEROS else min(self.max_n, self.region.lattice.n_max + _MOST_ZEROS)
         missing = set(range(last + 1)) - {row["N"] for row in rows}
         return sorted([*rows, *({"N": n} | zero for n in missing)], key=lambda row: row["N"])
 
