@@ -90,7 +90,7 @@ class ExactCounts(Counts):
         zero = dict.fromkeys(name for name in self.place_names() if name != "N") | zero
         if self.M is not None and self.monomers is not None:
             zero["M"] = self.region.dimers_beside(self.monomers)
-        last = min(self.max_n, self.region.lattice.n_max + _MOST_ZEROS)
+        last = self.max_n if self.max_n <= _MOST_ZEROS else min(self.max_n, self.region.lattice.n_max + _MOST_ZEROS)
         missing = set(range(last + 1)) - {row["N"] for row in rows}
         return sorted([*rows, *({"N": n} | zero for n in missing)], key=lambda row: row["N"])
 
