@@ -39,7 +39,7 @@ Curve = tuple[list[Row], Peak | None]
 def thermo(
     *sources: Region | Saved,
     beta: ArrayLike | None = None,
-    dimer_beta: ArrayLike = 0.0,
+    dimer_beta: ArrayLike | None = None,
     tolerance: float | None = None,
     threads: int | None = None,
 ) -> Scan:
@@ -47,9 +47,10 @@ def thermo(
 
     Those of `Counts` and of the files of results come first, and then those of each `Region`. Runs of one region are
     pooled. `beta` and `dimer_beta` are one value or several. By default beta goes across the transition, or over the
-    range that a result supports. `tolerance` is the largest bound on the ln Z of a `Region`.
+    range that a result supports, and J_d is 0, or that of a run.
+    `tolerance` is the largest bound on the ln Z of a `Region`.
     """
-    betas, dimer_betas = arguments.grid_of_couplings(beta, dimer_beta)
+    betas, dimer_betas = arguments.grid_of_couplings(beta, 0.0 if dimer_beta is None else dimer_beta)
     tolerance, do = arguments.tolerance(tolerance), arguments.on_threads(threads)
     regions = [each for each in sources if isinstance(each, Region)]
     saved = [each for each in sources if not isinstance(each, Region)]
@@ -58,7 +59,8 @@ def thermo(
     for region in regions:
         require_contractible(region, [] if betas is None else betas, dimer_betas)
     results = read_all("thermo", saved, relative=True) if saved or not regions else Results()
-    pairs = [(result, each) for result in (results.found if regions else results.required()) for each in dimer_betas]
+    asked = [None] if dimer_beta is None else dimer_betas
+    pairs = [(result, each) for result in (results.found if regions else results.required()) for each in asked]
     found = [thermodynamics(result, betas, each) for result, each in do.parts(pairs)]
     for region in do.parts(regions):
         own = _of_a_region(region, _USUAL_BETAS.copy() if betas is None else betas, dimer_betas, tolerance, do)
@@ -127,5 +129,5 @@ def _exact_rows(table: Counts, betas: Floats, dimer_beta: float) -> Curve:
         at = canonical.averages(beta)
         rounding = _ROUNDING * (1 + abs(at.ln_z[0]))
         ln_z, mean, variance, dimers = (Value(each[0], rounding) for each in (at.ln_z, at.mean, at.variance, at.dimers))
-        rows.append(Row(beta, ln_z, mean, variance, dimers))
+        rows.append(Row(beta, ln_z, mean, variance, dimers, {"dimer_variance": Value(at.dimer_variance[0], rounding)}))
     return rows, find_peak(canonical).peak

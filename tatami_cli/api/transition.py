@@ -41,7 +41,7 @@ def transition(*results: Any, min_size: int = 0, dimer_beta: ArrayLike = 0.0, th
             raise InputError(f"{spelt('min_size')} is for tori, and the plane has no size; leave it out")
         return _of_the_plane(dimer_betas, do)
     if any(dimer_betas):
-        raise InputError(f"{spelt('dimer_beta')} is for the plane, and tori are at J_d = 0; leave it out")
+        raise InputError(f"{spelt('dimer_beta')} is for the plane, and tori are at the J_d of their runs; leave it out")
     tori = chosen_tori(read_all("transition", results, relative=True), min_size)
     return find_transition([curves_of(result) for result in tori.found], tori.warnings)
 

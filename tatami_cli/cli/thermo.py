@@ -23,8 +23,8 @@ from tatami_cli.results.quantities import QUANTITIES
     help="By default 0:5:0.25, or for a result the range that its data support.",
 )  # fmt: skip
 @click.option(
-    "--dimer-beta", multiple=True, default=["0"], metavar="LO:HI:STEP|J1,J2,...",
-    help="Each domino weighs exp(-J). A result must be joint.",
+    "--dimer-beta", multiple=True, metavar="LO:HI:STEP|J1,J2,...",
+    help="Each domino weighs exp(-J). By default 0, or a run's own; another needs a joint result.",
 )  # fmt: skip
 @single_option(
     "--tolerance", type=float, metavar="T", help="The largest bound on ln Z: 1e-4 for a region, and 1e-8 for the plane."
@@ -75,7 +75,7 @@ def thermo(
     from tatami_cli.support.errors import InputError
 
     betas = joined_couplings(beta, "--beta") if beta else None
-    dimer_betas = joined_couplings(dimer_beta, "--dimer-beta")
+    dimer_betas = joined_couplings(dimer_beta, "--dimer-beta") if dimer_beta else None
     if panels and not output:
         raise InputError("--panel chooses the panels of a figure; add --plot FILE")
     if output:

@@ -19,8 +19,8 @@ def _cells(row: Crossing | Fit | PlanePoint, *names: str) -> list[str]:
 
 def sections_of_tori(found: Transition) -> Iterator[str]:
     yield forms.paragraph(
-        "Where the Binder ratios of neighbouring sides cross, and the exponents that each pair gives there. In "
-        "brackets is the jackknife error of the last digits."
+        f"Where the Binder ratios of neighbouring sides cross at J_d = {found.dimer_beta:g}, and the exponents that "
+        "each pair gives there. In brackets is the jackknife error of the last digits."
     )
     names = ["beta", "binder", "nu", "eta"]
     rows = [["{}, {}".format(*crossing.sizes), *_cells(crossing, *names)] for crossing in found.crossings]

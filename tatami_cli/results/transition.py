@@ -24,6 +24,7 @@ class Curves:
     beta: Floats
     binder: Floats
     order: Floats
+    dimer_beta: float = 0.0
 
     @cached_property
     def _scaling(self) -> Floats:
@@ -122,6 +123,11 @@ class Transition:
     warnings: tuple[ResultWarning, ...]
     sides: tuple[Curves, ...] = ()
 
+    @property
+    def dimer_beta(self) -> float:
+        """This is the J_d at which all the tori were run."""
+        return self.sides[0].dimer_beta if self.sides else 0.0
+
     def __repr__(self) -> str:
         return f"<Transition at beta = {self.beta_c:.4f} +- {self.beta_c_err:.4f}, from the sides {list(self.sizes)}>"
 
@@ -137,12 +143,13 @@ class Transition:
             rows.append({"kind": "crossing", "min_size": small, "max_size": large} | place | crossing._asdict())
         rows += [{"kind": "fit", "max_size": self.sizes[-1]} | fit._asdict() for fit in self.fits]
         columns = ["kind", "min_size", "max_size", *Fit._fields[1:], *(f"{name}_drift" for name in CRITICAL)]
-        return as_table(list(map(with_nulls, rows)), columns)
+        return as_table([with_nulls(row) | {"dimer_beta": self.dimer_beta} for row in rows], [*columns, "dimer_beta"])
 
     def document(self) -> Record:
         """Return what the command prints with `--format json`."""
         return {
             "sizes": self.sizes,
+            "dimer_beta": self.dimer_beta,
             "crossings": [with_nulls(crossing._asdict()) for crossing in self.crossings],
             "fits": [with_nulls(fit._asdict()) for fit in self.fits],
             **with_nulls(self._critical_values()),

@@ -49,6 +49,8 @@ def _subject(counts: Counts) -> str:
     parts = [named(counts.region)]
     if counts.monomers is not None:
         parts.append(f"tilings with {counted(counts.monomers, 'monomer')}")
+    if counts.dimer_beta:
+        parts.append(f"weighted at $J_d={counts.dimer_beta:g}$")
     if counts.is_cut:
         parts.append(f"N\u00a0\u2264\u00a0{counts.max_n}")
     return ", ".join(parts)

@@ -8,7 +8,6 @@ from math import ceil
 
 import numpy as np
 
-from tatami_cli.model.couplings import DISORDERED_BETA
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.model.staircases import Staircases
 from tatami_cli.montecarlo.records.ladder import Ladder
@@ -74,11 +73,13 @@ def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> 
     """Give a sampler the couplings of the ladder, and the temperature at which its round trips start.
 
     Round trips start at the hot end, unless the spec has `short_trips`. They then start at the last beta below both
-    DISORDERED_BETA and half of the highest beta, since a tiling forgets its past there already.
+    `disordered_beta` and half of the highest, since a tiling forgets its past there already.
     """
     turning_index = 0
     if spec.short_trips:
-        turning_index = max(0, int(np.searchsorted(ladder.betas, min(DISORDERED_BETA, ladder.betas[-1] / 2))) - 1)
+        turning_index = max(
+            0, int(np.searchsorted(ladder.betas, min(ladder.disordered_beta, ladder.betas[-1] / 2))) - 1
+        )
     group.set_ladder(ladder.betas, ladder.dimer_betas, turning_index)
 
 
