@@ -8,6 +8,7 @@ and each average is a sum over the same terms. An array that has "rows" holds th
 replicate in each further row.
 """
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -29,13 +30,15 @@ _NEGLIGIBLE = 1e-18
 _TAIL_IN_VARIANCE = 20
 # The mean of a moment is withheld if more than this share of Z lies in levels at which it was never measured.
 _MOST_UNMEASURED = 0.01
+# Rounding leaves less than this share of the mean of M^2 in the variance of M.
+_ROUNDING = 1e-13
 
 
 class Averages(NamedTuple):
-    """ln Z, the first four cumulants of N and the mean of M, at one beta.
+    """ln Z, the first four cumulants of N, and the mean and the variance of M, at one beta.
 
     Entry 0 of each array comes from the estimate, and the others from its jackknife replicates. The `third` cumulant is
-    -d(variance) / d(beta), and the `fourth` is -d(third) / d(beta). `dimers` is 0 if the counts are not split by M.
+    -d(variance) / d(beta), and the `fourth` is -d(third) / d(beta). The last two are 0 for counts not split by M.
     """
 
     ln_z: Floats
@@ -44,6 +47,18 @@ class Averages(NamedTuple):
     third: Floats
     fourth: Floats
     dimers: Floats
+    dimer_variance: Floats
+
+
+class MeasuredDimers(NamedTuple):
+    """The mean and the variance of M in a run at one J_d, each with the estimate first and then its replicates.
+
+    Unless `is_resolved` is true, their errors cannot be relied on, and the mean serves only as a term of the entropy.
+    """
+
+    mean: Floats
+    variance: Floats
+    is_resolved: bool
 
 
 def with_error(rows: Floats) -> tuple[Floats, Floats]:
@@ -57,7 +72,8 @@ def with_error(rows: Floats) -> tuple[Floats, Floats]:
 class Canonical:
     """The canonical ensemble that a table of counts gives at one J_d, and at any beta.
 
-    A joint table g(N,M) is first summed over M, so that each N has one weight.
+    A joint table g(N,M) is first summed over M, so that each N has one weight. The counts of a run at one J_d hold
+    those weights already, and `dimer_beta` must then be that J_d.
     """
 
     def __init__(self, counts: Counts, dimer_beta: float) -> None:
@@ -71,12 +87,15 @@ class Canonical:
         # Each replicate is kept as its ratio to the estimate, which is near 1 however large the counts are. One
         # that lacks the top level, which normalises it, has ln g = inf and gives NaN.
         replicates = np.zeros((0, len(terms))) if counts.replicates is None else counts.replicates
+        # M is measured from a usual value at each N, so that its variance loses no digits.
+        self._usual_m = np.add.reduceat(within_n * m, starts).round()
+        excess = m - np.repeat(self._usual_m, np.diff(starts, append=len(terms)))
         ratios, dimers = [], []
         for ln_g in [counts.ln_g, *replicates]:
             shares = within_n * np.exp(np.where(ln_g < np.inf, ln_g - counts.ln_g, np.nan))
             ratios.append(np.add.reduceat(shares, starts))
-            dimers.append(np.add.reduceat(shares * m, starts))
-        self._ratios, self._dimers = np.array(ratios), np.array(dimers)
+            dimers.append([np.add.reduceat(shares * excess**power, starts) for power in (1, 2)])
+        self._ratios, (self._excess, self._excess_squared) = np.array(ratios), np.swapaxes(dimers, 0, 1)
         self._shaky = np.add.reduceat(within_n * ~(counts.ln_g_err <= _SHAKY_ERROR), starts)
         self._errors = np.add.reduceat(within_n * counts.ln_g_err, starts)
         gaps = counts.left_out if isinstance(counts, ContractedCounts) else []
@@ -91,7 +110,7 @@ class Canonical:
         # one, and it takes over only at a large beta.
         lacks_lower = counts.ceilings is not None and (counts.ceilings.n < n[0]).any()
         self.may_lack_a_needle = bool(lacks_lower and (counts.region.placed or dimer_beta))
-        self._level_means = counts.level_means
+        self._level_means, self._side = counts.level_means, sqrt(counts.region.cells)
 
     def _shares(self, beta: float) -> tuple[Floats, float]:
         """Return the probability of each N at this beta, and ln Z."""
@@ -125,6 +144,15 @@ class Canonical:
         pairs += [(lacking.sum(), at.ln_z)] * self._is_normalised + [(lacking @ (m - at.dimers[0]), at.dimers)]
         return all(is_whole(shift, with_error(rows)[1]) for shift, rows in pairs)
 
+    def supports_dimer_variance(self, beta: float) -> bool:
+        """Return whether the levels that a joint run lacks would shift the variance of M by little beside its error."""
+        if self._ceilings is None:
+            return True
+        (n, m, ln_g), at = self._ceilings, self.averages(beta)
+        lacking = np.exp(np.minimum(ln_g - beta * n - self._dimer_beta * m - at.ln_z[0], 0))
+        shift = lacking * (lacking > _NEGLIGIBLE) @ ((m - at.dimers[0]) ** 2 - at.dimer_variance[0])
+        return bool(is_whole(shift, with_error(at.dimer_variance)[1]))
+
     @property
     def freezing_beta(self) -> float:
         """The beta beyond which the lowest N is the likeliest level."""
@@ -141,7 +169,7 @@ class Canonical:
         return beta**2 * float(shares @ (self.n - shares @ self.n) ** 2)
 
     def moments(self, beta: float) -> dict[str, Floats]:
-        """Return the canonical mean of each moment of the polarisation that a run measured, by its name.
+        """Return the canonical mean of each moment of the polarisation, or of M, that a run measured, by its name.
 
         Each array holds the estimate and then its replicates. An entry is NaN if too much of Z lies in levels at which
         the moment was never measured.
@@ -170,4 +198,26 @@ class Canonical:
             variance = m2 - m1**2
             third = m3 - 3 * m1 * m2 + 2 * m1**3
             fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4 - 3 * variance**2
-            return Averages(ln_z + np.log(total), centre + m1, variance, third, fourth, self._dimers @ shares / total)
+            return Averages(ln_z + np.log(total), centre + m1, variance, third, fourth, *self._of_m(shares, total))
+
+    def _of_m(self, shares: Floats, total: Floats) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of M in a joint table. `total` is each row's Z over that of the estimate."""
+        centre = self._usual_m[shares.argmax()]
+        offsets = self._usual_m - centre
+        first = (self._excess @ shares + self._ratios @ (shares * offsets)) / total
+        second = self._excess_squared @ shares + 2 * self._excess @ (shares * offsets)
+        return centre + first, (second + self._ratios @ (shares * offsets**2)) / total - first**2
+
+    def measured_dimers(self, beta: float) -> MeasuredDimers:
+        """Return the mean and the variance of M from the moments that a run at one J_d has measured at each level."""
+        if "M" not in self._level_means:
+            return MeasuredDimers(*np.full((2, len(self._ratios)), np.nan), is_resolved=False)
+        moments, shares = self.moments(beta), self._shares(beta)[0]
+        mean, variance = moments["M"], moments["M2"] - moments["M"] ** 2
+        (_, mean_err), (_, variance_err) = with_error(mean), with_error(variance)
+        # A level that is counted or contracted may have had no visit. Its M differs by about the side of the region.
+        unmeasured = shares @ np.isnan(self._level_means["M"][0])
+        is_measured = is_whole(unmeasured * self._side, mean_err) & is_whole(unmeasured * self._side**2, variance_err)
+        # If M has changed only a few times, or only by rounding, the scatter of the blocks says little of its errors.
+        has_varied = variance[0] > max(variance_err / _SHAKY_ERROR, _ROUNDING * mean[0] ** 2)
+        return MeasuredDimers(np.where(is_measured, mean, np.nan), variance, bool(is_measured and has_varied))

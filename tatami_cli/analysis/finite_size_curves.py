@@ -6,7 +6,7 @@ import numpy as np
 
 from tatami_cli.analysis.canonical import Canonical
 from tatami_cli.analysis.order import observables
-from tatami_cli.model.couplings import Axis
+from tatami_cli.model.couplings import Axis, ordering_shift
 from tatami_cli.results.faults import spoils_a_pool
 from tatami_cli.results.named import Result, Results
 from tatami_cli.results.replicates import LEAST_BLOCKS
@@ -17,7 +17,8 @@ from tatami_cli.support.errors import InputError, TatamiError
 # A fit with corrections to scaling has as many parameters as this many sides have data.
 LEAST_SIDES = 3
 # The numbers below were set by judgement.
-# Only this range of beta is looked at. Every torus is ordered long before its end.
+# Only this range of beta is looked at, which at another J_d moves with the transition. Every torus is ordered
+# long before its end.
 _WIDEST_BETAS = 0, 8
 # A step of the grid is this many times 1 / std(N), within which no average changes much.
 _STEP = 0.05
@@ -28,10 +29,16 @@ _LEAST_STEPS = 40
 def chosen_tori(results: Results, min_size: int) -> Results:
     """Return the results of the tori whose sides are at least `min_size`, in ascending order of side.
 
-    Raise an error unless they are sound runs of square tori, with three or more different even sides.
+    Raise an error unless they are sound runs of square tori at one J_d, with three or more different even sides.
     """
     for result in results.required():
         _require_square_torus(result)
+    for one, other in pairwise(results.found):
+        if one.counts.dimer_beta != other.counts.dimer_beta:
+            raise InputError(
+                f"{one.source} is at J_d = {one.counts.dimer_beta} and {other.source} at {other.counts.dimer_beta}; "
+                "give the tori of one J_d at a time"
+            )
     chosen = sorted((result for result in results.found if _size(result) >= min_size), key=_size)
     for result in chosen:
         _require_order(result)
@@ -89,8 +96,10 @@ def curves_of(result: Result) -> Curves:
     """
     source, counts = result
     assert counts.sampled is not None
-    canonical = Canonical(counts, 0)
-    betas = _fine_betas(canonical, *np.clip(counts.sampled[Axis.BETA], *_WIDEST_BETAS))
+    canonical = Canonical(counts, counts.dimer_beta)
+    betas = _fine_betas(
+        canonical, *np.clip(counts.sampled[Axis.BETA], *np.add(_WIDEST_BETAS, ordering_shift(counts.dimer_beta)))
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         by_beta = [observables(canonical.moments(beta), counts.region.lattice.area) for beta in betas]
     binder, order = (np.array([found[name] for found in by_beta]).T for name in ("binder", "order"))
@@ -100,7 +109,7 @@ def curves_of(result: Result) -> Curves:
             f"{source} has measured the order over no range of positive beta; run it longer, or start a new run whose "
             "ladder lies around the transition"
         )
-    return Curves(_size(result), betas[known], binder[:, known], order[:, known])
+    return Curves(_size(result), betas[known], binder[:, known], order[:, known], counts.dimer_beta)
 
 
 def _fine_betas(canonical: Canonical, low: float, high: float) -> Floats:

@@ -25,11 +25,13 @@ _FEWEST_STEPS, _MOST_STEPS = 8, 200
 _BEYOND_FREEZING = 2
 
 
-def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> Thermodynamics:
+def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float | None) -> Thermodynamics:
     """Return the thermodynamics of a result at these betas, or by default over the range that its counts support.
 
-    At a beta that the counts do not support, the values are NaN, and a warning says why.
+    At a beta that the counts do not support, the values are NaN, and a warning says why. Without a `dimer_beta`, the
+    values are at the result's own J_d.
     """
+    dimer_beta = result.counts.dimer_beta if dimer_beta is None else dimer_beta
     counts = _whole(result, dimer_beta)
     canonical = Canonical(counts, dimer_beta)
     warnings = list(counts.warnings)
@@ -60,12 +62,25 @@ def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float) -> T
     ln_z, ln_z_err = with_error(at.ln_z)
     energy, energy_err = with_error(at.mean)
     heat, heat_err = with_error(betas**2 * at.variance)
+    others = _observables(canonical, betas, is_given, counts.region.cells)
+    has_dimers = is_given
+    if counts.dimer_beta:
+        means, variances, is_resolved = map(np.array, zip(*map(canonical.measured_dimers, betas), strict=True))
+        at = at._replace(dimers=means.T, dimer_variance=variances.T)
+        has_dimers = has_variance = is_given & is_resolved
+    else:
+        has_variance = is_given & [counts.M is None or canonical.supports_dimer_variance(beta) for beta in betas]
     entropy, entropy_err = with_error(at.ln_z + betas * at.mean + dimer_beta * at.dimers)
-    dimers, dimers_err = (None, None) if counts.M is None else with_error(at.dimers)
+    dimers = dimers_err = None
+    if counts.M is not None or counts.dimer_beta:
+        dimers, dimers_err = with_error(np.where(has_dimers, at.dimers, np.nan))
+        others["dimer_variance"] = with_error(np.where(has_variance, at.dimer_variance, np.nan))
+    if (is_given & ~has_variance).any():
+        warnings.append(_about_the_dimers(betas[is_given & ~has_variance], bool(counts.dimer_beta)))
     return Thermodynamics(
         counts.region, counts.region.cells, dimer_beta, betas,
         ln_z, ln_z_err, energy, energy_err, heat, heat_err, entropy, entropy_err, dimers, dimers_err,
-        peak, tuple(warnings), _observables(canonical, betas, is_given, counts.region.cells), source=result,
+        peak, tuple(warnings), others, source=result,
     )  # fmt: skip
 
 
@@ -97,7 +112,12 @@ def _whole(result: Result, dimer_beta: float) -> Counts:
         )
     if counts.integers is None and counts.replicates is None:
         raise InputError(f"{source} lacks the blocks from which the errors come; give the run's .h5 file")
-    if dimer_beta and counts.M is None:
+    if counts.dimer_beta and dimer_beta != counts.dimer_beta:
+        raise InputError(
+            f"{source} is a run at J_d = {counts.dimer_beta}, and gives nothing at {dimer_beta}; ask for no J_d, or "
+            "start a new run with that run.dimer_beta"
+        )
+    if dimer_beta != counts.dimer_beta and counts.M is None:
         raise InputError(f"{source} is not split by M, so J_d cannot weigh it; {JOINT_CURE}")
     return counts
 
@@ -114,7 +134,8 @@ def _default_betas(counts: Counts, canonical: Canonical, peak: Peak | None) -> F
         if peak and peak.beta > high:  # J_d can move the peak far out.
             high = peak.beta + _BEYOND_FREEZING
     else:
-        low, high = np.clip(counts.sampled[Axis.BETA], -FARTHEST_BETA, FARTHEST_BETA)
+        farthest = FARTHEST_BETA + abs(counts.dimer_beta)
+        low, high = np.clip(counts.sampled[Axis.BETA], -farthest, farthest)
     step = _STEPS[0] * max(1, ceil((high - low) / _STEPS[0] / _MOST_STEPS))
     if not counts.is_normalised:  # A narrow ladder is meant for a close look.
         step = next((each for each in _STEPS if high - low >= _FEWEST_STEPS * each), _STEPS[-1])
@@ -123,16 +144,27 @@ def _default_betas(counts: Counts, canonical: Canonical, peak: Peak | None) -> F
     return np.array(supported or [(low + high) / 2])
 
 
+def _where(betas: Floats) -> str:
+    """Name one beta, or the range of several, for a warning."""
+    if len(betas) == 1:
+        return f"beta = {betas[0]:g}"
+    return f"{len(betas)} values of beta, between {betas.min():g} and {betas.max():g},"
+
+
+def _about_the_dimers(betas: Floats, lacks_the_mean: bool) -> ResultWarning:
+    """Return the warning that the variance of M, and perhaps its mean, is withheld at these betas."""
+    what = "mean and the variance of M are" if lacks_the_mean else "variance of M is"
+    message = f"The {what} withheld at {_where(betas)} since the run has too seldom seen M vary there; run longer."
+    return ResultWarning(Code.UNSEEN_LEVELS, message)
+
+
 def _about_the_withheld(counts: Counts, betas: Floats, dimer_beta: float) -> ResultWarning:
     """Return the warning that the values at these betas are withheld, with its cause and its cure."""
-    where = f"beta = {betas[0]:g}"
-    if len(betas) > 1:
-        where = f"{len(betas)} values of beta, between {betas.min():g} and {betas.max():g},"
     cause, cure = "the run does not give", "run longer, or start a new run whose ladder reaches there"
     low, high = (dimer_beta, dimer_beta) if counts.sampled is None else counts.sampled[Axis.J_D]
     if isinstance(counts, ContractedCounts):
         cause, cure = "the contraction left out", "or give the region itself"
     elif not low <= dimer_beta <= high:
         cure = f"or start a new run whose [ladder.dimers] reaches J_d = {dimer_beta:g}"
-    message = f"The values at {where} rest on levels that {cause}, and are withheld; give other beta, {cure}."
+    message = f"The values at {_where(betas)} rest on levels that {cause}, and are withheld; give other beta, {cure}."
     return ResultWarning(Code.UNSEEN_LEVELS, message)

@@ -52,7 +52,8 @@ def _is_of_tatami(counts: Counts) -> bool:
 
 def _headline_name(counts: Counts) -> str:
     if counts.dimer_beta:
-        return f"Weight of the {'tatami tilings' if _is_of_tatami(counts) else 'lowest level'}{at_dimer_beta(counts.dimer_beta)}"
+        level = "tatami tilings" if _is_of_tatami(counts) else "lowest level"
+        return f"Weight of the {level}{at_dimer_beta(counts.dimer_beta)}"
     return "Tatami tilings" if _is_of_tatami(counts) else "Tilings at the lowest N"
 
 

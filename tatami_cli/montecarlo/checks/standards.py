@@ -6,12 +6,12 @@ no other reason was set by judgement.
 """
 
 from collections.abc import Callable, Iterator
-from math import ceil, sqrt
+from math import ceil, exp, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.model.couplings import Axis
+from tatami_cli.model.couplings import COLUMNAR_BETA, Axis
 from tatami_cli.montecarlo.records.histograms import Histograms
 from tatami_cli.montecarlo.records.run import Run
 from tatami_cli.montecarlo.records.spec import Spec
@@ -68,21 +68,26 @@ MOST_GROWTH = 2
 _SWEEPS_PER_CELL = 128
 # So many cells are added to the area in that limit, so that the smallest regions get enough sweeps.
 _SPARE_CELLS = 64
+# Below this J_d, the limit grows as exp(-J_d), since ordered dimers rearrange only by splitting one of them. It stops
+# growing at the second value, so that a run which can never mix does come to an end.
+_SLOW_DIMER_BETA, _FROZEN_DIMER_BETA = -5, -9
 # After so many times that limit, a run waits only for its target error, and keeps any warnings.
 _LIMITS_WITH_WARNING = 4
 
 
 def equilibration_limit(spec: Spec) -> int:
     """Return the number of sweeps after which it is no use to wait any longer for a sign of equilibrium."""
-    return _SWEEPS_PER_CELL * (2 * spec.region.lattice.m_max + _SPARE_CELLS)
+    slowing = exp(max(_SLOW_DIMER_BETA - max(spec.dimer_beta, _FROZEN_DIMER_BETA), 0))
+    return round(slowing * _SWEEPS_PER_CELL * (2 * spec.region.lattice.m_max + _SPARE_CELLS))
 
 
 def _trips_needed(run: Run) -> int:
     """Return the number of round trips that the run needs.
 
-    It needs none if independence proposals connect its phases, since those renew the cold tilings far sooner.
+    It needs none if independence proposals connect its phases, since those renew the cold tilings far sooner. But no
+    proposal leads through an ordered phase at negative beta.
     """
-    if run.phases.are_joined:
+    if run.phases.are_joined and run.spec.dimer_beta >= COLUMNAR_BETA:
         return 0
     replicas = run.spec.chains * run.ladder.size
     return max(_LEAST_ROUND_TRIPS, replicas // _REPLICAS_PER_SHORT_TRIP if run.spec.short_trips else 0)

@@ -86,8 +86,8 @@ class Spec:
     def has_global_moves(self) -> bool:
         """Return whether the run may use staircase flips and independence proposals.
 
-        Joint runs do not, since these moves are made for a single J_d. Nor does the paper's sampler, which keeps to the published
-        method.
+        Joint runs do not, since these moves are made for a single J_d. Nor does the paper's sampler, which keeps to
+        the published method.
         """
         return self.sampler == "bitsliced" and not self.joint
 

@@ -14,7 +14,7 @@ from math import ceil, inf, isqrt, log, log2, sqrt
 
 import numpy as np
 
-from tatami_cli.model.couplings import Axis
+from tatami_cli.model.couplings import COLUMNAR_BETA, Axis
 from tatami_cli.montecarlo.records.histograms import Histograms
 from tatami_cli.montecarlo.records.ladder import Ladder
 from tatami_cli.montecarlo.records.references import References
@@ -83,17 +83,27 @@ def first_ladder(spec: Spec) -> Ladder:
     A lone defect has about as many places as there are cells, so it freezes out at a coupling near ln(cells). At the
     hot end of beta, only the dimers along the rim are left, and their places number about the square root of that.
 
-    A dimer along the rim or on a stack mends one face, so a negative J_d moves the hot end by as much. A positive one
-    pays for the two monomers that come with one or two broken faces, which moves the cold end by up to as much.
+    A positive J_d pays for the two monomers that a broken face may bring, which moves the cold end by as much.
     """
     ln_area = _ln_area(spec)
-    hot, cold = -ln_area / 2 - 2 + min(spec.dimer_beta, 0), ln_area + 1 + max(spec.dimer_beta, 0)
-    guessed_ends = {Axis.BETA: (hot + max(spec.dimer_beta, 0) / 2, cold), Axis.J_D: (-ln_area - 2, ln_area + 2)}
+    guessed_ends = {
+        Axis.BETA: (_hot_guess(spec), ln_area + 1 + max(spec.dimer_beta, 0)),
+        Axis.J_D: (-ln_area - 2, ln_area + 2),
+    }
     axes = []
     for axis, count in zip(Axis, _ladder_shape(spec), strict=True):
         given = spec.along(axis).couplings
         axes.append(np.array(given) if given else np.linspace(*guessed_ends[axis], count).round(_DECIMALS))
     return Ladder(*axes)
+
+
+def _hot_guess(spec: Spec) -> float:
+    """Return the beta at the hot end of the first ladder.
+
+    The dimers that are the last to go set it. At a positive J_d those mend the most faces, which is two. At a negative
+    J_d they mend the fewest, which in a narrow room is about two faces for three dimers.
+    """
+    return -_ln_area(spec) / 2 - 2 + spec.dimer_beta * (1 / 2 if spec.dimer_beta > 0 else 3 / 2)
 
 
 def _ln_area(spec: Spec) -> float:
@@ -105,7 +115,9 @@ def _ladder_shape(spec: Spec) -> tuple[int, int]:
     """Return the number of betas and the number of values of J_d that the ladder is to have."""
     lattice, given_rows, given_columns = spec.region.lattice, spec.ladder.replicas, spec.dimer_ladder.replicas
     if not spec.joint:
-        return given_rows or _filling_packs(_TEMPERATURES_PER_ROOT * sqrt(lattice.n_max) + _SPARE_TEMPERATURES), 1
+        # J_d stretches the range of beta, and about one more temperature is needed for each unit of it.
+        spare = _SPARE_TEMPERATURES + abs(spec.dimer_beta)
+        return given_rows or _filling_packs(_TEMPERATURES_PER_ROOT * sqrt(lattice.n_max) + spare), 1
     rows = given_rows or ceil(_JOINT_TEMPERATURES_PER_ROOT * sqrt(lattice.n_max) + _JOINT_SPARE_TEMPERATURES)
     room = limits.REPLICAS // given_rows if given_rows else isqrt(limits.REPLICAS)
     columns = given_columns or min(
@@ -140,6 +152,9 @@ def retune(
                 cold = min(cold, usual + _FARTHEST_WITH_PLACED_TILES)
             # The ladder must reach past the coldest anchor, since a value of ln Z beyond its end is of no use.
             cold = max(cold, costs.coldest_anchor + _TOLERANCE)
+            # Dimers that order at negative beta are slow to form, so a short round would draw the hot end too far in.
+            if spec.dimer_beta < COLUMNAR_BETA:
+                hot = min(hot, _hot_guess(spec))
         grid = np.linspace(hot, cold, _POINTS_PER_TEMPERATURE * len(old))
         # In a ladder of two couplings, the largest value across the other coupling counts.
         mean, std = (np.interp(grid, old, each.reshape(ladder.shape).max(axis.other)) for each in pilot.moments(axis))
@@ -172,6 +187,9 @@ def _with_spare_temperatures(
     spare temperatures go there.
     """
     is_cold, count = betas >= ladder.disordered_beta, len(ladder.betas)
+    # Where the dimers order at negative beta, N changes as slowly as it does on the cold side.
+    if (dimer_beta := ladder.dimer_betas[0]) < COLUMNAR_BETA:
+        is_cold |= (dimer_beta + COLUMNAR_BETA < betas) & (betas < COLUMNAR_BETA)
     density = np.maximum(np.where(is_sampled | is_cold, std, std * _WIDEST_STEP / _CHECKING_STEP), 1)
     # A step spans (integral of the density) / (count - 1), and where nothing is added, the density is std. So those
     # steps stay within _WIDEST_STEP as long as the density, summed over the grid, stays within this capacity.
@@ -201,6 +219,9 @@ def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: 
     # Take the lower of two estimates of the mean number of defects. The first is too high while a replica is stuck, and
     # the second is too high until the extreme level has been seen.
     defects = min(float(shares @ distance), -log(shares[distance == 0].sum() + 1e-300))
+    # At another J_d, the level beside the extreme may prevail over a long range of beta, and the first is then too low.
+    if spec.dimer_beta:
+        defects = -log(max(shares[distance == 0].sum(), 1 / seen.visits[own].sum()))
 
     outwards = _END_DAMPING * log((defects + _FEWEST_DEFECTS) / -log(wanted_share))
     # The ends are measured from the beta at which a lone dimer in the bulk weighs 1, if that is positive.
