@@ -15,7 +15,7 @@ from tatami_cli.exact.count import count
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.quotes import lowest_levels
 from tatami_cli.exact.top import top_of
-from tatami_cli.model.couplings import disordered_beta, ordering_shift
+from tatami_cli.model.couplings import COLUMNAR_BETA, disordered_beta, ordering_shift
 from tatami_cli.model.diagonals import narrowest
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.model.region import Region
@@ -39,6 +39,9 @@ _MOST_COUNTED = 8
 _COUNTING_FOR_NEEDLES = 4
 # A region with at least so many levels has its hot ones contracted. A smaller region is soon sampled.
 _FEWEST_LEVELS = 100
+# Levels are contracted only in this range of J_d. Beyond it, zeros of Z lie so close to the contours that hardly any
+# level gets a bound, as trials on regions of about 100 cells have shown.
+_LEAST_DIMER_BETA, _MOST_DIMER_BETA = COLUMNAR_BETA, 3
 # The hot levels may take so many times the work of the cheapest contraction.
 _HOT_WORK = 2000
 # With placed tiles, the hot levels get this wider tolerance, since contractions are then four times as costly.
@@ -75,6 +78,7 @@ def find_references(session: Session) -> None:
         and hottest < max(dimer_beta, 0) / 2
         and (run.spec.target_error or work >= hot_work / 2)
     )
+    has_levels = has_levels and _LEAST_DIMER_BETA <= dimer_beta <= _MOST_DIMER_BETA
     wanted = _wanted_anchors(
         lattice, dimer_beta, costs, disordered_beta(dimer_beta) if has_levels else hottest, coldest
     )
