@@ -10,7 +10,6 @@ from math import inf
 
 import numpy as np
 
-from tatami_cli.results.counts import at_dimer_beta
 from tatami_cli.results.named import Results
 from tatami_cli.results.scaling import (
     LINE_TERMS,
@@ -65,8 +64,10 @@ def _families(results: Results, level: int | None, min_p: int) -> list[ScalingFa
     for source, counts in results.found:
         if counts.region.rim.is_torus:
             results.leave_out(source, "a torus has no boundary whose length could be fitted; use `tatami transition`")
+        elif counts.dimer_beta:
+            results.leave_out(source, f"at J_d = {counts.dimer_beta:g}, its ln g grows with the area, not the boundary")
         elif found := counts.headline if level is None else counts.level(N=level):
-            family = counts.region.family + at_dimer_beta(counts.dimer_beta)
+            family = counts.region.family
             if counts.monomers is not None:
                 family += f", {counted(counts.monomers, 'monomer')}"
             rivals[family][counts.region.identity].append(ScalingPoint(counts.region, source, found))
