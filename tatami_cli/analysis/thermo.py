@@ -154,7 +154,7 @@ def _where(betas: Floats) -> str:
 def _about_the_dimers(betas: Floats, lacks_the_mean: bool) -> ResultWarning:
     """Return the warning that the variance of M, and perhaps its mean, is withheld at these betas."""
     what = "mean and the variance of M are" if lacks_the_mean else "variance of M is"
-    message = f"The {what} withheld at {_where(betas)} since the run has too seldom seen M vary there; run longer."
+    message = f"The {what} withheld at {_where(betas)} since the run's samples of M do not suffice there; run longer."
     return ResultWarning(Code.UNSEEN_LEVELS, message)
 
 

@@ -111,15 +111,16 @@ def _count_the_whole_table(session: Session, work: float) -> None:
     # The tatami tilings of a torus have no monomer, so they all have one weight. Those of a cylinder do not.
     if region.rim.wraps and (region.rim.is_torus or not dimer_beta) and (known := periodic_tatami(region)):
         references.counts[0] = known
-        references.ln_weights = {0: -dimer_beta * region.m_max} if dimer_beta else {}
-        return
+        references.ln_weights |= {0: -dimer_beta * region.m_max} if dimer_beta else {}
+        # If the ladder hardly reaches those tilings, they cannot check the samples.
+        if not dimer_beta or cold_end.has_exact_count(run):
+            return
     do = partial(session.carry_out, give_up=partial(_give_up, references))
     if table := cheapest([whole_table(region, most_bytes(), joint=bool(dimer_beta))], do, work):
         assert table.N is not None and table.integers
         beta, lowest_seen = float(run.ladder.betas[-1]), run.lowest_n_seen
         if table.N[0] == lowest_seen == 0 or region.placed or dimer_beta:
             # The samples of a needle are set aside, so the count goes on to the level that they must get right.
-            references.counts = {}
             references.enter(table, cold_end.checked_n(run) if dimer_beta else int(table.N[0]), dimer_beta)
         elif table.N[0] == lowest_seen:
             # A run that has missed the lowest level stays unchecked, since its ln Z might agree all the same.

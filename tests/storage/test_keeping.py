@@ -151,7 +151,7 @@ def save_again(path):
         file.save(file.take_over(overwrite=False))
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_an_earlier_format_keeps_what_was_added_and_else_only_the_present_parts(tmp_path, version):
     old = DATA / f"format-{version}.h5"
     plain, annotated = (shutil.copyfile(old, tmp_path / name) for name in ("plain.h5", "annotated.h5"))
@@ -160,7 +160,7 @@ def test_an_earlier_format_keeps_what_was_added_and_else_only_the_present_parts(
     save_again(plain)
     save_again(annotated)
     with h5py.File(plain) as file, h5py.File(annotated) as other:
-        assert "anchors" not in file and other["mine"][0] == 7 and other.attrs["format_version"] == 4
+        assert "anchors" not in file and other["mine"][0] == 7 and other.attrs["format_version"] == 5
     assert np.array_equal(reweight(annotated).ln_g, reweight(old).ln_g)
 
 
