@@ -2,11 +2,14 @@
 
 The same command again goes on where it stopped. It needs the extra `plot`. The quick mode takes about two minutes, and
 the full one far longer.
+
+The runs use tatami's own sampler. With `--sampler paper` they use the paper's, on one chain, so that the CPU times of
+the two tables compare the methods at equal errors. That takes far longer, which `--most-cells` can make up for.
 """
 
 import argparse
 import json
-from math import log
+from math import inf, log
 from pathlib import Path
 from typing import Any
 
@@ -31,23 +34,26 @@ RECTANGLES = {  # for each ratio of the sides, the multiples of it that are run
     (2, 3): [2, 4, 10, 20, 34, 51],
 }
 QUICK_CELLS = 650
+# The largest region that has a figure of its own is the 12x12 square.
+LEAST_CELLS = 144
 
 
 class Study:
-    def __init__(self, folder: Path, full: bool) -> None:
-        self.folder, self.full = folder, full
+    def __init__(self, folder: Path, full: bool, sampler: str, most_cells: float) -> None:
+        self.folder, self.full, self.most_cells = folder, full, most_cells
+        self.method = {"sampler": "paper", "chains": 1} if sampler == "paper" else {}
         self.runs: dict[str, Path] = {}
         self.results: dict[str, Any] = {}
 
     def sample(self, name: str, region: dict[str, Any], cells: int, target: float, joint: bool = False) -> None:
-        if self.full or cells <= QUICK_CELLS:
+        if cells <= self.most_cells:
             print(f"{name}...", flush=True)
             run = {
                 "seed": 1,
                 "target_error": target if self.full else max(target, 0.02),
                 "joint": joint,
                 "anchors": False,  # the paper's estimate
-            }
+            } | self.method
             spec = write_spec(self.folder / f"{name}.toml", {"region": region, "run": run})
             self.runs[name] = spec.with_suffix(".h5")
             call("run", spec, "-o", self.runs[name])
@@ -156,9 +162,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mode", choices=["quick", "full"])
     parser.add_argument("--folder", type=Path, default=Path("paper-results"))
+    parser.add_argument("--sampler", choices=["bitsliced", "paper"], default="bitsliced")
+    parser.add_argument("--most-cells", type=int, help=f"leave out larger regions; at least {LEAST_CELLS}")
     options = parser.parse_args()
-    options.folder.mkdir(parents=True, exist_ok=True)
-    study = Study(options.folder, options.mode == "full")
+    most_cells = options.most_cells or (inf if options.mode == "full" else QUICK_CELLS)
+    if most_cells < LEAST_CELLS:
+        parser.error(f"the figures need regions of up to {LEAST_CELLS} cells")
+    folder = options.folder / "paper-sampler" if options.sampler == "paper" else options.folder
+    folder.mkdir(parents=True, exist_ok=True)
+    study = Study(folder, options.mode == "full", options.sampler, most_cells)
     sample_all(study)
 
     for name, kind in [

@@ -2,7 +2,7 @@
 
 Each row is one run. It gives the deviations of the sampled levels in standard errors, the worst contracted level in
 units of its bound, and the deviations of all that `thermo` gives. The script fails if a value is five errors off, if a
-bound is broken, or if an exact level is wrong. The small regions take about two CPU minutes, and `--large` adds those
+bound is broken, or if an exact level is wrong. The small regions take about three CPU minutes, and `--large` adds those
 that have contracted levels.
 """
 
@@ -43,15 +43,17 @@ LARGE = {
 TARGET = 0.03
 # Below this J_d a run may take very long to meet a target, so it gets a fixed length, and withholds what it must.
 SLOW_DIMER_BETA, SLOW_MCS = -6, 16_384
+# It then gets a second run on this ladder, which leaves out the slow phase at negative beta, and is for `thermo` alone.
+NARROW_LADDER = {"betas": np.linspace(-0.5, 4, 16)}
 QUANTITIES = ["ln_Z", "energy", "heat", "entropy", "dimers", "dimer_variance"]
 # An exact level may be off by so much, from rounding.
 ROUNDING = 1e-9
 
 
-def thermo_deviations(counts: Counts, table: Counts) -> Floats:
+def thermo_deviations(result: Counts | Path, table: Counts) -> Floats:
     """Return how many standard errors each value that `thermo` gives of a run is from that of the exact table."""
-    (found,) = tatami.thermo(counts)
-    (exact,) = tatami.thermo(table, beta=found.beta, dimer_beta=counts.dimer_beta)
+    (found,) = tatami.thermo(result)
+    (exact,) = tatami.thermo(table, beta=found.beta, dimer_beta=found.dimer_beta)
     values, errors = np.swapaxes([found.with_error(name) for name in QUANTITIES], 0, 1)
     misses = values - [getattr(exact, name) for name in QUANTITIES]
     is_given = np.isfinite(values) & (abs(misses) > ROUNDING)
@@ -93,12 +95,23 @@ def survey(name: str, table: Counts, dimer_beta: float, seed: int, path: Path) -
     return z, of_thermo, has_passed
 
 
+def survey_narrowly(name: str, table: Counts, dimer_beta: float, seed: int, path: Path) -> tuple[Floats, Floats, bool]:
+    """Do as `survey` does, with a run on the narrow ladder."""
+    began, settings = time.process_time(), {"dimer_beta": dimer_beta, "seed": seed, "chains": 32, "mcs": SLOW_MCS // 4}
+    tatami.run(table.region, path, ladder=NARROW_LADDER, threads=1, overwrite=True, **settings)
+    seconds, z = time.process_time() - began, thermo_deviations(path, table)
+    has_passed = z.size > 0 and all(abs(z) < 5)
+    show(f"{name}, narrow", dimer_beta, f"{seconds:.1f}", *"----", rms_and_most(z), "", "" if has_passed else "FAILED")
+    return np.zeros(0), z, has_passed
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("regions", nargs="*", help=f"some of {', '.join(SMALL | LARGE)}")
     parser.add_argument("--large", action="store_true")
     parser.add_argument("--dimer-beta", type=float, nargs="+", default=DIMER_BETAS)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--narrow-only", action="store_true", help="make only the runs on the narrow ladder")
     options = parser.parse_args()
     header = [
         "region",
@@ -113,14 +126,13 @@ def main() -> None:
         "",
     ]
     print(markdown(header, []), end="")
-    rows = []
+    rows: list[tuple[Floats, Floats, bool]] = []
     with tempfile.TemporaryDirectory() as folder:
         for name in options.regions or (SMALL | LARGE if options.large else SMALL):
             table = tatami.count_exactly((SMALL | LARGE)[name], joint=True, threads=1)
-            rows += [
-                survey(name, table, each, options.seed + len(rows) + k, Path(folder, "run.h5"))
-                for k, each in enumerate(options.dimer_beta)
-            ]
+            for dimer_beta in options.dimer_beta:
+                for each in [survey] * (not options.narrow_only) + [survey_narrowly] * (dimer_beta < SLOW_DIMER_BETA):
+                    rows.append(each(name, table, dimer_beta, options.seed + len(rows), Path(folder, "run.h5")))
     levels, of_thermo, passes = zip(*rows, strict=True)
     for title, parts in [("Sampled levels", levels), ("Values of thermo", of_thermo)]:
         print(f"{title}: {sum(map(len, parts)):,}, with rms z and largest |z| {rms_and_most(np.concatenate(parts))}.")
