@@ -1,7 +1,7 @@
 """Holds runs of tori against the infinite lattice, at one negative and one positive J_d.
 
-For each J_d it prints the crossings of the tori's Binder ratios beside the plane's beta_c, and the averages of one
-torus beside those of the plane, on both sides of the transition. It takes about four CPU minutes. The same command
+For each J_d it prints the crossings of the tori's Binder ratios beside the plane's beta_c, and the averages of large
+tori beside those of the plane, on both sides of the transition. It takes about five CPU minutes. The same command
 again goes on where it stopped.
 """
 
@@ -19,15 +19,15 @@ BETA_C = {-1.5: (2.5389, 0.0018), 2.0: (3.55016, 0.00044)}
 SIDES = [16, 24, 32, 48, 64]
 # The ladder for a crossing reaches this far to each side of beta_c, divided by the side of the torus.
 REACH = 4
-# The averages are compared on a torus of this side, at these distances from beta_c. Its ladder spans them.
-WIDE_SIDE, DISTANCES = 48, [-0.7, 0.5]
-BLOCKS, MCS = 16, 4096
+# The averages are compared at these distances from beta_c, each on a torus of several correlation lengths.
+SIDES_BY_DISTANCE = {-0.7: 48, 0.25: 128}
+BLOCKS = 16
 QUANTITIES = ["energy", "heat", "dimers"]
 
 
-def sample(path: Path, side: int, dimer_beta: float, betas: list[float]) -> Path:
+def sample(path: Path, side: int, dimer_beta: float, betas: list[float], mcs: int, warmup: int) -> Path:
     """Run a torus with as many chains as fill the 512 lanes of the sampler, and return its file."""
-    settings = {"dimer_beta": dimer_beta, "blocks": BLOCKS, "mcs": MCS, "warmup": 2 * side**2 + 1000}
+    settings = {"dimer_beta": dimer_beta, "blocks": BLOCKS, "mcs": mcs, "warmup": warmup}
     settings |= {"chains": 512 // len(betas), "seed": side}
     tables = {"region": square(side) | {"boundary": "torus"}, "ladder": {"betas": betas}, "run": settings}
     call("run", write_spec(path.with_suffix(".toml"), tables), "--threads", 1, "-o", path)
@@ -42,7 +42,9 @@ def crossings(folder: Path, dimer_beta: float) -> str:
     beta_c, runs = BETA_C[dimer_beta][0], []
     for side in SIDES:
         betas = (beta_c + np.linspace(-REACH, REACH, 4) / side).round(4).tolist()
-        runs.append(sample(folder / f"torus-{side}-at{dimer_beta:+}.h5", side, dimer_beta, betas))
+        runs.append(
+            sample(folder / f"torus-{side}-at{dimer_beta:+}.h5", side, dimer_beta, betas, 4096, 2 * side**2 + 1000)
+        )
     found = result("transition", *runs)
     rows = [["{}, {}".format(*pair["sizes"]), cell(pair, "beta"), cell(pair, "eta")] for pair in found["crossings"]]
     rows += [["all fits", cell(found, "beta_c"), cell(found, "eta")], ["plane", in_brackets(*BETA_C[dimer_beta]), ""]]
@@ -51,16 +53,14 @@ def crossings(folder: Path, dimer_beta: float) -> str:
 
 
 def averages(folder: Path, dimer_beta: float) -> str:
-    betas = [round(BETA_C[dimer_beta][0] + distance, 1) for distance in DISTANCES]
-    ladder = np.linspace(betas[0] - 0.05, betas[1] + 0.05, 32).round(4).tolist()
-    run = sample(folder / f"wide-torus-at{dimer_beta:+}.h5", WIDE_SIDE, dimer_beta, ladder)
-    couplings = f"--beta={betas[0]},{betas[1]}", f"--dimer-beta={dimer_beta}"
-    torus, plane = result("thermo", run, "plane", *couplings, "--threads", 1)["regions"]
-    rows = [
-        [row["beta"], name, *(cell(row, quantity, found["cells"]) for quantity in QUANTITIES)]
-        for pair in zip(plane["rows"], torus["rows"], strict=True)
-        for name, found, row in zip(["plane", "torus"], [plane, torus], pair, strict=True)
-    ]
+    rows = []
+    for distance, side in SIDES_BY_DISTANCE.items():
+        beta = round(BETA_C[dimer_beta][0] + distance, 1)
+        ladder = [round(beta + step / side, 4) for step in (-0.5, 0.5)]
+        run = sample(folder / f"torus-{side}-at{dimer_beta:+}-{beta}.h5", side, dimer_beta, ladder, 1024, side**2)
+        both = result("thermo", run, "plane", f"--beta={beta}", f"--dimer-beta={dimer_beta}", "--threads", 1)["regions"]
+        for name, found in zip([f"torus of side {side}", "plane"], both, strict=True):
+            rows.append([beta, name, *(cell(found["rows"][0], each, found["cells"]) for each in QUANTITIES)])
     return markdown([f"beta, J_d = {dimer_beta:g}", "for each cell", *QUANTITIES], rows)
 
 

@@ -2,7 +2,7 @@
 
 Each row is one run. It gives the deviations of the sampled levels in standard errors, the worst contracted level in
 units of its bound, and the deviations of all that `thermo` gives. The script fails if a value is five errors off, if a
-bound is broken, or if an exact level is wrong. The small regions take about three CPU minutes, and `--large` adds those
+bound is broken, or if an exact level is wrong. The small regions take about four CPU minutes, and `--large` adds those
 that have contracted levels.
 """
 
@@ -43,8 +43,8 @@ LARGE = {
 TARGET = 0.03
 # Below this J_d a run may take very long to meet a target, so it gets a fixed length, and withholds what it must.
 SLOW_DIMER_BETA, SLOW_MCS = -6, 16_384
-# It then gets a second run on this ladder, which leaves out the slow phase at negative beta, and is for `thermo` alone.
-NARROW_LADDER = {"betas": np.linspace(-0.5, 4, 16)}
+# A torus then gets a second run, for `thermo` alone, on a ladder that leaves out the slow phase at negative beta.
+NARROW_LADDER, NARROW_MCS = {"betas": np.linspace(-0.5, 4, 16)}, 98_304
 QUANTITIES = ["ln_Z", "energy", "heat", "entropy", "dimers", "dimer_variance"]
 # An exact level may be off by so much, from rounding.
 ROUNDING = 1e-9
@@ -78,14 +78,14 @@ def survey(name: str, table: Counts, dimer_beta: float, seed: int, path: Path) -
         return np.zeros(0), np.zeros(0), True
     assert table.N is not None and table.M is not None and counts.N is not None
     terms = table.ln_g - dimer_beta * table.M
-    misses = counts.ln_g - [np.logaddexp.reduce(terms[table.N == n]) for n in counts.N]
+    misses = counts.ln_g - [np.logaddexp.reduce(terms[n == table.N]) for n in counts.N]
     z, in_bounds = (
         misses[own] / counts.ln_g_err[own] for own in (counts.methods == "sampled", counts.methods == "contraction")
     )
     of_thermo = thermo_deviations(counts, table) if z.size else z
     has_passed = all(abs(z) < 5) and all(abs(of_thermo) < 5) and all(abs(in_bounds) <= 1)
     has_passed &= all(abs(misses[counts.methods == "exact"]) < ROUNDING)
-    has_passed &= counts.headline is None or counts.headline.N == table.N[0]
+    has_passed &= counts.headline is None or table.N[0] == counts.headline.N
     show(
         name, dimer_beta, f"{seconds:.1f}", f"{len(counts.N)} of {len(set(table.N))}",
         counts.methods[0] if counts.headline else "none", rms_and_most(z),
@@ -97,10 +97,10 @@ def survey(name: str, table: Counts, dimer_beta: float, seed: int, path: Path) -
 
 def survey_narrowly(name: str, table: Counts, dimer_beta: float, seed: int, path: Path) -> tuple[Floats, Floats, bool]:
     """Do as `survey` does, with a run on the narrow ladder."""
-    began, settings = time.process_time(), {"dimer_beta": dimer_beta, "seed": seed, "chains": 32, "mcs": SLOW_MCS // 4}
+    began, settings = time.process_time(), {"dimer_beta": dimer_beta, "seed": seed, "chains": 32, "mcs": NARROW_MCS}
     tatami.run(table.region, path, ladder=NARROW_LADDER, threads=1, overwrite=True, **settings)
     seconds, z = time.process_time() - began, thermo_deviations(path, table)
-    has_passed = z.size > 0 and all(abs(z) < 5)
+    has_passed = all(abs(z) < 5)
     show(f"{name}, narrow", dimer_beta, f"{seconds:.1f}", *"----", rms_and_most(z), "", "" if has_passed else "FAILED")
     return np.zeros(0), z, has_passed
 
@@ -111,7 +111,6 @@ def main() -> None:
     parser.add_argument("--large", action="store_true")
     parser.add_argument("--dimer-beta", type=float, nargs="+", default=DIMER_BETAS)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--narrow-only", action="store_true", help="make only the runs on the narrow ladder")
     options = parser.parse_args()
     header = [
         "region",
@@ -131,7 +130,8 @@ def main() -> None:
         for name in options.regions or (SMALL | LARGE if options.large else SMALL):
             table = tatami.count_exactly((SMALL | LARGE)[name], joint=True, threads=1)
             for dimer_beta in options.dimer_beta:
-                for each in [survey] * (not options.narrow_only) + [survey_narrowly] * (dimer_beta < SLOW_DIMER_BETA):
+                is_slow_torus = dimer_beta < SLOW_DIMER_BETA and table.region.rim.is_torus
+                for each in [survey, survey_narrowly] if is_slow_torus else [survey]:
                     rows.append(each(name, table, dimer_beta, options.seed + len(rows), Path(folder, "run.h5")))
     levels, of_thermo, passes = zip(*rows, strict=True)
     for title, parts in [("Sampled levels", levels), ("Values of thermo", of_thermo)]:

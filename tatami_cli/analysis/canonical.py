@@ -211,7 +211,8 @@ class Canonical:
     def measured_dimers(self, beta: float) -> MeasuredDimers:
         """Return the mean and the variance of M from the moments that a run at one J_d has measured at each level."""
         if "M" not in self._level_means:
-            return MeasuredDimers(*np.full((2, len(self._ratios)), np.nan), is_resolved=False)
+            unknown = np.full(len(self._ratios), np.nan)
+            return MeasuredDimers(unknown, unknown, is_resolved=False)
         moments, shares = self.moments(beta), self._shares(beta)[0]
         mean, variance = moments["M"], moments["M2"] - moments["M"] ** 2
         (_, mean_err), (_, variance_err) = with_error(mean), with_error(variance)
