@@ -1,7 +1,7 @@
 """Holds runs of tori against the infinite lattice, at one negative and one positive J_d.
 
 For each J_d it prints the crossings of the tori's Binder ratios beside the plane's beta_c, and the averages of large
-tori beside those of the plane, on both sides of the transition. It takes about five CPU minutes. The same command
+tori beside those of the plane, on both sides of the transition. It takes about six CPU minutes. The same command
 again goes on where it stopped.
 """
 
@@ -20,7 +20,7 @@ SIDES = [16, 24, 32, 48, 64]
 # The ladder for a crossing reaches this far to each side of beta_c, divided by the side of the torus.
 REACH = 4
 # The averages are compared at these distances from beta_c, each on a torus of several correlation lengths.
-SIDES_BY_DISTANCE = {-0.7: 48, 0.25: 128}
+SIDES_BY_DISTANCE = {-0.7: 96, 0.25: 128}
 BLOCKS = 16
 QUANTITIES = ["energy", "heat", "dimers"]
 
