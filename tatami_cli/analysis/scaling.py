@@ -64,6 +64,8 @@ def _families(results: Results, level: int | None, min_p: int) -> list[ScalingFa
     for source, counts in results.found:
         if counts.region.rim.is_torus:
             results.leave_out(source, "a torus has no boundary whose length could be fitted; use `tatami transition`")
+        elif counts.dimer_beta:
+            results.leave_out(source, f"at J_d = {counts.dimer_beta:g}, its ln g grows with the area, not the boundary")
         elif found := counts.headline if level is None else counts.level(N=level):
             family = counts.region.family
             if counts.monomers is not None:
