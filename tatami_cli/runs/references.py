@@ -15,7 +15,7 @@ from tatami_cli.exact.count import count
 from tatami_cli.exact.job import Job
 from tatami_cli.exact.quotes import lowest_levels
 from tatami_cli.exact.top import top_of
-from tatami_cli.model.couplings import COLUMNAR_BETA, disordered_beta, ordering_shift
+from tatami_cli.model.couplings import COLUMNAR_BETA, ORDERED_BETA, disordered_beta, ordering_shift
 from tatami_cli.model.diagonals import narrowest
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.model.region import Region
@@ -82,6 +82,10 @@ def find_references(session: Session) -> None:
     wanted = _wanted_anchors(
         lattice, dimer_beta, costs, disordered_beta(dimer_beta) if has_levels else hottest, coldest
     )
+    if costs.waits_on_mixing and known.higher_counts:
+        # An exact level holds the cold end, and the run must sample long in any case. Anchors in the ordered phase,
+        # which cost the most, would then save it nothing.
+        wanted = {beta: bound for beta, bound in wanted.items() if beta <= ORDERED_BETA + ordering_shift(dimer_beta)}
     anchors, levels = contractor.ln_z(wanted), NO_LEVELS
     # The contractions for the levels also give the hot anchors.
     if has_levels:

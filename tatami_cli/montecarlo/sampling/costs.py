@@ -63,7 +63,8 @@ class Costs:
 
     `error` is the error of ln g that the spec asks for, or that its fixed number of sweeps can give. `for_a_level` is
     the work of sampling one level to that error. `work_for_references` is the budget for exact counts and contractions,
-    and `coldest_anchor` is the highest beta at which an anchor is wanted.
+    and `coldest_anchor` is the highest beta at which an anchor is wanted. A run `waits_on_mixing` if it is large,
+    and needs more sweeps to pass its tests of mixing than to sample its headline.
     """
 
     def __init__(self, spec: ResolvedSpec, ladder: Ladder) -> None:
@@ -82,6 +83,7 @@ class Costs:
         self.work_for_references = max(self._work / (2 if spec.mcs else 1), _NEGLIGIBLE_WORK)
         # If the headline would take longest, a colder anchor is used, which cuts the headline's work to a quarter.
         self._for_the_headline = 0 if spec.mcs else _LEVELS_PER_HEADLINE * self.for_a_level
+        self.waits_on_mixing = not spec.mcs and self._for_mixing > max(self._for_the_headline, _SAFETY_WORK)
         self.coldest_anchor = cold_beta(spec.region.lattice, spec.dimer_beta)
         if spec.anchored and self._for_the_headline > max(self._for_mixing, _SAFETY_WORK):
             self.coldest_anchor += _COLDER
