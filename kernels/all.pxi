@@ -4,6 +4,7 @@
 # it.
 
 cimport cython
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer  # no-cython-lint
 from libc.math cimport atan2, fabs, hypot, log, sqrt  # no-cython-lint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t  # no-cython-lint
 from libc.string cimport memcpy, memset  # no-cython-lint

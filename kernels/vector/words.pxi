@@ -55,9 +55,11 @@ cdef object aligned_zeros(shape):
 
 cdef void* address(array) except? NULL:
     """Return the address of a C-ordered array's data. The caller must keep the array alive."""
-    if not array.flags.c_contiguous:
-        raise ValueError("the array is not contiguous")
-    return <void*><size_t>array.ctypes.data
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void* data = view.buf
+    PyBuffer_Release(&view)
+    return data
 
 
 cdef inline void swap_squares(word* rows, int side, uint64_t left) noexcept nogil:
