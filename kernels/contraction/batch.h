@@ -1,13 +1,17 @@
-/* One small matrix times a batch of vectors, in single precision. No vector ever looks at another, so the width of the
-   CPU's registers cannot change a result. Needs word.h. */
+/* These functions apply one small matrix to a batch of vectors, in single precision. Each vector belongs to one tiling
+   that is being drawn. The vectors are never mixed, so the width of the CPU's registers cannot change a result.
 
+   This file needs word.h. */
+
+/* A batch has one vector for each of so many tilings, which fill the widest register. */
 #define BATCH_TILINGS 16
-#define BATCH_ROWS 8 /* every bond is a multiple of this */
+/* Every bond dimension is a multiple of this, since a product works on so many rows at once. */
+#define BATCH_ROWS 8
 #define SINGLES (2 * ELEMENTS)
 
 typedef float singles __attribute__((vector_size(4 * SINGLES), aligned(4), may_alias));
 
-/* c [rows, batch] = a [rows, inner] b [inner, batch]. Distances are as in dense.h. */
+/* Set c [rows, batch] to the matrix product of a [rows, inner] and b [inner, batch]. The strides are as in dense.h. */
 static void batch_product(float *c, long c_row, const float *a, long a_row, long a_column, const float *b, long rows,
                           long inner) {
     for (long i = 0; i < rows; i += BATCH_ROWS)
@@ -20,8 +24,8 @@ static void batch_product(float *c, long c_row, const float *a, long a_row, long
         }
 }
 
-/* Scale each vector of [rows, batch] to a largest entry of 1. What is then under `least` becomes 0, since subnormal
-   numbers are slow. */
+/* Scale each vector of values [rows, batch] so that its largest entry has the size 1. An entry that is then smaller than
+   `least` becomes 0, since subnormal numbers are slow. */
 static void batch_rescale(float *restrict values, long rows, float least) {
     float factors[BATCH_TILINGS];
     for (int t = 0; t < BATCH_TILINGS; t++) factors[t] = least * least;
@@ -40,7 +44,7 @@ static void batch_rescale(float *restrict values, long rows, float least) {
         }
 }
 
-/* to [rows, batch] = from [rows, batch] x factors [batch], or that added to what is there. */
+/* Multiply each vector of from [rows, batch] by its own factor, and store the result in `to`, or `add` it there. */
 static inline void batch_scale(float *to, long to_row, const float *factors, const float *from, long from_row, long rows,
                                int add) {
     for (int part = 0; part < BATCH_TILINGS; part += SINGLES)
@@ -52,7 +56,7 @@ static inline void batch_scale(float *to, long to_row, const float *factors, con
         }
 }
 
-/* dots [batch] = a [rows, batch] . b [rows, batch] */
+/* Set dots [batch] to the scalar product of each vector of a [rows, batch] with the same one of b [rows, batch]. */
 static inline void batch_dot(float *dots, const float *a, const float *b, long b_row, long rows) {
     for (int part = 0; part < BATCH_TILINGS; part += SINGLES) {
         singles sum = {0};

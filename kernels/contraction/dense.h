@@ -1,10 +1,14 @@
-/* Products of small dense matrices. BLAS sums in an order that depends on the CPU; here every entry is summed in the
-   same order on every vector path, so that ln Z, like a histogram, repeats bit for bit. Needs word.h.
+/* These functions multiply small dense matrices. BLAS sums in an order that depends on the CPU. Here every entry is summed
+   in the same order for every instruction set, so that ln Z, like a histogram, repeats bit for bit.
 
-   A matrix is given by its start and the distance between its rows; a left factor also by that between its columns.
-   A complex number is two doubles, and counts as one in sizes and distances. */
+   A matrix m is given by its first entry and by m_row, the stride between its rows. A left factor a also has a_column,
+   the stride between its columns, so that it can be read transposed. A complex number is two doubles, and counts as one
+   number in sizes and strides.
 
-#define BLOCK 4 /* every size is a multiple of this */
+   This file needs word.h. */
+
+/* Every size of a matrix is a multiple of this. */
+#define BLOCK 4
 
 #define real double
 #define NAMED(name) name##_of_doubles
@@ -15,9 +19,10 @@
 
 typedef quad_of_doubles quad;
 
+/* Multiply two complex numbers, which lie side by side in one vector, by i. */
 #define TIMES_I(pairs) ((quad){-(pairs)[1], (pairs)[0], -(pairs)[3], (pairs)[2]})
 
-/* c += a b, or conj(a) b if `sign` is -1. */
+/* Add the complex matrix product a b to c. If `sign` is -1, the entries of a are conjugated first. */
 static void add_complex_product(double *c, long c_row, const double *a, long a_row, long a_column, double sign,
                                 const double *b, long b_row, long rows, long inner, long columns) {
     for (long j = 0; j < columns; j += BLOCK / 2)
@@ -34,7 +39,7 @@ static void add_complex_product(double *c, long c_row, const double *a, long a_r
         }
 }
 
-/* The imaginary part of a . conj(b) */
+/* Return the imaginary part of the sum over j of a[j] conj(b[j]). */
 static inline double imaginary_dot(const double *a, const double *b, long length) {
     quad sums = {0};
     for (long j = 0; j < 2 * length; j += BLOCK) sums += *(const quad *)(a + j) * TIMES_I(*(const quad *)(b + j));
@@ -49,7 +54,8 @@ static inline void add_complex_multiple(double *to, double real_part, double ima
     }
 }
 
-/* Numbers too small for their type are slow on some CPUs, and of no use here. Returns the mode to restore. */
+/* flush_subnormals makes this thread treat subnormal numbers as 0, since they are slow on some CPUs and of no use here.
+   It returns the earlier mode, which restore_subnormals puts back. */
 #if defined(__x86_64__)
 #include <xmmintrin.h>
 static inline unsigned flush_subnormals(void) {

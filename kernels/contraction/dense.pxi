@@ -1,7 +1,7 @@
-# Dense linear algebra, in single or double precision or complex, on matrices that are stored by rows.
-# Every size is a multiple of BLOCK.
+# This file has the dense linear algebra of a contraction, for single, double and complex numbers alike. Matrices are
+# stored by rows, with the strides that dense.h describes, and every size is a multiple of BLOCK.
 #
-# Needs dense.h, and word.h before it.
+# It needs dense.h, and word.h before that.
 
 cdef extern from "contraction/dense.h" nogil:
     enum: BLOCK
@@ -52,7 +52,7 @@ cdef inline double real_part(scalar value) noexcept nogil:
 
 cdef inline void add_product(scalar* c, long c_row, const scalar* a, long a_row, long a_column, const scalar* b,
                              long b_row, long rows, long inner, long columns, bint conjugate_a) noexcept nogil:
-    """c += a b"""
+    """Add the matrix product of a [rows, inner] and b [inner, columns] to c."""
     if scalar is float:
         add_product_of_floats(c, c_row, a, a_row, a_column, b, b_row, rows, inner, columns)
     elif scalar is double:
@@ -73,7 +73,7 @@ cdef inline void add_scaled(scalar* to, scalar factor, const scalar* row, long l
 
 cdef inline void add_rows(scalar* to, const scalar* factors, const scalar* rows, long count,
                           long length) noexcept nogil:
-    """to += factors [count] x rows [count, length]"""
+    """Add a linear combination of rows [count, length] to the vector `to`, with one of the `factors` for each row."""
     cdef long k
     if scalar is float:
         add_rows_of_floats(to, factors, rows, count, length)
@@ -85,7 +85,7 @@ cdef inline void add_rows(scalar* to, const scalar* factors, const scalar* rows,
 
 
 cdef inline scalar dot(const scalar* a, const scalar* b, long length) noexcept nogil:
-    """a . conj(b)"""
+    """Return the scalar product of two vectors, in which b is conjugated."""
     if scalar is float:
         return dot_of_floats(a, b, length)
     elif scalar is double:
@@ -96,7 +96,7 @@ cdef inline scalar dot(const scalar* a, const scalar* b, long length) noexcept n
 
 cdef inline void copy_adjoint(scalar* to, long to_row, const scalar* source, long source_row, long rows,
                               long columns) noexcept nogil:
-    """`rows` and `columns` are those of the source."""
+    """Store the conjugate transpose of the matrix source [rows, columns] in `to`."""
     cdef long i, j
     if scalar is float:
         copy_transposed_of_floats(to, to_row, source, source_row, rows, columns)
@@ -122,7 +122,7 @@ cdef inline void scale(scalar* values, double factor, long count) noexcept nogil
 
 
 cdef double normalise(scalar* values, long count) noexcept nogil:
-    """Scale to length 1, and return the length that it had."""
+    """Scale a vector to the norm 1, and return the norm that it had. A vector of zeros stays as it is."""
     cdef double length = sqrt(real_part(dot(values, values, count)))
     scale(values, 1 / length if length else 0, count)
     return length
@@ -136,7 +136,7 @@ cdef inline void add_scaled_matrix(scalar* to, long to_row, scalar factor, const
 
 
 cdef void mirror(scalar* square, long size) noexcept nogil:
-    """Make the matrix Hermitian, from its upper triangle."""
+    """Make a square matrix Hermitian, by filling its lower triangle from its upper one."""
     cdef long blocks, first, i, j
     for blocks in range(size // BLOCK):
         first = blocks * BLOCK
@@ -148,7 +148,7 @@ cdef void mirror(scalar* square, long size) noexcept nogil:
 
 
 cdef void hermitian_product(scalar* c, const scalar* a, const scalar* b, long size, long inner) noexcept nogil:
-    """c = a b [size, size], which is known to be Hermitian, so that half of it is a copy."""
+    """Set c [size, size] to a matrix product a b that is known to be Hermitian, so that only half of it is computed."""
     cdef long first = 0, end
     clear(c, size * size)
     while first < size:

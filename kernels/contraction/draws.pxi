@@ -1,11 +1,15 @@
-# Whole tilings, drawn a tile at a time from the frontiers that a contraction has left on its way from the far end.
+# This file draws whole tilings, one tile at a time, from the boundary MPS that a sweep from the far end has stored.
 #
-# With the diagonal before it tiled, the weight of a diagonal's tiles is that of the step times the frontier ahead.
-# `look_ahead` sums that over all columns to the right of each one, and `lay` then goes through them from the left.
-# The frontiers are approximate, so the probability of a tiling is only near its Boltzmann weight. But it is known exactly,
-# for it is the product of the probabilities that were used. The same steps give that of any tiling.
+# Once the diagonal before it is tiled, the tiles t of a diagonal have the weight
 #
-# Needs batch.h. From step.pxi: TILES, LINKS and the layout of a frontier.
+#     T(t | the tiles before) B(t),
+#
+# where T is the MPO of the step, and B is the boundary MPS of all that follows. `look_ahead` sums that weight over the
+# tiles to the right of each column, and `lay` then draws each tile from its conditional probability, from left to
+# right. B is truncated, so a tiling's probability is only near its Boltzmann weight. But that probability is known
+# exactly, since it is the product of the probabilities that were used. The same steps give it for any given tiling.
+#
+# It needs batch.h, and from step.pxi it takes TILES, LINKS and the layout of a boundary MPS.
 
 cdef extern from "contraction/batch.h" nogil:
     enum: B "BATCH_TILINGS"
@@ -17,66 +21,83 @@ cdef extern from "contraction/batch.h" nogil:
                      bint add)
     void batch_dot(float* dots, const float* a, const float* b, long b_row, long rows)
 
+# These are the values of `Tile` in tatami_cli/model/diagonals.py.
 cdef enum:
-    SOUTH = 1  # as in Tile
+    SOUTH = 1
     EAST = 2
 
 DRAWN_TOGETHER = B
 BOND_STRIDE_OF_DRAWS = BATCH_ROWS
 
-cdef float LEAST_ENTRY = 1e-12  # of the largest, in a vector or a site
-cdef double LEAST_PROBABILITY = 1e-9  # of a tile that fits, so that every tiling has a probability
-cdef long COLUMNS_PER_LOG = 32  # so many of those probabilities, multiplied, still fit in a double
+# An entry of a normalised vector or tensor that is smaller than this is set to 0. A product of three such entries is
+# then still a normal number in single precision.
+cdef float LEAST_ENTRY = 1e-12
+# A tile that fits is given at least this probability, so that every tiling can be drawn. It was set by judgement.
+cdef double LEAST_PROBABILITY = 1e-9
+# The product of so many of the least probabilities still fits into a double, so a logarithm is taken only that often.
+cdef long COLUMNS_PER_LOG = 32
 
+# This is the MPO tensor of one kind of column. Its onward link follows from the two tiles, so it is stored apart.
 cdef struct Rules:
-    # Of one kind of column.
-    float weights[LINKS][TILES][TILES]  # by link, old tile and new tile
+    # The axes are [link, old tile, new tile].
+    float weights[LINKS][TILES][TILES]
+    # The axes are [old tile, new tile].
     int32_t onward[TILES][TILES]
 
+# A guide has all that is needed to draw the tile of one column.
 cdef struct Guide:
-    # One column.
     const Rules* rules
-    const float* site  # of the frontier ahead, or NULL if the cell can send no dimer
-    long left, right  # its bonds
-    long place  # of the cell
+    # This is the column's tensor in the boundary MPS ahead, or NULL if its cell can send no dimer.
+    const float* site
+    # These are the bond dimensions of that MPS on the two sides of the column.
+    long left, right
+    # This is the flat index y * width + x of the column's cell.
+    long place
 
+# A draft has the tilings of one batch, and the space in which they are worked out.
 cdef struct Draft:
-    # The tilings of one batch, and the space in which they are worked out.
-    uint8_t* tiles  # [site, tiling]
-    const uint32_t* coins  # [column, tiling]; NULL if the tiles are given
-    float* ahead  # [column, left bond, new tile, tiling]: the weight of all from this column on
-    float* behind  # [left bond, tiling]: that of all before it
+    # The axes are [flat index of the cell, tiling].
+    uint8_t* tiles
+    # The axes are [column, tiling]. This is NULL if the tiles are given, and only their probabilities are wanted.
+    const uint32_t* random_words
+    # This is the weight of each column with all to its right. The axes are [column, left bond, new tile, tiling].
+    float* ahead
+    # This is the weight of all to the left of the present column. The axes are [left bond, tiling].
+    float* behind
     float* spare
 
 
 @cython.final
 cdef class Drawer:
-    """`weights` is [kind of column, link, old tile, new tile, onward link]. `frontiers` has the one ahead of each
-    step, in single precision; it is kept, and not copied. Threads may share a Drawer."""
+    """A drawer draws batches of tilings from the boundary MPS of one sweep. Several threads may share it.
+
+    `weights` has the MPO tensors, with the axes [kind of column, link, old tile, new tile, onward link]. `boundaries`
+    has for each step the boundary MPS of all that follows it, in single precision. They are used in place, not copied.
+    """
 
     cdef object arrays
     cdef Guide* guides
     cdef const int64_t[::1] starts
     cdef long stride, sites, room, widest
 
-    def __init__(self, diagonals, weights, has_new, frontiers):
+    def __init__(self, diagonals, weights, has_new, boundaries):
         rule_array = np.zeros(len(weights), [("weights", np.float32, (LINKS, TILES, TILES)),
                                              ("onward", np.int32, (TILES, TILES))])
         rule_array["weights"], rule_array["onward"] = weights.sum(axis=-1), weights.sum(axis=1).argmax(axis=-1)
         guide_array = np.zeros(len(diagonals.columns) * sizeof(Guide), np.uint8)
-        self.arrays, self.guides = (rule_array, guide_array, frontiers), <Guide*>address(guide_array)
+        self.arrays, self.guides = (rule_array, guide_array, boundaries), <Guide*>address(guide_array)
         self.starts, self.stride, self.sites = diagonals.starts, diagonals.cells.shape[1], diagonals.cells.size
-        self.room, self.widest = max(bonds.max() for bonds, _ in frontiers), diagonals.widest
+        self.room, self.widest = max(bonds.max() for bonds, _ in boundaries), diagonals.widest
 
         cdef const Rules* rules = <Rules*>address(rule_array)
         cdef const int64_t[::1] places = diagonals.places, bonds_of_step
         cdef const float* site
         cdef Guide* guide
         cdef long x = 0, bond, kind
-        for kinds, (bonds, sites) in zip(diagonals, frontiers, strict=True):
+        for kinds, (bonds, sites) in zip(diagonals, boundaries, strict=True):
             fits = len(bonds) == has_new[kinds].sum() + 1 and sites.size == TILES * (bonds[1:] @ bonds[:len(bonds) - 1])
             if not fits or sites.dtype != np.float32 or (bonds % BATCH_ROWS).any():
-                raise ValueError("the frontier does not fit the step")
+                raise ValueError("the boundary MPS does not fit the step")
             sites[abs(sites) < LEAST_ENTRY] = 0
             bonds_of_step, site, bond = bonds, <float*>address(sites), 0
             for kind, has_site in zip(kinds.tolist(), has_new[kinds].tolist()):
@@ -88,18 +109,22 @@ cdef class Drawer:
                     site += guide.left * TILES * guide.right
                 x += 1
 
-    def trace(self, uint8_t[:, ::1] tiles, uint32_t[:, ::1] coins=None):
-        """ln of the probability of each tiling in `tiles` [site, tiling]. With `coins` [column, tiling], they are drawn."""
+    def trace(self, uint8_t[:, ::1] tiles, uint32_t[:, ::1] random_words=None):
+        """Return the logarithm of the probability of each tiling in tiles [flat index of the cell, tiling].
+
+        If random_words [column, tiling] are given, the tilings are first drawn into `tiles`. At beta = inf a tiling may
+        reach a cell where no tile fits, and its result is then NaN.
+        """
         cdef long steps = self.starts.shape[0] - 1, step, t
         if (tiles.shape[0], tiles.shape[1]) != (self.sites, B) or np.max(tiles) >= TILES:
             raise ValueError("the tiles do not fit the region")
-        if coins is not None and (coins.shape[0], coins.shape[1]) != (self.starts[steps], B):
-            raise ValueError("the coins do not fit the region")
+        if random_words is not None and (random_words.shape[0], random_words.shape[1]) != (self.starts[steps], B):
+            raise ValueError("the random words do not fit the region")
         cdef float[:, ::1] space = aligned_zeros((self.widest + 2, self.room * TILES * B // 2)).view(np.float32)
         ln_probability_array = np.zeros(B)
         cdef double[::1] ln_probabilities = ln_probability_array
         cdef Draft draft
-        draft.tiles, draft.coins = &tiles[0, 0], NULL if coins is None else &coins[0, 0]
+        draft.tiles, draft.random_words = &tiles[0, 0], NULL if random_words is None else &random_words[0, 0]
         draft.behind, draft.spare, draft.ahead = &space[0, 0], &space[1, 0], &space[2, 0]
         with nogil:
             for step in range(steps):
@@ -111,6 +136,7 @@ cdef class Drawer:
         return draft.tiles + (guide.place - self.stride) * B
 
     cdef void look_ahead(self, Draft* draft, long first, long end) noexcept nogil:
+        """Fill `draft.ahead` for the columns of one step, from right to left."""
         cdef const Guide* guide
         cdef float* ahead
         cdef long x, i, new
@@ -119,7 +145,8 @@ cdef class Drawer:
             if not guide.site:
                 memset(ahead, 0, guide.left * TILES * B * sizeof(float))
             for new in range(TILES if guide.site else 1):
-                if x == end - 1:  # the chain ends at bond state 0
+                # A boundary MPS ends in the state 0 of its last bond.
+                if x == end - 1:
                     memset(draft.spare, 0, guide.right * B * sizeof(float))
                     for i in range(B):
                         draft.spare[i] = 1
@@ -135,7 +162,7 @@ cdef class Drawer:
 
     cdef inline void sum_over_next_tile(self, Draft* draft, const Guide* guide, long new,
                                         const float* next_ahead) noexcept nogil:
-        """spare [right bond, tiling] = the weight of all beyond this column, if it gets the tile `new`."""
+        """Set draft.spare [right bond, tiling] to the weight of all to the right of a column that has the tile `new`."""
         cdef const uint8_t* old = self.old_tiles(draft, guide)
         cdef const uint8_t* next_old = self.old_tiles(draft, guide + 1)
         cdef const float* by_tile
@@ -149,6 +176,7 @@ cdef class Drawer:
             batch_scale(draft.spare, B, weights[tile], next_ahead + tile * B, TILES * B, guide.right, tile > 0)
 
     cdef void lay(self, Draft* draft, long first, long end, double* ln_probabilities) noexcept nogil:
+        """Draw or read the tiles of one step from left to right, and add the logarithms of their probabilities."""
         cdef const Guide* guide
         cdef const uint8_t* old
         cdef const uint8_t* new
@@ -171,6 +199,7 @@ cdef class Drawer:
 
     cdef inline void lay_column(self, Draft* draft, long x, const float* ahead, const int32_t* links,
                                 double* probabilities) noexcept nogil:
+        """Draw or read the tile of the column x in each tiling, and extend `draft.behind` by it."""
         cdef const Guide* guide = self.guides + x
         cdef const uint8_t* old = self.old_tiles(draft, guide)
         cdef uint8_t* new = draft.tiles + guide.place * B
@@ -181,10 +210,11 @@ cdef class Drawer:
         for t in range(B):
             for tile in range(TILES):
                 weights[tile][t] = guide.rules.weights[links[t]][old[t]][tile]
-            weights[SOUTH][t] *= new[(self.stride - 1) * B + t] != EAST  # a cut frontier may not know that they clash
+            # A truncated MPS may not know that a dimer to the south clashes with one that the last cell sent east.
+            weights[SOUTH][t] *= new[(self.stride - 1) * B + t] != EAST
         for tile in range(TILES):
             batch_dot(totals[tile], draft.behind, ahead + tile * B, TILES * B, guide.left)
-        pick_tiles(weights, totals, draft.coins + x * B if draft.coins else NULL, new, probabilities)
+        pick_tiles(weights, totals, draft.random_words + x * B if draft.random_words else NULL, new, probabilities)
         for tile in range(TILES):
             for t in range(B):
                 chosen[tile][t] = new[t] == tile
@@ -193,11 +223,12 @@ cdef class Drawer:
         batch_rescale(draft.behind, guide.right, LEAST_ENTRY)
 
 
-cdef inline void pick_tiles(float[TILES][B] weights, float[TILES][B] totals, const uint32_t* coins, uint8_t* tiles,
-                            double* probabilities) noexcept nogil:
-    """Multiply `probabilities` by those of the `tiles`, which are first drawn if there are coins.
+cdef inline void pick_tiles(float[TILES][B] weights, float[TILES][B] totals, const uint32_t* random_words,
+                            uint8_t* tiles, double* probabilities) noexcept nogil:
+    """Multiply `probabilities` by those of the `tiles` in one column, which are first drawn if there are random words.
 
-    A cut frontier can give a negative weight. Its size is then the best guess at the true one.
+    A tile's probability is in proportion to its own weight times the total weight of all else. A truncated MPS can make
+    that product negative, and its absolute value is then the best guess at the true one.
     """
     cdef double shares[TILES][B]
     cdef double whole[B]
@@ -214,9 +245,9 @@ cdef inline void pick_tiles(float[TILES][B] weights, float[TILES][B] totals, con
             shares[tile][t] += least[t] * (weights[tile][t] != 0)
     for t in range(B):
         whole[t] = shares[0][t] + shares[1][t] + shares[2][t]
-    if coins:
+    if random_words:
         for t in range(B):
-            spin = (coins[t] + 0.5) * (whole[t] / 4294967296.0)
+            spin = (random_words[t] + 0.5) * (whole[t] / 4294967296.0)
             tiles[t] = (spin >= shares[0][t]) + (spin >= shares[0][t] + shares[1][t])
     for t in range(B):
         probabilities[t] *= shares[tiles[t]][t] / whole[t]

@@ -1,12 +1,14 @@
-/* The part of dense.h that is compiled twice: `real` is double or float, and NAMED gives each name its suffix. */
+/* This is the part of dense.h for real matrices. It is compiled twice, with `real` as double and as float, and NAMED gives
+   each function the suffix of its type. */
 
 typedef real NAMED(reals) __attribute__((vector_size(8 * ELEMENTS), aligned(sizeof(real)), may_alias));
 typedef real NAMED(quad) __attribute__((vector_size(sizeof(real) * BLOCK), aligned(sizeof(real)), may_alias));
 #define reals NAMED(reals)
 #define quad NAMED(quad)
 
-/* c += a b, for as many whole tiles of BLOCK rows and `width` vectors as are left from column j on. */
-#define ADD_TILES(vector, width)                                                                             \
+/* Add the matrix product a b to c from the column j on, in patches of BLOCK rows and `width` vectors, for as long as a
+   whole patch fits. Afterwards j is the first column that is not done. */
+#define ADD_PATCHES(vector, width)                                                                           \
     for (long length = width * sizeof(vector) / sizeof(real); j + length <= columns; j += length)            \
         for (long i = 0; i < rows; i += BLOCK) {                                                             \
             vector sums[BLOCK][width];                                                                       \
@@ -20,31 +22,31 @@ typedef real NAMED(quad) __attribute__((vector_size(sizeof(real) * BLOCK), align
                 for (int v = 0; v < width; v++) ((vector *)(c + (i + r) * c_row + j))[v] = sums[r][v];       \
         }
 
-/* c += a b. The widest tiles are those whose sums just fit in the registers. */
+/* Add the matrix product a b to c. The widest patches are those whose sums just fit into the registers. */
 static void NAMED(add_product)(real *c, long c_row, const real *a, long a_row, long a_column, const real *b,
                                long b_row, long rows, long inner, long columns) {
     long j = 0;
 #if ELEMENTS == 8
-    ADD_TILES(reals, 4)
+    ADD_PATCHES(reals, 4)
 #endif
-    ADD_TILES(reals, 2)
-    ADD_TILES(reals, 1)
-    ADD_TILES(quad, 1)
+    ADD_PATCHES(reals, 2)
+    ADD_PATCHES(reals, 1)
+    ADD_PATCHES(quad, 1)
 }
 
-/* to = from^T, where `from` has these rows and columns. Tile by tile, so that whole vectors are read and written. */
+/* Store the transpose of from [rows, columns] in `to`. It goes patch by patch, so that whole vectors are moved. */
 static void NAMED(copy_transposed)(real *restrict to, long to_row, const real *restrict from, long from_row, long rows,
                                    long columns) {
     for (long j = 0; j < columns; j += BLOCK)
         for (long i = 0; i < rows; i += BLOCK) {
-            quad tile[BLOCK];
-            for (int r = 0; r < BLOCK; r++) tile[r] = *(const quad *)(from + (i + r) * from_row + j);
+            quad patch[BLOCK];
+            for (int r = 0; r < BLOCK; r++) patch[r] = *(const quad *)(from + (i + r) * from_row + j);
             for (int r = 0; r < BLOCK; r++)
-                *(quad *)(to + (j + r) * to_row + i) = (quad){tile[0][r], tile[1][r], tile[2][r], tile[3][r]};
+                *(quad *)(to + (j + r) * to_row + i) = (quad){patch[0][r], patch[1][r], patch[2][r], patch[3][r]};
         }
 }
 
-/* Two running sums, so that one addition need not wait for the last. */
+/* Return the scalar product of two vectors. There are two running sums, so that no addition waits for the one before. */
 static inline real NAMED(dot)(const real *a, const real *b, long length) {
     quad even = {0}, odd = {0};
     long j = 0;
@@ -62,7 +64,7 @@ static inline void NAMED(add_multiple)(real *to, real factor, const real *row, l
     for (long j = 0; j < length; j += BLOCK) *(quad *)(to + j) += factor * *(const quad *)(row + j);
 }
 
-/* to += the sum over k of factors[k] x row k. */
+/* Add a linear combination of rows [count, length] to the vector `to`, with one of the `factors` for each row. */
 static void NAMED(add_rows)(real *to, const real *factors, const real *rows, long count, long length) {
     long j = 0;
     for (; j + 4 * BLOCK <= length; j += 4 * BLOCK) {

@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.diagonals import Diagonals, narrowest
@@ -29,13 +30,15 @@ _THIN_GAS = -3
 class Step(NamedTuple):
     """The matrix product operator of one diagonal.
 
-    `weights` has the axes [column, (link, old tile, new tile, onward link)]. `has_old` and `has_new` tell for each
-    column whether the boundary MPS has a site there, before the step and after it.
+    `weights` has the tensor of each kind of column, with the axes [kind, (link, old tile, new tile, onward link)].
+    `has_old` and `has_new` tell for each kind whether the boundary MPS has a site there, before the step and after it.
+    `kinds` has the kind of each column of the diagonal, from left to right.
     """
 
     weights: Numbers
     has_old: Flags
     has_new: Flags
+    kinds: NDArray[np.uint8]
 
 
 def ln_lead(lattice: Lattice, couplings: Couplings) -> float:
@@ -58,7 +61,18 @@ def steps_of(
     weights = column_weights(broken_weight, monomer_weight, backwards).reshape(len(KINDS), -1)
     has_old, has_new = (HAS_NEW, HAS_OLD) if backwards else (HAS_OLD, HAS_NEW)
     for kinds in list(diagonals)[:: -1 if backwards else 1]:
-        yield Step(weights[kinds], has_old[kinds], has_new[kinds])
+        yield Step(weights, has_old, has_new, kinds)
+
+
+def _kinds_at(flags: Grid, sites_by_step: list[Integers]) -> list[NDArray[np.uint8]]:
+    """Return the kinds of the columns of each step. A kind has one bit for each of the flags [flag, y, x] at its site."""
+    kinds = np.packbits(flags, axis=0, bitorder="little").ravel()
+    return [kinds[sites] for sites in sites_by_step]
+
+
+def _flags_by_kind(count: int) -> Flags:
+    """Return the flags that each kind of column stands for, if there are so many flags, with the axes [flag, kind]."""
+    return (np.arange(2**count) >> np.arange(count)[:, None] & 1).astype(bool)
 
 
 class Network:
@@ -82,9 +96,7 @@ class Network:
 
     @cached_property
     def other_way(self) -> "Network":
-        """The same region's network along the other diagonals, or this network if the region is its own
-        mirror image.
-        """
+        """The same region's network along the other diagonals, or this one if the region is its own mirror image."""
         other = Diagonals.of(self.lattice.cells, self.lattice.faces, not self.near.mirrored)
         is_alike = any(
             np.array_equal(other.cells, own.cells) and np.array_equal(other.faces, own.faces)
@@ -111,25 +123,23 @@ class Network:
         """Yield the matrix product operators of one sweep. `diagonals` is this network's `near` or its `far`."""
         return steps_of(diagonals, broken_weight, self.monomer_weight)
 
-    def overlaps(self, broken_weight: complex) -> Iterator[Step]:
-        """Yield for each step the MPO that joins the near boundary MPS after that step to the far one just
-        beyond it.
-        """
-        weights = overlap_weights().astype(type(broken_weight)).reshape(1, -1)
-        for has_old, has_new in self._overlap_columns:
-            yield Step(weights.repeat(len(has_old), axis=0), has_old, has_new)
+    def overlaps(self) -> list[Step]:
+        """Return for each step the MPO that joins the near boundary MPS after it to the far one just beyond it."""
+        has_old, has_new = _flags_by_kind(2)
+        weights = np.tile(overlap_weights().ravel(), (len(has_old), 1))
+        return [Step(weights, has_old, has_new, kinds) for kinds in self._overlap_kinds]
 
-    def windows(self, broken_weight: complex) -> Iterator[Step]:
-        """Yield for each diagonal the MPO T of the expectation value <far| T |near>.
+    def windows(self, broken_weight: complex) -> list[Step]:
+        """Return for each diagonal the MPO T of the expectation value <far| T |near>.
 
         The two boundary MPS lie on either side of the diagonal, and each column of T is a window of 2x2 cells.
         """
         by_face = np.array([[1, 1], [1, broken_weight]])
         by_cell = np.array([[1, 1], [1, self.monomer_weight]])
         weights = np.einsum("fe,cu,eu...->fc...", by_face, by_cell, window_moves()).reshape(4, -1)
-        flags = self._window_flags.reshape(4, -1)
-        for has_old, has_new, is_face, is_cell in (flags[:, sites] for sites in self.window_sites):
-            yield Step(weights[2 * is_face + is_cell], has_old, has_new)
+        has_old, has_new, is_face, is_cell = _flags_by_kind(4)
+        weights = weights[2 * is_face + is_cell]
+        return [Step(weights, has_old, has_new, kinds) for kinds in self._window_kinds]
 
     @cached_property
     def window_sites(self) -> list[Integers]:
@@ -142,9 +152,13 @@ class Network:
         return np.array([sends, beside(self._takes, 0, 1), faces, self.near.cells])
 
     @cached_property
-    def _overlap_columns(self) -> list[Grid]:
+    def _window_kinds(self) -> list[NDArray[np.uint8]]:
+        return _kinds_at(self._window_flags, self.window_sites)
+
+    @cached_property
+    def _overlap_kinds(self) -> list[NDArray[np.uint8]]:
         flags = np.array([self._sends, beside(self._takes, 1, 0)])
-        return [flags.reshape(2, -1)[:, sites] for sites in self._sites_by_step(flags)]
+        return _kinds_at(flags, self._sites_by_step(flags))
 
     def _sites_by_step(self, flags: Grid) -> list[Integers]:
         """Return for each diagonal the flat indices of the columns that its MPO needs, from left to right.

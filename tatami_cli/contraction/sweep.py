@@ -27,7 +27,7 @@ from tatami_cli.model.couplings import ORDERING_BETA
 from tatami_cli.model.diagonals import Tile
 from tatami_cli.model.tensors import Numbers
 from tatami_cli.native import kernels
-from tatami_cli.support.arrays import Complexes, Flags, Integers
+from tatami_cli.support.arrays import Complexes, Integers
 from tatami_cli.support.tasks import Stepped, usable_memory
 
 # Every bond dimension is a multiple of this, since the kernel works in blocks of that size.
@@ -137,7 +137,7 @@ class BoundaryMPS(NamedTuple):
     sites: Numbers
 
     def of_kind(self, kind: type) -> "BoundaryMPS":
-        return BoundaryMPS(self.bonds, self.sites.astype(kind, copy=False))
+        return self if self.sites.dtype == kind else BoundaryMPS(self.bonds, self.sites.astype(kind))
 
 
 def least_work(network: Network, point: ComplexBeta) -> float:
@@ -194,9 +194,9 @@ class Sweeper:
     def sweep(self, steps: Iterable[Step], mps: BoundaryMPS | None = None) -> Iterator[tuple[BoundaryMPS, complex]]:
         """Yield the normalised boundary MPS after each step, with the logarithm of the factor by which it grew."""
         for step in steps:
-            (bonds, sites), ln_factor = self.kernel.advance(*self._as_wanted(mps or self.start, step))
-            mps, columns = BoundaryMPS(bonds, sites), len(step.weights)
-            work = (int(np.sum(bonds[1:] ** 3)) + _COLUMN_WORK * columns) * _WORK_BY_KIND[self.kind] + _STEP_WORK
+            new, ln_factor, cubes = self.kernel.advance(*self._as_wanted(mps or self.start, step))
+            mps, columns = BoundaryMPS(*new), len(step.kinds)
+            work = (cubes + _COLUMN_WORK * columns) * _WORK_BY_KIND[self.kind] + _STEP_WORK
             self.work += work
             self._columns_left -= columns
             if self.work + _WORK_AHEAD * (work - _STEP_WORK) / columns * self._columns_left > self._most_work:
@@ -211,11 +211,11 @@ class Sweeper:
 
         The far MPS belongs to the region turned by half a turn, so its sites are in the reverse order.
         """
-        sites = kernels.reversed_sites(*far.of_kind(self.kind))
-        return self.kernel.meet(*self._as_wanted(near, step), (far.bonds[::-1].copy(), sites))
+        return self.kernel.meet(*self._as_wanted(near, step), far.of_kind(self.kind))
 
-    def _as_wanted(self, mps: BoundaryMPS, step: Step) -> tuple[BoundaryMPS, Numbers, Flags, Flags]:
-        return mps.of_kind(self.kind), step.weights.astype(self.kind, copy=False), step.has_old, step.has_new
+    def _as_wanted(self, mps: BoundaryMPS, step: Step) -> tuple[BoundaryMPS, Step]:
+        is_right = step.weights.dtype == self.kind
+        return mps.of_kind(self.kind), step if is_right else step._replace(weights=step.weights.astype(self.kind))
 
     def kept(self, mps: BoundaryMPS) -> BoundaryMPS:
         """Count this boundary MPS against the limit of memory, and return it."""
@@ -263,19 +263,17 @@ def _sweep_and_meet(network: Network, sweeper: Sweeper, weight: complex) -> _Mee
     for mps, ln_growth in sweeper.sweep(islice(network.steps(network.far, weight), first or steps - 1)):
         found.far_growth[-len(waiting)] = ln_growth
         waiting.append(sweeper.kept(mps))
-    near = waiting[first]
+    near, windows, overlaps = waiting[first], network.windows(weight), network.overlaps()
     # In this case, the two halves of the sweep end between the same two steps.
     if len(waiting) > steps - first:
-        overlap = next(islice(network.overlaps(weight), first - 1, None))
-        found.overlaps[first] = meet(near, overlap, waiting.pop())
+        found.overlaps[first] = meet(near, overlaps[first - 1], waiting.pop())
 
     advances = sweeper.sweep(islice(network.steps(network.near, weight), first, None), near)
-    joints = enumerate(zip(network.windows(weight), network.overlaps(weight), strict=True))
-    for index, (windows, overlap) in islice(joints, first, None):
+    for index in range(first, steps):
         far = waiting.pop()
-        found.expectations[index] = meet(near, windows, far)
+        found.expectations[index] = meet(near, windows[index], far)
         near, found.near_growth[index] = next(advances)
-        found.overlaps[index + 1] = meet(near, overlap, far)
+        found.overlaps[index + 1] = meet(near, overlaps[index], far)
     if network.is_symmetric:
         found.mirror()
     else:
@@ -297,7 +295,7 @@ def _sweep_once(network: Network, sweeper: Sweeper, weight: complex) -> float:
         ln_growths.append(ln_growth.real)
     if half == steps:
         return fsum(ln_growths)
-    overlap = next(islice(network.overlaps(weight), half - 1, None))
+    overlap = network.overlaps()[half - 1]
     return fsum(ln_growths + ln_growths[: steps - half]) + sweeper.meet(ends[-1], overlap, ends[-1 - steps % 2]).real
 
 
@@ -344,11 +342,11 @@ def contract(
         return Trial(beta, theta, cutoff, most_work)
     # A logarithm is not finite if the two boundary MPS have no state left in common.
     if not all(np.isfinite(each).all() for each in vars(found).values()):
-        return Trial(beta, theta, cutoff, sweeper.work, discarded=sweeper.kernel.dropped)
+        return Trial(beta, theta, cutoff, sweeper.work, discarded=sweeper.kernel.discarded)
     near_losses = _small_phases(found.expectations - found.near_growth - found.overlaps[1:])
     far_losses = _small_phases(found.expectations - found.far_growth - found.overlaps[:-1])
     terms = np.append(found.near_growth, near_losses)
     # Z may be read off at any diagonal, so the losses that count are those on the way to the best one.
     before, beyond = np.cumsum([0, *abs(near_losses)]), np.cumsum([0, *abs(far_losses[::-1])])[::-1]
-    losses, discarded = float((before + beyond).min()), sweeper.kernel.dropped * (2 if network.is_symmetric else 1)
+    losses, discarded = float((before + beyond).min()), sweeper.kernel.discarded * (2 if network.is_symmetric else 1)
     return Trial(beta, theta, cutoff, sweeper.work, fsum(terms.real), fsum(terms.imag) % (2 * pi), losses, discarded)

@@ -12,7 +12,7 @@ that the test by draws in `ln_z.looks` allows.
 
 from collections.abc import Iterator
 from itertools import accumulate, islice, repeat, takewhile
-from math import inf, isfinite, log
+from math import isfinite
 from operator import truediv
 from typing import NamedTuple
 
@@ -26,14 +26,14 @@ from tatami_cli.contraction.ln_z.looks import (
     distance_from_draws,
     look_until_passed,
 )
-from tatami_cli.contraction.network import Network, Step
+from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.sweep import FINEST_CUTOFF, BoundaryMPS, Sweeper, most_bytes, refinements
 from tatami_cli.contraction.uncut import Uncut
 from tatami_cli.model.couplings import Couplings
-from tatami_cli.model.diagonals import Diagonals, Link, Tile
+from tatami_cli.model.diagonals import Diagonals, Tile
 from tatami_cli.model.lattice import Lattice, beside
 from tatami_cli.model.tensors import window_moves
-from tatami_cli.support.arrays import Flags, Floats
+from tatami_cli.support.arrays import Floats
 from tatami_cli.support.tasks import Stepped
 
 # The numbers below were set by judgement, and scripts/surveys/hunt.py tests the bounds that result.
@@ -188,7 +188,8 @@ def _try(network: Network, beta: float, cutoff: float, work: float, stepped: Ste
     shares, ln_z = np.zeros((shape[0] * shape[1], *moves.shape[2:])), []
     meetings = zip(near_ones, network.windows(broken_weight), far_ones[::-1], network.window_sites, strict=True)
     for (near, ln_near), windows, (far, ln_far), sites in meetings:
-        shares[sites], ln_expectation = _shares_of_moves(near, windows, far)
+        own, ln_expectation = sweeper.kernel.shares(near.of_kind(np.float64), windows, far.of_kind(np.float64))
+        shares[sites] = own.reshape(-1, *moves.shape[2:])
         ln_z.append(ln_near + ln_expectation + ln_far + network.ln_factor)
 
     # A window is named here by its lower left site. Its upper left cell sends, and its lower right one takes.
@@ -200,60 +201,4 @@ def _try(network: Network, beta: float, cutoff: float, work: float, stepped: Ste
     broken = beside(by_outcome[1].sum(axis=0), 1, 0) * network.near.faces
     grids = np.array([monomer, *(as_sent + as_taken) / 2, broken]).clip(0, 1)
     spread = np.append(abs(as_sent - as_taken), abs(np.diff(ln_z))).max()
-    return _Try(grids, ln_z[len(ln_z) // 2], float(spread), sweeper.kernel.dropped, cutoff, sweeper.work)
-
-
-def _sites(mps: BoundaryMPS, has_site: Flags, backwards: bool) -> list[Floats]:
-    """Return the tensor of a boundary MPS at each column, with the axes [left bond, tile, right bond].
-
-    A column where the MPS has no site gets an identity, which passes its bond on.
-    """
-    bonds, flat = mps.bonds.tolist(), mps.sites.astype(float, copy=False)
-    ends = np.cumsum(len(Tile) * mps.bonds[:-1] * mps.bonds[1:])
-    own = [site.reshape(left, len(Tile), -1) for site, left in zip(np.split(flat, ends)[:-1], bonds, strict=False)]
-    waiting, bond = (own, bonds[-1]) if backwards else (own[::-1], bonds[0])
-    sites = []
-    for has in has_site.tolist():
-        if has:
-            sites.append(np.ascontiguousarray(waiting.pop().T) if backwards else waiting.pop())
-        else:
-            sites.append(np.eye(bond)[:, None, :] * (np.arange(len(Tile)) == Tile.NONE)[:, None])
-        bond = sites[-1].shape[2]
-    return sites
-
-
-def _shares_of_moves(near: BoundaryMPS, windows: Step, far: BoundaryMPS) -> tuple[Floats, float]:
-    """Return the share that each entry of each MPO tensor has in <far| MPO |near>, and the logarithm of that value.
-
-    The shares have the axes [column, link, sent tile, taken tile, onward link].
-    """
-    pairs = len(Link) * len(Tile)
-    sending, taking = _sites(near, windows.has_old, False), _sites(far, windows.has_new, True)
-    # The weights get the axes [column, (link, sent tile), (taken tile, onward link)].
-    weights = windows.weights.reshape(-1, pairs, pairs)
-
-    # The left environment of a column includes its site of the near MPS. Its axes are [(link, sent tile), (far bond,
-    # near bond)].
-    lefts, ln_size = [], 0.0
-    left = np.zeros((len(Link), 1, len(taking[0]), len(sending[0])))
-    left[Link.CLEAR, 0, 0, 0] = 1
-    for sends, own, takes in zip(sending, weights, taking, strict=True):
-        lefts.append((left @ sends.transpose(1, 0, 2)).reshape(pairs, -1))
-        joined = (own.T @ lefts[-1]).reshape(len(Tile), len(Link), len(takes), -1)
-        left = (takes.transpose(1, 2, 0)[:, None] @ joined).sum(axis=0)[:, None]
-        left /= (size := abs(left).max())
-        ln_size += log(size) if size > 0 else -inf
-
-    shares = np.zeros(weights.shape)
-    right = np.zeros((len(Link), *left.shape[2:]))
-    right[Link.CLEAR, 0, 0] = 1
-    for index in reversed(range(len(weights))):
-        sends, takes = sending[index], taking[index]
-        with_taken = (takes.transpose(1, 0, 2)[:, None] @ right).reshape(pairs, -1)
-        shares[index] = lefts[index] @ with_taken.T
-        joined = (weights[index] @ with_taken).reshape(len(Link), len(Tile), len(takes), -1)
-        right = (joined @ sends.transpose(1, 2, 0)).sum(axis=1)
-        right /= abs(right).max()
-    shares *= weights
-    shares /= shares.sum(axis=(1, 2), keepdims=True)
-    return shares.reshape(-1, *window_moves().shape[2:]), ln_size + float(np.log(abs(left[Link.CLEAR, 0, 0, 0])))
+    return _Try(grids, ln_z[len(ln_z) // 2], float(spread), sweeper.kernel.discarded, cutoff, sweeper.work)
