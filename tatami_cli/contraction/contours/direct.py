@@ -43,14 +43,13 @@ def contract_contours(contractor: Contractor, curve: Curve, levels: Levels, tole
     The highest levels come first, since hot contours are the cheap ones. The search stops when no more than so many
     `spare` levels are wanting, or when the work has run out.
     """
-    untried, was_short = np.ones(len(tolerances), bool), contractor.was_short
-    contractor.was_short = contractor.work_left < _LEAST_CONTOUR * contractor.least_work
-    while (wanting := np.flatnonzero(levels.wanting(tolerances) & untried)).size > spare and not contractor.was_short:
+    untried, shortages = np.ones(len(tolerances), bool), contractor.shortages
+    while contractor.can_afford(_LEAST_CONTOUR * contractor.least_work) and contractor.shortages == shortages:
+        if (wanting := np.flatnonzero(levels.wanting(tolerances) & untried)).size <= spare:
+            return
         beta, served = _contour_below(curve, wanting)
         untried[served] = False
         _contract_contour(contractor, curve, beta, served, levels, tolerances)
-        contractor.was_short |= contractor.work_left < _LEAST_CONTOUR * contractor.least_work
-    contractor.was_short |= was_short
 
 
 def _contour_below(curve: Curve, wanting: Integers) -> tuple[float, Integers]:
@@ -90,7 +89,7 @@ def _contract_contour(
     std = max(sqrt(variance), LEAST_STD)
     # A Gaussian distribution gives about this probability to the outermost level that is served.
     usual = exp(-(min(abs(served - mean).max() / std, _SERVED) ** 2) / 2) / (3 * std)
-    below, above = _probability_outside(levels, beta, ln_z)
+    (below, above), shortages = _probability_outside(levels, beta, ln_z), contractor.shortages
 
     def aliased(period: int) -> Floats:
         return below[np.maximum(served - period + 1, 0)] + above[np.minimum(served + period - 1, len(above) - 1)]
@@ -101,8 +100,7 @@ def _contract_contour(
         probabilities = np.where(levels.bound[served] < _ROUGHEST, known, guess)
         allowed = np.where(levels.wanting(tolerances)[served], probabilities * tolerances[served], inf)
         period = next(p for p in range(1, 2 * len(above) + 2, 2) if (aliased(p) <= _ALIASING_SHARE * allowed).all())
-        if period * contractor.least_work > contractor.work_left / 2:
-            contractor.was_short = True
+        if not contractor.can_afford(2 * period * contractor.least_work):
             return
         thetas = 2 * pi * (np.arange(period // 2 + 1) / period)
         waves: Complexes = np.exp(1j * np.outer(served, thetas)) * np.where(thetas > 0, 2, 1) / period
@@ -112,7 +110,7 @@ def _contract_contour(
         probabilities += (waves[:, near:] @ values).real
         errors += abs(waves[:, near:]) @ far_errors + _ALIASING_MARGIN * aliased(period)
         levels.enter(beta, ln_z, served, probabilities, errors)
-        if not levels.wanting(tolerances)[served].any() or contractor.was_short:
+        if not levels.wanting(tolerances)[served].any() or contractor.shortages > shortages:
             return
 
 

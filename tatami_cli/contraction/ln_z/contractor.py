@@ -61,8 +61,8 @@ _OTHER_WAY_WORK = 100
 class Contractor:
     """A contractor gives ln Z of one region at one J_d, with error bounds, within an allowance of work.
 
-    `work_left` is what remains of the allowance, and only the contractor's own methods change it. `was_short` tells
-    whether anything that was asked has lacked work or memory.
+    `work_left` is what remains of the allowance, and `shortages` counts how often something that was asked has lacked
+    work or memory. Only the contractor's own methods change them.
     """
 
     def __init__(
@@ -85,7 +85,7 @@ class Contractor:
         self._looks = looks.Looks(region.lattice, dimer_beta)
         self._ln_counts: dict[int, float] = {}
         self._rough_ln_sizes: dict[ComplexBeta, float] = {}
-        self.was_short = False
+        self.shortages = 0
 
     def allow(self, work: float) -> None:
         """Add so much to the work that further contractions may take."""
@@ -94,6 +94,16 @@ class Contractor:
     def limit_to(self, work: float) -> None:
         """Let further contractions take no more than so much work in all."""
         self.work_left = min(self.work_left, work)
+
+    def can_afford(self, work: float) -> bool:
+        """Tell whether so much work is left, and count a shortage if it is not."""
+        self.shortages += work > self.work_left
+        return work <= self.work_left
+
+    @property
+    def was_short(self) -> bool:
+        """Tell whether anything that was asked has lacked work or memory."""
+        return self.shortages > 0
 
     def nearby(self, dimer_beta: float, work: float) -> "Contractor":
         """Return a contractor of the same region at a slightly different J_d, which shares this one's tests
@@ -245,7 +255,7 @@ class Contractor:
             for request in chosen
         }
         done = self._do(shares)
-        self.was_short |= len(chosen) < len(requests) or not all(trial.is_done for trial in done)
+        self.shortages += len(chosen) < len(requests) or not all(trial.is_done for trial in done)
         self._spend(sum(min(trial.work, share) for trial, share in zip(done, shares.values(), strict=True)))
         return bool(done)
 
