@@ -35,7 +35,8 @@ def local_means(
     # If every cell has a placed tile, then these grids are right.
     found: Probabilities | None = Probabilities(np.array([lattice.cells, *lattice.edges, lattice.faces], float), 0.0)
     if lattice.area:
-        quotes = local_probabilities(lattice, Couplings(beta, dimer_beta), wanted, None if dimer_beta else ln_count)
+        ln_z = None if dimer_beta else ln_count
+        quotes = local_probabilities(lattice, Couplings(beta, dimer_beta), wanted, ln_z, do.threads)
         found = cheapest(quotes, do, WORK, lambda each: each.error / max(wanted, ROUGH_ERROR))
     if found is None:
         raise TatamiError(

@@ -115,6 +115,12 @@ def test_a_large_map_has_the_symmetries_of_its_region(region, beta):
     assert np.nanmax(abs(found.east - found.south.T)) <= 2 * found.error
 
 
+def test_threads_do_not_change_a_map():
+    region = drawn(*["#" * 9 + "." * 5] * 4, *["#" * 14] * 11)
+    one, several = (local_means(region, 2.5, threads=threads) for threads in (1, 3))
+    assert np.array_equal(grids(one), grids(several), equal_nan=True) and 1e-10 < one.error == several.error <= 1e-4
+
+
 def test_maps_and_derivatives_agree_with_a_run(sample):
     region = drawn(*["#" * 10 + "." * 10] * 6, *["#" * 20] * 12)
     (sampled,), (contracted,) = (

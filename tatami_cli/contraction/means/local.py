@@ -11,6 +11,8 @@ that the test by draws in `ln_z.looks` allows.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import accumulate, islice, repeat, takewhile
 from math import isfinite
 from operator import truediv
@@ -27,14 +29,22 @@ from tatami_cli.contraction.ln_z.looks import (
     look_until_passed,
 )
 from tatami_cli.contraction.network import Network
-from tatami_cli.contraction.sweep import FINEST_CUTOFF, BoundaryMPS, Sweeper, most_bytes, refinements
+from tatami_cli.contraction.sweep import (
+    FINEST_CUTOFF,
+    BoundaryMPS,
+    Sweeper,
+    TooCostlyError,
+    Trial,
+    most_bytes,
+    refinements,
+)
 from tatami_cli.contraction.uncut import Uncut
 from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.diagonals import Diagonals, Tile
 from tatami_cli.model.lattice import Lattice, beside
 from tatami_cli.model.tensors import window_moves
 from tatami_cli.support.arrays import Floats
-from tatami_cli.support.tasks import Stepped
+from tatami_cli.support.tasks import CarryOut, Stepped, Task, result_of
 
 # The numbers below were set by judgement, and scripts/surveys/hunt.py tests the bounds that result.
 
@@ -77,8 +87,71 @@ class _Try(NamedTuple):
     work: float
 
 
+class _Tries:
+    """The contractions for one map. Spare threads make those that are likely to be wanted next.
+
+    A contraction gives the same result whenever it is made, so the map does not depend on the number of threads.
+    """
+
+    def __init__(self, couplings: Couplings, work: float, do: CarryOut, threads: int) -> None:
+        self._couplings, self._work, self._do, self._has_spare_threads = couplings, work, do, threads > 1
+        self._made: dict[tuple[Network, float], _Try] = {}
+
+    def look(self, network: Network, cutoff: float) -> Trial | None:
+        """Return a test by draws that has passed, or None. Meanwhile, spare threads contract from this cutoff on."""
+        looks, work = list[Trial | None](), self._work / TRIALS_PER_LOOK
+        draw = partial(look_until_passed, network.lattice, self._couplings, work)
+        # A bound needs at least two cutoffs.
+        ahead = [self._task(network, each, work, most_bytes() / TRIALS_PER_LOOK) for each in (cutoff / _LEAP, cutoff)]
+        self._do([Task("contracting", self._note, draw, enter=looks.append), *ahead * self._has_spare_threads])
+        return looks[0]
+
+    def finer_and_finer(self, network: Network, first_cutoff: float) -> Iterator[_Try]:
+        """Yield the local probabilities at ever finer cutoffs, until the work or the precision runs out."""
+        falling = accumulate(repeat(_LEAP), truediv, initial=first_cutoff)
+        cutoffs = takewhile(lambda cutoff: cutoff >= FINEST_CUTOFF / 2, falling)
+        tries = refinements(partial(self._at, network), cutoffs, self._work)
+        return (found for found in tries if isfinite(found.spread))
+
+    def other_way(self, network: Network, cutoff: float) -> _Try | None:
+        """Return the contraction with this cutoff along the other diagonals, or None if it gives no probabilities."""
+        other = network.other_way
+        if (other, cutoff) not in self._made:
+            self._do([self._task(other, cutoff, self._work, most_bytes())])
+        found = self._made.get((other, cutoff))
+        return found if found and isfinite(found.spread) else None
+
+    def _at(self, network: Network, cutoff: float, work: float) -> _Try:
+        """Return the contraction with this cutoff, or raise TooCostlyError. A spare thread sweeps the other way."""
+        if (network, cutoff) not in self._made:
+            tasks = [self._task(network, cutoff, work, most_bytes())]
+            if self._has_spare_threads and network.other_way is not network:
+                tasks.append(self._task(network.other_way, cutoff, work, most_bytes() / 2))
+            self._do(tasks)
+        if found := self._made.get((network, cutoff)):
+            return found
+        raise TooCostlyError
+
+    @property
+    def _note(self) -> str:
+        return f"beta = {self._couplings.beta:g}"
+
+    def _task(self, network: Network, cutoff: float, work: float, memory: float) -> Task:
+        def contract(stepped: Stepped) -> None:
+            with np.errstate(all="ignore"), suppress(TooCostlyError):
+                self._made[network, cutoff] = _try(network, self._couplings.beta, cutoff, work, memory, stepped)
+
+        return Task("contracting", self._note, contract)
+
+
 def probabilities(
-    lattice: Lattice, couplings: Couplings, tolerance: float, ln_z: float | None, work: float, stepped: Stepped
+    lattice: Lattice,
+    couplings: Couplings,
+    tolerance: float,
+    ln_z: float | None,
+    threads: int,
+    do: CarryOut,
+    work: float,
 ) -> Probabilities | None:
     """Contract the local probabilities as near to the tolerance as the work allows. Return None if they get no bound.
 
@@ -86,13 +159,15 @@ def probabilities(
     """
     network, beta = Network(lattice, couplings.dimer_beta), couplings.beta
     if Uncut.fits(network, beta):
-        return Probabilities(_as_given(network, Uncut(network, beta).probabilities()), _ROUNDING)
-    if not (look := look_until_passed(lattice, couplings, work / TRIALS_PER_LOOK, stepped)):
+        exact = result_of(do, "contracting", "with no truncation", lambda _: Uncut(network, beta).probabilities())
+        return Probabilities(_as_given(network, exact), _ROUNDING)
+    tries = _Tries(couplings, work, do, threads)
+    usual_cutoff = min(max(_LEAP * tolerance**2, _LEAP**2 * FINEST_CUTOFF), CUTOFFS[0])
+    if not (look := tries.look(network, usual_cutoff)):
         return None
     safe_cutoff = coarsest_cutoff_after(look)
-    first_cutoff = min(max(_LEAP * tolerance**2, _LEAP**2 * FINEST_CUTOFF), CUTOFFS[0], _LEAP * safe_cutoff)
     earlier, judged, crossed = list[_Try](), list[tuple[float, _Try]](), [Probabilities(np.zeros(0), 1)]
-    for found in _tries(network, beta, first_cutoff, work, stepped):
+    for found in tries.finer_and_finer(network, min(usual_cutoff, _LEAP * safe_cutoff)):
         coarser = [
             each
             for each in earlier
@@ -105,16 +180,16 @@ def probabilities(
         judged.append((error, found))
         # Only now is the contraction along the other diagonals worth its cost.
         if error <= max(tolerance, _FINEST_ERROR):
-            crossed.append(_crossed(network, beta, *judged.pop(), work, stepped))
+            crossed.append(_crossed(network, tries, *judged.pop()))
             if crossed[-1].error <= max(tolerance, _FINEST_ERROR):
                 return crossed[-1]
     if judged and (rough := min(judged, key=lambda each: each[0]))[0] < 1:
-        crossed.append(_crossed(network, beta, *rough, work, stepped))
+        crossed.append(_crossed(network, tries, *rough))
     best = min(crossed, key=lambda each: each.error)
     return best if best.error < 1 else None
 
 
-def _crossed(network: Network, beta: float, error: float, found: _Try, work: float, stepped: Stepped) -> Probabilities:
+def _crossed(network: Network, tries: _Tries, error: float, found: _Try) -> Probabilities:
     """Return a contraction's probabilities, with the error widened by their difference along the other diagonals.
 
     A region that is its own mirror image needs no second contraction: its probabilities are compared with their own
@@ -125,23 +200,11 @@ def _crossed(network: Network, beta: float, error: float, found: _Try, work: flo
         lattice, mirrored = network.lattice, Corner(mirrored=True, flipped=False).diagonals(network.lattice)
         is_left_right = np.array_equal(mirrored.cells, lattice.cells) and np.array_equal(mirrored.faces, lattice.faces)
         across = _mirror_image(grids) if is_left_right else _transposed(_mirror_image(_transposed(grids)))
-    elif (again := next(_tries(other, beta, found.cutoff, work, stepped), None)) and again.cutoff == found.cutoff:
+    elif again := tries.other_way(network, found.cutoff):
         across = _as_given(other, again.grids)
     else:
         return Probabilities(grids, 1)
     return Probabilities(grids, min(max(error, _MARGIN * float(abs(grids - across).max())), 1))
-
-
-def _tries(network: Network, beta: float, first_cutoff: float, work: float, stepped: Stepped) -> Iterator[_Try]:
-    """Yield the local probabilities at ever finer cutoffs, until the work or the precision runs out."""
-
-    def attempt(cutoff: float, left: float) -> _Try:
-        with np.errstate(all="ignore"):
-            return _try(network, beta, cutoff, left, stepped)
-
-    falling = accumulate(repeat(_LEAP), truediv, initial=first_cutoff)
-    cutoffs = takewhile(lambda cutoff: cutoff >= FINEST_CUTOFF / 2, falling)
-    return (found for found in refinements(attempt, cutoffs, work) if isfinite(found.spread))
 
 
 def _as_given(network: Network, grids: Floats) -> Floats:
@@ -173,13 +236,13 @@ def _boundaries(
         yield mps, ln_size
 
 
-def _try(network: Network, beta: float, cutoff: float, work: float, stepped: Stepped) -> _Try:
+def _try(network: Network, beta: float, cutoff: float, work: float, memory: float, stepped: Stepped) -> _Try:
     """Contract the local probabilities with one cutoff, or raise TooCostlyError.
 
     The result is not finite if the two boundary MPS have no state left in common.
     """
     broken_weight = Couplings(beta).broken_weight
-    sweeper = Sweeper(np.float64, cutoff, network.columns, stepped, work, most_bytes())
+    sweeper = Sweeper(np.float64, cutoff, network.columns, stepped, work, memory)
     far_ones = [
         (sweeper.kept(mps), ln_size) for mps, ln_size in _boundaries(network, network.far, broken_weight, sweeper)
     ]

@@ -11,21 +11,18 @@ from tatami_cli.support.tasks import CarryOut, result_of
 
 
 def local_probabilities(
-    lattice: Lattice, couplings: Couplings, tolerance: float, ln_z: float | None
+    lattice: Lattice, couplings: Couplings, tolerance: float, ln_z: float | None, threads: int
 ) -> list[Quote[Probabilities]]:
     """Quote the cost of the probabilities of monomers, dimers and broken faces, by contraction and by draws.
 
     The contraction is quoted as the cheaper, since draws need the same sweeps and more. `ln_z` is the exact value, if
     that is known, and checks the contraction.
     """
-    note = f"beta = {couplings.beta:g}"
-
-    def contracted(do: CarryOut, work: float) -> Probabilities | None:
-        return result_of(do, "contracting", note, partial(probabilities, lattice, couplings, tolerance, ln_z, work))
+    contracted = partial(probabilities, lattice, couplings, tolerance, ln_z, threads)
 
     def drawn(do: CarryOut, _work: float) -> Probabilities | None:
         draw = partial(sampled_probabilities, lattice, couplings, tolerance, DRAWING_WORK)
-        found = result_of(do, "drawing", note, draw)
+        found = result_of(do, "drawing", f"beta = {couplings.beta:g}", draw)
         return Probabilities(*found, is_sampled=True) if found and found[1] < 1 else None
 
     return [Quote(0, contracted), Quote(DRAWING_WORK, drawn)]
