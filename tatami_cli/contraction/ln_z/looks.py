@@ -124,11 +124,14 @@ class Looks:
         self._may_force_monomers = dimer_beta < -MILD_DIMER_BETA and not lattice.is_walled_rectangle
         # This is the latest look at each beta.
         self._latest: dict[float, Trial] = {}
+        # This remembers which look covers each beta, since that is asked for every bound.
+        self._covering: dict[float, Trial | None] = {}
         # This list has the beta and the cutoff of each value that has failed a check.
         self._failures: list[tuple[float, float]] = []
 
     def enter(self, look: Trial) -> None:
         self._latest[look.beta] = look
+        self._covering.clear()
 
     def distrust(self, beta: float, cutoff: float) -> None:
         """Record that a contraction with this cutoff was wrong, so that near its beta only far finer ones have bounds.
@@ -153,7 +156,10 @@ class Looks:
             ends = look.beta, weakest
             return min(ends) - _REACH <= beta <= max(ends) + _REACH
 
-        return min(filter(speaks, self._latest.values()), key=lambda look: abs(look.beta - beta), default=None)
+        if beta not in self._covering:
+            covering = filter(speaks, self._latest.values())
+            self._covering[beta] = min(covering, key=lambda look: abs(look.beta - beta), default=None)
+        return self._covering[beta]
 
     def coarsest_cutoff(self, beta: float) -> float:
         """Return the coarsest cutoff at which a contraction at this beta has an error bound.
