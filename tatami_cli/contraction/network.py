@@ -65,7 +65,7 @@ def steps_of(
 
 
 def _kinds_at(flags: Grid, sites_by_step: list[Integers]) -> list[NDArray[np.uint8]]:
-    """Return the kinds of the columns of each step. A kind has one bit for each of the flags [flag, y, x] at its site."""
+    """Return the kinds of the columns of each step. A kind has a bit for each of the flags [flag, y, x] at its site."""
     kinds = np.packbits(flags, axis=0, bitorder="little").ravel()
     return [kinds[sites] for sites in sites_by_step]
 

@@ -10,7 +10,7 @@ from known import DATA, codes, ln_z
 
 import tatami_cli
 from tatami_cli import Region, count_exactly, local_means, thermo
-from tatami_cli.contraction import Contractor, sampled_totals
+from tatami_cli.contraction import Contractor, rows_by_differences, sampled_totals
 from tatami_cli.contraction.draws.mixture import Mixture, Sweeps
 from tatami_cli.contraction.draws.sampled import sampled_probabilities
 from tatami_cli.contraction.ln_z import looks
@@ -22,6 +22,7 @@ from tatami_cli.exact.by_diagonals.tilings import NumberedTilings
 from tatami_cli.exact.job import Job
 from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.lattice import MARGIN
+from tatami_cli.support.tasks import one_by_one
 
 DROPPED = json.loads((DATA / "dropped.json").read_text())
 WIDE = [name for name, case in DROPPED.items() if "g0" in case]
@@ -108,7 +109,7 @@ def test_a_derivative_is_within_its_bound_wherever_a_kink_lies_and_however_sharp
         for slope in (0.3, 1, 2, 5, 30):
             share = 1 / (1 + np.exp(slope * place))
             values = np.logaddexp(0, slope * (steps - place)) + steps**2
-            for order, truth in enumerate([slope * share, slope**2 * share * (1 - share) + 2][: reach - 1], 1):
+            for order, truth in enumerate([slope * share, slope**2 * share * (1 - share) + 2], 1):
                 found = derivative(values, np.full(len(steps), 1e-12), 1, order)
                 largest = max(largest, abs(found.value - truth) / found.bound if found.bound < inf else 0)
     assert 0.2 < largest < 1
@@ -117,6 +118,35 @@ def test_a_derivative_is_within_its_bound_wherever_a_kink_lies_and_however_sharp
 def test_the_energy_of_a_square_where_one_difference_passes_through_zero():
     (found,) = thermo(Region.square(32), beta=3.6, tolerance=1e-3)
     assert abs(found.energy[0] - 24.76617) <= found.energy_err[0] < 0.1
+
+
+@pytest.mark.parametrize(("boundary", "dimer_beta"), [("wall", 0), ("wall", -3.2), ("open", 1.5)])
+def test_the_variance_of_the_dimers_is_that_of_the_joint_table(boundary, dimer_beta):
+    region, betas = Region.from_rows(["#####..", *["#######"] * 5], boundary=boundary), np.array([-3, 0, 2.0])
+    table = count_exactly(region, joint=True, threads=1)
+    (rows,) = rows_by_differences(region, betas, [dimer_beta], 1e-4).answer(one_by_one, 1e9)
+    for row in rows:
+        weights = np.exp(table.ln_g - row.beta * table.N - dimer_beta * table.M - row.ln_Z.value)
+        truth, (value, error) = np.cov(table.M, aweights=weights, ddof=0), row.others["dimer_variance"]
+        assert abs(value - truth) <= error < 0.2 * truth
+    drawn = sampled_totals(region.lattice, Couplings(betas[-1], dimer_beta), 1, 1e9, lambda: None)
+    assert abs(drawn.dimer_variance[0] - truth) <= drawn.dimer_variance[1] < 0.3 * truth
+
+
+def test_a_variance_of_the_dimers_that_is_below_its_bound_is_withheld():
+    ((row,),) = rows_by_differences(Region.square(12), np.array([2.0]), [-30], 1e-3).answer(one_by_one, 1e9)
+    assert row.dimers.value == pytest.approx(72, abs=0.01) and row.others["dimer_variance"].error == inf
+
+
+def test_a_sweep_that_is_lost_in_rounding_fails_its_look_and_leaves_the_draws_right():
+    """At this beta, rounding makes the trace of one density matrix negative."""
+    rows = ["###########", "###########", "#.#####.#.#", "###.#.#####", "###########", ".########.#"]
+    lattice, couplings = Region.from_rows(rows, boundary="open").lattice, Couplings(40)
+    with np.errstate(invalid="raise"):
+        look = looks.take_look(lattice, couplings, 1e-4, inf, lambda: None)
+        value, error = sampled_totals(lattice, couplings, 0.1, 1e8, lambda: None).ln_z
+    assert np.isfinite(look).all() and not looks.has_passed(look)
+    assert abs(value - Uncut(Network(lattice), couplings.beta).ln_z) <= error <= 0.1
 
 
 def test_two_beta_that_are_all_but_equal():

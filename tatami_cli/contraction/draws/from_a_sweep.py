@@ -36,7 +36,7 @@ class Draws:
 
     def __init__(
         self, diagonals: Diagonals, beta: float, cutoff_exponent: int, stepped: Stepped = lambda: None,
-        work: float = inf,        share_of_memory: float = 1, dimer_beta: float = 0,
+        work: float = inf, share_of_memory: float = 1, dimer_beta: float = 0,
     ) -> None:  # fmt: skip
         """Make the sweep with the cutoff 10^-cutoff_exponent, or raise TooCostlyError.
 

@@ -40,7 +40,7 @@ _FEWEST_EFFECTIVE = 100
 
 
 class SampledTotals(NamedTuple):
-    """Estimates from draws of ln Z, the mean and variance of N, and the mean number of dimers.
+    """Estimates from draws of ln Z, and of the means and variances of N and of the number of dimers.
 
     Each field is a pair of the value and five of its standard errors.
     """
@@ -49,6 +49,7 @@ class SampledTotals(NamedTuple):
     energy: tuple[float, float]
     variance: tuple[float, float]
     dimers: tuple[float, float]
+    dimer_variance: tuple[float, float]
 
 
 def broad_mixture(lattice: Lattice, couplings: Couplings, work: float, stepped: Stepped) -> Mixture:
@@ -91,10 +92,8 @@ def sampled_totals(
     drawn = _draw_until_sharp(lattice, couplings, lambda drawn: SIGMAS * drawn.ln_z_error / tolerance, work, stepped)
     if drawn is None:
         return None
-    energy = _mean(drawn, drawn.n)
-    variance, error = _mean(drawn, (drawn.n - energy[0]) ** 2)
     ln_z = drawn.ln_z, SIGMAS * drawn.ln_z_error
-    return SampledTotals(ln_z, energy, (variance, error + energy[1] ** 2), _mean(drawn, drawn.m))
+    return SampledTotals(ln_z, *_mean_and_variance(drawn, drawn.n), *_mean_and_variance(drawn, drawn.m))
 
 
 def sampled_probabilities(
@@ -170,6 +169,13 @@ def _draws_wanted(mixture: Mixture, drawn: Weighed, miss: float, work: float) ->
     draws = len(drawn.n)
     needed = draws * max(miss**2, 1 if _is_even_enough(drawn) else 4)
     return max(min(needed, 4 * draws), 1.1 * draws) if draws < needed <= work / mixture.work_of_a_draw else draws
+
+
+def _mean_and_variance(drawn: Weighed, values: Integers) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Return the importance-weighted mean and variance of these values, each with five of its standard errors."""
+    mean = _mean(drawn, values)
+    variance, error = _mean(drawn, (values - mean[0]) ** 2)
+    return mean, (variance, error + mean[1] ** 2)
 
 
 def _mean(drawn: Weighed, values: Floats | Integers) -> tuple[float, float]:

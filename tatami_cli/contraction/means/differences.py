@@ -63,6 +63,10 @@ def derivative(values: Floats, bounds: Floats, step: float, order: int) -> Deriv
         return _between_secants(values[reach - 1 : reach + 2], bounds[reach - 1 : reach + 2], step, order)
     # The outermost value enters by the last term of the series alone, so its weight is that term's coefficient.
     last_term = abs(weights[-1]) * (2 * max(odd, highest) if order == 1 else max(highest, foreseen))
+    if order == reach == 2:
+        # Five values have just one fourth difference, and beside a kink it may vanish. The error of the second
+        # derivative is then about the third difference.
+        last_term = max(odd, highest) / 2 / step**2
     return Derivative(float(weights @ values), float(abs(weights) @ bounds), _MARGIN * float(last_term))
 
 

@@ -2,19 +2,20 @@
 
 A contraction gives ln Z far more sharply than it gives local means, so the moments are taken as its derivatives:
 
-    <N> = -d ln Z / d beta,    var N = d^2 ln Z / d beta^2,    <M> = -d ln Z / d J_d.
+    <N> = -d ln Z / d beta,    var N = d^2 ln Z / d beta^2,
+    <M> = -d ln Z / d J_d,     var M = d^2 ln Z / d J_d^2.
 """
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from math import inf, nan
+from math import inf, nan, sqrt
 
 import numpy as np
 
 from tatami_cli.contraction.draws.sampled import DRAWING_WORK, ROUGH_ERROR, SampledTotals, sampled_totals
 from tatami_cli.contraction.ln_z.contractor import Contractor
 from tatami_cli.contraction.means.differences import Derivative, derivative
-from tatami_cli.model.couplings import Couplings
+from tatami_cli.model.couplings import ORDERING_BETA, Couplings
 from tatami_cli.model.region import Region
 from tatami_cli.results.thermo import Row, Value
 from tatami_cli.support.arrays import Floats
@@ -28,6 +29,9 @@ _WORK_PER_ROW = 3e9
 # The first step of the differences in beta is fitted to the gaps of the scan, by the first two of these lengths. No
 # step of either coupling is halved below the third.
 _LONGEST_STEP, _SHORTEST_FIRST_STEP, _SHORTEST_STEP = 0.25, 0.05, 0.001
+# Below a step of this over the square root of the number of cells, the bounds of ln Z would give var N a larger
+# relative error than the step may. That follows from var N being about a tenth of the cells in the disordered phase.
+_STEP_TIMES_SIDE = 2.5
 # The central differences in beta, and those in J_d, go so many steps to either side.
 _BETA_REACH, _DIMER_REACH = 3, 2
 # This is the first step of the differences in J_d.
@@ -70,9 +74,8 @@ class _Surface:
         self._contractor.require_memory()
 
     def rows(self, betas: Floats) -> list[Row]:
-        """Return ln Z, the mean and variance of N and the mean number of dimers at each beta, with their errors."""
-        gap = max(np.diff(np.unique(betas)).min(initial=1), _SHORTEST_STEP)
-        step = gap / np.ceil(gap / _LONGEST_STEP - 1e-9) * np.ceil(_SHORTEST_FIRST_STEP / gap - 1e-9)
+        """Return ln Z, the means and variances of N and of M at each beta, with their errors."""
+        step = self._first_step(betas)
         # ln Z comes first, so that a stop leaves it. With it go the outermost beta, whose tests by draws cover the
         # rest.
         ends = [betas.min() - _BETA_REACH * step, betas.max() + _BETA_REACH * step]
@@ -80,13 +83,28 @@ class _Surface:
         by_beta = self._derivatives(betas, self._along_beta, step, orders=(1, 2))
         at_dimer_beta = cache(lambda dimer_beta: self._contractor.nearby(dimer_beta, self._work / 4))
         along = partial(self._along_dimer_beta, at_dimer_beta)
-        by_dimer_beta = self._derivatives(betas[centres[:, 1] < inf], along, _DIMER_STEP, orders=(1,))
+        by_dimer_beta = self._derivatives(betas[centres[:, 1] < inf], along, _DIMER_STEP, orders=(2, 1))
         rows = []
         for beta, ln_z in zip(betas.tolist(), centres.tolist(), strict=True):
-            (slope, bend), (of_dimers,) = by_beta[beta], by_dimer_beta.get(beta, [Derivative(nan, inf, 0)])
-            energy, dimers = Value(-slope.value, slope.bound), Value(-of_dimers.value, of_dimers.bound)
-            rows.append(Row(beta, Value(*ln_z), energy, Value(bend.value, bend.bound), dimers))
-        return self._with_draws(rows)
+            slope, bend = by_beta[beta]
+            dimer_bend, dimer_slope = by_dimer_beta.get(beta, [Derivative(nan, inf, 0)] * 2)
+            energy, dimers = Value(-slope.value, slope.bound), Value(-dimer_slope.value, dimer_slope.bound)
+            others = {"dimer_variance": Value(dimer_bend.value, dimer_bend.bound)}
+            rows.append(Row(beta, Value(*ln_z), energy, Value(bend.value, bend.bound), dimers, others))
+        return [_without_a_vague_dimer_variance(row) for row in self._with_draws(rows)]
+
+    def _first_step(self, betas: Floats) -> float:
+        """Return the first step of the differences in beta. It fits the gaps of the scan, so that rows share values.
+
+        Contractions grow costly near the ordering, so those of a disordered scan go only halfway there, if the region
+        is large enough for so short a step.
+        """
+        longest = _LONGEST_STEP
+        if (to_the_ordering := ORDERING_BETA - betas.max()) > 0:
+            shortest = max(_STEP_TIMES_SIDE / sqrt(self._region.lattice.area), _SHORTEST_FIRST_STEP)
+            longest = min(max(to_the_ordering / 2 / _BETA_REACH, shortest), longest)
+        gap = max(np.diff(np.unique(betas)).min(initial=1), _SHORTEST_STEP)
+        return float(gap / np.ceil(gap / longest - 1e-9) * np.ceil(_SHORTEST_FIRST_STEP / gap - 1e-9))
 
     @staticmethod
     def _ln_z(contractor: Contractor, betas: Floats, tolerance: float) -> Floats:
@@ -112,7 +130,7 @@ class _Surface:
         """Return for each beta the derivatives of ln Z along one coupling, in the given `orders`.
 
         `lines_at` gives ln Z around each beta, with the axes [beta, step, value or bound]. The step is halved as long
-        as it is the main source of the error of the highest derivative.
+        as it is the main source of the error of the last of those derivatives.
         """
         best: dict[float, list[Derivative]] = {}
         wanting = betas.tolist()
@@ -135,10 +153,11 @@ class _Surface:
 
         def enter(index: int, drawn: SampledTotals | None) -> None:
             row = rows[index]
-            own = [row.ln_Z, row.energy, row.variance, row.dimers]
+            own = [row.ln_Z, row.energy, row.variance, row.dimers, row.others["dimer_variance"]]
             best = [Value(*new) if new[1] < old.error else old for old, new in zip(own, drawn or own, strict=True)]
-            ln_z, energy, variance, dimers = best
-            rows[index] = Row(row.beta, ln_z, energy, variance, dimers, is_sampled=best != own)
+            ln_z, energy, variance, dimers, dimer_variance = best
+            others = {"dimer_variance": dimer_variance}
+            rows[index] = Row(row.beta, ln_z, energy, variance, dimers, others, is_sampled=best != own)
 
         lattice, tasks = self._region.lattice, []
         for index, row in enumerate(rows):
@@ -148,3 +167,9 @@ class _Surface:
                 tasks.append(Task("drawing", f"beta = {row.beta:g}", draw, lambda: None, partial(enter, index)))
         self._do(tasks)
         return rows
+
+
+def _without_a_vague_dimer_variance(row: Row) -> Row:
+    """Return this row with var M withheld if its error is no smaller than its value."""
+    value, error = row.others["dimer_variance"]
+    return row if error < value else row._replace(others={"dimer_variance": Value(nan, inf)})
