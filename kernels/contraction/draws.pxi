@@ -162,7 +162,7 @@ cdef class Drawer:
 
     cdef inline void sum_over_next_tile(self, Draft* draft, const Guide* guide, long new,
                                         const float* next_ahead) noexcept nogil:
-        """Set draft.spare [right bond, tiling] to the weight of all to the right of a column that has the tile `new`."""
+        """Set draft.spare [right bond, tiling] to the weight of all to the right of a column with the tile `new`."""
         cdef const uint8_t* old = self.old_tiles(draft, guide)
         cdef const uint8_t* next_old = self.old_tiles(draft, guide + 1)
         cdef const float* by_tile

@@ -62,9 +62,9 @@ cdef void list_moves(Column* column, const scalar* weights) noexcept nogil:
 cdef class Contraction:
     """A contraction advances boundary MPS and joins them. It owns its work space, so only one thread may use it.
 
-    The truncation of a bond discards at most the share `cutoff` of the squared norm, unless the bond would then grow too
-    quickly. Bond dimensions are multiples of `stride`, and `kind` is the NumPy type of all numbers. `discarded` is the
-    discarded weight of all truncations so far.
+    The truncation of a bond discards at most the share `cutoff` of the squared norm, unless the bond would then grow
+    too quickly. Bond dimensions are multiples of `stride`, and `kind` is the NumPy type of all numbers. `discarded` is
+    the discarded weight of all truncations so far.
     """
 
     cdef Truncation truncation
@@ -249,7 +249,8 @@ cdef class Contraction:
         elif self.size == sizeof(double):
             copy_reversed(<double*>&self.sites[0], <const double*>address(far[1]), bonds, self.new_sites)
         else:
-            copy_reversed(<complex_double*>&self.sites[0], <const complex_double*>address(far[1]), bonds, self.new_sites)
+            copy_reversed(<complex_double*>&self.sites[0], <const complex_double*>address(far[1]), bonds,
+                          self.new_sites)
         return bonds + self.new_sites
 
     cdef place_environments(self, Column* columns, long far_bond):
@@ -334,11 +335,13 @@ cdef class Contraction:
                 move = column.moves[number]
                 add_scaled_matrix(mixed + (move.link * TILES + move.old) * right, LINKS * TILES * right,
                                   (<double*>column.weights)[move.index],
-                                  environment + move.new * states + move.onward * right, TILES * states, far_left, right)
+                                  environment + move.new * states + move.onward * right, TILES * states, far_left,
+                                  right)
             copy_adjoint(turned, left, self.old_site(column, <double*>&self.through[0]), TILES * right, left,
                          TILES * right)
             clear(carry, far_left * LINKS * left)
-            add_product(carry, left, mixed, TILES * right, 1, turned, left, far_left * LINKS, TILES * right, left, False)
+            add_product(carry, left, mixed, TILES * right, 1, turned, left, far_left * LINKS, TILES * right, left,
+                        False)
             normalise(carry, far_left * LINKS * left)
 
     cdef void start_carry(self, scalar* carry, long new_bond, long old_bond) noexcept nogil:
@@ -347,7 +350,7 @@ cdef class Contraction:
         carry[0] = 1
 
     cdef const scalar* old_site(self, const Column* column, scalar* through) noexcept nogil:
-        """Return the column's tensor in the old MPS. If it has none, write an identity into `through` and return that."""
+        """Return the column's tensor in the old MPS. If it has none, return an identity, written into `through`."""
         cdef long i
         if column.old:
             return <const scalar*>column.old

@@ -203,7 +203,7 @@ def test_the_command_thermo_takes_regions_and_two_couplings(tatami):
     for of_the_result, of_the_region in zip(found["regions"][:3], found["regions"][3:], strict=True):
         assert of_the_result["rows"][1] == pytest.approx(of_the_region["rows"][1], abs=1e-7)
     header = tatami("thermo", "4x4", "--format", "csv").out.splitlines()[0]
-    assert header.endswith("stripes,stripes_err,dimer_beta")
+    assert {"dimers", "stripes_err", "dimer_beta"} <= set(header.split(","))
     assert len(tatami("thermo", "6x6").out.splitlines()) < 32
     assert len(tatami("thermo", "4x4", "6x6", "-o", "a.png").out.splitlines()) < 6
     assert "tatami run" in tatami("thermo", "8x8", region_boundary="torus", code=2).err

@@ -1,4 +1,4 @@
-"""Tilings drawn from a contraction, and the move that proposals them to a replica."""
+"""Tilings drawn from a contraction, and the move that proposes them to a replica."""
 
 from collections import Counter
 from importlib import import_module

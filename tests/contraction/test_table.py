@@ -44,7 +44,7 @@ def test_the_contraction_alone_gives_every_level_within_its_bound(name):
 
 
 @pytest.mark.parametrize("name", NOT_SMOOTH)
-def test_an_integrand_that_comes_back_on_the_far_side_is_seen(name):
+def test_an_integrand_that_comes_back_on_the_far_side_is_seen(name, no_exact_table):
     case = NOT_SMOOTH[name]
     found = contract(drawn(*case["mask"], boundary=case["boundary"]), case["tolerance"], threads=1)
     assert_within_bounds(found, {int(n): log(int(count)) for n, count in case["g"].items()})
@@ -70,7 +70,7 @@ def test_nine_tenths_of_the_levels_of_a_large_region_give_the_published_entropy(
     assert len(rough) >= 0.9 * 962 and max(abs(rough[n] - shared[n]) for n in rough.keys() & shared.keys()) < 0.01
 
 
-def test_the_replicates_carry_the_bounds_into_the_thermodynamics():
+def test_the_replicates_carry_the_bounds_into_the_thermodynamics(no_exact_table):
     region, betas = NARROW["a strip"], [-1, 0, 1]
     (found,), (true,) = thermo(contract(region, 0.01), beta=betas), thermo(count_exactly(region), beta=betas)
     for name in ("ln_Z", "energy", "heat"):
@@ -136,13 +136,13 @@ def test_a_whole_table_that_no_exact_count_checks_says_so(no_exact_table):
     assert codes(found) == {"unchecked"} and found.headline.N == count_exactly(region).headline.N
 
 
-def test_threads_change_nothing():
+def test_threads_change_nothing(no_exact_table):
     one, many = (contract(Region.square(12), threads=threads) for threads in (1, 5))
     assert len(one.N) > 50 and one.ln_g.tolist() == many.ln_g.tolist()
 
 
 @pytest.mark.parametrize("region", [Region.square(1), Region.rectangle(1, 9), Region.square(3)], ids=str)
-def test_a_tiny_region_gives_its_top_levels(region):
+def test_a_tiny_region_gives_its_top_levels(region, no_exact_table):
     found, exact = contract(region), count_exactly(region)
     assert found.N[-1] == exact.N[-1] and found.ln_g == pytest.approx(exact.ln_g[-len(found.N) :], abs=1e-4)
 
@@ -153,26 +153,32 @@ def test_a_bad_tolerance_is_refused(tolerance):
         contract(Region.square(4), tolerance)
 
 
+def test_the_hot_levels_of_a_square_are_within_their_bounds_of_the_exact_ones(no_exact_table):
+    region, counts = reference("square-10")
+    found = contract(region)
+    assert_within_bounds(found, {n: log(count) for (n, _), count in counts.items()})
+    assert len(found.N) > 41 and found.ln_g_err.max() < 1e-4 and set(found.methods[:-2]) == {"contraction"}
+
+
 def test_the_command_and_those_that_read_it(tatami):
-    table = reference("square-10")[1]
-    (tatami.folder / "hot.json").write_text(tatami("contract", "10x10", "--tolerance", 0.01, "--format", "json").out)
-    found = tatami.json("contract", "10x10")
+    """This is the smallest square that is cheaper to contract than to count."""
+    found = tatami.json("contract", "13x13", "--tolerance", 0.01)
+    (tatami.folder / "hot.json").write_text(json.dumps(found))
     given = [row["N"] for row in found["rows"]]
     left_out = [n for first, last in found["left_out"] for n in range(first, last + 1)]
-    assert sorted(given + left_out) == list(range(82)) and len(given) > 41 and found["headline"] is None
-    for row in found["rows"]:
-        assert abs(row["ln_g"] - log(table[row["N"], None])) <= row["ln_g_err"] + 1e-12 < 1e-4
-        assert row["method"] == ("exact" if row["N"] >= 80 else "contraction")
-    assert "Add --whole" in " ".join(tatami("contract", "10x10").out.split())
+    assert sorted(given + left_out) == list(range(145)) and len(given) > 72 and found["headline"] is None
+    assert [row["method"] for row in found["rows"]] == ["contraction"] * (len(given) - 2) + ["exact"] * 2
+    assert "Add --whole" in " ".join(tatami("contract", "13x13", "--tolerance", 0.01).out.split())
 
     (curves,) = tatami.json("thermo", "hot.json", "--beta", "0,6")["regions"]
     warm, cold = curves["rows"]
-    assert abs(warm["ln_Z"] - log(sum(table.values()))) <= warm["ln_Z_err"] < 1e-3 and warm["order"] is None
+    (truth,) = Contractor(Region.square(13)).ln_z({0: 1e-9})
+    assert abs(warm["ln_Z"] - truth.ln_z) <= warm["ln_Z_err"] < 1e-3 and warm["order"] is None
     assert cold["ln_Z"] is None and [warning["code"] for warning in curves["warnings"]] == ["unseen_levels"]
 
-    tatami("run", "10x10", run_mcs=200, run_seed=1, run_chains=16)
-    rows = tatami.json("reweight", "10x10.h5", "--compare", "hot.json")["rows"]
+    tatami("run", "13x13", run_mcs=200, run_seed=1, run_chains=16)
+    rows = tatami.json("reweight", "13x13.h5", "--compare", "hot.json")["rows"]
     sigmas = [abs(row["sigmas"]) for row in rows if row["sigmas"] is not None]
-    assert len(sigmas) > 41 and max(sigmas) < 5
+    assert len(sigmas) > 72 and max(sigmas) < 5
     tatami("plot", "hot.json", "-o", "hot.png")
     assert "g(N) alone" in tatami("contract", "10x10", run_joint="true", code=2).err
