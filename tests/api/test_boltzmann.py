@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from itertools import chain, islice
 from math import inf
 
 import numpy as np
@@ -10,8 +11,7 @@ from known import boltzmann_p_value, drawn
 
 import tatami_cli
 from tatami_cli import Region
-from tatami_cli.api.tilings import boltzmann_draws
-from tatami_cli.contraction import Draws
+from tatami_cli.contraction import Draws, weighted_tilings
 from tatami_cli.contraction.tilings import Corrected
 from tatami_cli.exact.by_diagonals.tilings import NumberedTilings
 from tatami_cli.exact.job import Job
@@ -26,13 +26,18 @@ CASES = [
 ]
 
 
+def first_draws(region, couplings, count):
+    batches = weighted_tilings(region, couplings, np.random.default_rng(1), one_by_one, inf)
+    return np.array(list(islice(chain.from_iterable(batches), count)))
+
+
 @pytest.mark.parametrize("is_contracted", [False, True])
 @pytest.mark.parametrize(("region", "beta", "dimer_beta"), CASES)
 def test_each_tiling_comes_by_its_weight(monkeypatch, region, beta, dimer_beta, is_contracted):
     if is_contracted:
         monkeypatch.setattr("tatami_cli.contraction.uncut._MOST_ENTRIES", 0)
-    batches = boltzmann_draws(region, beta, dimer_beta, 30_000, 1, one_by_one)
-    seen = Counter(tiling.tobytes() for batch in batches for tiling in batch)
+    found = first_draws(region, Couplings(beta, dimer_beta), 30_000)
+    seen = Counter(tiling.tobytes() for tiling in found)
     assert seen.total() == 30_000
     assert boltzmann_p_value(seen, region, beta, dimer_beta) > 1e-3
 
@@ -68,7 +73,7 @@ def test_a_hall_shows_both_phases_in_the_shares_of_its_exact_list():
     numbered = NumberedTilings(hall, Job(0, False, 1, 1e9)).at_random(draws, 1)
     exact, contracted = (
         np.mean(np.hypot(*(np.concatenate(list(batches)) * signs).sum(axis=(2, 3)).T) > 0.35 * hall.cells / 2)
-        for batches in (numbered, boltzmann_draws(hall, inf, 0, draws, 1, one_by_one))
+        for batches in (numbered, [first_draws(hall, Couplings(inf), draws)])
     )
     assert 0.2 < exact < 0.4
     assert abs(contracted - exact) < 4 * (2 * exact * (1 - exact) / draws) ** 0.5
