@@ -115,6 +115,12 @@ def test_a_large_map_has_the_symmetries_of_its_region(region, beta):
     assert np.nanmax(abs(found.east - found.south.T)) <= 2 * found.error
 
 
+def test_threads_do_not_change_a_map():
+    region = drawn(*["#" * 9 + "." * 5] * 4, *["#" * 14] * 11)
+    one, several = (local_means(region, 2.5, threads=threads) for threads in (1, 3))
+    assert np.array_equal(grids(one), grids(several), equal_nan=True) and 1e-10 < one.error == several.error <= 1e-4
+
+
 def test_maps_and_derivatives_agree_with_a_run(sample):
     region = drawn(*["#" * 10 + "." * 10] * 6, *["#" * 20] * 12)
     (sampled,), (contracted,) = (
@@ -197,7 +203,7 @@ def test_the_command_thermo_takes_regions_and_two_couplings(tatami):
     for of_the_result, of_the_region in zip(found["regions"][:3], found["regions"][3:], strict=True):
         assert of_the_result["rows"][1] == pytest.approx(of_the_region["rows"][1], abs=1e-7)
     header = tatami("thermo", "4x4", "--format", "csv").out.splitlines()[0]
-    assert header.endswith("stripes,stripes_err,dimer_beta")
+    assert {"dimers", "stripes_err", "dimer_beta"} <= set(header.split(","))
     assert len(tatami("thermo", "6x6").out.splitlines()) < 32
     assert len(tatami("thermo", "4x4", "6x6", "-o", "a.png").out.splitlines()) < 6
     assert "tatami run" in tatami("thermo", "8x8", region_boundary="torus", code=2).err
