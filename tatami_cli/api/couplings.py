@@ -1,8 +1,9 @@
-"""The checks and the limit of work that `thermo`, `map` and `tilings` share, when they work at given couplings."""
+"""The checks and the limit of work that the questions about given couplings share, such as `thermo` and `map`."""
 
 from collections.abc import Iterable, Sequence
 from math import inf, log
 
+from tatami_cli.api import arguments
 from tatami_cli.contraction import most_bytes
 from tatami_cli.exact.least import lack_of_tatami
 from tatami_cli.exact.quotes import lowest_levels
@@ -28,10 +29,24 @@ def require_contractible(region: Region, betas: Iterable[float], dimer_betas: It
             "`tatami thermo` or `tatami draw`"
         )
     most = limits.CONTRACTED_COUPLING
-    for name, couplings in [("beta", [beta for beta in betas if beta < inf]), ("J_d", dimer_betas)]:
+    for name, couplings in [("beta", betas), ("J_d", dimer_betas)]:
         for coupling in couplings:
-            if abs(coupling) > most:
+            if most < abs(coupling) < inf:
                 raise InputError(f"without a run, {name} must be from {-most} to {most}, not {coupling:g}")
+
+
+def require_monomers(dimer_betas: Sequence[float]) -> None:
+    """Refuse close packing, for a question that does not take it."""
+    if -inf in dimer_betas:
+        raise InputError(
+            "J_d = -inf is close packing, which only `thermo` and `correlations` of the plane take; give a finite J_d, "
+            "such as -20"
+        )
+
+
+def checked_states(states: int | None, least: int = limits.STATES[0]) -> int | None:
+    """Return the largest bond dimension that the user allows the plane, or None if that is left to the method."""
+    return None if states is None else arguments.whole_number("states", states, least, limits.STATES[1])
 
 
 def ln_tatami_count(region: Region, do: CarryOut) -> float | None:

@@ -13,7 +13,7 @@ from tatami_cli.analysis.peak_from_counts import find_peak
 from tatami_cli.analysis.thermo import thermodynamics
 from tatami_cli.api import arguments
 from tatami_cli.api.caller import spelt
-from tatami_cli.api.couplings import TOLERANCE, WORK, require_contractible
+from tatami_cli.api.couplings import TOLERANCE, WORK, checked_states, require_contractible, require_monomers
 from tatami_cli.api.saved import Saved, read_all
 from tatami_cli.contraction import most_bytes, rows_by_differences
 from tatami_cli.exact.quotes import whole_table
@@ -42,12 +42,15 @@ def thermo(
     dimer_beta: ArrayLike = 0.0,
     tolerance: float | None = None,
     threads: int | None = None,
+    states: int | None = None,
 ) -> Scan:
     """Return a list with one `Thermodynamics` for each region and each J_d. Read their `warnings`.
 
     Those of `Counts` and of the files of results come first, and then those of each `Region`. Runs of one region are
     pooled. `beta` and `dimer_beta` are one value or several. By default beta goes across the transition, or over the
     range that a result supports. `tolerance` is the largest bound on the ln Z of a `Region`.
+
+    For `Region.plane()`, `states` is the largest bond dimension, and `dimer_beta=-math.inf` is close packing.
     """
     betas, dimer_betas = arguments.grid_of_couplings(beta, dimer_beta)
     tolerance, do = arguments.tolerance(tolerance), arguments.on_threads(threads)
@@ -55,13 +58,18 @@ def thermo(
     saved = [each for each in sources if not isinstance(each, Region)]
     if tolerance and saved and not regions:
         raise InputError(f"{spelt('tolerance')} is for a region, and these are results; leave it out")
+    planes, states = [region for region in regions if region.is_plane], checked_states(states)
+    if states and not planes:
+        raise InputError(f"{spelt('states')} is for the plane alone; leave it out")
+    if len(planes) < len(sources):
+        require_monomers(dimer_betas)
     for region in regions:
         require_contractible(region, [] if betas is None else betas, dimer_betas)
     results = read_all("thermo", saved, relative=True) if saved or not regions else Results()
     pairs = [(result, each) for result in (results.found if regions else results.required()) for each in dimer_betas]
     found = [thermodynamics(result, betas, each) for result, each in do.parts(pairs)]
     for region in do.parts(regions):
-        own = _of_a_region(region, _USUAL_BETAS.copy() if betas is None else betas, dimer_betas, tolerance, do)
+        own = _of_a_region(region, _USUAL_BETAS.copy() if betas is None else betas, dimer_betas, tolerance, states, do)
         if do.was_cut_short:
             own = [replace(each, warnings=(*each.warnings, STOPPED)) for each in own if each.quantities]
         found += own
@@ -83,14 +91,19 @@ def smoothed(found: Thermodynamics) -> Thermodynamics:
 
 
 def _of_a_region(
-    region: Region, betas: Floats, dimer_betas: Sequence[float], tolerance: float | None, do: OnThreads
+    region: Region,
+    betas: Floats,
+    dimer_betas: Sequence[float],
+    tolerance: float | None,
+    states: int | None,
+    do: OnThreads,
 ) -> list[Thermodynamics]:
     """Return the thermodynamics at each J_d, from the exact joint table or from contractions, whichever costs less."""
     do.pace.is_one_round = region.is_plane
     if region.is_plane:
-        from tatami_cli.plane.thermo import plane_thermodynamics  # SciPy is slow to load.
+        from tatami_cli.plane.thermo import MOST_BOND_DIMENSION, plane_thermodynamics  # SciPy is slow to load.
 
-        return plane_thermodynamics(betas, dimer_betas, tolerance, do)
+        return plane_thermodynamics(betas, dimer_betas, tolerance, do, states or MOST_BOND_DIMENSION)
     wanted = tolerance or TOLERANCE
 
     def from_the_table(table: Counts) -> list[Curve]:

@@ -14,6 +14,7 @@ from tatami_cli.cli import (
     threads_option,
 )
 from tatami_cli.results.quantities import QUANTITIES
+from tatami_cli.support import limits
 
 
 @click.command()
@@ -24,11 +25,15 @@ from tatami_cli.results.quantities import QUANTITIES
 )  # fmt: skip
 @click.option(
     "--dimer-beta", multiple=True, default=["0"], metavar="LO:HI:STEP|J1,J2,...",
-    help="Each domino weighs exp(-J). A result must be joint.",
+    help="Each domino weighs exp(-J). A result must be joint. For the plane, -inf is close packing.",
 )  # fmt: skip
 @single_option(
     "--tolerance", type=float, metavar="T", help="The largest bound on ln Z: 1e-4 for a region, and 1e-8 for the plane."
 )
+@single_option(
+    "--states", type=int, metavar="K",
+    help="For the plane: the largest bond dimension, from {} to {}; 96 by default.".format(*limits.STATES),
+)  # fmt: skip
 @set_option
 @format_option
 @output_option("Draw the curves, as PNG, PDF or SVG.", "--plot")
@@ -43,6 +48,7 @@ def thermo(
     beta: tuple[str, ...],
     dimer_beta: tuple[str, ...],
     tolerance: float | None,
+    states: int | None,
     settings: tuple[str, ...],
     form: str,
     output: Path | None,
@@ -56,7 +62,7 @@ def thermo(
 
     SOURCE is a region (a shape, a spec or a floor plan), or `plane` for the infinite lattice; these need no run. Or it
     is a result: a run's file, or JSON from `contract` or `exact`. Runs of one region are pooled, and also give the
-    order parameter.
+    order parameter. The plane also gives its phase, its susceptibility and its correlation length.
 
     The table and the figure give values per cell. CSV and JSON give the totals of the region. Over two couplings, the
     figure is a map of their plane. Ctrl-C prints the values that are finished.
@@ -85,7 +91,15 @@ def thermo(
         figures.require_panels_of(regions, panels)
     with stoppable() as progress:
         with progress:
-            found = thermo(*results, *regions, beta=betas, dimer_beta=dimer_betas, tolerance=tolerance, threads=threads)
+            found = thermo(
+                *results,
+                *regions,
+                beta=betas,
+                dimer_beta=dimer_betas,
+                tolerance=tolerance,
+                threads=threads,
+                states=states,
+            )
         is_drawn = False
         try:
             is_drawn = save_unless_stopped(found.warnings, lambda: figure(found, panels=panels), output)

@@ -13,6 +13,7 @@ from tatami_cli.cli import (
     strict_option,
     threads_option,
 )
+from tatami_cli.support import limits
 
 
 @click.command()
@@ -20,14 +21,19 @@ from tatami_cli.cli import (
 @click.option(
     "--dimer-beta", multiple=True, metavar="LO:HI:STEP|J1,J2,...", help="For the plane: each domino weighs exp(-J)."
 )
+@single_option(
+    "--states", type=int, metavar="K",
+    help=f"For the plane: the largest bond dimension, from {limits.TRANSITION_STATES} to {limits.STATES[1]}; 64 by "
+    "default.",
+)  # fmt: skip
 @single_option("--min-size", type=int, default=0, metavar="L", help="For tori: leave out sides below L.")
 @format_option
-@output_option("Draw the phase boundary, or the tori's curves, as PNG, PDF or SVG.", "--plot")
+@output_option("Draw the phase boundary and the collapse, or the tori's curves, as PNG, PDF or SVG.", "--plot")
 @threads_option
 @strict_option
 def transition(
-    paths: tuple[Path, ...], dimer_beta: tuple[str, ...], min_size: int, form: str, output: Path | None,
-    threads: int | None, strict: bool,
+    paths: tuple[Path, ...], dimer_beta: tuple[str, ...], states: int | None, min_size: int, form: str,
+    output: Path | None, threads: int | None, strict: bool,
 ) -> None:  # fmt: skip
     """Find the critical beta and its exponents.
 
@@ -55,7 +61,7 @@ def transition(
     options: dict[str, Any] = {"dimer_beta": joined_couplings(dimer_beta or ["0"], "--dimer-beta"), "threads": threads}
     with stoppable() as progress:
         with progress:
-            found = transition(*sources, min_size=min_size, **options)
+            found = transition(*sources, min_size=min_size, states=states, **options)
         show(found, form)
         save_unless_stopped(found.warnings, lambda: figure(found), output)
     if strict and found.warnings:

@@ -42,6 +42,9 @@ def _of_a_region(found: Thermodynamics) -> Iterator[str]:
     columns = [[f"{beta + 0.0:g}" for beta in found.beta]]
     shown = partial(forms.in_brackets, most_decimals=_DECIMALS_OF_BOUNDED) if found.has_bounds else forms.in_brackets
     columns += [list(map(shown, *found.as_shown(name))) for name in found.quantities]
+    for name in ("phase", "states") if found.region.is_plane else ():
+        heads.append(name)
+        columns.append([str(each or "-") for each in getattr(found, name)])
     rows = list(zip(*columns, strict=True))
     yield forms.table(heads, [units, *(rows[row] for row in found.finished_rows)])
     yield forms.paragraph(_about_the_peak(found))

@@ -4,12 +4,20 @@ from collections.abc import Iterator
 from math import isnan
 
 from tatami_cli.display import forms
-from tatami_cli.results.transition import CRITICAL, Crossing, Fit, PlanePoint, PlaneTransitions, Transition
+from tatami_cli.results.transition import (
+    CRITICAL,
+    CRITICAL_OF_THE_PLANE,
+    Crossing,
+    Fit,
+    PlanePoint,
+    PlaneTransitions,
+    Transition,
+)
 
 
 def sections_of_the_plane(found: PlaneTransitions) -> Iterator[str]:
     yield forms.paragraph("Where the infinite lattice orders in stripes. In brackets is the error of the last digits.")
-    cells = [[f"{each.dimer_beta:g}", *_cells(each, *PlanePoint._fields[1::2])] for each in found.transitions]
+    cells = [[f"{each.dimer_beta:g}", *_cells(each, *CRITICAL_OF_THE_PLANE)] for each in found.transitions]
     yield forms.table(["J_d", "beta_c", "central charge", "nu", "eta"], cells)
 
 

@@ -12,15 +12,23 @@ from tatami_cli.support.arrays import Floats
 from tatami_cli.support.errors import InputError, shown
 
 
-def parse_betas(text: str, option: str = "--beta") -> Floats:
-    """Return the couplings of a list B1,B2,... or of a range LO:HI:STEP, which includes both ends."""
-    numbers = [as_decimal(part) for part in text.split(":" if ":" in text else ",")]
+def parse_betas(text: str, option: str = "--beta", may_be_close_packed: bool = False) -> Floats:
+    """Return the couplings of a list B1,B2,... or of a range LO:HI:STEP, which includes both ends.
+
+    With `may_be_close_packed`, a list may hold -inf.
+    """
+    numbers = [
+        Decimal(-inf)
+        if may_be_close_packed and ":" not in text and part.strip().lower() == "-inf"
+        else as_decimal(part)
+        for part in text.split(":" if ":" in text else ",")
+    ]
     values = [number for number in numbers if number is not None]
     if len(values) < len(numbers) or (":" in text and len(values) != 3):
         raise InputError(f"{option} {shown(text)} must be a range such as 0:6:0.1, or a list such as 2,2.5,3")
     if ":" in text:
         values = _range(f"{option} {shown(text)}", *values)
-    return checked_couplings(option, [float(value) for value in values])
+    return checked_couplings(option, [float(value) for value in values], may_be_close_packed)
 
 
 def _range(given: str, low: Decimal, high: Decimal, step: Decimal) -> list[Decimal]:
@@ -42,22 +50,26 @@ def _range(given: str, low: Decimal, high: Decimal, step: Decimal) -> list[Decim
     return values if values[-1] == high else [*values, high]
 
 
-def checked_couplings(name: str, values: ArrayLike) -> Floats:
-    """Return one or more couplings as a flat array, and refuse any that is no number or is past the limit."""
+def checked_couplings(name: str, values: ArrayLike, may_be_close_packed: bool = False) -> Floats:
+    """Return one or more couplings as a flat array, and refuse any that is no number or is past the limit.
+
+    With `may_be_close_packed`, -inf is accepted too.
+    """
     try:
         couplings = np.array(values, float, ndmin=1)
     except (TypeError, ValueError):
         couplings = np.zeros(0)
-    if couplings.ndim != 1 or not couplings.size or not (abs(couplings) <= limits.COUPLING).all():
+    is_allowed = (abs(couplings) <= limits.COUPLING) | (couplings == -inf) & may_be_close_packed
+    if couplings.ndim != 1 or not couplings.size or not is_allowed.all():
         raise InputError(f"{name} takes numbers from {-limits.COUPLING:g} to {limits.COUPLING:g}, not {shown(values)}")
     return couplings
 
 
-def one_coupling(name: str, value: float, may_be_infinite: bool = False) -> float:
+def one_coupling(name: str, value: float, may_be_infinite: bool = False, may_be_close_packed: bool = False) -> float:
     """Return a single checked coupling. With `may_be_infinite`, inf and "inf" are accepted too."""
     if may_be_infinite and isinstance(value, float | str) and value in (inf, "inf"):
         return inf
-    coupling, *others = checked_couplings(name, value).tolist()
+    coupling, *others = checked_couplings(name, value, may_be_close_packed).tolist()
     if others:
         raise InputError(f"{name} takes one number, not {shown(value)}")
     return coupling

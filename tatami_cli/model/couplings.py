@@ -5,11 +5,11 @@ A tiling with N broken faces and M dimers has the Boltzmann weight
     w = exp(-beta N - J_d M),
 
 and Z is the sum of w over all tilings. In the code, J_d is called `dimer_beta`. At beta = inf only the tatami tilings,
-which have N = 0, keep a weight.
+which have N = 0, keep a weight. At J_d = -inf, which is close packing, only the tilings with no monomer do.
 """
 
 from enum import IntEnum
-from math import exp
+from math import exp, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,10 @@ class Couplings(NamedTuple):
 
     beta: float
     dimer_beta: float = 0.0
+
+    @property
+    def is_close_packed(self) -> bool:
+        return self.dimer_beta == -inf
 
     @property
     def broken_weight(self) -> float:

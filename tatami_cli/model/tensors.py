@@ -49,6 +49,7 @@ def column_weights(broken_weight: complex, monomer_weight: float = 1, backwards:
     return sound + broken_weight * broken
 
 
+@cache
 def overlap_weights() -> Floats:
     """Return the MPO tensor that joins two boundary MPS which come from opposite ends to neighbouring diagonals.
 
@@ -81,24 +82,49 @@ def window_moves() -> Floats:
 
 
 class Bulk(NamedTuple):
-    """The MPO tensors of a column far from any wall, each with the axes [link, old tile, new tile, onward link].
+    """The MPO tensors of a column far from any wall, with the axes [colour, link, old tile, new tile, onward link].
+
+    The colour is that of the old cell on a chessboard, and only a field on the polarisation tells the two apart.
 
     `step` advances a boundary MPS by one diagonal. `overlap` joins two that lie on neighbouring diagonals. `bridge`
-    joins two that have one diagonal between them, and so gives expectation values on that diagonal. `is_broken` is 1
-    for those entries of `bridge` in which four tiles meet. `ln_factor` must be added to ln Z for each cell, since the
-    tensors weigh monomers in place of dimers.
+    joins two that have one diagonal between them, and so gives expectation values on that diagonal. `ln_factor` must be
+    added to ln Z for each cell, since the tensors weigh monomers in place of dimers. At close packing it is 0, which
+    leaves out the weight of the dimers.
     """
 
     step: Floats
     overlap: Floats
     bridge: Floats
-    is_broken: Floats
     ln_factor: float
 
     @classmethod
-    def at(cls, beta: float, dimer_beta: float) -> "Bulk":
-        couplings, moves = Couplings(beta, dimer_beta), window_moves()
-        broken, monomer = couplings.broken_weight, couplings.monomer_weight
-        bridge = np.einsum("e,u,eu...->...", [1, broken], [1, monomer], moves)
-        step = column_weights(broken, monomer)[~Column(0)]
-        return cls(step, overlap_weights(), bridge, moves[1].sum(axis=0), -dimer_beta / 2)
+    def at(cls, beta: float, dimer_beta: float, field: tuple[float, float] = (0, 0)) -> "Bulk":
+        """Return the tensors at these couplings, and with the further weight exp(field[0] Px + field[1] Py).
+
+        P is the total polarisation. Each of the two tensors that share a dimer takes the root of its weight.
+        """
+        couplings = Couplings(beta, dimer_beta)
+        weights = np.outer([1, couplings.broken_weight], [1, couplings.monomer_weight])
+        of_tiles = np.zeros(len(Tile))
+        of_tiles[[Tile.EAST, Tile.SOUTH]] = field
+        roots = np.exp(np.outer([1, -1], of_tiles) / 2)
+        step, bridge = (
+            np.einsum("bm,bmlonr,co,cn->clonr", weights, moves, roots, roots[::-1])
+            for moves in (bulk_moves(), window_moves())
+        )
+        return cls(step, np.array([overlap_weights()] * 2), bridge, 0 if couplings.is_close_packed else -dimer_beta / 2)
+
+
+def bulk_moves() -> Floats:
+    """Return the moves of a column far from any wall, with the same axes as `window_moves` has."""
+    return moves_by_kind()[:, :, ~Column(0)]
+
+
+def events_of(moves: Floats) -> Floats:
+    """Return 1 for each entry of an MPO tensor in which an event happens, given its `bulk_moves` or `window_moves`.
+
+    The first axis is the event: a monomer in the cell below the old one, a dimer to the east of the old cell, one to
+    its south, and a broken face. In a step that face lies to the left of the column, and in a window it is the window.
+    """
+    east, south = (moves.sum(axis=(0, 1)) * np.eye(len(Tile))[tile, :, None, None] for tile in (Tile.EAST, Tile.SOUTH))
+    return np.array([moves[:, 1].sum(axis=0), east, south, moves[1].sum(axis=0)])

@@ -21,7 +21,7 @@ the old MPS. Up to normalisation, and with brackets for a column that is contrac
 where Q is the isometry of a QR decomposition. Only the fixed point matters here, so a step does not solve these to the
 end. It improves the environments a few times, and then updates A_C and C once.
 
-There are two sublattices, s = 0 and 1, and the `Pattern` says how they alternate. The tensor of a site has the axes
+The sites fall into sublattices s, and the `Pattern` says how those alternate. The tensor of a site has the axes
 [tile, left bond, right bond], and an environment has [MPO bond, new bond, old bond]. A_R and G_R are stored mirrored,
 with left and right exchanged, so that the same code serves both sides.
 """
@@ -36,9 +36,6 @@ from scipy.linalg.lapack import dgeqrf, dorgqr
 from tatami_cli.model.diagonals import Link, Tile
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.tasks import Stepped
-
-_SUBLATTICES = (0, 1)
-_MPO_ROWS = len(Link) * len(Tile)
 
 # The numbers below steer the iteration, and were set by judgement.
 # The bond dimension grows only by states whose Schmidt value would exceed this.
@@ -63,30 +60,42 @@ _STALLED_ROUNDS = 25
 
 
 class Pattern(Enum):
-    """The way in which the two sublattices alternate, which decides the order that a boundary MPS can hold.
+    """The way in which the sublattices alternate, which decides the order that a boundary MPS can hold.
 
-    For STRIPES they alternate from one diagonal to the next, as the colours of a chessboard do. For COLUMNS they
-    alternate from one column to the next. Either pattern can hold the fluid, in which the sublattices are alike.
+    For STRIPES, two alternate from one diagonal to the next, as the colours of a chessboard do. For COLUMNS, two
+    alternate from one column to the next. Either pattern can hold the fluid, in which the sublattices are alike. BOTH
+    has four, and serves for columns in a field on the polarisation.
+
+    The value lists the sublattices of each diagonal from left to right, until they repeat.
     """
 
-    STRIPES = "stripes"
-    COLUMNS = "columns"
+    STRIPES = (0,), (1,)
+    COLUMNS = ((0, 1),)
+    BOTH = (0, 1), (2, 3)
+
+    def __init__(self, *diagonals: tuple[int, ...]) -> None:
+        self.diagonals, self.period = diagonals, len(diagonals[0])
+        self.sublattices: tuple[int, ...] = sum(diagonals, ())
+
+    def colour(self, s: int) -> int:
+        """Return the index of the diagonal on which the sublattice `s` lies."""
+        return s // self.period
 
     def beside(self, s: int) -> int:
         """Return the sublattice of the neighbour, along the diagonal, of a site on the sublattice `s`."""
-        return 1 - s if self is Pattern.COLUMNS else s
+        return s ^ (self.period - 1)
 
     def below(self, s: int) -> int:
         """Return the sublattice of the site on the next diagonal that lies below a site on the sublattice `s`."""
-        return s if self is Pattern.COLUMNS else 1 - s
+        return (s + self.period) % len(self.sublattices)
 
 
 def as_matrix(mpo: Floats, mirrored: bool = False) -> Floats:
     """Reshape an MPO tensor into the matrix that carries an environment to the right, or if `mirrored` to the left.
 
-    The rows run over (new tile, outgoing MPO bond), and the columns over (incoming MPO bond, old tile).
+    The rows run over (outgoing MPO bond, new tile), and the columns over (old tile, incoming MPO bond).
     """
-    return np.ascontiguousarray((mpo.transpose(3, 1, 2, 0) if mirrored else mpo).reshape(_MPO_ROWS, _MPO_ROWS).T)
+    return mpo.transpose((0, 2, 1, 3) if mirrored else (3, 2, 1, 0)).reshape(len(mpo) * len(Tile), -1)
 
 
 def transposed(tensors: Floats) -> Floats:
@@ -94,17 +103,28 @@ def transposed(tensors: Floats) -> Floats:
     return tensors.swapaxes(-1, -2)
 
 
-def _half_extended(environment: Floats, old: Floats, matrix: Floats) -> Floats:
+def half_extended(environment: Floats, old: Floats, matrix: Floats) -> Floats:
     """Contract an environment with one site of the old MPS and with the MPO, and leave the new site open.
 
-    The result has the axes [new tile, MPO bond, new bond, old bond].
+    The result has the axes [MPO bond, new tile and new bond as one, old bond].
     """
-    return (matrix @ (environment[:, None] @ old).reshape(_MPO_ROWS, -1)).reshape(len(Tile), *environment.shape)
+    size = old.shape[-1]
+    return (matrix @ (environment.reshape(-1, size) @ old).reshape(len(matrix), -1)).reshape(len(environment), -1, size)
+
+
+def closed(half: Floats, new: Floats) -> Floats:
+    """Return the environment that a site of the new MPS makes of a `half_extended` one."""
+    return new.reshape(-1, new.shape[-1]).T @ half
+
+
+def joined(half: Floats, right: Floats) -> Floats:
+    """Return the tensor of the new site that lies between a `half_extended` environment and one on the `right`."""
+    return (half @ transposed(right)).sum(axis=0).reshape(len(Tile), *right.shape[1:])
 
 
 def extended(environment: Floats, old: Floats, matrix: Floats, new: Floats) -> Floats:
     """Return an environment that has taken in one more column: a site of the old MPS, the MPO and a site of the new."""
-    return (transposed(new)[:, None] @ _half_extended(environment, old, matrix)).sum(axis=0)
+    return closed(half_extended(environment, old, matrix), new)
 
 
 def _normalised(array: Floats) -> Floats:
@@ -128,7 +148,8 @@ class BoundaryMPS:
     """A uniform MPS along a diagonal, together with the transfer MPO that acts on it and with their environments.
 
     The first axis of every array is the sublattice. `c[s]` lies on the bond to the right of a site of the sublattice
-    s. `change` is the distance by which one of the latest steps moved A_C.
+    s, and `g_l[s]` and `g_r[s]` lie to the left and to the right of that site. `change` is the distance
+    by which one of the latest steps moved A_C.
     """
 
     def __init__(self, pattern: Pattern, tile_weights: Floats, mpo: Floats) -> None:
@@ -138,11 +159,11 @@ class BoundaryMPS:
         step undoes that.
         """
         self.pattern, self.change = pattern, np.inf
-        self._a_c, self.c = np.array([_normalised(each) for each in tile_weights])[..., None, None], np.ones((2, 1, 1))
-        self._g_l, self._g_r = np.ones((2, 2, len(Link), 1, 1))
+        self.a_c, self.c = np.array([_normalised(each) for each in tile_weights])[..., None, None], np.ones((2, 1, 1))
+        self.g_l, self.g_r = np.ones((2, 2, len(Link), 1, 1))
         self._set_mpo(mpo)
         self._rebuild_isometries()
-        self._update_environments(_SUBLATTICES * _FIRST_ENVIRONMENT_UPDATES)
+        self._update_environments(pattern.sublattices * _FIRST_ENVIRONMENT_UPDATES)
 
     @property
     def bond_dimension(self) -> int:
@@ -154,57 +175,82 @@ class BoundaryMPS:
 
         Unlike the tensors, they do not depend on the gauge, so they serve to compare one MPS with another.
         """
-        a_c = self._a_c.reshape(len(_SUBLATTICES), len(Tile), -1)
+        a_c = self.a_c.reshape(len(self.c), len(Tile), -1)
         return a_c @ transposed(a_c)
 
     def perturbed(self, mixing: Floats) -> "BoundaryMPS":
         """Return a copy in which the matrix 1 + mixing[s] has acted on the tile of each site of the sublattice s."""
         copy = deepcopy(self)
-        copy._a_c += np.einsum("stu,su...->st...", mixing, self._a_c)
-        copy._a_c = np.array([_normalised(each) for each in copy._a_c])
+        copy.a_c += np.einsum("stu,su...->st...", mixing, self.a_c)
+        copy.a_c = np.array([_normalised(each) for each in copy.a_c])
         copy._rebuild_isometries()
         return copy
 
     def with_mpo(self, mpo: Floats) -> "BoundaryMPS":
-        """Return a copy whose further steps apply this transfer MPO, such as that of other couplings."""
+        """Return a copy whose further steps apply this transfer MPO, such as that of other couplings.
+
+        If the MPO tells the two colours apart and the pattern does not, the copy has the pattern that holds both.
+        """
         copy = deepcopy(self)
+        if self.pattern is Pattern.COLUMNS and not np.array_equal(*mpo):
+            copy.pattern = Pattern.BOTH
+            copy.a_c, copy.c, copy.g_l, copy.g_r = (np.concatenate([each, each]) for each in self._arrays)
+            copy._rebuild_isometries()
         copy._set_mpo(mpo)
         return copy
 
+    def opposite(self, other: "BoundaryMPS") -> "BoundaryMPS":
+        """Return the MPS that lies as far from this one as `other` does, but on the other side.
+
+        If `other` has converged from this one after a small change of the MPO, that is a good start for the opposite
+        change.
+        """
+        copy = deepcopy(other)
+        for array, own in zip(copy._arrays, self._arrays, strict=True):
+            array[...] = 2 * np.resize(own, array.shape) - array
+        copy._rebuild_isometries()
+        return copy
+
+    @property
+    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The arrays that the iteration updates, and from which the isometries follow."""
+        return self.a_c, self.c, self.g_l, self.g_r
+
     def _set_mpo(self, mpo: Floats) -> None:
-        self._rightwards, self._leftwards = as_matrix(mpo), as_matrix(mpo, mirrored=True)
+        by_sublattice = [mpo[self.pattern.colour(s)] for s in self.pattern.sublattices]
+        self._rightwards = [as_matrix(each) for each in by_sublattice]
+        self._leftwards = [as_matrix(each, mirrored=True) for each in by_sublattice]
 
     def _rebuild_isometries(self) -> None:
-        """Make A_L and A_R of both sublattices anew, in the shape that A_C now has."""
-        self.a_l, self._a_r = np.empty((2, *self._a_c.shape))
-        self._update_isometries(_SUBLATTICES)
+        """Make A_L and A_R of all sublattices anew, in the shape that A_C now has."""
+        self.a_l, self.a_r = np.empty((2, *self.a_c.shape))
+        self._update_isometries(self.pattern.sublattices)
 
     def _update_isometries(self, sublattices: tuple[int, ...]) -> None:
         """Set A_L and A_R of these sublattices so that A_C = A_L C = C A_R holds as nearly as it can."""
         for s in sublattices:
-            a_c, c_right, c_left = self._a_c[s], self.c[s], self.c[self.pattern.beside(s)]
-            for isometries, centre, bond in [(self.a_l, a_c, c_right), (self._a_r, transposed(a_c), c_left.T)]:
+            a_c, c_right, c_left = self.a_c[s], self.c[s], self.c[self.pattern.beside(s)]
+            for isometries, centre, bond in [(self.a_l, a_c, c_right), (self.a_r, transposed(a_c), c_left.T)]:
                 isometries[s] = (_isometry(centre.reshape(-1, len(bond))) @ _isometry(bond).T).reshape(a_c.shape)
 
     def _update_environments(self, sublattices: tuple[int, ...]) -> None:
         """Carry G_L and G_R across one column of each of these sublattices in turn."""
         beside, below = self.pattern.beside, self.pattern.below
-        sides = [(self._g_l, self.a_l, self._rightwards), (self._g_r, self._a_r, self._leftwards)]
+        sides = [(self.g_l, self.a_l, self._rightwards), (self.g_r, self.a_r, self._leftwards)]
         for s in sublattices:
-            for environments, isometries, matrix in sides:
-                further = extended(environments[s], isometries[s], matrix, isometries[below(s)])
+            for environments, isometries, matrices in sides:
+                further = extended(environments[s], isometries[s], matrices[s], isometries[below(s)])
                 environments[beside(s)] = _damped(environments[beside(s)], further)
 
     def advance(self, steps: int) -> None:
-        """Take so many steps of VOMPS. Each applies the transfer operator until both sublattices have been updated."""
-        beside, below, g_l, g_r = self.pattern.beside, self.pattern.below, self._g_l, self._g_r
-        diagonals = [_SUBLATTICES] if self.pattern is Pattern.COLUMNS else [(0,), (1,)]
-        for diagonal in diagonals * steps:
+        """Take so many steps of VOMPS. Each applies the transfer operator until all sublattices have been updated."""
+        beside, below, g_l, g_r = self.pattern.beside, self.pattern.below, self.g_l, self.g_r
+        for diagonal in self.pattern.diagonals * steps:
             self._update_environments(diagonal * _ENVIRONMENT_UPDATES)
             for s in diagonal:
-                a_c = (_half_extended(g_l[s], self._a_c[s], self._rightwards) @ transposed(g_r[s])).sum(axis=1)
+                a_c = joined(half_extended(g_l[s], self.a_c[s], self._rightwards[s]), g_r[s])
                 c = (g_l[beside(s)] @ self.c[s] @ transposed(g_r[s])).sum(axis=0)
-                self._a_c[below(s)] = _damped(self._a_c[below(s)], a_c)
+                self.a_c[below(s)] = _damped(self.a_c[below(s)], a_c)
                 self.c[below(s)] = _damped(self.c[below(s)], c)
             self._update_isometries(tuple(map(below, diagonal)))
 
@@ -220,14 +266,14 @@ class BoundaryMPS:
 
         The stage ends when a step moves A_C by less than `change`, when it stalls, or after `most_rounds`.
         """
-        arrays = self._a_c, self.c, self._g_l, self._g_r
+        arrays = self._arrays
         history: deque[tuple[Floats, Floats]] = deque(maxlen=_ANDERSON_MEMORY)
         least, last_progress = np.inf, 0
         for done in range(most_rounds):
-            before = self._a_c.copy()
+            before = self.a_c.copy()
             self.advance(steps)
             stepped()
-            residual = (self._a_c - before).ravel()
+            residual = (self.a_c - before).ravel()
             self.change = float(np.linalg.norm(residual)) / steps
             if self.change < least / 2:
                 least, last_progress = self.change, done
@@ -238,26 +284,25 @@ class BoundaryMPS:
                 ends = np.cumsum([each.size for each in arrays])
                 for array, mixed in zip(arrays, np.split(_anderson_mixture(history), ends), strict=False):
                     array[...] = mixed.reshape(array.shape)
-                self._update_isometries(_SUBLATTICES)
+                self._update_isometries(self.pattern.sublattices)
 
     def grow(self, bond_dimension: int) -> None:
         """Raise the bond dimension to this one, by adding the states that the transfer operator would fill most.
 
         The bond dimension stays lower if every further state would have a negligible Schmidt value.
         """
-        while True:
+        while self.bond_dimension < bond_dimension:
             old = self.bond_dimension
             added = self._missing_states(min(bond_dimension - old, old))
             if not (more := len(added[0][1])):
                 return
-            self._a_c, self.c, self._g_l, self._g_r = (
-                np.pad(each, [(0, 0)] * (each.ndim - 2) + [(0, more)] * 2)
-                for each in (self._a_c, self.c, self._g_l, self._g_r)
+            self.a_c, self.c, self.g_l, self.g_r = (
+                np.pad(each, [(0, 0)] * (each.ndim - 2) + [(0, more)] * 2) for each in self._arrays
             )
             for s, (left, values, right) in enumerate(added):
                 self.c[s, old:, old:] = np.diag(np.maximum(values, _LEAST_SCHMIDT_VALUE**2))
-                self._a_c[s, :, :old, old:] = (left * values).reshape(len(Tile), old, more)
-                self._a_c[self.pattern.beside(s), :, old:, :old] = transposed((right * values).reshape(-1, old, more))
+                self.a_c[s, :, :old, old:] = (left * values).reshape(len(Tile), old, more)
+                self.a_c[self.pattern.beside(s), :, old:, :old] = transposed((right * values).reshape(-1, old, more))
             self._rebuild_isometries()
             self.advance(_STEPS_AFTER_GROWTH)
 
@@ -268,12 +313,12 @@ class BoundaryMPS:
         projected out. Each entry has the left singular vectors, the singular values and the right ones of the rest.
         """
         found, rows, beside = [], len(Tile) * self.bond_dimension, self.pattern.beside
-        for s in _SUBLATTICES:
+        for s in self.pattern.sublattices:
             old = self.pattern.below(s)
-            left = _half_extended(self._g_l[old], self._a_c[old], self._rightwards)
-            right = _half_extended(self._g_r[beside(old)], self._a_r[beside(old)], self._leftwards)
-            pair = _normalised(np.tensordot(left, right, ([1, 3], [1, 3])).reshape(rows, rows))
-            a_l, a_r = self.a_l[s].reshape(rows, -1), self._a_r[beside(s)].reshape(rows, -1)
+            left = half_extended(self.g_l[old], self.a_c[old], self._rightwards[old])
+            right = half_extended(self.g_r[beside(old)], self.a_r[beside(old)], self._leftwards[old])
+            pair = _normalised((left @ transposed(right)).sum(axis=0))
+            a_l, a_r = self.a_l[s].reshape(rows, -1), self.a_r[beside(s)].reshape(rows, -1)
             pair -= a_l @ (a_l.T @ pair)
             found.append(np.linalg.svd(pair - pair @ a_r @ a_r.T))
         count = min(most, max(np.count_nonzero(values > _LEAST_SCHMIDT_VALUE) for _, values, _ in found))

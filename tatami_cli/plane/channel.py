@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigs
 
-from tatami_cli.model.diagonals import Link
 from tatami_cli.plane.boundary_mps import as_matrix, extended, transposed
 from tatami_cli.support.arrays import Floats
 
@@ -39,7 +38,7 @@ class Channel(NamedTuple):
 
         At least `count` moduli are given, the largest first. If `mirrored`, the eigenvector is the right one.
         """
-        matrix, shape = as_matrix(self.mpo, mirrored), (len(Link), *self.period[0][0].shape[1:])
+        matrix, shape = as_matrix(self.mpo, mirrored), (len(self.mpo), *self.period[0][0].shape[1:])
         columns = [(transposed(near), transposed(far)) for near, far in self.period[::-1]] if mirrored else self.period
 
         def apply(vector: Floats) -> Floats:
@@ -58,20 +57,54 @@ class Channel(NamedTuple):
         first = vectors[:, order[0]]
         return abs(values[order]), (first / first[abs(first).argmax()]).real.reshape(shape)
 
+    def environments(self) -> tuple[list[Floats], list[Floats], float]:
+        """Return the environments to the left and to the right of each column, and the leading eigenvalue."""
+        values, left = self.leading()
+        lefts, rights = [left], [self.leading(mirrored=True)[1]]
+        for near, far in self.period[:-1]:
+            lefts.append(extended(lefts[-1], near, as_matrix(self.mpo), far))
+        for near, far in self.period[:0:-1]:
+            rights.append(extended(rights[-1], transposed(near), as_matrix(self.mpo, mirrored=True), transposed(far)))
+        return lefts, rights[::-1], float(values[0])
+
     def probabilities(self) -> tuple[list[Floats], float]:
         """Return the probabilities of the local configurations in each column, and the leading eigenvalue.
 
         Each column's array has the axes of the MPO tensor: [left MPO bond, near tile, far tile, right MPO bond].
         """
-        (values, left), rights = self.leading(), [self.leading(mirrored=True)[1]]
-        for near, far in self.period[:0:-1]:
-            rights.append(extended(rights[-1], transposed(near), as_matrix(self.mpo, mirrored=True), transposed(far)))
-        found = []
-        for (near, far), right in zip(self.period, rights[::-1], strict=True):
-            weights = self.mpo * np.tensordot(left[:, None] @ near, far[:, None] @ right, ([2, 3], [2, 3]))
-            found.append(weights / weights.sum())
-            left = extended(left, near, as_matrix(self.mpo), far)
-        return found, float(values[0])
+        lefts, rights, value = self.environments()
+        weights = [self.mpo * self._surroundings(left, column, rights[column]) for column, left in enumerate(lefts)]
+        return [each / each.sum() for each in weights], value
+
+    def correlations(self, both: Floats, reach: int) -> Floats:
+        """Return the connected correlations of events along the row, averaged over the column of the first.
+
+        `both[a, b]` is that part of the MPO tensor in which the events a and b happen. The result has the axes [first
+        event, second event, columns from the first to the second + reach].
+        """
+        (lefts, rights, _), matrix, period = self.environments(), as_matrix(self.mpo), len(self.period)
+        events, found = np.einsum("aa...->a...", both), np.zeros((*both.shape[:2], 2 * reach + 1))
+        for start, (near, far) in enumerate(self.period):
+            around = self._surroundings(lefts[start], start, rights[start])
+            around /= np.vdot(around, self.mpo)
+            chances = np.tensordot(events, around, 4)
+            found[:, :, reach] += np.tensordot(both, around, 4) - np.outer(chances, chances)
+            # The first of these environments has no event, and gives the weight of the whole row.
+            tensors = [self.mpo, *(events - np.multiply.outer(chances, self.mpo))]
+            carried = [extended(lefts[start], near, as_matrix(each), far) for each in tensors]
+            for distance in range(1, reach + 1):
+                column = (start + distance) % period
+                plain, *others = (self._surroundings(each, column, rights[column]) for each in carried)
+                whole, (upper, lower) = np.vdot(plain, self.mpo), self.period[column]
+                found[:, :, reach + distance] += np.tensordot(others, events, ([1, 2, 3, 4], [1, 2, 3, 4])) / whole
+                carried = [extended(each, upper, matrix, lower) / whole for each in carried]
+        found[:, :, :reach] = found.swapaxes(0, 1)[:, :, :reach:-1]
+        return found / period
+
+    def _surroundings(self, left: Floats, column: int, right: Floats) -> Floats:
+        """Return the row between two environments, contracted but for the MPO tensor of one column of the period."""
+        near, far = self.period[column]
+        return np.tensordot(left[:, None] @ near, far[:, None] @ right, ([2, 3], [2, 3]))
 
     def entanglement(self, left: Floats) -> float:
         """Return the entanglement entropy between the two halves of the row, given the leading `left` eigenvector.

@@ -11,9 +11,8 @@ from math import exp, hypot, inf, log
 
 from tatami_cli.model.couplings import Couplings
 from tatami_cli.plane.measure import NO_ORDER
-from tatami_cli.plane.phases import CONVERGED, Phase, competing
-from tatami_cli.plane.relaxation import SAFETY_FACTOR
-from tatami_cli.results.thermo import Value
+from tatami_cli.plane.phases import Phase, competing
+from tatami_cli.results.thermo import UNKNOWN, Value
 from tatami_cli.support.tasks import Stepped
 
 # The numbers below were set by judgement.
@@ -27,8 +26,8 @@ _GROWING_LENGTH, _FALLING_AMPLITUDE = 1.2, 0.995
 def converged_phases(couplings: Couplings, tolerance: float, most_bond_dimension: int, stepped: Stepped) -> list[Phase]:
     """Raise the bond dimension until ln Z meets the tolerance, and return the stable phase followed by its rivals.
 
-    If the tolerance is out of reach, the phases are those that gave ln Z its least error. The list is empty if that
-    error is infinite, or if ln Z is below a known lower bound, which shows that the MPS is stuck in a wrong phase.
+    If the tolerance is out of reach, the phases are those that gave ln Z its least error. The list is empty if they
+    are not credible.
     """
     phases: list[Phase] = []
     for latest in competing(couplings, most_bond_dimension, stepped):
@@ -37,10 +36,13 @@ def converged_phases(couplings: Couplings, tolerance: float, most_bond_dimension
             phases = list(map(copy, latest))
         if _reducible_error(phases, "ln_z") <= tolerance:
             break
-    if not phases:
-        return []
+    return phases if phases and is_credible(phases) else []
+
+
+def is_credible(phases: Sequence[Phase]) -> bool:
+    """Return whether ln Z has a finite error, and reaches a known lower bound, as that of a wrong phase may not."""
     ln_z, error = estimate(phases, "ln_z")
-    return [] if error == inf or ln_z + _rounding(ln_z) < _least_ln_z(*couplings) else phases
+    return error < inf and ln_z + _rounding(ln_z) >= _least_ln_z(*phases[0].couplings)
 
 
 def _rounding(ln_z: float) -> float:
@@ -53,6 +55,8 @@ def _least_ln_z(beta: float, dimer_beta: float) -> float:
     One family is the perfect stripes. In the other, all dimers lie flat within fixed pairs of columns. Each such pair
     is an Ising chain, whose rows hold either two monomers or a dimer.
     """
+    if dimer_beta == -inf:
+        return max(0, -beta / 2)
     monomers, rods, ends = exp(-2 * beta), exp(-beta - dimer_beta), exp(-beta - dimer_beta / 2)
     return max(-dimer_beta / 2, log((monomers + rods) / 2 + hypot((monomers - rods) / 2, ends)) / 2)
 
@@ -80,27 +84,13 @@ def estimate_order(phases: Sequence[Phase], quantity: str) -> Value:
 
     A small bond dimension favours order. So an order that still falls, while the correlation length grows, may vanish.
     """
-    value, error = estimate(phases, quantity)
-    before, last = (each.measured for each in phases[0].fixed_points[-2:])
-    is_falling = NO_ORDER < last.amplitude < _FALLING_AMPLITUDE * before.amplitude
-    return Value(value, max(error, value) if is_falling and last.length > _GROWING_LENGTH * before.length else error)
-
-
-def estimate_length(phases: Sequence[Phase]) -> dict[str, Value]:
-    """Return the `correlation_length` if it has converged, or else the lower bound `correlation_length_min`, if any.
-
-    The length converges far more slowly than the other values, so its error comes from its change since half the bond
-    dimension. At a critical point it grows as a power of the bond dimension, and that error exceeds the length itself.
-    The lower bound is then the longest length that a converged MPS has shown.
-    """
-    best, *rivals = phases
-    found = [each for each in [*best.preparations, *best.fixed_points] if not each.measured.has_stripes_along_the_mps]
-    if not found:
-        return {}
-    last = found[-1].measured
-    rougher = [0, *(each.measured.length for each in found if 2 * each.mps.bond_dimension <= last.bond_dimension)][-1]
-    error = SAFETY_FACTOR * max(abs(other - last.length) for other in (rougher, *(each.last.length for each in rivals)))
-    if error < last.length:
-        return {"correlation_length": Value(last.length, error)}
-    longest = max((each.measured.length for each in found if each.mps.change < CONVERGED), default=0)
-    return {"correlation_length_min": Value(longest, 0)} if longest else {}
+    (value, error), (before, last) = estimate(phases, quantity), phases[0].fixed_points[-2:]
+    if not last.is_pure:
+        return UNKNOWN
+    earlier, latest = (
+        each.measured.nematic if quantity == "nematic" else each.measured.amplitude for each in (before, last)
+    )
+    may_melt = NO_ORDER < latest < _FALLING_AMPLITUDE * earlier and (
+        last.spectrum.length > _GROWING_LENGTH * before.spectrum.length
+    )
+    return Value(value, max(error, value) if may_melt else error)

@@ -12,11 +12,11 @@ Phys. Rev. Lett. 102, 255701 (2009).
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from tatami_cli.results.transition import CollapsePoint
 from tatami_cli.support.arrays import Floats
 
 # The numbers below were set by judgement.
@@ -26,19 +26,9 @@ _DEGREE = 3
 _LEAST_BOND_DIMENSIONS, _LEAST_POINTS = 5, 20
 
 
-class CollapsePoint(NamedTuple):
-    """The correlation length, the amplitude of the order and the entanglement entropy of one boundary MPS."""
-
-    beta: float
-    bond_dimension: int
-    length: float
-    amplitude: float
-    entanglement: float
-
-
 def are_enough(points: Sequence[CollapsePoint]) -> bool:
     """Return whether there are enough points, at enough bond dimensions, to fit the scaling forms."""
-    return len(points) >= _LEAST_POINTS and len({point.bond_dimension for point in points}) >= _LEAST_BOND_DIMENSIONS
+    return len(points) >= _LEAST_POINTS and len({point.states for point in points}) >= _LEAST_BOND_DIMENSIONS
 
 
 def collapse(points: Sequence[CollapsePoint]) -> tuple[Floats, Floats]:
@@ -48,7 +38,7 @@ def collapse(points: Sequence[CollapsePoint]) -> tuple[Floats, Floats]:
     changes are added to its error in squares: that with polynomials of one degree less, and that without the two
     smallest bond dimensions.
     """
-    data, of_points = np.array(points), np.array([point.bond_dimension for point in points])
+    data, of_points = np.array(points), np.array([point.states for point in points])
     values, dimensions = _fit(data, _DEGREE), np.unique(of_points)
     replicates = np.array([_fit(data[of_points != each], _DEGREE) for each in dimensions])
     drifts = np.array([_fit(data, _DEGREE - 1), _fit(data[of_points > dimensions[1]], _DEGREE)]) - values
@@ -61,8 +51,8 @@ def _fit(data: Floats, degree: int) -> Floats:
     Only beta_c and 1 / nu are searched for, since all other parameters enter linearly. The search measures beta_c from
     the least beta of the points, in units of their range.
     """
-    beta, _, length, amplitude, entanglement = data.T
-    measured, width = np.column_stack([np.log(amplitude), entanglement]), np.ptp(beta)
+    beta, _, length, order, entanglement = data.T
+    measured, width = np.column_stack([np.log(2 * order) / 2, entanglement]), np.ptp(beta)
 
     def residuals_and_slopes(guess: Floats) -> tuple[Floats, Floats]:
         x = ((beta - beta.min()) / width - guess[0]) * (length / np.median(length)) ** guess[1]

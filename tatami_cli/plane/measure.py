@@ -12,21 +12,22 @@ expectation values are of first order.
 A new observable is a field or a property of `Measured`. It gets an error once its name is in `ESTIMATED`.
 """
 
-from math import inf, log, sqrt
+from math import inf, nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from tatami_cli.model.diagonals import Tile
-from tatami_cli.model.tensors import Bulk
-from tatami_cli.plane.boundary_mps import BoundaryMPS, Pattern, transposed
+from tatami_cli.model.tensors import Bulk, events_of, window_moves
+from tatami_cli.plane.boundary_mps import BoundaryMPS, transposed
 from tatami_cli.plane.channel import Channel
 from tatami_cli.support.arrays import Floats
 
 # A state counts as a fluid if the amplitude of its order is below this, which was set by judgement.
 NO_ORDER = 1e-3
+# So many of the slowest rates of decay are found.
+_RATES = 3
 
-ORDER_PARAMETERS = ("order", "stripes", "columns")
+ORDER_PARAMETERS = ("order", "stripes", "columns", "nematic")
 ESTIMATED = ("ln_z", "energy", "dimers", *ORDER_PARAMETERS)
 
 
@@ -34,8 +35,8 @@ class Measured(NamedTuple):
     """The values that one boundary MPS gives, with no errors.
 
     `ln_z`, `energy` (the broken faces) and `dimers` are for each cell. `px` and `py` are the polarisation, and
-    `columns` is the columnar order. `length` is the correlation length along the diagonal, in lattice spacings, and
-    `entanglement` is the entropy between the two halves of the diagonal.
+    `columns` is the columnar order. `nematic` is the share of the cells under flat dimers less that under upright ones,
+    without its sign.
     """
 
     bond_dimension: int
@@ -45,8 +46,7 @@ class Measured(NamedTuple):
     px: float
     py: float
     columns: float
-    length: float
-    entanglement: float
+    nematic: float
 
     @property
     def order(self) -> float:
@@ -74,32 +74,66 @@ class Measured(NamedTuple):
         """The amplitude of the stripe order or of the columnar order, whichever is larger. It lies between 0 and 1."""
         return max(sqrt(2 * self.order), self.columns)
 
+    @property
+    def amplitudes(self) -> tuple[float, float]:
+        """The `amplitude` and the nematic order, which together tell one phase from another.
+
+        Stripes have no nematic order, though at large beta the iteration loses it only slowly.
+        """
+        return self.amplitude, self.nematic if sqrt(2 * self.order) < NO_ORDER else 0
+
+
+class Spectrum(NamedTuple):
+    """What the channel between a boundary MPS and the far one tells about long distances.
+
+    `rates` are the slowest rates of decay along the diagonal, for each lattice spacing and in ascending order. A rate
+    that the MPS has too few states for is inf. `entanglement` is the entropy between the two halves of the diagonal.
+    """
+
+    rates: Floats
+    entanglement: float
+
+    @property
+    def length(self) -> float:
+        """The correlation length of this MPS, in lattice spacings."""
+        return 1 / float(self.rates[0]) if self.rates[0] else inf
+
+
+UNKNOWN_SPECTRUM = Spectrum(np.full(_RATES, nan), nan)
+
 
 def channels(mps: BoundaryMPS, mpo: Floats, diagonals_between: int) -> list[Channel]:
     """Return the channels in which this `mpo` joins the MPS to that of the far half-plane, 0 or 1 diagonals apart.
 
-    Stripes have one channel for each sublattice. Columns have a single channel, whose period holds both.
+    Each diagonal of the pattern has one channel.
     """
-    near, far = mps.a_l, transposed(mps.a_l[::-1])
-    if mps.pattern is Pattern.COLUMNS:
-        return [Channel(mpo, list(zip(near, far[::-1] if diagonals_between else far, strict=True)))]
-    return [Channel(mpo, [column]) for column in zip(near, far if diagonals_between else far[::-1], strict=True)]
+    facing = mps.pattern.below if diagonals_between else mps.pattern.beside
+    return [
+        Channel(mpo[colour], [(mps.a_l[s], transposed(mps.a_l[facing(s)])) for s in diagonal])
+        for colour, diagonal in enumerate(mps.pattern.diagonals)
+    ]
 
 
 def measure(mps: BoundaryMPS, bulk: Bulk) -> Measured:
     """Return ln Z and the expectation values of a boundary MPS. Raise ArpackError if its channels cannot be solved."""
-    overlaps = channels(mps, bulk.overlap, 0)
     by_channel, eigenvalues = zip(*(each.probabilities() for each in channels(mps, bulk.bridge, 1)), strict=True)
-    spectra, (left, *_) = zip(*(each.leading(2) for each in overlaps), strict=True)
-    ln_z = sum(log(value / spectrum[0]) for value, spectrum in zip(eigenvalues, spectra, strict=True)) / 2
+    overlaps = [each.leading()[0][0] for each in channels(mps, bulk.overlap, 0)]
+    ln_z = float(np.log(np.divide(eigenvalues, overlaps)).sum()) / len(mps.pattern.sublattices) + bulk.ln_factor
 
-    probabilities = np.concatenate(by_channel)  # The first axis is the sublattice of the near cell.
-    tiles = probabilities.sum(axis=(1, 3, 4))
-    east, south = (tiles[0] - tiles[1])[[Tile.EAST, Tile.SOUTH]].tolist()
-    px, py, columns = (0.0, 0.0, abs(east)) if mps.pattern is Pattern.COLUMNS else (east, south, 0.0)
-    energy, dimers = float(np.sum(probabilities * bulk.is_broken)) / 2, 1 - float(tiles[:, Tile.NONE].mean())
+    # Each of these has the axes [diagonal of the pattern, column of its period].
+    _, east, south, broken = np.tensordot(events_of(window_moves()), np.array(by_channel), ([1, 2, 3, 4], [2, 3, 4, 5]))
+    px, py = (float(np.mean(each[0] - each[-1])) for each in (east, south))
+    columns, nematic = abs(float(np.mean(east[:, 0] - east[:, -1]))), 2 * abs(float(np.mean(east - south)))
+    return Measured(
+        mps.bond_dimension, ln_z, float(broken.mean()), float(np.mean(east + south)), px, py, columns, nematic
+    )
 
-    ratio = max(second / first for first, second, *_ in spectra) if mps.bond_dimension > 1 else 0
-    length = 0 if not ratio else sqrt(2) * len(overlaps[0].period) / -log(ratio) if ratio < 1 else inf
-    entanglement = overlaps[0].entanglement(left)
-    return Measured(mps.bond_dimension, ln_z + bulk.ln_factor, energy, dimers, px, py, columns, length, entanglement)
+
+def spectrum_of(mps: BoundaryMPS, bulk: Bulk) -> Spectrum:
+    """Return the rates of decay and the entanglement. Raise ArpackError if the channel cannot be solved."""
+    channel = channels(mps, bulk.overlap, 0)[0]
+    moduli, left = channel.leading(1 + _RATES)
+    rates = np.full(_RATES, inf)
+    if mps.bond_dimension > 1:
+        rates = np.log(moduli[0] / moduli[1 : 1 + _RATES]) / (sqrt(2) * mps.pattern.period)
+    return Spectrum(rates, channel.entanglement(left))

@@ -5,7 +5,7 @@ state, and also from the fluid unless that order melts at once. Each start is fo
 and after each of them the `_RULES` at the end of this module narrow the field.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,8 +18,9 @@ from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.diagonals import Tile
 from tatami_cli.model.tensors import Bulk
 from tatami_cli.plane.boundary_mps import BoundaryMPS, Pattern
-from tatami_cli.plane.measure import NO_ORDER, Measured, measure
+from tatami_cli.plane.measure import NO_ORDER, UNKNOWN_SPECTRUM, Measured, Spectrum, measure, spectrum_of
 from tatami_cli.plane.relaxation import SAFETY_FACTOR, UNKNOWN_RELAXATION, Relaxation, relaxation_of
+from tatami_cli.support.arrays import Floats
 from tatami_cli.support.tasks import Stepped
 
 # A phase is solved at these bond dimensions in turn. Every second one doubles.
@@ -48,7 +49,7 @@ _ORDERED_STARTS = {
 
 
 @contextmanager
-def _unless_it_diverges() -> Iterator[None]:
+def unless_it_diverges() -> Iterator[None]:
     """Leave the block in silence if the linear algebra fails, as it does on an MPS whose iteration has diverged."""
     with np.errstate(all="ignore"), suppress(ArpackError, np.linalg.LinAlgError, ValueError):
         yield
@@ -69,23 +70,33 @@ class FixedPoint:
         return _USUAL_DECAY_STEPS * max(self.mps.change, CONVERGED)
 
     @cached_property
+    def spectrum(self) -> Spectrum:
+        with unless_it_diverges():
+            return spectrum_of(self.mps, self.bulk)
+        return UNKNOWN_SPECTRUM
+
+    @property
+    def is_pure(self) -> bool:
+        """Whether this is one pure state. A sum of several shows no order, but its correlation length is endless."""
+        return self.spectrum.length < _ENDLESS_LENGTH
+
+    @cached_property
     def relaxation(self) -> Relaxation:
         """The slowest mode of the iteration at this MPS. Finding it takes further steps, so it is found on demand."""
-        with _unless_it_diverges():
+        with unless_it_diverges():
             return relaxation_of(self.mps, self.bulk, self.allowance, self.stepped)
         return UNKNOWN_RELAXATION
 
 
 def fixed_point(
-    start: BoundaryMPS, couplings: Couplings, bond_dimension: int, stepped: Stepped, change: float = CONVERGED
+    start: BoundaryMPS, bulk: Bulk, bond_dimension: int, stepped: Stepped, change: float = CONVERGED
 ) -> FixedPoint | None:
-    """Converge a copy of `start` at these couplings and this bond dimension. Return None if the iteration fails.
+    """Converge a copy of `start` with these tensors, at this bond dimension. Return None if the iteration fails.
 
     The start may come from couplings nearby, or from a smaller bond dimension.
     """
-    bulk = Bulk.at(*couplings)
     mps = start.with_mpo(bulk.step)
-    with _unless_it_diverges():
+    with unless_it_diverges():
         mps.grow(bond_dimension)
         mps.converge(change, stepped)
         if mps.change < _UNUSABLE and np.isfinite(measured := measure(mps, bulk)).all():
@@ -105,14 +116,15 @@ class Phase:
 
         The ordered state is one of stripes, or one of columns at negative beta, where parallel dimers attract.
         """
-        self.couplings, self._stepped, bulk = couplings, stepped, Bulk.at(*couplings)
+        self.couplings, self._stepped = couplings, stepped
+        self._bulk = bulk = Bulk.at(*couplings)
         pattern = Pattern.COLUMNS if couplings.beta < 0 and is_ordered else Pattern.STRIPES
         tiles = _ORDERED_STARTS[pattern] if is_ordered else _FLUID_START
         self._start = BoundaryMPS(pattern, np.array([np.isin(list(Tile), each) for each in tiles], float), bulk.step)
         self.preparations: list[FixedPoint] = []
         self.fixed_points: list[FixedPoint] = []
         for bond_dimension in (1, 2):
-            with _unless_it_diverges():
+            with unless_it_diverges():
                 start = self._start.with_mpo(bulk.step)
                 start.grow(bond_dimension)
                 start.converge(_PREPARED, stepped)
@@ -122,7 +134,7 @@ class Phase:
     def refine(self, bond_dimension: int, change: float = CONVERGED) -> None:
         """Add the fixed point of this bond dimension, starting from the last one. If the iteration fails, add none."""
         start = self.fixed_points[-1].mps if self.fixed_points else self._start
-        if found := fixed_point(start, self.couplings, bond_dimension, self._stepped, change):
+        if found := fixed_point(start, self._bulk, bond_dimension, self._stepped, change):
             # The list is made anew, so that a shallow copy of this phase keeps the fixed points that it had.
             self.fixed_points = [*self.fixed_points, found]
 
@@ -134,19 +146,24 @@ class Phase:
     @property
     def is_fluid(self) -> bool:
         """Whether this start has converged to a state that has no order."""
-        return bool(self.fixed_points) and self.last.amplitude < NO_ORDER
+        return bool(self.fixed_points) and max(self.last.amplitudes) < NO_ORDER
 
     def truncation_error(self, quantity: str) -> float:
-        """Return the error that the finite bond dimension causes in a quantity, from its last two changes.
+        """Return the error that the finite bond dimension causes in a quantity of `Measured`."""
+        return truncation_error([getattr(each.measured, quantity) for each in self.fixed_points], quantity == "ln_z")
 
-        Where convergence is slowest, each change is two thirds of the one before, so all the rest add up to twice the
-        last. An expectation value converges less steadily than ln Z, and its last change may be small by accident, so
-        the change before that counts for more. With fewer than three fixed points the error is inf.
-        """
-        if len(self.fixed_points) < 3:
-            return inf
-        earlier, latest = abs(np.diff([getattr(each.measured, quantity) for each in self.fixed_points[-3:]]))
-        return float(SAFETY_FACTOR * latest + earlier / (10 if quantity == "ln_z" else 2))
+
+def truncation_error(values: Sequence[float | Floats], is_ln_z: bool = False) -> float:
+    """Return the error of the last of these values, which belong to growing bond dimensions, from its last two changes.
+
+    Where convergence is slowest, each change is two thirds of the one before, so all the rest add up to twice the last.
+    An expectation value converges less steadily than ln Z, and its last change may be small by accident, so the change
+    before that counts for more. With fewer than three values the error is inf. Of arrays, it is the largest error.
+    """
+    if len(values) < 3:
+        return inf
+    earlier, latest = abs(np.diff(np.array(values[-3:]), axis=0))
+    return float(np.max(SAFETY_FACTOR * latest + earlier / (10 if is_ln_z else 2)))
 
 
 def competing(couplings: Couplings, most_bond_dimension: int, stepped: Stepped) -> Iterator[list[Phase]]:
@@ -170,17 +187,19 @@ def competing(couplings: Couplings, most_bond_dimension: int, stepped: Stepped) 
 
 def _merge_equal_phases(phases: list[Phase]) -> list[Phase]:
     """Keep only one of two starts that have reached the same phase, preferring one whose stripes cross the MPS."""
-    amplitudes = [phase.last.amplitude for phase in phases if phase.fixed_points]
-    are_equal = len(amplitudes) > 1 and np.ptp(amplitudes) < _SAME_AMPLITUDE
+    amplitudes = [phase.last.amplitudes for phase in phases if phase.fixed_points]
+    are_equal = len(amplitudes) > 1 and np.ptp(amplitudes, axis=0).max() < _SAME_AMPLITUDE
     return [min(phases, key=lambda phase: phase.last.has_stripes_along_the_mps)] if are_equal else phases
 
 
 def _drop_mixtures(phases: list[Phase]) -> list[Phase]:
     """Drop each state that is a sum of several ordered ones, unless no other is left.
 
-    An unstable fluid can turn into such a sum. It shows no order, but its correlation length is endless.
+    An unstable fluid can turn into such a sum.
     """
-    return [phase for phase in phases if not (phase.fixed_points and phase.last.length > _ENDLESS_LENGTH)] or phases
+    if len(phases) == 1:
+        return phases
+    return [phase for phase in phases if not phase.fixed_points or phase.fixed_points[-1].is_pure] or phases
 
 
 def _rank_by_ln_z(phases: list[Phase]) -> list[Phase]:

@@ -1,20 +1,22 @@
 """The thermodynamics of the infinite lattice, with an error for each value.
 
-ln Z and the expectation values come from the stable phase at each pair of couplings. The specific heat is
-beta^2 var(N), where var(N) = -d<N> / d beta is a central difference between two more fixed points.
+ln Z and the expectation values come from the stable phase at each pair of couplings. The specific heat, the
+compressibility and the susceptibility are its `responses`.
 """
 
 from collections.abc import Sequence
 from functools import partial
-from math import inf, nan
+from math import inf
 
 from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.region import Region
-from tatami_cli.plane.convergence import converged_phases, estimate, estimate_length, estimate_order
+from tatami_cli.plane.convergence import converged_phases, estimate, estimate_order
+from tatami_cli.plane.length import estimate_length
 from tatami_cli.plane.measure import ORDER_PARAMETERS
-from tatami_cli.plane.phases import CONVERGED, FixedPoint, Phase, fixed_point
-from tatami_cli.plane.relaxation import SAFETY_FACTOR
-from tatami_cli.results.thermo import Row, Thermodynamics, Value
+from tatami_cli.plane.naming import name_of_phase
+from tatami_cli.plane.responses import susceptibility, variance_of_dimers, variance_of_energy
+from tatami_cli.results.quantities import OF_THE_PLANE
+from tatami_cli.results.thermo import UNKNOWN, Row, Thermodynamics, Value
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.machine import one_blas_thread
 from tatami_cli.support.tasks import CarryOut, Stepped, Task
@@ -22,14 +24,8 @@ from tatami_cli.support.tasks import CarryOut, Stepped, Task
 # The numbers below were set by judgement.
 # By default the bond dimension grows until ln Z for each cell has this error, or until it reaches this limit.
 TOLERANCE, MOST_BOND_DIMENSION = 1e-8, 96
-# The central difference of the energy reaches this far to each side in beta.
-_BETA_STEP = 0.004
-# A smaller change than this in the rate of a slow mode is ignored. Where the step in beta matters to a mode, it
-# changes the rate by half of that step or more.
-_LEAST_CHANGE_OF_RATE = _BETA_STEP / 10
 
-_UNKNOWN = Value(nan, inf)
-_NO_OTHERS = dict.fromkeys([*ORDER_PARAMETERS, "correlation_length", "correlation_length_min"], _UNKNOWN)
+_NO_OTHERS = dict.fromkeys(["dimer_variance", *ORDER_PARAMETERS, *OF_THE_PLANE], UNKNOWN)
 
 
 @one_blas_thread()  # SciPy loads a BLAS of its own, which the caller's limit on threads has not seen.
@@ -72,52 +68,18 @@ def solve(
 ) -> Row:
     """Return the thermodynamic values at one pair of couplings. A value that is withheld has an infinite error."""
     if not (phases := converged_phases(couplings, tolerance, most_bond_dimension, stepped)):
-        return Row(couplings.beta, _UNKNOWN, _UNKNOWN, _UNKNOWN, _UNKNOWN, _NO_OTHERS)
+        return Row(couplings.beta, UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, _NO_OTHERS)
     ln_z, energy, dimers = (estimate(phases, name) for name in ("ln_z", "energy", "dimers"))
+    row = Row(couplings.beta, ln_z, UNKNOWN, UNKNOWN, UNKNOWN, _NO_OTHERS, states=phases[0].last.bond_dimension)
     if energy.error + dimers.error == inf:  # Many states have nearly this ln Z, and any of them may be the right one.
-        return Row(couplings.beta, ln_z, _UNKNOWN, _UNKNOWN, _UNKNOWN, _NO_OTHERS)
+        return row
     others = _NO_OTHERS | {name: estimate_order(phases, name) for name in ORDER_PARAMETERS} | estimate_length(phases)
-    return Row(couplings.beta, ln_z, energy, _variance(phases, stepped), dimers, others)
-
-
-def _variance(phases: Sequence[Phase], stepped: Stepped) -> Value:
-    """Return var(N) for each cell, as -d energy / d beta in the first of these phases.
-
-    The error covers the change since the bond dimension before, the values of the rival phases, and the difference from
-    the curvature of ln Z, which is also var(N) and so shows the effect of the finite step.
-    """
-    best, *rivals = phases
-
-    def neighbours(middle: FixedPoint) -> list[FixedPoint]:
-        nearby = [best.couplings._replace(beta=best.couplings.beta + step) for step in (-_BETA_STEP, _BETA_STEP)]
-        return [
-            found for each in nearby if (found := fixed_point(middle.mps, each, middle.mps.bond_dimension, stepped))
-        ]
-
-    before, middle = best.fixed_points[-2:]
-    if len(sides := neighbours(middle)) < 2:
-        return _UNKNOWN
-    variance, rougher = _fall_of_energy(sides), _fall_of_energy(neighbours(before))
-    curvature = sum(each.measured.ln_z - middle.measured.ln_z for each in sides) / _BETA_STEP**2
-    to_rivals = sum(abs(_fall_of_energy(neighbours(each.fixed_points[-1])) - variance) for each in rivals)
-    error = SAFETY_FACTOR * (abs(variance - rougher) + abs(variance - curvature)) + to_rivals + CONVERGED / _BETA_STEP
-    return Value(max(variance, 0), error + _lag_of_variance(middle, sides))
-
-
-def _fall_of_energy(sides: Sequence[FixedPoint]) -> float:
-    """Return -d energy / d beta from a warmer and a colder fixed point, or NaN if one of the two is lacking."""
-    return (sides[0].measured.energy - sides[1].measured.energy) / (2 * _BETA_STEP) if len(sides) == 2 else nan
-
-
-def _lag_of_variance(middle: FixedPoint, sides: Sequence[FixedPoint]) -> float:
-    """Return the error in var(N) from a mode of the iteration that is too slow to follow the step in beta.
-
-    Where rods condense, that step may change the mode's rate by more than the rate itself. It has then jumped over all
-    that the mode adds to the variance, and the error is inf.
-    """
-    rate = middle.relaxation.rate
-    if rate > _BETA_STEP:
-        return 0
-    if any(abs(each.relaxation.rate - rate) > max(abs(rate), _LEAST_CHANGE_OF_RATE) for each in sides):
-        return inf
-    return sum(each.relaxation.lags["energy"] for each in sides) / (2 * _BETA_STEP)
+    phase = name_of_phase(others, 1 - 2 * dimers.value)
+    if couplings.is_close_packed:
+        dimers, others["dimer_variance"] = Value(1 / 2, 0), Value(0, 0)
+    else:
+        others["dimer_variance"] = variance_of_dimers(phases, stepped)
+    others["susceptibility"] = susceptibility(phases, stepped)
+    return row._replace(
+        energy=energy, variance=variance_of_energy(phases, stepped), dimers=dimers, others=others, phase=phase
+    )

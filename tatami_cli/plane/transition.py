@@ -17,18 +17,20 @@ from math import inf, log, nan
 import numpy as np
 
 from tatami_cli.model.couplings import Couplings
-from tatami_cli.plane.finite_entanglement import CollapsePoint, are_enough, collapse
+from tatami_cli.model.tensors import Bulk
+from tatami_cli.plane.finite_entanglement import are_enough, collapse
 from tatami_cli.plane.measure import NO_ORDER
-from tatami_cli.plane.phases import BOND_DIMENSIONS, Phase, competing, fixed_point
-from tatami_cli.results.transition import PlanePoint, PlaneTransitions
+from tatami_cli.plane.phases import BOND_DIMENSIONS, FixedPoint, Phase, competing, fixed_point
+from tatami_cli.results.transition import CRITICAL_OF_THE_PLANE, CollapsePoint, PlanePoint, PlaneTransitions
 from tatami_cli.results.warnings import Code, ResultWarning
 from tatami_cli.support.arrays import Floats
 from tatami_cli.support.machine import one_blas_thread
 from tatami_cli.support.tasks import CarryOut, Stepped, Task, result_of
 
 # The numbers below were set by judgement.
-# By default the fit uses these bond dimensions, which are about evenly spaced in their logarithm.
-FITTED_BOND_DIMENSIONS = (12, 16, 20, 26, 32, 40, 50, 64)
+# By default the fit uses these bond dimensions, which are about evenly spaced in their logarithm. For another largest
+# one, they are all scaled.
+*_, MOST_BOND_DIMENSION = _FITTED_BOND_DIMENSIONS = (12, 16, 20, 26, 32, 40, 50, 64)
 # The search measures the decay between half this bond dimension and the whole of it.
 _SEARCH_BOND_DIMENSION = 24
 # The decay has these values at the cold end and at the warm end of the window. At beta_c it is about 0.13.
@@ -49,9 +51,10 @@ _MOST_RELATIVE_ERROR = 0.5
 
 @one_blas_thread()  # SciPy loads a BLAS of its own, which the caller's limit on threads has not seen.
 def plane_transitions(
-    dimer_betas: Sequence[float], do: CarryOut, bond_dimensions: Sequence[int] = FITTED_BOND_DIMENSIONS
+    dimer_betas: Sequence[float], do: CarryOut, most_bond_dimension: int = MOST_BOND_DIMENSION
 ) -> PlaneTransitions:
     """Return beta_c, the central charge and the exponents at each J_d, with a warning wherever some are withheld."""
+    bond_dimensions = [round(each * most_bond_dimension / MOST_BOND_DIMENSION) for each in _FITTED_BOND_DIMENSIONS]
     found = [_transition(dimer_beta, bond_dimensions, do) for dimer_beta in dimer_betas]
     warnings = [
         ResultWarning(Code.UNCONVERGED, f"At J_d = {at.dimer_beta:g}, {cause}.") for at, cause in found if cause
@@ -63,29 +66,32 @@ def _transition(dimer_beta: float, bond_dimensions: Sequence[int], do: CarryOut)
     """Return the transition at one J_d, and the reason why some of its values are withheld, or "" if none is."""
     note = f"J_d = {dimer_beta:g}"
     warm, cold = result_of(do, "searching", note, partial(_scaling_window, dimer_beta))
+    points: list[CollapsePoint] = []
     if cold - warm > _NARROWEST_WINDOW:
-        points: list[CollapsePoint] = []
         solve = partial(_points, warm + (cold - warm) * np.linspace(1, 0, _BETAS) ** _CROWDING, dimer_beta)
         do([Task("solving", note, partial(solve, each), enter=points.extend) for each in bond_dimensions[::-1]])
+        points.sort()
         if are_enough(points):
-            values, errors = collapse(sorted(points))
+            values, errors = collapse(points)
             if errors[0] < cold - warm > abs(values[0] - warm):
                 is_known = errors < _MOST_RELATIVE_ERROR * values
                 stated = np.where(is_known[:, None], np.column_stack([values, errors]), nan).ravel().tolist()
-                lacking = ", ".join(np.array(PlanePoint._fields[1::2])[~is_known])
-                return PlanePoint(dimer_beta, *stated), lacking and f"the data do not determine {lacking}"
+                lacking = ", ".join(np.array(CRITICAL_OF_THE_PLANE)[~is_known])
+                found = PlanePoint(dimer_beta, *stated)._replace(points=tuple(points))
+                return found, lacking and f"the data do not determine {lacking}"
     # An order that holds in the search may melt at a larger bond dimension, so the error is the window's whole width.
     beta_c, error = (warm + cold) / 2, max(cold - warm, _NARROWEST_WINDOW)
     cause = "too few points follow the scaling forms, as at a jump or where the boundary MPS does not converge; "
-    if result_of(do, "checking", note, partial(_orders_between, beta_c - error, beta_c + error, dimer_beta)):
+    check = partial(_orders_between, beta_c - error, beta_c + error, dimer_beta)
+    if bond_dimensions[-1] >= 2 * _SEARCH_BOND_DIMENSION and result_of(do, "checking", note, check):
         cause += "beta_c is only where the order appears, and has no exponents"
     else:
         cause += (
-            f"the order appears near beta = {beta_c:.2f}, but a larger bond dimension does not confirm that, so no "
-            "value is given; look there with `tatami thermo plane`"
+            f"the order appears near beta = {beta_c:.2f}, but no bond dimension of {2 * _SEARCH_BOND_DIMENSION} "
+            "confirms that, so no value is given; look there with `tatami thermo plane`"
         )
         beta_c = error = nan
-    return PlanePoint(dimer_beta, beta_c, error, *[nan] * 6), cause
+    return PlanePoint(dimer_beta, beta_c, error, nan, nan, nan, nan, nan, nan, tuple(points)), cause
 
 
 def _orders_between(warm: float, cold: float, dimer_beta: float, stepped: Stepped) -> bool:
@@ -111,13 +117,19 @@ def _decay_of_order(couplings: Couplings, bond_dimension: int, stepped: Stepped)
         return nan
     if phases[0].is_fluid:
         return inf
-    found = [each.measured for each in phases[0].fixed_points]
-    before, last = min(found, key=lambda each: abs(each.bond_dimension - bond_dimension / 2)), found[-1]
-    if last.bond_dimension <= before.bond_dimension:
+    found = phases[0].fixed_points
+    half = min(found, key=lambda each: abs(each.mps.bond_dimension - bond_dimension / 2))
+    before, last = (_point(couplings.beta, each) for each in (half, found[-1]))
+    if last.states <= before.states:
         return nan
-    if not (last.length > before.length > 0 and before.amplitude > NO_ORDER):
+    if not (last.correlation_length > before.correlation_length > 0 and half.measured.amplitude > NO_ORDER):
         return 0
-    return log(before.amplitude / last.amplitude) / log(last.length / before.length)
+    return log(before.order / last.order) / 2 / log(last.correlation_length / before.correlation_length)
+
+
+def _point(beta: float, found: FixedPoint) -> CollapsePoint:
+    spectrum = found.spectrum
+    return CollapsePoint(beta, found.mps.bond_dimension, spectrum.length, found.measured.order, spectrum.entanglement)
 
 
 def _scaling_window(dimer_beta: float, stepped: Stepped) -> tuple[float, float]:
@@ -150,8 +162,9 @@ def _points(betas: Floats, dimer_beta: float, bond_dimension: int, stepped: Step
         return []
     mps, points = phase.fixed_points[-1].mps, []
     for beta in betas.tolist():
-        if found := fixed_point(mps, Couplings(beta, dimer_beta), bond_dimension, stepped, _CHANGE):
+        if found := fixed_point(mps, Bulk.at(beta, dimer_beta), bond_dimension, stepped, _CHANGE):
             mps, at = found.mps, found.measured
-            if mps.change < _ROUGHEST_CHANGE and at.amplitude > NO_ORDER and not at.has_stripes_along_the_mps:
-                points.append(CollapsePoint(beta, bond_dimension, at.length, at.amplitude, at.entanglement))
+            has_stripes_across = at.amplitude > NO_ORDER and not at.has_stripes_along_the_mps
+            if mps.change < _ROUGHEST_CHANGE and has_stripes_across and found.is_pure:
+                points.append(_point(beta, found))
     return points

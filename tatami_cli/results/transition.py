@@ -154,9 +154,22 @@ class Transition:
 CRITICAL = ("beta_c", "binder", "nu", "eta")
 
 
+class CollapsePoint(NamedTuple):
+    """This is one point of the fit of the plane: the values of one boundary MPS, whose bond dimension is `states`.
+
+    The correlation length is that of this MPS, and is not extrapolated. `order` is the square of the polarisation.
+    """
+
+    beta: float
+    states: int
+    correlation_length: float
+    order: float
+    entanglement: float
+
+
 class PlanePoint(NamedTuple):
     """This is the critical point at which the infinite lattice orders in stripes, at one J_d. A value that the data
-    do not determine is NaN."""
+    do not determine is NaN. The `points` are the data of the fit."""
 
     dimer_beta: float
     beta_c: float
@@ -167,22 +180,30 @@ class PlanePoint(NamedTuple):
     nu_err: float
     eta: float
     eta_err: float
+    points: tuple[CollapsePoint, ...] = ()
+
+
+# A fit of the plane finds these values, in the order of the fields above.
+CRITICAL_OF_THE_PLANE = ("beta_c", "central_charge", "nu", "eta")
 
 
 @dataclass(frozen=True)
 class PlaneTransitions:
     """This is the phase boundary of the infinite lattice. Each J_d has one of the `transitions`, with `beta_c`,
-    `central_charge`, `nu`, `eta` and their `_err`."""
+    `central_charge`, `nu`, `eta` and their `_err`, and with the `points` of its fit."""
 
     transitions: tuple[PlanePoint, ...]
     warnings: tuple[ResultWarning, ...]
 
     def _rows(self) -> list[Record]:
-        return [with_nulls(point._asdict()) for point in self.transitions]
+        return [
+            with_nulls(each._asdict()) | {"points": [point._asdict() for point in each.points]}
+            for each in self.transitions
+        ]
 
     def table(self) -> Table:
         """Return the columns of the CSV by name, with one entry for each J_d."""
-        return as_table(self._rows(), PlanePoint._fields)
+        return as_table(self._rows(), [name for name in PlanePoint._fields if name != "points"])
 
     def document(self) -> Record:
         """Return what the command prints with `--format json`."""

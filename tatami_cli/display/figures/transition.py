@@ -1,5 +1,5 @@
 """This module draws the crossing of the Binder ratios of tori, their collapse onto one curve, and the phase
-boundary."""
+boundary of the infinite lattice with its own collapse."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ import numpy as np
 from tatami_cli.display.figures.style import BLUE, MAIN_INCHES, SECOND_INCHES, Look, legend_below, look, panels, styled
 from tatami_cli.display.forms import in_brackets
 from tatami_cli.results.quantities import QUANTITIES
-from tatami_cli.results.transition import Curves, PlaneTransitions, Transition
+from tatami_cli.results.transition import CRITICAL_OF_THE_PLANE, Curves, PlanePoint, PlaneTransitions, Transition
 from tatami_cli.results.warnings import Code
 from tatami_cli.support.arrays import Floats
 
@@ -68,11 +68,27 @@ def _draw_collapses(found: Transition, sides: Sequence[Curves], reach: float, bi
 
 @styled()
 def phase_boundary(found: PlaneTransitions) -> "Figure":
-    """Draw beta_c of the infinite lattice against J_d. A point where no critical scaling was seen has an open
-    marker."""
-    figure, (panel,) = panels("", MAIN_INCHES)
-    points = sorted(found.transitions)
-    dimer_betas, betas, errors, charges = np.array(points).T[:4]
+    """Draw beta_c of the infinite lattice against J_d, and the collapse of the points of one fit.
+
+    The fit is that of the J_d nearest to 0, among those that have all their values. With a single J_d, only its
+    collapse is drawn.
+    """
+    whole = [each for each in found.transitions if each.points and np.isfinite(each[:-1]).all()]
+    fit = min(whole, key=lambda each: abs(each.dimer_beta), default=None)
+    has_boundary = len(found.transitions) > 1 or not fit
+    figure, axes = panels("", *[MAIN_INCHES] * has_boundary, *[SECOND_INCHES] * (2 if fit else 0), share_x=False)
+    if has_boundary:
+        _draw_boundary(axes[0], found)
+    if fit:
+        _draw_collapse_of_the_plane(fit, *axes[-2:])
+    entries = [entry for panel in axes for entry in zip(*panel.get_legend_handles_labels(), strict=True)]
+    legend_below(figure, [handle for handle, _ in entries], [label for _, label in entries], 3)
+    return figure
+
+
+def _draw_boundary(panel: "Axes", found: PlaneTransitions) -> None:
+    """Draw beta_c against J_d. A point where no critical scaling was seen has an open marker."""
+    dimer_betas, betas, errors, charges = np.array(sorted(each[:4] for each in found.transitions)).T
     panel.plot(dimer_betas, betas, color=BLUE)
     for own, fill, label in [(~np.isnan(charges), BLUE, "critical"), (np.isnan(charges), "white", "no scaling seen")]:
         if own.any():
@@ -81,9 +97,24 @@ def phase_boundary(found: PlaneTransitions) -> "Figure":
     panel.text(0.05, 0.9, "stripes", transform=panel.transAxes)
     panel.text(0.95, 0.05, "fluid", transform=panel.transAxes, ha="right")
     panel.set(xlabel="$J_d$", ylabel=r"$\beta_c$")
-    handles, labels = panel.get_legend_handles_labels()
-    legend_below(figure, handles, labels, 2)
-    return figure
+
+
+def _draw_collapse_of_the_plane(fit: PlanePoint, of_order: "Axes", of_entanglement: "Axes") -> None:
+    """Draw the order and the entanglement, scaled so that the points of all bond dimensions should lie on one curve."""
+    beta, states, length, order, entanglement = np.array(fit.points).T
+    x = (beta - fit.beta_c) * length ** (1 / fit.nu)
+    scaled_order, scaled_entanglement = order * length**fit.eta, entanglement - fit.central_charge / 6 * np.log(length)
+    for index, each in enumerate(np.unique(states)):
+        own, (colour, _, marker) = states == each, look(index)
+        of_order.plot(x[own], scaled_order[own], marker, color=colour, mfc="none", label=f"{each:.0f} states")
+        of_entanglement.plot(x[own], scaled_entanglement[own], marker, color=colour, mfc="none")
+    beta_c, c, nu, eta = (
+        in_brackets(getattr(fit, name), getattr(fit, f"{name}_err")) for name in CRITICAL_OF_THE_PLANE
+    )
+    title = rf"$J_d$ = {fit.dimer_beta:g}:  $\beta_c$ = {beta_c}" + "\n" + rf"$c$ = {c},  $\nu$ = {nu},  $\eta$ = {eta}"
+    scaled_beta = r"$(\beta - \beta_c)\, \xi^{1/\nu}$"
+    of_order.set(title=title, xlabel=scaled_beta, ylabel=r"order $p^2\, \xi^\eta$")
+    of_entanglement.set(xlabel=scaled_beta, ylabel=r"entanglement $- (c / 6) \ln \xi$")
 
 
 def _draw_curve(panel: "Axes", x: Floats, with_error: Floats, own: Look) -> None:

@@ -1,0 +1,76 @@
+from pathlib import Path
+
+import click
+
+from tatami_cli.cli import SOURCE, WARNED, format_option, output_option, single_option, strict_option
+from tatami_cli.support import limits
+
+
+@click.command()
+@click.argument("source", metavar="plane", type=SOURCE)
+@single_option(
+    "--beta", type=float, required=True, metavar="B", help="Each point where four tiles meet weighs exp(-B)."
+)
+@single_option(
+    "--dimer-beta", type=float, default=0.0, metavar="J", help="Each domino weighs exp(-J); -inf is close packing."
+)
+@single_option(
+    "--range", "reach", type=int, default=8, metavar="R",
+    help=f"The largest |dx| and |dy|: 8 by default, and at most {limits.CORRELATION_RANGE}.",
+)  # fmt: skip
+@single_option("--tolerance", type=float, metavar="T", help="The largest bound on each value: 1e-5 by default.")
+@single_option(
+    "--states", type=int, metavar="K",
+    help="The largest bond dimension, from {} to {}: 48 by default.".format(*limits.STATES),
+)  # fmt: skip
+@format_option
+@output_option("A figure as PNG, PDF or SVG, or the arrays as .npz.")
+@strict_option
+def correlations(
+    source: Path,
+    beta: float,
+    dimer_beta: float,
+    reach: int,
+    tolerance: float | None,
+    states: int | None,
+    form: str,
+    output: Path | None,
+    strict: bool,
+) -> None:
+    """Correlate two tiles of the infinite lattice.
+
+    A correlation is the probability of one event at the origin and another at (dx, dy), less the product of their
+    probabilities. It is given for two monomers, two parallel dominoes, two crossed ones, and two points at which four
+    tiles meet. The figure also shows their structure factors.
+
+    \b
+    Example:
+      tatami correlations plane --beta 2 -o fluid.pdf
+      tatami correlations plane --beta 0 --dimer-beta -inf --tolerance 1e-3
+    """
+    from tatami_cli.api.correlations import correlations
+    from tatami_cli.cli.stopping import watched
+    from tatami_cli.display import figures, notebook
+    from tatami_cli.display.correlations import save_correlations
+    from tatami_cli.display.show import show
+    from tatami_cli.inputs.source import read_spec
+    from tatami_cli.support.errors import InputError
+    from tatami_cli.support.files import require_writable
+
+    if output and output.suffix.lower() not in (".png", ".pdf", ".svg", ".npz"):
+        raise InputError(f"{output} must end in .png, .pdf, .svg or .npz; for CSV or JSON, use --format and > FILE")
+    figure = output if output and output.suffix.lower() != ".npz" else None
+    if figure:
+        figures.require_drawable(figure)
+    region = read_spec(source, (), may_be_the_plane=True).region
+    if output:
+        require_writable(output)
+    with watched():
+        found = correlations(region, beta, dimer_beta, reach, tolerance, states=states)
+    show(found, form)
+    if figure:
+        figures.save(notebook.figure(found), figure)
+    elif output:
+        save_correlations(found, output)
+    if strict and found.warnings:
+        raise click.exceptions.Exit(WARNED)

@@ -1,0 +1,167 @@
+"""The correlations between monomers, dimers and broken faces on the infinite lattice.
+
+A *row* holds the events between one diagonal and the next: the dimers that its cells send, the monomers just below
+them, and the faces that have them at the upper left. Events of one row or of two neighbouring rows lie in one
+channel. Otherwise the first event changes the boundary MPS by a `tangent` vector, which is carried on from row to row.
+The second is a linear function of that vector, which the channel with the far half-plane gives once for all rows.
+"""
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+
+from tatami_cli.model.couplings import Couplings
+from tatami_cli.model.tensors import bulk_moves, events_of, window_moves
+from tatami_cli.plane.boundary_mps import BoundaryMPS, transposed
+from tatami_cli.plane.channel import Channel
+from tatami_cli.plane.convergence import is_credible
+from tatami_cli.plane.phases import FixedPoint, Phase, competing, truncation_error, unless_it_diverges
+from tatami_cli.plane.relaxation import SAFETY_FACTOR
+from tatami_cli.plane.tangent import Canonical, Window
+from tatami_cli.support.arrays import Floats
+from tatami_cli.support.machine import one_blas_thread
+from tatami_cli.support.tasks import Stepped
+
+# These are the indices of the events in `events_of`.
+_EVENTS = _MONOMER, _EAST, _SOUTH, _BROKEN = range(4)
+# The grids `monomer`, `parallel`, `crossed` and `broken` have the first of these events at the origin, and the second
+# at (dx, dy).
+_PAIRS = [_MONOMER, _EAST, _EAST, _BROKEN], [_MONOMER, _EAST, _SOUTH, _BROKEN]
+
+# By default the bond dimension grows up to this. It was set by judgement, so that a critical point takes a minute.
+MOST_BOND_DIMENSION = 48
+
+
+@one_blas_thread()  # SciPy loads a BLAS of its own, which the caller's limit on threads has not seen.
+def plane_correlations(
+    couplings: Couplings, reach: int, tolerance: float, most_bond_dimension: int, stepped: Stepped
+) -> tuple[Floats, float, int] | None:
+    """Raise the bond dimension until the correlations meet the tolerance, and return the sharpest that were found.
+
+    The result has the grids [pair of events, dy, dx], a bound on their errors, and the bond dimension. It is None if
+    there is no bound.
+    """
+    found: dict[int, tuple[FixedPoint, Floats]] = {}
+
+    def grids(point: FixedPoint) -> Floats:
+        if id(point) not in found:
+            found[id(point)] = point, np.full((len(_PAIRS[0]), 2 * reach + 1, 2 * reach + 1), np.nan)
+            with unless_it_diverges():
+                found[id(point)] = point, correlations_of(point, reach, stepped)[_PAIRS]
+        return found[id(point)][1]
+
+    best, least = None, inf
+    for phases in competing(couplings, most_bond_dimension, stepped):
+        points = phases[0].fixed_points[-3:]
+        if len(points) < 3 or not (points[-1].is_pure and is_credible(phases)):
+            continue
+        own = [grids(each) for each in points]
+        to_rivals = [abs(grids(each.fixed_points[-1]) - own[-1]).max() for each in phases[1:]]
+        error = float(np.max([truncation_error(own), *to_rivals])) + _distance_from_the_fixed_point(phases)
+        if error < least:
+            best, least = (own[-1], error, points[-1].mps.bond_dimension), error
+        if least <= tolerance:
+            break
+    return best
+
+
+def _distance_from_the_fixed_point(phases: Sequence[Phase]) -> float:
+    """Return the error of a correlation from an iteration that has not ended. It is a sum of products of means."""
+    last = phases[0].fixed_points[-1]
+    return last.allowance + SAFETY_FACTOR * max(last.relaxation.lags.values())
+
+
+def correlations_of(point: FixedPoint, reach: int, stepped: Stepped) -> Floats:
+    """Return the connected correlations of one boundary MPS, averaged over the sublattice of the origin.
+
+    The axes are [event at the origin, event at (dx, dy), dy + reach, dx + reach]. The window reaches further as the
+    bond dimension grows, so that the change between two bond dimensions also shows the effect of its ends.
+    """
+    ahead = _in_the_first_two_rows(point, reach) + _in_further_rows(point, reach, stepped)
+    # The other half of the plane follows, since an event at r from another has that one at -r from itself.
+    return ahead + ahead.swapaxes(0, 1)[..., ::-1, ::-1]
+
+
+def _in_the_first_two_rows(point: FixedPoint, reach: int) -> Floats:
+    """Return the correlations at dx + dy = 1, and half of those at dx + dy = 0, in grids that are 0 elsewhere."""
+    mps, step, bridge = point.mps, point.bulk.step[0], point.bulk.bridge[0]
+    # Each event is a mask on the step and one on the bridge. Those of the first row come first.
+    events = [(each, 1) for each in events_of(bulk_moves())] + [(1, each) for each in events_of(window_moves())]
+    both = np.array([[_stacked(a * c * step, b * d * bridge) for c, d in events] for a, b in events])
+    found = np.zeros((len(_EVENTS), len(_EVENTS), 2 * reach + 1, 2 * reach + 1))
+    for diagonal in mps.pattern.diagonals:
+        channel = Channel(_stacked(step, bridge), [(mps.a_l[s], transposed(mps.a_l[s])) for s in diagonal])
+        pairs = channel.correlations(both, reach + 1)[:, len(_EVENTS) :]
+        for event in _EVENTS:
+            dx = np.arange(-reach, reach + 1)
+            found[event][:, reach - dx, reach + dx] += pairs[len(_EVENTS) + event][:, reach + 1 + dx] / 2
+            dx = dx[1:]
+            found[event][:, reach + 1 - dx, reach + dx] += pairs[event][:, reach + 1 + dx - _delay(event)]
+    return found / len(mps.pattern.diagonals)
+
+
+def _in_further_rows(point: FixedPoint, reach: int, stepped: Stepped) -> Floats:
+    """Return the correlations at dx + dy > 1, in grids that are 0 elsewhere.
+
+    The first two rows are taken at once. A broken face acts on two sites after one row, and near beta = 0 the tangent
+    space has no room for that.
+    """
+    mps, step, (below, beside) = point.mps, point.bulk.step[0], (point.mps.pattern.below, point.mps.pattern.beside)
+    origin = 2 * ((reach + mps.bond_dimension + 1) // 2)
+    steps = [Window(step, _sites(mps, s), _sites(mps, below(s)), 2 * origin) for s in mps.pattern.sublattices]
+    derivatives = [_derivatives(point, s, origin) for s in mps.pattern.sublattices]
+    found = np.zeros((len(_EVENTS), len(_EVENTS), 2 * reach + 1, 2 * reach + 1))
+    # Without order, all sublattices are alike.
+    starts = mps.pattern.sublattices[: 1 if point.measured.amplitude < point.allowance else None]
+    for start in starts:
+        two_steps = Window(_stacked(step, step), _sites(mps, start), _sites(mps, start), 2 * origin)
+        for event, happens in enumerate(events_of(bulk_moves())):
+            s, centre = start, mps.a_c[beside(start) if _delay(event) else start]
+            tensors = two_steps.stepped({origin + _delay(event): (centre, _stacked(happens * step, step))})
+            for row in range(2, 2 * reach + 1):
+                if row > 2:
+                    tensors, s = steps[s].stepped({n: (each, step) for n, each in enumerate(tensors)}), below(s)
+                for dx in range(row - reach, reach + 1):
+                    own = derivatives[beside(s) if dx % 2 else s]
+                    found[event, :, reach + row - dx, reach + dx] += _applied(own, tensors, dx)
+                stepped()
+    return found / len(starts)
+
+
+def _delay(event: int) -> int:
+    """Return by how many columns a step settles an event to the right of its place."""
+    return int(event == _BROKEN)
+
+
+def _stacked(first: Floats, second: Floats) -> Floats:
+    """Return the MPO tensor that applies two in turn."""
+    both = np.einsum("lotr,mtns->lmonrs", first, second)
+    return both.reshape(len(first) * len(second), *both.shape[2:4], -1)
+
+
+def _sites(mps: BoundaryMPS, s: int) -> list[Canonical]:
+    """Return the sites of one period of a diagonal, beginning with the sublattice `s`."""
+    return [Canonical(mps.a_l[t], mps.a_c[t], mps.a_r[t]) for t in (s, mps.pattern.beside(s))[: mps.pattern.period]]
+
+
+def _derivatives(point: FixedPoint, s: int, origin: int) -> Floats:
+    """Return the derivative, by each tensor B_n, of the probability of each event on the sublattice `s` at `origin`.
+
+    The axes are [event, n, tile, left bond, right bond]. The far MPS plays the old one here, so that the window leaves
+    the sites of the near one open.
+    """
+    mps, bridge = point.mps, point.bulk.bridge[0]
+    nears, opposites = _sites(mps, s), [each.left for each in _sites(mps, mps.pattern.below(s))]
+    fars = [Canonical(transposed(each), transposed(each), each) for each in opposites]
+    window = Window(bridge.swapaxes(1, 2), fars, nears, 2 * origin)
+    channel = Channel(bridge, [(near.left, far.left) for near, far in zip(nears, fars, strict=True)])
+    chances = channel.probabilities()[0][0]
+    excesses = [(happens - np.vdot(happens, chances)) * bridge for happens in events_of(window_moves())]
+    return np.array([window.carried({origin: (fars[0].centre, each.swapaxes(1, 2))}) for each in excesses])
+
+
+def _applied(derivatives: Floats, tensors: Floats, dx: int) -> Floats:
+    """Return the change in the probability of each event, dx columns from the origin, that the tensors B_n cause."""
+    first, end = max(dx, 0), len(tensors) + min(dx, 0)
+    return derivatives[:, first - dx : end - dx].reshape(len(derivatives), -1) @ tensors[first:end].ravel()

@@ -1,0 +1,44 @@
+"""The name of the phase of the infinite lattice, which is given only where the values and their errors make it sure."""
+
+from collections.abc import Mapping
+from math import inf
+
+import numpy as np
+
+from tatami_cli.plane.measure import NO_ORDER
+from tatami_cli.results.thermo import Value
+
+# The numbers below were set by judgement.
+# An order is absent if its value and its error add up to less than this.
+_ABSENT = 0.02
+# A square whose side is the correlation length holds about one monomer in a fluid near close packing. A state with no
+# order is critical if the square of the longest length that was seen holds fewer than the first of these, and a fluid
+# if it holds more than the second.
+_NO_MONOMERS, _ENOUGH_MONOMERS = 1e-6, 0.1
+
+
+def name_of_phase(values: Mapping[str, Value], monomers: float) -> str | None:
+    """Return the name of the phase that has these order parameters and lengths, and so many monomers for each cell.
+
+    A finite bond dimension favours order. So an order that is absent stays absent, while one that is present must
+    exceed its error, which reaches to zero if the order may yet melt.
+    """
+
+    def is_present(name: str) -> bool:
+        return values[name].value - values[name].error > (NO_ORDER**2 if name == "order" else NO_ORDER)
+
+    def is_absent(name: str) -> bool:
+        return values[name].value < (NO_ORDER**2 if name == "order" else NO_ORDER) and sum(values[name]) < _ABSENT
+
+    if is_present("order"):
+        return "stripes"
+    if is_present("columns"):
+        return "columns"
+    if not (is_absent("order") and is_absent("columns")):
+        return None
+    if not is_absent("nematic"):
+        return "nematic" if is_present("nematic") else None
+    within_a_length = monomers * (1 + np.nan_to_num(values["correlation_length_min"].value)) ** 2
+    if values["correlation_length"].error < inf or within_a_length > _ENOUGH_MONOMERS:
+        return "fluid"
+    return "critical" if within_a_length < _NO_MONOMERS else None
