@@ -7,6 +7,7 @@ from tatami_cli.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from tatami_cli.api.contract import contract as contract
+    from tatami_cli.api.correlations import correlations as correlations
     from tatami_cli.api.exact import count_each as count_each
     from tatami_cli.api.exact import count_exactly as count_exactly
     from tatami_cli.api.exact import recurrence as recurrence
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from tatami_cli.exact.recurrence import Recurrence as Recurrence
     from tatami_cli.model.region import Region as Region
     from tatami_cli.model.tiling import Tiling as Tiling
+    from tatami_cli.results.correlations import Correlations as Correlations
     from tatami_cli.results.counts import Counts as Counts
     from tatami_cli.results.local import LocalMeans as LocalMeans
     from tatami_cli.results.replicates import jackknife_error as jackknife_error
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 else:
     # Each module is loaded when one of its names is first used, which keeps `tatami --help` quick.
     _HOMES = {
+        "Correlations": "results.correlations",
         "Counts": "results.counts",
         "InputError": "support.errors",
         "LocalMeans": "results.local",
@@ -44,6 +47,7 @@ else:
         "Tiling": "model.tiling",
         "Transition": "results.transition",
         "contract": "api.contract",
+        "correlations": "api.correlations",
         "count_each": "api.exact",
         "count_exactly": "api.exact",
         "figure": "display.notebook",

@@ -8,6 +8,7 @@ import click
 
 from tatami_cli.api.caller import Caller, called_by
 from tatami_cli.cli import contract, draw, exact, plot, reweight, run, scaling, status, thermo, tilings, transition
+from tatami_cli.cli.correlations import correlations
 from tatami_cli.cli.map import map_
 from tatami_cli.display.streams import take_over_streams, tell
 from tatami_cli.support import machine
@@ -33,6 +34,7 @@ def _show_version(context: click.Context, _option: click.Parameter, wanted: bool
         scaling.scaling,
         thermo.thermo,
         map_,
+        correlations,
         transition.transition,
         tilings.tilings,
         plot.plot,

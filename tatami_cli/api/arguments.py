@@ -53,7 +53,7 @@ def couplings(beta: float, dimer_beta: float) -> Couplings:
 def grid_of_couplings(beta: ArrayLike | None, dimer_beta: ArrayLike) -> tuple[Floats | None, list[float]]:
     """Return the values of beta, and each J_d once in the order given. A grid that is too large is refused."""
     betas = None if beta is None else checked_couplings(spelt("beta"), beta)
-    dimer_betas = list(dict.fromkeys((checked_couplings(spelt("dimer_beta"), dimer_beta) + 0.0).tolist()))
+    dimer_betas = list(dict.fromkeys((checked_couplings(spelt("dimer_beta"), dimer_beta, True) + 0.0).tolist()))
     if betas is not None and len(betas) * len(dimer_betas) > limits.COUPLING_PAIRS:
         raise InputError(
             f"{len(betas):,} values of beta with {len(dimer_betas):,} of J_d are past the limit of "

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tatami_cli.support.tasks import TaskNews
 
 # These options are not named after the arguments that they stand for.
-_OPTIONS = {"max_memory_gb": "--max-memory", "levels": "--level", "panels": "--panel"}
+_OPTIONS = {"max_memory_gb": "--max-memory", "levels": "--level", "panels": "--panel", "reach": "--range"}
 
 
 class Caller(NamedTuple):

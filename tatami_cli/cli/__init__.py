@@ -53,7 +53,7 @@ def joined_couplings(texts: Iterable[str], option: str) -> "Floats":
 
     from tatami_cli.inputs.betas import parse_betas
 
-    return np.concatenate([parse_betas(text, option) for text in texts])
+    return np.concatenate([parse_betas(text, option, option == "--dimer-beta") for text in texts])
 
 
 format_option = single_option(

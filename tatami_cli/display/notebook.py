@@ -15,6 +15,7 @@ from tatami_cli.display.drawing import Sheet
 from tatami_cli.inputs.layouts import layout_of
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import Tiling
+from tatami_cli.results.correlations import Correlations
 from tatami_cli.results.counts import Counts
 from tatami_cli.results.local import LocalMeans
 from tatami_cli.results.quantities import MAP_PANELS, QUANTITIES
@@ -60,6 +61,8 @@ def _drawn(given: list[Any], kind: str | None, panels: Sequence[str]) -> "Figure
     match given:
         case [LocalMeans() as found]:
             return figures.local_map(found, panels)
+        case [Correlations() as pairs]:
+            return figures.correlation_maps(pairs)
         case [PlaneTransitions() as line]:
             return figures.phase_boundary(line)
         case [Transition() as transition]:

@@ -1,7 +1,9 @@
 """The one function that prints a result, as a table for people, as CSV or as JSON. A new format would be added here."""
 
 from tatami_cli.display import counts, forms, maps, scaling, status, thermo, transition
+from tatami_cli.display.correlations import sections_of_correlations
 from tatami_cli.display.streams import emit, print_warnings, tell
+from tatami_cli.results.correlations import Correlations
 from tatami_cli.results.counts import Counts, EstimatedCounts
 from tatami_cli.results.local import LocalMeans
 from tatami_cli.results.scaling import Scaling
@@ -10,7 +12,7 @@ from tatami_cli.results.thermo import Scan
 from tatami_cli.results.transition import PlaneTransitions, Transition
 from tatami_cli.results.warnings import ResultWarning
 
-Printable = Counts | Scan | LocalMeans | Transition | PlaneTransitions | Scaling | Statuses
+Printable = Counts | Scan | LocalMeans | Transition | PlaneTransitions | Scaling | Statuses | Correlations
 
 
 def show(result: Printable, form: str, is_drawn: bool = False) -> None:
@@ -41,6 +43,8 @@ def _print_for_people(result: Printable, is_drawn: bool) -> None:
             sections = counts.sections(result)
         case LocalMeans():
             sections = maps.sections(result, with_picture=not is_drawn)
+        case Correlations():
+            sections = sections_of_correlations(result)
         case Transition():
             sections = transition.sections_of_tori(result)
         case PlaneTransitions():

@@ -196,7 +196,9 @@ class Region:
 
     def require_finite(self) -> None:
         if self.is_plane:
-            raise InputError("the plane is infinite, and only `thermo` and `transition` take it; give a finite region")
+            raise InputError(
+                "the plane is infinite, and only `thermo`, `transition` and `correlations` take it; give a region"
+            )
 
     @property
     def cells(self) -> int:

@@ -29,3 +29,9 @@ COUPLING_PAIRS = 300_000
 TILING_MONOMERS = 256
 # `contract` takes tolerances in this range. Below it, rounding errors leave no count that is precise enough.
 TOLERANCES = 1e-8, 0.1
+# `--states` of the plane lies in this range. Eight is the least bond dimension that gives an error.
+STATES = 8, 192
+# A fit of the plane's transition needs at least this largest bond dimension.
+TRANSITION_STATES = 24
+# Correlations reach at most this many cells from the origin. Their cost grows as the square of that.
+CORRELATION_RANGE = 64

@@ -91,7 +91,7 @@ def test_a_line_of_transitions_keeps_those_that_were_found(monkeypatch, capsys):
     from tatami_cli.plane import transition
     from tatami_cli.results.transition import PlanePoint, PlaneTransitions
 
-    def solved(dimer_betas, do):
+    def solved(dimer_betas, do, states):
         if dimer_betas == [2]:
             signal.raise_signal(signal.SIGINT)
         return PlaneTransitions((PlanePoint(*result_of(do, "", "", lambda _: dimer_betas), *[1.0] * 8),), ())

@@ -1,5 +1,6 @@
 """These figures fit one column of a journal. matplotlib is an extra, so it is imported only when one is drawn."""
 
+from tatami_cli.display.figures.correlations import correlation_maps
 from tatami_cli.display.figures.counts import dos, heatmap, of_counts
 from tatami_cli.display.figures.maps import local_map
 from tatami_cli.display.figures.runs import exchange, histograms
@@ -9,6 +10,7 @@ from tatami_cli.display.figures.thermo import require_panels_of, thermo
 from tatami_cli.display.figures.transition import phase_boundary, transition
 
 __all__ = [
+    "correlation_maps",
     "dos",
     "exchange",
     "heatmap",
