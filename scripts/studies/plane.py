@@ -4,21 +4,22 @@ import argparse
 import os
 import tempfile
 from itertools import permutations, product
-from math import exp, inf, log
+from math import ceil, exp, inf, log, sqrt
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from scipy.sparse import coo_array, diags
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, eigs, eigsh
 
 import tatami_cli as tatami
 from scripts.harness import ROOT, markdown, show
 from tatami_cli.display import figures
 from tatami_cli.display.forms import in_brackets
 from tatami_cli.model.couplings import Couplings
-from tatami_cli.plane.phases import Phase
+from tatami_cli.plane.phases import FixedPoint, Phase
+from tatami_cli.plane.tangent import Canonical, Window
 from tatami_cli.plane.thermo import solve
 from tatami_cli.plane.transition import plane_transitions
 from tatami_cli.results.thermo import Row
@@ -26,16 +27,16 @@ from tatami_cli.results.transition import PlaneTransitions
 from tatami_cli.support.tasks import one_by_one
 
 DIMER_BETAS = [-12, -8, -5, -3, -1.5, 0, 2, 5]
-FINE_STATES = (20, 26, 32, 40, 50, 64, 80, 100, 128)
+FINE_STATES = 128
 TORI = [(2.5, 128), (3.1, 192)]  # beta, and a side of several correlation lengths
 
 
-def transitions(dimer_betas: list[float], *states: tuple[int, ...]) -> PlaneTransitions:
+def transitions(dimer_betas: list[float], *states: int) -> PlaneTransitions:
     print(markdown(["J_d", "beta_c", "c", "nu", "eta"], []), end="")
     points = []
     for dimer_beta in dimer_betas:
         (point,) = plane_transitions([dimer_beta], one_by_one, *states).transitions
-        show(dimer_beta, *map(in_brackets, point[1::2], point[2::2]))
+        show(dimer_beta, *map(in_brackets, point[1:-1:2], point[2:-1:2]))
         points.append(point)
     return PlaneTransitions(tuple(points), ())
 
@@ -46,6 +47,46 @@ def line() -> None:
 
 def fine() -> None:
     transitions([0], FINE_STATES)
+
+
+def diagram() -> None:
+    """The phases at 400 pairs of couplings."""
+    couplings = {"beta": np.arange(-10, 10) / 2, "dimer_beta": np.arange(-14, 6)}
+    scan = tatami.thermo(tatami.Region.plane(), **couplings, tolerance=1e-4, states=16, threads=1)
+    figures.save(tatami.figure(scan, panels=["phase"]), ROOT / "docs/figures/phases.png")
+
+
+def gap_of_the_transfer_operator(point: FixedPoint, width: int) -> float:
+    """Return the rate at which a uniform change of the boundary MPS decays in two steps, which are sqrt(2) apart.
+
+    In the fluid this is the true rate of decay along either diagonal. It converges quickly with the bond dimension.
+    """
+    mps, step = point.mps, point.bulk.step[0]
+    sites = [[Canonical(*each)] for each in zip(mps.a_l, mps.a_c, mps.a_r, strict=True)]
+    windows = [Window(step, sites[s], sites[1 - s], width) for s in (0, 1)]
+
+    def two_steps(vector: np.ndarray) -> np.ndarray:
+        tensor = vector.reshape(mps.a_c[0].shape)
+        for window in windows:
+            tensor = window.stepped(dict.fromkeys(range(width), (tensor, step)))[width // 2]
+        return tensor.ravel()
+
+    size = mps.a_c[0].size
+    values = eigs(LinearOperator((size, size), two_steps, dtype=float), 2, ncv=14, tol=1e-4)[0]
+    return -log(abs(values).max())
+
+
+def lengths() -> None:
+    """The extrapolated correlation length, beside that from the gap of the transfer operator with 16 states."""
+    print(markdown(["beta", "J_d", "extrapolated", "from the gap"], []), end="")
+    for beta, dimer_beta in [(1, 0), (2, 0), (2.5, 0), (0, -6)]:
+        couplings = Couplings(beta, dimer_beta)
+        length = solve(couplings, 1e-8, lambda: None).others["correlation_length"]
+        phase = Phase(couplings, True, lambda: None)
+        for states in (4, 8, 16):
+            phase.refine(states)
+        gap = gap_of_the_transfer_operator(phase.fixed_points[-1], width=8 * ceil(1 + length.value))
+        show(beta, dimer_beta, in_brackets(*length), f"{sqrt(2) / gap:.4g}")
 
 
 def heat() -> None:
@@ -62,9 +103,9 @@ def slopes(beta: float, states: list[int]) -> tuple[float, float]:
     phase = Phase(Couplings(beta, -24), True, lambda: None)
     for each in [4, 6, *states]:
         phase.refine(each, 1e-6)
-    found = [each.measured for each in phase.fixed_points[2:] if each.mps.change < 1e-4]
-    ln_lengths = [log(each.length) for each in found]
-    values = [(6 * each.entanglement, -log(each.columns + 1e-300)) for each in found]
+    found = [each for each in phase.fixed_points[2:] if each.mps.change < 1e-4]
+    ln_lengths = [log(each.spectrum.length) for each in found]
+    values = [(6 * each.spectrum.entanglement, -log(each.measured.columns + 1e-300)) for each in found]
     return tuple(np.polyfit(ln_lengths, values, 1)[0])
 
 
@@ -87,16 +128,26 @@ def tori() -> None:
             sampled, plane = tatami.thermo(path, tatami.Region.plane(), beta=beta, threads=1)
         for name in ("energy", "heat", "order"):
             show(beta, side, name, *(in_brackets(*np.ravel(each.as_shown(name))) for each in (plane, sampled)))
+        if plane.phase is not None and plane.phase[0] == "fluid":
+            of_the_torus = side**2 * np.ravel(sampled.with_error("order"))
+            show(
+                beta,
+                side,
+                "susceptibility",
+                in_brackets(*np.ravel(plane.with_error("susceptibility"))),
+                in_brackets(*of_the_torus),
+            )
 
 
 def errors() -> None:
     """The change with twice the states, over the stated error."""
-    names = ["ln Z", "energy", "heat", "dimers", "order", "stripes", "columns", "length"]
+    others = ["order", "stripes", "columns", "nematic", "dimer_variance", "susceptibility", "correlation_length"]
+    names = ["ln Z", "energy", "heat", "dimers", *others]
     print(markdown(["beta", "J_d", "states", *names], []), end="")
     repulsive = [(beta, 0) for beta in (1, 2, 2.5, 2.8, 2.9, 3, 3.1, 3.5, 5)]
     for beta, dimer_beta in [*repulsive, (2, -1), (1, -6), (3, -6), (6, 6), (-2, -5), (-2, -8), (-4, -4.5)]:
         rows = {states: solve(Couplings(beta, dimer_beta), 0, lambda: None, states) for states in (12, 24, 48)}
-        values = {states: [*row[1:5], *row.others.values()][: len(names)] for states, row in rows.items()}
+        values = {states: [*row[1:5], *(row.others[name] for name in others)] for states, row in rows.items()}
         for states in (12, 24):
             pairs = zip(values[states], values[2 * states], strict=True)
             show(beta, dimer_beta, states, *(f"{abs(a.value - b.value) / a.error:.2f}" for a, b in pairs))
@@ -146,7 +197,7 @@ def extremes(states: int = 12) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (line, fine, heat, attractive, tori, errors, extremes)}
+    parts = {part.__name__: part for part in (line, fine, diagram, lengths, heat, attractive, tori, errors, extremes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"of {', '.join(parts)}")
     for name in parser.parse_args().parts:

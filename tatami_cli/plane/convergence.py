@@ -80,17 +80,19 @@ def estimate(phases: Sequence[Phase], quantity: str) -> Value:
 
 
 def estimate_order(phases: Sequence[Phase], quantity: str) -> Value:
-    """Return an order parameter of the stable phase, with an error that reaches to zero if the order may yet melt.
+    """Return an order parameter of the stable phase, with an error that reaches to zero if the order may yet melt."""
+    if not phases[0].fixed_points[-1].is_pure:
+        return UNKNOWN
+    value, error = estimate(phases, quantity)
+    is_unsure = may_melt(phases[0], "nematic" if quantity == "nematic" else "amplitude")
+    return Value(value, max(error, value) if is_unsure else error)
+
+
+def may_melt(phase: Phase, amplitude: str) -> bool:
+    """Return whether the order with this amplitude, which is "amplitude" or "nematic", may yet vanish.
 
     A small bond dimension favours order. So an order that still falls, while the correlation length grows, may vanish.
     """
-    (value, error), (before, last) = estimate(phases, quantity), phases[0].fixed_points[-2:]
-    if not last.is_pure:
-        return UNKNOWN
-    earlier, latest = (
-        each.measured.nematic if quantity == "nematic" else each.measured.amplitude for each in (before, last)
-    )
-    may_melt = NO_ORDER < latest < _FALLING_AMPLITUDE * earlier and (
-        last.spectrum.length > _GROWING_LENGTH * before.spectrum.length
-    )
-    return Value(value, max(error, value) if may_melt else error)
+    before, last = phase.fixed_points[-2:]
+    is_falling = NO_ORDER < getattr(last.measured, amplitude) < _FALLING_AMPLITUDE * getattr(before.measured, amplitude)
+    return is_falling and last.spectrum.length > _GROWING_LENGTH * before.spectrum.length

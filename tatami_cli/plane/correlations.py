@@ -6,8 +6,7 @@ channel. Otherwise the first event changes the boundary MPS by a `tangent` vecto
 The second is a linear function of that vector, which the channel with the far half-plane gives once for all rows.
 """
 
-from collections.abc import Sequence
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.tensors import bulk_moves, events_of, window_moves
 from tatami_cli.plane.boundary_mps import BoundaryMPS, transposed
 from tatami_cli.plane.channel import Channel
-from tatami_cli.plane.convergence import is_credible
+from tatami_cli.plane.convergence import is_credible, may_melt
 from tatami_cli.plane.phases import FixedPoint, Phase, competing, truncation_error, unless_it_diverges
 from tatami_cli.plane.relaxation import SAFETY_FACTOR
 from tatami_cli.plane.tangent import Canonical, Window
@@ -29,8 +28,12 @@ _EVENTS = _MONOMER, _EAST, _SOUTH, _BROKEN = range(4)
 # at (dx, dy).
 _PAIRS = [_MONOMER, _EAST, _EAST, _BROKEN], [_MONOMER, _EAST, _SOUTH, _BROKEN]
 
-# By default the bond dimension grows up to this. It was set by judgement, so that a critical point takes a minute.
+# By default the bond dimension grows up to this. It was set by judgement.
 MOST_BOND_DIMENSION = 48
+# The window reaches so many correlation lengths beyond the range, which leaves an effect of its ends below 1e-7. Where
+# the length is large, it reaches only so many columns for each state. It then grows with the bond dimension, so that
+# the change between two bond dimensions also shows the effect of its ends.
+_MARGIN_IN_LENGTHS, _MARGIN_IN_STATES = 5, 3
 
 
 @one_blas_thread()  # SciPy loads a BLAS of its own, which the caller's limit on threads has not seen.
@@ -58,7 +61,7 @@ def plane_correlations(
             continue
         own = [grids(each) for each in points]
         to_rivals = [abs(grids(each.fixed_points[-1]) - own[-1]).max() for each in phases[1:]]
-        error = float(np.max([truncation_error(own), *to_rivals])) + _distance_from_the_fixed_point(phases)
+        error = float(np.max([truncation_error(own), *to_rivals])) + _error_of_the_state(phases[0])
         if error < least:
             best, least = (own[-1], error, points[-1].mps.bond_dimension), error
         if least <= tolerance:
@@ -66,17 +69,21 @@ def plane_correlations(
     return best
 
 
-def _distance_from_the_fixed_point(phases: Sequence[Phase]) -> float:
-    """Return the error of a correlation from an iteration that has not ended. It is a sum of products of means."""
-    last = phases[0].fixed_points[-1]
-    return last.allowance + SAFETY_FACTOR * max(last.relaxation.lags.values())
+def _error_of_the_state(phase: Phase) -> float:
+    """Return the error of a correlation from an iteration that has not ended, and from an order that may yet melt.
+
+    An order of the amplitude a moves the probability of a dimer by at most a / 2. The product of two probabilities,
+    which was subtracted, then belongs to the correlation.
+    """
+    last = phase.fixed_points[-1]
+    melting = sum((getattr(last.measured, name) / 2) ** 2 for name in ("amplitude", "nematic") if may_melt(phase, name))
+    return last.allowance + SAFETY_FACTOR * max(last.relaxation.lags.values()) + melting
 
 
 def correlations_of(point: FixedPoint, reach: int, stepped: Stepped) -> Floats:
     """Return the connected correlations of one boundary MPS, averaged over the sublattice of the origin.
 
-    The axes are [event at the origin, event at (dx, dy), dy + reach, dx + reach]. The window reaches further as the
-    bond dimension grows, so that the change between two bond dimensions also shows the effect of its ends.
+    The axes are [event at the origin, event at (dx, dy), dy + reach, dx + reach].
     """
     ahead = _in_the_first_two_rows(point, reach) + _in_further_rows(point, reach, stepped)
     # The other half of the plane follows, since an event at r from another has that one at -r from itself.
@@ -108,7 +115,8 @@ def _in_further_rows(point: FixedPoint, reach: int, stepped: Stepped) -> Floats:
     space has no room for that.
     """
     mps, step, (below, beside) = point.mps, point.bulk.step[0], (point.mps.pattern.below, point.mps.pattern.beside)
-    origin = 2 * ((reach + mps.bond_dimension + 1) // 2)
+    margin = min(_MARGIN_IN_LENGTHS * (1 + point.spectrum.length), _MARGIN_IN_STATES * mps.bond_dimension)
+    origin = 2 * ceil((reach + margin) / 2)
     steps = [Window(step, _sites(mps, s), _sites(mps, below(s)), 2 * origin) for s in mps.pattern.sublattices]
     derivatives = [_derivatives(point, s, origin) for s in mps.pattern.sublattices]
     found = np.zeros((len(_EVENTS), len(_EVENTS), 2 * reach + 1, 2 * reach + 1))

@@ -12,6 +12,7 @@ from math import inf, nan, sqrt
 from typing import NamedTuple
 
 from tatami_cli.model.tensors import Bulk
+from tatami_cli.plane.convergence import may_melt
 from tatami_cli.plane.measure import NO_ORDER, Measured
 from tatami_cli.plane.phases import CONVERGED, FixedPoint, Phase, fixed_point
 from tatami_cli.plane.relaxation import SAFETY_FACTOR
@@ -26,6 +27,8 @@ _STEP = 0.004
 _LEAST_CHANGE_OF_RATE = _STEP / 10
 # The compressibility and the susceptibility are iterated until a step moves the MPS by this share of the field.
 _PRECISION = 1e-5
+# The field on the polarisation is at most this share of that at which the response ceases to be linear.
+_WEAK = 0.05
 
 
 class _Field(NamedTuple):
@@ -51,7 +54,7 @@ def variance_of_energy(phases: Sequence[Phase], stepped: Stepped) -> Value:
 def variance_of_dimers(phases: Sequence[Phase], stepped: Stepped) -> Value:
     """Return var(M) for each cell, which is the compressibility."""
     beta, dimer_beta = phases[0].couplings
-    field = _Field(lambda h: Bulk.at(beta, dimer_beta - h), lambda at: at.dimers, _STEP, _PRECISION * _STEP)
+    field = _Field(lambda h: Bulk.at(beta, dimer_beta - h), lambda at: at.dimers, _STEP, _change(phases, _STEP))
     return _response(phases, field, stepped, lagging="dimers")
 
 
@@ -63,18 +66,26 @@ def susceptibility(phases: Sequence[Phase], stepped: Stepped) -> Value:
 
     The field is weak, so that the response stays linear although it grows with the square of the correlation length,
     and with the time that the slowest mode takes. The value is withheld if that mode is too slow to follow, as in cold
-    stripes, or if the error passes the value, as it does where the susceptibility diverges.
+    stripes. It is also withheld where it may diverge, which is if the order may yet melt or the error passes the value.
     """
     couplings, last = phases[0].couplings, phases[0].fixed_points[-1]
-    if not (last.relaxation.rate > _STEP and last.is_pure):
+    if not (last.relaxation.rate > _STEP and last.is_pure) or may_melt(phases[0], "amplitude"):
         return UNKNOWN
     x, y = (1, 0) if sqrt(2 * last.measured.order) > NO_ORDER else (sqrt(1 / 2), -sqrt(1 / 2))
-    step = _STEP * min(1 / (1 + last.spectrum.length) ** 2, last.relaxation.rate)
+    step = min(_STEP, _WEAK / (1 + last.spectrum.length) ** 2, _WEAK * last.relaxation.rate)
     field = _Field(
-        lambda h: Bulk.at(*couplings, (h * x, h * y)), lambda at: (x * at.px + y * at.py) / 2, step, _PRECISION * step
+        lambda h: Bulk.at(*couplings, (h * x, h * y)),
+        lambda at: (x * at.px + y * at.py) / 2,
+        step,
+        _change(phases, step),
     )
     value, error = _response(phases, field, stepped)
     return Value(8 * value, 8 * error) if error < max(value, 1) else UNKNOWN
+
+
+def _change(phases: Sequence[Phase], step: float) -> float:
+    """Return the change at which the iteration in a field ends. It need not go further than that without the field."""
+    return max(_PRECISION * step, CONVERGED, phases[0].fixed_points[-1].mps.change)
 
 
 def _response(phases: Sequence[Phase], field: _Field, stepped: Stepped, lagging: str = "") -> Value:

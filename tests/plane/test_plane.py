@@ -10,16 +10,17 @@ from known import DATA, codes
 import tatami_cli
 from tatami_cli import Region, thermo
 from tatami_cli.model.couplings import Couplings
-from tatami_cli.plane.finite_entanglement import CollapsePoint, collapse
+from tatami_cli.plane.finite_entanglement import collapse
 from tatami_cli.plane.phases import Phase
 from tatami_cli.plane.thermo import plane_thermodynamics, solve
-from tatami_cli.plane.transition import plane_transitions
+from tatami_cli.results.thermo import Value
+from tatami_cli.results.transition import CollapsePoint, PlanePoint, PlaneTransitions
 from tatami_cli.support.tasks import one_by_one
 
 PLANE = Region.plane()
 KNOWN = json.loads((DATA / "plane.json").read_text())
 CATALAN = 0.915965594177219
-ORDERS = ("order", "stripes", "columns")
+OTHERS = ("order", "stripes", "columns", "nematic", "dimer_variance", "susceptibility")
 
 
 def at(beta, dimer_beta=0.0, tolerance=None):
@@ -46,6 +47,7 @@ def test_values_of_another_program(row):
     assert not found.warnings and found.energy_err[0] < 1e-5
     assert agrees(found, "ln_Z", row["ln_Z"], row["ln_Z_within"])
     assert all(agrees(found, name, row[name], row["others_within"]) for name in ("energy", "dimers", "order"))
+    assert found.phase[0] == ("stripes" if row["order"] else "fluid") and agrees(found, "nematic", 0)
     assert agrees(found, "stripes", 4 * row["order"] ** 2, 8 * row["others_within"])
 
 
@@ -60,7 +62,40 @@ def test_published_constants():
 def test_close_packed_dimers_are_critical_and_so_have_only_a_least_length():
     found = at(0, -60, 1e-4)
     assert isnan(found.correlation_length[0]) and found.correlation_length_min[0] > 30
-    assert agrees(found, "energy", 1 / 4) and not found.warnings
+    assert agrees(found, "energy", 1 / 4) and not found.warnings and found.phase[0] == "critical"
+
+
+def test_close_packing_has_the_constants_of_free_dimers():
+    """The polarisation is the tilt of the height, whose stiffness gives the susceptibility 8 / pi."""
+    (found,) = thermo(PLANE, beta=0, dimer_beta=-inf, tolerance=1e-4, states=16, threads=1)
+    assert agrees(found, "ln_Z", CATALAN / pi) and agrees(found, "entropy", CATALAN / pi) and not found.warnings
+    assert (found.dimers[0], found.dimer_variance[0], found.phase[0]) == (0.5, 0, "critical")
+    assert found.states[0] <= 16 and is_right_or_withheld(Value(*np.ravel(found.with_error("susceptibility"))), 8 / pi)
+    assert agrees(at(0, -60, 1e-4), "susceptibility", 8 / pi)
+
+
+def test_the_entanglement_of_close_packed_dimers_has_the_central_charge_one():
+    phase = Phase(Couplings(0, -inf), True, lambda: None)
+    for dimension in (4, 6, 8, 12, 16, 24):
+        phase.refine(dimension, 1e-6)
+    spectra = [each.spectrum for each in phase.fixed_points[1:]]
+    slope = np.polyfit([log(each.length) for each in spectra], [each.entanglement for each in spectra], 1)[0]
+    assert 6 * slope == pytest.approx(1, abs=0.05)
+
+
+def test_a_dilute_gas_has_the_responses_of_single_dimers():
+    """A dimer mends two faces, and adds one arrow. Each cell has two places for one."""
+    found, dimers = at(-1, 4), 2 * exp(-6)
+    assert agrees(found, "dimer_variance", dimers, 0.05 * dimers) and found.dimer_variance_err[0] < 0.01 * dimers
+    assert agrees(found, "susceptibility", 4 * dimers, 0.2 * dimers) and found.susceptibility_err[0] < 0.04 * dimers
+
+
+@pytest.mark.parametrize(("beta", "dimer_beta", "gap"), [(1, 0, 0.7744), (2, 0, 0.2326), (0, -6, 0.3179)])
+def test_the_extrapolated_length_is_that_of_the_transfer_operator(beta, dimer_beta, gap):
+    """The gaps are those of two steps, from `scripts/studies/plane.py lengths`, which extrapolates nothing."""
+    found = at(beta, dimer_beta)
+    assert agrees(found, "correlation_length", sqrt(2) / gap)
+    assert found.correlation_length_err[0] < 0.15 * found.correlation_length[0]
 
 
 def test_a_large_square_grows_by_the_plane():
@@ -85,7 +120,7 @@ def test_errors_hold_against_twice_the_bond_dimension(beta, dimer_beta):
     rough, fine = (up_to(bond_dimension, beta, dimer_beta, 0) for bond_dimension in (12, 24))
     for ours, better in [
         *zip(rough[1:5], fine[1:5], strict=True),
-        *((rough.others[x], fine.others[x]) for x in ORDERS),
+        *((rough.others[x], fine.others[x]) for x in OTHERS),
     ]:
         assert abs(ours.value - better.value) <= ours.error < inf
     (length, error), (least, _) = rough.others["correlation_length"], rough.others["correlation_length_min"]
@@ -98,6 +133,7 @@ def test_attracting_dimers_form_columns():
     """A column's first excitation is a turned pair of dimers, which loses two of their pairs with others."""
     found = at(-4, -30)
     assert found.columns[0] > 0.99 and found.order[0] == 0
+    assert found.phase[0] == "columns" and found.nematic[0] > 0.99
     assert found.ln_Z[0] - (15 + 4 / 2) == pytest.approx(np.exp(-8) / 2, rel=0.1)
     assert at(-1, -3).columns[0] < 1e-6
 
@@ -127,14 +163,15 @@ def test_the_coldest_stripes_are_perfect():
 @pytest.mark.parametrize(("beta", "dimer_beta"), [(8, 0), (14, 0), (20, 0), (12, -4), (30, 20)])
 def test_the_cold_follows_its_series(beta, dimer_beta):
     """ln Z begins with w / 2, where w = exp(J_d / 2 - beta) is the weight of a monomer and a broken face. At J_d = 0
-    the next term is 2 w^2, as read off beta = 10 to 12. Correlations across the stripes halve in each step."""
+    the next term is 2 w^2, as read off beta = 10 to 12. Correlations across the stripes halve in each step,
+    but for a term that lengthens them by about 55 w, as the gap of the transfer operator shows at beta = 4."""
     found, w, pair = at(beta, dimer_beta), exp(dimer_beta / 2 - beta), exp(-2 * beta)
     second, rest = (2 * pair, 20 * w**3) if not dimer_beta else (0, 4 * (w**2 + pair))
     assert not found.warnings and found.heat_err[0] < 1e-5 * beta**2
     assert agrees(found, "ln_Z", -dimer_beta / 2 + w / 2 + second, rest)
     assert agrees(found, "heat", beta**2 * (w / 2 + 4 * second), beta**2 * 9 * rest)
     assert isnan(found.correlation_length[0]) or agrees(found, "correlation_length", sqrt(2) / log(2))
-    assert not found.correlation_length_min[0] > sqrt(2) / log(2) + 0.001
+    assert not found.correlation_length_min[0] > sqrt(2) / log(2) + 0.001 + 60 * w
 
 
 @pytest.mark.parametrize("row", KNOWN["rods"], ids=lambda row: str(row["beta"]))
@@ -142,7 +179,7 @@ def test_an_mps_that_only_looks_converged_gives_no_wrong_value(row):
     """Eight is the least bond dimension that gives an error. `scripts/studies/plane.py extremes` uses more."""
     found = up_to(8, row["beta"], row["dimer_beta"])
     assert is_right_or_withheld(found.dimers, row["dimers"], row["within"])
-    assert is_right_or_withheld(found.others["columns"], 0)
+    assert is_right_or_withheld(found.others["columns"], 0) and found.phase in ("nematic", None)
 
 
 def test_a_frozen_mps_keeps_its_ln_z_and_loses_its_means():
@@ -185,7 +222,7 @@ def test_one_failure_of_an_svd_is_outlived(monkeypatch, failing):
 def test_a_row_that_misses_its_tolerance_says_so():
     (found,) = plane_thermodynamics(np.array([2.88]), [0], None, one_by_one, most_bond_dimension=12)
     assert codes(found) == {"unconverged"} and found.ln_Z_err[0] > 1e-8
-    assert agrees(found, "order", 0)
+    assert agrees(found, "order", 0) and found.phase[0] is None and isnan(found.correlation_length[0])
 
 
 def test_the_collapse_finds_the_exponents_that_were_put_in():
@@ -196,16 +233,27 @@ def test_the_collapse_finds_the_exponents_that_were_put_in():
             length = dimension**1.3 / (1 + 3 * (beta - 2) * dimension)
             x = (beta - 2.001) * length ** (1 / 0.9)
             amplitude = length**-0.15 * np.exp(0.2 * x - 0.02 * x**2 + off[0])
-            points.append(CollapsePoint(beta, dimension, length, amplitude, 0.7 / 6 * log(length) - 0.1 * x + off[1]))
+            points.append(
+                CollapsePoint(beta, dimension, length, amplitude**2 / 2, 0.7 / 6 * log(length) - 0.1 * x + off[1])
+            )
     values, errors = collapse(points)
     assert (abs(values - [2.001, 0.7, 0.9, 0.3]) < 3 * errors).all() and (errors < [1e-3, 0.05, 0.1, 0.02]).all()
+
+    fit = PlanePoint(0, *np.column_stack([values, errors]).ravel(), tuple(points))
+    of_order, _ = tatami_cli.figure(PlaneTransitions((fit,), ())).axes
+    x, scaled = np.concatenate([line.get_xydata() for line in of_order.lines]).T
+    assert len(x) == len(points) and abs(np.log(2 * scaled) / 2 - (0.2 * x - 0.02 * x**2)).max() < 0.03
 
 
 def test_a_rough_transition_agrees_with_the_tori(monkeypatch):
     monkeypatch.setattr("tatami_cli.plane.transition._SEARCH_BOND_DIMENSION", 16)
     monkeypatch.setattr("tatami_cli.plane.transition._SURELY_ORDERED", 3.1)
-    (point,) = plane_transitions([0], one_by_one, (8, 12, 14, 16, 20, 26)).transitions
+    found = tatami_cli.transition(PLANE, states=26, threads=1)
+    (point,), (entry,) = found.transitions, found.document()["transitions"]
     assert abs(point.beta_c - 2.884) < 2 * np.hypot(point.beta_c_err, 0.003) < 0.08
+    assert set(entry["points"][0]) == {"beta", "states", "correlation_length", "order", "entanglement"}
+    assert max(each.states for each in point.points) == 26 and "points" not in found.table()
+    assert collapse(point.points)[0][0] == point.beta_c
 
 
 def test_the_commands(tatami):
@@ -216,8 +264,31 @@ def test_the_commands(tatami):
     for command in [["run"], ["exact"], ["contract"], ["map", "--beta", 1], ["tilings", "--all"], ["draw"]]:
         assert tatami(*command, "plane", code=2).err.count("\n") == 1
     assert "the plane alone" in tatami("transition", "8x8", code=2).err
-    with pytest.raises(tatami_cli.InputError, match="only `thermo` and `transition`"):
+    with pytest.raises(tatami_cli.InputError, match="only `thermo`, `transition` and"):
         tatami_cli.count_exactly(PLANE)
+
+
+def test_close_packing_and_the_states_in_the_commands(tatami):
+    line = "thermo", "plane", "--beta", "-4", "--dimer-beta", "-inf,0", "--states", 12
+    packed, gas = tatami.json(*line)["regions"]
+    assert packed["dimer_beta"] == packed["rows"][0]["dimer_beta"] == "-inf"
+    assert (packed["rows"][0]["phase"], gas["rows"][0]["phase"]) == ("columns", "fluid")
+    assert list(at(-4).table())[-2:] == ["phase", "states"]
+    assert "at least 24" in tatami("transition", "plane", "--states", 8, code=2).err
+
+
+@pytest.mark.parametrize(
+    ("question", "region", "options", "cause"),
+    [
+        (thermo, Region.square(4), {"dimer_beta": -inf}, "close packing"),
+        (tatami_cli.transition, PLANE, {"dimer_beta": -inf}, "close packing"),
+        (thermo, Region.square(4), {"states": 12}, "the plane alone"),
+        (thermo, PLANE, {"states": 193}, "the limit of 192"),
+    ],
+)
+def test_close_packing_and_the_states_are_refused_where_they_do_not_apply(question, region, options, cause):
+    with pytest.raises(tatami_cli.InputError, match=cause):
+        question(region, **options)
 
 
 def test_the_line_of_transitions_as_it_is_printed(monkeypatch, tmp_path):
@@ -241,4 +312,4 @@ def test_a_bracket_that_a_larger_bond_dimension_does_not_confirm_is_withheld(mon
 
     monkeypatch.setattr("tatami_cli.plane.transition._decay_of_order", decay)
     found = tatami_cli.transition(PLANE, threads=1)
-    assert np.isnan(found.transitions[0][1:]).all() and "near beta = 3.00" in found.warnings[0].message
+    assert np.isnan(found.transitions[0][1:-1]).all() and "near beta = 3.00" in found.warnings[0].message
