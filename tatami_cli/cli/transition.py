@@ -59,9 +59,10 @@ def transition(
     regions, results = regions_or_results(paths, (), output)
     sources: list[Any] = [*regions, *results]
     options: dict[str, Any] = {"dimer_beta": joined_couplings(dimer_beta or ["0"], "--dimer-beta"), "threads": threads}
+    options["states"] = states
     with stoppable() as progress:
         with progress:
-            found = transition(*sources, min_size=min_size, states=states, **options)
+            found = transition(*sources, min_size=min_size, **options)
         show(found, form)
         save_unless_stopped(found.warnings, lambda: figure(found), output)
     if strict and found.warnings:
