@@ -15,13 +15,17 @@ _ABSENT = 0.02
 # order is critical if the square of the longest length that was seen holds fewer than the first of these, and a fluid
 # if it holds more than the second.
 _NO_MONOMERS, _ENOUGH_MONOMERS = 1e-6, 0.1
+# Where dimers attract and that square holds more monomers than this, a nematic may be near. The state is then a fluid
+# only if the relative error of the length is below the second number.
+_DENSE_MONOMERS, _SETTLED_LENGTH = 10, 0.25
 
 
-def name_of_phase(values: Mapping[str, Value], monomers: float) -> str | None:
+def name_of_phase(values: Mapping[str, Value], monomers: float, beta: float) -> str | None:
     """Return the name of the phase that has these order parameters and lengths, and so many monomers for each cell.
 
-    A finite bond dimension favours order. So an order that is absent stays absent, while one that is present must
-    exceed its error, which reaches to zero if the order may yet melt.
+    A finite bond dimension favours stripes and columns. So these stay absent if they are, and must exceed their error
+    if they are present, since that reaches to zero if they may yet melt. A nematic, in contrast, may appear only at a
+    larger bond dimension, and shows itself before that by a growing correlation length.
     """
 
     def is_present(name: str) -> bool:
@@ -38,7 +42,10 @@ def name_of_phase(values: Mapping[str, Value], monomers: float) -> str | None:
         return None
     if not is_absent("nematic"):
         return "nematic" if is_present("nematic") else None
-    within_a_length = monomers * (1 + np.nan_to_num(values["correlation_length_min"].value)) ** 2
-    if values["correlation_length"].error < inf or within_a_length > _ENOUGH_MONOMERS:
+    length, error = values["correlation_length"]
+    within_a_length = monomers * (1 + np.nanmax([length, values["correlation_length_min"].value, 0])) ** 2
+    if beta < 0 and within_a_length > _DENSE_MONOMERS and not error < _SETTLED_LENGTH * length:
+        return None
+    if error < inf or within_a_length > _ENOUGH_MONOMERS:
         return "fluid"
     return "critical" if within_a_length < _NO_MONOMERS else None

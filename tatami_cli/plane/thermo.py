@@ -74,7 +74,7 @@ def solve(
     if energy.error + dimers.error == inf:  # Many states have nearly this ln Z, and any of them may be the right one.
         return row
     others = _NO_OTHERS | {name: estimate_order(phases, name) for name in ORDER_PARAMETERS} | estimate_length(phases)
-    phase = name_of_phase(others, 1 - 2 * dimers.value)
+    phase = name_of_phase(others, 1 - 2 * dimers.value, couplings.beta)
     if couplings.is_close_packed:
         dimers, others["dimer_variance"] = Value(1 / 2, 0), Value(0, 0)
     else:

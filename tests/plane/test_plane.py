@@ -11,6 +11,7 @@ import tatami_cli
 from tatami_cli import Region, thermo
 from tatami_cli.model.couplings import Couplings
 from tatami_cli.plane.finite_entanglement import collapse
+from tatami_cli.plane.naming import name_of_phase
 from tatami_cli.plane.phases import Phase
 from tatami_cli.plane.thermo import plane_thermodynamics, solve
 from tatami_cli.results.thermo import Value
@@ -182,6 +183,19 @@ def test_an_mps_that_only_looks_converged_gives_no_wrong_value(row):
     assert is_right_or_withheld(found.others["columns"], 0) and found.phase in ("nematic", None)
 
 
+def test_a_state_that_may_turn_nematic_with_more_states_has_no_name():
+    """Eight states show no order here, but the correlation length is long and has not settled."""
+    found = up_to(8, -6, -6.03)
+    assert found.others["nematic"].value < 1e-3 and found.phase is None
+
+
+def test_a_nematic_is_told_from_columns():
+    absent, unsure = Value(0, 1e-6), Value(0.1, 0.1)
+    values = {"order": absent, "nematic": Value(0.55, 0.01)}
+    names = [name_of_phase(values | {"columns": each}, 0.4, -8) for each in (absent, unsure, Value(0.5, 0.01))]
+    assert names == ["nematic", None, "columns"]
+
+
 def test_a_frozen_mps_keeps_its_ln_z_and_loses_its_means():
     """Rods cover 0.39 of the cells here, but a step moves perfect columns towards that by only 1e-13."""
     found = at(-60, -60)
@@ -274,7 +288,7 @@ def test_close_packing_and_the_states_in_the_commands(tatami):
     assert packed["dimer_beta"] == packed["rows"][0]["dimer_beta"] == "-inf"
     assert (packed["rows"][0]["phase"], gas["rows"][0]["phase"]) == ("columns", "fluid")
     assert list(at(-4).table())[-2:] == ["phase", "states"]
-    assert "at least 24" in tatami("transition", "plane", "--states", 8, code=2).err
+    assert "from 24 up" in tatami("transition", "plane", "--states", 8, code=2).err
 
 
 @pytest.mark.parametrize(
