@@ -6,6 +6,7 @@ import tempfile
 from itertools import permutations, product
 from math import ceil, exp, inf, log, sqrt
 from pathlib import Path
+from unittest.mock import patch
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -18,12 +19,15 @@ from scripts.harness import ROOT, markdown, show
 from tatami_cli.display import figures
 from tatami_cli.display.forms import in_brackets
 from tatami_cli.model.couplings import Couplings
+from tatami_cli.plane import transition as search
+from tatami_cli.plane.finite_entanglement import collapse
+from tatami_cli.plane.length import least_rate
 from tatami_cli.plane.phases import FixedPoint, Phase
 from tatami_cli.plane.tangent import Canonical, Window
 from tatami_cli.plane.thermo import solve
 from tatami_cli.plane.transition import plane_transitions
 from tatami_cli.results.thermo import Row
-from tatami_cli.results.transition import PlaneTransitions
+from tatami_cli.results.transition import CollapsePoint, PlaneTransitions
 from tatami_cli.support.tasks import one_by_one
 
 DIMER_BETAS = [-12, -8, -5, -3, -1.5, 0, 2, 5]
@@ -47,6 +51,26 @@ def line() -> None:
 
 def fine() -> None:
     transitions([0], FINE_STATES)
+
+
+def rulers() -> None:
+    """The fit at J_d = 0, with three lengths in turn as the size of the system. Scaling allows any of them."""
+    by_point, plain = {}, search.collapse_point
+
+    def recorded(beta: float, found: FixedPoint) -> CollapsePoint:
+        by_point[point := plain(beta, found)] = found
+        return point
+
+    with patch.object(search, "collapse_point", recorded):
+        (fit,) = plane_transitions([0], one_by_one).transitions
+    print(markdown(["1 / length", "beta_c", "c", "nu", "eta"], []), end="")
+    for name, rate in [
+        ("e1", lambda found: found.spectrum.rates[0]),
+        ("extrapolated", least_rate),
+        ("e3 - e1", lambda found: found.spectrum.rates[2] - found.spectrum.rates[0]),
+    ]:
+        points = [point._replace(correlation_length=1 / rate(by_point[point])) for point in fit.points]
+        show(name, *map(in_brackets, *collapse(points)))
 
 
 def diagram() -> None:
@@ -197,7 +221,9 @@ def extremes(states: int = 12) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (line, fine, diagram, lengths, heat, attractive, tori, errors, extremes)}
+    parts = {
+        part.__name__: part for part in (line, fine, rulers, diagram, lengths, heat, attractive, tori, errors, extremes)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=f"of {', '.join(parts)}")
     for name in parser.parse_args().parts:

@@ -34,8 +34,8 @@ def estimate_length(phases: Sequence[Phase]) -> dict[str, Value]:
         return {}
     last = found[-1]
     if rougher := [each for each in found if 2 * each.mps.bond_dimension <= last.mps.bond_dimension]:
-        rate = _least_rate(last)
-        others = [last.spectrum.rates[0], *map(_least_rate, [rougher[-1], *(each.fixed_points[-1] for each in rivals)])]
+        rate = least_rate(last)
+        others = [last.spectrum.rates[0], *map(least_rate, [rougher[-1], *(each.fixed_points[-1] for each in rivals)])]
         error = float(np.max([abs(float(other) - rate) for other in others]))
         if error < rate / 2:
             return {"correlation_length": Value(1 / rate, 1 / (rate - error) - 1 / rate)}
@@ -43,7 +43,7 @@ def estimate_length(phases: Sequence[Phase]) -> dict[str, Value]:
     return {"correlation_length_min": Value(max(lengths), 0)} if any(lengths) else {}
 
 
-def _least_rate(point: FixedPoint) -> float:
+def least_rate(point: FixedPoint) -> float:
     """Return the extrapolated rate m of one boundary MPS, which is not finite if that has too few states."""
     first, second, third = point.spectrum.rates.tolist()
     return first - ((second if second - first > _DEGENERATE * (third - first) else third) - first) / 3

@@ -119,7 +119,7 @@ def _decay_of_order(couplings: Couplings, bond_dimension: int, stepped: Stepped)
         return inf
     found = phases[0].fixed_points
     half = min(found, key=lambda each: abs(each.mps.bond_dimension - bond_dimension / 2))
-    before, last = (_point(couplings.beta, each) for each in (half, found[-1]))
+    before, last = (collapse_point(couplings.beta, each) for each in (half, found[-1]))
     if last.states <= before.states:
         return nan
     if not (last.correlation_length > before.correlation_length > 0 and half.measured.amplitude > NO_ORDER):
@@ -127,7 +127,7 @@ def _decay_of_order(couplings: Couplings, bond_dimension: int, stepped: Stepped)
     return log(before.order / last.order) / 2 / log(last.correlation_length / before.correlation_length)
 
 
-def _point(beta: float, found: FixedPoint) -> CollapsePoint:
+def collapse_point(beta: float, found: FixedPoint) -> CollapsePoint:
     spectrum = found.spectrum
     return CollapsePoint(beta, found.mps.bond_dimension, spectrum.length, found.measured.order, spectrum.entanglement)
 
@@ -166,5 +166,5 @@ def _points(betas: Floats, dimer_beta: float, bond_dimension: int, stepped: Step
             mps, at = found.mps, found.measured
             has_stripes_across = at.amplitude > NO_ORDER and not at.has_stripes_along_the_mps
             if mps.change < _ROUGHEST_CHANGE and has_stripes_across and found.is_pure:
-                points.append(_point(beta, found))
+                points.append(collapse_point(beta, found))
     return points
