@@ -103,11 +103,18 @@ def _response(phases: Sequence[Phase], field: _Field, stepped: Stepped, lagging:
 
     if not (sides := _sides(middle, field, stepped)):
         return UNKNOWN
-    value, has_grown = slope(sides), before.mps.bond_dimension < middle.mps.bond_dimension
-    rougher = slope(_sides(before, field, stepped)) if has_grown else value
+    value, truncation = slope(sides), 0.0
+    if before.mps.bond_dimension < middle.mps.bond_dimension:  # One side is enough to compare two bond dimensions.
+        if not (rough := fixed_point(before.mps, sides[0].bulk, before.mps.bond_dimension, stepped, field.change)):
+            return UNKNOWN
+        finer, coarser = (
+            field.mean(side.measured) - field.mean(centre.measured)
+            for side, centre in [(sides[0], middle), (rough, before)]
+        )
+        truncation = abs(finer - coarser) / field.step
     curvature = sum(each.measured.ln_z - middle.measured.ln_z for each in sides) / field.step**2
     to_rivals = sum(abs(slope(_sides(each.fixed_points[-1], field, stepped)) - value) for each in rivals)
-    error = SAFETY_FACTOR * (abs(value - rougher) + abs(value - curvature)) + to_rivals + field.change / field.step
+    error = SAFETY_FACTOR * (truncation + abs(value - curvature)) + to_rivals + field.change / field.step
     return Value(max(value, 0), error + (_lag(middle, sides, lagging) if lagging else 0))
 
 
