@@ -1,4 +1,4 @@
-"""The lowest row of a joint table g(N,M), set beside the counts that are known for it."""
+"""The counts g(N,M) at the lowest N, compared for each M with exact counts where those are known."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,10 @@ from tatami_cli.results.counts import Check, CheckKind, Counts, exact_level
 
 
 class LowestRow(NamedTuple):
-    """This row has a check for each M at the lowest N, from the fewest monomers up.
+    """The counts g(n,M) at the lowest N of a table, which is `n`, each paired with its exactly known value.
 
-    If no counts are known for the row, `has_known` is false, and only the estimates in the checks mean anything.
+    `by_dimers` maps each M to that pair, from the fewest monomers up. If no exact counts are known at this N,
+    `has_known` is false, and only the table's own count in each pair means anything.
     """
 
     n: int
@@ -18,9 +19,10 @@ class LowestRow(NamedTuple):
 
 
 def lowest_row(counts: Counts, other: Counts | None) -> LowestRow:
-    """Set the lowest row of a joint table beside that of `other`, or else beside the closed form for a square.
+    """Pair each g(N,M) at the lowest N of `counts` with the same entry of the exact table `other`.
 
-    An estimate also gets a check for each M that it lacks within the row, since such a count need not be zero.
+    With no `other`, the closed form for a square is used where it applies. If `counts` are estimates, an M that
+    they lack within that range gets a pair too, since its count need not be zero.
     """
     assert counts.N is not None and counts.M is not None
     cells, n = counts.region.cells, int(counts.N[0])

@@ -119,10 +119,11 @@ class Canonical:
         return shares / shares.sum(), float(terms.max() + np.log(shares.sum()))
 
     def is_supported(self, beta: float) -> bool:
-        """Return whether the counts support the averages at this beta, so that these may be given.
+        """Return whether the counts are complete enough for the canonical averages at this beta to be trusted.
 
-        They do if the levels that the counts lack would shift the averages by little beside their errors. A contracted
-        table is judged by the weight next to its gaps, and a run by the ceilings of the levels that it lacks.
+        They are if the values of N that they lack would shift the averages by little beside their errors. A table
+        from contractions is judged by the probability of the N next to its gaps. A Monte Carlo run is judged by
+        upper estimates of the counts that it lacks.
         """
         shares, ln_z = self._shares(beta)
         mean = shares @ self.n

@@ -90,9 +90,10 @@ def _require_order(result: Result) -> None:
 
 
 def curves_of(result: Result) -> Curves:
-    """Return the Binder ratio and the order of one torus on a fine grid of beta.
+    """Return the Binder ratio and the order parameter from a Monte Carlo run of one torus, on a fine grid of beta.
 
-    The grid covers that part of the run's ladder in which every jackknife replicate has measured the order.
+    The grid covers that part of the run's range of beta in which every jackknife replicate has measured the
+    order parameter.
     """
     source, counts = result
     assert counts.sampled is not None

@@ -85,9 +85,11 @@ def _along_tangents(sides: Sequence[Curves], omega: float | None, beta: float) -
 
 
 def _terms(size: int, omega: float | None) -> Floats:
-    """Return the design matrix of one side, with a row for each of the three scaling forms.
+    """Return the rows that one torus adds to the design matrix of the finite-size scaling fit.
 
-    Its columns are the factors of U, 1 / nu, eta, a2 and a3, and then of b1, b2 and b3 if there is an omega.
+    The three rows are for the Binder ratio, ln order and ln(d ln order / d beta). The columns are the factors
+    of the critical Binder ratio U, 1 / nu, eta, and the constants a2 and a3 of the last two rows. If there is
+    a correction exponent `omega`, three more follow, for the amplitudes b1, b2 and b3 of L^-omega in each row.
     """
     ln_size = np.log(size)
     plain = np.array([[1, 0, 0, 0, 0], [0, 0, -ln_size, 1, 0], [0, ln_size, 0, 0, 1]])

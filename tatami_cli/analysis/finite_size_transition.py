@@ -65,10 +65,11 @@ def find_transition(sides: Sequence[Curves], warnings: Sequence[ResultWarning] =
 def _fitted(
     sides: Sequence[Curves], last_pair: FiniteSizeFit
 ) -> tuple[tuple[Fit, ...], dict[str, float], list[ResultWarning]]:
-    """Make every fit, and return the fits, their weighted means by the names of the fields, and any warning.
+    """Fit finite-size scaling for each choice of the smallest torus and of the correction exponent, and average.
 
-    `last_pair` is the crossing of the two largest sides, from which the fits start. Raise TatamiError if the fits give
-    no values that can be trusted.
+    Return the fits, their Akaike-weighted means and errors as keyword arguments of `Transition`, and any
+    warning. `sides` has the curves of each torus. `last_pair` is the Binder crossing of the two largest, from
+    which the fits start. Raise TatamiError if the fits give no values that can be trusted.
     """
     low, high = shared_range(sides)
     if low >= high:
@@ -116,14 +117,18 @@ def _is_physical(values: Floats, errors: Floats) -> Flags:
 
 
 def _physical(fit: FiniteSizeFit) -> dict[str, float]:
-    """Return the values and the errors of a fit by the names of the fields, with NaN for any that is unphysical."""
+    """Return a fit's beta_c, Binder ratio, nu and eta, and their errors, in a dict by name.
+
+    A value that is not clearly positive, or is impossible in two dimensions, is NaN, and so is its error.
+    """
     return _stated(*np.where(_is_physical(fit.values, fit.errors), fit[:2], np.nan))
 
 
 def _stated(values: Floats, *errors: Floats) -> dict[str, float]:
-    """Return the values, and then their errors and any drifts, by the names of the result's fields.
+    """Turn the fitted (beta_c, Binder ratio, 1 / nu, eta) into a dict by name, with nu in place of 1 / nu.
 
-    The fits find 1 / nu, which here becomes nu.
+    The first array of `errors` goes under names that end in "_err". A second one, the scatter between
+    different fits, goes under names that end in "_drift".
     """
     beta_c, binder, inverse_nu, eta = values
     scale = np.array([1, 1, inverse_nu**-2, 1])
@@ -173,7 +178,10 @@ def _near_crossing(small: Curves, large: Curves) -> float:
 
 
 def _beyond_ladders(sides: Sequence[Curves], beta_c: float) -> str:
-    """Return the message that beta_c lies outside a ladder. It names the torus whose ladder misses it by most."""
+    """Return the error message that beta_c lies outside the range of beta that was sampled for some torus.
+
+    It names the torus whose range misses beta_c by most.
+    """
     side = max(sides, key=lambda side: max(side.beta[0] - beta_c, beta_c - side.beta[-1]))
     return (
         f"beta_c seems to lie near {beta_c:.4g}, but the ladder of side {side.size} spans only {side.beta[0]:.4g} to "
@@ -182,10 +190,11 @@ def _beyond_ladders(sides: Sequence[Curves], beta_c: float) -> str:
 
 
 def _still_moving(three: FiniteSizeFit, two: FiniteSizeFit, stated: Floats) -> Flags:
-    """Return, for each of beta_c, U, 1 / nu and eta, whether its stated value has not yet settled.
+    """Return, for each of beta_c, the Binder ratio U, 1 / nu and eta, whether it still changes with system size.
 
-    `three` and `two` are the fits of the largest three and the largest two sides, with no corrections to scaling. A
-    value has settled if the first agrees both with the second and with the stated value.
+    `three` and `two` are the fits of the largest three and the largest two tori, with no corrections to
+    scaling. `stated` has the values that would be reported. A value has settled if `three` agrees both with
+    `two` and with `stated`.
     """
     # One fit has a subset of the data of the other, so their difference has the difference of their variances.
     step_errors = np.sqrt(np.maximum(two.errors**2 - three.errors**2, three.errors**2))

@@ -12,10 +12,11 @@ from tatami_cli.support.errors import JOINT_CURE, InputError
 
 
 class MonomerCurve(NamedTuple):
-    """This curve has the counts of a `result` at the level `n`, or at all levels together if that is None.
+    """ln g of a `result` against the number of monomers, at N = `n`, or summed over all N if `n` is None.
 
-    The arrays go by the number of `monomers`, in steps of two, and have NaN where there is no value. `closed_form` is
-    the ln t(m) of a square, and `sigmas` says by how many standard errors an estimate is off from it.
+    The arrays go by the number of `monomers`, in steps of two, and have NaN where there is no value.
+    `closed_form` is the exact ln g of a square at N = 0, known as ln t(m), and `sigmas` says by how many
+    standard errors an estimate is off from it.
     """
 
     result: Result
@@ -28,7 +29,7 @@ class MonomerCurve(NamedTuple):
 
 
 def monomer_curve(result: Result) -> MonomerCurve:
-    """Return the lowest row of a joint table g(N,M) by the number of monomers, or the whole of a g(M)."""
+    """Return ln g against the number of monomers: at the lowest N of a table g(N,M), or for the whole of a g(M)."""
     source, counts = result
     if not counts.levels:
         raise InputError(f"{source} has no tiling to draw")

@@ -28,10 +28,11 @@ _HIDDEN_PEAK_RATIO = 1.2
 
 
 def peak_between(rows: Sequence[Row], region: Region, dimer_beta: float) -> Peak | None:
-    """Return the highest peak of the heat at positive beta, interpolated between these rows of contracted values.
+    """Return the highest peak of the specific heat at positive beta, interpolated between the betas of `rows`.
 
-    The result is None if the rows do not resolve the peak, or if a higher one may lie elsewhere. A strong J_d or a
-    placed tile can make a higher peak at any beta. Walls other than a rectangle's can make a second peak between two
+    Each row has the thermodynamics at one beta, from contractions. The result is None if the rows do not
+    resolve the peak, or if a higher one may lie elsewhere. A strong J_d, or a tile that is fixed in advance,
+    can make a higher peak at any beta. A shape other than a rectangle can make a second peak between two
     ordered phases, so there the rows must reach past that.
     """
     rows = sorted({row.beta: row for row in rows if row.beta > 0}.values())

@@ -12,11 +12,13 @@ from tatami_cli.support.errors import InputError
 
 
 class Residuals(NamedTuple):
-    """Residuals are ln g of the `first` result less that of the `second`, over the root of their squared errors.
+    """The differences in ln g between two results, `first` less `second`, in units of their combined error.
 
-    `sigmas` has one for each level that both give, and that is not exact in both. `places` has the N of those levels,
-    or their M if `axis` is "M". Where neither count `is_sampled`, the unit is a contraction's bound, and no standard
-    error. At `contradictions` further levels two exact counts differ, or one result has tilings where none exist.
+    The errors are added in squares. `sigmas` has a residual for each count that both give, and that is not
+    exact in both. `places` has the N of those counts, or their M if `axis` is "M". `is_sampled` is false where
+    neither count is from Monte Carlo; the unit is then a contraction's error bound, and no standard error.
+    `contradictions` is the number of further entries at which two exact counts differ, or at which one result
+    has tilings where the other knows that none exist.
     """
 
     first: Result
@@ -34,9 +36,10 @@ class Residuals(NamedTuple):
 
 
 def residuals(first: Result, second: Result) -> Residuals:
-    """Set two results of one region against each other, as if they were independent.
+    """Return the differences in ln g between two results of one region, in units of their combined error.
 
-    If only one is split by both N and M, it is summed over the number that the other lacks.
+    The results are taken to be independent. If only one is split by both N and M, it is summed over the number
+    that the other lacks.
     """
     _require_same_tilings(first, second)
     both = _at_one_dimer_beta(first, second), _at_one_dimer_beta(second, first)
@@ -75,7 +78,11 @@ def _require_same_tilings(first: Result, second: Result) -> None:
 
 
 def _at_one_dimer_beta(result: Result, other: Result) -> Counts:
-    """Return the counts of a result. An exact joint table gets the weights of the `other`, if that has a J_d."""
+    """Return the counts of `result` in a form that can be compared with those of `other`, at the same J_d.
+
+    If `other` is at a nonzero J_d, an exact table g(N,M) is weighted by exp(-J_d M). Other counts are returned
+    as they are, or refused with InputError if they are not at that nonzero J_d.
+    """
     counts, theirs = result.counts, other.counts
     if theirs.dimer_beta and counts.integers is not None and len(counts.split_by) == 2:
         return counts.weighted(theirs.dimer_beta)

@@ -41,10 +41,10 @@ def _imprecision(point: ScalingPoint) -> tuple[bool, float]:
 
 
 def study(results: Results, levels: Sequence[int], min_p: int) -> Scaling:
-    """Fit ln g against the boundary length p, for each family of regions and each of these levels N.
+    """Fit ln g(N) against the boundary length p, for each N in `levels` and each family of regions.
 
-    If no level is named, each result gives its headline, the count of its lowest level. Regions with p below `min_p`
-    are listed, but not fitted.
+    A family is the regions of one shape and kind of boundary, or of one label. If `levels` is empty, each
+    result gives its count at its lowest N. Regions with p below `min_p` are listed, but not fitted.
     """
     results.required()
     wanted: list[int | None] = [*dict.fromkeys(levels)] or [None]
@@ -55,10 +55,11 @@ def study(results: Results, levels: Sequence[int], min_p: int) -> Scaling:
 
 
 def _families(results: Results, level: int | None, min_p: int) -> list[ScalingFamily]:
-    """Group the results into families of regions, and fit the counts of one level in each family.
+    """Group the results by the shape or label of their regions, and fit ln g against the boundary length in each.
 
-    Where several results count the same region, the most precise stands for it. A result that cannot serve is noted in
-    `results` as left out.
+    The counts are those at N = `level`, or at each result's lowest N if that is None. Where several results
+    count the same region, the most precise is used. A result that cannot serve is noted in `results` as left
+    out.
     """
     rivals: dict[str, dict[object, list[ScalingPoint]]] = defaultdict(lambda: defaultdict(list))
     for source, counts in results.found:

@@ -123,10 +123,10 @@ def _whole(result: Result, dimer_beta: float) -> Counts:
 
 
 def _default_betas(counts: Counts, canonical: Canonical, peak: Peak | None) -> Floats:
-    """Return round values of beta over the range that is worth showing, and that the counts support.
+    """Return a default grid of round values of beta, leaving out any at which the counts are too incomplete.
 
-    For a run, that is the range of its ladder. For a table, it spans the betas at which the highest and the lowest
-    level take over, which grow as ln(cells).
+    For a Monte Carlo run, the grid spans the betas that were sampled. For an exact or contracted table, it
+    spans the betas at which the highest and the lowest N come to dominate Z, which grow as ln(cells).
     """
     if counts.sampled is None:
         ln_cells = log(counts.region.cells)

@@ -40,9 +40,11 @@ _DECIMALS = 10
 
 
 def study_walls(curves: Sequence[LnZCurve], min_p: int, left_out: Sequence[ResultWarning] = ()) -> WallScaling:
-    """Fit each family of regions at each pair of couplings. Regions with p below `min_p` are listed, but not fitted.
+    """Fit ln Z = f cells + C p + D, where p is the boundary length, to find the free energy of a wall.
 
-    Where several results have the same region and couplings, the most precise stands for it.
+    There is one fit for each family of regions of one shape or label, at each pair (beta, J_d). Regions with p
+    below `min_p` are listed, but not fitted. Where several results have the same region and couplings, the
+    most precise is used.
     """
     planes: dict[tuple[float, float], LnZ] = {}
     families: dict[tuple[str, float, float], dict[object, LnZ]] = defaultdict(dict)
@@ -97,7 +99,10 @@ def _fit(family: str, beta: float, dimer_beta: float, points: list[LnZ], plane: 
 
 
 def _largest(points: list[LnZ], most: int) -> list[LnZ]:
-    """Choose the largest of these points, which ascend in p, and then others that are well spaced below it."""
+    """Choose up to `most` regions for a fit: the largest, and then others that are well spaced below it in size.
+
+    `points` has the ln Z of each region, in ascending order of the boundary length p.
+    """
     by_p = {point.p: point for point in points}
     chosen = [by_p.pop(points[-1].p)] if points else []
     while by_p and len(chosen) < most:
@@ -107,9 +112,10 @@ def _largest(points: list[LnZ], most: int) -> list[LnZ]:
 
 
 def _equations(plane: LnZ | None, points: list[LnZ]) -> tuple[Floats, Floats, Floats]:
-    """Return the matrix of four equations for f, C, D and E, their right sides, and the errors of those.
+    """Return four linear equations ln Z = f cells + C p + D + E ln p, as (matrix, values of ln Z, their errors).
 
-    The plane gives the first, which has f alone.
+    The unknowns are f, C, D and E. Each of the `points` is a region with the boundary length p, and gives one
+    equation. If the infinite lattice's ln Z for each cell is given as `plane`, the first equation sets f to it.
     """
     rows = [(1.0, 0.0, 0.0, 0.0, plane.value, plane.error)] if plane else []
     rows += [(each.region.cells, each.p, 1, log(each.p), each.value, each.error) for each in points]
@@ -118,6 +124,9 @@ def _equations(plane: LnZ | None, points: list[LnZ]) -> tuple[Floats, Floats, Fl
 
 
 def _least_e(design: Floats, ln_z: Floats, errors: Floats) -> float:
-    """Return the part of |E| that the errors of ln Z cannot explain."""
+    """Solve ln Z = f cells + C p + D + E ln p for E, and return |E| less the most that the errors of ln Z explain.
+
+    Here p is a region's boundary length, and `design` is the matrix of the equations, with one for each ln Z.
+    """
     weights = np.linalg.pinv(design)[3]
     return float(abs(weights @ ln_z) - abs(weights) @ errors)

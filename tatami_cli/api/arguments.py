@@ -47,7 +47,10 @@ def threads(value: int | None) -> int:
 
 
 def on_threads(value: int | None) -> OnThreads:
-    """Return what carries out the tasks of a job on so many threads, while the caller watches."""
+    """Return a pool that runs tasks on `value` threads, or on all usable cores if that is None.
+
+    The pool reports its progress to the calling command or program, which may also stop it.
+    """
     return OnThreads(threads(value), caller().watch, caller().is_stopped)
 
 

@@ -1,7 +1,8 @@
-"""Who is asking: a program in Python, or a command.
+"""A record of whether the API is being called from a Python program or from the command line.
 
-A command calls the same functions as a program does. It differs only in what this record holds: it spells the
-arguments as options, it shows the progress, and a signal may stop it. So no function needs an argument for those.
+A command calls the same functions as a program does. It differs only in what this record holds: its
+messages spell the arguments as options, it shows the progress, and a signal may stop it. So no function
+needs an argument for those.
 """
 
 from collections.abc import Callable, Iterator

@@ -44,10 +44,11 @@ _COUNTED_BESIDE_PLACED = 4
 def contract(
     region: Region, tolerance: float | None = None, *, whole: bool = False, threads: int | None = None
 ) -> ContractedCounts:
-    """Return g(N) with no sampling, at the levels whose ln g can be bounded to `tolerance`. Read its `warnings`.
+    """Return g(N) by tensor-network contraction or exact counting, at each N where ln g is known to `tolerance`.
 
-    As a rule those are the highest nine tenths, to 1e-4. With `whole` it goes on to every level, to 0.01 by default.
-    `ln_g_err` holds the bounds.
+    Nothing is sampled. As a rule the result has the highest nine tenths of the values of N, to 1e-4. With
+    `whole` it goes on to every N, to 0.01 by default. Its `ln_g_err` holds the error bounds. Read its
+    `warnings`.
     """
     wanted = arguments.tolerance(tolerance) or (WHOLE_TOLERANCE if whole else HOT_TOLERANCE)
     region, do = arguments.finite_region(region), arguments.on_threads(threads)
@@ -95,7 +96,11 @@ def _whole_table(contractor: Contractor, tolerance: float, do: CarryOut, work: f
 
 
 def top_counts(region: Region) -> dict[int, int]:
-    """Return the exact g(Nmax) and g(Nmax - 1) by N, as far as they can be counted. A wide mesh has neither."""
+    """Return the exact g(Nmax) and g(Nmax - 1), where Nmax is the largest N, in a dict by N.
+
+    A count that cannot be found is left out. Both are, if the region has too wide a network of corridors that
+    are one cell across.
+    """
     with suppress(InputError):
         top, n_max = top_of(region.lattice), region.lattice.n_max
         pairs = [(n_max - 1, top.count_below), (n_max, top.count)]
@@ -106,7 +111,11 @@ def top_counts(region: Region) -> dict[int, int]:
 def _contracted(
     contractor: Contractor, tolerances: Floats, tolerance: float, counts: dict[int, int]
 ) -> ContractedCounts:
-    """Return all levels that come within the tolerance, also those that were not asked for."""
+    """Find g(N) by contractions, and return a table of every N whose ln g has an error bound within `tolerance`.
+
+    The contractions aim at `tolerances`, an array by N with inf where g(N) is not asked for. Such an N is
+    returned too if it happens to meet `tolerance`. `counts` has the g(N) that are known exactly.
+    """
     levels, region = find_levels(contractor, tolerances, logarithms(counts)), contractor.region
     is_checked = levels.bound_at_the_end <= _BLUNTEST_CHECK
     found, empty = levels.within(tolerance), np.flatnonzero(levels.ln_g == -inf).tolist()

@@ -29,9 +29,10 @@ _NEAR, _ROUNDING = 0.5, 0.005
 
 
 class Subject(NamedTuple):
-    """A picture shows this region with some of its `tilings`, or bare if there are none.
+    """What `tatami draw` is to show: a region with some of its `tilings`, or its bare shape if there are none.
 
-    `numbers` are the places of the tilings in their list, and `where` names the couplings of a tiling from a run.
+    `numbers` are the positions of the tilings in the list that they were read from. For a tiling from a Monte
+    Carlo run, `where` is a piece of text that names its couplings.
     """
 
     region: Region
@@ -44,9 +45,10 @@ def subject_of(
     path: Path, *, number: int | None, beta: float | None, arrows: bool, settings: Sequence[str],
     output: Path | None, most_tilings: Callable[[Region], int],
 ) -> Subject:  # fmt: skip
-    """Read what `path` holds, and return the region and the tilings to draw. Refuse an option that does not apply.
+    """Return the region and the tilings to draw, from a run's file, a list of tilings or a region at `path`.
 
-    The picture's file `output` must not be one that is read. A list gives at most `most_tilings` of its region.
+    An option that does not apply to that kind of input is refused, and so is a picture file `output` that is
+    also an input. From a list, at most `most_tilings(region)` tilings are taken.
     """
 
     def refuse(kind: str, *usable: str) -> None:
@@ -72,7 +74,11 @@ def subject_of(
 
 
 def _opened(path: Path) -> AbstractContextManager[BufferedReader | None]:
-    """Open a file, or give None if that fails. The name may be a shape, and else the reader of specs reports it."""
+    """Return a context that opens `path` for binary reading, or that gives None if it cannot be opened.
+
+    A failure is no error here, since `path` may be the name of a shape and not of a file. If it is neither,
+    the code that reads the region reports that later.
+    """
     try:
         return os.fdopen(0, "rb") if path == _STANDARD_INPUT else path.open("rb")
     except (OSError, ValueError):

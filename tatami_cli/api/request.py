@@ -19,7 +19,10 @@ def checked_job(
     distinct: object = False,
     by_direction: bool = False,
 ) -> Job:
-    """Check the arguments of an exact count, and return its job, which has the threads of `do` and reports to it."""
+    """Check the arguments of an exact count, and return them as a `Job`, the record of settings for the counting.
+
+    `do` is the pool of threads. The job takes its number of threads from that, and reports progress to it.
+    """
     gigabytes = limits.EXACT_GB if max_memory_gb is None else max_memory_gb
     if not isinstance(gigabytes, SupportsFloat):
         raise InputError(f"the memory limit must be a number of GB, not {shown(gigabytes)}")

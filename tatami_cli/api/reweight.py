@@ -20,11 +20,13 @@ def reweight(
     compare: FileName | None = None,
     marginal: str | None = None,
 ) -> Counts:
-    """Return the estimate from the files of one or more independent runs of a region. Read its `warnings`.
+    """Estimate g(N) or g(N,M) from the files of one or more independent Monte Carlo runs of a region.
 
-    With `anchors=False` it is the paper's estimate, which is normalised at the top level alone. `anchor` names JSON
-    from `tatami exact`, to which the estimate is held as well. `compare` names JSON from `exact` or `contract`, which
-    the result's table sets beside each level. Of a joint run, `marginal="N"` or `"M"` sums over the other number.
+    Read the result's `warnings`. By default the estimate also uses the exact and contracted values that the
+    runs hold. With `anchors=False` it is normalised by the exact count at the largest N alone, as in the
+    original paper. `anchor` names a JSON file from `tatami exact`, whose counts constrain the estimate as
+    well. `compare` names a JSON file from `exact` or `contract`, whose counts are only shown beside the
+    estimates. Of a run that samples both N and M, `marginal="N"` or `"M"` sums over the other number.
     """
     require_file_names("reweight", paths)
     other = read_result(Path(compare)) if compare else None

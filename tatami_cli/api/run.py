@@ -38,12 +38,13 @@ def run(
     overwrite: bool = False,
     **settings: Any,
 ) -> Path:
-    """Sample a region into the file `path`, and return that path.
+    """Sample the tilings of a region by Monte Carlo, save the run in the file `path`, and return that path.
 
     Like `tatami run`, this resumes or extends a run that is there.
 
-    `ladder` has the keys of a spec's [ladder], and `settings` those of [run], such as `target_error=0.003`.
-    An interrupt saves the run before it takes effect.
+    `ladder` sets the temperatures for replica exchange, with the keys of the [ladder] section of an input
+    file. `settings` are the keys of its [run] section, such as `target_error=0.003`. An interrupt saves the
+    run before it takes effect.
     """
     given = {key: value for key, value in settings.items() if value is not None}
     spec = parse_spec(

@@ -40,7 +40,11 @@ def load(path: FileName) -> Counts | list[Counts]:
 
 
 def read_all(function: str, results: Sequence[Saved], by_family: bool = False, relative: bool = False) -> Results:
-    """Read the arguments of a function, and pool the runs of each region. `pooled` explains the two options."""
+    """Load the `Counts` and files that were passed to an API function, and pool the runs of each region.
+
+    `function` is its name, for error messages. `by_family` keeps runs with different labels apart. `relative`
+    accepts counts that are known only up to a common factor.
+    """
     if not results or not all(isinstance(result, Counts | str | PathLike) for result in results):
         raise InputError(f"{function}() takes Counts or the paths of results, each as an argument of its own")
     return pooled(map(storage.named_result, results), by_family, relative)

@@ -28,13 +28,14 @@ from tatami_cli.support.machine import one_blas_thread
 def scaling(
     *results: Saved | Thermodynamics | list[Thermodynamics], levels: Iterable[int] = (), min_p: int = 0
 ) -> Scaling | WallScaling:
-    """Fit the growth with the length p of the boundary, in each family of regions.
+    """Fit how ln g or ln Z grows with the length p of the boundary, among regions of one shape or label.
 
-    For `Counts`, or the files of runs or of counts, the fit is ln g = C p + D. Runs of one region are pooled. The count
-    at the lowest N is fitted, or g(N) for each N in `levels`.
+    For `Counts`, or the files of runs or of counts, the fit is ln g = C p + D. Runs of one region are pooled.
+    The count at the lowest N is fitted, or g(N) for each N in `levels`.
 
-    For what `thermo` returns, or its JSON, the fit is ln Z = f cells + C p + D at each pair of couplings. f comes from
-    the plane if that is among the results, and the errors cover the drift with size.
+    For what `thermo` returns, or its JSON, the fit is ln Z = f cells + C p + D at each pair of couplings. f
+    comes from the infinite lattice if that is among the results, and the errors allow for finite-size
+    corrections to this form.
 
     Regions with p below `min_p` are listed, but not fitted.
     """
@@ -53,7 +54,11 @@ def scaling(
 
 
 def _read(results: Sequence[object]) -> tuple[list[LnZCurve], list[tuple[str, Run | list[Counts] | TatamiError]]]:
-    """Return the curves of ln Z among the results, and the name and the content of each of the others."""
+    """Load the arguments of `scaling`, and split them into results of `thermo` and all the others.
+
+    Return a list of curves of ln Z against beta, and a list of pairs (name, content) for the others. A content
+    is a Monte Carlo run, a list of `Counts`, or the error from a file that could not be read.
+    """
     curves: list[LnZCurve] = []
     others: list[tuple[str, Run | list[Counts] | TatamiError]] = []
 

@@ -13,10 +13,11 @@ from tatami_cli.support.machine import one_blas_thread
 
 @one_blas_thread()
 def summary(*paths: FileName, anchors: bool = True) -> Summary:
-    """Return the count at the lowest N for each region and J_d among these runs. The runs of one region are pooled.
+    """Return the count at the lowest N for each region and J_d among these files of Monte Carlo runs.
 
-    A file that cannot be read gets a row with the warning `no_count`. If none can be read, the first error is raised.
-    With `anchors=False` each count is the paper's estimate, as in `reweight`.
+    The runs of one region are pooled. A file that cannot be read gets a row with the warning `no_count`. If
+    none can be read, the first error is raised. With `anchors=False` each count is normalised by the exact
+    count at the largest N alone, as in the original paper and in `reweight`.
     """
     require_file_names("summary", paths)
     runs, failures = [], {}

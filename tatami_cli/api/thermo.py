@@ -82,9 +82,10 @@ def thermo(
 
 
 def smoothed(found: Thermodynamics) -> Thermodynamics:
-    """Return the thermodynamics of a result over the same range of beta, in steps that the eye cannot see.
+    """Recompute these thermodynamics on a fine grid over the same range of beta, so that a plot looks smooth.
 
-    The steps pass through the peak. The thermodynamics of a region is returned as it is, since each beta is costly.
+    The grid includes the peak of the specific heat. Thermodynamics that were computed straight from a region,
+    and not from saved counts, are returned as they are, since each beta is costly.
     """
     if found.source is None:
         return found

@@ -143,7 +143,10 @@ def _by_weight(region: Region, couplings: Couplings, draws: int, seed: int, do: 
 
 
 def _first(endless: WeightedTilings, draws: int, report: Report) -> Iterator[Grid]:
-    """Yield batches until they hold so many tilings, and then warn if many of those were repeats."""
+    """Yield batches of tilings from the `endless` sampler until they hold `draws` tilings in all.
+
+    Then warn if many of them repeat the tiling before them, as happens when a Metropolis step is rejected.
+    """
     done, batches = 0, iter(endless)
     while done < draws:
         report("drawing", done, draws)

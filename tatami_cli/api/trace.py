@@ -13,11 +13,13 @@ from tatami_cli.support.errors import TatamiError
 
 
 class Trace(NamedTuple):
-    """A trace has the means of each chain of a run over each segment of its blocks, as arrays [segment, chain].
+    """The time series of N and of the order parameter in each independent chain of a Monte Carlo run.
 
-    `n` is N, averaged over the ladder with weights that follow its gaps in beta. `order` is p^2, averaged over the
-    temperatures beyond `cold_beta`. It is NaN in a segment that did not measure it, and None if none did. The middles
-    of the segments lie at `sweeps`, which are counted from the start of the run's present `stage`.
+    The arrays have the axes [segment, chain], where a segment is a stretch of sweeps within a block. `n` is
+    the mean of N over the segment and over all temperatures, weighted by their spacing in beta. `order` is the
+    mean squared polarisation p^2 over the betas above `cold_beta`. It is NaN in a segment that did not measure
+    it, and None if none did. `sweeps` has the middle of each segment, counted from the start of the run's
+    present `stage`: a pilot round, the warm-up or the measurement.
     """
 
     region: Region
@@ -30,7 +32,10 @@ class Trace(NamedTuple):
 
 
 def trace(path: Path) -> Trace:
-    """Return the time series that a run's file holds, as far as their segments are complete."""
+    """Return the time series of N and of the order parameter in each chain of the Monte Carlo run at `path`.
+
+    Each point is a mean over a stretch of sweeps. A stretch that is not yet complete is left out.
+    """
     run = storage.load(path)
     histograms, ladder, sums = run.histograms, run.ladder, run.histograms.sums
     ends = histograms.plan.ends[histograms.plan.ends <= histograms.sweeps]

@@ -54,7 +54,10 @@ def transition(
 
 
 def _of_the_plane(dimer_betas: Sequence[float], states: int | None, do: OnThreads) -> PlaneTransitions:
-    """Return the transition of the plane at each J_d. One that a stop cuts short is left out whole."""
+    """Return beta_c and the exponents of the infinite lattice at each J_d.
+
+    If the user interrupts the work, the result has only the values of J_d that were finished.
+    """
     from tatami_cli.plane.transition import MOST_BOND_DIMENSION, plane_transitions  # SciPy is slow to load.
 
     require_contractible(Region.plane(), [], dimer_betas)

@@ -48,7 +48,10 @@ def output_option(text: str, *other_names: str, required: bool = False) -> Calla
 
 
 def joined_couplings(texts: Iterable[str], option: str) -> "Floats":
-    """Return the couplings of an option that takes a list or a range, and may be repeated."""
+    """Parse the values of a repeatable option such as --beta into one array of couplings.
+
+    Each of the `texts` is a list B1,B2,... or a range LO:HI:STEP. `option` is the name that an error shows.
+    """
     import numpy as np
 
     from tatami_cli.inputs.betas import parse_betas

@@ -12,7 +12,11 @@ from tatami_cli.support.errors import InputError
 def regions_or_results(
     paths: Sequence[Path], settings: Sequence[str], output: Path | None
 ) -> tuple[list[Region], list[Path]]:
-    """Read the regions among these arguments, and return them with the other paths. `output` may be none of theirs."""
+    """Split a command's arguments into the regions that they describe and the paths of saved results.
+
+    `settings` are the `--set` options for the regions. The path `output` is refused if it would overwrite a
+    file that a region was read from.
+    """
     names = [path for path in paths if not storage.is_hdf5(path) and names_a_region(path)]
     if settings and not names:
         raise InputError("--set is for a region, and these are results; leave it out")

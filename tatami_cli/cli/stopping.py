@@ -27,7 +27,10 @@ def watched(is_stopped: Callable[[], bool] = lambda: False) -> Iterator[Progress
 
 @contextmanager
 def stoppable() -> Iterator[Progress]:
-    """Show the progress, and let a signal cut the job short. Print its result within this block."""
+    """Show a progress bar within this block, and let a signal such as Ctrl-C end the calculation early.
+
+    The signal takes its usual effect only after the block, so the caller should print the result inside it.
+    """
     signals = Signals()
     with signals.catching(), watched(lambda: bool(signals.caught)) as progress:
         yield progress
@@ -60,9 +63,10 @@ def unwinding_on_sigterm() -> Iterator[None]:
 
 
 def save_unless_stopped(warnings: Sequence[ResultWarning], draw: Callable[[], "Figure"], path: Path | None) -> bool:
-    """Write the figure of a result, if one is wanted, and tell whether that was done.
+    """Save the figure that `draw` makes to `path`, if a path is given, and tell whether it was saved.
 
-    A stopped command writes none, since a part of a figure would replace an older whole one.
+    Nothing is saved if the result's `warnings` say that a signal stopped the calculation, since an incomplete
+    figure would replace an older complete one.
     """
     if path and STOPPED in warnings:
         tell(f"The result is unfinished, so {path} was not written.")

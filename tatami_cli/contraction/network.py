@@ -42,11 +42,12 @@ class Step(NamedTuple):
 
 
 def ln_lead(lattice: Lattice, couplings: Couplings) -> float:
-    """Return the logarithm of the *lead*: the Boltzmann factor of a defect that the region's shape may force.
+    """Return the logarithm of the factor by which a defect that the region may force lowers a tiling's weight.
 
-    A partial tiling that has such a defect early weighs less than the others by that factor, until they must have it
-    too, so a truncation may discard it wrongly. Nothing is forced in a walled rectangle, or in a thin gas of dimers.
-    Other walls can force monomers, and only an open rim or a placed tile can force a face to break.
+    That factor is called the *lead*. A partial tiling that has such a defect early in a sweep weighs less than
+    the others by that factor, until they must have it too, so a truncation may discard it wrongly. The result
+    is 0 in a rectangle with hard walls, or in a thin gas of dimers, where nothing is forced. Other shapes can
+    force monomers. Only an open boundary or a tile fixed in advance can force four tiles to meet.
     """
     beta, dimer_beta = couplings
     is_thin = max(beta, 2 * beta) - dimer_beta < _THIN_GAS
@@ -76,9 +77,10 @@ def _flags_by_kind(count: int) -> Flags:
 
 
 class Network:
-    """The tensor network of one region at one J_d, for sweeps from both of its ends.
+    """The tensor network of one region at one J_d, for boundary-MPS sweeps from both of its ends.
 
-    Each step of a sweep belongs to one diagonal of cells, and to the faces that are centred on that diagonal.
+    Each step of a sweep applies one MPO. It has the weights of one diagonal of cells, and of the points where
+    four tiles can meet that lie on that diagonal.
     """
 
     def __init__(self, lattice: Lattice, dimer_beta: float = 0, near: Diagonals | None = None) -> None:
@@ -120,7 +122,11 @@ class Network:
         return -self.dimer_beta * (self.lattice.area / 2 + placed_dimers)
 
     def steps(self, diagonals: Diagonals, broken_weight: complex) -> Iterator[Step]:
-        """Yield the matrix product operators of one sweep. `diagonals` is this network's `near` or its `far`."""
+        """Yield the matrix product operator of each diagonal, in the order of one boundary-MPS sweep.
+
+        `diagonals` is this network's `near`, to sweep from the upper left corner, or its `far`, to sweep from the
+        opposite one. `broken_weight` is exp(-beta), the weight of a point where four tiles meet.
+        """
         return steps_of(diagonals, broken_weight, self.monomer_weight)
 
     def overlaps(self) -> list[Step]:
@@ -143,7 +149,10 @@ class Network:
 
     @cached_property
     def window_sites(self) -> list[Integers]:
-        """For each diagonal, this list has the flat indices of the lower left cells of its 2x2 windows."""
+        """For each diagonal, the places of the MPO tensors that join the two boundary MPS on either side of it.
+
+        Each tensor covers a window of 2x2 cells, and its place is the flat index of the lower left one.
+        """
         return self._sites_by_step(self._window_flags)
 
     @cached_property
@@ -161,10 +170,10 @@ class Network:
         return _kinds_at(flags, self._sites_by_step(flags))
 
     def _sites_by_step(self, flags: Grid) -> list[Integers]:
-        """Return for each diagonal the flat indices of the columns that its MPO needs, from left to right.
+        """Return for each diagonal the flat indices of the cells at which its MPO needs a tensor, from left to right.
 
-        A column is needed if it has one of the `flags`, whose axes are [flag, y, x], or if it ends the MPO bond of one
-        that has.
+        `flags` is a stack of boolean grids, with the axes [flag, y, x]. A cell needs a tensor if any flag is set
+        there, or at the cell before it on the diagonal, whose MPO bond it must end.
         """
         is_used = np.logical_or.reduce(flags)
         y, x = np.nonzero(is_used | beside(is_used, 1, -1))

@@ -70,7 +70,7 @@ class ComplexBeta(NamedTuple):
 
     @property
     def is_complex(self) -> bool:
-        """Tell whether the weight of a broken face is complex, which makes a sweep three times as slow."""
+        """Tell whether exp(-beta - i theta) is not real, which makes a contraction three times as slow."""
         return 0 < self.theta < pi
 
     @property
@@ -79,10 +79,11 @@ class ComplexBeta(NamedTuple):
 
 
 class Way(IntEnum):
-    """The route by which a trial estimates Z.
+    """The method by which one estimate of Z is made.
 
-    NARROWEST sweeps along the shorter diagonals of the region, and OTHER along the other ones. DRAWS is importance
-    sampling from all four corners, as `ln_z.looks` describes.
+    NARROWEST sweeps a boundary MPS that lies along the shorter diagonals of the region, and OTHER one that lies
+    along the other diagonals. DRAWS is importance sampling of tilings from sweeps from all four corners, as
+    `ln_z.looks` describes.
     """
 
     NARROWEST = 0
@@ -218,7 +219,10 @@ class Sweeper:
         return mps.of_kind(self.kind), step if is_right else step._replace(weights=step.weights.astype(self.kind))
 
     def kept(self, mps: BoundaryMPS) -> BoundaryMPS:
-        """Count this boundary MPS against the limit of memory, and return it."""
+        """Add the size of this boundary MPS to the memory in use, and return the MPS unchanged.
+
+        Raise TooCostlyError if the total now exceeds the limit of memory.
+        """
         self._stored += mps.sites.nbytes
         if self._stored > self._most_stored:
             raise TooCostlyError
@@ -231,10 +235,11 @@ def _small_phases(logarithms: Complexes) -> Complexes:
 
 
 class _Meetings:
-    """The logarithms that the near boundary MPS F and the far one B give at each step of a contraction.
+    """The logarithms of the norms and overlaps of two boundary MPS, at each diagonal of one contraction.
 
-    The two growths are those of their norms. `expectations` has ln <B|T|F>, with T the step's transfer operator.
-    `overlaps` has ln <B|F> before each step, and after the last.
+    F, the near MPS, and B, the far one, come from opposite ends of the region. `near_growth` and `far_growth`
+    have the logarithm of the factor by which each step grows their norms. `expectations` has ln <B|T|F>, with T
+    the step's transfer operator. `overlaps` has ln <B|F> before each step, and after the last.
     """
 
     def __init__(self, steps: int) -> None:
@@ -243,7 +248,10 @@ class _Meetings:
         self.overlaps = np.zeros(steps + 1, complex)
 
     def mirror(self) -> None:
-        """Fill in the first half of the steps from the second, for a region that a half turn leaves the same."""
+        """Fill in the norms and overlaps of the first half of the diagonals from those of the second half.
+
+        This holds for a region that a rotation by 180 degrees leaves the same.
+        """
         half = len(self.expectations) // 2
         self.near_growth[:half], self.expectations[:half] = self.far_growth[::-1][:half], self.expectations[::-1][:half]
         self.overlaps[: half + 1] = self.overlaps[::-1][: half + 1].copy()

@@ -53,13 +53,15 @@ _LEAST_KEPT_OF_A_MIXTURE = 0.02
 def weighted_tilings(
     region: Region, couplings: Couplings, rng: np.random.Generator, do: CarryOut, work: float
 ) -> "WeightedTilings":
-    """Return an endless iterable of batches of random tilings, each of which comes by its Boltzmann weight.
+    """Return an endless iterable of batches of random tilings, which are distributed by their Boltzmann weights.
 
-    A batch has the axes [tiling, east or south, y, x], and may be empty. The iterable's attribute `repeats` counts the
-    tilings so far that repeat the one before them.
+    A batch has the axes [tiling, east or south, y, x], and may be empty. The iterable's attribute `repeats`
+    counts the tilings so far that repeat the one before them.
 
-    A narrow region is swept exactly. A wider one is drawn from one truncated sweep whose draws add up to Z. Failing
-    that, it is drawn from all four corners with a warning, or refused. Each of these attempts may take the `work`.
+    A narrow region is sampled from its exact transfer matrix. A wider one is sampled by rejection from one
+    truncated boundary-MPS sweep, whose mean importance weight must agree with Z. Failing that, sweeps from all
+    four corners are mixed with a warning, or the request is refused. Each of these attempts may take the
+    `work`.
     """
     lattice, (beta, dimer_beta) = region.lattice, couplings
     if Uncut.fits(network := Network(lattice, dimer_beta), beta):
@@ -90,9 +92,11 @@ def _from_one_sweep(
     lattice: Lattice, couplings: Couplings, ln_z: Anchor, coarsest: int, rng: np.random.Generator, work: float,
     stepped: Stepped,
 ) -> "Corrected":  # fmt: skip
-    """Return tilings from the roughest sweep whose draws are often kept and add up to Z, or raise TooCostlyError.
+    """Return a rejection sampler of tilings whose proposals come from one truncated boundary-MPS sweep.
 
-    The first cutoff that is tried is 10^-coarsest, and the last is the finest that a test by draws may have.
+    The sweep has the coarsest cutoff at which enough proposals are accepted, and at which their mean importance
+    weight agrees with `ln_z`. The first cutoff that is tried is 10^-coarsest, and the last is the finest in
+    `looks.CUTOFFS`. Raise TooCostlyError if none serves within the `work`.
     """
 
     def sweep(cutoff_exponent: int, left: float) -> Draws:
@@ -110,7 +114,11 @@ def _from_one_sweep(
 def _from_all_corners(
     lattice: Lattice, couplings: Couplings, rng: np.random.Generator, work: float, stepped: Stepped
 ) -> "Corrected":
-    """Return tilings from a mixture of sweeps, for where no single sweep holds all of Z, or raise TooCostlyError."""
+    """Return a rejection sampler of tilings whose proposals mix boundary-MPS sweeps from all four corners.
+
+    It serves where the truncations of any single sweep lose a part of Z. Raise TooCostlyError if the sweeps
+    exceed the `work`, or if too few proposals would be accepted.
+    """
     corrected = Corrected(lattice, broad_mixture(lattice, couplings, work, stepped), couplings, rng, stepped)
     if corrected.kept < _LEAST_KEPT_OF_A_MIXTURE:
         raise TooCostlyError

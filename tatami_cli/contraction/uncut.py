@@ -64,8 +64,8 @@ class Uncut:
     def probabilities(self) -> Floats:
         """Return the probability of each local event, with the axes [event, y, x].
 
-        The events are a monomer, a dimer to the east, a dimer to the south and a broken face. The grids show the region
-        as it is swept, which may be its mirror image.
+        The events are a monomer, a dimer to the east, a dimer to the south, and a point where four tiles meet. The
+        grids show the region as the transfer matrix sweeps it, which may be its mirror image.
         """
         diagonals, moves = self._diagonals, moves_by_kind()
         found, behind = np.zeros((4, diagonals.cells.size)), np.eye(len(Link))[None, :, Link.CLEAR, None]

@@ -1,4 +1,8 @@
-"""This module lays out the legend for dimers that are coloured by arrow: a dimer of each colour, with its arrow."""
+"""This module lays out the legend for pictures in which each dimer is coloured by its direction.
+
+That direction is an arrow from the dimer's black cell, on a chessboard, to its white one. The legend shows
+a dimer of each colour, with its arrow.
+"""
 
 from typing import NamedTuple
 
@@ -22,10 +26,11 @@ _LEAST_UNIT, _UNITS_IN_A_SHEET = 0.5, 24
 
 
 class Legend(NamedTuple):
-    """A legend has `shapes`, which are outlines with their colours, and a caption.
+    """This is the layout of the legend that says which colour stands for which direction of a dimer.
 
-    Places are (x, y), in the cells of the tilings. `unit` is the side of the legend's own cells, and `sheet_size` is
-    the size of the whole picture with the legend.
+    `shapes` are its polygons, each with its colour, and its caption starts at `caption_at`. Positions are (x,
+    y), measured in cells of the tilings. `unit` is the side of a cell as the legend draws it, and `sheet_size`
+    is the width and the height of the whole picture with the legend.
     """
 
     unit: float
@@ -35,8 +40,11 @@ class Legend(NamedTuple):
 
     @classmethod
     def below(cls, width: float, height: float, fills: dict[tuple[int, int], str]) -> "Legend":
-        """Lay out the legend below tilings that take up this width and height. `fills` has the colour of each arrow
-        (x, y)."""
+        """Return the legend, placed below a picture of tilings that is `width` by `height` cells.
+
+        `fills` maps each direction (x, y) in which a dimer can point, from its black cell to its white one, to a
+        colour.
+        """
         unit = max(_LEAST_UNIT, max(width, height) / _UNITS_IN_A_SHEET)
         shapes = []
         for index, ((x, y), fill) in enumerate(fills.items()):

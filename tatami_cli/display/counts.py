@@ -20,7 +20,10 @@ _MOST_STRETCHES = 6
 
 
 def sections(counts: Counts) -> Iterator[str]:
-    """Yield the paragraphs and tables in order. The headline comes last, where it stays on the screen."""
+    """Yield, in order, the paragraphs and tables that present these counts of tilings on a terminal.
+
+    The main result, the count at the lowest N, comes last, where it stays on the screen.
+    """
     yield forms.paragraph(titled(counts.region) + at_dimer_beta(counts.dimer_beta))
     if counts.dimer_beta:
         yield forms.paragraph("Here g(N) is a sum of weights: that of exp(-J_d M) over the tilings of the level N.")
@@ -46,7 +49,7 @@ def sections(counts: Counts) -> Iterator[str]:
 
 
 def _is_of_tatami(counts: Counts) -> bool:
-    """Tell whether the headline counts tatami tilings, which have N = 0."""
+    """Tell whether the main result, the count at the lowest N, is that of the tatami tilings, which have N = 0."""
     return counts.region.rim.lowest_n == 0 or (counts.headline is not None and counts.headline.N == 0)
 
 
@@ -88,7 +91,10 @@ def _about_a_run(counts: SampledCounts) -> Iterator[str]:
 
 
 def cold_check_text(counts: SampledCounts) -> str:
-    """Return a sentence that says which second method has checked the lowest levels of a run, and what it found."""
+    """Return a sentence that says how a run's sampled counts at the lowest N were checked, and with what outcome.
+
+    The check is against an exact count, or against ln Z from a tensor contraction.
+    """
     if counts.headline and counts.headline.ln_g_err == 0:
         return f"The count at N = {counts.headline.N} is exact, and not sampled."
     if not counts.cold_check:
@@ -114,7 +120,10 @@ def left_out_text(counts: Counts) -> str:
 
 
 def _normalisation(counts: SampledCounts) -> str:
-    """Say which known values the samples were fitted to, and what they give without those."""
+    """Return the text that says which exact counts and contracted values of ln Z the sampled g(N) was fitted to.
+
+    It also gives the count at the lowest N without that fit. The text is empty if there was no fit.
+    """
     known = []
     if counts.anchors:
         betas = " to ".join(dict.fromkeys(f"{anchor.beta:g}" for anchor in (counts.anchors[0], counts.anchors[-1])))
@@ -166,7 +175,7 @@ def _level_table(counts: Counts) -> str:
 
 
 def _joint_summary(counts: Counts) -> str:
-    """Describe the extent of a joint table, and show its row at the lowest N by the number of monomers."""
+    """Return text that gives the ranges of N and M in g(N,M), and tabulates its lowest N by number of monomers."""
     if counts.N is None or counts.M is None or not len(counts.N):
         return ""
     other = _compared_with(counts)

@@ -1,4 +1,6 @@
-"""This module draws tilings as a sheet of shapes, which it writes as SVG, hands to matplotlib, or paints."""
+"""This module draws pictures of tilings. It lays them out as shapes, and renders those as SVG, through
+matplotlib, or straight into pixels.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -109,7 +111,9 @@ class Sheet:
 
     @classmethod
     def of_region(cls, region: Region, title: str) -> "Sheet":
-        """Return the sheet of a bare region, which shows no tiles except those that are placed."""
+        """Return a picture of the region without a tiling. It shows only the tiles that the user has fixed in
+        advance.
+        """
         sheet = cls.of(region, [np.zeros_like(region.lattice.edges)], title)
         tiles = {_FREE if kind == SQUARE else kind: places for kind, places in sheet.tiles.items()}
         placed = np.pad(region.placed.cells if region.placed else np.zeros_like(region.mask), 1)
@@ -121,9 +125,10 @@ class Sheet:
     def of(
         cls, region: Region, tilings: Sequence[Grid], title: str, arrows: bool = False, numbers: Sequence[int] = ()
     ) -> "Sheet":
-        """Return a sheet with the tilings in rows and columns, about as wide as high.
+        """Return one picture that shows these tilings in rows and columns, and is about as wide as high.
 
-        With `arrows`, each dimer has the colour of its arrow. With `numbers`, each tiling has a label below it.
+        With `arrows`, each dimer is coloured by its direction, from its black cell on a chessboard to its white
+        one. If `numbers` gives each tiling a number, a label below the tiling shows it.
         """
         unrolled, (rows, width) = [Unrolled.of(region, each) for each in tilings], unrolled_shape(region)
         texts = [_label(region, *each) for each in zip(numbers, tilings, strict=False)]

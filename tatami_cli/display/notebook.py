@@ -135,7 +135,11 @@ def _pass_on_warnings(results: Results) -> None:
 
 
 def _usual_kind(found: Sequence[Counts]) -> str:
-    """Return the kind of figure that shows most of these counts. A heat map of a single row would be all but blank."""
+    """Return the default kind of figure for these counts: "dos", which is ln g(N), "monomers" or "heatmap".
+
+    It is the kind that shows the most of them. Counts at a single N get "monomers", since their heat map would
+    be all but blank.
+    """
     if any(counts.M is None for counts in found):
         return "dos"
     if all(counts.N is None or len(set(counts.N.tolist())) == 1 for counts in found):

@@ -28,7 +28,7 @@ def _write_text(path: Path, text: str, overwrite: bool) -> None:
 
 
 def require_picture(output: Path | None, overwrite: bool) -> None:
-    """Refuse, before anything is read, a file that cannot take a picture."""
+    """Raise an error if a picture cannot be written to this output file. This is checked before any input is read."""
     if output and output.suffix.lower() not in (".svg", ".png", ".pdf", ".txt"):
         raise InputError(f"{output} must end in .svg, .png, .pdf or .txt")
     if overwrite and not output:
@@ -48,7 +48,10 @@ def draw(subject: Subject, output: Path | None, overwrite: bool, arrows: bool) -
 
 
 def _draw_region(region: Region, output: Path | None, overwrite: bool) -> None:
-    """Draw a bare region. As text it is a mask, to which the user can add placed tiles."""
+    """Draw a region without a tiling.
+
+    As text, it is written as a mask, which is a grid of characters in which the user can then fix some tiles.
+    """
     mask = "".join(line + "\n" for line in region.lines())
     if not output:
         emit(mask)

@@ -94,7 +94,11 @@ class Progress:
         self._put(name, stage.share if total else None, [*notes, note])
 
     def show_tasks(self, news: TaskNews) -> None:
-        """Show a job's progress through its tasks, by its forecast, or by the count of steps if it has no forecast."""
+        """Show the progress of a computation that consists of tasks, such as contractions, from the report `news`.
+
+        If the report has a forecast, show the share done and the time left. Otherwise show the number of steps
+        made.
+        """
         if not news.outlook:
             place = f"{news.done} of {news.total} done, " if news.total > 1 else ""
             self.show(news.task.name, 0, None, f"{place}{news.task.note}, step {news.steps:,}")

@@ -24,9 +24,10 @@ _font = cache(ImageFont.load_default)
 
 
 class Raster:
-    """A raster is a white picture of this width and height, with a margin around it. All lengths are in cells.
+    """A raster is a picture in pixels on which tiles are painted. It starts white.
 
-    Lines are one pixel wide, and as much paler than their ink as the width `line` is less than that.
+    Its `width`, its `height`, the `margin` around it and `line`, the wanted width of a line, are all in cells.
+    Lines are always one pixel wide, and a thinner one is imitated by a colour that is paler in proportion.
     """
 
     def __init__(self, width: float, height: float, margin: float, line: float) -> None:
@@ -49,14 +50,21 @@ class Raster:
         return -self._margin / self.scale, right, bottom, -self._margin / self.scale
 
     def _colour(self, fill: str, ink: str | None = None) -> int:
-        """Add a colour to the palette, or that of a line in this `ink` upon it, and return its place there."""
+        """Add a colour to the palette, and return its index there.
+
+        The colour is `fill`. If `ink` is given, it is the blend that a thin line of that colour makes on `fill`.
+        """
         both = [ImageColor.getrgb(fill), ImageColor.getrgb(ink or fill)]
         self._palette[self._colours_used] = np.dot([1 - self._ink_share, self._ink_share], both).round()
         self._colours_used += 1
         return self._colours_used - 1
 
     def _stamp(self, places: Integers, stamp: Integers, shift: int = 0) -> None:
-        """Copy a stamp to these places [shape, (y, x)], with its upper left corner so many pixels before each."""
+        """Copy `stamp`, a small array of pixels, into the picture at each of the `places`.
+
+        `places` has one row (y, x) for each copy, in cells. The upper left corner of a copy lies `shift` pixels
+        above and to the left of its place.
+        """
         if len(places):
             y, x = ((own * self.scale + (self._margin - shift)).astype(np.intp) for own in places.T)
             sliding_window_view(self._pixels, stamp.shape, writeable=True)[y, x] = stamp.astype(np.uint8)
@@ -67,7 +75,10 @@ class Raster:
         self._stamp(places, np.where(on_a_stroke, self._colour(ink), self._colour("white", ink)))
 
     def tiles(self, places: Integers, width: int, height: int, fill: str, ink: str) -> None:
-        """Paint tiles of one kind. If they are too small for lines, they take the lines' shade, so white ones show."""
+        """Paint a tile of `width` by `height` cells at each of the `places`, coloured `fill` and outlined in `ink`.
+
+        Tiles that are too small for outlines are tinted with the ink instead, so that white ones still show.
+        """
         stamp = np.full(np.multiply((height, width), self._cell) + self._has_lines, self._colour(fill, ink))
         if self._has_lines:
             stamp[1:-1, 1:-1] = self._colour(fill)

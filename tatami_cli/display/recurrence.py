@@ -39,9 +39,10 @@ def generating_function(found: Recurrence, offset: int) -> str:
 
 
 def describe(found: Recurrence | None, terms: Sequence[int], each: Each, level: int) -> list[str]:
-    """Return the paragraphs that state the recurrence of the sequence g(level), or that say why none was found.
+    """Return the paragraphs that state the linear recurrence `found` for a sequence, or say why none was found.
 
-    As in a b-file, the index n is the value of the varied key itself, unless those values leave gaps.
+    `terms` are the counts g(N) at N = `level`, one for each value of the setting that `each` varies, such as
+    the width. As in an OEIS b-file, the index n is that value itself, unless the values leave gaps.
     """
     if found is None and not any(terms):
         return [f"No recurrence: g({level}) is 0 throughout, which says nothing of later terms."]

@@ -56,7 +56,10 @@ class SeriesPrinter:
         self._latest = counts
 
     def add_recurrence(self, found: Recurrence | None, level: int) -> None:
-        """Keep the recurrence of g(level) for `finish`. JSON has its coefficients as text, which no reader rounds."""
+        """Store the linear recurrence `found` for the sequence of counts at N = `level`, so that `finish` prints it.
+
+        In JSON its coefficients are strings, so that no reader rounds them.
+        """
         self._remarks = describe(found, self.terms, self._keys[0], level)
         self._document["recurrence"] = found and {
             "numerator": list(map(digits, found.numerator)),
@@ -65,7 +68,7 @@ class SeriesPrinter:
         }
 
     def finish(self) -> None:
-        """Print all that has been kept."""
+        """End the series by printing what was held back: the whole table or JSON document, and any recurrence."""
         if self._form in ("csv", "bfile"):
             for remark in self._remarks:
                 tell(remark)

@@ -69,9 +69,10 @@ def sections(found: Summary) -> Iterator[str]:
 
 
 def latex(found: Summary) -> str:
-    """Return one `tabular` with the columns of the paper's tables. It needs no package.
+    """Return a LaTeX `tabular` of each region's count at its lowest N. It needs no package.
 
-    J_d, N and the number of chains are shown only if some row differs in them from the paper's 0, 0 and 1.
+    The columns are those of Kimura and Higuchi's tables. J_d, N and the number of independent chains are added
+    only if some row differs in them from that paper's 0, 0 and 1.
     """
     has_chains = any(row.effort and row.effort.chains not in (None, 1) for row in found)
     are_diamonds = all(row.region.family == "aztec" for row in found if row.region)
@@ -92,7 +93,10 @@ def latex(found: Summary) -> str:
 
 
 def _size(row: SummaryRow, are_diamonds: bool) -> str:
-    """Name a row's region as the paper does, followed by whatever else tells it apart, and by its label."""
+    """Return the LaTeX that names a row's region: its width and height, or its order if all rows `are_diamonds`.
+
+    That is how Kimura and Higuchi name them. Whatever else tells the region apart follows, and then its label.
+    """
     if not row.region:
         return rf"\texttt{{{_escaped(row.name)}}}"
     if are_diamonds:
@@ -114,7 +118,11 @@ def _exact(row: SummaryRow) -> str | None:
 
 
 def _estimate(row: SummaryRow) -> str | None:
-    """Write the estimate. A headline that owes nothing to the samples must not pass for a Monte Carlo result."""
+    """Return the LaTeX for the column "MC result": the row's count at the lowest N, with its error.
+
+    A count that was not sampled must not pass for a Monte Carlo result. So its method is named after it, or
+    None is returned if the column of exact counts has it already.
+    """
     if not row.headline:
         return "no count"
     if row.method == "exact" and row.exact:

@@ -35,8 +35,8 @@ def fits_in_lines(region: Region, columns: float) -> bool:
 def _outlines(region: Region, tiling: Grid) -> list[str]:
     """Return the lines of text that draw the outlines of the tiles, with a dot where four tiles meet.
 
-    Each character of a joint stands for the lower right corner of a cell, and cells have no inside. If holes or
-    placed tiles are to be shaded, the cells are drawn larger.
+    Each box-drawing character at a grid point stands for the lower right corner of a cell, and no character is
+    spent on a cell's inside. If holes or tiles fixed in advance are to be shaded, the cells are drawn larger.
     """
     cells, dimers, broken, placed = Unrolled.of(region, tiling)
     shown = tuple(slice(MARGIN - 1, MARGIN + length) for length in unrolled_shape(region))

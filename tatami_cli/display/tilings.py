@@ -30,12 +30,16 @@ _TOO_MANY = "there are too many to list, so take a sample with --random K"
 
 
 def _can_be_finished(found: Tilings, draws: int | None = None) -> bool:
-    """Tell whether the list, or so many draws, could be written out in a reasonable time."""
+    """Tell whether all the tilings, or else `draws` random ones, could be written out in about two hours."""
     return (draws or found.total or 0) * found.region.mask.size <= _MOST_LISTED_CELLS
 
 
 def _first(found: Tilings, draws: int | None, most: int, where: str, way_to_all: str) -> Iterator[Grid]:
-    """Yield the first `most` tilings in batches. If there are more, warn and say how to get them all."""
+    """Yield the first `most` tilings in batches. If there are more, warn and say how to get them all.
+
+    The warning says `where` they went, such as "to the terminal", and gives the advice `way_to_all`. `draws` is
+    the number of random tilings that were asked for, or None for the whole list.
+    """
     left = most
     for batch in found.batches:
         if left:
@@ -121,7 +125,11 @@ def most_on_a_sheet(region: Region) -> int:
 
 
 def draw_tilings(found: Tilings, draws: int | None, path: Path, arrows: bool, kind: str) -> None:
-    """Save a figure of the first tilings, as many as fit on one sheet. `kind` names them in its title."""
+    """Save a figure of the first tilings to `path`, as many as one figure may show.
+
+    `kind` is the noun for them in its title. With `arrows`, the dimers are coloured by their direction. `draws`
+    is the number of random tilings that were asked for, or None for the whole list.
+    """
     region = found.region
     batches = _first(found, draws, most_on_a_sheet(region), "into the figure", "use --format jsonl in place of -o")
     if not (tilings := list(chain.from_iterable(batches))):

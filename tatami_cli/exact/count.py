@@ -67,7 +67,10 @@ def is_too_wide(cells: Grid) -> bool:
 
 
 def hopeful_transfer(island: Island, job: Job, route_of: Callable[[Island], Route]) -> Transfer | None:
-    """Return the cell-by-cell transfer for an island, or None if it would take days or more."""
+    """Return the cell-by-cell transfer matrix for a connected region, or None if it would take days or more.
+
+    `route_of` chooses the order in which it adds the cells.
+    """
     if is_too_wide(island.cells):
         return None
     transfer = Transfer(route_of(island), job)
@@ -108,7 +111,10 @@ def _product(first: IntegerCounts, second: IntegerCounts, max_n: int | None) -> 
 
 
 def with_broken(g: IntegerCounts, faces: int, max_n: int | None) -> IntegerCounts:
-    """Return a table with N raised by a number of faces that are broken in every tiling, and cut off at `max_n`."""
+    """Return the table g(N,M) with every N raised by `faces`, and cut off at `max_n`.
+
+    `faces` is the number of further points at which four tiles meet in every tiling.
+    """
     return _product(g, {(faces, 0): 1}, max_n)
 
 
@@ -130,7 +136,10 @@ def table_of(region: Region, job: Job) -> IntegerCounts:
 
 
 def as_counts(region: Region, g: IntegerCounts, job: Job) -> ExactCounts:
-    """Return the result of a job from a table of g(N,M), keeping only the number of monomers that it asks for."""
+    """Wrap the table `g` of g(N,M) as the `ExactCounts` of a region.
+
+    If `job.monomers` is set, only the tilings with just that many monomers are kept.
+    """
     if job.monomers is not None:
         dimers = region.dimers_beside(job.monomers)
         g = {(n, m): count for (n, m), count in g.items() if m == dimers}

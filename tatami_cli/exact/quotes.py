@@ -1,4 +1,7 @@
-"""Quotes of what an exact count would cost, for requests that other methods might answer too."""
+"""Cost estimates for exact counts, each with a function that does the count, so that methods can be compared.
+
+They serve requests that other methods might answer too.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +21,11 @@ from tatami_cli.support.tasks import CarryOut, Stepped, result_if_done
 
 
 def whole_table(region: Region, memory: float, joint: bool = False, threads: int = 1) -> Quote[Counts]:
-    """Return a quote for counting all of g(N), or of g(N,M) if `joint`, within so many bytes of memory."""
+    """Return the estimated cost of counting all of g(N) exactly, together with a function that does it.
+
+    With `joint` it counts g(N,M). The cost is infinite if the count would take days, or would not fit well
+    within `memory` bytes.
+    """
     job, lattice, work = Job(None, joint, threads, memory), region.lattice, 0.0
     for island, _ in distinct_islands(lattice):
         transfer = hopeful_transfer(island, job, best_route) if work < inf else None
@@ -31,10 +38,10 @@ def whole_table(region: Region, memory: float, joint: bool = False, threads: int
 
 
 def lowest_levels(lattice: Lattice, max_n: int, memory: float) -> Quote[Sequence[int]]:
-    """Return a quote for counting g(0) to g(max_n) of a region within walls.
+    """Return a `Quote`, a cost with a function that does the work, for counting g(0) to g(max_n) exactly.
 
-    The cost shows only as the bond dimensions grow. So the quoted work is 0, and the count gives up when it has spent
-    the work that it was allowed.
+    The region must be bounded by walls. The true cost shows only as the bond dimensions grow. So the stated
+    cost is 0, and the count gives up when it has spent the work that it was allowed.
     """
 
     def answer(do: CarryOut, work: float) -> Sequence[int] | None:

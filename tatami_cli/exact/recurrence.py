@@ -61,7 +61,7 @@ def find_recurrence(terms: Sequence[int]) -> Recurrence | None:
 
 
 def _confirm(spare: Sequence[int], length: int) -> bool:
-    """Tell whether the spare terms are enough to confirm a recurrence of this length.
+    """Tell whether the `spare` terms, not needed to fix a recurrence of this length, are enough to confirm it.
 
     Zeros confirm little, since counts at a fixed number of monomers have long runs of them between other terms.
     """
@@ -71,7 +71,11 @@ def _confirm(spare: Sequence[int], length: int) -> bool:
 
 
 def _berlekamp_massey(terms: list[int], prime: int) -> tuple[int, list[int]]:
-    """Return the least L, and a denominator whose product with the series has no power from x^L on, modulo a prime."""
+    """Return the length L and the coefficients of the shortest linear recurrence of `terms`, modulo a prime.
+
+    The coefficients are those of the generating function's denominator, whose product with the series has no
+    power from x^L on.
+    """
     length, current = 0, [1]
     # These hold the denominator and its discrepancy from before L last grew, and how many terms ago that was.
     earlier, earlier_miss, shift = [1], 1, 1

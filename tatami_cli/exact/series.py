@@ -1,4 +1,4 @@
-"""Exact counts of a series of regions. Those that lengthen a strip take just one sweep."""
+"""Exact counts of a series of regions. Rectangles of one width and growing length share one transfer sweep."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -41,7 +41,10 @@ def _counted_alone(region: Region, job: Job) -> ExactCounts:
 
 
 def _swept(strip: Strip, job: Job) -> Iterator[tuple[IntegerCounts, Job]]:
-    """Sweep a strip, and yield the table of each length with the job that says which part of it is wanted."""
+    """Count rectangles of one width in one sweep, and yield for each length its g(N,M) and its settings, a `Job`.
+
+    The settings say which number of monomers is wanted, which differs by length if the fewest were asked for.
+    """
 
     def tables(job: Job) -> Iterator[IntegerCounts]:
         if method := strip.method(job):

@@ -40,7 +40,10 @@ class Strip:
 
     @classmethod
     def ending(cls, regions: Sequence[Region]) -> "Strip | None":
-        """Return the strip formed by the last two or more of these regions, or None if they form none."""
+        """Return the last regions of this series as a `Strip`, if they are rectangles of one width and growing length.
+
+        As many are taken as fit. Return None if fewer than two do, or if their boundary is periodic.
+        """
         if len(regions) < 2:
             return None
         width, boundary = min(regions[-1].mask.shape), regions[-1].rim
@@ -62,7 +65,10 @@ class Strip:
         return island
 
     def method(self, job: Job) -> Transfer | StripLevels | None:
-        """Return the quickest sweep that may fit in memory, or None if each length is better counted alone."""
+        """Return the quickest exact method that counts all these rectangles in one sweep and may fit in memory.
+
+        Return None if each length is better counted alone.
+        """
         island, work_apart = self.island, inf
 
         def quote(sweep: Transfer | StripLevels, work: float) -> Quote[Transfer | StripLevels]:

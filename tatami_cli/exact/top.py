@@ -1,7 +1,8 @@
 """The counts at the largest N: g(Nmax), which normalises every estimate, and g(Nmax - 1), which checks it.
 
-At Nmax every face is broken, so a dimer can lie only on a *loose* edge, which belongs to no face. Such edges form
-corridors one cell wide, and g(Nmax) is the product over the corridors of their numbers of matchings.
+At Nmax four tiles meet at every possible point, so a dimer can lie only on a *loose* edge, one that is in
+no 2x2 window that counts towards N. Such edges form corridors one cell wide, and g(Nmax) is the product
+over the corridors of their numbers of matchings.
 """
 
 from collections import Counter, defaultdict
@@ -29,7 +30,10 @@ Cell = tuple[int, int]
 
 
 class _Corridor:
-    """A connected set of loose edges, which are those that belong to no face."""
+    """A corridor one cell wide: a connected set of edges on which a dimer does not change N.
+
+    Such an edge lies in no 2x2 window that counts towards N.
+    """
 
     def __init__(self, island: Island) -> None:
         self.route: Route = best_route(island)
@@ -90,7 +94,7 @@ class Top:
 
     @cached_property
     def count(self) -> int:
-        """g(Nmax), the number of tilings in which every face is broken."""
+        """g(Nmax), the number of tilings in which four tiles meet at every possible point."""
         return self._at_the_top(1)
 
     def ln_count(self, dimer_beta: float = 0) -> float:
@@ -98,11 +102,18 @@ class Top:
         return self._ln_weighted(self._at_the_top, dimer_beta) if dimer_beta else log(self.count)
 
     def ln_count_below(self, dimer_beta: float) -> float | None:
-        """Return ln g(Nmax - 1) with the weights of `ln_count`, or None if it is 0 or too costly to count."""
+        """Return ln g(Nmax - 1), or None if that count is 0 or too costly to find.
+
+        Each tiling weighs exp(-J_d M), where J_d is `dimer_beta` and M includes the dimers fixed in advance.
+        """
         return self._ln_weighted(self._below_the_top, dimer_beta) if self.count_below else None
 
     def _ln_weighted(self, total: Callable[[Decimal], Decimal], dimer_beta: float) -> float:
-        """Return the logarithm of a sum over tilings, taken in decimals, since it may pass the range of a double."""
+        """Return ln of the sum of exp(-J_d M) over some tilings, where J_d is `dimer_beta`.
+
+        `total(w)` gives that sum when each free dimer weighs w, and the dimers fixed in advance are added here. It
+        is taken in Decimal arithmetic, since it may pass the range of a double.
+        """
         with localcontext() as context:
             context.Emin, context.Emax = MIN_EMIN, MAX_EMAX
             ln_free = float(Decimal(total(Decimal(-dimer_beta).exp())).ln())
@@ -114,7 +125,10 @@ class Top:
 
     @cached_property
     def count_below(self) -> int | None:
-        """g(Nmax - 1), the number of tilings with just one face unbroken, or None if that is too costly to count."""
+        """g(Nmax - 1), the number of tilings in which four tiles meet at all possible points but one.
+
+        It is None if that is too costly to count.
+        """
         return self._below_the_top(1)
 
     def _below_the_top(self, weight: Any) -> Any:
@@ -139,7 +153,10 @@ class Top:
         return total
 
     def _mendings(self) -> list[list[Cell]]:
-        """List the covered cells for each way to keep just one face unbroken: one dimer, or two parallel ones."""
+        """List the ways to lower N from its maximum by exactly 1, each as the cells (y, x) that its dimers cover.
+
+        A way is one dimer, or two parallel ones, lying in just one of the 2x2 windows that count towards N.
+        """
         ways = []
         for axis, (dy, dx) in enumerate([(0, 1), (1, 0)]):
             rim = self._lattice.faces_along[axis] == 1

@@ -22,7 +22,10 @@ _LONGEST_LINE = 16 * limits.CELLS
 
 
 class Layout(NamedTuple):
-    """One tiling that was read from a file: its region, and its free dimers [2, y, x] on that region's lattice."""
+    """One tiling that was read from a file: its region, and those of its dimers that were not fixed in advance.
+
+    `dimers` is a boolean array [direction (right or down), y, x] on the region's lattice.
+    """
 
     region: Region
     dimers: Grid

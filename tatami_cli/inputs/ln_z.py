@@ -17,9 +17,10 @@ def is_of_thermo(document: dict[str, Any]) -> bool:
 
 
 def curves_in(document: dict[str, Any]) -> list[LnZCurve]:
-    """Return ln Z of each region and J_d in the JSON of `thermo`.
+    """Return the values of ln Z in the JSON that `tatami thermo` printed, as one curve for each region in it.
 
-    A value that was withheld is passed over, and so is close packing, which no finite region has.
+    A curve holds all of its region's beta and J_d. A row whose ln Z or error was withheld is skipped. So is one
+    at J_d = -inf (close packing), which no finite region has.
     """
     curves = []
     for entry in document["regions"]:

@@ -38,7 +38,10 @@ class UnfinishedResultError(InputError):
 
 
 def counts_in(document: dict[str, Any]) -> list[Counts]:
-    """Build the counts that an analysis needs. Of a joint run, those are its sums over M."""
+    """Return the `Counts` of each region in a saved JSON result, with only what an analysis needs.
+
+    Of a Monte Carlo run that sampled g(N,M), that is g(N), the sum over M.
+    """
     return list(map(_counts, _entries(document)))
 
 
@@ -202,7 +205,10 @@ def _counts(document: dict[str, Any]) -> Counts:
 
 
 def _whole_counts(document: dict[str, Any]) -> Counts:
-    """Build the counts of one JSON object, and restore what `_counts` leaves out since no analysis needs it."""
+    """Return the `Counts` of one region's saved JSON result in full, with the parts that no analysis needs.
+
+    Those parts, which `_counts` leaves out, include a sampled table by M and the record of the run's checks.
+    """
     rows = _objects(document, "rows")
     has_n, has_m = (any(key in row for row in rows) for key in "NM")
     # Of sums over N, everything but the rows is read as it is for g(N).

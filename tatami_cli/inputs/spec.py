@@ -156,7 +156,10 @@ def _masked_region(
 
 
 def _axis(section: Section) -> AxisSpec:
-    """Return what [ladder] or [ladder.dimers] fixes: the couplings, only their number, or nothing."""
+    """Return the parallel tempering ladder of one coupling, from a spec's [ladder] or [ladder.dimers] table.
+
+    The table may fix the values of the coupling, only their number, or nothing.
+    """
     betas = section.reals("betas", limits.COUPLING, limits.REPLICAS)
     step = section.real("delta_beta", 1e-9, limits.COUPLING)
     replicas = section.integer("replicas", 1 if step else _FEWEST_TUNED_TEMPERATURES, limits.REPLICAS)

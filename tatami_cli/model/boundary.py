@@ -7,7 +7,7 @@ LEAST_PERIOD = 3
 
 
 class Boundary(NamedTuple):
-    """A boundary condition says which faces count towards N, and which sides of the region are joined."""
+    """A boundary condition: which points at the region's edge count towards N, and which sides are periodic."""
 
     # This is the value of `region.boundary` in a spec.
     name: str

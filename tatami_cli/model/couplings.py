@@ -37,12 +37,18 @@ def ordering_shift(dimer_beta: float) -> float:
 
 
 def disordered_beta(dimer_beta: float) -> float:
-    """Return the beta that corresponds to DISORDERED_BETA at this J_d."""
+    """Return the beta up to which sampling decorrelates in a few sweeps at any size, at J_d = `dimer_beta`.
+
+    It is DISORDERED_BETA, the value at J_d = 0, shifted by as much as the ordering transition shifts.
+    """
     return DISORDERED_BETA + ordering_shift(dimer_beta)
 
 
 class Couplings(NamedTuple):
-    """The cost of a broken face, `beta`, and that of a dimer, `dimer_beta`, both in units of the temperature."""
+    """The two couplings in the weight exp(-beta N - J_d M), both in units of the temperature.
+
+    `beta` is the cost of a point where four tiles meet, and `dimer_beta`, or J_d, is that of a dimer.
+    """
 
     beta: float
     dimer_beta: float = 0.0
@@ -53,7 +59,7 @@ class Couplings(NamedTuple):
 
     @property
     def broken_weight(self) -> float:
-        """The weight of one broken face."""
+        """The Boltzmann weight exp(-beta) of one point where four tiles meet."""
         return exp(-self.beta)
 
     @property
@@ -66,7 +72,7 @@ class Couplings(NamedTuple):
         return exp(self.dimer_beta / 2)
 
     def ln_weights(self, n: Integers, m: Integers) -> Floats:
-        """Return ln w of tilings that have `n` broken faces and `m` dimers."""
+        """Return -beta n - J_d m, the log weight of tilings with `n` points where four tiles meet and `m` dimers."""
         return -np.where(n > 0, self.beta, 0) * n - self.dimer_beta * m
 
 
@@ -86,7 +92,7 @@ class Axis(IntEnum):
 
     @property
     def section(self) -> str:
-        """The table of a spec that sets the ladder of this coupling."""
+        """The name of the TOML table in a spec that sets the parallel tempering values of this coupling."""
         return "ladder" if self is Axis.BETA else "ladder.dimers"
 
     @property

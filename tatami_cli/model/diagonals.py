@@ -32,7 +32,10 @@ from tatami_cli.support.arrays import Grid, Integers
 
 
 class Tile(IntEnum):
-    """The state of a cell in the sweep: it sends a dimer to the south, to the east, or not at all."""
+    """The physical index of a cell in the diagonal transfer matrix: a dimer leads from it south, east, or neither.
+
+    NONE is a monomer, or a cell that a dimer from the previous diagonal covers.
+    """
 
     NONE = 0
     SOUTH = 1
@@ -40,10 +43,11 @@ class Tile(IntEnum):
 
 
 class Link(IntEnum):
-    """The MPO bond, which is all that one column of a step tells the next.
+    """The three states of the MPO bond between columns x and x + 1 of the diagonal transfer matrix.
 
-    TAKEN says that a dimer from the old cell covers the next new cell. EXPOSED says that the face between the columns
-    is broken unless the next new cell sends a dimer south. CLEAR says neither.
+    TAKEN says that a dimer runs east from column x of the old diagonal, and so covers the new diagonal's cell
+    in column x + 1. EXPOSED says that four tiles meet between the columns, unless a dimer runs south from that
+    cell. CLEAR says neither.
     """
 
     CLEAR = 0
@@ -52,10 +56,11 @@ class Link(IntEnum):
 
 
 class Column(IntFlag):
-    """These flags say which cells, edges and faces the region has in one column of a step.
+    """Flags for which cells and edges the region has in one column of the transfer matrix between two diagonals.
 
-    CELL is the new cell, and SOUTH and EAST are its edges. OLD_SOUTH and OLD_EAST are the edges of the old cell. FACE
-    is the face that has the old cell at its upper left.
+    The column has a cell on the old diagonal, and below it one on the new diagonal. CELL says that the new cell
+    exists, and SOUTH and EAST that a dimer may lead from it that way. OLD_SOUTH and OLD_EAST say the same of
+    the old cell. FACE says that the 2x2 window with the old cell at its upper left counts towards N.
     """
 
     CELL = auto()
@@ -67,20 +72,27 @@ class Column(IntFlag):
 
     @property
     def has_old(self) -> bool:
-        """Tell whether the old cell has a site in the frontier, as it does if it can send a dimer."""
+        """Tell whether the boundary MPS has a site in this column before it advances to the next diagonal.
+
+        It does if a dimer can lead south or east from the column's cell on the old diagonal.
+        """
         return bool(self & (Column.OLD_SOUTH | Column.OLD_EAST))
 
     @property
     def has_new(self) -> bool:
-        """Tell whether the new cell has a site in the frontier, as it does if it can send a dimer."""
+        """Tell whether the boundary MPS has a site in this column after it advances to the next diagonal.
+
+        It does if a dimer can lead south or east from the column's cell on the new diagonal.
+        """
         return bool(self & (Column.SOUTH | Column.EAST))
 
 
 class Move(NamedTuple):
-    """A nonzero entry of a column's MPO tensor: an allowed choice of the two links and the two tiles.
+    """One nonzero entry of an MPO tensor of the transfer matrix from diagonal to diagonal.
 
-    `link` comes from the left, and `onward` goes to the right. The flags say whether this choice breaks the face to the
-    left, starts a dimer on the new cell, or leaves a monomer there.
+    `link` and `onward` are its left and right bond. `old` and `new` are its physical indices, which say where a
+    dimer leads from this column's cell on the old and on the new diagonal. The flags say whether this entry
+    makes four tiles meet just left of the column, starts a dimer on the new cell, or leaves a monomer there.
     """
 
     link: Link
@@ -94,9 +106,10 @@ class Move(NamedTuple):
 
 @cache
 def moves_of(column: Column, backwards: bool = False) -> list[Move]:
-    """List the nonzero entries of the MPO tensor of a column.
+    """List the nonzero entries of the MPO tensor for one column of the transfer matrix from diagonal to diagonal.
 
-    A sweep `backwards`, from the far end, has the same entries with the old tile and the new one exchanged.
+    `column` says which cells and edges the region has there. A sweep `backwards`, from the far end, has the
+    same entries with the two physical indices exchanged.
     """
     if backwards:
         return [move._replace(old=move.new, new=move.old) for move in moves_of(column)]
@@ -118,13 +131,20 @@ def moves_of(column: Column, backwards: bool = False) -> list[Move]:
 
 
 def _tiles(column: Column, south: Column, east: Column) -> list[Tile]:
-    """List the tiles that a cell may have, given the flags that stand for its two edges."""
+    """List the states that a cell may have: no dimer leads on from it, or one leads south, or one leads east.
+
+    The last two are allowed only if `column` has the flag `south` or `east`, which says that this edge exists.
+    """
     return [Tile.NONE, *(tile for tile, edge in [(Tile.SOUTH, south), (Tile.EAST, east)] if edge in column)]
 
 
 @dataclass(frozen=True, eq=False)
 class Diagonals:
-    """The steps of a sweep over one region, each a row of columns. Columns in which nothing can happen are left out."""
+    """A region laid out for a transfer matrix that sweeps it diagonal by diagonal.
+
+    Each diagonal is one *step*, and has a `Column` of flags for each x, which say what cells and edges lie
+    there. Columns in which nothing can happen are left out.
+    """
 
     # The cells [y, x] have an empty margin.
     cells: Grid
@@ -140,8 +160,10 @@ class Diagonals:
 
     @classmethod
     def of(cls, cells: Grid, faces: Grid, mirrored: bool = False) -> "Diagonals":
-        """Lay out the sweep over these cells and faces. With `mirrored`, it runs along the other
-        family of diagonals.
+        """Lay out a region for a transfer matrix that sweeps it along the diagonals x + y = constant.
+
+        `cells` and `faces` are masks of its cells and of the 2x2 windows that count towards N. With `mirrored`,
+        left and right are exchanged first, so the sweep runs along the other family of diagonals.
         """
         if mirrored:
             cells, faces = cells[:, ::-1], beside(faces[:, ::-1], 0, 1)
@@ -164,7 +186,7 @@ class Diagonals:
         return len(self.starts) - 1
 
     def step(self, index: int) -> NDArray[np.uint8]:
-        """Return the `Column` flags of one step, from left to right."""
+        """Return for diagonal number `index`, from left to right, the `Column` flags of the cells and edges it has."""
         return self.columns[self.starts[index] : self.starts[index + 1]]
 
     def __iter__(self) -> Iterator[NDArray[np.uint8]]:
@@ -172,13 +194,14 @@ class Diagonals:
 
     @property
     def widest(self) -> int:
-        """Return the number of columns in the longest step."""
+        """Return the length of the longest diagonal, as the number of tensors in its MPO."""
         return int(np.diff(self.starts).max())
 
     def dimers(self, tiles: NDArray[np.uint8]) -> Grid:
-        """Turn the `Tile`s [tiling, column of the sweep] into dimers [tiling, 2, y, x].
+        """Convert tilings from the transfer matrix's cell states to boolean dimers [tiling, right or down, y, x].
 
-        The dimers lie on the cells as they were swept, so those of a mirrored sweep are still mirrored.
+        `tiles` [tiling, cell in the order of the sweep] says whether a dimer leads south or east from each cell. If
+        the region was mirrored for the sweep, the dimers are still mirrored.
         """
         grids = np.zeros((len(tiles), self.cells.size), np.uint8)
         grids[:, self.places] = tiles
@@ -186,7 +209,7 @@ class Diagonals:
 
 
 def narrowest(lattice: Lattice) -> Diagonals:
-    """Return the sweep, of the two diagonal directions, whose longest step is shorter."""
+    """Lay out the lattice for a sweep by diagonals, in whichever direction has the shorter longest diagonal."""
     return min(directions(lattice.cells, lattice.faces), key=lambda diagonals: diagonals.widest)
 
 

@@ -14,9 +14,11 @@ from tatami_cli.support.arrays import Grid, Integers
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    """One connected component: its edges [2, y, x] and the faces [y, x] along them.
+    """One connected component of a region, as boolean grids.
 
-    The grids have one empty site on every side. A periodic lattice is a single island, and keeps its own grids.
+    `edges` [right or down, y, x] says where a dimer can lie, and `faces` [y, x] marks the 2x2 windows along
+    those edges that count towards N. The grids have one empty site on every side. A periodic lattice is one
+    component, and keeps its own grids.
     """
 
     edges: Grid
@@ -41,8 +43,9 @@ class Island:
 
     @cached_property
     def faces_of_pairs(self) -> Integers:
-        """Return the sites of the two faces beside each edge, in an array [edge, side], with -1
-        where there is no face.
+        """Return for each edge the two 2x2 windows in which a dimer on it would lie, as an array [edge, side].
+
+        A window is given by the flat index of its upper left cell, or by -1 if it does not count towards N.
         """
         sites = np.c_[self.pairs[:, 0], np.array([self._sites_beside(-1, 0), self._sites_beside(0, -1)])[self.edges]]
         return np.where(self.faces.ravel()[sites], sites, -1)

@@ -74,12 +74,15 @@ class Lattice:
 
     @cached_property
     def has_cut_faces(self) -> bool:
-        """Tell whether any face reaches beyond the free cells, as at an open boundary or beside a placed tile."""
+        """Tell whether any 2x2 window that counts towards N includes a position that is not a cell still to be tiled.
+
+        That happens at an open boundary, or beside a tile that is fixed in advance.
+        """
         return bool((_cells_in_windows(self.cells)[self.faces] < 4).any())
 
     @property
     def is_walled_rectangle(self) -> bool:
-        """Tell whether the free cells fill a rectangle, and no face reaches beyond them."""
+        """Tell whether the cells to be tiled fill a rectangle, and no point on its rim counts towards N."""
         return bool(self.cells[self.box].all()) and not self.has_cut_faces
 
     @property
@@ -111,12 +114,12 @@ class Lattice:
 
     @cached_property
     def n_max(self) -> int:
-        """Return the number of faces, which is N for the tiling that has only monomers."""
+        """Return the largest N, which is the number of points where four tiles can meet. Monomers alone reach it."""
         return int(self.faces.sum())
 
     @cached_property
     def area(self) -> int:
-        """Count the free cells."""
+        """Count the cells that are to be tiled, without those that tiles fixed in advance cover."""
         return int(self.cells.sum())
 
     @property
@@ -136,10 +139,10 @@ class Lattice:
 
     @property
     def surroundings(self) -> Grid:
-        """Return which four faces and four edges each site has around it, as an array [8, y, x].
+        """Return for each cell which of its corners count towards N and which of its edges exist, as [8, y, x].
 
-        The faces to the northwest, northeast, southeast and southwest come first, and then the edges to the north,
-        east, south and west.
+        The corners to the northwest, northeast, southeast and southwest come first, and then the edges, on which a
+        dimer can lie, to the north, east, south and west.
         """
         right, down = self.edges
         faces = [beside(self.faces, *step) for step in [(-1, -1), (-1, 0), (0, 0), (0, -1)]]
@@ -147,13 +150,19 @@ class Lattice:
 
     @cached_property
     def faces_along(self) -> NDArray[np.int8]:
-        """Count the faces that each edge lies in, from 0 to 2, in an array [2, y, x]."""
+        """Return for each edge the number of points, 0 to 2, at which a dimer on it keeps four tiles from meeting.
+
+        Only points that count towards N are included. The array has the axes [right or down, y, x].
+        """
         faces = self.faces.astype(np.int8)
         return np.array([faces + beside(faces, -1, 0), faces + beside(faces, 0, -1)]) * self.edges
 
     @property
     def loose_edges(self) -> Grid:
-        """Return the edges that lie in no face, such as those of a corridor. A dimer there does not change N."""
+        """Return a mask [right or down, y, x] of the edges on which a dimer does not change N, as in a corridor.
+
+        They lie in no 2x2 window that counts towards N.
+        """
         return self.edges & (self.faces_along == 0)
 
     def broken(self, tiling: Grid) -> Grid:

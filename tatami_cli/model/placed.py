@@ -52,7 +52,10 @@ class Placed(NamedTuple):
 
 
 def marks_of(cells: Grid, dimers: Grid) -> Marks:
-    """Return the marks of tilings [..., 2, y, x] of these cells."""
+    """Return tilings as arrays [..., y, x] of ASCII codes: o for a monomer, <> or ^v for a dimer, . for no cell.
+
+    `cells` is the region's mask, and `dimers` has the axes [..., right or down, y, x].
+    """
     right, down = dimers[..., 0, :, :], dimers[..., 1, :, :]
     marks = np.broadcast_to(np.where(cells, MONOMER, NO_CELL), right.shape).astype(np.uint8)
     marks[right], marks[np.roll(right, 1, -1)], marks[down], marks[np.roll(down, 1, -2)] = LEFT, RIGHT, TOP, BOTTOM
@@ -60,7 +63,7 @@ def marks_of(cells: Grid, dimers: Grid) -> Marks:
 
 
 def free_marks(cells: Grid) -> Marks:
-    """Return the marks of a mask that has no placed tiles."""
+    """Turn a boolean mask of cells into an array of ASCII codes, with # for a cell and . for none."""
     return np.where(cells, FREE, NO_CELL).astype(np.uint8)
 
 

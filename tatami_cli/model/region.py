@@ -221,9 +221,9 @@ class Region:
 
     @property
     def rim(self) -> Boundary:
-        """Return the boundary condition, with its `lowest_n` corrected for this region.
+        """Return the region's `Boundary`, with `lowest_n`, the least N of any tiling, corrected for this region.
 
-        With even periods, a brick-wall pattern fits, so N = 0 occurs. With placed tiles, the lowest N is not known.
+        With even periods a brick-wall pattern fits, so it is 0. With tiles fixed in advance it is None (unknown).
         """
         rim = BOUNDARIES[self.boundary]
         if self.placed:

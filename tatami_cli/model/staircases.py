@@ -1,8 +1,8 @@
-"""The staircases of a region: paths of edges that turn at every cell, and run from wall to wall or close.
+"""The staircases of a region: zigzag paths that turn at every cell, and run from wall to wall or close.
 
-Where dimers lie on every other edge of a staircase, they can all move to the edges between. A face beside a staircase
-holds two of its edges in a row, so it stays mended, and N stays as it is. That is how one tatami tiling turns into
-another.
+Where dimers lie on every other edge of a staircase, they can all move to the edges between. A 2x2 window
+beside a staircase holds two of its edges in a row, so it still holds a dimer, and N stays as it is. That is
+how one tatami tiling turns into another.
 """
 
 from collections.abc import Iterator
@@ -40,9 +40,10 @@ def _walks(lattice: Lattice, columns: int, length: int) -> Iterator[tuple[Intege
 
 
 def _closed(torus: Lattice) -> _Found:
-    """Return the staircases of a torus, which are closed loops between two neighbouring diagonals.
+    """Return the closed zigzag paths of a torus along which dimers can shift without changing N.
 
-    If the torus has only one diagonal, the loop would pass every cell twice, so none is returned.
+    Each runs between two neighbouring diagonals. The result is the edges of each, and (-1, -1) for its end
+    cells. If the torus has only one diagonal, the loop would pass every cell twice, so none is returned.
     """
     diagonals = gcd(*torus.cells.shape)
     staircases = [edges for _, edges in _walks(torus, diagonals, 2 * lcm(*torus.cells.shape)) if diagonals > 1]
@@ -50,14 +51,20 @@ def _closed(torus: Lattice) -> _Found:
 
 
 def _winding(cylinder: Lattice) -> _Found:
-    """Return the staircases of a cylinder, which wind around it from the top wall to the bottom one."""
+    """Return the edges and the end cells of the zigzag paths that wind around a cylinder from top to bottom.
+
+    Dimers can shift along such a path without changing N.
+    """
     height, width = cylinder.cells[cylinder.box].shape
     walks = list(_walks(cylinder, width, 2 * height - 1)) if height > 1 else []
     return [edges for _, edges in walks], [(cells[0], cells[-1]) for cells, _ in walks]
 
 
 class Staircases(NamedTuple):
-    """All the staircases of a lattice, in the flat arrays that the compiled samplers read."""
+    """The zigzag paths of a lattice along which dimers can shift without changing N, for a Monte Carlo move.
+
+    They are held in the flat arrays that the compiled samplers read.
+    """
 
     # Each edge is stored as 2 * site + axis, one staircase after another.
     edges: Integers
@@ -68,10 +75,10 @@ class Staircases(NamedTuple):
 
     @classmethod
     def of(cls, lattice: Lattice) -> "Staircases":
-        """Find the staircases of a lattice along which dimers can shift without changing N.
+        """Find the zigzag paths of a lattice along which dimers can shift without changing N.
 
-        One that ends at a face, as at an open boundary or a placed tile, is left out, since a shift could break that
-        face.
+        One that ends in a 2x2 window that counts towards N, as at an open boundary or a tile fixed in advance, is
+        left out, since a shift could make four tiles meet there.
         """
         if lattice.wraps:
             return cls._joined(*(_closed if all(lattice.periodic) else _winding)(lattice))
@@ -95,10 +102,11 @@ class Staircases(NamedTuple):
         return cls._joined(staircases, end_cells)
 
     def in_rounds(self, lattice: Lattice, bands: int) -> list[list[range]]:
-        """Cut the staircases into about this many bands of equal work, and sort the bands into rounds.
+        """Group the zigzag paths along which dimers shift, so that several threads can update them at the same time.
 
-        A band is a range of staircases. The bands of one round share no cell. A flip looks only at the edges of its own
-        cells, so threads can flip these bands at the same time.
+        The paths are cut into about `bands` ranges of equal work, and these are returned in lists, called rounds.
+        The ranges of one round share no cell. The move on a path looks only at the edges of its own cells, so those
+        ranges can be updated in parallel.
         """
         sites, axes = np.divmod(self.edges, 2)
         cells = np.column_stack([sites, lattice.steps.other_ends(sites, axes)])

@@ -12,7 +12,11 @@ _DISTANCES = [-2, -1, 1, 2]
 
 
 def _along(length: int) -> tuple[Integers, Integers]:
-    """Return the distinct sets of offsets to the neighbours on a ring of this length, and which set each place has."""
+    """Return the offsets from each position on a ring of this length to its neighbours at -2, -1, 1 and 2.
+
+    They differ only where the ring wraps. So the result is the distinct rows of four offsets, and the index of
+    the row that each position has.
+    """
     places = np.arange(length)[:, None]
     steps, zones = np.unique((places + _DISTANCES) % length - places, axis=0, return_inverse=True)
     return steps, zones.ravel()

@@ -31,10 +31,11 @@ def most_threads(strips: int) -> int:
 
 
 class Strips(NamedTuple):
-    """For each row of a lattice, these name the strip that makes its moves, and the strip that counts its tiles.
+    """The division of a lattice's rows into strips, which threads update in parallel in a Monte Carlo sweep.
 
-    A row is counted by the last strip whose moves can change it. So the first and the last row of an even strip are
-    counted by the odd strip beside them.
+    For each row, `moving` is the strip that makes its moves, and `counting` the strip that counts its tiles.
+    That is the last strip whose moves can change the row. The even strips go first, so the first and the last
+    row of an even strip are counted by the odd strip beside them.
     """
 
     moving: Integers

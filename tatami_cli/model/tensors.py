@@ -1,12 +1,14 @@
-"""The Boltzmann weights as a matrix product operator (MPO), which carries a region on from one diagonal to the next.
+"""The Boltzmann weights as a matrix product operator (MPO), the transfer matrix from one diagonal to the next.
 
 Each column of a diagonal has one tensor
 
     W[link, old tile, new tile, onward link] = exp(-beta)^b exp(J_d / 2)^m,
 
-where b is 1 if the column completes a broken face, and m is 1 if its cell is a monomer. W is 0 where tiles clash. The
-tiles are the physical indices, and the links are the MPO bonds to the columns on the left and on the right; `diagonals`
-defines both. Finite regions and the infinite lattice are contracted from these same tensors.
+where b is 1 if the column completes a point where four tiles meet, and m is 1 if its cell is a monomer. W
+is 0 where tiles overlap. The tiles are the physical indices, and say whether a dimer leads south or east
+from the column's cell on the old and on the new diagonal. The links are the MPO bonds to the columns on the
+left and on the right; `diagonals` defines both. Finite regions and the infinite lattice are contracted from
+these same tensors.
 """
 
 from functools import cache
@@ -31,9 +33,11 @@ _SHAPE = len(Link), len(Tile), len(Tile), len(Link)
 
 @cache
 def moves_by_kind(backwards: bool = False) -> Floats:
-    """Return an array that is 1 for each move that a column allows, and 0 elsewhere.
+    """Return the unweighted MPO tensors of the diagonal transfer matrix: 1 for an allowed entry, and 0 elsewhere.
 
-    Its axes are [broken faces (0 or 1), monomers (0 or 1), kind of column, link, old tile, new tile, onward link].
+    The axes are [N added (0 or 1), monomers added (0 or 1), kind of column, left bond, input index, output
+    index, right bond]. The kind is the `Column` flags, which say what cells and edges the region has there.
+    `backwards` exchanges input and output.
     """
     moves = np.zeros((2, 2, len(KINDS), *_SHAPE))
     for column in KINDS:
@@ -43,7 +47,12 @@ def moves_by_kind(backwards: bool = False) -> Floats:
 
 
 def column_weights(broken_weight: complex, monomer_weight: float = 1, backwards: bool = False) -> Numbers:
-    """Return the MPO tensor of each kind of column, with the axes [kind, link, old tile, new tile, onward link]."""
+    """Return the MPO tensors of the diagonal transfer matrix, as [kind, left bond, input, output, right bond].
+
+    The kind is the `Column` flags, which say what cells and edges the region has in a column. A point where
+    four tiles meet weighs `broken_weight`, and a monomer `monomer_weight`. `backwards` exchanges input and
+    output.
+    """
     moves = moves_by_kind(backwards)
     sound, broken = moves[:, 0] + monomer_weight * moves[:, 1]
     return sound + broken_weight * broken
@@ -53,8 +62,10 @@ def column_weights(broken_weight: complex, monomer_weight: float = 1, backwards:
 def overlap_weights() -> Floats:
     """Return the MPO tensor that joins two boundary MPS which come from opposite ends to neighbouring diagonals.
 
-    It is 1 where their dimers agree, and its axes are [link, sent tile, taken tile, onward link]. A column has a cell
-    and the one below it. The link tells whether a dimer comes to the lower cell from the west.
+    It is 1 where their dimers agree. It acts on a cell of the first MPS and the cell below it, of the second.
+    Its axes are [left bond, dimer that leaves the upper cell, dimer that reaches the lower cell, right bond],
+    where a dimer runs south or east, or is absent. The left bond tells whether a dimer comes to the lower cell
+    from the west.
     """
     weights = np.zeros(_SHAPE)
     for link, sent, taken in product((Link.CLEAR, Link.TAKEN), Tile, Tile):
@@ -67,9 +78,10 @@ def overlap_weights() -> Floats:
 def window_moves() -> Floats:
     """Return 1 for each allowed filling of a 2x2 window that lies between two boundary MPS, and 0 elsewhere.
 
-    The axes are [the window has no dimer, its lower left cell is uncovered, link, sent tile, taken tile, onward link].
-    The upper left cell belongs to one MPS and may send a dimer. The lower right cell belongs to the other and may take
-    one. The links tell whether the cells at the lower left and at the upper right are covered.
+    The upper left cell belongs to one MPS, and the lower right cell to the other. The axes are [the window has
+    no dimer, its lower left cell is a monomer, left bond, dimer that leaves the upper left cell, dimer that
+    reaches the lower right cell, right bond]. A dimer runs south or east, or is absent. The bonds tell whether
+    the lower left cell is covered from the previous window, and the upper right cell from this one.
     """
     moves = np.zeros((2, 2, *_SHAPE))
     for link, sent, taken in product((Link.CLEAR, Link.TAKEN), Tile, Tile):

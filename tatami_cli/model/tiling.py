@@ -91,7 +91,11 @@ def unrolled_shape(region: Region) -> tuple[int, int]:
 
 
 def letters(region: Region, dimers: Grid) -> Marks:
-    """Return the marks [..., y, x] of the tilings whose dimers [..., 2, y, x] lie on the region's lattice."""
+    """Return tilings of a region as arrays [..., y, x] of the ASCII codes o, <>, ^v and . (for no cell).
+
+    `dimers` [..., right or down, y, x] lie on the region's lattice. The tiles that are fixed in advance are
+    added, and the lattice's empty margin is cut off.
+    """
     rows, columns = region.lattice.box
     return marks_of(*region.lattice.with_placed(dimers))[..., rows, columns]
 

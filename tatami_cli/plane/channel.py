@@ -25,9 +25,10 @@ _LARGEST_DENSE = 12
 
 
 class Channel(NamedTuple):
-    """An endless row of one `mpo` tensor between two boundary MPS.
+    """An infinite row of one repeated `mpo` tensor, sandwiched between two uniform boundary MPS.
 
-    The `period` has a pair for each column, until they repeat: the site of the near MPS, and that of the far one.
+    The two MPS stand for the half-planes on either side. `period` is the unit cell of the row: it has the pair
+    of their site tensors for each column, until the columns repeat.
     """
 
     mpo: Floats

@@ -62,7 +62,11 @@ def _least_ln_z(beta: float, dimer_beta: float) -> float:
 
 
 def _reducible_error(phases: Sequence[Phase], quantity: str) -> float:
-    """Return that part of a quantity's error which a larger bond dimension may lower. It covers the rivals' values."""
+    """Return that part of a quantity's error on the infinite lattice which a larger bond dimension may lower.
+
+    `phases` has the stable phase first, and then any competing ones that are not yet ruled out. The error
+    covers the truncation of the first, and its distance from the values of the others.
+    """
     best, *rivals = phases
     value, distance = getattr(best.last, quantity), best.fixed_points[-1].allowance
     floor = _rounding(value) + distance**2 if quantity == "ln_z" else distance
@@ -74,7 +78,11 @@ def _reducible_error(phases: Sequence[Phase], quantity: str) -> float:
 
 
 def estimate(phases: Sequence[Phase], quantity: str) -> Value:
-    """Return a quantity of the stable phase with its whole error, which allows for an MPS that only looks converged."""
+    """Return a named quantity of the stable phase of the infinite lattice, `phases[0]`, with its whole error.
+
+    The error covers the finite bond dimension, the values of the competing `phases`, and any slow mode of the
+    iteration, which can make an MPS look converged when it is not.
+    """
     lag = phases[0].fixed_points[-1].relaxation.lags[quantity]
     return Value(getattr(phases[0].last, quantity), _reducible_error(phases, quantity) + lag)
 

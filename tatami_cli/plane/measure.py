@@ -115,7 +115,11 @@ def channels(mps: BoundaryMPS, mpo: Floats, diagonals_between: int) -> list[Chan
 
 
 def measure(mps: BoundaryMPS, bulk: Bulk) -> Measured:
-    """Return ln Z and the expectation values of a boundary MPS. Raise ArpackError if its channels cannot be solved."""
+    """Return ln Z and the expectation values for each cell that a boundary MPS of the infinite lattice gives.
+
+    `bulk` has the MPO tensors at its couplings. Raise ArpackError if the leading eigenvectors of the transfer
+    matrices along the diagonal cannot be found.
+    """
     by_channel, eigenvalues = zip(*(each.probabilities() for each in channels(mps, bulk.bridge, 1)), strict=True)
     overlaps = [each.leading()[0][0] for each in channels(mps, bulk.overlap, 0)]
     ln_z = float(np.log(np.divide(eigenvalues, overlaps)).sum()) / len(mps.pattern.sublattices) + bulk.ln_factor

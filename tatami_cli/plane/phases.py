@@ -105,14 +105,14 @@ def fixed_point(
 
 
 class Phase:
-    """The fixed points to which one start leads, as the bond dimension grows.
+    """One candidate phase of the infinite lattice: the boundary MPS to which one initial state converges.
 
-    `fixed_points` ascend in bond dimension. `preparations` are those of the bond dimensions 1 and 2, which are too
-    rough to give an error.
+    `fixed_points` has the converged MPS at each bond dimension, in ascending order. `preparations` has those
+    of the bond dimensions 1 and 2, which are too rough to give an error.
     """
 
     def __init__(self, couplings: Couplings, is_ordered: bool, stepped: Stepped) -> None:
-        """Prepare a start from the fluid or from an ordered state.
+        """Start a boundary MPS from a disordered or an ordered product state, and converge it at bond dimensions 1, 2.
 
         The ordered state is one of stripes, or one of columns at negative beta, where parallel dimers attract.
         """
@@ -186,7 +186,10 @@ def competing(couplings: Couplings, most_bond_dimension: int, stepped: Stepped) 
 
 
 def _merge_equal_phases(phases: list[Phase]) -> list[Phase]:
-    """Keep only one of two starts that have reached the same phase, preferring one whose stripes cross the MPS."""
+    """Keep only one of two candidate phases if their boundary MPS have converged to the same amplitude of order.
+
+    One whose stripes run across the diagonal of the MPS is preferred to one whose stripes run along it.
+    """
     amplitudes = [phase.last.amplitudes for phase in phases if phase.fixed_points]
     are_equal = len(amplitudes) > 1 and np.ptp(amplitudes, axis=0).max() < _SAME_AMPLITUDE
     return [min(phases, key=lambda phase: phase.last.has_stripes_along_the_mps)] if are_equal else phases
@@ -218,7 +221,10 @@ def _drop_metastable_phases(phases: list[Phase]) -> list[Phase]:
 
 
 def _drop_failing_starts(phases: list[Phase]) -> list[Phase]:
-    """Drop each start that has failed to converge three more times than the first phase has, since it is no phase."""
+    """Drop each candidate phase whose boundary MPS keeps failing to converge, since it is no real phase.
+
+    That is one which has failed at three more bond dimensions than `phases[0]`, the one with the largest ln Z.
+    """
     return [phase for phase in phases if len(phase.fixed_points) + 3 > len(phases[0].fixed_points)]
 
 

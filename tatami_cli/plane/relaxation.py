@@ -61,9 +61,11 @@ UNKNOWN_RELAXATION = Relaxation(nan, dict.fromkeys(ESTIMATED, inf))
 
 
 def relaxation_of(mps: BoundaryMPS, bulk: Bulk, allowance: float, stepped: Stepped) -> Relaxation:
-    """Look for a slow mode by iterating copies of the MPS, and return its rate and the lags of the values.
+    """Estimate how far the values of a boundary MPS still lie from those at the fixed point of its iteration.
 
-    A distance to the fixed point within the `allowance` is already part of every error, and so gives no lag.
+    Perturbed copies of the MPS are iterated to find the slowest mode. The result has its rate of decay, and a
+    bound on the remaining change of each value. Those bounds are 0 if the MPS lies within the distance
+    `allowance` of the fixed point, since every error already covers that.
     """
     pair = [mps.perturbed(size * _ROTATION) for size in (0, _TINY_PERTURBATION)]
     own, perturbed = (each.density_matrices for each in pair)
@@ -91,9 +93,10 @@ def relaxation_of(mps: BoundaryMPS, bulk: Bulk, allowance: float, stepped: Stepp
 
 
 def _derivatives(mps: BoundaryMPS, bulk: Bulk, stepped: Stepped) -> tuple[Floats, Floats]:
-    """Return the first and the second derivative of each estimated quantity along the slow mode.
+    """Return the first and the second derivative of each quantity along the slowest mode of the MPS iteration.
 
-    The slow mode is that part of a perturbation which is left after some steps.
+    The quantities are those in `ESTIMATED`: ln Z, the energy, the density of dimers and the order parameters.
+    The slowest mode is that part of a perturbation of the MPS which is left after some steps.
     """
     copies = [mps.perturbed(sign * _LARGE_PERTURBATION * _ROTATION) for sign in (-1, 0, 1)]
     for _ in range(_ROUNDS // 2):

@@ -133,9 +133,10 @@ def collapse_point(beta: float, found: FixedPoint) -> CollapsePoint:
 
 
 def _scaling_window(dimer_beta: float, stepped: Stepped) -> tuple[float, float]:
-    """Return the warm and the cold end of the range of beta in which the scaling forms should hold.
+    """Return the lowest and the highest beta of the range near beta_c in which finite-entanglement scaling holds.
 
-    Both ends are found by bisection on the decay of the order. Where that jumps, they close in on the same beta.
+    Both ends are found by bisection on how fast the order falls as the bond dimension grows, which is
+    -d ln(amplitude) / d ln(correlation length). Where that jumps, they close in on the same beta.
     """
     decay = cache(lambda beta: _decay_of_order(Couplings(beta, dimer_beta), _SEARCH_BOND_DIMENSION, stepped))
     warm_end = cold_end = 0.0, _SURELY_ORDERED + max(dimer_beta, 0) / 2
@@ -150,9 +151,10 @@ def _scaling_window(dimer_beta: float, stepped: Stepped) -> tuple[float, float]:
 
 
 def _points(betas: Floats, dimer_beta: float, bond_dimension: int, stepped: Stepped) -> list[CollapsePoint]:
-    """Solve the striped phase at one bond dimension, and return a point for the fit at each of these betas.
+    """Return the data for finite-entanglement scaling at one bond dimension, with a point for each of these betas.
 
-    The betas run from cold to warm, and each starts from the MPS of the one before. A point is left out if its order
+    A point has the correlation length, the amplitude of the order and the entanglement entropy of the striped
+    phase. The betas descend, and each starts from the MPS of the one before. A point is left out if its order
     melts, if its stripes turn to run along the MPS, or if it does not converge.
     """
     phase = Phase(Couplings(betas[0], dimer_beta), True, stepped)

@@ -13,5 +13,5 @@ class Anchor(NamedTuple):
 
 
 def sharpest(anchors: Iterable[Anchor]) -> list[Anchor]:
-    """Return one anchor for each beta, the one with the least bound, in order from hot to cold."""
+    """Return the most precise of these values of ln Z at each beta, by their error bounds, from hot to cold."""
     return sorted({each.beta: each for each in sorted(anchors, key=lambda each: -each.ln_z_err)}.values())

@@ -23,7 +23,11 @@ class ContractedCounts(EstimatedCounts):
 def contracted_counts(
     region: Region, levels: Bounded, tolerance: float, integers: Mapping[int, int], empty: Iterable[int] = ()
 ) -> ContractedCounts:
-    """Return the result for these levels. `integers` has the exact counts by N, and `empty` the N with no tiling."""
+    """Return the result of counting by contraction, from `levels`, which has ln g(N) with its error bounds.
+
+    `tolerance` is the largest bound that was allowed. `integers` has the exact counts by N, and `empty` has the
+    N with no tiling.
+    """
     n, ln_g, bounds = levels
     replicates = ln_g + replicates_of_bounds(n, bounds, region.lattice.n_max, BLOCKS_FOR_BOUNDS)
     counts = ContractedCounts(

@@ -33,7 +33,7 @@ _Kind = TypeVar("_Kind", bound="Counts")
 
 
 class Level(NamedTuple):
-    """The count of the tilings at one level.
+    """This is the number of tilings at one value of N, of M, or of both, held as ln g with its error.
 
     N or M is None if the count is summed over it. `integer` is the count itself, if that is known exactly.
     """
@@ -81,20 +81,24 @@ def scientific(ln_value: float, decimals: int) -> tuple[str, int]:
 
 
 def exact_level(count: int) -> Level:
-    """Return an exactly known count as a `Level` whose N and M are not named."""
+    """Return a `Level`, the record of one count, for an exactly known integer. Its fields N and M are None."""
     return Level(None, None, log(count) if count else -inf, 0, count)
 
 
 def weighted_level(ln_sum: float) -> Level:
-    """Return an exactly known sum of weights as a `Level` whose N and M are not named. It is no whole number."""
+    """Return a `Level`, the record of one count, for an exactly known sum of weights whose logarithm is `ln_sum`.
+
+    Its fields N and M are None, and so is `integer`, since such a sum is no whole number.
+    """
     return Level(None, None, ln_sum, 0)
 
 
 class CheckKind(Enum):
-    """A check's kind says where its known count comes from.
+    """This says where the known count comes from with which an estimate is compared.
 
-    BELOW_TOP is the exact g(Nmax - 1), next to the level that normalises the estimate. CLOSED_FORM is a formula,
-    EXACT was counted by the run, and GIVEN comes from a file that the user has named for comparison.
+    BELOW_TOP is the exact g(Nmax - 1), next to g(Nmax), which normalises the estimate. CLOSED_FORM is a
+    formula, EXACT was counted exactly by the run, and GIVEN comes from a file that the user has named for
+    comparison.
     """
 
     BELOW_TOP = auto()
@@ -231,10 +235,10 @@ class Counts:
         )
 
     def _finish_sums(self: _Kind, order: Integers, starts: Integers) -> _Kind:
-        """Sum the remaining arrays of a marginal, whose N, M and ln_g are already done.
+        """Return this marginal, g(N) or g(M), with its errors and other arrays computed from those of g(N,M).
 
-        `order` sorts the entries of the joint table, and the terms of each sum then begin at one of the `starts`. A
-        kind of counts that can be joint must define this.
+        Its N, M and ln_g are already summed. `order` sorts the entries of g(N,M) by the variable that is kept, and
+        the terms of each sum then begin at one of the `starts`. A subclass that can hold g(N,M) must define this.
         """
         raise NotImplementedError
 
@@ -269,7 +273,10 @@ class Counts:
         return Level(n, m, float(self.ln_g[index]), None if isnan(error) else error, integer)
 
     def known_at(self, level: Level) -> Level | None:
-        """Return the count that this table has at the N and M of another's level, or None if it does not know it."""
+        """Return this table's count at the same N and M as `level`, which is an entry of another table.
+
+        Return None if this table does not know that count.
+        """
         return self.by_place.get((level.N, level.M))
 
     def column_names(self) -> list[str]:

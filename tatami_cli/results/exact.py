@@ -66,7 +66,10 @@ class ExactCounts(Counts):
         return replace(self, ln_g_err=np.zeros(len(starts)), integers=integers)
 
     def _known_to_be_empty(self) -> frozenset[int]:
-        """Return every level that was counted, since one of those has no tiling if it has no entry."""
+        """Return the values of N, or of M for g(M), at which a missing entry means that there is no tiling.
+
+        For exact counts, those are all the values that the count has covered.
+        """
         last = self.region.m_max if self.N is None else self.region.lattice.n_max
         return frozenset(range(1 + (self.max_n if self.max_n is not None and self.is_cut else last)))
 

@@ -1,4 +1,4 @@
-"""The faults of a run's samples, as its warnings name them, and the levels that each fault spoils."""
+"""This module says which sampled counts each warning about a run's samples makes unreliable."""
 
 from collections.abc import Sequence
 from enum import Enum
@@ -7,7 +7,11 @@ from tatami_cli.results.warnings import Code, MissedPhase, ResultWarning
 
 
 class Spoilt(Enum):
-    """The sampled levels that a fault spoils. Each value is the sentence with which the fault's warning ends."""
+    """This says which sampled counts a fault in the sampling makes unreliable, so that they are withheld.
+
+    They are ALL of them, the COLD ones at low N, or the ROUGH ones with large errors. Each value is the
+    sentence with which the fault's warning ends.
+    """
 
     ALL = "All sampled values are withheld."
     COLD = "The sampled values of the cold levels are withheld."
@@ -25,10 +29,16 @@ _SPOILS: dict[str, Spoilt] = {
 
 
 def spoilt_by(warning: ResultWarning) -> Spoilt | None:
-    """Return which sampled levels are spoilt by the fault that a warning names, or None if it spoils none."""
+    """Return which sampled counts this warning makes unreliable, or None if it affects none.
+
+    They are all of them, those at low N, or those with large errors.
+    """
     return Spoilt.COLD if isinstance(warning, MissedPhase) else _SPOILS.get(warning.code)
 
 
 def spoils_a_pool(warnings: Sequence[ResultWarning]) -> bool:
-    """Return whether a run with these warnings would spoil the sound runs that it is pooled or fitted with."""
+    """Return whether a run with these warnings is too unreliable to be pooled or fitted with sound runs.
+
+    It is if a warning discredits all its sampled counts, or those at low N.
+    """
     return any(spoilt_by(warning) in (Spoilt.ALL, Spoilt.COLD) for warning in warnings)

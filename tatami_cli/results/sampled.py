@@ -35,18 +35,18 @@ class Agreement(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SampledCounts(EstimatedCounts):
-    """Sampled counts come from Monte Carlo runs. Some levels may have been contracted or counted, as `methods` says.
+    """These are counts of tilings from Monte Carlo runs. Some may be contracted or exact, as `methods` says.
 
-    checks         Each sets an estimate beside a count that is known.
-    contracted     This flags the levels that come from a contraction.
-    exact_levels   The samples are fitted to this many exactly counted levels, as well as to the anchors.
-    free_headline  If they are fitted to either, this is the headline that they give when normalised at Nmax alone.
-    ceilings       These are upper estimates of the levels that are not given.
-    sampled        This array [coupling, (lowest, highest)] is the range of the couplings that the ladders cover.
+    checks         Each compares an estimate with a count that is known.
+    contracted     This flags the entries that come from a tensor contraction.
+    exact_levels   The samples are fitted to this many exact counts, as well as to contracted values of ln Z.
+    free_headline  If they are fitted to either, this is their g at the lowest N if normalised at Nmax alone.
+    ceilings       These are upper estimates of ln g where no count is reported.
+    sampled        This array [coupling, (lowest, highest)] is the range of beta and of J_d that the runs cover.
     is_normalised  If this is false, ln_g is known only up to a constant, which is enough for most of `thermo`.
     pooled_runs    The samples come from this many runs. It is 0 if that is not known, as for counts from JSON.
-    level_means    Each moment of the order parameter, or of M, has an array [estimate or replicate, level] of means.
-    compared_with  The user has asked to see these counts beside the estimates. They are split by the same numbers.
+    level_means    Each moment of the order parameter, or of M, has its means, as [estimate or replicate, N].
+    compared_with  The user has asked to see these counts beside the estimates. Both are split alike by N and M.
     """
 
     checks: tuple[Check, ...] = ()
@@ -65,7 +65,10 @@ class SampledCounts(EstimatedCounts):
 
     @property
     def left_out(self) -> list[tuple[int, int]]:
-        """List the stretches of levels that are not given, except those that the ceilings show to be empty."""
+        """List the first and the last N (or M) of each range for which no count is reported.
+
+        A range is omitted if the run's upper estimates of the missing counts show that it has no tiling.
+        """
         gaps = super().left_out
         if self.ceilings is None or len(self.split_by) == 2:
             return gaps
@@ -96,7 +99,10 @@ class SampledCounts(EstimatedCounts):
         return replace(self, ln_g_err=level_errors(replicates, known), replicates=replicates)._without_partial_sums()
 
     def _without_partial_sums(self) -> "SampledCounts":
-        """Withhold each sum of a marginal whose largest terms may lie at levels that the run does not give."""
+        """Return this marginal, g(N) or g(M), without the sums whose largest terms may be missing from g(N,M).
+
+        A warning is added if any sum is left out.
+        """
         if self.ceilings is None:
             return self
         values, index = (self.M, self.ceilings.m) if self.N is None else (self.N, self.ceilings.n)

@@ -7,7 +7,10 @@ from tatami_cli.results.sampled import SampledCounts
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SavedJointCounts(SampledCounts):
-    """The errors of a sum over M need the run's blocks, which JSON lacks. So it has those sums, `by_n`, ready made."""
+    """These are sampled counts g(N,M) that were read from JSON, together with `by_n`, their sums over M.
+
+    The sums are stored ready made, since their errors need the run's jackknife blocks, which JSON lacks.
+    """
 
     by_n: SampledCounts
 

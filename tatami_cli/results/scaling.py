@@ -33,7 +33,10 @@ def family_title(member: Region, name: str) -> str:
 
 @dataclass(frozen=True)
 class ScalingPoint:
-    """A point is the count of one region. `source` names the files that it came from."""
+    """This is one data point of a fit of ln g against the boundary's length: the count of one region.
+
+    `source` names the files that it came from.
+    """
 
     region: Region
     source: str
@@ -46,10 +49,12 @@ class ScalingPoint:
 
 @dataclass(frozen=True)
 class ScalingFit:
-    """This is a fit by unweighted least squares, as in the paper. Weights would hand it to the smallest regions.
+    """This is a fit of ln g = C p + D, perhaps plus E ln p, where p is the length of a region's boundary.
 
-    `values` are C, D and perhaps E. `scatter_errors` come from the residuals, so they include the misfit of the form,
-    and are NaN if no point is to spare. `sampling_errors` come from the Monte Carlo errors of the points alone.
+    It uses unweighted least squares, as Kimura and Higuchi do, since weights would let the smallest regions
+    dominate. `values` are C, D and perhaps E. `scatter_errors` come from the residuals, so they include the
+    misfit of the form, and are NaN if no point is to spare. `sampling_errors` come from the Monte Carlo errors
+    of the points alone.
     """
 
     values: Floats
@@ -62,16 +67,19 @@ class ScalingFit:
 
     @property
     def excess_slope(self) -> float:
-        """The fitted C lies above the value for large squares by this fraction."""
+        """This is C / (ln(2) / 4) - 1: the fraction by which the fitted slope C, of ln g against the boundary's
+        length, exceeds that of large squares.
+        """
         return float(self.values[0] / SQUARE_SLOPE - 1)
 
 
 @dataclass(frozen=True)
 class ScalingFamily:
-    """A family has the regions of one shape or label, and its two fits: a `line`, and one `with_log`.
+    """A family has the regions of one shape or label, and two fits of their ln g against the boundary's length p.
 
-    `level` is the N whose count is fitted, or None for the lowest N of each region. `fitted` has those of the `points`
-    that entered the fits. A fit is None if they are too few for it.
+    `line` is C p + D, and `with_log` is C p + D + E ln p. `level` is the N whose count is fitted, or None for
+    the lowest N of each region. `fitted` has those of the `points` that entered the fits. A fit is None if they
+    are too few for it.
     """
 
     name: str
@@ -105,7 +113,11 @@ class ScalingFamily:
 
 @dataclass(frozen=True)
 class Scaling:
-    """The result of `scaling` has one of its `families` for each shape of region and each of the `levels` asked for."""
+    """This is the result of `scaling`: fits of ln g(N) against the length of the boundary.
+
+    `levels` lists the N that were asked for, where None stands for each region's lowest. `families` has the
+    fits for each of those N and each shape of region.
+    """
 
     levels: list[int | None]
     families: list[ScalingFamily]

@@ -58,7 +58,10 @@ class SummaryRow:
 
     @property
     def sigmas(self) -> float | None:
-        """The headline lies this many standard errors above the exact count."""
+        """This is the number of standard errors by which the estimated count at the lowest N exceeds the exact one.
+
+        It is None if either is lacking.
+        """
         return Check(CheckKind.EXACT, "", self.headline, exact_level(self.exact)).sigmas if self.exact else None
 
     def document(self) -> Record:

@@ -43,7 +43,10 @@ class SparseHistogram(NamedTuple):
 
 @dataclass(frozen=True)
 class Tally:
-    """A tally holds what one group of chains has counted since it was last asked. `Histograms` explains the keys."""
+    """A tally holds the histograms and sums that one sampler has accumulated since they were last collected.
+
+    A pair (N, M) has the key N * (number of values of M) + M. `Histograms` explains the keys in full.
+    """
 
     # These are the keys of the levels that were visited, in ascending order.
     levels: Integers
@@ -56,10 +59,11 @@ class Tally:
 
 @dataclass(eq=False)
 class Checkpoint:
-    """A checkpoint holds the whole state of one group of chains, in arrays that are the same on every CPU.
+    """A checkpoint holds the whole state of one sampler and its replicas, in arrays alike on every CPU.
 
-    A tiling stays in its *lane* of the sampler for good. A *slot* is one temperature of one chain, and a replica
-    exchange swaps the lanes of two slots.
+    A *lane* is the place where the sampler stores one tiling, such as one bit of each word, and a tiling never
+    leaves it. A *slot* is one temperature of one independent set of replicas. A replica exchange swaps the
+    lanes that two slots refer to.
     """
 
     # These are the tilings, with the axes [element, 2, y, x]. Each bit of an element belongs to one lane.

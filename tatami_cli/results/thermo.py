@@ -39,11 +39,11 @@ UNKNOWN = Value(nan, inf)
 
 
 class Row(NamedTuple):
-    """A row holds the totals at one beta, each with a bound on its error.
+    """A row holds ln Z, the energy and other totals of a whole region at one beta, each with a bound on its error.
 
-    `variance` is that of N, and `others` has further quantities by their keys. If the row `is_sampled`, some of its
-    values come from random draws, and have five standard errors in place of a bound. Only the plane has a `phase`
-    and `states`, which is the bond dimension.
+    `variance` is that of N, and `others` has further quantities by name. If the row `is_sampled`, some of its
+    values come from randomly drawn tilings, and have five standard errors in place of a bound. Only the
+    infinite plane has a `phase` and `states`, which is the bond dimension.
     """
 
     beta: float

@@ -28,8 +28,11 @@ class Curves:
 
     @cached_property
     def _scaling(self) -> Floats:
-        """This array [value or its derivative by beta, row, quantity, beta] holds the three quantities that `at`
-        interpolates."""
+        """This array holds the Binder ratio, ln(order) and ln(d ln(order) / d beta), and their derivatives by beta.
+
+        Its axes are [value or derivative, row, quantity, beta], where row 0 is the estimate and the others are its
+        jackknife replicates. `at` interpolates it.
+        """
         ln_order = np.log(self.order)
         with np.errstate(divide="ignore", invalid="ignore"):  # Far from the transition, the order need not rise.
             values = np.stack([self.binder, ln_order, np.log(self._derivative(ln_order))], axis=1)

@@ -44,7 +44,7 @@ class LnZ(NamedTuple):
 
 
 class LnZCurve(NamedTuple):
-    """This is what a fit takes from one result of `thermo`: its values of ln Z, and its warnings."""
+    """This holds the values of ln Z from one result of `thermo`, with its warnings, as input to a fit over sizes."""
 
     points: list[LnZ]
     warnings: list[ResultWarning]
@@ -52,10 +52,11 @@ class LnZCurve(NamedTuple):
 
 @dataclass(frozen=True)
 class WallFit:
-    """This is the fit to one family of regions at one pair of couplings.
+    """This is a fit of ln Z = f cells + C p + D to regions of one shape or label, at one beta and J_d.
 
-    `fitted` has those of the `points` on which the values and their errors rest. `bulk` is f, which comes from the
-    plane if the fit `has_the_plane`. The three values are None if the points are too few to show their drift.
+    p is the length of the boundary. `fitted` has those of the `points` on which the values and their errors
+    rest. `bulk` is f, which is taken from the infinite plane, and not fitted, if `has_the_plane` is true. f, C
+    and D are None if the points are too few to show how they drift with size.
     """
 
     family: str
@@ -77,14 +78,20 @@ class WallFit:
 
 @dataclass(frozen=True)
 class WallScaling:
-    """This result has one of its `fits` for each family and pair of couplings, in the order of family, J_d and beta."""
+    """This result holds the fits of ln Z = f cells + C p + D, where p is the length of the boundary.
+
+    `fits` has one for each family of like regions and each pair of couplings, sorted by family, J_d and beta.
+    """
 
     fits: list[WallFit]
     warnings: list[ResultWarning]
 
     @property
     def curves(self) -> list[list[WallFit]]:
-        """Each curve has the fits of one family and J_d, by rising beta."""
+        """This list groups the fits into curves against beta: one for each family of like regions and each J_d.
+
+        Within a curve, beta ascends.
+        """
         return [list(fits) for _, fits in groupby(self.fits, lambda fit: (fit.family, fit.dimer_beta))]
 
     def table(self) -> Table:

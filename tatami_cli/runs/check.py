@@ -1,4 +1,7 @@
-"""The last step of a run checks its lowest levels against a second method, which it runs if it has to."""
+"""The last step of a run checks its samples at the lowest N against an exact count or a contracted ln Z.
+
+It computes that value if the run does not have one yet.
+"""
 
 from collections.abc import Iterable
 from functools import partial
@@ -29,7 +32,10 @@ _MOST_RESTARTS = 2
 
 
 def check(session: Session) -> bool:
-    """Find a second method for the lowest levels if the run needs one. Return False if the run must start again."""
+    """Check a run's sampled counts at the lowest N, computing an exact count or a cold ln Z if one is needed.
+
+    Return False if the run must discard its samples and start again.
+    """
     run, region, references = session.run, session.run.spec.region, session.run.references
     if run.spec.check and not references.is_checked and cold_end.needs_check(run) and not cold_end.has_exact_count(run):
         work = Costs(run.spec, run.ladder).work_for_a_check(run.discarded + run.histograms.sweeps)
@@ -97,7 +103,10 @@ def _count_or_contract(session: Session, work: float) -> None:
 
 
 def _give_up(references: References) -> None:
-    """Record that the search for a check is over, so that a resumed run does not begin it again."""
+    """Record that the run has stopped looking for an exact count or a ln Z with which to check its samples.
+
+    A resumed run then does not begin that search again.
+    """
     references.is_checked = True
 
 

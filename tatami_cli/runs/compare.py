@@ -17,7 +17,10 @@ def _require_same_tilings(exact: Counts, region: Region, name: str) -> None:
 
 
 def as_anchor(exact: Counts, spec: Spec, name: str) -> Counts:
-    """Return the exact counts as g(N), fit to constrain the estimate of a run. Messages call them `name`."""
+    """Return the user's exact counts as the g(N) to which a run's estimate can be fitted, or raise InputError.
+
+    They are summed over M, with the weights of the run's J_d. Messages call them `name`.
+    """
     if exact.integers is None:
         raise InputError(f"{name} holds estimates; --anchor takes the JSON of `tatami exact`")
     _require_same_tilings(exact, spec.region, name)

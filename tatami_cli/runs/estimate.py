@@ -30,10 +30,12 @@ from tatami_cli.support.errors import InputError, TatamiError
 def estimate(
     runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None, relative: bool = False, threads: int = 0
 ) -> SampledCounts:
-    """Return the counts that independent runs of one region support. A spoilt run is left out if sound ones suffice.
+    """Return the counts g that independent runs of one region give together, less any values that are unreliable.
 
-    Unless `anchors` is false, the estimate uses the values that the runs found without sampling. It also uses any
-    `exact` g(N). With `relative`, runs that never saw the top level give g up to a common factor.
+    A run whose sampling is faulty is left out if the sound ones suffice. Unless `anchors` is false, the
+    estimate uses the exact counts and the results of contractions that the runs have stored. It also uses any
+    `exact` g(N). With `relative`, runs that never saw N = Nmax, which normalises the counts, give g up to a
+    common factor.
     """
     require_poolable(runs)
     faults = {run: list(standards.judge(run, None)) for run in runs} if len(runs) > 1 else {}
@@ -56,9 +58,11 @@ def estimate(
 def provisional(
     runs: Sequence[Run], anchors: bool = True, exact: Counts | None = None, relative: bool = False, threads: int = 0
 ) -> support.Provisional:
-    """Solve the WHAM equations, correct their result by the known values, and make the checks. Withhold nothing yet.
+    """Return the estimate of g from these runs, with its warnings, but with no unreliable value removed yet.
 
-    The arguments are those of `estimate`.
+    It solves the WHAM equations, fits their result to the known values, and makes the checks. The known values
+    are any `exact` g(N) and, unless `anchors` is false, the runs' own exact counts and results of contractions.
+    With `relative`, runs that never saw N = Nmax give g up to a common factor.
     """
     pool, spec = Pool.of(runs, relative), runs[0].spec
     # Every known value checks the samples, but only those in `taken` may enter the estimate.
@@ -115,10 +119,11 @@ def provisional(
 
 
 def _aimed_n(pool: Pool, with_ease: int, lowest_n: int | None, taken: References) -> int:
-    """Return the lowest N whose count is left to the samples.
+    """Return the lowest N whose count has to come from the samples.
 
-    That is the region's lowest level if the ladder reaches it with ease, or if no other method can give it. Otherwise
-    it is `with_ease`, the lowest N that the ladder does reach with ease.
+    That is `lowest_n`, the region's lowest N, if the replicas visit it often, or if no other method can give
+    its count. Otherwise it is `with_ease`, the lowest N that they do visit often. `taken` has the values, known
+    without sampling, that the estimate may use.
     """
     has_no_other = taken.lowest_n is None and not pool.spec.region.placed
     is_left_to_them = with_ease == lowest_n or has_no_other or pool.ranges.m > 1
@@ -126,10 +131,11 @@ def _aimed_n(pool: Pool, with_ease: int, lowest_n: int | None, taken: References
 
 
 def _needles(pool: Pool, with_ease: int, known: References) -> list[int]:
-    """Return the N of the needles: the exactly counted levels that lie below the ladder's easy reach.
+    """Return the low N whose samples are not used, because replicas hardly find their tilings.
 
-    Their tilings may be so unlike all others that replicas seldom find them, and then keep them for long. So their
-    samples are not used.
+    They are the exactly counted N that have tilings and lie below `with_ease`, the lowest N that is visited
+    often. Their tilings may be so unlike all others that replicas seldom find them, and then keep them for
+    long. Only a run with fixed tiles or a J_d has any.
     """
     return [n for n, g in known.counts.items() if g and n < with_ease] if pool.spec.may_have_needles else []
 
@@ -137,8 +143,8 @@ def _needles(pool: Pool, with_ease: int, known: References) -> list[int]:
 def warnings_without_a_count(run: Run, obstacle: str) -> list[ResultWarning]:
     """Return the warnings of a run that gives no count, for which `obstacle` states the reason.
 
-    A run with a set length whose ladder does not reach the top level is meant for `thermo`, and gets the warnings that
-    `thermo` would give it.
+    A run of fixed length whose temperatures do not reach N = Nmax cannot be normalised. It is taken to be meant
+    for `thermo`, and gets the warnings that `thermo` would give it.
     """
     with suppress(TatamiError):
         if not run.spec.target_error and not (relative := estimate([run], relative=True)).is_normalised:
@@ -150,9 +156,11 @@ def warnings_without_a_count(run: Run, obstacle: str) -> list[ResultWarning]:
 def _combined(
     pool: Pool, alone: SampledCounts, taken: References, given: dict[int, float]
 ) -> tuple[SampledCounts, Estimate]:
-    """Return the counts with each level from its best method, and the sampled estimate as the known values correct it.
+    """Return the counts with each N from its most precise method, and the sampled ln g fitted to the known values.
 
-    The exact count of the lowest level is not used, so that it remains a check of the headline.
+    `alone` has the counts from the samples alone. `taken` has the runs' exact counts and results of
+    contractions, and `given` has the user's exact ln g by N. The runs' exact count at the lowest N is not used,
+    so that it remains a check of the sampled one.
     """
     free = _by_n(alone)
     counted = {n: ln_g for n, ln_g in taken.higher_ln_g.items() if n in free.n}
@@ -176,10 +184,10 @@ def _combined(
 
 
 def _references(pool: Pool, runs: Sequence[Run]) -> References:
-    """Merge the references of these runs, and keep the most precise of each kind.
+    """Merge the exact counts and the results of contractions of these runs, keeping the most precise of each.
 
-    An anchor beyond the ends of the ladder is left out, since its Z would rest on levels that were seldom seen, or
-    never.
+    A ln Z at a beta outside the sampled range is left out, since its Z would rest on values of N that were
+    seldom seen, or never.
     """
     (hottest, coldest), all_known = pool.span[Axis.BETA], [run.references for run in runs]
     best = References(
@@ -192,7 +200,10 @@ def _references(pool: Pool, runs: Sequence[Run]) -> References:
 
 
 def _by_n(counts: SampledCounts) -> Estimate:
-    """Return the counts, summed over M, as an estimate that has no bounds yet."""
+    """Return the counts, summed over M, as an `Estimate`: ln g(N) with its jackknife replicates.
+
+    Its `bounds`, the errors that a later fit to contractions brings in, are still 0.
+    """
     summed = counts.marginal("N")
     assert summed.N is not None
     return Estimate(summed.N, summed.ln_g, summed.require_replicates(), np.zeros(len(summed.N)))
@@ -207,10 +218,10 @@ def _given_ln_g(pool: Pool, exact: Counts) -> dict[int, float]:
 
 
 def _as_counts(pool: Pool, n: Integers, ln_g: Floats, replicates: Floats, exact: Sequence[int] = ()) -> SampledCounts:
-    """Wrap ln g and its replicates as counts, with their errors, their headline and their comparisons with closed
-    forms.
+    """Return `SampledCounts` for this ln g and its jackknife replicates.
 
-    `exact` lists the N whose counts are exact, apart from the top level, which always is.
+    They get their errors, the count at the lowest N as their main result, and comparisons with closed forms.
+    `exact` lists the N whose counts are exact, apart from Nmax, whose count always is.
     """
     spec = pool.spec
     m = pool.levels[:, Axis.J_D] + spec.region.placed_dimers if spec.joint else None
@@ -226,9 +237,7 @@ def _as_counts(pool: Pool, n: Integers, ln_g: Floats, replicates: Floats, exact:
 
 
 def _checks(counts: SampledCounts) -> Iterator[Check]:
-    """Yield comparisons with the counts that have closed forms: the level below the top, and g(0) of a square with
-    walls.
-    """
+    """Yield comparisons of the estimates with closed forms: for g(Nmax - 1), and for g(0) of a square with walls."""
     lattice = counts.region.lattice
     if counts.dimer_beta:
         if (ln_g := top_of(lattice).ln_count_below(counts.dimer_beta)) is not None:

@@ -63,11 +63,14 @@ def arrange_proposals(session: Session) -> None:
 def measure_separation(
     lattice: Lattice, seed: int, work: float, stepped: Stepped, dimer_beta: float = 0
 ) -> float | None:
-    """Draw parent tilings from contractions, and return the result of the ergodicity test, or None if they cost too
-    much.
+    """Test whether local moves fail to connect the cold phases, and return the evidence in standard deviations.
 
-    Three quarters of the parents come from the cold end. The rest are of the phase that a replica meets first as it
-    cools.
+    Starting tilings are drawn from contractions, and copies of each evolve independently. A large value means
+    that the copies stay in the phase of their start. Return None if the contractions would cost more than
+    `work`.
+
+    Three quarters of the starting tilings come from a beta at which N is about 1. The rest are of the phase
+    that a replica meets first as it cools.
     """
     rng = np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(0, 1, 0)))
     with suppress(TooCostlyError):
@@ -123,10 +126,11 @@ def _both_ways(
     work: float,
     share_of_memory: float,
 ) -> list[Draws]:
-    """Contract a proposal distribution along each of the two diagonal directions.
+    """Return two contractions from which proposals can be drawn, one along each diagonal direction of the lattice.
 
-    A replica whose tiling one contraction has dropped would reject all of its proposals, and so stay for far longer
-    than any block. The other contraction mostly frees it.
+    `distribution` gives their beta and cutoff. A replica whose tiling one contraction has truncated away would
+    reject all of its proposals, and so stay stuck for far longer than any block. The other contraction mostly
+    frees it.
     """
     ways = [Diagonals.of(lattice.cells, lattice.faces, mirrored) for mirrored in (False, True)]
     return [
@@ -150,11 +154,11 @@ def _refine(
     share_of_memory: float,
     stepped: Stepped,
 ) -> tuple[ProposalDistribution, list[Draws] | None]:
-    """Lower the cutoff of a proposal distribution until enough of its proposals would be accepted, or the work is
-    spent.
+    """Redo the contractions that supply proposals with finer cutoffs, until enough proposals would be accepted.
 
-    Each of the two directions may take all of `work`. Return the settings that were reached, and their contractions,
-    which are None if even the first cost too much.
+    It starts from the settings in `distribution`, and also stops once the computing budget `work` is spent.
+    There is one contraction along each of the two diagonal directions, and each may take all of `work`. Return
+    the settings that were reached, and their contractions, which are None if even the first cost too much.
     """
     ways = None
     with suppress(TooCostlyError):

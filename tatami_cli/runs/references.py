@@ -56,9 +56,11 @@ _FOR_A_LEVEL, _FOR_AN_ANCHOR, _FOR_THE_HEADLINE = 0.8, 0.32, 0.12
 
 
 def find_references(session: Session) -> None:
-    """Find the exact counts of the lowest levels, then the anchors, and then the contracted levels.
+    """Compute and store in the run the values that need no sampling.
 
-    A resumed run repeats this step only if it has been extended so far that it needs, or can afford, better values.
+    They are the exact counts at the lowest N, then ln Z at several betas by contraction, and then ln g(N) by
+    contraction. A resumed run repeats this step only if it has been extended so far that it needs, or can
+    afford, better values.
     """
     run, region, lattice = session.run, session.run.spec.region, session.run.spec.region.lattice
     if run.finished or not run.spec.anchored:
@@ -108,10 +110,11 @@ def find_references(session: Session) -> None:
 def _wanted_anchors(
     lattice: Lattice, dimer_beta: float, costs: Costs, hottest: float, coldest: float
 ) -> dict[float, float]:
-    """Return the tolerance of each anchor that the run wants, by its beta.
+    """Return the betas at which ln Z should be found by contraction, each mapped to the error that it may have.
 
-    The anchors lie about as far apart as their histograms are wide. A sampled level between two of them then has little
-    more error than the noise of its own visits.
+    The betas lie between `hottest` and `coldest`, about as far apart as their histograms of N are wide. Once
+    the samples are fitted to those ln Z, a count between two of them has little more error than the noise of
+    its own histogram bin.
     """
     last, *cold = cold_betas(lattice, dimer_beta, KNOT_STDS, disordered_beta(dimer_beta))
     # The top level takes over at a beta that moves with J_d, as the hot end of the ladder does.
@@ -124,9 +127,10 @@ def _wanted_anchors(
 
 
 def count_lowest(session: Session, work: float, levels: int) -> None:
-    """Count exactly the lowest `levels` levels that have tilings, or as many of them as `work` allows.
+    """Count exactly the tilings at the lowest N, and store the counts in the run.
 
-    After a try has failed, the next is made only when several times as much work is allowed.
+    It goes on until `levels` values of N with tilings are counted, or as far as the computing budget `work`
+    allows. After a try has failed, the next is made only when the budget is several times as large.
     """
     region, references, dimer_beta = session.run.spec.region, session.run.references, session.run.spec.dimer_beta
 

@@ -1,4 +1,7 @@
-"""The third step of a run takes the samples that count. Its blocks grow until they are long enough."""
+"""The third step of a run is its measurement, whose samples enter the result.
+
+Its blocks of sweeps grow until the run has the length, or the error, that was asked for.
+"""
 
 from math import inf
 
@@ -41,10 +44,10 @@ def sample(session: Session) -> bool:
 
 
 def _tell_what_is_out_of_reach(found: Provisional, has_counted: bool) -> None:
-    """Warn now, and not only at the end of the run, if the lowest levels can be neither sampled nor counted.
+    """Warn now, and not only at the end of the run, if the lowest N can be neither sampled nor counted exactly.
 
-    `has_counted` says that the run tried exact counts at its start. If it did not, its final check may still show that
-    placed tiles leave no level below those that it has seen.
+    `found` is the present estimate. `has_counted` says that the run tried exact counts at its start. If it did
+    not, its final check may still show that the tiles fixed in advance allow no N below those that it has seen.
     """
     first = found.lowest_n if found.lowest_n is not None else len(found.taken.counts)
     may_hide_a_needle = has_counted and found.counts.region.placed

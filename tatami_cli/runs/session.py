@@ -80,7 +80,7 @@ class Session:
         return kind is _StoppedError
 
     def complete_the_plan(self, forecast: RunForecast | None = None) -> None:
-        """Sweep until the histograms are as long as they are planned to be."""
+        """Make sweeps until the present stage of the run, such as the warm-up, has its planned number."""
         while (histograms := self.run.histograms).sweeps < histograms.plan.sweeps:
             if self._must_stop():
                 raise _StoppedError
@@ -99,12 +99,12 @@ class Session:
             self._note_progress()
 
     def carry_out(self, tasks: Sequence[Task], give_up: Callable[[], None] = lambda: None) -> None:
-        """Carry out tasks such as contractions on the workers, and stop the run if a signal or `max_time` cuts them
-        short.
+        """Carry out tasks such as contractions on the workers, and stop the run if a signal or its time limit cuts in.
 
-        Tasks that have had the whole of `max_time` are given up for good, since they would be cut short every time.
-        `give_up` is then called, before the run is saved and stopped. A task that cannot be given up is always waited
-        for. It does not count as progress, since the file does not keep what it makes.
+        Tasks that have had the whole of that limit, `max_time`, are abandoned for good, since they would be cut
+        short every time. The callback `give_up` is then called, before the run is saved and stopped. A task that
+        the run cannot do without is always waited for. It does not count as progress, since the file does not keep
+        its result.
         """
         if not tasks:
             return

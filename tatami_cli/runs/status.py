@@ -19,7 +19,10 @@ _NEARLY_DONE = 0.99
 
 
 def status_of(run: Run) -> Status:
-    """Summarise a run, and reweight its whole blocks for a first headline and its warnings."""
+    """Return the `Status` of a run: its stage, its progress and how well it mixes.
+
+    The blocks that are complete so far are reweighted, which gives the count at the lowest N and the warnings.
+    """
     headline, cold_check, warnings, needed = None, None, [], inf if run.spec.target_error else run.planned_sweeps
     if run.whole_blocks:
         provisional, needed, obstacle = forecast(run, machine.usable_cores())

@@ -16,7 +16,11 @@ from tatami_cli.support.errors import TatamiError
 
 
 def summary_rows(runs: Iterable[Run], anchors: bool) -> list[SummaryRow]:
-    """Return one row for each region and J_d, in the order of family and size. Labels keep their families apart."""
+    """Pool the runs of each region and J_d, and return a row for each with its count at the lowest N.
+
+    The rows are sorted by family, which is the region's label or else its shape, and then by size. Runs with
+    different labels are not pooled. With `anchors`, the estimates use the runs' exact and contracted values.
+    """
     groups = defaultdict(list)
     for run in runs:
         region = run.spec.region
@@ -25,7 +29,10 @@ def summary_rows(runs: Iterable[Run], anchors: bool) -> list[SummaryRow]:
 
 
 def _best_row(runs: list[Run], anchors: bool) -> SummaryRow:
-    """Return the row of one region. Joint runs cannot be pooled with the others, so the more precise kind gives it."""
+    """Return the summary row, with the count at the lowest N, for these runs of one region.
+
+    Runs for g(N,M) cannot be pooled with runs for g(N), so the row comes from whichever kind is more precise.
+    """
     kinds = [[run for run in runs if run.spec.joint == joint] for joint in (False, True)]
     best, *others = sorted((_row(kind, anchors) for kind in kinds if kind), key=_imprecision)
     left_out = [
@@ -37,7 +44,10 @@ def _best_row(runs: list[Run], anchors: bool) -> SummaryRow:
 
 
 def _imprecision(row: SummaryRow) -> tuple[bool, float]:
-    """Return a key that sorts the estimates first, by their errors, then an exact headline, and then none."""
+    """Return a sort key for summary rows, by their count at the lowest N.
+
+    Estimated counts come first, by ascending error, then exact counts, and then rows that have no count.
+    """
     return row.headline is None, (row.headline and row.headline.ln_g_err) or inf
 
 
@@ -86,7 +96,11 @@ def _row(runs: list[Run], anchors: bool) -> SummaryRow:
 
 
 def _exact_count(runs: list[Run], n: int | None) -> int | None:
-    """Return g(n) as a run has counted it, or as a closed form gives it. At another J_d than 0 it is no check."""
+    """Return the exact g(n), as one of the runs has counted it or as a closed form gives it, or else None.
+
+    It is also None at a J_d other than 0, where the runs estimate a weighted sum that a plain count cannot
+    check.
+    """
     if n is None or runs[0].spec.dimer_beta:
         return None
     region = runs[0].spec.region

@@ -53,10 +53,10 @@ def new_run(spec: Spec, threads: int, ranks: int = 1) -> Run:
 
 
 def tune(session: Session) -> None:
-    """Make pilot rounds until one keeps its ladder and shows equilibrium, and then make any warm-up that the spec
-    gives.
+    """Tune the run's temperatures and bring it to equilibrium, and then make any warm-up that the spec gives.
 
-    Each round is twice as long as the last. The rounds also end if they grow too long.
+    It makes short trial rounds of sweeps, each twice as long as the last, until one needs no change of the
+    temperatures and shows equilibrium. The rounds also end if they grow too long.
     """
     run = session.run
     arrange_proposals(session)
@@ -82,7 +82,11 @@ def tune(session: Session) -> None:
 
 
 def start_again(run: Run) -> None:
-    """Discard the run's samples and return it to pilot rounds, which will bring proposals, or finer ones."""
+    """Discard the run's samples, and send it back to the rounds of tuning and equilibration.
+
+    It will then get independence proposals, which are whole tilings drawn from contractions, or more accurate
+    ones if it had some.
+    """
     run.phases.restarts += 1
     run.references.is_checked = False
     _begin(run, Stage.SETTLING, Plan.of(_FIRST_ROUND.blocks, run.histograms.plan.mcs))

@@ -34,7 +34,11 @@ _MOST_SWEEPS = 2**60
 
 
 def read_samples(file: h5py.File, name: str, spec: ResolvedSpec, absent: Collection[str]) -> Run:
-    """Read a run without its references and its phases. The sums that are named in `absent` start from 0."""
+    """Return the `Run` in a file, with its temperatures, histograms and checkpoints.
+
+    Its exact and contracted values and its record of the ergodicity test are not read here. The accumulators
+    that are named in `absent`, which an older file lacks, start from 0. Messages call the run `name`.
+    """
     ladder, stage = _read_ladder(file, spec), Stage(file.attrs["stage"].decode())
     histograms = _read_histograms(file, spec, ladder, stage, absent)
     discarded = read_count(file, "discarded_sweeps")
@@ -133,7 +137,11 @@ def read_references(file: h5py.File, spec: ResolvedSpec) -> References:
 
 
 def _read_ln_weights(file: h5py.File, counts: dict[int, int]) -> dict[int, float]:
-    """Read the mean weights of a run at a J_d other than 0, and verify that each counted level with tilings has one."""
+    """Read, for each exactly counted N, the logarithm of the mean of exp(-J_d M) over its tilings.
+
+    Only a run at a J_d other than 0 has these. Verify that there is one for each N in `counts` that has
+    tilings.
+    """
     n, ln_weights = read(file, "references/ln_weights", "f", None, 2).T
     levels = [level for level, count in counts.items() if count]
     require(n.tolist() == levels and np.isfinite(ln_weights).all(), "the weights do not fit the exact counts")

@@ -44,11 +44,13 @@ def save(run: Run, path: Path) -> None:
 
 
 def image_of(run: Run, annotated: bytes | None = None) -> bytes:
-    """Return the bytes of the run's file. If `annotated` has an earlier content, only the run's own parts of it are
-    replaced.
+    """Return the bytes of the run's HDF5 file.
 
-    The file is built in memory, so that a full disk is an ordinary error in `write_whole`. `h5py.File.in_memory` would
-    not do: under HDF5 1.14 its image has a wrong checksum, and never opens.
+    `annotated` may hold the bytes of an earlier version, to which a user has added data. Those data are then
+    kept, and only the run's own parts are replaced.
+
+    The file is built in memory, so that a full disk is an ordinary error in `write_whole`.
+    `h5py.File.in_memory` would not do: under HDF5 1.14 its image has a wrong checksum, and never opens.
     """
     image, parts = io.BytesIO(annotated or b""), parts_of(run)
     with h5py.File(image, "r+" if annotated else "w", libver=("v110", "v110")) as file:

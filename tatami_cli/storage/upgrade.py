@@ -66,7 +66,10 @@ def retired_datasets(file: h5py.File) -> set[str]:
 
 
 def upgraded_result(counts: Counts) -> Counts:
-    """Remove from a saved result the values that its warnings spoil. The JSON of releases up to 1.3 still has them."""
+    """Return counts read from JSON, less the sampled values that their own warnings show to be unreliable.
+
+    The JSON of releases up to 1.3 still has such values.
+    """
     if not isinstance(counts, SampledCounts) or counts.replicates is not None or counts.ceilings is not None:
         return counts
     kinds = {Spoilt.ALL if warning.code == Code.ONE_SIDED else spoilt_by(warning) for warning in counts.warnings}
@@ -75,10 +78,11 @@ def upgraded_result(counts: Counts) -> Counts:
 
 
 def _references_of_format_3(file: h5py.File, run: Run) -> References:
-    """Read the exact counts and the anchors of format 3, and compute its contracted levels again.
+    """Read the exact counts and the contracted ln Z from a file of format 3, and recompute its contracted ln g.
 
-    That format stores only the values of ln Z from which the levels follow, its nodes. Release 1.2 assumed that the
-    tail of each saddle-point contour is small. Here the tail is measured, which takes a few seconds for a large region.
+    That format does not store the contracted ln g(N), but only the values of ln Z from which they follow, in
+    the group `nodes`. Release 1.2 assumed that the tail of each saddle-point contour is small. Here the tail is
+    measured, which takes a few seconds for a large region.
     """
     references = References(anchors=_anchors(file, "anchors"), is_checked=run.spec.check and run.finished)
     counts = [whole_number(read(file, "cold_end/tatami_tilings", "S", 1)[0])]

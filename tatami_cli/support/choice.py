@@ -17,7 +17,7 @@ Other = TypeVar("Other")
 
 @dataclass(frozen=True)
 class Quote(Generic[Answer]):
-    """What one method foresees that a request would cost it, and the means to have it done."""
+    """One method's offer to do a calculation: its estimated cost, `work`, and the function `answer` that does it."""
 
     # This is in the units of `tasks`. It is inf if the method cannot do the request, or has too little memory for it.
     work: float
@@ -37,10 +37,11 @@ class Quote(Generic[Answer]):
 def cheapest(
     quotes: Iterable[Quote[Answer]], do: CarryOut, most_work: float, miss: Callable[[Answer], float] = lambda _: 0
 ) -> Answer | None:
-    """Return the answer of the cheapest method that gives a good one within `most_work`.
+    """Try the methods in `quotes` in the order of their estimated cost, and return the first good answer.
 
-    An answer is good if its `miss` is at most 1; that is mostly its error over the tolerance. If none is good, the one
-    that misses least is returned, and None if there is no answer at all.
+    Those that cost more than `most_work` are skipped, and `do` runs their tasks. An answer is good if
+    `miss(answer)`, mostly its error over the tolerance, is at most 1. If none is good, the one with the least
+    `miss` is returned, and None if there is no answer at all.
     """
     answers = []
     for quote in sorted(quotes, key=lambda quote: quote.work):

@@ -42,7 +42,9 @@ class _Loop:
     began: list[float] = field(default_factory=list)
 
     def before_and_after(self) -> tuple[float, float]:
-        """Return the expected cost of the finished parts and of the later ones, in units of the present part."""
+        """Return the expected time of the loop's finished items and of its later ones, in units of the
+        present item's.
+        """
         done = len(self.began) - 1
         if not self.sizes:
             return done, self.parts - done - 1
@@ -59,7 +61,10 @@ class _Loop:
 
 
 class Pace:
-    """Times the parts and the rounds of a job, and forecasts the rest from them."""
+    """Forecasts the progress and the remaining time of a calculation, from the times of its finished pieces.
+
+    Those are its *parts*, such as its regions, and within each part the *rounds*, or batches, of tasks.
+    """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self.is_one_round = False  # A job sets this for a part that hands over all its tasks at once.
@@ -87,13 +92,16 @@ class Pace:
         self._done_before += done
 
     def begin_stage(self) -> None:
-        """Start to time a stage that measures its own progress. Outside a loop, its bar starts from 0 again."""
+        """Start the clock for a *stage*, a stretch of a calculation that reports its own fraction done.
+
+        Unless it lies within a timed loop, as over several regions, the progress bar starts from 0 again.
+        """
         self.begin_round()
         if len(self._loops) == 1:
             self._share = 0
 
     def outlook(self, done: int, total: int) -> Outlook:
-        """Forecast the whole job, given that `done` of the present round's `total` tasks are finished."""
+        """Forecast the calculation's progress and time left, when `done` of a batch of `total` tasks are finished."""
         left = (self._clock() - self._round_began) * (total - done) / (done + 1)
         left += _LATER_ROUNDS * (self._round_began - self._loops[-1].began[-1])
         left = self._with_other_parts(left, done / total if self.is_one_round else 0)
@@ -101,7 +109,10 @@ class Pace:
         return Outlook(done, self._share or None, left if done else None)
 
     def outlook_of_stage(self, done: float, total: float) -> Outlook:
-        """Forecast the whole job, given that the present stage has done so much of its `total`, or 0 if unknown."""
+        """Forecast the whole calculation's progress and time left, when its present stage has `done` of `total` work.
+
+        A `total` of 0 means that the size of the stage is unknown.
+        """
         if not total:
             return Outlook(int(done), None, None)
         left = (self._clock() - self._round_began) * (total - done) / done if done else 0
@@ -109,7 +120,11 @@ class Pace:
         return Outlook(0, self._share or None, left if self._share else None)
 
     def _with_other_parts(self, left: float, share: float) -> float:
-        """Return the seconds left of the job, from those of its present part, and update the job's share done."""
+        """Return the seconds left of the whole calculation, and update the fraction of it that is done.
+
+        `left` and `share` are the seconds left and the fraction done of its present part, such as one of several
+        regions.
+        """
         now = self._clock()
         for loop in reversed(self._loops):
             spent, (before, after) = now - loop.began[-1], loop.before_and_after()

@@ -89,10 +89,11 @@ def one_by_one(tasks: Sequence[Task]) -> None:
 
 
 class TaskNews(NamedTuple):
-    """A report of progress on a round of tasks.
+    """A report of progress on one batch of tasks.
 
-    `task` is the first that is unfinished, and `steps` counts the steps of them all. `done` of the `total` tasks are
-    finished. `outlook` is the forecast for the whole job, and is None in a Monte Carlo run, which makes its own.
+    `task` is the first that is unfinished, and `steps` counts the steps that they all have reported. `done` of
+    the `total` tasks are finished. `outlook` forecasts the time left of the whole calculation, and is None in a
+    Monte Carlo run, which makes its own forecast.
     """
 
     task: Task
@@ -214,24 +215,36 @@ class OnThreads:
 
 
 def is_cut_short(do: CarryOut) -> bool:
-    """Tell whether a stop has ended this job's tasks, so that it is of no use to plan more."""
+    """Tell whether a request to stop, such as Ctrl-C, has made the task runner `do` abandon work.
+
+    It is then of no use to plan more tasks.
+    """
     return isinstance(do, OnThreads) and do.was_cut_short
 
 
 def in_parts(do: CarryOut, items: Sequence[Item]) -> Iterator[Item]:
-    """Yield the items of a job's loop until it is stopped. The forecast of its time takes them as equal parts."""
+    """Yield `items` one by one, until the task runner `do` is asked to stop, as by Ctrl-C.
+
+    The runner's forecast of the time left takes each item as an equal part of the calculation.
+    """
     return do.parts(items) if isinstance(do, OnThreads) else iter(items)
 
 
 def result_of(do: CarryOut, name: str, note: str, work: Callable[[Stepped], Result]) -> Result:
-    """Do a single task and return its result. A stop raises StoppedError, since the task cannot be abandoned."""
+    """Run `work` as a single task on the task runner `do`, and return its result.
+
+    `name` and `note` are shown beside the progress bar. A request to stop, such as Ctrl-C, raises StoppedError.
+    """
     results: list[Result] = []
     do([Task(name, note, work, enter=results.append)])
     return results[0]
 
 
 def result_if_done(do: CarryOut, name: str, note: str, work: Callable[[Stepped], Result]) -> Result | None:
-    """Do a single task and return its result, or None if a stop has abandoned it."""
+    """Run `work` as a single task on the task runner `do`, and return its result, or None if it was stopped.
+
+    A stop is a request such as Ctrl-C. `name` and `note` are shown beside the progress bar.
+    """
     results: list[Result] = []
     do([Task(name, note, work, lambda: None, results.append)])
     return results[0] if results else None

@@ -49,9 +49,10 @@ _SMALL_ANGLE = 1e-2
 
 
 class Node(NamedTuple):
-    """One known value of ln Z, as the function f at the variable t, with its error bound.
+    """One known value of ln Z through which the interpolation passes, with its error `bound`.
 
-    `point` is the complex beta at which it was contracted, or None if it comes from an exact count.
+    `t` is a smooth function of beta that serves as the abscissa, and `f` is ln Z less a known smooth trend.
+    `point` is the complex beta at which Z was contracted, or None if the value comes from an exact count.
     """
 
     t: float
@@ -63,8 +64,9 @@ class Node(NamedTuple):
 class ChangeOfVariable:
     """The change of variable from beta to t, in which ln Z is smooth enough to be interpolated by polynomials.
 
-    `cold_end` is the t of beta = inf. It is -inf where N = 0 may have few tilings or none, as within an open rim, and t
-    then goes on as -beta for ever.
+    With w = exp(-beta), t = ln((w + COLD) / (w + HOT)), where most zeros of Z lie between w = -COLD and -HOT.
+    `cold_end` is the t of beta = inf. It is -inf where N = 0 may have few tilings or none, as with an open
+    boundary. COLD is then 0, and t goes on as -beta for ever.
     """
 
     def __init__(self, region: Region) -> None:
@@ -80,11 +82,19 @@ class ChangeOfVariable:
         return np.log((w + self._cold) / (w + _HOT))
 
     def trend(self, coupling: Any) -> Any:
-        """Return Nmax ln(exp(-beta) + HOT), the part of ln Z that is subtracted before the rest is interpolated."""
+        """Return Nmax ln(exp(-beta) + HOT), the part of ln Z that is subtracted before the rest is interpolated.
+
+        `coupling` is beta, and may be complex. Nmax is the largest N. HOT is a constant, such that the zeros of Z
+        reach out to about exp(-beta) = -HOT.
+        """
         return self._n_max * np.log(np.exp(-coupling) + _HOT)
 
     def point(self, t: float) -> ComplexBeta:
-        """Return the beta that belongs to the variable t. Beyond either end, exp(-beta) is negative, so theta is pi."""
+        """Return the complex beta + i theta that belongs to this value of the interpolation variable t.
+
+        Real beta covers only a finite or half-infinite range of t. Beyond either end of that range, exp(-beta) is
+        negative, so theta is pi.
+        """
         w = (self._cold - _HOT * np.exp(t)) / np.expm1(t)
         return ComplexBeta(round(-log(abs(w)), 3), 0.0 if w > 0 else pi)
 
@@ -109,12 +119,13 @@ class ChangeOfVariable:
 
 
 class Expansion(NamedTuple):
-    """The values at some complex beta of the polynomials for ln Z through ever more of the nearest nodes.
+    """Polynomial interpolations of ln Z of rising degree, evaluated at some complex betas, with their errors.
 
-    `ln_z` has the axes [degree, beta]. `weights` has the axes [degree, beta, node], and gives the change of ln Z for an
-    error of 1 in a node. The error of a polynomial is a sum of `changes` of unknown signs, with the axes [degree, beta,
-    change]: one for each node's bound, and then one for each term that it lacks. `nodes` has the nodes' indices in the
-    curve.
+    Each passes through one more of the nearest nodes, which are the known values of ln Z. `ln_z` has the axes
+    [degree, beta]. `weights` has the axes [degree, beta, node], and gives the change of ln Z for an error of 1
+    in a node. The error of a polynomial is a sum of `changes` of unknown signs, with the axes [degree, beta,
+    change]: one from each node's error bound, and then one for each of the next terms that the polynomial
+    omits. `nodes` has the indices of the nodes in the `Curve`.
     """
 
     ln_z: Complexes
@@ -123,9 +134,10 @@ class Expansion(NamedTuple):
     nodes: Integers
 
     def integrand(self, ln_z: float) -> tuple[Complexes, Floats]:
-        """Return Z / exp(ln_z) along a contour and the bound on its logarithm, both with the axes [degree, theta].
+        """Return Z(beta + i theta) / exp(ln_z) from each interpolating polynomial, and the error bound on its log.
 
-        From the angle at which a polynomial stops converging, they are 0 and TRUSTED.
+        Both arrays have the axes [degree, theta]. From the theta at which a polynomial stops converging, the value
+        is 0 and the bound is the constant TRUSTED, the error at which convergence counts as lost.
         """
         ln_integrand, off = self.ln_z - ln_z, abs(self.changes).sum(axis=-1)
         is_trusted = np.logical_and.accumulate((off < TRUSTED) & (ln_integrand.real < TRUSTED), axis=1)
@@ -175,5 +187,7 @@ class Curve:
 
     @property
     def is_usable(self) -> bool:
-        """Tell whether there are enough nodes for one polynomial and for an estimate of its error."""
+        """Tell whether enough values of ln Z are known for one interpolating polynomial and an estimate of
+        its error.
+        """
         return len(self.nodes) > FEWEST_NODES + _JUDGING_TERMS

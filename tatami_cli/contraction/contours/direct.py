@@ -38,10 +38,11 @@ _BISECTIONS = 12
 
 
 def contract_contours(contractor: Contractor, curve: Curve, levels: Levels, tolerances: Floats, spare: int) -> None:
-    """Add to `levels` those that still miss their tolerances, by contracting Z all around their contours.
+    """Add to `levels` each g(N) that still misses its tolerance, from a Fourier sum of Z(beta + i theta).
 
-    The highest levels come first, since hot contours are the cheap ones. The search stops when no more than so many
-    `spare` levels are wanting, or when the work has run out.
+    Z is contracted directly at each theta that the interpolation `curve` cannot give. The highest N come first,
+    since their low betas are the cheap ones. The search stops when at most `spare` values of N still miss their
+    `tolerances`, or when the allowed work has run out.
     """
     untried, shortages = np.ones(len(tolerances), bool), contractor.shortages
     while contractor.can_afford(_LEAST_CONTOUR * contractor.least_work) and contractor.shortages == shortages:
@@ -53,8 +54,10 @@ def contract_contours(contractor: Contractor, curve: Curve, levels: Levels, tole
 
 
 def _contour_below(curve: Curve, wanting: Integers) -> tuple[float, Integers]:
-    """Return the beta of a contour that gives the highest of these levels and as many more as it can, and
-    those levels.
+    """Choose the beta of the next contour integral for g(N), and return it with the values of N that it will give.
+
+    `wanting` has the N that are still needed, in ascending order. The beta is such that the distribution of N
+    covers the highest of them, and as many more as it can.
     """
     hot, cold = curve.variable.hottest, curve.variable.coldest
     for _ in range(_BISECTIONS):
@@ -66,9 +69,9 @@ def _contour_below(curve: Curve, wanting: Integers) -> tuple[float, Integers]:
 
 
 def _probability_outside(levels: Levels, beta: float, ln_z: float) -> tuple[Floats, Floats]:
-    """Return two arrays by N, which bound the total probability at this beta of the levels below N and above N.
+    """Return two arrays by N, which bound the probability at this beta of all values below N, and of all above N.
 
-    No term of the sum Z is larger than Z. So ln Z at each node bounds every level, as in Chernoff's inequality.
+    No term of the sum Z is larger than Z. So each known ln Z bounds every g(N), as in Chernoff's inequality.
     """
     n = np.arange(len(levels.ln_g))
     ln_most = np.min([node.ln_z + node.ln_z_err + node.beta * n for node in levels.anchors], axis=0)
@@ -81,7 +84,11 @@ def _probability_outside(levels: Levels, beta: float, ln_z: float) -> tuple[Floa
 def _contract_contour(
     contractor: Contractor, curve: Curve, beta: float, served: Integers, levels: Levels, tolerances: Floats
 ) -> None:
-    """Integrate along the contour at this beta with as many angles as the `served` levels need, and enter them."""
+    """Find g(N) for each N in `served` by a Fourier sum of Z(beta + i theta) over theta, and put it in `levels`.
+
+    The sum has as many angles as the `tolerances` of those N need. Z comes from the interpolation `curve` at
+    small angles, and is contracted directly at the others.
+    """
     (on_the_axis,), (bound,) = curve.at(beta, np.zeros(1))
     if bound > _ROUGHEST:
         return
@@ -117,9 +124,11 @@ def _contract_contour(
 def _interpolated_part(
     curve: Curve, beta: float, ln_z: float, thetas: Floats, waves: Complexes, allowed: Floats
 ) -> tuple[int, Floats, Floats]:
-    """Sum the first angles of a contour from the interpolated ln Z, as far as the `allowed` errors permit.
+    """Take the first terms of the Fourier sum over theta that gives the probability of each N, by interpolation.
 
-    Return the number of those angles, and for each level their sum and its error.
+    Z(beta + i theta) comes from `curve`, for as many of the `thetas` as the `allowed` errors permit. `waves`
+    has the Fourier factors, with the axes [N, theta]. Return the number of angles that were used, and for each
+    N the partial sum and its error.
     """
     expansion = curve.expansion(beta, thetas)
     integrand, off = expansion.integrand(ln_z)

@@ -42,14 +42,15 @@ Sizes = Mapping[float, float]
 
 
 class Contour(NamedTuple):
-    """The result of one saddle-point contour: the probabilities at its beta of the levels `n` near the mean N.
+    """The probabilities at one beta of the values `n` near the mean N, from an integral of Z(beta + i theta).
 
-    Their errors have three parts. `from_nodes` comes from the bounds of the contracted ln Z. `from_series` comes from
-    the terms that the interpolating polynomial lacks, and from where it ends. `from_tail` comes from the contour beyond
-    the angle `end`, up to which the polynomial was followed.
+    Z is interpolated by a polynomial through nodes, which are contracted values of ln Z, and that polynomial
+    is followed up to theta = `end`. The errors of the probabilities have three parts. `from_nodes` comes from
+    the error bounds of the nodes. `from_series` comes from the terms that the polynomial omits, and from
+    stopping at `end`. `from_tail` comes from the rest of the integral, beyond `end`.
 
-    `nodes` has the indices in the curve of the nodes that were used. `amplification` has the axes [level, node], and
-    gives the error of a level's probability if that node is off by 1.
+    `nodes` has the indices in the `Curve` of the nodes that were used. `amplification` has the axes [N, node],
+    and gives the error of a probability if that node's ln Z is off by 1.
     """
 
     beta: float
@@ -69,9 +70,11 @@ class Contour(NamedTuple):
 
 
 def _ceiling(sizes: Sizes, variance: float, thetas: Floats, later: Floats) -> Floats:
-    """Return an upper limit on ln |Z(beta + i theta) / Z(beta)| in the tail of a contour, from its measured sizes.
+    """Return an upper limit on ln |Z(beta + i theta) / Z(beta)| at angles beyond the reach of the interpolation.
 
-    The axes are [theta up to which the interpolation is followed, later theta at which the limit holds].
+    `sizes` maps a few angles to rough contractions of that logarithm, divided by the `variance` of N. The axes
+    of the result are [angle in `thetas` at which the interpolation stops, angle in `later` at which the limit
+    holds].
     """
     angles, falls = np.array(sorted(sizes.items())).T
     to_next = np.diff(angles, append=angles[-1])
@@ -85,11 +88,13 @@ def _ceiling(sizes: Sizes, variance: float, thetas: Floats, later: Floats) -> Fl
 
 
 def around(curve: Curve, beta: float, tails: list[Sizes]) -> Contour:
-    """Integrate Z along the contour at this beta, and return the probabilities of the levels near its mean N.
+    """Return the probabilities at this beta of the N near the mean, by integrating Z(beta + i theta) over theta.
 
-    `tails` were measured at this beta, or on both sides of it, and each includes theta = pi. The trapezoid rule makes
-    the integral a discrete Fourier transform, whose terms at theta and -theta are conjugate. A higher degree of the
-    polynomial lowers one error and raises another, so each degree is tried.
+    Z comes from the interpolation `curve`. The integral beyond its reach is bounded by `tails`, which are
+    rough values of |Z| by theta. They were measured at this beta, or on both sides of it, and each includes
+    theta = pi. The trapezoid rule makes the integral a discrete Fourier transform, whose terms at theta and
+    -theta are conjugate. A higher degree of the polynomial lowers one error and raises another, so each degree
+    is tried.
     """
     mean, variance = curve.mean_and_variance(beta)
     std = max(sqrt(variance), LEAST_STD)
@@ -129,10 +134,11 @@ def around(curve: Curve, beta: float, tails: list[Sizes]) -> Contour:
 
 
 def _beyond(tails: list[Sizes], variance: float, thetas: Floats) -> Floats:
-    """Return two rows that describe the tail of a contour beyond each theta.
+    """Return two rows that bound what an integral of Z(beta + i theta) omits if it stops at each of the `thetas`.
 
-    The first is the share of the contour from there to the next measured angle. The second is the most that the
-    measurements allow for the whole integral beyond that theta.
+    `tails` has rough values of |Z| at a few measured angles. The first row is the distance from each theta to
+    the next such angle, over pi. The second is the most that the measurements allow for the integral of
+    |Z(beta + i theta) / Z(beta)| / pi from that theta up to pi.
     """
     if not tails:
         return np.array([1 - thetas / pi] * 2)

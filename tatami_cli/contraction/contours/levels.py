@@ -13,10 +13,11 @@ from tatami_cli.support.arrays import Flags, Floats, Integers
 
 @dataclass(frozen=True)
 class Levels:
-    """ln g(N) and its error bound, as arrays by N from 0 to the highest level.
+    """ln g(N) and its error bound, as arrays by N from 0 to the largest N.
 
-    `ln_g` is -inf for a level that has no tiling, and NaN for one of which nothing is known. `anchors` has ln Z at real
-    beta, from hot to cold. `bound_at_the_end` is the bound within which those were seen to lead to the exact ln g(0).
+    `ln_g` is -inf at an N that has no tiling, and NaN at one of which nothing is known. `anchors` has the
+    values of ln Z at real beta from which the counts come, in ascending beta. `bound_at_the_end` is the error
+    bound within which those were seen to tend to the exact ln g(0) as beta goes to infinity.
     """
 
     ln_g: Floats
@@ -28,9 +29,9 @@ class Levels:
 
     @classmethod
     def unknown(cls, region: Region, ln_counts: Mapping[int, float], anchors: Sequence[Anchor]) -> "Levels":
-        """Return a table that knows only the exact counts that are given, and the levels too low to have a tiling.
+        """Return a table of ln g(N) that has only the exact `ln_counts`, and g = 0 where N is too low for any tiling.
 
-        A dimer mends at most two faces, so no tiling has fewer than Nmax - 2 Mmax broken ones.
+        A dimer removes at most two points where four tiles meet, so no tiling has N below Nmax - 2 Mmax.
         """
         lattice = region.lattice
         levels = cls(np.full(lattice.n_max + 1, np.nan), np.full(lattice.n_max + 1, np.inf), anchors)

@@ -1,5 +1,6 @@
-"""The values of ln Z that are interpolated, called nodes: where they lie, how sharp they are, and their check
-by g(0).
+"""The values of ln Z between which ln Z is interpolated, called nodes.
+
+This module chooses their betas and their tolerances, and checks that they tend to the exact ln g(0).
 """
 
 from bisect import bisect_left
@@ -35,14 +36,18 @@ _FROZEN = ComplexBeta(50.0)
 
 
 class Nodes:
-    """The set of contracted values of ln Z that is interpolated for one region, as it is extended and sharpened.
+    """The contracted values of ln Z, called nodes, between which the ln Z of one region is interpolated.
 
-    `bound_at_the_end` is the bound within which the contractions were seen to lead to the exact ln g(0). `distrusts`
-    counts how often nodes have lost their bounds, and with them the levels that they gave.
+    Nodes are added, and their errors lowered, as the need arises. `bound_at_the_end` is the error bound within
+    which they were seen to tend to the exact ln g(0) at beta = inf. `distrusts` counts how often that check has
+    failed, which voids the error bounds of some nodes and of the g(N) that they gave.
     """
 
     def __init__(self, contractor: Contractor, ln_counts: Mapping[int, float], given: Sequence[Anchor] = ()) -> None:
-        """Start from the exact counts, and from any `given` values of ln Z, which are never sharpened."""
+        """Start the interpolation of ln Z from the exact ln g(N) in `ln_counts`, and from any `given` values of ln Z.
+
+        The given values are used as they are, and are never contracted again to lower their errors.
+        """
         self.contractor, self.ln_counts, self.given = contractor, ln_counts, given
         self._variable = ChangeOfVariable(contractor.region)
         contractor.hold_to(ln_counts)
@@ -61,14 +66,15 @@ class Nodes:
 
     @property
     def even_betas(self) -> list[float]:
-        """The real beta of the evenly spaced nodes, without those that were added to halve a gap."""
+        """The real betas of the first, evenly spaced grid of values of ln Z, without those added later between them."""
         return [anchor.beta for anchor in self.anchors if self.given or ComplexBeta(anchor.beta) in self._grid]
 
     def lay(self, tolerances: Floats, into_the_cold: bool) -> None:
-        """Contract ln Z on an even grid: roughly at first, and then as sharply as the levels near each node need.
+        """Contract ln Z on a first grid of betas, which is evenly spaced in the variable of the interpolation.
 
-        `tolerances` is an array by N. Unless it goes `into_the_cold`, the grid of a walled region stops at
-        ORDERED_BETA.
+        Each value is found roughly at first, and then as precisely as is needed by the g(N) with N near the mean
+        at its beta. `tolerances` has the wanted error of ln g, as an array by N. Unless `into_the_cold` is set,
+        the grid of a region with hard walls stops at ORDERED_BETA, where the ordered phase has set in.
         """
         variable, n_max = self._variable, len(tolerances) - 1
         last = variable.cold_end if variable.cold_end > -inf else variable.t(variable.coldest)
@@ -95,7 +101,10 @@ class Nodes:
         self.ask(needs)
 
     def ask(self, tolerances: Mapping[ComplexBeta, float]) -> bool:
-        """Contract new or sharper nodes to these tolerances, rebuild the curve, and tell whether it has changed."""
+        """Contract ln Z at each complex beta in `tolerances` to its tolerance, and rebuild the interpolation of ln Z.
+
+        A beta may be new, or one whose error is to be lowered. Return whether any interpolated value has changed.
+        """
         for point, tolerance in tolerances.items():
             self.tolerances[point] = min(tolerance, self.tolerances.get(point, inf))
         self.contractor.sharpen(self.tolerances)
@@ -113,11 +122,11 @@ class Nodes:
         return self.curve.nodes != before
 
     def _missing_the_cold_end(self) -> ComplexBeta | None:
-        """Return a contraction's point if its ln Z does not lead to the exact g(0), which shows that it has lost a
-        phase.
+        """Check that the contracted ln Z tends to the exact ln g(0), and return the beta of a value that does not.
 
-        The other nodes are extrapolated to beta = inf. Unless that gives g(0) sharply and rightly, g(0) is contracted
-        to the same tolerance as they were, and compared. Return None if nothing is wrong.
+        Such a miss shows that truncation has discarded a phase. The values of ln Z are extrapolated to beta = inf.
+        Unless that gives g(0) precisely and rightly, g(0) is contracted to the same tolerance as they were, and
+        compared. Return None if nothing is wrong.
         """
         others = Curve(self._variable, [node for node in self.curve.nodes if node.t != self._variable.cold_end])
         self.bound_at_the_end = inf
@@ -137,9 +146,11 @@ class Nodes:
         return _FROZEN if abs(ln_z.real - self.ln_counts[0]) > bound else None
 
     def halving(self, beta: float) -> list[ComplexBeta]:
-        """Return new nodes that halve the gap in which this beta lies and those around it, unless it is short already.
+        """Return new betas at which to contract ln Z, so that the interpolation grid is twice as dense near this beta.
 
-        A gap that is longer than those of the grid stays as it is, since its nodes were too costly or were not wanted.
+        They are the midpoints of the interval that holds this beta, and of those around it. There are none if that
+        interval is short already. A neighbouring interval that is longer than those of the first grid stays as it
+        is, since its values were too costly or were not wanted.
         """
         t, gaps = self.curve.t, np.diff(self.curve.t)
         own = min(max(bisect_left(t, self._variable.t(beta)), 1), len(gaps)) - 1

@@ -1,10 +1,11 @@
-"""g(N) with no sampling: the plan of the contractions that give a region's levels to their tolerances.
+"""g(N) with no sampling: the choice of the contractions that give each ln g(N) to its tolerance.
 
-A poor plan leaves levels out, and makes none wrong. So the plan is simple. It contracts ln Z at evenly spaced nodes,
-interpolates them, and integrates along saddle-point contours (see `inversion`). It then finds what keeps each level
-from its tolerance: the errors of the nodes, the gaps between them, or the tail of its contour. It mends that, and
-integrates again. Where the interpolation cannot be continued far enough, as near a zero of Z, whole contours are
-contracted directly.
+A poor choice leaves some N out, and makes none wrong. So the plan is simple. It contracts ln Z on an even
+grid, interpolates it to complex beta, and gets g(N) by integrals along saddle-point contours (see
+`inversion`). It then finds what keeps each N from its tolerance: the errors of the values of ln Z, their
+spacing, or the part of its contour that the interpolation does not reach. It improves that, and integrates
+again. Where the interpolation cannot be continued far enough, as near a zero of Z, Z is contracted
+directly along whole contours.
 """
 
 from collections import defaultdict
@@ -47,9 +48,10 @@ _MOST_ROUNDS = 10
 
 
 class _Shortfall(NamedTuple):
-    """A level that misses its tolerance, with the contour that gives it best.
+    """A value of N whose ln g misses its tolerance, with the contour integral that gives it best.
 
-    `place` is its index among the levels of that contour, and `allowed` is the error that its probability may have.
+    `place` is the index of that N in `contour.n`, and `allowed` is the error that its probability at the
+    contour's beta may have.
     """
 
     contour: Contour
@@ -70,11 +72,12 @@ def find_levels(
 ) -> Levels:
     """Return ln g(N) with error bounds, from contractions that aim at these tolerances.
 
-    `tolerances` is an array by N, with inf for a level that is not wanted. So many `spare` levels may miss theirs.
-    `ln_counts` has the levels that are known exactly; those at N = 0 and at the top fix the ends of the interpolation.
+    `tolerances` is an array by N, with inf where g(N) is not wanted. Up to `spare` values of N may miss theirs.
+    `ln_counts` has the ln g(N) that are known exactly. Those at N = 0 and at the largest N fix the two ends of
+    the interpolation of ln Z, at beta = inf and -inf.
 
-    The hot levels come first, so that the cold ones cannot use up their work. What follows them may take `cold_work` at
-    most.
+    The highest nine tenths of the N come first, so that the costly low ones cannot use up their allowance of
+    work. What follows them may take `cold_work` at most.
     """
     if not contractor.region.lattice.n_max and 0 in ln_counts:
         return Levels.unknown(contractor.region, ln_counts, [])
@@ -92,16 +95,22 @@ def find_levels(
 
 
 def levels_from(region: Region, anchors: Sequence[Anchor]) -> Levels:
-    """Return ln g(N) with error bounds from stored values of ln Z, as the files of format 3 hold them.
+    """Return ln g(N) with error bounds from `anchors`, the values of ln Z that run files of format 3 store.
 
-    Those values are not sharpened. Only the tails of their contours are measured anew.
+    Those values are used as they are. The only new contractions are rough ones at complex beta, which bound the
+    parts of the contour integrals that the interpolation of ln Z does not reach.
     """
     contractor, tolerances = Contractor(region, work=0), np.full(region.lattice.n_max + 1, HOT_TOLERANCE)
     return _invert_and_mend(Nodes(contractor, {}, anchors), Tails(contractor), tolerances, 0)
 
 
 def _invert_and_mend(nodes: Nodes, tails: Tails, tolerances: Floats, spare: int) -> Levels:
-    """Integrate the contours and mend what limits them, until the levels meet their tolerances or nothing helps."""
+    """Return ln g(N) from contour integrals of the interpolated Z, with their inputs improved round by round.
+
+    `nodes` has the values of ln Z that are interpolated, and `tails` the rough |Z| beyond the interpolation's
+    reach. Each round improves whichever limits the errors. The rounds end when at most `spare` values of N
+    miss their `tolerances`, or when nothing helps.
+    """
     if nodes.curve.is_usable:
         tails.measure_along(nodes.curve, nodes.even_betas)
     settled, trusted_since = NO_LEVELS, nodes.distrusts
@@ -124,9 +133,10 @@ def _invert_and_mend(nodes: Nodes, tails: Tails, tolerances: Floats, spare: int)
 
 
 def _contour_betas(nodes: Nodes) -> Iterator[float]:
-    """Yield the beta of the contours to integrate, from hot to cold, as far as the nodes reach.
+    """Yield in ascending order the betas at which Z(beta + i theta) is integrated over theta to give g(N).
 
-    They are multiples of powers of 2, so that they stay the same from one round to the next.
+    They span the range in which ln Z has been contracted. They are multiples of powers of 2, so that they stay
+    the same from one round of refinement to the next.
     """
     curve, variable, anchors = nodes.curve, nodes.curve.variable, nodes.anchors
     if not curve.is_usable:
@@ -140,9 +150,10 @@ def _contour_betas(nodes: Nodes) -> Iterator[float]:
 
 
 def _shortfalls(contours: list[Contour], tails: Tails, tolerances: Floats) -> list[_Shortfall]:
-    """Return each level that has a finite tolerance, with the contour that gives it the least relative error.
+    """Return, for each N that has a finite tolerance, the contour integral that gives it the least relative error.
 
-    The error from a contour's tail is left out of that comparison if the tail can still be measured more closely.
+    The error from the large angles that the interpolation of ln Z does not reach is left out of that
+    comparison if `tails` can still measure |Z| there at more angles.
     """
     best: dict[int, tuple[float, _Shortfall]] = {}
     for contour in contours:
@@ -157,9 +168,11 @@ def _shortfalls(contours: list[Contour], tails: Tails, tolerances: Floats) -> li
 
 
 def _mend(nodes: Nodes, tails: Tails, shortfalls: list[_Shortfall]) -> bool:
-    """Apply the cheapest cure to each level that misses its tolerance, and tell whether anything has changed.
+    """Lower the main error of each g(N) that misses its tolerance, and tell whether anything has changed.
 
-    The cures are, in that order, a closer measurement of its contour's tail, sharper nodes, and more nodes.
+    `shortfalls` lists those N. Each gets the cheapest cure that applies. In that order, the cures are to
+    measure |Z| at more of the large angles of its contour, to contract the interpolated values of ln Z more
+    precisely, and to add more such values.
     """
     wanted: dict[ComplexBeta, float] = defaultdict(lambda: inf)
     looks: dict[float, tuple[int, float]] = {}

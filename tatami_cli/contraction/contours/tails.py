@@ -25,7 +25,10 @@ _MOST_SHARED_ANGLES = _ANGLES[1]
 
 
 class Tails:
-    """The measured sizes of Z at complex beta, which bound the integrals over the tails of the contours."""
+    """Rough contractions of |Z(beta + i theta)|, which bound the tails of the contour integrals for g(N).
+
+    A tail is the range of large theta that the interpolation of ln Z does not reach.
+    """
 
     def __init__(self, contractor: Contractor) -> None:
         self._contractor = contractor
@@ -39,9 +42,10 @@ class Tails:
         self.measure(curve, dict.fromkeys([*betas[::_STRIDE], *betas[-1:]], (_ANGLES[0], 0)))
 
     def measure(self, curve: Curve, wanted: Mapping[float, tuple[int, float]]) -> bool:
-        """Measure |Z| around some contours, and tell whether any angle was asked for.
+        """Contract |Z(beta + i theta)| roughly at the `wanted` points, store it, and tell whether there were any.
 
-        `wanted` maps each beta to a number of equally spaced angles, and to the least theta that is needed among them.
+        `wanted` maps each beta to a number of equally spaced angles up to pi, and to the least theta that is
+        needed among them.
         """
         points = []
         for beta, (count, first) in wanted.items():
@@ -56,9 +60,10 @@ class Tails:
         return bool(points)
 
     def _speaking_for(self, beta: float) -> list[float]:
-        """Return the beta whose measured tails stand for the contour at this beta: itself, or its two neighbours.
+        """Return the betas whose measurements of |Z(beta + i theta)| serve for this beta: itself, or two neighbours.
 
-        A contour that was measured for its own sake may have only a part of the angles, and then stands for no other.
+        A beta that was measured only at large theta, for its own integral, serves as no other's neighbour. The
+        list is empty if this beta was not measured and lacks a neighbour on either side.
         """
         if pi in self._sizes.get(beta, ()):
             return [beta]
@@ -70,9 +75,10 @@ class Tails:
         return [self._sizes[each] for each in self._speaking_for(beta)]
 
     def closer_look(self, beta: float, first: float) -> dict[float, tuple[int, float]]:
-        """Return the next finer measurements of this contour's tail from the angle `first` on, as `measure` takes them.
+        """Return the next finer set of angles at which to measure |Z(beta + i theta)|, for theta from `first` on.
 
-        The result is empty once the contour has had all the angles.
+        The result maps this beta, or the neighbours whose measurements it uses, to (number of angles, least theta),
+        as `measure` takes them. It is empty once this beta has been measured at the finest spacing.
         """
         if coarse := [each for each in self._speaking_for(beta) if self._angles[each] < _MOST_SHARED_ANGLES]:
             return dict.fromkeys(coarse, (_MOST_SHARED_ANGLES, 0))

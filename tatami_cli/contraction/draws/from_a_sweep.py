@@ -29,18 +29,20 @@ BATCH = kernels.DRAWN_TOGETHER
 
 
 class Draws:
-    """A proposal distribution over whole tilings, which is made from one sweep of a boundary MPS.
+    """A sampler of whole tilings with nearly their Boltzmann weights, and with exactly known probabilities.
 
-    `work` is what the sweep took, and `entries` is the number of tensor entries that it has stored.
+    It draws tile by tile from the boundary MPS that one truncated sweep across the region has stored. `work`
+    is the computing cost of that sweep, and `entries` is the number of tensor entries that it has stored.
     """
 
     def __init__(
         self, diagonals: Diagonals, beta: float, cutoff_exponent: int, stepped: Stepped = lambda: None,
         work: float = inf, share_of_memory: float = 1, dimer_beta: float = 0,
     ) -> None:  # fmt: skip
-        """Make the sweep with the cutoff 10^-cutoff_exponent, or raise TooCostlyError.
+        """Sweep a boundary MPS across the region, and store it at each diagonal so that tilings can be drawn.
 
-        Each further unit of the exponent takes up to four times the work.
+        Each truncation may discard the weight 10^-cutoff_exponent, and each further unit of the exponent takes up
+        to four times the work. Raise TooCostlyError if the sweep exceeds `work` or its share of the memory.
         """
         self.beta, self._diagonals = beta, diagonals
         couplings = Couplings(beta, dimer_beta)

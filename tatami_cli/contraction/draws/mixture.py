@@ -47,9 +47,10 @@ class Corner(NamedTuple):
     flipped: bool
 
     def diagonals(self, lattice: Lattice) -> Diagonals:
-        """Return the steps of the sweep from this corner, with the view taken as a region in its own right.
+        """Return the diagonals of the lattice after the reflection that brings this corner to the upper left.
 
-        They are not marked as mirrored, since corners that look alike share one sweep, and each turns its own tilings.
+        The reflected lattice is taken as a region in its own right, so the result is not marked as mirrored.
+        Corners that look alike share one boundary-MPS sweep, and each reflects the drawn tilings back for itself.
         """
         cells, faces = lattice.cells, lattice.faces
         if self.flipped:
@@ -57,7 +58,10 @@ class Corner(NamedTuple):
         return replace(Diagonals.of(cells, faces, self.mirrored), mirrored=False)
 
     def tilings(self, dimers: Grid) -> Grid:
-        """Turn tilings of the region, with the axes [..., east or south, y, x], into those of this view, or back."""
+        """Apply to these tilings the reflection that brings this corner to the upper left. It is its own inverse.
+
+        `dimers` has the axes [..., east or south, y, x].
+        """
         if self.mirrored:
             dimers = mirror_image(dimers)
         if self.flipped:
@@ -69,15 +73,19 @@ CORNERS = [Corner(*flags) for flags in product((False, True), repeat=2)]
 
 
 class Sweeps:
-    """The proposal distributions from all four corners of a region, at one pair of couplings.
+    """Four samplers of whole tilings at one (beta, J_d), each from a boundary-MPS sweep from a different corner.
 
-    Corners from which the region looks the same share one sweep.
+    They serve as proposal distributions for importance sampling. Corners from which the region looks the same
+    share one sweep.
     """
 
     def __init__(
         self, lattice: Lattice, couplings: Couplings, cutoff_exponent: int, stepped: Stepped, work: float = inf
     ) -> None:
-        """Make the sweeps with the cutoff 10^-cutoff_exponent, or raise TooCostlyError if they exceed `work`."""
+        """Sweep a boundary MPS from each corner, with truncations that may discard the weight 10^-cutoff_exponent.
+
+        Raise TooCostlyError if the sweeps would cost more than `work`.
+        """
         views = [corner.diagonals(lattice) for corner in CORNERS]
         shapes = [view.cells.tobytes() + view.faces.tobytes() for view in views]
         share = 1 / len(set(shapes))
@@ -104,10 +112,11 @@ def couplings_to_draw_at(lattice: Lattice, couplings: Couplings) -> list[Couplin
 
 
 class Weighed(NamedTuple):
-    """What importance sampling needs of each tiling that was drawn from a mixture of sweeps.
+    """The Boltzmann weights and the proposal probabilities of some drawn tilings, for importance sampling.
 
-    `n` and `m` are its numbers of broken faces and of dimers, and `ln_weights` has the logarithm of its Boltzmann
-    weight. `ln_probabilities` has the axes [sweep, draw], and gives the logarithm of its probability under each sweep.
+    `n` and `m` have the N and the M of each tiling, and `ln_weights` has the logarithm of its Boltzmann weight.
+    The proposal is a mixture of samplers, each from one boundary-MPS sweep. `ln_probabilities` has the axes
+    [sampler, tiling], and gives the logarithm of the probability with which each sampler draws each tiling.
     """
 
     n: Integers
@@ -146,10 +155,14 @@ class Weighed(NamedTuple):
 
 
 class Mixture:
-    """A proposal distribution over whole tilings that gives equal shares to several sweeps."""
+    """A proposal distribution over whole tilings: an equal mixture of samplers from several boundary-MPS sweeps."""
 
     def __init__(self, lattice: Lattice, couplings: Couplings, sweeps: Iterable[Sweeps]) -> None:
-        """Mix these sweeps. Their draws are weighed at `couplings`, whichever couplings the sweeps were made at."""
+        """Mix the tiling samplers of all these boundary-MPS `sweeps` in equal shares.
+
+        The Boltzmann weights of the drawn tilings are taken at `couplings`, whichever couplings the sweeps were
+        made at.
+        """
         self._lattice, self._couplings = lattice, couplings
         self._parts = [part for each in sweeps for part in each.by_corner]
         self.draws_in_a_round = len(self._parts) * BATCH
@@ -179,5 +192,8 @@ class Mixture:
 
 
 def faces_and_dimers(lattice: Lattice, tilings: Grid) -> tuple[Integers, Integers]:
-    """Return the number N of broken faces and the number M of dimers of each tiling, with the placed dimers."""
+    """Return N, the number of points where four tiles meet, and M, the number of dimers, of each tiling.
+
+    M includes the dimers that are fixed in advance.
+    """
     return lattice.broken(tilings).sum(axis=(1, 2)), lattice.with_placed(tilings)[1].sum(axis=(1, 2, 3))

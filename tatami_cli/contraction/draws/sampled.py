@@ -67,9 +67,11 @@ def broad_mixture(lattice: Lattice, couplings: Couplings, work: float, stepped: 
 
 
 def _finest_sweeps(lattice: Lattice, couplings: Couplings, work: float, stepped: Stepped) -> Sweeps:
-    """Return sweeps from all four corners, refined for as long as they are quick to draw from or their draws uneven.
+    """Return tiling samplers from boundary-MPS sweeps from all four corners, at the finest cutoff worth its cost.
 
-    The refinement also ends when the work runs out. If not even the first cutoff fits, raise TooCostlyError.
+    The truncation cutoff is lowered for as long as the samplers are quick to draw from, or their importance
+    weights are too uneven. That also ends when the `work` runs out. If not even the first cutoff fits within
+    it, raise TooCostlyError.
     """
     sweeps = None
     for sweeps in refinements(lambda exponent, left: Sweeps(lattice, couplings, exponent, stepped, left), _FINER, work):
@@ -162,9 +164,10 @@ def _is_even_enough(drawn: Weighed) -> bool:
 
 
 def _draws_wanted(mixture: Mixture, drawn: Weighed, miss: float, work: float) -> float:
-    """Return how many draws to have in all before the error, now `miss` times its tolerance, is estimated again.
+    """Return the total number of tilings to draw before the error of an estimate is checked again.
 
-    No more draws are wanted if the work would not pay for enough of them.
+    `drawn` has the draws so far, and `miss` is their error over its tolerance. The result is their present
+    number if they suffice, or if `work` would not pay for as many as the tolerance needs.
     """
     draws = len(drawn.n)
     needed = draws * max(miss**2, 1 if _is_even_enough(drawn) else 4)

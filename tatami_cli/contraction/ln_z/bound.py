@@ -1,15 +1,17 @@
-"""The error bound on the ln Z of one contraction, from what its own sweeps have seen. It is tested, and not proved.
+"""The error bound on the ln Z of one boundary-MPS contraction, from its truncations. It is tested, not proved.
 
-Once the first-order losses of the truncations are added back, the error is of second order in the discarded states:
+A truncation's loss is its first-order effect on ln Z (see `sweep`). Once the losses are added back, the
+error is of second order in the discarded states:
 
     bound = a D + b L^2 + rounding.
 
-D is the discarded weight of all truncations, and L is the sum of the sizes of their losses (see `sweep`). The term in L
-matters where errors are amplified: where a state that was small when it was discarded would have grown later. The
-factors a and b depend on the region and the couplings.
+D is the discarded weight of all truncations, and L is the sum of the sizes of their losses. The term in L
+matters where errors are amplified: where a state that was small when it was discarded would have grown
+later. The factors a and b depend on the region and the couplings.
 
-A state that both sweeps discard altogether shows in neither term. So this bound stands only beside two further tests,
-which the `contractor` adds: the draws of `looks`, and a sweep along the other diagonals.
+A state that the sweeps from both ends discard altogether shows in neither term. So this bound stands only
+beside two further tests, which the `contractor` adds: importance sampling from all four corners (see
+`looks`), and a sweep along the other diagonals.
 """
 
 from math import exp, log
@@ -44,7 +46,11 @@ class Bound:
         self._strength = 1 if abs(network.dimer_beta) <= MILD_DIMER_BETA else _AWAY_FROM_MILD
 
     def of(self, trial: Trial, is_calm: bool) -> float:
-        """Return the bound on a contraction's ln Z from its own sweeps. `is_calm` says that draws saw nothing lost."""
+        """Return the error bound on the ln Z of the contraction `trial`, from its own truncations and from rounding.
+
+        `is_calm` says that a check by importance sampling, even at its coarsest cutoff, found no part of Z that
+        truncation had lost.
+        """
         return self.from_discarded(trial) + self.from_losses(trial, is_calm) + self.from_rounding(trial)
 
     def from_discarded(self, trial: Trial) -> float:
@@ -56,11 +62,13 @@ class Bound:
         return factor * self._strength * trial.discarded
 
     def from_losses(self, trial: Trial, is_calm: bool) -> float:
-        """Return the term of the bound on ln Z that goes as the square of the truncations' first-order losses.
+        """Return the term of the error bound on ln Z that goes as the square of `trial.losses`.
 
-        For larger losses it goes as the losses themselves. Errors are amplified least in a walled rectangle, though at
-        a complex beta they are amplified there too, since terms cancel. Other walls may force a defect, and the factor
-        then grows as the square of that defect's Boltzmann factor (see `ln_lead`).
+        Those losses are the summed sizes of the truncations' first-order effects on ln Z. Where they are large,
+        the term is linear in them. Its factor allows for discarded states that would have grown later. That
+        happens least in a rectangle with hard walls, though at a complex beta it happens there too, since terms
+        cancel. Other shapes may force a defect, and the factor then grows as the square of that defect's Boltzmann
+        factor (see `ln_lead`). `is_calm` says that a check by importance sampling found no part of Z lost.
         """
         may_amplify = not self._is_plain and (not is_calm or trial.beta > ORDERED_BETA)
         factor: float = self._strength * (_SQUARED_LOSSES_IF_AMPLIFYING if may_amplify else _SQUARED_LOSSES_IF_CALM)
@@ -73,12 +81,12 @@ class Bound:
         return trial.losses * min(factor * trial.losses, max(trial.losses, _FIRST_ORDER_MARGIN))
 
     def from_amplification(self, trial: Trial, coarser: Trial, is_calm: bool) -> float:
-        """Return the term of the bound on ln Z that allows for amplified errors, which are of first order in the
-        losses.
+        """Return the term of the error bound on ln Z for states that were discarded while small, but would have grown.
 
-        Such errors arise where both sweeps discard a phase while it is small. They are measured by how far a
-        contraction with a coarser cutoff lies from this one, beyond what second order would explain. Where draws have
-        shown that errors are amplified, the squared losses are not taken to explain anything.
+        Such errors arise where the sweeps from both ends discard a phase. They are of first order in the losses,
+        which are the truncations' direct effects on ln Z. They are measured by how far the contraction `coarser`,
+        with a coarser cutoff, lies from `trial`, beyond what second order would explain. If `is_calm` is false,
+        importance sampling has shown such errors, and the squared losses are not taken to explain anything.
         """
         second_order = (
             _DISCARDED_IN_DISORDER * coarser.discarded + is_calm * coarser.losses**2 + self.from_rounding(coarser)

@@ -1,12 +1,13 @@
-"""ln Z at many values of beta, each to a tolerance of its own, within one limit of work.
+"""ln Z by contraction at many values of beta, each to a tolerance of its own, within one limit of work.
 
-Each beta is contracted with a coarse cutoff first, and then with finer ones until its bound is low enough. That bound
-stands only if three tests agree with it: the draws of `looks`, the same contraction along the other diagonals, and any
-exact counts that are at hand. Where one of them disagrees, the cutoff is refined.
+Each beta is contracted with a coarse truncation cutoff first, and then with finer ones until its error
+bound is low enough. That bound stands only if three tests agree with it: importance sampling of tilings
+(see `looks`), the same contraction along the other diagonals, and any exact counts that are at hand. Where
+one of them disagrees, the cutoff is refined.
 
-The contractions come in rounds. A round follows from the rounds before it alone, so it does not matter in which order
-its tasks are done. A caller that has kept the trials can ask again, and the `ledger` then replays them at no cost. That
-is how an interrupted run resumes.
+The contractions come in rounds. A round follows from the rounds before it alone, so it does not matter in
+which order its tasks are done. The result of each is called a trial. A caller that has kept the trials can
+ask again, and the cache in `ledger` then replays them at no cost. That is how an interrupted run resumes.
 """
 
 from collections import defaultdict
@@ -69,10 +70,10 @@ class Contractor:
         self, region: Region, work: float = inf, carry_out: CarryOut = one_by_one,
         trials: list[tuple[float, ...]] | None = None, dimer_beta: float = 0,
     ) -> None:  # fmt: skip
-        """Allow so much `work`, in the units of `support.tasks`.
+        """Prepare to contract a region at one J_d, within a budget of `work`, whose unit takes about 10 ns.
 
-        Contractions that are in the list `trials` are not made again, and new ones are inserted into it in sorted
-        order.
+        `trials` is a list of the results of earlier contractions. Those are not made again, and new ones are
+        inserted into it in sorted order.
         """
         if not region.is_contractible:
             raise InputError(f"a {region.boundary} cannot be contracted; use `tatami run`, or `tatami exact`")
@@ -106,8 +107,9 @@ class Contractor:
         return self.shortages > 0
 
     def nearby(self, dimer_beta: float, work: float) -> "Contractor":
-        """Return a contractor of the same region at a slightly different J_d, which shares this one's tests
-        by draws.
+        """Return a contractor of the same region at a slightly different J_d, with a budget of `work` of its own.
+
+        It shares this one's checks by importance sampling that truncation has lost no part of Z.
         """
         other = Contractor(self.region, work, self._carry_out, dimer_beta=dimer_beta)
         other._looks = self._looks
@@ -153,16 +155,19 @@ class Contractor:
         )
 
     def cutoff_exponent_of_draws(self, beta: float) -> int:
-        """Return -log10 of a cutoff at which draws were seen to miss no part of Z. ln Z must have a bound at
-        this beta.
+        """Return -log10 of a truncation cutoff at which importance sampling found no part of Z lost at this beta.
+
+        ln Z must already have an error bound at this beta.
         """
         look = self._looks.speaking_for(beta)
         assert look
         return round(-log10(look.cutoff))
 
     def distrust(self, point: ComplexBeta) -> None:
-        """Record that ln Z at this point has failed a check, so that nearby values of a like cutoff lose
-        their bounds.
+        """Record that the best ln Z at this complex beta has failed a check.
+
+        At nearby betas, a contraction then has no error bound unless its truncation cutoff is far finer than that
+        of the one that failed.
         """
         self._looks.distrust(point.beta, min(self._tried[point], key=self._whole_bound).cutoff)
 
@@ -189,8 +194,10 @@ class Contractor:
             pass
 
     def _own_bound(self, trial: Trial) -> float:
-        """Return the bound on a trial's ln Z from its own sweeps, or inf if the tests by draws demand a finer
-        cutoff.
+        """Return the error bound on the ln Z of one contraction, before it is compared along the other diagonals.
+
+        The bound comes from the contraction's truncations. It is inf if the checks by importance sampling demand a
+        finer cutoff than it had.
         """
         coarsest = self._looks.coarsest_cutoff(trial.beta)
         return (
@@ -200,10 +207,10 @@ class Contractor:
         )
 
     def _from_amplification(self, trial: Trial) -> float:
-        """Return the term of a trial's bound that allows for amplified errors.
+        """Return the term of a contraction's error bound for states that were discarded but would have grown later.
 
-        It is measured against the latest trial at the same point that has discarded clearly more, and is 0 if there is
-        none.
+        It is measured against the latest contraction at the same beta that has discarded clearly more weight, and
+        is 0 if there is none.
         """
         coarser = [
             each for each in self._tried[trial.point] if each.discarded > 2 * trial.discarded and each.losses < inf
@@ -212,9 +219,10 @@ class Contractor:
         return self._bound.from_amplification(trial, coarser[-1], is_calm) if coarser else 0
 
     def _gap(self, trial: Trial) -> float | None:
-        """Return the bound that follows from a trial's difference to the same contraction along the other diagonals.
+        """Return an error bound on a contraction's ln Z from its difference to a repeat along the other diagonals.
 
-        Return None if that contraction has not been made yet.
+        The repeat has the same beta and cutoff, and sweeps the region's mirror image. Return None if it has not
+        been made yet.
         """
         if self.network.other_way is self.network:
             return 0
@@ -223,15 +231,19 @@ class Contractor:
         return _GAP_MARGIN * trial.distance_to(other) if other.losses < inf else inf
 
     def _whole_bound(self, trial: Trial) -> float:
-        """Return the bound on a trial's ln Z after all tests, which is inf until the other diagonals are contracted."""
+        """Return the final error bound on the ln Z of the contraction `trial`, after all checks.
+
+        It is inf until the contraction has been repeated along the region's other diagonals, where those differ.
+        """
         gap = self._gap(trial)
         return inf if gap is None else max(self._own_bound(trial), gap)
 
     def _look(self, points: Iterable[ComplexBeta]) -> bool:
-        """Make a first test by draws at the strongest beta of each sign that no test covers yet. Tell if there was one.
+        """Check by importance sampling whether truncation loses a part of Z, and tell whether any check was made.
 
-        Such a look costs a few times what the contraction before it did, and is not counted against the allowance of
-        work.
+        Among the contracted `points` that no such check covers yet, it is made at the largest |beta| of each sign,
+        with the coarsest cutoff. It costs a few times what the contraction before it did, and is not counted
+        against the allowance of work.
         """
         betas = [point.beta for point in points if any(trial.is_done for trial in self._tried[point])]
         unseen = [beta for beta in betas if not self._looks.speaking_for(beta)]
@@ -276,7 +288,10 @@ class Contractor:
         return max(self._own_bound(trial), self._gap(trial) or 0)
 
     def _check(self, points: Iterable[ComplexBeta]) -> bool:
-        """Distrust the first ln Z that the draws or the exact counts contradict, and tell whether there was one."""
+        """Check ln Z at these points against importance sampling and the exact counts, and tell whether one failed.
+
+        The first value that fails loses its error bound, as do those at nearby betas with a like cutoff.
+        """
         for point in points:
             (ln_z, bound), look = self.value(point), self._looks.speaking_for(point.beta)
             if point.theta or bound == inf:
@@ -291,9 +306,10 @@ class Contractor:
         return False
 
     def _next_request(self, point: ComplexBeta, tolerance: float) -> TrialRequest | None:
-        """Return the next contraction or test by draws that would bring ln Z at this point towards its tolerance.
+        """Return a request for the next computation that would bring ln Z at this complex beta towards its tolerance.
 
-        Return None if the tolerance is met, or if nothing more can help.
+        That is a contraction, or a check by importance sampling that truncation loses no part of Z. Return None if
+        the tolerance is met, or if nothing more can help.
         """
         done = [trial for trial in self._tried[point] if trial.is_done]
         cutoff = _FIRST_COMPLEX_CUTOFF if point.is_complex else _FIRST_CUTOFF
@@ -329,8 +345,9 @@ class Contractor:
         return self._request(point, cutoff) if cutoff >= FINEST_CUTOFF else None
 
     def _request(self, point: ComplexBeta, cutoff: float) -> TrialRequest:
-        """Return the request for a contraction at about this cutoff, with its work forecast from the last at this
-        point.
+        """Return a request for a contraction at the complex beta `point`, with about this truncation cutoff.
+
+        The request has the expected cost, which is extrapolated from the last contraction at the same point.
         """
         cutoff = _rounded(cutoff)
         foreseen = least = least_work(self.network, point)
@@ -353,7 +370,10 @@ class Contractor:
             self.work_left -= work
 
     def _do(self, shares: Mapping[TrialRequest, float]) -> list[Trial]:
-        """Carry out each request within its share of the work, unless its result is known, and record the results."""
+        """Carry out the requested contractions and sampling checks, and record and return their results.
+
+        `shares` maps each request to the most work that it may take. One whose result is known is not repeated.
+        """
         done = self._ledger.do(shares, self._looks.dimer_beta)
         for trial in done:
             if trial.way == Way.DRAWS:

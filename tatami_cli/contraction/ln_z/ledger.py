@@ -15,7 +15,11 @@ from tatami_cli.support.tasks import CarryOut, Stepped, Task
 
 
 class TrialRequest(NamedTuple):
-    """A contraction that is wanted: the work that it is expected to take, its beta, its cutoff and its route."""
+    """A request for one estimate of ln Z, at the complex beta `point` and with this truncation `cutoff`.
+
+    `work` is its expected cost. `way` is the method: a contraction along one or the other direction of
+    diagonals, or importance sampling.
+    """
 
     work: float
     point: ComplexBeta
@@ -23,7 +27,7 @@ class TrialRequest(NamedTuple):
     way: Way = Way.NARROWEST
 
     def given_up(self, work: float) -> Trial:
-        """Return the trial which records that this contraction could not be done with so much work."""
+        """Return a result with no value of ln Z, which records that this contraction needs more than this `work`."""
         return Trial(*self.point, self.cutoff, work, way=self.way)
 
 
@@ -31,7 +35,10 @@ class Ledger:
     """A ledger carries out the contractions that are requested, and answers from its record where it can."""
 
     def __init__(self, network: Network, carry_out: CarryOut, kept: list[tuple[float, ...]]) -> None:
-        """Start from the earlier trials in the list `kept`. New trials are inserted into it in sorted order."""
+        """Start the cache from `kept`, a list of the results of earlier contractions of this network.
+
+        New results are inserted into that list in sorted order. `carry_out` runs the tasks that compute them.
+        """
         self._network, self._carry_out, self._kept = network, carry_out, kept
         kept[:] = starmap(Trial, kept)  # The rows of earlier releases lack the last fields.
         # The key is a trial's point, its cutoff and its way.
@@ -40,9 +47,10 @@ class Ledger:
             self._earlier[trial.point, trial.cutoff, trial.way].append(trial)
 
     def do(self, shares: Mapping[TrialRequest, float], dimer_beta_of_looks: float) -> list[Trial]:
-        """Return the result of each requested contraction.
+        """Return the result of each requested contraction, from the cache or else by carrying it out.
 
-        New ones are carried out, each within its share of the work.
+        `shares` maps each request to the most work that it may take. A request for a check by importance sampling
+        is carried out at J_d = `dimer_beta_of_looks`.
         """
         new = [each for each in sorted(shares.items(), reverse=True) if not self._recalled(*each)]
         self._carry_out([self._task(request, share, dimer_beta_of_looks) for request, share in new])

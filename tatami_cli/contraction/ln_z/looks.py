@@ -52,10 +52,11 @@ _MOST_UNDRAWN = 0.2
 
 
 def take_look(lattice: Lattice, couplings: Couplings, cutoff: float, work: float, stepped: Stepped) -> Trial:
-    """Test by draws whether sweeps with this cutoff lose a part of Z, and return the result as a trial.
+    """Check by importance sampling whether boundary-MPS sweeps with this truncation cutoff lose a part of Z.
 
-    The trial has the ln Z of the draws with its standard error. Its `losses` are the largest share of Z that the sweep
-    from one corner lacks, divided by the share that is allowed.
+    Tilings are drawn from the sweeps from all four corners. The `Trial` that is returned has their estimate of
+    ln Z with its standard error. Its `losses` are the largest share of Z that the sweep from one corner all but
+    never draws, divided by the share that is allowed.
     """
     beta, lead = couplings.beta, ln_lead(lattice, couplings)
     is_long = lead > log(_LONG_LEAD)
@@ -92,24 +93,37 @@ def _most_lacking(drawn: Weighed) -> float:
 
 
 def has_passed(look: Trial) -> bool:
-    """Tell whether a test by draws found no part of Z missing, and was sharp enough to have seen one."""
+    """Tell whether the importance-sampling check `look` found that truncation had lost no part of Z.
+
+    Its statistical error must also be small enough for it to have seen such a loss.
+    """
     return look.losses <= 1 and look.error <= _BLUNTEST_ERROR
 
 
 def coarsest_cutoff_after(look: Trial) -> float:
-    """Return the coarsest cutoff at which this test by draws lets a contraction have a bound, or 0 if it failed."""
+    """Return the coarsest truncation cutoff at which a contraction is trusted, given the sampling check `look`.
+
+    That check draws tilings to see whether truncation loses a part of Z. The result is 0 if it failed, and inf
+    if it passed at the coarsest cutoff that is ever checked.
+    """
     if not has_passed(look):
         return 0
     return inf if look.cutoff == CUTOFFS[0] else look.cutoff / _MARGIN
 
 
 def distance_from_draws(look: Trial, ln_z: float) -> float:
-    """Return how far this ln Z lies outside the range that a test by draws allows. Inside, the result is negative."""
+    """Return how far `ln_z` lies outside the error range of the importance-sampling estimate of ln Z in `look`.
+
+    Inside that range, the result is negative.
+    """
     return max(look.ln_size - ln_z, ln_z - look.ln_size - _MOST_UNDRAWN) - SIGMAS * look.error
 
 
 def look_until_passed(lattice: Lattice, couplings: Couplings, work: float, stepped: Stepped) -> Trial | None:
-    """Test by draws with ever finer cutoffs, and return the first test that passes, or None if the work runs out."""
+    """Lower the truncation cutoff until importance sampling finds no part of Z lost, and return that check.
+
+    Return None if the work or the cutoffs run out first.
+    """
     for look in refinements(lambda cutoff, left: take_look(lattice, couplings, cutoff, left, stepped), CUTOFFS, work):
         if has_passed(look) or not look.is_done:
             return look if look.is_done else None
@@ -117,7 +131,10 @@ def look_until_passed(lattice: Lattice, couplings: Couplings, work: float, stepp
 
 
 class Looks:
-    """The tests by draws that were made of one region at one J_d, and the range of beta that each of them covers."""
+    """The record of checks by importance sampling that truncation loses no part of Z, for one region and J_d.
+
+    Each check is made at one beta, and also covers a range of betas around it.
+    """
 
     def __init__(self, lattice: Lattice, dimer_beta: float) -> None:
         self.dimer_beta = dimer_beta
@@ -141,11 +158,12 @@ class Looks:
         self._failures.append((beta, cutoff))
 
     def speaking_for(self, beta: float) -> Trial | None:
-        """Return the nearest test by draws that covers this beta, or None if none does.
+        """Return the nearest importance-sampling check of the truncations that is valid at this beta, or None.
 
-        Errors are amplified more the stronger the coupling is. So a look that found the region calm covers beta down to
-        half its own, or down to 0 if its own is in the disordered range. That is not assumed where J_d packs dimers
-        closely between walls that force monomers, since the phase may then change within that range.
+        Truncation errors grow more the stronger the coupling is. So a check that found no part of Z lost, even at
+        the coarsest cutoff, is valid down to half its own beta, or down to 0 if its own is in the disordered range.
+        That is not assumed where J_d packs dimers closely between walls that force monomers, since the phase may
+        then change within that range.
         """
 
         def speaks(look: Trial) -> bool:
@@ -162,9 +180,11 @@ class Looks:
         return self._covering[beta]
 
     def coarsest_cutoff(self, beta: float) -> float:
-        """Return the coarsest cutoff at which a contraction at this beta has an error bound.
+        """Return the coarsest truncation cutoff at which a contraction at this beta has an error bound.
 
-        The result is inf if the roughest test by draws found nothing missing, and 0 as long as no test has passed.
+        It follows from the checks by importance sampling that truncation loses no part of Z. It is inf if the
+        check at the coarsest cutoff found nothing lost, and 0 as long as no check has passed. It is lower near a
+        beta at which a contraction has proved wrong.
         """
         look = self.speaking_for(beta)
         after_failures = [

@@ -190,10 +190,10 @@ def probabilities(
 
 
 def _crossed(network: Network, tries: _Tries, error: float, found: _Try) -> Probabilities:
-    """Return a contraction's probabilities, with the error widened by their difference along the other diagonals.
+    """Return the local probabilities `found`, with their `error` widened by a cross-check.
 
-    A region that is its own mirror image needs no second contraction: its probabilities are compared with their own
-    mirror image.
+    The check is their difference from a second contraction, which sweeps along the region's other diagonals. A
+    region that is its own mirror image needs none: its probabilities are compared with their own mirror image.
     """
     grids, other = _as_given(network, found.grids), network.other_way
     if other is network:
@@ -208,7 +208,10 @@ def _crossed(network: Network, tries: _Tries, error: float, found: _Try) -> Prob
 
 
 def _as_given(network: Network, grids: Floats) -> Floats:
-    """Turn grids of the region as it is swept into those of the region as it was given."""
+    """Return these grids of local probabilities in the region's own orientation.
+
+    They are mirrored back if the contraction swept the region's mirror image.
+    """
     return _mirror_image(grids) if network.near.mirrored else grids
 
 

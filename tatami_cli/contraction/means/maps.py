@@ -13,10 +13,11 @@ from tatami_cli.support.tasks import CarryOut, result_of
 def local_probabilities(
     lattice: Lattice, couplings: Couplings, tolerance: float, ln_z: float | None, threads: int
 ) -> list[Quote[Probabilities]]:
-    """Quote the cost of the probabilities of monomers, dimers and broken faces, by contraction and by draws.
+    """Return two methods for the probability of each monomer, each dimer and each point where four tiles meet.
 
-    The contraction is quoted as the cheaper, since draws need the same sweeps and more. `ln_z` is the exact value, if
-    that is known, and checks the contraction.
+    Each is a `Quote`: an expected cost, with a function that does the work. One method is contraction, and the
+    other importance sampling. The contraction is listed as the cheaper, since sampling needs the same sweeps
+    and more. `ln_z` is the exact value, if that is known, and checks the contraction.
     """
     contracted = partial(probabilities, lattice, couplings, tolerance, ln_z, threads)
 

@@ -48,9 +48,10 @@ _CONTRACTIONS_PER_ROW, _WORK_BESIDE_ROWS = 10, 1e7
 def rows_by_differences(
     region: Region, betas: Floats, dimer_betas: Sequence[float], tolerance: float
 ) -> Quote[list[list[Row]]]:
-    """Quote the cost of the thermodynamics at these beta and each J_d, from finite differences of contracted ln Z.
+    """Return a method for the thermodynamics at these betas and each J_d, by differences of contracted ln Z.
 
-    The work that the quote's answer is given applies to each J_d on its own.
+    It is a `Quote`: an expected cost, with a function that does the work. The limit of work that is passed to
+    that function applies to each J_d on its own.
     """
 
     def answer(do: CarryOut, work: float) -> list[list[Row]]:
@@ -62,9 +63,9 @@ def rows_by_differences(
 
 
 class _Surface:
-    """The values of ln Z around one J_d, and the thermodynamics that follow from their differences.
+    """The contracted ln Z of a region on a grid of beta and J_d around one J_d, for thermodynamics by differences.
 
-    Rows at different beta share their contractions wherever their steps meet.
+    The finite differences at different betas share a contraction wherever they need ln Z at the same point.
     """
 
     def __init__(self, region: Region, dimer_beta: float, tolerance: float, work: float, do: CarryOut) -> None:
@@ -147,8 +148,10 @@ class _Surface:
         return best
 
     def _with_draws(self, rows: list[Row]) -> list[Row]:
-        """Estimate by draws the rows that lack a value or have a rough ln Z, and keep the sharper of each pair of
-        values.
+        """Return these rows of thermodynamics, one for each beta, with poor values replaced by importance sampling.
+
+        A row is sampled if it lacks a value, or if its ln Z has a large error. Each quantity then keeps whichever
+        of its two estimates has the smaller error.
         """
 
         def enter(index: int, drawn: SampledTotals | None) -> None:

@@ -1,4 +1,8 @@
-"""This module draws counts: g(N) as a curve, g(N,M) as a heat map, t(m), and the residuals between two results."""
+"""This module draws figures of the numbers of tilings.
+
+They show g(N) as a curve, g(N,M) as a heat map, the number t(m) of tatami tilings with m monomers, and the
+residuals between two results.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -51,7 +55,11 @@ def _typeset(level: Level) -> str:
 
 
 def _subject(counts: Counts, with_cut: bool = True) -> str:
-    """Name the region. Say which tilings were counted if not all were, any J_d, and how many runs were pooled."""
+    """Return the text that says, in a title or a legend, what these counts are of.
+
+    It names the region, any J_d, which tilings were counted if not all were, and how many runs were pooled. An
+    upper limit on N is mentioned only if `with_cut` is true.
+    """
     parts = [named_at(counts.region, counts.dimer_beta)]
     if counts.monomers is not None:
         parts.append(f"tilings with {counted(counts.monomers, 'monomer')}")
@@ -125,7 +133,11 @@ def dos(results: Sequence[Result]) -> "Figure":
 
 @styled()
 def heatmap(counts: Counts) -> "Figure":
-    """Draw log10 g(N,M) as far as it was counted, with the lines on which each domino mends one face or two."""
+    """Draw log10 g(N,M) as a heat map, up to the highest N that was counted.
+
+    The lines N = Nmax - M and N = Nmax - 2M show where each dimer removes one, or two, of the points at which
+    four tiles meet.
+    """
     if counts.M is None or counts.N is None:
         raise InputError(f"a heat map needs g(N,M), from a run's file or from `exact`; {JOINT_CURE}")
     figure, (panel,) = panels(_subject(counts), MAIN_INCHES)
@@ -152,8 +164,11 @@ def heatmap(counts: Counts) -> "Figure":
 
 @styled()
 def monomers(found: Sequence[MonomerCurve]) -> "Figure":
-    """Draw the counts against the number of monomers. Squares stand beside their closed form, and a panel below then
-    shows how far the estimates are off."""
+    """Draw the logarithm of the number of tilings against the number of monomers.
+
+    For a square region, the known closed form is drawn too. A panel below then shows by how many standard
+    errors the estimates differ from it.
+    """
     curves = by_family(found, lambda curve: curve.result.counts.region)
     is_tatami, several = all(curve.n == 0 for curve in found), len(found) > 1
     subjects = [
@@ -196,7 +211,11 @@ def _frame_residuals(panel: "Axes", band: float = _BAND_SIGMAS) -> None:
 
 @styled()
 def residuals(found: Residuals) -> "Figure":
-    """Draw the first result less the second in units of their errors, with other marks where the unit is a bound."""
+    """Draw the difference in ln g between two results, the first minus the second, in units of its error.
+
+    Values from a tensor contraction get another marker, since their unit is an error bound and not a standard
+    error.
+    """
     pair = found.first, found.second
     j_d = found.first.counts.dimer_beta or found.second.counts.dimer_beta
     names = [file_of(result) or f"the {word} result" for word, result in zip(("first", "second"), pair, strict=True)]

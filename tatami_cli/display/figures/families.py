@@ -23,7 +23,10 @@ _NAME_CHARACTERS = 20
 
 
 def ordered_looks(count: int) -> list[Look]:
-    """Return the looks of so many curves that have an order. They go from light to dark, which also shows in grey."""
+    """Return the colour, the dashes and the marker of each of `count` curves that form a sequence.
+
+    The colours go from light to dark, so the order also shows in grey.
+    """
     from matplotlib import colormaps
     from matplotlib.colors import to_hex
 
@@ -40,9 +43,11 @@ def _shades(colour: str, count: int) -> list[str]:
 
 
 def by_family(curves: Sequence[_Curve], region_of: Callable[[_Curve], Region]) -> list[tuple[_Curve, Look]]:
-    """Sort curves by family and then by size, and give each a look whose colour darkens with the size.
+    """Sort curves by the family and the size of their regions, and pair each with a colour, dashes and marker.
 
-    A family is what `tatami scaling` fits together. The plane comes last and is black, as the limit of them all.
+    A family is what `tatami scaling` fits together: regions with one label, or else of one shape and boundary.
+    Colours darken with the size. The infinite plane comes last and is black, as the limit of them all.
+    `region_of` returns the region of a curve.
     """
     families: dict[str, list[_Curve]] = {}
     for curve in curves:
@@ -77,7 +82,7 @@ def as_formula(coupling: float) -> str:
 
 
 def pooling(counts: Counts) -> str:
-    """Return the words that follow the name of counts from several runs, or an empty text for any others."""
+    """Return a suffix for a label, such as ", 3 runs pooled", or an empty text unless several runs were pooled."""
     return f", {counts.pooled_runs}\u00a0runs\u00a0pooled" if counts.pooled_runs > 1 else ""
 
 

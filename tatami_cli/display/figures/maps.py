@@ -35,8 +35,11 @@ _PLACED: dict[str, Any] = {"facecolor": "white", "edgecolor": "black", "hatch": 
 
 @styled()
 def local_map(found: LocalMeans, chosen: Sequence[str] = ()) -> "Figure":
-    """Draw one map for each of the usual quantities, or of those `chosen`. A figure of chosen panels has no title,
-    since a paper gives it a caption."""
+    """Draw maps of local probabilities over the region, with one panel for each quantity named in `chosen`.
+
+    By default they show the monomers, the direction of the dimers, and the points where four tiles meet. A
+    figure of chosen panels has no title, since a paper gives it a caption.
+    """
     from matplotlib.patches import Patch
 
     # The tatami tilings have no point at which four tiles meet.

@@ -1,4 +1,4 @@
-"""This module draws the phases of the plane: as a map over both couplings, or along one of them."""
+"""This module draws the phase diagram of the infinite lattice: over beta and J_d, or along one of them."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -19,9 +19,10 @@ _COLOURS[_NOT_SURE] = "0.7"
 
 
 def _on_grid(group: Sequence[Thermodynamics], betas: Floats) -> tuple[list[str], Integers]:
-    """Return the names of the phases that occur, and the index among them of each point [J_d, beta].
+    """Return the names of the phases that occur, and an array [J_d, beta] of indices into those names.
 
-    A phase is never interpolated, so one is not sure at a beta that its result lacks.
+    `group` has one result for each J_d. Phases are never interpolated, so at any of the `betas` that a result
+    lacks, the phase is "not sure".
     """
     known = [{} if found.phase is None else dict(zip(found.beta, found.phase, strict=True)) for found in group]
     grid = [[own.get(beta) or _NOT_SURE for beta in betas] for own in known]

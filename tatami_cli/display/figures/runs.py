@@ -92,7 +92,10 @@ def exchange(found: ExchangeRates) -> "Figure":
 
 @styled()
 def trace(found: Trace) -> "Figure":
-    """Draw N against time, and below it the order if the run has measured that, for each chain and for their mean."""
+    """Draw a run's time series of N, and below it that of the order parameter if the run has measured it.
+
+    Each chain, which is an independent copy of all replicas, has a curve, and so has the mean of the chains.
+    """
     from matplotlib.collections import LineCollection
 
     series = {"$N$, mean over the ladder": found.n}

@@ -40,8 +40,11 @@ _UNKNOWN = "0.6"
 
 @styled()
 def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Figure":
-    """Draw one panel for each of the usual quantities, or of those `chosen`. A figure of chosen panels has no title,
-    since a paper gives it a caption."""
+    """Draw thermodynamic quantities against the couplings, with one panel for each quantity named in `chosen`.
+
+    By default they are the energy, the specific heat, the entropy and the mean of M, as far as the results have
+    them. A figure of chosen panels has no title, since a paper gives it a caption.
+    """
     from matplotlib.lines import Line2D
 
     names = _panel_names(regions, chosen)
@@ -75,7 +78,10 @@ def thermo(regions: Sequence[Thermodynamics], chosen: Sequence[str] = ()) -> "Fi
 
 
 def _is_a_scan(results: Sequence[Thermodynamics]) -> bool:
-    """Tell whether a region was taken through several J_d. Runs that each have their own J_d are drawn as curves."""
+    """Tell whether the results hold one region at several J_d, so that the figure needs an axis of J_d.
+
+    Separate Monte Carlo runs that were each made at their own J_d do not count, and are drawn as curves.
+    """
     has_own = any(found.source and found.source.counts.dimer_beta for found in results)
     return not has_own and any(len(group) > 1 for group in _by_region(results))
 
@@ -91,7 +97,10 @@ def _names(results: Sequence[Thermodynamics], with_j_d: bool = False) -> list[st
 
 
 def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str], is_titled: bool) -> "Figure":
-    """Draw a column for each region: maps of the plane of the couplings, or curves against J_d if there is one beta."""
+    """Draw the quantities in `names` as colour maps over beta and J_d, with a column of panels for each region.
+
+    If a region has only one beta, its panels show curves against J_d instead.
+    """
     groups = _by_region(regions)
     if is_titled and any(_PHASE in _panels_of(found) for found in regions):
         names = [_PHASE, *names]
@@ -174,7 +183,10 @@ def _label(name: str) -> str:
 
 
 def _on_grid(group: Sequence[Thermodynamics], name: str, betas: Floats) -> Floats:
-    """Return a quantity as [value or error, J_d, beta], with NaN where it is lacking."""
+    """Return the quantity `name` and its error, interpolated to `betas`, as an array [value or error, J_d, beta].
+
+    `group` has one result for each J_d. The array has NaN where a result lacks the quantity.
+    """
     grid = np.full((2, len(group), len(betas)), np.nan)
     for row, found in enumerate(group):
         if name in found.quantities:
@@ -185,14 +197,21 @@ def _on_grid(group: Sequence[Thermodynamics], name: str, betas: Floats) -> Float
 
 
 def require_panels_of(regions: Sequence[Region], chosen: Sequence[str]) -> None:
-    """Refuse, before any work, a panel that none of these regions can give without a run."""
+    """Raise InputError if `chosen` names a quantity that cannot be computed for any of these regions.
+
+    Some quantities need the file of a Monte Carlo run, and some need the infinite plane. This check comes
+    before any work is done.
+    """
     for name in chosen:
         if all(needs := [_needs_of_a_region(region, name) for region in regions]):
             raise InputError(f"--panel {name} needs {needs[0]}")
 
 
 def _needs_of_a_region(region: Region, name: str) -> str:
-    """Say what source would give a quantity that this region lacks at all couplings; else return an empty text."""
+    """Name the input that the quantity `name` needs, if this region cannot give it at any coupling.
+
+    That is the file of a Monte Carlo run, or the infinite plane. The text is empty if the region can give it.
+    """
     if name == "binder" or (name in OBSERVABLES and not region.is_plane):
         return "the file of a run, which `tatami run` makes" + ", or the plane" * (name != "binder")
     return "the plane" if name in (*OF_THE_PLANE, _PHASE) and not region.is_plane else ""

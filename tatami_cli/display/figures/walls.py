@@ -1,4 +1,4 @@
-"""This module draws the wall's term C of ln Z against beta."""
+"""This module draws C against beta, where ln Z = f cells + C p + D and p is the length of the boundary."""
 
 from typing import TYPE_CHECKING
 

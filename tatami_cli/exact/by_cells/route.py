@@ -1,9 +1,10 @@
-"""The choice of the order in which a transfer visits the cells of an island.
+"""The choice of the order in which a transfer matrix adds the cells of a connected region.
 
-A transfer visits one cell after another, and lays its tile. The place of a visit in that order is its *turn*. Between
-two visits it must remember the *frontier*: which cells ahead are already taken by a dimer, and which unfinished faces
-are already *mended*, which means that a dimer on one of their edges keeps them from being broken. The cost grows
-exponentially with the frontier's width, so the order matters.
+The transfer matrix visits one cell after another, and lays its tile. A cell's position in that order is its
+*turn*. Between two cells it must remember the *frontier*: which later cells a dimer already covers, and
+which unfinished faces (2x2 windows that count towards N) are already *mended*, that is, hold a dimer, so
+that four tiles cannot meet there. The cost grows exponentially with the frontier's width, so the order
+matters.
 """
 
 from collections import Counter
@@ -28,7 +29,11 @@ _GREEDY_CELLS = 100_000
 
 
 class Lives(NamedTuple):
-    """The `sites` of some cells or faces, and for each the `first` and `last` turn that decides one of its edges."""
+    """The span of steps during which a cell-by-cell transfer matrix works on each of some cells or 2x2 windows.
+
+    `sites` has their flat grid indices. For each, `first` and `last` are the first and the last step that
+    decides whether one of its edges holds a dimer.
+    """
 
     sites: Integers
     first: Integers
@@ -37,9 +42,10 @@ class Lives(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """An order in which to visit the cells of an island, given by their `sites`.
+    """An order in which a transfer matrix adds the cells of a connected region, the `island`.
 
-    Whether an edge holds a dimer is decided when the first of its two cells is visited.
+    `sites` lists the cells' flat grid indices in that order. Whether an edge holds a dimer is decided when the
+    first of its two cells is added.
     """
 
     island: Island
@@ -47,18 +53,25 @@ class Route:
 
     @cached_property
     def turn(self) -> Integers:
-        """The turn at which each cell is visited, as an array indexed by site."""
+        """The step at which the transfer matrix adds each cell, as an array over the flat indices of the grid."""
         turn = np.zeros(self.island.faces.size, np.int64)
         turn[self.sites] = np.arange(len(self.sites))
         return turn
 
     @cached_property
     def decided(self) -> Integers:
-        """The turn at which each edge is decided, as an array indexed by edge."""
+        """For each edge, the step at which the transfer matrix decides whether it holds a dimer.
+
+        That is the step which adds the first of its two cells.
+        """
         return np.minimum(*self.turn[self.island.pairs.T])
 
     def _lives(self, sites: Integers) -> Lives:
-        """Return the first and last turn that touches each site. `sites` has two for each edge, with -1 for none."""
+        """Return for each cell or 2x2 window the first and last step of the transfer that decides one of its edges.
+
+        `sites` gives for each edge the flat indices of its two cells, or of the two windows beside it, with -1 for
+        none. An edge is decided when the transfer matrix chooses whether it holds a dimer.
+        """
         turns, sites = np.broadcast_to(self.decided[:, None], sites.shape)[sites >= 0], sites[sites >= 0]
         first, last = np.full(len(self.turn), len(self.sites)), np.full(len(self.turn), -1)
         np.minimum.at(first, sites, turns)
@@ -68,12 +81,15 @@ class Route:
 
     @cached_property
     def face_lives(self) -> Lives:
-        """The first and the last turn at which an edge of each face is decided."""
+        """For each 2x2 window that counts towards N, the first and last transfer step that may lay a dimer in it."""
         return self._lives(self.island.faces_of_pairs)
 
     @cached_property
     def widths(self) -> Integers:
-        """The size of the frontier after each visit. The rows are turns, and the two columns count cells and faces."""
+        """How many cells and 2x2 windows the transfer matrix must keep in its state after each step.
+
+        There is one row for each step, and the two columns count the cells and the windows.
+        """
         cells, reached, _ = self._lives(self.island.pairs)
         lives = [(reached, self.turn[cells]), (self.face_lives.first, self.face_lives.last)]
         size = len(self.sites)
@@ -81,20 +97,21 @@ class Route:
 
     @cached_property
     def ln_states(self) -> Floats:
-        """An estimate of the logarithm of the number of frontier states after each turn."""
+        """An estimate of ln(number of states) of the transfer matrix after each cell is added."""
         return self.widths @ np.array([log(2), _LN_STATES_PER_FACE])
 
     @property
     def ln_work(self) -> float:
-        """The logarithm of the estimated number of frontier states, summed over all turns."""
+        """The cost of this order of cells: ln of the transfer matrix's estimated states, summed over all steps."""
         peak = self.ln_states.max()
         return float(peak + log(np.exp(self.ln_states - peak).sum()))
 
 
 def _greedy_order(island: Island) -> Integers:
-    """Return the cells in an order that always goes on where the frontier grows least.
+    """Return the cells of a connected region in a greedy order that keeps the transfer matrix narrow.
 
-    Ties go to the cell that was reached last, so that one side corridor is finished before the next is begun.
+    The next cell is always the one that least lengthens the boundary of the finished part. Ties go to the cell
+    that was reached last, so that one side corridor is finished before the next is begun.
     """
     neighbours: dict[int, list[int]] = {}
     for a, b in island.pairs.tolist():
@@ -124,10 +141,10 @@ def _greedy_order(island: Island) -> Integers:
 
 
 def best_route(island: Island) -> Route:
-    """Return the cheapest route through an island: by rows, by columns, by either diagonal, or by a greedy search.
+    """Return the cheapest order in which a transfer matrix can add the cells of a connected region.
 
-    Across a periodic boundary only rows and columns are tried. The other frontiers are ragged there, and have more
-    states than are estimated.
+    It tries rows, columns, either diagonal, and a greedy search. With a periodic boundary only rows and columns
+    are tried. The other orders cut such a region raggedly, and have more states than are estimated.
     """
     sites = np.flatnonzero(island.cells)
     y, x = np.divmod(sites, island.faces.shape[1])

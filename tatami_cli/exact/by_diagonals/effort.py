@@ -34,7 +34,10 @@ class Effort:
             raise self._job.too_slow() from None
 
     def advanced(self, cost: float) -> None:
-        """Record that a sweep has made a step of this cost. Sweeps that run side by side count as one."""
+        """Add the `cost` of one finished transfer matrix step to the progress of the count.
+
+        The cost is divided by the number of threads, so that sweeps that run side by side count as one.
+        """
         self._done += cost / self._threads
 
     def modulo_primes(

@@ -39,7 +39,10 @@ def count_if_cheap(
 def _residues(
     diagonals: Diagonals, limit: Score, work: float, memory: float, stepped: Callable[[], None], prime: int
 ) -> dict[tuple[int, int], int]:
-    """Return the counts by broken faces and monomers modulo a prime, or raise TooSlowError once `work` is spent."""
+    """Return the counts of tilings modulo `prime`, keyed by (N, monomers), from a sweep along the diagonals.
+
+    `limit` bounds those two numbers. TooSlowError is raised once more than `work` units of work are spent.
+    """
     sweep = Sweep(prime, 1, Budget(int(memory)))
 
     def advanced(_cost: float) -> None:

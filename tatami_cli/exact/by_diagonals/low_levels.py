@@ -39,10 +39,10 @@ ByScore = dict[tuple[int, int], int]
 
 
 class LowLevels:
-    """The count of one island for N up to `max_n`, by sweeps along the diagonals.
+    """Counts the tilings of a connected region with N <= `max_n` exactly, by sweeping an MPS along its diagonals.
 
-    `memory` is a low estimate of the bytes needed. One island gives one table, but the subclass for strips gives
-    several, so tables are kept in lists.
+    `memory` is a low estimate of the bytes needed. One region gives one table of counts, but the subclass for
+    rectangles of several lengths gives several, so tables are kept in lists.
     """
 
     def __init__(self, island: Island, job: Job, max_n: int) -> None:
@@ -89,7 +89,10 @@ class LowLevels:
         return sweeps.cost_of_count(self._diagonals, self._limit)
 
     def _sweep(self, sweep: Sweep) -> list[ByScore]:
-        """Sweep once, and return the residues of each table by broken faces and monomers."""
+        """Sweep the region once modulo one prime, and return a list with its table of counts, keyed by (N, monomers).
+
+        `sweep` holds the prime and the weight of a dimer.
+        """
         return [sweeps.count_modulo(self._diagonals, sweep, self._limit, self._effort.advanced)]
 
     def _evaluate(self, prime: int, dimer_weight: int, flat_weight: int) -> list[ByScore]:

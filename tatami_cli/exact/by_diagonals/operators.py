@@ -1,8 +1,9 @@
-"""The matrix product operators that take the frontier from one diagonal to the next.
+"""The matrix product operators (MPOs) that take the boundary MPS of an exact count to the next diagonal.
 
-Each column of a step has one operator, whose nonzero entries are the moves of model/diagonals.py. The MPO bond between
-two columns holds the link of that geometry, and also the *score* of the step so far: its broken faces and monomers. At
-the end of the step, one more operator adds that score to the frontier's last site, which holds the total.
+Each column of such a step has one tensor, whose nonzero entries are listed by model/diagonals.py. The MPO
+bond between two columns holds the `Link`, which says how their tiles constrain each other, and also the
+*score* of the step so far: its points where four tiles meet, and its monomers. At the end of the step, one
+more tensor adds that score to the last site of the MPS, which holds the total.
 """
 
 from collections.abc import Iterable
@@ -22,20 +23,24 @@ _MOVE_FIELDS = ("link", "old", "new", "onward", "weighted")
 
 
 class Score(NamedTuple):
-    """The numbers of broken faces and of monomers in part of a tiling, or an upper limit on them.
+    """The pair (N, number of monomers) for part of a tiling, or an upper limit on that pair.
 
-    In a limit, `monomers` may be None, and they are then not counted.
+    `broken` is N, the number of points where four tiles meet. In a limit, `monomers` may be None, and they are
+    then not counted.
     """
 
     broken: int
     monomers: int | None = None
 
     def scores(self) -> list[tuple[int, int]]:
-        """List all the pairs (broken faces, monomers) within this limit, in ascending order."""
+        """List all the pairs (N, number of monomers) from (0, 0) up to this limit, in ascending order."""
         return list(product(range(self.broken + 1), range((self.monomers or 0) + 1)))
 
     def place(self, broken: int, monomers: int) -> int | None:
-        """Return the index of a pair in `scores()`, or None if it lies beyond this limit."""
+        """Return the index of (N = `broken`, `monomers`) in the ascending list of all such pairs within this limit.
+
+        Return None if the pair lies beyond the limit.
+        """
         if self.monomers is None:
             return broken if broken <= self.broken else None
         within = broken <= self.broken and monomers <= self.monomers
@@ -43,27 +48,40 @@ class Score(NamedTuple):
 
     @property
     def size(self) -> int:
-        """The number of pairs (broken faces, monomers) within this limit."""
+        """The number of pairs (N, number of monomers) from (0, 0) up to this limit."""
         return (self.broken + 1) * ((self.monomers or 0) + 1)
 
 
 def _operator(
     moves: Iterable[tuple[int, ...]], olds: int, news: int, onwards: int, has_old: bool, has_new: bool
 ) -> Operator:
-    """Return the kernel's operator for these moves, given the sizes of its old tile, new tile and right bond."""
+    """Pack the nonzero entries of one MPO tensor into the sparse form that the compiled code takes.
+
+    Each of the `moves` is (left bond, input index, output index, right bond, whether it weighs as a dimer).
+    `olds`, `news` and `onwards` are the dimensions of the input, the output and the right bond. `has_old` and
+    `has_new` say whether the MPS has a site here before and after the MPO is applied.
+    """
     array = np.array(list(moves), np.int32).reshape(-1, len(_MOVE_FIELDS))
     _, old, _, onward, _ = array.T
     return Operator(array[np.lexsort((old, onward))], olds, news, onwards, has_old, has_new)
 
 
 def _link(index: int, link: Link) -> int:
-    """Return the value of the MPO bond that stands for a score's index together with a link of the geometry."""
+    """Combine `index` and `link` into one MPO bond index.
+
+    `index` numbers the pair (N, monomers) that the diagonal has gathered so far. `link` is one of the three
+    states by which the tiles of a column constrain those of the next.
+    """
     return index * len(Link) + link
 
 
 @cache
 def _column_operator(kind: int, limit: Score, backwards: bool) -> Operator:
-    """Return the operator for one kind of column, with only the moves that keep the score within `limit`."""
+    """Return the MPO tensor for one column of the transfer matrix from diagonal to diagonal.
+
+    `kind` has the `Column` flags, which say what cells and edges lie there. The bonds also count N and the
+    monomers along the diagonal, and entries that would take those past `limit` are left out.
+    """
     column, moves = Column(kind), []
     for (index, (broken, monomers)), move in product(enumerate(limit.scores()), moves_of(column, backwards)):
         onward = limit.place(broken + move.broken, monomers + move.monomer)
@@ -76,7 +94,10 @@ def _column_operator(kind: int, limit: Score, backwards: bool) -> Operator:
 
 @cache
 def _total_operator(limit: Score) -> Operator:
-    """Return the operator that ends a step, by adding the step's score to the total in the frontier's last site."""
+    """Return the last tensor of a diagonal's MPO, which adds that diagonal's N and monomers to the running totals.
+
+    The totals are the physical index of the last site of the boundary MPS, and may not exceed `limit`.
+    """
     moves = []
     for (index, step), (old, before) in product(enumerate(limit.scores()), repeat=2):
         new = limit.place(before[0] + step[0], before[1] + step[1])
@@ -86,15 +107,20 @@ def _total_operator(limit: Score) -> Operator:
 
 
 def advancing(step: NDArray[np.uint8], limit: Score, backwards: bool = False) -> list[Operator]:
-    """Return the operators that advance a frontier by one step, keeping only the tilings within `limit`."""
+    """Return the MPO that advances the boundary MPS by one diagonal, as a list of tensors.
+
+    `step` has the `Column` flags of that diagonal. Only tilings with N and monomers within `limit` are kept.
+    """
     return [*(_column_operator(kind, limit, backwards) for kind in step.tolist()), _total_operator(limit)]
 
 
 @cache
 def _meeting_operator(before: Score, limit: Score, after: Score, least_broken: int) -> Operator:
-    """Return the operator that adds up the scores of two frontiers and of the step between them.
+    """Return the last tensor of an MPO that joins two boundary MPS, which adds up N and the monomers.
 
-    It keeps only the tilings that have at least `least_broken` broken faces by the end of that step.
+    It sums those of the first MPS, of the diagonal between, and of the second MPS. `before` and `after` bound
+    them in the two MPS, and `limit` bounds the sum. It keeps only the tilings in which the first MPS and the
+    diagonal together have N >= `least_broken`.
     """
     moves = []
     for (old, first), (index, step), (new, last) in product(*(enumerate(s.scores()) for s in (before, limit, after))):
@@ -105,14 +131,18 @@ def _meeting_operator(before: Score, limit: Score, after: Score, least_broken: i
 
 
 def meeting(step: NDArray[np.uint8], before: Score, limit: Score, after: Score) -> list[Operator]:
-    """Return the operators that join two frontiers, whose limits are `before` and `after`, across one step.
+    """Return the MPO that joins two boundary MPS from opposite ends across the diagonal `step`.
 
-    They count the tilings within `limit` whose number of broken faces first exceeds `before.broken` in this step.
+    `before` and `after` bound N and the monomers in the two MPS, and `limit` in the whole tiling. Only those
+    tilings are counted whose running N first exceeds the bound of `before` on this diagonal.
     """
     columns = [_column_operator(kind, limit, False) for kind in step.tolist()]
     return [*columns, _meeting_operator(before, limit, after, before.broken + 1)]
 
 
 def joining(step: NDArray[np.uint8], limit: Score) -> list[Operator]:
-    """Return the operators that join two frontiers across one step, and count every tiling within `limit`."""
+    """Return the MPO that joins two boundary MPS from opposite ends across the diagonal `step`.
+
+    It counts every tiling whose N and number of monomers are within `limit`.
+    """
     return [*advancing(step, limit)[:-1], _meeting_operator(limit, limit, limit, 0)]

@@ -1,7 +1,8 @@
-"""The counts g(N) at low N of a strip at many lengths, from one sweep along the diagonals.
+"""The counts g(N) at low N of rectangles of one width and many lengths, from one sweep along the diagonals.
 
-A strip that is one row longer has one more step in the middle, and the same steps at both ends. So the frontier from
-the far end is made just once, and is joined to the frontier from the near end after each step.
+A rectangle that is one row longer has one more diagonal in the middle, and the same diagonals at both ends.
+So the boundary MPS from the far end is made just once, and is joined to the boundary MPS from the near end
+after each diagonal.
 """
 
 from collections.abc import Sequence
@@ -49,9 +50,9 @@ class StripLevels(LowLevels):
         return float(sweeps.step_costs(self._diagonals).sum())
 
     def _sweep(self, sweep: Sweep) -> list[ByScore]:
-        """Sweep once, and return the residues for each length by broken faces and monomers.
+        """Sweep once modulo one prime, and return for each length of rectangle its counts, keyed by (N, monomers).
 
-        Step d lays the cells with x + y = d, so a strip's far end begins with step `length - 1`.
+        Step d adds the diagonal of cells with x + y = d, so a rectangle's far end begins with step `length - 1`.
         """
         diagonals, limit, advanced = self._diagonals, self._limit, self._effort.advanced
         backwards = sweeps.frontiers(diagonals, sweep, limit, advanced, backwards=True)

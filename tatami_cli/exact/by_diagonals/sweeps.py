@@ -35,9 +35,9 @@ class TooSlowError(Exception):
 
 
 def step_costs(diagonals: Diagonals) -> Floats:
-    """Return the relative cost of each step, which is the square of its number of columns.
+    """Return the relative cost of advancing the boundary MPS over each diagonal, which is its length squared.
 
-    Each column has a matrix, whose number of entries grows with the length of the diagonal.
+    Each column of the diagonal has a matrix, whose number of entries grows with the length of the diagonal.
     """
     return np.diff(diagonals.starts).astype(float) ** 2
 
@@ -45,7 +45,11 @@ def step_costs(diagonals: Diagonals) -> Floats:
 def frontiers(
     diagonals: Diagonals, sweep: Sweep, limit: Score, advanced: Advanced, backwards: bool = False
 ) -> Iterator[Frontier]:
-    """Yield the frontier before each step of a sweep, and then the final one. They keep only tilings within `limit`."""
+    """Sweep a region modulo one prime, and yield the boundary MPS before each diagonal, and then the final one.
+
+    They keep only the tilings whose N and monomers are within `limit`. `advanced` is called with the cost of
+    each finished diagonal.
+    """
     frontier, costs, columns_left = sweep.start(), step_costs(diagonals), len(diagonals.columns)
     yield frontier
     for index in reversed(range(len(diagonals))) if backwards else range(len(diagonals)):
@@ -60,28 +64,30 @@ def frontiers(
 
 
 def halves(limit: Score) -> tuple[Score, Score]:
-    """Return the limits for the two frontiers, one from each end, that together count all tilings within `limit`.
+    """Split a `limit` on N into limits for two boundary MPS, one from each end, that together count all within it.
 
-    Go through the steps of a tiling with more than K broken faces. In just one of them their number passes K. There are
-    then at most K before that step, and at most N - K - 1 after it. So K and K - 1 reach N = 2K, and K and K reach N =
-    2K + 1. The second limit has -1 broken faces if that frontier is not needed.
+    Go through the diagonals of a tiling with more than K points where four tiles meet. On just one of them
+    their number passes K. There are then at most K before that diagonal, and at most N - K - 1 after it. So K
+    and K - 1 reach N = 2K, and K and K reach N = 2K + 1. The second limit is -1 if that MPS is not needed.
     """
     before = limit.broken // 2
     return limit._replace(broken=before), limit._replace(broken=limit.broken - before - 1)
 
 
 def cost_of_count(diagonals: Diagonals, limit: Score) -> float:
-    """Return the cost of `count_modulo`, in the units of `step_costs`.
+    """Estimate the cost of counting tilings modulo one prime, as the summed squared lengths of the diagonals.
 
-    With broken faces it goes through each step three times: backwards, forwards, and to join the two frontiers.
+    If `limit` allows N > 0 the cost is tripled, since `count_modulo` then goes over each diagonal three times:
+    backwards, forwards, and to join the two boundary MPS.
     """
     return float(step_costs(diagonals).sum()) * (3 if limit.broken else 1)
 
 
 def count_modulo(diagonals: Diagonals, sweep: Sweep, limit: Score, advanced: Advanced) -> dict[tuple[int, int], int]:
-    """Return the summed weights of the tilings within `limit`, by broken faces and monomers.
+    """Return the summed weights of the tilings modulo a prime, keyed by (N, monomers) up to `limit`.
 
-    Each sum is right modulo the sweep's prime, but may be larger than that prime.
+    `sweep` holds the prime and the weight of a dimer. Each sum is right modulo that prime, but may be larger
+    than it. `advanced` is called with the cost of each finished diagonal.
     """
     first_half, second_half = halves(limit)
     ahead = list(frontiers(diagonals, sweep, second_half, advanced, backwards=True))[:-1] if limit.broken else []
@@ -141,11 +147,11 @@ def solid_side(cells: Grid) -> int:
 
 
 def least_memory(side: int, limit: Score, stored: Score | None) -> float:
-    """Return a low estimate of the bytes that a sweep needs in a region that holds a square of this side.
+    """Return a low estimate of the bytes for an exact sweep by diagonals, if a square of this side fits inside.
 
-    The estimate is low so that only what is plainly out of reach is refused. `stored` is the limit of the frontiers
-    that are all kept in memory, if any are. A square's widest frontier has over side^2 entries, and each broken face
-    may lie in any of its columns.
+    The estimate is low so that only what is plainly out of reach is refused. `limit` bounds N in the moving
+    boundary MPS, and `stored` in those that are kept for all diagonals, if any are. A square's widest MPS has
+    over side^2 entries, and each point where four tiles meet may lie in any of its columns.
     """
 
     def entries(limit: Score) -> int:
@@ -155,9 +161,10 @@ def least_memory(side: int, limit: Score, stored: Score | None) -> float:
 
 
 def expected_primes(diagonals: Diagonals, broken: int) -> int:
-    """Estimate how many primes a count with so many broken faces will need, in order to plan its work.
+    """Estimate how many primes are needed to recover g(N) at N = `broken` from its residues, to plan the work.
 
-    The number of tatami tilings doubles with every four cells of a wall, and a broken face may lie at any cell.
+    The number of tatami tilings doubles with every four cells of the perimeter, and each point where four tiles
+    meet may lie at any cell.
     """
     walls = Lattice(diagonals.cells, diagonals.faces).walls
     bits = walls / 4 + (broken + 1 / 2) * log2(diagonals.cells.sum())

@@ -125,9 +125,10 @@ class NumberedTilings:
         return max(1, _BATCH_SITES // self._diagonals.cells.size)
 
     def _tiles(self, numbers: Iterable[int], wanted: int) -> Iterator[NDArray[np.uint8]]:
-        """Yield the tilings that have the first `wanted` of these numbers, as arrays of tiles [tiling, column].
+        """Yield in batches the tilings whose indices in the full list are the first `wanted` of `numbers`.
 
-        The batches start small, so that the first tilings come at once.
+        A batch is an array [tiling, cell in the order of the sweep], which says whether a dimer leads from the cell
+        to the south, to the east, or neither. The batches start small, so that the first tilings come at once.
         """
         numbers, size, done = iter(numbers), 1, 0
         while batch := list(islice(numbers, min(size, wanted - done))):

@@ -30,10 +30,11 @@ _INK_NOISE = 3
 
 
 class OddLines(NamedTuple):
-    """Counts for each line of a grid, the vertical ones first, of the sides of cells that lie along it.
+    """For each grid line of a picture, how many of its segments look unusual, and so may be a drawn wall.
 
-    Of the `sides` that were compared, the `odd` ones differ from the usual side by more than the picture's own noise.
-    The `heavy` ones among those differ by more than resizing or compression could explain.
+    A segment is one side of a cell, and the vertical lines come first. Of the `sides` that were compared, the
+    `odd` ones differ from the usual segment by more than the picture's own noise. The `heavy` ones among those
+    differ by more than resizing or compression could explain.
     """
 
     sides: Integers
@@ -42,18 +43,24 @@ class OddLines(NamedTuple):
 
     @property
     def walls(self) -> int:
-        """Count the heavy sides on lines that are not heavy throughout, as every fifth line of graph paper is."""
+        """Count the segments of a picture's grid lines that look like drawn walls, being clearly unlike the rest.
+
+        A line that differs along its whole length, as every fifth line of graph paper does, is not counted.
+        """
         return int(self.heavy[self.heavy < self.sides].sum())
 
 
 def distance(first: Floats, second: Floats) -> Floats:
-    """Return the largest step between two colours, whose last axis is the channel."""
+    """Return the largest absolute difference of two colours in any channel. The channel is the last axis."""
     return strongest_channel(abs(first - second))
 
 
 @dataclass(frozen=True)
 class Cells:
-    """A picture that is cut into cells by a ruling along each axis, with what can be measured in and between them."""
+    """A picture cut into a grid of cells, with measurements of their colours and of the lines between them.
+
+    `rows` and `columns` give the positions of the cells along each axis, in pixels.
+    """
 
     pixels: Pixels
     rows: Ruling
@@ -106,7 +113,10 @@ class Cells:
         return strongest_channel(np.maximum(below, above))
 
     def odd_lines(self, alike: Grid) -> OddLines:
-        """Compare each side between two of these cells with the usual such side, in width and in colour."""
+        """Count, for each grid line of the picture, the segments that differ from the usual one in width or colour.
+
+        A segment is the side between two neighbouring cells. It is compared only if both are in the mask `alike`.
+        """
         looks = [_looks(self), _looks(self.transposed)]
         pairs = [grid[:, :-1] & grid[:, 1:] for grid in (alike, alike.T)]
         found = np.concatenate([look[where] for look, where in zip(looks, pairs, strict=True)])
@@ -128,8 +138,10 @@ class Cells:
 
     @cached_property
     def ruled(self) -> Grid:
-        """Return the cells that are evidence of a grid: blank, boxed, and parted by a line from a neighbour of like
-        colour.
+        """Return a mask [y, x] of the cells that are evidence that the picture has grid lines.
+
+        Such a cell has one colour, is bounded on all four sides by a line or a change of colour, and is parted by a
+        line from another such cell of like colour.
         """
         sound = self.boxed & self.blank
         return _parted(self, sound) | _parted(self.transposed, sound.T).T
@@ -154,10 +166,11 @@ def _means(values: Pixels | Grid | Floats, counts: Integers) -> Floats:
 
 
 def _looks(cells: Cells) -> Floats:
-    """Describe the line to the right of each cell but the last, as [y, x, measure]: its ink, and then its strength.
+    """Measure the grid line to the right of each cell of a picture but the last, as an array [y, x, measure].
 
-    The ink of each channel is the line's difference in colour from the cells, summed across its width. Blurring leaves
-    it unchanged. The strength tells a thin dark line from a wide pale one that has the same ink.
+    The first measures, one for each channel, are its *ink*: the line's difference in colour from the cells,
+    summed across its width, which blurring leaves unchanged. The last is its peak contrast with the two cells,
+    which tells a thin dark line from a wide pale one that has the same ink.
     """
     ys, heights = _sampled(cells.rows)
     sums = _means(cells.pixels[ys], heights).cumsum(axis=1, dtype=float)

@@ -24,7 +24,11 @@ _ROOM_SHARE = 0.25
 
 
 class MaskOptions(NamedTuple):
-    """These keys of [region] settle how an ambiguous mask is read. None stands for a key that was left out."""
+    """The keys of a spec's [region] table that settle how an ambiguous floor plan is read.
+
+    `cell_size` is the side of a cell in an image, in pixels. `invert` swaps the region with its background if
+    True, and confirms the usual reading if False. None stands for a key that was left out.
+    """
 
     cell_size: float | None = None
     invert: bool | None = None
@@ -42,7 +46,11 @@ def is_array_or_image(data: bytes) -> bool:
 
 
 def read_mask(content: bytes | str, options: MaskOptions) -> tuple[Marks, tuple[str, ...]]:
-    """Return the marks of a file's bytes, or of the text in a spec, and for an image a note on what was found."""
+    """Read a floor plan from a file's bytes or a spec's text, and return its grid of characters and any notes.
+
+    The grid [y, x] has ASCII codes: # for a free cell, . for none, and o<>^v for tiles that are fixed in
+    advance. For an image there is one note, which says how it was read.
+    """
     if isinstance(content, bytes) and not content.startswith(_ARRAY) and is_array_or_image(content):
         floor, note = parse_image(content, options.cell_size, options.invert)
         return free_marks(floor), (note,)

@@ -1,4 +1,7 @@
-"""The decision which cells of a picture are the floor. The sheet has two colours, the floor's and the ground's."""
+"""The decision which cells of a pictured plan are the *floor*, the region to be tiled.
+
+The part of the picture that the grid covers has two colours, the floor's and the background's.
+"""
 
 from itertools import product
 from typing import NamedTuple
@@ -30,14 +33,17 @@ _CURE = "paint whole cells in one colour on another, and crop away all else"
 
 
 class Floor(NamedTuple):
-    """The cells that are floor, as a mask [y, x] over all cells of the picture, and the colour that they have."""
+    """The region to be tiled, as found in a picture: a `mask` [y, x] over all its cells, and the `colour`."""
 
     mask: Grid
     colour: Floats
 
 
 class Paint(NamedTuple):
-    """One of the sheet's two colours, the cells of the whole picture that have it, and whether grid lines part them."""
+    """One of the two colours of a pictured plan, the cells that have it, and whether grid lines run between those.
+
+    `cells` is a mask over the whole picture.
+    """
 
     colour: Floats
     cells: Grid
@@ -49,7 +55,10 @@ def hex_colour(colour: Floats) -> str:
 
 
 def is_surely_floor(dark: Grid, colour: Floats) -> bool:
-    """Tell whether the darker colour of a picture without lines can only be meant as the floor."""
+    """Tell whether the darker colour of a picture without grid lines can only mean the region to be tiled.
+
+    `colour` is that colour, and `dark` is the mask of the pixels or cells that have it.
+    """
     if distance(colour[:3], _VIRIDIS_ZERO) <= VISIBLE:
         return False
     if not border(dark).any():
@@ -67,7 +76,10 @@ def which_colour(usual: Floats, other: Floats) -> str:
 
 
 def floor_without_lines(cells: Cells, invert: bool) -> Floor:
-    """Return the floor of a picture without grid lines. It has the darker colour, or with `invert` the lighter one."""
+    """Return the region to be tiled in a picture without grid lines, as a mask of cells with their colour.
+
+    It has the darker colour, or with `invert` the lighter one.
+    """
     if not cells.whole.any():
         raise InputError("the picture holds no whole cell")
     if not cells.blank.all():
@@ -82,10 +94,10 @@ def floor_without_lines(cells: Cells, invert: bool) -> Floor:
 
 
 def floor_of_grid(cells: Cells, invert: bool | None) -> Floor:
-    """Return the floor of a picture with grid lines, which is the colour that the other surrounds.
+    """Return the region to be tiled in a picture with grid lines: the cells whose colour the other surrounds.
 
-    If that is unclear, the picture is refused until `invert` is given: False confirms the likelier colour, and True
-    takes the other.
+    If that is unclear, the picture is refused until `invert` is given: False confirms the likelier colour, and
+    True takes the other.
     """
     sheet = ruled_sheet(cells)
     colours = _colours(cells, sheet)
@@ -150,9 +162,10 @@ def is_paper(colour: Floats) -> bool:
 
 
 def _painted(cells: Cells, colours: list[Floats], sheet: Grid) -> list[Grid]:
-    """Return the cells of each colour, and refuse a sheet that has a third colour or a partly painted cell.
+    """Return for each of the `colours` a mask of the picture's cells that have it.
 
-    A cell outside the sheet is included only if it matches the colour closely.
+    `sheet` masks the cells that make up the plan. A third colour or a partly painted cell among those is
+    refused. A cell outside them is included only if it matches the colour closely.
     """
     contrast = float(distance(colours[0], colours[-1]))
     tolerance = np.where(sheet, max(VISIBLE, TONE_TOLERANCE * contrast), VISIBLE)
@@ -168,7 +181,10 @@ def _painted(cells: Cells, colours: list[Floats], sheet: Grid) -> list[Grid]:
 
 
 def _has_lines(cells: Cells, part: Grid) -> bool:
-    """Tell whether grid lines part the neighbouring cells of this part. Refuse it if only some are parted."""
+    """Tell whether the picture has grid lines between the neighbouring cells in the mask `part`.
+
+    Refuse the picture if some of them have a line between them and others have none.
+    """
     ways = [(cells, part), (cells.transposed, part.T)]
     strengths = np.concatenate([way.lines[:, 1:-1][grid[:, :-1] & grid[:, 1:]] for way, grid in ways])
     if not strengths.size:
@@ -180,7 +196,11 @@ def _has_lines(cells: Cells, part: Grid) -> bool:
 
 
 def _outlined(cells: Cells, sheet: Grid, invert: bool | None) -> Grid:
-    """Return the floor of a picture whose cells are only outlined, once `invert` has confirmed that reading."""
+    """Return the mask of the region to be tiled, in a picture whose cells are only outlined and not coloured.
+
+    The region is the outlined cells within the rectangle `sheet`, or the others there if `invert` is True. The
+    picture is refused if `invert` is None, since the user must confirm this reading.
+    """
     if (marked := sheet & ~cells.blank).any():
         raise InputError(f"no cell is painted, and marks are not read, such as {_place(cells, marked)}; {_CURE}")
     if invert is None:
@@ -192,16 +212,21 @@ def _outlined(cells: Cells, sheet: Grid, invert: bool | None) -> Grid:
 
 
 def _fills_page(paint: Paint, sheet: Grid) -> bool:
-    """Tell whether the page around the sheet has this colour."""
+    """Tell whether the picture's cells just outside the rectangle `sheet` nearly all have the colour of `paint`.
+
+    It is False if the rectangle reaches the picture's border.
+    """
     return not border(sheet).any() and bool(paint.cells[touching(sheet)].mean() >= _PAGE_SHARE)
 
 
 def _is_floor_lighter(
     cells: Cells, sheet: Grid, wide: Grid, seen: Grid, dark: Paint, light: Paint
 ) -> tuple[bool, bool]:
-    """Tell whether the floor is the lighter colour, and whether that is sure. The ground surrounds the floor.
+    """Tell whether the region to be tiled has the lighter of a picture's two colours, and whether that is sure.
 
-    `wide` is the sheet with what goes on beyond its lines, and `seen` has the cells that the border cuts as well.
+    The background is taken to be the colour that surrounds the other. `sheet` masks the rectangle that the grid
+    lines cover. `wide` adds the cells that go on beyond the last line, and `seen` also those that the picture's
+    border cuts.
     """
     dark_cells, light_cells = dark.cells[box_around(seen)], light.cells[box_around(seen)]
     on_paper = is_paper(light.colour)
@@ -220,5 +245,8 @@ def _is_floor_lighter(
 
 
 def _is_room(part: Grid) -> bool:
-    """Tell whether these cells are a room, and not just one pillar or several scattered ones."""
+    """Tell whether the cells in this mask look like a room, and not like one pillar or several scattered ones.
+
+    They do if they are more than a pillar would cover, and at least two of them are neighbours.
+    """
     return bool(part.sum() > _LARGEST_PILLAR and ((part[1:] & part[:-1]).any() or (part[:, 1:] & part[:, :-1]).any()))

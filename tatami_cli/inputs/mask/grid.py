@@ -32,7 +32,10 @@ def is_square(height: float, width: float) -> bool:
 
 
 def find_grid(pixels: Pixels, cell_size: float | None) -> Cells | None:
-    """Return the cells between a picture's grid lines, or None if it shows no grid. `cell_size` fixes the pitch."""
+    """Find a picture's grid lines, and return it cut into the cells between them, or None if it shows no grid.
+
+    `cell_size`, if given, fixes the distance between the lines in pixels.
+    """
     if min(pixels.shape[:2]) < LEAST_PITCH or not LEAST_PITCH <= (cell_size or LEAST_PITCH) <= max(pixels.shape):
         return None
     down, across = edge_profile(pixels.swapaxes(0, 1)), edge_profile(pixels)
@@ -53,7 +56,10 @@ def find_grid(pixels: Pixels, cell_size: float | None) -> Cells | None:
 
 
 def _has_room(ruling: Ruling) -> bool:
-    """Tell whether a ruling has a whole cell, and lines that are thin enough to be those of a grid."""
+    """Tell whether this division of a picture's axis into cells could be a real grid.
+
+    At least one cell must lie wholly in the picture, and the lines must be thin beside the cells.
+    """
     return bool(ruling.whole.any()) and ruling.inside + _BLUR >= _LEAST_INSIDE * ruling.pitch
 
 

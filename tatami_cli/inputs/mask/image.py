@@ -45,7 +45,11 @@ Reading = tuple[Grid, str]  # This is the floor, and a note on how the image was
 
 
 def parse_image(data: bytes, cell_size: float | None, invert: bool | None) -> Reading:
-    """Return the floor [y, x] that an image's file shows, and a sentence that says how it was read."""
+    """Read the bytes of an image as a floor plan, and return the mask [y, x] of its region and how it was read.
+
+    The second is a sentence for the user. `cell_size` is a cell's side in pixels, if known, and `invert` swaps
+    the region with its background.
+    """
     picture = decode_picture(data)
     if cell_size is None:
         return _as_it_looks(picture, invert)
@@ -91,7 +95,7 @@ def _as_it_looks(picture: Picture, invert: bool | None) -> Reading:
 
 
 def _fault(grid: Cells) -> InputError | None:
-    """Return the error that reading the floor by this grid would raise, or None if it can be read."""
+    """Return the error that finding the region in a picture cut into this `grid` would raise, or None if it works."""
     try:
         floor_of_grid(grid, False)
     except InputError as error:
@@ -100,7 +104,8 @@ def _fault(grid: Cells) -> InputError | None:
 
 
 def _wall_thickness(picture: Picture, grid: Cells) -> float | None:
-    """Return the width of the lines in pixels if they may be walls, one cell thick, and no grid.
+    """Return the width in pixels of a picture's apparent grid lines, if they may instead be walls one cell thick.
+
     Otherwise return None.
     """
     if not is_nearly_two_toned(picture.brightness):
@@ -117,7 +122,10 @@ def _is_rooms(picture: Picture, grid: Cells) -> bool:
 
 
 def _colour_question(picture: Picture, dark: Grid, invert: bool | None) -> str | None:
-    """Return a message that asks which colour is the floor, or None if that is clear. `dark` holds pixels or cells."""
+    """Return a message that asks which colour is the region to be tiled, or None if that is clear.
+
+    `dark` is the mask of the pixels, or of the cells, that have the darker colour.
+    """
     if invert is not None or dark.all():
         return None
     half = darker_half(picture.brightness)
@@ -163,7 +171,10 @@ def _by_pixels(picture: Picture, dark: Grid, invert: bool | None) -> Reading:
 
 
 def _by_size(picture: Picture, size: float, invert: bool | None) -> Reading:
-    """Read a picture with a given size of cell: by its grid lines if they have that pitch, and else by colour alone."""
+    """Return the mask of the region in a picture whose cells are `size` pixels wide, and a note on the reading.
+
+    It is read by its grid lines if they have that spacing, and else by colour alone.
+    """
     grid = find_grid(picture.pixels, size)
     fault = _fault(grid) if grid else None  # The lines may be those of larger squares.
     if grid and not fault:
@@ -181,7 +192,10 @@ def _by_size(picture: Picture, size: float, invert: bool | None) -> Reading:
 
 
 def _by_grid(picture: Picture, grid: Cells, cell_size: float | None, invert: bool | None) -> Reading:
-    """Read a picture by its grid lines, and refuse it if some lines may be walls or its cells may be whole mats."""
+    """Return the mask of the region in a picture with grid lines, and a note on how it was read.
+
+    The picture is refused if some lines may be walls, or if its cells are 2:1 and so may be whole dominoes.
+    """
     floor = floor_of_grid(grid, invert)
     height, width = grid.rows.pitch, grid.columns.pitch
     is_floor = distance(grid.colours, floor.colour) <= VISIBLE

@@ -39,8 +39,9 @@ _WHOLE, _SLIVER = 0.75, 3
 class Ruling(NamedTuple):
     """The positions of a picture's cells along one axis, in pixels.
 
-    `pitch` is the distance from line to line, and `inside` is the pitch less the line's width. The arrays have one
-    entry for each cell. Its colour is sampled from `starts` up to `stops`, and it is `whole` unless the border cuts it.
+    `pitch` is the distance from one grid line to the next, and `inside` is that less a line's width. The arrays
+    have one entry for each cell. Its colour is sampled from pixel `starts` up to `stops`, and it is `whole`
+    unless the picture's border cuts it.
     """
 
     pitch: float
@@ -59,7 +60,10 @@ def edge_profile(pixels: Pixels) -> Floats:
 
 
 def likely_pitches(profile: Floats) -> list[float]:
-    """Return candidates for the pitch of the grid, from the first peaks of the autocorrelation of the edges."""
+    """Return candidates for the spacing of a picture's grid lines, in pixels.
+
+    They are the first peaks of the autocorrelation of `profile`, the change of colour at each pixel of an axis.
+    """
     if len(profile) < 2 * LEAST_PITCH:
         return []
     # The edges are smoothed, since a pitch that is no whole number moves lines by a pixel.
@@ -74,8 +78,10 @@ def likely_pitches(profile: Floats) -> list[float]:
 
 
 def sharpest_pitch(profile: Floats, near: float) -> float:
-    """Refine a guess of the pitch: return the value within a pixel of it at which the edges of all
-    cells coincide best.
+    """Refine the guess `near` of the spacing of a picture's grid lines, by up to a pixel.
+
+    `profile` is the change of colour at each pixel of an axis. The period is returned at which those changes
+    coincide best for all cells.
     """
     # Each step moves the last line by half a pixel.
     steps = min(_MOST_EDGES, int(2 * len(profile) / near) + 2)
@@ -85,7 +91,11 @@ def sharpest_pitch(profile: Floats, near: float) -> float:
 
 
 def _folded(profile: Floats, pitches: Floats, bins: int) -> Floats:
-    """Return a histogram [pitch, bin] of the positions of the edges modulo each pitch, weighted by their strength."""
+    """Return a histogram [spacing, bin] of where a picture's colour changes, modulo each trial grid spacing.
+
+    `pitches` are the spacings in pixels. Each position along the axis is weighted by `profile`, the size of the
+    change there.
+    """
     edges = np.flatnonzero(profile)
     edges = edges[profile[edges].argsort()[-_MOST_EDGES:]]
     before, beyond = np.divmod((edges + 1) * bins / pitches[:, None], 1)
@@ -100,10 +110,11 @@ def _folded(profile: Floats, pitches: Floats, bins: int) -> Floats:
 
 
 def rule_by_lines(profile: Floats, pitch: float) -> Ruling:
-    """Place cells of this pitch between the grid lines.
+    """Return the positions of the cells along one axis of a picture whose grid lines are `pitch` pixels apart.
 
-    The edge of a toolbar may outweigh faint lines. So this also tries with every edge capped at the strength of a usual
-    line, and keeps the placement that leaves the cells wider.
+    `profile` is the change of colour at each pixel. A toolbar in a screenshot may outweigh faint lines. So this
+    also tries with every change capped at that of a usual line, and keeps the placement that leaves the cells
+    wider.
     """
     usual = np.sort(profile)[-max(1, int(len(profile) / pitch))]
     levelled = profile.clip(max=max(usual, _FAINTEST_LINE * profile.max()))
@@ -111,7 +122,11 @@ def rule_by_lines(profile: Floats, pitch: float) -> Ruling:
 
 
 def rule(profile: Floats, pitch: float) -> Ruling:
-    """Place cells of this pitch along an axis, so that their inside is the longest stretch that is free of edges."""
+    """Return the positions of cells that repeat every `pitch` pixels along one axis of a picture.
+
+    `profile` is the change of colour at each pixel. The inside of the cells is put on the longest stretch of
+    the period that has no strong change.
+    """
     length = len(profile) + 1
     bins = int(_BINS_TO_A_PIXEL * min(pitch, length))
     folded = _folded(profile, np.array([pitch]), bins)[0]

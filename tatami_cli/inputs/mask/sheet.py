@@ -23,8 +23,9 @@ def touching(cells: Grid) -> Grid:
 
 
 def ruled_sheet(cells: Cells) -> Grid:
-    """Return the rectangle that holds the cells between grid lines, and any lone cells of their colour, without
-    headers.
+    """Return a mask of the rectangle of a picture's cells that its grid covers, without a spreadsheet's headers.
+
+    It is the bounding box of the cells between grid lines, and of any lone outlined cells of their colour.
     """
     usual = np.median(cells.colours[cells.ruled], axis=0)
     islands = cells.boxed & (distance(cells.colours, usual) <= VISIBLE) & cells.blank
@@ -52,8 +53,9 @@ def _headers(cells: Cells, sheet: Grid) -> Grid:
 
 
 def grown(sheet: Grid, wanted: Grid, sound: Grid) -> Grid:
-    """Return the sheet extended by whole rows and columns, as long as each has a `wanted` cell and
-    only `sound` ones.
+    """Extend the rectangular mask `sheet` outwards by whole rows and columns, and return it.
+
+    A row or column is added as long as all its cells are in the mask `sound`, and at least one is in `wanted`.
     """
     sheet, size = sheet.copy(), 0
     while size < (size := sheet.sum()):

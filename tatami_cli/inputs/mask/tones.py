@@ -60,7 +60,10 @@ def _edges(mask: Grid, least: int = 1) -> Integers:
 
 
 def looks_enlarged(mask: Grid) -> bool:
-    """Tell whether nearly all of a drawing lies in bands of equal rows, and of equal columns."""
+    """Tell whether a two-toned drawing looks scaled up, so that a cell would be several pixels wide.
+
+    It does if it is large, and nearly all of it lies in bands of identical rows, and of identical columns.
+    """
     mask = cropped(mask)
     bands = [np.diff(_edges(grid)) for grid in (mask, mask.T)]
     is_banded = all(widths[widths >= _BAND_PIXELS].sum() >= _BANDED_SHARE * widths.sum() for widths in bands)
@@ -86,12 +89,18 @@ def is_nearly_two_toned(brightness: Floats) -> bool:
 
 
 def _whole_size(mask: Grid) -> int:
-    """Return the largest whole number of pixels that divides the position of every edge."""
+    """Return the side in pixels of the largest uniform square blocks into which a two-toned drawing divides.
+
+    That is the greatest common divisor of its sides and of all the positions at which its colour changes.
+    """
     return gcd(*_edges(mask), *_edges(mask.T))
 
 
 def fitting_size(mask: Grid) -> float:
-    """Return the largest size of cell, in pixels, whose grid holds all the edges up to rounding, or 1 if none does."""
+    """Return the largest cell size, in pixels, that fits a two-toned drawing, or 1 if none does.
+
+    A size fits if every change of colour lies on its grid, up to rounding. It need not be a whole number.
+    """
     mask = cropped(mask)
     whole, longest = _whole_size(mask), max(mask.shape)
     if whole >= LEAST_WALL:
@@ -108,7 +117,10 @@ def fitting_size(mask: Grid) -> float:
 
 
 def _walls(mask: Grid) -> Floats:
-    """Return the positions of the long horizontal edges. One that noise has spread over a few rows counts once."""
+    """Return the y positions of the long horizontal borders between the two colours of a drawing.
+
+    Its top and bottom are included. A border that noise has spread over a few rows counts once.
+    """
     edges = _edges(mask, LEAST_WALL)
     runs = np.split(edges, np.flatnonzero(np.diff(edges) > 1) + 1)
     return np.concatenate([run if len(run) > _WIDEST_EDGE else [run.mean()] for run in runs])

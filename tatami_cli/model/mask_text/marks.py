@@ -26,7 +26,10 @@ def require_positions(height: int, width: int) -> None:
 
 @lru_cache(maxsize=256)
 def mark_of(field: str) -> str:
-    """Return the mark that a value of a grid stands for, or "?" if there is none."""
+    """Return the one mask character that a field of a CSV or numeric grid stands for, or "?" if there is none.
+
+    For example, "1.0" and "TRUE" give "1", "false" gives "0", and an empty field gives ".".
+    """
     field = field.strip().lower()
     if field in ("", ".", "#", "x", *TILE_MARKS):
         return field or "."

@@ -20,7 +20,11 @@ _SPARE_LINES = 1000
 
 
 def parse_mask(text: str, invert: bool = False) -> Marks:
-    """Return the marks of a mask, with any empty margin still on. With `invert`, its empty cells are the floor."""
+    """Parse a floor plan in text, and return it as an array [y, x] of ASCII codes, with any empty margin still on.
+
+    The codes are # for a free cell, . for none, and o<>^v for tiles that are fixed in advance. With `invert`,
+    the positions that the text leaves empty are the region's cells.
+    """
     text = unicodedata.normalize("NFKC", text)  # This mends full-width marks, hard spaces and an auto-corrected "...".
     text = re.sub(r"\Asep=.\n", "\n", text)  # Excel may note its separator.
     if text.count("\n") > limits.CELLS + _SPARE_LINES:
@@ -54,7 +58,10 @@ def parse_mask(text: str, invert: bool = False) -> Marks:
 
 
 def _other_mark(marked: Grid, blank: Grid) -> Grid:
-    """Return the floor of a mask that marks its walls. A blank may be floor, or lie outside the walls."""
+    """Return the region's cells for a text plan that draws its walls: all the positions that are not `marked`.
+
+    `blank` masks the spaces. The plan is refused if those could be either cells or the outside of the walls.
+    """
     written = ~marked & ~blank
     if blank.any() and (written.any() or blank[[0, -1]].any() or blank[:, [0, -1]].any()):
         raise InputError("with region.invert, its blanks may or may not be floor; write . for floor and # for all else")
@@ -112,14 +119,20 @@ def _split_at(separator: str, lines: Lines) -> dict[int, list[str]]:
 
 
 def _picture_marks(line: str, number: int) -> str:
-    """Return the marks of a line that has one character for each cell."""
+    """Check one line of a plan that has a character for each cell, and return it in lower case.
+
+    An unknown character is refused, with the line's `number` in the message.
+    """
     if stray := re.search("[^#xX10. oO<>^vV]", line):
         raise InputError(f"line {number} has {shown(stray[0])} in {shown(line, 40)}; {HELP}")
     return line.lower()
 
 
 def _grid_marks(values: list[str], number: int, separators: str) -> str:
-    """Return the marks of a row that has one value, such as 1.0 or TRUE, for each cell."""
+    """Turn a row of values such as 1.0 or TRUE, one for each cell, into a string with one character for each.
+
+    An unknown value is refused, with the line's `number` and the name of its `separators` in the message.
+    """
     marks = "".join(map(mark_of, values))
     if "?" in marks:
         value = shown(values[marks.index("?")], 40)

@@ -1,5 +1,6 @@
-"""Decide whether a second method has checked a run's lowest levels. A sampler cannot notice a phase that it never
-visits.
+"""Decide whether the sampled counts at the lowest N were checked by an exact count or a contracted ln Z.
+
+Such a check is needed because a sampler cannot notice a phase that it never visits.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,9 +22,9 @@ _FROZEN_BETA = 25
 
 
 def aimed_n(run: Run) -> int:
-    """Return the lowest N that the ladder reaches with ease.
+    """Return the lowest N that the run samples often, which is a low quantile of N at its coldest temperature.
 
-    That level and those below it hold COLD_SHARE of the samples of the coldest temperature. A lower level would cost
+    That N and those below it hold the fraction COLD_SHARE of that temperature's samples. A lower N would cost
     far more than all the others, since it is visited so rarely.
     """
     temperatures, values, visits = run.histograms.of_temperatures(Axis.BETA)
@@ -33,7 +34,11 @@ def aimed_n(run: Run) -> int:
 
 
 def checked_n(run: Run) -> int:
-    """Return the lowest N whose count the samples must get right. Below it, there may be needles."""
+    """Return the lowest N whose sampled count must be right, and so is checked against another method.
+
+    That is the lowest N that was seen. But fixed tiles or a J_d may leave low N whose few tilings the replicas
+    hardly find, and it is then the lowest N that is sampled often.
+    """
     return aimed_n(run) if run.spec.may_have_needles else run.lowest_n_seen
 
 
@@ -46,7 +51,11 @@ def needs_check(run: Run) -> bool:
 
 
 def first_cold_beta(run: Run) -> float | None:
-    """Return the least beta of the ladder at which ln Z tests the lowest level, or None if the ladder is too warm."""
+    """Return the least positive beta of the run at which ln Z is sensitive enough to the count at the lowest N.
+
+    There, the lowest N that is to be checked and any below it hold at least the fraction COLD_SHARE of the
+    samples. Return None if no temperature of the run is that cold.
+    """
     temperatures, values, visits = run.histograms.of_temperatures(Axis.BETA)
     lowest = values <= checked_n(run)
     shares = (
@@ -62,8 +71,10 @@ def has_exact_count(run: Run) -> bool:
 
 
 def has_cold_ln_z(run: Run, bound: float = inf) -> bool:
-    """Return whether the run has a ln Z within `bound`, at a beta of its ladder that is cold enough to test the lowest
-    level.
+    """Return whether the run has a ln Z, found without its samples, that can test their count at the lowest N.
+
+    Its error must be at most `bound`. Its beta must lie within the run's range, and be so cold that the lowest
+    N holds a good part of Z.
     """
     first, last = first_cold_beta(run), run.ladder.betas[-1]
     return first is not None and any(
@@ -72,17 +83,19 @@ def has_cold_ln_z(run: Run, bound: float = inf) -> bool:
 
 
 def _has_the_cold_end(counts: Counts) -> bool:
-    """Return whether the counts reach the lowest level that the samples must get right.
+    """Return whether the counts extend down to the lowest N whose sampled count must be right.
 
-    With placed tiles or a J_d, that level may lie above a needle, and the counts then have no headline.
+    That is normally the region's lowest N. With fixed tiles or a J_d, a still lower N may have a few tilings
+    that replicas hardly find. Normalised counts then qualify even without a count at the region's lowest N.
     """
     return bool(counts.headline or ((counts.region.placed or counts.dimer_beta) and counts.is_normalised))
 
 
 def method(runs: Sequence[Run], counts: Counts) -> str | None:
-    """Name the method that has checked the lowest levels, "exact" or "contraction", or return None if none has.
+    """Return the method that has checked the sampled counts at the lowest N: "exact", "contraction" or None.
 
-    Where the samples may lack a phase, a ln Z serves only if its bound is within a few of their standard errors.
+    If the samples may have missed a phase, a ln Z counts as a check only if its error bound is within a few
+    standard errors of the sampled ln g.
     """
     checked = [run for run in runs if run.spec.check and run.whole_blocks]
     by_n = counts.marginal("N")

@@ -28,10 +28,10 @@ _LEAST_SHARE_OF_BLOCKS = 0.6
 def judge(
     pool: Pool, sampled: Reweighted, counts: SampledCounts, contracted: Integers, waits: bool
 ) -> Iterator[ResultWarning]:
-    """Yield a warning for each way in which the samples fail to cover the levels.
+    """Yield a warning for each way in which the samples are too thin, such as a gap between two histograms.
 
-    `contracted` has the N at which a contraction has found tilings. `waits` says that the count of the lowest level is
-    left to the samples, which must then visit it often.
+    `contracted` lists the N at which a tensor contraction has found tilings. `waits` is true if the count at
+    the lowest N has to come from the samples, which must then visit that N often.
     """
     yield from _judge_reach(pool)
     if counts.headline and contracted.size and contracted[0] < pool.lowest_n:
@@ -96,9 +96,10 @@ def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
 
 
 def _judge_sides(pool: Pool) -> Iterator[ResultWarning]:
-    """Warn if a joint run's ladder does not include zero in the range of each coupling.
+    """Warn if a run for g(N,M) has sampled only one side of beta = 0, or only one side of J_d = 0.
 
-    The sum over M is dominated by the levels that are common at J_d = 0, and the sum over N by those at beta = 0.
+    The sum of g(N,M) over M is dominated by the pairs (N, M) that are common at J_d = 0, and the sum over N by
+    those at beta = 0. Such a run may therefore lack the largest terms.
     """
     for axis, sums in [(Axis.J_D, "M"), (Axis.BETA, "N")]:
         lowest, highest = pool.span[axis]
@@ -117,7 +118,10 @@ def effective_number(weights: Floats) -> Floats:
 
 
 def _judge_evenness(pool: Pool, ln_g: Floats, visits: Floats, waits: bool) -> Iterator[ResultWarning]:
-    """Warn if there are too few blocks, or if the top level or the lowest one was visited too rarely."""
+    """Warn if there are too few blocks for error bars, or if the highest or the lowest N was visited too rarely.
+
+    The lowest N is tested only if `waits` is true, which means that its count has to come from the samples.
+    """
     # A run that lies wholly beyond a gap leaves empty blocks.
     visits = visits[visits.any(axis=1)]
     blocks = float(effective_number(visits.sum(axis=1)))

@@ -31,10 +31,11 @@ _COARSEST_ERROR = 0.1
 
 
 def judge(free: Estimate, held: Estimate, known: References, given: Mapping[int, float]) -> Iterator[Contradiction]:
-    """Yield a warning that names the worst contradiction between the samples and the known values, if there is any.
+    """Yield a warning of the worst contradiction, if any, between the samples and values known without them.
 
-    `free` is the sampled estimate, normalised at the top level alone, and `held` is that estimate after its correction
-    by the known values. `given` has ln g of the levels that the user has counted.
+    `known` has those values: exact counts, and ln Z and ln g from contractions. `free` is the sampled ln g(N),
+    normalised only by the known count at Nmax, and `held` is the same after it was fitted to the known values.
+    `given` has the exact ln g, by N, that the user has supplied.
     """
     exact = {n: ln_g for n, ln_g in known.higher_ln_g.items() if n in free.n} | dict(given)
     # A replicate may lack a level, even the top one.
@@ -67,7 +68,10 @@ def judge(free: Estimate, held: Estimate, known: References, given: Mapping[int,
 
 
 def _step(before: Constraint, constraint: Constraint) -> Constraint:
-    """Return the difference between two known values as a constraint of its own."""
+    """Return a test of the samples against the difference of two known values, `constraint` minus `before`.
+
+    Each argument compares the samples with one known ln Z or ln g. Their error bounds add.
+    """
     name, miss = f"the step from {before.name} to {constraint.name}", constraint.miss - before.miss
     return constraint._replace(
         name=name, miss=miss, bound=constraint.bound + before.bound, scatter=constraint.scatter - before.scatter
@@ -75,7 +79,11 @@ def _step(before: Constraint, constraint: Constraint) -> Constraint:
 
 
 def _worst_level(held: Estimate, contracted: Bounded) -> list[Constraint]:
-    """Return the contracted level that is the most standard errors from the samples, if any can be tested."""
+    """Compare the sampled ln g(N) in `held` with that from contractions, and return the worst of the comparisons.
+
+    That is the one at the N where they differ by the most standard errors. It comes in a list, which is empty
+    if no N can be tested.
+    """
     contracted = contracted.where(np.isin(contracted.n, held.n))
     index = np.searchsorted(held.n, contracted.n)
     errors = jackknife_error(held.replicates[:, index])

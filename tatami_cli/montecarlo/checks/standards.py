@@ -106,13 +106,15 @@ def drifts_without_end(run: Run) -> bool:
 
 
 def growth_for_the_headline(by_segment: Floats, target: float) -> float:
-    """Return the factor by which a run must grow for its leading level to meet the target error.
+    """Return the factor by which a run must grow for ln g at its lowest sampled N to have the error `target`.
 
-    `by_segment` has the ln g that each segment alone gives, with the axes [block, segment].
+    Each block of sweeps is cut into segments. `by_segment` has the ln g that each segment alone gives, with the
+    axes [block, segment].
 
-    A run that stopped as soon as its stated error was low enough would favour errors that are low by luck. The stated
-    error comes from the scatter between blocks. So the decision uses the scatter within blocks, which is independent of
-    that. Correlated segments scatter less than the error of their mean implies, and this is corrected for.
+    A run that stopped as soon as its stated error was low enough would favour errors that are low by luck. The
+    stated error comes from the scatter between blocks. So the decision uses the scatter within blocks, which is
+    independent of that. Correlated segments scatter less than the error of their mean implies, and this is
+    corrected for.
     """
     halved_squares = [
         np.mean((by_segment[:, lag:] - by_segment[:, :-lag]) ** 2) / 2 for lag in range(1, by_segment.shape[1])
@@ -127,10 +129,10 @@ def growth_for_the_headline(by_segment: Floats, target: float) -> float:
 
 
 class Shortfall(NamedTuple):
-    """The factors by which a run must grow to meet its target error. A factor of 1 or less means that it has met it.
+    """These are the factors by which a run must grow to meet its target error. At 1 or less, it has met it.
 
-    `of_the_leading` is the factor for the leading level, which is the lowest that is left to the samples. `of_the_rest`
-    is the factor for the other levels, and for the tests of good mixing.
+    `of_the_leading` is the factor for the lowest N whose count has to come from the samples. `of_the_rest` is
+    the factor for all other N, and for passing the tests of good mixing.
     """
 
     of_the_leading: float
@@ -140,11 +142,12 @@ class Shortfall(NamedTuple):
 def shortfall(
     run: Run, target: float, slack: float, leading_by_segment: Callable[[], Floats], stated: Floats, counts: Counts
 ) -> Shortfall:
-    """Return the factors by which a run must grow to meet its target error and to pass its tests of mixing.
+    """Return the factors by which a run must grow to meet the error `target` and pass its tests of mixing.
 
-    `stated` has the errors of the levels that the run aims at, in the order of N. The lowest of them that is sampled is
-    the leading level. Its error may be `slack` times the target, and `leading_by_segment` gives its ln g from each
-    segment alone.
+    One factor is for the lowest sampled N, and one for all the rest. `stated` has the present errors of ln g,
+    by ascending N, wherever the run must meet the target. The error at the lowest sampled N may be `slack`
+    times the target. `leading_by_segment` returns the ln g at that N from each segment, or part of a block,
+    alone.
     """
     # A level that only one block has seen has no error, and counts as far from the target.
     stated = np.nan_to_num(stated, nan=1)
@@ -165,9 +168,10 @@ def shortfall(
 
 
 def judge(run: Run, deviations: Floats | None) -> Iterator[ResultWarning]:
-    """Yield a warning for each fault in the sampling of one run.
+    """Yield a warning for each fault in the sampling of one run, such as drift or too few replica exchanges.
 
-    If the run is pooled with others, `deviations` says how far each of its blocks alone is from the pooled headline.
+    If the run is pooled with others, `deviations` says how far ln g at the lowest N, from each of its blocks
+    alone, lies from the pooled value.
     """
     if deviations is not None and len(deviations) >= LEAST_BLOCKS and np.isfinite(deviations).all():
         error = deviations.std(ddof=1) / sqrt(len(deviations))

@@ -1,11 +1,12 @@
-"""Decide which values of a run its samples support. Only those are given, and all others are withheld.
+"""Decide which of a run's estimates are reliable enough to report. All others are withheld.
 
-A warning says what is wrong with the samples, and `results.faults` says which levels that fault spoils. Exact and
-contracted levels owe nothing to the samples, and always stand.
+A level is one value of N, or one pair (N, M). A warning says what is wrong with the samples, and
+`results.faults` says which levels that fault makes unreliable. Levels from exact counts or contractions owe
+nothing to the samples, and are always reported.
 
-Every level that is withheld, or that lies just beyond those that were seen, gets a ceiling, which is an upper estimate
-of its ln g. A later sum over levels, as in a marginal or in `thermo`, is given only if those ceilings are negligible in
-it.
+Every level that is withheld, or that lies just beyond those that were seen, gets a ceiling, which is an
+upper estimate of its ln g. A later sum over levels, as in a marginal or in `thermo`, is reported only if
+those ceilings are negligible in it.
 
 A needle is a low level whose few tilings are so unlike all others that replicas hardly find them.
 """
@@ -58,12 +59,15 @@ class Seen(NamedTuple):
 
 
 class Provisional(NamedTuple):
-    """An estimate before anything is withheld. A run uses it to decide how to go on; users see only `given` of it.
+    """This is an estimate of the counts from which unreliable values have not yet been removed.
 
-    `held` is the sampled ln g(N) after its correction by the known values; its replicates carry no bounds. `taken` has
-    the known values that the estimate may use, and `counted` has all exact counts, also those that it may not use.
-    `lowest_n` is the lowest N that has tilings, or None if that is not sure. `aimed_n` is the lowest N whose count is
-    left to the samples.
+    A run uses it to decide how to go on. Users see only what the function `given` keeps of it.
+
+    `held` is the sampled ln g(N) after it was fitted to exact counts and contracted values of ln Z; its
+    jackknife replicates do not include the error bounds of those. `taken` has the known values that the
+    estimate may use, and `counted` has all exact counts, also those that it may not use. `lowest_n` is the
+    lowest N that has tilings, or None if that is not sure. `aimed_n` is the lowest N whose count has to come
+    from the samples.
     """
 
     counts: SampledCounts
@@ -77,16 +81,21 @@ class Provisional(NamedTuple):
 
     @property
     def may_count_the_lowest(self) -> bool:
-        """Return whether an exact count may replace the sampled lowest level, which may be slow as a needle is."""
+        """Return whether the exact count at the lowest N may be reported in place of the sampled one.
+
+        It may if it is known and the run has fixed tiles or a J_d, since replicas may then be very slow to find the
+        few tilings at that N.
+        """
         return self.pool.spec.may_have_needles and self.taken.lowest_n is not None
 
 
 def ceilings_beyond(seen: Seen, counts: SampledCounts) -> Ceilings:
-    """Return ceilings on ln g for the levels that were never visited, but lie next to one that was.
+    """Return upper estimates of ln g at the levels, N or (N, M), that were never visited but adjoin one that was.
 
-    A level is visited g D times on average, where D is the WHAM denominator. So a level that was never visited has g
-    below a few / D. Since ln D is convex, a straight line through two neighbouring levels stays below it. Where there
-    is only one neighbour, the slope of ln D is limited by the most extreme coupling of the ladder.
+    A level is visited g D times on average, where D is the WHAM denominator. So a level that was never visited
+    has g below a few / D. Since ln D is convex, a straight line through two neighbouring levels stays below it.
+    Where there is only one neighbour, the slope of ln D is limited by the most extreme coupling that was
+    sampled.
     """
     assert counts.sampled is not None
     region, corner = counts.region, np.array([seen.n.min(), seen.m.min()]) - 2
@@ -109,19 +118,22 @@ def ceilings_beyond(seen: Seen, counts: SampledCounts) -> Ceilings:
 
 
 def _ln_steepest_step(counts: SampledCounts) -> float:
-    """Return the most by which ln g grows from one low level to the next, unless the lower is a needle.
+    """Return an upper estimate of ln g(N + 1) - ln g(N) at low N.
 
-    At another J_d their numbers of dimers count too. One broken face can add or remove the monomers along a whole wall.
+    It does not hold if N has only a few exceptional tilings, unlike all others. At a J_d other than 0, g
+    includes the weight of the dimers, so the estimate is larger: one more point where four tiles meet can add
+    or remove the monomers along a whole wall.
     """
     return log(_NEEDLE_RATIO * counts.region.cells) + abs(counts.dimer_beta) * sqrt(counts.region.cells)
 
 
 def has_seen_the_lowest(seen: Seen, counts: SampledCounts, counted: References) -> bool:
-    """Return whether the lowest level that the samples have seen is surely the region's lowest.
+    """Return whether the lowest N that the samples have seen is surely the lowest N that any tiling has.
 
-    It is if `counted`, the exact counts, show that no level below it has a tiling. It is also if a lower level would
-    have been seen too, even with a single tiling or with far fewer than such a level ever has. That second argument
-    fails with placed tiles, which may leave a needle that no replica finds, however much it weighs.
+    It is if `counted`, the exact counts, show that no lower N has a tiling. It is also if a lower N would have
+    been seen too, even with a single tiling or with far fewer than such an N ever has. That second argument
+    fails if some tiles are fixed in advance. They may leave a few tilings so unlike all others that no replica
+    finds them, however much they weigh.
     """
     if all(counted.counts.get(n) == 0 for n in range(seen.n[0])):
         return True
@@ -136,7 +148,11 @@ def _may_hide_a_needle(counts: SampledCounts) -> bool:
 
 
 def _ceilings_of_needles(seen: Seen, counts: SampledCounts, counted: References, lowest_n: int | None) -> Ceilings:
-    """Return ceilings for the low levels that the estimate lacks: those counted exactly, and a possible needle."""
+    """Return upper estimates of ln g at the low N that the estimate `counts` lacks.
+
+    Those in `counted`, the exact counts, get their exact values. If fixed tiles may hide a few tilings that the
+    replicas cannot find, and `lowest_n` is unknown, the N just below the lowest one seen gets an estimate too.
+    """
     ln_g = {n: own for n, own in counted.exact_ln_g.items() if own > -inf and n not in np.asarray(counts.N)}
     if lowest_n is None and _may_hide_a_needle(counts) and seen.n[0]:
         ln_g.setdefault(seen.n[0] - 1, seen.ln_g[seen.n == seen.n[0]].max() - log(_NEEDLE_RATIO * counts.region.cells))
@@ -145,7 +161,10 @@ def _ceilings_of_needles(seen: Seen, counts: SampledCounts, counted: References,
 
 
 def given(found: Provisional) -> SampledCounts:
-    """Return the part of an estimate that its samples support, which is all that users ever see of it."""
+    """Return the counts that are reported to the user: the estimate `found`, less the values that are unreliable.
+
+    Users never see more of an estimate than this.
+    """
     counts = _supported_levels(found)
     if counts.left_out == [] and counts.headline:  # Exact counts have made up for what the ladder lacks.
         counts = replace(counts, warnings=tuple(each for each in counts.warnings if each.code != Code.ZERO_NOT_VISITED))
@@ -160,7 +179,11 @@ def _samples_the_lowest(found: Provisional) -> bool:
 
 
 def _supported_levels(found: Provisional) -> SampledCounts:
-    """Drop the levels that are spoilt or seldom seen, put known values in their place, and give the rest ceilings."""
+    """Return the counts without the sampled values that a warning discredits, or that too few blocks have seen.
+
+    Exact or contracted values take their place where there are any. For the remaining N, the result records
+    upper estimates of ln g.
+    """
     counts, seen, known, lowest_n = found.counts, found.seen, found.taken, found.lowest_n
     assert counts.N is not None
     kinds = set(map(spoilt_by, counts.warnings))
@@ -213,7 +236,10 @@ def _with_level_means(counts: SampledCounts, found: Provisional) -> SampledCount
 
 
 def is_spoilt_by(counts: SampledCounts, kinds: set[Spoilt | None]) -> Flags:
-    """Flag the levels whose sampled values are spoilt by these kinds of fault."""
+    """Flag each entry of `counts` whose sampled value is made unreliable by faults of these `kinds`.
+
+    A kind of fault affects all entries, those of the cold side, or those with large errors.
+    """
     assert counts.N is not None
     is_spoilt = np.full(len(counts.N), Spoilt.ALL in kinds)
     if Spoilt.COLD in kinds:
@@ -259,10 +285,10 @@ def _with_known_levels(counts: SampledCounts, known: References) -> SampledCount
 
 
 def _ceilings_beside_known(counts: SampledCounts, seen: Seen) -> Ceilings:
-    """Return ceilings for the neighbours of the levels that are known but were never visited.
+    """Return upper estimates of ln g at N - 1 and N + 1, for each N that is known but was never sampled.
 
-    From one level to the next, a count grows at most by the number of places for a broken face, unless the first is a
-    needle.
+    From one N to the next, a count grows at most by the number of places for one more point where four tiles
+    meet. That fails only if the first N has just a few exceptional tilings, as fixed tiles or a J_d may cause.
     """
     assert counts.N is not None
     is_unseen = ~np.isin(counts.N, seen.n)

@@ -17,9 +17,10 @@ from tatami_cli.support.arrays import Floats, Integers, Visits
 
 
 class Ranges(NamedTuple):
-    """N takes the values from 0 to `n` - 1, and M those from 0 to `m` - 1. The pair can be indexed by an Axis.
+    """This pair holds the numbers of values of N and of M: N runs from 0 to `n` - 1, and M from 0 to `m` - 1.
 
-    A run that is not joint keeps no histogram of M. It has `m` = 1, and records every M as 0.
+    It can be indexed by an Axis. A run that estimates only g(N), and not g(N,M), keeps no histogram of M. It
+    has `m` = 1, and records every M as 0.
     """
 
     n: int
@@ -35,7 +36,10 @@ class Ranges(NamedTuple):
 
     @property
     def top(self) -> int:
-        """Return the key of the level (Nmax, 0), whose only tiling, that of all monomers, normalises the counts."""
+        """Return the flat index, N * `m` + M, of (N, M) = (Nmax, 0).
+
+        Its only tiling, that of all monomers, normalises the counts.
+        """
         return (self.n - 1) * self.m
 
 
@@ -109,7 +113,11 @@ class Histograms:
         return int(self.plan.ends[np.searchsorted(self.plan.ends, self.sweeps, "right")])
 
     def add(self, tallies: Sequence[Tally], ladder: Ladder) -> None:
-        """Add the tally of each group of chains. The tallies must end at `self.sweeps`, and lie within one segment."""
+        """Add to these histograms and sums the `tallies`, which hold what each sampler has lately counted.
+
+        Those sweeps must end at `self.sweeps`, and lie within one segment, the part of a block that is summed
+        apart.
+        """
         segment = np.searchsorted(self.plan.ends, self.sweeps)
         self._make_room(np.concatenate([tally.levels for tally in tallies]))
         for axis, tally in product(Axis, tallies):
@@ -134,7 +142,7 @@ class Histograms:
                 self.sums[name] = np.insert(self.sums[name], places, 0, axis=1)
 
     def replan(self, plan: Plan) -> None:
-        """Switch to another plan, and merge the sums into its segments.
+        """Switch to `plan`, a new division of the sweeps into blocks and their segments, and merge the sums to match.
 
         The new plan must cover the sweeps made so far, and each of its segments must consist of whole old ones.
         """

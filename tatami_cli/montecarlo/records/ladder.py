@@ -55,7 +55,10 @@ class Ladder:
 
     @property
     def disordered_beta(self) -> float:
-        """Return the beta up to which stripes have not set in. A grid of several J_d takes that of J_d = 0."""
+        """Return the beta up to which the tilings are safely disordered, well short of the transition to stripes.
+
+        It depends on J_d. If the ladder has several J_d, the value for J_d = 0 is returned.
+        """
         return disordered_beta(float(self.dimer_betas[0]) if len(self.dimer_betas) == 1 else 0)
 
     @cached_property

@@ -11,11 +11,12 @@ _USEFUL_ACCEPTANCE = 0.2
 
 
 class ProposalDistribution(NamedTuple):
-    """The settings of a contraction from which whole tilings are drawn, as independence proposals for the replicas.
+    """These are the settings of a tensor contraction from which whole tilings are drawn as Monte Carlo proposals.
 
-    `restarts` is the number of times that the run had started again when the contraction was made. `entries` is the
-    size of its boundary MPS, or 0 if it cost too much. `acceptance` is the probability that one of its draws is
-    accepted in place of another.
+    It is made at `beta`, with the truncation cutoff 10^-`cutoff_exponent`. `restarts` is the number of times
+    that the run had discarded its samples and started again when the contraction was made. `entries` is the
+    size of its boundary MPS, or 0 if it cost too much. `acceptance` is the Metropolis-Hastings probability that
+    one of its draws is accepted in place of another.
     """
 
     beta: float

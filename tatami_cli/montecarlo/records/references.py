@@ -13,18 +13,20 @@ from tatami_cli.results.counts import Counts, Level, exact_level, logarithms, we
 
 @dataclass
 class References:
-    """The exact counts, the values of ln Z and the contracted levels that a run has found for its region.
+    """This holds the values that a run knows without sampling: exact counts, and ln Z and ln g from contractions.
 
-    `counts` has the exact g(N) of the lowest levels. `anchors` has values of ln Z from hot to cold, which no exact
-    count has entered. `levels` has ln g(N) from contractions.
+    `counts` has the exact g(N) at the lowest N. `anchors` has values of ln Z from hot to cold, which were found
+    without using any exact count. `levels` has ln g(N) from contractions.
 
-    In a run at a J_d other than 0, g(N) stands for the sum of exp(-J_d M) over the tilings of a level. `counts` still
-    has their number, and `ln_weights` has the logarithm of their mean weight, for each counted level that has any.
+    In a run at a J_d other than 0, g(N) stands for the sum of exp(-J_d M) over the tilings with that N.
+    `counts` still has their number, and `ln_weights` has the logarithm of their mean weight, for each counted N
+    that has any.
 
-    The other fields let a resumed run go on with its search. `tolerance` and `work` are the precision that was last
-    asked of the contractions, and the work that they were allowed. `counting_work` is the work that the last failed
-    exact count was allowed. `is_checked` says that the search for a check of the lowest levels is over, whatever it
-    found. `notes` lists the contractions that were made, so that none is repeated.
+    The other fields let a resumed run go on computing such values. `tolerance` and `work` are the precision
+    that was last asked of the contractions, and the computing budget that they had. `counting_work` is the
+    budget of the last exact count that failed. `is_checked` says that the search for a value that checks the
+    samples at the lowest N is over, whatever it found. `notes` lists the contractions that were made, so that
+    none is repeated.
     """
 
     counts: dict[int, int] = field(default_factory=dict)
@@ -55,11 +57,16 @@ class References:
         return {n: count for n, count in self.counts.items() if count and n not in self.ln_weights}
 
     def exact_level(self, n: int) -> Level:
-        """Return the exact g of a counted level, as a `Level` whose N is not named."""
+        """Return the exactly counted g(n) as a `Level`, the record of one count, with its fields N and M left
+        as None.
+        """
         return weighted_level(self.exact_ln_g[n]) if n in self.ln_weights else exact_level(self.counts[n])
 
     def enter(self, table: Counts, last: int, dimer_beta: float) -> None:
-        """Record the levels up to N = `last` of an exact table, which must be joint unless J_d is 0."""
+        """Store the exact counts for N = 0 to `last` from `table`.
+
+        If J_d, which is `dimer_beta`, is not 0, the table must be g(N,M), and the mean weights are stored too.
+        """
         plain = table.marginal("N")
         assert plain.N is not None and plain.integers is not None
         own = {n: count for n, count in zip(plain.N.tolist(), plain.integers, strict=True) if n <= last}
@@ -77,14 +84,18 @@ class References:
         return {n: ln_g for n, ln_g in self.exact_ln_g.items() if ln_g > -inf and n != self.lowest_n}
 
     def share_of(self, levels: Collection[int], anchor: Anchor) -> float:
-        """Return the fraction of an anchor's Z that these exactly counted levels hold."""
+        """Return the fraction of Z that comes from these exactly counted values of N.
+
+        `anchor` gives the beta, and the ln Z that a contraction has found there.
+        """
         ln_shares = [self.exact_ln_g[n] - anchor.beta * n - anchor.ln_z for n in levels if self.counts[n]]
         return sum(exp(min(ln_share, 1)) for ln_share in ln_shares)
 
     def without(self, levels: Collection[int]) -> "References":
-        """Return the references as they would be if these exactly counted levels had no tilings.
+        """Return a copy of these known values as they would be if the exactly counted N in `levels` had no tilings.
 
-        Their weight is subtracted from each anchor. An anchor of whose Z they hold half or more is left out.
+        Their Boltzmann weight is subtracted from each contracted Z. A Z of which they make up half or more is left
+        out.
         """
         anchors = [
             Anchor(each.beta, each.ln_z + log1p(-share), each.ln_z_err / (1 - share))
@@ -94,11 +105,12 @@ class References:
         return replace(self, counts=self.counts | dict.fromkeys(levels, 0), anchors=anchors)
 
     def without_dropped_phases(self, disordered_beta: float) -> "References":
-        """Leave out the cold anchors and the cold contracted levels if the exact counts refute any anchor.
+        """Return these known values, less the low-temperature results of contractions if exact counts refute any ln Z.
 
-        An anchor whose Z is less than the weight of the exactly counted levels comes from a contraction that has
-        dropped a phase. That can show only later, when the run's check or another run of the pool brings a new exact
-        count.
+        A contracted Z that is less than the Boltzmann weight of the exactly counted tilings shows that the
+        truncation has dropped a phase. Every ln Z beyond `disordered_beta` is then left out, and so is every
+        contracted ln g below the likeliest N at that beta. The fault can show only later, when the run's final
+        check or another pooled run brings a new exact count.
         """
         if all(self.share_of(self.counts, each) <= exp(each.ln_z_err) for each in self.anchors):
             return self

@@ -76,10 +76,10 @@ class Run:
 
     @property
     def planned_sweeps(self) -> int:
-        """Return the number of sweeps that the present stage will have when it ends.
+        """Return the number of sweeps that the present stage, such as the warm-up, will have when it ends.
 
-        For a measurement with `mcs`, that is the length in the spec, which the blocks of an extended run reach only in
-        steps.
+        If the spec fixes the sweeps per block, `mcs`, the measurement has `blocks` times that many. This holds even
+        while an extended run is still lengthening its blocks step by step towards `mcs`.
         """
         if self.measured and self.spec.mcs:
             return self.spec.blocks * self.spec.mcs

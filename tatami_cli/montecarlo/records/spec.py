@@ -114,7 +114,12 @@ class Spec:
         return {"region": self.region.as_section(), "ladder": ladder, "run": run}
 
     def resolved(self, seed: int, chains: int, anchors: bool, short_trips: bool) -> "ResolvedSpec":
-        """Return these settings, completed by the choices that a run makes once as it starts."""
+        """Return these settings, completed by the choices that a run makes once as it starts.
+
+        `chains` is the number of independent copies of all replicas. `anchors` says whether the estimate is fitted
+        to ln Z from contractions. With `short_trips`, the round trips of replicas start near beta = 2, and not at
+        the hottest temperature.
+        """
         settings: dict[str, Any] = vars(self) | {"seed": seed, "chains": chains, "anchors": anchors}
         settings["short_trips"] = short_trips
         return ResolvedSpec(**settings)
@@ -122,7 +127,11 @@ class Spec:
 
 @dataclass(frozen=True)
 class ResolvedSpec(Spec):
-    """The settings of a run that has started, and so has fixed its seed, its chains and its use of anchors."""
+    """These are the settings of a run that has started, in which the choices that the user left open are fixed.
+
+    Those are the seed, the number of independent chains, and `anchors`, which says whether the estimate is
+    fitted to values of ln Z from contractions.
+    """
 
     seed: int = field(kw_only=True)
     chains: int = field(kw_only=True)
@@ -134,9 +143,9 @@ class ResolvedSpec(Spec):
 
     @property
     def anchored(self) -> bool:
-        """Return whether the run constrains its estimate by values of ln Z from contractions.
+        """Return whether the run constrains its estimate by values of ln Z from tensor contractions.
 
-        A joint run has no use for them, nor has a region with a single level. A torus or a cylinder cannot be
-        contracted.
+        A run for g(N,M) has no use for them, nor has a region in which N has only one value. A torus or a cylinder
+        cannot be contracted.
         """
         return self.anchors and not self.joint and self.ranges.n > 1 and self.region.is_contractible

@@ -1,6 +1,7 @@
-"""This module lists by name all the sums that a run accumulates.
+"""This module lists, in SUMS, all the accumulators of a run, such as its histogram and its moments.
 
-A sum that is added to SUMS is merged over groups, regrouped into segments and stored with no further code.
+An entry that is added to SUMS needs no further code to be added up over the samplers, rebinned in time when
+the blocks grow, and stored in the run's file.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,11 @@ from tatami_cli.support.arrays import Floats, Visits
 
 
 class By(Enum):
-    """This says which axes the array of a sum has."""
+    """This says how one of a run's accumulators is indexed.
+
+    That is by time segment and level (N, M), by time segment and chain, by pair of neighbouring temperatures,
+    or not at all.
+    """
 
     # The axes are [segment, level], and the sum runs over all temperatures and chains.
     LEVEL = auto()
@@ -29,7 +34,9 @@ class By(Enum):
 
 
 class Sum(NamedTuple):
-    """A Sum describes one quantity that a run accumulates: its axes, its width and its place in the run's file."""
+    """A Sum describes one accumulator of a run: the axes of its array, whether it has 64 or 128 bits, and its path
+    in the run's file.
+    """
 
     by: By
     # This names the dataset in the run's file, or the attribute if the sum is a single number.
@@ -56,21 +63,28 @@ class Sum(NamedTuple):
         return shapes.get(self.by, ()) + ((2,) if self.is_wide else ())
 
     def added(self, first: Visits, second: Visits) -> Visits:
-        """Return the sum of two arrays of this kind, carrying from the low word to the high one if they are wide."""
+        """Return the element-wise sum of two arrays of this accumulator.
+
+        A 128-bit accumulator is held as two 64-bit words, and the carry goes from the low word to the high one.
+        """
         total = first + second
         if self.is_wide:
             total[..., 1] += total[..., 0] < first[..., 0]
         return total
 
     def as_floats(self, sums: Visits) -> Floats:
-        """Convert an array of this kind to floating point, joining the two words of a wide sum."""
+        """Convert an array of this accumulator to floating point, joining the two 64-bit words of each
+        128-bit value.
+        """
         return sums @ np.array([1, 2.0**64]) if self.is_wide else sums.astype(float)
 
 
 def _moment(name: str, counted_by: str, since: int) -> dict[str, Sum]:
-    """Return the entries of SUMS for one moment of the polarisation, and for the count of its measurements.
+    """Return two accumulators by name: `name` sums a moment of the polarisation, which is the order parameter, and
+    `counted_by` counts its measurements.
 
-    A moment that is added in a later format needs a count of its own, since an older file starts both from 0.
+    `since` is the first version of the file format that stores them. A moment that is added in a later format
+    needs a count of its own, since an older file starts both from 0.
     """
     return {
         counted_by: Sum(By.LEVEL, f"moments/{counted_by}", in_joint_runs=False, since=since),

@@ -61,11 +61,13 @@ class Estimate(NamedTuple):
 
 
 class Constraint(NamedTuple):
-    """A known value of ln sum_N g(N) w(N), which is an anchor or the count of one level, compared with an estimate.
+    """This compares a known value of ln sum_N g(N) w(N) with the value that an estimate of g gives.
 
-    `shares` is the fraction of the estimated sum that each level holds. `miss` is the known value minus the estimated
-    one, and `bound` limits the error of the known value. `scatter` is the value in each jackknife replicate minus the
-    estimated one.
+    The known value is either a ln Z from a contraction, with w = exp(-beta N), or the ln g of a single N.
+
+    `shares` is the fraction of the estimated sum that each N holds. `miss` is the known value minus the
+    estimated one, and `bound` limits the error of the known value. `scatter` is the value in each jackknife
+    replicate minus the estimated one.
     """
 
     name: str
@@ -77,10 +79,11 @@ class Constraint(NamedTuple):
 
 
 class Combined(NamedTuple):
-    """The result of combining the samples with the known values.
+    """This is the result of combining the sampled ln g(N) with exact counts and the results of contractions.
 
-    `held` is the sampled estimate after its correction by `anchors` and the exact counts. `best` takes each level from
-    its best method, and `is_contracted` flags those of its levels that come from a contraction.
+    `held` is the sampled estimate after it was fitted to the exact counts and to `anchors`, the contracted
+    values of ln Z. `best` takes each N from its most precise method, and `is_contracted` flags those of its
+    entries that come from a contraction.
     """
 
     held: Estimate
@@ -108,10 +111,11 @@ def level_constraint(free: Estimate, n: int, ln_g: float, bound: float = 0) -> C
 
 
 def combine(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float], contracted: Bounded) -> Combined:
-    """Correct the sampled estimate by the known values, and take each level from its best method.
+    """Fit the sampled ln g(N) to values that are known without sampling, and take each N from its best method.
 
-    `free` is the sampled estimate, normalised at the top level alone. `anchors` go from hot to cold, `exact` has ln g
-    by N, and `contracted` has the levels from contractions.
+    `free` is the sampled estimate, normalised only by the known count at Nmax. `anchors` are values of ln Z
+    from contractions, from hot to cold. `exact` has the exact ln g by N, and `contracted` has ln g from
+    contractions.
     """
     # A replicate may lack a level, even the top one.
     with np.errstate(all="ignore"):
@@ -136,7 +140,12 @@ def combine(free: Estimate, anchors: Sequence[Anchor], exact: Mapping[int, float
 
 
 def _chosen_anchors(free: Estimate, anchors: Sequence[Anchor]) -> list[Constraint]:
-    """Return the anchors that are more precise than the samples and lie far enough apart, from cold to hot."""
+    """Choose the contracted values of ln Z to which the sampled estimate `free` is fitted, and return them as
+    constraints, from cold to hot.
+
+    Of the `anchors`, it keeps those that are more precise than the samples, and whose mean N lie far enough
+    apart.
+    """
     useful: list[Constraint] = []
     for constraint in (anchor_constraint(free, anchor) for anchor in anchors):
         if constraint.bound <= _USEFUL_SHARE * jackknife_error(
@@ -154,7 +163,11 @@ def _chosen_anchors(free: Estimate, anchors: Sequence[Anchor]) -> list[Constrain
 
 
 def _with_exact_level(free: Estimate, constraints: list[Constraint], exact: Mapping[int, float]) -> list[Constraint]:
-    """Drop the anchors whose knots lie at or just above the exact levels, and add the highest exact level instead."""
+    """Return the constraints on the sampled ln g, with the exact count at the highest N in `exact` added.
+
+    It replaces the constraints on ln Z whose mean N is less than 2 above that N. The exact count is not added
+    if its N is Nmax, or was sampled so seldom that the correction would only spread its noise.
+    """
     n = max(exact)
     constraints = [constraint for constraint in constraints if constraint.shares @ free.n >= n + 2]
     if n == free.n[-1]:
@@ -170,10 +183,11 @@ def _with_exact_level(free: Estimate, constraints: list[Constraint], exact: Mapp
 def _hold(
     free: Estimate, constraints: list[Constraint], exact: Mapping[int, float], of_headline: Constraint | None = None
 ) -> Estimate:
-    """Add to the estimate, and to each of its replicates, the piecewise linear correction that meets the constraints.
+    """Return the sampled ln g(N), `free`, plus the piecewise linear correction in N that meets the constraints.
 
-    The exact levels take their exact values. With `of_headline`, the lowest level is shifted by that constraint's miss
-    alone.
+    Each constraint is a known ln Z or ln g, and each jackknife replicate is corrected in the same way. The N in
+    `exact` take their exact values. If the constraint `of_headline` is given, ln g at the lowest N is shifted
+    only by that constraint's known value minus its estimated one.
     """
     # Row 0 is the estimate, and the others are its replicates. Each is kept as its change from the free estimate.
     rows, bounds = np.vstack([np.zeros(len(free.n)), free.replicates - free.ln_g]), np.zeros(len(free.n))

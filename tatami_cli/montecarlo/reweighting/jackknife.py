@@ -28,11 +28,11 @@ from tatami_cli.support.arrays import Floats, Integers
 
 
 class Reweighted(NamedTuple):
-    """The estimate of ln g from the samples alone, on the scale on which the top level has the count 1.
+    """This is the estimate of ln g from the samples alone, normalised so that the count at N = Nmax is 1.
 
-    `ln_g` has one entry for each level. `replicates` and `visits` have the axes [block, level]. If several runs are
-    pooled, `deviations` has, for each block of each run, how far from the pooled ln g of the lowest level that block
-    alone would have put it.
+    `ln_g` has one entry for each level, which is an N or a pair (N, M). The jackknife `replicates` and the
+    histogram `visits` have the axes [block, level]. If several runs are pooled, `deviations` has, for each
+    block of each run, how far from the pooled ln g at the lowest N that block alone would have put it.
     """
 
     ln_g: Floats

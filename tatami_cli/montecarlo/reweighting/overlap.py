@@ -1,4 +1,7 @@
-"""Find the temperatures that overlapping histograms connect to the top level. Only their samples can be normalised."""
+"""Find the temperatures that a chain of overlapping histograms connects to N = Nmax.
+
+The count at Nmax is known, so only their samples can be normalised.
+"""
 
 from typing import NamedTuple
 
@@ -34,8 +37,10 @@ class Boxes(NamedTuple):
         return cls(np.concatenate(couplings), np.concatenate(lowest), np.concatenate(highest))
 
     def reach(self, ranges: Ranges, start: int) -> tuple[Flags, Flags]:
-        """Flag the temperatures, and the levels by their keys, that overlapping rectangles connect to the level
-        `start`.
+        """Return flags for the temperatures, and for the pairs (N, M), that overlapping histograms connect to `start`.
+
+        Each histogram counts as the rectangle in N and M that it spans. A pair has the flat index N * ranges.m + M,
+        both in `start` and in the flags.
         """
         levels, connected = np.zeros(ranges, bool), np.zeros(len(self.couplings), bool)
         levels.flat[start] = True

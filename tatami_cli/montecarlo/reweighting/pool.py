@@ -1,5 +1,6 @@
-"""Pool the whole blocks of one or more runs, keep the part that is connected to the top level, and lay it out for WHAM.
+"""Gather the complete blocks of samples of one or more runs, and arrange them as the input of WHAM.
 
+Only the temperatures that overlapping histograms connect to N = Nmax, where the count is known, are kept.
 The constants below were set by judgement.
 """
 
@@ -51,10 +52,11 @@ def require_poolable(runs: Sequence[Run]) -> None:
 
 
 class Member(NamedTuple):
-    """One run of a pool.
+    """This is one of several runs that are reweighted together.
 
-    `connected` flags its temperatures that overlapping histograms connect to the top level. `rows` gives, for each of
-    its whole blocks, the row of the jackknife that leaves that block out.
+    `connected` flags its temperatures that overlapping histograms connect to N = Nmax, where the counts are
+    normalised. `rows` gives, for each of its complete blocks, the index of the jackknife replicate that leaves
+    that block out.
     """
 
     run: Run
@@ -63,7 +65,10 @@ class Member(NamedTuple):
 
     @property
     def couplings(self) -> Floats:
-        """Return the couplings of the connected temperatures, with the axes [temperature, axis]."""
+        """Return beta and J_d of the temperatures that enter the reweighting, as an array [temperature, coupling].
+
+        They are those that overlapping histograms connect to the N at which the counts are normalised.
+        """
         return self.run.ladder.couplings[self.connected]
 
     @property
@@ -87,10 +92,10 @@ class Pool:
 
     @classmethod
     def of(cls, runs: Sequence[Run], relative: bool = False) -> "Pool":
-        """Pool the whole blocks of these runs, or raise an error that says why they give no count.
+        """Gather the complete blocks of these runs for WHAM, or raise an error that says why they give no count.
 
-        With `relative`, runs that never saw the top level are normalised at the commonest level of their hottest
-        temperature.
+        Counts are normalised at N = Nmax. With `relative`, runs that never saw Nmax are accepted, and normalised at
+        the commonest N of their hottest temperature.
         """
         if not (runs := [run for run in runs if run.whole_blocks]):
             raise TatamiError("no count follows yet, because no block is complete; let `tatami run` go on")
@@ -129,23 +134,35 @@ class Pool:
 
     @cached_property
     def levels(self) -> Integers:
-        """Return N and M of each connected level, with the axes [level, axis]."""
+        """Return the pairs (N, M) whose counts are estimated, as an array [level, N or M].
+
+        They are the visited pairs that overlapping histograms connect to the one that normalises the counts.
+        """
         return np.stack(np.divmod(self.keys, self.ranges.m), axis=1)
 
     @property
     def span(self) -> Floats:
-        """Return the lowest and the highest value of each coupling among the connected temperatures, as [axis, end]."""
+        """Return the range of beta and of J_d over the temperatures that enter the reweighting.
+
+        The array has the axes [coupling, lowest or highest].
+        """
         couplings = np.concatenate([member.couplings for member in self.members])
         return np.stack([couplings.min(axis=0), couplings.max(axis=0)], axis=1)
 
     @property
     def lowest_n(self) -> int:
-        """Return the lowest N among the connected levels."""
+        """Return the lowest sampled N that overlapping histograms connect to the N at which the counts are
+        normalised.
+        """
         return int(self.levels[0, Axis.BETA])
 
     @property
     def has_the_lowest(self) -> bool:
-        """Return whether the lowest connected level is taken to be the region's lowest, and so gives the headline."""
+        """Return whether the reweighted counts are normalised, and are taken to reach the lowest N that has tilings.
+
+        Only then do they give the main result, the count at that N. If that N is unknown, they are taken to reach
+        it unless there is a gap between the histograms.
+        """
         known = self.known_lowest_n
         return self.is_normalised and (not self.gap if known is None else self.lowest_n == known)
 
@@ -161,11 +178,15 @@ class Pool:
 
     @property
     def is_normalised(self) -> bool:
-        """Return whether the top level was visited. If it was not, g is known only up to a common factor."""
+        """Return whether N = Nmax, whose count is known, was visited. If not, g is known only up to a common factor."""
         return self.top_key == self.ranges.top
 
     def sums(self, members: list[Member], name: str = "visits") -> Floats:
-        """Return the part of the named sum of these runs that each row of the jackknife leaves out, as [row, level]."""
+        """Return the accumulator `name` of these runs, by default their histogram, split into the jackknife's blocks.
+
+        The array is [row, level], where a level is an N or a pair (N, M). Row b holds the part that jackknife
+        replicate b leaves out, and row 0, which stands for the full estimate, is zero.
+        """
         total = np.zeros((self.members[-1].rows[-1] + 1, len(self.keys)))
         for run, _, rows in members:
             histograms, segments = run.histograms, run.histograms.plan.segments
@@ -176,7 +197,10 @@ class Pool:
         return total
 
     def blocks(self, members: list[Member], ensembles: Ensembles) -> Blocks:
-        """Return the samples and the visits of these runs that each row of the jackknife leaves out."""
+        """Return the input of WHAM for these runs: the data of each block that a jackknife replicate leaves out.
+
+        Those are the block's number of samples in each of the `ensembles`, and its histogram of (N, M).
+        """
         visits, place = self.sums(members), {tuple(own): k for k, own in enumerate(ensembles.couplings.tolist())}
         samples = np.zeros((len(visits), len(place)))
         for member in members:
@@ -220,15 +244,19 @@ def _top_not_visited(ranges: Ranges) -> TatamiError:
 
 
 def _stands_alone(run: Run) -> bool:
-    """Return whether a run has two whole blocks, and all its temperatures are connected to the top level."""
+    """Return whether a run can be reweighted by itself.
+
+    It needs at least two complete blocks, and overlapping histograms must connect all its temperatures to N =
+    Nmax.
+    """
     return run.whole_blocks > 1 and bool(Boxes.of([run]).reach(run.spec.ranges, run.spec.ranges.top)[0].all())
 
 
 def _rows(runs: list[Run]) -> list[Integers]:
-    """Assign each whole block of each run to a row of the jackknife.
+    """Return, for each run, the index of the jackknife replicate that leaves out each of its complete blocks.
 
-    If there are very many blocks, consecutive ones share a row, so that the scatter between runs still enters the
-    errors.
+    The indices start at 1. If there are very many blocks, consecutive ones share a replicate, so that the
+    scatter between runs still enters the errors.
     """
     blocks = [run.whole_blocks for run in runs]
     rows = 1 + np.arange(sum(blocks)) * max(*blocks, min(sum(blocks), _POOLED_BLOCKS)) // sum(blocks)

@@ -75,9 +75,10 @@ class Ensembles(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """The data that each row of the jackknife leaves out. Row 0 leaves out nothing, and so gives the estimate itself.
+    """These are the data of each block that a jackknife replicate leaves out, with one row for each replicate.
 
-    `samples` counts them by [row, ensemble], and `visits` counts them by [row, level].
+    `samples` is the number of samples, by [row, ensemble], and `visits` is their histogram, by [row, level],
+    where a level is a pair (N, M). Row 0 leaves out nothing, and so gives the estimate itself.
     """
 
     samples: Floats
@@ -93,9 +94,11 @@ class Overlap(NamedTuple):
 
 
 class _Patch(NamedTuple):
-    """A group of levels that lie close together, with the few ensembles that have a share in them.
+    """This holds the WHAM terms for a group of nearby levels x = (N, M), and the few ensembles that matter there.
 
-    `shares` is s_k(x) with the axes [ensemble, level], and `ln_denominator` is ln D(x) for each level.
+    `ln_denominator` is ln D(x) for each level, where D(x) = sum_k n_k exp(f_k - beta_k N - J_k M) is the WHAM
+    denominator. `shares` is the fraction s_k(x) of D that ensemble k contributes, with the axes [ensemble,
+    level].
     """
 
     levels: Integers
@@ -163,9 +166,10 @@ def _patches_of(levels: Integers) -> list[Integers]:
 
 
 def _solver(overlaps: Floats) -> Callable[[Floats], Floats]:
-    """Return a function that solves linear equations whose matrix is the graph Laplacian of these overlaps.
+    """Return a function that solves linear equations whose matrix is the graph Laplacian of `overlaps`.
 
-    The first row and column are left out, since the first free energy is held fixed.
+    This is the linear solve in a Newton step of WHAM. The first row and column are left out, since the first
+    free energy is held fixed.
     """
     links = overlaps[1:, 1:]
     # Subtracting the diagonal from the sums of whole rows would round a weak link away.
@@ -184,14 +188,22 @@ def _solver(overlaps: Floats) -> Callable[[Floats], Floats]:
 
 
 class _HessianByEnsembles:
-    """The Hessian as the Laplacian of the overlaps O_kl, which are summed over the patches of levels."""
+    """This is the Hessian of WHAM's negative log-likelihood in the free energies, as a matrix over ensembles.
+
+    It is the graph Laplacian of the overlaps O_kl between the histograms of the ensembles k and l. Those are
+    summed over one rectangle of (N, M) after another.
+    """
 
     def __init__(self, samples: Floats, _visits: Floats) -> None:
         self._overlaps = np.zeros((len(samples), len(samples)))
         self._least_credit = (len(samples) > _LARGE_GRID) * _LEAST_SHARE * samples
 
     def terms_of(self, patch: _Patch, visits: Floats, credited: Floats) -> tuple[Integers, Floats]:
-        """Return the flat indices and the values of what a patch adds. Several threads may do this at once."""
+        """Return what the pairs (N, M) in `patch` add to the matrix of overlaps, as flat indices and values.
+
+        `visits` is the histogram at those pairs, and `credited` is how many of those samples WHAM attributes to
+        each ensemble of the patch. Several threads may call this at once.
+        """
         kept = credited > self._least_credit[patch.ensembles]
         weighted, near = patch.shares[kept] * np.sqrt(visits), patch.ensembles[kept]
         return (len(self._overlaps) * near[:, None] + near).ravel(), (weighted @ weighted.T).ravel()
@@ -212,10 +224,12 @@ class _HessianByEnsembles:
 
 
 class _HessianByLevels:
-    """The same Hessian, held as the visits J_kx = H(x) s_k(x) with which each level credits each ensemble.
+    """This is the Hessian of WHAM's negative log-likelihood, for more ensembles k than levels x = (N, M).
 
-    With c_k = sum_x J_kx, the Hessian is c - J H^-1 J^T. By Woodbury's identity, the step for the gradient r is
-    (r + J y) / c, where y solves (H - J^T c^-1 J) y = J^T (r / c). That matrix is a Laplacian of the levels.
+    It is held as J_kx = H(x) s_k(x), where H is the total histogram, and s_k(x) is the fraction of it that WHAM
+    attributes to ensemble k. With c_k = sum_x J_kx, the Hessian is c - J H^-1 J^T. By Woodbury's identity, the
+    Newton step for the gradient r is (r + J y) / c, where y solves (H - J^T c^-1 J) y = J^T (r / c). That
+    matrix is a graph Laplacian whose nodes are the levels.
     """
 
     def __init__(self, samples: Floats, visits: Floats) -> None:
@@ -274,7 +288,10 @@ class WhamSolution:
         self._solve()
 
     def _patch(self, f: Floats, indices: Integers) -> _Patch:
-        """Compute the shares and the denominators of the levels with these indices, at the free energies f."""
+        """Return the WHAM denominator, and each ensemble's fraction of it, at the pairs (N, M) with these `indices`.
+
+        `f` has the free energies of the ensembles. Ensembles whose fraction is negligible there are left out.
+        """
         # An ensemble is left out if, all over the rectangle, its term is negligible beside that of the ensemble which
         # leads at the centre.
         couplings, offsets, levels = self._couplings, f + self._ln_samples, self._levels[indices]
@@ -293,14 +310,21 @@ class WhamSolution:
         return _Patch(indices, near, terms, peak + np.log(total))
 
     def _over_patches(self, f: Floats, work: Callable[[_Patch], Result]) -> Iterator[Result]:
-        """Apply `work` to each patch in order, a few at a time, since all together would not fit in memory."""
+        """Yield `work(patch)` for each patch in order. A patch has the WHAM terms of one rectangle of (N, M).
+
+        They are computed at the free energies `f`, a few at a time, since all together would not fit in memory.
+        """
         with ThreadPoolExecutor(self._threads, initializer=limit_blas_here) as pool:
             for first in range(0, len(self._patch_levels), self._threads):
                 some = self._patch_levels[first : first + self._threads]
                 yield from (pool.map if len(some) > 1 else map)(lambda indices: work(self._patch(f, indices)), some)
 
     def _survey(self, f: Floats) -> tuple[float, Floats]:
-        """Return the loss at f and the samples that each ensemble is credited with, and update the Hessian."""
+        """Evaluate WHAM's negative log-likelihood at the free energies `f`, and update its Hessian.
+
+        Return its value, and the number of samples that WHAM attributes to each ensemble at `f`. At the solution,
+        that is the ensemble's true number of samples.
+        """
         self._hessian = (_HessianByLevels if self._is_dense else _HessianByEnsembles)(self._samples, self.visits)
 
         def sums_in(patch: _Patch) -> tuple[float, Integers, Floats, Integers, Floats]:
@@ -317,9 +341,10 @@ class WhamSolution:
         return loss, credited
 
     def _newton_step(self, uncredited: Floats) -> Floats:
-        """Return the change of the free energies that would credit each ensemble with so many more samples.
+        """Return the Newton step of the free energies, for `uncredited`, which is minus the gradient.
 
-        `uncredited` has the axes [ensemble], or [ensemble, case] to solve several cases at once.
+        That is each ensemble's true number of samples, less the number that WHAM now attributes to it. It has the
+        axes [ensemble], or [ensemble, case] to solve several cases at once.
         """
         return self._solver(uncredited)
 
@@ -350,10 +375,10 @@ class WhamSolution:
         )
 
     def ln_denominators(self, blocks: Blocks, top: int) -> Floats:
-        """Return ln D for each row of the jackknife and each level, with the axes [row, level].
+        """Return ln D, where g = histogram / D, for each jackknife replicate and each level (N, M), as [row, level].
 
-        Each row is solved again without its block, by one Newton step from the full solution. Its scale is chosen so
-        that the level with the index `top` has the count 1.
+        `blocks` has the data that each row leaves out. Each row is solved again without them, by one Newton step
+        from the full solution. Its scale is chosen so that the level with the index `top` has the count 1.
         """
         # This is the fraction of each ensemble's samples that each row keeps.
         kept = 1 - blocks.samples / self._samples

@@ -31,7 +31,11 @@ ORDER_UNITS = 4096
 
 
 def time_of_n(run: Run) -> Measured | None:
-    """Return the autocorrelation time, in sweeps, of a chain's integral of N over beta, or None if it is unknown."""
+    """Return the autocorrelation time of N, in sweeps, or None if it is unknown.
+
+    The series is the integral of N over beta, taken at each sweep across one set of replicas at all
+    temperatures.
+    """
     if not run.whole_blocks:
         return None
     histograms, sweeps = run.histograms, run.histograms.segment_sweeps
@@ -45,10 +49,11 @@ def measures_order(run: Run) -> bool:
 
 
 def time_of_order(run: Run) -> Measured | None:
-    """Return the autocorrelation time, in sweeps, of a chain's order parameter, summed over its cold temperatures.
+    """Return the autocorrelation time, in sweeps, of the order parameter summed over a chain's cold temperatures.
 
-    Return None if it is unknown. So it is if the arrows of the placed dimers do not cancel, because the series leaves
-    them out and the moments, which give its variance, do not.
+    A chain is one set of replicas at all temperatures. Return None if the time is unknown. That is also so if
+    the dimers that are fixed in advance have a net polarisation, because the series leaves them out and the
+    moments, which give its variance, do not.
     """
     histograms, segments = run.histograms, len(run.histograms.segment_sweeps)
     if not run.whole_blocks or not measures_order(run) or any(run.spec.region.lattice.placed_arrows):

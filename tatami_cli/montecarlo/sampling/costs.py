@@ -37,21 +37,23 @@ RETRY_GROWTH = 4
 
 
 def cold_beta(lattice: Lattice, dimer_beta: float) -> float:
-    """Return the beta at which a typical tiling has about one broken face, rounded down to a multiple of 1/2.
+    """Return the beta at which the mean of N is about 1, rounded down to a multiple of 1/2.
 
-    That beta is the logarithm of the number of places for a lone broken face. Exact counts of squares and rings show
-    one place for every three cells, and 3.5 for each unit of wall that does not belong to a corridor. At another
-    J_d, that beta is taken to move as the transition does.
+    That beta is the logarithm of the number of places for a lone point where four tiles meet. Exact counts of
+    squares and rings show one place for every three cells, and 3.5 for each unit of wall that does not belong
+    to a narrow corridor. At a J_d (`dimer_beta`) other than 0, the beta is taken to shift as the transition
+    does.
     """
     places = lattice.area / 3 + 3.5 * min(lattice.walls, 8 * sqrt(lattice.area))
     return floor(2 * (log(places) + ordering_shift(dimer_beta))) / 2
 
 
 def cold_betas(lattice: Lattice, dimer_beta: float, spacing: float, warmest: float) -> list[float]:
-    """Return descending betas from `cold_beta` to `warmest`, spaced by `spacing` standard deviations of N.
+    """Return descending betas whose histograms of N lie `spacing` standard deviations apart.
 
-    Broken faces are nearly independent at low temperature, so std(N) grows as exp(-beta / 2) from about 1 at
-    `cold_beta`. The list always includes `cold_beta` itself.
+    They start at `cold_beta`, where the mean of N is about 1, which is always included, and go no lower than
+    `warmest`. The points where four tiles meet are nearly independent at low temperature, so std(N) grows as
+    exp(-beta / 2) from about 1 at `cold_beta`.
     """
     coldest = cold_beta(lattice, dimer_beta)
     betas = (round(coldest - 2 * log(1 + step * spacing / 2), 2) for step in count())
@@ -90,7 +92,10 @@ class Costs:
             self._for_the_headline /= 4
 
     def cold_share(self, sampled_levels: int) -> float:
-        """Return the share of a run's work that goes into mixing and the headline, if it samples this many levels."""
+        """Return the fraction of a run's cost that goes into mixing well and into the count at the lowest N.
+
+        The rest goes into the `sampled_levels` values of N whose counts have to be sampled.
+        """
         cold = self._for_mixing + self._for_the_headline
         return cold / (cold + sampled_levels * self.for_a_level)
 

@@ -25,7 +25,11 @@ _TINY = 1e-12
 
 
 class Mixing(NamedTuple):
-    """Four numbers show how badly a run mixes. The drift and the disagreement are those of the worse series."""
+    """Four numbers show how badly a run mixes: a drift, two autocorrelations, and the disagreement of chains.
+
+    They are measured on two time series, that of N integrated over beta and that of the order parameter. The
+    drift and the disagreement are in standard deviations, and are those of the worse series.
+    """
 
     # This is how far an early stretch of the run lies from its last half, as a normal deviate.
     drift: float

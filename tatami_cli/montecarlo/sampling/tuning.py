@@ -127,9 +127,10 @@ def _ladder_shape(spec: Spec) -> tuple[int, int]:
 
 
 def _filling_packs(count: float) -> int:
-    """Round a number of temperatures up, so that whole chains fill the 512 lanes of the bit-sliced sampler.
+    """Round a number of temperatures up to a power of two, or above 512 to a multiple of 512.
 
-    An idle lane costs as much time as a busy one.
+    The bit-sliced sampler updates 512 replicas at once, one in each bit, and an idle bit costs as much time as
+    a busy one. With such a number, whole sets of temperatures use all the bits.
     """
     return 2 ** ceil(log2(count)) if count <= kernels.LANES else kernels.LANES * ceil(count / kernels.LANES)
 
@@ -137,10 +138,11 @@ def _filling_packs(count: float) -> int:
 def retune(
     spec: ResolvedSpec, ladder: Ladder, pilot: Histograms, known: References, warmest_served: float = inf
 ) -> Ladder | None:
-    """Return a better ladder, based on the histograms of a pilot round, or None if the present one is good enough.
+    """Return better couplings for the replicas, or None if those of `ladder` are good enough.
 
-    The levels that `known` gives need not be sampled. Replicas whose beta is above `warmest_served` get independence
-    proposals.
+    `pilot` has the histograms of a short trial with `ladder`. The N for which `known` has a count from
+    contractions need not be sampled. Replicas whose beta is above `warmest_served` are offered whole tilings
+    from a contraction, as independence proposals, and so get few extra temperatures.
     """
     better, costs = {}, Costs(spec, ladder)
     for axis in (axis for axis in Axis if not spec.along(axis).couplings):
@@ -178,13 +180,16 @@ def retune(
 def _with_spare_temperatures(
     betas: Floats, std: Floats, is_sampled: Flags, ladder: Ladder, cold_share: float, warmest_served: float
 ) -> Floats:
-    """Return the density of temperatures at each of these betas, up to a factor, for a ladder as long as this.
+    """Return the wanted density of temperatures at these betas, up to a factor, for as many as `ladder` has.
 
-    Every beta gets enough for replica exchange to work, and the spare temperatures go where they lower the errors most.
-    Since d<N> / d(beta) = -var(N), a density in proportion to var(N) visits all levels equally often. The cold side
-    needs more, because N changes slowly there, and it also gets what the known levels would have had. But the replicas
-    that need independence proposals have to share them, and each further one lengthens the correlation time, so few
-    spare temperatures go there.
+    `std` is std(N) at each beta, and `is_sampled` flags the betas whose counts have to come from the samples.
+
+    Every beta gets enough for replica exchange to work, and the spare temperatures go where they lower the
+    errors most. Since d<N> / d(beta) = -var(N), a density in proportion to var(N) visits all N equally often.
+    The cold side needs more, because N changes slowly there, and it also gets what the N with known counts
+    would have had; `cold_share` is its fraction. But the replicas above the beta `warmest_served` have to share
+    the independence proposals, and each further one lengthens the correlation time, so few spare temperatures
+    go there.
     """
     is_cold, count = betas >= ladder.disordered_beta, len(ladder.betas)
     # Where the dimers order at negative beta, N changes as slowly as it does on the cold side.
@@ -201,11 +206,15 @@ def _with_spare_temperatures(
 
 
 def _better_end(spec: Spec, ladder: Ladder, pilot: Histograms, axis: Axis, end: _End, lowest_n: int | None) -> float:
-    """Return a new coupling for one end of an axis, so that it spends nearer the wanted share of time at its extreme.
+    """Return a better value for the lowest or the highest coupling of the replicas, as `end` says, along `axis`.
 
-    Near an end, a tiling differs from the extreme level by a few independent defects. Their mean number falls as
-    exp(-|coupling|), and the share of the time without any is exp(-mean number). So the end should move outwards by
-    ln(mean number / wanted mean number). The move is damped and limited, since a pilot round is noisy.
+    The replica at that end should spend a set fraction of its time at the extreme value of N, or of M. `pilot`
+    has the histograms of a short trial, and `lowest_n` is the lowest N that has tilings, if that is known.
+
+    Near an end, a tiling differs from the extreme value by a few independent defects. Their mean number falls
+    as exp(-|coupling|), and the share of the time without any is exp(-mean number). So the end should move
+    outwards by ln(mean number / wanted mean number). The move is damped and limited, since a short trial is
+    noisy.
     """
     seen = pilot.of_temperatures(axis)
     lowest_n = spec.region.rim.lowest_n if lowest_n is None else lowest_n

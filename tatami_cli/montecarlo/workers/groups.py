@@ -36,19 +36,21 @@ _SEEN_SHARE_OF_M = 1 / 3
 
 
 def chains_per_group(spec: Spec, ladder: Ladder) -> int:
-    """Return the number of chains in a full group.
+    """Return how many chains, which are independent sets of replicas at all temperatures, one sampler can hold.
 
-    The bit-sliced sampler takes as many as fit into its 512 lanes, and at least one. The paper's sampler takes one.
+    The bit-sliced sampler updates 512 replicas at once, so it takes as many chains as fit into those, and at
+    least one. The sampler that follows Kimura and Higuchi's paper takes one.
     """
     return max(1, kernels.LANES // ladder.size) if spec.sampler == "bitsliced" else 1
 
 
 def default_chains(spec: Spec, ladder: Ladder, threads: int, ranks: int) -> int:
-    """Return the number of chains of a run whose spec gives none. `threads` counts those of all MPI ranks together.
+    """Return the number of chains, or independent sets of replicas, for a run whose spec gives none.
 
-    A run of fixed length gets a full group for each thread, which gives it the most samples in its time. A large run
-    with a target error mostly waits for equilibrium, which every chain must reach by itself. So it spends its threads
-    inside the sweeps, and gets further groups only for the threads and ranks that one sweep cannot use.
+    `threads` counts those of all MPI ranks together. A run of fixed length gets one sampler, full of chains,
+    for each thread, which gives it the most samples in its time. A large run with a target error mostly waits
+    for equilibrium, which every chain must reach by itself. So it shares each sweep among its threads, and gets
+    further samplers only for the threads and ranks that one sweep cannot use.
     """
     shares_sweeps = spec.sampler == "bitsliced" and not spec.mcs
     threads_per_group = most_threads(strip_count(spec.region.lattice)) if shares_sweeps else 1
@@ -56,7 +58,7 @@ def default_chains(spec: Spec, ladder: Ladder, threads: int, ranks: int) -> int:
 
 
 def group_sizes(spec: ResolvedSpec, ladder: Ladder) -> list[int]:
-    """Return the number of chains in each group."""
+    """Return how many of the run's chains, or independent sets of replicas, each of its samplers holds."""
     size = chains_per_group(spec, ladder)
     return [min(size, spec.chains - first) for first in range(0, spec.chains, size)]
 
@@ -68,7 +70,12 @@ def group_seeds(spec: ResolvedSpec, index: int) -> np.random.SeedSequence:
 def new_bitsliced(
     lattice: Lattice, shape: tuple[int, int], joint: bool, chains: int, seeds: np.random.SeedSequence
 ) -> "kernels.BitslicedSampler":
-    """Return a bit-sliced sampler, which sweeps a large region in strips, and flips staircases unless it is joint."""
+    """Return a bit-sliced (multi-spin coded) sampler for `chains` independent sets of replicas.
+
+    `shape` is the number of betas and the number of values of J_d. A large region is swept in strips. Unless
+    the run is `joint`, that is for g(N,M), the sampler also has a move that shifts all dimers along a zigzag
+    path.
+    """
     arguments, strips = (lattice, shape, joint, chains, seeds), strip_count(lattice)
     sampler = kernels.StripSampler(*arguments, strips) if strips else kernels.BitslicedSampler(*arguments)
     if not joint:

@@ -121,7 +121,10 @@ class MpiWorkers:
         self._carry_out(instruction, arguments)
 
     def _own_answer(self, instruction: Instruction, dealt: list[tuple[object, ...]] | None) -> object:
-        """Call the method on this rank's threads. Only rank 0 has `dealt`, the separate arguments of all ranks."""
+        """Call the method that `instruction` names on this rank's local workers, and return its result.
+
+        If each rank gets its own arguments, they are first scattered from `dealt`, a list that only rank 0 has.
+        """
         arguments = instruction.arguments
         if arguments is None:
             # Rank 0 keeps its own arguments out of the message, which saves pickling them.

@@ -65,10 +65,12 @@ def ln_importance_weights(
 
 
 def period(entries: Sequence[float], lattice: Lattice) -> int:
-    """Return the number of sweeps between two batches of proposals, given the `entries` of each proposer.
+    """Return the number of sweeps between two batches of proposals of whole tilings, which contractions supply.
 
-    A proposal costs as much as two draws, since q of the replica's own tiling is needed too. The period gives the
-    proposals about two thirds of the time, because a run that needs them at all is limited by them.
+    `entries` has the size of the boundary MPS of each contraction, which measures the cost of a draw. A
+    proposal costs as much as two draws, since the probability of drawing the replica's own tiling is needed
+    too. The period gives the proposals about two thirds of the time, because a run that needs them at all is
+    limited by them.
     """
     return ceil(BATCH * (1 + sum(entries) / len(entries) / _ENTRIES_PER_UPDATE / lattice.area))
 
@@ -125,7 +127,11 @@ def propose(
     proposer: Proposer,
     seeds: np.random.SeedSequence,
 ) -> None:
-    """Make an independence proposal to each of a random batch of these slots. `betas` gives the beta of every slot."""
+    """Offer a whole new tiling to each of a random batch of replicas, and accept it by Metropolis-Hastings.
+
+    The tilings come from `proposer`. The batch is chosen among `slots`, where a slot is the sampler's index for
+    one temperature of one chain. `betas` gives the beta of every slot.
+    """
     rng, lattice = np.random.SFC64(seeds), sampler.lattice
     slots = slots[np.argsort(rng.random_raw(len(slots)))[:BATCH]]
     own = np.array([sampler.tiling(slot) for slot in slots])
@@ -145,12 +151,15 @@ def advance_with_proposals(
     sweeps: int,
     tally: bool,
 ) -> None:
-    """Make this many sweeps, with a batch of independence proposals at regular intervals between them.
+    """Make `sweeps` sweeps, and at regular intervals offer whole tilings to a batch of replicas, as proposals.
 
-    The proposers take turns, and each serves the slots whose beta is nearest to its own. All cold slots need proposals,
-    since replica exchange sorts the phases by their N, and so could keep a phase away from any single temperature.
+    `betas` has the beta of each of the sampler's replicas, and the samples are recorded if `tally` is true. The
+    `proposers`, which draw the tilings, are used in rotation, each for the replicas whose beta is nearest to
+    its own. All cold replicas need proposals, since replica exchange sorts the phases by their N, and so could
+    keep a phase away from any single temperature.
 
-    Each batch is seeded from the sampler's count of sweeps, so a checkpoint needs to store nothing about proposals.
+    Each batch is seeded from the sampler's count of sweeps, so a checkpoint needs to store nothing about
+    proposals.
     """
     every, end = period([proposer.entries for proposer in proposers], sampler.lattice), sampler.clock + sweeps
     proposer_betas = sorted({proposer.beta for proposer in proposers})

@@ -23,7 +23,10 @@ from tatami_cli.support.tasks import Executor, ThreadExecutor
 
 @dataclass(frozen=True)
 class Share:
-    """A share is a range of consecutive groups of a run, with their checkpoints. A new run has no checkpoints."""
+    """A share is the part of a run that one process samples: some consecutive groups, with their checkpoints.
+
+    A group is the set of independent chains that one sampler holds. A new run has no checkpoints.
+    """
 
     spec: ResolvedSpec
     ladder: Ladder
@@ -46,7 +49,7 @@ class Workers(Executor, Protocol):
     signals: Signals
 
     def start(self, share: Share) -> None:
-        """Make a sampler for each group of the share, and restore its checkpoint if it has one."""
+        """Make a sampler for each group of chains that `share` assigns to these workers, and restore any checkpoint."""
 
     def set_ladder(self, ladder: Ladder) -> None:
         """Give every group the couplings of this ladder, and keep its tilings."""
@@ -55,10 +58,10 @@ class Workers(Executor, Protocol):
         """Make later sweeps include independence proposals, which are drawn from these distributions."""
 
     def advance(self, sweeps: int, tally: bool) -> None:
-        """Make this many sweeps in every group, and count the visits if `tally` is true."""
+        """Make `sweeps` sweeps of all replicas, and record the samples in the histograms if `tally` is true."""
 
     def drain(self) -> list[Tally]:
-        """Return what each group has counted since the last call, and reset its counters."""
+        """Return the histograms and sums that each sampler has accumulated since the last call, and reset them."""
 
     def checkpoints(self) -> list[Checkpoint]:
         """Return the present state of each group."""
