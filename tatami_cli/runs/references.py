@@ -84,7 +84,7 @@ def find_references(session: Session) -> None:
     wanted = _wanted_anchors(
         lattice, dimer_beta, costs, disordered_beta(dimer_beta) if has_levels else hottest, coldest
     )
-    if costs.waits_on_mixing and known.higher_counts:
+    if costs.waits_on_mixing and known.higher_ln_g:
         # An exact level holds the cold end, and the run must sample long in any case. Anchors in the ordered phase,
         # which cost the most, would then save it nothing.
         wanted = {beta: bound for beta, bound in wanted.items() if beta <= ORDERED_BETA + ordering_shift(dimer_beta)}

@@ -33,7 +33,11 @@ def transition(found: Transition, sides: Sequence[Curves]) -> "Figure":
     curves of all sides. The title carries the result's caveats."""
     collapses_known = np.isfinite([found.beta_c, found.nu, found.eta]).all()
     beta_c, nu, eta = (in_brackets(getattr(found, x), getattr(found, f"{x}_err")) for x in ("beta_c", "nu", "eta"))
-    title = rf"$\beta_c$ = {beta_c},  $\nu$ = {nu},  $\eta$ = {eta}" if found.fits else ""
+    title = (
+        rf"$\beta_c$ = {beta_c},  $\nu$ = {nu},  $\eta$ = {eta}"
+        if np.isfinite([found.beta_c, found.nu, found.eta]).any()
+        else ""
+    )
     caveats = dict.fromkeys(_CAVEATS.get(warning.code, "the runs have warnings") for warning in found.warnings)
     heights = [MAIN_INCHES, *[SECOND_INCHES] * (2 if collapses_known else 0)]
     figure, (crossing, *collapses) = panels("\n".join(filter(None, [title, *caveats])), *heights, share_x=False)
@@ -105,8 +109,8 @@ def _draw_collapse_of_the_plane(fit: PlanePoint, of_order: "Axes", of_entangleme
     beta, states, length, order, entanglement = np.array(fit.points).T
     x = (beta - fit.beta_c) * length ** (1 / fit.nu)
     scaled_order, scaled_entanglement = order * length**fit.eta, entanglement - fit.central_charge / 6 * np.log(length)
-    for index, each in enumerate(np.unique(states)):
-        own, (colour, _, marker) = states == each, look(index)
+    for each, (colour, _, marker) in zip(np.unique(states), ordered_looks(len(set(states))), strict=True):
+        own = states == each
         of_order.plot(x[own], scaled_order[own], marker, color=colour, mfc="none", label=f"{each:.0f} states")
         of_entanglement.plot(x[own], scaled_entanglement[own], marker, color=colour, mfc="none")
     beta_c, c, nu, eta = (
