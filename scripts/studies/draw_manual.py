@@ -152,7 +152,7 @@ def main() -> None:
     with style.styled():
         for picture in (model, moves, errors, frontier, contraction):
             style.save(picture(), FIGURES / f"{picture.__name__}.png")
-    call("tilings", "4x3", "--all", "--distinct", "-o", FIGURES / "layouts.svg")
+    call("tilings", "4x3", "--all", "--monomers", "fewest", "--distinct", "-o", FIGURES / "layouts.svg")
     call("tilings", "60x40", "--random", 1, "--seed", 3, "-o", FIGURES / "hall.png")
     paint_plan(FIGURES / "plan.png")
     with_hearth = tatami.Region.from_rows([PLAN[0], "##o#####", *PLAN[2:]])
