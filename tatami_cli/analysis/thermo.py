@@ -104,6 +104,11 @@ def _observables(canonical: Canonical, betas: Floats, is_given: Flags, cells: in
 def _whole(result: Result, dimer_beta: float) -> Counts:
     """Return the counts of a result, or raise InputError if they cannot give thermodynamics at this J_d."""
     source, counts = result
+    if counts.monomers is not None:
+        raise InputError(
+            f"{source} holds only the tilings with one number of monomers, and a sum over all tilings needs the others "
+            "too; count without --monomers, or give the region itself"
+        )
     cut = counts.is_cut
     if cut or counts.N is None or not counts.N.size:
         raise InputError(
@@ -154,7 +159,8 @@ def _where(betas: Floats) -> str:
 def _about_the_dimers(betas: Floats, lacks_the_mean: bool) -> ResultWarning:
     """Return the warning that the variance of M, and perhaps its mean, is withheld at these betas."""
     what = "mean and the variance of M are" if lacks_the_mean else "variance of M is"
-    message = f"The {what} withheld at {_where(betas)} since the run's samples of M do not suffice there; run longer."
+    message = f"The {what} withheld at {_where(betas)} since the run's samples of M do not suffice there"
+    message += "; run longer, or give the region itself."
     return ResultWarning(Code.UNSEEN_LEVELS, message)
 
 

@@ -10,8 +10,8 @@ solved for just as many of the largest as it has unknowns. It is then solved aga
 E ln p. How far that term moves a value is its drift with size.
 
 E changes its sign as the regions outgrow the correlation length, and so may be small by accident. The drift therefore
-takes the largest of three sizes of E: that of these regions, that of the next smaller ones, and in the stripes that of
-the tatami tilings.
+takes the largest of three sizes of E: that of these regions, that of the next smaller ones, and that of the tatami
+tilings. The last counts in the stripes, and also near them if there is no smaller region.
 """
 
 from collections import Counter, defaultdict
@@ -21,7 +21,7 @@ from math import log
 
 import numpy as np
 
-from tatami_cli.model.couplings import ORDERING_BETA
+from tatami_cli.model.couplings import ORDERING_BETA, disordered_beta, ordering_shift
 from tatami_cli.results.thermo import Value
 from tatami_cli.results.walls import LnZ, LnZCurve, WallFit, WallScaling
 from tatami_cli.results.warnings import Code, ResultWarning
@@ -89,7 +89,9 @@ def _fit(family: str, beta: float, dimer_beta: float, points: list[LnZ], plane: 
     if np.linalg.matrix_rank([(each.region.cells, each.p, 1) for each in chosen[:3]]) < 3:
         return unfitted
     weights = np.linalg.inv(design)
-    sizes_of_e = [abs(weights[3] @ ln_z), _E_OF_STRIPES * (beta > ORDERING_BETA)]
+    # With no region to spare, E is estimated only once. That suffices only where correlations are sure to be short.
+    trusted_up_to = disordered_beta(dimer_beta) if len(chosen) == needed else ORDERING_BETA + ordering_shift(dimer_beta)
+    sizes_of_e = [abs(weights[3] @ ln_z), _E_OF_STRIPES * (beta > trusted_up_to)]
     if len(chosen) > needed:
         sizes_of_e.append(_least_e(*_equations(plane, chosen[1:])))
     values, shifts_by_e = np.linalg.solve(design[:3, :3], np.column_stack([ln_z, design[:, 3]])[:3]).T

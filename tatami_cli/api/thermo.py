@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +26,7 @@ from tatami_cli.results.named import Results
 from tatami_cli.results.thermo import Peak, Row, Scan, Thermodynamics, Value
 from tatami_cli.results.warnings import STOPPED
 from tatami_cli.support.arrays import Floats
-from tatami_cli.support.choice import cheapest
+from tatami_cli.support.choice import Quote, cheapest
 from tatami_cli.support.errors import InputError, TatamiError, warn
 from tatami_cli.support.machine import one_blas_thread
 from tatami_cli.support.tasks import OnThreads
@@ -94,6 +96,22 @@ def smoothed(found: Thermodynamics) -> Thermodynamics:
     return thermodynamics(found.source, np.union1d(betas, at_the_peak), found.dimer_beta)
 
 
+class _Found(NamedTuple):
+    """One method's rows and peak for each J_d, with the tolerance on ln Z that another method might meet better.
+
+    That tolerance is infinite for a method whose only errors are those of rounding.
+    """
+
+    curves: list[Curve]
+    tolerance: float = inf
+
+    def miss(self) -> float:
+        """Return the largest error of ln Z over the tolerance, or inf if any row lacks a value."""
+        rows = [row for own, _ in self.curves for row in own]
+        is_whole = all(row.ln_Z.error + row.energy.error + row.variance.error + row.dimers.error < inf for row in rows)
+        return max(row.ln_Z.error for row in rows) / self.tolerance if rows and is_whole else inf
+
+
 def _of_a_region(
     region: Region,
     betas: Floats,
@@ -110,24 +128,22 @@ def _of_a_region(
         return plane_thermodynamics(betas, dimer_betas, tolerance, do, states or MOST_BOND_DIMENSION)
     wanted = tolerance or TOLERANCE
 
-    def from_the_table(table: Counts) -> list[Curve]:
-        return [_exact_rows(table, betas, each) for each in do.parts(dimer_betas)]
+    def from_the_table(table: Counts) -> _Found:
+        return _Found([_exact_rows(table, betas, each) for each in do.parts(dimer_betas)])
 
-    def with_peaks(by_dimer_beta: list[list[Row]]) -> list[Curve]:
-        return [
-            (rows, peak_between(rows, region, each)) for rows, each in zip(by_dimer_beta, dimer_betas, strict=False)
-        ]
-
-    def miss(curves: list[Curve]) -> float:
-        rows = [row for own, _ in curves for row in own]
-        is_whole = all(row.energy.error + row.variance.error + row.dimers.error < inf for row in rows)
-        return max(row.ln_Z.error for row in rows) / wanted if rows and is_whole else inf
+    def with_peaks(by_dimer_beta: list[list[Row]], tolerance: float = inf) -> _Found:
+        pairs = zip(by_dimer_beta, dimer_betas, strict=False)
+        return _Found([(rows, peak_between(rows, region, each)) for rows, each in pairs], tolerance)
 
     exact = whole_table(region, most_bytes(), joint=True).then(from_the_table)
     transferred = rows_by_transfer(region, betas, dimer_betas, most_bytes()).then(with_peaks)
-    contracted = rows_by_differences(region, betas, dimer_betas, wanted).then(with_peaks)
-    # However many couplings a scan has, it is never refused for its work.
-    curves = cheapest([exact, transferred, replace(contracted, work=min(contracted.work, WORK))], do, WORK, miss) or []
+    contracted = rows_by_differences(region, betas, dimer_betas, wanted).then(partial(with_peaks, tolerance=wanted))
+    # A scan is never refused for its number of couplings. The contraction is the last resort, whatever it costs, and
+    # keeps its own limit of work for each J_d.
+    work = max(WORK, min(transferred.work, contracted.work))
+    last_resort = Quote(min(contracted.work, work), lambda do, _: contracted.answer(do, WORK))
+    found = cheapest([exact, transferred, last_resort], do, work, _Found.miss)
+    curves = found.curves if found else []
     if not do.was_cut_short and not any(row.ln_Z.error < inf for rows, _ in curves for row in rows):
         raise TatamiError(
             f"no contraction of the {region} that is within reach converges at these couplings; try couplings nearer "

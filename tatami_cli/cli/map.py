@@ -70,6 +70,7 @@ def map_(
     elif panels:
         raise InputError("--panel chooses the panels of a figure; give -o a .png, .pdf or .svg file")
     spec = read_spec(spec_path, settings)
+    spec.require_dimer_beta_among([dimer_beta])
     if output:
         spec.require_not_a_source(output, "name the figure otherwise")
     with watched():

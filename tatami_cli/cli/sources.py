@@ -1,6 +1,6 @@
 """The arguments of a command that takes both regions and saved results."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from tatami_cli import storage
@@ -10,7 +10,7 @@ from tatami_cli.support.errors import InputError
 
 
 def regions_or_results(
-    paths: Sequence[Path], settings: Sequence[str], output: Path | None
+    paths: Sequence[Path], settings: Sequence[str], output: Path | None, dimer_betas: Collection[float]
 ) -> tuple[list[Region], list[Path]]:
     """Split a command's arguments into the regions that they describe and the paths of saved results.
 
@@ -24,6 +24,7 @@ def regions_or_results(
     beside = {Path("plane"): ()} if len(names) > 1 else {}
     specs = {path: read_spec(path, beside.get(path, settings), may_be_the_plane=True) for path in names}
     for spec in specs.values():
+        spec.require_dimer_beta_among(dimer_betas)
         if output:
             spec.require_not_a_source(output, "name the figure otherwise")
     return [spec.region for spec in specs.values()], [path for path in paths if path not in specs]

@@ -87,7 +87,7 @@ def thermo(
         raise InputError("--panel chooses the panels of a figure; add --plot FILE")
     if output:
         figures.require_drawable(output)
-    regions, results = regions_or_results(paths, settings, output)
+    regions, results = regions_or_results(paths, settings, output, [] if dimer_betas is None else dimer_betas)
     if not results:
         figures.require_panels_of(regions, panels)
     with stoppable() as progress:

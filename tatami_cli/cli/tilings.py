@@ -93,6 +93,7 @@ def tilings(
     if output:
         drawing.require_drawable(output)
     spec = read_spec(spec_path, settings)
+    spec.require_dimer_beta_among([dimer_beta])
     if output:
         spec.require_not_a_source(output, "name the figure otherwise")
     if spec.region.shape == "mask":

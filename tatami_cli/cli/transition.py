@@ -56,10 +56,10 @@ def transition(
 
     if output:
         figures.require_drawable(output)
-    regions, results = regions_or_results(paths, (), output)
+    dimer_betas = joined_couplings(dimer_beta or ["0"], "--dimer-beta")
+    regions, results = regions_or_results(paths, (), output, dimer_betas)
     sources: list[Any] = [*regions, *results]
-    options: dict[str, Any] = {"dimer_beta": joined_couplings(dimer_beta or ["0"], "--dimer-beta"), "threads": threads}
-    options["states"] = states
+    options: dict[str, Any] = {"dimer_beta": dimer_betas, "states": states, "threads": threads}
     with stoppable() as progress:
         with progress:
             found = transition(*sources, min_size=min_size, **options)

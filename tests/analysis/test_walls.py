@@ -76,6 +76,14 @@ def test_a_drift_that_pauses_by_accident_is_not_taken_for_none(beta, sides):
     assert 1e-3 < abs(value) < error
 
 
+@pytest.mark.parametrize(("beta", "dimer_beta", "bulk"), [(2.8, -4, 2.00688), (2.6, -4, 2.00932), (2.6, 0, 0.05451)])
+def test_four_small_squares_near_the_transition_cover_the_bulk_of_the_plane(beta, dimer_beta, bulk):
+    """The values of the bulk are those of `thermo plane`."""
+    sizes = thermo(*map(Region.square, (4, 6, 8, 10)), beta=beta, dimer_beta=dimer_beta)
+    (fit,) = scaling(sizes).fits
+    assert abs(fit.bulk.value - bulk) < fit.bulk.error < 0.05
+
+
 def test_a_fit_that_cannot_see_its_drift_is_withheld():
     assert not any(fit.C for fit in stored(48, 64, "plane") + stored(32, 48, 64))
     strips = thermo(*(Region.rectangle(2, length, label="strips") for length in (3, 4, 5, 6)), beta=1)

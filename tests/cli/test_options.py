@@ -66,6 +66,9 @@ def test_help_answers_beside_a_bad_value(command, line):
         ("transition plane --min-size -5", "--min-size must be"),
         (f"scaling {RUN} --level -1", "--level must be"),
         ("map 3x3 --beta 1 --threads 0", "--threads must be"),
+        ("thermo 3x3 --set run.dimer_beta=2", "add --dimer-beta 2"),
+        ("map 3x3 --beta 1 --dimer-beta 1 --set run.dimer_beta=2", "add --dimer-beta 2"),
+        ("tilings 3x3 --random 1 --set run.dimer_beta=-2", "add --dimer-beta -2"),
         ("run 3x3 --threads 0", "--threads must be"),
         ("draw 3x3 --overwrite", "--overwrite is for the file of -o"),
     ],
@@ -80,6 +83,8 @@ def test_python_checks_as_the_commands_do():
     table = count_exactly(Region.square(3), joint=True)
     with pytest.raises(InputError, match="tolerance is for a region"):
         thermo(table, tolerance=1e-3)
+    with pytest.raises(InputError, match="only the tilings with one number of monomers"):
+        thermo(count_exactly(Region.square(3), monomers=1))
     for min_size in (-5, 5):
         with pytest.raises(InputError, match="min_size"):
             transition(Region.plane(), min_size=min_size)

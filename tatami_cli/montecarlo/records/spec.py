@@ -1,5 +1,6 @@
 """The settings of a Monte Carlo run: as the user gave them, and as a run that has started has completed them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,14 @@ class Spec:
     target_error: float | None = None
     max_time: float | None = None
     sources: tuple[Path, ...] = ()
+
+    def require_dimer_beta_among(self, given: Collection[float]) -> None:
+        """Refuse a spec whose `run.dimer_beta` a command would ignore, since it works at other `given` J_d."""
+        if self.dimer_beta and self.dimer_beta not in given:
+            raise InputError(
+                f"run.dimer_beta = {self.dimer_beta:g} is for `tatami run`, and this command takes J_d as an option; "
+                f"add --dimer-beta {self.dimer_beta:g}, or --set run.dimer_beta=0"
+            )
 
     def require_not_a_source(self, output: Path, cure: str) -> None:
         """Refuse an output file that would overwrite the spec or its mask. The message ends with `cure`."""
