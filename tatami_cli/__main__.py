@@ -44,18 +44,21 @@ def _show_version(context: click.Context, _option: click.Parameter, wanted: bool
 )
 @click.option(
     "--version", is_flag=True, is_eager=True, expose_value=False, callback=_show_version,
-    help="Show the version and the vector path in use.",
+    help="Show the version, and which vector instructions are in use.",
 )  # fmt: skip
 def tatami() -> None:
     """Count the tilings of a grid region by dominoes and unit squares.
 
-    g(N) counts those in which four tiles meet at N points; g(0) is the number of tatami tilings. A region is a shape
-    (10x10, 8x12, aztec-5), a floor plan (text, CSV, .npy, an image) or a TOML spec.
+    g(N) is the number of tilings in which four tiles meet at N points, and g(0) counts the tatami tilings. g(N,M) also
+    splits them by their number of dominoes M. Dominoes are also called dimers, and unit squares monomers.
+
+    Give a region as a shape (10x10, 8x12, aztec-5), as a floor plan (text, CSV, .npy or an image), or as a spec, which
+    is a TOML file.
 
     \b
     Example:
       tatami exact 10x10 --max-n 0     # g(0), exactly
-      tatami run 20x20                 # samples, and writes 20x20.h5
+      tatami run 20x20                 # Monte Carlo; writes 20x20.h5
       tatami reweight 20x20.h5         # all of g(N), with error bars
     """
 

@@ -68,20 +68,23 @@ def symmetries_meant(distinct: bool, no_mirrors: bool) -> bool | Literal["rotati
 
 format_option = single_option(
     "--format", "form", type=click.Choice(["table", "csv", "json"], case_sensitive=False), default="table",
-    help="A table for people (the default), or every number at full precision.",
+    help="Print a readable table (the default), or CSV or JSON at full precision.",
 )  # fmt: skip
 set_option = click.option(
-    "--set", "settings", multiple=True, metavar="TABLE.KEY=VALUE", help="Override a key of the spec; may be repeated."
+    "--set", "settings", multiple=True, metavar="TABLE.KEY=VALUE",
+    help="Set or override a key of the spec, as in region.boundary=open. May be repeated.",
+)  # fmt: skip
+threads_option = single_option(
+    "--threads", type=int, metavar="K", help="Use K threads; by default one per usable core."
 )
-threads_option = single_option("--threads", type=int, metavar="K", help="By default, one for each usable core.")
 monomers_option = single_option(
     "--monomers", metavar="m|fewest|most",
-    help="Only the tilings with m monomers, or with the fewest or the most that a tatami tiling has.",
+    help="Keep only the tilings with m monomers, or with the fewest or the most that a tatami tiling has.",
 )  # fmt: skip
 no_mirrors_option = click.option(
-    "--no-mirrors", is_flag=True, help="With --distinct: only rotations count as symmetries."
+    "--no-mirrors", is_flag=True, help="With --distinct, treat only rotations as symmetries, and not reflections."
 )
 dimer_beta_option = single_option(
-    "--dimer-beta", type=float, default=0.0, metavar="J", help="Each domino weighs exp(-J)."
+    "--dimer-beta", type=float, default=0.0, metavar="J", help="Give each domino the weight exp(-J); 0 by default."
 )
 strict_option = click.option("--strict", is_flag=True, help="Exit with code 3 if there is a warning.")

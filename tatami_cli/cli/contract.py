@@ -7,20 +7,23 @@ from tatami_cli.cli import SOURCE, format_option, set_option, single_option, thr
 
 @click.command()
 @click.argument("spec_path", metavar="SPEC", type=SOURCE)
-@click.option("--whole", is_flag=True, help="Go on to every level, down to N = 0. That takes far longer.")
+@click.option("--whole", is_flag=True, help="Compute every N, down to N = 0. This is much more work.")
 @single_option(
-    "--tolerance", type=float, metavar="T", help="The largest bound on ln g: 1e-4 by default, or 0.01 with --whole."
-)
+    "--tolerance", type=float, metavar="T",
+    help="The largest error allowed in ln g: 1e-4 by default, or 0.01 with --whole.",
+)  # fmt: skip
 @set_option
 @format_option
 @threads_option
 def contract(
     spec_path: Path, whole: bool, tolerance: float | None, settings: tuple[str, ...], form: str, threads: int | None
 ) -> None:
-    """Print g(N) with no sampling, and a bound for each level.
+    """Compute g(N) by tensor contraction, with error bounds.
 
-    Without --whole it leaves out the lowest tenth of the levels, which cost the most. Ctrl-C prints the levels
-    that are finished.
+    SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan.
+
+    Without --whole, about the lowest tenth of the values of N is left out, since those cost the most. A small region
+    is counted exactly, at every N. Ctrl-C prints the values that are finished.
 
     \b
     Example:

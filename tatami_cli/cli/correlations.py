@@ -8,23 +8,22 @@ from tatami_cli.support import limits
 
 @click.command()
 @click.argument("source", metavar="plane", type=SOURCE)
+@single_option("--beta", type=float, required=True, metavar="B", help="Give a tiling the weight exp(-B N).")
 @single_option(
-    "--beta", type=float, required=True, metavar="B", help="Each point where four tiles meet weighs exp(-B)."
-)
-@single_option(
-    "--dimer-beta", type=float, default=0.0, metavar="J", help="Each domino weighs exp(-J); -inf is close packing."
-)
+    "--dimer-beta", type=float, default=0.0, metavar="J",
+    help="Give each domino the weight exp(-J); 0 by default. -inf means close packing, with no monomers.",
+)  # fmt: skip
 @single_option(
     "--range", "reach", type=int, default=8, metavar="R",
     help=f"The largest |dx| and |dy|: 8 by default, and at most {limits.CORRELATION_RANGE}.",
 )  # fmt: skip
-@single_option("--tolerance", type=float, metavar="T", help="The largest bound on each value: 1e-5 by default.")
+@single_option("--tolerance", type=float, metavar="T", help="The largest error allowed in a value: 1e-5 by default.")
 @single_option(
     "--states", type=int, metavar="K",
     help="The largest bond dimension, from {} to {}: 48 by default.".format(*limits.STATES),
 )  # fmt: skip
 @format_option
-@output_option("A figure as PNG, PDF or SVG, or the arrays as .npz.")
+@output_option("Write a figure (.png, .pdf or .svg), or the arrays (.npz).")
 @strict_option
 def correlations(
     source: Path,
@@ -37,11 +36,12 @@ def correlations(
     output: Path | None,
     strict: bool,
 ) -> None:
-    """Correlate two tiles of the infinite lattice.
+    """Compute correlations on the infinite lattice.
 
-    A correlation is the probability of one event at the origin and another at (dx, dy), less the product of their
-    probabilities. It is given for two monomers, two parallel dominoes, two crossed ones, and two points at which four
-    tiles meet. The figure also shows their structure factors.
+    The argument is the word `plane`, which stands for the infinite lattice. A correlation is the probability of one
+    event at the origin and another at (dx, dy), minus the product of their separate probabilities. It is given for two
+    monomers, two parallel dominoes, two perpendicular dominoes, and two points at which four tiles meet. The figure
+    also shows their structure factors.
 
     \b
     Example:

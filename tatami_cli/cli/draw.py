@@ -9,7 +9,7 @@ from tatami_cli.support.errors import InputError
 
 arrows_option = click.option(
     "--arrows", is_flag=True,
-    help="In a figure, colour each domino by its arrow: from its black cell to its white one, as on a chessboard.",
+    help="In a figure, colour each domino by the direction from its black cell to its white one on a chessboard.",
 )  # fmt: skip
 
 
@@ -20,10 +20,10 @@ def require_figure_for_arrows(output: Path | None) -> None:
 
 @click.command()
 @click.argument("path", metavar="SOURCE", type=click.Path(allow_dash=True, path_type=Path))
-@single_option("--number", type=int, metavar="K", help="Of a list of tilings, only the K-th, from 1.")
-@single_option("--beta", type=float, metavar="B", help="Of a run, the present tiling of the replica nearest to B.")
-@output_option("A .svg, .png, .pdf or .txt file, in place of the terminal.")
-@click.option("--overwrite", is_flag=True, help="Replace a .txt file that holds another text.")
+@single_option("--number", type=int, metavar="K", help="From a list of tilings, draw only the K-th, counting from 1.")
+@single_option("--beta", type=float, metavar="B", help="From a run, draw the replica whose beta is nearest to B.")
+@output_option("Write a .svg, .png, .pdf or .txt file instead of printing.")
+@click.option("--overwrite", is_flag=True, help="Replace an existing .txt file even if its text differs.")
 @arrows_option
 @set_option
 def draw(
@@ -32,12 +32,14 @@ def draw(
 ) -> None:  # fmt: skip
     """Draw a region, or a tiling from a list or a run.
 
-    SOURCE is a shape, a spec or a floor plan; or what `tatami tilings --format jsonl` prints, with - for standard
-    input; or a run's file, of which a tiling at the lowest N is drawn. As text, a region is a mask, to which you can
-    add placed tiles: o, <>, and ^ over v.
+    SOURCE may be a region: a shape, a spec or a floor plan. It may be the output of `tatami tilings --format jsonl`,
+    with - for standard input. Or it may be a run's file, from which a tiling with the lowest N that was seen is drawn.
 
-    Points at which four tiles meet are marked. On a torus or a cylinder, a domino across a seam sticks out to the
-    right or below.
+    A region that is written to a .txt file can be read back as a floor plan. You can edit it to place tiles in advance:
+    o is a monomer, <> a horizontal domino, and ^ above v a vertical one.
+
+    Points at which four tiles meet are marked. On a torus or a cylinder, a domino that crosses the periodic boundary
+    sticks out to the right or below.
 
     \b
     Example:

@@ -33,27 +33,28 @@ if TYPE_CHECKING:
     help="Count only N <= K, which reaches far larger regions; 0 counts the tatami tilings.",
 )
 @monomers_option
-@click.option("--distinct", is_flag=True, help="Count as one the tilings that are rotations or reflections of another.")
+@click.option("--distinct", is_flag=True, help="Count tilings up to the region's rotations and reflections.")
 @no_mirrors_option
-@click.option("--by-direction", is_flag=True, help="Split the counts by their flat and their upright dominoes.")
+@click.option("--by-direction", is_flag=True, help="Count by the numbers of horizontal and vertical dominoes.")
 @click.option(
     "--each", "series", multiple=True, metavar="TABLE.KEY=A..B[..STEP]",
-    help="Count at each value, ends included. Given twice, count at each pair of values.",
+    help="Count for each value of a key of the spec, from A to B inclusive. Give it twice for each pair of values.",
 )  # fmt: skip
 @click.option(
     "--recurrence", is_flag=True,
-    help="With --each: the shortest linear recurrence and the generating function of g(0), or of g(K) with --max-n K.",
+    help="With --each, find the shortest linear recurrence and the generating function of g(0), "
+    "or of g(K) with --max-n K.",
 )  # fmt: skip
 @set_option
 @single_option(
     "--format", "form", type=click.Choice(["table", "csv", "json", "bfile"], case_sensitive=False), default="table",
-    help="A table for people (the default), or every number in full. With --each, bfile writes the OEIS's format.",
+    help="Print a readable table (the default), or CSV or JSON with all digits. With --each, bfile is for the OEIS.",
 )  # fmt: skip
 @single_option("--offset", type=int, metavar="K", help="Number the terms of a b-file K, K + 1, and so on.")
 @threads_option
 @single_option(
     "--max-memory", type=float, default=limits.EXACT_GB, metavar="GB",
-    help=f"Stop the count rather than use more memory: {limits.EXACT_GB:g} by default.",
+    help=f"Give up if the count needs more gigabytes than this: {limits.EXACT_GB:g} by default.",
 )  # fmt: skip
 def exact(
     spec_path: Path,
@@ -75,8 +76,8 @@ def exact(
     SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan: text with # for a cell, a CSV or .npy grid of
     0 and 1, or an image.
 
-    The whole table of g(N) can be counted only for narrow regions; a low --max-n reaches far wider ones (see
-    docs/guide.md). Of a spec's [run] table, only `joint` is used.
+    All of g(N) can be counted only for narrow regions. A low --max-n reaches far wider ones (see docs/guide.md).
+    With --set run.joint=true it counts g(N,M). The other keys of a spec's [run] table are not used.
 
     \b
     Example:

@@ -17,18 +17,21 @@ from tatami_cli.results.quantities import MAP_PANELS
 
 @click.command("map")
 @click.argument("spec_path", metavar="SPEC", type=SOURCE)
-@single_option("--beta", type=float, required=True, metavar="B", help="inf means the tatami tilings.")
+@single_option(
+    "--beta", type=float, required=True, metavar="B",
+    help="Give a tiling the weight exp(-B N). inf keeps only the tatami tilings.",
+)  # fmt: skip
 @dimer_beta_option
-@single_option("--tolerance", type=float, metavar="T", help="The largest bound on each probability: 1e-4 by default.")
+@single_option("--tolerance", type=float, metavar="T", help="The largest error allowed in a value: 1e-4 by default.")
 @set_option
 @single_option(
     "--format", "form", type=click.Choice(["table", "csv", "json"], case_sensitive=False), default="table",
-    help="A rough picture for people (the default), or every number at full precision.",
+    help="Print a rough picture (the default), or CSV or JSON at full precision.",
 )  # fmt: skip
-@output_option("A figure as PNG, PDF or SVG, or the arrays as .npz.")
+@output_option("Write a figure (.png, .pdf or .svg), or the arrays (.npz).")
 @click.option(
     "--panel", "panels", type=click.Choice(list(MAP_PANELS), case_sensitive=False), multiple=True, metavar="NAME",
-    help=f"Draw only this panel, and no title; may be repeated. One of {', '.join(MAP_PANELS)}.",
+    help=f"Draw only this panel, with no title. May be repeated. NAME is one of {', '.join(MAP_PANELS)}.",
 )  # fmt: skip
 @threads_option
 @strict_option
@@ -46,8 +49,10 @@ def map_(
 ) -> None:
     """Map where the monomers and the dominoes lie.
 
-    It gives the probability of each monomer, each domino and each point at which four tiles meet, when a tiling weighs
-    exp(-beta N - J M). It needs no run.
+    SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan.
+
+    At each position, the map gives the probability of a monomer, of a domino in each direction, and of four tiles
+    meeting, when a tiling has the weight exp(-B N - J M). It needs no Monte Carlo run.
 
     \b
     Example:

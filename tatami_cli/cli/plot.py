@@ -11,25 +11,26 @@ _KINDS = ["dos", "heatmap", "monomers", "residuals", "histograms", "exchange", "
 @click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=FILE)
 @single_option(
     "--kind", type=click.Choice(_KINDS, case_sensitive=False), metavar="KIND",
-    help="One of the above. By default dos; for a joint result heatmap, or monomers if it has a single N.",
+    help="One of the kinds above. The default is dos for g(N), and heatmap for g(N,M), or monomers if that has one N.",
 )  # fmt: skip
 @click.option("--no-title", is_flag=True, help="Leave the title out, for a figure that has a caption.")
-@output_option("The figure: .png, .pdf or .svg.", required=True)
+@output_option("The file to write: .png, .pdf or .svg.", required=True)
 def plot(paths: tuple[Path, ...], kind: str | None, no_title: bool, output: Path) -> None:
-    """Plot the counts, or how a run has sampled.
+    """Plot counts, or the diagnostics of a Monte Carlo run.
 
-    A result is a run's file, or JSON from `reweight`, `contract` or `exact`. Runs of one region are pooled, except for
-    residuals. Needs the extra `plot`. For the specific heat, see `tatami thermo`.
+    A RESULT is a run's file, or JSON from `reweight`, `contract` or `exact`. A joint result is one that has g(N,M).
+    Runs of one region are pooled, except with --kind residuals. tatami must be installed with the extra `plot`. To plot
+    the specific heat, use `tatami thermo`.
 
     \b
     Kinds:
       dos         ln g(N), of one result or several
       heatmap     log10 g(N,M), of a joint result
-      monomers    tatami tilings by monomers, of joint results
-      residuals   the first result against the second
-      histograms  the N that a run visits at each beta
-      exchange    a run's rates of replica exchange
-      trace       a run's N and order over time
+      monomers    tatami tilings by their number of monomers, of joint results
+      residuals   the difference in ln g of two results, in units of its error
+      histograms  the values of N that a run visits at each beta
+      exchange    the acceptance rates of a run's replica exchanges
+      trace       a run's N and order parameter against the sweeps
 
     \b
     Example:

@@ -9,20 +9,23 @@ from tatami_cli.support.errors import InputError
 @click.command()
 # The reader says why it cannot read a path, so that one such path does not stop a summary.
 @click.argument("paths", metavar="RUN.h5...", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path))
-@click.option("--summary", "is_summary", is_flag=True, help="One row for each region: its count at the lowest N.")
+@click.option("--summary", "is_summary", is_flag=True, help="Print each region's count at its lowest N, one per row.")
 @single_option(
     "--format", "form", type=click.Choice(["table", "csv", "json", "latex"], case_sensitive=False), default="table",
-    help="A table for people (the default), every number at full precision, or a summary as LaTeX.",
+    help="Print a readable table (the default), CSV or JSON at full precision, or with --summary a LaTeX table.",
 )  # fmt: skip
 @strict_option
 @single_option(
     "--marginal", type=click.Choice(["N", "M"], case_sensitive=False), metavar="N|M",
-    help="Of a joint run, print g(N) or g(M): the sums over the other number.",
+    help="For a run of g(N,M), print g(N), the sum over M, or g(M), the sum over N.",
 )  # fmt: skip
-@single_option("--compare", type=FILE, help="JSON from `exact` or `contract`, to set beside the estimates.")
-@click.option("--no-anchors", is_flag=True, help="The paper's estimate, normalised at the top level alone.")
+@single_option("--compare", type=FILE, help="Compare the estimates with this JSON from `exact` or `contract`.")
+@click.option(
+    "--no-anchors", is_flag=True,
+    help="Use the samples alone, normalised by the exact count at the largest N, as Kimura and Higuchi do.",
+)  # fmt: skip
 @single_option(
-    "--anchor", type=FILE, metavar="EXACT.json", help="Also hold the table to these counts from `tatami exact`."
+    "--anchor", type=FILE, metavar="EXACT.json", help="Also constrain the estimate by these counts from `exact`."
 )
 def reweight(
     paths: tuple[Path, ...],
@@ -34,9 +37,12 @@ def reweight(
     no_anchors: bool,
     anchor: Path | None,
 ) -> None:
-    """Print g(N) or g(N,M) with error bars.
+    """Print g(N) or g(N,M) from runs, with error bars.
 
-    Independent runs of one region are pooled. --summary takes the runs of any regions.
+    Independent runs of one region are pooled. With --summary, the runs may be of different regions.
+
+    By default the estimate also uses the exact counts and the tensor contractions that are stored with a run. A value
+    that the samples do not support is left out, with a warning.
 
     \b
     Example:

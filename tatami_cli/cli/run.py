@@ -9,21 +9,22 @@ from tatami_cli.cli import SOURCE, output_option, set_option, threads_option
 
 @click.command()
 @click.argument("spec_path", metavar="SPEC", type=SOURCE)
-@output_option("The run's file. By default, the spec's name with .h5, here.")
+@output_option("The run's file. By default it is named after SPEC, ends in .h5, and is in the current folder.")
 @set_option
 @threads_option
-@click.option("--overwrite", is_flag=True, help="Discard the file that is there, and start afresh.")
+@click.option("--overwrite", is_flag=True, help="Discard an existing file, and start a new run.")
 def run(spec_path: Path, output: Path | None, settings: tuple[str, ...], threads: int | None, overwrite: bool) -> None:
-    """Sample a region, and write its histograms.
+    """Sample a region by replica-exchange Monte Carlo.
 
     SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan: text with # for a cell, a CSV or .npy grid of
     0 and 1, or an image.
 
-    The run goes on until g(0) and 99% of the levels have an error of 1%, or what --set run.target_error asks for.
-    Its cold end is checked by a second method.
+    The run writes its histograms to a file, from which `tatami reweight` prints the counts. It goes on until g(0), and
+    g(N) at 99% of all N, have an error of 1%, or the error that --set run.target_error asks for. A second method checks
+    the counts at the lowest N.
 
-    The same command again resumes the run; a lower target_error, more blocks or a multiple of mcs extends it.
-    Ctrl-C saves it and stops.
+    Ctrl-C saves the run and stops it, and the same command resumes it. To extend a run, repeat the command with a lower
+    run.target_error, more run.blocks, or a multiple of run.mcs, the number of sweeps in a block.
 
     \b
     Example:

@@ -9,20 +9,21 @@ from tatami_cli.cli import FILE, format_option, output_option, single_option
 @click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=FILE)
 @click.option(
     "--level", "levels", type=int, multiple=True, metavar="N",
-    help="Fit g(N) in place of the count at the lowest N; may be repeated.",
+    help="Fit g(N) at this N instead of the count at the lowest N. May be repeated.",
 )  # fmt: skip
 @single_option("--min-p", type=int, default=0, metavar="P", help="Fit only the regions with p >= P.")
 @format_option
 @output_option("Also draw the fits, as PNG, PDF or SVG.", "--plot")
 def scaling(paths: tuple[Path, ...], levels: tuple[int, ...], min_p: int, form: str, output: Path | None) -> None:
-    """Fit the growth of the counts, or of ln Z, with the boundary.
+    """Fit how ln g or ln Z grows with the boundary's length.
 
-    It fits ln g = C p + D to each family of regions, where p is the boundary's length.
+    A RESULT is a run's file, or JSON saved from `reweight`, `exact` or `thermo`. Runs of one region are pooled. Regions
+    with the same shape, or the same label, form a family, and each family gets its own fit.
 
-    A result is a run's file, or JSON saved from `reweight` or `exact`. Runs of one region are pooled.
+    For counts, the fit is ln g = C p + D, where p is the length of the boundary.
 
-    For JSON saved from `thermo`, it fits ln Z = f cells + C p + D at each pair of couplings. That takes four sizes, or
-    three and the plane.
+    For results of `thermo`, the fit is ln Z = f cells + C p + D, at each pair of couplings. It needs regions of four
+    sizes, or of three sizes and a result for the infinite lattice.
 
     \b
     Example:

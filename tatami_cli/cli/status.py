@@ -10,11 +10,10 @@ from tatami_cli.cli import FILE, WARNED, format_option
 @format_option
 @click.option("--check", is_flag=True, help="Exit with code 3 if a run is unfinished.")
 def status(paths: tuple[Path, ...], form: str, check: bool) -> None:
-    """Show the progress and the health of runs.
+    """Show the progress, estimates and warnings of runs.
 
-    It also works while they go on.
-
-    One line for each of many files, and details for one.
+    The runs may still be going on. Several files get one line each. A single file gets a full report, which includes
+    its autocorrelation times.
 
     \b
     Example:

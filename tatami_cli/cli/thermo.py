@@ -21,16 +21,17 @@ from tatami_cli.support import limits
 @click.argument("paths", metavar="SOURCE...", nargs=-1, required=True, type=SOURCE)
 @click.option(
     "--beta", multiple=True, metavar="LO:HI:STEP|B1,B2,...",
-    help="By default 0:5:0.25, or for a result the range that its data support.",
+    help="A range or a list of beta. By default 0:5:0.25, or for a result the range that its data support.",
 )  # fmt: skip
 @click.option(
     "--dimer-beta", multiple=True, metavar="LO:HI:STEP|J1,J2,...",
-    help="Each domino weighs exp(-J). By default 0, or a run's own; another needs a joint result. "
-    "For the plane, -inf is close packing.",
+    help="Give each domino the weight exp(-J). By default J is 0, or the value at which a run was made. "
+    "A result must have g(N,M) to give any other J. For the plane, -inf means close packing, with no monomers.",
 )  # fmt: skip
 @single_option(
-    "--tolerance", type=float, metavar="T", help="The largest bound on ln Z: 1e-4 for a region, and 1e-8 for the plane."
-)
+    "--tolerance", type=float, metavar="T",
+    help="The largest error allowed in ln Z: by default 1e-4 for a region, and 1e-8 for the plane.",
+)  # fmt: skip
 @single_option(
     "--states", type=int, metavar="K",
     help="For the plane: the largest bond dimension, from {} to {}; 96 by default.".format(*limits.STATES),
@@ -40,7 +41,7 @@ from tatami_cli.support import limits
 @output_option("Draw the curves, as PNG, PDF or SVG.", "--plot")
 @click.option(
     "--panel", "panels", type=click.Choice(THERMO_PANELS, case_sensitive=False), multiple=True, metavar="NAME",
-    help=f"Draw only this panel, and no title; may be repeated. One of {', '.join(THERMO_PANELS)}.",
+    help=f"Draw only this panel, with no title. May be repeated. NAME is one of {', '.join(THERMO_PANELS)}.",
 )  # fmt: skip
 @threads_option
 @strict_option
@@ -57,16 +58,17 @@ def thermo(
     threads: int | None,
     strict: bool,
 ) -> None:
-    """Energy, specific heat and entropy against beta.
+    """Compute energy, specific heat and entropy against beta.
 
-    A tiling weighs exp(-beta N - J M): positive beta favours tatami tilings, and negative beta unit squares.
+    A tiling has the weight exp(-beta N - J M), where N counts the points at which four tiles meet, and M the dominoes.
+    Positive beta favours tatami tilings, and negative beta favours unit squares.
 
-    SOURCE is a region (a shape, a spec or a floor plan), or `plane` for the infinite lattice; these need no run. Or it
-    is a result: a run's file, or JSON from `contract` or `exact`. Runs of one region are pooled, and also give the
-    order parameter. The plane also gives its phase, its susceptibility and its correlation length.
+    SOURCE may be a region (a shape, a spec or a floor plan), or `plane` for the infinite lattice. Neither needs a Monte
+    Carlo run. It may also be a result: a run's file, or JSON from `contract` or `exact`. Runs of one region are pooled,
+    and also give the order parameter. The plane also gives its phase, its susceptibility and its correlation length.
 
-    The table and the figure give values per cell. CSV and JSON give the totals of the region. Over two couplings, the
-    figure is a map of their plane. Ctrl-C prints the values that are finished.
+    The table and the figure give values per cell. CSV and JSON give the totals of the region. If both beta and J vary,
+    the figure is a colour map over the two. Ctrl-C prints the values that are finished.
 
     \b
     Example:

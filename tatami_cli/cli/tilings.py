@@ -23,17 +23,17 @@ from tatami_cli.support import limits
 
 @click.command()
 @click.argument("spec_path", metavar="SPEC", type=SOURCE)
-@click.option("--all", "every", is_flag=True, help="List them all, in a fixed order.")
-@single_option("--random", "draws", type=int, metavar="K", help="Draw K at random.")
-@single_option("--beta", type=float, metavar="B", help="With --random: draw from all tilings, by exp(-B N).")
+@click.option("--all", "every", is_flag=True, help="List all tatami tilings, in a fixed order.")
+@single_option("--random", "draws", type=int, metavar="K", help="Pick K tilings at random, with replacement.")
+@single_option("--beta", type=float, metavar="B", help="With --random, sample all tilings with the weight exp(-B N).")
 @dimer_beta_option
-@single_option("--seed", type=int, metavar="S", help="The seed for --random. By default one is drawn and shown.")
+@single_option("--seed", type=int, metavar="S", help="The seed for --random. By default a new one is printed.")
 @monomers_option
-@click.option("--distinct", is_flag=True, help="With --all: leave out rotations and reflections of earlier ones.")
+@click.option("--distinct", is_flag=True, help="With --all, skip rotations and reflections of earlier tilings.")
 @no_mirrors_option
 @single_option(
     "--format", "form", type=click.Choice(["table", "jsonl"], case_sensitive=False), default="table",
-    help="Pictures for people (the default), or a line of JSON for each tiling.",
+    help="Print pictures (the default), or one line of JSON for each tiling.",
 )  # fmt: skip
 @output_option("Draw the tilings in one .svg, .png or .pdf file instead of printing them.")
 @arrows_option
@@ -41,7 +41,8 @@ from tatami_cli.support import limits
 @threads_option
 @single_option(
     "--max-memory", type=float, metavar="GB",
-    help=f"Stop rather than use more memory: by default {limits.EXACT_GB:g}, or with weights what the machine has.",
+    help=f"Give up rather than use more gigabytes than this: {limits.EXACT_GB:g} by default. "
+    "With --beta or --dimer-beta, the default is the machine's memory.",
 )  # fmt: skip
 def tilings(
     spec_path: Path,
@@ -60,7 +61,7 @@ def tilings(
     threads: int | None,
     max_memory: float | None,
 ) -> None:
-    """List the tatami tilings, or draw some at random.
+    """List the tatami tilings, or pick some at random.
 
     SPEC is a shape (10x10, 8x12, aztec-5), a TOML spec, or a floor plan: text with # for a cell, a CSV or .npy grid of
     0 and 1, or an image.

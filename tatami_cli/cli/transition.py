@@ -19,8 +19,9 @@ from tatami_cli.support import limits
 @click.command()
 @click.argument("paths", metavar="plane | RUN.h5...", nargs=-1, required=True, type=SOURCE)
 @click.option(
-    "--dimer-beta", multiple=True, metavar="LO:HI:STEP|J1,J2,...", help="For the plane: each domino weighs exp(-J)."
-)
+    "--dimer-beta", multiple=True, metavar="LO:HI:STEP|J1,J2,...",
+    help="For the plane: give each domino the weight exp(-J); 0 by default.",
+)  # fmt: skip
 @single_option(
     "--states", type=int, metavar="K",
     help=f"For the plane: the largest bond dimension, from {limits.TRANSITION_STATES} to {limits.STATES[1]}; 64 by "
@@ -28,20 +29,22 @@ from tatami_cli.support import limits
 )  # fmt: skip
 @single_option("--min-size", type=int, default=0, metavar="L", help="For tori: leave out sides below L.")
 @format_option
-@output_option("Draw the phase boundary and the collapse, or the tori's curves, as PNG, PDF or SVG.", "--plot")
+@output_option("Draw the phase boundary and the scaling collapse, or the curves of tori, as PNG, PDF or SVG.", "--plot")
 @threads_option
 @strict_option
 def transition(
     paths: tuple[Path, ...], dimer_beta: tuple[str, ...], states: int | None, min_size: int, form: str,
     output: Path | None, threads: int | None, strict: bool,
 ) -> None:  # fmt: skip
-    """Find the critical beta and its exponents.
+    """Find the critical beta and the critical exponents.
 
-    `plane` solves the infinite lattice, in a minute or two for each J. It also gives the central charge. Ctrl-C
-    prints the values of J that are finished.
+    The transition is that from the disordered fluid to diagonal stripes. With `plane`, it is found for the infinite
+    lattice by finite-entanglement scaling, which also gives the central charge. Ctrl-C prints the results for the
+    values of J that are finished.
 
-    Runs of square tori are a second way, which takes three or more large even sides. Their ladders must hold the
-    crossings of the Binder ratio; narrow ones are the cheapest. Small sides give only those crossings.
+    With the files of Monte Carlo runs, it is found by finite-size scaling. The runs must be of large square tori, with
+    three or more different even sides. Their range of beta must include the crossings of the Binder ratios, and a
+    narrow range is the cheapest. Small tori give only those crossings, and no fitted values.
 
     \b
     Example:
