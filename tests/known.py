@@ -141,3 +141,4 @@ def forbid_exact_tables(monkeypatch):
     """Make `thermo` and `contract` use contractions, also for a region so small that the chooser would count it."""
     for question in ("thermo", "contract"):
         monkeypatch.setattr(f"tatami_cli.api.{question}.whole_table", lambda *_, **__: Quote(inf, None))
+    monkeypatch.setattr("tatami_cli.api.thermo.rows_by_transfer", lambda *_: Quote(inf, None))

@@ -63,7 +63,7 @@ def contract(
         else:
             work = max(_HOT_WORK * least, SHORT_WORK)
         contracted = partial(_whole_table if whole else _hot_levels, contractor, wanted)
-        quotes.append(Quote(_USUAL_CONTRACTIONS * least, contracted))
+        quotes.append(Quote(min(_USUAL_CONTRACTIONS * least, work), contracted))
     table = cheapest(quotes, do, work, lambda found: inf if found.warnings else 0)
     if table is None:
         raise TatamiError("the command was stopped before it had finished any level")

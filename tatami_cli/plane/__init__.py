@@ -7,6 +7,9 @@ Each module builds on those before it:
     relaxation            bounds how far that boundary MPS may still be from its fixed point
     phases                raises the bond dimension, and chooses among the phases that compete
     convergence           stops at a tolerance, and gives each value its error
+    length                extrapolates the correlation length to an infinite bond dimension
+    responses, naming     give the compressibility and the susceptibility, and name the phase
+    tangent, correlations answer `tatami correlations plane`
     thermo                answers `tatami thermo plane`
     finite_entanglement   fits the critical point and its exponents
     transition            answers `tatami transition plane`

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tatami_cli.exact.closed_forms import square_tatami, square_tatami_by_monomers
+from tatami_cli.exact.closed_forms import periodic_tatami, square_tatami, square_tatami_by_monomers
 from tatami_cli.exact.top import top_of
 from tatami_cli.model.couplings import Axis, disordered_beta
 from tatami_cli.montecarlo.checks import cold_end, coverage, second_method, standards, support
@@ -113,7 +113,9 @@ def provisional(
         warnings=(*warnings, *cold_end.judge(runs, counts)),
         cold_check=cold_end.method(runs, counts),
     )
-    if anchors and spec.anchors and not spec.anchored:  # A joint run or a torus has only the count of its check.
+    # A joint run or a torus has only the count of its check. One that a closed form gave stays a check, and no result.
+    is_looked_up = spec.region.rim.wraps and periodic_tatami(spec.region)
+    if anchors and spec.anchors and not spec.anchored and not is_looked_up:
         taken = replace(taken, counts=known.counts, ln_weights=known.ln_weights)
     return support.Provisional(counts, held, pool, seen, taken, counted, lowest_n, aimed_n)
 

@@ -6,7 +6,7 @@ from math import inf, log
 
 import numpy as np
 import pytest
-from known import DATA, codes, ln_z
+from known import DATA, codes, forbid_exact_tables, ln_z
 
 import tatami_cli
 from tatami_cli import Region, count_exactly, local_means, thermo
@@ -39,8 +39,9 @@ def test_notched_walls_have_the_ln_z_of_their_tatami_tilings(name):
 
 
 @pytest.mark.parametrize("name", [name for name in DROPPED if name not in WIDE])
-def test_holes_and_sharp_changes_of_phase_have_the_values_of_a_sum_with_nothing_cut(name):
+def test_holes_and_sharp_changes_of_phase_have_the_values_of_a_sum_with_nothing_cut(name, monkeypatch):
     case = DROPPED[name]
+    forbid_exact_tables(monkeypatch)
     (found,) = thermo(region_of(name), beta=case["beta"], dimer_beta=case["dimer_beta"], threads=1)
     for quantity in {"ln_Z", "energy", "dimers", "heat"} & set(case):
         (value,), (error,) = found.with_error(quantity)

@@ -86,7 +86,8 @@ def test_the_cold_end_of_a_torus_beyond_exact_tables(sample, monkeypatch):
     assert counts.cold_check == "exact" and not counts.warnings
     assert abs(counts.headline.ln_g - log(252)) < 4 * counts.headline.ln_g_err < 0.2
     monkeypatch.setattr(periodic_check, "periodic_tatami", lambda _: 2 * 252)
-    assert "anchor_check" in codes(reweight(sample(torus(12, 12), mcs=200, chains=8, threads=1)))
+    contradicted = reweight(sample(torus(12, 12), mcs=200, chains=8, threads=1))
+    assert "anchor_check" in codes(contradicted) and contradicted.headline is None  # A closed form is only a check.
 
 
 @pytest.mark.parametrize(
