@@ -40,8 +40,10 @@ _KINDS = ("dos", "heatmap", "monomers", "residuals", "scaling", *_OF_ONE_RUN)
 def figure(*results: Any, kind: str | None = None, panels: Sequence[str] = (), title: bool = True) -> "Figure":
     """Return the figure that a command would draw. A notebook shows it, and you may change its axes and its size.
 
-    Give it what `thermo`, `local_means`, `transition`, `scaling` or `tilings` has returned, or a `Region`. A region
-    before some tilings marks its placed tiles in them. `panels` takes the names that `--panel` does. For `Counts`
+    Give it what `thermo`, `local_means`, `correlations`, `transition`, `scaling` or `tilings` has returned, or a
+    `Region`. A region before some tilings marks its placed tiles in them.
+
+    `panels` takes the names that `--panel` does. For `Counts`
     and the files of results, `kind` is "dos", "heatmap", "monomers", "residuals" or "scaling"; for a run's file it may
     also be "histograms", "exchange" or "trace". `title=False` leaves the title out, for a figure that has a caption.
     """

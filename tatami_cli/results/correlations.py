@@ -64,7 +64,7 @@ class Correlations:
         """Return the columns of the CSV by name, with one entry for each (dx, dy)."""
         dx, dy = np.meshgrid(self.offsets, self.offsets)
         columns = {"dx": dx, "dy": dy} | {name: getattr(self, name) for name in PAIRS}
-        return {name: values.ravel().tolist() for name, values in columns.items()}
+        return {name: values.ravel().tolist() for name, values in columns.items()} | {"error": [self.error] * dx.size}
 
     def document(self) -> Record:
         """Return what the command prints with `--format json`."""

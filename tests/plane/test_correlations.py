@@ -67,7 +67,7 @@ def test_the_command(tatami):
     with np.load(tatami.folder / "c.npz") as arrays:
         assert arrays["crossed"].tolist() == document["crossed"] and arrays["error"] == document["error"]
     rows = list(csv.DictReader(tatami(*line, "--format", "csv").out.splitlines()))
-    assert len(rows) == 25 and list(rows[0]) == ["dx", "dy", "monomer", "parallel", "crossed", "broken"]
+    assert len(rows) == 25 and list(rows[0]) == ["dx", "dy", "monomer", "parallel", "crossed", "broken", "error"]
     assert all(float(row["crossed"]) == document["crossed"][int(row["dy"]) + 2][int(row["dx"]) + 2] for row in rows)
     assert "0.23092" in tatami(*line, "-o", "c.svg").out
 
