@@ -10,4 +10,6 @@ finite_size_transition    combines such fits, and answers `tatami transition` fo
 monomer_curve             gives the count against the number of monomers, for its figure
 residuals                 sets one result against another, in units of their errors
 scaling                   answers `tatami scaling`: how ln g grows with the length of the boundary
+walls                     answers it for ln Z: the free energy of a wall
+by_monomers               sets the lowest level of a joint result beside its closed form
 """

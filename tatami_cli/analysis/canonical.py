@@ -37,8 +37,9 @@ _ROUNDING = 1e-13
 class Averages(NamedTuple):
     """ln Z, the first four cumulants of N, and the mean and the variance of M, at one beta.
 
-    Entry 0 of each array comes from the estimate, and the others from its jackknife replicates. The `third` cumulant is
-    -d(variance) / d(beta), and the `fourth` is -d(third) / d(beta). The last two are 0 for counts not split by M.
+    Entry 0 of each array comes from the estimate, and the others from its jackknife replicates. The `third`
+    cumulant is -d(variance) / d(beta), and the `fourth` is -d(third) / d(beta). `dimers` and `dimer_variance`,
+    the mean and the variance of M, are 0 for counts that are not split by M.
     """
 
     ln_z: Floats
@@ -51,9 +52,10 @@ class Averages(NamedTuple):
 
 
 class MeasuredDimers(NamedTuple):
-    """The mean and the variance of M in a run at one J_d, each with the estimate first and then its replicates.
+    """The mean and the variance of M, as measured in a Monte Carlo run at one J_d.
 
-    Unless `is_resolved` is true, their errors cannot be relied on, and the mean serves only as a term of the entropy.
+    Each array has the estimate first and then its jackknife replicates. `is_resolved` tells whether M was
+    sampled well enough for their errors to be relied on. If not, the mean serves only to compute the entropy.
     """
 
     mean: Floats
@@ -146,7 +148,10 @@ class Canonical:
         return all(is_whole(shift, with_error(rows)[1]) for shift, rows in pairs)
 
     def supports_dimer_variance(self, beta: float) -> bool:
-        """Return whether the levels that a joint run lacks would shift the variance of M by little beside its error."""
+        """Return whether the variance of M at this beta can be trusted, in a Monte Carlo run that samples g(N,M).
+
+        It can if the pairs (N, M) that the run has no count for would shift it by little compared with its error.
+        """
         if self._ceilings is None:
             return True
         (n, m, ln_g), at = self._ceilings, self.averages(beta)
@@ -170,10 +175,11 @@ class Canonical:
         return beta**2 * float(shares @ (self.n - shares @ self.n) ** 2)
 
     def moments(self, beta: float) -> dict[str, Floats]:
-        """Return the canonical mean of each moment of the polarisation, or of M, that a run measured, by its name.
+        """Return, by name, the canonical mean at this beta of each moment that a Monte Carlo run measured at each N.
 
-        Each array holds the estimate and then its replicates. An entry is NaN if too much of Z lies in levels at which
-        the moment was never measured.
+        These are moments of M, or of the polarisation, which is the order parameter of the stripes. Each array
+        holds the estimate and then its jackknife replicates. An entry is NaN if too much of Z lies at values of N
+        at which the moment was never measured.
         """
         shares, found = self._shares(beta)[0], {}
         own = np.flatnonzero(shares > _NEGLIGIBLE)
@@ -202,7 +208,11 @@ class Canonical:
             return Averages(ln_z + np.log(total), centre + m1, variance, third, fourth, *self._of_m(shares, total))
 
     def _of_m(self, shares: Floats, total: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the variance of M in a joint table. `total` is each row's Z over that of the estimate."""
+        """Return the canonical mean and variance of M from g(N,M), for the estimate and each jackknife replicate.
+
+        `shares` is the probability of each N according to the estimate. `total` has the Z of the estimate and of
+        each replicate, divided by that of the estimate.
+        """
         centre = self._usual_m[shares.argmax()]
         offsets = self._usual_m - centre
         first = (self._excess @ shares + self._ratios @ (shares * offsets)) / total
@@ -210,7 +220,10 @@ class Canonical:
         return centre + first, (second + self._ratios @ (shares * offsets**2)) / total - first**2
 
     def measured_dimers(self, beta: float) -> MeasuredDimers:
-        """Return the mean and the variance of M from the moments that a run at one J_d has measured at each level."""
+        """Return the mean and the variance of M at this beta, for a Monte Carlo run at one J_d.
+
+        They are reweighted from the means of M and of M^2 that the run has measured at each N.
+        """
         if "M" not in self._level_means:
             unknown = np.full(len(self._ratios), np.nan)
             return MeasuredDimers(unknown, unknown, is_resolved=False)

@@ -29,7 +29,8 @@ _LEAST_STEPS = 40
 def chosen_tori(results: Results, min_size: int) -> Results:
     """Return the results of the tori whose sides are at least `min_size`, in ascending order of side.
 
-    Raise an error unless they are sound runs of square tori at one J_d, with three or more different even sides.
+    Raise an error unless they are Monte Carlo runs of square tori at one J_d, with three or more different even
+    sides. Each must have measured the order parameter, and have no warning that rules out its samples.
     """
     for result in results.required():
         _require_square_torus(result)

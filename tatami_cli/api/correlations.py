@@ -1,4 +1,7 @@
-"""`tatami correlations`: the correlations between monomers, dimers and broken faces on the infinite lattice."""
+"""`tatami correlations`: the two-point correlations on the infinite lattice.
+
+They are those between monomers, dimers and points at which four tiles meet.
+"""
 
 from functools import partial
 

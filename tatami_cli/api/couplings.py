@@ -1,4 +1,7 @@
-"""The checks and the limit of work that the questions about given couplings share, such as `thermo` and `map`."""
+"""The input checks and the limit on computing work that the commands which take beta and J_d share.
+
+`thermo` and `map` are such commands.
+"""
 
 from collections.abc import Iterable, Sequence
 from math import inf, log
@@ -36,7 +39,10 @@ def require_contractible(region: Region, betas: Iterable[float], dimer_betas: It
 
 
 def require_monomers(dimer_betas: Sequence[float]) -> None:
-    """Refuse close packing, for a question that does not take it."""
+    """Raise an error if any of these J_d is -inf, for a command that cannot handle tilings without monomers.
+
+    That value stands for close packing, in which dimers cover every cell.
+    """
     if -inf in dimer_betas:
         raise InputError(
             "J_d = -inf is close packing, which only `thermo` and `correlations` of the plane take; give a finite J_d, "
@@ -45,7 +51,10 @@ def require_monomers(dimer_betas: Sequence[float]) -> None:
 
 
 def checked_states(states: int | None, least: int = limits.STATES[0]) -> int | None:
-    """Return the largest bond dimension that the user allows the plane, or None if that is left to the method."""
+    """Validate and return `states`, the user's limit on the MPS bond dimension for the infinite lattice.
+
+    It is None if the user has left that limit to the method.
+    """
     return None if states is None else arguments.whole_number("states", states, least, limits.STATES[1])
 
 

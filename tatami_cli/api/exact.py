@@ -28,11 +28,12 @@ def count_exactly(
 ) -> ExactCounts:
     """Return the exact g(N) of a region, or g(N,M) if `joint`, for all N or for N <= `max_n`.
 
-    With `monomers`, only the tilings that have so many are counted, and the counts are split by M. "fewest" and "most"
-    stand for the least and the greatest number that a tatami tiling of the region has.
+    With `monomers`, only the tilings that have so many are counted, and the counts are split by M. "fewest" and
+    "most" stand for the least and the greatest number that a tatami tiling (N = 0) of the region has.
 
-    With `distinct`, tilings count as one if a rotation or a reflection of the region turns them into each other, or
-    with "rotations" only if a rotation does. `by_direction` splits each M into the arrays `flat` and `upright`.
+    With `distinct`, tilings count as one if a rotation or a reflection of the region turns them into each
+    other, or with "rotations" only if a rotation does. `by_direction` splits the counts further by their
+    numbers of horizontal and of vertical dimers, which the result has in the arrays `flat` and `upright`.
     """
     job = checked_job(arguments.on_threads(threads), max_memory_gb, monomers, max_n, joint, distinct, by_direction)
     return answer(arguments.finite_region(region), job)
@@ -62,9 +63,11 @@ def count_each(
 
 
 def terms_of(counts: ExactCounts) -> list[int]:
-    """Return the terms that an exact result adds to a sequence: g(max_n), or g(0) of a whole table, summed over M.
+    """Return the terms that one region's exact counts add to an integer sequence over regions, as in the OEIS.
 
-    That is one term, unless the counts are by direction. Those give a row of a triangle, by their flat dimers.
+    That is one term, summed over M: g(max_n) if only N <= max_n was counted, and g(0) if all N were. Counts
+    that are split by the direction of the dimers give one term for each number of horizontal dimers, which
+    makes a row of a number triangle.
     """
     wanted = counts.max_n or 0
     if isinstance(counts, CountsByDirection):

@@ -47,14 +47,17 @@ def thermo(
     threads: int | None = None,
     states: int | None = None,
 ) -> Scan:
-    """Return a list with one `Thermodynamics` for each region and each J_d. Read their `warnings`.
+    """Return the energy, specific heat and entropy, as a list of one `Thermodynamics` for each source and J_d.
 
-    Those of `Counts` and of the files of results come first, and then those of each `Region`. Runs of one region are
-    pooled. `beta` and `dimer_beta` are one value or several. By default beta goes across the transition, or over the
-    range that a result supports, and J_d is 0, or that of a run.
-    `tolerance` is the largest bound on the ln Z of a `Region`.
+    Read their `warnings`. A source is a `Region`, a `Counts`, or the file of a result. The entries for counts
+    and files come first, and then those of each `Region`. Monte Carlo runs of one region are pooled.
 
-    For `Region.plane()`, `states` is the largest bond dimension, and `dimer_beta=-math.inf` is close packing.
+    `beta` and `dimer_beta` (J_d) are one value or several. By default beta goes across the transition, or over
+    the range in which a result's counts are reliable, and J_d is 0, or that of a run. `tolerance` is the
+    largest error bound that is accepted for the ln Z of a `Region`.
+
+    For the infinite lattice, `Region.plane()`, `states` is the largest MPS bond dimension, and
+    `dimer_beta=-math.inf` is close packing.
     """
     betas, dimer_betas = arguments.grid_of_couplings(beta, 0.0 if dimer_beta is None else dimer_beta)
     tolerance, do = arguments.tolerance(tolerance), arguments.on_threads(threads)
@@ -97,16 +100,21 @@ def smoothed(found: Thermodynamics) -> Thermodynamics:
 
 
 class _Found(NamedTuple):
-    """One method's rows and peak for each J_d, with the tolerance on ln Z that another method might meet better.
+    """The thermodynamics of a region as one method has computed them, and the accuracy that was asked of it.
 
-    That tolerance is infinite for a method whose only errors are those of rounding.
+    `curves` has a pair for each J_d: the values at each beta, and the peak of the specific heat. `tolerance` is
+    the wanted error of ln Z; if it is missed, another method might do better. It is infinite for a method whose
+    only errors are those of rounding.
     """
 
     curves: list[Curve]
     tolerance: float = inf
 
     def miss(self) -> float:
-        """Return the largest error of ln Z over the tolerance, or inf if any row lacks a value."""
+        """Return the largest error of ln Z divided by the tolerance, so that a result above 1 misses the tolerance.
+
+        It is inf if ln Z, <N>, var(N) or <M> is unknown at any pair of couplings.
+        """
         rows = [row for own, _ in self.curves for row in own]
         is_whole = all(row.ln_Z.error + row.energy.error + row.variance.error + row.dimers.error < inf for row in rows)
         return max(row.ln_Z.error for row in rows) / self.tolerance if rows and is_whole else inf
@@ -120,7 +128,10 @@ def _of_a_region(
     states: int | None,
     do: OnThreads,
 ) -> list[Thermodynamics]:
-    """Return the thermodynamics at each J_d, from the exact joint table, a transfer or contractions: the cheapest."""
+    """Return the thermodynamics of a region at these betas for each J_d, by the cheapest of three methods.
+
+    Those are an exact count of g(N,M), a transfer matrix in floating point, and boundary-MPS contractions.
+    """
     do.pace.is_one_round = region.is_plane
     if region.is_plane:
         from tatami_cli.plane.thermo import MOST_BOND_DIMENSION, plane_thermodynamics  # SciPy is slow to load.

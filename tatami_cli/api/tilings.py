@@ -55,9 +55,9 @@ class Tilings(Iterator[Tiling]):
         return next(self._one_by_one)
 
     def count_distinct(self) -> tuple[int, bool]:
-        """Return the length of a list of distinct tilings, and whether that is exact or only a lower bound.
+        """Return how many of these tilings are distinct under the region's symmetries, and whether that is exact.
 
-        It is exact wherever `count_exactly` can count the distinct tilings.
+        It is exact wherever `count_exactly` can count the distinct tilings, and otherwise only a lower bound.
         """
         if not (self.total and self._job):
             return 0, self.total == 0
@@ -119,7 +119,11 @@ def _checked_draws(random: int | None, seed: int | None, distinct: Distinct) -> 
 
 
 def _for_listing(region: Region, job: Job) -> Job:
-    """Return the job with its number of monomers filled in, or refuse a region whose tilings cannot be numbered."""
+    """Return the settings `job` of an exact count, made ready for listing the tatami tilings of this region.
+
+    A request for the fewest or the most monomers is resolved to their number. Raise an error for a periodic
+    region, whose tilings cannot be numbered, and so cannot be listed.
+    """
     if region.rim.wraps:
         raise InputError(
             f"the tilings of a {region.boundary} cannot be listed, since they are numbered along diagonals from "

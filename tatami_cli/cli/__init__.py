@@ -60,7 +60,10 @@ def joined_couplings(texts: Iterable[str], option: str) -> "Floats":
 
 
 def symmetries_meant(distinct: bool, no_mirrors: bool) -> bool | Literal["rotations"]:
-    """Return the argument `distinct` that the two options stand for."""
+    """Combine the flags --distinct and --no-mirrors into the value of the API's argument `distinct`.
+
+    That is False to count every tiling, True to count up to rotations and reflections, or "rotations".
+    """
     if no_mirrors and not distinct:
         raise InputError("--no-mirrors says which symmetries --distinct uses; add --distinct")
     return "rotations" if no_mirrors else distinct

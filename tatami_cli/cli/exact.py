@@ -147,7 +147,11 @@ def _count_series(
     offset: int | None,
     recurrence: bool,
 ) -> None:
-    """Count the regions of one or two --each, and print the results. `asked` has the keywords of `count_each`."""
+    """Count exactly each region of a series, and print the results.
+
+    The series comes from one or two options --each, which vary a size of the region over a range. `asked` has
+    the keyword arguments for `count_each`.
+    """
     from tatami_cli.api import exact as api
     from tatami_cli.cli.stopping import unwinding_on_sigterm, watched
     from tatami_cli.display.region import show_region

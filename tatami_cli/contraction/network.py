@@ -28,11 +28,12 @@ _THIN_GAS = -3
 
 
 class Step(NamedTuple):
-    """The matrix product operator of one diagonal.
+    """The matrix product operator (MPO) of one diagonal of cells, which acts on a boundary MPS.
 
-    `weights` has the tensor of each kind of column, with the axes [kind, (link, old tile, new tile, onward link)].
-    `has_old` and `has_new` tell for each kind whether the boundary MPS has a site there, before the step and after it.
-    `kinds` has the kind of each column of the diagonal, from left to right.
+    A column is one site of the MPO, and its *kind* is a number that encodes which cells and edges the region
+    has there. `kinds` has the kind of each column, from left to right. `weights` has the tensor of each kind,
+    with the axes [kind, (left bond, input index, output index, right bond)]. `has_old` and `has_new` tell for
+    each kind whether the boundary MPS has a site there, before the MPO is applied and after.
     """
 
     weights: Numbers
@@ -66,13 +67,20 @@ def steps_of(
 
 
 def _kinds_at(flags: Grid, sites_by_step: list[Integers]) -> list[NDArray[np.uint8]]:
-    """Return the kinds of the columns of each step. A kind has a bit for each of the flags [flag, y, x] at its site."""
+    """Return for each diagonal an array of small integers, which say which MPO tensor each of its sites gets.
+
+    `flags` is a stack of boolean grids with the axes [flag, y, x], and bit k of an integer is flag k at its
+    site. `sites_by_step` has the flat grid indices of the sites of each diagonal.
+    """
     kinds = np.packbits(flags, axis=0, bitorder="little").ravel()
     return [kinds[sites] for sites in sites_by_step]
 
 
 def _flags_by_kind(count: int) -> Flags:
-    """Return the flags that each kind of column stands for, if there are so many flags, with the axes [flag, kind]."""
+    """Return a boolean table whose entry [k, n] is bit k of n, for all integers n that have `count` bits.
+
+    It decodes the *kind* of an MPO tensor, which is an integer that packs flags about the region's local shape.
+    """
     return (np.arange(2**count) >> np.arange(count)[:, None] & 1).astype(bool)
 
 
@@ -98,7 +106,10 @@ class Network:
 
     @cached_property
     def other_way(self) -> "Network":
-        """The same region's network along the other diagonals, or this one if the region is its own mirror image."""
+        """The tensor network of the same region, built to be swept along the perpendicular family of diagonals.
+
+        It is this network itself if the region is its own mirror image.
+        """
         other = Diagonals.of(self.lattice.cells, self.lattice.faces, not self.near.mirrored)
         is_alike = any(
             np.array_equal(other.cells, own.cells) and np.array_equal(other.faces, own.faces)
@@ -130,7 +141,10 @@ class Network:
         return steps_of(diagonals, broken_weight, self.monomer_weight)
 
     def overlaps(self) -> list[Step]:
-        """Return for each step the MPO that joins the near boundary MPS after it to the far one just beyond it."""
+        """Return for each diagonal the MPO that joins two boundary MPS, which come from opposite corners.
+
+        The near one, from the upper left, has taken in that diagonal, and the far one has taken in all beyond it.
+        """
         has_old, has_new = _flags_by_kind(2)
         weights = np.tile(overlap_weights().ravel(), (len(has_old), 1))
         return [Step(weights, has_old, has_new, kinds) for kinds in self._overlap_kinds]

@@ -1,4 +1,4 @@
-"""The text for people that `exact` prints of counts up to symmetry, and of counts by direction."""
+"""The readable text that `tatami exact` prints for counts up to symmetry, or by the direction of the dimers."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,10 @@ def up_to(distinct: Distinct, region: Region) -> str:
 
 
 def sections(counts: ExactCounts) -> Iterator[str]:
-    """Yield the paragraphs and the table in order. The headline comes last, where it stays on the screen."""
+    """Yield the paragraphs and the table of the printed report of these exact counts, in order.
+
+    The main result, which is usually the number of tatami tilings, comes last, where it stays on the screen.
+    """
     yield forms.paragraph(titled(counts.region))
     if rows := counts.rows():
         columns = [*counts.place_names(), "g"]

@@ -1,4 +1,7 @@
-"""The output of `tatami exact --each`, which has one exact count for each value of a key, or pair of values."""
+"""The output of `tatami exact --each`, which has an exact count for each region of a series.
+
+The series varies one parameter of the region, such as its size, or two.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,10 +24,11 @@ _LONGEST_BFILE_LINE = 1000
 
 
 class SeriesPrinter:
-    """Prints a series of exact counts: CSV and a b-file line by line, and a table or JSON at the end.
+    """Prints the exact counts of a series of regions, in which one or two parameters, the `keys`, vary.
 
-    `monomers` is the number that all the tilings have, if any. A b-file numbers its terms from `offset`, or by the
-    value of the key if that is None. `terms` collects the sequence.
+    CSV and a b-file (the OEIS format of lines "index term") are printed line by line, and a table or JSON at
+    the end. `monomers` is the number of monomers that all the tilings have, if that is fixed. A b-file numbers
+    its terms from `offset`, or by the value of the parameter if that is None. `terms` collects the sequence.
     """
 
     def __init__(self, keys: Sequence[Each], form: str, monomers: int | None, offset: int | None = None) -> None:
@@ -38,7 +42,10 @@ class SeriesPrinter:
         self._longest_line = 0
 
     def add(self, values: Values, counts: ExactCounts, terms: Sequence[int]) -> None:
-        """Print or keep the result for the next values of the keys, which adds these terms to the sequence."""
+        """Print the `counts` of the next region of the series, or keep them for printing at the end.
+
+        `values` are those of the varied parameters, and `terms` are what the region adds to the integer sequence.
+        """
         varied = {each.key: value for each, value in zip(self._keys, values, strict=True)}
         if self._form == "bfile":
             first = values[0] if self._offset is None else self._offset + len(self.terms)
@@ -98,7 +105,10 @@ class SeriesPrinter:
 
 
 def _rows(varied: Row, counts: ExactCounts) -> list[Row]:
-    """Return the rows of a table or of CSV for one region of the series, whose keys have these `varied` values."""
+    """Return the rows of a table or of CSV for the exact `counts` of one region of a series.
+
+    `varied` maps each parameter that the series varies, such as the size, to its value for this region.
+    """
     cells = counts.region.cells
     return [
         {**varied, **row, "monomers": counts.monomers if row.get("M") is None else cells - 2 * row["M"]}

@@ -63,9 +63,10 @@ def _number(number: int) -> str:
 
 
 def announce(found: Tilings, wanted: int | str | None, reason_for_none: str | None) -> None:
-    """Say how many tatami tilings the region has, and why if it has none. Draws by weight have no such number.
+    """Tell the user how many tatami tilings the region has, and why if it has none.
 
-    `wanted` is the number of monomers that was asked for, or the word for it.
+    Nothing is said if the tilings are drawn by Boltzmann weight, since those are not counted. `wanted` is the
+    number of monomers that was asked for, or "fewest" or "most".
     """
     region, total, monomers = found.region, found.total, found.monomers
     if total is None:

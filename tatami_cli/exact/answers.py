@@ -1,4 +1,8 @@
-"""The result of any job: plain counts, counts up to symmetry or counts by direction, of one region or of a series."""
+"""The entry points of exact counting, which answer any request for one region or for a series of regions.
+
+The result is the ordinary g(N) or g(N,M), or counts up to symmetry, or counts that are split by the numbers
+of horizontal and vertical dimers.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -42,12 +46,20 @@ def answers(regions: Sequence[Region], cells: Sequence[int], job: Job, pace: Pac
 
 
 def _plain_part(job: Job) -> Job:
-    """Return the job for the plain count. A joint count of N = 0 shows the most monomers itself, with no search."""
+    """Return the settings for the ordinary count of g(N) or g(N,M) with which the request `job` begins.
+
+    They are those of `job`, but if only N = 0 is counted, the separate search for the most monomers is turned
+    off, since g(0,M) shows that number itself.
+    """
     return replace(job, most=job.most and job.max_n != 0)
 
 
 def _finished(plain: ExactCounts, job: Job, burnside: Burnside | None = None) -> ExactCounts:
-    """Turn the plain counts of a region into those that the job asks for."""
+    """Turn the ordinary exact counts of a region, `plain`, into those that the request `job` asks for.
+
+    It may ask for only the tilings with the most monomers, and for counts up to symmetry. `burnside` counts the
+    symmetric tilings that the latter need, and is made here if it is not given.
+    """
     region = plain.region
     if job.most and plain.monomers is None:
         plain = as_counts(region, plain.by_level(), replace(job, monomers=most_monomers(region, plain.by_level())))

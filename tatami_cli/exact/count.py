@@ -33,7 +33,10 @@ _HOPELESS_WIDTH = 32
 
 
 class Method(NamedTuple):
-    """One way to count an island, with the estimates of its work and of its bytes of memory."""
+    """One algorithm for counting a connected region's tilings exactly, with its estimated work and memory.
+
+    The memory is in bytes.
+    """
 
     work: float
     memory: float
@@ -41,7 +44,10 @@ class Method(NamedTuple):
 
 
 def methods_for(island: Island, job: Job) -> list[Method]:
-    """Return the methods that may count an island within the memory limit, or refuse the job."""
+    """Return the algorithms that may count a connected region's tilings exactly within the limit on memory.
+
+    Raise an error if there is none.
+    """
     methods = _all_methods(island, job)
     if fitting := [method for method in methods if method.memory <= job.memory]:
         return fitting
@@ -51,7 +57,10 @@ def methods_for(island: Island, job: Job) -> list[Method]:
 
 
 def _all_methods(island: Island, job: Job) -> list[Method]:
-    """Return the methods that apply to an island. Diagonals cannot cross a periodic boundary."""
+    """Return the algorithms for exact counting that apply to a connected region.
+
+    MPS sweeps along the diagonals do not apply if it has a periodic boundary.
+    """
     methods = []
     if job.max_n is not None and not island.wraps:
         levels = LowLevels(island, job, job.max_n)

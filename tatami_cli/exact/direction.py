@@ -1,4 +1,4 @@
-"""The exact count of a region by its flat and its upright dimers, and the choice of a method for it."""
+"""The exact count of tilings by their numbers of horizontal and vertical dimers, and the choice of a method."""
 
 from contextlib import suppress
 from math import inf
@@ -20,7 +20,11 @@ _STATES_PER_CELL = 1e5
 
 
 def table_by_direction(region: Region, job: Job) -> SplitCounts:
-    """Return g(N, M, flat dimers) with the placed dimers. Entries with more than `job.monomers` may be missing."""
+    """Return the exact counts of a region's tilings by (N, M, horizontal dimers).
+
+    Both numbers of dimers include those that are fixed in advance. Entries with more monomers than
+    `job.monomers` may be missing.
+    """
     placed_flat = int(region.placed.dimers[0].sum()) if region.placed else 0
     g = _of_free_cells(region.lattice, job.of_free_cells(region))
     return {(n, m + region.placed_dimers, flat + placed_flat): count for (n, m, flat), count in g.items()}
@@ -35,7 +39,11 @@ def _of_free_cells(lattice: Lattice, job: Job) -> SplitCounts:
 
 
 def _by_orbits(lattice: Lattice, job: Job, most_work: float) -> SplitCounts:
-    """Count with the transfer over the orbits of the identity, which are the single cells."""
+    """Return the counts by (N, M, horizontal dimers), from the transfer matrix that is made for symmetric tilings.
+
+    It is given the identity as its symmetry, so it adds single cells and counts all tilings. An error is raised
+    if it exceeds the limits of `job`, or `most_work` states summed over all steps.
+    """
     transfer = TransferByOrbits(Quotient.of(lattice, IDENTITY), orders(lattice), job, most_work)
     if not transfer.is_in_reach:
         raise job.too_many_states("the counts by direction", "leave out --by-direction")

@@ -25,9 +25,11 @@ def group_of(region: Region, job: Job) -> list[Symmetry]:
 
 
 def _classes(group: list[Symmetry]) -> Counter[Symmetry]:
-    """Return one symmetry of each set that must keep equally many tilings, with the size of that set.
+    """Group these symmetries into classes whose members must leave equally many tilings invariant.
 
-    The two quarter turns keep the same tilings. Two reflections of one kind are conjugate if there is a quarter turn.
+    Return one symmetry of each class, with the size of that class. The two quarter turns leave the same tilings
+    invariant. The two reflections in the axes are conjugate if the group has a quarter turn, and so are the two
+    in the diagonals.
     """
     if not any(each.transposes and each.is_rotation for each in group):
         return Counter(group)
@@ -36,7 +38,10 @@ def _classes(group: list[Symmetry]) -> Counter[Symmetry]:
 
 
 def require_no_shifts(region: Region) -> None:
-    """Refuse a periodic region, whose group is larger than that of a square."""
+    """Raise an error for a periodic region, whose tilings cannot be counted up to symmetry.
+
+    Its symmetries include translations, and only the rotations and reflections of a square are handled.
+    """
     if region.rim.wraps:
         raise InputError(
             f"the distinct tilings of a {region.boundary} cannot be counted, since every shift around it is a symmetry "
@@ -45,7 +50,10 @@ def require_no_shifts(region: Region) -> None:
 
 
 class Burnside:
-    """The counts of the tilings that each symmetry of a region keeps. One that is out of reach is refused at once."""
+    """Counts a region's tilings up to symmetry, by Burnside's lemma, from those that each symmetry leaves fixed.
+
+    The constructor raises an error at once if the count for any of the symmetries would cost too much.
+    """
 
     def __init__(self, region: Region, job: Job) -> None:
         require_no_shifts(region)
@@ -60,7 +68,7 @@ class Burnside:
             self._transfers.append((transfer, copies))
 
     def distinct(self, plain: IntegerCounts) -> IntegerCounts:
-        """Return the number of distinct tilings at each level of a table of plain counts."""
+        """Return the number of tilings up to symmetry at each (N, M), given the counts of all tilings in `plain`."""
         sums, placed = Counter(plain), self._region.placed_dimers if self._job.joint else 0
         for transfer, copies in self._transfers:
             for (n, m, _), kept in transfer.count().items():

@@ -18,7 +18,10 @@ _NO_ROOM = ": four tiles must meet at that many points; move or remove a placed 
 
 
 def for_region(job: Job, region: Region) -> Job:
-    """Return the job for one region. If it asks for the fewest or the most monomers, their number is filled in."""
+    """Return the settings `job` of an exact count, with "fewest" or "most" monomers resolved for this region.
+
+    If it asks for either, `monomers` is set to that number among the region's tatami tilings (N = 0).
+    """
     if job.most:
         return replace(job, monomers=most_monomers(region, table_of(region, replace(job, max_n=0, joint=True))))
     return replace(job, monomers=_fewest_monomers(region, job)) if job.fewest else job

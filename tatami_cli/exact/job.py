@@ -32,14 +32,20 @@ class Job:
     by_direction: bool = False
 
     def of_free_cells(self, region: Region) -> "Job":
-        """Return the job for the cells that the placed tiles leave free, which hold fewer of the monomers."""
+        """Return these settings for a count of only the cells that no tile covers in advance.
+
+        The number of `monomers`, if it is set, is lowered by those that the region has fixed in advance.
+        """
         if self.monomers is None:
             return self
         return replace(self, monomers=max(self.monomers - region.placed_monomers, 0))
 
     @property
     def fewer_levels(self) -> str:
-        """The advice to count fewer levels, as one clause of a list. It is empty if only one level is counted."""
+        """The clause of an error message that advises the user to count fewer values of N, by --max-n.
+
+        It ends in a comma, to fit into a list of remedies, and is empty if only N = 0 is counted.
+        """
         return {None: "count the lowest levels alone with --max-n 1, ", 0: ""}.get(self.max_n, "lower --max-n, ")
 
     @property
@@ -63,7 +69,11 @@ class Job:
         return TatamiError(f"the exact count outgrew its memory limit of {self.memory / 1e9:g} GB; {self._way_out}")
 
     def too_many_states(self, subject: str, last_resort: str) -> InputError:
-        """Return the error that refuses a transfer by orbits. `subject` names the tilings that it was to count."""
+        """Return the error for a count whose transfer matrix has too many states for the limit on memory.
+
+        It is for the transfer matrix over orbits of cells, which counts up to symmetry or by the direction of the
+        dimers. `subject` names the tilings that it was to count, and `last_resort` is the last remedy to suggest.
+        """
         return InputError(
             f"{subject} are out of reach: their frontier has more states than {self.memory / 1e9:g} GB allows for, as "
             "happens in a very wide region, around holes, or with many broken faces; raise --max-memory, "

@@ -72,9 +72,9 @@ def from_residues(residues: Iterable[int], moduli: tuple[int, ...]) -> int:
 
 
 def rebuild(residues: Sequence[Mapping[Key, int]], moduli: Sequence[int]) -> dict[Key, int]:
-    """Return the integers that have these residues, of which there is one mapping for each modulus.
+    """Return a dict of integers from their residues, by the Chinese remainder theorem for each key.
 
-    A missing key stands for 0, both in them and in the result.
+    `residues` has one mapping for each of the `moduli`. A missing key stands for 0, in them and in the result.
     """
     keys = set().union(*residues)
     integers = {key: from_residues((own.get(key, 0) for own in residues), tuple(moduli)) for key in keys}

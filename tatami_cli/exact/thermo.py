@@ -32,9 +32,10 @@ _ROUNDING = 1e-14
 def rows_by_transfer(
     region: Region, betas: Floats, dimer_betas: Sequence[float], memory: float
 ) -> Quote[list[list[Row]]]:
-    """Return a quote for the thermodynamics at these finite beta and each J_d, by a transfer in floating point.
+    """Return a floating-point transfer-matrix method for the thermodynamics at these finite betas and each J_d.
 
-    A stop leaves out the rows that were not finished.
+    It is a `Quote`: an expected cost, with a function that does the work. That gives a list for each J_d, with
+    the values at each beta. If the user interrupts it, the values that were not finished are left out.
     """
     lattice, pairs = region.lattice, len(betas) * len(dimer_betas)
     if is_too_wide(lattice.cells):
@@ -78,7 +79,11 @@ def rows_by_transfer(
 def _row(
     plans: list[tuple[Plan, int]], always_broken: int, region: Region, dimer_beta: float, beta: float, stepped: Stepped
 ) -> Row:
-    """Return the totals of a region, from the plan of each distinct island and the number of its copies."""
+    """Return ln Z and the means and variances of N and M of a region at one beta and J_d, with rounding errors.
+
+    `plans` has the transfer matrices of each distinct connected part of the region, with the number of its
+    copies. `always_broken` counts the points outside those parts at which four tiles meet in every tiling.
+    """
     placed = region.placed_dimers
     whole = np.array(Totals(-beta * always_broken - dimer_beta * placed, always_broken, 0, placed, 0), float)
     for plan, copies in plans:

@@ -15,7 +15,7 @@ from tatami_cli.support.errors import InputError, shown
 def parse_betas(text: str, option: str = "--beta", may_be_close_packed: bool = False) -> Floats:
     """Return the couplings of a list B1,B2,... or of a range LO:HI:STEP, which includes both ends.
 
-    With `may_be_close_packed`, a list may hold -inf.
+    With `may_be_close_packed`, a list may hold -inf, the J_d at which tilings have no monomers.
     """
     numbers = [
         Decimal(-inf)

@@ -1,4 +1,7 @@
-"""The option `--each table.key=A..B..STEP`, which makes a series of regions from one spec. Two make a table."""
+"""The option `--each table.key=A..B..STEP`, which makes a series of regions by varying one setting.
+
+The setting is a key of the TOML spec, such as region.size. Two such options make a two-dimensional table.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -33,9 +36,9 @@ Values = tuple[int, ...]
 
 
 class Regions(Sequence[Region]):
-    """The regions of a series, in which the varied `keys` take each of the listed `values` in turn.
+    """A series of regions, in which the settings `keys`, such as region.size, take each of `values` in turn.
 
-    Each is built when it is asked for, since thousands of long ones would fill the memory.
+    Each region is built when it is asked for, since thousands of long ones would fill the memory.
     """
 
     def __init__(
@@ -65,7 +68,7 @@ class Regions(Sequence[Region]):
         return replace(spec, region=replace(spec.region, dimensions=dimensions, mask=mask))
 
     def spec(self, place: int) -> Spec:
-        """Return the spec in which the varied keys have the values at this place in the series."""
+        """Return the full settings of the region with the index `place` in the series, its varied sizes filled in."""
         values = self.values[place]
         zeros = {each.key for each, value in zip(self._keys, values, strict=True) if not value}
         if zeros and zeros <= {"size", "width", "height", "order"}:
@@ -77,7 +80,10 @@ class Regions(Sequence[Region]):
             raise InputError(self._blaming_each(str(error), values)) from None
 
     def _blaming_each(self, message: str, values: Values) -> str:
-        """Reword an error of the spec. The values were laid over it as settings, so the message may blame --set."""
+        """Return the error `message` of an invalid spec, reworded to blame the option --each where that is at fault.
+
+        The `values` that --each gave were applied in the same way as those of --set, so the message may name --set.
+        """
         for blamed in (f"--set: {each.dotted} " if self._settings else "--set" for each in self._keys):
             if blamed in message:
                 return message.replace(blamed, blamed.replace("--set", "--each"), 1)
@@ -87,7 +93,7 @@ class Regions(Sequence[Region]):
         return f"the range of --each cannot include {named}. In {message}"
 
     def _reads_without_the_values(self) -> bool:
-        """Tell whether the spec is valid when the varied keys are left alone, so that an error is due to a value."""
+        """Tell whether the user's spec is valid without the values of --each, so that an error must be due to those."""
         with suppress(InputError):
             return bool(self._source.read(self._settings))
         return False
@@ -102,10 +108,11 @@ def parse_keys(texts: Sequence[str]) -> list[Each]:
 
 
 def runs_of_values(keys: Sequence[Each], by_antidiagonals: bool) -> list[list[Values]]:
-    """List the values that the keys are to take, in runs of which each is counted as one series.
+    """List the values that --each gives to its one or two settings, in groups that are each counted as a series.
 
-    Two keys make a table, with a run for each value of the first. `by_antidiagonals`, there is one run through all the
-    antidiagonals that the table has whole, in each of which the first key ascends.
+    One key gives one group. Two keys make a table, with a group for each value of the first. If
+    `by_antidiagonals`, there is a single group, which goes through all the complete antidiagonals of the table.
+    Within each of those the first key ascends.
     """
     if len(keys) == 1:
         return [[(value,) for value in keys[0].values]]

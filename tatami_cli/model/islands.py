@@ -67,13 +67,14 @@ class Island:
 
     @property
     def walls(self) -> int:
-        """Return the perimeter: the number of sides of cells that are no edge."""
+        """Return the perimeter: the number of sides of cells across which no dimer can lie."""
         return int(4 * self.cells.sum() - 2 * self.edges.sum())
 
     def expected_bits(self, max_n: int) -> float:
-        """Estimate the binary logarithm of the number of tilings that have at most `max_n` broken faces.
+        """Estimate the binary logarithm of the number of tilings in which four tiles meet at `max_n` points at most.
 
-        The number of tatami tilings doubles with every four cells of a wall, and a broken face may lie at any cell.
+        The number of tatami tilings doubles with every four cells along the boundary, and each such point may lie
+        at any cell.
         """
         return self.walls / 4 + (max_n + 1 / 2) * log2(self.cells.sum())
 
@@ -125,7 +126,7 @@ def islands(edges: Grid, faces: Grid, wraps: bool = False) -> Iterator[Island]:
 
 
 def distinct_islands(lattice: Lattice) -> list[tuple[Island, int]]:
-    """Return one island of each shape in a lattice, with the number of its copies."""
+    """Return one connected component of each shape that a lattice has, with the number of its copies."""
     by_shape = defaultdict(list)
     for island in islands(lattice.edges, lattice.faces, lattice.wraps):
         by_shape[island.identity].append(island)

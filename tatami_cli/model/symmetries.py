@@ -24,15 +24,16 @@ class Symmetry(NamedTuple):
 
     @property
     def kind(self) -> str:
-        """Name the class of this symmetry among those of a square, in which any two are conjugate."""
+        """Name the conjugacy class of this symmetry in the group of the square, such as "a quarter turn"."""
         if self.transposes:
             return "a quarter turn" if self.is_rotation else "a reflection in a diagonal"
         return ["the identity", "a reflection in an axis", "a half turn"][sum(self)]
 
     def of_grid(self, grid: NDArray[Any], down: int = 0, right: int = 0) -> NDArray[Any]:
-        """Return the image of a grid [..., y, x] of things that reach so many cells `down` and `right` of their site.
+        """Return an array [..., y, x] of objects on the lattice, rotated or reflected by this symmetry.
 
-        Both are 0 for cells, and 1 for faces.
+        Each object is stored at its upper left cell, and reaches so many cells further `down` and `right`. Both are
+        0 for cells, and 1 for 2x2 windows.
         """
         if self.reverses_y:
             grid = beside(grid[..., ::-1, :], down, 0)
@@ -41,7 +42,11 @@ class Symmetry(NamedTuple):
         return grid.swapaxes(-1, -2) if self.transposes else grid
 
     def of_edges(self, edges: NDArray[Any]) -> NDArray[Any]:
-        """Return the image of edges or tilings [..., 2, y, x]."""
+        """Return an array of edges or of dimers, rotated or reflected by this symmetry.
+
+        Its axes are [..., 2, y, x], where the axis of length 2 has the edge to the east of a cell and that to its
+        south.
+        """
         images = [self.of_grid(edges[..., 0, :, :], 0, 1), self.of_grid(edges[..., 1, :, :], 1, 0)]
         return np.stack(images[::-1] if self.transposes else images, axis=-3)
 

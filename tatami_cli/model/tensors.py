@@ -94,14 +94,16 @@ def window_moves() -> Floats:
 
 
 class Bulk(NamedTuple):
-    """The MPO tensors of a column far from any wall, with the axes [colour, link, old tile, new tile, onward link].
+    """The MPO tensors of the diagonal-to-diagonal transfer matrix, far from any wall.
 
-    The colour is that of the old cell on a chessboard, and only a field on the polarisation tells the two apart.
+    Their axes are [colour, left bond, input index, output index, right bond]. The colour is that of the input
+    cell on a chessboard. Only a field on the polarisation, the staggered density of dimers, tells the two
+    apart.
 
-    `step` advances a boundary MPS by one diagonal. `overlap` joins two that lie on neighbouring diagonals. `bridge`
-    joins two that have one diagonal between them, and so gives expectation values on that diagonal. `ln_factor` must be
-    added to ln Z for each cell, since the tensors weigh monomers in place of dimers. At close packing it is 0, which
-    leaves out the weight of the dimers.
+    `step` advances a boundary MPS by one diagonal. `overlap` joins two that lie on neighbouring diagonals.
+    `bridge` joins two that have one diagonal between them, and so gives expectation values on that diagonal.
+    `ln_factor` must be added to ln Z for each cell, since the tensors weigh monomers in place of dimers. At
+    close packing it is 0, which leaves out the weight of the dimers.
     """
 
     step: Floats
@@ -111,9 +113,11 @@ class Bulk(NamedTuple):
 
     @classmethod
     def at(cls, beta: float, dimer_beta: float, field: tuple[float, float] = (0, 0)) -> "Bulk":
-        """Return the tensors at these couplings, and with the further weight exp(field[0] Px + field[1] Py).
+        """Return the MPO tensors at these couplings, and with the further weight exp(field[0] Px + field[1] Py).
 
-        P is the total polarisation. Each of the two tensors that share a dimer takes the root of its weight.
+        P is the total polarisation: Px and Py count the horizontal and the vertical dimers, with a sign that
+        alternates as on a chessboard. Each of the two tensors that share a dimer takes the square root of its
+        weight.
         """
         couplings = Couplings(beta, dimer_beta)
         weights = np.outer([1, couplings.broken_weight], [1, couplings.monomer_weight])
@@ -128,15 +132,21 @@ class Bulk(NamedTuple):
 
 
 def bulk_moves() -> Floats:
-    """Return the moves of a column far from any wall, with the same axes as `window_moves` has."""
+    """Return the unweighted MPO tensor of the diagonal transfer matrix far from any wall: 1 if allowed, else 0.
+
+    The axes are [N added (0 or 1), monomers added (0 or 1), left bond, input index, output index, right bond],
+    as in `window_moves`.
+    """
     return moves_by_kind()[:, :, ~Column(0)]
 
 
 def events_of(moves: Floats) -> Floats:
-    """Return 1 for each entry of an MPO tensor in which an event happens, given its `bulk_moves` or `window_moves`.
+    """Return four masks on an MPO tensor, each with 1 at the entries in which one local event happens.
 
-    The first axis is the event: a monomer in the cell below the old one, a dimer to the east of the old cell, one to
-    its south, and a broken face. In a step that face lies to the left of the column, and in a window it is the window.
+    `moves` is the unweighted tensor, from `bulk_moves` (the transfer matrix) or from `window_moves` (a 2x2
+    window between two boundary MPS). The first axis is the event: a monomer in the cell below the input cell, a
+    dimer to the east of the input cell, one to its south, and a point at which four tiles meet. In the transfer
+    matrix that point lies to the left of the tensor's column, and in a window it is the window's centre.
     """
     east, south = (moves.sum(axis=(0, 1)) * np.eye(len(Tile))[tile, :, None, None] for tile in (Tile.EAST, Tile.SOUTH))
     return np.array([moves[:, 1].sum(axis=0), east, south, moves[1].sum(axis=0)])

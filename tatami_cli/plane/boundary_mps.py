@@ -78,7 +78,10 @@ class Pattern(Enum):
         self.sublattices: tuple[int, ...] = sum(diagonals, ())
 
     def colour(self, s: int) -> int:
-        """Return the index of the diagonal on which the sublattice `s` lies."""
+        """Return which diagonal of the unit cell, 0 or 1, holds the sublattice `s`.
+
+        If the unit cell has two diagonals, that is its colour on a chessboard.
+        """
         return s // self.period
 
     def beside(self, s: int) -> int:
@@ -113,12 +116,19 @@ def half_extended(environment: Floats, old: Floats, matrix: Floats) -> Floats:
 
 
 def closed(half: Floats, new: Floats) -> Floats:
-    """Return the environment that a site of the new MPS makes of a `half_extended` one."""
+    """Return the next environment, by contracting a site tensor of the `new` MPS onto the open legs of `half`.
+
+    `half` comes from `half_extended`: it is an environment that has taken in a site of the old MPS and the MPO.
+    """
     return new.reshape(-1, new.shape[-1]).T @ half
 
 
 def joined(half: Floats, right: Floats) -> Floats:
-    """Return the tensor of the new site that lies between a `half_extended` environment and one on the `right`."""
+    """Return a site tensor of the new MPS, by contracting `half` with the environment on its `right`.
+
+    `half` comes from `half_extended`: it is a left environment that has taken in a site of the old MPS and the
+    MPO.
+    """
     return (half @ transposed(right)).sum(axis=0).reshape(len(Tile), *right.shape[1:])
 
 
@@ -187,9 +197,10 @@ class BoundaryMPS:
         return copy
 
     def with_mpo(self, mpo: Floats) -> "BoundaryMPS":
-        """Return a copy whose further steps apply this transfer MPO, such as that of other couplings.
+        """Return a copy of this MPS whose further iterations apply this transfer MPO, such as that of other couplings.
 
-        If the MPO tells the two colours apart and the pattern does not, the copy has the pattern that holds both.
+        If the MPO differs between the two colours of the chessboard and the unit cell of the MPS does not, the copy
+        has the doubled unit cell, which can hold both.
         """
         copy = deepcopy(self)
         if self.pattern is Pattern.COLUMNS and not np.array_equal(*mpo):

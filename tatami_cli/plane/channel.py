@@ -103,7 +103,11 @@ class Channel(NamedTuple):
         return found / period
 
     def _surroundings(self, left: Floats, column: int, right: Floats) -> Floats:
-        """Return the row between two environments, contracted but for the MPO tensor of one column of the period."""
+        """Return the environment of one MPO tensor in the row that is sandwiched between two boundary MPS.
+
+        It is the contraction of the environments `left` and `right` with the site tensors of both MPS in this
+        `column` of the unit cell, and has the four axes of the MPO tensor.
+        """
         near, far = self.period[column]
         return np.tensordot(left[:, None] @ near, far[:, None] @ right, ([2, 3], [2, 3]))
 

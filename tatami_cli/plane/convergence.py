@@ -24,10 +24,11 @@ _GROWING_LENGTH, _FALLING_AMPLITUDE = 1.2, 0.995
 
 
 def converged_phases(couplings: Couplings, tolerance: float, most_bond_dimension: int, stepped: Stepped) -> list[Phase]:
-    """Raise the bond dimension until ln Z meets the tolerance, and return the stable phase followed by its rivals.
+    """Raise the bond dimension until ln Z of the infinite lattice meets the tolerance, and return its phases.
 
-    If the tolerance is out of reach, the phases are those that gave ln Z its least error. The list is empty if they
-    are not credible.
+    The stable phase comes first, and then any competing ones that are not ruled out. If the tolerance is out of
+    reach, the phases are those that gave ln Z its least error. The list is empty if ln Z has no finite error,
+    or lies below a known lower bound.
     """
     phases: list[Phase] = []
     for latest in competing(couplings, most_bond_dimension, stepped):
@@ -40,7 +41,10 @@ def converged_phases(couplings: Couplings, tolerance: float, most_bond_dimension
 
 
 def is_credible(phases: Sequence[Phase]) -> bool:
-    """Return whether ln Z has a finite error, and reaches a known lower bound, as that of a wrong phase may not."""
+    """Return whether ln Z of `phases[0]`, the stable phase, has a finite error and reaches a known lower bound.
+
+    An MPS that has converged to a wrong phase may lie below that bound.
+    """
     ln_z, error = estimate(phases, "ln_z")
     return error < inf and ln_z + _rounding(ln_z) >= _least_ln_z(*phases[0].couplings)
 
@@ -88,7 +92,11 @@ def estimate(phases: Sequence[Phase], quantity: str) -> Value:
 
 
 def estimate_order(phases: Sequence[Phase], quantity: str) -> Value:
-    """Return an order parameter of the stable phase, with an error that reaches to zero if the order may yet melt."""
+    """Return the order parameter named `quantity` of the stable phase of the infinite lattice, with its error.
+
+    `phases` has the stable phase first, and then competing ones. If the order may still vanish at a larger bond
+    dimension, the error is at least as large as the value.
+    """
     if not phases[0].fixed_points[-1].is_pure:
         return UNKNOWN
     value, error = estimate(phases, quantity)
@@ -97,9 +105,10 @@ def estimate_order(phases: Sequence[Phase], quantity: str) -> Value:
 
 
 def may_melt(phase: Phase, amplitude: str) -> bool:
-    """Return whether the order with this amplitude, which is "amplitude" or "nematic", may yet vanish.
+    """Return whether an order that this phase shows may still vanish at a larger bond dimension.
 
-    A small bond dimension favours order. So an order that still falls, while the correlation length grows, may vanish.
+    The argument `amplitude` names the order: "amplitude" for stripes or columns, or "nematic". A small bond
+    dimension favours order. So an order that still falls, while the correlation length grows, may vanish.
     """
     before, last = phase.fixed_points[-2:]
     is_falling = NO_ORDER < getattr(last.measured, amplitude) < _FALLING_AMPLITUDE * getattr(before.measured, amplitude)

@@ -1,9 +1,11 @@
-"""The correlations between monomers, dimers and broken faces on the infinite lattice.
+"""The correlations between monomers, dimers and points where four tiles meet, on the infinite lattice.
 
-A *row* holds the events between one diagonal and the next: the dimers that its cells send, the monomers just below
-them, and the faces that have them at the upper left. Events of one row or of two neighbouring rows lie in one
-channel. Otherwise the first event changes the boundary MPS by a `tangent` vector, which is carried on from row to row.
-The second is a linear function of that vector, which the channel with the far half-plane gives once for all rows.
+A *row* holds the events between one diagonal and the next: the dimers that lead south or east from its
+cells, the monomers just below those cells, and the meeting points at their lower right corners. Events of
+one row or of two neighbouring rows are measured directly in a *channel*, an MPO between two boundary MPS.
+Otherwise the first event changes the boundary MPS by a `tangent` vector, which is carried on from row to
+row. The probability of the second is a linear function of that vector. That function is found once for all
+rows, by contraction with the MPS of the opposite half-plane.
 """
 
 from math import ceil, inf
@@ -70,10 +72,11 @@ def plane_correlations(
 
 
 def _error_of_the_state(phase: Phase) -> float:
-    """Return the error of a correlation from an iteration that has not ended, and from an order that may yet melt.
+    """Return the part of a correlation's error that is due to this phase's boundary MPS not being the true state.
 
-    An order of the amplitude a moves the probability of a dimer by at most a / 2. The product of two probabilities,
-    which was subtracted, then belongs to the correlation.
+    Its iteration may not have converged fully, and its order may vanish at a larger bond dimension. An order of
+    the amplitude a moves the probability of a dimer by at most a / 2. If the order is spurious, the product of
+    two such shifts, which was subtracted, belongs to the connected correlation.
     """
     last = phase.fixed_points[-1]
     melting = sum((getattr(last.measured, name) / 2) ** 2 for name in ("amplitude", "nematic") if may_melt(phase, name))
@@ -91,7 +94,11 @@ def correlations_of(point: FixedPoint, reach: int, stepped: Stepped) -> Floats:
 
 
 def _in_the_first_two_rows(point: FixedPoint, reach: int) -> Floats:
-    """Return the correlations at dx + dy = 1, and half of those at dx + dy = 0, in grids that are 0 elsewhere."""
+    """Return the connected correlations between events on the same diagonal, or on neighbouring ones.
+
+    The axes are [event at the origin, event at (dx, dy), dy + reach, dx + reach]. The entries at dx + dy = 1
+    are whole, those at dx + dy = 0 are halved, since the caller adds the inverted grid, and the rest are 0.
+    """
     mps, step, bridge = point.mps, point.bulk.step[0], point.bulk.bridge[0]
     # Each event is a mask on the step and one on the bridge. Those of the first row come first.
     events = [(each, 1) for each in events_of(bulk_moves())] + [(1, each) for each in events_of(window_moves())]
@@ -109,10 +116,12 @@ def _in_the_first_two_rows(point: FixedPoint, reach: int) -> Floats:
 
 
 def _in_further_rows(point: FixedPoint, reach: int, stepped: Stepped) -> Floats:
-    """Return the correlations at dx + dy > 1, in grids that are 0 elsewhere.
+    """Return the connected correlations between events that are two or more diagonals apart, dx + dy > 1.
 
-    The first two rows are taken at once. A broken face acts on two sites after one row, and near beta = 0 the tangent
-    space has no room for that.
+    The axes are [event at the origin, event at (dx, dy), dy + reach, dx + reach], and other entries are 0. The
+    first event is propagated as a tangent vector of the boundary MPS, and the first two diagonals are applied
+    at once. That is because a point where four tiles meet acts on two sites after one diagonal, which the
+    tangent space cannot represent near beta = 0.
     """
     mps, step, (below, beside) = point.mps, point.bulk.step[0], (point.mps.pattern.below, point.mps.pattern.beside)
     margin = min(_MARGIN_IN_LENGTHS * (1 + point.spectrum.length), _MARGIN_IN_STATES * mps.bond_dimension)
@@ -138,7 +147,10 @@ def _in_further_rows(point: FixedPoint, reach: int, stepped: Stepped) -> Floats:
 
 
 def _delay(event: int) -> int:
-    """Return by how many columns a step settles an event to the right of its place."""
+    """Return how many sites to the right of an event the transfer MPO has the tensor that records it.
+
+    That is 1 for a point at which four tiles meet, and 0 for a monomer or a dimer.
+    """
     return int(event == _BROKEN)
 
 
@@ -149,15 +161,16 @@ def _stacked(first: Floats, second: Floats) -> Floats:
 
 
 def _sites(mps: BoundaryMPS, s: int) -> list[Canonical]:
-    """Return the sites of one period of a diagonal, beginning with the sublattice `s`."""
+    """Return the tensors A_L, A_C and A_R of each site in the MPS unit cell, beginning with the sublattice `s`."""
     return [Canonical(mps.a_l[t], mps.a_c[t], mps.a_r[t]) for t in (s, mps.pattern.beside(s))[: mps.pattern.period]]
 
 
 def _derivatives(point: FixedPoint, s: int, origin: int) -> Floats:
-    """Return the derivative, by each tensor B_n, of the probability of each event on the sublattice `s` at `origin`.
+    """Return the derivative of the probability of each local event by a tangent vector of the boundary MPS.
 
-    The axes are [event, n, tile, left bond, right bond]. The far MPS plays the old one here, so that the window leaves
-    the sites of the near one open.
+    The event, such as a monomer, lies on the sublattice `s` in the column `origin`. The tangent vector has one
+    tensor B_n for each column n, and the axes are [event, n, physical index, left bond, right bond]. The MPS of
+    the opposite half-plane is passed to `Window` as its input, so that the sites of this one are left open.
     """
     mps, bridge = point.mps, point.bulk.bridge[0]
     nears, opposites = _sites(mps, s), [each.left for each in _sites(mps, mps.pattern.below(s))]
@@ -170,6 +183,10 @@ def _derivatives(point: FixedPoint, s: int, origin: int) -> Floats:
 
 
 def _applied(derivatives: Floats, tensors: Floats, dx: int) -> Floats:
-    """Return the change in the probability of each event, dx columns from the origin, that the tensors B_n cause."""
+    """Return the change in the probability of each local event that a tangent vector of the boundary MPS causes.
+
+    `tensors` has the vector's tensor B_n for each column n. `derivatives` has the gradients of the
+    probabilities by those tensors for events at the origin, and is shifted to events `dx` columns from there.
+    """
     first, end = max(dx, 0), len(tensors) + min(dx, 0)
     return derivatives[:, first - dx : end - dx].reshape(len(derivatives), -1) @ tensors[first:end].ravel()

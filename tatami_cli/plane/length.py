@@ -22,11 +22,14 @@ _DEGENERATE = 0.2
 
 
 def estimate_length(phases: Sequence[Phase]) -> dict[str, Value]:
-    """Return the `correlation_length` if it has converged, or else the lower bound `correlation_length_min`, if any.
+    """Return a dict with the infinite lattice's `correlation_length`, if it has converged in the bond dimension.
 
-    The error of m covers the whole extrapolation, the change since half the bond dimension, and the values of the rival
-    phases. The length has converged if that error is less than half of m. At a critical point, m falls by more than
-    that whenever the bond dimension doubles. The lower bound is the longest length that a converged MPS has shown.
+    Otherwise the dict has the lower bound `correlation_length_min`, if any. `phases` has the stable phase
+    first, and then competing ones. The inverse length m is extrapolated to an infinite bond dimension. Its
+    error covers the whole extrapolation, the change since half the bond dimension, and the values of the
+    competing phases. The length has converged if that error is less than half of m. At a critical point, m
+    falls by more than that whenever the bond dimension doubles. The lower bound is the longest length that a
+    converged MPS has shown.
     """
     best, *rivals = phases
     found = [each for each in [*best.preparations, *best.fixed_points] if not each.measured.has_stripes_along_the_mps]
@@ -44,6 +47,9 @@ def estimate_length(phases: Sequence[Phase]) -> dict[str, Value]:
 
 
 def least_rate(point: FixedPoint) -> float:
-    """Return the extrapolated rate m of one boundary MPS, which is not finite if that has too few states."""
+    """Return the inverse correlation length, extrapolated from the slowest rates of decay of one boundary MPS.
+
+    It is not finite if the bond dimension is too small to give those rates.
+    """
     first, second, third = point.spectrum.rates.tolist()
     return first - ((second if second - first > _DEGENERATE * (third - first) else third) - first) / 3

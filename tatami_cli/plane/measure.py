@@ -32,11 +32,11 @@ ESTIMATED = ("ln_z", "energy", "dimers", *ORDER_PARAMETERS)
 
 
 class Measured(NamedTuple):
-    """The values that one boundary MPS gives, with no errors.
+    """The expectation values that one boundary MPS of the infinite lattice gives, without error estimates.
 
-    `ln_z`, `energy` (the broken faces) and `dimers` are for each cell. `px` and `py` are the polarisation, and
-    `columns` is the columnar order. `nematic` is the share of the cells under flat dimers less that under upright ones,
-    without its sign.
+    `ln_z`, `energy` (N) and `dimers` (M) are per cell. `px` and `py` are the polarisation, the staggered
+    densities of horizontal and of vertical dimers. `columns` is the columnar order. `nematic` is the absolute
+    difference between the fractions of the cells under horizontal dimers and under vertical ones.
     """
 
     bond_dimension: int
@@ -76,18 +76,20 @@ class Measured(NamedTuple):
 
     @property
     def amplitudes(self) -> tuple[float, float]:
-        """The `amplitude` and the nematic order, which together tell one phase from another.
+        """The strength of the stripe or columnar order, and that of the nematic order, which identify the phase.
 
-        Stripes have no nematic order, though at large beta the iteration loses it only slowly.
+        The second is set to 0 in stripes. Those have no nematic order, though at large beta the iteration of the
+        MPS loses it only slowly.
         """
         return self.amplitude, self.nematic if sqrt(2 * self.order) < NO_ORDER else 0
 
 
 class Spectrum(NamedTuple):
-    """What the channel between a boundary MPS and the far one tells about long distances.
+    """The rates at which correlations decay, and the entanglement entropy, of a uniform boundary MPS.
 
-    `rates` are the slowest rates of decay along the diagonal, for each lattice spacing and in ascending order. A rate
-    that the MPS has too few states for is inf. `entanglement` is the entropy between the two halves of the diagonal.
+    Both come from the transfer matrix of its overlap with the MPS of the opposite half-plane. `rates` are the
+    slowest rates along the diagonal, per lattice spacing and in ascending order. A rate that the bond dimension
+    is too small to give is inf. `entanglement` is the entropy between the two halves of the diagonal.
     """
 
     rates: Floats
@@ -103,9 +105,10 @@ UNKNOWN_SPECTRUM = Spectrum(np.full(_RATES, nan), nan)
 
 
 def channels(mps: BoundaryMPS, mpo: Floats, diagonals_between: int) -> list[Channel]:
-    """Return the channels in which this `mpo` joins the MPS to that of the far half-plane, 0 or 1 diagonals apart.
+    """Return the infinite rows <far| mpo |mps>, in which <far| is the boundary MPS of the opposite half-plane.
 
-    Each diagonal of the pattern has one channel.
+    `diagonals_between`, which is 0 or 1, is the number of diagonals between the two MPS. The list has one row,
+    a `Channel`, for each diagonal of the unit cell.
     """
     facing = mps.pattern.below if diagonals_between else mps.pattern.beside
     return [
@@ -134,7 +137,10 @@ def measure(mps: BoundaryMPS, bulk: Bulk) -> Measured:
 
 
 def spectrum_of(mps: BoundaryMPS, bulk: Bulk) -> Spectrum:
-    """Return the rates of decay and the entanglement. Raise ArpackError if the channel cannot be solved."""
+    """Return the slowest rates at which correlations decay in a boundary MPS, and its entanglement entropy.
+
+    Raise ArpackError if the leading eigenvalues of its transfer matrix along the diagonal cannot be found.
+    """
     channel = channels(mps, bulk.overlap, 0)[0]
     moduli, left = channel.leading(1 + _RATES)
     rates = np.full(_RATES, inf)

@@ -21,11 +21,15 @@ _DENSE_MONOMERS, _SETTLED_LENGTH = 10, 0.25
 
 
 def name_of_phase(values: Mapping[str, Value], monomers: float, beta: float) -> str | None:
-    """Return the name of the phase that has these order parameters and lengths, and so many monomers for each cell.
+    """Return "stripes", "columns", "nematic", "fluid" or "critical", or None if the phase is not sure.
 
-    A finite bond dimension favours stripes and columns. So these stay absent if they are, and must exceed their error
-    if they are present, since that reaches to zero if they may yet melt. A nematic, in contrast, may appear only at a
-    larger bond dimension, and shows itself before that by a growing correlation length.
+    `values` has the order parameters and correlation lengths of the infinite lattice, with their errors, and
+    `monomers` is their number per cell.
+
+    A finite bond dimension favours stripes and columns. So their absence can be trusted, but to count as
+    present they must exceed their error, which reaches to zero if they may vanish at a larger bond dimension. A
+    nematic, in contrast, may appear only at a larger bond dimension, and shows itself before that by a growing
+    correlation length.
     """
 
     def is_present(name: str) -> bool:

@@ -196,9 +196,9 @@ def _merge_equal_phases(phases: list[Phase]) -> list[Phase]:
 
 
 def _drop_mixtures(phases: list[Phase]) -> list[Phase]:
-    """Drop each state that is a sum of several ordered ones, unless no other is left.
+    """Drop each candidate phase whose boundary MPS is a sum of several ordered states, unless no other is left.
 
-    An unstable fluid can turn into such a sum.
+    An unstable disordered state can turn into such a sum.
     """
     if len(phases) == 1:
         return phases

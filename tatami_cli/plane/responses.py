@@ -32,10 +32,11 @@ _WEAK = 0.05
 
 
 class _Field(NamedTuple):
-    """A field of the strength h multiplies each weight by exp(h X), and its response is var(X).
+    """A field for finding var(X) on the infinite lattice as d<X> / dh, where h multiplies weights by exp(h X).
 
-    `bulk` gives the tensors at a strength, and `mean` gives <X> for each cell. The difference is taken at the strengths
-    `step` and -`step`, where the MPS is iterated until a step moves it by less than `change`.
+    `bulk(h)` gives the MPO tensors at the strength h, and `mean` picks <X> per cell from the measured values.
+    The finite difference is taken at the strengths `step` and -`step`, where the boundary MPS is iterated until
+    an iteration moves it by less than `change`.
     """
 
     bulk: Callable[[float], Bulk]
@@ -59,14 +60,19 @@ def variance_of_dimers(phases: Sequence[Phase], stepped: Stepped) -> Value:
 
 
 def susceptibility(phases: Sequence[Phase], stepped: Stepped) -> Value:
-    """Return the number of cells times var(px) + var(py), where p = P / (cells / 2).
+    """Return the susceptibility of the infinite lattice: the number of cells times var(px) + var(py).
 
-    By symmetry, one direction of the field gives half of that sum. In stripes, px and py have the same variance. In the
-    other phases they are not correlated, and the field points along the MPS, where the iteration follows it fastest.
+    Here p = P / (cells / 2), and the polarisation P counts the horizontal and the vertical dimers with a
+    staggered sign. `phases` has the stable phase first, and then competing ones.
 
-    The field is weak, so that the response stays linear although it grows with the square of the correlation length,
-    and with the time that the slowest mode takes. The value is withheld if that mode is too slow to follow, as in cold
-    stripes. It is also withheld where it may diverge, which is if the order may yet melt or the error passes the value.
+    By symmetry, the response to one direction of a field on P gives half of that sum. In stripes, px and py
+    have the same variance. In the other phases they are not correlated, and the field points along the boundary
+    MPS, where its iteration follows the field fastest.
+
+    The field is weak, so that the response stays linear although it grows with the square of the correlation
+    length, and with the time that the iteration's slowest mode takes. The value is withheld if that mode is too
+    slow to follow, as in cold stripes. It is also withheld where it may diverge, which is if the order may
+    vanish at a larger bond dimension, or if the error exceeds both the value and 8.
     """
     couplings, last = phases[0].couplings, phases[0].fixed_points[-1]
     if not (last.relaxation.rate > _STEP and last.is_pure) or may_melt(phases[0], "amplitude"):
@@ -84,16 +90,21 @@ def susceptibility(phases: Sequence[Phase], stepped: Stepped) -> Value:
 
 
 def _change(phases: Sequence[Phase], step: float) -> float:
-    """Return the change at which the iteration in a field ends. It need not go further than that without the field."""
+    """Return the convergence threshold for iterating a boundary MPS in a field of the strength `step`.
+
+    The iteration ends once it moves the MPS by less than this. It need not converge further than the MPS of
+    `phases[0]` did without the field.
+    """
     return max(_PRECISION * step, CONVERGED, phases[0].fixed_points[-1].mps.change)
 
 
 def _response(phases: Sequence[Phase], field: _Field, stepped: Stepped, lagging: str = "") -> Value:
-    """Return the response to a field in the first of these phases.
+    """Return d<X> / dh = var(X) per cell, with its error, for a `field` h on an observable X in `phases[0]`.
 
-    The error covers the change since the bond dimension before, the values of the rival phases, and the difference from
-    the curvature of ln Z, which is the same variance and so shows the effect of the finite step. If the mean is a
-    quantity whose lag is known, `lagging` names it, and the error covers that too.
+    The error covers the change since the previous bond dimension, the values of the other, competing `phases`,
+    and the difference from the curvature of ln Z, which is the same variance and so shows the effect of the
+    finite step. `lagging` may name X, if it is known how far slow convergence of the MPS leaves <X> from its
+    fixed point. The error then covers that too.
     """
     best, *rivals = phases
     before, middle = best.fixed_points[-2:]
@@ -119,7 +130,10 @@ def _response(phases: Sequence[Phase], field: _Field, stepped: Stepped, lagging:
 
 
 def _sides(middle: FixedPoint, field: _Field, stepped: Stepped) -> list[FixedPoint]:
-    """Return the fixed points at the positive and at the negative step of the field, or none if either fails."""
+    """Return the boundary MPS converged at the field strengths +`field.step` and -`field.step`.
+
+    The iteration starts from `middle`, the fixed point without the field. The list is empty if either fails.
+    """
     start, found = middle.mps, []
     for strength in (field.step, -field.step):
         if not (side := fixed_point(start, field.bulk(strength), start.bond_dimension, stepped, field.change)):
@@ -130,10 +144,12 @@ def _sides(middle: FixedPoint, field: _Field, stepped: Stepped) -> list[FixedPoi
 
 
 def _lag(middle: FixedPoint, sides: Sequence[FixedPoint], quantity: str) -> float:
-    """Return the error in the response of a quantity from a mode of the iteration that is too slow to follow the step.
+    """Return the error that slow convergence of the boundary MPS causes in a finite difference of `quantity`.
 
-    Where rods condense, that step may change the mode's rate by more than the rate itself. It has then jumped over all
-    that the mode adds to the variance, and the error is inf.
+    `middle` is the fixed point at the given couplings, and `sides` are those one small step in a coupling to
+    either side. The error is 0 unless a mode of the iteration is too slow to follow that step. Where long rods
+    of dimers condense, the step may change the mode's rate of decay by more than the rate itself. It has then
+    jumped over all that the mode adds to the variance, and the error is inf.
     """
     rate = middle.relaxation.rate
     if rate > _STEP:

@@ -38,9 +38,11 @@ Changes = Mapping[int, tuple[Floats, Floats]]
 
 
 class Window:
-    """A stretch of an endless row, in which one `mpo` tensor lies between the sites of an old MPS and of a new one.
+    """A finite window of an infinite row, in which an MPO carries local changes of one uniform MPS to the next.
 
-    `olds` and `news` have the sites of one period, which is one column or two. The first column begins a period.
+    The window has `width` columns, each with the tensor `mpo` between a site of the old MPS and one of the new.
+    `olds` and `news` have their site tensors for one unit cell, which is one column or two. The first column
+    begins a unit cell.
     """
 
     def __init__(self, mpo: Floats, olds: Sequence[Canonical], news: Sequence[Canonical], width: int) -> None:
@@ -62,7 +64,12 @@ class Window:
         ]
 
     def carried(self, changes: Changes) -> Floats:
-        """Return the tensors B_n' that these changes give, with the axes [column, tile, left bond, right bond]."""
+        """Apply the MPO to an MPS with local `changes`, and return the resulting change of each site of the new MPS.
+
+        `changes` maps a column to a pair: the tensor that replaces the old A_C there, and the MPO tensor that acts
+        on it. The result has the tensors B_n' of a tangent vector, whose gauge is not fixed, with the axes [column,
+        physical index, left bond, right bond].
+        """
         columns = [(n, n % len(self.olds)) for n in range(self._width)]
         found = np.empty((self._width, *self.olds[0].centre.shape))
         left = right = np.zeros_like(self._g_l[0])
@@ -81,9 +88,11 @@ class Window:
         return found
 
     def stepped(self, changes: Changes) -> Floats:
-        """Return the tangent vector that these changes give.
+        """Apply the MPO to an MPS with local `changes`, and return the result as a tangent vector of the new MPS.
 
-        Each B_n' loses its part along A_L', which the other columns already account for.
+        `changes` maps a column to a pair: the tensor that replaces the old A_C there, and the MPO tensor that acts
+        on it. The result has one tensor for each column, in the left gauge: each loses its part along the new A_L,
+        which the other columns already account for.
         """
         tensors = self.carried(changes)
         for i, new in enumerate(self._news):

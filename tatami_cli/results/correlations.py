@@ -42,12 +42,12 @@ class Correlations:
 
     @property
     def range(self) -> int:
-        """Both dx and dy go from -range to range."""
+        """The largest displacement at which correlations are given: both dx and dy go from -range to range."""
         return len(self.monomer) // 2
 
     @property
     def offsets(self) -> Integers:
-        """These are the values of dx, and of dy."""
+        """The displacements dx at which correlations are given, from -range to range. Those of dy are the same."""
         return np.arange(-self.range, self.range + 1)
 
     def structure_factor(self, name: str, wave_numbers: Floats) -> Floats:

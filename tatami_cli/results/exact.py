@@ -41,18 +41,21 @@ class ExactCounts(Counts):
 
     @property
     def is_plain(self) -> bool:
-        """Tell whether these are the g(N) or g(N,M) that an analysis needs, and not distinct or by direction."""
+        """Tell whether these are the ordinary g(N) or g(N,M), which an analysis needs.
+
+        Counts up to symmetry are not, and nor are those that are split by the direction of the dimers.
+        """
         return not (self.distinct or self.by_direction)
 
     def by_level(self) -> IntegerCounts:
-        """Return the whole counts by (N, M)."""
+        """Return the counts as a dict from (N, M) to an exact integer. M is 0 if they are not split by it."""
         g: Counter[tuple[int, int]] = Counter()
         for level in self.levels:
             g[level.N or 0, level.M or 0] += level.integer or 0
         return dict(g)
 
     def place_names(self) -> list[str]:
-        """Return the names of the columns that say which tilings a row counts."""
+        """Return the names of the columns, such as "N" and "M", that label each count in a printed table."""
         return self.split_by
 
     def column_names(self) -> list[str]:
@@ -100,9 +103,10 @@ class ExactCounts(Counts):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CountsByDirection(ExactCounts):
-    """Exact counts with an entry for each N, M and number of `flat` dimers. The other dimers are `upright`.
+    """Exact counts by N, M and the number of horizontal dimers, `flat`. The vertical dimers number `upright`.
 
-    `summed` is the plain g(N,M), from which `level`, `marginal` and `headline` come.
+    `summed` is the ordinary g(N,M). It supplies the look-up of one count (`level`), the sums over N or M
+    (`marginal`), and the main result (`headline`), which is usually g(0).
     """
 
     flat: Integers
@@ -127,7 +131,10 @@ class CountsByDirection(ExactCounts):
         return self.summed.marginal(keep)
 
     def by_flat(self, n: int) -> list[int]:
-        """List the counts at one N by their flat dimers, from the fewest that occur to the most, with any zeros."""
+        """List the counts of the tilings with N = `n` by their number of horizontal dimers.
+
+        The list goes from the fewest that occur to the most, and includes any zeros between.
+        """
         g: Counter[int] = Counter()
         for level, flat in zip(self.levels, self.flat.tolist(), strict=True):
             if n == level.N:
@@ -136,7 +143,10 @@ class CountsByDirection(ExactCounts):
 
 
 def not_plain(option: str) -> InputError:
-    """Return the error that keeps the result of `exact` with this option out of any analysis."""
+    """Return the error which says that exact counts cannot be analysed, since they are not the ordinary g(N).
+
+    `option` is the name of the option that they were counted with: up to symmetry, or by the dimers' direction.
+    """
     return InputError(f"these counts were made with {option}, and so are not the plain g(N); count anew without it")
 
 
@@ -148,7 +158,10 @@ def require_plain(counts: Counts) -> Counts:
 
 
 def counts_by_direction(region: Region, g: SplitCounts, max_n: int | None, monomers: int | None) -> CountsByDirection:
-    """Return the result for the whole counts `g`, none of which may be 0."""
+    """Build a `CountsByDirection` from `g`, which maps (N, M, horizontal dimers) to an integer count above 0.
+
+    `max_n` and `monomers` record the highest N and the number of monomers to which the count was limited.
+    """
     keys = sorted(g)
     sums: Counter[tuple[int, int]] = Counter()
     for key in keys:

@@ -165,9 +165,10 @@ CRITICAL = ("beta_c", "binder", "nu", "eta")
 
 
 class CollapsePoint(NamedTuple):
-    """This is one point of the fit of the plane: the values of one boundary MPS, whose bond dimension is `states`.
+    """One data point of the finite-entanglement scaling fit of the infinite lattice, from one boundary MPS.
 
-    The correlation length is that of this MPS, and is not extrapolated. `order` is the square of the polarisation.
+    `states` is its bond dimension. The correlation length is that of this MPS, and is not extrapolated. `order`
+    is the order parameter of the stripes, the square of the polarisation (the staggered density of dimers).
     """
 
     beta: float

@@ -238,7 +238,7 @@ def test_a_narrow_plan_with_pillars_is_counted_cell_by_cell():
 
 def test_one_method_stands_in_for_the_other(monkeypatch):
     monkeypatch.setattr(sweeps, "_DENSE_WORK", 0)
-    monkeypatch.setattr(sweeps, "_WORK_PER_BYTE", 0)
+    monkeypatch.setattr(sweeps, "WORK_PER_BYTE", 0)
     assert count_exactly(Region.square(11), max_n=0).integers == (square_tatami(11),)
 
 

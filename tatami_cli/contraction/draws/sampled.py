@@ -40,9 +40,9 @@ _FEWEST_EFFECTIVE = 100
 
 
 class SampledTotals(NamedTuple):
-    """Estimates from draws of ln Z, and of the means and variances of N and of the number of dimers.
+    """Estimates by importance sampling of ln Z, and of the means and variances of N and of the number of dimers.
 
-    Each field is a pair of the value and five of its standard errors.
+    Each field is a pair of the value and five times its standard error.
     """
 
     ln_z: tuple[float, float]

@@ -60,10 +60,10 @@ _OTHER_WAY_WORK = 100
 
 
 class Contractor:
-    """A contractor gives ln Z of one region at one J_d, with error bounds, within an allowance of work.
+    """Computes ln Z of one region at one J_d by boundary-MPS contraction, with error bounds, within a budget.
 
-    `work_left` is what remains of the allowance, and `shortages` counts how often something that was asked has lacked
-    work or memory. Only the contractor's own methods change them.
+    `work_left` is what remains of the budget of computing work, and `shortages` counts how often a request has
+    lacked work or memory. Only the contractor's own methods change them.
     """
 
     def __init__(
@@ -97,13 +97,13 @@ class Contractor:
         self.work_left = min(self.work_left, work)
 
     def can_afford(self, work: float) -> bool:
-        """Tell whether so much work is left, and count a shortage if it is not."""
+        """Tell whether the remaining budget covers this much computing `work`, and add 1 to `shortages` if not."""
         self.shortages += work > self.work_left
         return work <= self.work_left
 
     @property
     def was_short(self) -> bool:
-        """Tell whether anything that was asked has lacked work or memory."""
+        """Tell whether any request to this contractor has run short of memory, or of its budget of computing work."""
         return self.shortages > 0
 
     def nearby(self, dimer_beta: float, work: float) -> "Contractor":

@@ -88,9 +88,11 @@ class _Try(NamedTuple):
 
 
 class _Tries:
-    """The contractions for one map. Spare threads make those that are likely to be wanted next.
+    """Runs and caches the boundary-MPS contractions that give a region's local probabilities of tiles.
 
-    A contraction gives the same result whenever it is made, so the map does not depend on the number of threads.
+    They are all at one pair of couplings, and differ in their truncation cutoff and their direction. Spare
+    threads make those that are likely to be wanted next. A contraction gives the same result whenever it is
+    made, so the probabilities do not depend on the number of threads.
     """
 
     def __init__(self, couplings: Couplings, work: float, do: CarryOut, threads: int) -> None:
@@ -98,7 +100,11 @@ class _Tries:
         self._made: dict[tuple[Network, float], _Try] = {}
 
     def look(self, network: Network, cutoff: float) -> Trial | None:
-        """Return a test by draws that has passed, or None. Meanwhile, spare threads contract from this cutoff on."""
+        """Check by importance sampling that the MPS truncation loses no part of Z, and return the check that passed.
+
+        It is repeated at ever finer truncation cutoffs, and the result is None if none passes. Meanwhile, spare
+        threads contract the local probabilities at `cutoff` and at the next finer one, for later use.
+        """
         looks, work = list[Trial | None](), self._work / TRIALS_PER_LOOK
         draw = partial(look_until_passed, network.lattice, self._couplings, work)
         # A bound needs at least two cutoffs.
@@ -114,7 +120,11 @@ class _Tries:
         return (found for found in tries if isfinite(found.spread))
 
     def other_way(self, network: Network, cutoff: float) -> _Try | None:
-        """Return the contraction with this cutoff along the other diagonals, or None if it gives no probabilities."""
+        """Return the local probabilities from a contraction along the lattice's other family of diagonals.
+
+        It is perpendicular to that of `network`, and has this truncation `cutoff`. The result is None if it costs
+        too much or gives no finite probabilities.
+        """
         other = network.other_way
         if (other, cutoff) not in self._made:
             self._do([self._task(other, cutoff, self._work, most_bytes())])
@@ -122,7 +132,11 @@ class _Tries:
         return found if found and isfinite(found.spread) else None
 
     def _at(self, network: Network, cutoff: float, work: float) -> _Try:
-        """Return the contraction with this cutoff, or raise TooCostlyError. A spare thread sweeps the other way."""
+        """Return the local probabilities of tiles from a boundary-MPS contraction with this truncation `cutoff`.
+
+        Raise TooCostlyError if it exceeds the budget `work` or the memory. Meanwhile, a spare thread contracts
+        along the perpendicular diagonals, for a later cross-check.
+        """
         if (network, cutoff) not in self._made:
             tasks = [self._task(network, cutoff, work, most_bytes())]
             if self._has_spare_threads and network.other_way is not network:

@@ -95,10 +95,11 @@ class _Surface:
         return [_without_a_vague_dimer_variance(row) for row in self._with_draws(rows)]
 
     def _first_step(self, betas: Floats) -> float:
-        """Return the first step of the differences in beta. It fits the gaps of the scan, so that rows share values.
+        """Return the initial step in beta for the finite differences of ln Z at these `betas`.
 
-        Contractions grow costly near the ordering, so those of a disordered scan go only halfway there, if the region
-        is large enough for so short a step.
+        It is commensurate with their spacing, so that the differences at neighbouring betas share values of ln Z.
+        Contractions grow costly near the transition to stripes. So if all `betas` lie below it, the differences
+        reach only halfway there, provided that the region is large enough for so short a step.
         """
         longest = _LONGEST_STEP
         if (to_the_ordering := ORDERING_BETA - betas.max()) > 0:
@@ -128,10 +129,11 @@ class _Surface:
     def _derivatives(
         self, betas: Floats, lines_at: Callable[[Floats, float], Floats], step: float, orders: Sequence[int]
     ) -> dict[float, list[Derivative]]:
-        """Return for each beta the derivatives of ln Z along one coupling, in the given `orders`.
+        """Return for each beta the derivatives of ln Z by beta or by J_d, of the given `orders`, as differences.
 
-        `lines_at` gives ln Z around each beta, with the axes [beta, step, value or bound]. The step is halved as long
-        as it is the main source of the error of the last of those derivatives.
+        `lines_at(betas, step)` gives ln Z at points that lie `step` apart in that coupling, around each beta. Its
+        axes are [beta, point, value or error bound]. The step is halved as long as it is the main source of the
+        error of the derivative that comes last in `orders`.
         """
         best: dict[float, list[Derivative]] = {}
         wanting = betas.tolist()

@@ -105,7 +105,11 @@ def _draw_boundary(panel: "Axes", found: PlaneTransitions) -> None:
 
 
 def _draw_collapse_of_the_plane(fit: PlanePoint, of_order: "Axes", of_entanglement: "Axes") -> None:
-    """Draw the order and the entanglement, scaled so that the points of all bond dimensions should lie on one curve."""
+    """Draw the data collapse of the order parameter and of the entanglement entropy of the infinite lattice.
+
+    Both are scaled with the correlation length and the critical values of `fit`, so that the points of all MPS
+    bond dimensions should lie on one curve.
+    """
     beta, states, length, order, entanglement = np.array(fit.points).T
     x = (beta - fit.beta_c) * length ** (1 / fit.nu)
     scaled_order, scaled_entanglement = order * length**fit.eta, entanglement - fit.central_charge / 6 * np.log(length)

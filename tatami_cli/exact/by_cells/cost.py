@@ -24,9 +24,10 @@ _WORK_PER_CELL, _WORK_PER_LISTED_STEP, _WORK_PER_LISTED_STATE = 700, 15_000, 10
 
 
 class Size:
-    """The estimated size of a plan along a route, for N up to `top_n`.
+    """The estimated size of a transfer matrix that adds a region's cells one by one, for N up to `top_n`.
 
-    `states` and `sums` have the numbers of states and of additions at each turn, and `moves` is the total of the moves.
+    `route` is the order of the cells. `states` and `sums` have, for each cell, the numbers of boundary states
+    and of additions when it is added. `moves` is the total number of transitions between states.
     """
 
     def __init__(self, route: Route, top_n: int) -> None:
@@ -43,10 +44,10 @@ class Size:
 
     @cached_property
     def _listed_share(self) -> float:
-        """The share of the steps that are not repeats.
+        """The estimated fraction of the single-cell transfer matrices that must be built, since they are no repeats.
 
-        Along a strip of width w, each row that differs from the one before brings about w^2 / 3 new steps. The two
-        ends of a rectangle count as four such rows.
+        Along a strip of width w, each row that differs from the one before brings about w^2 / 3 new matrices. The
+        two ends of a rectangle count as four such rows.
         """
         edges = self._route.island.edges
         rows = edges.swapaxes(0, 1) if edges.shape[1] >= edges.shape[2] else edges.T
@@ -60,10 +61,16 @@ class Size:
 
     @property
     def bytes_to_plan(self) -> float:
-        """The memory that listing the largest step takes. It is inf if a state does not fit in a machine word."""
+        """The estimated memory that building the largest single-cell transfer matrix takes.
+
+        It is inf if a boundary state does not fit in a machine word.
+        """
         return BYTES_TO_PLAN_A_STATE * float(self.states.max()) if fits_in_a_word(self._route) else inf
 
     @property
     def bytes_to_keep(self) -> float:
-        """The memory that keeping every step takes. While they are listed, their states take as much again."""
+        """The estimated memory that storing all the distinct single-cell transfer matrices takes.
+
+        It is twice that of their entries, since their boundary states take as much again while they are built.
+        """
         return 2 * MOVE.itemsize * self._listed_share * self.moves

@@ -14,7 +14,10 @@ from tatami_cli.support.tasks import Stepped
 
 
 class Totals(NamedTuple):
-    """The logarithm of Z, and the means and variances of N and M. Those of independent islands add up."""
+    """The logarithm of Z, and the means and variances of N and M.
+
+    Those of disconnected parts of a region add up.
+    """
 
     ln_z: float
     mean_n: float
@@ -24,7 +27,12 @@ class Totals(NamedTuple):
 
 
 def totals(plan: Plan, couplings: Couplings, stepped: Stepped) -> Iterator[Totals]:
-    """Yield the totals at each stop of a plan, for finite couplings. M stands for whatever the plan counts."""
+    """Yield ln Z and the means and variances of N and M at finite couplings, by a transfer matrix.
+
+    `plan` has the matrices that add one cell at a time. One result is yielded for each of its stops, the
+    numbers of cells after which it cuts the region off. M stands for whichever tiles the plan counts, dimers or
+    monomers. `stepped` is called now and then, to report progress.
+    """
     moments = kernels.Moments(*couplings)
     for steps, _, closing in plan:
         stepped()

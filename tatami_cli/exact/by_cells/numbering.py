@@ -36,7 +36,11 @@ _Ways = NDArray[np.object_]
 
 
 class _Choices(NamedTuple):
-    """The moves of one step, by source and then by choice. Those from the state s begin at `starts[s]`."""
+    """The transitions of the transfer matrix that adds one cell, sorted by their source state and then by tile.
+
+    Those from the state s begin at `starts[s]`. For each transition, `targets` has the state that it leads to,
+    `choices` the tile that it lays (0 for no dimer), and `is_monomer` whether it adds a counted monomer.
+    """
 
     starts: Integers
     targets: Integers
@@ -51,7 +55,11 @@ class _Choices(NamedTuple):
         return cls(starts, targets_of(step)[order], moves["choice"].copy(), moves["d_m"] > 0)
 
     def ways_before(self, after: _Ways, counts_monomers: bool) -> _Ways:
-        """Return the ways to finish from before this step, given those from after it."""
+        """Return the number of ways to complete a tiling from each boundary state before this cell is added.
+
+        `after` has those numbers for the states after it. Both have the axes [state, monomers still to lay], and
+        the second axis is used only if `counts_monomers`.
+        """
         terms = after.take(self.targets, axis=0)
         if counts_monomers:
             terms[self.is_monomer, 1:] = terms[self.is_monomer, :-1]
@@ -60,9 +68,10 @@ class _Choices(NamedTuple):
 
 
 class CellNumbering:
-    """Finds the tatami tilings that have given numbers, among all or among those with so many `monomers`.
+    """Finds tatami tilings from their indices in the list of all of them, by a cell-by-cell transfer matrix.
 
-    `work` is an estimate, which is inf if the memory would not suffice. `count` must be called before `tiles`.
+    If `monomers` is given, the list has only the tilings with that many. `work` is the estimated cost, which is
+    inf if the memory would not suffice. `count` must be called before `tiles`.
     """
 
     def __init__(self, diagonals: Diagonals, job: Job, monomers: int | None) -> None:
@@ -82,7 +91,11 @@ class CellNumbering:
                 self.work = size.work_to_plan + _WORK_PER_STEP * cells + terms * per_term
 
     def count(self) -> int:
-        """Return the number of tilings, and keep the ways to finish at the end of each block."""
+        """Return the number of tatami tilings, and store the checkpoints from which `tiles` finds any one of them.
+
+        A checkpoint has the number of ways to complete a tiling from each boundary state of the transfer matrix.
+        One is kept at the end of each block of consecutive cells.
+        """
         job, route, monomers = self._job, self._route, self._monomers
         if len(route.face_lives.sites) < route.island.faces.sum() or (monomers or 0) < 0:
             return 0  # A face without an edge is always broken.
@@ -103,14 +116,22 @@ class CellNumbering:
         return int(ways[0, -1])
 
     def _ways_in(self, block: list[_Choices], at_end: _Ways) -> list[_Ways]:
-        """Return the ways to finish from before each step of a block, and from its end."""
+        """Return the number of ways to complete a tiling from each boundary state, at each point in a run of cells.
+
+        `block` has the transitions of the transfer matrix for each of those cells, and `at_end` has the numbers
+        after the last. The result has one array for before each cell, and then `at_end`.
+        """
         ways = [at_end]
         for step in reversed(block):
             ways.append(step.ways_before(ways[-1], self._monomers is not None))
         return ways[::-1]
 
     def tiles(self, numbers: Sequence[int]) -> NDArray[np.uint8]:
-        """Return the tiles of the tilings with these numbers, as an array [tiling, column of the sweep]."""
+        """Return the tatami tilings whose indices in the list of all of them are these `numbers`.
+
+        The array has the axes [tiling, site in the order of the sweep along the diagonals]. An entry is a `Tile`,
+        which says whether a dimer leads from that cell to the south, to the east, or neither.
+        """
         walks = [(number, 0, self._monomers or 0) for number in numbers]
         chosen = [bytearray() for _ in numbers]
         for block, at_end in zip(self._blocks, self._at_ends, strict=True):

@@ -1,14 +1,16 @@
 """The states and the moves of a transfer matrix that adds one cell at a time.
 
-Each state s of the frontier (see route.py) carries a polynomial F_s(w, z), whose coefficient of w^N z^M counts the
-partial tilings that end in s with N broken faces and M dimers. A visit to a cell lays no dimer, or one to a neighbour
-ahead. Each such *move* leads from s to some s', and
+A *face* is a 2x2 window of cells. It is *broken*, and counts towards N, if it holds no dimer, so that four
+tiles meet in it. A state s of the *frontier* (see route.py) says which later cells a dimer already covers,
+and which unfinished faces already hold one. It carries a polynomial F_s(w, z), whose coefficient of w^N z^M
+counts the partial tilings that end in s with N broken faces and M dimers. Adding a cell, which is called a
+*visit*, lays no dimer, or one to a later neighbour. Each such *move* leads from s to some s', and
 
     F'_s' = sum over the moves from s to s' of w^dN z^dM F_s,
 
-where dN counts the faces that the move leaves broken for good, and dM the dimer. After the last cell one state is left,
-and its coefficients are g(N,M). A *step* is the list of the moves of one visit. Along a strip the same few steps recur,
-and each is listed only once.
+where dN counts the faces that the move leaves broken for good, and dM the dimer. After the last cell one
+state is left, and its coefficients are g(N,M). A *step* is the list of the moves of one visit. Along a
+strip the same few steps recur, and each is listed only once.
 """
 
 from collections.abc import Iterator, Sequence
@@ -40,7 +42,10 @@ MOVE = np.dtype([("source", np.int32), *((name, np.uint8) for name in ("choice",
 
 
 class Counted(Enum):
-    """What the power of z counts. Counting monomers keeps a polynomial short when only a few are wanted."""
+    """Which tiles, if any, the transfer matrix counts beside N, as the power of z in its generating polynomials.
+
+    Counting monomers in place of dimers keeps a polynomial short when only tilings with few are wanted.
+    """
 
     NOTHING = auto()
     DIMERS = auto()
@@ -48,11 +53,12 @@ class Counted(Enum):
 
 
 class _Visit(NamedTuple):
-    """What the visit to one cell does, in terms of the bits of the frontier's state.
+    """The bit masks that say how adding one cell changes the boundary state of the transfer matrix.
 
-    `taken` is the cell's own bit, or 0 if no earlier cell is its neighbour. `dimers` has a pair for each neighbour
-    ahead: its bit, and the bits of the faces that a dimer to it would mend. `finished` lists the faces that no later
-    dimer can mend.
+    The state has a bit for each later cell that a dimer may already cover, and one for each unfinished 2x2
+    window, which is set if that holds a dimer. `taken` is the cell's own bit, or 0 if no earlier cell is its
+    neighbour. `dimers` has a pair for each later neighbour: its bit, and the bits of the windows that a dimer
+    to it would lie in. `finished` lists the bits of the windows in which no later dimer can lie.
     """
 
     taken: int
@@ -61,17 +67,22 @@ class _Visit(NamedTuple):
 
 
 class _Cut(NamedTuple):
-    """An end of the region at some frontier. No dimer may reach the cells `ahead`, and the `faces` are finished."""
+    """The bit masks that end the region after some of its cells, for the boundary states of a transfer matrix.
+
+    `ahead` has the bits of the cells beyond the cut, which no dimer may cover. `faces` has those of the 2x2
+    windows across the cut that add 1 to N if they hold no dimer.
+    """
 
     ahead: int
     faces: tuple[int, ...]
 
 
 class _States(NamedTuple):
-    """The states of a frontier, as the bytes of two arrays, so that equal frontiers can be recognised.
+    """The boundary states of a cell-by-cell transfer matrix between two cells, as the bytes of two arrays.
 
-    The `bits` of each mark the cells ahead that are taken, and the unfinished faces that are mended. `least_n` is the
-    least N with which each is reached, or 0 if N has no limit.
+    As bytes, equal sets of states can be recognised. The `bits` of each state mark the later cells that a dimer
+    already covers, and the unfinished 2x2 windows that already hold a dimer. `least_n` is the least N with
+    which each state is reached, or 0 if N has no limit.
     """
 
     bits: bytes
@@ -83,7 +94,11 @@ class _States(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """Some consecutive `steps`, after which `cells` have been visited. At a stop, `closing` adds up the states."""
+    """A batch of consecutive transfer matrices, `steps`, of which each adds one cell to the partial tilings.
+
+    `cells` is the total number of cells that have been added after them. If a result is wanted for the region
+    cut off there, `closing` is the matrix that sums the boundary states into one. Otherwise it is None.
+    """
 
     steps: tuple[kernels.CellStep, ...]
     cells: int
@@ -91,15 +106,22 @@ class Stretch(NamedTuple):
 
 
 def fits_in_a_word(route: Route) -> bool:
-    """Tell whether every frontier of a route has few enough cells and faces for a plan."""
+    """Tell whether each boundary state fits in 64 bits, if a transfer matrix adds cells in the order `route`.
+
+    A state needs one bit for each cell and each 2x2 window on the boundary.
+    """
     return bool(route.widths.sum(axis=1).max() + _BITS_OF_A_VISIT <= _STATE_BITS)
 
 
 def _visits(route: Route, stops: Sequence[int], walled: bool) -> tuple[list[_Visit], dict[int, _Cut]]:
-    """Return the visit to each cell up to the last stop, and the cut at each stop.
+    """Return the bit masks with which a transfer matrix adds each cell, and those with which it ends the region.
 
-    The cells and faces of a frontier have their bits in the order in which they came to it. So the visits along a strip
-    are the same in every row.
+    `route` is the order of the cells, and `stops` are the numbers of cells after which the region is cut off.
+    The first result is a list up to the last stop, and the second a dict by stop. A 2x2 window across a cut
+    counts towards N unless `walled`.
+
+    The cells and windows on the boundary have their bits in the order in which they came to it. So the masks
+    along a strip are the same in every row.
     """
     island, lives, turns = route.island, route.face_lives, np.arange(stops[-1] + 1)
     partners = island.pairs.sum(axis=1) - route.sites[route.decided]
@@ -133,7 +155,11 @@ def _visits(route: Route, stops: Sequence[int], walled: bool) -> tuple[list[_Vis
 
 
 def _step(states: _States, visit: _Visit, top_n: int | None, counted: Counted) -> tuple[kernels.CellStep, _States]:
-    """Return the moves of a visit and the states after it, without those that need N above `top_n`."""
+    """Return the sparse transfer matrix that adds one cell, and the boundary states to which it leads.
+
+    `states` are those before the cell, and `visit` has its bit masks. Transitions that need N above `top_n` are
+    left out. `counted` says whether the matrix counts dimers, monomers or neither.
+    """
     old, least_n = states.arrays
     sources, targets = [np.arange(len(old))], [old]  # The moves that lay no dimer come first.
     for partner, mended in visit.dimers:
@@ -164,7 +190,10 @@ def _step(states: _States, visit: _Visit, top_n: int | None, counted: Counted) -
 
 
 def _closing(states: _States, cut: _Cut, top_n: int | None) -> kernels.CellStep:
-    """Return the moves that end the region at this frontier, and sum its states into one."""
+    """Return the last transfer matrix of a region that ends at `cut`, which sums the boundary `states` into one.
+
+    It leaves out the states in which a dimer crosses the cut, and those that need N above `top_n`.
+    """
     bits, least_n = states.arrays
     moves = np.zeros(len(bits), MOVE)
     moves["source"] = np.arange(len(bits))
@@ -176,13 +205,13 @@ def _closing(states: _States, cut: _Cut, top_n: int | None) -> kernels.CellStep:
 
 
 def targets_of(step: kernels.CellStep) -> Integers:
-    """Return the state to which each move of a step leads."""
+    """Return the index of the state to which each nonzero entry of the sparse transfer matrix `step` leads."""
     is_last = step.moves["is_last"]
     return np.cumsum(is_last, dtype=np.int64) - is_last
 
 
 def _without_dead_ends(steps: list[kernels.CellStep]) -> list[kernels.CellStep]:
-    """Return the steps of a whole region without the states from which no tiling can be finished."""
+    """Return a whole region's transfer matrices, one for each cell, without the states that lead to no tiling."""
 
     @cache
     def pruned(step: kernels.CellStep, alive_after: bytes) -> tuple[kernels.CellStep, bytes]:
@@ -199,11 +228,13 @@ def _without_dead_ends(steps: list[kernels.CellStep]) -> list[kernels.CellStep]:
 
 
 class Plan:
-    """The steps along a route, for N up to `top_n`, in stretches that can be gone through any number of times.
+    """The sparse transfer matrices that add a region's cells one by one in the order `route`, for N <= `top_n`.
 
-    The region is cut off after each of the ascending numbers of cells in `stops`. A face that lies across such a cut
-    counts towards N, unless the cut is `walled`. As many steps are kept as fit in `memory` bytes, and the others are
-    listed anew each time. `is_kept` tells whether they all fit. `stepped` is called after each step that is listed.
+    Iterating yields them in batches, and may be done any number of times. The region is cut off, to give a
+    result, after each of the ascending numbers of cells in `stops`. A 2x2 window that lies across such a cut
+    counts towards N, unless the cut is `walled`. As many matrices are kept as fit in `memory` bytes, and the
+    others are built anew each time. `is_kept` tells whether they all fit. `stepped` is called after each matrix
+    that is built at the start, to report progress.
     """
 
     def __init__(

@@ -1,7 +1,8 @@
-"""Whole tables of g(N,M), from the polynomials of a transfer that adds one cell at a time (see plan.py).
+"""Exact tables of g(N,M), as generating polynomials of a transfer matrix that adds one cell at a time.
 
-Their coefficients are computed modulo enough primes to hold a rigorous bound on the count. A *pass* goes along the
-route modulo a few of those primes. So it needs little memory, and along a strip it stays in the processor's cache.
+The matrices come from plan.py. The coefficients are computed modulo enough primes to hold a rigorous bound
+on the count. A *pass* goes once through all cells modulo a few of those primes. So it needs little memory,
+and along a strip it stays in the processor's cache.
 """
 
 from bisect import bisect_right
@@ -47,10 +48,10 @@ _Terms = tuple[NDArray[np.int32], NDArray[np.uint32]]
 
 
 def _most_bits(island: Island) -> float:
-    """Return an upper bound on the binary logarithm of the number of tilings of an island.
+    """Return an upper bound on the binary logarithm of the number of tilings of a connected region.
 
-    A tiling is fixed by the partner, or the lack of one, of each cell of one colour of the chessboard. Where an odd
-    period makes a colour meet itself, the cells along the seam are needed as well.
+    A tiling is fixed by the partner, or the lack of one, of each cell of one colour of the chessboard. Where a
+    periodic boundary of odd period makes a colour meet itself, the cells along that seam are needed as well.
     """
     degree = np.bincount(island.pairs.ravel(), minlength=island.faces.size)
     colour = np.indices(island.faces.shape).sum(0).ravel() % 2
@@ -66,9 +67,10 @@ def _primes_for(bits: float) -> int:
 
 
 class Transfer:
-    """The count of one island by a transfer matrix along a route.
+    """Counts the tilings of a connected region exactly, by a transfer matrix that adds one cell at a time.
 
-    `memory`, in bytes, and `work`, in the units of support/tasks.py, are estimates that are made before any counting.
+    `route` is the order of the cells. `memory`, in bytes, and `work`, in the units of support/tasks.py, are
+    estimates of the cost that are made before any counting.
     """
 
     def __init__(self, route: Route, job: Job) -> None:
@@ -106,10 +108,11 @@ class Transfer:
         return whole
 
     def count_parts(self, stops: Sequence[int], walled: bool) -> Iterator[IntegerCounts]:
-        """Yield the table of g(N,M) of the first so many cells of the route, for each of the ascending `stops`.
+        """Yield g(N,M) of the part of the region that has its first k cells, for each k in the ascending `stops`.
 
-        A face that lies across the cut counts towards N, unless the cut is `walled`. Each table is yielded as soon as
-        the passes have had enough primes for it.
+        The cells are in the order in which the transfer matrix adds them. A 2x2 window that lies across the cut
+        counts towards N, unless the cut is `walled`. Each table is yielded as soon as it has been computed modulo
+        enough primes.
         """
         job, top_n = self._job, self._top_n if self._top_n < self._faces else None
         self._visited = self._to_visit = 0
@@ -143,7 +146,12 @@ class Transfer:
         self._job.report("counting cell by cell", self._visited, self._to_visit)
 
     def _pass(self, plan: Plan, skipped: int, room: float, moduli: list[int]) -> list[_Terms]:
-        """Go along the route modulo these primes, in `room` bytes, and return the terms at all but the first stops."""
+        """Apply all the transfer matrices of `plan` once, and return the counts modulo the primes `moduli`.
+
+        The result has an entry for each point at which the plan cuts the region off, except for the first `skipped`
+        of them. An entry has the powers of the terms of the generating polynomial, and their residues. An error is
+        raised if more than `room` bytes are needed.
+        """
         found, visited = [], 0
         try:
             polynomials = kernels.Polynomials(moduli, self._top_m, self._top_n, int(room))
@@ -162,10 +170,11 @@ class Transfer:
         return found
 
     def _bits(self, plan: Plan, stops: int) -> list[float]:
-        """Return for each stop an upper bound on the binary logarithm of its counts.
+        """Return an upper bound on the binary logarithm of the counts, wherever `plan` cuts the region off.
 
-        For any beta >= 0, the tilings with N <= K number at most Z(beta) exp(beta K). Along a strip this is far lower
-        than the number of all tilings. It is not worth listing the steps once more for it, though.
+        `stops` is the number of those cuts. For any beta >= 0, the tilings with N <= K number at most
+        Z(beta) exp(beta K). Along a strip this is far lower than the number of all tilings. It is used only if the
+        plan has stored all its transfer matrices, since it is not worth building them once more.
         """
         bits = np.full(stops, self._most_bits)
         if plan.is_kept and _primes_for(self._most_bits) > 1:
@@ -175,7 +184,11 @@ class Transfer:
         return list(bits)
 
     def _rebuilt(self, found: list[_Terms], moduli: list[int], cells: int) -> IntegerCounts:
-        """Return the integers g(N,M) of so many cells, from what the passes have found."""
+        """Return the integers g(N,M) from their residues modulo the primes `moduli`, by Chinese remaindering.
+
+        `found` has the terms of the generating polynomial for each batch of primes. `cells` is the size of the
+        region that was counted, which turns a number of monomers into M.
+        """
         residues = np.hstack([own for _, own in found])[:, : len(moduli)]
         g = {}
         for (m, n), own in zip(found[0][0].tolist(), residues, strict=True):

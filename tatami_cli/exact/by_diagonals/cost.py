@@ -1,7 +1,8 @@
-"""An estimate of the work of a count by diagonals, to set beside that of a transfer from cell to cell.
+"""An estimate of the cost of an exact count by MPS sweeps along the diagonals, for choosing a method.
 
-The bond dimensions show only during a sweep, so the estimate is rough. On strips from 4 to 16 wide, it was within a
-factor of about 2 of the time wherever the two methods came close.
+It is compared with the cost of a transfer matrix that adds one cell at a time. The bond dimensions show
+only during a sweep, so the estimate is rough. On strips from 4 to 16 wide, it was within a factor of about
+2 of the time wherever the two methods came close.
 """
 
 from math import ceil
@@ -24,7 +25,10 @@ _HIGHEST_LEVEL = 40
 
 
 def work_by_diagonals(island: Island, job: Job, max_n: int) -> float:
-    """Estimate the work of counting an island for N up to `max_n`, in the units of support/tasks.py."""
+    """Estimate the cost of counting a connected region's tilings with N <= `max_n` by exact MPS sweeps.
+
+    The sweeps go from diagonal to diagonal, and the cost is in the units of support/tasks.py.
+    """
     has_holes = island.has_holes
     width = min(island.cells.shape) - 2 if has_holes else solid_side(island.cells)
     primes = ceil((island.expected_bits(max_n) + SPARE_BITS) / PRIME_BITS)

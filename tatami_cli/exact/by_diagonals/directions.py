@@ -1,8 +1,9 @@
-"""The counts at low N of a large region by the direction of the dimers, from sweeps along the diagonals.
+"""Exact counts at low N of a large region by the direction of the dimers, from MPS sweeps along diagonals.
 
-If each flat dimer has the further weight v, then g(N,M) becomes a polynomial P(v) of degree M at most, whose
-coefficient of v^h counts the tilings with h flat dimers. It is interpolated from its values at M + 1 points. If a
-symmetry of the region turns flat dimers upright, then P(1/v) = P(v) / v^M, so each sweep gives two of those values.
+If each horizontal (*flat*) dimer has the further weight v, then g(N,M) becomes a polynomial P(v) of degree
+M at most, whose coefficient of v^h counts the tilings with h horizontal dimers. It is interpolated from its
+values at M + 1 points. If a symmetry of the region turns horizontal dimers into vertical ones, then
+P(1/v) = P(v) / v^M, so each sweep gives two of those values.
 """
 
 from collections import defaultdict
@@ -23,7 +24,10 @@ from tatami_cli.support.errors import InputError
 
 
 class LowLevelsByDirection(LowLevels):
-    """The count of g(N, M, flat dimers) of the free cells of a lattice, for N up to `max_n`."""
+    """Counts tilings exactly by N, M and the number of horizontal dimers, for N up to `max_n`, by MPS sweeps.
+
+    Only the cells that no tile covers in advance are counted.
+    """
 
     def __init__(self, lattice: Lattice, job: Job, max_n: int) -> None:
         super().__init__(Island(lattice.edges, lattice.faces, (0, 0)), job, max_n)
@@ -31,7 +35,10 @@ class LowLevelsByDirection(LowLevels):
         self._weights = range(2, 3 + self._cells[0] // (4 if self._is_palindromic else 2))
 
     def split_counts(self) -> SplitCounts:
-        """Return the table, or refuse it after one sweep if all of them would take too long."""
+        """Return the exact counts of tilings by (N, M, horizontal dimers).
+
+        One trial MPS sweep is made first, and an error is raised if it shows that all of them would take too long.
+        """
         if self.memory > self._job.memory:
             raise self._job.out_of_reach(self.memory)
         with self._effort.explained():
@@ -50,7 +57,10 @@ class LowLevelsByDirection(LowLevels):
             )
 
     def _prime_by_prime(self) -> Iterator[dict[int, SplitCounts]]:
-        """Yield the table modulo one prime after another. The threads share the weights of each."""
+        """Yield {prime: the counts by (N, M, horizontal dimers) modulo that prime}, for one prime after another.
+
+        Each prime needs MPS sweeps at several weights of a horizontal dimer, which are divided among the threads.
+        """
         cost = self._cost_of_sweep() * self._expected_points() * len(self._weights) / self._at_once
         for done, prime in enumerate(scattered_primes()):
             work, left = partial(self._residues, prime), max(1, self._expected_primes() - done)
@@ -58,7 +68,10 @@ class LowLevelsByDirection(LowLevels):
             yield {prime: self._interpolated(prime, [table for (table,) in found])}
 
     def _interpolated(self, prime: int, tables: list[IntegerCounts]) -> SplitCounts:
-        """Return the table modulo a prime, from the residues of g(N,M) at each weight of a flat dimer."""
+        """Return the counts by (N, M, horizontal dimers) modulo a prime, by polynomial interpolation.
+
+        `tables` has the residues of g(N,M) for each of the weights that a horizontal dimer was given in turn.
+        """
         polynomials = defaultdict[tuple[int, int], Interpolation](lambda: Interpolation(prime))
         levels = {level for table in tables for level, value in table.items() if value}
         for weight, table in zip(self._weights, tables, strict=True):

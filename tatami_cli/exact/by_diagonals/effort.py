@@ -48,10 +48,11 @@ class Effort:
         at_once: int,
         name: str = "counting by diagonals",
     ) -> Iterator[dict[int, Result]]:
-        """Yield `work(prime)` by prime for endless batches of primes, of which `at_once` run side by side.
+        """Yield {prime: work(prime)} for one batch of primes after another, without end.
 
-        `cost` is that of one prime, and `expected` the number of primes that will probably be needed. A batch that does
-        not fit in memory is halved. `name` is shown with the progress.
+        A batch has up to `at_once` primes, which run in parallel. One that does not fit in memory is halved. For
+        the progress display, `cost` is the estimated cost of one prime, `expected` is the number of primes that
+        will probably be needed, and `name` is the label.
         """
         supply, missing = scattered_primes(), expected
         while True:
@@ -69,7 +70,11 @@ class Effort:
     def run(
         self, work: Callable[[Item], Result], items: Sequence[Item], cost_left: float, name: str, threads: int
     ) -> list[Result]:
-        """Do the items on so many threads. `cost_left` is what remains of the stage, these items included."""
+        """Return `work(item)` for each of the `items`, computed on so many `threads` while progress is reported.
+
+        `name` labels the present stage of the count, and `cost_left` is the estimated cost of what remains of that
+        stage, these items included.
+        """
         total, self._threads, self.budget.cancelled = self._done + cost_left, threads, False
 
         def look() -> None:

@@ -96,11 +96,15 @@ class LowLevels:
         return [sweeps.count_modulo(self._diagonals, sweep, self._limit, self._effort.advanced)]
 
     def _evaluate(self, prime: int, dimer_weight: int, flat_weight: int) -> list[ByScore]:
-        """Return each table modulo a prime, with a weight on every dimer and one more on flat ones."""
+        """Return the weighted sums over tilings modulo a prime, by (N, monomers), from one exact MPS sweep.
+
+        Every dimer weighs `dimer_weight`, and a horizontal one also has the factor `flat_weight`. The list has one
+        table for each region that the sweep counts.
+        """
         return self._sweep(Sweep(prime, dimer_weight, self._effort.budget, flat_weight))
 
     def _residues(self, prime: int, flat_weight: int = 1) -> list[IntegerCounts]:
-        """Return each table of g(N,M) modulo a prime, when every flat dimer has this weight."""
+        """Return g(N,M) modulo a prime for each region that is counted, if a horizontal dimer weighs `flat_weight`."""
         if self._interpolates:
             return self._interpolate(prime, flat_weight)
         tables = self._evaluate(prime, 1, flat_weight)

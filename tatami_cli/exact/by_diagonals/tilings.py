@@ -82,13 +82,20 @@ class NumberedTilings:
         )
 
     def _number_by(self, by_cells: CellNumbering) -> int:
-        """Prepare the numbering by a transfer from cell to cell, and return the number of tilings."""
+        """Return the number of tatami tilings, and arrange for `by_cells` to find each tiling from its index.
+
+        `by_cells` does both with a transfer matrix that adds one cell at a time.
+        """
         self._tiles_of: Callable[[Sequence[int]], NDArray[np.uint8]] = by_cells.tiles
         self._largest_batch = _BATCH_BY_CELLS
         return by_cells.count()
 
     def _number_by_diagonals(self, effort: Effort) -> int:
-        """Prepare the numbering by sweeps from the far end modulo enough primes, and return the number of tilings."""
+        """Return the number of tatami tilings, and prepare to find each tiling from its index by exact MPS.
+
+        The MPS count the ways to complete any partial tiling. They come from sweeps that go backwards from the last
+        diagonal, modulo enough primes to determine those counts.
+        """
         diagonals = self._diagonals
 
         def sweep_back(prime: int) -> list[Frontier]:
@@ -121,7 +128,7 @@ class NumberedTilings:
 
     @property
     def _most_at_once(self) -> int:
-        """The number of tilings that are turned into dimers together."""
+        """The largest number of tilings that are expanded into grids of dimers in one batch, which bounds memory."""
         return max(1, _BATCH_SITES // self._diagonals.cells.size)
 
     def _tiles(self, numbers: Iterable[int], wanted: int) -> Iterator[NDArray[np.uint8]]:
@@ -176,9 +183,11 @@ class NumberedTilings:
 def _is_first_of_its_images(
     group: list[Symmetry], diagonals: Diagonals, as_given: Grid, tiles: NDArray[np.uint8]
 ) -> Flags:
-    """Tell for each tiling whether none of its images under a group comes before it in the list.
+    """Tell for each tiling whether it is the first of all those into which the symmetries in `group` turn it.
 
-    The list is in the lexicographic order of the tiles.
+    This picks one of each set of equivalent tilings. `as_given` has the tilings as grids of dimers, in the
+    region's own orientation. `tiles` has them as the tile of each cell along the `diagonals`, and "first"
+    refers to the lexicographic order of those tiles, in which the tilings are listed.
     """
     first = np.ones(len(tiles), bool)
     for image in (symmetry.of_edges(as_given) for symmetry in group[1:]):

@@ -1,1 +1,4 @@
-"""The count of the tilings that a symmetry keeps, by a transfer over the orbits of the cells."""
+"""The count of the tilings that are invariant under one rotation or reflection of the region.
+
+It uses a transfer matrix that adds one orbit of cells under that symmetry at a time.
+"""

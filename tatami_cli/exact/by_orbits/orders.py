@@ -9,10 +9,14 @@ from tatami_cli.support.arrays import Integers
 
 
 def orders(lattice: Lattice) -> list[Integers]:
-    """Return the orders that are worth a trial, each as the sites of all free cells. Islands are taken one by one.
+    """Return candidate orders in which a transfer matrix may add the cells of a region, to be tried in turn.
 
-    Where few faces are broken, the tiles of a small patch all but fix those around it. So the order from the middle
-    outwards has few states, however wide the region is. The others have short frontiers, which suits whole tables.
+    Each is an array of the flat grid indices of all cells that no tile covers in advance. Connected parts of
+    the region are taken one by one.
+
+    At low N, the tiles of a small patch all but fix those around it. So the order from the middle outwards has
+    few states, however wide the region is. The others keep the boundary of the added cells short, which suits
+    counts of all N.
     """
     width, parts = lattice.cells.shape[1], []
     for island in islands(lattice.edges, lattice.faces, lattice.wraps):
@@ -26,7 +30,10 @@ def orders(lattice: Lattice) -> list[Integers]:
 
 
 def _outwards(island: Island) -> Integers:
-    """Return the sites of an island's cells by their distance from its deepest cell, so that they grow as a diamond."""
+    """Return the flat grid indices of a connected region's cells, in breadth-first order from the innermost one.
+
+    That is the cell farthest from the walls, so that the cells so far grow as a diamond.
+    """
     neighbours: dict[int, list[int]] = {}
     for a, b in island.pairs.tolist():
         neighbours.setdefault(a, []).append(b)

@@ -1,7 +1,8 @@
-"""The orbits into which one symmetry sorts the cells, edges and faces of a region.
+"""The orbits into which one symmetry sorts the cells, edges and faces (2x2 windows of cells) of a region.
 
-A tiling that the symmetry keeps has a dimer on every edge of an orbit, or on none. So it is a tiling of a smaller
-graph, the *quotient*, whose cells, edges and faces are the orbits. Each of those counts as often as it has members.
+An edge joins two neighbouring cells. A tiling that is invariant under the symmetry has a dimer on every
+edge of an orbit, or on none. So it is a tiling of a smaller graph, the *quotient*, whose cells, edges and
+faces are the orbits. Each of those counts as often as it has members.
 """
 
 from dataclasses import dataclass
@@ -16,9 +17,10 @@ from tatami_cli.support.arrays import Flags, Grid, Integers
 
 @dataclass(frozen=True, eq=False)
 class Quotient:
-    """The orbits of the cells, of the edges and of the faces, each kind numbered from 0.
+    """The orbits of a region's cells, edges and faces (2x2 windows of cells) under one rotation or reflection.
 
-    Only those orbits of edges are listed that can hold dimers, since no two of their edges share a cell.
+    Each kind of orbit is numbered from 0. An orbit of edges is listed only if dimers can lie on all its edges
+    at once, which is if no two of them share a cell.
     """
 
     # Each site of the lattice has the number of its cell's orbit here, or -1.
@@ -48,7 +50,10 @@ class Quotient:
 
     @property
     def always_broken(self) -> int:
-        """Count the faces that no dimer can mend, such as those on a diagonal mirror."""
+        """Count the points at which four tiles meet in every tiling that is invariant under the symmetry.
+
+        They are the 2x2 windows in which such a tiling can have no dimer, such as those on a diagonal mirror.
+        """
         return int(self.face_sizes.sum() - self.face_sizes[np.unique(self.sides[self.sides >= 0])].sum())
 
 

@@ -1,13 +1,15 @@
-"""The transfer that counts the tilings of a quotient, one orbit of cells after another.
+"""The transfer matrix that counts the tilings that are invariant under a symmetry, one orbit at a time.
 
-A state s of the frontier says which cells ahead are taken, and which unfinished faces are mended. It carries a
-polynomial F_s(w, u, v), whose coefficient of w^N u^m v^h counts the partial tilings with N broken faces, m monomers and
-h flat dimers. A visit lays no dimer, or one to a neighbour ahead, and
+A boundary state s says which later orbits of cells a dimer already covers, and which unfinished 2x2 windows
+already hold a dimer, so that four tiles cannot meet there. It carries a polynomial F_s(w, u, v), whose
+coefficient of w^N u^m v^h counts the partial tilings with that N, m monomers and h horizontal dimers.
+Adding an orbit of cells lays no dimer, or one to a later neighbour, and
 
-    F'_s' = sum over the moves from s to s' of w^dN u^dm v^dh F_s.
+    F'_s' = sum over the transitions from s to s' of w^dN u^dm v^dh F_s.
 
-Unlike the transfer of by_cells/, this one holds only the states and the terms that occur, and its frontier may have any
-length. How many states an order has cannot be foreseen, so several orders are tried side by side.
+Unlike the transfer matrix of by_cells/, this one holds only the states and the terms that occur, and a
+state may have any number of bits. How many states an order of the cells has cannot be foreseen, so several
+orders are tried side by side.
 """
 
 from collections.abc import Sequence
@@ -40,7 +42,10 @@ _Tables = tuple[Integers, Integers, Integers, int]
 
 @dataclass
 class _Trial:
-    """A transfer in one order that is under way, with the `peak` of its states and their sum, which is its `work`."""
+    """An unfinished trial run of the transfer matrix, which tests the cost of one order of adding the cells.
+
+    `peak` is the largest number of states so far, and `work` is the sum of those numbers over all steps.
+    """
 
     tables: _Tables
     transfer: OrbitTransfer
@@ -49,10 +54,12 @@ class _Trial:
 
 
 class TransferByOrbits:
-    """The count of the tilings of a quotient, in the best of several `orders` of the lattice's sites.
+    """Counts the tilings that are invariant under one symmetry, by a transfer matrix over the orbits of cells.
 
-    Making it runs the trial of the orders, and `is_in_reach` tells whether any came through within the job's limits and
-    `most_work` states in all. The counts leave out the placed tiles. `job.monomers` is an upper limit on the monomers.
+    `quotient` has the orbits, and `orders` has candidate orders in which to add the cells. The constructor
+    tries them and keeps the best. `is_in_reach` tells whether any stayed within the limits of `job`, and within
+    `most_work` states summed over all steps. The counts leave out the tiles that are fixed in advance.
+    `job.monomers` is an upper limit on the number of monomers.
     """
 
     def __init__(self, quotient: Quotient, orders: Sequence[Integers], job: Job, most_work: float = inf) -> None:
@@ -64,7 +71,11 @@ class TransferByOrbits:
         self.is_in_reach = self._most_broken < 0 or self._best is not None
 
     def _tables(self, order: Integers) -> _Tables:
-        """Return the kernel's tables for an order of the sites. Each orbit is visited with its first cell."""
+        """Return the input of the compiled transfer matrix, if it is to add the cells in this `order`.
+
+        That is three integer tables, of the cells, the dimers and the 2x2 windows, and the number of bits in a
+        boundary state. Each orbit of cells is added when the first of its cells comes up.
+        """
         quotient, job = self._quotient, self._job
         _, first_visits = np.unique(quotient.cell_at[order], return_index=True)
         by_turn = np.argsort(first_visits)
@@ -91,9 +102,11 @@ class TransferByOrbits:
         return OrbitTransfer(*tables, self._most_broken, self._most_monomers, trial, prime, self._effort.budget)
 
     def _race(self, orders: Sequence[Integers], most_work: float) -> _Tables | None:
-        """Return the tables of the order with the lowest peak of states, or None if all pass the limits.
+        """Find which of these `orders` of the cells gives the transfer matrix the lowest peak number of states.
 
-        The order whose peak is lowest so far goes on. The states of a bad one soon multiply, so it costs little.
+        Return the compiled kernel's input tables for it, or None if all exceed the memory, or `most_work` states
+        summed over all steps. The order whose peak is lowest so far is always the one that is advanced. The states
+        of a bad one soon multiply, so it costs little.
         """
         prime = next(scattered_primes())
         trials = [_Trial(tables, self._start(tables, prime, True)) for tables in map(self._tables, orders)]
@@ -123,7 +136,10 @@ class TransferByOrbits:
         return transfer.totals()
 
     def count(self) -> SplitCounts:
-        """Return the counts of the tilings. M and the flat dimers are 0 unless the job asks for them."""
+        """Return the counts of the tilings that are invariant under the symmetry, by (N, M, horizontal dimers).
+
+        The last two entries of each key are 0 unless the request asks for counts that are split by them.
+        """
         if self._best is None:
             return {}
         tables, counts = self._best, {}

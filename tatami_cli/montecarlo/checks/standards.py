@@ -82,10 +82,11 @@ def equilibration_limit(spec: Spec) -> int:
 
 
 def _trips_needed(run: Run) -> int:
-    """Return the number of round trips that the run needs.
+    """Return the number of replica round trips, between hot and cold, that a parallel-tempering run must make.
 
-    It needs none if independence proposals connect its phases, since those renew the cold tilings far sooner. But no
-    proposal leads through an ordered phase at negative beta.
+    It needs none if independence proposals, which offer a whole new tiling, connect its phases, since those
+    renew the cold tilings far sooner. That does not hold if J_d gives an ordered phase at negative beta, since
+    no proposal leads through it.
     """
     if run.phases.are_joined and run.spec.dimer_beta >= COLUMNAR_BETA:
         return 0

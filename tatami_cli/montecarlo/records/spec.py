@@ -65,7 +65,10 @@ class Spec:
     sources: tuple[Path, ...] = ()
 
     def require_dimer_beta_among(self, given: Collection[float]) -> None:
-        """Refuse a spec whose `run.dimer_beta` a command would ignore, since it works at other `given` J_d."""
+        """Raise an error if the spec sets a nonzero J_d, `run.dimer_beta`, that is not among the `given` ones.
+
+        Those are the J_d from the command's own option, so the command would silently ignore that of the spec.
+        """
         if self.dimer_beta and self.dimer_beta not in given:
             raise InputError(
                 f"run.dimer_beta = {self.dimer_beta:g} is for `tatami run`, and this command takes J_d as an option; "
@@ -93,10 +96,11 @@ class Spec:
 
     @property
     def has_global_moves(self) -> bool:
-        """Return whether the run may use staircase flips and independence proposals.
+        """Return whether the Monte Carlo run may use its two non-local updates.
 
-        Joint runs do not, since these moves are made for a single J_d. Nor does the paper's sampler, which keeps to
-        the published method.
+        Those are staircase flips, which shift all dimers along a zigzag path, and independence proposals, which
+        offer a whole new tiling. Runs that sample g(N,M) do not, since these moves are made for a single J_d. Nor
+        does the sampler "paper", which keeps to the published method.
         """
         return self.sampler == "bitsliced" and not self.joint
 

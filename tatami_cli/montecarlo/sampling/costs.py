@@ -61,12 +61,13 @@ def cold_betas(lattice: Lattice, dimer_beta: float, spacing: float, warmest: flo
 
 
 class Costs:
-    """This estimates the work of a run's sampling, and derives from it the budgets for references and checks.
+    """Estimates the cost of a Monte Carlo run's sampling, and derives the budgets for its other calculations.
 
-    `error` is the error of ln g that the spec asks for, or that its fixed number of sweeps can give. `for_a_level` is
-    the work of sampling one level to that error. `work_for_references` is the budget for exact counts and contractions,
-    and `coldest_anchor` is the highest beta at which an anchor is wanted. A run `waits_on_mixing` if it is large,
-    and needs more sweeps to pass its tests of mixing than to sample its headline.
+    `error` is the error of ln g that the spec asks for, or that its fixed number of sweeps can give.
+    `for_a_level` is the work of sampling g(N) at one N to that error. `work_for_references` is the budget for
+    exact counts and contractions. `coldest_anchor` is the highest beta at which a contracted ln Z is wanted, to
+    constrain the estimate. A run `waits_on_mixing` if it is large, and needs more sweeps to pass its tests of
+    mixing than to sample the count at the lowest N.
     """
 
     def __init__(self, spec: ResolvedSpec, ladder: Ladder) -> None:

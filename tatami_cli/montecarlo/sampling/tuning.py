@@ -78,12 +78,14 @@ class _End(Enum):
 
 
 def first_ladder(spec: Spec) -> Ladder:
-    """Return the ladder of the first pilot round: the couplings that the spec gives, or else evenly spaced guesses.
+    """Return the values of beta and J_d with which the tuning of a parallel-tempering run starts.
 
-    A lone defect has about as many places as there are cells, so it freezes out at a coupling near ln(cells). At the
-    hot end of beta, only the dimers along the rim are left, and their places number about the square root of that.
+    They are those that the spec gives, or else evenly spaced guesses. A lone defect has about as many places as
+    there are cells, so it freezes out at a coupling near ln(cells). At the lowest beta, only the dimers along
+    the boundary are left, and their places number about the square root of the cells.
 
-    A positive J_d pays for the two monomers that a broken face may bring, which moves the cold end by as much.
+    A positive J_d favours the two monomers that may come with a point where four tiles meet, which raises the
+    highest beta by J_d.
     """
     ln_area = _ln_area(spec)
     guessed_ends = {
@@ -98,10 +100,11 @@ def first_ladder(spec: Spec) -> Ladder:
 
 
 def _hot_guess(spec: Spec) -> float:
-    """Return the beta at the hot end of the first ladder.
+    """Return a first guess at the lowest beta that parallel tempering needs, where nearly all tiles are monomers.
 
-    The dimers that are the last to go set it. At a positive J_d those mend the most faces, which is two. At a negative
-    J_d they mend the fewest, which in a narrow room is about two faces for three dimers.
+    The dimers that are the last to go as beta falls set it. At a positive J_d they are those that lower N most,
+    which is by two each. At a negative J_d they are those that lower it least, which in a narrow region is by
+    about two for three dimers.
     """
     return -_ln_area(spec) / 2 - 2 + spec.dimer_beta * (1 / 2 if spec.dimer_beta > 0 else 3 / 2)
 

@@ -92,10 +92,11 @@ def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "k
 
 
 def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> None:
-    """Give a sampler the couplings of the ladder, and the temperature at which its round trips start.
+    """Give a parallel-tempering sampler its values of beta and J_d, and the beta at which round trips start.
 
-    Round trips start at the hot end, unless the spec has `short_trips`. They then start at the last beta below both
-    `disordered_beta` and half of the highest, since a tiling forgets its past there already.
+    The replicas' round trips start at the lowest beta, unless the spec has `short_trips`. They then start at
+    the last beta that is safely disordered (below `ladder.disordered_beta`) and below half of the highest,
+    since a tiling decorrelates there already.
     """
     turning_index = 0
     if spec.short_trips:
