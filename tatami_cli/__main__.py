@@ -87,7 +87,11 @@ def _exit_code() -> int:
 
 
 def _die_of_interrupt() -> int:
-    """A shell leaves its loop only if the child dies of SIGINT. An exit code, even 130, says that it was dealt with."""
+    """Kill this process with SIGINT, or return the exit code 130 if it survives, as a container's first one does.
+
+    A shell leaves a loop on Ctrl-C only if the command dies of SIGINT. An exit code, even 130, tells the shell
+    that the command has dealt with the signal.
+    """
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.raise_signal(signal.SIGINT)
     return 128 + signal.SIGINT  # the first process of a container cannot die so

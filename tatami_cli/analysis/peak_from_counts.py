@@ -37,7 +37,12 @@ class PeakSearch(NamedTuple):
 
 
 def find_peak(canonical: Canonical) -> PeakSearch:
-    """Search for the highest maximum of the specific heat, among the positive betas that the counts support."""
+    """Return the highest maximum of the specific heat at positive beta, as the `peak` of a `PeakSearch`.
+
+    Only betas at which the counts g(N) are complete enough to give trusted averages are searched. `peak` is
+    None if no maximum is found there, or if the heat is higher where those betas end. It is also None if the
+    heat seems higher at a beta where the counts are too incomplete, and `higher_at` is then that beta.
+    """
     betas = _search_grid(canonical)
     everywhere = np.array([canonical.heat(beta) for beta in betas])
     heats = np.where([canonical.is_supported(beta) for beta in betas], everywhere, np.nan)

@@ -46,7 +46,10 @@ def counts_in(document: dict[str, Any]) -> list[Counts]:
 
 
 def whole_counts_in(document: dict[str, Any]) -> list[Counts]:
-    """Build the counts as they were saved, with all that the JSON says of them."""
+    """Return the `Counts` of each region in a saved JSON result, including the parts that no analysis needs.
+
+    Those parts, which `counts_in` leaves out, include a sampled table by M and the record of the run's checks.
+    """
     return list(map(_whole_counts, _entries(document)))
 
 

@@ -162,7 +162,11 @@ def read_phases(file: h5py.File) -> Phases:
 
 
 def _read_checkpoint(file: h5py.File, spec: ResolvedSpec, group: int) -> Checkpoint:
-    """Read the state of one group of chains, and verify its lowest tiling. The sampler verifies the rest."""
+    """Read the saved state of the sampler of one group of Monte Carlo chains from a run's file.
+
+    The state includes a tiling with the lowest N met so far. Raise an error if that tiling is invalid or does
+    not have the stored N, or if a word of a random generator's state is 0. The sampler verifies the rest.
+    """
     checkpoint = Checkpoint(*(read(file, f"checkpoint/{group}/{field.name}", "biu") for field in fields(Checkpoint)))
     lattice, tiling = spec.region.lattice, checkpoint.lowest_tiling
     valid = tiling.shape == lattice.edges.shape and tiling.dtype.kind == "b" and lattice.admits(tiling)

@@ -22,9 +22,11 @@ _LEAST_POWER, _MOST_POWER = 1, 8
 
 
 class Outlook(NamedTuple):
-    """A forecast for a whole job.
+    """The progress of a whole calculation, and a forecast of the time that it still needs.
 
-    `done` counts the finished tasks of all rounds. `share` is the finished fraction of the job, or None if that is
+    `done` counts the tasks, such as contractions, that the pool of threads has finished since the calculation
+    began. During a step that measures its own progress, it is instead the amount that the step has done if its
+    size is unknown, and 0 otherwise. `share` is the finished fraction of the calculation, or None if that is
     unknown. `seconds_left` is None until there is something to judge by.
     """
 

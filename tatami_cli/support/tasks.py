@@ -194,10 +194,11 @@ class OnThreads:
         return not self._is_stopped()
 
     def report(self, name: str, done: float, total: float) -> None:
-        """Tell the watcher how far a stage of the job has come, where that stage measures its own progress.
+        """Pass the progress of the step called `name`, and a forecast of the time left, to the callback `watch`.
 
-        A report that nothing is done begins a stage, and a `total` of 0 means that its size is unknown. Reports may
-        come at any rate, since only about ten a second are passed on.
+        This is for a step of the calculation that measures its own progress, as `done` out of `total`. A call with
+        `done` = 0 starts the step's clock, and a `total` of 0 means that its size is unknown. Calls may come at
+        any rate, since at most about ten a second are passed on.
         """
         if not done:
             self.pace.begin_stage()

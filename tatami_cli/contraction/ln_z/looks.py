@@ -103,8 +103,9 @@ def has_passed(look: Trial) -> bool:
 def coarsest_cutoff_after(look: Trial) -> float:
     """Return the coarsest truncation cutoff at which a contraction is trusted, given the sampling check `look`.
 
-    That check draws tilings to see whether truncation loses a part of Z. The result is 0 if it failed, and inf
-    if it passed at the coarsest cutoff that is ever checked.
+    That check draws tilings to see whether truncation loses a part of Z. The result is 0 if it failed, and
+    inf if it passed at the coarsest cutoff that is ever checked. Otherwise it is the cutoff at which the check
+    passed, divided by the safety factor `_MARGIN`.
     """
     if not has_passed(look):
         return 0

@@ -52,7 +52,13 @@ def mixing_of(histograms: Histograms) -> Mixing:
 
 
 def _mixing(series: Floats, segments_per_block: int) -> Mixing:
-    """Return the signs of bad mixing in one series, which has the axes [segment, chain] and is centred in place."""
+    """Return the drift, the autocorrelation and the disagreement between chains of one Monte Carlo time series.
+
+    `series` has the axes [segment, chain], where a segment is a stretch of sweeps, and `segments_per_block` of
+    them make a jackknife block. Its mean is subtracted in place. The autocorrelation is that of neighbouring
+    segments, and the other two are in standard deviations. If the series is too short or constant, all three
+    are 0 and it is left unchanged.
+    """
     if len(series) < _LEAST_SEGMENTS or np.ptp(series) == 0:
         return Mixing(0, 0, 0)
     series -= series.mean()
