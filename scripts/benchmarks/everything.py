@@ -100,8 +100,11 @@ def main() -> None:
     rng = Random(options.seed)
     with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
         os.chdir(ours)
-        for job in (job for is_large in (False, True) for job in jobs(rng, is_large)):
-            command, in_python = call(*job.line.split(), tatami=TATAMI), seconds_in_python(job)
+        drawn = [job for is_large in (False, True) for job in jobs(rng, is_large)]
+        # All commands come first, since a child's peak memory is at least that of this process when it starts.
+        commands = [call(*job.line.split(), tatami=TATAMI) for job in drawn]
+        for job, command in zip(drawn, commands, strict=True):
+            in_python = seconds_in_python(job)
             elsewhere = seconds_elsewhere(job, options.other, theirs) if options.other else None
             ratio = command.cpu_seconds / elsewhere if elsewhere else 0
             cells = [f"{command.cpu_seconds:.2f}", f"{command.megabytes:.0f}", f"{in_python:.2f}"]

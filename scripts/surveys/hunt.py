@@ -34,6 +34,7 @@ from tatami_cli.contraction.network import Network
 from tatami_cli.contraction.uncut import Uncut
 from tatami_cli.exact.by_diagonals.if_cheap import count_if_cheap
 from tatami_cli.model.couplings import Couplings
+from tatami_cli.support.choice import Quote
 
 KNOWN = json.loads((ROOT / "tests/data/dropped.json").read_text())
 KINDS = ["known", "notched", "slanting", "open", "holes", "placed", "wide notched", "wide slanting"]
@@ -168,7 +169,12 @@ class Hunt:
         if case.is_wide or not (truth := self._truth(case)):
             return
         couplings = {"beta": case.beta, "dimer_beta": case.dimer_beta, "tolerance": max(case.tolerance, 1e-4)}
-        with patch.object(Uncut, "fits", return_value=False), patch("tatami_cli.api.thermo.WORK", 10 * WORK):
+        # The methods that cut nothing are barred, since it is the contractions that are hunted.
+        with (
+            patch.object(Uncut, "fits", return_value=False),
+            patch("tatami_cli.api.thermo.rows_by_transfer", return_value=Quote(np.inf, None)),
+            patch("tatami_cli.api.thermo.WORK", 10 * WORK),
+        ):
             ratios = dict.fromkeys(["energy", "dimers", "map"], np.nan)
             with suppress(TatamiError):
                 (row,) = thermo(case.region, **couplings, threads=1)

@@ -20,11 +20,11 @@ from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.region import Region
 from tatami_cli.model.tiling import Tiling, in_letters
 from tatami_cli.results.exact import Distinct
-from tatami_cli.runs.tune import drawn_seed
 from tatami_cli.support import limits
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import InputError, TatamiError, warn
 from tatami_cli.support.machine import one_blas_thread
+from tatami_cli.support.seeds import drawn_seed
 from tatami_cli.support.tasks import OnThreads, Report
 
 # A warning comes if more than this share of the weighted draws repeat the one before. It was set by judgement.

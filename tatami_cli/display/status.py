@@ -36,6 +36,8 @@ def _mixing_rows(mixing: Mixing) -> Iterator[tuple[str, str]]:
         ("effective samples", mixing.effective_samples, ""),
     ]:
         yield name, forms.with_error(*measured) + unit if measured else "not known"
+    if mixing.least_exchange is not None:
+        yield "least exchange rate", f"{mixing.least_exchange:.3g}"
 
 
 def _in_words(key: str) -> str:
@@ -43,7 +45,7 @@ def _in_words(key: str) -> str:
 
 
 def _plain(value: object) -> object:
-    return round(value, 3) if isinstance(value, float) and abs(value) > 0.1 else value
+    return (round(value, 3) if abs(value) > 0.1 else float(f"{value:.3g}")) if isinstance(value, float) else value
 
 
 def _line(status: Status) -> dict[str, str]:

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from tatami_cli.api.tilings import Tilings
 from tatami_cli.display import drawing, forms, tiling
 from tatami_cli.display.exact import up_to
 from tatami_cli.display.streams import emit, print_warnings, tell
@@ -17,6 +17,9 @@ from tatami_cli.results.exact import Distinct
 from tatami_cli.results.tables import titled
 from tatami_cli.support.arrays import Grid
 from tatami_cli.support.errors import TatamiError, counted
+
+if TYPE_CHECKING:  # `draw` uses this module too, and starts sooner without the methods.
+    from tatami_cli.api.tilings import Tilings
 
 # A terminal gets at most so many tilings, with so many cells in all, and none with more rows than this. They were set
 # by judgement, as what a person might scroll through.
@@ -29,12 +32,12 @@ _MOST_LISTED_CELLS = 1e10
 _TOO_MANY = "there are too many to list, so take a sample with --random K"
 
 
-def _can_be_finished(found: Tilings, draws: int | None = None) -> bool:
+def _can_be_finished(found: "Tilings", draws: int | None = None) -> bool:
     """Tell whether all the tilings, or else `draws` random ones, could be written out in about two hours."""
     return (draws or found.total or 0) * found.region.mask.size <= _MOST_LISTED_CELLS
 
 
-def _first(found: Tilings, draws: int | None, most: int, where: str, way_to_all: str) -> Iterator[Grid]:
+def _first(found: "Tilings", draws: int | None, most: int, where: str, way_to_all: str) -> Iterator[Grid]:
     """Yield the first `most` tilings in batches. If there are more, warn and say how to get them all.
 
     The warning says `where` they went, such as "to the terminal", and gives the advice `way_to_all`. `draws` is
@@ -62,7 +65,7 @@ def _number(number: int) -> str:
     return f"{number:,}" if number < 10**30 else digits(number)
 
 
-def announce(found: Tilings, wanted: int | str | None, reason_for_none: str | None) -> None:
+def announce(found: "Tilings", wanted: int | str | None, reason_for_none: str | None) -> None:
     """Tell the user how many tatami tilings the region has, and why if it has none.
 
     Nothing is said if the tilings are drawn by Boltzmann weight, since those are not counted. `wanted` is the
@@ -92,7 +95,7 @@ def _as_json(region: Region, batch: Grid, with_n: bool) -> Iterator[dict[str, ob
         yield each._asdict() | ({"N": n} if with_n else {}) | common
 
 
-def print_tilings(found: Tilings, draws: int | None, form: str, with_n: bool) -> None:
+def print_tilings(found: "Tilings", draws: int | None, form: str, with_n: bool) -> None:
     """Print tilings as pictures or as lines of JSON. A terminal gets only the first few."""
     region, batches = found.region, found.batches
     if sys.stdout.isatty():
@@ -125,7 +128,7 @@ def most_on_a_sheet(region: Region) -> int:
     return max(1, min(_MOST_ON_A_SHEET, _MOST_SHEET_CELLS // region.mask.size))
 
 
-def draw_tilings(found: Tilings, draws: int | None, path: Path, arrows: bool, kind: str) -> None:
+def draw_tilings(found: "Tilings", draws: int | None, path: Path, arrows: bool, kind: str) -> None:
     """Save a figure of the first tilings to `path`, as many as one figure may show.
 
     `kind` is the noun for them in its title. With `arrows`, the dimers are coloured by their direction. `draws`

@@ -65,7 +65,6 @@ class Details:
     discarded_sweeps: int
     anchors: int
     round_trips: int
-    least_exchange_rate: float | None
     cpu_seconds: float
     cold_check: str | None
     sources_of_offers: int

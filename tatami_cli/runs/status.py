@@ -71,6 +71,5 @@ def _details(run: Run, cold_check: str | None, mixing: Mixing) -> Details:
         cold_check=cold_check,
         sources_of_offers=len(run.phases.distributions),
         round_trips=mixing.round_trips,
-        least_exchange_rate=mixing.least_exchange,
         cpu_seconds=run.cpu_seconds,
     )

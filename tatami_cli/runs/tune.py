@@ -1,7 +1,5 @@
 """The second step of a run tunes the ladder and reaches equilibrium, in pilot rounds and in any warm-up."""
 
-import secrets
-
 from tatami_cli.model.couplings import COLUMNAR_BETA, Axis
 from tatami_cli.montecarlo.checks.standards import equilibration_limit, is_warm
 from tatami_cli.montecarlo.records.histograms import Histograms
@@ -14,20 +12,15 @@ from tatami_cli.montecarlo.workers import proposals
 from tatami_cli.montecarlo.workers.groups import default_chains
 from tatami_cli.runs.phases import arrange_proposals
 from tatami_cli.runs.session import Session
+from tatami_cli.support.seeds import drawn_seed
 
 # The first pilot round has 16 segments, which are about the fewest that can show a drift.
 _FIRST_ROUND = Plan.of(blocks=4, mcs=16)
 
-# A drawn seed has so many bits, so that a JSON reader which knows only doubles still reads it exactly.
-_SEED_BITS = 48
 # In a run with a target, a segment has at least so many sweeps. A shorter one costs more to collect than to sample.
 _SHORTEST_SEGMENT = 8
 # A pilot round may always take so many sweeps. That is the sixth round, by which a ladder has mostly stopped changing.
 _PILOT_SWEEPS = 2048
-
-
-def drawn_seed() -> int:
-    return secrets.randbits(_SEED_BITS)
 
 
 def new_run(spec: Spec, threads: int, ranks: int = 1) -> Run:

@@ -6,16 +6,7 @@ import numpy as np
 
 from tatami_cli.api.trace import Trace
 from tatami_cli.display.figures.families import named_at, ordered_looks
-from tatami_cli.display.figures.style import (
-    BLUE,
-    N_LABEL,
-    RED,
-    SECOND_INCHES,
-    legend_below,
-    named,
-    panels,
-    styled,
-)
+from tatami_cli.display.figures.style import BLUE, N_LABEL, RED, SECOND_INCHES, legend_below, named, panels, styled
 from tatami_cli.model.couplings import Axis
 from tatami_cli.results.diagnostics import ExchangeRates, LadderHistograms
 from tatami_cli.support.errors import counted
@@ -36,7 +27,9 @@ _FULL_HISTOGRAMS = 6
 
 @styled()
 def histograms(ladder: LadderHistograms) -> "Figure":
-    """Draw the range of N that each temperature visits as a bar, and below that a few of the histograms in full."""
+    """Draw the range of N that each temperature visits as a bar, and below that all the histograms."""
+    from matplotlib.collections import LineCollection
+
     found, betas = ladder.histograms, ladder.betas
     means = np.array([each.mean for each in found])
     title = f"{named(ladder.region)}, {counted(len(found), 'replica')}"
@@ -57,7 +50,9 @@ def histograms(ladder: LadderHistograms) -> "Figure":
         weakest = int(np.argmin(overlaps))
         label = f"least overlap, {overlaps[weakest]:.0%}"
         upper.axvline(places[weakest : weakest + 2].mean(), color=RED, linestyle=":", label=label)
-    # The histograms that are drawn in full lie evenly in N, from one end of the ladder to the other.
+    lines = [np.column_stack([each.n, each.shares]) for each in found]
+    lower.add_collection(LineCollection(lines, colors="0.85", linewidths=0.4, zorder=1))
+    # The histograms that are named lie evenly in N, from one end of the ladder to the other.
     chosen = np.unique(abs(means - np.linspace(means.min(), means.max(), _FULL_HISTOGRAMS)[:, None]).argmin(axis=1))
     handles, labels = upper.get_legend_handles_labels()
     for temperature, (colour, dashes, _) in zip(chosen, ordered_looks(len(chosen)), strict=True):

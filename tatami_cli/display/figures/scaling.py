@@ -59,8 +59,8 @@ def _of_counts(found: Scaling) -> "Figure":
     reach = np.array([0, max(point.p for point in points)])
     guides = [
         Line2D([], [], color="grey", linewidth=0.6, label="fit of $Cp + D$"),
-        Line2D([], [], color="grey", linewidth=0.6, linestyle="--", label=r"with $E \ln p$ (below)"),
-        *upper.plot(reach, SQUARE_SLOPE * reach, ":", color="black", label=r"$p \ln(2)/4$"),
+        Line2D([], [], color="grey", linewidth=0.6, linestyle="--", label=r"with $E\,\ln\,p$ (below)"),
+        *upper.plot(reach, SQUARE_SLOPE * reach, ":", color="black", label=r"$p\,\ln(2)/4$"),
     ]
     upper.set_ylabel(rf"$\ln g({min(n or 0 for n in levels)})$" if len(levels) == 1 else r"$\ln g(N)$")
     lower.axhline(0, color="grey", linewidth=0.6)
