@@ -64,9 +64,10 @@ class MeasuredDimers(NamedTuple):
 
 
 def with_error(rows: Floats) -> tuple[Floats, Floats]:
-    """Return the estimate, which is row 0, and its jackknife error from the other rows.
+    """Return an estimate and its jackknife error, from an array of the estimate and its jackknife replicates.
 
-    Exact counts have no other rows, and their error is 0.
+    Row 0 is the estimate, and each further row is one replicate. Exact counts have no further rows, and their
+    error is 0.
     """
     return rows[0], jackknife_error(rows[1:]) if len(rows) > 1 else np.zeros_like(rows[0])
 
@@ -161,16 +162,18 @@ class Canonical:
 
     @property
     def freezing_beta(self) -> float:
-        """The beta beyond which the lowest N is the likeliest level."""
+        """The beta above which the lowest N in the table of counts is more probable than any other value of N."""
         crossings = (self._ln_weights[1:] - self._ln_weights[0]) / (self.n[1:] - self.n[0])
         return float(crossings.max(initial=-np.inf))
 
     def mean(self, beta: float) -> float:
-        """Return the mean of N at this beta, from the estimate alone and so with no error."""
+        """Return the canonical mean of N at this beta. The jackknife replicates are not used, so it has no
+        error bar.
+        """
         return float(self._shares(beta)[0] @ self.n)
 
     def heat(self, beta: float) -> float:
-        """Return the specific heat beta^2 var(N), from the estimate alone and so with no error."""
+        """Return the specific heat beta^2 var(N) at this beta, with no error bar: no jackknife replicates are used."""
         shares, _ = self._shares(beta)
         return beta**2 * float(shares @ (self.n - shares @ self.n) ** 2)
 

@@ -97,10 +97,10 @@ def _terms(size: int, omega: float | None) -> Floats:
 
 
 def _whitening(replicates: Floats) -> Floats:
-    """Return the matrix that turns the correlated quantities of one side into independent ones with errors of 1.
+    """Return the matrix that turns the correlated observables of one torus into independent ones with errors of 1.
 
-    `replicates` has the axes [jackknife replicate, quantity]. The inverse of a covariance from few blocks is too large
-    by a known factor, which is taken out.
+    `replicates` has the axes [jackknife replicate, observable]. The inverse of a covariance that is estimated
+    from few Monte Carlo blocks is too large by a known factor, which is taken out.
     """
     (blocks, quantities), deviations = replicates.shape, replicates - replicates.mean(axis=0)
     covariance = deviations.T @ deviations * (blocks - 1) / blocks

@@ -202,7 +202,11 @@ def _still_moving(three: FiniteSizeFit, two: FiniteSizeFit, stated: Floats) -> F
 
 
 def _unsettled(moves: Flags, smaller: int, largest: int) -> ResultWarning:
-    """Return the warning that names the values which still move between the largest sides."""
+    """Return a warning that some critical parameters are not given, since their fits still change with torus size.
+
+    `moves` flags which of beta_c, the Binder ratio U, 1 / nu and eta still change between the side lengths
+    `smaller` and `largest`. The warning names those.
+    """
     names = ", ".join(name for name, moving in zip(CRITICAL, moves, strict=True) if moving)
     return ResultWarning(
         Code.UNSETTLED,

@@ -28,8 +28,9 @@ _NEWTON_STEPS = 8
 class PeakSearch(NamedTuple):
     """The outcome of a search for the peak of the specific heat.
 
-    `peak` is None if there is none, or if it is withheld. If it is withheld since the heat seems to be higher at a beta
-    that the counts do not support, then `higher_at` is that beta.
+    `peak` is None if there is no peak, or if the one found cannot be trusted. The heat may seem to be higher at
+    another beta, where the table of g(N) is too incomplete to give reliable averages. The peak is then not
+    given, and `higher_at` is that beta.
     """
 
     peak: Peak | None

@@ -1,4 +1,4 @@
-"""How far the counts of one result lie from those of another, level by level, in units of their errors."""
+"""The differences in ln g between two results for one region, count by count, in units of their errors."""
 
 from math import hypot, isclose
 from typing import NamedTuple
@@ -31,7 +31,10 @@ class Residuals(NamedTuple):
 
     @property
     def rms(self) -> float | None:
-        """This is the root mean square of the residuals of the sampled levels, or None if there are none."""
+        """The root mean square of the differences in ln g between two results, each in units of its error.
+
+        Only counts that at least one result has from Monte Carlo are included. It is None if there are none.
+        """
         return float(np.sqrt(np.mean(self.sigmas[self.is_sampled] ** 2))) if self.is_sampled.any() else None
 
 
@@ -99,5 +102,5 @@ def _sampled_places(counts: Counts) -> set[tuple[int | None, int | None]]:
 
 
 def _impossible(counts: Counts, other: Counts) -> int:
-    """Count the levels of `counts` at which the `other` result knows that there is no tiling."""
+    """Return how many entries of the table `counts` lie where the `other` result knows that there is no tiling."""
     return sum(known.integer == 0 for known in map(other.known_at, counts.levels) if known)

@@ -24,7 +24,11 @@ from tatami_cli.support.errors import TatamiError, counted
 
 
 def _fit(points: list[ScalingPoint], terms: int) -> ScalingFit | None:
-    """Fit the first so many terms of ln g = C p + D + E ln p. Return None if the points have too few different p."""
+    """Return the least-squares fit of ln g = C p + D + E ln p, with only the first `terms` of those terms.
+
+    Each point has a region's boundary length p and its number of tilings g. Return None if the points have
+    fewer different p than there are terms.
+    """
     if len({point.p for point in points}) < terms:
         return None
     p, ln_g, errors = np.array([(point.p, point.level.ln_g, point.level.ln_g_err) for point in points], float).T

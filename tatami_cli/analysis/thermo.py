@@ -26,10 +26,11 @@ _BEYOND_FREEZING = 2
 
 
 def thermodynamics(result: Result, betas: Floats | None, dimer_beta: float | None) -> Thermodynamics:
-    """Return the thermodynamics of a result at these betas, or by default over the range that its counts support.
+    """Return ln Z, the energy, the specific heat and the entropy against beta, from a result's g(N) or g(N,M).
 
-    At a beta that the counts do not support, the values are NaN, and a warning says why. Without a `dimer_beta`, the
-    values are at the result's own J_d.
+    At a beta where counts that the result lacks would matter, the values are NaN, and a warning says why. If no
+    betas are given, they span the range in which that does not happen. Without a `dimer_beta`, the values are
+    at the result's own J_d.
     """
     dimer_beta = result.counts.dimer_beta if dimer_beta is None else dimer_beta
     counts = _whole(result, dimer_beta)
@@ -157,7 +158,10 @@ def _where(betas: Floats) -> str:
 
 
 def _about_the_dimers(betas: Floats, lacks_the_mean: bool) -> ResultWarning:
-    """Return the warning that the variance of M, and perhaps its mean, is withheld at these betas."""
+    """Return a warning that var(M) is not given at these betas, since the run has sampled M too poorly there.
+
+    With `lacks_the_mean`, it says the same of the mean of M.
+    """
     what = "mean and the variance of M are" if lacks_the_mean else "variance of M is"
     message = f"The {what} withheld at {_where(betas)} since the run's samples of M do not suffice there"
     message += "; run longer, or give the region itself."
@@ -165,7 +169,10 @@ def _about_the_dimers(betas: Floats, lacks_the_mean: bool) -> ResultWarning:
 
 
 def _about_the_withheld(counts: Counts, betas: Floats, dimer_beta: float) -> ResultWarning:
-    """Return the warning that the values at these betas are withheld, with its cause and its cure."""
+    """Return a warning that no thermodynamics is given at these betas, since it needs counts that are missing.
+
+    The warning says whether a Monte Carlo run or a contraction left them out, and what the user can do.
+    """
     cause, cure = "the run does not give", "run longer, or start a new run whose ladder reaches there"
     low, high = (dimer_beta, dimer_beta) if counts.sampled is None else counts.sampled[Axis.J_D]
     if isinstance(counts, ContractedCounts):

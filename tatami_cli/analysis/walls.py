@@ -1,17 +1,19 @@
-"""The free energy of a wall, from ln Z of regions of one shape and several sizes.
+"""The free energy per length of a region's boundary, from ln Z of regions of one shape and several sizes.
 
-For a region with so many cells and a boundary of the length p,
+For a region with the area `cells` and a boundary of the length p,
 
     ln Z = f cells + C p + D + rest.
 
-In the fluid the rest dies within some correlation lengths. In the stripes and at the transition it fades far more
-slowly, or grows as ln p, as it does for the tatami tilings. So small regions only spoil a fit, and the equation is
-solved for just as many of the largest as it has unknowns. It is then solved again with one more region and a term
-E ln p. How far that term moves a value is its drift with size.
+In the disordered fluid the rest dies within some correlation lengths. In the ordered phase of diagonal
+stripes, and at the transition, it fades far more slowly, or grows as ln p, as it does for the tatami
+tilings (N = 0). So small regions only spoil a fit, and the equation is solved for just as many of the
+largest as it has unknowns. It is then solved again with one more region and a term E ln p. How far that
+term moves a value estimates its finite-size error, which is called its drift.
 
-E changes its sign as the regions outgrow the correlation length, and so may be small by accident. The drift therefore
-takes the largest of three sizes of E: that of these regions, that of the next smaller ones, and that of the tatami
-tilings. The last counts in the stripes, and also near them if there is no smaller region.
+E changes its sign as the regions outgrow the correlation length, and so may be small by accident. The drift
+therefore takes the largest of three values of |E|: that of these regions, that of the next smaller ones,
+and that of the tatami tilings. The last is used in the ordered phase, and also near it if there is no
+smaller region.
 """
 
 from collections import Counter, defaultdict

@@ -55,7 +55,10 @@ def on_threads(value: int | None) -> OnThreads:
 
 
 def couplings(beta: float, dimer_beta: float) -> Couplings:
-    """Check one pair of couplings, of which beta may be infinite."""
+    """Return beta and J_d (`dimer_beta`) as `Couplings`, or raise an error if either is invalid.
+
+    Only beta may be infinite.
+    """
     return Couplings(one_coupling(spelt("beta"), beta, True), one_coupling(spelt("dimer_beta"), dimer_beta))
 
 

@@ -128,7 +128,10 @@ def _contracted(
 
 
 def _as_contracted(tolerance: float, table: Counts) -> ContractedCounts:
-    """Give an exact table the form of a contracted one, so that the result's form does not depend on the method."""
+    """Return an exact table of g(N) as `ContractedCounts`, the type that tensor contraction gives.
+
+    The form of the result of `tatami contract` thus does not depend on which method found it.
+    """
     region = table.region
     assert table.N is not None and table.integers
     integers = dict(zip(table.N.tolist(), table.integers, strict=True))

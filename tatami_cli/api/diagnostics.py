@@ -18,7 +18,10 @@ def _load_with_samples(path: Path) -> Run:
 
 
 def ladder_histograms(path: Path) -> LadderHistograms:
-    """Return the histogram of N at each beta of a run. Of a joint run, take the temperatures nearest to J_d = 0."""
+    """Return the normalised histogram of N at each beta of the replica-exchange run that is stored at `path`.
+
+    If the run also varies J_d, to sample g(N,M), only its replicas at the J_d nearest to 0 are used.
+    """
     run = _load_with_samples(path)
     seen, temperatures = run.histograms.of_temperatures(Axis.BETA), run.ladder.line(Axis.BETA)
     each_own = (seen.temperatures == temperature for temperature in temperatures)

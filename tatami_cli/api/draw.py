@@ -86,7 +86,10 @@ def _opened(path: Path) -> AbstractContextManager[BufferedReader | None]:
 
 
 def _from_a_run(path: Path, beta: float | None) -> Subject:
-    """Take the present tiling of the replica nearest to `beta`; without a beta, take a tiling at the lowest N seen."""
+    """Return one tiling to draw, with its region, from the file of a replica-exchange Monte Carlo run.
+
+    It is the current tiling of the replica nearest to `beta`. Without a beta, it is one with the lowest N seen.
+    """
     run = storage.load(path)
     if beta is None:
         return Subject(run.spec.region, [run.lowest_tiling()])
@@ -103,7 +106,11 @@ def _from_a_run(path: Path, beta: float | None) -> Subject:
 def _from_a_list(
     path: Path, stream: BufferedReader, number: int | None, most_tilings: Callable[[Region], int]
 ) -> Subject:
-    """Take the tiling with this `number` from a list; without a number, take as many of the first as fit a picture."""
+    """Read a list of tilings, one on each line of `stream`, and return those to be drawn, with their region.
+
+    `number` picks one tiling, counting from 1. Without it, the first tilings are taken, up to the
+    `most_tilings(region)` that fit into one picture.
+    """
     first = 1 if number is None else arguments.whole_number("number", number, least=1, most=sys.maxsize)
     name, lines = "standard input" if path == _STANDARD_INPUT else str(path), lines_of(stream)
     before = sum(1 for _ in islice(lines, first - 1))

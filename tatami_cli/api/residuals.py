@@ -12,7 +12,10 @@ from tatami_cli.support.errors import InputError, counted, warn
 
 
 def residuals_of(given: Sequence[Saved]) -> Residuals:
-    """Return the residuals of the first of two results against the second. Two runs are not pooled."""
+    """Return the differences in ln g between two saved results, first less second, in units of their errors.
+
+    Two Monte Carlo runs of one region are compared with each other, and not merged into one estimate.
+    """
     files = list(map(storage.named_result, given))
     found = [result for file in files for result in pooled([file]).required()]
     if len(found) != 2:

@@ -78,6 +78,9 @@ def verdict_on(finished: Run) -> Verdict:
 
 
 def headline_so_far(forecast: RunForecast) -> Level | None:
-    """Return the count at the lowest N of a run that is still going on, or None if its warnings put that in doubt."""
+    """Return the current estimate of g(N) at the lowest N, for a Monte Carlo run that is still going on.
+
+    Return None if there is no estimate yet, or if the run's warnings put it in doubt.
+    """
     counts = forecast.found and forecast.found.counts
     return counts.headline if counts and not spoils_a_pool(counts.warnings) else None

@@ -105,7 +105,11 @@ def tilings(
 
 
 def _checked_draws(random: int | None, seed: int | None, distinct: Distinct) -> tuple[int, int | None]:
-    """Return the number of random draws and their seed, which is drawn if need be. A full list has 0 and None."""
+    """Check the arguments for random tilings, and return how many are to be drawn and the random seed.
+
+    `random` is the number asked for, and a missing `seed` is chosen at random. If `random` is None, all tilings
+    are to be listed, and the result is (0, None).
+    """
     if random is None:
         if seed is not None:
             raise InputError(f"{spelt('seed')} goes with {spelt('random')}; the list of all tilings has a fixed order")
@@ -134,9 +138,9 @@ def _for_listing(region: Region, job: Job) -> Job:
 
 
 def _by_weight(region: Region, couplings: Couplings, draws: int, seed: int, do: OnThreads) -> Iterator[Grid]:
-    """Return batches of so many tilings in all, drawn by their Boltzmann weights.
+    """Return an iterator over batches of random tilings, `draws` in all, drawn by their Boltzmann weights.
 
-    A request that cannot be met is refused here, before the first batch.
+    A request that cannot be met raises its error here, before the first batch is drawn.
     """
     require_contractible(region, [couplings.beta], [couplings.dimer_beta])
     if couplings.beta == inf:

@@ -1,4 +1,7 @@
-"""A signal stops the tasks of a command, which then prints what it has, and only then dies of that signal."""
+"""How a command ends on a signal such as Ctrl-C: it stops computing, prints its results so far, and then dies.
+
+It dies of that same signal.
+"""
 
 import signal
 from collections.abc import Callable, Iterator, Sequence

@@ -150,9 +150,10 @@ class Network:
         return [Step(weights, has_old, has_new, kinds) for kinds in self._overlap_kinds]
 
     def windows(self, broken_weight: complex) -> list[Step]:
-        """Return for each diagonal the MPO T of the expectation value <far| T |near>.
+        """Return for each diagonal of cells the MPO T that joins the two boundary MPS on either side of it.
 
-        The two boundary MPS lie on either side of the diagonal, and each column of T is a window of 2x2 cells.
+        Those MPS come from opposite corners of the region, and are joined as <far| T |near>. Each tensor of T
+        covers a window of 2x2 cells. `broken_weight` is exp(-beta), the weight of a point where four tiles meet.
         """
         by_face = np.array([[1, 1], [1, broken_weight]])
         by_cell = np.array([[1, 1], [1, self.monomer_weight]])

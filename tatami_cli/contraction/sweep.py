@@ -92,14 +92,15 @@ class Way(IntEnum):
 
 
 class Trial(NamedTuple):
-    """The result of one contraction at beta + i theta, with one cutoff.
+    """The result of one boundary-MPS contraction of Z at beta + i theta, with one truncation cutoff.
 
-    A run stores a trial as a row of numbers, so the order of the fields is a part of the file format.
+    A Monte Carlo run's file stores it as a row of numbers, so the order of the fields is a part of the format.
 
-    `work` is what the contraction took, or what it was allowed if that was too little. `ln_size` and `phase` are the
-    real and imaginary parts of ln Z. `losses` sums the sizes of the truncations' first-order effects on ln Z, up to the
-    diagonal where that sum is least; it is inf if the contraction failed. `discarded` is the discarded weight of all
-    truncations together. `error` is the standard error of `ln_size`, if that comes from draws.
+    `work` is the computing cost that the contraction took, or its budget if that was too little. `ln_size` and
+    `phase` are the real and imaginary parts of ln Z. `losses` sums the sizes of the truncations' first-order
+    effects on ln Z, for the two MPS that come from opposite corners, up to the diagonal where that sum is
+    least; it is inf if the contraction failed. `discarded` is the discarded weight of all truncations together.
+    `error` is the standard error of `ln_size`, if that comes from importance sampling.
     """
 
     beta: float
@@ -169,9 +170,10 @@ Attempt = TypeVar("Attempt", bound=_Attempt)
 def refinements(
     attempt: Callable[[Cutoff, float], Attempt], cutoffs: Iterable[Cutoff], work: float
 ) -> Iterator[Attempt]:
-    """Yield `attempt(cutoff, work left)` for each cutoff in turn, until one of them raises TooCostlyError.
+    """Yield the result of `attempt(cutoff, budget left)` for each truncation cutoff in turn.
 
-    The attempts share the `work`: each is allowed what those before it have left.
+    `work` is the budget of computing work for all attempts together, and the `.work` of each result is taken
+    off it. The iteration ends quietly when an attempt raises TooCostlyError.
     """
     with suppress(TooCostlyError):
         for cutoff in cutoffs:
@@ -193,7 +195,11 @@ class Sweeper:
         self.work = self._stored = 0.0
 
     def sweep(self, steps: Iterable[Step], mps: BoundaryMPS | None = None) -> Iterator[tuple[BoundaryMPS, complex]]:
-        """Yield the normalised boundary MPS after each step, with the logarithm of the factor by which it grew."""
+        """Apply the MPOs `steps` in turn to a boundary MPS, and yield the truncated, normalised MPS after each.
+
+        Each comes with the logarithm of the factor by which its norm grew. The start is `mps`, or the empty
+        boundary.
+        """
         for step in steps:
             new, ln_factor, cubes = self.kernel.advance(*self._as_wanted(mps or self.start, step))
             mps, columns = BoundaryMPS(*new), len(step.kinds)
@@ -259,10 +265,12 @@ class _Meetings:
 
 
 def _sweep_and_meet(network: Network, sweeper: Sweeper, weight: complex) -> _Meetings:
-    """Sweep from both ends of the region, and join the two boundary MPS at every diagonal.
+    """Advance a boundary MPS from each end of the region, and return their norms and overlaps at every diagonal.
 
-    The far MPS are stored, and the near one meets them as it advances. In a region that a half turn leaves the same,
-    the first half of one sweep serves as the far MPS, and its second half as the near one.
+    Those are returned as logarithms, from which ln Z and its truncation errors follow. The MPS from the far end
+    are stored, and the one from the near end is joined with them as it advances. In a region that a rotation by
+    180 degrees leaves the same, one sweep serves for both: its first half as the far MPS, and its second half
+    as the near one. `weight` is exp(-beta).
     """
     steps, found, meet = len(network), _Meetings(len(network)), sweeper.meet
     # The two boundary MPS first meet at this step.
@@ -326,11 +334,12 @@ def _kind_of_number(network: Network, point: ComplexBeta, cutoff: float) -> type
 def contract(
     network: Network, beta: float, theta: float, cutoff: float, most_work: float, most_stored: float, stepped: Stepped
 ) -> Trial:
-    """Contract the network once, at beta + i theta and with this cutoff, and return the result.
+    """Contract the network once, at beta + i theta and with this truncation cutoff, and return ln Z as a `Trial`.
 
-    `stepped` is called after each step, and may raise to end the work. At LEAST_BOND_CUTOFF only one sweep is made,
-    with the least bond dimension. That gives no bound, but it tells the size of Z even where so many terms cancel that
-    no cutoff converges.
+    The `Trial` has no value if the computing work would exceed `most_work`, or the stored bytes `most_stored`.
+    `stepped` is called after each diagonal, and may raise to end the work. At the cutoff LEAST_BOND_CUTOFF only
+    one boundary MPS is swept, with the least bond dimension. That gives no error bound, but it tells the size
+    of Z even where so many terms cancel that no cutoff converges.
     """
     weight = ComplexBeta(beta, theta).broken_weight
     sweeper = Sweeper(

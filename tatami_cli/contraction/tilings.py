@@ -160,7 +160,10 @@ class Corrected:
         self.kept, self._kept_err = float(kept.mean()), float(kept.std() / sqrt(len(kept)))
 
     def adds_up_to(self, ln_z: Anchor) -> bool:
-        """Tell whether the mean importance weight of the pilot draws agrees with this value of Z."""
+        """Tell whether the mean importance weight of a first sample of tilings agrees with this Z, within errors.
+
+        That mean is itself an estimate of Z. `ln_z` has the value of ln Z to compare with, and its error bound.
+        """
         miss = log(self.kept) + self._ln_ceiling - ln_z.ln_z
         return abs(miss) <= _MOST_SIGMAS * self._kept_err / self.kept + ln_z.ln_z_err + 1e-4
 

@@ -25,9 +25,11 @@ DRAWN_TOGETHER = 256
 
 
 class Uncut:
-    """The exact ln Z, local probabilities and random tilings of a region that is narrow enough to need no truncation.
+    """The exact ln Z, local probabilities and random tilings of a region narrow enough to need no truncation.
 
-    Between two columns, the boundary vector has the axes [new tiles so far, MPO bond, old tiles to come].
+    The whole boundary vector is kept, and the MPO of each diagonal is applied to it one tensor at a time.
+    Between two tensors, the vector has the axes [tiles of the new diagonal so far, MPO bond, tiles of the old
+    diagonal still to be summed over].
     """
 
     @staticmethod

@@ -106,7 +106,7 @@ def cold_check_text(counts: SampledCounts) -> str:
 
 
 def left_out_text(counts: Counts) -> str:
-    """Return a sentence that names the levels which the result lacks, and says why."""
+    """Return a sentence that names the values of N (or of M) for which a result gives no count, and says why."""
     if not counts.left_out:
         return "No level is left out."
     stretches = [f"{first:,}" if first == last else f"{first:,} to {last:,}" for first, last in counts.left_out]

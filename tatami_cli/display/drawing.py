@@ -77,8 +77,11 @@ def _tiles(tiling: Unrolled, arrows: bool) -> dict[TileKind, Grid]:
 
 
 def _by_arrow(flat: Grid, upright: Grid, alone: Grid) -> dict[TileKind, Grid]:
-    """Sort the dimers by the direction of their arrows, which lead from the black cell of a chessboard to the white
-    one."""
+    """Return a grid of flags for the dimers of each of the four arrow directions, and one for the monomers.
+
+    A dimer's arrow leads from its black cell on a chessboard to its white one. `flat`, `upright` and `alone`
+    flag the horizontal dimers, the vertical dimers and the monomers.
+    """
     black = (np.indices(flat.shape) - MARGIN).sum(axis=0) % 2 == 0
     dimers = {(1, 0): flat & black, (-1, 0): flat & ~black, (0, 1): upright & black, (0, -1): upright & ~black}
     return {kind: dimers[arrow] for arrow, kind in ARROWS.items()} | {_NO_ARROW: alone}
@@ -260,8 +263,10 @@ class Sheet:
 
 
 def _svg_text(x: float, y: float, text: str, size: float) -> str:
-    """Return the SVG element of a text. A font of ordinary size is scaled down, since browsers enlarge one that is
-    tiny."""
+    """Return the SVG element that shows `text` in the font size `size`, with its baseline starting at (x, y).
+
+    It is set in a font of ordinary size and then scaled down, since browsers enlarge a font that is tiny.
+    """
     place = f"translate({x:g} {y:g}) scale({size / _CELL_PIXELS:g})"
     return f'<text transform="{place}" font-family="sans-serif" font-size="{_CELL_PIXELS}">{text}</text>'
 

@@ -115,7 +115,10 @@ class Progress:
         return not self.is_hidden and time.monotonic() - self._shown >= pause
 
     def _put(self, name: str, share: float | None, notes: list[str]) -> None:
-        """Draw the bar, which pulses if it has no `share`, or write a line of the log."""
+        """Show the progress of the stage called `name`: as a bar on a terminal, or else as one line of the log.
+
+        `share` is the finished fraction, and the bar pulses if that is None. The `notes` are texts to add after it.
+        """
         self._shown, text = time.monotonic(), ", ".join(filter(None, notes))
         if not self._console.is_interactive:
             tell(f"{name}: {text}")

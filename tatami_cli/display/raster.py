@@ -45,7 +45,7 @@ class Raster:
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
-        """These are the places of the left, right, lower and upper edges of the picture."""
+        """These are the coordinates, in cells, of the picture's left, right, lower and upper edges, with its margin."""
         bottom, right = (np.array(self._pixels.shape) - self._margin) / self.scale
         return -self._margin / self.scale, right, bottom, -self._margin / self.scale
 
@@ -70,7 +70,10 @@ class Raster:
             sliding_window_view(self._pixels, stamp.shape, writeable=True)[y, x] = stamp.astype(np.uint8)
 
     def hatch(self, places: Integers, ink: str) -> None:
-        """Hatch these cells on a grey ground, so that they differ from a grid of white ones even from afar."""
+        """Paint diagonal strokes in the colour `ink` over the cells at `places`, which has a row (y, x) for each.
+
+        The ground between the strokes is grey, so that these cells differ from a grid of white ones even from afar.
+        """
         on_a_stroke = np.indices((self._cell, self._cell)).sum(axis=0) % self._cell == 0
         self._stamp(places, np.where(on_a_stroke, self._colour(ink), self._colour("white", ink)))
 

@@ -79,7 +79,11 @@ def _print_for_people(result: Printable, is_drawn: bool) -> None:
 
 
 def _warnings(result: Printable, form: str) -> list[ResultWarning]:
-    """Return the warnings to print. `status` has their codes in its output, and spells them out for one run only."""
+    """Return the warnings of a result that are to be printed beside its output in the format `form`.
+
+    These are usually all of them. But the output of `tatami status` already lists their short codes, so it gets
+    the full messages only if it is a table about a single run's file.
+    """
     if isinstance(result, Statuses):
         return list(result[0].warnings) if result.is_of_one_file and form == "table" else []
     return result.named_warnings() if isinstance(result, Scan) else list(result.warnings)

@@ -27,7 +27,10 @@ class _Column(NamedTuple):
 
 
 def _cells(found: Summary, columns: list[_Column]) -> list[list[str]]:
-    """Return the header and the rows of the columns that are needed. A value that is lacking is left empty."""
+    """Return the table of `reweight --summary` as rows of strings, with the header first.
+
+    Only the `columns` that are marked `is_needed` are included. A value that is lacking is left empty.
+    """
     columns = [column for column in columns if column.is_needed]
     rows = [[column.cell(row) for column in columns] for row in found]
     return [[column.header for column in columns], *(["" if x is None else str(x) for x in row] for row in rows)]

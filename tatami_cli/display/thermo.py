@@ -20,7 +20,7 @@ def sections(regions: Scan) -> Iterator[str]:
 
 
 def is_long(regions: Scan) -> bool:
-    """Tell whether the tables would not fit one screen."""
+    """Tell whether the tables that `thermo` prints for these results, a row for each beta, exceed one screen."""
     return sum(len(found.beta) for found in regions) > _MOST_ROWS_BESIDE_A_FIGURE
 
 

@@ -20,7 +20,10 @@ from tatami_cli.support.tasks import silence
 
 
 def answer(region: Region, job: Job) -> ExactCounts:
-    """Return the counts of one region that a job asks for."""
+    """Count the tilings of one region exactly, and return g(N) or g(N,M), as the settings in `job` ask.
+
+    They may also ask for counts up to symmetry, by the direction of the dimers, or at one number of monomers.
+    """
     if job.distinct:
         require_no_shifts(region)
     if job.by_direction:
@@ -33,7 +36,10 @@ def answer(region: Region, job: Job) -> ExactCounts:
 
 
 def answers(regions: Sequence[Region], cells: Sequence[int], job: Job, pace: Pace) -> Iterator[ExactCounts]:
-    """Yield the counts of each region in turn. `pace` forecasts the time from `cells`, the size of each region."""
+    """Count the tilings of each region exactly, as the settings in `job` ask, and yield the results in turn.
+
+    `pace` forecasts the remaining time from `cells`, which has the number of cells in each region.
+    """
     if job.by_direction or not any(cells):  # No sweep along a strip serves these, so each region is counted alone.
         for place in pace.parts(range(len(regions)), cells):
             yield answer(regions[place], job)

@@ -1,8 +1,9 @@
-"""The exact count of a whole region.
+"""This module counts the tilings of a whole region exactly.
 
-A region falls into *islands*, which share no edge and no face. Its generating polynomial, the sum of g(N,M) w^N z^M, is
-the product of theirs. Each island is counted by the quicker of two methods: the transfer from cell to cell, which gives
-whole tables, or the sweep by diagonals, which gives only the lowest levels of N.
+A region falls into *islands*, connected parts that share no place for a dimer and no point where four tiles
+could meet. Its generating polynomial, the sum of g(N,M) w^N z^M, is the product of theirs. Each island is
+counted by the quicker of two methods: a transfer matrix that adds one cell at a time, which gives all N, or
+a boundary MPS that is swept diagonal by diagonal, which gives only the smallest N.
 """
 
 from collections import Counter
@@ -71,7 +72,10 @@ def _all_methods(island: Island, job: Job) -> list[Method]:
 
 
 def is_too_wide(cells: Grid) -> bool:
-    """Tell whether a transfer from cell to cell across these cells is plainly out of reach."""
+    """Tell whether the region with the mask `cells` is plainly too wide for a cell-by-cell transfer matrix.
+
+    That is so if a solid square with the side `_HOPELESS_WIDTH` fits inside it.
+    """
     return solid_side(cells) >= _HOPELESS_WIDTH
 
 
@@ -87,9 +91,10 @@ def hopeful_transfer(island: Island, job: Job, route_of: Callable[[Island], Rout
 
 
 def by_the_quickest(methods: Iterable[tuple[float, Callable[[], Answer]]]) -> Answer:
-    """Return the answer of the method with the least work that stays within its limits of memory and time.
+    """Try the `methods`, pairs of (estimated work, function), from the cheapest up, and return the first result.
 
-    If none does, the error of the last one is raised.
+    A method that passes its limit of memory or time raises an error, and the next is tried. If all fail, the
+    error of the last one is raised.
     """
     errors: list[TatamiError] = []
 
@@ -128,7 +133,10 @@ def with_broken(g: IntegerCounts, faces: int, max_n: int | None) -> IntegerCount
 
 
 def table_of(region: Region, job: Job) -> IntegerCounts:
-    """Return g(N,M) of a region. If the job sets `monomers`, entries with more monomers may be missing or wrong."""
+    """Return the exact g(N,M) of a region as a dict keyed by (N, M), within the settings and limits in `job`.
+
+    If `job.monomers` is set, entries with more monomers than that may be missing or wrong.
+    """
     lattice = region.lattice
     if job.monomers is not None:
         job = replace(job, monomers=max(job.monomers - region.placed_monomers, 0))
@@ -156,6 +164,9 @@ def as_counts(region: Region, g: IntegerCounts, job: Job) -> ExactCounts:
 
 
 def count(region: Region, job: Job) -> ExactCounts:
-    """Count the tilings of a region exactly. A job that sets `monomers` must also set `joint`."""
+    """Count the tilings of a region exactly, and return g(N), or g(N,M) if `job.joint` is set.
+
+    If `job.monomers` is set, only tilings with just that many monomers count, and `job.joint` must be set too.
+    """
     comes_out_even = job.monomers is None or region.dimers_beside(job.monomers) is not None
     return as_counts(region, table_of(region, job) if comes_out_even else {}, job)

@@ -20,7 +20,11 @@ from tatami_cli.support.errors import InputError, TatamiError
 
 
 def group_of(region: Region, job: Job) -> list[Symmetry]:
-    """Return the symmetries under which the job counts tilings as one, with the identity first."""
+    """Return the region's symmetries under which two tilings are to count as one, with the identity first.
+
+    `job.distinct` says whether these are rotations alone, or reflections too. If it is False, only the
+    identity is returned.
+    """
     return symmetries(region.lattice, mirrors=job.distinct != "rotations") if job.distinct else [IDENTITY]
 
 

@@ -54,9 +54,10 @@ class Job:
         return f"raise --max-memory (up to 75% of the machine's), {self.fewer_levels}or estimate with `tatami run`"
 
     def out_of_reach(self, needed: float, fitting_max_n: int | None = None) -> InputError:
-        """Return the error that refuses a count which would need so many bytes.
+        """Return the error that refuses an exact count because it would take `needed` bytes of memory.
 
-        The message suggests more memory only if this machine has enough, and fewer levels only if `fitting_max_n` fits.
+        The message suggests a higher memory limit only if this machine has enough. It suggests counting only up to
+        N = `fitting_max_n` if that is given, as a bound on N with which the count would fit.
         """
         levels = "the whole table" if self.max_n is None else f"N <= {self.max_n}"
         cures = [f"give --max-memory {ceil(needed / 1e9)} or more"] if needed <= machine.exact_memory(inf) else []

@@ -17,7 +17,10 @@ _MOST_TRIED = 16
 
 
 def lacks_tatami(region: Region, job: Job) -> bool:
-    """Tell whether a region has no tatami tiling. Within walls, only placed tiles can cause that."""
+    """Tell whether a region has no tatami tiling, which is one with N = 0.
+
+    If its boundary is an ordinary wall, only tiles that the user has fixed in advance can cause that.
+    """
     if not region.placed:
         return region.rim.breaks_corners
     return not count(region, replace(job, max_n=0, joint=False, monomers=None)).integers

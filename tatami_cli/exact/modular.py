@@ -59,7 +59,10 @@ def _is_prime(odd: int) -> bool:
 
 @lru_cache(maxsize=1)  # A table or a series rebuilds many counts from the same primes.
 def _units(moduli: tuple[int, ...]) -> tuple[list[int], int]:
-    """Return, for each prime, the number that is 1 modulo that prime and 0 modulo the others; and their product."""
+    """Return the coefficients of the Chinese remainder theorem for the primes `moduli`, and the primes' product.
+
+    The coefficient of each prime is the number that is 1 modulo that prime and 0 modulo the others.
+    """
     modulus = prod(moduli)
     return [(others := modulus // prime) * pow(others, -1, prime) for prime in moduli], modulus
 
@@ -92,9 +95,10 @@ class Residues(Generic[Result]):
         self.by_prime: dict[int, Result] = {}
 
     def integers(self, part: Callable[[Result], Mapping[Key, int]]) -> dict[Key, int]:
-        """Return the integers whose residues `part` picks from each result, leaving out those that are 0.
+        """Rebuild a dict of exact integers from their residues modulo primes, leaving out those that are 0.
 
-        Primes are added until every integer lies `SPARE_BITS` below their product.
+        `part` takes the calculation's result for one prime, and returns the dict of residues that is wanted. It is
+        run for more primes until every integer lies `SPARE_BITS` bits below their product.
         """
         while True:
             moduli = list(self.by_prime)

@@ -16,7 +16,11 @@ from tatami_cli.support.pace import Pace
 
 
 def count_series(regions: Sequence[Region], cells: Sequence[int], job: Job, pace: Pace) -> Iterator[ExactCounts]:
-    """Yield the counts of each region in turn. `pace` forecasts the time from `cells`, the size of each region."""
+    """Count the tilings of each region exactly, as the settings in `job` ask, and yield g(N) or g(N,M) in turn.
+
+    Rectangles of one width and growing length share one sweep of a transfer matrix, where that is quicker.
+    `pace` forecasts the remaining time from `cells`, which has the number of cells in each region.
+    """
     report = job.report
     job = replace(job, report=lambda _, done, total: report("counting the series", done, total))
     strip, done = Strip.ending(regions), 0

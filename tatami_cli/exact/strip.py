@@ -23,7 +23,7 @@ from tatami_cli.support.tasks import one_by_one
 
 
 def _by_rows(island: Island) -> Route:
-    """Return the route that visits the cells of an island row by row."""
+    """Return the row-by-row order in which a transfer matrix is to add the cells of a connected region."""
     return Route(island, np.flatnonzero(island.cells))
 
 
@@ -59,7 +59,10 @@ class Strip:
 
     @cached_property
     def island(self) -> Island:
-        """The longest rectangle with one extra row, so that every length is cut from it in the same way."""
+        """This is the one region that is swept to count all the rectangles: the longest of them, with one extra row.
+
+        The extra row lets every length, even the longest, be cut from it in the same way.
+        """
         lattice = Lattice.of(np.ones((self.lengths[-1] + 1, self.width), bool), self.boundary)
         (island,) = islands(lattice.edges, lattice.faces)
         return island
@@ -83,7 +86,10 @@ class Strip:
         return cheapest(quotes, one_by_one, work_apart)
 
     def tables(self, method: Transfer | StripLevels, max_n: int | None) -> Iterator[IntegerCounts]:
-        """Yield the table of g(N,M) for each length in turn, as counted by this method."""
+        """Yield the exact g(N,M) of each rectangle in order of length, for N up to `max_n`, or all N if that is None.
+
+        `method` counts them all in one sweep, by a cell-by-cell transfer matrix or a boundary MPS along diagonals.
+        """
         corners = 0 if self.boundary.is_wall else 2  # At each end, so many corners are always broken.
         if isinstance(method, StripLevels):
             return (with_broken(g, 2 * corners, max_n) for g in method.tables())

@@ -41,11 +41,11 @@ class _Corridor:
         self._totals: dict[tuple[type, Any], Any] = {}
 
     def matchings(self, without: frozenset[int] = frozenset(), weight: Any = 1) -> Any:
-        """Return the number of ways to lay dimers in the corridor that leave the sites in `without` uncovered.
+        """Count the ways to lay dimers in a corridor one cell wide that leave the sites in `without` uncovered.
 
         Each way counts with a factor of `weight` for each of its dimers, and the result is a number of that type.
 
-        This is a transfer from cell to cell, whose state is the set of cells ahead that a dimer has taken.
+        A transfer matrix adds one cell at a time. Its state is the set of later cells that a dimer already covers.
         """
         turn = self.route.turn
         ahead = defaultdict(list)
@@ -98,7 +98,10 @@ class Top:
         return self._at_the_top(1)
 
     def ln_count(self, dimer_beta: float = 0) -> float:
-        """Return ln g(Nmax). Each tiling counts with the weight exp(-J_d M), where M includes the placed dimers."""
+        """Return ln g(Nmax), the log of the number of tilings in which four tiles meet at every possible point.
+
+        Each counts with the weight exp(-J_d M), where J_d is `dimer_beta` and M includes dimers fixed in advance.
+        """
         return self._ln_weighted(self._at_the_top, dimer_beta) if dimer_beta else log(self.count)
 
     def ln_count_below(self, dimer_beta: float) -> float | None:

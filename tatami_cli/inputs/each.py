@@ -57,9 +57,10 @@ class Regions(Sequence[Region]):
         return self._source.read([*self._settings, *varied])
 
     def _empty(self, values: Values, zeros: set[str]) -> Spec:
-        """Return the spec of the empty region, which has one tiling. Many sequences of the OEIS start with it.
+        """Return the settings for a region of size 0, which has one tiling. Many sequences of the OEIS start with it.
 
-        `zeros` has the names of the sizes that are 0.
+        `values` has this region's value for each key that --each varies, and `zeros` names the sizes that
+        are 0.
         """
         spec = self._read(value or 1 for value in values)
         height, width = spec.region.mask.shape

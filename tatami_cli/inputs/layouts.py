@@ -63,7 +63,11 @@ def parse_layout(number: int, line: str) -> Layout:
 
 
 def layout_of(line: dict[str, object]) -> Layout:
-    """Return the tiling that a decoded line of JSON describes by its "rows", "boundary" and "placed"."""
+    """Return the region and the dimers of a saved tiling, given as one decoded `line` of JSON.
+
+    Its "rows" draw the tiling in characters. Its optional "boundary" names the boundary condition, and its
+    optional "placed" draws the region with the tiles that were fixed in advance.
+    """
     rows, boundary = line["rows"], str(line.get("boundary", WALL.name))
     if not isinstance(rows, list) or not all(re.fullmatch("[.o<>^v]+", row) for row in rows):
         raise TypeError

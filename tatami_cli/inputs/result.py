@@ -70,7 +70,10 @@ def read_result(path: Path) -> Counts:
 
 
 def read_results(path: Path, build: Builder = counts_in) -> list[Counts]:
-    """Return all counts in a JSON file. There are several if it comes from `exact --each`."""
+    """Read a saved JSON result, and return its tables of tiling counts, one `Counts` for each region.
+
+    There are several if it comes from `exact --each`. `build` makes the list from the decoded JSON object.
+    """
     try:
         return parse_results(read_text(path, limits.RESULT_BYTES), build)
     except InputError as error:
@@ -98,8 +101,10 @@ def parse_results(text: str, build: Builder = counts_in) -> list[Counts]:
 
 
 def _integer(text: str) -> int | float:
-    """Read an integer of the JSON. One too long for Python becomes a float; only the unused coefficients of a
-    recurrence can be so long."""
+    """Convert the text of a JSON integer to an int, or to a float if it has too many digits for Python's `int`.
+
+    Only the coefficients of a saved linear recurrence, which the reader does not use, can be so long.
+    """
     return int(text) if len(text) < _MOST_DIGITS else float(text)
 
 
@@ -151,7 +156,10 @@ def region_in(document: dict[str, Any]) -> Region:
 
 
 def _counts(document: dict[str, Any]) -> Counts:
-    """Build exact, contracted or sampled counts from one JSON object, according to what it holds."""
+    """Return the table of tiling counts that one region's saved JSON result holds.
+
+    The object's content shows whether they are exact, from a tensor contraction, or from Monte Carlo sampling.
+    """
     if document.get("distinct") or document.get("by_direction"):
         raise not_plain("--distinct" if document.get("distinct") else "--by-direction")
     region = region_in(document)

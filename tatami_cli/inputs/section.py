@@ -37,8 +37,10 @@ class Section:
     """One TOML table of a spec. Each getter checks the value of a key, and returns None if the key was left out."""
 
     def __init__(self, name: str, content: object, keys: Mapping[str, Collection[str]], locate: Locate) -> None:
-        """Take a table, and refuse unknown or repeated keys. `keys` maps each section's dotted name
-        to its valid keys.
+        """Wrap `content`, the TOML table called `name` in an input file, and refuse unknown or repeated keys.
+
+        `keys` maps each table's dotted name to its valid keys. `locate` turns a dotted key into the place where it
+        was given, such as "a.toml, line 4", for messages.
         """
         self._name, self._keys, self._locate = name, keys, locate
         if not isinstance(content, Mapping):

@@ -26,9 +26,10 @@ _IN_MATS = (
 
 
 class SpecSource:
-    """A command's SPEC argument, from which specs with different `--set` options can be made.
+    """A command's SPEC argument: a TOML input file, a floor plan's file, or a shape such as 10x10.
 
-    A file is read only once, since it may be a pipe. If a file has the name of a shape, such as 10x10, the file is
+    From it, several `Spec` records (a region and the run's settings) can be made with different `--set`
+    options. A file is read only once, since it may be a pipe. If a file has the name of a shape, the file is
     meant. A folder of that name is ignored.
     """
 
@@ -63,7 +64,10 @@ class SpecSource:
         self._region = {"shape": "mask", "mask": MaskFile(self._path, data)}
 
     def read(self, settings: Sequence[str], may_be_the_plane: bool = False) -> Spec:
-        """Return the spec, with these `--set` options applied."""
+        """Return the `Spec` (the region and the run's settings), with the `--set` options in `settings` applied.
+
+        The infinite lattice is refused as a region unless `may_be_the_plane` is true.
+        """
         if self._text is not None:
             spec = spec_from_text(self._text, self._path, settings)
         else:
@@ -73,8 +77,9 @@ class SpecSource:
         return replace(spec, sources=(self._path, *spec.sources))
 
     def _region_for(self, settings: Sequence[str]) -> dict[str, Any]:
-        """Return the [region] section of a shape or a mask. A square becomes a rectangle if `--set`
-        changes one side.
+        """Return the [region] table of an input file that would describe this argument, a shape or a floor plan.
+
+        A square becomes a rectangle if one of the `--set` options in `settings` gives its width or height.
         """
         sets_a_side = any(re.match(r"\s*region\s*\.\s*(width|height)", text, re.IGNORECASE) for text in settings)
         if self._region["shape"] == "square" and sets_a_side:

@@ -1,4 +1,7 @@
-"""The checks that turn the sections [region], [ladder] and [run] into a `Spec`."""
+"""Check the TOML tables [region], [ladder] and [run] of an input file, and turn them into a `Spec`.
+
+They give the cells to be tiled, the temperatures for parallel tempering, and the Monte Carlo settings.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -40,16 +43,20 @@ _ODD_TARGET = 1
 
 
 class MaskFile(NamedTuple):
-    """The value of `region.mask` when a command was given a mask's file in place of a spec."""
+    """The path and the bytes of a floor plan's file that a command was given in place of a TOML input file.
+
+    It serves as the value of the input key `region.mask`.
+    """
 
     path: Path
     data: bytes
 
 
 def parse_spec(sections: Mapping[str, Any], locate: Locate, folder: Path | None = None) -> Spec:
-    """Check the sections of a spec, and return it.
+    """Check the TOML tables of an input file, and return the region and the run's settings as a `Spec`.
 
-    The path in `region.file` is relative to `folder`. Without a folder, the spec may name no file.
+    `locate` turns a dotted key into the place where it was given, for messages. The path in `region.file` is
+    relative to `folder`. Without a folder, the input may name no file.
     """
     top = Section("", sections, KEYS, locate)
     if "region" not in top:

@@ -50,9 +50,10 @@ def spec_from_text(text: str, path: Path, settings: Sequence[str]) -> Spec:
 
 
 def spec_from_sections(sections: dict[str, Any], path: Path, settings: Sequence[str], text: str = "") -> Spec:
-    """Apply the `--set` options to the sections, and return the checked spec.
+    """Apply the `--set` options in `settings` to the TOML tables `sections`, and return the checked `Spec`.
 
-    `text` is the TOML that the sections came from, if any. It lets a message name the line of a wrong key.
+    That record holds the region and the run's settings. `path` is the input that the tables came from, and
+    `text` is its TOML, if any, which lets a message name the line of a wrong key.
     """
     overrides = _parse_settings(settings)
     for dotted, value in overrides.items():
@@ -114,7 +115,11 @@ def _with_its_table(key: str) -> str | None:
 
 
 def _apply(sections: dict[str, Any], dotted: str, value: Any, all_set: set[str]) -> None:
-    """Set one dotted key in the sections, and remove the keys that it replaces, unless `--set` gives those too."""
+    """Apply one `--set` option: give the key `dotted`, such as run.mcs, this `value` in the tables `sections`.
+
+    Keys that are alternatives to it, as run.target_error is to run.mcs, are removed, unless they are in
+    `all_set`, the keys that `--set` gives.
+    """
     *path, key = dotted.split(".")
     section = sections
     for name in path:

@@ -25,7 +25,7 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 class NotTextError(InputError):
-    """The bytes are neither text nor any of the kinds of file that we can name."""
+    """A file that was read as text is binary, and its first bytes do not show a known format."""
 
 
 def text_of(data: bytes) -> str:

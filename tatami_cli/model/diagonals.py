@@ -1,19 +1,23 @@
 """The geometry of the transfer matrix that sweeps a region diagonal by diagonal.
 
-Exact counts, the contraction for ln Z and the lists of tilings all build on it, each with its own arithmetic.
+Exact counts, the contraction for ln Z and the lists of tilings all build on it, each with its own
+arithmetic.
 
-Number the diagonals d = x + y. Every edge joins two neighbouring diagonals, so a tiling is fixed by the *tile* of each
-cell: the cell sends a dimer on, to the south or the east, or it sends none. The *frontier* F_d is the vector on which
-the transfer matrix acts. For each choice t of the tiles of diagonal d, it sums the weights of all that lies before:
+Number the diagonals d = x + y. Every dimer joins two neighbouring diagonals, so a tiling is fixed by one
+state for each cell, its `Tile`: a dimer leads from the cell to the south, or to the east, or neither. The
+*frontier* F_d is the vector on which the transfer matrix acts. For each choice t of the states on diagonal
+d, it sums the weights of all partial tilings that lie before:
 
         F_d(t) = sum over t' of T_d(t, t') F_(d-1)(t').
 
-A *step* leads from diagonal d - 1 to d, one column x at a time. A column has an old cell, and the new cell below it:
+A *step* leads from diagonal d - 1 to d, one column x at a time. A column has a cell old(x) on diagonal
+d - 1, and the cell new(x) on diagonal d below it:
 
-        old(x)  new(x + 1)          A face has old(x) at its upper left. It is broken just if old(x) sends no dimer,
-        new(x)                      new(x) sends none east, and new(x + 1) sends none south.
+        old(x)  new(x + 1)      Four tiles meet at the centre of this 2x2 window just if no dimer leads
+        new(x)                  south or east from old(x), east from new(x), or south from new(x + 1).
 
-So T_d is a matrix product operator (MPO) with one tensor for each column. Its bond, the `Link`, has three states.
+So T_d is a matrix product operator (MPO) with one tensor for each column. Its bond, the `Link`, has three
+states.
 """
 
 from collections.abc import Iterator
@@ -214,7 +218,11 @@ def narrowest(lattice: Lattice) -> Diagonals:
 
 
 def directions(cells: Grid, faces: Grid) -> list[Diagonals]:
-    """Return the sweeps in both diagonal directions, or just one if the region is its own mirror image."""
+    """Return a region laid out for a diagonal-by-diagonal transfer matrix, once for each family of diagonals.
+
+    There is just one layout if the region is its own mirror image. `cells` and `faces` are masks of its cells
+    and of the 2x2 windows that count towards N.
+    """
     box = cropped(cells)
     symmetric = np.array_equal(box, box[:, ::-1]) or np.array_equal(box, box[::-1])
     return [Diagonals.of(cells, faces, mirrored) for mirrored in ([False] if symmetric else [False, True])]

@@ -52,7 +52,10 @@ class Island:
 
     @property
     def is_torus(self) -> bool:
-        """Tell whether the island is a torus, which alone has no margin and so has every edge of its grid."""
+        """Tell whether this connected component of a region is periodic in both directions.
+
+        Only then do its arrays have no empty margin, so that a dimer can lie on every edge of the grid.
+        """
         return bool(self.edges.all())
 
     @property
@@ -80,7 +83,10 @@ class Island:
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """Return a key that is equal for islands with the same edges and faces, wherever they lie."""
+        """Return a key that is equal for connected components of the same shape, wherever they lie.
+
+        They must agree in the edges on which a dimer can lie, and in the 2x2 windows that count towards N.
+        """
         return self.faces.shape, self.edges.tobytes(), self.faces.tobytes()
 
 
@@ -107,7 +113,11 @@ def _components(edges: Grid) -> Integers:
 
 
 def islands(edges: Grid, faces: Grid, wraps: bool = False) -> Iterator[Island]:
-    """Yield the connected components of a set of edges. A cell or a face without an edge belongs to none."""
+    """Yield the connected components of a region, whose cells are joined by the `edges` where a dimer can lie.
+
+    `edges` has the axes [right or down, y, x], `faces` masks the 2x2 windows that count towards N, and `wraps`
+    says that the region is periodic. A cell or a window without any edge belongs to no component.
+    """
     if not edges.any():
         return
     # Only a solid rectangle can be periodic, and that is connected.

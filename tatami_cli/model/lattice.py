@@ -1,4 +1,7 @@
-"""A region as arrays of cells, edges and faces, which is the form that all the methods work on."""
+"""A region as boolean arrays, which is the form that all the counting and sampling methods work on.
+
+They mark its cells, the edges on which a dimer can lie, and the 2x2 windows ("faces") that count towards N.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,15 +44,17 @@ def mirror_image(dimers: Grid) -> Grid:
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """The free cells and the faces of a region, as boolean grids [y, x] of one shape.
+    """A region as two boolean grids [y, x] of one shape: the `cells` to be tiled, and the `faces`.
 
-    A *face* is a 2x2 window that counts towards N, and it is stored at its upper left cell. It is *broken* if it holds
-    no dimer, so that four tiles meet at its centre, and *mended* otherwise. A *site* is the flat index y * width + x.
-    Edges and tilings are bool[2, y, x]: the edge or dimer to the right of a cell, and the one below it.
-    A periodic axis has no margin, so `beside` leads from its last cell to its first, across the *seam*.
+    A *face* is a 2x2 window that counts towards N, and it is stored at its upper left cell. It is *broken* if
+    it holds no dimer, so that four tiles meet at its centre, and *mended* otherwise. A *site* is the flat index
+    y * width + x. Edges and tilings are bool[2, y, x]: the edge or dimer to the right of a cell, and the one
+    below it. The grids have an empty margin, except along a periodic axis. There a cyclic shift (`beside`)
+    leads from the last cell to the first, across the *seam*.
 
-    The methods treat a placed tile as a hole whose corners count. So `cells`, `area` and every tiling hold only free
-    cells, and the `faces` are those of the whole region that no placed dimer has mended.
+    A tile that the user has fixed in advance (`placed`) is treated as a hole whose corners still count towards
+    N. So `cells`, `area` and every tiling leave such tiles out, and the `faces` are those of the whole region
+    that hold no fixed dimer.
     """
 
     cells: Grid
@@ -69,7 +74,10 @@ class Lattice:
         return cls(cells & ~placed.cells, whole.broken(placed.dimers), boundary.periodic, placed)
 
     def with_placed(self, dimers: Grid) -> tuple[Grid, Grid]:
-        """Add the placed tiles: return all cells of the region, and all dimers of these tilings [..., 2, y, x]."""
+        """Return the mask of all cells, and the tilings `dimers`, both with the tiles fixed in advance added.
+
+        The tilings have the axes [..., right or down, y, x].
+        """
         return (self.cells | self.placed.cells, dimers | self.placed.dimers) if self.placed else (self.cells, dimers)
 
     @cached_property
@@ -87,7 +95,10 @@ class Lattice:
 
     @property
     def placed_arrows(self) -> tuple[int, int]:
-        """Return the vector sum (x, y) of the placed dimers, each an arrow from its black cell to its white one."""
+        """Return the net polarisation (x, y) of the dimers that are fixed in advance.
+
+        That is their vector sum, with each a unit arrow from its black cell to its white one, as on a chessboard.
+        """
         if not self.placed:
             return 0, 0
         signs = 1 - 2 * (np.indices(self.cells.shape).sum(axis=0) % 2)
@@ -134,7 +145,10 @@ class Lattice:
 
     @property
     def walls(self) -> int:
-        """Return the perimeter of the free cells: the number of their sides that have no free neighbour."""
+        """Return the perimeter of the area to be tiled: the number of sides of cells across which no dimer can lie.
+
+        Tiles that are fixed in advance count as holes.
+        """
         return int(4 * self.cells.sum() - 2 * self.edges.sum())
 
     @property

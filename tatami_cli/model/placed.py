@@ -68,13 +68,17 @@ def free_marks(cells: Grid) -> Marks:
 
 
 def as_marks(rows: list[str]) -> Marks:
-    """Turn lines of ASCII into an array of marks [y, x]. Short lines are filled with blanks."""
+    """Turn lines of ASCII text into an array [y, x] of character codes. Short lines are filled with spaces."""
     width = max(map(len, rows), default=0)
     return np.frombuffer("".join(row.ljust(width) for row in rows).encode(), np.uint8).reshape(len(rows), width)
 
 
 def require_whole_tiles(marks: Marks, first_line: int = 1, first_column: int = 1) -> None:
-    """Refuse marks in which half a domino lacks its other half, and name the line and column of the first."""
+    """Refuse a floor plan in which half a domino, one of < > ^ v, lacks its other half.
+
+    `marks` [y, x] has the plan's ASCII codes. The message names the line and column of the first such half,
+    counted from `first_line` and `first_column`.
+    """
     padded, lone = np.pad(marks, 1), np.zeros(marks.shape, bool)
     for half, ((down, right), other, _) in _OTHER_HALF.items():
         lone |= (marks == half) & (np.roll(padded, (-down, -right), (0, 1))[1:-1, 1:-1] != other)

@@ -21,7 +21,10 @@ from tatami_cli.support.errors import InputError, counted, shown
 
 
 class Perimeter(NamedTuple):
-    """The perimeter p in the fit ln g = C p + D, with a short formula that says how it was measured."""
+    """A region's perimeter p, with a short formula, such as "2*(width+height)", that says how it was measured.
+
+    It is used in the finite-size fit ln g = C p + D, where g is a number of tilings, and C and D are fitted.
+    """
 
     length: int
     definition: str
@@ -81,10 +84,13 @@ def cropped(mask: Grid) -> Grid:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Region:
-    """A region and its boundary. Make one with `square`, `rectangle`, `aztec`, `from_mask` or `from_rows`.
+    """The set of cells to be tiled, with its boundary condition.
 
-    `boundary` is "wall" or "open". A square or a rectangle may also be a "torus", or a "cylinder", whose width wraps
-    between two walls. `label` names the family that the region has in `tatami scaling`.
+    Make one with `square`, `rectangle`, `aztec`, `from_mask` or `from_rows`.
+
+    `boundary` is "wall", where no point on the rim counts towards N, or "open", where every cell outside counts
+    as a monomer. A square or a rectangle may also be a "torus", or a "cylinder", whose width wraps between two
+    walls. Regions with the same `label` are fitted together in the finite-size fits of `tatami scaling`.
     """
 
     shape: str
@@ -182,7 +188,10 @@ class Region:
 
     @classmethod
     def from_marks(cls, marks: Marks, boundary: str, label: str | None) -> "Region":
-        """Make a region from the characters [y, x] of a parsed mask, with any tiles that they place."""
+        """Make a region from a parsed floor plan, an array [y, x] of ASCII codes.
+
+        In it, # is a cell to be tiled, . is no cell, and o, <> and ^ over v are tiles that are fixed in advance.
+        """
         cells = Placed.of(marks).cells | (marks == FREE)
         region = cls.from_mask(cells, boundary=boundary, label=label)
         if (marks[cells] == MONOMER).all():
@@ -202,7 +211,7 @@ class Region:
 
     @property
     def cells(self) -> int:
-        """Count the cells, with those of the placed tiles."""
+        """Count all cells of the region, including those under tiles that are fixed in advance."""
         return int(self.mask.sum())
 
     @property
@@ -273,8 +282,10 @@ class Region:
 
     @cached_property
     def perimeter(self) -> Perimeter:
-        """Return the perimeter for scaling fits: 4 * order for an Aztec diamond, as in the paper, and else the true
-        length.
+        """Return the region's perimeter, for finite-size fits of ln g, with a formula that says how it was measured.
+
+        It is the true length of the boundary, except that an Aztec diamond has 4 * order, as in Kimura and Higuchi
+        (arXiv:1509.05983).
         """
         if self.shape == "aztec":
             return Perimeter(4 * self.dimensions["order"], "4*order")

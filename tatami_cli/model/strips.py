@@ -20,13 +20,19 @@ _MULTIPLE = 4
 
 
 def strip_count(lattice: Lattice) -> int:
-    """Return the number of strips into which a lattice is cut, or 0 if it is too small, and is swept whole."""
+    """Return the number of strips of rows into which a lattice is cut for a multithreaded Monte Carlo sweep.
+
+    It is 0 if the lattice is too small, and so is swept whole by one thread.
+    """
     rows = len(lattice.cells[lattice.box])
     return min(lattice.area // _FEWEST_CELLS, rows // _FEWEST_ROWS) // _MULTIPLE * _MULTIPLE
 
 
 def most_threads(strips: int) -> int:
-    """Return how many threads can share a sweep of so many strips. Each needs an even and an odd strip to itself."""
+    """Return how many threads can share a Monte Carlo sweep of a lattice that is cut into so many strips of rows.
+
+    The even-numbered strips are updated first, and then the odd ones, so each thread needs one of each.
+    """
     return max(1, strips // 2)
 
 
@@ -43,7 +49,10 @@ class Strips(NamedTuple):
 
     @classmethod
     def of(cls, lattice: Lattice, count: int) -> "Strips":
-        """Cut a lattice into an even number of strips of nearly equal height. The outer strips get the margins."""
+        """Cut a lattice into `count` strips of rows, of nearly equal height, for threads to update in parallel.
+
+        `count` must be even. The empty rows that pad the lattice go to the first and the last strip.
+        """
         rows = np.arange(len(lattice.cells))
         inner = rows[lattice.box[0]]
         if count % 2 or not 0 < 2 * count <= len(inner):

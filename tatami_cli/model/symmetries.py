@@ -55,9 +55,10 @@ IDENTITY = Symmetry()
 
 
 def symmetries(lattice: Lattice, mirrors: bool = True) -> list[Symmetry]:
-    """Return the group of a region that is not periodic, with the identity first. Without `mirrors` it has rotations.
+    """Return the rotations and reflections that map a non-periodic region onto itself, with the identity first.
 
-    A symmetry must turn each placed monomer into a placed monomer, and each placed dimer into a placed dimer.
+    If `mirrors` is false, only the rotations are returned. A symmetry must also map each monomer or dimer that
+    is fixed in advance onto a fixed tile of the same kind.
     """
     all_cells, placed = lattice.with_placed(np.zeros_like(lattice.edges))
     cells: Grid = np.array([lattice.cells, all_cells])

@@ -18,11 +18,13 @@ class _Text(NamedTuple):
 
 
 class Tiling(_Text):
-    """One tiling as text, with its number of monomers.
+    """One tiling as rows of text, with its number of monomers.
 
-    In `rows`, <> is a flat domino, ^ over v is an upright one, o is a monomer, and . is no cell. `monomer`, `east`,
-    `south` and `broken` are boolean grids [y, x], whose means over many tilings are those of `LocalMeans`. They are
-    False where the region has no cell. `boundary` is that of the region, and says which points can be broken.
+    In `rows`, <> is a horizontal domino, ^ over v is a vertical one, o is a monomer, and . is no cell. Four
+    boolean grids [y, x] mark the cells that are a `monomer`, that a dimer joins to the `east` or the `south`
+    neighbour, and whose lower right corner is `broken`, meaning that four tiles meet there. They are False
+    where the region has no cell, and their means over many tilings are those of `LocalMeans`. `boundary` names
+    the region's boundary condition, which says which points count towards N.
     """
 
     boundary: str
@@ -63,8 +65,8 @@ class Tiling(_Text):
 class Unrolled(NamedTuple):
     """A tiling laid out in the plane for drawing, with a margin on every side.
 
-    A dimer across a periodic boundary sticks out to the right or below, and leaves a notch on the other side. So each
-    tile and each broken face appears once.
+    A dimer across a periodic boundary sticks out to the right or below, and leaves a notch on the other side.
+    So each tile appears once, as does each point where four tiles meet. The grid `broken` marks those points.
     """
 
     cells: Grid

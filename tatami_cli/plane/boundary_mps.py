@@ -224,7 +224,10 @@ class BoundaryMPS:
 
     @property
     def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The arrays that the iteration updates, and from which the isometries follow."""
+        """The MPS tensors A_C and C and the environments G_L and G_R, which the iteration updates.
+
+        The isometries A_L and A_R follow from them.
+        """
         return self.a_c, self.c, self.g_l, self.g_r
 
     def _set_mpo(self, mpo: Floats) -> None:
@@ -273,9 +276,10 @@ class BoundaryMPS:
                 return
 
     def _run_stage(self, change: float, steps: int, most_rounds: int, stepped: Stepped) -> None:
-        """Iterate in rounds of so many `steps`, with Anderson acceleration between the rounds.
+        """Iterate the MPS towards its fixed point, with Anderson acceleration after each round of `steps` steps.
 
-        The stage ends when a step moves A_C by less than `change`, when it stalls, or after `most_rounds`.
+        Stop when a step moves the central tensor A_C by less than `change`, when that distance stops falling, or
+        after `most_rounds` rounds. The progress callback `stepped` is called after each round.
         """
         arrays = self._arrays
         history: deque[tuple[Floats, Floats]] = deque(maxlen=_ANDERSON_MEMORY)
@@ -337,7 +341,10 @@ class BoundaryMPS:
 
 
 def _anderson_mixture(history: deque[tuple[Floats, Floats]]) -> Floats:
-    """Return the combination of earlier iterates whose residuals cancel best. The history has pairs of the two."""
+    """Return the next iterate of Anderson acceleration: the mix of earlier ones whose residuals cancel best.
+
+    `history` holds pairs (iterate, residual).
+    """
     iterates, residuals = map(np.array, zip(*history, strict=True))
     differences = residuals[:-1] - residuals[-1]
     shares = np.linalg.lstsq(differences @ differences.T, -differences @ residuals[-1], rcond=1e-13)[0]

@@ -69,19 +69,22 @@ class Channel(NamedTuple):
         return lefts, rights[::-1], float(values[0])
 
     def probabilities(self) -> tuple[list[Floats], float]:
-        """Return the probabilities of the local configurations in each column, and the leading eigenvalue.
+        """Return the probability of each entry of the MPO tensor, for each column in the unit cell of this row.
 
-        Each column's array has the axes of the MPO tensor: [left MPO bond, near tile, far tile, right MPO bond].
+        The row is an MPO between two boundary MPS. Each column's array has the axes of the MPO tensor: [left MPO
+        bond, physical index of the first MPS, that of the second, right MPO bond]. The leading eigenvalue of the
+        row's transfer matrix is returned too.
         """
         lefts, rights, value = self.environments()
         weights = [self.mpo * self._surroundings(left, column, rights[column]) for column, left in enumerate(lefts)]
         return [each / each.sum() for each in weights], value
 
     def correlations(self, both: Floats, reach: int) -> Floats:
-        """Return the connected correlations of events along the row, averaged over the column of the first.
+        """Return the connected correlations of local events, such as monomers, along this infinite MPS-MPO-MPS row.
 
-        `both[a, b]` is that part of the MPO tensor in which the events a and b happen. The result has the axes [first
-        event, second event, columns from the first to the second + reach].
+        They are averaged over the first event's column in the unit cell, and go up to `reach` columns either way.
+        `both[a, b]` is that part of the MPO tensor in which the events a and b happen. The result has the axes
+        [first event, second event, columns from the first to the second + reach].
         """
         (lefts, rights, _), matrix, period = self.environments(), as_matrix(self.mpo), len(self.period)
         events, found = np.einsum("aa...->a...", both), np.zeros((*both.shape[:2], 2 * reach + 1))

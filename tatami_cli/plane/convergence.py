@@ -54,10 +54,10 @@ def _rounding(ln_z: float) -> float:
 
 
 def _least_ln_z(beta: float, dimer_beta: float) -> float:
-    """Return a lower bound on ln Z for each cell, from the larger of two families of tilings that can be summed.
+    """Return a lower bound on ln Z per cell, from the larger of two families of tilings that can be summed.
 
-    One family is the perfect stripes. In the other, all dimers lie flat within fixed pairs of columns. Each such pair
-    is an Ising chain, whose rows hold either two monomers or a dimer.
+    One family is the perfect stripes. In the other, all dimers are horizontal and lie within fixed pairs of
+    columns. Each such pair is an Ising chain, whose rows hold either two monomers or a dimer.
     """
     if dimer_beta == -inf:
         return max(0, -beta / 2)

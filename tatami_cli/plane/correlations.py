@@ -42,10 +42,12 @@ _MARGIN_IN_LENGTHS, _MARGIN_IN_STATES = 5, 3
 def plane_correlations(
     couplings: Couplings, reach: int, tolerance: float, most_bond_dimension: int, stepped: Stepped
 ) -> tuple[Floats, float, int] | None:
-    """Raise the bond dimension until the correlations meet the tolerance, and return the sharpest that were found.
+    """Return the connected correlations of the infinite lattice, an error bound, and the bond dimension used.
 
-    The result has the grids [pair of events, dy, dx], a bound on their errors, and the bond dimension. It is None if
-    there is no bound.
+    The bond dimension is raised until the bound meets `tolerance`, but not past `most_bond_dimension`, and the
+    result with the smallest bound is kept. It is None if there is no bound. The correlations have the axes
+    [pair, dy, dx], with dx and dy from -`reach` to `reach`. The pairs are two monomers, two parallel dimers,
+    two perpendicular dimers, and two points where four tiles meet.
     """
     found: dict[int, tuple[FixedPoint, Floats]] = {}
 
@@ -84,9 +86,11 @@ def _error_of_the_state(phase: Phase) -> float:
 
 
 def correlations_of(point: FixedPoint, reach: int, stepped: Stepped) -> Floats:
-    """Return the connected correlations of one boundary MPS, averaged over the sublattice of the origin.
+    """Return the connected correlations of local events that the converged boundary MPS in `point` gives.
 
-    The axes are [event at the origin, event at (dx, dy), dy + reach, dx + reach].
+    The events are a monomer, a dimer to the east, a dimer to the south, and a point where four tiles meet. The
+    axes are [event at the origin, event at (dx, dy), dy + reach, dx + reach], where `reach` is the largest
+    |dx| and |dy|. The values are averaged over the sublattice of the origin.
     """
     ahead = _in_the_first_two_rows(point, reach) + _in_further_rows(point, reach, stepped)
     # The other half of the plane follows, since an event at r from another has that one at -r from itself.
@@ -155,7 +159,7 @@ def _delay(event: int) -> int:
 
 
 def _stacked(first: Floats, second: Floats) -> Floats:
-    """Return the MPO tensor that applies two in turn."""
+    """Return the tensor of the product of two MPOs, which applies `first` and then `second`."""
     both = np.einsum("lotr,mtns->lmonrs", first, second)
     return both.reshape(len(first) * len(second), *both.shape[2:4], -1)
 

@@ -27,16 +27,17 @@ _LEAST_BOND_DIMENSIONS, _LEAST_POINTS = 5, 20
 
 
 def are_enough(points: Sequence[CollapsePoint]) -> bool:
-    """Return whether there are enough points, at enough bond dimensions, to fit the scaling forms."""
+    """Return whether there are enough data points, at enough bond dimensions, for finite-entanglement scaling."""
     return len(points) >= _LEAST_POINTS and len({point.states for point in points}) >= _LEAST_BOND_DIMENSIONS
 
 
 def collapse(points: Sequence[CollapsePoint]) -> tuple[Floats, Floats]:
-    """Fit the scaling forms, and return the array (beta_c, c, nu, eta) and the array of their errors.
+    """Fit a finite-entanglement scaling collapse, and return the arrays (beta_c, c, nu, eta) and their errors.
 
-    The points of one bond dimension all lie a little off the curve, so the jackknife leaves those out together. Two
-    changes are added to its error in squares: that with polynomials of one degree less, and that without the two
-    smallest bond dimensions.
+    Each point has the correlation length, order parameter and entanglement entropy at one beta and bond
+    dimension, and c is the central charge. The points of one bond dimension all lie a little off the curve, so
+    the jackknife leaves those out together. Two shifts of the result are added to its error in quadrature: that
+    with scaling polynomials of one degree less, and that without the two smallest bond dimensions.
     """
     data, of_points = np.array(points), np.array([point.states for point in points])
     values, dimensions = _fit(data, _DEGREE), np.unique(of_points)
@@ -46,10 +47,11 @@ def collapse(points: Sequence[CollapsePoint]) -> tuple[Floats, Floats]:
 
 
 def _fit(data: Floats, degree: int) -> Floats:
-    """Return (beta_c, c, nu, eta) from one least-squares fit to `data`, whose rows are the points.
+    """Return (beta_c, central charge, nu, eta) from one least-squares fit of finite-entanglement scaling.
 
-    Only beta_c and 1 / nu are searched for, since all other parameters enter linearly. The search measures beta_c from
-    the least beta of the points, in units of their range.
+    Each row of `data` is (beta, bond dimension, correlation length, order parameter, entanglement entropy), and
+    the scaling functions are polynomials of this `degree`. Only beta_c and 1 / nu are searched for, since all
+    other parameters enter linearly. The search measures beta_c from the least beta, in units of their range.
     """
     beta, _, length, order, entanglement = data.T
     measured, width = np.column_stack([np.log(2 * order) / 2, entanglement]), np.ptp(beta)

@@ -1,8 +1,9 @@
-"""The free energy and the expectation values, for each cell of the infinite lattice, that one boundary MPS gives.
+"""Calculate ln Z and the expectation values, per cell of the infinite lattice, from one boundary MPS.
 
-The MPS of the far half-plane is that of the near one turned by 180 degrees, with its sublattices exchanged, since a
-cell that sends a dimer in the one receives it in the other. The two are joined in two kinds of channel: directly, which
-gives their overlap <far|near>, and with one more diagonal T between them. Then
+That MPS, |near>, sums the half-plane before a diagonal. The MPS <far| of the other half-plane is the same
+one turned by 180 degrees, with its sublattices exchanged, since the turn swaps the two ends of each dimer.
+The two are contracted in two ways: directly, which gives their overlap <far|near>, and with the transfer
+operator T of one more diagonal between them. Then
 
     ln Z for one diagonal  =  ln <far| T |near>  -  ln <far|near>.
 
@@ -50,15 +51,19 @@ class Measured(NamedTuple):
 
     @property
     def order(self) -> float:
-        """The square of the polarisation, px^2 + py^2, with |px| and |py| each replaced by their mean.
+        """The order parameter px^2 + py^2, with |px| and |py| each replaced by the mean of the two.
 
-        The two are equal by symmetry. At large beta the iteration makes them so only slowly, but their sum is right.
+        The polarisation (px, py) is the staggered density of horizontal and of vertical dimers. |px| and |py| are
+        equal by symmetry. At large beta the MPS iteration makes them so only slowly, but their sum is right.
         """
         return (abs(self.px) + abs(self.py)) ** 2 / 2
 
     @property
     def stripes(self) -> float:
-        """The stripe order (4 px py)^2, which is 1 for perfect stripes."""
+        """The order parameter of the striped phase, (4 px py)^2, which is 1 for perfect stripes.
+
+        Here px and py are the staggered densities of horizontal and of vertical dimers.
+        """
         return (2 * self.order) ** 2
 
     @property

@@ -82,7 +82,10 @@ class FixedPoint:
 
     @cached_property
     def relaxation(self) -> Relaxation:
-        """The slowest mode of the iteration at this MPS. Finding it takes further steps, so it is found on demand."""
+        """The decay rate of the MPS iteration's slowest mode, with bounds on the errors that it leaves in the values.
+
+        Finding it takes further steps of the iteration, so it is found on demand.
+        """
         with unless_it_diverges():
             return relaxation_of(self.mps, self.bulk, self.allowance, self.stepped)
         return UNKNOWN_RELAXATION
@@ -91,9 +94,11 @@ class FixedPoint:
 def fixed_point(
     start: BoundaryMPS, bulk: Bulk, bond_dimension: int, stepped: Stepped, change: float = CONVERGED
 ) -> FixedPoint | None:
-    """Converge a copy of `start` with these tensors, at this bond dimension. Return None if the iteration fails.
+    """Converge a copy of the boundary MPS `start` at this bond dimension, and return it with its measured values.
 
-    The start may come from couplings nearby, or from a smaller bond dimension.
+    `bulk` has the MPO tensors at the wanted couplings. The iteration ends once a step moves the MPS by less
+    than `change`, or it stalls. Return None if it fails. `start` may come from couplings nearby, or from a
+    smaller bond dimension.
     """
     mps = start.with_mpo(bulk.step)
     with unless_it_diverges():
@@ -132,7 +137,11 @@ class Phase:
                 self.preparations.append(FixedPoint(start, measure(start, bulk), bulk, stepped))
 
     def refine(self, bond_dimension: int, change: float = CONVERGED) -> None:
-        """Add the fixed point of this bond dimension, starting from the last one. If the iteration fails, add none."""
+        """Converge this phase's boundary MPS at a new bond dimension, and append the result to `fixed_points`.
+
+        The iteration starts from the last MPS, and aims for steps that move it by less than `change`. If it fails,
+        nothing is appended.
+        """
         start = self.fixed_points[-1].mps if self.fixed_points else self._start
         if found := fixed_point(start, self._bulk, bond_dimension, self._stepped, change):
             # The list is made anew, so that a shallow copy of this phase keeps the fixed points that it had.
@@ -140,12 +149,12 @@ class Phase:
 
     @property
     def last(self) -> Measured:
-        """The values at the largest bond dimension that has converged."""
+        """This phase's ln Z and expectation values, from the largest bond dimension at which its MPS has converged."""
         return self.fixed_points[-1].measured
 
     @property
     def is_fluid(self) -> bool:
-        """Whether this start has converged to a state that has no order."""
+        """Whether the boundary MPS of this candidate phase has converged to a disordered state."""
         return bool(self.fixed_points) and max(self.last.amplitudes) < NO_ORDER
 
     def truncation_error(self, quantity: str) -> float:
@@ -167,9 +176,10 @@ def truncation_error(values: Sequence[float | Floats], is_ln_z: bool = False) ->
 
 
 def competing(couplings: Couplings, most_bond_dimension: int, stepped: Stepped) -> Iterator[list[Phase]]:
-    """Yield, after each bond dimension, the phases that may still be the stable one, with the largest ln Z first.
+    """Yield, at each rising bond dimension, the phases of the infinite lattice that may still be the stable one.
 
-    Nothing is yielded until some start has converged.
+    Each phase is the boundary MPS that an ordered or a disordered initial state converges to, and that with the
+    largest ln Z comes first. Nothing is yielded until one of them has converged.
     """
     phases = [Phase(couplings, True, stepped)]
     for bond_dimension in (each for each in BOND_DIMENSIONS if each <= most_bond_dimension):
@@ -206,7 +216,7 @@ def _drop_mixtures(phases: list[Phase]) -> list[Phase]:
 
 
 def _rank_by_ln_z(phases: list[Phase]) -> list[Phase]:
-    """Put the phase with the largest ln Z first, and any start that has not yet converged last."""
+    """Return the candidate phases by falling ln Z, with any whose boundary MPS has not yet converged last."""
     return sorted(phases, key=lambda phase: -phase.last.ln_z if phase.fixed_points else inf)
 
 

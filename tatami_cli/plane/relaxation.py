@@ -107,7 +107,10 @@ def _derivatives(mps: BoundaryMPS, bulk: Bulk, stepped: Stepped) -> tuple[Floats
 
 
 def _after_a_round(copies: list[BoundaryMPS], stepped: Stepped) -> list[Floats]:
-    """Advance each MPS by one round of steps, with no acceleration, and return their density matrices."""
+    """Apply `_STEPS` unaccelerated power-method steps to each boundary MPS, in place.
+
+    Return the single-site reduced density matrices of each.
+    """
     for mps in copies:
         mps.advance(_STEPS)
         stepped()

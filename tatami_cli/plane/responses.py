@@ -46,14 +46,20 @@ class _Field(NamedTuple):
 
 
 def variance_of_energy(phases: Sequence[Phase], stepped: Stepped) -> Value:
-    """Return var(N) for each cell."""
+    """Return var(N) per cell of the infinite lattice, with its error, from a finite difference of <N> in beta.
+
+    `phases` has the stable phase first, and then any competing ones.
+    """
     beta, dimer_beta = phases[0].couplings
     field = _Field(lambda h: Bulk.at(beta - h, dimer_beta), lambda at: at.energy, _STEP, CONVERGED)
     return _response(phases, field, stepped, lagging="energy")
 
 
 def variance_of_dimers(phases: Sequence[Phase], stepped: Stepped) -> Value:
-    """Return var(M) for each cell, which is the compressibility."""
+    """Return the compressibility of the infinite lattice, var(M) per cell, with its error.
+
+    It is a finite difference of <M> in J_d. `phases` has the stable phase first, and then any competing ones.
+    """
     beta, dimer_beta = phases[0].couplings
     field = _Field(lambda h: Bulk.at(beta, dimer_beta - h), lambda at: at.dimers, _STEP, _change(phases, _STEP))
     return _response(phases, field, stepped, lagging="dimers")

@@ -26,7 +26,10 @@ from tatami_cli.support.arrays import Floats
 
 
 class Canonical(NamedTuple):
-    """The tensors A_L, A_C and A_R of one site. A_R is mirrored."""
+    """The left-canonical, central and right-canonical tensors A_L, A_C and A_R of one site of an MPS.
+
+    A_R is stored with its left and right bonds exchanged.
+    """
 
     left: Floats
     centre: Floats

@@ -66,7 +66,11 @@ def plane_thermodynamics(
 def solve(
     couplings: Couplings, tolerance: float, stepped: Stepped, most_bond_dimension: int = MOST_BOND_DIMENSION
 ) -> Row:
-    """Return the thermodynamic values at one pair of couplings. A value that is withheld has an infinite error."""
+    """Return ln Z, the energy and the other thermodynamic values of the infinite lattice at one (beta, J_d).
+
+    The bond dimension grows until ln Z meets `tolerance`, but not past `most_bond_dimension`. A value that
+    cannot be determined reliably has an infinite error.
+    """
     if not (phases := converged_phases(couplings, tolerance, most_bond_dimension, stepped)):
         return Row(couplings.beta, UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN, _NO_OTHERS)
     ln_z, energy, dimers = (estimate(phases, name) for name in ("ln_z", "energy", "dimers"))

@@ -63,7 +63,11 @@ def plane_transitions(
 
 
 def _transition(dimer_beta: float, bond_dimensions: Sequence[int], do: CarryOut) -> tuple[PlanePoint, str]:
-    """Return the transition at one J_d, and the reason why some of its values are withheld, or "" if none is."""
+    """Return beta_c, the central charge and the exponents of the infinite lattice at one J_d, and a message.
+
+    The message says why some of the values could not be determined, and is "" if all were. The fit uses these
+    `bond_dimensions`, and `do` is the function that runs the calculations.
+    """
     note = f"J_d = {dimer_beta:g}"
     warm, cold = result_of(do, "searching", note, partial(_scaling_window, dimer_beta))
     points: list[CollapsePoint] = []
@@ -95,9 +99,9 @@ def _transition(dimer_beta: float, bond_dimensions: Sequence[int], do: CarryOut)
 
 
 def _orders_between(warm: float, cold: float, dimer_beta: float, stepped: Stepped) -> bool:
-    """Return whether the order melts at the `warm` beta and holds at the `cold` one.
+    """Return whether the infinite lattice is disordered at beta = `warm` and ordered at beta = `cold`.
 
-    This check uses twice the bond dimension of the search.
+    This confirms a bracket of beta_c, at twice the bond dimension of the bisection that found it.
     """
     decay = partial(_decay_of_order, bond_dimension=2 * _SEARCH_BOND_DIMENSION, stepped=stepped)
     return decay(Couplings(warm, dimer_beta)) > _WARMEST_DECAY and decay(Couplings(cold, dimer_beta)) < _COLDEST_DECAY

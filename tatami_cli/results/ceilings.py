@@ -13,10 +13,10 @@ _MOST_ERRORS = 2
 
 
 class Ceilings(NamedTuple):
-    """Ceilings are upper estimates of ln g at the levels that a run withholds, and just beyond the ones that
-    it saw.
+    """Upper estimates of ln g at the pairs (N, M) for which a Monte Carlo run reports no count.
 
-    N or M is 0 throughout if the counts are not split by it.
+    Those are the pairs whose counts it withholds as unreliable, and those just beyond the sampled range.
+    N or M is 0 throughout if the counts are summed over it.
     """
 
     n: Integers
@@ -31,6 +31,9 @@ class Ceilings(NamedTuple):
 
 
 def is_whole(shift: ArrayLike, error: ArrayLike) -> Flags:
-    """Tell whether a sum or a mean may be given: it must have an error, and the `shift` that the missing levels
-    could cause must not be much larger."""
+    """Return whether a sum or a mean can be reported although the counts at some N or M are missing.
+
+    `shift` is the most that the missing counts could change it. That may be at most twice its standard `error`,
+    which must not be NaN.
+    """
     return np.abs(shift) <= _MOST_ERRORS * np.asarray(error)

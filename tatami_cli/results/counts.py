@@ -179,7 +179,7 @@ class Counts:
 
     @property
     def is_cut(self) -> bool:
-        """This is true if the count was asked to stop below the highest N of the region."""
+        """This is true if the table stops below the region's highest possible N, because the user set `max_n`."""
         return self.max_n is not None and self.max_n < self.region.lattice.n_max
 
     @cached_property
@@ -187,7 +187,10 @@ class Counts:
         return np.where(self.ln_g_err == 0, "exact", self._inexact_methods())
 
     def _inexact_methods(self) -> NDArray[np.str_] | str:
-        """Return the method of the levels that have an error: one name for all, or an array with one for each."""
+        """Return how the counts that are not exact were obtained, which in this base class is "contraction".
+
+        A subclass may return another name for all of them, or an array with one name for each count.
+        """
         return "contraction"
 
     @property
@@ -244,7 +247,7 @@ class Counts:
 
     @cached_property
     def levels(self) -> list[Level]:
-        """This list holds the entries of the arrays as one `Level` each."""
+        """This list has one `Level` for each count in the table: a record of its N, M, ln g and error."""
         return [self._level_at(index) for index in range(len(self.ln_g))]
 
     @cached_property

@@ -29,7 +29,10 @@ class VisitShares(NamedTuple):
 
 
 class LadderHistograms(NamedTuple):
-    """A run has one of the `histograms` of N at each of its `betas`. They share one `dimer_beta`, if it is set."""
+    """The histograms of N of a parallel-tempering run, one for each of its `betas`.
+
+    If `dimer_beta` is set, it is the J_d at which they were all taken.
+    """
 
     region: Region
     betas: Floats

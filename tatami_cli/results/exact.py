@@ -151,7 +151,10 @@ def not_plain(option: str) -> InputError:
 
 
 def require_plain(counts: Counts) -> Counts:
-    """Return counts that an analysis may use, and refuse those that are up to symmetry or by direction."""
+    """Return `counts` unchanged if they are an ordinary g(N), g(M) or g(N,M), and otherwise raise an error.
+
+    An analysis cannot use counts in which symmetric tilings count once, or that are split by dimer direction.
+    """
     if isinstance(counts, ExactCounts) and not counts.is_plain:
         raise not_plain("distinct" if counts.distinct else "by_direction")
     return counts

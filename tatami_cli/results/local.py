@@ -49,7 +49,7 @@ class LocalMeans:
 
     @property
     def direction(self) -> Floats:
-        """This array [y, x] is the probability that a cell lies under a flat dimer, less that for an upright one."""
+        """This array [y, x] is the probability that a horizontal dimer covers a cell, minus that of a vertical one."""
         east, south = np.nan_to_num(self.east), np.nan_to_num(self.south)
         return np.where(self.region.mask, east + np.roll(east, 1, axis=1) - south - np.roll(south, 1, axis=0), np.nan)
 

@@ -33,9 +33,10 @@ def jackknife_error(replicates: ArrayLike) -> Floats:
 
 
 def level_errors(replicates: Floats, known: ArrayLike) -> Floats:
-    """Return the standard error of ln g at each level, and 0 where the level is `known` exactly.
+    """Return the standard error of ln g at each N, or each (N, M), from its jackknife `replicates`.
 
-    Any other level whose replicates are all alike gets NaN, since its blocks have not measured an error.
+    The error is 0 where the flags `known` say that the count is exact. Any other entry whose replicates are all
+    alike gets NaN, since the blocks of samples have not measured an error for it.
     """
     errors = jackknife_error(replicates)
     return np.where(known, 0, np.where(errors < _LEAST_ERROR, np.nan, errors))
@@ -44,12 +45,16 @@ def level_errors(replicates: Floats, known: ArrayLike) -> Floats:
 def replicates_of_bounds(
     n: Integers, bounds: Floats | float, n_max: int, blocks: int, sampled: Floats | None = None
 ) -> Floats:
-    """Return artificial changes of ln g, as an array [block, level], whose jackknife errors equal the given bounds.
+    """Return artificial shifts of ln g(N), as an array [block, N], whose jackknife errors equal `bounds`.
 
-    A contraction's error may change its sign within about one standard deviation of N, and an energy or a specific
-    heat would feel just that. So the changes are waves in N, whose phase turns by a radian over the standard
-    deviation that N would have if all points were independent. They are made orthogonal to the scatter of any
-    `sampled` replicates, so that the two errors add in squares.
+    They let the error bounds of a tensor contraction pass through the jackknife like sampling errors. `n` lists
+    the values of N, `n_max` is the number of points at which four tiles could meet, and `blocks` is the number
+    of replicates.
+
+    A contraction's error may change its sign within about one standard deviation of N, and an energy or a
+    specific heat is sensitive to just that. So the shifts are cosines in N, whose phase advances by a radian
+    over the standard deviation that N would have if all points were independent. They are made orthogonal to
+    the scatter of any Monte Carlo replicates in `sampled`, so that the two errors add in squares.
     """
     phases = 2 * np.sqrt(n_max) * np.arcsin(np.sqrt(n / max(n_max, 1)))
     waves = np.cos(phases + 2 * np.pi * np.arange(blocks)[:, None] / blocks)

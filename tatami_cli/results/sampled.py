@@ -19,11 +19,13 @@ _COMPARISON_COLUMNS = ["exact_ln_g", "exact_g", "sigmas"]
 
 
 class Agreement(NamedTuple):
-    """This record says how well the counts of a run agree with a known table.
+    """This record says how well the counts g from a Monte Carlo run agree with a known table of counts.
 
-    Both have a count at `shared` levels, and the run has `impossible` levels at which the table has no tiling. The
-    sampled levels are off by `rms_sigmas` standard errors in the root mean square, and by `most_sigmas` at most. The
-    contracted ones are off by `most_bounds` of their bounds at most. A deviation is None if there is no such level.
+    A level is one value of N, of M or of (N, M). `shared` is the number of levels at which both have a count,
+    and `impossible` the number at which the run has one but the table has no tiling. The Monte Carlo counts are
+    off by `rms_sigmas` standard errors in the root mean square, and by `most_sigmas` at most. Those from tensor
+    contractions are off by at most `most_bounds` times their error bounds. Each of these three is None if there
+    is no count of its kind.
     """
 
     shared: int
@@ -127,12 +129,20 @@ class SampledCounts(EstimatedCounts):
         )
 
     def comparison(self, level: Level) -> Check | None:
-        """Set one level beside its count in `compared_with`. Return None if no such count is known."""
+        """Return a `Check` that pairs the estimated count `level` with the known count at the same N and M.
+
+        The known counts are those that the user gave for comparison, in `compared_with`. Return None if there is no
+        such count.
+        """
         known = self.compared_with.known_at(level) if self.compared_with else None
         return known and Check(CheckKind.GIVEN, "", level, known)
 
     def agreement(self) -> Agreement:
-        """Sum up the comparisons of all levels with `compared_with`."""
+        """Return how well these estimates agree with the known counts that the user gave in `compared_with`.
+
+        The result has the number of counts compared, and their root-mean-square and largest deviations in units of
+        their errors.
+        """
         pairs = zip(self.methods, map(self.comparison, self.levels), strict=True)
         checks = [(method, check) for method, check in pairs if check]
         impossible = sum(check.known.integer == 0 for _, check in checks)
@@ -165,7 +175,11 @@ class SampledCounts(EstimatedCounts):
 
 
 def _compared(check: Check | None) -> Record:
-    """Return the further columns that a comparison adds to a row."""
+    """Return the columns `exact_ln_g`, `exact_g` and `sigmas` for the row of one estimated count.
+
+    They give the known count with which `check` compares it, and the deviation in standard errors. All are None
+    if there is no `check`.
+    """
     if check is None:
         return dict.fromkeys(_COMPARISON_COLUMNS)
     ln_g = None if check.known.integer == 0 else check.known.ln_g

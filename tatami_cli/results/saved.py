@@ -1,4 +1,4 @@
-"""Sampled counts of g(N,M) as their JSON holds them."""
+"""Monte Carlo estimates of g(N,M), the number of tilings by N and M, as read back from a JSON result."""
 
 from dataclasses import dataclass
 

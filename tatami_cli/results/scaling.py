@@ -19,12 +19,18 @@ LINE_TERMS, LOG_TERMS = "CD", "CDE"
 
 
 def design_matrix(p: Floats, terms: int) -> Floats:
-    """Return the first `terms` of the functions p, 1 and ln p, as an array [point, term]."""
+    """Return the least-squares design matrix, [point, term], for a fit of ln g to C p + D + E ln p.
+
+    `p` has the boundary length of each region. Only the first `terms` of the columns p, 1 and ln p are kept.
+    """
     return np.stack([p, np.ones_like(p), np.log(p)][:terms], axis=-1)
 
 
 def family_title(member: Region, name: str) -> str:
-    """Return the name of a region's family in words for people, such as "squares" for "1:1"."""
+    """Return a readable title for a family of regions that are fitted together, such as "squares" for "1:1".
+
+    `name` is the family's short name, and `member` is any of its regions. A user's own label is left as it is.
+    """
     if member.label:
         return name
     kind, rest = re.split(r"(?=[ ,]|$)", name, maxsplit=1)
@@ -94,7 +100,10 @@ class ScalingFamily:
         return family_title(self.points[0].region, self.name)
 
     def residuals(self, point: ScalingPoint) -> list[float | None]:
-        """Return how far a point's ln g lies above each of the two fits, with None for a fit that is lacking."""
+        """Return one region's ln g minus the fit C p + D, and minus the fit C p + D + E ln p.
+
+        `point` holds the region's count and its boundary length p. An entry is None if that fit was not made.
+        """
         return [point.level.ln_g - float(fit.at(point.p)) if fit else None for fit in (self.line, self.with_log)]
 
     def row(self, point: ScalingPoint) -> Record:
@@ -157,7 +166,11 @@ class Scaling:
 
 
 def _terms(fit: ScalingFit | None, names: str, prefix: str = "") -> Record:
-    """Return each coefficient of a fit with its two errors, under keys such as C, C_err and C_mc_err."""
+    """Return each coefficient of a fit with its two errors, under keys such as C, C_err and C_mc_err.
+
+    `_err` comes from the fit's residuals, and `_mc_err` from the Monte Carlo errors of its points. `names` has
+    one letter for each coefficient, and `prefix` goes before every key. Without a fit, all values are None.
+    """
     arrays = {"": "values", "_err": "scatter_errors", "_mc_err": "sampling_errors"}
     return with_nulls(
         {

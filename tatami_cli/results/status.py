@@ -19,11 +19,14 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True)
 class Mixing:
-    """This record says how soon a run's chains forget their past. A value that is not yet known is None.
+    """This record says how fast a parallel-tempering run decorrelates. A value that is not yet known is None.
 
-    tau_N              This is the integrated autocorrelation time, in sweeps, of a chain's integral of N over beta.
+    A chain is one independent copy of the whole ladder of temperatures, with a replica at each.
+
+    tau_N              This is the integrated autocorrelation time, in sweeps, of a chain's integral of N over
+                       beta.
     tau_order          This is that of a chain's order parameter, summed over its cold temperatures.
-    effective_samples  This is sweeps x chains / (2 x the longer time).
+    effective_samples  This is sweeps x chains / (2 x the longer of those times).
     round_trips        This counts the round trips along the ladder, of all replicas together.
     least_exchange     This is the lowest rate of exchange between two neighbouring temperatures.
     """
@@ -35,7 +38,10 @@ class Mixing:
     least_exchange: float | None
 
     def record(self) -> Record:
-        """Return the values under their keys in CSV and JSON."""
+        """Return the autocorrelation times and the other measures of mixing as a flat dict, for CSV and JSON.
+
+        The error of a value is under its key with `_err` added.
+        """
         record: Record = {}
         for name in ("tau_N", "tau_order", "effective_samples"):
             record[name], record[f"{name}_err"] = getattr(self, name) or (None, None)
@@ -44,10 +50,11 @@ class Mixing:
 
 @dataclass(frozen=True)
 class Details:
-    """The details are the settings and tallies of a run, under the keys of its JSON. One that does not apply is
-    None.
+    """This record has the settings and counters of a Monte Carlo run, such as its seed and its CPU time.
 
-    `sources_of_offers` is the number of contractions from which the run draws whole tilings as proposals.
+    The fields are named as in the JSON of `tatami status`, and one that does not apply is None.
+    `sources_of_offers` is the number of tensor contractions from which the run draws whole tilings as
+    Metropolis proposals.
     """
 
     dimer_beta: float
@@ -72,10 +79,12 @@ class Details:
 
 @dataclass(frozen=True)
 class Status:
-    """This is the state of one run. It holds no histograms, so that those of a thousand runs fit in memory.
+    """This record says how far one Monte Carlo run has come, and how healthy it is.
 
-    `name` is the run's file. `stage` is "tuning", "settling", "warm-up", "measuring" or "finished". `progress` is the
-    share of the measurement that is done, and `headline` is the count at the lowest N so far, if there is one.
+    `name` is the run's file. `stage` is "tuning" (adjusting the temperatures), "settling" (waiting for
+    equilibrium), "warm-up", "measuring" or "finished". `progress` is the fraction of the measurement that is
+    done, and `headline` is the present estimate of the number of tilings at the lowest N, if there is one. The
+    record holds no histograms, so that those of a thousand runs fit in memory.
     """
 
     name: str

@@ -17,10 +17,12 @@ _COLUMNS = [
 
 
 class Effort(NamedTuple):
-    """The runs of one row have `blocks` whole blocks in all, and have taken `cpu_seconds` together.
+    """This is the cost of the Monte Carlo runs that are pooled for one region and J_d.
 
-    A block has `mcs` sweeps of each of `chains` copies of a ladder of `replicas`. Where the runs differ in these three,
-    each is the rounded mean over the blocks. They are None while no block is whole.
+    They have `blocks` completed jackknife blocks in all, and have taken `cpu_seconds` together. A block has
+    `mcs` sweeps of each of `chains` independent parallel-tempering simulations, which have `replicas` replicas
+    each. Where the runs differ in these three, each is the rounded mean over the blocks. The three are None
+    while no block is complete.
     """
 
     mcs: int | None
@@ -32,10 +34,11 @@ class Effort(NamedTuple):
 
 @dataclass(frozen=True)
 class SummaryRow:
-    """A row has the pooled runs of one region and J_d. That of a file which cannot be read has no `region`.
+    """One row of `reweight --summary` gives the result of the pooled runs of one region and J_d.
 
-    `headline` is the count at the lowest level `N`, if the runs give one, and `method` says how it was found. `exact`
-    is the exact count of that level, if it is known.
+    `headline` is the number of tilings at the lowest N, if the runs give one. `N` is that lowest value,
+    `method` says how the count was found, and `exact` is its exact value, if that is known. A file that cannot
+    be read gets a row with no `region`.
     """
 
     files: tuple[str, ...]
@@ -93,7 +96,11 @@ def _error_of_the_count(level: Level) -> str | None:
 
 
 class Summary(list[SummaryRow]):
-    """This list has one row for each region and J_d, by family and size, and then one for each unreadable file."""
+    """The result of `reweight --summary` is this list of rows, each with a count of tilings at the lowest N.
+
+    There is one row for each region and J_d, sorted by the region's label or shape and then by its size. After
+    them comes one for each unreadable file.
+    """
 
     @property
     def warnings(self) -> list[ResultWarning]:
@@ -107,7 +114,10 @@ class Summary(list[SummaryRow]):
         ]
 
     def table(self) -> Table:
-        """Return the columns of the CSV by name. Spaces part the codes of a row's warnings, and its files."""
+        """Return the columns of the CSV by name, with one entry for each row of the summary.
+
+        A row's warning codes are joined by spaces into one string, and so are its file names.
+        """
         rows = [row.document() | {"warnings": " ".join(row.codes), "files": " ".join(row.files)} for row in self]
         return as_table(rows, _COLUMNS)
 

@@ -1,4 +1,4 @@
-"""What all results share as they become a table of columns, which is their CSV, or a document, which is their JSON."""
+"""Helpers that turn any result into a dict of columns for CSV, or into nested records for JSON."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import isfinite

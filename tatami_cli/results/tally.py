@@ -1,4 +1,8 @@
-"""A sampler hands out two records: the tally of its latest sweeps, and a checkpoint from which it can continue."""
+"""The two records that a Monte Carlo sampler hands out: a tally and a checkpoint.
+
+The tally has the histograms and counters of its latest sweeps. The checkpoint is a state from which it can
+continue.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -59,7 +59,9 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Thermodynamics:
-    """The thermodynamic totals of one region are arrays over `beta`. Each has its error, as in `heat_err`.
+    """This holds the thermodynamic quantities of one region, as totals in arrays over `beta`.
+
+    Each has its error, as in `heat_err`. "The plane" is the infinite lattice.
 
     ln_Z     This is ln sum g(N, M) exp(-beta N - J_d M), where J_d is `dimer_beta`.
     energy   This is the mean of N.
@@ -69,17 +71,19 @@ class Thermodynamics:
     dimer_variance
              This is var(M), the compressibility. It is None wherever `dimers` is.
     order, binder, stripes
-             These are <p^2>, 1 - <p^4> / (2 <p^2>^2) and <(4 px py)^2> of the polarisation p. They are None unless they
-             were measured.
+             These are <p^2>, 1 - <p^4> / (2 <p^2>^2) and <(4 px py)^2>. The polarisation p = (px, py) is the
+             staggered density of horizontal and of vertical dimers. They are None unless they were measured.
     peak     This is the peak of `heat`, with `beta`, `heat` and their errors. It is None if the data show none.
     columns, nematic, susceptibility, correlation_length, correlation_length_min
-             Only the plane has these. The last is a lower bound, which is given where the length has not converged.
-    phase    For the plane, this array has "fluid", "stripes", "columns", "nematic" or "critical" at each beta, or None
-             where the phase is not sure.
+             Only the plane has these. The first two are the columnar and the nematic order parameter. The last
+             is a lower bound, which is given where the length has not converged.
+    phase    For the plane, this array has "fluid", "stripes", "columns", "nematic" or "critical" at each beta,
+             or None where the phase is not sure.
     states   For the plane, this array has the bond dimension that was reached, or None where none converged.
 
-    ln_Z and entropy are NaN for a run whose ladder does not reach the top level. The errors are standard errors; but
-    if `has_bounds` is true, the values come from no run, and their errors are bounds.
+    ln_Z and entropy are NaN for a Monte Carlo run whose temperatures do not reach the largest N, whose known
+    count normalises g. The errors are standard errors; but if `has_bounds` is true, the values come from no
+    Monte Carlo run, and their errors are bounds.
     """
 
     region: Region
@@ -109,8 +113,11 @@ class Thermodynamics:
     def of_rows(
         cls, region: Region, dimer_beta: float, rows: Sequence[Row], tolerance: float, peak: Peak | None = None
     ) -> "Thermodynamics":
-        """Build the result from one row for each beta. A value that has no bound becomes NaN, and a ln Z whose bound
-        passes the tolerance gets a warning."""
+        """Build the arrays over beta from `rows`, each of which has ln Z and the averages at one beta.
+
+        Every value in a row comes with a bound on its error, and becomes NaN if that bound is not finite. A warning
+        is added where the bound of ln Z exceeds `tolerance`.
+        """
 
         def columns(values: Sequence[Value]) -> Floats:
             both = np.array(values).T
@@ -172,9 +179,10 @@ class Thermodynamics:
         return np.flatnonzero(np.isfinite(self.ln_Z) | (not is_cut_short)).tolist()
 
     def rows(self) -> list[Record]:
-        """Return one row of totals for each beta, with None for a value that is lacking.
+        """Return one dict for each beta, with ln Z, the energy and the other totals, and their errors.
 
-        Only a result that knows M has the key `dimers`, and only the plane has the keys of its own quantities.
+        A value that is lacking is None. The key `dimers` is there only if the mean of M is known. The keys that are
+        special to the infinite lattice, such as `correlation_length` and `phase`, are there only for that lattice.
         """
         absent = [name for name in ["dimers", "dimer_variance", *OF_THE_PLANE] if getattr(self, name) is None]
         arrays = {
@@ -215,7 +223,10 @@ class Scan(list[Thermodynamics]):
         self.warnings = warnings
 
     def named_warnings(self) -> list[ResultWarning]:
-        """Return the warnings of all results, and that of a stop. Among several results, each names its region."""
+        """Return the warnings of all results in this list, and one more if the command was interrupted.
+
+        If there are several results, each of their warnings begins with the name of its region.
+        """
         has_two_couplings, named = len({found.dimer_beta for found in self}) > 1, []
         for found in self:
             name = str(found.region) + (f" at J_d = {found.dimer_beta:g}" if has_two_couplings else "")
@@ -241,7 +252,10 @@ class Scan(list[Thermodynamics]):
 
 
 def coupling_in_json(coupling: float) -> float | str:
-    """Return a coupling as JSON can hold it, which for close packing is the string "-inf"."""
+    """Return a coupling in a form that JSON can hold: the number itself, or the string "-inf" for -infinity.
+
+    J_d = -infinity stands for close-packed dimers.
+    """
     return "-inf" if coupling == -inf else coupling
 
 
@@ -251,8 +265,11 @@ def _numbers(values: Mapping[str, float]) -> Record:
 
 
 def _unconverged(betas: Floats, is_missed: Flags, lacks: dict[str, Flags], tolerance: float) -> Iterator[ResultWarning]:
-    """Yield warnings for the rows whose ln Z misses the tolerance, and for those that reach it but lack another
-    value."""
+    """Yield warnings that name the betas at which a tensor contraction did not converge.
+
+    One covers the betas flagged in `is_missed`, where the error bound of ln Z exceeds `tolerance`. Another
+    covers those where ln Z is good enough but some other quantity has no bound, which `lacks` flags by name.
+    """
     if is_missed.any():
         yield ResultWarning(
             Code.UNCONVERGED,

@@ -44,7 +44,9 @@ class Curves:
     def at(self, beta: float) -> tuple[Floats, Floats]:
         """Return the three quantities of finite-size scaling at one beta, and their derivatives by beta.
 
-        Both arrays are [row, quantity]. The quantities are the Binder ratio, ln(order) and ln(d ln(order) / d beta).
+        Both arrays are [row, quantity], where row 0 is the estimate and the others are its jackknife replicates.
+        The quantities are the Binder ratio, ln(order) and ln(d ln(order) / d beta), where `order` is the order
+        parameter.
         """
         cold = int(np.clip(np.searchsorted(self.beta, beta), 1, len(self.beta) - 1))
         share = (beta - self.beta[cold - 1]) / (self.beta[cold] - self.beta[cold - 1])
@@ -96,16 +98,18 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transition:
-    """This is the critical point as square tori of several sides give it. Read its `warnings`.
+    """This is the critical point from finite-size scaling of L x L tori. Read its `warnings`.
 
-    beta_c, nu, eta  These are the weighted means of the `fits`.
+    beta_c, nu, eta  These are weighted means over the `fits`, which differ in their smallest L and in omega,
+                     the exponent of the corrections to scaling.
     binder           This is the Binder ratio of a large torus at beta_c.
-    ..._drift        This is the scatter of the fits, as small sides are left out and as omega changes.
+    ..._drift        This is the scatter of the fits, as small L are left out and as omega changes.
     ..._err          This is the whole error: the jackknife error and the drift, added in squares.
-    crossings        There is one for each pair of neighbouring `sizes` whose Binder ratios cross.
-    sides            These are the curves of each torus, from which the figure is drawn.
+    crossings        There is one for each pair of neighbouring L in `sizes` whose Binder ratios cross.
+    sides            These are each torus's Binder ratio and order parameter against beta, for the figure.
 
-    A value is NaN if the data do not determine it, if no tested fit supports it, or if it still moves with the side.
+    A value is NaN if the data do not determine it, if no fit whose quality could be tested supports it, or if
+    it still changes with L.
     """
 
     sizes: tuple[int, ...]

@@ -63,8 +63,14 @@ class CuredByTime(ResultWarning):
 
 
 class Contradiction(ResultWarning):
-    """This kind of warning says that the samples differ from what is known without them."""
+    """This kind of warning says that Monte Carlo estimates disagree with a value that is known without sampling.
+
+    An exact count is such a value, and so is ln Z from a tensor contraction.
+    """
 
 
 class MissedPhase(ResultWarning):
-    """This kind of warning says that the cold tilings fall into phases, of which the samples may lack one."""
+    """This kind of warning says that the Monte Carlo samples may have missed a whole low-temperature phase.
+
+    The tilings at large beta fall into separate phases, so the counts at the lowest N may lack one of them.
+    """

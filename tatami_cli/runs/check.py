@@ -59,8 +59,10 @@ def _has_a_check(run: Run) -> bool:
 def must_start_again(run: Run, counts: Counts) -> bool:
     """Return whether the run should discard its samples, and start again with independence proposals.
 
-    It should if a second method contradicts samples that show no fault of their own, since more of the same samples
-    would not cure that. It should also if the samples never stop drifting, as they may from one phase to another.
+    Those are Metropolis proposals of whole tilings, drawn from a tensor contraction. The run should restart if
+    its estimate `counts` contradicts an exact or contracted value, yet has no warning that a longer run would
+    cure, since more of the same samples would not help. It should also if the averages never stop drifting, as
+    they may from one phase to another.
     """
     kinds = {type(warning) for warning in counts.warnings}
     may_restart = run.spec.check and run.spec.has_global_moves and run.phases.restarts < _MOST_RESTARTS
@@ -70,10 +72,11 @@ def must_start_again(run: Run, counts: Counts) -> bool:
 
 
 def _count_or_contract(session: Session, work: float) -> None:
-    """Add to the run's references an exact count of the lowest level, or failing that a cold ln Z.
+    """Compute a value against which the run's samples at the lowest N can be checked, and store it in the run.
 
-    That ln Z is taken at a beta where the lowest level holds much of Z. It comes from a contraction, or from random
-    draws if the contraction gives no bound.
+    That is the exact count at the lowest N, or failing that ln Z at a beta so large that the lowest N holds
+    much of Z. This ln Z comes from a tensor contraction, or from randomly drawn tilings if the contraction
+    gives no error bound. `work` sets how much computation may be spent.
     """
     run, references = session.run, session.run.references
     count_lowest(session, work if run.phases.one_may_be_missed else work / RETRY_GROWTH**2, levels=1)
@@ -111,9 +114,11 @@ def _give_up(references: References) -> None:
 
 
 def _count_the_whole_table(session: Session, work: float) -> None:
-    """Check the run by the exact count of all levels, if that is within `work`, or by a closed form of g(0).
+    """Find exact values against which the samples at the lowest N can be checked, and store them in the run.
 
-    On a torus or a cylinder, and with an open boundary, the lowest levels cannot be counted exactly by themselves.
+    They come from a closed form of g(0), or else from counting g(N) exactly for all N, if that costs at most
+    `work`. All N are needed because the lowest cannot be counted by themselves on a torus, on a cylinder or
+    with an open boundary.
     """
     run, region, references = session.run, session.run.spec.region, session.run.references
     dimer_beta = run.spec.dimer_beta

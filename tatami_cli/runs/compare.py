@@ -1,4 +1,7 @@
-"""Prepare the counts that a user gives with --anchor or --compare, and refuse those that do not fit the run."""
+"""Prepare the known counts of tilings that a user supplies, and refuse those that do not fit the run.
+
+With --anchor the Monte Carlo estimate is fitted to them, and with --compare they are shown beside it.
+"""
 
 from tatami_cli.model.region import Region
 from tatami_cli.montecarlo.records.spec import Spec
@@ -30,7 +33,10 @@ def as_anchor(exact: Counts, spec: Spec, name: str) -> Counts:
 
 
 def _by_n(exact: Counts, dimer_beta: float, name: str) -> Counts:
-    """Return the known counts summed over M, with the weights of a run at this J_d."""
+    """Return the sum over M of g(N,M) exp(-J_d M) for the known counts `exact`, where J_d is `dimer_beta`.
+
+    At a J_d other than 0, counts that are not split by M raise an InputError, which calls them `name`.
+    """
     if not dimer_beta:
         return exact.marginal("N")
     if exact.M is None and exact.ln_g.size:

@@ -28,9 +28,9 @@ _SUFFIXES_OF_OTHER_FILES = {".csv", ".tsv", ".txt", ".dat", ".json", ".toml", ".
 
 
 def _take_the_steps(session: Session) -> None:
-    """Take all the remaining steps of a run.
+    """Do all that remains of a run: find exact and contracted values, tune the temperatures, sample and check.
 
-    A signal or `max_time` ends any step by an exception, and the session then saves the run.
+    A signal or the time limit `max_time` ends any step by an exception, and `session` then saves the run.
     """
     # Exact counts, ln Z and most levels can be found without sampling.
     find_references(session)
@@ -46,9 +46,10 @@ def _take_the_steps(session: Session) -> None:
 
 
 def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: Observer) -> tuple[Run, bool]:
-    """Start or resume the run in `path`, and take it as far as the spec asks.
+    """Start or resume the Monte Carlo run in the file `path`, and take it as far as the settings `spec` ask.
 
-    Return the run, and whether it had already been finished before this call.
+    Return the run, and whether it had already been finished before this call. `workers` do the computing, and
+    `observe` is called with the progress. With `overwrite`, a run that is already in the file is replaced.
     """
     if not spec.region.lattice.area:
         raise InputError("every cell has a placed tile, so there is nothing to sample; use `tatami exact`")
@@ -73,7 +74,10 @@ def conduct(spec: Spec, path: Path, workers: Workers, overwrite: bool, observe: 
 
 
 def _may_be_checked(file: storage.RunFile) -> bool:
-    """Return whether a finished run can be saved again with its check, and warn if its file or folder is read-only."""
+    """Return whether a finished run's file and its folder are writable, and warn if they are not.
+
+    The run's counts at the lowest N are still to be checked by a second method, and the outcome must be saved.
+    """
     with suppress(InputError):
         require_writable(file.path)
         if os.access(file.path.parent, os.W_OK):

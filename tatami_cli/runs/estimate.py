@@ -212,7 +212,10 @@ def _by_n(counts: SampledCounts) -> Estimate:
 
 
 def _given_ln_g(pool: Pool, exact: Counts) -> dict[int, float]:
-    """Return the exact ln g, by N, of those of the pool's levels that `exact` covers."""
+    """Return {N: exact ln g} from the counts `exact`, for each N in the pooled histograms that they cover.
+
+    Raise an InputError if the runs in `pool` have seen an N at which the exact counts have no tiling.
+    """
     found = {n: exact.level(N=n) for n in pool.keys.tolist() if exact.max_n is None or n <= exact.max_n}
     if lacking := [n for n, level in found.items() if level is None]:
         raise InputError(f"the run has seen N = {lacking[0]}, where the exact counts have no tiling; count them again")
@@ -256,7 +259,11 @@ def _checks(counts: SampledCounts) -> Iterator[Check]:
 
 
 def _of_a_square(side: int, dimer_beta: float) -> Level:
-    """Return g(0) of a square with walls from its closed form, which at another J_d is a sum over the monomers."""
+    """Return g(0), the number of tilings with N = 0, of a square with hard walls, from its closed form.
+
+    If J_d (`dimer_beta`) is not 0, return the sum over M of g(0,M) exp(-J_d M), from the closed form for each
+    number of monomers.
+    """
     if not dimer_beta:
         return exact_level(square_tatami(side))
     by_dimers = {(side**2 - m) // 2: square_tatami_by_monomers(side, m) for m in range(side % 2, side + 1, 2)}

@@ -1,6 +1,6 @@
-"""Predict from a run's whole blocks how many sweeps it needs to meet its `target_error`.
+"""Predict from a run's completed blocks of samples how many sweeps it needs to meet its `target_error`.
 
-The constants below were set by judgement.
+That is the standard error of ln g that the user has asked for. The constants below were set by judgement.
 """
 
 from dataclasses import replace
@@ -25,10 +25,10 @@ _MOST_WAITING = 2
 
 
 class RunForecast(NamedTuple):
-    """A run's present estimate, and the number of sweeps that its measurement will need in all.
+    """This holds a run's present estimate of the counts, and the sweeps that its measurement will need in all.
 
-    `found` is None if the samples give no estimate yet. `sweeps` is infinite while no error can be stated for the
-    lowest level, and `obstacle` then says why.
+    `found` is the estimate, or None if the samples give none yet. `sweeps` is infinite while no error can be
+    stated for the count at the lowest N, and the text `obstacle` then says why.
     """
 
     found: Provisional | None
@@ -37,7 +37,11 @@ class RunForecast(NamedTuple):
 
 
 def forecast(run: Run, threads: int) -> RunForecast:
-    """Reweight the run's whole blocks, and predict from their errors how long its measurement must be."""
+    """Return a run's present estimate of ln g, and the total sweeps that it will need to meet its target error.
+
+    The estimate comes from reweighting the completed blocks of samples, and the prediction from its errors. A
+    run with no target error needs just its planned sweeps.
+    """
     try:
         found, sweeps = provisional([run], threads=threads), run.whole_blocks * run.histograms.plan.mcs
     except TatamiError as error:
@@ -62,10 +66,11 @@ def forecast(run: Run, threads: int) -> RunForecast:
 
 
 def _by_segment(run: Run, n: int, threads: int) -> Floats:
-    """Return values that scatter as the ln g(n) from each segment alone would, with the axes [block, segment].
+    """Return a time series, as an array [block, segment], that fluctuates as the estimate of ln g at N = `n` does.
 
-    Each of the k segments is treated as a block of the jackknife. The replicates, times k - 1, then scatter as k
-    separate estimates would.
+    A segment is one of the consecutive stretches of sweeps into which each block of samples is divided. Each of
+    the run's k segments is left out in turn, as in a jackknife. The replicates, times k - 1, then scatter as k
+    separate estimates would, one from each segment alone.
     """
     plan = run.histograms.plan
     finer = replace(run.histograms, plan=Plan(plan.blocks * plan.segments, plan.mcs // plan.segments, segments=1))

@@ -37,7 +37,11 @@ _WANTED_ACCEPTANCE = 0.6
 
 
 def arrange_proposals(session: Session) -> None:
-    """Run the ergodicity test if it is due, and give the workers the proposal distributions that the run needs."""
+    """Test whether local moves connect all low-temperature phases, and prepare global moves if they are needed.
+
+    The test is run only if it is due. The global moves propose whole tilings, which are drawn from tensor
+    contractions. Those proposal distributions are handed to the threads or MPI ranks that sample.
+    """
     run, phases, lattice = session.run, session.run.phases, session.run.spec.region.lattice
     if not run.spec.region.is_contractible:
         return
@@ -83,9 +87,11 @@ def measure_separation(
 
 
 def _proposal_distributions(session: Session, work: float) -> list[Draws]:
-    """Contract the proposal distributions that the run needs, record them in it, and return them ready to draw from.
+    """Return the distributions from which the run draws whole tilings as Metropolis proposals, if it needs any.
 
-    Their boundary MPS are too large for the run's file, so a resumed run contracts them again.
+    Each is built by a tensor contraction at one beta, at a cost that `work` limits, and its settings are
+    recorded in the run. Their boundary MPS are too large for the run's file, so a resumed run contracts them
+    again.
     """
     run, phases, lattice = session.run, session.run.phases, session.run.spec.region.lattice
     dimer_beta = run.spec.dimer_beta

@@ -13,12 +13,12 @@ from tatami_cli.support.errors import InputError, TatamiError
 def pooled(
     files: Iterable[tuple[str, Run | list[Counts] | TatamiError]], by_family: bool = False, relative: bool = False
 ) -> Results:
-    """Return the counts from these files, each given by its name and its content, with like runs pooled.
+    """Return the counts of tilings from these files, with the runs of one region and J_d pooled into one estimate.
 
-    Those are the runs of one region at one J_d.
-
-    A file that gives no count yet is left out with a warning, so that it does not hide the rest. `by_family` keeps runs
-    with different labels apart. `relative` accepts counts that are known only up to a common factor.
+    Each of `files` is a pair of a name and a content, which is a run, a list of counts or an error. A file that
+    gives no count yet is left out with a warning, so that it does not hide the rest. `by_family` keeps runs
+    apart if the user has labelled their regions differently. `relative` accepts counts that are known only up
+    to a common factor.
     """
     results, runs = Results(), defaultdict(list)
     for name, content in files:

@@ -1,6 +1,7 @@
-"""The first step of a run finds, within a limit of work, the values that can be known without sampling.
+"""The first step of a run computes the exact counts and the contracted ln Z and ln g that need no sampling.
 
-The constants below were set by judgement. They trade time against precision, and cannot bias a result.
+It does so within a limit on the cost. The constants below were set by judgement. They trade time against
+precision, and cannot bias a result.
 """
 
 from contextlib import suppress

@@ -13,7 +13,11 @@ _RESOLVED_KEYS = ["seed", "chains"]
 
 
 def carry_on(run: Run, spec: Spec) -> None:
-    """Give a stored run the new spec, and reopen its measurement if the spec asks for more. Refuse a conflict."""
+    """Give a stored run the new settings `spec`, so that it can be resumed or extended.
+
+    A finished run goes back to measuring if they ask for more, such as more sweeps or a smaller error. Raise an
+    InputError if they conflict with the stored run.
+    """
     old = run.spec
     if conflict := _other_run(old, spec) or _other_length(run, spec):
         raise InputError(

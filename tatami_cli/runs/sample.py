@@ -15,8 +15,10 @@ from tatami_cli.support.errors import TatamiError, warn
 
 
 def sample(session: Session) -> bool:
-    """Sample for `blocks` times `mcs` sweeps, or until the target error is met. Return False if the run must start
-    again.
+    """Make the run's measurement sweeps: `blocks` blocks of `mcs` each, or as many as its target error needs.
+
+    Return True when that is done. Return False if the samples must be discarded and the run started again,
+    because they contradict a second method or never stop drifting.
     """
     run = session.run
     session.complete_the_plan()

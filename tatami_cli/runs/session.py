@@ -133,8 +133,9 @@ class Session:
         return not self._must_stop(_GRACE_SECONDS if news.task.abandon else inf)
 
     def _must_stop(self, grace: float = inf) -> bool:
-        """Return whether a signal has come or `max_time` is over. A run that has made no progress gets `grace` more
-        seconds.
+        """Return whether a signal has asked the run to stop, or its time limit `max_time` is over.
+
+        A run that has made no progress in this invocation gets `grace` more seconds.
         """
         is_late = time.monotonic() >= self._deadline + (0 if self._has_progressed else grace)
         return bool(self.workers.signals.caught) or is_late
@@ -146,7 +147,10 @@ class Session:
             self._save(may_fail=self._last_save_took is not None)
 
     def _collect(self) -> None:
-        """Move the workers' tallies into the run's histograms, or discard them during a warm-up."""
+        """Add what the sampling threads have measured since the last call to the run's histograms.
+
+        During a warm-up it is discarded instead.
+        """
         # This also resets the counters of exchanges, which advance during a warm-up too.
         tallies = self.workers.drain()
         if self._has_pending_tally:
@@ -154,8 +158,10 @@ class Session:
         self._has_pending_tally = False
 
     def _save(self, is_first: bool = False, may_fail: bool = False) -> None:
-        """Save the run, and schedule the next save. If this save `may_fail` and does, warn and leave its work to the
-        next.
+        """Save the run to its file, and schedule the next save.
+
+        A failure raises an error. With `may_fail`, a failed write only gives a warning, and the next save makes up
+        for it. `is_first` marks the save before any work is done, whose errors give other advice.
         """
         began, run, self._next_save = time.monotonic(), self.run, inf
         self._collect()

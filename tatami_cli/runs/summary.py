@@ -56,7 +56,10 @@ def _left_out(name: str, cause: str) -> ResultWarning:
 
 
 def _independent(runs: list[Run]) -> tuple[list[Run], list[ResultWarning]]:
-    """Keep the longest of the runs that share a seed, and return a warning for each of the others."""
+    """Return the runs that have distinct random seeds, and a warning for each run that is left out.
+
+    Of the runs that share a seed, the longest is kept.
+    """
     by_seed = defaultdict(list)
     for run in runs:
         by_seed[run.spec.seed].append(run)

@@ -1,4 +1,8 @@
-"""The second step of a run tunes the ladder and reaches equilibrium, in pilot rounds and in any warm-up."""
+"""The second step of a run tunes the temperatures of parallel tempering, and reaches equilibrium.
+
+It does so in pilot rounds, which are short trial simulations, and in any warm-up that the user has asked
+for.
+"""
 
 from tatami_cli.model.couplings import COLUMNAR_BETA, Axis
 from tatami_cli.montecarlo.checks.standards import equilibration_limit, is_warm
@@ -86,17 +90,21 @@ def start_again(run: Run) -> None:
 
 
 def _begin(run: Run, stage: Stage, plan: Plan) -> None:
-    """Begin a stage with empty histograms. The replicas keep their tilings."""
+    """Move the run to `stage`, such as the warm-up or the measurement, and give it empty histograms.
+
+    `plan` sets the stage's blocks and sweeps. The earlier sweeps count as discarded, but the replicas keep
+    their tilings.
+    """
     run.discarded += run.histograms.sweeps
     run.stage = stage
     run.histograms = Histograms.empty(plan, run.spec.ranges, run.ladder, run.spec.chains, run.spec.joint)
 
 
 def _longest_round(spec: Spec) -> int:
-    """Return the most sweeps that a pilot round may take.
+    """Return the most sweeps that one pilot round, a trial simulation before the measurement, may take.
 
-    All rounds together stay within the equilibration limit. In a run with `mcs`, no round after the first few is longer
-    than four blocks.
+    All rounds together stay within the limit on the sweeps for equilibration. If the user has fixed `mcs`, the
+    sweeps per block of the measurement, no round after the first few is longer than four such blocks.
     """
     longest = equilibration_limit(spec) // 2
     return min(longest, max(_PILOT_SWEEPS, _FIRST_ROUND.blocks * spec.mcs)) if spec.mcs else longest
@@ -110,7 +118,11 @@ def _leave_pilot(run: Run) -> None:
 
 
 def _begin_measuring(run: Run) -> None:
-    """Begin the measurement. A run with a target starts with about as many sweeps as its last pilot round had."""
+    """Move the run to its measurement stage, with empty histograms.
+
+    A run with a target error, and so no fixed length, first plans about as many sweeps as the last trial
+    simulation of its equilibration had.
+    """
     sweeps = min(run.histograms.sweeps, equilibration_limit(run.spec))
     segment = max(_SHORTEST_SEGMENT, sweeps // (FEWEST_SEGMENTS * run.spec.blocks))
     _begin(run, Stage.MEASURING, Plan.of(run.spec.blocks, run.spec.mcs or FEWEST_SEGMENTS * segment))

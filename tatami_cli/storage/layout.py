@@ -52,7 +52,11 @@ def read_samples(file: h5py.File, name: str, spec: ResolvedSpec, absent: Collect
 
 
 def read_spec(file: h5py.File, short_trips: bool) -> ResolvedSpec:
-    """Read the run's spec, and verify that its region has the stored mask."""
+    """Return the run's settings from its HDF5 file, and verify that their region has the stored mask of cells.
+
+    `short_trips`, which says how the run counts the replicas' round trips, is stored apart and is added to
+    them.
+    """
     with warnings.catch_warnings():
         # The user saw any warnings about the spec when the run began.
         warnings.simplefilter("ignore", TatamiWarning)
@@ -107,7 +111,11 @@ def _read_sum(file: h5py.File, kind: Sum, plan: Plan, shape: tuple[int, ...]) ->
 def _read_by_temperature(
     file: h5py.File, spec: ResolvedSpec, ladder: Ladder, axis: Axis, sweeps: int
 ) -> SparseHistogram:
-    """Read the histogram of N, or of M, at each temperature, and verify that it has the samples of so many sweeps."""
+    """Read the histogram of N, or of M, at each temperature of a run from its HDF5 file.
+
+    `axis` chooses N (for beta) or M (for J_d). Raise a ValueError unless each temperature has one sample from
+    every Markov chain for each of `sweeps` sweeps, or none if the run does not record that quantity.
+    """
     name = f"histograms/{axis.observable}_by_replica"
     temperatures, values, visits = read(file, name, "u", None, 3).astype(np.int64).T
     keys = np.ravel_multi_index((temperatures, values), (ladder.size, spec.ranges[axis]))

@@ -52,9 +52,10 @@ class _Watched:
 
 
 def load(path: Path, name: str | None = None) -> Run:
-    """Return the run in a file or a pipe. Messages call it `name`, which by default is its path.
+    """Read and return the run in the HDF5 file or the pipe at `path`.
 
-    On NFS, a file that its run replaces goes stale under the reader. The path then leads to the new one.
+    Messages call it `name`, which by default is its path. On NFS, an open file goes stale if a running
+    simulation replaces it with a new save. The new file is then read from the same path.
     """
     name, pauses = name or str(path), iter(_STALE_PAUSES)
     while True:

@@ -39,7 +39,10 @@ def crc32(array: NDArray[Any]) -> int:
 
 
 def save(run: Run, path: Path) -> None:
-    """Write the run to `path`, and replace whatever is there. A run that is under way uses its `RunFile` instead."""
+    """Write the run to the HDF5 file `path`, and replace whatever is there.
+
+    A run that is under way saves through `RunFile` instead, which guards against a second writer.
+    """
     write_whole(path, image_of(run))
 
 
@@ -72,7 +75,10 @@ def image_of(run: Run, annotated: bytes | None = None) -> bytes:
 
 
 def _is_taken(file: h5py.File, name: str) -> bool:
-    """Return whether a user's dataset has the name of the group in which the run must store this part."""
+    """Return whether a dataset that a user has added to the file is in the way of the run's dataset `name`.
+
+    It is if `name` has the form "group/item", and the user's dataset is called "group".
+    """
     return "/" in name and isinstance(file.get(name.partition("/")[0]), h5py.Dataset)
 
 
@@ -85,7 +91,10 @@ def _remove(file: h5py.File, name: str) -> dict[str, tuple[Any, Any]]:
 
 
 def parts_of(run: Run) -> dict[str, NDArray[Any]]:
-    """Return all that the run stores, by name. A part that has no axes is an attribute of the file."""
+    """Return everything that goes into the run's HDF5 file, as a dict of NumPy arrays by name.
+
+    A scalar becomes an attribute of the file, and any other array a dataset.
+    """
     attributes = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

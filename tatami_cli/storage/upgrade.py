@@ -1,11 +1,13 @@
-"""Upgrade the files of earlier releases as they are read. No other module tells one format from another.
+"""Upgrade the run files of earlier releases as they are read. No other module tells one format from another.
 
-Format 5 is the present one, which `layout` reads. Format 4 (release 1.3) lacks only what a run at a J_d other than 0
-needs, so `layout` reads it too.
+Format 5 is the present one, which the module `layout` reads. Format 4 (release 1.3) lacks only what a run
+at a J_d other than 0 needs, so `layout` reads it too. Both have the HDF5 groups `references`, for the
+values known without sampling, and `phases`, for the ergodicity test and the global moves.
 
-Format 3 (release 1.2) has the groups `anchors`, `nodes` and
-`cold_end` in place of `references` and `phases`. Format 2 (release 1.1) has only `anchors`, and its runs never checked
-their lowest levels. Format 1 (release 1.0) has no anchors, and counts round trips along the whole ladder.
+In their place, format 3 (release 1.2) has `anchors` and `nodes`, which are tables of ln Z from tensor
+contractions, and `cold_end`, which has the exact counts at low N, the ergodicity test and the global moves.
+Format 2 (release 1.1) has only `anchors`, and its runs never checked their counts at the lowest N. Format 1
+(release 1.0) has no `anchors`, and counts round trips along the whole ladder of temperatures.
 """
 
 from dataclasses import replace
@@ -96,7 +98,11 @@ def _references_of_format_3(file: h5py.File, run: Run) -> References:
 
 
 def _anchors(file: h5py.File, group: str) -> list[Anchor]:
-    """Read a table of ln Z of format 2 or 3, which lists every try, and return the best usable value at each beta."""
+    """Return ln Z with its error bound at each beta, from the HDF5 `group` of a run's file of format 2 or 3.
+
+    The group lists every tensor contraction that was tried. The one with the smallest bound at each beta is
+    kept, unless even that bound is too large to use.
+    """
     columns = [read(file, f"{group}/{name}", "f", None) for name in _COLUMNS]
     betas, cutoffs, work, ln_z, bounds = np.stack(columns)
     sound = (abs(betas) <= limits.COUPLING) & (cutoffs > 0) & (work > 0) & np.isfinite(work + ln_z) & (bounds > 0)
@@ -106,7 +112,11 @@ def _anchors(file: h5py.File, group: str) -> list[Anchor]:
 
 
 def _phases_of_format_3(file: h5py.File) -> Phases:
-    """Read the result of the ergodicity test and the proposal distributions from the group `cold_end`."""
+    """Return the outcome of the ergodicity test and the settings of the global moves, from a file of format 3.
+
+    Those moves propose whole tilings that are drawn from tensor contractions. Format 3, which release 1.2
+    wrote, keeps all this in the HDF5 group `cold_end`.
+    """
     separation, work = read(file, "cold_end/memory", "f", None), read(file, "cold_end/probe_work", "f", 1).item()
     rows, restarts = read(file, "cold_end/sources", "f", None, 5), read(file, "cold_end/restarts", "u", 1).item()
     sound = np.isfinite([work, *separation, *rows.flat]).all() and len(separation) <= 1

@@ -1,7 +1,8 @@
-"""The one chooser of methods.
+"""Choose the cheapest of the methods that could do a calculation. All such choices are made here.
 
-Each method that might answer a request gives a `Quote`, and `cheapest` tries those in the order of their cost. The cost
-is counted work and never a time, so every machine makes the same choice.
+Each method gives a `Quote`, which is its estimated cost and a function that does the calculation.
+`cheapest` tries them in the order of their cost. The cost is a count of operations and never a measured
+time, so every machine makes the same choice.
 """
 
 from collections.abc import Callable, Iterable
@@ -25,7 +26,10 @@ class Quote(Generic[Answer]):
     answer: Callable[[CarryOut, float], Answer | None]
 
     def then(self, convert: Callable[[Answer], Other]) -> "Quote[Other]":
-        """Return the same quote with its answer converted, so that it can compete with another method's."""
+        """Return a copy of this calculation, at the same estimated cost, whose result is passed through `convert`.
+
+        Methods with different types of result can then be alternatives to each other.
+        """
 
         def converted(do: CarryOut, most_work: float) -> Other | None:
             found = self.answer(do, most_work)

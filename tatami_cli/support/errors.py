@@ -18,9 +18,10 @@ class InputError(TatamiError, ValueError):
 
 
 class UnreadableRunError(TatamiError):
-    """A file does not hold a readable run.
+    """A file does not hold a readable Monte Carlo run.
 
-    The `fault` is kept apart from the advice, since a caller that meant to write the file gives other advice.
+    The message is `fault`, which says what is wrong, followed by the advice `cure`. `fault` is also kept by
+    itself, since a caller that meant to write the file gives other advice.
     """
 
     def __init__(self, fault: str, cure: str) -> None:

@@ -184,9 +184,10 @@ class _RoomCheck:
 
 @contextmanager
 def careful_imports() -> Iterator[None]:
-    """Explain that a library does not fit under `ulimit -v` or `-d`. This changes the whole process.
+    """Within this context, turn an import that has no room under `ulimit -v` or `-d` into a clear error message.
 
-    OpenBLAS has to be stopped beforehand: if it finds no room as it loads, it exits, or tries again for ever.
+    If such a limit is set, this installs an import hook for the whole process. The hook stops OpenBLAS before
+    it loads, since if it finds no room it exits, or tries again for ever.
     """
     if _own_memory_limits():
         sys.meta_path.insert(0, _RoomCheck())
@@ -232,9 +233,10 @@ _limited_blas: dict[str, tuple[Any, int]] = {}
 
 
 def limit_blas_here() -> None:
-    """Apply the limit of `one_blas_thread`, if one is in force, to this thread. It is the initializer of every pool.
+    """Limit BLAS to one thread for calls from this thread, if the context `one_blas_thread` is in force.
 
-    MKL, and any BLAS on OpenMP, keep a limit for each thread. The others have one for the whole process.
+    Every thread pool calls this as each of its threads starts, because MKL, and any BLAS on OpenMP, keep a
+    limit for each thread. The others have one for the whole process.
     """
     with _blas_lock:
         for library, _ in _limited_blas.values():
@@ -243,10 +245,12 @@ def limit_blas_here() -> None:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Keep each BLAS to one thread, unless the user has set its own variable. This is also a decorator.
+    """Limit each BLAS library to one thread within this context, which is also a decorator.
 
-    Its threads gain little here, and they fight our own and the other jobs of a loop. Only the libraries that are
-    loaded are reached, so enter this again after importing SciPy. Calls may overlap, and the last one lifts the limit.
+    A library is left alone if the user has set its environment variable for the number of threads. BLAS threads
+    gain little here, and they compete with our own and with the other jobs of a shell loop. Only libraries that
+    are already loaded are limited, so enter this again after importing SciPy. Uses may overlap, and the last
+    one to end lifts the limit.
     """
     # The command sets all these variables as it starts, so it needs nothing more.
     if all(os.environ.get(name) for name in _VARIABLE_OF_BLAS.values()):

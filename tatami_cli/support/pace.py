@@ -1,8 +1,9 @@
-"""The forecast of how far a job has come, and how long it may still take.
+"""Forecast how far a calculation has come, and how long it may still take.
 
-A job is made of *parts*, such as its regions or its values of J_d, whose number is known. A part is made of *rounds* of
-tasks, or of *stages* that measure their own progress. The number of those is not known, since each follows from the
-results of the one before.
+A calculation is made of *parts*, such as its regions or its values of J_d, whose number is known. A part is
+made of *rounds*, which are batches of tasks such as contractions, or of *stages*, which are steps that
+report their own fraction done. The number of those is not known, since each follows from the results of the
+one before.
 """
 
 import time
@@ -37,7 +38,11 @@ class Outlook(NamedTuple):
 
 @dataclass(eq=False)
 class _Loop:
-    """A loop over the parts of a job. `began` has the time at which each part began, up to the present one."""
+    """This records the timing of a loop, as over several regions, from which the time left is forecast.
+
+    `parts` is the number of its items, and `sizes` has their sizes, if those are given. `began` has the time at
+    which each item began, up to the present one.
+    """
 
     parts: int
     sizes: Sequence[int] = ()
@@ -55,7 +60,10 @@ class _Loop:
         return sum(costs[:done]), sum(costs[done + 1 :])
 
     def _power(self, late: int, early: int) -> float:
-        """Return the power p in time ~ size^p, as measured on two finished parts."""
+        """Return the power p in time ~ size^p, as measured on the loop's finished items number `early` and `late`.
+
+        It is kept within fixed limits, and is the lower limit if the timings show no growth.
+        """
         slow, quick = (self.began[part + 1] - self.began[part] for part in (late, early))
         if self.sizes[late] <= self.sizes[early] or not slow > quick > 0:
             return _LEAST_POWER
@@ -75,9 +83,10 @@ class Pace:
         self._done_before, self._share = 0, 0.0
 
     def parts(self, items: Sequence[Item], sizes: Sequence[int] = ()) -> Iterator[Item]:
-        """Yield the items of a loop, and time each as one part of the job, or of the part that encloses the loop.
+        """Yield `items` one by one, and time the caller's work on each, to forecast the time that is left.
 
-        The parts are expected to take equally long, unless they have `sizes`, such as their numbers of cells.
+        Such loops may be nested. The items are expected to take equally long, unless they have `sizes`, such as
+        their numbers of cells.
         """
         self._loops.append(loop := _Loop(len(items), [max(size, 1) for size in sizes]))
         try:

@@ -1,8 +1,9 @@
-"""The pool of threads that does all work other than sampling, such as contractions and exact counts.
+"""The pool of threads that does all computing other than sampling, such as contractions and exact counts.
 
-A *job* is all that one request asks for. It hands its *tasks* to a pool in rounds, while the calling thread reports the
-progress and watches for a stop. *Work* is counted and never timed, so that every machine makes the same decisions. One
-unit of work takes about 10 ns.
+A *job* is the whole calculation that one command or call asks for. Its *tasks* are pieces that can run at
+the same time, such as single contractions. It hands them to the pool in batches, called *rounds*, while the
+calling thread reports the progress and watches for a request to stop. Cost, called *work*, is a count of
+operations and is never timed, so that every machine makes the same decisions. One unit takes about 10 ns.
 """
 
 import time
@@ -56,12 +57,13 @@ def memory_limit(most_bytes: float) -> Iterator[None]:
 
 
 class Task(NamedTuple):
-    """One piece of work, with what is needed to show it and to record its outcome.
+    """One piece of a calculation, such as a contraction, that a pool of threads or an MPI rank can carry out.
 
-    `name` and `note` are shown beside the progress bar. `do` does the work, and `enter` records what it returns.
-    `abandon` records that the task was given up, and is None if the job cannot do without it. `memory` is the most
-    bytes that it may take. The first task of a round is done by this process; the others may go to other MPI ranks, so
-    their `do` must be picklable.
+    `name` and `note` are shown beside the progress bar. The function `do` does the work, and the callback
+    `enter` records what it returns. The callback `abandon` records that the task was given up, and is None if
+    the calculation cannot do without it. `memory` is the most bytes that it may take. Of the tasks that are
+    submitted together, the first is done by this process; the others may go to other MPI ranks, so their `do`
+    must be picklable.
     """
 
     name: str
@@ -104,7 +106,11 @@ class TaskNews(NamedTuple):
 
 
 class Finished(NamedTuple):
-    """The `results` of the tasks that have just ended, by task number, and the `steps` that all have taken so far."""
+    """This is what one poll of the background tasks returns.
+
+    `results` has the return values of the tasks that have just ended, by task number. `steps` counts the
+    reports of progress that all tasks of the batch have made so far.
+    """
 
     results: dict[int, Any]
     steps: int
@@ -120,10 +126,11 @@ class Executor(Protocol):
 
 
 class ThreadExecutor:
-    """A pool of threads that does tasks. The threads are kept from one round to the next, and end with this object.
+    """A pool of threads that does batches of tasks in the background.
 
-    A cancelled task ends by raising InterruptedError at its next step. A compiled kernel may go long without a step, so
-    `interrupt` is called as well, and should make the kernel raise that error.
+    The threads are kept from one batch to the next, and end with this object. A cancelled task ends by raising
+    InterruptedError when it next reports its progress. A compiled kernel may go long without a report, so the
+    callback `interrupt` is called as well, and should make the kernel raise that error.
     """
 
     def __init__(self, threads: int, interrupt: Callable[[], None] = lambda: None) -> None:
@@ -158,15 +165,16 @@ class ThreadExecutor:
 
 
 class StoppedError(TatamiError):
-    """A stop has cut short a task that could not be abandoned."""
+    """A request to stop, such as Ctrl-C, has cut short a task that the calculation cannot do without."""
 
 
 class OnThreads:
-    """Carries out the tasks of a job on a pool of threads, and reports their progress to `watch`.
+    """Call this object with a batch of tasks, such as contractions, to carry them out on a pool of threads.
 
-    This serves every job but a Monte Carlo run, which also saves its state. Once `is_stopped` is true, no more tasks
-    are begun, and the unfinished ones are abandoned. The job then goes on as if its allowance of work were spent, and
-    ends with what it has. A task that cannot be abandoned raises StoppedError instead.
+    The callback `watch` is told of their progress. This serves every calculation but a Monte Carlo run, which
+    also saves its state. Once `is_stopped()` is true, no more tasks are begun, and the unfinished ones are
+    given up. The calculation then goes on as if it had reached its limit of cost, and ends with what it has. If
+    it cannot do without one of those tasks, StoppedError is raised instead.
     """
 
     def __init__(
@@ -207,7 +215,11 @@ class OnThreads:
             self._watch(TaskNews(Task(name, "", silence), 0, 0, 1, self.pace.outlook_of_stage(done, total)))
 
     def parts(self, items: Sequence[Item]) -> Iterator[Item]:
-        """Yield the items of a loop until the job is stopped, and time each as an equal part of the job."""
+        """Yield `items` one by one, until a request to stop, such as Ctrl-C, has come.
+
+        The caller's work on each is timed for the forecast of the time left, which expects them to take equally
+        long.
+        """
         for item in self.pace.parts(items):
             if self._is_stopped():
                 self.was_cut_short = True
@@ -272,7 +284,11 @@ def side_by_side(
 
 
 def carry_out(tasks: Sequence[Task], executor: Executor, go_on: Callable[[TaskNews], bool]) -> list[Task]:
-    """Do the tasks on an executor until `go_on` returns False, and return those that were then unfinished."""
+    """Run `tasks` on `executor`, a pool of threads or MPI ranks, and return those that were left unfinished.
+
+    Each result is passed to its task's callback `enter`. `go_on` is called regularly with the progress, and the
+    remaining tasks are cancelled if it returns False.
+    """
     undone = dict(enumerate(tasks))
 
     def collect(cancel: bool) -> int:

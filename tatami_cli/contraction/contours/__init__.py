@@ -1,1 +1,4 @@
-"""g(N) from contracted values of ln Z, by integrals along saddle-point contours. `table` makes the plan."""
+"""g(N) from values of ln Z that tensor contraction gives, by Cauchy integrals along saddle-point contours.
+
+The module `table` plans which values and which integrals are computed.
+"""

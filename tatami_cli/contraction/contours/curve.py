@@ -107,13 +107,19 @@ class ChangeOfVariable:
         return Anchor(node.point.beta, node.f + float(self.trend(node.point.beta)), node.bound)
 
     def ends_at(self, ln_counts: Mapping[int, float]) -> bool:
-        """Tell whether these exact counts have a g(0) that fixes ln Z at beta = inf, the cold end of the
-        interpolation.
+        """Tell whether an exact g(0) can serve as the value of Z at beta = inf, in the interpolation of ln Z.
+
+        `ln_counts` maps N to the exact ln g(N), and must have N = 0. The region must also be one for which
+        beta = inf lies at a finite value of the interpolation variable.
         """
         return bool(self._cold) and 0 in ln_counts
 
     def ends(self, ln_counts: Mapping[int, float]) -> list[Node]:
-        """Return the exact nodes at beta = inf and at beta = -inf, as far as g(0) and g(Nmax) are among the counts."""
+        """Return the exact points at beta = inf and at beta = -inf through which the interpolation of ln Z passes.
+
+        They follow from g(0) and from g(Nmax), the count at the largest N. Each is given only if `ln_counts`, which
+        maps N to the exact ln g(N), has that count. The first also needs `ends_at` to hold.
+        """
         cold = [Node(self.cold_end, ln_counts[0] - self.trend(inf), 0, None)] if self.ends_at(ln_counts) else []
         return cold + ([Node(0, ln_counts[self._n_max], 0, None)] if self._n_max in ln_counts else [])
 
@@ -145,7 +151,7 @@ class Expansion(NamedTuple):
 
 
 class Curve:
-    """ln Z as a function of complex beta, interpolated between the values at its nodes."""
+    """ln Z as a function of complex beta, by polynomial interpolation between known values, which are its `nodes`."""
 
     def __init__(self, variable: ChangeOfVariable, nodes: Sequence[Node]) -> None:
         self.variable, self.nodes = variable, sorted(nodes, key=lambda node: node.t)

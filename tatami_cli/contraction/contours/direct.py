@@ -147,9 +147,10 @@ def _interpolated_part(
 def _contracted_tail(
     contractor: Contractor, beta: float, ln_z: float, thetas: Floats, room: float
 ) -> tuple[Complexes, Floats]:
-    """Contract Z(beta + i theta) / exp(ln_z) at these angles, and return the values and their errors.
+    """Return Z(beta + i theta) / exp(ln_z) for each of `thetas`, by tensor contraction, and the errors of those.
 
-    The errors add up to at most `room`, if that can be had. A value that is small enough is taken as 0.
+    `room` is the error budget: the errors add up to at most that, if it can be had. A value that is small
+    enough to fit into the budget is taken as 0.
     """
     points = [ComplexBeta(beta, theta) for theta in thetas.tolist()]
     falls = contractor.falls(points)

@@ -1,4 +1,4 @@
-"""What is known of ln g(N) at each level of a region, as one contour after another adds to it."""
+"""A table of ln g(N) and its error bound at each N, which is filled in by one contour integral after another."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -40,23 +40,25 @@ class Levels:
         return levels
 
     def within(self, tolerance: float | Floats) -> Bounded:
-        """Return the levels that have tilings, and whose ln g has a bound of at most this tolerance."""
+        """Return N, ln g(N) and its error bound, for each N that has tilings and a bound of at most `tolerance`."""
         n = np.flatnonzero((self.bound <= tolerance) & (self.ln_g > -np.inf) & (self.bound < np.inf))
         return Bounded(n, self.ln_g[n], self.bound[n])
 
     def wanting(self, tolerances: Floats) -> Flags:
-        """Tell for each level whether its bound still exceeds its tolerance."""
+        """Return a flag for each N, which tells whether the error bound on ln g(N) still exceeds its tolerance."""
         return self.bound > tolerances
 
     def fall_back_on(self, earlier: Bounded, tolerances: Floats) -> None:
-        """Restore the earlier ln g and bound of each level that now misses its tolerance."""
+        """Restore ln g(N) and its error bound from the table `earlier`, at each N whose bound exceeds its tolerance."""
         n, ln_g, bound = earlier.where(self.wanting(tolerances)[earlier.n])
         self.ln_g[n], self.bound[n] = ln_g, bound
 
     def enter(self, beta: float, ln_z: float, n: Integers, probabilities: Floats, errors: Floats) -> None:
-        """Turn the probabilities of some levels at one beta into ln g(N), and keep each that has a better bound.
+        """Update the table of ln g(N) from the canonical probabilities, at one beta, of the values `n` of N.
 
-        A level whose count is surely below that of one tiling is recorded as having no tiling.
+        Each gives ln g(N) = ln(probability) + ln_z + beta N, with an error bound from `errors`. It is kept only if
+        that bound is lower than the stored one. An N whose count is surely below that of one tiling is recorded as
+        having no tiling.
         """
         within = (n >= 0) & (n < len(self.ln_g))
         n, probabilities, errors = n[within], probabilities[within], errors[within]

@@ -61,7 +61,10 @@ class Nodes:
 
     @property
     def anchors(self) -> list[Anchor]:
-        """The values of ln Z at the nodes with a real beta, from hot to cold."""
+        """The contracted values of ln Z at real beta that the interpolation passes through, in ascending beta.
+
+        Each comes with its beta and its error bound.
+        """
         return [self._variable.anchor(node) for node in self.curve.nodes[::-1] if node.point and not node.point.theta]
 
     @property

@@ -1,6 +1,7 @@
-"""The size of Z in the tails of saddle-point contours, where the interpolation of ln Z does not reach.
+"""Rough values of |Z(beta + i theta)| at large theta, which bound the tails of the contour integrals for g(N).
 
-It is measured at equal steps of theta, by contractions at the least bond dimension.
+The interpolation of ln Z from real beta does not reach those angles. So Z is contracted there, at equal
+steps of theta and with the least bond dimension.
 """
 
 from bisect import bisect
@@ -38,7 +39,11 @@ class Tails:
         self._angles: dict[float, int] = defaultdict(int)
 
     def measure_along(self, curve: Curve, betas: Sequence[float]) -> None:
-        """Make the first, coarse measurements of |Z| around the contours of a few of these beta."""
+        """Contract |Z(beta + i theta)| roughly at a few angles up to pi, for some of `betas`, and store the results.
+
+        These are the first, coarse measurements of the integrand of the contour integrals for g(N). They are made
+        at every third beta and at the last. `curve` is the interpolated ln Z.
+        """
         self.measure(curve, dict.fromkeys([*betas[::_STRIDE], *betas[-1:]], (_ANGLES[0], 0)))
 
     def measure(self, curve: Curve, wanted: Mapping[float, tuple[int, float]]) -> bool:

@@ -139,7 +139,7 @@ class Weighed(NamedTuple):
 
     @property
     def shares(self) -> Floats:
-        """The share of the estimated Z that each draw stands for, which is its normalised importance weight."""
+        """The importance weight of each drawn tiling, normalised to the sum 1. That is its share of the estimated Z."""
         return np.exp(self.ln_importance - self.ln_z) / len(self.n)
 
     @property
@@ -169,7 +169,11 @@ class Mixture:
         self.work_of_a_draw = sum(_WORK_OF_AN_ENTRY * draws.entries + _WORK_OF_A_CALL for _, draws in self._parts)
 
     def round(self, rng: np.random.BitGenerator, stepped: Stepped) -> tuple[Grid, Weighed]:
-        """Draw one batch from each sweep, and return the tilings with their weights and their probabilities."""
+        """Draw one batch of tilings from each boundary-MPS sampler of this mixture, for importance sampling.
+
+        Return the tilings, and a `Weighed` with their N, their M, their Boltzmann weights, and the probability with
+        which each sampler would draw each of them.
+        """
         batches, ln_probabilities = [], np.empty((len(self._parts), len(self._parts), BATCH))
         for own, (corner, draws) in enumerate(self._parts):
             in_view, ln_probabilities[own, own] = draws.draw(rng)
@@ -183,8 +187,9 @@ class Mixture:
         return tilings, Weighed(n, m, self._couplings.ln_weights(n, m), ln_probabilities.reshape(len(self._parts), -1))
 
     def draw(self, rng: np.random.BitGenerator) -> tuple[Grid, Floats]:
-        """Return a batch of independent tilings, each from a random sweep, and the logarithms of their
-        probabilities.
+        """Return a batch of independent tilings, and the logarithms of their probabilities under this mixture.
+
+        Each tiling comes from one of the mixture's boundary-MPS samplers, which is picked at random.
         """
         tilings, weighed = self.round(rng, lambda: None)
         picked = np.random.Generator(rng).integers(len(self._parts), size=BATCH) * BATCH + np.arange(BATCH)

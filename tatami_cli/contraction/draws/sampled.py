@@ -53,11 +53,12 @@ class SampledTotals(NamedTuple):
 
 
 def broad_mixture(lattice: Lattice, couplings: Couplings, work: float, stepped: Stepped) -> Mixture:
-    """Return a proposal distribution that mixes sweeps of a rough cutoff and a fine one, or raise TooCostlyError.
+    """Return a proposal distribution over tilings that mixes boundary-MPS samplers of a coarse and a fine cutoff.
 
-    A phase that one cutoff has only half discarded is drawn too seldom, which gives the importance weights a heavy
-    tail. Another cutoff mostly keeps it whole. If there are sweeps at milder couplings too, the rough ones lie halfway
-    to those.
+    Raise TooCostlyError if making them would exceed the budget `work`. A phase that one truncation cutoff has
+    only half discarded is drawn too seldom, which gives the importance weights a heavy tail. Another cutoff
+    mostly keeps it whole. At strong couplings, fine samplers at milder couplings are added, and the coarse ones
+    are then made halfway between the two (at the geometric mean).
     """
     drawn_at = couplings_to_draw_at(lattice, couplings)
     halfway = np.sign(drawn_at[0]) * np.sqrt(np.prod([drawn_at[0], drawn_at[-1]], axis=0))
@@ -87,9 +88,10 @@ def _finest_sweeps(lattice: Lattice, couplings: Couplings, work: float, stepped:
 def sampled_totals(
     lattice: Lattice, couplings: Couplings, tolerance: float, work: float, stepped: Stepped
 ) -> SampledTotals | None:
-    """Estimate ln Z from draws, to the tolerance if the work allows, and the moments of N and M from the same draws.
+    """Estimate ln Z, and the means and variances of N and M, by importance sampling of tilings.
 
-    Return None if the draws are too costly, or too uneven in their importance weights.
+    Tilings are drawn until five standard errors of ln Z are within `tolerance`, if the computing budget `work`
+    allows. Return None if the draws are too costly, or too uneven in their importance weights.
     """
     drawn = _draw_until_sharp(lattice, couplings, lambda drawn: SIGMAS * drawn.ln_z_error / tolerance, work, stepped)
     if drawn is None:
@@ -101,10 +103,11 @@ def sampled_totals(
 def sampled_probabilities(
     lattice: Lattice, couplings: Couplings, tolerance: float, work: float, stepped: Stepped
 ) -> tuple[Floats, float] | None:
-    """Estimate the probability of each local event from draws. Return the grids, and five times their largest error.
+    """Estimate the probability of each local event at each position, by importance sampling of tilings.
 
-    The axes are [event, y, x], and the events are a monomer, a dimer to the east, a dimer to the south and a broken
-    face. Return None if the draws are too costly, or too uneven in their importance weights.
+    Return an array with the axes [event, y, x], and five times its largest standard error. The events are a
+    monomer, a dimer to the east, a dimer to the south, and four tiles meeting at a point. Return None if the
+    draws are too costly, or too uneven in their importance weights.
     """
     # For each event at each cell, these are the logarithms of the summed importance weights and of their squares.
     ln_sums = np.full((2, 4, *lattice.cells.shape), -inf)
@@ -136,10 +139,11 @@ def _draw_until_sharp(
     stepped: Stepped,
     enter: Callable[[Grid, Weighed], None] = lambda _tilings, _weighed: None,
 ) -> Weighed | None:
-    """Draw tilings until an estimate meets its tolerance or the work runs out, and return the weights of all draws.
+    """Draw tilings for importance sampling until an estimate meets its tolerance or the budget `work` runs out.
 
-    `miss` gives the estimate's error over its tolerance, and `enter` is shown each round of draws. Return None if the
-    draws are too costly, or too uneven in their importance weights.
+    Return the weights of all draws, or None if the draws are too costly or too uneven in their importance
+    weights. `miss(draws so far)` must return the estimate's error divided by its tolerance. `enter` is called
+    with each new batch of tilings and their weights.
     """
     try:
         mixture = broad_mixture(lattice, couplings, work, stepped)

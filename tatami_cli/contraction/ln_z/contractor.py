@@ -89,11 +89,11 @@ class Contractor:
         self.shortages = 0
 
     def allow(self, work: float) -> None:
-        """Add so much to the work that further contractions may take."""
+        """Add `work` to the remaining budget of computing work for contractions."""
         self.work_left += work
 
     def limit_to(self, work: float) -> None:
-        """Let further contractions take no more than so much work in all."""
+        """Lower the remaining budget of computing work for contractions to `work`, if it is larger than that."""
         self.work_left = min(self.work_left, work)
 
     def can_afford(self, work: float) -> bool:
@@ -116,7 +116,10 @@ class Contractor:
         return other
 
     def hold_to(self, ln_counts: Mapping[int, float]) -> None:
-        """Reject from now on any ln Z that is less than these exact ln g(N) alone would give, at this J_d."""
+        """Store exact counts as a check: from now on, a contracted Z below the sum of their terms alone is rejected.
+
+        `ln_counts` maps N to the exact ln g(N), in which the tilings are weighted at this contractor's J_d.
+        """
         self._ln_counts |= ln_counts
 
     @property
@@ -137,9 +140,10 @@ class Contractor:
             )
 
     def ln_z(self, tolerances: Mapping[float, float]) -> list[Anchor]:
-        """Return ln Z with its error bound at each beta of `tolerances`, from hot to cold.
+        """Contract ln Z at each beta of `tolerances`, and return the values and error bounds in ascending beta.
 
-        A beta at which no bound was found is left out. A bound may be above its tolerance, as when the work ran out.
+        `tolerances` maps each beta to the bound that is wanted there. A beta at which no bound was found is left
+        out. A bound may be above its tolerance, as when the budget of computing work ran out.
         """
         self.sharpen({ComplexBeta(beta): tolerance for beta, tolerance in tolerances.items()})
         found = [(beta, *self.value(ComplexBeta(beta))) for beta in sorted(tolerances)]
@@ -172,10 +176,11 @@ class Contractor:
         self._looks.distrust(point.beta, min(self._tried[point], key=self._whole_bound).cutoff)
 
     def falls(self, points: Iterable[ComplexBeta]) -> dict[ComplexBeta, float]:
-        """Return a rough ln |Z(beta + i theta) / Z(beta)| at each point, from contractions at the least bond dimension.
+        """Return a rough ln |Z(beta + i theta) / Z(beta)| for each complex beta in `points`, as a dictionary.
 
-        A point is left out if they give no number. They take little work, and no g(N) can be bounded without them, so
-        they may exceed the allowance.
+        The values come from contractions at the least bond dimension, and a point is left out if those give no
+        finite number. They are cheap, and no g(N) can get an error bound without them, so they are made even if
+        they exceed the budget of computing work.
         """
         wanted = list(points)
         new = {*wanted, *(ComplexBeta(point.beta) for point in wanted)} - set(self._rough_ln_sizes)
@@ -189,7 +194,11 @@ class Contractor:
         return {point: min(fall, 0) for point, fall in falls.items() if isfinite(fall)}
 
     def sharpen(self, tolerances: Mapping[ComplexBeta, float]) -> None:
-        """Refine the cutoff at each point until the bound of ln Z meets its tolerance, as far as the work allows."""
+        """Contract with ever finer truncation cutoffs until the error bound of ln Z meets its tolerance at each beta.
+
+        `tolerances` maps each complex beta to its tolerance. This ends early if the budget of computing work runs
+        out. The results are stored, and `value` returns them.
+        """
         while self._look(tolerances) or self._refine(tolerances) or self._cross(tolerances) or self._check(tolerances):
             pass
 
@@ -252,9 +261,10 @@ class Contractor:
         return bool(self._do(dict.fromkeys(requests, inf)))
 
     def _refine(self, tolerances: Mapping[ComplexBeta, float]) -> bool:
-        """Make the cheapest finer contractions that the remaining work pays for, and tell whether there were any.
+        """Contract once more, with a finer truncation cutoff, at the betas where ln Z still misses its tolerance.
 
-        Each may take a share of that work in proportion to its expected cost.
+        The cheapest are chosen, as many as the remaining budget of computing work pays for. Each may take a share
+        of that budget in proportion to its expected cost. Return whether any was chosen.
         """
         requests = {request for each in tolerances.items() if (request := self._next_request(*each))}
         chosen, total = [], 1.0
@@ -272,9 +282,10 @@ class Contractor:
         return bool(done)
 
     def _cross(self, tolerances: Mapping[ComplexBeta, float]) -> bool:
-        """Repeat the best contraction at each point along the other diagonals, and tell whether any still needed that.
+        """Check the best ln Z at each beta by contracting again, with the boundary MPS along the other diagonals.
 
-        This about doubles the cost of a value, and is not counted against the allowance of work.
+        That is the same contraction of the region's mirror image. Return whether any beta still needed this check.
+        It about doubles the cost of a value, and is not counted against the budget of computing work.
         """
         bests = [min(self._tried[point], key=self._hoped_bound) for point in tolerances if self._tried[point]]
         wanting = [trial for trial in bests if self._gap(trial) is None and self._own_bound(trial) < inf]
@@ -282,8 +293,10 @@ class Contractor:
         return bool(self._do({request: _OTHER_WAY_WORK * request.work for request in requests}))
 
     def _hoped_bound(self, trial: Trial) -> float:
-        """Return the bound that a trial's ln Z has, or will have if the contraction along the other diagonals
-        agrees.
+        """Return the error bound on the ln Z of the contraction `trial`, assuming that its cross-check will pass.
+
+        The cross-check repeats the contraction on the region's mirror image. If it has been made already, its
+        actual difference enters the bound.
         """
         return max(self._own_bound(trial), self._gap(trial) or 0)
 

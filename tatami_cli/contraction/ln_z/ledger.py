@@ -32,7 +32,7 @@ class TrialRequest(NamedTuple):
 
 
 class Ledger:
-    """A ledger carries out the contractions that are requested, and answers from its record where it can."""
+    """A cache of the contractions of one network, which returns stored results and computes the missing ones."""
 
     def __init__(self, network: Network, carry_out: CarryOut, kept: list[tuple[float, ...]]) -> None:
         """Start the cache from `kept`, a list of the results of earlier contractions of this network.
@@ -57,10 +57,11 @@ class Ledger:
         return [self._recalled(request, share) or request.given_up(share) for request, share in shares.items()]
 
     def _recalled(self, request: TrialRequest, share: float) -> Trial | None:
-        """Return the recorded result of this request, or None if it has to be carried out.
+        """Return the cached result of the contraction `request`, or None if it has yet to be carried out.
 
-        A request that once failed with as much work fails again, even if it was later done with more. Otherwise a
-        resumed run would have more work left than an unbroken one.
+        `share` is the most computing work that it may take. A request that once failed with at least that much
+        fails again, even if it was later done with more. Otherwise a resumed run would have more of its budget left
+        than an uninterrupted one.
         """
         earlier = self._earlier[request[1:]]
         if any(not trial.is_done and trial.work >= share for trial in earlier):

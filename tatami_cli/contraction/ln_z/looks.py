@@ -152,9 +152,10 @@ class Looks:
         self._covering.clear()
 
     def distrust(self, beta: float, cutoff: float) -> None:
-        """Record that a contraction with this cutoff was wrong, so that near its beta only far finer ones have bounds.
+        """Record that a contraction at this beta and with this truncation cutoff gave a wrong ln Z.
 
-        If that beta lies in the ordered phase, the same holds throughout that phase.
+        Near that beta, a contraction then gets an error bound only if its cutoff is far finer. If that beta lies in
+        the ordered phase, the same holds throughout that phase.
         """
         self._failures.append((beta, cutoff))
 

@@ -50,7 +50,11 @@ def _weights(reach: int, order: int) -> Floats:
 
 
 def derivative(values: Floats, bounds: Floats, step: float, order: int) -> Derivative:
-    """Return the derivative at the middle one of five or seven values of a convex function, which lie a step apart."""
+    """Return the first or second derivative of a convex function by a central difference, with its error bound.
+
+    `values` has five or seven values that lie `step` apart, and `bounds` has their error bounds. The derivative
+    has this `order`, and is taken at the middle value.
+    """
     if not np.isfinite(bounds).all():
         return Derivative(np.nan, np.inf, 0)
     reach, values = len(values) // 2, values - values[len(values) // 2]

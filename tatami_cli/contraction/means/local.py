@@ -113,7 +113,10 @@ class _Tries:
         return looks[0]
 
     def finer_and_finer(self, network: Network, first_cutoff: float) -> Iterator[_Try]:
-        """Yield the local probabilities at ever finer cutoffs, until the work or the precision runs out."""
+        """Yield the local probabilities of tiles from contractions at ever finer truncation cutoffs.
+
+        The cutoffs start at `first_cutoff`, and end when the budget of computing work or double precision runs out.
+        """
         falling = accumulate(repeat(_LEAP), truediv, initial=first_cutoff)
         cutoffs = takewhile(lambda cutoff: cutoff >= FINEST_CUTOFF / 2, falling)
         tries = refinements(partial(self._at, network), cutoffs, self._work)
@@ -167,9 +170,11 @@ def probabilities(
     do: CarryOut,
     work: float,
 ) -> Probabilities | None:
-    """Contract the local probabilities as near to the tolerance as the work allows. Return None if they get no bound.
+    """Return the probability of each monomer, dimer and point where four tiles meet, by tensor contraction.
 
-    `ln_z` is the exact value, if that is known, and shows whether the truncations have kept all phases.
+    Their error bound is brought as near to `tolerance` as the computing budget `work` allows. Return None if no
+    bound is found. `ln_z` is the exact ln Z, if that is known, and shows whether the truncations have kept all
+    phases.
     """
     network, beta = Network(lattice, couplings.dimer_beta), couplings.beta
     if Uncut.fits(network, beta):

@@ -175,6 +175,6 @@ class _Surface:
 
 
 def _without_a_vague_dimer_variance(row: Row) -> Row:
-    """Return this row with var M withheld if its error is no smaller than its value."""
+    """Return this row of thermodynamic values, with var M set to NaN if its error is no smaller than its value."""
     value, error = row.others["dimer_variance"]
     return row if error < value else row._replace(others={"dimer_variance": Value(nan, inf)})

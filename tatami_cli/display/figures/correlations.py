@@ -35,7 +35,11 @@ def correlation_maps(found: Correlations) -> "Figure":
 
 
 def _draw_maps(figure: "Figure", panels: list["Axes"], found: Correlations) -> None:
-    """Draw the four maps on one logarithmic scale of colours, in which a value within its error is nearly white."""
+    """Draw each of the four correlation functions in `found` as a colour map over the displacement (dx, dy).
+
+    They are those of monomers, of parallel dimers, of crossed dimers, and of points where four tiles meet. All
+    share one logarithmic scale of colours, in which a value within its error of zero is nearly white.
+    """
     from matplotlib.colors import SymLogNorm
 
     most = max(found.error, *(abs(getattr(found, name)).max() for name in PAIRS))

@@ -75,7 +75,10 @@ def _method(counts: Counts) -> str:
 
 
 def _labels(subjects: Sequence[str], results: Sequence[Result]) -> list[str]:
-    """Return the labels of several curves, which name their methods if those differ."""
+    """Return a distinct legend label for each of the `results`, starting from its text in `subjects`.
+
+    If the results come from different methods (exact, contraction or Monte Carlo), each label names its method.
+    """
     methods = [_method(result.counts) for result in results]
     if len(set(methods)) > 1:
         subjects = [f"{subject}, {method}" for subject, method in zip(subjects, methods, strict=True)]
@@ -83,8 +86,11 @@ def _labels(subjects: Sequence[str], results: Sequence[Result]) -> list[str]:
 
 
 def _binned(x: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """Return the mean x and the root mean square error of bins of neighbouring levels. Each error alone is noisy,
-    and thousands would be a smear."""
+    """Smooth the `errors` of ln g(N) for a plot against `x`, by binning neighbouring values of N.
+
+    Return the mean x and the root mean square error of each bin, leaving out errors of 0. Each error alone is
+    noisy, and thousands would be a smear.
+    """
     bins = np.array_split(np.flatnonzero(errors > 0), min(CURVE_POINTS, max(1, (errors > 0).sum())))
     filled = [own for own in bins if own.size]
     return np.array([x[own].mean() for own in filled]), np.sqrt([np.mean(errors[own] ** 2) for own in filled])

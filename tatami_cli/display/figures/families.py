@@ -87,7 +87,10 @@ def pooling(counts: Counts) -> str:
 
 
 def file_of(result: Result | None) -> str:
-    """Return the name of the files of a result, fit for a figure. It is empty for counts that came from no file."""
+    """Return the name of the files that a result was read from, shortened and escaped for a figure's label.
+
+    It is empty for counts that came from no file.
+    """
     if result is None or result.source == repr(result.counts):
         return ""
     return plain(result.source if len(result.source) <= _NAME_CHARACTERS else f"...{result.source[-_NAME_CHARACTERS:]}")

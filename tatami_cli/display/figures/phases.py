@@ -47,7 +47,11 @@ def draw_phase_map(panel: "Axes", group: Sequence[Thermodynamics], betas: Floats
 
 
 def draw_phases_along(panel: "Axes", group: Sequence[Thermodynamics], betas: Floats, couplings: Floats) -> None:
-    """Mark the phase at each of the `couplings`, which are the betas of one result, or the J_d of several."""
+    """Plot the name of the phase against one coupling, as a coloured marker at each of the `couplings`.
+
+    `group` has the thermodynamic results, one for each J_d, whose phases are read at `betas`. The `couplings`
+    are the betas of one result, or the J_d of several.
+    """
     names, grid = _on_grid(group, betas)
     colours = [_COLOURS[names[index]] for index in grid.ravel()]
     panel.scatter(couplings, grid.ravel(), c=colours, marker="s", edgecolors="black", linewidths=0.3)

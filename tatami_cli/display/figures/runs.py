@@ -67,7 +67,10 @@ def histograms(ladder: LadderHistograms) -> "Figure":
 
 @styled()
 def exchange(found: ExchangeRates) -> "Figure":
-    """Draw the share of accepted replica exchanges along the ladder, with a panel for each coupling that it varies."""
+    """Draw the acceptance rate of the swaps between neighbouring replicas in a parallel tempering run.
+
+    There is one panel for each coupling, beta or J_d, in which the replicas differ.
+    """
     title, is_joint = f"{named(found.region)}, {counted(found.round_trips, 'round trip')}", len(found.by_axis) > 1
     figure, axes = panels(title, *[SECOND_INCHES] * len(found.by_axis), share_x=False)
     for (axis, (values, rates)), panel in zip(found.by_axis.items(), axes, strict=True):

@@ -113,7 +113,10 @@ def panels(title: str, *heights: float, share_x: bool = True) -> tuple["Figure",
 
 
 def remove_titles(figure: "Figure") -> None:
-    """Leave out the titles of a figure. Those that tell its columns apart move below them."""
+    """Remove the titles of a figure, for use with a caption.
+
+    If several panels have titles, these are needed to tell the columns apart, and move below the x labels.
+    """
     titled = [panel for panel in figure.axes if panel.get_title()]
     for panel in titled:
         if len(titled) > 1:

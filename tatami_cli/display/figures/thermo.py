@@ -127,7 +127,10 @@ def _over_two_couplings(regions: Sequence[Thermodynamics], names: list[str], is_
 
 
 def _places_of_j_d(group: Sequence[Thermodynamics]) -> Floats:
-    """Return where each J_d lies on its axis. Close packing, at minus infinity, lies one step below the others."""
+    """Return the position on a plot's J_d axis for each result in `group`, which is in ascending order of J_d.
+
+    It is J_d itself, except that minus infinity (close-packed dimers) is drawn one step below the others.
+    """
     places = np.array([found.dimer_beta for found in group], float)
     if np.isinf(places[0]):
         places[0] = places[1] - np.diff(places[1:]).max() if len(places) > 2 else places[-1] - 1
@@ -174,7 +177,7 @@ def _draw_map(panel: "Axes", group: Sequence[Thermodynamics], name: str, betas: 
 
 
 def _panels_of(found: Thermodynamics) -> set[str]:
-    """Return the panels for which a result has something to show."""
+    """Return the names of the quantities that a thermodynamic result can plot, with "phase" if it knows that."""
     return {*found.quantities, *[_PHASE] * (found.phase is not None)}
 
 
@@ -225,8 +228,11 @@ def _needs(found: Thermodynamics, name: str) -> str:
 
 
 def _panel_names(regions: Sequence[Thermodynamics], chosen: Sequence[str]) -> list[str]:
-    """Return the quantities to draw. Refuse a chosen one that no result has, and warn if a region lacks it at every
-    J_d."""
+    """Return the names of the quantities to plot: those `chosen` by the user, or else the usual ones.
+
+    `regions` has a thermodynamic result for each region and J_d. Refuse a chosen quantity that no result has,
+    and warn if a region lacks it at every J_d.
+    """
     at_hand = {name for found in regions for name in _panels_of(found)}
     for name in chosen:
         if name not in at_hand:
@@ -241,7 +247,11 @@ def _panel_names(regions: Sequence[Thermodynamics], chosen: Sequence[str]) -> li
 
 
 def _marks_its_peak(found: Thermodynamics, names: Sequence[str]) -> bool:
-    """Tell whether the peak of the specific heat gets a marker. A contracted result has a dot at each beta instead."""
+    """Tell whether the plot of the result `found` gets a marker at the peak of the specific heat.
+
+    It does if the specific heat is among `names`, the quantities that are drawn. But a result of a tensor
+    network contraction has a dot at each beta instead.
+    """
     return "heat" in names and not found.has_bounds
 
 

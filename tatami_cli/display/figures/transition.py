@@ -73,10 +73,11 @@ def _draw_collapses(found: Transition, sides: Sequence[Curves], reach: float, bi
 
 @styled()
 def phase_boundary(found: PlaneTransitions) -> "Figure":
-    """Draw beta_c of the infinite lattice against J_d, and the collapse of the points of one fit.
+    """Draw beta_c of the infinite lattice against J_d, and the scaling collapse of the data at one J_d.
 
-    The fit is that of the J_d nearest to 0, among those that have all their values. With a single J_d, only its
-    collapse is drawn.
+    The collapse is that of the order parameter and the entanglement entropy at several MPS bond dimensions. It
+    is drawn for the J_d nearest to 0, among those whose fit gave beta_c and all critical constants. With a
+    single J_d, only its collapse is drawn.
     """
     whole = [each for each in found.transitions if each.points and np.isfinite(each[:-1]).all()]
     fit = min(whole, key=lambda each: abs(each.dimer_beta), default=None)

@@ -1,10 +1,11 @@
-"""The numbering of the tatami tilings of a narrow region, by a transfer from cell to cell in whole integers.
+"""This module numbers the tatami tilings (N = 0) of a narrow region, so that any can be built from its number.
 
-A transfer from the far end gives each state its number of ways to finish a tiling. Those of a long strip would fill the
-memory, so they are kept only at the end of each *block* of steps, and found again for one block at a time.
+It uses a transfer matrix that adds one cell at a time, in exact integers. A backward pass gives each
+boundary state its number of ways to finish a tiling. Those of a long strip would fill the memory, so they
+are kept only at the end of each *block* of steps, and found again for one block at a time.
 
-The cells are visited diagonal by diagonal, and their tiles are tried in the order of `Tile`. So each tiling has the
-same number as it has in by_diagonals/tilings.py, which describes how it is found from that number.
+The cells are added diagonal by diagonal, and their tiles are tried in the order of `Tile`. So each tiling
+has the same number as it has in by_diagonals/tilings.py, which describes how it is found from that number.
 """
 
 from collections.abc import Sequence

@@ -103,7 +103,7 @@ class Transfer:
         return max(1, int(min(_ROW_LENGTH / (self._top_n + 1), self._job.memory / 4 / self._bytes_per_prime)))
 
     def count(self) -> IntegerCounts:
-        """Return the table of g(N,M) of the whole island."""
+        """Return the exact counts g(N,M) of the whole connected region, from the cell-by-cell transfer matrix."""
         (whole,) = self.count_parts([len(self._route.sites)], walled=True)
         return whole
 

@@ -1,4 +1,4 @@
-"""The memory, the threads and the progress that the sweeps of one exact count share."""
+"""This module runs the boundary MPS sweeps of an exact count, with shared memory, threads and progress."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -97,7 +97,11 @@ class Effort:
         return self.beforehand(race, candidates, cost, "choosing a direction")
 
     def beforehand(self, work: Callable[[Item], Result], item: Item, cost: float, name: str) -> Result:
-        """Return `work(item)`, done as a stage of its own, whose progress does not count towards the next one."""
+        """Run `work(item)` as a preparatory stage of a count, and return its result.
+
+        The progress display shows it under `name`, with the estimated total `cost`. The progress then goes back to
+        zero, so that this stage does not count towards the next one.
+        """
         (result,) = self.run(work, [item], cost, name, 1)
         self._done = 0
         return result

@@ -1,6 +1,6 @@
-"""An exact count of the lowest levels that gives up after a given amount of work.
+"""This module counts g(N) exactly for the smallest values of N, but gives up after a given amount of work.
 
-The work is counted and not timed, so every machine gives up at the same point.
+The work is counted in operations and not timed, so every machine gives up at the same point.
 """
 
 from collections.abc import Callable

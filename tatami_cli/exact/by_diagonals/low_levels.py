@@ -57,12 +57,16 @@ class LowLevels:
         )
 
     def count(self) -> IntegerCounts:
-        """Return the table of g(N,M) of the island."""
+        """Return the exact counts g(N,M) of the connected region, for N up to `max_n`."""
         (whole,) = self.tables()
         return whole
 
     def tables(self) -> Iterator[IntegerCounts]:
-        """Yield each table of g(N,M) as soon as enough primes have been swept to determine it."""
+        """Yield the exact table of g(N,M) for each region that is counted, of which there is usually one.
+
+        The boundary MPS sweep is repeated modulo more and more primes, and each table is yielded as soon as their
+        residues determine it.
+        """
         with self._effort.explained():
             self._diagonals = self._direction()
             cost, expected = self._cost_of_sweep() * self._expected_points(), self._expected_primes()
@@ -72,7 +76,7 @@ class LowLevels:
 
     @property
     def _at_once(self) -> int:
-        """The number of sweeps that run side by side."""
+        """This is how many MPS sweeps, each modulo its own prime, run in parallel within the threads and the memory."""
         return max(1, min(self._job.threads, int(self._job.memory / self.memory / _MEMORY_MARGIN)))
 
     def _expected_points(self) -> int:
@@ -116,7 +120,11 @@ class LowLevels:
         ]
 
     def _interpolate(self, prime: int, flat_weight: int) -> list[IntegerCounts]:
-        """Return each table of g(N,M) modulo a prime, from sweeps at several random weights of a dimer."""
+        """Return g(N,M) modulo `prime` for each region that is counted, by interpolating in the weight of a dimer.
+
+        Each boundary MPS sweep gives the sums over M at one random weight. A horizontal dimer also has the factor
+        `flat_weight`.
+        """
         tables = [_ByDimers(prime, cells // 2, self._limit.broken) for cells in self._cells]
         for point in Random(prime).sample(range(1, prime), max(self._cells) // 2 + 1):
             for table, values in zip(tables, self._evaluate(prime, pow(point, -1, prime), flat_weight), strict=True):
@@ -128,10 +136,10 @@ class LowLevels:
 
 
 class _ByDimers:
-    """Recovers g(N,M) modulo a prime, from sums over the tilings at several weights of a dimer.
+    """Recovers g(N,M) modulo a prime, by interpolating the sums over the tilings at several weights of a dimer.
 
-    If each dimer weighs 1/t, then t^most_dimers times the sum at one N is a polynomial in t. Its degree is low, since a
-    tiling with few broken faces has few monomers.
+    If each dimer weighs 1/t, then t^most_dimers times the sum at one N is a polynomial in t. Here `most_dimers`
+    is half the number of cells, rounded down. The degree is low, since a tiling with small N has few monomers.
     """
 
     def __init__(self, prime: int, most_dimers: int, max_n: int) -> None:
@@ -143,7 +151,10 @@ class _ByDimers:
         return self._confirmed == _SPARE_POINTS
 
     def add(self, point: int, values: ByScore) -> None:
-        """Take in the sums at each N that a sweep gave with the weight 1/point on each dimer."""
+        """Add one data point to the interpolation that recovers g(N,M) modulo a prime.
+
+        `values` maps (N, 0) to the sum over the tilings with that N, when each dimer has the weight 1/`point`.
+        """
         scale = pow(point, self._most_dimers, self._prime)
         foreseen = [each.add(point, values.get((n, 0), 0) * scale) for n, each in enumerate(self._polynomials)]
         self._confirmed = self._confirmed + 1 if all(foreseen) else 0

@@ -1,4 +1,7 @@
-"""Sweeps by diagonals modulo one prime, the estimates of their cost, and the choice of their direction."""
+"""This module sweeps a boundary MPS over a region, diagonal by diagonal, to count its tilings modulo a prime.
+
+It also estimates the cost of such a sweep, and chooses the cheaper of the two directions of diagonals.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -104,7 +107,10 @@ def count_modulo(diagonals: Diagonals, sweep: Sweep, limit: Score, advanced: Adv
 
 @dataclass
 class _Trial:
-    """A sweep in one direction that is under way, while the directions are being compared."""
+    """This holds an unfinished boundary MPS sweep along one of the two directions of diagonals.
+
+    Both directions are tried side by side, to find the one that takes less work.
+    """
 
     diagonals: Diagonals
     sweep: Sweep

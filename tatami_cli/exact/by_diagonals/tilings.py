@@ -172,11 +172,17 @@ class NumberedTilings:
             yield self._as_given(self._diagonals.dimers(tiles))
 
     def _the_placed_one(self, times: int) -> Iterator[Grid]:
-        """Yield, so many times, the only tiling of a region whose tiles are all placed beforehand."""
+        """Yield `times` copies of the only tiling of a region whose tiles are all fixed in advance.
+
+        Each is a batch of one Boolean array of dimers. It is all False, since it leaves out those that are fixed.
+        """
         return repeat(np.zeros((1, *self._lattice.edges.shape), bool), times)
 
     def _as_given(self, dimers: Grid) -> Grid:
-        """Mirror a batch of dimers back, if the sweep went over the mirror image of the region."""
+        """Return a batch of tilings, given as arrays of `dimers`, in the region's original orientation.
+
+        They are mirrored back if they were counted on the mirror image of the region, and are otherwise unchanged.
+        """
         return mirror_image(dimers) if self._diagonals.mirrored else dimers
 
 

@@ -58,10 +58,11 @@ class Quotient:
 
 
 def _orbits(present: Grid, image: Integers) -> tuple[Integers, Integers, Integers]:
-    """Sort the things that are `present` into the cycles of a permutation of their flat indices.
+    """Group the cells, edges or 2x2 windows of a region into their orbits under one rotation or reflection.
 
-    Return the orbit at each flat index, or -1; the first member of each orbit, counted among those present; and the
-    size of each orbit. No symmetry of a square has a cycle of over four.
+    `present` is the mask of those that exist, and `image` is the symmetry as a permutation of its flat indices.
+    Return the orbit at each flat index, or -1; the first member of each orbit, counted among those present; and
+    the size of each orbit. No symmetry of a square has an orbit of over four.
     """
     image, lowest = image.ravel(), np.arange(image.size)
     for _ in range(3):

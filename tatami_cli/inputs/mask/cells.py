@@ -97,10 +97,10 @@ class Cells:
 
     @cached_property
     def lines(self) -> Floats:
-        """Return the strength of the vertical line to the left of each cell [y, x], and to the right of the last.
+        """Return the contrast of the picture's grid line to the left of each cell [y, x], and right of the last.
 
-        The strength is how far the line's colour lies outside the range between its two cells, so a blurred edge has
-        none.
+        The contrast is how far the line's colour lies outside the range between the colours of the two cells beside
+        it, so a mere blurred edge between them has none.
         """
         ys, heights = _sampled(self.rows)
         strips = _means(self.pixels[ys], heights)
@@ -133,7 +133,10 @@ class Cells:
 
     @cached_property
     def boxed(self) -> Grid:
-        """Return the whole cells that a line or a change of colour sets off on all four sides."""
+        """Return a mask [y, x] of the picture's cells that have a line or a change of colour on all four sides.
+
+        Cells that the picture's border cuts are left out.
+        """
         return self.whole & _set_off(self) & _set_off(self.transposed).T
 
     @cached_property
@@ -155,7 +158,11 @@ def _probes(ruling: Ruling) -> Integers:
 
 
 def _sampled(ruling: Ruling) -> tuple[Integers, Integers]:
-    """Return the positions of the inner pixels of all cells along an axis, and how many of them each cell has."""
+    """Return the positions, along one axis of a picture, of the pixels inside its cells and clear of grid lines.
+
+    `ruling` says where the inside of each cell starts and stops. The number of such pixels in each cell is
+    returned too.
+    """
     spans = [np.arange(start, stop) for start, stop in zip(ruling.starts, ruling.stops, strict=True)]
     return np.concatenate(spans), ruling.stops - ruling.starts
 
@@ -194,7 +201,10 @@ def _set_off(cells: Cells) -> Grid:
 
 
 def _parted(cells: Cells, among: Grid) -> Grid:
-    """Return those of these cells that a vertical line parts from another of them with nearly the same colour."""
+    """Return a mask of the picture's cells that have a vertical grid line between them and a like-coloured cell.
+
+    Both the cell and that neighbour, to its left or right, must be in the mask `among`.
+    """
     has_line = cells.lines[:, 1:-1] > np.maximum(VISIBLE, 2 * distance(cells.colours[:, :-1], cells.colours[:, 1:]))
     sides = np.pad(has_line & among[:, :-1] & among[:, 1:], [(0, 0), (1, 1)])
     return sides[:, :-1] | sides[:, 1:]

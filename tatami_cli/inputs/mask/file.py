@@ -72,7 +72,11 @@ def read_mask(content: bytes | str, options: MaskOptions) -> tuple[Marks, tuple[
 
 
 def _require_our_convention(marks: Marks) -> None:
-    """Refuse a mask that seems made for another program, which draws the walls with # or the floor with o."""
+    """Refuse a floor plan that seems to follow another program's convention for which cells are to be tiled.
+
+    In the grid of characters `marks`, # should be a cell to tile, and o a monomer that is fixed in advance. A
+    2x2 patch of o suggests that o means floor, and a frame of # around a large gap suggests that # means wall.
+    """
     gaps, monomers = marks == NO_CELL, marks == MONOMER
     if (monomers[1:, 1:] & monomers[1:, :-1] & monomers[:-1, 1:] & monomers[:-1, :-1]).any():
         raise InputError(

@@ -68,7 +68,10 @@ def is_surely_floor(dark: Grid, colour: Floats) -> bool:
 
 
 def which_colour(usual: Floats, other: Floats) -> str:
-    """Return the message that asks the user which of two colours is the floor."""
+    """Return the message that asks the user which of a picture's two colours marks the region to be tiled.
+
+    It says that `region.invert = false` selects the colour `usual`, and true selects `other`.
+    """
     return (
         f"either colour could be the floor; set region.invert = false for {hex_colour(usual)}, or true for "
         f"{hex_colour(other)}"
@@ -136,7 +139,10 @@ def floor_of_grid(cells: Cells, invert: bool | None) -> Floor:
 
 
 def _place(cells: Cells, where: Grid) -> str:
-    """Say for a message at which pixel the first of these cells lies."""
+    """Return a phrase such as "at the pixel x = 12, y = 30", which locates a cell of a picture in a message.
+
+    `cells` is the picture cut into cells, and the pixel is the centre of the first cell in the mask `where`.
+    """
     y, x = np.argwhere(where)[0]
     row, column = cells.rows, cells.columns
     return f"at the pixel x = {(column.starts[x] + column.stops[x]) // 2}, y = {(row.starts[y] + row.stops[y]) // 2}"

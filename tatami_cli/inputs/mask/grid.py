@@ -1,4 +1,7 @@
-"""The search for a picture's grid: guess sizes of cell from its edges, and keep the guess that its lines bear out."""
+"""Find the grid lines in a picture of a floor plan, and cut the picture into cells.
+
+Sizes of cell are guessed from where the colour changes, and the guess that best fits the lines is kept.
+"""
 
 from itertools import product
 
@@ -68,14 +71,20 @@ def _ruled_area(cells: Cells) -> float:
 
 
 def _merit(cells: Cells) -> tuple[int, bool, float]:
-    """Return the key that ranks grids: the most cells win, then square cells, and then the thinnest lines."""
+    """Return a sort key for one candidate division of a picture into cells. The largest key is the best.
+
+    The most cells between drawn grid lines win, then square cells, and then the thinnest lines.
+    """
     rows, columns = cells.rows, cells.columns
     thinness = rows.inside / rows.pitch + columns.inside / columns.pitch
     return cells.ruled.sum(), is_square(rows.pitch, columns.pitch), thinness
 
 
 def lay_grid(pixels: Pixels, cell_size: float) -> Cells:
-    """Lay cells of a given size over a picture without grid lines, and refuse it if edges run through the cells."""
+    """Return a picture without grid lines, cut into square cells of `cell_size` pixels.
+
+    Refuse the picture if its colour changes inside the cells, and not just at their sides.
+    """
     if cell_size > max(pixels.shape):
         raise InputError("the picture holds no whole cell")
     rulings = [rule(edge_profile(turned), cell_size) for turned in (pixels.swapaxes(0, 1), pixels)]

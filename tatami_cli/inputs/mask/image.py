@@ -63,7 +63,11 @@ def parse_image(data: bytes, cell_size: float | None, invert: bool | None) -> Re
 
 
 def _as_it_looks(picture: Picture, invert: bool | None) -> Reading:
-    """Read a picture for which no size of cell was given: by its grid if it has one, and else pixel by pixel."""
+    """Return the mask of the region in a picture whose cell size was not given, and a note on how it was read.
+
+    The cells are those between the picture's grid lines if it has any, and else its pixels. `invert` swaps the
+    region with its background. An ambiguous picture is refused.
+    """
     grid = find_grid(picture.pixels, None)
     if grid and (_is_rooms(picture, grid) or (grid.ruled.sum() <= _FEW_ROOMS and _fault(grid))):
         grid = None  # Its lines are walls, or some letters.
@@ -134,8 +138,10 @@ def _colour_question(picture: Picture, dark: Grid, invert: bool | None) -> str |
 
 
 def _advice(picture: Picture, invert: bool | None) -> str:
-    """Return advice on how to set the size of a cell. A picture without lines cannot show it, as any cell could be
-    split.
+    """Return advice, for an error message, on how to set `region.cell_size`, the side of a cell in pixels.
+
+    A picture without grid lines cannot show that size, as any cell could be split into smaller ones. `invert`
+    says that the region to be tiled has the lighter colour.
     """
     floor, is_two_toned = darker_half(picture.brightness), is_nearly_two_toned(picture.brightness)
     if is_two_toned and (question := _colour_question(picture, floor, invert)):
@@ -213,11 +219,15 @@ def _by_grid(picture: Picture, grid: Cells, cell_size: float | None, invert: boo
 
 
 def _require_no_walls(grid: Cells, floor: Floor, is_floor: Grid, size_is_given: bool) -> None:
-    """Refuse a picture in which a line between two cells of the floor differs from the others in width or colour.
+    """Refuse a pictured floor plan that seems to have walls drawn on its grid lines, since walls are not read.
 
-    A line that changes along its length is always a wall. Resizing without smoothing widens whole lines by a pixel,
-    which is accepted if the lines in the ground show it too. If they do not, or if the lines are the heavier ones of
-    graph paper, the picture is ambiguous, and the user settles that by giving the size of a cell.
+    A wall is a line between two cells of the region that differs from the others in width or colour. `floor` is
+    the region, and `is_floor` masks all cells of its colour.
+
+    A line that changes along its length is always a wall. Resizing without smoothing widens whole lines by a
+    pixel, which is accepted if the lines in the background show it too. If they do not, or if the lines are the
+    heavier ones of graph paper, the picture is ambiguous. It is then accepted only if `size_is_given`, that is,
+    if the user has given the size of a cell.
     """
     inner, outer = grid.odd_lines(floor.mask | (grid.ruled & is_floor)), grid.odd_lines(grid.ruled & ~is_floor)
     if (inner.walls and is_paper(floor.colour)) or outer.walls > floor.mask.sum():

@@ -75,9 +75,10 @@ def decode_picture(data: bytes) -> Picture:
 
 
 def _has_unclear_tones(image: Any) -> bool:
-    """Tell whether Pillow would give wrong tones for this image.
+    """Tell whether Pillow would decode this image with wrong brightness or transparency values.
 
-    Pillow does not rescale every bit depth, nor the transparent tone of a PNG that has other than 8 bits.
+    Pillow does not rescale every bit depth, nor the colour that stands for "transparent" in a PNG that has
+    other than 8 bits.
     """
     if image.format == "PNG":
         return "transparency" in image.info and image.mode in ("L", "RGB") and image.tile[0][3] != image.mode

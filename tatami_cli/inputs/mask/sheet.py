@@ -36,9 +36,10 @@ def ruled_sheet(cells: Cells) -> Grid:
 
 
 def _headers(cells: Cells, sheet: Grid) -> Grid:
-    """Return the outer rows and columns of the sheet that are headers, like those of a spreadsheet.
+    """Return a mask of the cells of a picture that look like a spreadsheet's row or column headers.
 
-    A header has lettering, or has a colour of its own and lettering next to it.
+    Only the outermost rows and columns of `sheet`, the rectangle that the grid lines cover, are tested. A
+    header has lettering, or has a colour of its own and lettering next to it.
     """
     headers = np.zeros_like(sheet)
     for turns in range(4):

@@ -71,7 +71,11 @@ def looks_enlarged(mask: Grid) -> bool:
 
 
 def may_be_enlarged(mask: Grid) -> bool:
-    """Tell whether a drawing fits cells of several pixels, or is large and has no detail of one pixel."""
+    """Tell whether a two-coloured drawing may have been scaled up, so that a cell is several pixels wide.
+
+    It may if its `mask` of dark pixels divides into uniform squares of several pixels, or is large and has
+    little or no detail of one pixel.
+    """
     mask = cropped(mask)
     finest = min(np.diff(_edges(grid)).min() for grid in (mask, mask.T))
     return _whole_size(mask) > 1 or (finest > 1 and max(mask.shape) >= _LEAST_ENLARGED_SIDE) or looks_enlarged(mask)

@@ -31,9 +31,10 @@ def _fields(line: str) -> list[str]:
 
 
 def _may_number_the_columns(line: str, rows: list[str]) -> bool:
-    """Tell whether a first line may be the column numbers 0 and 1, as pandas writes them above a narrow table.
+    """Tell whether a floor plan's first line may be the column numbers 0 and 1, which pandas writes as a header.
 
-    A wider table needs no check, since its header has a 2, which is no mark.
+    `rows` are the lines below it. A table of more than two columns needs no check, since its header has a 2,
+    which is refused anyway as the value of a cell.
     """
     if _fields(line) == ["0", "1"]:
         return all(len(_fields(row)) <= 2 + (line[0] == " ") for row in rows)

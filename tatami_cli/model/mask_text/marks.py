@@ -19,7 +19,10 @@ Lines = dict[int, str]  # This holds the lines that are not blank, by their numb
 
 
 def require_positions(height: int, width: int) -> None:
-    """Refuse a mask that is too large even with an allowance for its empty margin."""
+    """Refuse a floor plan whose grid of `height` by `width` positions, cells or empty, is too large.
+
+    The limit is several times that on a region's cells, to allow for an empty margin.
+    """
     if height * width > MOST_POSITIONS:
         raise InputError(f"the mask is past the limit of {limits.CELLS:,} cells (1024 x 1024); make it smaller")
 

@@ -85,7 +85,10 @@ def _numbered_lines(text: str) -> Lines:
 
 
 def _require_no_look_alike(lines: Lines) -> None:
-    """Refuse characters that only look like marks: any outside ASCII, and a capital O among numbers."""
+    """Refuse a floor plan in text with characters that may only look like the valid ones, such as #, . or 0.
+
+    Those are any character outside ASCII, and a capital O among numbers.
+    """
     has_numbers = any(re.search("1|true", line, re.IGNORECASE) for line in lines.values())
     for number, line in lines.items():
         if stray := re.search(r"[^\0-\x7f]", line):

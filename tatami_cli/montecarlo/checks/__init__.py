@@ -1,1 +1,1 @@
-"""The checks of a run's samples. They make all its warnings, and decide which of its values are given."""
+"""The checks of a Monte Carlo run's samples, which make all its warnings and decide which values are reported."""

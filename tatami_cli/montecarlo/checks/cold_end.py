@@ -43,7 +43,11 @@ def checked_n(run: Run) -> int:
 
 
 def needs_check(run: Run) -> bool:
-    """Return whether the run has completed all its blocks, and has a sampled count of its lowest level to check."""
+    """Return whether a run's sampled count at the lowest N is due to be checked by an independent method.
+
+    It is if all blocks of sweeps are complete, N can take more than one value, and the samples have reached the
+    region's lowest N, if that is known. The last is not required with tiles fixed in advance or a nonzero J_d.
+    """
     histograms = run.histograms
     if run.whole_blocks < histograms.plan.blocks or histograms.ranges.n == 1:
         return False
@@ -66,7 +70,11 @@ def first_cold_beta(run: Run) -> float | None:
 
 
 def has_exact_count(run: Run) -> bool:
-    """Return whether the run has the exact count of the lowest level that its samples must get right."""
+    """Return whether the run has an exact, nonzero g(N) at the low N where its sampled count is to be checked.
+
+    That is the lowest N that was sampled or, in a run of g(N) with fixed tiles or a nonzero J_d, the lowest
+    that is sampled often.
+    """
     return bool(run.references.counts.get(checked_n(run)))
 
 
@@ -114,7 +122,11 @@ def method(runs: Sequence[Run], counts: Counts) -> str | None:
 
 
 def judge(runs: Sequence[Run], counts: Counts) -> Iterator[ResultWarning]:
-    """Yield a warning if the lowest levels should have been checked by a second method, and have not been."""
+    """Yield a warning if the sampled counts at the lowest N need an independent check, and have not had one.
+
+    The check is a comparison with an exact count, or with a ln Z from a tensor contraction. `counts` is the
+    estimate that the Monte Carlo `runs` give together.
+    """
     finished = [run for run in runs if run.finished and run.spec.check]
     may_lack_a_phase = [run for run in runs if run.whole_blocks and run.phases.one_may_be_missed]
     wanting = may_lack_a_phase + [run for run in finished if _has_the_cold_end(counts) and needs_check(run)]

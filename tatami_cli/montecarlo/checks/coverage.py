@@ -70,7 +70,7 @@ def lowest_is_unsure(pool: Pool) -> ResultWarning:
 
 
 def needle_is_lacking(n: int) -> ResultWarning:
-    """Return the warning that the level n has too few tilings to be sampled reliably."""
+    """Return the warning that the tilings with N = `n` are too few for Monte Carlo to find them reliably."""
     return ResultWarning(
         Code.ZERO_NOT_VISITED,
         f"N = {n} has too few tilings for the samples to find them reliably, so it has no count unless that is exact; "
@@ -79,7 +79,11 @@ def needle_is_lacking(n: int) -> ResultWarning:
 
 
 def _judge_reach(pool: Pool) -> Iterator[ResultWarning]:
-    """Warn if a gap between the histograms cuts off some levels, or if the lowest level was never visited."""
+    """Yield a warning if the Monte Carlo runs combined in `pool` leave part of the range of N without counts.
+
+    That happens beyond a gap, where the histograms of neighbouring temperatures do not overlap, or if the
+    region's lowest N was never sampled.
+    """
     if pool.gap:
         yield ResultWarning(
             Code.GAP,
@@ -144,7 +148,11 @@ def _judge_evenness(pool: Pool, ln_g: Floats, visits: Floats, waits: bool) -> It
 
 
 def _is_rare(ln_g: Floats, visits: Floats, levels: Integers, least_blocks: float) -> bool:
-    """Return whether the total count of these levels rests on too few visits, or on too few blocks."""
+    """Return whether the sum of g over some values of N, or pairs (N, M), rests on too few Monte Carlo samples.
+
+    `levels` has their indices in `ln_g` and in `visits`, the histogram [block of sweeps, value]. The result is
+    also true if the effective number of blocks that contribute is below `least_blocks`.
+    """
     g, seen = np.exp(ln_g[levels] - ln_g[levels].max()), visits[:, levels].sum(axis=0)
     # This is the effective number of visits, since each has the weight g / seen.
     samples = g.sum() ** 2 / (g**2 / seen).sum()

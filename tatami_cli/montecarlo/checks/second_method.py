@@ -1,6 +1,7 @@
-"""Test the samples against every value that is known without them.
+"""Test a Monte Carlo estimate against every value that is known without sampling.
 
-That includes each ln Z and each level from a contraction, and each exact count, whether or not the estimate uses it.
+That includes each ln Z and each ln g(N) from a tensor contraction, and each exact count, whether or not the
+estimate uses it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -93,6 +94,10 @@ def _worst_level(held: Estimate, contracted: Bounded) -> list[Constraint]:
 
 
 def _off(constraint: Constraint) -> float:
-    """Return by how many standard errors the estimate misses a known value, beyond that value's bound."""
+    """Return by how many standard errors a Monte Carlo estimate misses an independently known ln Z or ln g.
+
+    `constraint` holds the comparison. The known value's own error bound is first subtracted from the
+    difference. The result is 0 if that leaves nothing, or if the standard error is negligible.
+    """
     error = float(jackknife_error(constraint.scatter))
     return max(0, abs(constraint.miss) - constraint.bound) / error if error > LEAST_ERROR else 0

@@ -95,7 +95,11 @@ def _trips_needed(run: Run) -> int:
 
 
 def is_warm(run: Run) -> bool:
-    """Return whether a pilot round shows equilibrium: enough round trips, no drift, and little autocorrelation."""
+    """Return whether a run's latest round of trial sweeps, made before it measures, shows equilibrium.
+
+    It does if replicas have made enough round trips between hot and cold, with no drift and little
+    autocorrelation.
+    """
     mixing = mixing_of(run.histograms)
     travelled = run.histograms.round_trips >= _WARM_SHARE_OF_TRIPS * _trips_needed(run)
     return travelled and mixing.drift < _WARM_DRIFT and mixing.correlation < _WARM_CORRELATION
@@ -213,9 +217,10 @@ def _judge_exchanges(run: Run) -> Iterator[ResultWarning]:
 
 
 def _judge_mixing(histograms: Histograms, renewal: float) -> Iterator[ResultWarning]:
-    """Warn of drift, of blocks that are short beside the correlation time, and of chains that disagree.
+    """Yield warnings of drift, of blocks that are short beside the correlation time, and of chains that disagree.
 
-    `renewal` is the mean number of sweeps between two proposals that a cold replica accepts, or 0 if there are none.
+    `renewal` is the mean number of sweeps between two accepted independence proposals, which replace the whole
+    tiling, for a low-temperature replica. It is 0 if the run makes no such proposals.
     """
     mixing, plan = mixing_of(histograms), histograms.plan
     if mixing.drift > MOST_SIGMAS:

@@ -47,9 +47,9 @@ _NEEDLE_RATIO = 100
 
 
 class Seen(NamedTuple):
-    """The levels that the samples have visited, with their N, their M and their sampled ln g.
+    """The values of N, or pairs (N, M), that occurred in the Monte Carlo samples, with the estimated ln g of each.
 
-    `visits` has the axes [block, level].
+    `visits` is their histogram, the number of samples by [block of sweeps, value].
     """
 
     n: Integers
@@ -172,7 +172,11 @@ def given(found: Provisional) -> SampledCounts:
 
 
 def _samples_the_lowest(found: Provisional) -> bool:
-    """Return whether the lowest level keeps its sampled count even if its exact count is known."""
+    """Return whether g at the lowest N is to be reported from the samples, even if its exact value is known.
+
+    That is so if the run set out to sample that N, unless it has finished short of its target error there and
+    may use the exact count, as fixed tiles or a nonzero J_d allow. `found` is the run's unfiltered estimate.
+    """
     target = min(member.run.spec.target_error or inf for member in found.pool.members)
     is_off_target = found.counts.finished and not found.counts.ln_g_err[0] <= target
     return found.aimed_n == found.lowest_n and not (found.may_count_the_lowest and is_off_target)
@@ -225,9 +229,10 @@ def _supported_levels(found: Provisional) -> SampledCounts:
 
 
 def _with_level_means(counts: SampledCounts, found: Provisional) -> SampledCounts:
-    """Add the means of the order parameter, and of M, at each level, with NaN where the samples do not support them.
+    """Return `counts` with the means of the order parameter's moments, and of M, at each fixed N added.
 
-    These means come from the samples even at a level whose count is exact or contracted.
+    They come from the Monte Carlo samples behind the estimate `found`, even at an N whose count is exact or
+    from a tensor contraction. They are NaN where a warning makes those samples unreliable.
     """
     is_spoilt = is_spoilt_by(counts, set(map(spoilt_by, counts.warnings)) - {Spoilt.ROUGH})
     has_too_few_blocks = len(counts.require_replicates()) != len(found.held.replicates)
@@ -253,9 +258,10 @@ def is_spoilt_by(counts: SampledCounts, kinds: set[Spoilt | None]) -> Flags:
 
 
 def _visits_and_blocks(n: Integers, m: Integers, seen: Seen) -> tuple[Floats, Floats]:
-    """Return the visits to each of these levels, and the effective number of blocks in which they came.
+    """Return the number of samples at each pair (`n`, `m`), and the effective number of blocks that hold them.
 
-    A level that was never seen gets the figures of a neighbour. It is exact or contracted, so they do not matter.
+    `seen` has the histogram of each block of sweeps. A pair that was never sampled gets the figures of a
+    neighbour. Its count is exact or from a tensor contraction, so they do not matter.
     """
     stride = seen.m.max() + 1
     visits = seen.visits[:, np.searchsorted(seen.n * stride + seen.m, n * stride + m).clip(max=len(seen.n) - 1)]
@@ -263,7 +269,10 @@ def _visits_and_blocks(n: Integers, m: Integers, seen: Seen) -> tuple[Floats, Fl
 
 
 def _with_known_levels(counts: SampledCounts, known: References) -> SampledCounts:
-    """Return the counts together with the exact and the contracted levels that they lack."""
+    """Return the Monte Carlo table of g(N), with each N that it lacks filled in from `known`, where possible.
+
+    `known` has exact counts, which are preferred, and values of ln g(N) from tensor contractions.
+    """
     assert counts.N is not None and counts.replicates is not None
     exact = {n: ln_g for n, ln_g in known.exact_ln_g.items() if ln_g > -inf and n not in counts.N}
     integers = {n: count for n, count in known.integers.items() if n in exact}
@@ -301,7 +310,11 @@ def _ceilings_beside_known(counts: SampledCounts, seen: Seen) -> Ceilings:
 
 
 def _saying_what_is_withheld(warnings: Sequence[ResultWarning]) -> list[ResultWarning]:
-    """Return the warnings, with a sentence on what is withheld added to the first of each kind of fault."""
+    """Return a run's warnings, with sentences added that say which sampled counts are therefore not reported.
+
+    A warning may discredit all counts, those at low N, or those with large errors. Only the first warning of
+    each of those kinds gets the sentence.
+    """
     said, saying = set[Spoilt | None]([None]), []
     for warning in warnings:
         kind = spoilt_by(warning)

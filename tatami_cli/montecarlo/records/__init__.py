@@ -1,1 +1,4 @@
-"""These records hold what a run was asked for, and all that it has found so far. They contain no method."""
+"""The data classes that hold a Monte Carlo run's settings, and all that it has found so far.
+
+They contain no sampling or counting algorithm.
+"""

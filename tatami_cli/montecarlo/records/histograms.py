@@ -63,10 +63,11 @@ class Moments(NamedTuple):
 
 @dataclass(eq=False)
 class Histograms:
-    """This record holds the visits and the other sums of one stage of a run, for the levels that were seen.
+    """The histograms and other sums of one stage of a Monte Carlo run, such as its measurement.
 
-    A level (N, M) has the key `N * ranges.m + M`. In the histograms by temperature, a value of N or M has the key
-    `temperature * range + value`, where the range is that of the observable.
+    They cover only the *levels*, or pairs (N, M), that have occurred. A level has the key `N * ranges.m + M`,
+    where `ranges.m` is the number of values of M. In the histograms by temperature, a value of N or M has the
+    key `temperature * range + value`, where the range is the number of values of that observable.
     """
 
     plan: Plan
@@ -104,12 +105,18 @@ class Histograms:
 
     @property
     def segment_sweeps(self) -> Integers:
-        """Return the number of sweeps in each segment of the blocks that are complete."""
+        """Return the number of Monte Carlo sweeps in each segment of the blocks that are complete.
+
+        A segment is one of the few consecutive parts of a block, each of which has its own histogram.
+        """
         return np.diff(self.plan.ends, prepend=0)[: self.whole_blocks * self.plan.segments]
 
     @property
     def segment_end(self) -> int:
-        """Return the sweep at which the current segment ends."""
+        """Return the number of sweeps at which the current segment, a part of a block with its own histogram, ends.
+
+        The sweeps are counted from the start of the run's present stage, such as its measurement.
+        """
         return int(self.plan.ends[np.searchsorted(self.plan.ends, self.sweeps, "right")])
 
     def add(self, tallies: Sequence[Tally], ladder: Ladder) -> None:
@@ -134,7 +141,10 @@ class Histograms:
                 total += np.sum(parts, axis=0, dtype=np.uint64)
 
     def _make_room(self, keys: Integers) -> None:
-        """Insert zero counts for those of these levels that have not been seen before."""
+        """Insert an empty histogram bin for each pair (N, M) in `keys` that has none yet.
+
+        A pair is given by its flat index, `N * ranges.m + M`.
+        """
         if (new := np.unique(keys[~np.isin(keys, self.levels)])).size:
             places = np.searchsorted(self.levels, new)
             self.levels = np.insert(self.levels, places, new)
@@ -160,7 +170,7 @@ class Histograms:
         return TemperatureHistograms(temperatures, values, visits)
 
     def moments(self, axis: Axis) -> Moments:
-        """Return the mean and the standard deviation, at each temperature, of the observable of this axis."""
+        """Return the mean and standard deviation at each temperature, of N if `axis` is beta, or of M if it is J_d."""
         temperatures, values, visits = self.of_temperatures(axis)
         shares = visits / (self.sweeps * self.chains)
         mean = np.bincount(temperatures, shares * values, self.ladder_size).astype(float)

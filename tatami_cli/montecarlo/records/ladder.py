@@ -19,10 +19,11 @@ _MEAN_WEIGHT = 16
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
-    """A ladder is a grid of ascending couplings beta and J_d, at which a tiling has the weight exp(-beta N - J_d M).
+    """The grid of ascending couplings beta and J_d at which parallel tempering samples its replicas.
 
-    Each point of the grid is called a *temperature*. The one with the index `j * len(dimer_betas) + k` has beta =
-    `betas[j]` and J_d = `dimer_betas[k]`. A run that is not joint has a single J_d.
+    A tiling has the weight exp(-beta N - J_d M). Each point of the grid is called a *temperature*. The one with
+    the index `j * len(dimer_betas) + k` has beta = `betas[j]` and J_d = `dimer_betas[k]`. A run that estimates
+    only g(N), and not g(N,M), has a single J_d.
     """
 
     betas: Floats
@@ -63,7 +64,10 @@ class Ladder:
 
     @cached_property
     def cold_weights(self) -> NDArray[np.uint64]:
-        """Return a weight for each temperature, which is 1 if its beta is above `disordered_beta`, and else 0."""
+        """Return for each parallel-tempering temperature 1 if it is cold enough that tilings may order, and else 0.
+
+        Cold means a beta above `disordered_beta`, the limit up to which the tilings are safely disordered.
+        """
         return (self.couplings[:, Axis.BETA] > self.disordered_beta).astype(np.uint64)
 
     @cached_property

@@ -1,4 +1,8 @@
-"""A run's record of the phases of its cold tilings, and of the proposals that carry replicas between them."""
+"""A run's record of whether its low-temperature tilings fall into phases that local moves do not connect.
+
+It also records the independence proposals, whole new tilings drawn from a tensor contraction, that carry
+replicas between those phases.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -28,11 +32,13 @@ class ProposalDistribution(NamedTuple):
 
 @dataclass
 class Phases:
-    """What a run has found out about phases that local moves do not connect.
+    """What a run has found out about low-temperature phases that local Monte Carlo moves do not connect.
 
-    `separation` is the result of the ergodicity test, as a normal deviate, or None if no test was completed.
-    `test_work` is the work that the last test was allowed. `tried` has every proposal distribution that was attempted,
-    and `restarts` counts how often the measurement began again after it had failed its check.
+    The ergodicity test checks whether copies of several tilings keep a memory of their start under local moves.
+    `separation` is its result, as a normal deviate, or None if no test was completed. `test_work` is the
+    computing budget that the last test had. `tried` lists every tensor contraction that was attempted as a
+    source of whole-tiling Metropolis-Hastings proposals. `restarts` counts how often the measurement began
+    again because its samples contradicted a value that is known without them, or never stopped drifting.
     """
 
     separation: float | None = None
@@ -47,21 +53,27 @@ class Phases:
 
     @property
     def distributions(self) -> list[ProposalDistribution]:
-        """Return the proposal distributions in use, from warm to cold: at each beta, the latest that is accepted often
-        enough.
+        """Return the settings of the tensor contractions from which whole tilings are drawn as Monte Carlo proposals.
+
+        They come by ascending beta. At each beta it is the latest one whose proposals are accepted often enough.
         """
         useful = [each for each in sorted(self.tried) if each.acceptance >= _USEFUL_ACCEPTANCE]
         return list({each.beta: each for each in useful}.values())
 
     @property
     def are_joined(self) -> bool:
-        """Return whether usable proposals reach the coldest beta that was tried, and so connect the phases."""
+        """Return whether proposals of whole new tilings connect the phases that local Monte Carlo moves cannot.
+
+        They are drawn from tensor contractions. They are taken to do so if they are accepted often enough at the
+        largest beta at which such a contraction was tried.
+        """
         return bool(self.distributions) and self.distributions[-1].beta == max(each.beta for each in self.tried)
 
     @property
     def one_may_be_missed(self) -> bool:
-        """Return whether the samples may lack a phase.
+        """Return whether the Monte Carlo samples may lack a whole low-temperature phase.
 
-        They may if the ergodicity test found separate phases or cost too much, and no proposals connect the phases.
+        They may if the ergodicity test of the local moves found separate phases, or cost too much to complete, and
+        no proposals of whole new tilings connect the phases.
         """
         return (self.are_separated or (self.separation is None and self.test_work > 0)) and not self.are_joined

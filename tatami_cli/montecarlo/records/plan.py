@@ -35,16 +35,18 @@ class Plan:
 
     @cached_property
     def ends(self) -> Integers:
-        """Return the sweep at which each segment ends.
+        """Return the number of sweeps at the end of each segment, a part of a block that has its own histogram.
 
-        If `mcs` is multiplied by a whole number, the new ends within the old length are all among the old ends.
+        If `mcs`, the sweeps per block, is multiplied by a whole number, the new ends within the old length are all
+        among the old ends.
         """
         return np.arange(1, self.blocks * self.segments + 1) * self.mcs // self.segments
 
     def grown(self, factor: float) -> "Plan":
-        """Return a plan with the same number of blocks that is at least `factor` times as long.
+        """Return a schedule of sweeps with the same number of blocks, each at least `factor` times as long.
 
-        Blocks grow from 4 segments to 5, 6 and 7, and then to 4 segments that are twice as long.
+        A block consists of segments, equal parts that each have their own histogram. It grows from 4 segments to 5,
+        6 and 7, and then to 4 segments that are twice as long.
         """
         length, segments = self.mcs // self.segments, self.segments
         while length * segments < self.mcs * factor:

@@ -48,12 +48,18 @@ class References:
 
     @property
     def exact_ln_g(self) -> dict[int, float]:
-        """Return the exact ln g of each counted level, which is -inf if it has no tiling."""
+        """Return ln g(N), by N, for each N that was counted exactly. It is -inf if no tiling has that N.
+
+        At a nonzero J_d, g(N) is the sum of exp(-J_d M) over the tilings.
+        """
         return {n: ln_count + self.ln_weights.get(n, 0) for n, ln_count in logarithms(self.counts).items()}
 
     @property
     def integers(self) -> dict[int, int]:
-        """Return g of each counted level that has tilings, if that is a whole number, as it is at J_d = 0."""
+        """Return the exactly known, nonzero g(N) as integers, by N.
+
+        At a nonzero J_d, g(N) is a sum of weights and no whole number, so it is left out.
+        """
         return {n: count for n, count in self.counts.items() if count and n not in self.ln_weights}
 
     def exact_level(self, n: int) -> Level:
@@ -77,9 +83,10 @@ class References:
 
     @property
     def higher_ln_g(self) -> dict[int, float]:
-        """Return the exact ln g above the lowest level, which may constrain the estimate.
+        """Return the exactly known ln g(N), by N, for each N that has tilings, except the lowest.
 
-        The count of the lowest level is kept out, so that it remains an independent check.
+        The Monte Carlo estimate may be fitted to these. The count at the lowest N is kept out, so that it remains
+        an independent check.
         """
         return {n: ln_g for n, ln_g in self.exact_ln_g.items() if ln_g > -inf and n != self.lowest_n}
 

@@ -20,7 +20,10 @@ RESUMABLE_REVISIONS = range(1, SAMPLER_REVISION + 1)
 
 
 class Stage(Enum):
-    """The stages of a run, in the order in which it passes through them. It skips those that its spec does not need."""
+    """The stages of a Monte Carlo run, in order: tuning the temperatures, equilibrating, warm-up, measuring, done.
+
+    A run skips those that its settings do not need.
+    """
 
     # The run is in a pilot round, on a ladder that has just been changed.
     TUNING = "tuning"
@@ -55,9 +58,10 @@ class Run:
 
     @property
     def may_begin_proposals(self) -> bool:
-        """Return whether independence proposals may be switched on now.
+        """Return whether the run may now switch on independence proposals, moves that offer a whole new tiling.
 
-        A measurement that began without them goes on without them, or its samples would drift.
+        It may if its settings allow non-local moves, and it has not yet made any measuring sweeps. A measurement
+        that began without them goes on without them, or its samples would drift.
         """
         return self.spec.has_global_moves and not (self.measured and self.histograms.sweeps)
 
@@ -71,7 +75,7 @@ class Run:
 
     @property
     def measured(self) -> bool:
-        """Return whether the histograms belong to the measurement, and not to a pilot round or a warm-up."""
+        """Return whether the run's histograms hold its production samples, and not those of tuning or equilibration."""
         return self.stage in (Stage.MEASURING, Stage.FINISHED)
 
     @property

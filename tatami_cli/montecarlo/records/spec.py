@@ -28,7 +28,10 @@ RUN_KEYS = [
 
 @dataclass(frozen=True)
 class AxisSpec:
-    """The settings of the ladder along one coupling, beta or J_d. If `couplings` is None, the run tunes them."""
+    """The settings for the values of one coupling, beta or J_d, at which parallel tempering keeps replicas.
+
+    `couplings` lists the values. If it is None, the run tunes them, and `replicas` may say how many there are.
+    """
 
     couplings: tuple[float, ...] | None = None
     replicas: int | None = None
@@ -76,7 +79,10 @@ class Spec:
             )
 
     def require_not_a_source(self, output: Path, cure: str) -> None:
-        """Refuse an output file that would overwrite the spec or its mask. The message ends with `cure`."""
+        """Raise InputError if `output` is the run's settings file, or the mask file that draws its region.
+
+        The message ends with the text `cure`, which tells the user what to do instead.
+        """
         for source in self.sources:
             if source.exists() and output.exists() and output.samefile(source):
                 is_mask = source is self.sources[-1] and self.region.shape == "mask" and source.suffix != ".toml"
@@ -84,14 +90,20 @@ class Spec:
                 raise InputError(f"{output} is {what}; {cure}")
 
     def along(self, axis: Axis) -> AxisSpec:
-        """Return the settings of the ladder along one coupling. Unless the run is joint, J_d has a single value."""
+        """Return the settings for the replicas' values of one coupling, beta or J_d, as `axis` chooses.
+
+        J_d has a single value unless the run is joint, which means that it samples g(N,M).
+        """
         if axis is Axis.BETA:
             return self.ladder
         return self.dimer_ladder if self.joint else AxisSpec(couplings=(self.dimer_beta,))
 
     @property
     def axes(self) -> list[Axis]:
-        """Return the axes whose observable the run counts: that of N, and in a joint run also that of M."""
+        """Return the couplings whose conjugate quantity the run records in its histograms.
+
+        Those are beta, for N, and in a run that samples g(N,M) also J_d, for M.
+        """
         return list(Axis) if self.joint else [Axis.BETA]
 
     @property
@@ -106,11 +118,11 @@ class Spec:
 
     @property
     def may_have_needles(self) -> bool:
-        """Return whether the run sets aside any low level that its ladder hardly reaches, as a possible needle.
+        """Return whether the run must distrust, and set aside, any low N that its temperatures hardly reach.
 
-        A needle is a level whose few tilings are so unlike all others that replicas seldom find them, and then keep
-        them for long. Placed tiles can make one. So can J_d, if the lowest level needs another number of monomers than
-        the levels above it.
+        Such an N may be a "needle": its few tilings are so unlike all others that replicas seldom find them, and
+        then keep them for long. Tiles that are fixed in advance can cause that. So can J_d, if the lowest N needs
+        another number of monomers than those above it. The answer is true in either case, unless g(N,M) is sampled.
         """
         return bool(self.region.placed or self.dimer_beta) and not self.joint
 

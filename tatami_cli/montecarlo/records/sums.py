@@ -58,7 +58,11 @@ class Sum(NamedTuple):
         return self.by in (By.LEVEL, By.CHAIN)
 
     def shape(self, segments: int, levels: int, ladder_size: int, chains: int) -> tuple[int, ...]:
-        """Return the shape of this sum's array, given how many segments, levels, temperatures and chains there are."""
+        """Return the shape of the array that holds this Monte Carlo accumulator.
+
+        The arguments are the numbers of time bins (`segments`), of histogram bins in N or (N, M) (`levels`), of
+        temperatures (`ladder_size`), and of independent sets of replicas (`chains`).
+        """
         shapes = {By.LEVEL: (segments, levels), By.CHAIN: (segments, chains), By.PAIR: (len(Axis), ladder_size)}
         return shapes.get(self.by, ()) + ((2,) if self.is_wide else ())
 
@@ -118,7 +122,11 @@ SUMS = {
 
 
 def kept_sums(joint: bool, ladder: Ladder) -> dict[str, Sum]:
-    """Return the sums that a run keeps. A joint run, which counts M as well as N, does not measure the polarisation."""
+    """Return, by name, the descriptions of the accumulators that a run keeps, such as histograms and moments.
+
+    A `joint` run, which samples g(N,M), does not measure the polarisation, which is the order parameter. The
+    moments of M are kept only by a run of g(N) whose temperatures, `ladder`, have a J_d other than 0.
+    """
     if joint:
         return {name: kind for name, kind in SUMS.items() if kind.in_joint_runs}
     return {name: kind for name, kind in SUMS.items() if ladder.dimer_betas.any() or not kind.needs_dimer_beta}

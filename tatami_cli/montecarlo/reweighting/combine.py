@@ -48,10 +48,10 @@ LEAST_ERROR = 1e-11
 
 
 class Estimate(NamedTuple):
-    """An estimate of ln g at the levels `n`, which ascend to the top level.
+    """An estimate of ln g(N) at the values `n` of N, which ascend to Nmax, where the counts are normalised.
 
-    `replicates` has the jackknife replicates, with the axes [block, level]. `bounds` is the part of each level's error
-    that comes from known values, and not from the samples.
+    `replicates` has the jackknife replicates, with the axes [block, N]. `bounds` is the part of each error that
+    comes from values known without sampling, such as a contracted ln Z, and not from the samples.
     """
 
     n: Integers
@@ -93,7 +93,11 @@ class Combined(NamedTuple):
 
 
 def anchor_constraint(free: Estimate, anchor: Anchor) -> Constraint:
-    """Compare an estimate with a known ln Z."""
+    """Compare the ln Z that the estimate `free` of ln g(N) gives with `anchor`, a ln Z from a contraction.
+
+    Return a `Constraint`, which holds their difference, a bound on the known value's error, and the jackknife
+    scatter.
+    """
     terms = free.ln_g - anchor.beta * free.n
     ln_z = np.logaddexp.reduce(terms)
     shares = np.exp(terms - ln_z)
@@ -104,7 +108,11 @@ def anchor_constraint(free: Estimate, anchor: Anchor) -> Constraint:
 
 
 def level_constraint(free: Estimate, n: int, ln_g: float, bound: float = 0) -> Constraint:
-    """Compare an estimate with the known ln g of the level n. A bound of 0 stands for an exact count."""
+    """Compare the estimate `free` of ln g(N) with the known value `ln_g` at N = `n`.
+
+    `bound` limits the error of the known value, and is 0 for an exact count. Return a `Constraint`, which holds
+    the difference of the two values, its error bound, and the jackknife scatter.
+    """
     name, place = f"the {'contracted' if bound else 'exact'} g({n})", int(np.searchsorted(free.n, n))
     shares, scatter = (free.n == n).astype(float), free.replicates[:, place] - free.ln_g[place]
     return Constraint(name, None, shares, ln_g - free.ln_g[place], bound + free.bounds[place], scatter)

@@ -81,10 +81,11 @@ def _ln_headline(pool: Pool, ln_g: Floats) -> Floats:
 
 
 def _headlines_alone(pool: Pool, solution: WhamSolution, blocks: Blocks) -> Floats:
-    """Return the ln g of the lowest N that each of these blocks would give by itself, to first order.
+    """Return the ln g of the lowest N that each of these blocks of samples would give alone, to first order.
 
-    Leaving out a fraction s of the samples moves an estimate away from their own value, by s / (1 - s) of the distance
-    to it. So no run has to be solved alone, which would be impossible for one that covers only a part of the ladder.
+    `solution` is the WHAM solution for all runs in `pool`. Leaving out a fraction s of the samples moves an
+    estimate away from their own value, by s / (1 - s) of the distance to it. So no run has to be solved alone,
+    which would be impossible for one that covers only some of the temperatures.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         ln_g = _ln_headline(pool, np.log(solution.visits - blocks.visits) - solution.ln_denominators(blocks, pool.top))
@@ -93,10 +94,11 @@ def _headlines_alone(pool: Pool, solution: WhamSolution, blocks: Blocks) -> Floa
 
 
 def level_means(pool: Pool, n: Integers | None) -> dict[str, Floats]:
-    """Return the mean of each moment of the order parameter at the levels `n`, or NaN where it was not measured.
+    """Return, by name, the microcanonical mean of each recorded moment at the values `n` of N.
 
-    Each array has the axes [row, level], where row 0 is the estimate and the others are its jackknife replicates. All
-    tilings of a level have the same weight, so these means hold at every beta.
+    The moments are those of the order parameter, and of M if the runs in `pool` recorded them. Each array has
+    the axes [row, N], where row 0 is the estimate and the others are its jackknife replicates. It is NaN where
+    nothing was measured. All tilings of one N have the same factor exp(-beta N), so the means hold at any beta.
     """
     means = {}
     for name, kind in SUMS.items():

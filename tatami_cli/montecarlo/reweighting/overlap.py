@@ -23,7 +23,10 @@ class Boxes(NamedTuple):
 
     @classmethod
     def of(cls, runs: list[Run]) -> "Boxes":
-        """Collect the rectangles of all temperatures of these runs, one run after another."""
+        """Return the lowest and highest N and M that each temperature of these runs sampled, with its couplings.
+
+        The temperatures are listed one run after another.
+        """
         lowest, highest = [], []
         for run in runs:
             low, high = np.zeros((2, run.ladder.size, len(Axis)), np.int64)
@@ -58,7 +61,11 @@ class Boxes(NamedTuple):
             waiting = waiting[~connected[waiting]]
 
     def describe_gap(self, connected: Flags) -> str:
-        """Name, for a message, the two temperatures between which the chain of overlaps breaks."""
+        """Return a phrase for a message, which names two nearby temperatures whose histograms do not overlap.
+
+        `connected` flags the temperatures that overlapping histograms link to the N at which counts are normalised.
+        One of the two is flagged, and the other is not.
+        """
         lowest_n, highest_n = self.lowest[:, Axis.BETA], self.highest[:, Axis.BETA]
         beyond = np.flatnonzero(~connected)[highest_n[~connected].argmax()]
         within = np.flatnonzero(connected)[abs(self.couplings[connected] - self.couplings[beyond]).sum(axis=1).argmin()]

@@ -30,7 +30,11 @@ _APART = "reweight each on its own, or make one table of them all with `tatami r
 
 
 def require_poolable(runs: Sequence[Run]) -> None:
-    """Refuse runs that count different things, or that share a seed and so are not independent."""
+    """Raise InputError unless these Monte Carlo runs can be reweighted together.
+
+    They must have the same region and J_d, and must all sample g(N) or all g(N,M). Their seeds must differ,
+    since they are otherwise not independent.
+    """
     for run in runs[1:]:
         names = f"{runs[0].name} and {run.name}"
         if run.spec.region.identity != runs[0].spec.region.identity:
@@ -79,10 +83,11 @@ class Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Pool:
-    """The runs that are reweighted together, and the levels that their histograms connect.
+    """Monte Carlo runs that are reweighted together, and the pairs (N, M) whose counts they can estimate.
 
-    `keys` identifies the connected levels, as N * ranges.m + M, and `top_key` the level that normalises them. If some
-    temperatures are not connected, `gap` says for a message where the chain of overlaps breaks.
+    Those are the sampled pairs that overlapping histograms connect to the pair at which counts are normalised.
+    `keys` has their flat indices, N * ranges.m + M, and `top_key` that of the normalising pair. If some
+    temperatures are not connected, `gap` says for a message which two histograms fail to overlap.
     """
 
     members: list[Member]
@@ -125,7 +130,10 @@ class Pool:
 
     @property
     def spec(self) -> ResolvedSpec:
-        """Return the spec of the first run, whose region, `joint` and `dimer_beta` all the runs share."""
+        """Return the settings of the first of the runs that are reweighted together.
+
+        All the runs share its region, its J_d (`dimer_beta`), and its choice between g(N) and g(N,M) (`joint`).
+        """
         return self.members[0].run.spec
 
     @property
@@ -173,7 +181,10 @@ class Pool:
 
     @property
     def top(self) -> int:
-        """Return the index of the level that normalises the others."""
+        """Return the index, among the estimated pairs (N, M), of the one at which counts are normalised.
+
+        That is usually the one at the highest possible N, whose count is known.
+        """
         return int(np.searchsorted(self.keys, self.top_key))
 
     @property
@@ -264,7 +275,10 @@ def _rows(runs: list[Run]) -> list[Integers]:
 
 
 def ensembles_of(members: list[Member]) -> Ensembles:
-    """Merge the temperatures that have the same couplings into ensembles, and order those by falling mean N."""
+    """Return the distinct couplings (beta, J_d) of these runs as the ensembles of WHAM, by falling mean N.
+
+    Each has the mean and the standard deviation of N and M, from the first temperature that has its couplings.
+    """
     couplings, first = np.unique(np.concatenate([each.couplings for each in members]), axis=0, return_index=True)
     moments = [np.array([run.histograms.moments(axis) for axis in Axis]).T[connected] for run, connected, _ in members]
     mean, std = np.concatenate(moments)[first].swapaxes(0, 1)

@@ -157,7 +157,7 @@ def _first_guess(ensembles: Ensembles, neighbours: Integers | None) -> Floats:
 
 
 def _patches_of(levels: Integers) -> list[Integers]:
-    """Divide the levels into rectangles in N and M, and return the indices of the levels in each."""
+    """Group the pairs (N, M) in `levels` into rectangles of that plane, and return the indices of each group."""
     n, m = levels[:, Axis.BETA], levels[:, Axis.J_D]
     width = min(int(np.ptp(m)) + 1, _PATCH_SIDE)
     rectangle = n // (_PATCH_SIDE**2 // width) * (m.max() + 1) + m // width
@@ -405,10 +405,11 @@ class WhamSolution:
         return ln_denominators
 
     def weakest_overlap(self) -> Overlap:
-        """Return the bottleneck of the overlaps: the weakest edge of the strongest tree that connects all ensembles.
+        """Return the histogram overlap, in samples, that limits the reweighting, with its two ensembles' couplings.
 
-        With a single ensemble, that overlap is infinite. Each overlap is divided by the overlaps of its two ensembles
-        with themselves, since further ensembles on the same levels would dilute all three alike.
+        It is the weakest edge of the maximum spanning tree of the overlaps between ensembles. With a single
+        ensemble it is infinite. Each overlap is normalised by the overlaps of its two ensembles with themselves,
+        since further ensembles at the same N and M would dilute all three alike.
         """
         scale = np.sqrt(self._samples / np.maximum(self._hessian.own_overlaps(), 1e-300))
 

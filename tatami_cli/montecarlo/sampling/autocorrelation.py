@@ -1,14 +1,15 @@
-"""Estimate a run's integrated autocorrelation times from the sums that its file holds.
+"""Estimate a run's integrated autocorrelation times from the binned sums that its file holds.
 
 The integrated autocorrelation time tau of a series is defined by the variance of its sum over many sweeps,
 
     var(sum of n values) = 2 tau n var(one value),
 
-so that independent values have tau = 1/2. A run does not keep its series, but it keeps enough for both variances. The
-first follows from each chain's sums over the segments, and from the covariances of nearby segments. The second follows
-from the histograms, since in equilibrium the replicas of a chain are independent of each other at any one time.
+so that independent values have tau = 1/2. A run does not keep its series, but it keeps enough for both
+variances. The first follows from the sums over time bins ("segments") of each independent set of replicas
+("chain"), and from the covariances of nearby bins. The second follows from the histograms, since in
+equilibrium the replicas of a chain are independent of each other at any one time.
 
-The window of segments and the standard error are those of Madras and Sokal, J. Stat. Phys. 50, 109 (1988).
+The summation window and the standard error are those of Madras and Sokal, J. Stat. Phys. 50, 109 (1988).
 """
 
 from math import sqrt
@@ -68,7 +69,11 @@ def time_of_order(run: Run) -> Measured | None:
 
 
 def _order_variance(run: Run) -> float:
-    """Return the variance of one value of the order parameter's series, in the units in which the kernel sums it."""
+    """Return the variance of one measurement of the squared polarisation, summed over the cold temperatures.
+
+    The polarisation is the order parameter. The units are those of the compiled sampler, in which the largest
+    possible square counts as `ORDER_UNITS`.
+    """
     histograms = run.histograms
     temperatures, n, visits = histograms.of_temperatures(Axis.BETA)
     level = np.searchsorted(histograms.levels, n)
@@ -83,10 +88,10 @@ def _order_variance(run: Run) -> float:
 
 
 def integrated_time(sums: Floats, lengths: Floats, variance: float) -> Measured | None:
-    """Return the autocorrelation time of a series, in units of its own steps, or None if it is too short to tell.
+    """Return a series' integrated autocorrelation time with its error, or None if it is too short to tell.
 
-    `sums` has the series summed over each segment, with the axes [segment, chain]. `lengths` is the number of values in
-    each segment, and `variance` is that of a single value.
+    The time is in steps of the series. `sums` has the series summed over time bins, with the axes [bin,
+    independent chain]. `lengths` is the number of values in each bin, and `variance` is that of a single value.
     """
     segments, chains = sums.shape
     centred = sums - lengths[:, None] * sums.sum() / (chains * lengths.sum())

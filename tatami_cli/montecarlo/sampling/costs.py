@@ -1,8 +1,9 @@
-"""This module predicts from a run's spec what its sampling will cost, and so sets the budgets for its other work.
+"""Predict what a run's sampling will cost, and set from that the budgets for its exact counts and checks.
 
-Work is counted in the units of `support.tasks`. The numbers here cannot bias a result, but they do change which samples
-a seed gives. The *headline* is the count of the lowest level, usually g(0). An *anchor* is a value of ln Z from a
-contraction, to which the estimate is held.
+Contractions get their budget in the same way. Work is a measure of computing time, in the units of
+`support.tasks`. The numbers here cannot bias a result, but they do change which samples a seed gives. The
+*headline* is the number of tilings at the lowest N, usually g(0). An *anchor* is a value of ln Z from a
+contraction, to which the sampled estimate is fitted.
 """
 
 from itertools import count, takewhile
@@ -101,9 +102,9 @@ class Costs:
         return cold / (cold + sampled_levels * self.for_a_level)
 
     def work_for_a_check(self, sweeps: int = 0) -> float:
-        """Return the work that one check of a run may take, which is as much as the sampling, but at least a few
-        seconds.
+        """Return the computing budget for one independent check of a Monte Carlo run, in the units of its cost.
 
-        The sampling counts as its predicted work, or as that of the `sweeps` already made if that is more.
+        It equals the cost of the sampling, but is worth at least a few seconds. That cost is the predicted one, or
+        that of the `sweeps` already made if that is more.
         """
         return max(self._work, sweeps * self._sweep_work, _SAFETY_WORK)

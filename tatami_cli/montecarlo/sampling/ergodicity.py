@@ -31,9 +31,11 @@ def beta_of_the_test(dimer_beta: float) -> float:
 
 
 def separation(lattice: Lattice, parents: Grid, seed: int, stepped: Stepped, dimer_beta: float = 0) -> float:
-    """Run the ergodicity test from these parent tilings, and return its F statistic as a normal deviate.
+    """Test whether copies of the tilings `parents` stay in their parents' phases, and return a z-score.
 
-    A large value means that the copies stay in their parents' phases.
+    The copies evolve independently at one beta just inside the ordered range. An F test then compares the
+    scatter of mean N between parents with that among the copies of one parent. A large value means that they
+    stay, so that sampling is not ergodic. `stepped` is called now and then, so that a signal can stop the test.
     """
     sampler = new_bitsliced(lattice, (1, 1), False, kernels.LANES, np.random.SeedSequence(seed, spawn_key=(0, 1, 1)))
     sampler.set_ladder(np.array([beta_of_the_test(dimer_beta)]), np.array([float(dimer_beta)]))

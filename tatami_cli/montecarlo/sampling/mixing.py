@@ -1,8 +1,10 @@
-"""This module measures signs that a run mixes badly. The module `checks.standards` says how large they may be.
+"""Measure how badly a run mixes: its drift, its autocorrelation, and the disagreement between its chains.
 
-Each chain gives two time series, with one value for each segment. One is its integral of N over beta. The other is its
-order parameter at the cold temperatures, which tells phases apart that have the same N. A *normal deviate* is the
-number of standard deviations at which a Gaussian would be as improbable as what was observed.
+The module `checks.standards` says how large these may be. A *chain* is one independent set of replicas at
+all temperatures. It gives two time series, with one value for each *segment*, which is a bin of sweeps. One
+is its integral of N over beta. The other is its order parameter at the cold temperatures, which tells
+phases apart that have the same N. A *normal deviate* is the number of standard deviations at which a
+Gaussian would be as improbable as what was observed.
 """
 
 from math import sqrt
@@ -42,7 +44,11 @@ class Mixing(NamedTuple):
 
 
 def mixing_of(histograms: Histograms) -> Mixing:
-    """Return the drift, the correlations and the disagreement between chains that a stage's complete blocks show."""
+    """Return the drift, the autocorrelations and the disagreement between independent chains in a run's data.
+
+    They are measured over the complete jackknife blocks in `histograms`, on two time series: N integrated over
+    beta, and the order parameter. The drift and the disagreement are z-scores, each from the worse series.
+    """
     sums, sweeps = histograms.sums, histograms.segment_sweeps
     of_n = of_order = _mixing(sums["integrals"][: len(sweeps)] / sweeps[:, None], histograms.plan.segments)
     if "measured" in sums and (measured := sums["measured"][: len(sweeps)].sum(axis=1)).all():
@@ -73,10 +79,10 @@ def correlation(series: Floats) -> float:
 
 
 def correlation_time(between_segments: float) -> float:
-    """Return the correlation time tau, in segments, that explains this correlation between neighbouring segments.
+    """Return the correlation time tau, in time bins, given the correlation between neighbouring bins' means.
 
-    If the autocorrelation decays as exp(-t / tau), the means of neighbouring segments have the correlation d^2 / (2 (1
-    / tau - d)), where d = 1 - exp(-1 / tau). That equation is solved for tau by interpolation.
+    If the autocorrelation decays as exp(-t / tau), that correlation, `between_segments`, is
+    d^2 / (2 (1 / tau - d)), where d = 1 - exp(-1 / tau). That equation is solved for tau by interpolation.
     """
     tau = np.geomspace(1e-3, 1e3, 200)
     decayed = -np.expm1(-1 / tau)

@@ -70,7 +70,10 @@ _POINTS_PER_TEMPERATURE = 16
 
 
 class _End(Enum):
-    """This names an end of an axis of the ladder. The value is that end's index along the axis."""
+    """This names the first or the last of the replicas' values of one coupling, beta or J_d.
+
+    The enum's value is the index of that end in the list of those values.
+    """
 
     # The hot end has the lowest coupling, at which N or M is largest.
     HOT = 0

@@ -84,7 +84,11 @@ def new_bitsliced(
 
 
 def new_group(spec: ResolvedSpec, ladder: Ladder, index: int, chains: int) -> "kernels.Sampler":
-    """Return a fresh sampler for the group with this index, set to the couplings of the ladder."""
+    """Return a fresh parallel-tempering sampler for `chains` independent sets of replicas.
+
+    `ladder` gives their couplings. `index` numbers the sampler among those of the run, and selects its random
+    streams.
+    """
     kind = new_bitsliced if spec.sampler == "bitsliced" else kernels.PaperSampler
     sampler = kind(spec.region.lattice, ladder.shape, spec.joint, chains, group_seeds(spec, index))
     set_ladder(sampler, spec, ladder)
@@ -107,7 +111,10 @@ def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> 
 
 
 def present_tiling(run: Run, temperature: int) -> Grid:
-    """Return the tiling that the first chain has at the temperature with this index, in the run's checkpoint."""
+    """Return the tiling of one replica in the run's checkpoint: that at the index `temperature`.
+
+    It is taken from the first of the run's independent sets of replicas.
+    """
     group = new_group(run.spec, run.ladder, 0, group_sizes(run.spec, run.ladder)[0])
     restore(group, run.checkpoints[0])
     return group.tiling(temperature)

@@ -1,7 +1,7 @@
-"""This module spreads the groups of chains over MPI ranks.
+"""This module spreads a run's samplers, each of which holds independent sets of replicas, over MPI ranks.
 
-Rank 0 runs the run loop and owns the file. It broadcasts each call of a `Workers` method as an instruction, which every
-rank carries out on its own threads.
+Rank 0 runs the main loop and owns the output file. It broadcasts each call of a `Workers` method, such as
+that to make sweeps, and every rank carries it out on its own threads.
 """
 
 import json
@@ -72,7 +72,7 @@ class Instruction(NamedTuple):
 
 
 class MpiWorkers:
-    """MpiWorkers run the groups of chains, and other tasks, on the threads of several MPI ranks."""
+    """MpiWorkers run the Monte Carlo samplers, and tasks such as contractions, on the threads of MPI ranks."""
 
     def __init__(self, world: World, threads: int | None, signals: Signals, request: RankRequest) -> None:
         self._world, self.ranks, self.signals = world, world.size, signals

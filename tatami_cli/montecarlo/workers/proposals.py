@@ -47,7 +47,10 @@ class Proposer(Protocol):
     entries: int
 
     def draw(self, rng: np.random.BitGenerator) -> tuple[Grid, Floats]:
-        """Return a batch of tilings, with the axes [tiling, 2, y, x], and ln q of each."""
+        """Draw a batch of random tilings, and return them with ln q, the log probability of drawing each.
+
+        The axes are [tiling, 2, y, x], where the second is the direction of a dimer.
+        """
 
     def ln_probabilities(self, tilings: Grid) -> Floats:
         """Return ln q of each of these tilings, where q is the probability of drawing it."""
@@ -81,11 +84,12 @@ def warmest_served(run: Run) -> float:
 
 
 def renewal_time(run: Run) -> float:
-    """Return the mean number of sweeps between two accepted proposals of a cold replica, or 0 if the run makes none.
+    """Return the mean number of sweeps until a cold replica accepts a whole new tiling from a contraction.
 
-    The time is that of the slowest proposal distribution. Where only proposals lead from one phase to another, it is
-    the correlation time of the lowest levels. It is calculated instead of measured, because a run that is shorter than
-    this shows no correlation at all.
+    It is 0 if the run makes no such independence proposals, and otherwise that of the slowest proposal
+    distribution. Where only proposals lead from one phase to another, it is the correlation time of the counts
+    at the lowest N. It is calculated instead of measured, because a run that is shorter than this shows no
+    correlation at all.
     """
     if not (proposers := run.phases.distributions):
         return 0
@@ -96,22 +100,28 @@ def renewal_time(run: Run) -> float:
 
 
 def sweeps_to_settle(run: Run) -> float:
-    """Return how many sweeps of warm-up the proposals need to give each ordered phase its true share of the replicas.
+    """Return how many sweeps of warm-up a run needs until each ordered phase has its true share of the replicas.
 
-    Until then those shares drift, but too slowly for the test of drift to see it.
+    Replicas change phase by independence proposals of whole tilings, and the result is 0 if the run makes none.
+    Until then the shares drift, but too slowly for the run's test for drift to see it.
     """
     return _RENEWALS_TO_SETTLE * renewal_time(run)
 
 
 def _nearest_proposer(betas: Floats, proposer_betas: Sequence[float]) -> Integers:
-    """Return for each beta the index of the nearest of the ascending `proposer_betas`, or -1 if it is too warm."""
+    """Return, for each replica's beta, the index of the proposal distribution whose beta is nearest.
+
+    `proposer_betas` has the distributions' betas in ascending order. The index is -1 if the replica's beta lies
+    `_WARM_REACH` or more below them all, so that it gets no proposals.
+    """
     return np.where(betas > proposer_betas[0] - _WARM_REACH, abs(betas[:, None] - proposer_betas).argmin(axis=1), -1)
 
 
 def acceptance(lattice: Lattice, proposer: Proposer, dimer_beta: float = 0) -> float:
-    """Estimate the share of a proposer's tilings that a replica at the same beta, and at this J_d, would accept.
+    """Estimate the Metropolis-Hastings acceptance rate of the whole tilings that `proposer` draws.
 
-    The proposer's own draws, each counted with its importance weight, stand in for the replica's tilings.
+    The rate is for a replica at the proposer's own beta, and at J_d = `dimer_beta`. The proposer's own draws,
+    each counted with its importance weight, stand in for the replica's tilings.
     """
     rng = np.random.SFC64(0)
     tilings, ln_probabilities = map(np.concatenate, zip(*(proposer.draw(rng) for _ in range(8)), strict=True))

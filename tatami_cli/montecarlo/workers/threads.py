@@ -34,7 +34,7 @@ class Share:
     checkpoints: list[Checkpoint]
 
     def split(self, parts: int) -> list["Share"]:
-        """Divide the groups into this many shares of nearly equal size."""
+        """Divide these samplers and their checkpoints into `parts` nearly equal shares, one for each process."""
         cuts = [slice(len(self.groups) * i // parts, len(self.groups) * (i + 1) // parts) for i in range(parts)]
         return [Share(self.spec, self.ladder, self.groups[cut], self.checkpoints[cut]) for cut in cuts]
 
@@ -52,7 +52,7 @@ class Workers(Executor, Protocol):
         """Make a sampler for each group of chains that `share` assigns to these workers, and restore any checkpoint."""
 
     def set_ladder(self, ladder: Ladder) -> None:
-        """Give every group the couplings of this ladder, and keep its tilings."""
+        """Give every sampler the values of beta and J_d in `ladder`. Its replicas keep their present tilings."""
 
     def set_proposal_distributions(self, proposers: Sequence[Proposer]) -> None:
         """Make later sweeps include independence proposals, which are drawn from these distributions."""
@@ -64,14 +64,14 @@ class Workers(Executor, Protocol):
         """Return the histograms and sums that each sampler has accumulated since the last call, and reset them."""
 
     def checkpoints(self) -> list[Checkpoint]:
-        """Return the present state of each group."""
+        """Return a checkpoint of each sampler: its present state, from which the run can be resumed."""
 
     def close(self) -> None:
         """End the threads, and release any other ranks."""
 
 
 class ThreadWorkers(ThreadExecutor):
-    """ThreadWorkers run the groups of chains, and other tasks, on the threads of this process."""
+    """ThreadWorkers run the Monte Carlo samplers, and tasks such as contractions, on this process's threads."""
 
     def __init__(self, threads: int, signals: Signals) -> None:
         super().__init__(threads)
