@@ -37,7 +37,7 @@ from tatami_cli.model.couplings import Couplings
 from tatami_cli.support.choice import Quote
 
 KNOWN = json.loads((ROOT / "tests/data/dropped.json").read_text())
-KINDS = ["known", "notched", "slanting", "open", "holes", "placed", "wide notched", "wide slanting"]
+KINDS = ["known", "notched", "slanting", "open", "holes", "placed", "wide notched", "wide slanting", "rectangle"]
 FROZEN_BETA = 40.0
 WORK = 3e8  # a few seconds; contractions may take five times as much, of which they mostly use little
 ROUNDING = 1e-11  # of the truth, for each unit of ln Z
@@ -80,6 +80,8 @@ def fresh_case(kind: str, widest: int, rng: np.random.Generator) -> Case:
     shape = rng.integers(24, 44, 2) if is_wide else (rng.integers(7, 25), rng.integers(6, widest + 1))
     y, x = (abs(2 * np.arange(side) + 1 - side) / side for side in shape)
     marks, depth = np.full(shape, "#"), np.minimum.outer((1 - y) * shape[0], (1 - x) * shape[1]) / 2
+    if kind == "rectangle":
+        return Case(marks, "wall", round(rng.uniform(-15, 30), 1), round(rng.uniform(-25, 20), 1), tolerance)
     if kind.endswith("slanting") or (kind == "open" and rng.random() < 0.3):
         power = rng.choice([1, 1.5, 2])
         marks[np.add.outer(y**power, x**power) > rng.uniform(1, 1.5)] = "."

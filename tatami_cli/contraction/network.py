@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tatami_cli.model.couplings import Couplings
+from tatami_cli.model.couplings import ORDERED_BETA, Couplings
 from tatami_cli.model.diagonals import Diagonals, narrowest
 from tatami_cli.model.lattice import Lattice, beside
 from tatami_cli.model.tensors import HAS_NEW, HAS_OLD, KINDS, Numbers, column_weights, overlap_weights, window_moves
@@ -25,6 +25,8 @@ from tatami_cli.support.arrays import Flags, Grid, Integers
 
 # Dimers hardly meet if the logarithm of a dimer's weight, alone or in a stack, is below this. It was set by judgement.
 _THIN_GAS = -3
+# Up to this |J_d|, a contraction behaves as it does at J_d = 0. The value was set by judgement.
+MILD_DIMER_BETA = 0.5
 
 
 class Step(NamedTuple):
@@ -42,18 +44,29 @@ class Step(NamedTuple):
     kinds: NDArray[np.uint8]
 
 
+def forces_no_defect(lattice: Lattice, dimer_beta: float) -> bool:
+    """Tell whether the region is a rectangle within walls at a mild J_d, where no tile that it forces is costly.
+
+    At a strong J_d even a rectangle forces costly tiles: a monomer if its area is odd, and at large beta those
+    monomers or dimers without which it has no tatami tiling.
+    """
+    return lattice.is_walled_rectangle and abs(dimer_beta) <= MILD_DIMER_BETA
+
+
 def ln_lead(lattice: Lattice, couplings: Couplings) -> float:
     """Return the logarithm of the factor by which a defect that the region may force lowers a tiling's weight.
 
     That factor is called the *lead*. A partial tiling that has such a defect early in a sweep weighs less than
     the others by that factor, until they must have it too, so a truncation may discard it wrongly. The result
-    is 0 in a rectangle with hard walls, or in a thin gas of dimers, where nothing is forced. Other shapes can
-    force monomers. Only an open boundary or a tile fixed in advance can force four tiles to meet.
+    is 0 where the region `forces_no_defect`, and in a thin gas of dimers. Elsewhere the walls can force
+    monomers. Only an open boundary or a tile fixed in advance can force four tiles to meet.
     """
     beta, dimer_beta = couplings
     is_thin = max(beta, 2 * beta) - dimer_beta < _THIN_GAS
-    of_a_face = abs(beta) if lattice.has_cut_faces or beta < 0 else 0
-    return 0 if lattice.is_walled_rectangle or is_thin else of_a_face + abs(dimer_beta) / 2
+    of_a_face = abs(beta) if lattice.has_cut_faces or (beta < 0 and not lattice.is_walled_rectangle) else 0
+    # Among tatami tilings, the walls may force a whole dimer or a pair of monomers, and not just a single monomer.
+    forced_monomers = 2 if beta > ORDERED_BETA else 1
+    return 0 if forces_no_defect(lattice, dimer_beta) or is_thin else of_a_face + forced_monomers * abs(dimer_beta) / 2
 
 
 def steps_of(

@@ -22,7 +22,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from tatami_cli.contraction.network import Network, Step
+from tatami_cli.contraction.network import MILD_DIMER_BETA, Network, Step
 from tatami_cli.model.couplings import ORDERING_BETA
 from tatami_cli.model.diagonals import Tile
 from tatami_cli.model.tensors import Numbers
@@ -36,8 +36,6 @@ LEAST_BOND = 4
 LEAST_BOND_CUTOFF = 1.0
 # Double precision resolves no finer cutoff than this.
 FINEST_CUTOFF = 1e-15
-# Up to this |J_d|, a contraction behaves as it does at J_d = 0. The value was set by judgement.
-MILD_DIMER_BETA = 0.5
 
 # The work of a step is the sum of the cubes of its bond dimensions, and these overheads for each column and for the
 # step itself. They and the factors below are rough estimates, in the units of `support.tasks`.

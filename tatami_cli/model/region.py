@@ -290,7 +290,7 @@ class Region:
         if self.shape == "aztec":
             return Perimeter(4 * self.dimensions["order"], "4*order")
         walls = Lattice.of(self.mask, self.rim).walls
-        return Perimeter(walls, "perimeter" if self.shape == "mask" else "2*(width+height)")
+        return Perimeter(walls, "perimeter" if self.shape == "mask" or self.rim.wraps else "2*(width+height)")
 
     def dimers_beside(self, monomers: int) -> int | None:
         """Return the number M of dimers in a tiling with this many monomers, or None if parity or

@@ -66,19 +66,26 @@ def variance_of_dimers(phases: Sequence[Phase], stepped: Stepped) -> Value:
 
 
 def susceptibility(phases: Sequence[Phase], stepped: Stepped) -> Value:
-    """Return the susceptibility of the infinite lattice: the number of cells times var(px) + var(py).
+    """Return the susceptibility of the infinite lattice, cells * (var(px) + var(py)), with its error.
 
     Here p = P / (cells / 2), and the polarisation P counts the horizontal and the vertical dimers with a
-    staggered sign. `phases` has the stable phase first, and then competing ones.
+    staggered sign. `phases` has the boundary MPS solutions at the same couplings. The first is the stable one
+    and gives the value. The others compete with it, and their differences from that value add to the error.
 
-    By symmetry, the response to one direction of a field on P gives half of that sum. In stripes, px and py
-    have the same variance. In the other phases they are not correlated, and the field points along the boundary
-    MPS, where its iteration follows the field fastest.
+    The value is found from the response to a field on P. By symmetry, one direction of the field gives half of
+    the sum. In stripes, px and py have the same variance, and the field acts on px. In the other phases they
+    are not correlated, and the field points along the boundary MPS, where its iteration follows it fastest.
 
     The field is weak, so that the response stays linear although it grows with the square of the correlation
-    length, and with the time that the iteration's slowest mode takes. The value is withheld if that mode is too
-    slow to follow, as in cold stripes. It is also withheld where it may diverge, which is if the order may
-    vanish at a larger bond dimension, or if the error exceeds both the value and 8.
+    length, and with the decay time of the iteration's slowest mode.
+
+    Return `UNKNOWN`, which is NaN with an infinite error, in these cases:
+
+    - That mode is too slow to follow the field, as in cold stripes, or the iteration fails in the field.
+    - The MPS is a sum of several pure states.
+    - The susceptibility may diverge. The signs of that are a stripe or columnar order that still falls as the
+      bond dimension and the correlation length grow, or an error of at least max(value, 8). That floor is 1 in
+      units of var(P) per cell for one direction, and it lets a value near 0 pass with a modest error.
     """
     couplings, last = phases[0].couplings, phases[0].fixed_points[-1]
     if not (last.relaxation.rate > _STEP and last.is_pure) or may_melt(phases[0], "amplitude"):

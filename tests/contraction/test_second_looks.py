@@ -20,6 +20,7 @@ from tatami_cli.contraction.tilings import Corrected
 from tatami_cli.contraction.uncut import Uncut
 from tatami_cli.exact.by_diagonals.tilings import NumberedTilings
 from tatami_cli.exact.job import Job
+from tatami_cli.exact.thermo import rows_by_transfer
 from tatami_cli.model.couplings import Couplings
 from tatami_cli.model.lattice import MARGIN
 from tatami_cli.support.tasks import one_by_one
@@ -47,6 +48,24 @@ def test_holes_and_sharp_changes_of_phase_have_the_values_of_a_sum_with_nothing_
         (value,), (error,) = found.with_error(quantity)
         assert abs(value - case[quantity]) <= error < (0.03 if quantity == "heat" else 0.005) * case[quantity]
     assert ("sampled" in codes(found)) != name.startswith("steps")
+
+
+@pytest.mark.parametrize(
+    ("width", "height", "beta", "dimer_beta", "tolerance"),
+    [
+        (7, 8, 25, 0, 1e-2),
+        (8, 8, 25, 0.5, 1e-2),
+        (13, 7, 5.5, -16.3, 1e-4),
+        (7, 10, 11, -10.6, 1e-3),
+        (11, 14, 23.2, -9.5, 1e-4),
+        (8, 15, 13.5, 6.27, 1e-2),
+    ],
+)
+def test_a_cold_rectangle_is_within_its_bound(width, height, beta, dimer_beta, tolerance):
+    region = Region.rectangle(width, height)
+    (anchor,) = Contractor(region, dimer_beta=dimer_beta).ln_z({beta: tolerance})
+    ((row,),) = rows_by_transfer(region, np.array([beta]), [dimer_beta], 1e9).answer(one_by_one, np.inf)
+    assert abs(anchor.ln_z - row.ln_Z.value) <= anchor.ln_z_err <= tolerance
 
 
 def test_a_map_from_draws_adds_up_to_the_true_dimers_and_energy():

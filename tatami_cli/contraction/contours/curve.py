@@ -177,9 +177,11 @@ class Curve:
         return Expansion(ln_z[degrees], weights[degrees], changes[degrees], nodes)
 
     def at(self, beta: float, thetas: Floats) -> tuple[Complexes, Floats]:
-        """Return ln Z and its bound at beta + i theta, by the best polynomial for each of these ascending theta.
+        """Return ln Z at beta + i theta for each of the ascending `thetas`, and a bound on the error of each value.
 
-        The bound is inf from the angle at which the polynomials stop converging.
+        Polynomials of several degrees interpolate between the known values of ln Z. At each theta, the one with
+        the smallest error bound is used. From the first theta at which even that bound reaches `TRUSTED`, the
+        interpolation no longer converges, and the bound is returned as inf.
         """
         expansion = self.expansion(beta, thetas)
         bounds = abs(expansion.changes).sum(axis=-1)

@@ -16,8 +16,9 @@ beside two further tests, which the `contractor` adds: importance sampling from 
 
 from math import exp, log
 
-from tatami_cli.contraction.network import Network, ln_lead
-from tatami_cli.contraction.sweep import MILD_DIMER_BETA, Trial
+from tatami_cli.contraction.ln_z.looks import CUTOFFS
+from tatami_cli.contraction.network import MILD_DIMER_BETA, Network, forces_no_defect, ln_lead
+from tatami_cli.contraction.sweep import Trial
 from tatami_cli.model.couplings import ORDERED_BETA, ORDERING_BETA, Couplings
 
 # The bound is so many times the discarded weight, in the disordered phase and in the ordered one. Both factors come
@@ -42,7 +43,7 @@ class Bound:
     """The terms of the error bound on ln Z, for the contractions of one network."""
 
     def __init__(self, network: Network) -> None:
-        self._network, self._is_plain = network, network.lattice.is_walled_rectangle
+        self._network, self._is_plain = network, forces_no_defect(network.lattice, network.dimer_beta)
         self._strength = 1 if abs(network.dimer_beta) <= MILD_DIMER_BETA else _AWAY_FROM_MILD
 
     def of(self, trial: Trial, is_calm: bool) -> float:
@@ -56,9 +57,14 @@ class Bound:
     def from_discarded(self, trial: Trial) -> float:
         """Return the term of the bound on ln Z that is proportional to the discarded weight."""
         factor = _DISCARDED_IN_ORDER if trial.beta > ORDERING_BETA else _DISCARDED_IN_DISORDER
-        is_wide = self._is_plain and self._network.near.widest > _WIDE_DIAGONAL and self._strength == 1
-        if is_wide and trial.beta > ORDERING_BETA and not trial.point.is_complex and trial.cutoff < _FINE_CUTOFF:
-            factor = _DISCARDED_IN_A_PLAIN_RECTANGLE
+        is_wide = self._network.near.widest > _WIDE_DIAGONAL
+        is_rough = trial.cutoff > CUTOFFS[0]
+        if trial.beta > ORDERED_BETA and (not is_wide or is_rough or self._network.dimer_beta > 0):
+            # Few states then hold the weight, so the errors do not average out, and both sweeps may discard the same
+            # ones. Z loses those once, while the discarded weight counts them for each sweep.
+            factor = 1 / 2
+        elif is_wide and self._is_plain and trial.beta > ORDERING_BETA and not trial.point.is_complex:
+            factor = _DISCARDED_IN_A_PLAIN_RECTANGLE if trial.cutoff < _FINE_CUTOFF else factor
         return factor * self._strength * trial.discarded
 
     def from_losses(self, trial: Trial, is_calm: bool) -> float:
@@ -67,8 +73,9 @@ class Bound:
         Those losses are the summed sizes of the truncations' first-order effects on ln Z. Where they are large,
         the term is linear in them. Its factor allows for discarded states that would have grown later. That
         happens least in a rectangle with hard walls, though at a complex beta it happens there too, since terms
-        cancel. Other shapes may force a defect, and the factor then grows as the square of that defect's Boltzmann
-        factor (see `ln_lead`). `is_calm` says that a check by importance sampling found no part of Z lost.
+        cancel. Other shapes, and a strong J_d, may force a defect, and the factor then grows as the square of
+        that defect's Boltzmann factor (see `ln_lead`). `is_calm` says that a check by importance sampling found no part
+        of Z lost.
         """
         may_amplify = not self._is_plain and (not is_calm or trial.beta > ORDERED_BETA)
         factor: float = self._strength * (_SQUARED_LOSSES_IF_AMPLIFYING if may_amplify else _SQUARED_LOSSES_IF_CALM)

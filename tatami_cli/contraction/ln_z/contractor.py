@@ -83,7 +83,7 @@ class Contractor:
         self._tried: dict[ComplexBeta, list[Trial]] = defaultdict(list)
         # These trials along the other diagonals are keyed by their point and their cutoff.
         self._other_way: dict[tuple[ComplexBeta, float], Trial] = {}
-        self._looks = looks.Looks(region.lattice, dimer_beta)
+        self._looks = looks.Looks(dimer_beta)
         self._ln_counts: dict[int, float] = {}
         self._rough_ln_sizes: dict[ComplexBeta, float] = {}
         self.shortages = 0

@@ -17,8 +17,8 @@ from math import inf, log, log10
 import numpy as np
 
 from tatami_cli.contraction.draws.mixture import CORNERS, SIGMAS, Mixture, Sweeps, Weighed, couplings_to_draw_at
-from tatami_cli.contraction.network import ln_lead
-from tatami_cli.contraction.sweep import MILD_DIMER_BETA, TooCostlyError, Trial, Way, refinements
+from tatami_cli.contraction.network import MILD_DIMER_BETA, ln_lead
+from tatami_cli.contraction.sweep import TooCostlyError, Trial, Way, refinements
 from tatami_cli.model.couplings import DISORDERED_BETA, ORDERED_BETA, Couplings
 from tatami_cli.model.lattice import Lattice
 from tatami_cli.support.tasks import Stepped
@@ -137,9 +137,9 @@ class Looks:
     Each check is made at one beta, and also covers a range of betas around it.
     """
 
-    def __init__(self, lattice: Lattice, dimer_beta: float) -> None:
+    def __init__(self, dimer_beta: float) -> None:
         self.dimer_beta = dimer_beta
-        self._may_force_monomers = dimer_beta < -MILD_DIMER_BETA and not lattice.is_walled_rectangle
+        self._may_force_monomers = dimer_beta < -MILD_DIMER_BETA
         # This is the latest look at each beta.
         self._latest: dict[float, Trial] = {}
         # This remembers which look covers each beta, since that is asked for every bound.

@@ -237,7 +237,9 @@ def _as_given(network: Network, grids: Floats) -> Floats:
 def _mirror_image(grids: Floats) -> Floats:
     """Return grids of probabilities with left and right exchanged.
 
-    A dimer to the east and a face are indexed by a cell on their left, so their grids also shift by one cell.
+    `grids` has the axes [event, y, x]. The four events are a monomer, a dimer to the east, a dimer to the
+    south, and a 2x2 window in whose centre four tiles meet. The second and the last span two columns and are
+    stored at the left one, so their mirrored grids also shift left by one cell.
     """
     monomer, east, south, broken = grids[..., ::-1]
     return np.array([monomer, beside(east, 0, 1), south, beside(broken, 0, 1)])

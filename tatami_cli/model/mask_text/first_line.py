@@ -7,8 +7,11 @@ from tatami_cli.support.errors import InputError, shown
 
 
 def check_first_line(lines: Lines, last: int) -> None:
-    """Refuse a first line that may be a header or a size. `last` is the number of the text's last
-    line, blank or not.
+    """Raise an InputError if the first line of a region's mask, given as text, may not be a row of cells.
+
+    Cells can be written as 0 and 1, so a table's header "0,1", or a width and height such as "10 11", could
+    pass for a row. `lines` maps line numbers to the lines that are not blank. `last` is the number of the
+    text's last line, blank or not. It is needed because a stated height may include blank rows.
     """
     (first, line), *others = lines.items()
     if not others:
