@@ -68,14 +68,16 @@ ANSWERS = {
 @pytest.mark.parametrize("line", ANSWERS)
 def test_the_table_of_a_function_is_the_csv_of_its_command(command, line):
     ours = pd.DataFrame(ANSWERS[line]().table())
-    as_text = {name: str for name in ours if ours[name].map(lambda value: isinstance(value, str)).any()}
-    printed = pd.read_csv(io.StringIO(command(f"{line} --format csv")), dtype=as_text)
+    printed = pd.read_csv(io.StringIO(command(f"{line} --format csv")), dtype=str, keep_default_na=False)
     assert list(ours) == list(printed) and len(ours) == len(printed) > 0
     for name in ours:
-        values, expected = (
-            [None if pd.isna(each) or each == "" else each for each in own[name]] for own in (ours, printed)
-        )
-        assert values == pytest.approx(expected, rel=1e-14, abs=1e-15), name  # The parser may miss the last digit.
+        for value, text in zip(ours[name], printed[name], strict=True):
+            if pd.isna(value):
+                assert text == "", name
+            elif isinstance(value, str | bool):
+                assert text == (str(value).lower() if isinstance(value, bool) else value), name
+            else:
+                assert float(text) == value, name
 
 
 @pytest.mark.parametrize(
