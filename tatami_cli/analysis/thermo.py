@@ -105,11 +105,6 @@ def _observables(canonical: Canonical, betas: Floats, is_given: Flags, cells: in
 def _whole(result: Result, dimer_beta: float) -> Counts:
     """Return the counts of a result, or raise InputError if they cannot give thermodynamics at this J_d."""
     source, counts = result
-    if counts.monomers is not None:
-        raise InputError(
-            f"{source} holds only the tilings with one number of monomers, and a sum over all tilings needs the others "
-            "too; count without --monomers, or give the region itself"
-        )
     cut = counts.is_cut
     if cut or counts.N is None or not counts.N.size:
         raise InputError(

@@ -5,7 +5,6 @@ from functools import partial
 
 from tatami_cli.display import forms
 from tatami_cli.results.quantities import QUANTITIES
-from tatami_cli.results.tables import titled
 from tatami_cli.results.thermo import Scan, Thermodynamics
 
 # Beside a figure, tables of more rows than a terminal's customary height are left out.
@@ -30,7 +29,7 @@ def peaks_text(regions: Scan) -> str:
 
 
 def _title(found: Thermodynamics) -> str:
-    return titled(found.region) + ("" if found.dimers is None else f", at J_d = {found.dimer_beta:g}")
+    return found.title + ("" if found.dimers is None else f", at J_d = {found.dimer_beta:g}")
 
 
 def _of_a_region(found: Thermodynamics) -> Iterator[str]:

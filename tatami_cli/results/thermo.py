@@ -14,6 +14,7 @@ from tatami_cli.results.quantities import OF_THE_PLANE, QUANTITIES
 from tatami_cli.results.tables import Record, Table, as_table, titled, warning_records, with_nulls
 from tatami_cli.results.warnings import STOPPED, Code, ResultWarning, sampled_warning
 from tatami_cli.support.arrays import Flags, Floats
+from tatami_cli.support.errors import counted
 
 _QUANTITY_COLUMNS = [name + end for name in QUANTITIES for end in ("", "_err")]
 # Each row of the plane has these too. They have no error.
@@ -163,6 +164,16 @@ class Thermodynamics:
             name for name in QUANTITIES if (values := getattr(self, name)) is not None and not np.isnan(values).all()
         ]
 
+    @property
+    def monomers(self) -> int | None:
+        """The number of monomers to which the sums are restricted, or None if they are over all tilings."""
+        return self.source.counts.monomers if self.source else None
+
+    @property
+    def title(self) -> str:
+        """The region in words, with the number of monomers if the sums are restricted to one."""
+        return titled(self.region) + ("" if self.monomers is None else f" with {counted(self.monomers, 'monomer')}")
+
     def with_error(self, quantity: str) -> tuple[Floats, Floats]:
         return getattr(self, quantity), getattr(self, f"{quantity}_err")
 
@@ -205,6 +216,7 @@ class Thermodynamics:
         return {
             "region": self.region.as_section(),
             "cells": self.cells,
+            "monomers": self.monomers,
             "dimer_beta": coupling_in_json(self.dimer_beta),
             "warnings": warning_records(self.warnings),
             "rows": [row | {"dimer_beta": coupling_in_json(self.dimer_beta)} for row in self.rows()],
@@ -239,7 +251,7 @@ class Scan(list[Thermodynamics]):
         rows = []
         for found in self:
             peak = {f"peak_{key}": value for key, value in found.peak._asdict().items()} if found.peak else {}
-            shared = {"region": titled(found.region), "cells": found.cells} | _numbers(peak)
+            shared = {"region": found.title, "cells": found.cells} | _numbers(peak)
             rows += [shared | row for row in found.rows()]
         present = [key for key in _QUANTITY_COLUMNS if not rows or any(key in row for row in rows)]
         labels = [key for key in _LABELS if any(key in row for row in rows)]

@@ -182,3 +182,4 @@ def test_the_command(tatami):
 def test_a_table_of_one_number_of_monomers_gives_the_thermodynamics_at_that_number():
     (found,) = thermo(count_exactly(Region.square(8), monomers=0), beta=0)
     assert found.ln_Z[0] == pytest.approx(np.log(12_988_816)) and found.dimers[0] == pytest.approx(32)
+    assert found.table()["region"] == ["8x8 square with 0 monomers"] and found.document()["monomers"] == 0

@@ -83,8 +83,6 @@ def test_python_checks_as_the_commands_do():
     table = count_exactly(Region.square(3), joint=True)
     with pytest.raises(InputError, match="tolerance is for a region"):
         thermo(table, tolerance=1e-3)
-    with pytest.raises(InputError, match="only the tilings with one number of monomers"):
-        thermo(count_exactly(Region.square(3), monomers=1))
     for min_size in (-5, 5):
         with pytest.raises(InputError, match="min_size"):
             transition(Region.plane(), min_size=min_size)

@@ -159,9 +159,11 @@ def test_one_whole_block_and_one_level_give_values_or_nulls_by_every_route(sampl
 
 
 @pytest.mark.parametrize("settings", [{}, {"joint": True}])
-def test_a_spoilt_torus_falls_back_on_the_count_of_its_check(sample, settings):
-    counts = reweight(sample(Region.square(6, boundary="torus"), mcs=3, warmup=0, blocks=4, **settings))
-    assert (counts.headline.N, counts.headline.integer) == (0, 28)
+def test_a_spoilt_periodic_run_falls_back_on_a_count_of_its_check_but_not_on_a_closed_form(sample, settings):
+    cylinder, torus = Region.rectangle(5, 4, boundary="cylinder"), Region.square(6, boundary="torus")
+    counted, looked_up = (reweight(sample(each, mcs=3, warmup=0, blocks=4, **settings)) for each in (cylinder, torus))
+    exact = count_exactly(cylinder).headline
+    assert (counted.headline.N, counted.headline.integer) == (exact.N, exact.integer) and looked_up.headline is None
 
 
 def test_a_peak_that_may_not_be_the_highest_is_withheld(monkeypatch):

@@ -99,7 +99,7 @@ def set_ladder(group: "kernels.Sampler", spec: ResolvedSpec, ladder: Ladder) -> 
     """Give a parallel-tempering sampler its values of beta and J_d, and the beta at which round trips start.
 
     The replicas' round trips start at the lowest beta, unless the spec has `short_trips`. They then start at
-    the last beta that is safely disordered (below `ladder.disordered_beta`) and below half of the highest,
+    the last beta that is safely disordered (below the ladder's `disordered_beta`) and below half of the highest,
     since a tiling decorrelates there already.
     """
     turning_index = 0
