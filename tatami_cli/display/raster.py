@@ -45,7 +45,7 @@ class Raster:
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
-        """These are the coordinates, in cells, of the picture's left, right, lower and upper edges, with its margin."""
+        """Return the coordinates, in cells, of the picture's left, right, lower and upper edges, with its margin."""
         bottom, right = (np.array(self._pixels.shape) - self._margin) / self.scale
         return -self._margin / self.scale, right, bottom, -self._margin / self.scale
 

@@ -37,7 +37,7 @@ class Agreement(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SampledCounts(EstimatedCounts):
-    """These are counts of tilings from Monte Carlo runs. Some may be contracted or exact, as `methods` says.
+    """This result holds counts of tilings from Monte Carlo runs. Some may be contracted or exact, as `methods` says.
 
     checks         Each compares an estimate with a count that is known.
     contracted     This flags the entries that come from a tensor contraction.

@@ -7,7 +7,7 @@ from tatami_cli.results.sampled import SampledCounts
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SavedJointCounts(SampledCounts):
-    """These are sampled counts g(N,M) that were read from JSON, together with `by_n`, their sums over M.
+    """This result holds sampled counts g(N,M) that were read from JSON, and in `by_n` their sums over M.
 
     The sums are stored ready made, since their errors need the run's jackknife blocks, which JSON lacks.
     """

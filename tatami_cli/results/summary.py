@@ -104,7 +104,7 @@ class Summary(list[SummaryRow]):
 
     @property
     def warnings(self) -> list[ResultWarning]:
-        """These are the warnings of all rows. Each names its region, or its file."""
+        """Return the warnings of all rows. Each names its region, or its file."""
         return [
             warning.about(row.name + (f" at J_d = {row.dimer_beta:g}" if row.dimer_beta else ""))
             if row.region

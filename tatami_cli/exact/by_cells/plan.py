@@ -42,7 +42,7 @@ MOVE = np.dtype([("source", np.int32), *((name, np.uint8) for name in ("choice",
 
 
 class Counted(Enum):
-    """Which tiles, if any, the transfer matrix counts beside N, as the power of z in its generating polynomials.
+    """This says which tiles, if any, the transfer matrix counts beside N, as the power of z in its polynomials.
 
     Counting monomers in place of dimers keeps a polynomial short when only tilings with few are wanted.
     """

@@ -134,7 +134,7 @@ def growth_for_the_headline(by_segment: Floats, target: float) -> float:
 
 
 class Shortfall(NamedTuple):
-    """These are the factors by which a run must grow to meet its target error. At 1 or less, it has met it.
+    """A run must grow by these factors to meet its target error. A factor of 1 or less means that it has met it.
 
     `of_the_leading` is the factor for the lowest N whose count has to come from the samples. `of_the_rest` is
     the factor for all other N, and for passing the tests of good mixing.

@@ -15,7 +15,7 @@ _USEFUL_ACCEPTANCE = 0.2
 
 
 class ProposalDistribution(NamedTuple):
-    """These are the settings of a tensor contraction from which whole tilings are drawn as Monte Carlo proposals.
+    """This record describes a tensor contraction from which whole tilings are drawn as Monte Carlo proposals.
 
     It is made at `beta`, with the truncation cutoff 10^-`cutoff_exponent`. `restarts` is the number of times
     that the run had discarded its samples and started again when the contraction was made. `entries` is the

@@ -152,7 +152,7 @@ class Spec:
 
 @dataclass(frozen=True)
 class ResolvedSpec(Spec):
-    """These are the settings of a run that has started, in which the choices that the user left open are fixed.
+    """A run that has started keeps its settings in this record, with the choices that the user left open fixed.
 
     Those are the seed, the number of independent chains, and `anchors`, which says whether the estimate is
     fitted to values of ln Z from contractions.

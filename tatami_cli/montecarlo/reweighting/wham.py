@@ -75,7 +75,7 @@ class Ensembles(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """These are the data of each block that a jackknife replicate leaves out, with one row for each replicate.
+    """This record has one row for each jackknife replicate, with the data of the block that it leaves out.
 
     `samples` is the number of samples, by [row, ensemble], and `visits` is their histogram, by [row, level],
     where a level is a pair (N, M). Row 0 leaves out nothing, and so gives the estimate itself.
